@@ -1,0 +1,20 @@
+"""The one error that means "the data or the settings, not the program"."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The data or the settings cannot be priced. The message names the cause."""
+
+
+class NotApplicableError(InputError):
+    """The data is sound, but this method cannot price it."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence to append to an error: the nearest known word, or else all of them."""
+    by_folded = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_folded.values())}."
