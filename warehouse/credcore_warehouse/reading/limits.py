@@ -1,0 +1,17 @@
+"""How large an input may be. Each is far above real use, and docs/input-files.md states it."""
+
+MIB = 1 << 20
+
+MAX_FILES = 10_000
+MAX_COLUMNS = 5_000
+MAX_LINE_BYTES = MIB
+MAX_ROWS_ABOVE_HEADER = 100
+
+# Tables of figures compress 5 to 30 times.
+MAX_GZIP_RATIO = 200
+GZIP_RATIO_APPLIES_FROM = 64 * MIB
+
+MAX_WORKBOOK_BYTES = 1024 * MIB
+MAX_SHEET_CELLS = 30_000_000
+
+BATCH_ROWS = 1_000_000

@@ -1,0 +1,186 @@
+"""Everything that one piece of text can mean as a period."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal
+
+YEARS = range(1900, 2200)
+ORDINALS = range(1000)
+# From 1960, so that they cannot be taken for years or for quarters written as 20253.
+_SERIAL_DAYS = range(22_000, 73_051)
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
+
+Kind = Literal["year", "ordinal", "quarter", "month", "date"]
+
+ANY_FORM = "any"
+"""The key of a reading that holds whatever the rest of the column looks like."""
+
+TIME_OF_DAY = (
+    r"(?i)(?:T|,?\s+|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:[+-]\d\d(?::?\d\d)?)?$"
+)
+
+
+@dataclass(frozen=True)
+class Period:
+    """`number` is a calendar's index for that kind, or a date's ordinal."""
+
+    kind: Kind
+    number: int
+
+    def days(self) -> tuple[date, date]:
+        """The first and last day of a date, month or quarter."""
+        if self.kind == "date":
+            return date.fromordinal(self.number), date.fromordinal(self.number)
+        months = 3 if self.kind == "quarter" else 1
+        first, after = (divmod(number * months, 12) for number in (self.number, self.number + 1))
+        return date(first[0], first[1] + 1, 1), date(after[0], after[1] + 1, 1) - timedelta(days=1)
+
+
+# English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]?\s*"
+_YEAR_WORD = r"(?:fy|cy|ay|py|uy|uwy|yoa)"
+_GAP = r"[-/._, ']*"
+
+Readings = dict[str, Period | None]
+
+
+def readings(text: str) -> dict[str, Period]:
+    """The meanings of `text`, by the form that its column would have. Empty if it has none.
+
+    The forms are "dmy", "mdy" and "ymd" for dates, "months" and "split years" for `2011-12`, and
+    `ANY_FORM`.
+    """
+    if len(text) > 80:
+        return {}
+    plain = unicodedata.normalize("NFKD", re.sub("[‐-―−]", "-", text))
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    plain = re.sub(TIME_OF_DAY, "", " ".join(plain.casefold().split()))
+    plain = re.sub(_WEEKDAY, "", plain)
+    for pattern, read in _SPELLINGS:
+        if match := pattern.fullmatch(plain):
+            return {form: period for form, period in read(*match.groups()).items() if period}
+    return {}
+
+
+def _full_year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) > 2 else year + (2000 if year < 69 else 1900)
+
+
+def _month_number(word: str) -> int:
+    if word.isdigit():
+        return int(word)
+    months = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else 0
+
+
+def _part(kind: Kind, year: str, part: int = 1) -> Period | None:
+    per_year = {"quarter": 4, "month": 12}.get(kind, 1)
+    if _full_year(year) in YEARS and 1 <= part <= per_year:
+        return Period(kind, _full_year(year) * per_year + part - 1)
+    return None
+
+
+def _day(year: str, month: str, day: str) -> Period | None:
+    try:
+        meant = date(_full_year(year), _month_number(month), int(day))
+    except ValueError:
+        return None
+    return Period("date", meant.toordinal()) if meant.year in YEARS else None
+
+
+def _serial(digits: str) -> Readings:
+    if int(digits) not in _SERIAL_DAYS:
+        return {}
+    return {ANY_FORM: Period("date", _SERIAL_ZERO + int(digits))}
+
+
+def _whole_number(digits: str) -> Readings:
+    if int(digits) in ORDINALS:
+        return {ANY_FORM: Period("ordinal", int(digits))}
+    year, rest = digits[:4], digits[4:]
+    match len(digits):
+        case 4:
+            return {ANY_FORM: _part("year", year)}
+        case 5:
+            return _serial(digits) or {ANY_FORM: _part("quarter", year, int(rest))}
+        case 6:
+            return {ANY_FORM: _part("month", year, int(rest))}
+        case 8 if day := _day(year, rest[:2], rest[2:]):
+            return {ANY_FORM: day}
+        case 8:
+            return _year_last(digits[:2], digits[2:4], rest)
+    return {}
+
+
+def _year_last(first: str, second: str, year: str) -> Readings:
+    found = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
+    if len(year) == len(first) == 2:
+        found["ymd"] = _day(first, second, year)
+    return found
+
+
+def _month_or_split_year(year: str, after: str) -> Readings:
+    following = str(int(year) + 1)
+    return {
+        "months": _part("month", year, int(after)),
+        "split years": _part("year", following) if after in (following, following[2:]) else None,
+    }
+
+
+def _quarter(year: str, quarter: str) -> Readings:
+    return {ANY_FORM: _part("quarter", year, int(quarter))}
+
+
+def _month(year: str, month: str) -> Readings:
+    return {ANY_FORM: _part("month", year, _month_number(month))}
+
+
+_YEAR = r"(\d{4}|\d\d)"
+_NAME = r"([a-z]{3,10})"
+_DAY = r"(\d\d?)(?:st|nd|rd|th|er)?"
+_OF = rf"(?: de | of |{_GAP})"
+
+_PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
+    (r"([12])[,.' ](\d{3})(?:[.,]00?)?", lambda a, b: {ANY_FORM: _part("year", a + b)}),
+    (r"(\d{1,8})(?:[.,]0+)?", _whole_number),
+    (r"(\d{5})[.,]\d+", _serial),
+    (rf"{_YEAR_WORD}{_GAP}{_YEAR}", lambda year: {ANY_FORM: _part("year", year)}),
+    (rf"(?:year|yr|y|period|p|t|x){_GAP}(\d{{1,4}})", _whole_number),
+    (rf"(?:{_YEAR_WORD} ?)?(\d{{4}}) ?[-/] ?(\d{{4}}|\d\d?)", _month_or_split_year),
+    (rf"{_YEAR}{_GAP}(?:q|qtr|quarter|t) ?0?(\d)", _quarter),
+    (rf"(?:q|qtr|quarter|t) ?(\d){_GAP}{_YEAR}", lambda part, year: _quarter(year, part)),
+    (rf"(\d) ?[qt]{_GAP}{_YEAR}", lambda part, year: _quarter(year, part)),
+    (r"(\d{4})(?:[-_ ]?m|[._ ](?=\d\d))(\d\d?)", _month),
+    (r"(\d\d?)[-/. ](\d{4})", lambda month, year: _month(year, month)),
+    (rf"{_NAME}{_OF}{_YEAR}", lambda month, year: _month(year, month)),
+    (rf"(\d{{4}}){_GAP}{_NAME}\.?", _month),
+    (r"(\d{4})[-/. 年]+(\d\d?)[-/. 月]+(\d\d?)[.日]?", lambda *ymd: {ANY_FORM: _day(*ymd)}),
+    (rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+{_YEAR}\.?", _year_last),
+    (rf"(\d{{4}}){_GAP}{_NAME}{_GAP}{_DAY}", lambda *ymd: {ANY_FORM: _day(*ymd)}),
+    (rf"{_DAY}{_OF}{_NAME}{_OF}{_YEAR}", lambda d, m, y: {ANY_FORM: _day(y, m, d)}),
+    (rf"{_NAME}{_GAP}{_DAY}[-/., ]+{_YEAR}", lambda m, d, y: {ANY_FORM: _day(y, m, d)}),
+]
+_SPELLINGS = [(re.compile(pattern, re.ASCII), read) for pattern, read in _PATTERNS]
