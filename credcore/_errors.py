@@ -12,6 +12,10 @@ class NotApplicableError(InputError):
     """The data is sound, but this method cannot price it."""
 
 
+class CredibilityWarning(UserWarning):
+    """A finding of `fit` or `rate` that may make the premiums unfit to charge."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence to append to an error: the nearest known word, or else all of them."""
     by_folded = {name.casefold(): name for name in known}

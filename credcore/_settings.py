@@ -29,12 +29,16 @@ class Settings(BaseModel):
             if field is None and cls.model_config["extra"] == "forbid":
                 raise ValueError(f"unknown setting '{key}'. {suggest(str(key), cls.model_fields)}")
             # Pydantic would read `trend = true` as 100%.
-            if field is not None and isinstance(value, bool) and "bool" not in str(field.annotation):
+            if (
+                field is not None
+                and isinstance(value, bool)
+                and "bool" not in str(field.annotation)
+            ):
                 raise ValueError(f"'{key}' cannot be true or false")
         return values
 
     @classmethod
-    def checked(cls, values: Mapping[str, Any]) -> Self:
+    def checked(cls, values: Mapping[str, Any] | Self) -> Self:
         """Validate `values`, raising `InputError` with one line for each fault."""
         try:
             return cls.model_validate(values)

@@ -1,0 +1,196 @@
+"""A method with its principle and options, and the three steps that every method is run through."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from credcore._cells import Cells
+from credcore._errors import InputError, NotApplicableError, suggest
+from credcore._findings import Finding
+from credcore._methods import METHODS
+from credcore._methods.base import Method, Model, Structure
+from credcore._portfolio import WHOLE_PORTFOLIO, Portfolio
+from credcore._principles import Principle
+from credcore._weighed import Weighed
+
+
+@dataclass(frozen=True)
+class Estimator:
+    method: Method
+    model: Model
+
+    @classmethod
+    def of(
+        cls, name: str, principle: Principle, options: Mapping[str, Any], portfolio: Portfolio
+    ) -> "Estimator":
+        """Raises `NotApplicableError` if the method cannot price this portfolio or principle."""
+        model = Model(principle, checked_options(name, options), portfolio.pricing_period)
+        if reason := METHODS[name].refuses(portfolio, model):
+            raise _not_applicable(name, reason)
+        return cls(METHODS[name], model)
+
+
+def checked_options(name: str, options: Mapping[str, Any]) -> Any:
+    """A method's options. One that it would ignore is an error."""
+    if name not in METHODS:
+        raise InputError(f"Unknown method '{name}'. {suggest(name, [*METHODS, 'auto'])}")
+    for option in options.keys() - METHODS[name].options.model_fields.keys():
+        owners = [f"'{m.name}'" for m in METHODS.values() if option in m.options.model_fields]
+        if owners:
+            raise InputError(
+                f"Method '{name}' would ignore the option '{option}', which belongs to "
+                f"{' and '.join(owners)}."
+            )
+        known = {key for m in METHODS.values() for key in m.options.model_fields}
+        known |= {"method", "principle", "balance"}
+        raise InputError(f"Unknown option '{option}'. {suggest(option, sorted(known))}")
+    return METHODS[name].options.checked(options)
+
+
+def _not_applicable(name: str, reason: object) -> NotApplicableError:
+    return NotApplicableError(f"Method '{name}' cannot be used: {reason}.")
+
+
+def contract_statistics(
+    portfolio: Portfolio, estimators: Sequence[Estimator]
+) -> list[pl.DataFrame]:
+    """For each estimator, a row for each contract that has cells. One pass serves them all."""
+    groups = portfolio.contracts.select("segment", pl.selectors.starts_with("level_"))
+    parts = portfolio.map(
+        partial(_bucket_statistics, estimators), portfolio.contracts["contract"].to_frame()
+    )
+    shared, *frames = (pl.concat(frames, rechunk=True) for frames in zip(*parts, strict=True))
+    if shared.height < groups.height:
+        groups = groups[shared["row"]]
+    return [pl.DataFrame([*shared, *groups, *frame]) for frame in frames]
+
+
+def _bucket_statistics(estimators: Sequence[Estimator], cells: Cells) -> list[pl.DataFrame]:
+    weighings: dict[int, Weighed] = {}
+    frames = []
+    for estimator in estimators:
+        principle = estimator.model.principle
+        weighed = weighings.setdefault(id(principle), Weighed(cells, principle))
+        own = estimator.method.statistics(weighed, estimator.model)
+        frames.append(pl.DataFrame([weighed.h_bar.fill_nan(None).alias("h_bar"), *own]))
+    shared = {
+        "row": cells.contracts["row"],
+        "periods": cells.runs.lengths.astype(np.int32),
+        "exposure": weighed.exposure,
+        "loss": weighed.loss,
+    }
+    return [pl.DataFrame(shared), *frames]
+
+
+@dataclass(frozen=True)
+class Structures:
+    """The structure that prices each segment. The `borrowers` have the whole portfolio's."""
+
+    by_segment: dict[str, Structure]
+    borrowers: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+
+def structure_parameters(
+    portfolio: Portfolio, estimator: Estimator, statistics: pl.DataFrame
+) -> Structures:
+    method, model = estimator.method, estimator.model
+    segments = [WHOLE_PORTFOLIO] if method.pools_segments else list(portfolio.segments)
+    fitted: dict[str | None, Structure] = {}
+    if len(segments) > 1:
+        for (segment,), contracts in statistics.group_by("segment"):
+            try:
+                fitted[segment] = _structure(estimator, contracts)
+            except NotApplicableError:
+                continue
+    borrowers = tuple(segment for segment in segments if segment not in fitted)
+    if borrowers:
+        try:
+            fitted[None] = _structure(estimator, statistics)
+        except NotApplicableError as error:
+            raise _not_applicable(method.name, error) from None
+    if method.refine:
+        fitted = method.refine(portfolio, model, fitted)
+    borrowers = borrowers if len(segments) > 1 else ()
+    return Structures(
+        {segment: fitted.get(segment) or fitted[None] for segment in segments},
+        borrowers,
+        (*_merged_findings(fitted), *_borrowing(method.name, borrowers)),
+    )
+
+
+def _structure(estimator: Estimator, contracts: pl.DataFrame) -> Structure:
+    if contracts.height - contracts["h_bar"].null_count() < 2:
+        raise NotApplicableError("it needs two contracts that have a period with h(x) above 0")
+    return estimator.method.structure(contracts, estimator.model)
+
+
+def _listed(segments: Sequence[str]) -> str:
+    more = f" and {len(segments) - 5:,} more" if len(segments) > 5 else ""
+    names = ", ".join(f"'{segment}'" for segment in segments[:5])
+    return f"Segment{'s' if len(segments) > 1 else ''} {names}{more}"
+
+
+def _merged_findings(fitted: Mapping[str | None, Structure]) -> Iterator[Finding]:
+    """The same message from many segments is given once."""
+    yield from fitted[None].findings if None in fitted else ()
+    segments: dict[Finding, list[str]] = {}
+    for segment in sorted(name for name in fitted if name is not None):
+        for finding in fitted[segment].findings:
+            segments.setdefault(finding, []).append(segment)
+    for finding, names in segments.items():
+        rows = finding.rows and finding.rows * len(names)
+        yield replace(finding, message=f"{_listed(names)}: {finding.message}", rows=rows)
+
+
+def _borrowing(method: str, borrowers: tuple[str, ...]) -> Iterator[Finding]:
+    if borrowers:
+        message = (
+            f"{_listed(borrowers)}: too few contracts or periods for '{method}', so the whole "
+            "portfolio's structure parameters were used. Merge thin segments with similar ones."
+        )
+        yield Finding("warning", "thin-segment", message, rows=len(borrowers))
+
+
+def credibility_premiums(
+    portfolio: Portfolio, estimator: Estimator, statistics: pl.DataFrame, structures: Structures
+) -> pl.DataFrame:
+    """A row for every contract of the portfolio, in its order, new business included."""
+    parts = [
+        estimator.method.premiums(contracts, fitted, estimator.model).with_columns(contracts["row"])
+        for contracts, fitted in _by_structure(statistics, structures)
+    ]
+    if statistics.height < portfolio.contracts.height:
+        is_new = np.ones(portfolio.contracts.height, dtype=bool)
+        is_new[statistics["row"].to_numpy()] = False
+        newcomers = portfolio.contracts.with_row_index("row").filter(is_new)
+        parts += [_new(estimator, *group) for group in _by_structure(newcomers, structures)]
+    if len(parts) == 1:
+        return parts[0].drop("row")
+    return pl.concat(parts, how="diagonal_relaxed").sort("row").drop("row")
+
+
+def _by_structure(
+    contracts: pl.DataFrame, structures: Structures
+) -> Iterator[tuple[pl.DataFrame, Structure]]:
+    if len(structures.by_segment) == 1:
+        yield contracts, *structures.by_segment.values()  # type: ignore[misc]
+    else:
+        for (segment,), members in contracts.group_by("segment"):
+            yield members, structures.by_segment[segment]
+
+
+def _new(estimator: Estimator, contracts: pl.DataFrame, fitted: Structure) -> pl.DataFrame:
+    price = estimator.method.newcomers
+    premium = price(contracts, fitted, estimator.model) if price else pl.lit(fitted["collective"])
+    return contracts.select(
+        "row",
+        z=pl.lit(0.0),
+        premium=premium,
+        collective=premium,
+        rmse=pl.lit(fitted.newcomer_rmse, pl.Float64),
+    )

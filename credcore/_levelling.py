@@ -1,0 +1,72 @@
+"""Bringing past losses and exposures to the level of the period being priced."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from credcore._adjustments import Adjustments
+from credcore._errors import InputError
+
+
+@dataclass(frozen=True)
+class Levelling:
+    """`Adjustments` placed in time: periods are consecutive integers from here on."""
+
+    adjustments: Adjustments
+    pricing_period: int
+    development: dict[int, float]
+    on_level: dict[int, float]
+    periods_per_year: int = 1
+
+    @classmethod
+    def placed(
+        cls,
+        adjustments: Adjustments,
+        pricing_period: int,
+        index: Callable[[int | str], int],
+        periods_per_year: int = 1,
+        *,
+        has_claims: bool,
+    ) -> "Levelling":
+        if adjustments.claim_cap is not None and not has_claims:
+            raise InputError(
+                "claim_cap needs claim-level data: a period's total does not show its single "
+                "claims. Give the claims, one a row, beside the experience."
+            )
+        development, on_level = (
+            {index(period): factor for period, factor in factors.items()}
+            for factors in (adjustments.development, adjustments.on_level)
+        )
+        return cls(adjustments, pricing_period, development, on_level, periods_per_year)
+
+    def in_window(self) -> pl.Expr:
+        before, window = pl.col("period") < self.pricing_period, self.adjustments.window
+        return before & (pl.col("period") >= self.pricing_period - window) if window else before
+
+    @property
+    def changes_losses(self) -> bool:
+        return bool(self.development or self.adjustments.trend)
+
+    def level_loss(self, amount: pl.Expr) -> pl.Expr:
+        """Developed, then trended."""
+        if self.development:
+            amount *= _factor(self.development)
+        if self.adjustments.trend:
+            years = (self.pricing_period - pl.col("period")) / self.periods_per_year
+            amount *= (1 + self.adjustments.trend) ** years
+        return amount
+
+    def level_exposure(self, exposure: pl.Expr) -> pl.Expr:
+        return exposure * _factor(self.on_level) if self.on_level else exposure
+
+    def cap(self, claim: pl.Expr) -> pl.Expr:
+        return claim.clip(upper_bound=self.adjustments.claim_cap) if self.caps else claim
+
+    @property
+    def caps(self) -> bool:
+        return self.adjustments.claim_cap is not None
+
+
+def _factor(by_period: dict[int, float]) -> pl.Expr:
+    return pl.col("period").replace_strict(by_period, default=1.0, return_dtype=pl.Float64)

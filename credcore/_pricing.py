@@ -1,0 +1,159 @@
+"""A portfolio priced by one estimator: premiums, balance and the achieved loading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from credcore._cells import number
+from credcore._errors import InputError
+from credcore._estimator import (
+    Estimator,
+    Structures,
+    contract_statistics,
+    credibility_premiums,
+    structure_parameters,
+)
+from credcore._portfolio import Portfolio
+from credcore._principles import FAMILIES, Named, Principle, asked_loading
+
+_PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
+
+SHARED_PARAMETERS = {
+    "collective": "The premium of a contract with no experience of its own.",
+    "lambda": "The principle's λ, per unit of loss per exposure.",
+    "alpha": "The principle's proportional loading α.",
+    "threshold": "The principle's q: only losses above it count.",
+    "excess_load": "The losses above the claim cap, as a share of those below it.",
+    "balance_factor": "The factor that brings the premiums to the loading asked for.",
+}
+
+
+@dataclass(frozen=True)
+class Priced:
+    """`premiums` has a row for each contract of the portfolio, in its order.
+
+    `structure` has the columns segment, name and value. `mean_z` is over contracts with cells.
+    """
+
+    premiums: pl.DataFrame
+    structure: pl.DataFrame
+    achieved_loading: float | None
+    total: float
+    mean_z: float
+
+
+def price(
+    portfolio: Portfolio, estimator: Estimator, balance: bool
+) -> tuple[Priced, Structures, pl.DataFrame]:
+    """The three steps in a row. Also gives the structures and the contracts' statistics."""
+    (statistics,) = contract_statistics(portfolio, [estimator])
+    structures = structure_parameters(portfolio, estimator, statistics)
+    return priced(portfolio, estimator, statistics, structures, balance), structures, statistics
+
+
+def priced(
+    portfolio: Portfolio,
+    estimator: Estimator,
+    statistics: pl.DataFrame,
+    structures: Structures,
+    balance: bool,
+) -> Priced:
+    premiums = credibility_premiums(portfolio, estimator, statistics, structures)
+    factors: dict[str, float] = {}
+    if balance:
+        amounts = experienced(premiums, statistics)["premium"] * statistics["exposure"]
+        factors = _balance_factors(portfolio, estimator, structures, statistics, amounts)
+        factor = portfolio.contracts["segment"].replace_strict(factors, return_dtype=pl.Float64)
+        premiums = premiums.with_columns(pl.col("premium", "rmse") * factor, balance_factor=factor)
+    own = experienced(premiums.select("z", "premium"), statistics)
+    total, losses = (
+        number(own["premium"].dot(statistics["exposure"])),
+        number(statistics["loss"].sum()),
+    )
+    structure = _parameters(structures, estimator.model.principle, portfolio.excess_loads, factors)
+    loading = total / losses - 1 if losses > 0 else None
+    return Priced(premiums, structure, loading, total, number(own["z"].mean()))
+
+
+def experienced(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
+    """The rows of the contracts that have cells."""
+    return (
+        by_contract if by_contract.height == statistics.height else by_contract[statistics["row"]]
+    )
+
+
+def with_newcomers(statistics: pl.DataFrame, contracts: int, *columns: str) -> pl.DataFrame:
+    """Columns of the statistics for every contract of the portfolio: null for new business."""
+    if statistics.height == contracts:
+        return statistics.select(columns)
+    place = pl.repeat(None, contracts, dtype=pl.UInt32, eager=True)
+    place.scatter(statistics["row"], pl.int_range(statistics.height, dtype=pl.UInt32, eager=True))
+    return statistics.select(pl.col(columns).gather(place))
+
+
+def _balance_factors(
+    portfolio: Portfolio,
+    estimator: Estimator,
+    structures: Structures,
+    statistics: pl.DataFrame,
+    amounts: pl.Series,
+) -> dict[str, float]:
+    principle = estimator.model.principle
+    if (loading := asked_loading(principle)) is None:
+        raise InputError(
+            f"balance scales the premiums to the loading asked for, but '{principle.name}' asks "
+            "for none. Use 'net', 'expected-value:α' or a principle with 'loading='."
+        )
+    totals = statistics.select("segment", "loss", amount=amounts).group_by("segment").sum()
+    loss, amount = number(totals["loss"].sum()), number(totals["amount"].sum())
+    if min(loss, amount) <= 0:
+        raise InputError("balance needs total losses and premiums above 0.")
+    # A thin or claim-free segment would be scaled to its own few losses, or to nothing.
+    own = totals.filter(
+        pl.col("loss") > 0, pl.col("amount") > 0, ~pl.col("segment").is_in(structures.borrowers)
+    )
+    factors = dict.fromkeys(portfolio.segments, (1 + loading) * loss / amount)
+    return factors | dict(
+        zip(own["segment"], (1 + loading) * own["loss"] / own["amount"], strict=True)
+    )
+
+
+def _parameters(
+    structures: Structures,
+    principle: Principle,
+    excess_loads: dict[str, float],
+    balance_factors: dict[str, float],
+) -> pl.DataFrame:
+    shared = {}
+    if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
+        shared[_PARAMETER_NAMES.get(symbol, symbol)] = principle.parameter
+    rows = [
+        (segment, name, value)
+        for segment, fitted in structures.by_segment.items()
+        for name, value in (fitted.parameters | shared).items()
+    ]
+    for name, by_segment in (("excess_load", excess_loads), ("balance_factor", balance_factors)):
+        rows += [(segment, name, value) for segment, value in sorted(by_segment.items())]
+    schema = {"segment": pl.String, "name": pl.String, "value": pl.Float64}
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def contract_table(
+    portfolio: Portfolio, statistics: pl.DataFrame, premiums: pl.DataFrame
+) -> pl.DataFrame:
+    """Each contract with its experience and premium, and its exposure as filed."""
+    own = with_newcomers(statistics, premiums.height, "periods", "exposure", "loss", "h_bar")
+    own = own.with_columns(pl.col("periods", "exposure", "loss").fill_null(0))
+    own = own.with_columns(weighted_exposure="exposure", weighted_loss="loss")
+    if portfolio.decay != 1 or portfolio.cell_columns & {"level_exposure", "level_loss"}:
+        own = own.with_columns(pl.concat(portfolio.map_stored(_as_filed)))
+    return pl.DataFrame([*portfolio.contracts, *own, *premiums])
+
+
+def _as_filed(stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+    row = stored["row"].to_numpy()
+    sums = {
+        n: np.bincount(row, stored[n].to_numpy(), contracts.height) for n in ("exposure", "loss")
+    }
+    return pl.DataFrame(sums).cast(pl.Float64)

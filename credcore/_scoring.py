@@ -1,0 +1,112 @@
+"""A held-out period's cells, and how well premiums did on them."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore._cells import Cells, Floats
+from credcore._errors import NotApplicableError
+from credcore._portfolio import Portfolio
+from credcore._principles import Principle
+from credcore._weighed import Weighed
+
+_KEYS = {"method": pl.String, "period": pl.Int32}
+_SUMS = dict.fromkeys(("exposure", "actual", "expected"), pl.Float64)
+SCORE_SCHEMA = (
+    _KEYS
+    | {"cells": pl.Int64, "largest_contract": pl.String}
+    | dict.fromkeys(("score", "log_weight", "log_largest"), pl.Float64)
+    | _SUMS
+)
+LIFT_SCHEMA = _KEYS | {"decile": pl.Int32} | _SUMS
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The cells of a fold's pricing period: `row`, `w`, `x`, `v` and `log_b`."""
+
+    cells: pl.DataFrame
+    fold: Portfolio
+
+    @classmethod
+    def of(cls, fold: Portfolio, principle: Principle) -> "HeldOut":
+        return cls(
+            pl.concat(fold.map_priced_period(partial(_cells, principle)), rechunk=True), fold
+        )
+
+    def scored(self, method: str, premiums: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Σb·(v − premium)² / Σb over the cells that have a premium, and the lift by decile."""
+        cells = self.cells.with_columns(premium=premiums.gather(self.cells["row"])).drop_nulls()
+        w, x, v, log_b, premium = (cells[n].to_numpy() for n in ("w", "x", "v", "log_b", "premium"))
+        log_scale = float(log_b.max(initial=-math.inf))
+        if log_scale == -math.inf:
+            raise NotApplicableError("No contract with a history has a weight h(x) above 0 in it.")
+        b = np.exp(log_b - log_scale)
+        terms = b * (v - premium) ** 2
+        worst, key = int(terms.argmax()), (method, self.fold.pricing_period)
+        sums = _by_decile(premium, w, w * x)
+        score = (
+            *key,
+            cells.height,
+            str(self.fold.contracts["contract"][cells["row"][worst]]),
+            terms.sum() / b.sum(),
+            log_scale + math.log(b.sum()),
+            log_scale + math.log(terms[worst]) if terms[worst] else -math.inf,
+            *sums.sum(axis=0),
+        )
+        lift = [(*key, decile, *row) for decile, row in enumerate(sums.tolist(), 1) if row[0]]
+        return (
+            pl.DataFrame([score], schema=SCORE_SCHEMA, orient="row"),
+            pl.DataFrame(lift, schema=LIFT_SCHEMA, orient="row"),
+        )
+
+
+def _cells(principle: Principle, cells: Cells) -> pl.DataFrame:
+    weighed = Weighed(cells, principle)
+    columns = {"w": cells.w, "x": cells.x, "v": weighed.v, "log_b": weighed.log_b}
+    return pl.DataFrame({"row": cells.contracts["row"], **columns})
+
+
+def _by_decile(premium: Floats, w: Floats, loss: Floats) -> Floats:
+    """Exposure, losses and premiums in tenths of the exposure. Equal premiums stay together."""
+    order = np.argsort(premium)
+    running = np.cumsum(w[order])
+    edges = premium[order[np.searchsorted(running, running[-1] * np.arange(1, 10) / 10)]]
+    ends = np.append(np.searchsorted(premium, edges, "right", sorter=order), len(order))
+    decile = np.empty(len(order), dtype=np.intp)
+    decile[order] = np.repeat(np.arange(10), np.diff(ends, prepend=0))
+    return np.array([np.bincount(decile, part, 10) for part in (w, loss, w * premium)]).T
+
+
+def combined(
+    scores: pl.DataFrame, lift: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The scores marked `compared`, and each method's summary and lift over those periods."""
+    everyone = pl.col("method").n_unique().over("period") == pl.col("method").n_unique()
+    ratio = pl.when(pl.col("expected") > 0).then(pl.col("actual") / pl.col("expected"))
+    scores = scores.with_columns(compared=everyone, actual_to_expected=ratio)
+    compared = scores.filter("compared")
+
+    scale = pl.col("log_weight").max()
+    weight = (pl.col("log_weight") - scale).exp()
+    top = (weight * pl.col("score")).sum()
+    summary = (
+        compared.group_by("method", maintain_order=True)
+        .agg(
+            pl.sum("cells", "actual", "expected"),
+            periods=pl.len().cast(pl.Int32),
+            score=top / weight.sum(),
+            largest_share=((pl.col("log_largest").max() - scale).exp() / top).fill_nan(0),
+        )
+        .select("method", "periods", "cells", "score", "largest_share", actual_to_expected=ratio)
+    )
+    lift = (
+        lift.join(compared, ["method", "period"], "semi")
+        .group_by("method", "decile")
+        .agg(pl.sum(*_SUMS))
+        .sort("method", "decile")
+    )
+    return scores, summary, lift

@@ -1,0 +1,81 @@
+"""Cells under a principle: the weights b = w·h(x), kept in logs, and each contract's H̄."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from credcore._cells import Cells, exp, log
+from credcore._principles import Principle, is_plain, is_unweighted, log_weights, values
+
+_LOWEST = float(np.finfo(np.float64).min)
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """Each quantity is worked out when a method first asks for it, and then shared."""
+
+    cells: Cells
+    principle: Principle
+
+    @cached_property
+    def v(self) -> pl.Series:
+        return values(self.principle, self.cells.x)
+
+    @cached_property
+    def log_b(self) -> pl.Series:
+        log_w = log(self.cells.w)
+        if is_unweighted(self.principle):
+            return log_w
+        return log_w + log_weights(self.principle, self.cells.x)
+
+    @cached_property
+    def _scaled(self) -> tuple[pl.Series, pl.Series]:
+        if is_unweighted(self.principle):
+            return self.cells.w, log(self.exposure)
+        b, log_scale = scale_within_contracts(self.cells, self.log_b)
+        return b, log_scale + log(self.cells.sum(b))
+
+    @property
+    def b(self) -> pl.Series:
+        """The weights, on a scale of each contract's own."""
+        return self._scaled[0]
+
+    @property
+    def log_m(self) -> pl.Series:
+        """log M_i, on the one scale of the portfolio; −∞ where H̄ is undefined."""
+        return self._scaled[1]
+
+    @cached_property
+    def exposure(self) -> pl.Series:
+        return self.cells.sum(self.cells.w)
+
+    @cached_property
+    def loss(self) -> pl.Series:
+        return self.cells.sum(self.cells.w * self.cells.x)
+
+    @cached_property
+    def weighted_cells(self) -> pl.Series:
+        """How many of each contract's cells have b > 0."""
+        return self.cells.sum((self.log_b > -np.inf).cast(pl.Int32))
+
+    @cached_property
+    def _total_b(self) -> pl.Series:
+        return self.exposure if is_unweighted(self.principle) else self.cells.sum(self.b)
+
+    def mean(self, per_cell: pl.Series) -> pl.Series:
+        """Each contract's b-weighted mean; NaN where it has no weight."""
+        return self.cells.sum(self.b * per_cell) / self._total_b
+
+    @cached_property
+    def h_bar(self) -> pl.Series:
+        if is_unweighted(self.principle) and is_plain(self.principle):
+            return self.loss / self.exposure
+        return self.mean(self.v)
+
+
+def scale_within_contracts(cells: Cells, log_b: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Weights over each contract's largest, which can neither overflow nor all underflow."""
+    log_scale = cells.max(log_b).clip(lower_bound=_LOWEST)
+    return exp(log_b - cells.spread(log_scale)), log_scale

@@ -1,0 +1,1 @@
+"""Premiums where the prior is known."""
