@@ -1,0 +1,217 @@
+"""Conjugate pairs, for which the Bayes premium is itself a credibility formula."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from credcore._cells import Floats
+from credcore._errors import InputError, suggest
+from credcore._principles import Named, PrincipleSpec, net_factor
+from credcore._settings import Settings
+from credcore.known._credibility import Credibility, blended
+from credcore.known._input import numbers, require, stated_principle
+
+# At 1 or below, the collective premium is infinite.
+AboveOne = Annotated[float, Field(gt=1)]
+
+# Own experience, k and the collective premium.
+Terms = tuple[float, float, float]
+
+
+class _Pair(Settings):
+    counts: ClassVar[bool] = True
+
+    def support(self) -> tuple[float, float]:
+        return 0, math.inf
+
+    @abstractmethod
+    def net(self) -> tuple[float, float]:
+        """k and the collective premium."""
+
+    def esscher(self, mean: float, lam: float) -> Terms | None:
+        return None
+
+
+class _Poisson(_Pair):
+    prior_shape: PositiveFloat
+    prior_rate: PositiveFloat
+
+    def net(self) -> tuple[float, float]:
+        return self.prior_rate, self.prior_shape / self.prior_rate
+
+    def esscher(self, mean: float, lam: float) -> Terms:
+        """Gerber's 14 and 17 to 19."""
+        limit = math.log1p(self.prior_rate)
+        if lam >= limit or (k := self.prior_rate - math.expm1(lam)) <= 0:
+            raise InputError(
+                "The Esscher premium of this prior is infinite: it needs prior_rate + 1 > exp(λ), "
+                f"so λ below {limit:.6g}, not {lam:g}."
+            )
+        return mean * math.exp(lam), k, self.prior_shape * math.exp(lam) / k
+
+
+class _Normal(_Pair):
+    counts = False
+    prior_mean: float
+    prior_sd: PositiveFloat
+    sd: PositiveFloat
+
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def net(self) -> tuple[float, float]:
+        return (self.sd / self.prior_sd) ** 2, self.prior_mean
+
+    def esscher(self, mean: float, lam: float) -> Terms:
+        """Gerber's 5, 6, 11 and 12."""
+        collective = self.prior_mean + (self.prior_sd**2 + self.sd**2) * lam
+        return mean + self.sd**2 * lam, self.net()[0], collective
+
+
+class _Exponential(_Pair):
+    counts = False
+    prior_shape: AboveOne
+    prior_rate: PositiveFloat
+
+    def net(self) -> tuple[float, float]:
+        return self.prior_shape - 1, self.prior_rate / (self.prior_shape - 1)
+
+
+class _Gamma(_Exponential):
+    shape: PositiveFloat
+
+    def net(self) -> tuple[float, float]:
+        k, collective = super().net()
+        return k / self.shape, collective * self.shape
+
+
+class _Bernoulli(_Pair):
+    prior_alpha: PositiveFloat
+    prior_beta: PositiveFloat
+
+    def support(self) -> tuple[float, float]:
+        return 0, 1
+
+    def net(self) -> tuple[float, float]:
+        k = self.prior_alpha + self.prior_beta
+        return k, self.prior_alpha / k
+
+
+class _Binomial(_Bernoulli):
+    trials: PositiveInt
+
+    def support(self) -> tuple[float, float]:
+        return 0, self.trials
+
+    def net(self) -> tuple[float, float]:
+        k, collective = super().net()
+        return k / self.trials, collective * self.trials
+
+
+class _Geometric(_Pair):
+    prior_alpha: AboveOne
+    prior_beta: PositiveFloat
+
+    def net(self) -> tuple[float, float]:
+        return self.prior_alpha - 1, self.prior_beta / (self.prior_alpha - 1)
+
+
+class _NegativeBinomial(_Geometric):
+    successes: PositiveFloat
+
+    def net(self) -> tuple[float, float]:
+        k, collective = super().net()
+        return k / self.successes, collective * self.successes
+
+
+_PAIRS: dict[str, type[_Pair]] = {
+    "poisson": _Poisson,
+    "exponential": _Exponential,
+    "gamma": _Gamma,
+    "normal": _Normal,
+    "bernoulli": _Bernoulli,
+    "binomial": _Binomial,
+    "geometric": _Geometric,
+    "negative-binomial": _NegativeBinomial,
+}
+
+
+def conjugate_premium(
+    likelihood: str, history: ArrayLike, principle: PrincipleSpec = "net", **parameters: float
+) -> Credibility:
+    """The exact Bayes premium for a likelihood with its conjugate prior.
+
+    Every likelihood takes `net` and `expected-value`; `normal` and `poisson` take `esscher` too
+    (Gerber 1980). docs/known-structure.md lists each one's `parameters`.
+
+    >>> conjugate_premium("poisson", [5, 3, 0, 1, 1], prior_shape=3, prior_rate=3)
+    Credibility(premium=1.625, z=0.625, k=3.0, collective=1.0)
+    """
+    if likelihood == "pareto":
+        raise InputError("The Pareto pair estimates a shape, not a premium: use pareto_shape.")
+    if not isinstance(likelihood, str) or likelihood not in _PAIRS:
+        raise InputError(f"Unknown likelihood {likelihood!r}. {suggest(str(likelihood), _PAIRS)}")
+    pair, stated = _PAIRS[likelihood].checked(parameters), stated_principle(principle)
+    losses = _possible(pair, numbers("history", history))
+    mean = float(losses.mean()) if losses.size else 0.0
+
+    terms = None
+    if factor := net_factor(stated):
+        k, collective = pair.net()
+        terms = factor * mean, k, factor * collective
+    elif isinstance(stated, Named) and stated.family == "esscher":
+        terms = pair.esscher(mean, stated.parameter or 0.0)
+    if terms is None:
+        raise InputError(
+            f"The '{likelihood}' pair has no formula here for '{stated.name}'. Put the prior and "
+            "the losses on a grid, and use RiskTypes."
+        )
+    own, k, collective = terms
+    return blended(own, losses.size, k, collective)
+
+
+def _possible(pair: _Pair, losses: Floats) -> Floats:
+    low, high = pair.support()
+    require(losses >= low, "history", losses, f"numbers of {low} or more")
+    require(losses <= high, "history", losses, f"numbers up to {high}")
+    if pair.counts:
+        require(losses % 1 == 0, "history", losses, "whole numbers")
+    return losses
+
+
+class _Pareto(Settings):
+    minimum: PositiveFloat
+    prior_shape: PositiveFloat
+    prior_rate: PositiveFloat
+
+
+@dataclass(frozen=True)
+class ParetoShape:
+    """The shape's `posterior_mean`, which gives weight z to its maximum-likelihood estimate."""
+
+    posterior_mean: float
+    z: float
+
+
+def pareto_shape(
+    claims: ArrayLike, *, minimum: float, prior_shape: float, prior_rate: float
+) -> ParetoShape:
+    """The shape of a single-parameter Pareto, under a gamma prior. It is not a premium.
+
+    >>> shape = pareto_shape([2.2, 3.5, 9], minimum=2, prior_shape=4, prior_rate=2)
+    >>> round(shape.posterior_mean, 4)
+    1.6831
+    """
+    pair = _Pareto.checked(
+        {"minimum": minimum, "prior_shape": prior_shape, "prior_rate": prior_rate}
+    )
+    amounts = numbers("claims", claims)
+    require(amounts >= pair.minimum, "claims", amounts, f"amounts of {pair.minimum:g} or more")
+    excess = float(np.log(amounts / pair.minimum).sum())
+    rate = pair.prior_rate + excess
+    return ParetoShape((pair.prior_shape + amounts.size) / rate, excess / rate)

@@ -1,0 +1,129 @@
+"""A finite set of risk types, each with a discrete distribution of losses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from credcore._cells import Floats
+from credcore._errors import InputError
+from credcore._principles import PrincipleSpec, net_factor
+from credcore.known._credibility import Credibility, blended, credibility_constant
+from credcore.known._input import mapping, numbers, probabilities, require, stated_principle
+from credcore.known._linear import LinearCredibility, linear_credibility
+from credcore.known._losses import LossTable, covariance, log
+from credcore.known._statistics import Statistic
+
+
+class RiskTypes:
+    """`prior` maps each type to its probability, and `losses` maps it to {loss: probability}.
+
+    A history is one contract's losses, one for each period.
+
+    >>> drivers = RiskTypes(
+    ...     prior={"good": 0.75, "bad": 0.25},
+    ...     losses={"good": {0: 0.7, 1: 0.2, 2: 0.1}, "bad": {0: 0.5, 1: 0.3, 2: 0.2}},
+    ... )
+    >>> round(drivers.bayes_premium([0, 1]), 4), round(drivers.buhlmann([0, 1]).premium, 4)
+    (0.4789, 0.4766)
+    """
+
+    def __init__(
+        self,
+        prior: Mapping[Any, float],
+        losses: Mapping[Any, Mapping[Any, float]],
+        principle: PrincipleSpec = "net",
+    ) -> None:
+        mapping("prior", prior, "each type to its probability")
+        mapping("losses", losses, "each type to its {loss: probability}")
+        for name in (*prior, *losses):
+            if name not in prior or name not in losses:
+                raise InputError(f"The type {name!r} must be in both prior and losses.")
+        self._names = list(prior)
+        self._table = LossTable.of(
+            stated_principle(principle),
+            probabilities("prior", list(prior.values())),
+            *_tabulated({name: losses[name] for name in prior}),
+        )
+
+    def individual_premiums(self) -> dict[Any, float | None]:
+        """R(θ) of each type (3.1), or None where the principle gives its losses no weight."""
+        table = self._table
+        return {
+            name: float(premium) if np.isfinite(log_m) else None
+            for name, premium, log_m in zip(self._names, table.individual, table.log_m, strict=True)
+        }
+
+    def collective_premium(self) -> float:
+        """H(X) (3.2): the premium of a contract with no history."""
+        return self.bayes_premium([])
+
+    def posterior(self, history: ArrayLike) -> dict[Any, float]:
+        """The probability of each type given the history, whatever the principle."""
+        chances = softmax(self._table.log_prior + self._log_likelihood(history))
+        return dict(zip(self._names, chances.tolist(), strict=True))
+
+    def bayes_premium(self, history: ArrayLike) -> float:
+        """The principle applied to next period's loss given the history."""
+        premium = self._table.premium(self._log_likelihood(history))
+        if premium is None:
+            raise InputError(
+                f"After this history '{self._table.principle.name}' gives no weight to any "
+                "possible loss, so it has no premium."
+            )
+        return premium
+
+    def buhlmann(self, history: ArrayLike) -> Credibility:
+        """Bühlmann's premium. It is net under every principle but `expected-value`."""
+        losses, table = numbers("history", history), self._table
+        prior, (mean, variance) = np.exp(table.log_prior), table.moments()
+        k = credibility_constant(float(prior @ variance), covariance(prior, mean, mean))
+        factor = net_factor(table.principle) or 1.0
+        own = float(losses.mean()) if losses.size else 0.0
+        return blended(factor * own, losses.size, k, factor * float(prior @ mean))
+
+    def linear_credibility(
+        self, periods: int, statistic: Statistic = "h_bar", *, ignores_order: bool = False
+    ) -> LinearCredibility:
+        """The best premium of the form a + z·g, for histories of this many periods.
+
+        g is `h_bar` (Theorems 4.1 and 4.2), `mean` (Gerber), or a function from a NumPy array of
+        losses to a number (Theorem 3.1). A function is called on every possible history or, if it
+        `ignores_order`, on the far fewer sorted ones.
+
+        >>> coins = RiskTypes({"a": 0.5, "b": 0.5}, {"a": {0: 1}, "b": {0: 0.5, 1: 0.5}})
+        >>> round(coins.linear_credibility(2, max).premium([0, 0]), 4)
+        0.1
+        """
+        if isinstance(periods, bool) or not isinstance(periods, int | np.integer) or periods < 1:
+            raise InputError(f"periods must be a whole number of 1 or more, not {periods!r}.")
+        if not callable(statistic) and statistic not in ("h_bar", "mean"):
+            raise InputError(
+                f"statistic is 'h_bar', 'mean' or a function of the history, not {statistic!r}."
+            )
+        ordered = callable(statistic) and not ignores_order
+        return linear_credibility(self._table, statistic, int(periods), ordered)
+
+    def _log_likelihood(self, history: ArrayLike) -> Floats:
+        losses, table = numbers("history", history), self._table
+        require(np.isin(losses, table.x), "history", losses, "losses that some type can have")
+        columns, counts = np.unique(np.searchsorted(table.x, losses), return_counts=True)
+        log_likelihood: Floats = (log(table.chances[:, columns]) * counts).sum(axis=1)
+        if np.isneginf(table.log_prior + log_likelihood).all():
+            raise InputError("No single risk type can produce this history.")
+        return log_likelihood
+
+
+def _tabulated(losses: Mapping[Any, Mapping[Any, float]]) -> tuple[Floats, Floats]:
+    """The possible losses in order, and each type's chance of each."""
+    rows = []
+    for name, distribution in losses.items():
+        mapping(f"losses[{name!r}]", distribution, "each loss to its probability")
+        amounts = numbers(f"The losses of {name!r}", list(distribution))
+        chances = probabilities(f"The probabilities of {name!r}", list(distribution.values()))
+        rows.append((amounts[chances > 0], chances[chances > 0]))
+    x = np.unique(np.concatenate([amounts for amounts, _ in rows]))
+    table = [np.bincount(np.searchsorted(x, amounts), chances, len(x)) for amounts, chances in rows]
+    return x, np.array(table)
