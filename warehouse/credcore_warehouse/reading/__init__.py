@@ -1,7 +1,7 @@
 """The one path by which users' files become rows.
 
-`reader` drives it: `tables` opens a file of any kind as raw cells, `columns` finds the ones that
-the settings name, `rows` parses and checks them, and the batches go to a sink.
+`opening` turns a file of any kind into a table of raw cells, `layout` finds the columns that the
+settings name, `rows` parses and checks them, and `passes` sends the batches to a sink.
 """
 
 from credcore_warehouse.reading.calendar import Calendar

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Literal
 
@@ -24,6 +24,8 @@ class Calendar:
     length: Length = "year"
     year_end: str | None = None
     """Month and day, as "06-30". A year is named after the calendar year in which it ends."""
+    fiscal: bool = field(default=False, compare=False)
+    """The years were written as FY2025 or 2024/25, so dates can't be placed without `year_end`."""
 
     @property
     def per_year(self) -> int:
@@ -64,6 +66,8 @@ class Calendar:
         if period.kind == self.length:
             return period.number
         if period.kind in ("year", "ordinal") or self.length == "ordinal":
+            return None
+        if self.fiscal and self.year_end is None:
             return None
         first, last = map(self._holding, period.days())
         return first if first == last else None

@@ -1,54 +1,51 @@
-"""Reading a source's files into a sink."""
+"""Reading a source's files into a sink. Polars is imported only once there is a file to read."""
 
-import polars as pl
+from collections.abc import Mapping
 
-from credcore._errors import InputError, suggest
 from credcore_warehouse.reading.calendar import Calendar
-from credcore_warehouse.reading.files import watched
-from credcore_warehouse.reading.results import InputFile, Reading, Sink
-from credcore_warehouse.reading.sources import ClaimsSource, ExperienceSource, Source
+from credcore_warehouse.reading.results import Reading, Sink
+from credcore_warehouse.reading.sources import ClaimsSource, ExperienceSource
 
 
 def read_experience(source: ExperienceSource, sink: Sink, *, with_losses: bool) -> Reading:
+    """Write the rows of contract and period to `sink`, or raise `InputError`."""
+    from credcore_warehouse.reading.layout import Request
+    from credcore_warehouse.reading.passes import Reader
+    from credcore_warehouse.reading.periods import Timeline
+
+    wide, by_dates = source.layout == "wide", source.start is not None
     names = {
-        "loss": (source.loss or "loss") if with_losses else None,
+        "contract": source.contract,
+        "period": None if wide or by_dates else source.period,
+        "start": source.start,
+        "end": source.end,
+        "loss": (source.loss or "loss") if with_losses and source.ratio is None else None,
+        "ratio": source.ratio if with_losses else None,
         "exposure": source.exposure or "exposure",
         "current_rate": source.current_rate,
         "claim_count": source.claim_count,
         "segment": source.segment,
-    } | {f"level_{n}": name for n, name in enumerate(source.levels, 1)}
-    return _read(source, sink, {role: name for role, name in names.items() if name})
+    } | {f"level_{number}": name for number, name in enumerate(source.levels, 1)}
+    wanted = {role: name for role, name in names.items() if name is not None}
+    request = Request(wanted, () if source.exposure else ("exposure",), wide)
+    timeline = Timeline(None, source.period_length, source.year_end, by_dates)
+    return Reader(source, request, timeline).read(sink)
 
 
-def read_claims(source: ClaimsSource, sink: Sink, calendar: Calendar) -> Reading:
-    return _read(source, sink, {"amount": source.amount})
+def read_claims(
+    source: ClaimsSource,
+    sink: Sink,
+    calendar: Calendar,
+    id_spellings: Mapping[str, str] | None = None,
+) -> Reading:
+    """Write the claims to `sink`. `calendar` and `id_spellings` are the experience's."""
+    from credcore_warehouse.reading.layout import Request
+    from credcore_warehouse.reading.passes import Reader
+    from credcore_warehouse.reading.periods import Timeline
 
-
-def _read(source: Source, sink: Sink, names: dict[str, str]) -> Reading:
-    names = {"contract": source.contract, "period": source.period} | names
-    files = []
-    with watched(source) as fingerprints:
-        for number, (path, fingerprint) in enumerate(fingerprints.items()):
-            typed = path.suffix == ".parquet"
-            raw = pl.read_parquet(path) if typed else pl.read_csv(path, infer_schema=False)
-            if names.get("exposure") == "exposure" and "exposure" not in raw:
-                del names["exposure"]
-            for name in set(names.values()) - set(raw.columns):
-                raise InputError(f"{path} has no column '{name}'. {suggest(name, raw.columns)}")
-            frame = raw.select(
-                pl.lit(number, pl.UInt16).alias("file"),
-                (pl.int_range(pl.len(), dtype=pl.UInt32) + (1 if typed else 2)).alias("line"),
-                raw.hash_rows().alias("row_hash"),
-                *(pl.col(name).cast(_dtype(role)).alias(role) for role, name in names.items()),
-            )
-            sink.write(frame)
-            files.append(InputFile(str(path), *fingerprint.result(), raw.height, {}))
-    calendar = Calendar("year" if (frame["period"] > 999).all() else "ordinal")
-    unused = tuple(name for name in raw.columns if name not in names.values())
-    return Reading(tuple(files), calendar, names, unused, ())
-
-
-def _dtype(role: str) -> type[pl.DataType]:
-    if role in ("contract", "segment") or role.startswith("level_"):
-        return pl.String
-    return pl.Int32 if role == "period" else pl.Float64
+    request = Request(
+        {"contract": source.contract, "period": source.period, "amount": source.amount}
+    )
+    return Reader(source, request, Timeline(calendar, calendar.length), id_spellings or {}).read(
+        sink
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 from credcore._findings import Finding
@@ -42,3 +42,5 @@ class Reading:
     columns: dict[str, str]
     unused_columns: tuple[str, ...]
     findings: tuple[Finding, ...]
+    id_spellings: dict[str, str] = field(default_factory=dict)
+    """How ids such as `7.0` were spelt, where they had to stay as typed. For `read_claims`."""

@@ -39,6 +39,10 @@ class Source(Settings):
     """The order of day, month and year. Needed only when the dates fit several orders and the
     choice changes their periods."""
 
+    total_rows: Literal["keep", "drop"] | None = None
+    """Whether rows that have a period and a contract called `Total` are a contract or totals.
+    Needed only when their figures come close to the sum of other rows without matching it."""
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -108,9 +112,6 @@ class ExperienceSource(Source):
 
     max_set_aside: float = Field(default=0.01, ge=0, le=1)
     """The largest share of all losses that may be set aside for lack of exposure."""
-
-    floor_negative_cells: bool = False
-    """Raise a contract's negative loss in a period to 0."""
 
     @field_validator("year_end")
     @classmethod

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
 
-YEARS = range(1900, 2200)
+# Not 1900, which is what an empty date becomes in Excel and SQL Server.
+YEARS = range(1901, 2200)
 ORDINALS = range(1000)
 # From 1960, so that they cannot be taken for years or for quarters written as 20253.
 _SERIAL_DAYS = range(22_000, 73_051)
@@ -142,12 +143,13 @@ def _year_last(first: str, second: str, year: str) -> Readings:
     return found
 
 
-def _month_or_split_year(year: str, after: str) -> Readings:
+def _split_year(year: str, after: str) -> Readings:
     following = str(int(year) + 1)
-    return {
-        "months": _part("month", year, int(after)),
-        "split years": _part("year", following) if after in (following, following[2:]) else None,
-    }
+    return {"split years": _part("year", following)} if after in (following, following[2:]) else {}
+
+
+def _month_or_split_year(year: str, after: str) -> Readings:
+    return {"months": _part("month", year, int(after))} | _split_year(year, after)
 
 
 def _quarter(year: str, quarter: str) -> Readings:
@@ -168,8 +170,11 @@ _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
     (r"(\d{1,8})(?:[.,]0+)?", _whole_number),
     (r"(\d{5})[.,]\d+", _serial),
     (rf"{_YEAR_WORD}{_GAP}{_YEAR}", lambda year: {ANY_FORM: _part("year", year)}),
+    (rf"(\d{{4}}) ?(?:{_YEAR_WORD}|年度?)", _whole_number),
+    (rf"{_YEAR_WORD} ?(\d\d)[-/](\d\d)", lambda a, b: _split_year(str(_full_year(a)), b)),
     (rf"(?:year|yr|y|period|p|t|x){_GAP}(\d{{1,4}})", _whole_number),
-    (rf"(?:{_YEAR_WORD} ?)?(\d{{4}}) ?[-/] ?(\d{{4}}|\d\d?)", _month_or_split_year),
+    (rf"{_YEAR_WORD} ?(\d{{4}}) ?[-/] ?{_YEAR}", _split_year),
+    (r"(\d{4}) ?[-/] ?(\d{4}|\d\d?)", _month_or_split_year),
     (rf"{_YEAR}{_GAP}(?:q|qtr|quarter|t) ?0?(\d)", _quarter),
     (rf"(?:q|qtr|quarter|t) ?(\d){_GAP}{_YEAR}", lambda part, year: _quarter(year, part)),
     (rf"(\d) ?[qt]{_GAP}{_YEAR}", lambda part, year: _quarter(year, part)),

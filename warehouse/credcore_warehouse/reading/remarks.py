@@ -1,0 +1,86 @@
+"""The findings of a reading: what was left out, and what deserves a second look."""
+
+from collections.abc import Iterator, Sequence
+
+from credcore._findings import Finding, Severity, counted
+from credcore_warehouse.reading.layout import Request, nearly_named
+from credcore_warehouse.reading.results import InputFile
+from credcore_warehouse.reading.rows import FileRows
+from credcore_warehouse.reading.tally import shown
+
+_NOTED: dict[str, tuple[Severity, str, str, str]] = {
+    "total": ("note", "total-rows", "total row", "Left out {}."),
+    "header": ("note", "repeated-headers", "repeated header", "Left out {}."),
+    "note": ("note", "text-rows", "text row", "Left out {}."),
+    "kept": (
+        "warning",
+        "contract-named-total",
+        "row",
+        "Kept as a contract {}, because the figures are not the sum of other rows. If they are "
+        'totals, set total_rows = "drop".',
+    ),
+    "rounded": (
+        "warning",
+        "rounded-ids",
+        "row",
+        "A spreadsheet seems to have rounded the ids of {}, so different contracts may now share "
+        "one. Export the ids as text.",
+    ),
+}
+
+
+def remarks(
+    files: Sequence[FileRows], inputs: Sequence[InputFile], request: Request
+) -> Iterator[Finding]:
+    for key, (severity, kind, noun, sentence) in _NOTED.items():
+        if count := sum(file.noted[key].count for file in files):
+            places = [
+                f"{file.layout.table.path.name}, {file.layout.table.unit} {line}"
+                + (f", {shown(label)}" if label else "")
+                for file in files
+                for line, label in file.noted[key].examples
+            ][:3]
+            listed = "; ".join([*places, "…"] if count > len(places) else places)
+            yield Finding(
+                severity, kind, sentence.format(f"{counted(count, noun)} ({listed})"), count
+            )
+    first_with: dict[str, str] = {}
+    for file, found in zip(files, inputs, strict=True):
+        yield from _about_file(file, request)
+        name = file.layout.table.path.name
+        if found.sha256 in first_with and found.rows:
+            message = f"{name} is a copy of {first_with[found.sha256]}, so its rows count twice."
+            yield Finding("warning", "copied-file", message, found.rows)
+        first_with.setdefault(found.sha256, name)
+    layout = files[0].layout
+    if "exposure" in request.optional and "exposure" not in layout.places:
+        if "start" in layout.dates:
+            message = "With no exposure column, exposure is the share of each period in force."
+            yield Finding("note", "exposure-from-dates", message)
+        if near := nearly_named("exposure", layout.unused()):
+            message = f"The column {shown(near)} was not used. If it is the exposure, name it in the setting 'exposure'."
+            yield Finding("warning", "exposure-not-used", message)
+
+
+def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
+    layout, name = file.layout, file.layout.table.path.name
+    if not file.count:
+        yield Finding("warning", "empty-file", f"{name} has a header but no rows of data.")
+    if clashes := file.forms.contracts.clashes():
+        listed = ", ".join(map(shown, clashes[:4]))
+        message = f"{name} has ids that differ only by '.0', kept as separate contracts: {listed}."
+        yield Finding("warning", "similar-ids", message)
+    for role, column in file.forms.numbers.items():
+        if len(column.currencies) > 1:
+            message = (
+                f"{name}, column {shown(layout.header(role))}, has more than one currency "
+                f"({', '.join(sorted(column.currencies))}). The amounts were not converted."
+            )
+            yield Finding("warning", "mixed-currencies", message)
+    if layout.wide:
+        prefixes = tuple(request.names[role].casefold() for role in layout.numbers)
+        if skipped := [
+            header for header in layout.unused() if header.casefold().startswith(prefixes)
+        ]:
+            message = f"{name}: no period could be read in {', '.join(map(shown, skipped[:5]))}, so these columns were left out."
+            yield Finding("warning", "columns-without-period", message)

@@ -1,0 +1,110 @@
+"""Telling a total from a contract by its figures, where its name leaves that open."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from credcore_warehouse.reading.clutter import PLAIN_TOTAL, subject
+
+_EQUAL = 0.002  # a total of unrounded figures differs a little from the sum of rounded ones
+_CLOSE = 0.2
+
+Sums = tuple[float, ...]
+"""A number of rows, and the sum of each measure over them."""
+
+
+@dataclass
+class Suspect:
+    """The rows with one contract name, or one row that has no contract or no period."""
+
+    label: str
+    line: int
+    is_data: bool
+    """It has a contract and a period, and so was read as data."""
+    plain: bool
+    gaps: list[float] = field(default_factory=list)
+    telling: int = 0
+    """How many of its rows match in a way that chance would hardly give."""
+
+    @property
+    def adds_up(self) -> bool:
+        return self.telling > 0 and max(self.gaps) <= _EQUAL
+
+    @property
+    def doubtful(self) -> bool:
+        if self.plain:
+            return min(self.gaps) <= _CLOSE or min(self.gaps) == math.inf
+        return 2 * self.telling >= len(self.gaps)
+
+
+class Ledger:
+    """One file's suspects, and the sums of the rows between them."""
+
+    def __init__(self, measures: Sequence[str]) -> None:
+        self._measures = list(measures)
+        self._entries: list[pl.DataFrame] = []
+
+    def add(self, rows: pl.DataFrame, period: str, suspects: pl.Series | None) -> None:
+        keys = [pl.col(period).alias("period")]
+        if suspects is not None:
+            label = pl.col("contract").fill_null("")
+            named = subject(label).is_in(rows["contract"].implode()) & (subject(label) != label)
+            entries = rows.filter(suspects).select(
+                *keys,
+                "line",
+                *self._measures,
+                label=label,
+                plain=label.str.contains(PLAIN_TOTAL),
+                named=named,
+            )
+            self._entries.append(entries.with_columns(rows=pl.lit(1, pl.UInt32)))
+            rows = rows.with_columns(stretch=suspects.cum_sum()).filter(~suspects)
+            keys.append(pl.col("stretch"))
+        sums = [pl.col(measure).sum() for measure in self._measures]
+        self._entries.append(rows.group_by(keys).agg(pl.col("line").min(), *sums, rows=pl.len()))
+
+    def suspects(self) -> list[Suspect]:
+        if not any("label" in entries for entries in self._entries):
+            return []
+        table = pl.concat(self._entries, how="diagonal").sort("line", maintain_order=True)
+        columns = ["line", "period", "label", "plain", "named", "rows", *self._measures]
+        zero: Sums = (0.0,) * (1 + len(self._measures))
+        whole: dict[int | None, Sums] = defaultdict(lambda: zero)
+        data = table.filter(pl.col("period").is_not_null(), pl.col("label").ne_missing(""))
+        for period, *values in data.select("period", *columns[5:]).iter_rows():
+            for key in (period, None):
+                whole[key] = _plus(whole[key], values)
+
+        running: dict[int | None, Sums] = defaultdict(lambda: zero)
+        # A subtotal covers the rows since some earlier total, or since the top.
+        earlier: dict[int | None, deque[Sums]] = defaultdict(lambda: deque(maxlen=50))
+        found: dict[str | int, Suspect] = {}
+        for line, period, label, plain, named, *values in table.select(columns).iter_rows():
+            is_data = label != "" and period is not None
+            if label is not None:
+                options = [_plus(running[period], start, -1) for start in (zero, *earlier[period])]
+                options.append(_plus(whole[period], values, -1) if is_data else whole[period])
+                gap, fewest = min((_gap(values[1:], sums[1:]), -sums[0]) for sums in options)
+                new = Suspect(label, line, is_data, plain)
+                suspect = found.setdefault(label if is_data else line, new)
+                suspect.gaps.append(gap)
+                if gap <= _EQUAL:
+                    suspect.telling += any(values[1:]) and (-fewest > 1 or named or plain)
+                    earlier[period].append(running[period])
+                    continue
+            for key in (period, None) if is_data else ():
+                running[key] = _plus(running[key], values)
+        return list(found.values())
+
+
+def _plus(sums: Sums, values: Sequence[float | None], sign: int = 1) -> Sums:
+    return tuple(total + sign * (value or 0) for total, value in zip(sums, values, strict=True))
+
+
+def _gap(values: Sequence[float | None], sums: Sums) -> float:
+    pairs = [(value, total) for value, total in zip(values, sums, strict=True) if value is not None]
+    gaps = (abs(value - total) / max(abs(value), abs(total), 1e-6) for value, total in pairs)
+    return max(gaps, default=math.inf)
