@@ -3,20 +3,19 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from credcore._cells import number
 from credcore._errors import NotApplicableError
 from credcore._findings import Finding
 from credcore._methods.base import Method, Model, Structure, blend, refuse_loaded
-from credcore._methods.moments import Weights, precise
+from credcore._methods.between import Siblings, no_between_variance
+from credcore._methods.moments import precise
 from credcore._settings import Settings
 from credcore._weighed import Weighed
 
 Estimator = Literal["unbiased", "iterative"]
-
-MOST_ITERATIONS = 1000
-TOLERANCE = 1e-11
 
 
 class Options(Settings):
@@ -39,50 +38,31 @@ class Step:
             return volume * 0.0
         return volume / (volume + self.within / self.between)
 
+    @property
+    def newcomer_mse(self) -> float:
+        return self.between + self.collective_variance
+
     def mse(self, z: pl.Expr) -> pl.Expr:
         return (1 - z) * self.between + (1 - z) ** 2 * self.collective_variance
 
 
-def step(y: pl.Series, volume: pl.Series, within: float, estimator: Estimator = "unbiased") -> Step:
-    """Estimate the between variance and the collective from two or more means."""
-    total = number(volume.sum())
-    weights = Weights(volume / total)
-    offsets = weights.deviations(y)
-    scatter = total * weights.mean(offsets * offsets)
-    between = (scatter - (len(y) - 1) * within) / (total * (1 - weights.mean(weights.shares)))
-    if between <= 0:
-        return Step(within, 0.0, weights.mean(y), within / total, (no_between_variance(),))
-
-    findings: tuple[Finding, ...] = ()
-    if estimator == "iterative":
-        for _ in range(MOST_ITERATIONS):
-            z = volume / (volume + within / between)
-            offsets = y - number(z.dot(y)) / number(z.sum())
-            before, between = between, number(z.dot(offsets * offsets)) / (len(y) - 1)
-            if abs(between - before) <= TOLERANCE * between:
-                break
-        else:
-            findings = (not_converged(),)
-    z = volume / (volume + within / between)
-    total_z = number(z.sum())
-    return Step(within, between, number(z.dot(y)) / total_z, between / total_z, findings)
-
-
-def no_between_variance(subject: str = "Contracts") -> Finding:
-    return Finding(
-        "warning",
-        "no-between-variance",
-        f"{subject} differ by no more than chance explains, so the between variance was cut at 0 "
-        "and their z is 0. A claim_cap or a longer history may reveal real differences.",
-    )
-
-
-def not_converged() -> Finding:
-    return Finding(
-        "warning",
-        "not-converged",
-        f"The iteration had not converged after {MOST_ITERATIONS:,} steps, and its last value was "
-        "used. Compare the premiums with those of an estimator that does not iterate.",
+def step(
+    y: pl.Series,
+    volume: pl.Series,
+    within: float,
+    estimator: Estimator = "unbiased",
+    subject: str = "Contracts",
+) -> Step:
+    """Estimate the between variance and the collective from two or more means of `subject`."""
+    means = Siblings(y.to_numpy(), volume.to_numpy(), np.zeros(len(y), np.intp), within)
+    between = means.between("ohlsson" if estimator == "unbiased" else estimator)
+    weight = means.z(between) if between else means.volume
+    return Step(
+        within,
+        between,
+        collective=means.mean(weight).item(),
+        collective_variance=(between or within) / float(weight.sum()),
+        findings=() if between else (no_between_variance(subject),),
     )
 
 
@@ -108,8 +88,7 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     parameters = {"collective": fitted.collective, "within": within, "between": fitted.between}
     if fitted.between > 0:
         parameters["k"] = within / fitted.between
-    newcomer_rmse = (fitted.between + fitted.collective_variance) ** 0.5
-    return Structure(parameters, fitted.findings, fitted, newcomer_rmse)
+    return Structure(parameters, fitted.findings, fitted, fitted.newcomer_mse**0.5)
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:

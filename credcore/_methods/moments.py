@@ -6,7 +6,7 @@ import polars as pl
 
 from credcore._cells import exp, number
 
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ class Weights:
     def deviations(self, y: pl.Series) -> pl.Series:
         """y less its mean, and exactly 0 where the values differ only by rounding."""
         # Measured from the heaviest value, the mean is exact even if that one has all the weight.
-        heaviest = y[int(self.shares.arg_max() or 0)]
+        heaviest = number(y[int(self.shares.arg_max() or 0)])
         offsets = y - heaviest
-        offsets = offsets * (offsets.abs() > _ROUNDING * abs(heaviest))
+        offsets = offsets * (offsets.abs() > ROUNDING * abs(heaviest))
         return offsets - self.mean(offsets)
 
 
 def precise(sum_of_squares: pl.Series, level: pl.Series) -> pl.Series:
     """A variance, or 0 where it is no more than the rounding of values near `level`."""
-    return sum_of_squares * (sum_of_squares > (_ROUNDING * level) ** 2)
+    return sum_of_squares * (sum_of_squares > (ROUNDING * level) ** 2)
