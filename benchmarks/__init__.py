@@ -1,0 +1,1 @@
+"""Measurements of credcore that regenerate the figures in the docs."""

@@ -1,0 +1,1 @@
+"""Regenerates the tables of docs/validation.md: `python -m benchmarks.validation`."""

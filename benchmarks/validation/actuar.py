@@ -1,0 +1,90 @@
+"""Agreement with the results of R's actuar that the tests keep."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+import credcore
+from benchmarks.validation import portfolios
+from benchmarks.validation.page import reference, table
+from credcore import known
+
+_HEADER = ("model", "estimator", "premiums", "z")
+_OUR_NAMES = {
+    "shape": "prior_shape",
+    "rate": "prior_rate",
+    "mean": "prior_mean",
+    "sd": "prior_sd",
+    "shape1": "prior_alpha",
+    "shape2": "prior_beta",
+    "shape.lik": "shape",
+    "sd.lik": "sd",
+    "min": "minimum",
+}
+
+
+def tables() -> dict[str, str]:
+    frame, theirs = portfolios.hachemeister(), reference("actuar")["hachemeister"]
+    unweighted = frame.select("contract", "period", loss="ratio")
+    rows = [
+        ("Bühlmann", "`unbiased`", *_gaps(unweighted, "buhlmann-straub", theirs["buhlmann"])),
+        *_weighted(frame, theirs),
+        *_regression(frame, theirs["regression_period_13"]),
+        ("nine conjugate pairs", "exact", *_conjugate()),
+    ]
+    return {"actuar": table(_HEADER, rows, labels=2)}
+
+
+def real_tables(folder: Path) -> dict[str, str]:
+    rows = _weighted(portfolios.workers_comp(folder), reference("actuar")["workers_comp"])
+    return {"actuar-workers-comp": table(_HEADER, rows, labels=2)}
+
+
+def _gap(ours: ArrayLike, theirs: ArrayLike) -> str:
+    """The largest relative difference. The stored figures have 13 digits."""
+    gap = np.abs(np.asarray(ours) / np.asarray(theirs) - 1).max()
+    return "< 1e-11" if gap < 1e-11 else f"{gap:.0e}"
+
+
+def _gaps(frame: pl.DataFrame, method: str, theirs: Any, **options: Any) -> list[str]:
+    ours = credcore.fit(frame, "net", method, **options).premiums
+    return [_gap(ours[name], theirs[name]) if name in theirs else "" for name in ("premium", "z")]
+
+
+def _weighted(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
+    for estimator, case in theirs["buhlmann_straub"].items():
+        gaps = _gaps(frame, "buhlmann-straub", case, estimator=estimator)
+        yield "Bühlmann–Straub", f"`{estimator}`", *gaps
+    for estimator in ("Buhlmann-Gisler", "Ohlsson", "iterative"):
+        case = theirs["hierarchical"][estimator]
+        lowest = {"premium": case["premium_by_level"][-1], "z": case["z_by_level"][-1]}
+        gaps = _gaps(frame, "hierarchical", lowest, levels=["cohort"], estimator=estimator.lower())
+        yield "hierarchical", f"`{estimator.lower()}`", *gaps
+
+
+def _regression(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
+    for name, premiums in theirs.items():
+        intercept, estimator = name.split("_")
+        options = {"intercept": intercept, "estimator": estimator}
+        gaps = _gaps(frame, "regression", {"premium": premiums}, **options)
+        yield f"regression at the {intercept}", f"`{estimator}`", *gaps
+
+
+def _conjugate() -> Iterator[str]:
+    cases, ours = reference("actuar")["conjugate"], []
+    for case in cases:
+        likelihood = case["likelihood"].replace(" ", "-")
+        names = _OUR_NAMES | {"size": "trials" if likelihood == "binomial" else "successes"}
+        given = {names[name]: value for name, value in case["parameters"].items()}
+        if likelihood == "pareto":
+            shape = known.pareto_shape(case["history"], **given)
+            ours.append((shape.posterior_mean, shape.z))
+        else:
+            result = known.conjugate_premium(likelihood, case["history"], **given)
+            ours.append((result.premium, result.z))
+    for name, figures in zip(("premium", "z"), zip(*ours, strict=True), strict=True):
+        yield _gap(figures, [case[name] for case in cases])

@@ -1,0 +1,114 @@
+"""The product's own backtest on the public portfolios."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import credcore
+from benchmarks.validation import portfolios
+from benchmarks.validation.page import table
+
+Fitter = Callable[..., credcore.Fit]
+Summary = dict[str, dict[str, Any]]
+
+_PRINCIPLES = (
+    "net",
+    "esscher:loading=0.02",
+    "esscher:loading=0.08",
+    "modified-variance",
+    "cte:quantile=0.9",
+)
+# Only one of the five states has a quarter above that quantile.
+_UNPRICEABLE = {("Hachemeister", "cte:quantile=0.9")}
+_LOADED = ("bootstrap", "calibrated", "gerber")
+_COMPARED = (*_LOADED, "buhlmann-straub", "collective-only", "own-only")
+_NET = (
+    "`regression`",
+    "at the origin",
+    "`hierarchical`",
+    "`limited-fluctuation`",
+    "`frequency-severity`",
+)
+_GROUPED_NOT_COUNTED = ("Hachemeister", "workers' comp")
+
+
+def tables(folder: Path) -> dict[str, str]:
+    fund = partial(
+        credcore.fit,
+        portfolios.property_policies(folder),
+        claims=portfolios.property_claims(folder),
+    )
+    fitters: dict[str, Fitter] = {
+        "Hachemeister": partial(credcore.fit, portfolios.hachemeister()),
+        "workers' comp": partial(credcore.fit, portfolios.workers_comp(folder)),
+        "property": fund,
+        "property, capped": partial(fund, adjustments={"claim_cap": 100_000}),
+        "motor": partial(credcore.fit, portfolios.french_motor(folder), claim_count="claims"),
+    }
+    summaries = {
+        (name, principle): _summary(fit(principle))
+        for name, fit in fitters.items()
+        for principle in _PRINCIPLES
+        if (name, principle) not in _UNPRICEABLE
+    }
+    rivals = [f"`{method}`" for method in _COMPARED]
+    scores = [(name, f"`{spec}`", *_scores(found)) for (name, spec), found in summaries.items()]
+    return {
+        "backtest": table(("portfolio", "principle", *rivals, "largest cell"), scores, labels=2),
+        "backtest-tally": table(
+            ("method", "beats `bootstrap`", "loses to it", "by over 5%: beats", "loses"),
+            _tally(list(summaries.values())),
+        ),
+        "backtest-net": table(
+            ("portfolio", *_NET),
+            ((name, *_net_scores(name, fit)) for name, fit in fitters.items()),
+        ),
+        "loading": table(("portfolio", "principle", *rivals[:3]), _loadings(fitters), labels=2),
+    }
+
+
+def _summary(fitted: credcore.Fit) -> Summary:
+    return {row["method"]: row for row in fitted.backtest().summary.iter_rows(named=True)}
+
+
+def _relative(summary: Summary, base: str = "bootstrap") -> dict[str, float]:
+    return {method: row["score"] / summary[base]["score"] for method, row in summary.items()}
+
+
+def _scores(summary: Summary) -> Iterator[str]:
+    shown = {method: round(ratio, 3) for method, ratio in _relative(summary).items()}
+    for method in _COMPARED:
+        text = f"{shown[method]:.3f}" if method in shown else "none"
+        yield f"**{text}**" if shown.get(method) == min(shown.values()) else text
+    yield f"{summary['bootstrap']['largest_share']:.0%}"
+
+
+def _tally(summaries: list[Summary]) -> Iterator[tuple[object, ...]]:
+    for method in _COMPARED[1:]:
+        ratios = [round(_relative(found)[method], 3) for found in summaries if method in found]
+        counts = (
+            count
+            for margin in (0, 0.05)
+            for count in (sum(r < 1 - margin for r in ratios), sum(r > 1 + margin for r in ratios))
+        )
+        yield f"`{method}`", *counts
+
+
+def _net_scores(name: str, fit: Fitter) -> Iterator[str]:
+    def score(method: str, **options: Any) -> str:
+        summary = _summary(fit("net", method, **options))
+        return f"{_relative(summary, 'buhlmann-straub')[method]:.3f}"
+
+    yield from (score("regression"), score("regression", intercept="origin"))
+    if name in _GROUPED_NOT_COUNTED:
+        yield from (score("hierarchical", levels=["cohort"]), "none", "none")
+    else:
+        yield from ("none", score("limited-fluctuation"), score("frequency-severity"))
+
+
+def _loadings(fitters: dict[str, Fitter]) -> Iterator[tuple[str, ...]]:
+    for name, fit in fitters.items():
+        for principle in ("net", "esscher:loading=0.08", "modified-variance"):
+            achieved = (fit(principle, method).achieved_loading for method in _LOADED)
+            yield name, f"`{principle}`", *(f"{loading:+z,.1%}" for loading in achieved)

@@ -1,0 +1,57 @@
+"""The public portfolios, under the column names that `credcore.fit` expects."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks.validation.page import FIXTURES
+
+
+def data_folder() -> Path | None:
+    folder = os.environ.get("CREDCORE_REFERENCE_DATA")
+    return Path(folder) if folder else None
+
+
+def _read(path: Path, **columns: str) -> pl.DataFrame:
+    return pl.read_csv(path, infer_schema_length=None).select(**columns)
+
+
+def hachemeister() -> pl.DataFrame:
+    wide = pl.read_csv(FIXTURES / "hachemeister-wide.csv")
+    quarters = (
+        wide.select(
+            contract="state",
+            period=quarter,
+            ratio=f"ratio.{quarter}",
+            exposure=f"weight.{quarter}",
+        )
+        for quarter in range(1, 13)
+    )
+    return pl.concat(quarters).with_columns(
+        loss=pl.col("ratio") * pl.col("exposure"),
+        cohort=pl.col("contract").replace_strict({1: 1, 2: 2, 3: 1, 4: 2, 5: 2}),
+    )
+
+
+def workers_comp(folder: Path) -> pl.DataFrame:
+    frame = _read(
+        folder / "workers-comp.csv", contract="CL", period="YR", exposure="PR", loss="LOSS"
+    )
+    return frame.with_columns(cohort=pl.col("contract") // 10)
+
+
+def property_policies(folder: Path) -> pl.DataFrame:
+    path = folder / "property-fund-policies.csv"
+    return _read(path, contract="PolicyNum", period="Year", exposure="Premium")
+
+
+def property_claims(folder: Path) -> pl.DataFrame:
+    path = folder / "property-fund-claims.csv"
+    return _read(path, contract="PolicyNum", period="Year", loss="Claim")
+
+
+def french_motor(folder: Path) -> pl.DataFrame:
+    path = folder / "french-motor.csv.gz"
+    frame = _read(path, contract="IDpol", period="Year", exposure="Expo", loss="NbClaim")
+    return frame.with_columns(pl.col("period").cast(pl.Int32), claims="loss")

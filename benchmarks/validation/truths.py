@@ -1,0 +1,90 @@
+"""Simulated portfolios, each with its contracts' true premiums."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import kve
+
+Floats = NDArray[np.float64]
+
+PERIODS = 5
+
+
+@dataclass(frozen=True)
+class Truth:
+    """`losses` has a row for each period. The others hold a value for each contract."""
+
+    principle: str
+    losses: NDArray[np.number]
+    individual: Floats
+    """R(θ)."""
+    weight: Floats
+    """E[h | θ], up to a constant."""
+    bayes: Floats
+    """The exact Bayes premium, which no estimator beats on average."""
+    exposures: Floats | None = None
+
+    def frame(self) -> pl.DataFrame:
+        period, contract = np.indices(self.losses.shape)
+        exposure = np.ones(self.losses.shape) if self.exposures is None else self.exposures
+        columns = {
+            "contract": contract,
+            "period": period,
+            "loss": self.losses,
+            "exposure": exposure,
+        }
+        return pl.DataFrame({name: np.asarray(column).ravel() for name, column in columns.items()})
+
+
+Simulator = Callable[[Generator, int], Truth]
+
+
+def identical(rng: Generator, contracts: int) -> Truth:
+    individual = np.full(contracts, math.exp(0.3))
+    losses = rng.poisson(1, (PERIODS, contracts))
+    return Truth("esscher:0.3", losses, individual, np.ones(contracts), individual)
+
+
+def poisson(rng: Generator, contracts: int) -> Truth:
+    theta, tilt = rng.gamma(1.5, 1 / 10, contracts), math.exp(0.3)
+    losses = rng.poisson(theta, (PERIODS, contracts))
+    bayes = (1.5 + losses.sum(axis=0)) * tilt / (10 + PERIODS + 1 - tilt)  # Gerber's 16
+    return Truth("esscher:0.3", losses, theta * tilt, np.exp(theta * (tilt - 1)), bayes)
+
+
+def normal(rng: Generator, contracts: int) -> Truth:
+    theta, z = rng.normal(10, 1, contracts), PERIODS / (PERIODS + 4)
+    losses = rng.normal(theta, 2, (PERIODS, contracts))
+    bayes = z * losses.mean(axis=0) + (1 - z) * 10 + 0.2 * (1 - z + 4)  # Gerber's 10
+    return Truth("esscher:0.2", losses, theta + 0.2 * 4, np.exp(0.2 * theta), bayes)
+
+
+def gamma(rng: Generator, contracts: int) -> Truth:
+    theta = rng.gamma(6, 1 / 6, contracts)
+    losses = rng.gamma(2, theta / 2, (PERIODS, contracts))
+    # 1.5·E[θ²] / E[θ] under the posterior, which is generalized inverse Gaussian.
+    order, a, b = 6 - 2 * PERIODS, 12, 4 * losses.sum(axis=0)
+    bayes = 1.5 * np.sqrt(b / a) * kve(order + 2, np.sqrt(a * b)) / kve(order + 1, np.sqrt(a * b))
+    return Truth("modified-variance", losses, 1.5 * theta, theta, bayes)
+
+
+def unequal(rng: Generator, contracts: int) -> Truth:
+    theta = rng.gamma(1.5, 1 / 10, contracts)
+    exposures = np.tile(rng.lognormal(1, 1, contracts), (PERIODS, 1))
+    losses = rng.poisson(theta * exposures)
+    bayes = (1.5 + losses.sum(axis=0)) / (10 + exposures.sum(axis=0))
+    return Truth("net", losses, theta, np.ones(contracts), bayes, exposures)
+
+
+SIMULATORS: dict[str, Simulator] = {
+    "identical": identical,
+    "Poisson": poisson,
+    "normal": normal,
+    "gamma": gamma,
+    "unequal": unequal,
+}
