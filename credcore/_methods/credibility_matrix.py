@@ -10,8 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from credcore._cells import Floats
+from credcore._findings import Finding
+from credcore._methods.between import no_between_variance
 
-MOST_ITERATIONS = 300
+MOST_ITERATIONS = 600
 _TOLERANCE = 1e-11
 # The iteration can never leave a singular matrix, so it is kept this far from one.
 _FLOOR = 1e-9
@@ -63,12 +65,12 @@ class Lines:
         return covariance @ np.einsum("jki,ki->j", precision, self.coefficients), covariance
 
 
-def between_matrix(lines: Lines, within: float) -> tuple[Floats, bool]:
-    """The fixed point A = ΣZ(b − β)(b − β)ᵀ / (I − 1), and whether it was reached."""
+def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, ...]]:
+    """The fixed point A = ΣZ(b − β)(b − β)ᵀ / (I − 1), over the I contracts that have a slope."""
     # In units of the portfolio's spread in time, the four entries of A are comparable.
     time_variance = (lines.spread.sum() + lines.exposure @ lines.time**2) / lines.exposure.sum()
     units = np.outer([1, time_variance**0.5], [1, time_variance**0.5])
-    least = within / lines.exposure.max() + (1e-12 * np.abs(lines.mean).max()) ** 2 + 1e-100
+    least = within / lines.exposure.max() + (1e-10 * np.abs(lines.mean).max()) ** 2 + 1e-100
 
     def definite(matrix: Floats) -> Floats:
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
@@ -84,7 +86,18 @@ def between_matrix(lines: Lines, within: float) -> tuple[Floats, bool]:
 
     start = definite(np.cov(lines.coefficients[:, lines.spread > 0]) * units)
     scaled, converged = _fixed_point(update, definite, start, least)
-    return scaled / units, converged
+    if np.linalg.norm(scaled) < 100 * _FLOOR * least:
+        return np.zeros((2, 2)), (no_between_variance("Contracts' lines"),)
+    return scaled / units, () if converged else (_not_converged(),)
+
+
+def _not_converged() -> Finding:
+    message = (
+        f"The credibility matrix had not converged after {MOST_ITERATIONS:,} steps, and its last "
+        "value was used. There may be too few contracts or periods to give each a trend: compare "
+        "the premiums with those of 'buhlmann-straub'."
+    )
+    return Finding("warning", "not-converged", message)
 
 
 def _fixed_point(
@@ -101,6 +114,6 @@ def _fixed_point(
             return once, True
         twice = update(once)
         bend = twice - once - move
-        leap = max(1.0, float(np.linalg.norm(move) / (np.linalg.norm(bend) or np.inf)))
+        leap = max(0.5, abs((move * bend).sum()) / ((bend * bend).sum() or np.inf))
         matrix = update(definite(matrix + 2 * leap * move + leap**2 * bend))
     return matrix, False

@@ -13,23 +13,23 @@ from pydantic import model_validator
 
 from credcore._cells import Floats, number
 from credcore._errors import NotApplicableError
-from credcore._findings import Finding
+from credcore._findings import Finding, Severity
 from credcore._methods.base import Method, Model, Structure, refuse_loaded
 from credcore._methods.buhlmann_straub import Estimator, step
-from credcore._methods.credibility_matrix import MOST_ITERATIONS, Lines, between_matrix
+from credcore._methods.credibility_matrix import Lines, between_matrix
 from credcore._methods.moments import precise
 from credcore._settings import Settings
 from credcore._weighed import Weighed
 
-# The barycentre's volumes may overstate what the contracts' lines tell by this factor on average.
-_UNEVEN = 1.1
+# Mean factors by which the barycentre's volumes overstate what the contracts' lines tell.
+_UNEVEN, _VERY_UNEVEN = 1.1, 2.0
 
 
 class Options(Settings):
     intercept: Literal["barycentre", "origin"] = "barycentre"
     """`barycentre` gives level and slope a credibility each; `origin` fits the full matrix."""
     estimator: Estimator | None = None
-    """At the barycentre, `unbiased` (if not given) or `iterative`. The origin is always iterated."""
+    """At the barycentre, `unbiased` (if not given) or `iterative`. The origin always iterates."""
 
     @model_validator(mode="after")
     def _origin_iterates(self) -> Self:
@@ -116,13 +116,14 @@ def _each_coefficient(lines: Lines, within: float, estimator: Estimator) -> Coll
         pl.Series(level), pl.Series(lines.exposure), within, estimator, "Contracts' levels"
     )
     findings = levels.findings + slopes.findings
-    if (volume / lines.spread[lined]).mean() > _UNEVEN:
+    if (overstated := (volume / lines.spread[lined]).mean()) > _UNEVEN:
         message = (
             "The contracts' histories are centred on different periods, as with joiners and "
             "leavers. The barycentre estimator takes them to share one centre, and so trusts their "
             "own lines too much. Set intercept = 'origin', which allows for it."
         )
-        findings += (Finding("warning", "uneven-histories", message),)
+        severity: Severity = "critical" if overstated > _VERY_UNEVEN else "warning"
+        findings += (Finding(severity, "uneven-histories", message),)
     return Collective(
         np.array([levels.collective, slopes.collective]),
         np.diag([levels.collective_variance, slopes.collective_variance]),
@@ -132,21 +133,19 @@ def _each_coefficient(lines: Lines, within: float, estimator: Estimator) -> Coll
 
 
 def _full_matrix(lines: Lines, within: float) -> Collective:
-    between, converged = between_matrix(lines, within)
-    line, error = lines.collective(lines.precision(between, within))
-    message = (
-        f"The credibility matrix had not converged after {MOST_ITERATIONS:,} steps, and its last "
-        "value was used. Compare the premiums with those of intercept = 'barycentre'."
-    )
-    findings = () if converged else (Finding("warning", "not-converged", message),)
-    return Collective(line, error, between, findings)
+    between, findings = between_matrix(lines, within)
+    if between.any():
+        return Collective(*lines.collective(lines.precision(between, within)), between, findings)
+    # The least squares line through all the cells, which exists even if s² is 0 too.
+    line, error = lines.collective(lines.precision(between, 1))
+    return Collective(line, error * within, between, findings)
 
 
 def _credibility(lines: Lines, fitted: Structure, model: Model) -> tuple[Floats, Floats]:
     """z of the level and of the slope; and the premium's weights on own mean and own slope."""
     between, within, horizon = fitted.detail.between, fitted["within"], fitted["horizon"]
     variances = np.diag(between)[:, None]
-    if model.options.intercept == "origin":
+    if model.options.intercept == "origin" and between.any():
         precision = lines.precision(between, within)
         z = np.einsum("jk,kli,lj->ji", between, precision, between, optimize=True) / variances
         of_level, of_slope = np.einsum("j,jki->ki", np.array([1, horizon]) @ between, precision)

@@ -82,3 +82,15 @@ def parameter(fit, name):
 
 def kinds(fit):
     return {finding.kind for finding in fit.findings}
+
+
+def with_claims(frame, seed=0):
+    """The frame's cells with new losses and a `count`, and the single claims that make them."""
+    rng = np.random.default_rng(seed)
+    contract = frame["contract"].to_numpy()
+    frequency, size = rng.gamma(4, 0.25, (2, contract.max() + 1))
+    count = rng.poisson(frequency[contract] * frame["exposure"].to_numpy())
+    cell = np.repeat(np.arange(frame.height), count)
+    amount = rng.gamma(2, size[contract[cell]] / 2)
+    frame = frame.with_columns(loss=np.bincount(cell, amount, frame.height), count=count)
+    return frame, frame.select("contract", "period")[cell].with_columns(loss=amount)

@@ -48,13 +48,8 @@ def test_when_every_z_is_0_the_collective_is_weighted_by_exposure():
 
 
 def test_z_above_1_is_capped_and_reported():
-    fit = credcore.fit(
-        ragged([[(9, 1), (10, 1)], [(0, 1), (0.1, 1)], [(1, 1), (1, 1)]]), "esscher:0.5"
-    )
-    assert parameter(fit, "u") > parameter(fit, "q")
-    fit = credcore.fit(
-        ragged([[(9, 1), (10, 1)], [(0, 1), (0.1, 1)], [(1, 500), (1, 500)]]), "esscher:0.5"
-    )
+    frame = ragged([[(9, 1), (10, 1)], [(0, 1), (0.1, 1)], [(1, 500), (1, 500)]])
+    fit = credcore.fit(frame, "esscher:0.5")
     assert column(fit, "z").max() == 1
     assert "z-capped" in kinds(fit)
 

@@ -108,7 +108,8 @@ def test_property_fund_gives_the_stated_premiums():
 def french_motor():
     names = {"IDpol": "contract", "Year": "period", "NbClaim": "loss", "Expo": "exposure"}
     frame = pl.read_csv(real_data("french-motor.csv.gz"), schema_overrides={"Expo": pl.Float64})
-    return frame.select(list(names)).rename(names)
+    # Whole-number ids are quicker to arrange.
+    return frame.select(list(names)).rename(names).with_columns(pl.col("contract").rank("dense"))
 
 
 @pytest.mark.parametrize(
