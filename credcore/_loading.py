@@ -65,10 +65,10 @@ def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
 
 def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[float]]:
     log_w = np.log(cells.w.to_numpy())
-    sums = []
+    sums: list[list[float]] = []
     for principle in principles:
         b = log_w + log_weights(principle, cells.x).to_numpy()
-        log_scale, weightless = b.max(), np.count_nonzero(b == -np.inf)
+        log_scale, weightless = b.max(), int(np.count_nonzero(b == -np.inf))
         b -= log_scale if weightless < len(b) else 0
         np.exp(b, out=b)
         v = values(principle, cells.x).to_numpy()

@@ -82,12 +82,16 @@ class Portfolio:
         self, task: Callable[[pl.DataFrame, pl.DataFrame], T], columns: Iterable[pl.Series] = ()
     ) -> list[T]:
         """Run `task` on each bucket's stored cells and its contracts' `row` and `columns`."""
+        given = self.given_by_bucket(columns)
+        return map_tasks(partial(_load, task), self.buckets, given, executor=self.executor)
+
+    def given_by_bucket(self, columns: Iterable[pl.Series]) -> list[pl.DataFrame]:
         given = pl.DataFrame([self._rows, *columns])
         slices, first = [], 0
         for bucket in self.buckets:
             slices.append(given.slice(first, bucket.contracts))
             first += bucket.contracts
-        return map_tasks(partial(_load, task), self.buckets, slices, executor=self.executor)
+        return slices
 
     def decay_weight(self) -> pl.Expr | None:
         if self.decay == 1:

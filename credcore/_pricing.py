@@ -1,6 +1,6 @@
 """A portfolio priced by one estimator: premiums, balance and the achieved loading."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -14,12 +14,13 @@ from credcore._estimator import (
     credibility_premiums,
     structure_parameters,
 )
+from credcore._methods import METHODS
 from credcore._portfolio import Portfolio
 from credcore._principles import FAMILIES, Named, Principle, asked_loading
 
 _PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
 
-SHARED_PARAMETERS = {
+_SHARED_PARAMETERS = {
     "collective": "The premium of a contract with no experience of its own.",
     "lambda": "The principle's λ, per unit of loss per exposure.",
     "alpha": "The principle's proportional loading α.",
@@ -41,6 +42,16 @@ class Priced:
     achieved_loading: float | None
     total: float
     mean_z: float
+
+    def only(self, *columns: str) -> "Priced":
+        return replace(self, premiums=self.premiums.select(columns))
+
+
+def explain_parameter(method: str, name: str) -> str | None:
+    """A name made at run time, such as one for each level, is explained by its longest prefix."""
+    meanings = {**_SHARED_PARAMETERS, **METHODS[method].parameters}
+    prefixes = [key for key in meanings if name.startswith(key)]
+    return meanings[max(prefixes, key=len)] if prefixes else None
 
 
 def price(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -41,6 +42,19 @@ class Named(Principle):
     family: str
     parameter: float | None = None
     asked_loading: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return named, (self.family, self.parameter, self.asked_loading)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Typed(Principle):
+    """A principle typed as two formulas."""
+
+    formulas: dict[str, str] = field(hash=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse_principle, (self.formulas,)
 
 
 @dataclass(frozen=True)
@@ -141,7 +155,8 @@ def parse_principle(spec: PrincipleSpec) -> Principle | Target:
         return spec
     if isinstance(spec, Mapping) and set(spec) == {"v", "h"}:
         v, h = str(spec["v"]), str(spec["h"])
-        return Principle(parse_arithmetic(v), parse_arithmetic(h), name=f"v = {v}, h = {h}")
+        functions = parse_arithmetic(v), parse_arithmetic(h)
+        return Typed(*functions, name=f"v = {v}, h = {h}", formulas={"v": v, "h": h})
     if not isinstance(spec, str):
         raise InputError(
             f"A principle is a name such as 'esscher:0.1', or both formulas v and h; got {spec!r}."

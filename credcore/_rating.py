@@ -13,7 +13,6 @@ from credcore._findings import Finding, counted
 from credcore._rating_settings import Rating
 
 EFFECTS = ("expense_effect", "override_effect", "rebalance_effect", "cap_effect")
-RATED = ("indicated_rate", "current_rate", "overridden", *EFFECTS, "charged_rate", "charged_amount")
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,8 @@ def rate_premiums(
         fixed=_overridden_rate(premiums, rating, rate_overrides, z_overrides),
     ).with_columns(overridden=fixed.is_not_null())
 
-    current = pl.when(pl.col("in_force") & ~pl.col("overridden")).then("current_rate")
+    is_capped = pl.col("in_force") & (pl.col("periods") > 0) & ~pl.col("overridden")
+    current = pl.when(is_capped).then("current_rate")
     frame = frame.with_columns(
         lowest=_limit(current, rating.max_decrease, -1),
         highest=_limit(current, rating.max_increase, 1),
@@ -103,7 +103,7 @@ def _overridden_rate(
 
 
 def _rebalance_factor(in_force: pl.DataFrame) -> float:
-    """The f at which Σ exposure · clip(f · indicated) meets the indicated total, or comes nearest."""
+    """The f at which Σ exposure · clip(f · indicated) is nearest to the indicated total."""
     exposure = pl.col("renewal_exposure")
     wanted = in_force.select(
         (exposure * (pl.col("indicated_rate") - pl.col("fixed").fill_null(0))).sum()
@@ -149,7 +149,8 @@ def _findings(
     held = rates.filter(pl.col("cap_effect") != 0).select("cap_effect", "renewal_exposure")
     if held.height:
         up = int((held["cap_effect"] < 0).sum())
-        message = f"The caps held back {counted(up, 'increase')} and {counted(held.height - up, 'decrease')}."
+        changes = f"{counted(up, 'increase')} and {counted(held.height - up, 'decrease')}"
+        message = f"The rate caps held back {changes}."
         amount = number(held["cap_effect"].dot(held["renewal_exposure"]))
         yield Finding("note", "rates-capped", message, held.height, amount)
     if rating.rebalance and shortfall:

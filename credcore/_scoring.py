@@ -78,7 +78,7 @@ def _by_decile(premium: Floats, w: Floats, loss: Floats) -> Floats:
     ends = np.append(np.searchsorted(premium, edges, "right", sorter=order), len(order))
     decile = np.empty(len(order), dtype=np.intp)
     decile[order] = np.repeat(np.arange(10), np.diff(ends, prepend=0))
-    return np.array([np.bincount(decile, part, 10) for part in (w, loss, w * premium)]).T
+    return np.array([np.bincount(decile, part, 10) for part in (w, loss, w * premium)], float).T
 
 
 def combined(

@@ -9,6 +9,8 @@ import polars as pl
 from credcore._errors import InputError
 from credcore._findings import Finding
 
+_LONGEST_GAP = 100
+
 
 @dataclass(frozen=True)
 class Census:
@@ -58,6 +60,11 @@ class Census:
         if not earlier:
             first = f" The data starts in {label(min(self.exposed))}." if self.exposed else ""
             raise InputError(f"There is no experience before {label(period)} to price from.{first}")
+        if period - max(earlier) > _LONGEST_GAP:
+            raise InputError(
+                f"Cannot price {label(period)} from experience that ends in {label(max(earlier))}. "
+                "Name the period as the data does."
+            )
         return max(earlier)
 
     def findings(

@@ -66,7 +66,7 @@ def _rate(rows: pl.DataFrame, contracts: int) -> Floats:
 
 
 def _groups(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
-    """The latest label up to the pricing period; where one period has several, the last in order."""
+    """The latest label up to the pricing period; of several in one period, the last in order."""
     groups = {"segment": pl.repeat(WHOLE_PORTFOLIO, contracts, eager=True)}
     numbers = pl.int_range(contracts, dtype=pl.UInt32, eager=True).to_frame("row")
     for name in (c for c in rows.columns if c == "segment" or c.startswith("level_")):

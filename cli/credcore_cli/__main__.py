@@ -1,0 +1,3 @@
+from credcore_cli.main import main
+
+main()

@@ -1,0 +1,87 @@
+"""A seeded, synthetic book of commercial motor fleets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+PRICING_YEAR = 2027
+
+_FIRST_YEAR = 2020
+_SEED = 1980
+_CONTRACTS = 3600
+_INFLATION = 0.04
+_LAPSE_RATE = 0.06
+_LARGE_CLAIM_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class _Trade:
+    name: str
+    share: float
+    typical_vehicles: float
+    claims_per_vehicle: float
+    typical_claim: float
+    risk_spread: float
+
+
+_TRADES = (
+    _Trade("Company cars", 0.34, 22, 0.13, 1900, 0.30),
+    _Trade("Trades and services", 0.28, 12, 0.16, 2100, 0.35),
+    _Trade("Haulage", 0.18, 18, 0.22, 3300, 0.40),
+    _Trade("Couriers", 0.12, 16, 0.32, 1800, 0.45),
+    _Trade("Buses and taxis", 0.08, 25, 0.27, 2700, 0.40),
+)
+
+
+def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The policy-years and the claims. NumPy keeps this generator's draws the same for ever."""
+    random = np.random.RandomState(_SEED)
+    policies = _policies(random)
+    claims = _claims(random, policies.filter(pl.col("Year") < PRICING_YEAR))
+    return policies.select("Policy", "Year", "Trade", "Vehicle years"), claims
+
+
+def _policies(random: np.random.RandomState) -> pl.DataFrame:
+    chosen = random.choice(len(_TRADES), _CONTRACTS, p=[trade.share for trade in _TRADES])
+    trades = pl.DataFrame(_TRADES)[chosen]
+    years = np.arange(_FIRST_YEAR, PRICING_YEAR + 1)
+    joins_later = random.random_sample(_CONTRACTS) < 0.35
+    first = np.sort(np.where(joins_later, random.choice(years[1:], _CONTRACTS), _FIRST_YEAR))
+    after_last = first + random.geometric(_LAPSE_RATE, _CONTRACTS)
+
+    shape = (_CONTRACTS, len(years))
+    size = trades["typical_vehicles"].to_numpy() * random.lognormal(0, 0.9, _CONTRACTS)
+    vehicles = size[:, None] * random.lognormal(0.01, 0.08, shape).cumprod(axis=1)
+    spread = trades["risk_spread"].to_numpy()
+    # A fleet's risk is mostly lasting, but drifts a little as its drivers change.
+    risk = random.gamma(spread**-2, spread**2)[:, None] * random.lognormal(0, 0.04, shape).cumprod(
+        1
+    )
+
+    contract, year = np.nonzero((years >= first[:, None]) & (years < after_last[:, None]))
+    return trades[contract].select(
+        "claims_per_vehicle",
+        "typical_claim",
+        Policy=pl.format("FL-{}", pl.Series(10_001 + contract)),
+        Year=years[year],
+        Trade="name",
+        risk=risk[contract, year],
+        **{"Vehicle years": vehicles[contract, year].clip(min=2).round(1)},
+    )
+
+
+def _claims(random: np.random.RandomState, policies: pl.DataFrame) -> pl.DataFrame:
+    expected = policies["Vehicle years"] * policies["claims_per_vehicle"] * policies["risk"]
+    claims = policies[np.repeat(np.arange(policies.height), random.poisson(expected.to_numpy()))]
+    count = claims.height
+    ordinary = claims["typical_claim"].to_numpy() * random.lognormal(0, 0.9, count)
+    injury = 30_000 * (1 + random.pareto(1.8, count))
+    amount = np.where(random.random_sample(count) < _LARGE_CLAIM_SHARE, injury, ordinary)
+    amount *= (1 + _INFLATION) ** (claims["Year"].to_numpy() - _FIRST_YEAR)
+    day = pl.date("Year", 1, 1) + pl.duration(days=pl.Series(random.randint(0, 340, count)))
+    return (
+        claims.select("Policy", **{"Accident date": day}, Incurred=amount.round(2))
+        .sort("Accident date", maintain_order=True)
+        .select(pl.format("C{}", pl.int_range(100_001, 100_001 + count)).alias("Claim"), pl.all())
+    )

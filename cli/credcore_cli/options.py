@@ -1,0 +1,38 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from credcore_warehouse.locating import find_warehouse
+from credcore_warehouse.storage.layout import Warehouse
+
+WarehouseFlag = Annotated[
+    Path | None,
+    typer.Option(
+        "--warehouse",
+        metavar="DIR",
+        help="The results folder. Default: that of ./credcore.toml, or ./credcore-warehouse.",
+    ),
+]
+PortfolioFlag = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Needed if the warehouse has several.")
+]
+YearFlag = Annotated[
+    int | None, typer.Option(metavar="YEAR", help="The pricing year. Default: the latest.")
+]
+RunFlag = Annotated[
+    int | None, typer.Option("--run", metavar="ID", help="The run. Default: the latest.")
+]
+ByFlag = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Who decides. Default: the system user.")
+]
+HostFlag = Annotated[str, typer.Option(metavar="H", help="The address to listen on.")]
+PortFlag = Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="The port.")]
+
+
+def warehouse_at(folder: Path | None) -> Warehouse:
+    from credcore_cli.terminal import say
+
+    return Warehouse(find_warehouse(folder), say)

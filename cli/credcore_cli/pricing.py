@@ -1,0 +1,157 @@
+"""The commands that make runs: demo, init, run and repeat."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from credcore import InputError
+from credcore_cli.options import HostFlag, PortFlag, WarehouseFlag, warehouse_at
+from credcore_warehouse.locating import SETTINGS_FILE, find_warehouse
+
+if TYPE_CHECKING:
+    from credcore_warehouse.settings import RunSettings
+
+
+def _column(what: str) -> Any:
+    return typer.Option(metavar="COL", help=f"The column of {what}.")
+
+
+def run(
+    source: Annotated[
+        Path, typer.Argument(metavar="[FILE]", help="A credcore.toml, or a file of experience.")
+    ] = Path(SETTINGS_FILE),
+    warehouse: WarehouseFlag = None,
+    year: Annotated[
+        str | None,
+        typer.Option(metavar="Y", help="The period to price. Default: the last with losses + 1."),
+    ] = None,
+    principle: Annotated[
+        str | None, typer.Option(metavar="SPEC", help="Such as net or esscher:loading=0.08.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as bootstrap, calibrated or auto.")
+    ] = None,
+    contract: Annotated[str | None, _column("contract ids")] = None,
+    period: Annotated[str | None, _column("periods")] = None,
+    loss: Annotated[str | None, _column("losses")] = None,
+    exposure: Annotated[str | None, _column("exposures")] = None,
+    segment: Annotated[str | None, _column("segments")] = None,
+    portfolio: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its name. Default: the file's.")
+    ] = None,
+    no_backtest: Annotated[bool, typer.Option("--no-backtest", help="Skip the backtest.")] = False,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Any setting of credcore.toml, such as blank_loss=zero or rating.rebalance=true.",
+        ),
+    ] = None,
+) -> None:
+    """Price a portfolio and publish the results. Flags win over the file."""
+    from credcore_cli.flags import changes_from
+    from credcore_warehouse.settings import load_settings, settings_from
+
+    flags = {
+        "warehouse": warehouse and str(find_warehouse(warehouse)),
+        "portfolio": portfolio,
+        "year": int(year) if year and year.isdecimal() else year,
+        "model.principle": principle,
+        "model.method": method,
+        "model.backtest": False if no_backtest else None,
+        "experience.contract": contract,
+        "experience.period": period,
+        "experience.loss": loss,
+        "experience.exposure": exposure,
+        "experience.segment": segment,
+    }
+    changes = changes_from(flags, assignments or [])
+    source = source / SETTINGS_FILE if (source / SETTINGS_FILE).is_file() else source
+    if source == Path(SETTINGS_FILE) and not source.exists():
+        raise InputError(
+            f"There is no {SETTINGS_FILE} here. Name a file to price, or write the settings with "
+            "`credcore init --from FILE`."
+        )
+    if source.suffix.lower() == ".toml":
+        settings = load_settings(source, changes)
+    else:
+        changes["experience"] = changes.get("experience", {}) | {"path": str(source)}
+        settings = settings_from({"warehouse": str(find_warehouse(None))} | changes, Path())
+    _summarised(settings, _materialized(settings))
+
+
+def _materialized(settings: "RunSettings", prefix: str = "") -> int:
+    from credcore_cli.terminal import progress, say
+
+    with progress() as doing:
+        from dagster_credcore._assets import Watcher
+        from dagster_credcore._materialize import materialize_run
+
+        return materialize_run(settings, Watcher(lambda step: doing(prefix + step), say))
+
+
+def _summarised(settings: "RunSettings", run_id: int) -> None:
+    from credcore_cli.summary import summarise
+
+    summarise(warehouse_at(Path(settings.warehouse)), run_id)
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to write credcore.toml.")
+    ] = Path(),
+    source: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FILE", help="Guess the columns from this file."),
+    ] = None,
+) -> None:
+    """Write a commented credcore.toml."""
+    from credcore_cli.starter import write_starter
+    from credcore_cli.terminal import show
+
+    for line in write_starter(folder, source):
+        show(line)
+
+
+def demo(
+    warehouse: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results folder. Default: in ./credcore-demo."),
+    ] = None,
+    no_serve: Annotated[
+        bool, typer.Option("--no-serve", help="Do not serve the dashboard.")
+    ] = False,
+    host: HostFlag = "127.0.0.1",
+    port: PortFlag = 8050,
+) -> None:
+    """Price a synthetic portfolio for three years, and open the dashboard on it."""
+    from credcore_cli.demo import prepare_demo, run_demo
+    from credcore_cli.serving import dashboard
+    from credcore_cli.terminal import show
+
+    settings_file = prepare_demo(warehouse)
+    settings, run_id = run_demo(settings_file, _materialized)
+    _summarised(settings, run_id)
+    show(f"  {'Files to copy':<20}{settings_file.parent}")
+    if not no_serve:
+        dashboard(Path(settings.warehouse), host, port)
+
+
+def repeat(
+    run_id: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
+    warehouse: WarehouseFlag = None,
+) -> None:
+    """Work a run out again from its record and files, and compare. Publishes nothing."""
+    from credcore_cli.terminal import say, show, show_table
+    from dagster_credcore._repeat import repeat_run
+
+    repetition = repeat_run(warehouse_at(warehouse), run_id)
+    differing = repetition.differing
+    if differing.is_empty():
+        show(f"Run {run_id} repeats: all {repetition.contracts:,} premiums and rates are the same.")
+        return
+    say(f"{differing.height:,} of {repetition.contracts:,} contracts differ. The first:")
+    show_table(differing.columns, differing.head(20).rows())
+    raise typer.Exit(1)

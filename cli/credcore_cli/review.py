@@ -1,0 +1,151 @@
+"""The commands that read results and record decisions."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from credcore import InputError
+from credcore_cli.options import (
+    ByFlag,
+    PortfolioFlag,
+    RunFlag,
+    WarehouseFlag,
+    YearFlag,
+    warehouse_at,
+)
+from credcore_warehouse.storage.layout import Warehouse
+
+if TYPE_CHECKING:
+    from credcore_warehouse.queries.runs import Run
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+FormatFlag = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+
+
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="Such as: SELECT * FROM premiums")],
+    warehouse: WarehouseFlag = None,
+    form: FormatFlag = Format.table,
+) -> None:
+    """Query the results. They cannot be changed."""
+    from credcore_cli.rows import print_rows
+    from credcore_warehouse.queries.summary import user_query
+    from credcore_warehouse.storage.results import published
+
+    with published(warehouse_at(warehouse)) as results, user_query(results, query) as answer:
+        print_rows(*answer, form)
+
+
+def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> None:
+    """List the runs, newest first."""
+    from credcore_cli.rows import print_rows
+    from credcore_warehouse.queries.runs import all_runs
+    from credcore_warehouse.storage.results import published
+
+    columns = ["run_id", "portfolio", "pricing_year", "published_at", "method", "principle"]
+    columns += ["contracts", "charged_total", "is_latest", "approved_by"]
+    with published(warehouse_at(warehouse)) as results:
+        rows = [tuple(run[column] for column in columns) for run in all_runs(results)]
+    print_rows(columns, iter(rows), form)
+
+
+def _find(warehouse: Warehouse, run: int | None, portfolio: str | None, year: int | None) -> "Run":
+    from credcore_warehouse.queries.runs import find_run
+    from credcore_warehouse.storage.results import published
+
+    with published(warehouse) as results:
+        return find_run(results, run, portfolio, year)
+
+
+def export(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="Ends in .xlsx .html .csv .parquet.")],
+    warehouse: WarehouseFlag = None,
+    run: RunFlag = None,
+    portfolio: PortfolioFlag = None,
+    year: YearFlag = None,
+) -> None:
+    """Write a run's rates, workbook or report."""
+    from credcore_warehouse.exports import export_run
+
+    from credcore_cli.terminal import show
+
+    store = warehouse_at(warehouse)
+    found = _find(store, run, portfolio, year)
+    export_run(store, found.id, out)
+    show(f"Wrote run {found.id} ({found['portfolio']}, {found['pricing_year']}) to {out}.")
+
+
+def override(
+    contract: Annotated[str, typer.Argument(metavar="CONTRACT", help="The contract's id.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes on the record.")],
+    rate: Annotated[float | None, typer.Option(help="The rate to charge, per exposure.")] = None,
+    z: Annotated[float | None, typer.Option("--z", help="The credibility factor to use.")] = None,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="End its override.")] = False,
+    warehouse: WarehouseFlag = None,
+    portfolio: PortfolioFlag = None,
+    year: YearFlag = None,
+    by: ByFlag = None,
+) -> None:
+    """Set a contract's rate or z, from the next run of that year."""
+    from credcore_cli.terminal import show
+    from credcore_warehouse import decisions
+
+    if [rate is not None, z is not None, withdraw].count(True) != 1:
+        raise InputError("Give exactly one of --rate, --z and --withdraw.")
+    store, who = warehouse_at(warehouse), by or decisions.system_user()
+    run = _find(store, None, portfolio, year)
+    if withdraw:
+        decisions.withdraw(store, run.id, contract, reason=reason, who=who)
+    else:
+        decisions.override(store, run.id, contract, rate=rate, z=z, reason=reason, who=who)
+    show(f"Recorded. It applies from the next run of {run['portfolio']} for {run['pricing_year']}.")
+
+
+def note(
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="The note.")],
+    contract: Annotated[
+        str | None, typer.Option(metavar="ID", help="The contract. Default: the whole run.")
+    ] = None,
+    warehouse: WarehouseFlag = None,
+    run: RunFlag = None,
+    portfolio: PortfolioFlag = None,
+    year: YearFlag = None,
+    by: ByFlag = None,
+) -> None:
+    """Add a note to a contract or a run."""
+    from credcore_cli.terminal import show
+    from credcore_warehouse import decisions
+
+    store = warehouse_at(warehouse)
+    found = _find(store, run, portfolio, year)
+    decisions.note(store, found.id, contract, text=text, who=by or decisions.system_user())
+    show(f"Noted on {f'contract {contract} in ' if contract else ''}run {found.id}.")
+
+
+def approve(
+    run: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
+    comment: Annotated[str, typer.Option(metavar="TEXT", help="Goes on the record.")] = "",
+    warehouse: WarehouseFlag = None,
+    by: ByFlag = None,
+) -> None:
+    """Make a run the approved one for its year. No later run displaces it."""
+    from credcore_cli.terminal import say, show
+    from credcore_warehouse import decisions
+    from credcore_warehouse.storage.results import published
+
+    store, who = warehouse_at(warehouse), by or decisions.system_user()
+    found = _find(store, run, None, None)
+    with published(store) as results:
+        cautions = decisions.approval_cautions(results, found)
+    decisions.approve(store, run, comment=comment, who=who)
+    for caution in cautions:
+        say(f"Warning: {caution}")
+    show(f"Run {run} is approved for {found['portfolio']}, {found['pricing_year']}, by {who}.")

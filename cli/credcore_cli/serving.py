@@ -1,0 +1,54 @@
+"""The commands that keep running: dashboard and orchestrate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from credcore_cli.options import HostFlag, PortFlag, WarehouseFlag, warehouse_at
+from credcore_warehouse.locating import SETTINGS_FILE
+
+
+def dashboard(
+    warehouse: WarehouseFlag = None,
+    host: HostFlag = "127.0.0.1",
+    port: PortFlag = 8050,
+    user_header: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The header in which a trusted proxy names the user."),
+    ] = None,
+    trusted_proxy: Annotated[
+        list[str] | None, typer.Option(metavar="ADDRESS", help="That proxy's IP address.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name that users reach it by.")
+    ] = None,
+) -> None:
+    """Serve the dashboard.
+
+    Beyond this machine it needs a password, in CREDCORE_PASSWORD, or a proxy's --user-header.
+    """
+    from credcore_dashboard.server import serve
+
+    serve(
+        warehouse_at(warehouse),
+        host,
+        port,
+        user_header=user_header,
+        trusted_proxies=trusted_proxy or [],
+        allowed_hosts=allow_host or [],
+    )
+
+
+def orchestrate(
+    settings: Annotated[
+        list[Path] | None, typer.Argument(metavar="[credcore.toml]...", help="One a portfolio.")
+    ] = None,
+    port: PortFlag = 3000,
+) -> None:
+    """Start Dagster's UI and daemon on 127.0.0.1, with the schedule on."""
+    from dagster_credcore._orchestrate import orchestrate as start
+
+    from credcore_cli.terminal import say
+
+    start(settings or [Path(SETTINGS_FILE)], port, say)

@@ -1,0 +1,86 @@
+"""Each period's totals, and what they show when set beside other periods' or an earlier run's."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore._findings import Finding
+from credcore._hashing import hash_text
+from credcore._portfolio import Portfolio, adjusted
+
+_COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
+
+
+def period_totals(portfolio: Portfolio) -> pl.DataFrame:
+    """A checksum weights each cell by a number drawn from its contract's id."""
+    columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
+    periods = np.array(portfolio.periods, dtype=np.int32)
+    parts = portfolio.map_stored(partial(_bucket_totals, periods), columns)
+    totals = pl.DataFrame({name: np.sum([part[name] for part in parts], 0) for name in parts[0]})
+    return totals.with_columns(period=periods)
+
+
+def _bucket_totals(
+    periods: np.typing.NDArray[np.int32], stored: pl.DataFrame, contracts: pl.DataFrame
+) -> dict[str, np.typing.ArrayLike]:
+    place = np.searchsorted(periods, stored["period"].to_numpy())
+    mark = pl.Series((hash_text(contracts["contract"]) / 2.0**64)[stored["row"].to_numpy()])
+    exposure, loss = adjusted(stored, contracts)
+    sums = {
+        "exposure": stored["exposure"],
+        "loss": stored["loss"],
+        "adjusted_exposure": exposure,
+        "adjusted_loss": loss,
+        "exposure_checksum": mark * stored["exposure"],
+        "loss_checksum": mark * stored["loss"],
+    }
+    return {"cells": np.bincount(place, minlength=len(periods))} | {
+        name: np.bincount(place, cells.to_numpy(), len(periods)) for name, cells in sums.items()
+    }
+
+
+def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+    """A few early claims make the period being priced look like experience."""
+    ratios = (totals["adjusted_loss"] / totals["adjusted_exposure"]).to_list()
+    last = totals.row(-1, named=True)
+    if len(ratios) > 2 and last["cells"] >= 50 and 0 < ratios[-1] < min(ratios[:-1]) / 3:
+        period = label(last["period"])
+        message = (
+            f"Losses per unit of exposure in {period} are under a third of any earlier period's. "
+            f"If {period} is not complete, premiums are too low: give it a development factor, "
+            f"or price it from the earlier periods with --year {period}."
+        )
+        yield Finding("warning", "last-period-light", message)
+
+
+def drift(
+    totals: pl.DataFrame, seen: Mapping[str, pl.DataFrame], label: Callable[[int], str]
+) -> Iterator[Finding]:
+    """Periods whose data is not what an earlier run saw. Each difference is told once."""
+    told = set()
+    differs = pl.any_horizontal(
+        ~pl.col(name).is_close(pl.col(f"{name}_then"), rel_tol=1e-12) for name in _COMPARED
+    )
+    for run, then in seen.items():
+        changed = totals.join(then, "period", suffix="_then").filter(differs).sort("period")
+        for row in changed.iter_rows(named=True):
+            changes = [
+                f"{noun} from {row[f'{name}_then']:{form}} to {row[name]:{form}}"
+                for name, noun, form in (
+                    ("loss", "losses", ",.2f"),
+                    ("exposure", "exposure", ",.2f"),
+                    ("cells", "contracts", ","),
+                )
+                if f"{row[name]:{form}}" != f"{row[f'{name}_then']:{form}}"
+            ]
+            what = ", ".join(changes) or "the totals agree, but not contract by contract"
+            if (row["period"], what) not in told:
+                told.add((row["period"], what))
+                message = (
+                    f"The data for {label(row['period'])} differs from what {run} saw: {what}. "
+                    "Check that late claims or corrections explain it."
+                )
+                amount = row["loss"] - row["loss_then"]
+                yield Finding("warning", "past-data-changed", message, amount=amount)

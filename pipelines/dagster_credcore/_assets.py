@@ -1,0 +1,89 @@
+"""A portfolio's stages as Dagster assets, with their blocking checks."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dagster as dg
+
+from credcore._errors import InputError
+from credcore_warehouse.settings import RunSettings
+from credcore_warehouse.storage.layout import RunError
+from dagster_credcore._stages import Stage, stages
+from dagster_credcore._steps.checks import CHECKS
+from dagster_credcore._steps.work import working
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """Hears what a run is doing, and any wait or repair, in place of Dagster's log."""
+
+    doing: Callable[[str], None]
+    notify: Callable[[str], None]
+
+
+def dagster_name(portfolio: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "_", portfolio).strip("_") or "portfolio"
+
+
+def portfolio_assets(
+    settings: RunSettings,
+    partitions: dg.PartitionsDefinition[str] | None = None,
+    watcher: Watcher | None = None,
+) -> list[dg.AssetsDefinition]:
+    """With `partitions`, each partition's key is the year to price."""
+    every = stages(settings)
+    names = {stage.name for stage in every}
+    return [_asset(settings, stage, names, partitions, watcher) for stage in every]
+
+
+def _asset(
+    settings: RunSettings,
+    stage: Stage,
+    present: set[str],
+    partitions: dg.PartitionsDefinition[str] | None,
+    watcher: Watcher | None,
+) -> dg.AssetsDefinition:
+    group = dagster_name(settings.portfolio)
+    key = dg.AssetKey([group, stage.name])
+    checks = [check for check in CHECKS if check.asset == stage.name]
+    is_last = stage.name == "published_run"
+
+    @dg.asset(
+        key=key,
+        deps=[dg.AssetKey([group, name]) for name in stage.after if name in present],
+        description=stage.description,
+        group_name=group,
+        kinds={"duckdb" if is_last else "polars"},
+        partitions_def=partitions,
+        check_specs=[
+            dg.AssetCheckSpec(check.name, asset=key, description=check.description, blocking=True)
+            for check in checks
+        ],
+    )
+    def run_stage(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
+        year = {"year": int(context.partition_key)} if partitions else {}
+        if watcher:
+            watcher.doing(stage.doing)
+        try:
+            with working(
+                settings.model_copy(update=year),
+                watcher.notify if watcher else context.log.warning,
+                context.run.run_id,
+                first=not stage.after,
+                last=is_last,
+            ) as work:
+                figures = stage.run(work)
+                verdicts = {check.name: check.verdict(work) for check in checks}
+        except (InputError, RunError) as error:
+            raise dg.Failure(str(error), allow_retries=False) from error
+        yield dg.MaterializeResult(
+            metadata=figures,
+            check_results=[
+                dg.AssetCheckResult(check_name=name, passed=v.passed, metadata=v.figures)
+                for name, v in verdicts.items()
+            ],
+        )
+
+    return run_stage

@@ -1,0 +1,93 @@
+"""From credibility premiums to charged rates, with what earlier runs and reviewers have said."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from credcore._diagnostics import CONDITIONAL
+from credcore._experience.totals import drift
+from credcore._findings import Finding
+from credcore._pricing import contract_table
+from credcore._rating import rate_premiums
+from credcore_warehouse.queries import precedents as stored
+from dagster_credcore._steps.ingest import experience, portfolio_of
+from dagster_credcore._steps.model import contract_statistics, credibility_premiums, plan
+from dagster_credcore._steps.work import Work, step
+
+
+@dataclass(frozen=True)
+class Rates:
+    """`table` has a row for each contract. `totals` is empty where no rate may be charged."""
+
+    table: pl.DataFrame
+    totals: dict[str, float]
+    applied_overrides: list[int]
+    findings: tuple[Finding, ...]
+
+
+@step
+def precedents(work: Work) -> stored.Precedents:
+    return stored.precedents(work.warehouse, work.settings.portfolio, experience(work).pricing_year)
+
+
+@step
+def rated_premiums(work: Work) -> Rates:
+    ingested, before, rating = experience(work), precedents(work), work.settings.rating
+    premiums = credibility_premiums(work).premiums
+    table = contract_table(portfolio_of(work), contract_statistics(work), premiums)
+    table = _with_earlier_rates(table, before.rates)
+
+    code = ingested.calendar.code(pl.col("period"))
+    labels = dict(
+        zip(ingested.totals.select(code).to_series(), ingested.totals["period"], strict=True)
+    )
+    findings = list(
+        drift(
+            ingested.totals.with_columns(period=code),
+            before.seen,
+            lambda period: ingested.calendar.label(labels[period]),
+        )
+    )
+    is_conditional = any(finding.kind == CONDITIONAL for finding in plan(work).findings)
+    if is_conditional and not rating.charge_conditional:
+        return Rates(table, {}, [], tuple(findings))
+
+    named = [override["contract"] for override in before.overrides]
+    present = set(table["contract"].filter(table["contract"].is_in(named))) if named else set()
+    applied = [override for override in before.overrides if override["contract"] in present]
+    rates, zs = (
+        {override["contract"]: override[what] for override in applied if override[what] is not None}
+        for what in ("rate", "z")
+    )
+    rated = rate_premiums(table, rating, rates, zs)
+    findings += [*rated.findings, *(_not_applied(name) for name in named if name not in present)]
+    charged = float(rated.rates["charged_amount"].sum())
+    totals = {
+        "charged_total": charged,
+        "indicated_total": charged + rated.shortfall,
+        "rebalance_factor": rated.rebalance_factor,
+        "shortfall": rated.shortfall,
+    }
+    return Rates(rated.rates, totals, [o["decision_id"] for o in applied], tuple(findings))
+
+
+def _with_earlier_rates(table: pl.DataFrame, earlier: pl.DataFrame | None) -> pl.DataFrame:
+    if earlier is not None:
+        joined = table.select("contract").join(earlier, "contract", "left", maintain_order="left")
+        table = table.hstack(joined.drop("contract"))
+
+    def first_of(*names: str) -> pl.Expr:
+        return pl.coalesce(*(name for name in names if name in table), pl.lit(None, pl.Float64))
+
+    return table.with_columns(
+        current_rate=first_of("current_rate", "approved_rate"),
+        prior_rate=first_of("current_rate", "prior_rate"),
+    ).drop("approved_rate", strict=False)
+
+
+def _not_applied(contract: str) -> Finding:
+    message = (
+        f"Contract {contract} has an override but is not in this run, so it was not applied. "
+        "Check the data, or withdraw the override."
+    )
+    return Finding("warning", "override-not-applied", message)

@@ -1,0 +1,99 @@
+"""A run in progress, and what makes a function one of its steps."""
+
+import hashlib
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TypeVar
+
+from credcore._errors import InputError
+from credcore_warehouse.settings import RunSettings
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.master import refuse_without_master
+from credcore_warehouse.storage.scratch import (
+    Scratch,
+    clear_leftovers,
+    discard,
+    missing_folders,
+    scratch_for,
+)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Work:
+    settings: RunSettings
+    warehouse: Warehouse
+    scratch: Scratch
+    executor: Executor | None
+
+
+def step(compute: Callable[[Work], T]) -> Callable[[Work], T]:
+    """Computed once a run, then read back. So a step can ask for any other, in any process."""
+
+    @wraps(compute)
+    def stored(work: Work) -> T:
+        if work.scratch.has(compute.__name__):
+            loaded: T = work.scratch.load(compute.__name__)
+            return loaded
+        result = compute(work)
+        work.scratch.save(compute.__name__, result)
+        return result
+
+    return stored
+
+
+@contextmanager
+def working(
+    settings: RunSettings,
+    notify: Callable[[str], None],
+    run_key: str | None = None,
+    *,
+    first: bool = True,
+    last: bool = True,
+) -> Iterator[Work]:
+    """Some steps of the run `run_key`. Its folder is removed after the `last`, or on any error."""
+    warehouse = Warehouse(Path(settings.warehouse), notify)
+    run_key = run_key or uuid.uuid4().hex
+    name = f"{run_key}-{hashlib.sha256(settings.portfolio.encode()).hexdigest()[:8]}"
+    with warehouse.plain_errors():
+        warehouse.publication()
+        refuse_without_master(warehouse)
+        made = missing_folders(warehouse)
+    try:
+        with (
+            warehouse.plain_errors(),
+            scratch_for(warehouse, name) as scratch,
+            _executor(settings.compute.dask_scheduler) as executor,
+        ):
+            if first:
+                clear_leftovers(warehouse, run_key)
+            yield Work(settings, warehouse, scratch, executor)
+    except BaseException:
+        last = True
+        raise
+    finally:
+        if last:
+            discard(warehouse, name, made)
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("dask_scheduler needs credcore's extra: install credcore[dask].") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]

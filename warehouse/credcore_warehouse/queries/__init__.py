@@ -1,0 +1,1 @@
+"""Questions put to published results. Values reach SQL only as bound parameters."""

@@ -1,0 +1,106 @@
+"""Finding runs, and a run's rows in any view."""
+
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from credcore._errors import InputError, suggest
+from credcore_warehouse.storage.results import Results
+
+if TYPE_CHECKING:
+    import polars as pl
+
+RunView = Literal[
+    "applied_overrides",
+    "backtest_lift",
+    "backtest_summary",
+    "backtests",
+    "claims",
+    "comparisons",
+    "contract_statistics",
+    "experience",
+    "findings",
+    "input_files",
+    "loading_curve",
+    "method_details",
+    "method_totals",
+    "period_totals",
+    "premiums",
+    "rate_change_bands",
+    "rate_change_segments",
+    "rate_changes",
+    "rating_steps",
+    "set_aside",
+    "structure_parameters",
+]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A row of the view `runs`; `run["charged_total"]` gives any of its columns."""
+
+    row: dict[str, Any]
+
+    def __getitem__(self, column: str) -> Any:
+        return self.row[column]
+
+    @property
+    def id(self) -> int:
+        return int(self.row["run_id"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(json.loads(self.row["settings"]))
+
+    def period_label(self, code: int) -> str:
+        """2025, 2025Q3 or 2025-07, for a `period` of any view."""
+        if self.row["period_length"] == "quarter":
+            return f"{code // 10}Q{code % 10}"
+        return (
+            f"{code // 100}-{code % 100:02}" if self.row["period_length"] == "month" else str(code)
+        )
+
+
+def all_runs(results: Results) -> list[Run]:
+    """Newest first."""
+    return [Run(row) for row in results.rows("SELECT * FROM runs ORDER BY run_id DESC")]
+
+
+def find_run(
+    results: Results,
+    run_id: int | None = None,
+    portfolio: str | None = None,
+    year: int | None = None,
+) -> Run:
+    """The run with that id, or else the latest run of the latest pricing year that fits."""
+    runs = all_runs(results)
+    portfolios = sorted({run["portfolio"] for run in runs})
+    if portfolio is not None and portfolio not in portfolios:
+        raise InputError(f"There is no portfolio '{portfolio}'. {suggest(portfolio, portfolios)}")
+    if run_id is None and portfolio is None and len(portfolios) > 1:
+        raise InputError(f"Say which portfolio, with --portfolio: {', '.join(portfolios)}.")
+    wanted = {"run_id": run_id, "portfolio": portfolio, "pricing_year": year}
+    fitting = [run for run in runs if all(v in (None, run[k]) for k, v in wanted.items())]
+    if not fitting:
+        what = (
+            "run" + (f" {run_id}" if run_id is not None else "") + (f" for {year}" if year else "")
+        )
+        raise InputError(f"There is no {what}. `credcore runs` lists them.")
+    return max(fitting, key=lambda run: (run["pricing_year"], run.id))
+
+
+def run_rows(results: Results, view: RunView, run_id: int) -> "pl.DataFrame":
+    """Without the three columns that name the run, and in no set order."""
+    columns = "* EXCLUDE (run_id, portfolio, pricing_year)"
+    return results.frame(f"SELECT {columns} FROM {view}_history WHERE run_id = ?", [run_id])
+
+
+def run_findings(results: Results, run_id: int) -> list[dict[str, Any]]:
+    """The most severe first."""
+    return results.rows(
+        """
+        SELECT severity, kind, message, "rows", amount FROM store.findings WHERE run_id = ?
+        ORDER BY list_position(['critical', 'warning', 'note'], severity), rowid
+        """,
+        [run_id],
+    )

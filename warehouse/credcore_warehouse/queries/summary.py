@@ -1,0 +1,42 @@
+"""A run in a few figures, and users' own SQL."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import duckdb
+
+from credcore._errors import InputError
+from credcore_warehouse.storage.results import Results
+
+
+def collectives(results: Results, run_id: int) -> dict[str, float]:
+    rows = results.rows(
+        """
+        SELECT segment, value FROM store.structure_parameters JOIN store.runs USING (run_id, method)
+        WHERE run_id = ? AND name = 'collective' ORDER BY segment
+        """,
+        [run_id],
+    )
+    return {row["segment"]: row["value"] for row in rows}
+
+
+def z_range(results: Results, run_id: int) -> tuple[float, ...]:
+    """The least, greatest and mean z of the contracts that have experience."""
+    query = "SELECT min(z), max(z), avg(z) FROM store.premiums WHERE run_id = ? AND periods > 0"
+    return tuple(results.rows(query, [run_id])[0].values())
+
+
+@contextmanager
+def user_query(
+    results: Results, query: str
+) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """The column names and the rows, fetched as they are wanted."""
+    try:
+        if not query.strip(" \n;"):
+            raise InputError("The query is empty. Try: SELECT * FROM premiums LIMIT 10")
+        cursor = results.connection.execute(query)
+        batches = iter(lambda: cursor.fetchmany(10_000), [])
+        yield [c[0] for c in cursor.description or ()], (row for rows in batches for row in rows)
+    except duckdb.Error as error:
+        raise InputError(str(error)) from None

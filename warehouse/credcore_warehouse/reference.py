@@ -1,0 +1,70 @@
+"""Every setting as a flat list, for --set, `credcore init` and the reference page."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from pydantic.fields import FieldInfo
+
+from credcore._methods import METHODS
+from credcore._settings import Settings
+from credcore_warehouse.settings import RunSettings
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`table` is empty for a top-level setting; `method` names the one whose option this is."""
+
+    table: str
+    name: str
+    field: FieldInfo
+    method: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.table}.{self.name}" if self.table else self.name
+
+    @property
+    def meaning(self) -> str:
+        return " ".join((self.field.description or "").split())
+
+    @property
+    def default(self) -> Any:
+        return (
+            None if self.field.is_required() else self.field.get_default(call_default_factory=True)
+        )
+
+    @property
+    def is_text(self) -> bool:
+        return self.field.annotation in (str, str | None)
+
+
+def entries() -> list[Entry]:
+    return list(_entries())
+
+
+def _entries() -> Iterator[Entry]:
+    for name, field in RunSettings.model_fields.items():
+        kinds = (field.annotation, *get_args(field.annotation))
+        table = next((k for k in kinds if isinstance(k, type) and issubclass(k, Settings)), None)
+        if table is None:
+            yield Entry("", name, field)
+        else:
+            yield from (Entry(name, *item) for item in table.model_fields.items())
+        for method in METHODS.values() if name == "model" else ():
+            for option in method.options.model_fields.items():
+                yield Entry(name, *option, method.name)
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_toml_key(str(key))} = {toml_value(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}" if value else "{}"
+    # JSON's strings, numbers and lists are TOML's too, but for one character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)

@@ -1,0 +1,16 @@
+"""The warehouse's tables and views. Files named `NNN_*.sql` bring it to format NNN."""
+
+from pathlib import Path
+
+from credcore._errors import InputError
+
+MIGRATIONS = sorted(Path(__file__).parent.glob("[0-9][0-9][0-9]_*.sql"))
+FORMAT = int(MIGRATIONS[-1].name[:3])
+
+
+def refuse_newer(found: int, folder: Path) -> None:
+    if found > FORMAT:
+        raise InputError(
+            f"The warehouse {folder} has format {found}, from a newer credcore; this one reads up "
+            f"to format {FORMAT}. Upgrade credcore. The warehouse was not touched."
+        )

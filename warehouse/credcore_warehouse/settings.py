@@ -1,0 +1,151 @@
+"""credcore.toml. The file, the flags, the component and the reference all follow from this."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from credcore._adjustments import Adjustments
+from credcore._errors import InputError
+from credcore._rating_settings import Rating
+from credcore._settings import Settings
+from credcore_warehouse.locating import DEFAULT_WAREHOUSE, absolute_path, read_toml, relative_path
+from credcore_warehouse.reading import ClaimsSource, ExperienceSource
+
+if TYPE_CHECKING:
+    from credcore._choice import Choice
+
+
+class Model(Settings):
+    """How the premiums are estimated. A method's own options go here too."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str = "bootstrap"
+    """The credibility method, or `auto` for the one with the best backtest score."""
+    principle: str | dict[str, str] = "net"
+    """The premium principle, such as `esscher:loading=0.08`, or `{ v = "x", h = "x * x + 1" }`."""
+    balance: bool = False
+    """Scale each segment's premiums so that they carry exactly the loading asked for."""
+    backtest: bool = True
+    """Score the methods on the last three periods."""
+
+    def choice(self) -> "Choice":
+        from credcore._choice import Choice  # loads Polars
+
+        return Choice(self.method, self.principle, self.balance, self.model_extra or {})
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        if self.choice().method == "auto" and not self.backtest:
+            raise ValueError("method 'auto' chooses by the backtest, which is turned off")
+        return self
+
+
+class Schedule(Settings):
+    """When Dagster reprices the portfolio."""
+
+    cron: str | None = None
+    """When to run, such as `0 6 1 11 *` for 06:00 on 1 November. Unset, there is no schedule."""
+    timezone: str = "UTC"
+    """The time zone of `cron`, such as `Europe/Zurich`."""
+    years_ahead: Annotated[int, Field(ge=0, le=1)] = 1
+    """The open year is the calendar year plus this: 1 prices next year, and 0 this one."""
+    first_year: Annotated[int, Field(ge=1900, le=2200)] = 2000
+    """The earliest pricing year that can be backfilled."""
+    watch_inputs: bool = False
+    """Rerun the open year when an input file changes."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            if name != "UTC":
+                ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{name}' is not a time zone such as 'Europe/Zurich'") from None
+        return name
+
+
+class Compute(Settings):
+    """Where the buckets of contracts are worked on."""
+
+    dask_scheduler: str | None = None
+    """The address of a Dask cluster whose workers see the warehouse. Unset, threads are used."""
+
+
+class RunSettings(Settings):
+    """One portfolio. Paths are relative to the file."""
+
+    portfolio: Annotated[str, Field(min_length=1)]
+    """The portfolio's name in the warehouse. By default, the experience file's name."""
+    warehouse: Annotated[str, Field(min_length=1)] = DEFAULT_WAREHOUSE
+    """The folder that holds the results."""
+    year: int | str | None = None
+    """The period to price, from earlier ones only. By default, the last with losses plus one."""
+    experience: ExperienceSource
+    claims: ClaimsSource | None = None
+    model: Model = Field(default_factory=Model)
+    adjustments: Adjustments = Field(default_factory=Adjustments)
+    rating: Rating = Field(default_factory=Rating)
+    schedule: Schedule = Field(default_factory=Schedule)
+    compute: Compute = Field(default_factory=Compute)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.model.choice().check_levels(self.experience.levels)
+        for name in ("loss", "ratio", "claim_count", "blank_loss") if self.claims else ():
+            if getattr(self.experience, name) is not None:
+                raise ValueError(
+                    f"experience.{name} would be ignored, because the losses come from [claims]. "
+                    "Remove one of the two."
+                )
+        return self
+
+    def with_paths(self, change: Callable[[str], str]) -> Self:
+        sources = {
+            name: source.model_copy(update={"path": change(source.path)})
+            for name, source in (("experience", self.experience), ("claims", self.claims))
+            if source is not None
+        }
+        return self.model_copy(update=sources | {"warehouse": change(self.warehouse)})
+
+    def for_record(self) -> dict[str, Any]:
+        """With paths relative to the warehouse, so that a project can move as a whole."""
+        portable = self.with_paths(lambda path: relative_path(path, self.warehouse))
+        return portable.model_dump(mode="json", exclude_none=True)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], warehouse: Path) -> Self:
+        return cls.checked(record).with_paths(lambda path: absolute_path(path, warehouse))
+
+
+def settings_from(values: Mapping[str, Any], folder: Path) -> RunSettings:
+    """Checked settings whose paths, relative to `folder` in `values`, are absolute."""
+    experience = values.get("experience")
+    path = experience.get("path") if isinstance(experience, Mapping) else None
+    named = {"portfolio": _portfolio_name(path)} | dict(values)
+    return RunSettings.checked(named).with_paths(lambda path: absolute_path(path, folder))
+
+
+def load_settings(path: Path, changes: Mapping[str, Any] | None = None) -> RunSettings:
+    """The settings of a credcore.toml. `changes`, nested as the file is, win over it."""
+    values = read_toml(path)
+    for key, change in (changes or {}).items():
+        both_tables = isinstance(change, Mapping) and isinstance(values.get(key), Mapping)
+        values[key] = values[key] | change if both_tables else change
+    try:
+        return settings_from(values, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _portfolio_name(path: object) -> str:
+    """`motor-*.csv.gz` gives `motor`."""
+    name = Path(path).name if isinstance(path, str) else ""
+    stem = Path(name.removesuffix(".gz")).stem
+    if not Path(str(path)).exists():
+        stem = stem.split("*")[0].split("?")[0].strip("-_ .")
+    return stem or "portfolio"

@@ -1,0 +1,36 @@
+"""DuckDB connections that fetch nothing, and that never share a cached file."""
+
+import tempfile
+import uuid
+from pathlib import Path
+
+import duckdb
+
+# Files in this format open in DuckDB 1.4 clients too.
+_STORAGE_VERSION = "v1.4.0"
+
+
+def connect(path: Path, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+    """Attached to an empty database, because `duckdb.connect(path)` can give stale data."""
+    connection = duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "storage_compatibility_version": _STORAGE_VERSION,
+            # DuckDB would otherwise spill into the current folder.
+            "temp_directory": str(_spill_folder()),
+        }
+    )
+    mode = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_STORAGE_VERSION}'"
+    # ATTACH takes no bound parameters.
+    literal = str(path.absolute()).replace("'", "''")
+    try:
+        connection.execute("SET enable_progress_bar = false")
+        connection.execute(f"ATTACH '{literal}' AS results (TYPE duckdb, {mode}); USE results")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _spill_folder() -> Path:
+    return Path(tempfile.gettempdir()) / f"credcore-{uuid.uuid4().hex}"

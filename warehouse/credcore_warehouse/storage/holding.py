@@ -1,0 +1,56 @@
+"""Holding a folder, so that another process does not clear it away or reuse it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+if sys.platform != "win32":
+    import fcntl
+
+
+@contextmanager
+def hold(folder: Path) -> Iterator[None]:
+    """Any number may hold a folder at once. The system lets go for a killed process."""
+    if sys.platform == "win32":
+        # Windows will not rename a folder that has a file open.
+        with (folder / "held").open("a"):
+            yield
+        return
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_SH)
+        if not os.path.samestat(os.fstat(handle), folder.stat()):
+            raise FileNotFoundError(folder)
+        yield
+    finally:
+        os.close(handle)
+
+
+def take(folder: Path, new_name: Path) -> bool:
+    """Rename a folder that nobody holds, after which nobody can."""
+    try:
+        if sys.platform == "win32":
+            folder.rename(new_name)
+            return True
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            folder.rename(new_name)
+        finally:
+            os.close(handle)
+    except OSError:
+        return False
+    return True
+
+
+def lock_out_clients(database: BinaryIO) -> bool:
+    """Take the lock that DuckDB clients take, until the file is closed. False if one has it."""
+    if sys.platform != "win32":
+        try:
+            fcntl.lockf(database, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True

@@ -1,0 +1,118 @@
+"""Where things are in a warehouse folder, and what goes wrong there."""
+
+import errno
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from credcore._errors import InputError
+from credcore_warehouse.schema import refuse_newer
+
+
+class RunError(Exception):
+    """The disk, the warehouse's own files or a check failed. The message says what is safe."""
+
+
+@dataclass(frozen=True)
+class Publication:
+    """The snapshot behind results.duckdb, and the one that credcore itself reads."""
+
+    format: int
+    results: str
+    reader: str
+
+
+def _silent(_message: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    """A warehouse folder, which need not exist yet. `notify` hears of waits and repairs."""
+
+    folder: Path
+    notify: Callable[[str], None] = field(default=_silent, compare=False)
+
+    @property
+    def results(self) -> Path:
+        return self.folder / "results.duckdb"
+
+    @property
+    def internal(self) -> Path:
+        return self.folder / "internal"
+
+    @property
+    def master(self) -> Path:
+        return self.internal / "master.duckdb"
+
+    @property
+    def snapshots(self) -> Path:
+        return self.internal / "snapshots"
+
+    @property
+    def unpublished(self) -> Path:
+        """Exists from just before the master changes until the change is published."""
+        return self.internal / "unpublished"
+
+    def publication(self) -> Publication | None:
+        try:
+            record = json.loads((self.internal / "published.json").read_bytes())
+            refuse_newer(record["format"], self.folder)
+            return Publication(record["format"], record["results"], record["reader"])
+        except InputError:
+            raise
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+            return None
+
+    def record(self, publication: Publication) -> None:
+        draft = self.internal / "published.draft"
+        with draft.open("w") as file:
+            json.dump(asdict(publication), file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.internal / "published.json")
+        sync_folder(self.internal)
+
+    @contextmanager
+    def plain_errors(self, safe: str = "Nothing was changed.") -> Iterator[None]:
+        """Say in plain words that the disk is full or the folder is closed to us."""
+        try:
+            yield
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            # Polars and DuckDB keep the system's error only as text.
+            code = getattr(error, "errno", None) or _code_in(str(error))
+            if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                reason = os.strerror(code).lower()
+                raise RunError(
+                    f"There is no room to write in {self.folder} ({reason}). {safe} "
+                    "Free some disk space, and try again."
+                ) from None
+            if code in _UNWRITABLE:
+                reason = os.strerror(code).lower()
+                raise InputError(
+                    f"Cannot write in the warehouse folder {self.folder} ({reason}). {safe}"
+                ) from None
+            raise
+
+
+_UNWRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
+
+
+def _code_in(message: str) -> int | None:
+    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, *_UNWRITABLE)
+    return next((code for code in codes if os.strerror(code) in message), None)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a rename survive a power cut."""
+    if os.name == "posix":
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

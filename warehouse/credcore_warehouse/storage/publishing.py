@@ -1,0 +1,122 @@
+"""Making the master's content visible, in one step, whoever has the results open."""
+
+import os
+import shutil
+from collections.abc import Collection
+from datetime import UTC, datetime
+from pathlib import Path
+
+from credcore_warehouse.schema import FORMAT
+from credcore_warehouse.storage.holding import take
+from credcore_warehouse.storage.layout import Publication, RunError, Warehouse, sync_folder
+from credcore_warehouse.storage.snapshot import Snapshot
+
+# Below this size a fresh copy is as quick as updating an old one, and no spare is kept.
+SPARE_FROM_BYTES = 64 * 2**20
+
+
+def publish(warehouse: Warehouse, metadata_blocks: Collection[int]) -> None:
+    """Call with the write lock held and the master closed."""
+    before = warehouse.publication()
+    in_use = {before.results, before.reader} if before else set()
+    if warehouse.results.is_symlink():
+        in_use.add(warehouse.results.readlink().parent.name)
+    _clear(warehouse, in_use)
+    results = _snapshot(warehouse, in_use, metadata_blocks)
+    _swap(warehouse, results, before)
+    # The copy that results.duckdb has just left may now serve credcore's own readers.
+    in_use = {results.folder.name, before.reader if before else ""}
+    reader = _snapshot(warehouse, in_use, metadata_blocks)
+    warehouse.record(Publication(FORMAT, results.folder.name, reader.folder.name))
+    warehouse.unpublished.unlink(missing_ok=True)
+    _clear(warehouse, {results.folder.name, reader.folder.name})
+
+
+def is_current(warehouse: Warehouse) -> bool:
+    """Whether both published copies are whole and hold all that the master does."""
+    publication = warehouse.publication()
+    if publication is None or publication.format < FORMAT or warehouse.unpublished.exists():
+        return False
+    results = Snapshot(warehouse.snapshots / publication.results)
+    return Snapshot(warehouse.snapshots / publication.reader).is_untouched() and (
+        results.is_untouched(warehouse.results) or results.is_edited(warehouse.results)
+    )
+
+
+def _others(warehouse: Warehouse, in_use: Collection[str]) -> list[Snapshot]:
+    folders = warehouse.snapshots.iterdir() if warehouse.snapshots.is_dir() else ()
+    return [Snapshot(folder) for folder in folders if folder.name not in in_use]
+
+
+def _keeps_a_spare(warehouse: Warehouse) -> bool:
+    return os.name == "posix" and warehouse.master.stat().st_size >= SPARE_FROM_BYTES
+
+
+def _snapshot(warehouse: Warehouse, in_use: Collection[str], blocks: Collection[int]) -> Snapshot:
+    snapshot = Snapshot.new_in(warehouse.snapshots)
+    spares = _others(warehouse, in_use) if _keeps_a_spare(warehouse) else []
+    try:
+        if not any(snapshot.update(spare, warehouse.master, blocks) for spare in spares):
+            snapshot.copy(warehouse.master)
+    except BaseException:
+        shutil.rmtree(snapshot.folder, ignore_errors=True)
+        raise
+    return snapshot
+
+
+def _swap(warehouse: Warehouse, snapshot: Snapshot, before: Publication | None) -> None:
+    results, draft = warehouse.results, warehouse.folder / ".results.draft"
+    draft.unlink(missing_ok=True)
+    try:
+        draft.symlink_to(snapshot.database.relative_to(warehouse.folder))
+    except OSError:  # Windows, and some network drives
+        shutil.copy2(snapshot.database, draft)
+    try:
+        if before:
+            _retire(warehouse, Snapshot(warehouse.snapshots / before.results))
+        draft.replace(results)
+    except PermissionError:
+        raise RunError(
+            f"The change is saved, but {results} cannot be replaced while a program has it open. "
+            "Close that program, then run `credcore runs`."
+        ) from None
+    sync_folder(warehouse.folder)
+
+
+def _retire(warehouse: Warehouse, old: Snapshot) -> None:
+    """Keep a client's edits with the copy that they belong to, and away from the new one."""
+    results = warehouse.results
+    log = results.with_name(old.log.name)
+    if not results.is_symlink() and (old.is_edited(results) or log.exists()) and results.is_file():
+        old.folder.mkdir(exist_ok=True)
+        shutil.copyfile(results, old.database)
+    if log.exists():
+        old.folder.mkdir(exist_ok=True)
+        log.replace(old.log)
+
+
+def _clear(warehouse: Warehouse, in_use: Collection[str]) -> None:
+    """Remove old snapshots, except those still open, those edited, and perhaps one spare."""
+    wants_spare = _keeps_a_spare(warehouse)
+    for old in _others(warehouse, in_use):
+        taken = Snapshot.new_in(warehouse.snapshots)
+        if not take(old.folder, taken.folder):
+            continue
+        if taken.has_client():
+            taken.folder.rename(old.folder)
+        elif taken.is_edited() or (taken.log.exists() and taken.log.stat().st_size):
+            _keep_edits(warehouse, taken.folder)
+        elif wants_spare and taken.is_untouched():
+            wants_spare = False
+        else:
+            shutil.rmtree(taken.folder, ignore_errors=True)
+
+
+def _keep_edits(warehouse: Warehouse, folder: Path) -> None:
+    kept = warehouse.folder / "edited" / f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{folder.name[:4]}"
+    kept.parent.mkdir(exist_ok=True)
+    folder.rename(kept)
+    warehouse.notify(
+        f"A SQL client had changed results.duckdb. That copy is kept in {kept}; keep tables of "
+        "your own in another database."
+    )
