@@ -35,6 +35,20 @@ TOTAL_HINT = (
 )
 """Quick to test, and matches whatever `MAYBE_TOTAL` does."""
 
+_IN_OTHER_COLUMNS = [
+    spelling
+    for word in (
+        "Total",
+        "Totals",
+        "Subtotal",
+        "Grand Total",
+        "Summe",
+        "Gesamt",
+        "Totaal",
+        "Totale",
+    )
+    for spelling in (word, word.upper())
+]
 _STATISTIC = r"(?i)^\W*(?:count|mean|avg|min(?:imum)?|max(?:imum)?|check ?sum|anzahl)\W*$"
 _RULE = r"^[-=_*+~`:|\s]*$"
 _UNIT = (
@@ -53,6 +67,20 @@ def subject(label: pl.Expr) -> pl.Expr:
     """What a label is the total of: `North` in `North Total`."""
     words = rf"(?i)^\W*(?:{_TOTAL})(?:\W+(?:for|of)\W+|\W*)|\W+(?:{_TOTAL})\W*$"
     return label.str.replace(words, "")
+
+
+def totals_in_other_columns(raw: pl.DataFrame, layout: Layout) -> pl.Series | None:
+    """For rows such as `A, 2021, Total` under a header like `peril`, the label `peril: Total`."""
+    read = [layout.places.get(role, {}) for role in ("contract", *layout.dates, *layout.numbers)]
+    skipped = {place for places in read for same in places.values() for place in same}
+    labels = []
+    for place, header in enumerate(layout.table.headers):
+        column = raw[cell(place)]
+        if place not in skipped and column.dtype == pl.String:
+            found = column.is_in(_IN_OTHER_COLUMNS)
+            if found.any():
+                labels.append(pl.when(found).then(pl.lit(f"{header}: ") + pl.lit(column)))
+    return pl.select(pl.coalesce(labels)).to_series() if labels else None
 
 
 def classify(
@@ -102,11 +130,12 @@ def classify(
         | (contract.is_null() & names_a_total(label))
         | (~dated & no_period & label.str.contains(f"{PLAIN_TOTAL}|{SURELY_TOTAL}"))
     )
+    brief = pl.col("filled") <= 2
     lone = undated & (pl.col("filled") == 1) & ~figures & label.str.contains(_PROSE)
     note = (
-        (every(used) & (pl.col("filled") <= 2))
+        (every(used) & brief)
         | (lone & ~_begins_an_id(frame.filter(lone)["label"], raw, layout))
-        | (label.str.contains(_FOOTER) & (every(numbers) | (undated & ~figures)))
+        | (label.str.contains(_FOOTER) & ~figures & (undated | (every(numbers) & brief)))
         | (~dated & (pl.col("row") == 0) & (earlier is None) & every(used, _UNIT))
     )
     kind = (
@@ -136,7 +165,8 @@ def _explained(
 ) -> pl.Expr:
     """Whether the rest of a label like `North Total` is a value in the table, or a stock word."""
     subjects = frame.select(subject(text.filter(text.str.contains(MAYBE_TOTAL))).unique())
-    wanted, found = subjects.to_series().implode(), set()
+    wanted = subjects.to_series().implode()
+    found: set[str] = set()
     for batch in (raw, earlier) if subjects.height else ():
         for column in batch.select(pl.col("^cell .*$")) if batch is not None else ():
             values = as_text(column).str.strip_chars()
@@ -156,4 +186,5 @@ def _begins_an_id(labels: pl.Series, raw: pl.DataFrame, layout: Layout) -> pl.Ex
     if ids.is_empty():
         return pl.lit(False)
     following = ids.gather(ids.search_sorted(labels).clip(0, len(ids) - 1))
-    return pl.col("label").is_in(labels.filter(following.str.starts_with(labels)).implode())
+    begun = pl.select(pl.lit(following).str.starts_with(pl.lit(labels))).to_series()
+    return pl.col("label").is_in(labels.filter(begun).implode())

@@ -62,7 +62,7 @@ def open_duckdb(path: Path, wanted: str | None, score: Score, stack: ExitStack) 
     check_width(path, len(headers))
     problem = f"{path} (table '{chosen}') cannot be read"
     with _plain_errors(problem, duckdb.Error):
-        rows = connection.execute(f"SELECT * FROM source.{_quoted(schema)}.{_quoted(name)}")
+        rows = connection.sql(f"SELECT * FROM source.{_quoted(schema)}.{_quoted(name)}")
         batches = _frames(rows.to_arrow_reader(_batch_rows(headers)), problem)
     return Table(path, headers, batches, {"format": "duckdb", "table": chosen})
 

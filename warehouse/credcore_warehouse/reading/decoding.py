@@ -39,12 +39,12 @@ def text_blocks(
 ) -> Iterator[bytes]:
     rest = b""
     for chunk in _as_utf8(path, _chunks(path, file, detected), encoding, detected):
-        text = rest + chunk
         # A CR at the very end may be half of a CRLF.
-        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
-        block, rest = text[:end], text[end:]
-        if block:
-            yield _checked(block)
+        end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
+        if end:
+            yield _checked(b"".join((rest, memoryview(chunk)[:end])))
+            rest = b""
+        rest += chunk[end:]
         if len(rest) > limits.MAX_LINE_BYTES:
             _checked(rest)
     # DOS programs end a file with Ctrl-Z.

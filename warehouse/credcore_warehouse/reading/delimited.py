@@ -27,7 +27,7 @@ from credcore_warehouse.reading.tables import (
 )
 
 _SEPARATORS = "\t;,|~^ "
-_SEPARATOR_LINE = re.compile(rb'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_SEPARATOR_LINE = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t ]*\n', re.IGNORECASE)
 _NOT_A_TABLE = re.compile(
     rb"\s*(?:<\?xml|<!doctype|<html|<table|%PDF|\[?\s*\{\s*\")", re.IGNORECASE
 )
@@ -149,6 +149,8 @@ class _Splitter:
                     break
             if unfinished:
                 raise UnreadableLineError(0, _OPEN_QUOTE)
+        except csv.Error:
+            raise InputError(f"{self.path} has a quote that is not closed.") from None
         except UnreadableLineError as fault:
             # The decoder counts from the end of what it has handed over.
             held = 0 if fault.problem == _OPEN_QUOTE else unfinished.count(b"\n")
@@ -162,8 +164,7 @@ class _Splitter:
         if quoted and (block.count(b'"') % 2 or self._space_before_quote(block)):
             return None
         try:
-            header = mark.join(f'"{name}"' for name in self.names).encode() + b"\n"
-            frame = pl.read_csv(header + block, separator=mark, schema=self.schema)
+            frame = pl.read_csv(block, has_header=False, separator=mark, schema=self.schema)
         except pl.exceptions.PolarsError:
             return None
         if frame.height != lines:

@@ -7,7 +7,7 @@ import polars as pl
 
 SPREADSHEET_ERROR = r"^#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?|#+)$"
 ROUNDED = r"^[0-9][.,][0-9]+E\+[0-9]{2}$"
-UNUSUAL = r"^[\s\u200b\ufeff=#]|[\s\u200b]$|^$|^[0-9]+[.,][0-9]"
+UNUSUAL = r"^[\s\u200b\ufeff=#]|[\s\u200b]$|\xa0|^$|^[0-9]+[.,][0-9]"
 """Matches every id that needs more than copying."""
 
 _EDGES = r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$"
@@ -29,6 +29,12 @@ def trimmed(text: pl.Series) -> pl.Series:
     """Without surrounding spaces, or the ="007" that keeps Excel from dropping zeros."""
     text = text.str.replace_all(_EDGES, "").str.replace(r'^="([^"]*)"$', "$1")
     return text.replace("", None)
+
+
+def look_alikes(ids: pl.Series) -> pl.Series:
+    """The ids that differ from another only by a no-break space."""
+    spaced = ids.str.replace_all("\xa0", " ", literal=True)
+    return (spaced != ids) & spaced.is_in(ids.implode())
 
 
 class IdColumn:

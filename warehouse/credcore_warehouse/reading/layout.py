@@ -32,7 +32,7 @@ class Request:
         name = self.names[role]
         if self.wide and role in NUMBER_ROLES and (found := by_period(name, headers)):
             return found
-        if self.wide and role in ("loss", "ratio"):
+        if self.wide and role in ("loss", "ratio", "claim_count"):
             return by_period("", headers) if name == "loss" or role == "ratio" else {}
         return {"": places} if (places := matching(name, headers)) else {}
 

@@ -6,7 +6,8 @@ import polars as pl
 
 _CODES = (
     "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES "
-    "KRW MAD MXN MYR NGN NOK NZD PEN PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
+    "KRW MAD MXN MYR NGN NOK NZD PEN PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD "
+    "VND ZAR"
 )
 _CURRENCY = (
     rf"(?:(?i:{'|'.join(_CODES.split())}|euros?|s?fr\.?|kr\.?|rs\.?|zł|kč|lei)"
@@ -77,6 +78,11 @@ def _parse_formatted(text: pl.Series, mark: str) -> pl.Series:
     return frame.select(number.when(cell.str.contains(_DASH)).then(0.0)).collect().to_series()
 
 
+def _shapes(text: pl.Series) -> pl.Series:
+    """Only zeros matter to a number's form, so a million values have a few shapes."""
+    return text.str.replace_many(list("23456789"), ["1"] * 8)
+
+
 class NumberColumn:
     """One column of one file. Its decimal mark is whatever some value in it proves."""
 
@@ -89,11 +95,11 @@ class NumberColumn:
         self._doubtful: set[str] = set()
         self._has_integers = False
 
-    def read(self, text: pl.Series, lines: pl.Series) -> pl.Series:
+    def read(self, text: pl.Series) -> pl.Series:
         if self.mark is None:
-            self._learn(text.head(1000), lines.head(1000))
+            self._learn(text.head(1000))
         if self.mark is None and len(text) > 1000:
-            self._learn(text, lines)
+            self._learn(text)
         # A column with a currency shows it from the top, so clean ones are not searched.
         if text.head(1000).str.contains(_CURRENCY).any():
             signed = text.filter(text.str.contains("[1-9]")).str.extract(_CURRENCY, 0)
@@ -101,24 +107,25 @@ class NumberColumn:
             self.currencies |= {_SIGNS.get(sign, sign) for sign in signs}
         return parse_numbers(text, self.mark or ".")
 
-    def _learn(self, text: pl.Series, lines: pl.Series) -> None:
+    def _learn(self, text: pl.Series) -> None:
         self._has_integers = self._has_integers or text.str.contains(r"^[1-9][0-9]{0,2}$").any()
         marked = text.str.contains_any([".", ",", "．", "，"]).fill_null(False)
         if not marked.any():
             return
-        # Only zeros matter to a number's form, so a million values have a few shapes.
-        text, lines = text.filter(marked), lines.filter(marked)
-        shapes = text.str.replace_many(list("23456789"), ["1"] * 8)
-        distinct, counts = shapes.value_counts().get_columns()
+        distinct, counts = _shapes(text.filter(marked)).value_counts().get_columns()
         point, comma = parse_numbers(distinct, "."), parse_numbers(distinct, ",")
         for_point = counts.filter(point.is_not_null() & comma.is_null()).sum()
         for_comma = counts.filter(comma.is_not_null() & point.is_null()).sum()
         if for_point or for_comma:
             self.mark = "." if for_point >= for_comma else ","
-        elif doubtful := distinct.filter(point != comma).to_list():
-            self._doubtful.update(doubtful)
-            first = shapes.is_in(doubtful).arg_true()[0]
-            self.doubt = self.doubt or (lines[first], text[first])
+        else:
+            self._doubtful.update(distinct.filter(point != comma))
+
+    def note_doubt(self, text: pl.Series, lines: pl.Series) -> None:
+        """Given rows of data: `1,616` in a total that is left out leaves nothing to decide."""
+        if self.mark is None and self.doubt is None and self._doubtful:
+            for first in _shapes(text.cast(pl.String)).is_in(list(self._doubtful)).arg_true()[:1]:
+                self.doubt = lines[first], text[first]
 
     def settle(self, neighbours: Iterable["NumberColumn"]) -> str | None:
         """The mark of a column that proved none, if its setting and its neighbours agree on one."""

@@ -128,14 +128,14 @@ class Reader:
                     if spelling == text or text not in self._spellings:
                         self._spellings[text] = spelling
         periods = [form.periods for form in forms]
-        agreed = PeriodColumn.agreed_order(periods)
+        agreed = PeriodColumn.agreed_forms(periods)
         stale = [form.contracts.settle(self._spellings) for form in forms]
         stale += [column.settle(agreed) for column in periods]
         return _settle_marks(files) or any(stale)
 
 
 def _settle_marks(files: list[FileRows]) -> bool:
-    """Give each column with a value like 1,234 the mark that its file, or the other files, prove."""
+    """Give a column with a value like 1,234 the mark that its file, or the others, prove."""
     decided: list[tuple[NumberColumn, str]] = []
     for file in files:
         for role, column in file.forms.numbers.items():

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -49,6 +49,8 @@ class PeriodColumn:
         """Each cell's index, or null where `problem` can say why it has none."""
         if cells.dtype == pl.Datetime:
             cells = cells.dt.date()
+        elif cells.dtype == pl.String:
+            cells = _as_small_integers(cells)
         distinct = cells.unique().drop_nulls()
         if len(distinct) > 1000 and cells.dtype == pl.String:
             cells = cells.str.replace(TIME_OF_DAY, "").str.replace(r"^(\d{5})[.,]\d+$", "$1")
@@ -66,6 +68,8 @@ class PeriodColumn:
         places = [self._place(text, self._forms) for text in texts]
         for text, place in zip(texts, places, strict=True):
             self._changed |= self._given.setdefault(text, place) != place
+        if cells.dtype.is_integer() and places == distinct.to_list():
+            return cells.cast(pl.Int32)
         if cells.dtype == pl.String:
             codes = cells.cast(pl.Enum(distinct)).to_physical()
             return pl.Series(places, dtype=pl.Int32).gather(codes)
@@ -80,7 +84,7 @@ class PeriodColumn:
         if self._kind is None:
             top = cells.drop_nulls().head(10_000).cast(pl.String).value_counts()
             kinds: Counter[Kind] = Counter()
-            for text, count in sorted(top.iter_rows()):
+            for text, count in sorted([*top.iter_rows(), *((text, 0) for text in texts)]):
                 if period := self._meaning(text, self._forms):
                     kinds[period.kind] += count
             self._kind = kinds.most_common(1)[0][0] if kinds else None
@@ -122,18 +126,23 @@ class PeriodColumn:
         return calendar.place(period)
 
     @staticmethod
-    def agreed_order(columns: Iterable["PeriodColumn"]) -> str | None:
-        """The date order of the files that prove one, if they all prove the same."""
-        fitting = (column._best(column._orders) for column in columns)
-        proved = {orders[0] for orders in fitting if len(orders) == 1}
-        return proved.pop() if len(proved) == 1 else None
+    def agreed_forms(columns: Sequence["PeriodColumn"]) -> set[str]:
+        """The forms that some files prove and none contradicts."""
+        agreed: set[str] = set()
+        for fitting in (
+            [column._best(column._orders) for column in columns],
+            [column._best(column._dashed) for column in columns],
+        ):
+            proved = {forms[0] for forms in fitting if len(forms) == 1}
+            agreed |= proved if len(proved) == 1 else set()
+        return agreed
 
-    def settle(self, agreed: str | None) -> bool:
+    def settle(self, agreed: set[str]) -> bool:
         """Fix the form. True if values already read must be read again."""
-        orders = self._best(self._orders)
-        if agreed is not None and agreed in orders:
-            self._orders = orders = [agreed]
-        dashed = self._best(self._dashed)
+        self._orders, self._dashed = orders, dashed = [
+            [form for form in best if form in agreed] or best
+            for best in (self._best(self._orders), self._best(self._dashed))
+        ]
         self._forms = orders[0], dashed[0]
         if self._changed or any(self._place(t, self._forms) != n for t, n in self._given.items()):
             self._given, self._changed, self._kind = {}, False, None
@@ -142,8 +151,8 @@ class PeriodColumn:
             if text := self._first_difference((order, dashed[0])):
                 one, other = (self._known[text][form].days()[0] for form in (orders[0], order))
                 raise InputError(
-                    f"{self.name}: '{text}' could be {_spelt(one)} or {_spelt(other)}, and no other "
-                    f'date tells which. Set date_order = "{orders[0]}" or "{order}".'
+                    f"{self.name}: '{text}' could be {_spelt(one)} or {_spelt(other)}, and no "
+                    f'other date tells which. Set date_order = "{orders[0]}" or "{order}".'
                 )
         undecided = len(dashed) > 1 and self._timeline.length is None
         if undecided and (text := self._first_difference((orders[0], dashed[1]))):
@@ -188,6 +197,12 @@ class PeriodColumn:
         if self._fits[self._forms[0]]:
             found["date order"] = " or ".join(self._best(self._orders))
         return found
+
+
+def _as_small_integers(text: pl.Series) -> pl.Series:
+    """Years and ordinals are quicker to look up as numbers. Other text stays as it is."""
+    numbers = text.cast(pl.Int16, strict=False)
+    return numbers if numbers.null_count() == text.null_count() else text
 
 
 def _spelt(day: date) -> str:

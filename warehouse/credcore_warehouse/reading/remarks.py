@@ -14,10 +14,16 @@ _NOTED: dict[str, tuple[Severity, str, str, str]] = {
     "note": ("note", "text-rows", "text row", "Left out {}."),
     "kept": (
         "warning",
-        "contract-named-total",
+        "total-rows-kept",
         "row",
-        "Kept as a contract {}, because the figures are not the sum of other rows. If they are "
+        "Kept {} as data, because the figures are not the sum of other rows. If they are "
         'totals, set total_rows = "drop".',
+    ),
+    "spaces": (
+        "warning",
+        "similar-ids",
+        "row",
+        "The ids of {} differ from others only by a no-break space, and are separate contracts.",
     ),
     "rounded": (
         "warning",
@@ -57,8 +63,13 @@ def remarks(
         if "start" in layout.dates:
             message = "With no exposure column, exposure is the share of each period in force."
             yield Finding("note", "exposure-from-dates", message)
-        if near := nearly_named("exposure", layout.unused()):
-            message = f"The column {shown(near)} was not used. If it is the exposure, name it in the setting 'exposure'."
+        # In a wide table, any unused column for the first period is likely to be its weight.
+        weights = (name for name in layout.unused() if name.endswith(tuple(layout.periods[:1])))
+        if near := nearly_named("exposure", layout.unused()) or next(weights, None):
+            message = (
+                f"The column {shown(near)} was not used. If it is the exposure, name it in the "
+                "setting 'exposure'."
+            )
             yield Finding("warning", "exposure-not-used", message)
 
 
@@ -79,8 +90,8 @@ def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
             yield Finding("warning", "mixed-currencies", message)
     if layout.wide:
         prefixes = tuple(request.names[role].casefold() for role in layout.numbers)
-        if skipped := [
-            header for header in layout.unused() if header.casefold().startswith(prefixes)
-        ]:
-            message = f"{name}: no period could be read in {', '.join(map(shown, skipped[:5]))}, so these columns were left out."
+        unused = (header for header in layout.unused() if "total" not in header.casefold())
+        if skipped := [header for header in unused if header.casefold().startswith(prefixes)]:
+            listed = ", ".join(map(shown, skipped[:5]))
+            message = f"{name}: left out {listed}, where no period could be read in the header."
             yield Finding("warning", "columns-without-period", message)

@@ -15,6 +15,9 @@ from credcore_warehouse.reading.tables import stored
 from credcore_warehouse.reading.tally import SHOWN, Tally, shown
 from credcore_warehouse.reading.totals import Ledger
 
+Fault = tuple[str, pl.Expr, Callable[[str], str]]
+"""Something that can be wrong: the role, where it is wrong, and what to say of a value."""
+
 
 @dataclass
 class Forms:
@@ -51,6 +54,8 @@ class FileRows:
         for batch in self.layout.table.batches:
             for raw in self.layout.slices(batch):
                 rows = self._checked(self._parsed(self.layout.cells(raw)), raw)
+                for role, column in self.forms.numbers.items():
+                    column.note_doubt(rows[_raw(role)], rows["line"])
                 self._earlier = raw
                 self.count += rows["line"].n_unique() if self.layout.wide else rows.height
                 if rows.height:
@@ -85,7 +90,7 @@ class FileRows:
         if text is None:
             values, raw = finite(cells[stored(role)]), cells[stored(role)]
         else:
-            values, raw = self.forms.numbers[role].read(text, cells["line"]), text
+            values, raw = self.forms.numbers[role].read(text), text
             if held is not None:
                 values, raw = values.fill_null(finite(held)), raw.fill_null(held.cast(pl.String))
         columns = {role: values, _raw(role): raw}
@@ -112,16 +117,19 @@ class FileRows:
             too_long = (number.fill_nan(None).abs() >= limit).fill_null(False)
             columns[_bad(role)] = too_long | columns.get(_bad(role), False)
         if unusual:
-            columns["maybe total"] = text.str.contains(clutter.MAYBE_TOTAL).fill_null(False)
-            rounded = text.str.contains(ids.ROUNDED)
-            self._note("rounded", cells.select("line", label=text).filter(rounded))
+            maybe = text.str.contains(clutter.MAYBE_TOTAL)
+            columns["total name"] = pl.select(pl.when(maybe).then(text)).to_series()
+            labelled = cells.select("line", label=text)
+            self._note("rounded", labelled.filter(text.str.contains(ids.ROUNDED)))
+            if text.str.contains("\xa0", literal=True).any():
+                self._note("spaces", labelled.filter(ids.look_alikes(text)))
         text = self.forms.contracts.read(text, unusual=unusual)
         return {role: text, _raw(role): text} | columns
 
     def _checked(self, rows: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        """The rows of data. The others are noted, reported, or left for the ledger to judge."""
         layout = self.layout
-        if "maybe total" in rows:
-            rows = self._without_known_totals(rows)
+        rows = self._without_known_totals(rows, raw)
         faults = self._faults(rows)
         contract, dated = pl.col("contract"), pl.all_horizontal(pl.col(layout.dates).is_not_null())
         figures = pl.any_horizontal(False, *(pl.col(role).is_not_null() for role in layout.numbers))
@@ -131,49 +139,45 @@ class FileRows:
         if layout.wide:
             odd |= contract == layout.header("contract")
         is_odd = rows.select(odd.fill_null(False)).to_series()
-        suspects = rows.get_column("maybe total", default=None)
-        if is_odd.any():
-            rows = rows.with_row_index("place")
-            others = rows.filter(is_odd).with_columns(dated=dated, figures=figures)
-            others = clutter.classify(others, raw, self._earlier, layout)
-            for kind in ("header", "total", "note"):
-                self._note(kind, others.filter(clutter=kind))
-            left_out = others.filter(pl.col("clutter").is_not_null())["place"]
-            others = others.filter(pl.col("clutter").is_null())
-            # Whether a row of figures without a name, or without a period, is a total shows later.
-            nameless = contract.is_null() | (
-                pl.col("maybe total") if suspects is not None else False
-            )
-            unplaced = nameless & pl.col("no_period") & pl.col("figures")
-            if layout.wide:
-                unplaced = contract.is_null() & pl.col("figures")
-            others = others.with_columns(unplaced=unplaced.fill_null(False))
-            self._report(others.filter(~pl.col("unplaced")), faults)
-            rows = rows.filter(~pl.col("place").is_in(left_out.implode()))
-            waiting = rows["place"].is_in(others.filter("unplaced")["place"].implode())
-            complete = rows.select(dated & contract.is_not_null()).to_series()
-            suspects = waiting if suspects is None else waiting | (rows["maybe total"] & complete)
-            self._ledger.add(rows, layout.dates[0], suspects if suspects.any() else None)
-            return rows.filter(complete)
-        any_suspect = suspects is not None and suspects.any()
-        self._ledger.add(rows, layout.dates[0], suspects if any_suspect else None)
-        return rows
-
-    def _without_known_totals(self, rows: pl.DataFrame) -> pl.DataFrame:
-        if self._total_rows == "keep" or not rows["maybe total"].any():
+        if not is_odd.any():
+            self._ledger.add(rows, layout.dates[0])
             return rows
-        contract = pl.col("contract")
-        known = contract.is_in(list(self.forms.totals)) | contract.str.contains(
-            clutter.SURELY_TOTAL
-        )
-        known = known.fill_null(False)
-        self._note("total", rows.filter(known).select("line", label=contract))
-        return rows.filter(~known)
 
-    def _faults(self, rows: pl.DataFrame) -> list[tuple[str, pl.Expr, Callable[[str], str]]]:
-        """Each thing that can be wrong: the role, where it is wrong, and what to say of a value."""
+        rows, place = rows.with_row_index("place"), pl.col("place")
+        others = rows.filter(is_odd).with_columns(dated=dated, figures=figures)
+        others = clutter.classify(others, raw, self._earlier, layout)
+        for kind in ("header", "total", "note"):
+            self._note(kind, others.filter(clutter=kind))
+        left_out = others.filter(pl.col("clutter").is_not_null())["place"]
+        name = pl.col("total name") if "total name" in rows else pl.lit(None, pl.String)
+        nameless = contract.is_null() | (name.eq_missing(contract) & (not layout.wide))
+        may_be_a_sum = nameless & (pl.col("no_period") | layout.wide) & pl.col("figures")
+        others = others.filter(pl.col("clutter").is_null())
+        self._report(others.filter(~may_be_a_sum), faults)
+
+        complete = dated & contract.is_not_null()
+        waiting = place.is_in(others.filter(may_be_a_sum)["place"].implode())
+        name = pl.when(waiting).then(contract.fill_null("")).when(complete).then(name)
+        rows = rows.filter(~place.is_in(left_out.implode())).with_columns(name.alias("total name"))
+        self._ledger.add(rows, layout.dates[0])
+        return rows.filter(complete)
+
+    def _without_known_totals(self, rows: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        name = pl.col("total name")
+        if (inner := clutter.totals_in_other_columns(raw, self.layout)) is not None:
+            own = name if "total name" in rows else None
+            rows = rows.with_columns(
+                pl.coalesce(own, inner.gather(rows["row"])).alias("total name")
+            )
+        if self._total_rows == "keep" or "total name" not in rows:
+            return rows
+        known = name.is_in(list(self.forms.totals)) | name.str.contains(clutter.SURELY_TOTAL)
+        self._note("total", rows.filter(known).select("line", label=name))
+        return rows.filter(~known.fill_null(False))
+
+    def _faults(self, rows: pl.DataFrame) -> list[Fault]:
         layout = self.layout
-        faults: list[tuple[str, pl.Expr, Callable[[str], str]]] = []
+        faults: list[Fault] = []
 
         def add(role: str, wrong: pl.Expr, problem: str | Callable[[str], str]) -> None:
             faults.append((role, wrong, problem if callable(problem) else lambda _: problem))
@@ -199,9 +203,7 @@ class FileRows:
             add("end", pl.col("end") < pl.col("start"), "is before the start")
         return faults
 
-    def _report(
-        self, rows: pl.DataFrame, faults: list[tuple[str, pl.Expr, Callable[[str], str]]]
-    ) -> None:
+    def _report(self, rows: pl.DataFrame, faults: list[Fault]) -> None:
         if "fields" in rows:
             # The values of a row with the wrong number of fields are not in their columns.
             broken = rows.filter(pl.col("fields").is_not_null()).unique("line", maintain_order=True)
@@ -247,16 +249,18 @@ class FileRows:
                 self.faults.add(1, [(suspect.line, f", column {shown(header)}: {problem}")])
             elif self._total_rows == "keep":
                 continue
-            elif suspect.adds_up or (self._total_rows and (suspect.plain or suspect.doubtful)):
+            elif suspect.adds_up or (
+                self._total_rows and (suspect.plain or suspect.inner or suspect.doubtful)
+            ):
                 self.forms.totals.add(suspect.label)
             elif suspect.doubtful and not self.faults.count:
                 table = self.layout.table
                 raise InputError(
                     f"{table.name}, {table.unit} {suspect.line}: {shown(suspect.label)} looks like "
                     "a total, but its figures are not the sum of other rows. Set total_rows = "
-                    '"drop" to leave its rows out, or "keep" if it is a contract.'
+                    '"drop" to leave its rows out, or "keep" to read them as data.'
                 )
-            elif suspect.plain:
+            elif suspect.plain or suspect.inner:
                 self.noted["kept"].add(len(suspect.gaps), example)
         return len(self.forms.totals) > before
 

@@ -40,8 +40,8 @@ class Source(Settings):
     choice changes their periods."""
 
     total_rows: Literal["keep", "drop"] | None = None
-    """Whether rows that have a period and a contract called `Total` are a contract or totals.
-    Needed only when their figures come close to the sum of other rows without matching it."""
+    """What to do with rows that have a contract and a period but are labelled `Total`. When
+    unset, they are left out if their figures are the sum of other rows."""
 
     @field_validator("encoding")
     @classmethod

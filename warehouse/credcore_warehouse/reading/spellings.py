@@ -136,6 +136,13 @@ def _whole_number(digits: str) -> Readings:
     return {}
 
 
+def _scientific(first: str, rest: str, exponent: str) -> Readings:
+    # With fewer digits than the exponent, the number has been rounded.
+    places = int(exponent)
+    exact = len(rest) >= places and not rest[places:].strip("0")
+    return _whole_number(first + rest[:places]) if exact else {}
+
+
 def _year_last(first: str, second: str, year: str) -> Readings:
     found = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
     if len(year) == len(first) == 2:
@@ -169,6 +176,7 @@ _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
     (r"([12])[,.' ](\d{3})(?:[.,]00?)?", lambda a, b: {ANY_FORM: _part("year", a + b)}),
     (r"(\d{1,8})(?:[.,]0+)?", _whole_number),
     (r"(\d{5})[.,]\d+", _serial),
+    (r"(\d)[.,](\d{3,})e\+0*(\d)", _scientific),
     (rf"{_YEAR_WORD}{_GAP}{_YEAR}", lambda year: {ANY_FORM: _part("year", year)}),
     (rf"(\d{{4}}) ?(?:{_YEAR_WORD}|年度?)", _whole_number),
     (rf"{_YEAR_WORD} ?(\d\d)[-/](\d\d)", lambda a, b: _split_year(str(_full_year(a)), b)),

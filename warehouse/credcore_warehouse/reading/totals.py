@@ -25,6 +25,9 @@ class Suspect:
     is_data: bool
     """It has a contract and a period, and so was read as data."""
     plain: bool
+    """Its contract is a word for total and nothing else."""
+    inner: bool
+    """The word is in a column other than the contract's."""
     gaps: list[float] = field(default_factory=list)
     telling: int = 0
     """How many of its rows match in a way that chance would hardly give."""
@@ -47,10 +50,11 @@ class Ledger:
         self._measures = list(measures)
         self._entries: list[pl.DataFrame] = []
 
-    def add(self, rows: pl.DataFrame, period: str, suspects: pl.Series | None) -> None:
+    def add(self, rows: pl.DataFrame, period: str) -> None:
+        """`rows` may have `total name`: what a suspect is called, and null in the other rows."""
         keys = [pl.col(period).alias("period")]
-        if suspects is not None:
-            label = pl.col("contract").fill_null("")
+        if "total name" in rows and (suspects := rows["total name"].is_not_null()).any():
+            label = pl.col("total name")
             named = subject(label).is_in(rows["contract"].implode()) & (subject(label) != label)
             entries = rows.filter(suspects).select(
                 *keys,
@@ -59,6 +63,7 @@ class Ledger:
                 label=label,
                 plain=label.str.contains(PLAIN_TOTAL),
                 named=named,
+                inner=(label != pl.col("contract")).fill_null(False),
             )
             self._entries.append(entries.with_columns(rows=pl.lit(1, pl.UInt32)))
             rows = rows.with_columns(stretch=suspects.cum_sum()).filter(~suspects)
@@ -70,11 +75,12 @@ class Ledger:
         if not any("label" in entries for entries in self._entries):
             return []
         table = pl.concat(self._entries, how="diagonal").sort("line", maintain_order=True)
-        columns = ["line", "period", "label", "plain", "named", "rows", *self._measures]
+        facts = ["line", "period", "label", "plain", "named", "inner"]
+        figures = ["rows", *self._measures]
         zero: Sums = (0.0,) * (1 + len(self._measures))
         whole: dict[int | None, Sums] = defaultdict(lambda: zero)
         data = table.filter(pl.col("period").is_not_null(), pl.col("label").ne_missing(""))
-        for period, *values in data.select("period", *columns[5:]).iter_rows():
+        for period, *values in data.select("period", *figures).iter_rows():
             for key in (period, None):
                 whole[key] = _plus(whole[key], values)
 
@@ -82,17 +88,18 @@ class Ledger:
         # A subtotal covers the rows since some earlier total, or since the top.
         earlier: dict[int | None, deque[Sums]] = defaultdict(lambda: deque(maxlen=50))
         found: dict[str | int, Suspect] = {}
-        for line, period, label, plain, named, *values in table.select(columns).iter_rows():
+        entries = table.select(*facts, *figures).iter_rows()
+        for line, period, label, plain, named, inner, *values in entries:
             is_data = label != "" and period is not None
             if label is not None:
                 options = [_plus(running[period], start, -1) for start in (zero, *earlier[period])]
                 options.append(_plus(whole[period], values, -1) if is_data else whole[period])
                 gap, fewest = min((_gap(values[1:], sums[1:]), -sums[0]) for sums in options)
-                new = Suspect(label, line, is_data, plain)
+                new = Suspect(label, line, is_data, plain, inner)
                 suspect = found.setdefault(label if is_data else line, new)
                 suspect.gaps.append(gap)
                 if gap <= _EQUAL:
-                    suspect.telling += any(values[1:]) and (-fewest > 1 or named or plain)
+                    suspect.telling += any(values[1:]) and (-fewest > 1 or named or plain or inner)
                     earlier[period].append(running[period])
                     continue
             for key in (period, None) if is_data else ():

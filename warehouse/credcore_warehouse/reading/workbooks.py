@@ -40,7 +40,8 @@ def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) 
             if not (found := matching(wanted, names)):
                 raise InputError(f"{path} has no sheet '{wanted}'. {suggest(wanted, names)}")
             names = [names[found[0]]]
-        heads, scores, hidden = {}, {}, set()
+        heads, scores = {}, {}
+        hidden: set[str] = set()
         for name in names:
             if head := _head(path, book, name, hidden):
                 heads[name] = head, find_header(head, score)
