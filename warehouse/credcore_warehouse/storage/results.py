@@ -33,7 +33,7 @@ class Results:
     connection: duckdb.DuckDBPyConnection
 
     def frame(self, query: str, parameters: Parameters = ()) -> "pl.DataFrame":
-        return self.connection.execute(query, parameters).pl()
+        return self.connection.sql(query, params=parameters or None).pl()
 
     def rows(self, query: str, parameters: Parameters = ()) -> list[dict[str, Any]]:
         cursor = self.connection.execute(query, parameters)
