@@ -6,10 +6,11 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from credcore_cli.terminal import say, show_table
+from credcore_warehouse.exports.csv_text import csv_value
 
 _TABLE_ROWS = 10_000
 
@@ -17,10 +18,7 @@ _TABLE_ROWS = 10_000
 def print_rows(columns: Sequence[str], rows: Iterator[tuple[Any, ...]], form: str) -> None:
     if form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(
-            [str(v).lower() if isinstance(v, bool) else v for v in row] for row in rows
-        )
+        writer.writerows(map(csv_value, row) for row in chain([columns], rows))
     elif form == "json":
         _print_json(_distinct(columns), rows)
     elif columns:

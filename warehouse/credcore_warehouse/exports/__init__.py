@@ -1,0 +1,1 @@
+"""A run as a file: its rates, a workbook or a report."""
