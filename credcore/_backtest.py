@@ -94,10 +94,12 @@ def _findings(
             "note", "backtest-period-skipped", f"The backtest left out {period}. {reason}"
         )
     if summary.is_empty():
-        message = (
-            "The history is too short for a backtest, which needs a period with two before it. "
-            "The premiums have not been tested against later experience."
+        cause = (
+            "No period could be scored in a backtest."
+            if skipped or scores.height
+            else "The history is too short for a backtest, which needs a period with two before it."
         )
+        message = f"{cause} The premiums have not been tested against later experience."
         yield Finding("note", "no-backtest", message)
         return
     if absent := [f"'{name}'" for name in names if name not in summary["method"]]:

@@ -71,8 +71,9 @@ class Cells:
 
     `frame` has `period`, the exposure `w` and the loss per unit of exposure `x`; where claims are
     counted, `claims`; and where they are known singly, `claim_scatter`, their sum of squares about
-    the cell's mean claim. `contracts` has a row for each contract here: its `row` in the
-    portfolio, and whatever was passed to `Portfolio.map`.
+    the cell's mean claim. Under decay, all but `period` and `x` have been multiplied by the
+    weight in `decay`. `contracts` has a row for each contract here: its `row` in the portfolio, and
+    whatever was passed to `Portfolio.map`.
     """
 
     frame: pl.DataFrame

@@ -14,6 +14,7 @@ CONDITIONAL = "conditional-premium"
 _COMMON = 0.05
 _FEW_CELLS = 30
 _HEAVY_CELL = 0.1
+_NET_MISS = 0.02
 
 
 def weighing(portfolio: Portfolio, principle: Principle) -> tuple[Pooled | None, list[Finding]]:
@@ -50,14 +51,38 @@ def _weight_findings(
         yield Finding("warning", "concentrated-weights", message)
 
 
-def premium_findings(principle: Principle, result: Priced) -> Iterator[Finding]:
-    asked, achieved = asked_loading(principle), result.achieved_loading
-    if asked and achieved is not None and abs(achieved - asked) > asked / 4:
+def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[Finding]:
+    is_balanced = "balance_factor" in result.premiums
+    advice = "Set balance = true to scale the premiums to it."
+    if result.projected:
+        advice = "The gap includes the trend that the method projects, which balance would remove."
+    elif is_balanced:
+        advice = "Thin or claim-free segments are not scaled to their own losses: merge them."
+    if asked and abs(achieved - asked) > asked / 4:
         message = (
             f"The premiums carry a loading of {achieved:.1%} over the losses, not the {asked:.1%} "
-            "asked for. Set balance = true to scale them to it."
+            f"asked for. {advice}"
         )
         yield Finding("warning", "loading-missed", message)
+    if not asked and abs(achieved) > _NET_MISS and not result.projected:
+        message = (
+            f"On the past exposure these net premiums come to {abs(achieved):.1%} "
+            f"{'more' if achieved > 0 else 'less'} than the total of the losses. {advice}"
+        )
+        yield Finding("warning", "total-missed", message)
+    if result.projected and is_balanced:
+        message = (
+            "balance scaled the premiums to the level of past losses, which removes the "
+            "portfolio's projected trend. Turn it off, unless the trend setting already brings "
+            "the losses to the level of the period being priced."
+        )
+        yield Finding("warning", "balance-removes-trend", message)
+
+
+def premium_findings(principle: Principle, result: Priced) -> Iterator[Finding]:
+    asked, achieved = asked_loading(principle), result.achieved_loading
+    if asked is not None and achieved is not None:
+        yield from _total_findings(asked, achieved, result)
     premium = result.premiums["premium"]
     if number(premium.min()) <= 0:
         rows = int((premium <= 0).sum())

@@ -1,6 +1,7 @@
 """A method with its principle and options, and the three steps that every method is run through."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -103,14 +104,13 @@ def structure_parameters(
     fitted: dict[str | None, Structure] = {}
     if len(segments) > 1:
         for (segment,), contracts in statistics.group_by("segment"):
-            try:
-                fitted[segment] = _structure(estimator, contracts)
-            except NotApplicableError:
-                continue
+            with suppress(NotApplicableError):
+                if contracts["h_bar"].count() >= 2:
+                    fitted[segment] = method.structure(contracts, model)
     borrowers = tuple(segment for segment in segments if segment not in fitted)
     if borrowers:
         try:
-            fitted[None] = _structure(estimator, statistics)
+            fitted[None] = _whole_structure(estimator, statistics)
         except NotApplicableError as error:
             raise _not_applicable(method.name, error) from None
     if method.refine:
@@ -123,10 +123,22 @@ def structure_parameters(
     )
 
 
-def _structure(estimator: Estimator, contracts: pl.DataFrame) -> Structure:
-    if contracts.height - contracts["h_bar"].null_count() < 2:
-        raise NotApplicableError("it needs two contracts that have a period with h(x) above 0")
-    return estimator.method.structure(contracts, estimator.model)
+def _whole_structure(estimator: Estimator, contracts: pl.DataFrame) -> Structure:
+    """With nothing to borrow from, one contract's H̄ has to serve."""
+    defined = contracts["h_bar"].count()
+    if contracts.height < 2 or not defined:
+        raise NotApplicableError("it needs two contracts, and a period with h(x) above 0")
+    fitted = estimator.method.structure(contracts, estimator.model)
+    if defined > 1:
+        return fitted
+    message = (
+        "Only one contract has a period with a weight h(x) above 0, so nothing shows how contracts "
+        "differ, and an estimated collective is that contract's experience alone. Use a principle "
+        "that weights every period, or a lower threshold."
+    )
+    return replace(
+        fitted, findings=(*fitted.findings, Finding("warning", "one-weighted-contract", message))
+    )
 
 
 def _listed(segments: Sequence[str]) -> str:

@@ -1,22 +1,26 @@
 """`fit` and `rate`: the steps of a run, called in a row on frames in memory."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Integral, Real
 from typing import Any, Literal
 
 import polars as pl
 
 from credcore._adjustments import Adjustments
 from credcore._backtest import Backtest, backtest, choose
+from credcore._cells import number
 from credcore._choice import AUTO, Choice
 from credcore._diagnostics import CONDITIONAL, premium_findings, weighing
 from credcore._errors import CredibilityWarning, InputError
+from credcore._experience.audit import identical
 from credcore._experience.in_memory import experience_of
+from credcore._experience.totals import light_last_period, period_totals
 from credcore._findings import Finding
-from credcore._frames import column_names, standardised
+from credcore._frames import column_names, repeats, standardised
 from credcore._loading import resolve
 from credcore._portfolio import Portfolio, adjusted_cells
 from credcore._pricing import contract_table, price
@@ -104,8 +108,7 @@ def fit(
     adjustments = Adjustments.checked(adjustments or {})
     levels = [levels] if isinstance(levels, str) else levels
     choice.check_levels(levels)
-    if blank_loss not in (None, "zero", "unknown"):
-        raise InputError(f"blank_loss is 'zero' or 'unknown', not {blank_loss!r}.")
+    _check_arguments(year, balance, blank_loss, max_set_aside)
     if claims is not None and claim_count is not None:
         raise InputError("Give either claims or claim_count: the claims are counted.")
 
@@ -117,9 +120,11 @@ def fit(
         "claim_count": claim_count,
         "current_rate": current_rate,
     } | {f"level_{depth}": name for depth, name in enumerate(levels, 1)}
+    rows = standardised(frame, keys | {role: name for role, name in optional.items() if name})
+    claimed = None if claims is None else standardised(claims, keys | {"amount": loss or "loss"})
     experience, labels = experience_of(
-        standardised(frame, keys | {role: name for role, name in optional.items() if name}),
-        None if claims is None else standardised(claims, keys | {"amount": loss or "loss"}),
+        rows,
+        claimed,
         adjustments=adjustments,
         year=year,
         blank_loss=blank_loss,
@@ -128,20 +133,57 @@ def fit(
     )
     if labels is not None and (year is not None or adjustments.uses_time or choice.uses_time):
         raise InputError(f"This fit {_UNORDERED}")
-    result = _fitted(experience.portfolio, choice, experience.findings, labels)
-    if segment is None:
-        result = replace(result, premiums=result.premiums.drop("segment"))
+    findings = [*experience.findings, *_unused_exposure(frame, rows)]
+    if any(finding.kind == "rows-summed" for finding in findings):
+        findings += _identical("row", frame, rows.get_column("loss", default=None))
+    if claimed is not None:
+        findings += _identical("claim", claims, claimed["amount"])
+    result = _fitted(experience.portfolio, choice, findings, labels)
+    unknown = ["segment"] if segment is None else []
+    unknown += [] if labels is None else ["in_force", "renewal_exposure", "current_rate"]
     _warn(result.findings)
-    return result
+    return replace(result, premiums=result.premiums.drop(unknown, strict=False))
+
+
+def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: Any) -> None:
+    if year is not None and (isinstance(year, bool) or not isinstance(year, Integral)):
+        raise InputError(f"year is a whole number, not {year!r}.")
+    if balance not in (True, False):
+        raise InputError(f"balance is True or False, not {balance!r}.")
+    if blank_loss not in (None, "zero", "unknown"):
+        raise InputError(f"blank_loss is 'zero' or 'unknown', not {blank_loss!r}.")
+    if not (isinstance(max_set_aside, Real) and 0 <= float(max_set_aside) <= 1):
+        raise InputError(f"max_set_aside is a fraction from 0 to 1, not {max_set_aside!r}.")
+
+
+def _unused_exposure(frame: Any, rows: pl.DataFrame) -> Iterator[Finding]:
+    alike = [name for name in column_names(frame) if "expos" in str(name).casefold()]
+    if alike and "exposure" not in rows:
+        message = (
+            f"The column '{alike[0]}' was not used, so every period has an exposure of 1. If it "
+            f"is the exposure, pass exposure='{alike[0]}'."
+        )
+        yield Finding("warning", "exposure-unused", message)
+
+
+def _identical(noun: str, frame: Any, amounts: pl.Series | None) -> Iterator[Finding]:
+    repeated = repeats(frame)
+    if rows := int(repeated.sum()):
+        yield identical(
+            noun, rows, None if amounts is None else number(amounts.filter(repeated).sum())
+        )
 
 
 def _fitted(
     portfolio: Portfolio, choice: Choice, found: Sequence[Finding], labels: pl.Series | None
 ) -> Fit:
     findings, method = list(found), choice.method
+    if labels is None:
+        findings += light_last_period(period_totals(portfolio, checksums=False), str)
     if method == AUTO:
-        method, reason = choose(backtest(portfolio, choice), choice)
-        findings.append(reason)
+        tested = backtest(portfolio, choice)
+        method, reason = choose(tested, choice)
+        findings += [*tested.findings, reason]
     principle = resolve(choice.principle, portfolio)
     findings += weighing(portfolio, principle)[1]
     estimator = choice.estimator(method, principle, portfolio)
@@ -173,6 +215,8 @@ def rate(
 ) -> Rated:
     """Charged rates from a fit. The overrides map a contract's id to its rate or its z."""
     rating = Rating.checked(rating or {})
+    if fitted._labels is not None:
+        raise InputError(f"To see which contracts are in force, rating {_UNORDERED}")
     for finding in fitted.findings:
         if finding.kind == CONDITIONAL and not rating.charge_conditional:
             raise InputError(finding.message)

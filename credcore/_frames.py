@@ -46,6 +46,15 @@ def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
         raise InputError(f"Cannot read the frame; does a column mix types? {error}") from None
 
 
+def repeats(frame: Any) -> pl.Series:
+    """Marks each row that equals an earlier one in every column, whether used or not."""
+    if hasattr(frame, "duplicated"):
+        return pl.Series(frame.duplicated().to_numpy())
+    rows = frame.lazy() if isinstance(frame, pl.DataFrame | pl.LazyFrame) else pl.LazyFrame(frame)
+    hashed = pl.struct(pl.exclude(pl.Object)).hash()
+    return rows.select(~hashed.is_first_distinct()).collect().to_series()
+
+
 def _checked(column: pl.Series, role: str) -> pl.Series:
     if role in _NUMBERS:
         return _numbers(column, role)
@@ -55,8 +64,16 @@ def _checked(column: pl.Series, role: str) -> pl.Series:
         column = column.fill_nan(None)
     if column.has_nulls():
         _refuse(column, column.is_null(), "is blank")
-    is_category = isinstance(column.dtype, pl.Categorical | pl.Enum)
-    return column.cast(pl.String) if is_category else column
+    if isinstance(column.dtype, pl.Categorical | pl.Enum):
+        column = column.cast(pl.String)
+    if column.dtype == pl.String:
+        _refuse(column, column == "", "is blank")
+    elif not (column.dtype.is_numeric() or column.dtype.is_temporal()):
+        raise InputError(
+            f"Column '{column.name}' must hold text, numbers or dates, but its type is "
+            f"{column.dtype}."
+        )
+    return column
 
 
 def _numbers(column: pl.Series, role: str) -> pl.Series:

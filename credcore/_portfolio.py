@@ -200,7 +200,7 @@ def _run(
     frame = pl.DataFrame({"period": stored["period"], "w": exposure, "x": loss / exposure})
     frame = frame.hstack(_claim_columns(stored, contracts))
     if decay_weight is not None:
-        frame = frame.with_columns(pl.exclude("period", "x") * decay_weight)
+        frame = frame.with_columns(pl.exclude("period", "x") * decay_weight, decay=decay_weight)
     runs = Runs.of(stored["row"])
     present = contracts if len(runs) == contracts.height else contracts[runs.first(stored["row"])]
     return [task(Cells(frame, runs, present))]

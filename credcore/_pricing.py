@@ -15,8 +15,8 @@ from credcore._estimator import (
     structure_parameters,
 )
 from credcore._methods import METHODS
-from credcore._portfolio import Portfolio
-from credcore._principles import FAMILIES, Named, Principle, asked_loading
+from credcore._portfolio import WHOLE_PORTFOLIO, Portfolio
+from credcore._principles import FAMILIES, Named, asked_loading
 
 _PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
 
@@ -35,6 +35,7 @@ class Priced:
     """`premiums` has a row for each contract of the portfolio, in its order.
 
     `structure` has the columns segment, name and value. `mean_z` is over contracts with cells.
+    `projected` premiums follow a trend of their own, so their total is not meant to match the past.
     """
 
     premiums: pl.DataFrame
@@ -42,6 +43,7 @@ class Priced:
     achieved_loading: float | None
     total: float
     mean_z: float
+    projected: bool = False
 
     def only(self, *columns: str) -> "Priced":
         return replace(self, premiums=self.premiums.select(columns))
@@ -82,9 +84,11 @@ def priced(
         number(own["premium"].dot(statistics["exposure"])),
         number(statistics["loss"].sum()),
     )
-    structure = _parameters(structures, estimator.model.principle, portfolio.excess_loads, factors)
+    structure = _parameters(portfolio, estimator, structures, factors)
     loading = total / losses - 1 if losses > 0 else None
-    return Priced(premiums, structure, loading, total, number(own["z"].mean()))
+    return Priced(
+        premiums, structure, loading, total, number(own["z"].mean()), estimator.method.uses_time
+    )
 
 
 def experienced(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
@@ -120,32 +124,36 @@ def _balance_factors(
     loss, amount = number(totals["loss"].sum()), number(totals["amount"].sum())
     if min(loss, amount) <= 0:
         raise InputError("balance needs total losses and premiums above 0.")
+    factors = dict.fromkeys(portfolio.segments, (1 + loading) * loss / amount)
+    if estimator.method.pools_segments:
+        # Scaling each segment to its own losses would give it full credibility.
+        return factors
     # A thin or claim-free segment would be scaled to its own few losses, or to nothing.
     own = totals.filter(
         pl.col("loss") > 0, pl.col("amount") > 0, ~pl.col("segment").is_in(structures.borrowers)
     )
-    factors = dict.fromkeys(portfolio.segments, (1 + loading) * loss / amount)
     return factors | dict(
         zip(own["segment"], (1 + loading) * own["loss"] / own["amount"], strict=True)
     )
 
 
 def _parameters(
-    structures: Structures,
-    principle: Principle,
-    excess_loads: dict[str, float],
-    balance_factors: dict[str, float],
+    portfolio: Portfolio, estimator: Estimator, structures: Structures, factors: dict[str, float]
 ) -> pl.DataFrame:
-    shared = {}
+    principle, by_segment, shared = estimator.model.principle, structures.by_segment, {}
     if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
         shared[_PARAMETER_NAMES.get(symbol, symbol)] = principle.parameter
-    rows = [
-        (segment, name, value)
-        for segment, fitted in structures.by_segment.items()
-        for name, value in (fitted.parameters | shared).items()
-    ]
-    for name, by_segment in (("excess_load", excess_loads), ("balance_factor", balance_factors)):
-        rows += [(segment, name, value) for segment, value in sorted(by_segment.items())]
+    loads = portfolio.excess_loads
+    if estimator.method.pools_segments:
+        if loads:
+            # Each segment has its own excess load, so each is listed with the one structure.
+            by_segment = dict.fromkeys(portfolio.segments, by_segment[WHOLE_PORTFOLIO])
+        factors = {segment: factor for factor in set(factors.values()) for segment in by_segment}
+    rows = []
+    for segment, fitted in by_segment.items():
+        own = {"excess_load": loads.get(segment, 0.0)} if loads else {}
+        own |= {"balance_factor": factors[segment]} if factors else {}
+        rows += [(segment, *item) for item in (fitted.parameters | shared | own).items()]
     schema = {"segment": pl.String, "name": pl.String, "value": pl.Float64}
     return pl.DataFrame(rows, schema=schema, orient="row")
 

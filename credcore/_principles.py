@@ -238,9 +238,15 @@ def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
 
 
 def _apply(function: Function, x: pl.Series) -> pl.Series:
-    result = function(pl.col("x"))
-    formula = result if isinstance(result, pl.Expr) else pl.lit(result)
-    return x.to_frame("x").with_columns(x=formula.cast(pl.Float64))["x"]
+    try:
+        result = function(pl.col("x"))
+        formula = result if isinstance(result, pl.Expr) else pl.lit(result)
+        return x.to_frame("x").with_columns(x=formula.cast(pl.Float64))["x"]
+    except (TypeError, pl.exceptions.PolarsError) as error:
+        raise InputError(
+            "A principle's v and h each take a Polars expression and give one, as "
+            f"lambda x: (0.1 * x).exp() does. One of them failed: {error}"
+        ) from error
 
 
 def _refuse(faulty: pl.Series, x: pl.Series, fault: str, advice: str = "") -> None:

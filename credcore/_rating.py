@@ -14,6 +14,8 @@ from credcore._rating_settings import Rating
 
 EFFECTS = ("expense_effect", "override_effect", "rebalance_effect", "cap_effect")
 
+_IS_CAPPED = pl.col("in_force") & (pl.col("periods") > 0) & ~pl.col("overridden")
+
 
 @dataclass(frozen=True)
 class Rated:
@@ -43,8 +45,7 @@ def rate_premiums(
         fixed=_overridden_rate(premiums, rating, rate_overrides, z_overrides),
     ).with_columns(overridden=fixed.is_not_null())
 
-    is_capped = pl.col("in_force") & (pl.col("periods") > 0) & ~pl.col("overridden")
-    current = pl.when(is_capped).then("current_rate")
+    current = pl.when(_IS_CAPPED).then("current_rate")
     frame = frame.with_columns(
         lowest=_limit(current, rating.max_decrease, -1),
         highest=_limit(current, rating.max_increase, 1),
@@ -70,7 +71,8 @@ def rate_premiums(
 
 
 def _with_expenses(premium: pl.Expr, rating: Rating) -> pl.Expr:
-    return (premium + rating.fixed_expense) / (1 - rating.variable_expense)
+    """A premium below 0 counts as 0: it may not eat into the expenses, nor be paid out."""
+    return (premium.clip(lower_bound=0) + rating.fixed_expense) / (1 - rating.variable_expense)
 
 
 def _limit(current: pl.Expr, change: float | None, sign: int) -> pl.Expr:
@@ -98,7 +100,7 @@ def _overridden_rate(
         premium = z * own.fill_null(0) + (1 - z) * pl.col("collective")
         if "balance_factor" in premiums:
             premium *= pl.col("balance_factor")
-        choices.append(_with_expenses(premium.clip(lower_bound=0), rating))
+        choices.append(_with_expenses(premium, rating))
     return pl.coalesce(choices)
 
 
@@ -139,6 +141,15 @@ def _rebalance_factor(in_force: pl.DataFrame) -> float:
 def _findings(
     rates: pl.DataFrame, rating: Rating, factor: float, shortfall: float
 ) -> Iterator[Finding]:
+    floored = rates.filter("in_force", pl.col("premium") < 0, ~pl.col("overridden"))
+    if floored.height:
+        message = (
+            f"The premium is below 0 for {counted(floored.height, 'contract')} in force, and was "
+            "taken as 0, so the indicated rate holds expenses and nothing for losses. Override "
+            "those rates, set a claim_cap, or choose another method."
+        )
+        amount = -number(floored["premium"].dot(floored["renewal_exposure"]))
+        yield Finding("warning", "premium-floored", message, floored.height, amount)
     has_caps = rating.max_increase is not None or rating.max_decrease is not None
     if has_caps and rates["current_rate"].null_count() == rates.height:
         message = (
@@ -146,6 +157,14 @@ def _findings(
             "column, or approve last year's run."
         )
         yield Finding("warning", "no-current-rates", message)
+    elif has_caps and (
+        rows := rates.select((_IS_CAPPED & pl.col("current_rate").is_null()).sum()).item()
+    ):
+        message = (
+            f"The rate caps do not apply to {counted(rows, 'renewing contract')} with no current "
+            "rate. Give the missing rates, or review those contracts' changes by hand."
+        )
+        yield Finding("note", "current-rates-missing", message, rows)
     held = rates.filter(pl.col("cap_effect") != 0).select("cap_effect", "renewal_exposure")
     if held.height:
         up = int((held["cap_effect"] < 0).sum())
@@ -156,8 +175,8 @@ def _findings(
     if rating.rebalance and shortfall:
         message = (
             f"The caps and overrides leave the charged total {abs(shortfall):,.2f} "
-            f"{'below' if shortfall > 0 else 'above'} the indicated total, whatever the "
-            "rebalancing factor. Widen the caps, or accept the difference."
+            f"{'below' if shortfall > 0 else 'above'} the indicated total, and no "
+            "rebalancing factor closes the gap. Widen the caps, or accept the difference."
         )
         yield Finding("warning", "rebalance-shortfall", message, amount=shortfall)
     if not 0.8 <= factor <= 1.25:

@@ -1,6 +1,7 @@
 """The settings of the steps after credibility."""
 
 import math
+from numbers import Real
 from typing import Annotated
 
 from pydantic import Field
@@ -26,10 +27,14 @@ class Rating(Settings):
     """Give rates even where the principle ignores claim-free periods and those are common."""
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def check_override(rate: float | None, z: float | None) -> None:
     if (rate is None) == (z is None):
         raise InputError("An override gives either a rate or a z, and not both.")
-    if rate is not None and not 0 <= rate < math.inf:
-        raise InputError(f"An overriding rate must be a number of 0 or more, not {rate}.")
-    if z is not None and not 0 <= z <= 1:
-        raise InputError(f"An overriding z must lie between 0 and 1, not {z}.")
+    if rate is not None and not (_is_number(rate) and 0 <= rate < math.inf):
+        raise InputError(f"An overriding rate must be a number of 0 or more, not {rate!r}.")
+    if z is not None and not (_is_number(z) and 0 <= z <= 1):
+        raise InputError(f"An overriding z must lie between 0 and 1, not {z!r}.")

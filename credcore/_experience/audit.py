@@ -129,6 +129,13 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("warning", kind, message, rows.height, amount)
 
 
+def identical(noun: str, rows: int, amount: float | None) -> Finding:
+    message = (
+        f"Kept {counted(rows, noun)} identical to another. Remove them if they are duplicates."
+    )
+    return Finding("warning", f"identical-{noun}s", message, rows, amount)
+
+
 def _row_findings(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Finding]:
     if rows := int(tally["summed_rows"]):
         message = f"{rows:,} rows share a contract and period with another, and were summed."
@@ -142,13 +149,7 @@ def _row_findings(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Findin
             yield Finding("warning", "bare-claims-list", message, rows)
     for name, noun in (("repeated_rows", "row"), ("repeated_claims", "claim")):
         if rows := int(tally[name]):
-            message = (
-                f"Kept {counted(rows, noun)} identical to another. Remove them from the file if "
-                "they are duplicates."
-            )
-            yield Finding(
-                "warning", f"identical-{noun}s", message, rows, tally.get(f"{name}_amount")
-            )
+            yield identical(noun, rows, tally.get(f"{name}_amount"))
     if rows := int(tally["blank_losses"]):
         fate = "as a loss of 0" if rules.blank_loss == "zero" else "as unknown, and left out"
         message = f"Took {counted(rows, 'blank')} in the loss column {fate}."

@@ -82,7 +82,12 @@ def _same_type(claimants: pl.Series, contracts: pl.Series) -> pl.Series:
             f"The contract ids are {contracts.dtype} in the frame, but {claimants.dtype} in the "
             "claims. Give them one type."
         )
-    return claimants.cast(contracts.dtype)
+    cast = claimants.cast(contracts.dtype, strict=False)
+    if cast.has_nulls():
+        raise InputError(
+            f"The claims have contract ids that do not fit the frame's type, {contracts.dtype}."
+        )
+    return cast
 
 
 def _grouped_dates(period: pl.Series) -> tuple[Finding, ...]:

@@ -13,29 +13,29 @@ from credcore._portfolio import Portfolio, adjusted
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 
-def period_totals(portfolio: Portfolio) -> pl.DataFrame:
-    """A checksum weights each cell by a number drawn from its contract's id."""
-    columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
+def period_totals(portfolio: Portfolio, *, checksums: bool = True) -> pl.DataFrame:
+    """`checksums` adds what `drift` compares: the sums as filed, plain and with each cell weighted
+    by a number drawn from its contract's id.
+    """
+    ids = [portfolio.contracts["contract"]] if checksums else []
     periods = np.array(portfolio.periods, dtype=np.int32)
-    parts = portfolio.map_stored(partial(_bucket_totals, periods), columns)
+    parts = portfolio.map_stored(
+        partial(_bucket_totals, periods), ids + portfolio.excess_load_columns()
+    )
     totals = pl.DataFrame({name: np.sum([part[name] for part in parts], 0) for name in parts[0]})
     return totals.with_columns(period=periods)
 
 
 def _bucket_totals(
     periods: np.typing.NDArray[np.int32], stored: pl.DataFrame, contracts: pl.DataFrame
-) -> dict[str, np.typing.ArrayLike]:
+) -> dict[str, np.typing.NDArray[np.generic]]:
     place = np.searchsorted(periods, stored["period"].to_numpy())
-    mark = pl.Series((hash_text(contracts["contract"]) / 2.0**64)[stored["row"].to_numpy()])
     exposure, loss = adjusted(stored, contracts)
-    sums = {
-        "exposure": stored["exposure"],
-        "loss": stored["loss"],
-        "adjusted_exposure": exposure,
-        "adjusted_loss": loss,
-        "exposure_checksum": mark * stored["exposure"],
-        "loss_checksum": mark * stored["loss"],
-    }
+    sums = {"adjusted_exposure": exposure, "adjusted_loss": loss}
+    if "contract" in contracts:
+        mark = pl.Series((hash_text(contracts["contract"]) / 2.0**64)[stored["row"].to_numpy()])
+        for name in ("exposure", "loss"):
+            sums |= {name: stored[name], f"{name}_checksum": mark * stored[name]}
     return {"cells": np.bincount(place, minlength=len(periods))} | {
         name: np.bincount(place, cells.to_numpy(), len(periods)) for name, cells in sums.items()
     }
@@ -50,7 +50,7 @@ def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iter
         message = (
             f"Losses per unit of exposure in {period} are under a third of any earlier period's. "
             f"If {period} is not complete, premiums are too low: give it a development factor, "
-            f"or price it from the earlier periods with --year {period}."
+            f"or price it from the earlier periods with year = {period} (--year)."
         )
         yield Finding("warning", "last-period-light", message)
 

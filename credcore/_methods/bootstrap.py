@@ -90,7 +90,8 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     n = repeated["periods"]
     noise = m2.mean(repeated["boot_var"] * n / (n - 1))
     between = max(0.0, q - noise)
-    collective_error = q / defined.height if supplied is None else 0.0
+    spread = q if defined.height > 1 else noise
+    collective_error = spread / defined.height if supplied is None else 0.0
     return Structure(
         {"u": u, "q": q, "p": p, "phi": phi}
         | {"collective": collective if supplied is None else supplied},

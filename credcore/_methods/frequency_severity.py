@@ -115,6 +115,5 @@ FREQUENCY_SEVERITY = Method(
     refuses=claims.refuse_uncounted,
     statistics=claims.statistics,
     structure=structure,
-    refine=claims.refit_under_decay(structure),
     premiums=premiums,
 )

@@ -1,6 +1,5 @@
 """Jewell's hierarchical model, to any depth: variances going up, premiums coming down."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -31,7 +30,7 @@ class Tree:
 
 def _levels(contracts: pl.DataFrame) -> list[str]:
     """From the top. A lone segment is a level of one node, which changes nothing."""
-    numbered = [name for name in contracts.columns if re.fullmatch(r"level_\d+", name)]
+    numbered = [name for name in contracts.columns if name.startswith("level_")]
     return ["segment", *sorted(numbered, key=lambda name: (len(name), name))]
 
 
@@ -80,7 +79,7 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
         z = siblings.z(a)
         premium = z * siblings.y + (1 - z) * premium[siblings.parent]
         mse = (1 - z) * a + (1 - z) ** 2 * mse[siblings.parent]
-        results = {f"{name}_z": z, f"{name}_premium": premium}
+        results = {f"z_{name}": z, f"premium_{name}": premium}
         nodes = nodes.with_columns(pl.DataFrame(results)[level.numbers])
 
     shown = levels if len(runs[0]) > 1 else levels[1:]
@@ -114,7 +113,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
         z=exposure / (exposure + fitted["within"] / a) if a else pl.lit(0.0)
     ).select(
         *blend(z, pl.col("h_bar"), pl.col("parent_premium")),
-        *(f"{name}_{result}" for name in tree.shown for result in ("z", "premium")),
+        *(f"{result}_{name}" for name in tree.shown for result in ("z", "premium")),
         rmse=((1 - z) * a + (1 - z) ** 2 * pl.col("parent_mse")).sqrt(),
     )
 
@@ -124,8 +123,8 @@ def newcomers(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.S
     levels = _levels(contracts)
     premium = pl.repeat(fitted["collective"], contracts.height, eager=True)
     for depth, name in enumerate(levels, 1):
-        known = fitted.detail.nodes.select(*levels[:depth], f"{name}_premium").unique()
-        premium = _looked_up(contracts, known)[f"{name}_premium"].fill_null(premium)
+        known = fitted.detail.nodes.select(*levels[:depth], f"premium_{name}").unique()
+        premium = _looked_up(contracts, known)[f"premium_{name}"].fill_null(premium)
     return premium
 
 

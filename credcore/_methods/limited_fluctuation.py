@@ -82,6 +82,5 @@ LIMITED_FLUCTUATION = Method(
     refuses=claims.refuse_uncounted,
     statistics=claims.statistics,
     structure=structure,
-    refine=claims.refit_under_decay(structure),
     premiums=premiums,
 )

@@ -44,11 +44,11 @@ def test_premiums_and_errors_are_those_of_the_best_linear_predictor(estimator):
     collective = (inverse @ column(fit, "h_bar")).sum() / inverse.sum()
     for name, covariance in covariances.items():
         wanted = collective + covariance @ inverse @ (column(fit, "h_bar") - collective)
-        assert_allclose(column(fit, "premium" if name == "contract" else f"{name}_premium"), wanted)
+        assert_allclose(column(fit, "premium" if name == "contract" else f"premium_{name}"), wanted)
     gain = true @ inverse
     mse = np.diag(true - gain @ true) + (1 - gain.sum(axis=1)) ** 2 / inverse.sum()
     assert_allclose(column(fit, "rmse") ** 2, mse)
-    assert_allclose(column(fit, "collective"), column(fit, "level_2_premium"))
+    assert_allclose(column(fit, "collective"), column(fit, "premium_level_2"))
 
 
 @pytest.mark.parametrize("grouping", [{"segment": "sector"}, {"levels": ["sector"]}])
@@ -71,7 +71,7 @@ def test_new_business_gets_its_nearest_known_parents_premium(labels, known):
     frame = with_newcomer(tree(), 999, **dict(zip(("line", "region", "town"), labels, strict=True)))
     fit = fitted(frame)
     relative = fit.premiums.filter(segment="1", level_1="10", level_2="1").row(0, named=True)
-    premiums = [parameter(fit, "collective"), *(relative[f"{name}_premium"] for name in PATH)]
+    premiums = [parameter(fit, "collective"), *(relative[f"premium_{name}"] for name in PATH)]
     assert len(set(premiums)) == 4
     assert column(fit, "premium")[-1] == premiums[known]
 

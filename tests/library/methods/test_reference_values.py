@@ -69,7 +69,7 @@ def test_hierarchical_matches_actuar(data, group, estimator, tolerance):
     )
     groups = fit.premiums.unique("level_1").sort(pl.col("level_1").cast(int))
     for name in ("z", "premium"):
-        assert_allclose(groups[f"level_1_{name}"], wanted[f"{name}_by_level"][0], tolerance)
+        assert_allclose(groups[f"{name}_level_1"], wanted[f"{name}_by_level"][0], tolerance)
         assert_allclose(column(fit, name), wanted[f"{name}_by_level"][1], tolerance)
 
 
