@@ -3,8 +3,8 @@
 import sys
 import warnings
 
+from benchmarks.markdown import DOCS, rewrite
 from benchmarks.validation import actuar, backtests, papers, simulation
-from benchmarks.validation.page import PAGE, rewritten
 from benchmarks.validation.portfolios import data_folder
 from credcore import CredibilityWarning
 
@@ -16,9 +16,7 @@ def main() -> None:
         tables |= actuar.real_tables(folder) | backtests.tables(folder)
     else:
         print("CREDCORE_REFERENCE_DATA is unset: kept the tables on real data.", file=sys.stderr)
-    page = rewritten(PAGE.read_text(encoding="utf-8"), tables)
-    PAGE.write_text(page, encoding="utf-8", newline="\n")
-    print(f"Rewrote {len(tables)} tables in {PAGE}")
+    rewrite(DOCS / "validation.md", tables)
 
 
 if __name__ == "__main__":

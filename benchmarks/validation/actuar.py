@@ -9,8 +9,9 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 import credcore
+from benchmarks.markdown import table
 from benchmarks.validation import portfolios
-from benchmarks.validation.page import reference, table
+from benchmarks.validation.portfolios import reference
 from credcore import known
 
 _HEADER = ("model", "estimator", "premiums", "z")

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import credcore
+from benchmarks.markdown import table
 from benchmarks.validation import portfolios
-from benchmarks.validation.page import table
 
 Fitter = Callable[..., credcore.Fit]
 Summary = dict[str, dict[str, Any]]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special, stats
 
-from benchmarks.validation.page import reference, table
+from benchmarks.markdown import table
+from benchmarks.validation.portfolios import reference
 from credcore import known
 
 

@@ -1,11 +1,19 @@
 """The public portfolios, under the column names that `credcore.fit` expects."""
 
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from benchmarks.validation.page import FIXTURES
+from benchmarks.markdown import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def reference(name: str) -> Any:
+    return json.loads((FIXTURES / "reference" / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def data_folder() -> Path | None:

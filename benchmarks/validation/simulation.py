@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 import credcore
-from benchmarks.validation.page import table
+from benchmarks.markdown import table
 from benchmarks.validation.truths import SIMULATORS, Simulator, Truth
 
 _BAYES = "exact Bayes"

@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
-from credcore_warehouse.locating import find_warehouse
+from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, find_warehouse
 from credcore_warehouse.storage.layout import Warehouse
+
+DEMO_FOLDER = Path("credcore-demo")
 
 WarehouseFlag = Annotated[
     Path | None,
@@ -33,6 +35,11 @@ PortFlag = Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="The 
 
 
 def warehouse_at(folder: Path | None) -> Warehouse:
+    """For the commands that read or review. Beside a demo and nothing else, they use the demo."""
     from credcore_cli.terminal import say
 
-    return Warehouse(find_warehouse(folder), say)
+    found, demo = find_warehouse(folder), DEMO_FOLDER / DEFAULT_WAREHOUSE
+    if folder is None and not found.exists() and not Path(SETTINGS_FILE).exists() and demo.is_dir():
+        say(f"Using the demo's results, in {demo}.")
+        found = demo.absolute()
+    return Warehouse(found, say)

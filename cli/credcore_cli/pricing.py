@@ -126,7 +126,7 @@ def demo(
     host: HostFlag = "127.0.0.1",
     port: PortFlag = 8050,
 ) -> None:
-    """Price a synthetic portfolio for three years, and open the dashboard on it."""
+    """Price a synthetic portfolio, and serve the dashboard."""
     from credcore_cli.demo import prepare_demo, run_demo
     from credcore_cli.serving import dashboard
     from credcore_cli.terminal import show

@@ -20,7 +20,7 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
         say(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
 
     asked, achieved = run["asked_loading"], run["achieved_loading"]
-    loading = "none: there are no losses" if achieved is None else f"{achieved:+.1%} over losses"
+    loading = "none: there are no losses" if achieved is None else f"{achieved:+z.1%} over losses"
     charged = run["charged_total"]
     warnings = sum(finding["severity"] != "note" for finding in findings)
     lines = {

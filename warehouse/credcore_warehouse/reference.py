@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -35,6 +35,11 @@ class Entry:
         return (
             None if self.field.is_required() else self.field.get_default(call_default_factory=True)
         )
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        kinds = (self.field.annotation, *get_args(self.field.annotation))
+        return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
 
     @property
     def is_text(self) -> bool:

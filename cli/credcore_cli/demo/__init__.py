@@ -5,7 +5,7 @@ from pathlib import Path
 
 from credcore._errors import InputError
 from credcore_cli.demo.portfolio import PRICING_YEAR, simulate
-from credcore_cli.options import warehouse_at
+from credcore_cli.options import DEMO_FOLDER, warehouse_at
 from credcore_warehouse import decisions
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, relative_path
 from credcore_warehouse.queries.runs import all_runs
@@ -18,7 +18,7 @@ _TEMPLATE = Path(__file__).with_name(SETTINGS_FILE)
 
 def prepare_demo(warehouse: Path | None) -> Path:
     """Write the files, unless they are there: the user may have edited them. Gives the settings."""
-    folder = (warehouse / "demo-files" if warehouse else Path("credcore-demo")).absolute()
+    folder = (warehouse / "demo-files" if warehouse else DEMO_FOLDER).absolute()
     settings_file = folder / SETTINGS_FILE
     if settings_file.exists():
         return settings_file

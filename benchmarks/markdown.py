@@ -1,0 +1,29 @@
+"""Markdown tables, and their places in a page of the docs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> str:
+    """The first `labels` columns are text, and the rest are aligned as numbers."""
+    rule = ["---"] * labels + ["--:"] * (len(header) - labels)
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
+
+
+def rewritten(page: Path, tables: Mapping[str, str]) -> str:
+    text = page.read_text(encoding="utf-8")
+    for name, content in tables.items():
+        opening, closing = f"<!-- table: {name} -->", f"<!-- end: {name} -->"
+        before, _, rest = text.partition(opening)
+        if closing not in rest:
+            raise SystemExit(f"{page} has no '{opening}' followed by '{closing}'.")
+        text = f"{before}{opening}\n\n{content}\n\n{rest[rest.index(closing) :]}"
+    return text
+
+
+def rewrite(page: Path, tables: Mapping[str, str]) -> None:
+    page.write_text(rewritten(page, tables), encoding="utf-8", newline="\n")
+    print(f"Rewrote {len(tables)} tables in {page}")

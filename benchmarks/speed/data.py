@@ -1,0 +1,46 @@
+"""Seeded portfolios: uneven exposures, and gamma losses about each contract's own mean."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow.parquet as pq
+
+_CELLS_AT_ONCE = 5_000_000
+
+
+def _parts(contracts: int, periods: int) -> Iterator[pl.DataFrame]:
+    random = np.random.default_rng(2026)
+    step = _CELLS_AT_ONCE // periods
+    for first in range(0, contracts, step):
+        count = min(step, contracts - first)
+        size = np.repeat(random.lognormal(3, 1, count), periods)
+        mean = np.repeat(random.gamma(4, 0.25, count), periods)
+        exposure = (size * random.uniform(0.7, 1.3, len(size))).round(4)
+        shape = exposure / 10 + 0.5
+        yield pl.DataFrame(
+            {
+                "contract": np.repeat(np.arange(first, first + count) + 1, periods),
+                "period": np.tile(np.arange(2026 - periods, 2026), count),
+                "exposure": exposure,
+                "loss": random.gamma(shape, mean * exposure / shape).round(6),
+            }
+        )
+
+
+def portfolio(contracts: int, periods: int = 10) -> pl.DataFrame:
+    return pl.concat(_parts(contracts, periods), rechunk=True)
+
+
+def shuffled_with_text_ids(frame: pl.DataFrame) -> pl.DataFrame:
+    text = "POL-" + pl.col("contract").cast(pl.String).str.zfill(8) + "/A"
+    return frame.sample(fraction=1, shuffle=True, seed=1).with_columns(text.alias("contract"))
+
+
+def write_parquet(path: Path, contracts: int) -> Path:
+    """A part at a time, because the largest portfolio need not fit in memory."""
+    with pq.ParquetWriter(path, portfolio(1).to_arrow().schema) as writer:
+        for part in _parts(contracts, 10):
+            writer.write_table(part.to_arrow())
+    return path

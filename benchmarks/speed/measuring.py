@@ -1,0 +1,58 @@
+"""Timing calls and commands. Rivals take turns, so that a busy moment slows them alike."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+_BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
+# A child's peak memory starts at its parent's, so a small process in between does the waiting.
+_WAITER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+open(sys.argv[1], "w").write(f"{time.perf_counter() - start} {usage.ru_maxrss}")
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_bytes: int | None = None
+
+
+Work = Callable[[], Cost]
+
+
+def call(function: Callable[[], object], scale: float = 1) -> Cost:
+    start = time.perf_counter()
+    function()
+    return Cost((time.perf_counter() - start) * scale)
+
+
+def command(*arguments: str | Path) -> Cost:
+    with tempfile.NamedTemporaryFile("r") as record:
+        waiter = [sys.executable, "-c", _WAITER, record.name, *map(os.fspath, arguments)]
+        done = subprocess.run(waiter, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise SystemExit(f"{' '.join(waiter[4:])} failed:\n{done.stderr}")
+        seconds, peak = record.read().split()
+    return Cost(float(seconds), int(peak) * _BYTES_PER_UNIT)
+
+
+def in_turns(works: Sequence[Work], repeats: int) -> list[Cost]:
+    """Each one's median time, and highest peak of memory."""
+    rounds = [[work() for work in works] for _ in range(repeats)]
+    return [
+        Cost(
+            statistics.median(cost.seconds for cost in costs),
+            max(cost.peak_bytes or 0 for cost in costs) or None,
+        )
+        for costs in zip(*rounds, strict=True)
+    ]

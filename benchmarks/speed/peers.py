@@ -1,0 +1,77 @@
+"""The same work in other packages. One that is not installed gives None."""
+
+import importlib.util
+import math
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import scipy.stats
+
+from benchmarks.speed.measuring import Cost, Work, call, command
+from credcore._cells import Floats
+
+_R_SCRIPT = Path(__file__).with_name("actuar.R")
+_SAMPLE = 5_000
+_AT_ONCE = 100
+
+
+def scipy_bootstrap(frame: pl.DataFrame, periods: int, esscher: float) -> Work:
+    """1,000 resamples of each contract's H̄: timed on a sample, and scaled to them all."""
+    w, loss = (frame[name].to_numpy().reshape(-1, periods) for name in ("exposure", "loss"))
+    sample = min(_SAMPLE, len(w))
+
+    def h_bar(top: Floats, bottom: Floats, axis: int) -> Floats:
+        return np.asarray(top.sum(axis) / bottom.sum(axis))
+
+    def resample() -> None:
+        for first in range(0, sample, _AT_ONCE):
+            rows = slice(first, min(sample, first + _AT_ONCE))
+            x = loss[rows] / w[rows]
+            b = w[rows] * np.exp(esscher * x)
+            scipy.stats.bootstrap(  # type: ignore[call-overload]
+                (b * x, b), h_bar, n_resamples=1000, paired=True, axis=1, method="percentile", rng=1
+            )
+
+    resample()
+    return lambda: call(resample, len(w) / sample)
+
+
+def _has_actuar() -> bool:
+    loading = ["Rscript", "-e", "library(actuar); library(data.table)"]
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(loading, capture_output=True).returncode
+    )
+
+
+def actuar_script(csv: Path) -> Work | None:
+    return (lambda: command("Rscript", _R_SCRIPT, csv)) if _has_actuar() else None
+
+
+def actuar_cm(csv: Path, mean_premium: float) -> Work | None:
+    """Only `cm` and `predict`, on data already in its wide layout."""
+
+    def work() -> Cost:
+        printed = subprocess.check_output(["Rscript", _R_SCRIPT, csv], text=True)
+        seconds, found = map(float, printed.split())
+        if not math.isclose(found, mean_premium, rel_tol=1e-9):
+            raise SystemExit(f"actuar's mean premium is {found}, and credcore's {mean_premium}.")
+        return Cost(seconds)
+
+    return work if _has_actuar() else None
+
+
+def actuarcredibility(frame: pl.DataFrame) -> Work | None:
+    if importlib.util.find_spec("actuarcredibility") is None:
+        return None
+    model = importlib.import_module("actuarcredibility").BuhlmannStraubModel
+    table = frame.with_columns(ratio=pl.col("loss") / pl.col("exposure")).to_pandas()
+
+    def price() -> object:
+        return model().fit(table, "contract", "ratio", "exposure").credibility_premium()
+
+    price()
+    return lambda: call(price)
