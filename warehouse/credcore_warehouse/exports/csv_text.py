@@ -22,11 +22,15 @@ def csv_bytes(frame: "pl.DataFrame") -> bytes:
         if isinstance(column.dtype, pl.List):
             column = column.cast(pl.List(pl.String)).list.join(" / ")
         if isinstance(column.dtype, pl.String | pl.Categorical | pl.Enum):
-            text = column.cast(pl.String)
-            guarded = text.str.replace_all(_FORMULA, "${1}'${2}")
-            column = text.zip_with(text.str.contains(f"^(?:{_HARMLESS})$"), guarded)
+            column = csv_texts(column.cast(pl.String))
         columns.append(column.alias(_guarded(column.name)))
     return pl.DataFrame(columns).write_csv(datetime_format="%Y-%m-%d %H:%M:%S%.f").encode()
+
+
+def csv_texts(texts: "pl.Series") -> "pl.Series":
+    """A column of text as `csv_bytes` writes it."""
+    guarded = texts.str.replace_all(_FORMULA, "${1}'${2}")
+    return texts.zip_with(texts.str.contains(f"^(?:{_HARMLESS})$"), guarded)
 
 
 def csv_value(value: object) -> object:
