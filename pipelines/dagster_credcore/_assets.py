@@ -1,7 +1,7 @@
 """A portfolio's stages as Dagster assets, with their blocking checks."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,17 +31,29 @@ def portfolio_assets(
     settings: RunSettings,
     partitions: dg.PartitionsDefinition[str] | None = None,
     watcher: Watcher | None = None,
+    upstream: Sequence[dg.AssetDep] = (),
 ) -> list[dg.AssetsDefinition]:
-    """With `partitions`, each partition's key is the year to price."""
-    every = stages(settings)
-    names = {stage.name for stage in every}
-    return [_asset(settings, stage, names, partitions, watcher) for stage in every]
+    """With `partitions`, each partition's key is the year to price. `upstream` writes the files."""
+    group, every = dagster_name(settings.portfolio), stages(settings)
+    own = {stage.name: dg.AssetDep([group, stage.name]) for stage in every}
+    assets = []
+    for stage in every:
+        deps = [own[name] for name in stage.after if name in own] or upstream
+        assets.append(_asset(settings, stage, deps, partitions, watcher))
+    return assets
+
+
+def year_notice(settings: RunSettings) -> str:
+    return (
+        f"The setting year = {settings.year} is for `credcore run`. In Dagster each partition "
+        "prices its own year."
+    )
 
 
 def _asset(
     settings: RunSettings,
     stage: Stage,
-    present: set[str],
+    deps: Sequence[dg.AssetDep],
     partitions: dg.PartitionsDefinition[str] | None,
     watcher: Watcher | None,
 ) -> dg.AssetsDefinition:
@@ -52,7 +64,7 @@ def _asset(
 
     @dg.asset(
         key=key,
-        deps=[dg.AssetKey([group, name]) for name in stage.after if name in present],
+        deps=deps,
         description=stage.description,
         group_name=group,
         kinds={"duckdb" if is_last else "polars"},
@@ -64,6 +76,8 @@ def _asset(
     )
     def run_stage(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
         year = {"year": int(context.partition_key)} if partitions else {}
+        if year and settings.year is not None and is_last:
+            context.log.warning(year_notice(settings))
         if watcher:
             watcher.doing(stage.doing)
         try:

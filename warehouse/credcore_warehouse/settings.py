@@ -51,12 +51,12 @@ class Schedule(Settings):
     """When to run, such as `0 6 1 11 *` for 06:00 on 1 November. Unset, there is no schedule."""
     timezone: str = "UTC"
     """The time zone of `cron`, such as `Europe/Zurich`."""
-    years_ahead: Annotated[int, Field(ge=0, le=1)] = 1
-    """The open year is the calendar year plus this: 1 prices next year, and 0 this one."""
+    years_ahead: Annotated[int, Field(ge=0, le=2)] = 1
+    """A scheduled run prices its calendar year plus this: 1 is next year, and 0 this one."""
     first_year: Annotated[int, Field(ge=1900, le=2200)] = 2000
     """The earliest pricing year that can be backfilled."""
     watch_inputs: bool = False
-    """Rerun the open year when an input file changes."""
+    """Rerun the open year, the one last scheduled, when an input file's contents change."""
 
     @field_validator("timezone")
     @classmethod

@@ -60,7 +60,8 @@ def working(
     """Some steps of the run `run_key`. Its folder is removed after the `last`, or on any error."""
     warehouse = Warehouse(Path(settings.warehouse), notify)
     run_key = run_key or uuid.uuid4().hex
-    name = f"{run_key}-{hashlib.sha256(settings.portfolio.encode()).hexdigest()[:8]}"
+    # Each asset may load the settings anew. After an edit, it must not build on the earlier steps.
+    name = f"{run_key}-{hashlib.sha256(settings.model_dump_json().encode()).hexdigest()[:12]}"
     with warehouse.plain_errors():
         warehouse.publication()
         refuse_without_master(warehouse)
