@@ -1,0 +1,55 @@
+"""The Dash app: its frame, its pages and the headers on every answer."""
+
+import logging
+
+from dash import Dash, _dash_renderer
+from flask import Response, request
+
+from credcore_dashboard import deciding, downloads, frame
+from credcore_dashboard.access import Access
+from credcore_dashboard.notices import announce_error
+from credcore_dashboard.pages import contracts, what_if
+from credcore_warehouse.storage.layout import Warehouse
+
+_SCRIPT_PATHS = ("/_dash-component-suites/", "/assets/")
+
+
+def create_app(warehouse: Warehouse, access: Access) -> Dash:
+    # Mantine 3 renders nothing under Dash's default React.
+    _dash_renderer._set_react_version("19.2.4")  # type: ignore[no-untyped-call]
+    app = Dash(
+        __name__,
+        title="credcore",
+        update_title=None,
+        suppress_callback_exceptions=True,
+        add_log_handler=False,
+        on_error=announce_error,
+        shared_storage=None,
+        enable_mcp=False,
+    )
+    app.logger.setLevel(logging.WARNING)
+    app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
+        "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
+    )
+    app.layout = frame.layout()
+    for part in (frame, contracts, what_if, deciding, downloads):
+        part.register(app, warehouse)
+
+    # The browser itself then refuses any outside host, and any script that users' text holds.
+    policy = (
+        f"default-src 'self'; script-src 'self' {' '.join(app.csp_hashes())}; "
+        "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; font-src 'self' data:; "
+        "frame-ancestors 'none'; base-uri 'none'; form-action 'self'"
+    )
+
+    def protect(response: Response) -> Response:
+        response.headers["Content-Security-Policy"] = policy
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        response.headers["Referrer-Policy"] = "same-origin"
+        if not request.path.startswith(_SCRIPT_PATHS):
+            response.headers["Cache-Control"] = "no-store"
+        return response
+
+    app.server.before_request(access.admit)
+    app.server.after_request(protect)
+    return app

@@ -1,0 +1,55 @@
+// The few things that need no server: each turns a choice or a click into a link.
+(function () {
+  // What no longer applies once a wider choice has changed.
+  const NARROWER = {
+    portfolio: ["year", "run", "segment", "contract", "against", "principle", "method", "balance", "v", "h"],
+    year: ["run", "against"],
+    run: ["against"],
+  };
+  const skip = () => window.dash_clientside.no_update;
+  const trigger = () => {
+    const context = window.dash_clientside.callback_context;
+    const only = context.triggered.length === 1 && context.triggered_id;
+    return only ? { id: context.triggered_id, value: context.triggered[0].value } : null;
+  };
+
+  window.dash_clientside = window.dash_clientside || {};
+  window.dash_clientside.credcore = {
+    pick(_values, place) {
+      const picked = trigger();
+      if (!picked || !place) return skip();
+      const name = picked.id.picks;
+      if ((picked.value ?? null) === (place.query[name] ?? null)) return skip();
+      const query = new URLSearchParams(place.query);
+      [name, ...(NARROWER[name] || [])].forEach((key) => query.delete(key));
+      if (picked.value) query.set(name, picked.value);
+      const path = place.path === "/contract" && !query.has("contract") ? "/contracts" : place.path;
+      return `${path}?${query}`;
+    },
+
+    openContract(_clicks, place) {
+      const contract = trigger()?.value?.points?.[0]?.customdata;
+      if (typeof contract !== "string") return skip();
+      const { portfolio, year, run, segment } = place.query;
+      const query = { portfolio, year, run, ...(segment ? { segment } : {}), contract };
+      return `/contract?${new URLSearchParams(query)}`;
+    },
+
+    entitle(place) {
+      document.title = place.title;
+    },
+
+    // The search box is the grid's own filter on the id, so the download follows it too.
+    async search(text) {
+      const grid = await window.dash_ag_grid.getApiAsync("contracts");
+      const filter = text?.trim();
+      await grid.setColumnFilterModel("contract", filter ? { filterType: "text", type: "contains", filter } : null);
+      grid.onFilterChanged();
+    },
+  };
+
+  window.dashAgGridComponentFunctions = {
+    ContractLink: ({ value, data }) =>
+      data ? window.React.createElement(window.dash_core_components.Link, { href: data.href }, value) : "…",
+  };
+})();

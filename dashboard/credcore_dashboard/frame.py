@@ -1,0 +1,195 @@
+"""What surrounds every page: the links, the choice of run, and news of later runs."""
+
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
+
+from credcore import InputError
+from credcore._errors import suggest
+from credcore_dashboard import formats
+from credcore_dashboard.access import current_user
+from credcore_dashboard.notices import explain
+from credcore_dashboard.pages import changes, contract, contracts, data, model, overview, what_if
+from credcore_dashboard.parts import Node, alert, badge, picker
+from credcore_dashboard.view import View, address, naming, parse_query, viewing
+from credcore_warehouse.queries.review.portfolio import segments
+from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.results import NoResultsError
+
+PAGES: dict[str, tuple[str, Callable[[View], list[Node]]]] = {
+    "/": ("Overview", overview.layout),
+    "/contracts": ("Contracts", contracts.layout),
+    "/contract": ("Contracts", contract.layout),
+    "/changes": ("Changes", changes.layout),
+    "/model": ("Model", model.layout),
+    "/what-if": ("What if", what_if.layout),
+    "/data": ("Data", data.layout),
+}
+_UNSEGMENTED = ("/contract", "/data")
+_BLUES = "#e7f3fb #d0e6f5 #a1cbe9 #6fafdd #4897d2 #2585c6 #0072b2 #00649d #00568a #004671"
+_THEME = {
+    "primaryColor": "brand",
+    "colors": {"brand": _BLUES.split()},
+    "defaultRadius": "sm",
+    "fontFamily": "var(--font)",
+}
+
+
+def layout() -> Node:
+    page = dcc.Loading(
+        html.Div(html.Div("Loading…", className="starting"), id="page"),
+        target_components={"page": "children"},
+        overlay_style={"visibility": "visible", "opacity": 0.5},
+        custom_spinner=dmc.Loader(className="spinner"),
+        delay_show=300,
+    )
+    children = [
+        dcc.Location(id="url", refresh="callback-nav"),
+        dcc.Store(id="decided"),
+        dmc.NotificationContainer(id="notices", position="bottom-right"),
+        page,
+    ]
+    return dmc.MantineProvider(children, theme=_THEME, forceColorScheme="light")
+
+
+def register(app: Dash, warehouse: Warehouse) -> None:
+    @app.callback(
+        Output("page", "children"),
+        Input("url", "pathname"),
+        Input("url", "search"),
+        Input("decided", "data"),
+    )
+    def show_page(path: str | None, search: str | None, _decided: int | None) -> Node:
+        path = (path or "").rstrip("/") or "/"
+        try:
+            with viewing(warehouse, parse_query(search)) as view:
+                content = _framed(view, path)
+        except Exception as error:
+            content = [_masthead(None, path), html.Main(_failure(error, "/"))]
+        # A new key stops React from carrying a grid's rows or a form's text to the next page.
+        return html.Div(content, key=uuid.uuid4().hex)
+
+    @app.callback(
+        Output("news", "children"),
+        Input("watch", "n_intervals"),
+        State("place", "data"),
+        prevent_initial_call=True,
+    )
+    def watch_for_runs(_ticks: int, place: dict[str, Any]) -> Node:
+        with viewing(warehouse, place["query"]) as view:
+            if view.runs[0].id == place["newest"]:
+                return no_update
+            return _news(view, place["path"], since=place["newest"])
+
+    for function, source in (
+        ("pick", Input({"picks": ALL}, "value")),
+        ("openContract", Input({"opens": ALL}, "clickData")),
+    ):
+        app.clientside_callback(
+            ClientsideFunction("credcore", function),
+            Output("url", "href", allow_duplicate=True),
+            source,
+            State("place", "data", allow_optional=True),
+            prevent_initial_call=True,
+        )
+    app.clientside_callback(ClientsideFunction("credcore", "entitle"), Input("place", "data"))
+
+
+def _framed(view: View, path: str) -> list[Node]:
+    names, segment = segments(view.results, view.run), view.scope.segment
+    try:
+        if path not in PAGES:
+            raise InputError(f"There is no page at {path}.")
+        if segment is not None and segment not in names and path not in _UNSEGMENTED:
+            hint = suggest(segment, names) if len(names) <= 20 else ""
+            raise InputError(f"Run {view.run.id} has no segment '{segment}'. {hint}")
+        content = PAGES[path][1](view)
+    except Exception as error:
+        content = [_failure(error, view.link("/", segment=None))]
+    name = view.query.get("contract") or PAGES.get(path, ("Not found",))[0]
+    title = f"{name} · {view.run['portfolio']} {view.period} · credcore"
+    place = {"path": path, "query": view.query, "title": title, "newest": view.runs[0].id}
+    return [
+        dcc.Store(id="place", data=place),
+        dcc.Interval(id="watch", interval=5_000),
+        _masthead(view, path),
+        _run_bar(view, [] if path in _UNSEGMENTED else names),
+        html.Main([html.Div(_news(view, path, since=view.runs[0].id), id="news"), *content]),
+    ]
+
+
+def _failure(error: Exception, home: str) -> Node:
+    if isinstance(error, NoResultsError):
+        return alert("Nothing to review yet", str(error), "brand")
+    back = dcc.Link("Go to the overview.", href=home)
+    return alert("This page cannot be shown", [explain(error), " ", back])
+
+
+def _masthead(view: View | None, path: str) -> Node:
+    current = PAGES[path][0] if path in PAGES else None
+    links = [
+        dcc.Link(
+            title,
+            href=view.link(to) if view else to,
+            className="current" if title == current else "",
+        )
+        for to, (title, _) in PAGES.items()
+        if to != "/contract"
+    ]
+    brand = dcc.Link([html.Img(src="/assets/icon.svg", alt=""), "credcore"], "/", className="brand")
+    user = html.Span(f"Reviewing as {current_user()}", className="user")
+    return html.Header(html.Div([brand, html.Nav(links), user], className="band"))
+
+
+def _run_bar(view: View, segment_names: list[str]) -> Node:
+    run = view.run
+    own = [other for other in view.runs if other["portfolio"] == run["portfolio"]]
+    portfolios = sorted({other["portfolio"] for other in view.runs})
+    years = sorted({other["pricing_year"] for other in own}, reverse=True)
+    runs = {str(r.id): _run_label(r) for r in own if r["pricing_year"] == run["pricing_year"]}
+    pickers = [
+        picker("portfolio", "Portfolio", {name: name for name in portfolios}, run["portfolio"]),
+        picker("year", "Pricing year", {str(y): str(y) for y in years}, view.query["year"]),
+        picker("run", "Run", runs, view.query["run"]),
+    ]
+    if len(segment_names) > 1:
+        options = {name: name for name in segment_names}
+        search = {
+            "searchable": True,
+            "clearable": True,
+            "limit": 500,
+            "placeholder": "All segments",
+        }
+        pickers.append(picker("segment", "Segment", options, view.scope.segment, **search))
+    status = badge("Approved", "teal") if run["is_approved"] else badge("Not approved", "gray")
+    about = html.Span(f"{run['method']}, {formats.principle(run['principle'])}", className="about")
+    state = html.Div([about, status], className="state")
+    return html.Div(html.Div([*pickers, state], className="band"), className="run-bar")
+
+
+def _run_label(run: Run) -> str:
+    mark = " · approved" if run["is_approved"] else " · latest" if run["is_latest"] else ""
+    return f"{run.id} · {formats.moment(run['published_at'])}{mark}"
+
+
+def _news(view: View, path: str, since: int) -> Node:
+    """Of a later run for the same year, or else of any published since the page was opened."""
+    year = view.run["portfolio"], view.run["pricing_year"]
+    later = [
+        run
+        for run in view.runs
+        if run.id > view.run.id and (run["portfolio"], run["pricing_year"]) == year
+    ]
+    if later:
+        run, href = later[0], address(path, {**view.query, **naming(later[0]), "against": None})
+        words = f"Run {run.id} is a later run for {run['pricing_year']}. "
+    elif (run := view.runs[0]).id > since:
+        href = address("/", naming(run))
+        words = f"Run {run.id} has been published: {run['portfolio']}, {run['pricing_year']}. "
+    else:
+        return None
+    return alert(None, [words, dcc.Link(f"Open run {run.id}", href=href)], "brand")

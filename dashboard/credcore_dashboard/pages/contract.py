@@ -1,0 +1,195 @@
+"""One contract: how its price came about, and the reviewer's decisions on it."""
+
+from pathlib import PurePath
+
+from dash import dcc, html
+
+from credcore import InputError
+from credcore_dashboard import deciding, explaining, formats
+from credcore_dashboard.figures import contract as figures
+from credcore_dashboard.figures.base import PER_UNIT
+from credcore_dashboard.parts import (
+    Column,
+    Node,
+    Row,
+    alert,
+    badge,
+    card,
+    chart,
+    empty,
+    heading,
+    side_by_side,
+    stat,
+    stats,
+    table,
+    text_column,
+)
+from credcore_dashboard.view import View
+from credcore_warehouse.decisions import standing
+from credcore_warehouse.queries.review.contract import Contract, find_contract
+
+
+def layout(view: View) -> list[Node]:
+    if not (name := view.query.get("contract")):
+        raise InputError("The link names no contract. Choose one on the Contracts page.")
+    contract = find_contract(view.results, view.run, name)
+    price = contract.price
+    override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
+    steps = figures.waterfall(explaining.steps(price), price["collective"], view.rate)
+    sentence = explaining.sentence(price, view.run["method"], view.rate)
+    return [
+        _heading(view, price),
+        _override_state(view, override) if override else None,
+        _headlines(view, price),
+        card(
+            "From own experience to the price",
+            None,
+            html.P(sentence, className="sentence"),
+            chart(steps),
+        ),
+        _history(view, contract),
+        side_by_side(_methods(view, contract), _years(view, contract)),
+        side_by_side(_claims(view, contract), _details(view, contract)),
+        card(
+            "Override",
+            f"It takes effect in the next run for {view.run['pricing_year']}. This run never "
+            "changes. A rate is charged as given; a z is blended and has expenses added.",
+            deciding.override_form(override is not None and override["kind"] == "override"),
+        ),
+        card("Notes and decisions", None, *deciding.log_table(view, name), deciding.note_form()),
+    ]
+
+
+def _heading(view: View, price: Row) -> Node:
+    groups = [price["segment"]] if view.run.settings["experience"].get("segment") else []
+    place = " › ".join([*groups, *(price["levels"] or ())])
+    about = [
+        dcc.Link("All contracts", href=view.link("/contracts")),
+        f" · {place}" if place else "",
+        f" · Priced for {view.period}, {PER_UNIT} ({view.exposure_unit})",
+    ]
+    marks = {
+        ("In force", "teal"): price["in_force"],
+        ("Lapsed", "gray"): not price["in_force"],
+        ("New business", "brand"): price["periods"] == 0,
+        ("Capped", "orange"): price["cap_effect"],
+        ("Overridden", "orange"): price["overridden"],
+    }
+    return heading(price["contract"], about, *(badge(*mark) for mark, on in marks.items() if on))
+
+
+def _override_state(view: View, override: Row) -> Node:
+    who = f"{override['decided_by']}, {formats.moment(override['decided_at'])}"
+    why = f"{override['reason']} ({who})"
+    if override["kind"] == "withdrawal":
+        return alert("Withdrawal pending: the next run drops the override", why, "orange")
+    given = deciding.override_text(view, override)
+    if override["in_run"]:
+        return alert(f"Override applied: {given}", why, "teal")
+    if override["pending"]:
+        return alert(f"Override pending: {given}, from the next run", why, "orange")
+    return alert(f"Override applied in a later run: {given}", why, "orange")
+
+
+def _headlines(view: View, price: Row) -> Node:
+    rate = view.rate
+    prior = "no prior rate"
+    if price["change"] is not None:
+        prior = f"{formats.change(price['change'])} on {rate(price['prior_rate'])}"
+    error = (
+        "before expenses" if price["rmse"] is None else f"± {rate(price['rmse'])} estimated error"
+    )
+    exposure = f"on an exposure of {formats.amount(price['renewal_exposure'])}"
+    return stats(
+        stat("Own experience", rate(price["h_bar"]), "H̄, its weighted loss rate"),
+        stat("Credibility z", formats.credibility(price["z"]), "the trust in its own experience"),
+        stat("Premium", rate(price["premium"]), error),
+        stat(
+            "Charged rate" if price["in_force"] else "Rate if renewed",
+            rate(price["charged_rate"]),
+            prior,
+        ),
+        stat(
+            "Charged amount",
+            formats.amount(price["charged_amount"]),
+            exposure if price["in_force"] else "the contract has lapsed",
+        ),
+    )
+
+
+def _history(view: View, contract: Contract) -> Node:
+    cells, label = contract.history, view.run.period_label
+    if cells.is_empty():
+        return card("History", None, empty("New business: there are no past periods."))
+    columns = [
+        text_column("Period", "period", label),
+        Column("Exposure", "exposure", formats.amount),
+    ]
+    if cells["claims"].count():
+        columns.append(Column("Claims", "claims", formats.count))
+    columns.append(Column("Loss as filed", "loss", formats.amount))
+    if not cells["adjusted_loss"].equals(cells["loss"]):
+        columns.append(Column("Adjusted loss", "adjusted_loss", formats.amount))
+    columns += [Column("Per unit", "x", view.rate), Column("Weight", "weight", formats.share)]
+    return side_by_side(
+        card(
+            "History",
+            "Each period's loss, after any development, trend and claim cap.",
+            chart(figures.history(cells, contract.price, label, view.rate)),
+        ),
+        card(
+            "The weight of each period",
+            "Its share in the own experience, which follows its exposure, any decay with age, and "
+            "the weight that the principle gives to a loss of its size.",
+            table(cells.to_dicts(), columns),
+        ),
+    )
+
+
+def _methods(view: View, contract: Contract) -> Node:
+    columns = [
+        text_column("Method", "method"),
+        text_column("Principle", "principle", formats.principle),
+        Column("z", "z", formats.credibility),
+        Column("Premium", "premium", view.rate),
+        Column("Error", "rmse", view.rate),
+    ]
+    return card(
+        "Uncertainty, and the other methods",
+        "Bars reach one estimated root mean squared error each way. The run's method is first.",
+        chart(figures.methods(contract.methods, view.rate)),
+        table(contract.methods.rename({"chosen": "strong"}).to_dicts(), columns),
+    )
+
+
+def _years(view: View, contract: Contract) -> Node:
+    if contract.years.height < 2:
+        return card("Rate over the years", None, empty("No other year has priced this contract."))
+    return card(
+        "Rate over the years",
+        "This run, and for each other year the approved run or else the latest.",
+        chart(figures.years(contract.years, view.run.period_label, view.rate)),
+    )
+
+
+def _claims(view: View, contract: Contract) -> Node:
+    if (claims := contract.claims).is_empty():
+        has_file = "claims" in view.run.settings
+        why = "It has no claim in the periods used." if has_file else "This run has no claims file."
+        return card("Largest claims", None, empty(why))
+    columns = [
+        text_column("Period", "period", view.run.period_label),
+        text_column("Source", None, lambda r: f"{PurePath(r['path']).name}, line {r['line']:,}"),
+        Column("As filed", "amount", formats.amount),
+        Column("After development, trend and cap", "adjusted_amount", formats.amount),
+    ]
+    about = f"{claims.height} of {claims['claims'][0]:,} in the periods used."
+    return card("Largest claims", about, table(claims.to_dicts(), columns))
+
+
+def _details(view: View, contract: Contract) -> Node:
+    if contract.details.is_empty():
+        return None
+    columns = [text_column("Figure", "name"), Column("Value", "value", formats.figure)]
+    title = f"Figures of the {view.run['method']} method"
+    return card(title, None, table(contract.details.to_dicts(), columns))

@@ -1,0 +1,135 @@
+"""Every contract of a run, in a grid that the server searches, sorts, filters and pages."""
+
+import json
+from typing import Any
+
+import dash_ag_grid as dag
+import dash_mantine_components as dmc
+from dash import ClientsideFunction, Dash, Input, Output, State, html
+from dash.exceptions import PreventUpdate
+
+from credcore._findings import counted
+from credcore_dashboard import formats
+from credcore_dashboard.figures.base import PER_UNIT
+from credcore_dashboard.formats import Format
+from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, selection_of
+from credcore_dashboard.parts import Node, heading
+from credcore_dashboard.view import View, viewing
+from credcore_warehouse.queries.review.listing import TEXT_COLUMNS, contract_rows, contract_totals
+from credcore_warehouse.storage.layout import Warehouse
+
+PAGE_ROWS = 100
+_DOWNLOAD = "/download/contracts.csv"
+
+
+def _columns(view: View) -> dict[str, tuple[str, Format, int]]:
+    """Each column's title, format and least width."""
+    segmented = {"segment": ("Segment", str, 135)}
+    return {
+        "contract": ("Contract", str, 130),
+        **(segmented if view.run.settings["experience"].get("segment") else {}),
+        "status": ("Status", str, 90),
+        "exposure": ("Past exposure", formats.amount, 110),
+        "h_bar": ("Own experience", view.rate, 118),
+        "z": ("Credibility z", formats.credibility, 115),
+        "premium": ("Premium", view.rate, 108),
+        "prior_rate": ("Prior rate", view.rate, 90),
+        "charged_rate": ("Charged rate", view.rate, 105),
+        "change": ("Change, %", formats.change, 100),
+        "charged_amount": ("Charged amount", formats.amount, 125),
+    }
+
+
+def _definition(name: str, title: str, width: int) -> dict[str, Any]:
+    is_text = name in TEXT_COLUMNS
+    options = {"maxNumConditions": 1, "buttons": ["reset"], "inRangeInclusive": True}
+    column = {
+        "field": name,
+        "headerName": title,
+        "minWidth": width,
+        "flex": width,
+        "filter": "agTextColumnFilter" if is_text else "agNumberColumnFilter",
+        "filterParams": options | {"filterOptions": TEXT_FILTERS if is_text else NUMBER_FILTERS},
+    }
+    if name == "contract":
+        return column | {"cellRenderer": "ContractLink", "suppressHeaderFilterButton": True}
+    return (
+        column
+        if is_text
+        else column | {"type": "rightAligned", "sortingOrder": ["desc", "asc", None]}
+    )
+
+
+def layout(view: View) -> list[Node]:
+    grid = dag.AgGrid(
+        id="contracts",
+        rowModelType="infinite",
+        columnDefs=[_definition(n, title, w) for n, (title, _, w) in _columns(view).items()],
+        defaultColDef={"cellDataType": False, "wrapHeaderText": True},
+        dashGridOptions={
+            "pagination": True,
+            "paginationPageSize": PAGE_ROWS,
+            "paginationPageSizeSelector": False,
+            "cacheBlockSize": PAGE_ROWS,
+            "maxConcurrentDatasourceRequests": 1,
+            "maxBlocksInCache": 10,
+            "rowHeight": 32,
+            "headerHeight": 50,
+            "enableCellTextSelection": True,
+            "ensureDomOrder": True,
+        },
+        style={"height": "max(420px, calc(100vh - 290px))"},
+    )
+    search = dmc.TextInput(
+        id="search",
+        placeholder="Search contract ids",
+        debounce=300,
+        w=280,
+        **{"aria-label": "Search"},
+    )
+    download = html.A(
+        dmc.Button("Download these rows", variant="default", tabIndex=-1),
+        id="contracts-download",
+        href=view.link(_DOWNLOAD),
+    )
+    about = f"Rates are {PER_UNIT} ({view.exposure_unit}). Click a heading to sort, or its icon to filter."
+    return [
+        heading("Contracts", about, search, download),
+        html.Div("Counting…", id="contracts-count"),
+        grid,
+    ]
+
+
+def register(app: Dash, warehouse: Warehouse) -> None:
+    app.clientside_callback(
+        ClientsideFunction("credcore", "search"),
+        Input("search", "value"),
+        prevent_initial_call=True,
+    )
+
+    @app.callback(
+        Output("contracts", "getRowsResponse"),
+        Output("contracts-count", "children"),
+        Output("contracts-download", "href"),
+        Input("contracts", "getRowsRequest"),
+        State("place", "data"),
+    )
+    def fetch_rows(asked: dict[str, Any] | None, place: dict[str, Any]) -> tuple[Any, str, str]:
+        if not asked:
+            raise PreventUpdate
+        selection, start = selection_of(asked), int(asked["startRow"])
+        with viewing(warehouse, place["query"]) as view:
+            found = contract_totals(view.results, view.scope, selection)
+            rows = contract_rows(view.results, view.scope, selection, start, start + PAGE_ROWS)
+        columns = _columns(view)
+        shown = [
+            {name: show(row[name]) for name, (_, show, _) in columns.items()}
+            | {"href": view.link("/contract", contract=row["contract"])}
+            for row in rows.to_dicts()
+        ]
+        words = counted(found["contracts"], "contract") if shown else "No contract matches"
+        if found["charged"] is not None:
+            words += f", charged {formats.amount(found['charged'])} in all"
+        models = json.dumps({key: asked.get(key) for key in ("filterModel", "sortModel")})
+        response = {"rowData": shown, "rowCount": found["contracts"]}
+        return response, f"{words}.", view.link(_DOWNLOAD, rows=models)

@@ -1,0 +1,165 @@
+"""What moved between two sets of prices: two runs, or a run and a what-if."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import polars as pl
+
+from credcore_warehouse.queries.review.portfolio import IN_SCOPE, SAMPLE_SIZE, Scope
+from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.storage.results import Results
+
+LISTED = 10
+MOST_SEGMENTS = 50
+
+Measure = Literal["charged_rate", "premium"]
+
+# Both amounts are on the later exposure, so that only the change of price shows.
+_TOTALS = """
+    count(*) FILTER (status = 'renewed') AS renewed,
+    count(*) FILTER (status = 'joiner') AS joiners,
+    count(*) FILTER (status = 'leaver') AS leavers,
+    sum(before * exposure) FILTER (status = 'renewed') AS before_amount,
+    sum(after * exposure) FILTER (status = 'renewed') AS after_amount,
+    after_amount - before_amount AS change_amount,
+    after_amount / nullif(before_amount, 0) - 1 AS change
+"""
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Over contracts in force. `segments`, `movers`, `joiners` and `leavers` are the largest."""
+
+    measure: Measure
+    totals: dict[str, Any]
+    bands: pl.DataFrame
+    segments: pl.DataFrame
+    movers: pl.DataFrame
+    joiners: pl.DataFrame
+    leavers: pl.DataFrame
+
+
+def compare_runs(results: Results, scope: Scope, base: Run) -> Changes:
+    """Charged rates, or premiums if either run has none. A contract keeps its later segment."""
+    has_rates = None not in (scope.run["charged_total"], base["charged_total"])
+    measure: Measure = "charged_rate" if has_rates else "premium"
+    side = f"""
+        SELECT contract, segment, {measure} AS price, renewal_exposure AS exposure, z
+        FROM store.premiums WHERE in_force AND run_id =
+    """
+    results.connection.execute(
+        f"""
+        CREATE OR REPLACE TEMP TABLE moves AS
+        SELECT
+            contract, coalesce(a.segment, b.segment) AS segment, b.price AS before,
+            a.price AS after, coalesce(a.exposure, b.exposure) AS exposure, b.z AS z_before,
+            a.z AS z_after,
+            CASE WHEN b.price IS NULL THEN 'joiner' WHEN a.price IS NULL THEN 'leaver'
+                ELSE 'renewed' END AS status
+        FROM ({side} $run) a FULL JOIN ({side} $base) b USING (contract)
+        WHERE $segment::VARCHAR IS NULL OR coalesce(a.segment, b.segment) = $segment
+        """,
+        scope.parameters | {"base": base.id},
+    )
+    return _changes(results, measure)
+
+
+def compare_premiums(
+    results: Results, scope: Scope, premiums: pl.DataFrame
+) -> tuple[Changes, pl.DataFrame]:
+    """`premiums` has `z` and `premium` in the order of the run's contracts. Also gives a sample."""
+    results.connection.register("other", premiums.with_row_index("contract_number"))
+    results.connection.execute(
+        f"""
+        CREATE OR REPLACE TEMP TABLE moves AS
+        SELECT
+            contract, segment, b.premium AS before, a.premium AS after,
+            renewal_exposure AS exposure, b.z AS z_before, a.z AS z_after, 'renewed' AS status
+        FROM store.premiums b JOIN other a USING (contract_number) WHERE {IN_SCOPE} AND in_force
+        """,
+        scope.parameters,
+    )
+    sample = "SELECT contract, before, after FROM moves ORDER BY hash(contract) LIMIT ?"
+    return _changes(results, "premium"), results.frame(sample, [SAMPLE_SIZE])
+
+
+def _changes(results: Results, measure: Measure) -> Changes:
+    totals = f"""
+        SELECT {_TOTALS}, count(DISTINCT segment) AS segments,
+            coalesce(sum(after * exposure) FILTER (status = 'joiner'), 0) AS joiners_amount,
+            coalesce(sum(before * exposure) FILTER (status = 'leaver'), 0) AS leavers_amount
+        FROM moves
+    """
+    # From a price of 0 or less no change is a percentage: any move counts as the largest.
+    bands = """
+        WITH banded AS (
+            SELECT
+                store.band_of(
+                    CASE WHEN before > 0 THEN after / before - 1 ELSE sign(after - before) END
+                ) AS band_number,
+                count(*) AS contracts, sum((after - before) * exposure) AS change_amount
+            FROM moves WHERE status = 'renewed' GROUP BY ALL
+        )
+        SELECT band, coalesce(contracts, 0) AS contracts, coalesce(change_amount, 0) AS amount
+        FROM store.bands LEFT JOIN banded USING (band_number) ORDER BY band_number
+    """
+    segments = f"""
+        SELECT segment, {_TOTALS} FROM moves GROUP BY segment
+        ORDER BY abs(change_amount) DESC NULLS LAST, segment LIMIT ?
+    """
+    movers = """
+        SELECT *, CASE WHEN before > 0 THEN after / before - 1 END AS change,
+            (after - before) * exposure AS amount
+        FROM moves WHERE abs(after - before) > 1e-9 * abs(before)
+        ORDER BY abs(amount) DESC, contract LIMIT ?
+    """
+    one_sided = """
+        SELECT contract, segment, coalesce(after, before) AS price, price * exposure AS amount
+        FROM moves WHERE status = ? ORDER BY amount DESC, contract LIMIT ?
+    """
+    return Changes(
+        measure,
+        results.rows(totals)[0],
+        results.frame(bands),
+        results.frame(segments, [MOST_SEGMENTS]),
+        results.frame(movers, [LISTED]),
+        results.frame(one_sided, ["joiner", LISTED]),
+        results.frame(one_sided, ["leaver", LISTED]),
+    )
+
+
+def differences(results: Results, run: Run, base: Run) -> list[tuple[str, Any, Any]]:
+    """Each setting, input file or override that differs: its name, before and after."""
+    before, after = _record(results, base), _record(results, run)
+    return [
+        (name, before.get(name), after.get(name))
+        for name in after | before
+        if before.get(name) != after.get(name)
+    ]
+
+
+def _record(results: Results, run: Run) -> dict[str, Any]:
+    record = dict(_flattened(run.settings)) | {
+        "year": run.period_label(run["pricing_period"]),
+        "method used": run["method"],
+        "credcore version": run["version"],
+    }
+    files = "SELECT path, sha256 FROM store.input_files WHERE run_id = ? ORDER BY ALL"
+    for file in results.rows(files, [run.id]):
+        record[f"SHA-256 of {file['path']}"] = file["sha256"][:12]
+    overrides = """
+        SELECT contract, coalesce('rate ' || rate, 'z ' || z) AS given
+        FROM applied_overrides_history WHERE run_id = ? ORDER BY decision_id
+    """
+    for override in results.rows(overrides, [run.id]):
+        record[f"override of {override['contract']}"] = override["given"]
+    return record
+
+
+def _flattened(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for table, values in settings.items():
+        if isinstance(values, Mapping):
+            yield from ((f"{table}.{name}", value) for name, value in values.items())
+        else:
+            yield table, values

@@ -1,0 +1,122 @@
+"""Everything that is stored about one contract."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from credcore._errors import InputError
+from credcore._principles import Principle, log_weights, parse_principle
+from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.storage.results import Results
+
+LARGEST_CLAIMS = 10
+_OWN = "run_id = $run AND contract_number = $number"
+
+
+@dataclass(frozen=True)
+class Contract:
+    """`price` joins its rows of `premiums` and `rating_steps`.
+
+    Its `is_blend` says whether the premium, before balancing, is z·h_bar + (1 − z)·collective.
+    """
+
+    price: dict[str, Any]
+    history: pl.DataFrame
+    claims: pl.DataFrame
+    methods: pl.DataFrame
+    details: pl.DataFrame
+    years: pl.DataFrame
+
+
+def find_contract(results: Results, run: Run, contract: str) -> Contract:
+    named = {"run": run.id, "contract": contract}
+    price = results.row(
+        """
+        SELECT
+            *, charged_rate * renewal_exposure AS charged_amount,
+            CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change,
+            abs(z * h_bar + (1 - z) * collective - premium / coalesce(balance_factor, 1))
+                <= 1e-9 * abs(premium) AS is_blend
+        FROM store.premiums WHERE run_id = $run AND contract = $contract
+        """,
+        named,
+    )
+    if price is None:
+        raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
+    steps = "SELECT * FROM rating_steps_history WHERE run_id = $run AND contract = $contract"
+    own = {"run": run.id, "number": price["contract_number"]}
+    details = f"SELECT name, value FROM store.method_details WHERE {_OWN} ORDER BY name"
+    return Contract(
+        price | results.rows(steps, named)[0],
+        _history(results, run, own),
+        _largest_claims(results, own),
+        _methods(results, own),
+        results.frame(details, own),
+        _years(results, run, contract),
+    )
+
+
+def _history(results: Results, run: Run, own: dict[str, int]) -> pl.DataFrame:
+    """`x` is the adjusted loss per unit of exposure, and `weight` the cell's share of h_bar."""
+    cells = results.frame(
+        f"""
+        SELECT
+            period, exposure, loss, claims, coalesce(adjusted_loss, loss) AS adjusted_loss,
+            coalesce(adjusted_loss, loss) / coalesce(adjusted_exposure, exposure) AS x,
+            coalesce(adjusted_exposure, exposure) * coalesce(decay_weight, 1) AS w
+        FROM store.experience WHERE {_OWN} ORDER BY period
+        """,
+        own,
+    )
+    asked = run.settings["model"]["principle"]
+    principle = parse_principle(run["principle"] if isinstance(asked, str) else asked)
+    assert isinstance(principle, Principle), "a run records its principle's parameter"
+    log_b = pl.col("w").log() + log_weights(principle, cells["x"])
+    b = (log_b - log_b.max()).exp()
+    return cells.with_columns(weight=(b / b.sum()).fill_nan(None)).drop("w")
+
+
+def _largest_claims(results: Results, own: dict[str, int]) -> pl.DataFrame:
+    return results.frame(
+        f"""
+        SELECT period, amount, adjusted_amount, path, line, count(*) OVER () AS claims
+        FROM store.claims JOIN store.input_files USING (run_id, file_number)
+        WHERE {_OWN} AND role = 'claims' ORDER BY amount DESC, line LIMIT $size
+        """,
+        own | {"size": LARGEST_CLAIMS},
+    )
+
+
+def _methods(results: Results, own: dict[str, int]) -> pl.DataFrame:
+    return results.frame(
+        f"""
+        WITH priced AS (
+            SELECT run_id, method, z, premium, rmse
+            FROM store.premiums JOIN store.runs USING (run_id) WHERE {_OWN}
+            UNION ALL
+            SELECT run_id, method, z, premium, rmse FROM store.comparisons WHERE {_OWN}
+        )
+        SELECT method, principle, chosen, z, premium, rmse
+        FROM priced JOIN store.method_totals USING (run_id, method) ORDER BY chosen DESC, method
+        """,
+        own,
+    )
+
+
+def _years(results: Results, run: Run, contract: str) -> pl.DataFrame:
+    """This run for its own year; for any other, the approved run or else the latest."""
+    return results.frame(
+        """
+        WITH shown AS (
+            SELECT run_id, pricing_period, is_approved FROM runs WHERE portfolio = $portfolio
+            QUALIFY row_number() OVER (
+                PARTITION BY pricing_year ORDER BY run_id = $run DESC, is_approved DESC, run_id DESC
+            ) = 1
+        )
+        SELECT run_id, pricing_period, is_approved, premium, indicated_rate, charged_rate
+        FROM store.premiums JOIN shown USING (run_id)
+        WHERE contract = $contract AND (in_force OR run_id = $run) ORDER BY pricing_period
+        """,
+        {"portfolio": run["portfolio"], "run": run.id, "contract": contract},
+    )

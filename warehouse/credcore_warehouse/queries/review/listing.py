@@ -1,0 +1,107 @@
+"""A run's contracts, filtered, sorted and a page at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from credcore._errors import InputError
+from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
+from credcore_warehouse.storage.results import Results
+
+TEXT_COLUMNS = ("contract", "segment", "status")
+NUMBER_COLUMNS = (
+    *("periods", "exposure", "loss", "h_bar", "z", "premium", "rmse", "indicated_rate"),
+    *("prior_rate", "charged_rate", "change", "renewal_exposure", "charged_amount"),
+)
+
+_CONTRACTS = f"""
+    SELECT
+        *, charged_rate * renewal_exposure AS charged_amount,
+        CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change,
+        CASE
+            WHEN NOT in_force THEN 'lapsed' WHEN overridden THEN 'overridden'
+            WHEN periods = 0 THEN 'new' WHEN cap_effect <> 0 THEN 'capped' ELSE 'in force'
+        END AS status
+    FROM store.premiums WHERE {IN_SCOPE}
+"""
+_EITHER = {"blank": "{column} IS NULL", "notBlank": "{column} IS NOT NULL"}
+_TEXT_TESTS = _EITHER | {
+    "contains": "contains(lower({column}), lower({value}))",
+    "notContains": "NOT contains(lower({column}), lower({value}))",
+    "equals": "lower({column}) = lower({value})",
+    "notEqual": "lower({column}) <> lower({value})",
+    "startsWith": "starts_with(lower({column}), lower({value}))",
+    "endsWith": "ends_with(lower({column}), lower({value}))",
+}
+_NUMBER_TESTS = _EITHER | {
+    "equals": "{column} = {value}",
+    "greaterThan": "{column} > {value}",
+    "greaterThanOrEqual": "{column} >= {value}",
+    "lessThan": "{column} < {value}",
+    "lessThanOrEqual": "{column} <= {value}",
+}
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Text is compared literally, and without regard to case."""
+
+    column: str
+    test: str
+    value: str | float | None = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`order` has pairs of a column and whether it descends."""
+
+    filters: Sequence[Filter] = ()
+    order: Sequence[tuple[str, bool]] = ()
+
+
+def contract_totals(results: Results, scope: Scope, selection: Selection) -> dict[str, Any]:
+    source, parameters = _selected(scope, selection)
+    query = f"SELECT count(*) AS contracts, sum(charged_amount) AS charged {source}"
+    return results.rows(query, parameters)[0]
+
+
+def contract_rows(
+    results: Results, scope: Scope, selection: Selection, start: int = 0, stop: int | None = None
+) -> pl.DataFrame:
+    source, parameters = _selected(scope, selection)
+    order = [
+        f"{_known(column)} {'DESC' if descends else 'ASC'} NULLS LAST"
+        for column, descends in selection.order
+    ]
+    query = f"""
+        SELECT {", ".join(TEXT_COLUMNS + NUMBER_COLUMNS)} {source}
+        ORDER BY {", ".join([*order, "contract"])}
+    """
+    if stop is None:
+        return results.frame(query, parameters)
+    page = {"start": start, "size": stop - start}
+    return results.frame(f"{query} LIMIT $size OFFSET $start", parameters | page)
+
+
+def _known(column: str) -> str:
+    if column not in TEXT_COLUMNS + NUMBER_COLUMNS:
+        raise InputError(f"The contracts have no column '{column}'.")
+    return column
+
+
+def _selected(scope: Scope, selection: Selection) -> tuple[str, dict[str, Any]]:
+    conditions, parameters = ["true"], scope.parameters
+    for number, wanted in enumerate(selection.filters):
+        is_text = _known(wanted.column) in TEXT_COLUMNS
+        test = (_TEXT_TESTS if is_text else _NUMBER_TESTS).get(wanted.test)
+        if test is None:
+            raise InputError(f"Column '{wanted.column}' has no filter '{wanted.test}'.")
+        if wanted.test not in _EITHER:
+            if not isinstance(wanted.value, str if is_text else int | float):
+                kind = "text" if is_text else "a number"
+                raise InputError(f"The filter on '{wanted.column}' needs {kind}.")
+            parameters[f"value{number}"] = wanted.value
+        conditions.append(test.format(column=wanted.column, value=f"$value{number}"))
+    return f"FROM ({_CONTRACTS}) WHERE {' AND '.join(conditions)}", parameters
