@@ -1,0 +1,47 @@
+import re
+
+import pytest
+
+from benchmarks.markdown import DOCS, ROOT, rewritten
+from credcore_warehouse.settings import load_settings
+from docs.reference import pages
+
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_reference_pages_follow_the_code():
+    for page, tables in pages().items():
+        current = page.read_text(encoding="utf-8") == rewritten(page, tables)
+        assert current, f"{page.name} is out of date: run `python -m docs.reference`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)[)#]", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("query", blocks(DOCS / "sql.md", "sql"), ids=lambda query: query[:30])
+def test_example_queries_give_rows_on_the_demo(demo_user, query):
+    assert demo_user.sql(query)
+
+
+def test_the_example_settings_are_valid(user):
+    user.write("credcore.toml", blocks(DOCS / "settings.md", "toml")[0])
+    assert load_settings(user.folder / "credcore.toml").adjustments.claim_cap == 100_000
+
+
+def test_every_table_view_and_column_has_a_comment(demo_user):
+    comments = demo_user.sql(
+        """
+        SELECT table_name AS name, comment FROM duckdb_columns() WHERE database_name = 'results'
+        UNION ALL SELECT table_name, comment FROM duckdb_tables()
+        UNION ALL SELECT view_name, comment FROM duckdb_views() WHERE database_name = 'results'
+        """
+    )
+    assert len(comments) > 500
+    assert [row["name"] for row in comments if not row["comment"]] == []
