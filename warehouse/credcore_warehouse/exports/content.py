@@ -67,6 +67,12 @@ class Table:
     def has_header(self) -> bool:
         return any(column.title for column in self.columns)
 
+    def values(self) -> Iterator[Sequence[Any]]:
+        keys = [column.key for column in self.columns]
+        if isinstance(self.rows, pl.DataFrame):
+            return self.rows.select(keys).iter_rows()
+        return ([row.get(key) for key in keys] for row in self.rows)
+
     def lines(self, limit: int | None = None) -> Iterator[tuple[list[Styled], bool]]:
         """Each row's cells, and whether it is strong."""
         rows = self.rows.iter_rows(named=True) if isinstance(self.rows, pl.DataFrame) else self.rows
@@ -93,7 +99,7 @@ def facts(title: str, lines: Sequence[Fact], note: str = "") -> Table:
     """Lines of a name, a value, its style and a remark. One with no value is left out."""
     columns = [Column("name", ""), Column("value", "", Style()), Column("remark", "", prose=True)]
     rows = [
-        {"name": name, "value": Styled(value, style), "remark": remark}
+        {"name": name, "value": Styled(value, style or Style()), "remark": remark}
         for name, value, style, remark in lines
         if value is not None
     ]

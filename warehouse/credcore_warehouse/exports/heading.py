@@ -5,6 +5,8 @@ from credcore_warehouse.exports.styles import shown
 from credcore_warehouse.queries.runs import Run, all_runs, run_findings, run_rows
 from credcore_warehouse.storage.results import Results
 
+_MOST_CRITICAL = 3
+
 
 def title(run: Run) -> str:
     period = run.period_label(run["pricing_period"])
@@ -27,6 +29,8 @@ def approval(run: Run) -> str:
 def cautions(results: Results, run: Run) -> list[str]:
     """What anyone about to charge these rates must know first."""
     found = [f["message"] for f in run_findings(results, run.id) if f["severity"] == "critical"]
+    if len(found) > _MOST_CRITICAL:
+        found[_MOST_CRITICAL:] = [f"There are {len(found):,} critical findings in all."]
     if run["charged_total"] is None:
         found.insert(0, f"Run {run.id} has premiums but no rates, because of a critical finding.")
     for other in all_runs(results):

@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import polars as pl
@@ -13,7 +13,8 @@ from credcore_warehouse.exports.content import Column, Styled, Table
 from credcore_warehouse.exports.styles import FIGURE, shown
 
 SHEET_ROWS = 1_048_576
-_WIDEST, _PROSE, _PAGE = 44, 60, 100  # in characters
+_WIDEST, _PROSE, _PAGE = 44, 70, 100  # in characters
+_PORTRAIT, _LANDSCAPE = 140, 200  # the most characters that print legibly across a page
 _LINE, _TALLEST = 15, 409  # in points
 _LOOKS: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 16, "font_color": "#1F4E79"},
@@ -38,17 +39,19 @@ class Book:
 
     def format(self, look: str, code: str = "@", right: bool = False, wrap: bool = True) -> Any:
         if (key := (look, code, right, wrap)) not in self._formats:
-            place = {"align": "right" if right else "left", "valign": "top", "indent": 1}
+            place = {
+                "align": "right" if right else "left",
+                "valign": "top",
+                "indent": int(not right),
+            }
             properties = _LOOKS[look] | place | {"num_format": code, "text_wrap": wrap}
             self._formats[key] = self._workbook.add_format(properties)
         return self._formats[key]
 
     def _sheet(self, name: str) -> Any:
         sheet = self._workbook.add_worksheet(name)
-        sheet.set_landscape()
         sheet.set_paper(9)  # A4
         sheet.set_margins(0.5, 0.5, 0.6, 0.7)
-        sheet.fit_to_pages(1, 0)
         sheet.set_footer(f"&L{self._footer}&C&A&R&P / &N")
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
         return sheet
@@ -58,23 +61,36 @@ class Book:
 
     def listing(self, table: Table) -> None:
         """One table from A1, to sort and filter. Beyond Excel's rows it goes on further sheets."""
-        # A filter's button covers the end of its title.
-        widths = [width + 2 for width in _widths(table)]
-        lines = table.lines()
+        widths = _widths(table)
+        titles = [Styled(column.title, column.style) for column in table.columns]
+        # Most of a large workbook is numbers in columns of one format, so those go the short way.
+        fixed = [
+            self.format("text", style.excel(0), True, False)
+            if style and style.decimals is not None
+            else None
+            for _, style in titles
+        ]
+        lines = table.values()
         for number in range(math.ceil(len(table.rows) / (SHEET_ROWS - 1))):
             sheet = self._sheet(f"{table.sheet} {number + 1}" if number else table.sheet)
             for place, width in enumerate(widths):
                 sheet.set_column(place, place, width)
             sheet.freeze_panes(1, 1)
+            sheet.set_landscape()
+            sheet.fit_to_pages(math.ceil(sum(widths) / _LANDSCAPE), 0)
             sheet.repeat_rows(0)
-            sheet.set_row(0, _LINE * 3)
-            for place, column in enumerate(table.columns):
-                header = self.format("header", right=column.style is not None)
-                _write_text(sheet, 0, place, column.title, header)
+            sheet.repeat_columns(0)
+            # The extra line is for the filters' buttons.
+            sheet.set_row(0, _LINE * (1 + _most_lines(titles, widths)))
+            for place, title in enumerate(titles):
+                self.write(sheet, 0, place, title, "header", wrap=True)
             row = 0
-            for row, (cells, _) in enumerate(islice(lines, SHEET_ROWS - 1), 1):
-                for place, cell in enumerate(cells):
-                    if cell.value is not None:
+            for row, values in enumerate(islice(lines, SHEET_ROWS - 1), 1):
+                for place, value in enumerate(values):
+                    if fixed[place] and isinstance(value, float) and math.isfinite(value):
+                        sheet.write_number(row, place, value, fixed[place])
+                    elif value is not None:
+                        cell = Styled(value, titles[place].style)
                         self.write(sheet, row, place, cell, "text", wrap=False)
             sheet.autofilter(0, 0, row, len(widths) - 1)
 
@@ -101,17 +117,26 @@ class Page:
         self._book, self._sheet, self._tables = book, sheet, tables
         self._widths = _shared_widths([table for table in tables if len(table.rows)])
         self._row = 0
+        self._heights: list[float] = []
         sheet.hide_gridlines(2)
         for place, width in enumerate(self._widths):
             sheet.set_column(place, place, width)
+        sheet.fit_to_pages(1, 0)
+        # A4's printable height in the sheet's points, once its width is fitted to the page.
+        self._page_height = 5.25 * sum(self._widths) * 1.4
+        if sum(self._widths) > _PORTRAIT:
+            sheet.set_landscape()
+            self._page_height = 5.25 * sum(self._widths) * 0.63
         self.say(title, "title")
 
     def say(self, text: str, look: str) -> None:
         self._line([Styled(text, None)], look, spread=True)
 
     def add_tables(self) -> None:
+        starts = []
         for table in self._tables:
-            self._row += 1
+            self.say("", "text")
+            starts.append(self._row)
             self.say(table.title, "heading")
             if not len(table.rows):
                 self.say(table.empty, "text")
@@ -128,6 +153,15 @@ class Page:
                 self._sheet.freeze_panes(top, 0)
                 self._sheet.repeat_rows(top - 1)
                 self._sheet.autofilter(top - 1, 0, self._row - 1, len(table.columns) - 1)
+        self._sheet.set_h_pagebreaks(self._breaks(starts))
+
+    def _breaks(self, starts: list[int]) -> list[int]:
+        """A table that does not fit on the rest of a printed page begins the next."""
+        breaks = [0]
+        for start, end in pairwise([*starts[1:], self._row]):
+            if sum(self._heights[breaks[-1] : end]) > self._page_height:
+                breaks.append(start)
+        return breaks[1:]
 
     def _line(self, cells: Sequence[Styled], look: str, spread: bool) -> None:
         """With `spread`, the last cell takes all the columns that remain."""
@@ -138,8 +172,9 @@ class Page:
             self._sheet.merge_range(*area, "", self._book.format(look))
         # Excel does not fit a row to merged cells.
         size = _LOOKS[look].get("font_size", 11) / 11
-        lines = max(_lines(shown(*c), w / size) for c, w in zip(cells, widths, strict=True))
-        self._sheet.set_row(self._row, min(_TALLEST, _LINE * size * lines + 1))
+        lines = _most_lines(cells, [int(width / size) for width in widths])
+        self._heights.append(min(_TALLEST, _LINE * size * lines + 1))
+        self._sheet.set_row(self._row, self._heights[-1])
         for place, cell in enumerate(cells):
             self._book.write(self._sheet, self._row, place, cell, look, wrap=True)
         self._row += 1
@@ -149,14 +184,17 @@ def _write_text(sheet: Any, row: int, place: int, text: str, look: Any) -> None:
     if not text:
         sheet.write_blank(row, place, None, look)
     elif text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take this for its own markup, and copy it into the file unescaped.
+        # Older XlsxWriters take this for their own markup, and copy it unescaped.
         sheet.write_rich_string(row, place, "<", "r", text[2:], look)
     else:
         sheet.write_string(row, place, text, look)
 
 
-def _lines(text: str, width: float) -> int:
-    return sum(len(textwrap.wrap(line, max(1, int(width) - 3))) or 1 for line in text.split("\n"))
+def _most_lines(cells: Sequence[Styled], widths: Sequence[int]) -> int:
+    return max(
+        sum(len(textwrap.wrap(line, width - 2)) or 1 for line in shown(*cell).split("\n"))
+        for cell, width in zip(cells, widths, strict=True)
+    )
 
 
 def _widths(table: Table) -> list[int]:
@@ -167,7 +205,7 @@ def _widths(table: Table) -> list[int]:
         lengths = ([len(shown(*cell)) for cell in cells] for cells, _ in table.lines())
         needs = [max(column) for column in zip(*lengths, strict=True)]
     return [
-        min(_WIDEST, 4 + max(need, 6, *map(len, column.title.split())))
+        min(_WIDEST, 3 + max(need, 6, len(column.title) // 2 + 2, *map(len, column.title.split())))
         for need, column in zip(needs, table.columns, strict=True)
         if not column.prose
     ]

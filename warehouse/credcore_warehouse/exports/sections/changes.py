@@ -25,11 +25,11 @@ def changes_section(subject: Subject) -> Section:
     results, run, _ = subject
     tables = [_bands(subject)]
     if len(tables[0].rows):
-        tables += [_movers(subject, "Largest rises", 1), _movers(subject, "Largest falls", -1)]
         tables += [_segments(subject)]
+        tables += [_movers(subject, "Largest rises", 1), _movers(subject, "Largest falls", -1)]
     if run["prior_run_id"] is not None:
         prior = find_run(results, run["prior_run_id"])
-        tables[1:1] = [_side_by_side(subject, prior), _settings(run, prior)]
+        tables += [_side_by_side(subject, prior), _settings(run, prior)]
     return Section("Changes since last year", tables)
 
 
@@ -46,7 +46,9 @@ def _bands(subject: Subject) -> Table:
     title, rows = "Rate changes by band", queries.bands(results, run)
     if not any(counts := [row["contracts"] for row in rows]):
         empty = "No contract has a prior rate, from a current rate or from a run for last year."
-        return Table(title, [], [], empty="This run has no rates." if _unrated(run) else empty)
+        if run["charged_total"] is None:
+            empty = "This run has no rates to compare."
+        return Table(title, [], [], empty=empty)
     chart = Chart(
         "Renewed contracts", [row["band"] for row in rows], {"Contracts": counts}, "Rate change"
     )
@@ -62,10 +64,6 @@ def _bands(subject: Subject) -> Table:
         "A change on an edge is in the band nearer to 0."
     )
     return Table(title, columns, rows, note, charts=[chart])
-
-
-def _unrated(run: Run) -> bool:
-    return run["charged_total"] is None
 
 
 def _segments(subject: Subject) -> Table:

@@ -5,6 +5,7 @@ import json
 from credcore_warehouse.exports.content import Chart, Column, Section, Subject, Table, ratio, total
 from credcore_warehouse.exports.styles import COUNT, ID, Style
 from credcore_warehouse.queries.runs import run_rows
+from credcore_warehouse.reference import toml_value
 
 
 def data_section(subject: Subject) -> Section:
@@ -16,10 +17,15 @@ def _files(subject: Subject) -> Table:
     files = run_rows(subject.results, "input_files", subject.run.id)
     rows = files.sort("role", "path", descending=[True, False]).to_dicts()
     for row in rows:
-        form = "; ".join(f"{name}: {value}" for name, value in json.loads(row["detected"]).items())
-        row["details"] = f"SHA-256 {row['sha256']}\n{form}".strip()
+        form = ", ".join(
+            f"{name} {toml_value(value)}" for name, value in json.loads(row["detected"]).items()
+        )
+        row["details"] = f"{row['sha256']}\n{form}".strip()
     columns = [Column("path", "File"), Column("role", "Role"), Column("rows", "Rows", COUNT)]
-    columns += [Column("bytes", "Bytes", COUNT), Column("details", "Hash and form", prose=True)]
+    columns += [
+        Column("bytes", "Bytes", COUNT),
+        Column("details", "SHA-256 hash, and the form found", prose=True),
+    ]
     return Table("Sources", columns, rows, "Paths are relative to the warehouse folder.")
 
 

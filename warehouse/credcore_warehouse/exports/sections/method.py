@@ -70,6 +70,7 @@ def _settings(run: Run) -> Table:
             value = texts.get(key, "not set" if unset == "null" else f"{unset} (default)")
             meaning = entry.meaning.replace("`", "") if entry else ""
             rows.append({"key": key, "value": value, "meaning": meaning})
+    rows.sort(key=lambda row: row["key"].startswith(_SOURCE_TABLES))
     columns = [Column("key", "Setting"), Column("value", "Value")]
     return Table("Settings", [*columns, Column("meaning", "Meaning", prose=True)], rows)
 
@@ -82,7 +83,7 @@ def _compared(subject: Subject) -> Table:
         Column("mean_z", "Mean z", FACTOR),
         Column("total_premium", "Premium on past exposure", scale.amount),
         Column("achieved_loading", "Achieved loading", CHANGE),
-        Column("principle", "Principle", prose=True),
+        Column("principle", "Principle"),
     ]
     chart = Chart(
         "Contracts with experience",

@@ -27,6 +27,7 @@ def _columns(scale: Scale) -> list[Column]:
         Column("exposure", "Past exposure", scale.exposure),
         Column("loss", "Past losses", scale.amount),
         Column("h_bar", "Own experience", scale.rate),
+        Column("own_premium", "Own premium", scale.rate),
         Column("collective", "Collective", scale.rate),
         Column("z", "z", FACTOR),
         Column("balance_factor", "Balance factor", FACTOR),
@@ -37,7 +38,7 @@ def _columns(scale: Scale) -> list[Column]:
         Column("rebalance_effect", "Rebalancing", scale.rate_change),
         Column("cap_effect", "Rate cap", scale.rate_change),
         Column("current_rate", "Current rate", scale.rate),
-        Column("rmse", "Premium's error", scale.rate),
+        Column("rmse", "RMSE of premium", scale.rate),
         Column("net_premium", "Net premium", scale.rate),
     ]
 
@@ -51,11 +52,10 @@ def column_meanings(subject: Subject) -> Table:
     glossary = (files("credcore_warehouse.schema") / "glossary.toml").read_text(encoding="utf-8")
     meanings = tomllib.loads(glossary)["columns"] | {"status": _STATUS}
     rows = [
-        {"title": column.title, "key": column.key, "meaning": meanings[column.key]}
+        {"title": column.title, "meaning": meanings[column.key]}
         for column in _columns(subject.scale)
     ]
-    columns = [Column("title", "Column"), Column("key", "Name in SQL")]
-    columns += [Column("meaning", "Meaning", prose=True)]
+    columns = [Column("title", "Column"), Column("meaning", "Meaning", prose=True)]
     note = (
         "Premium + expenses = indicated rate. "
         "Indicated rate + override + rebalancing + rate cap = charged rate."

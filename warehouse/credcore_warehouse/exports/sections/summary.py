@@ -49,7 +49,12 @@ def _main_figures(subject: Subject) -> list[Fact]:
             COUNT,
             f"And {lapsed:,} lapsed, which count in no total." if lapsed else "",
         ),
-        ("Achieved loading", run["achieved_loading"], CHANGE, f"Premiums over past losses.{asked}"),
+        (
+            "Achieved loading",
+            run["achieved_loading"],
+            CHANGE,
+            f"Premiums over adjusted past losses.{asked}",
+        ),
         ("Mean credibility z", mean, FACTOR, f"From {least:.3f} to {greatest:.3f}."),
         ("Method", run["method"], None, f"Under the principle {principle_asked(run)}."),
         ("Findings", len(severities), COUNT, ", ".join(by_kind) + "." * bool(by_kind)),
