@@ -52,8 +52,8 @@ def exposures(work: Work) -> Source:
 def claims(work: Work) -> Source | None:
     if work.settings.claims is None:
         return None
-    staged = Staged(work.scratch)
-    reading = read_claims(work.settings.claims, staged, exposures(work).reading.calendar)
+    staged, policies = Staged(work.scratch), exposures(work).reading
+    reading = read_claims(work.settings.claims, staged, policies.calendar, policies.id_spellings)
     return Source(staged, reading)
 
 
