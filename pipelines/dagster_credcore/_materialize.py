@@ -27,6 +27,8 @@ def materialize_run(settings: RunSettings, watcher: Watcher) -> int:
             result = job.execute_in_process(_QUIET, instance, run_id=run_key)
         except dg.Failure as failure:
             raise failure.__cause__ or failure from None
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
         except dg.DagsterError:
             # A blocking check says only that it failed; ours say what they found.
             for check in CHECKS:
