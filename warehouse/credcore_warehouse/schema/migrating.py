@@ -24,15 +24,17 @@ def format_of(connection: duckdb.DuckDBPyConnection) -> int:
     return int(connection.execute("SELECT max(format) FROM store.formats").fetchall()[0][0])
 
 
-def migrate(connection: duckdb.DuckDBPyConnection) -> None:
+def migrate(connection: duckdb.DuckDBPyConnection) -> int:
+    """Gives the format that it found."""
     found = format_of(connection)
     if found == FORMAT:
-        return
+        return found
     for migration in MIGRATIONS:
         if int(migration.name[:3]) > found:
             connection.execute(migration.read_text(encoding="utf-8"))
     connection.execute("INSERT INTO store.formats VALUES (?)", [FORMAT])
     _comment(connection)
+    return found
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -44,6 +44,16 @@ def take(folder: Path, new_name: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+def is_open_here(path: Path) -> bool:
+    """A lock does not stop the process that has it, and opening the file again would drop it."""
+    status, handles = path.stat(), Path("/dev/fd")
+    for handle in handles.iterdir() if handles.is_dir() else ():
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(int(handle.name)), status):
+                return True
+    return False
 
 
 def lock_out_clients(database: BinaryIO) -> bool:

@@ -23,6 +23,8 @@ class Publication:
     format: int
     results: str
     reader: str
+    master: list[str] | None = None
+    """The master's `stamp` when it was copied."""
 
 
 def _silent(_message: str) -> None:
@@ -39,6 +41,11 @@ class Warehouse:
     @property
     def results(self) -> Path:
         return self.folder / "results.duckdb"
+
+    @property
+    def stray_log(self) -> Path:
+        """Where some clients log their changes, whichever copy they have open."""
+        return self.folder / "results.duckdb.wal"
 
     @property
     def internal(self) -> Path:
@@ -61,11 +68,15 @@ class Warehouse:
         try:
             record = json.loads((self.internal / "published.json").read_bytes())
             refuse_newer(record["format"], self.folder)
-            return Publication(record["format"], record["results"], record["reader"])
+            return Publication(**record)
         except InputError:
             raise
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
             return None
+        except OSError as error:
+            raise InputError(
+                f"Cannot read the warehouse folder {self.folder} ({_reason(error.errno)})."
+            ) from None
 
     def record(self, publication: Publication) -> None:
         draft = self.internal / "published.draft"
@@ -87,25 +98,40 @@ class Warehouse:
             # Polars and DuckDB keep the system's error only as text.
             code = getattr(error, "errno", None) or _code_in(str(error))
             if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                reason = os.strerror(code).lower()
                 raise RunError(
-                    f"There is no room to write in {self.folder} ({reason}). {safe} "
+                    f"There is no room to write in {self.folder} ({_reason(code)}). {safe} "
                     "Free some disk space, and try again."
                 ) from None
             if code in _UNWRITABLE:
-                reason = os.strerror(code).lower()
                 raise InputError(
-                    f"Cannot write in the warehouse folder {self.folder} ({reason}). {safe}"
+                    f"Cannot write in the warehouse folder {self.folder} ({_reason(code)}). {safe}"
+                ) from None
+            if code in (errno.EIO, errno.ESTALE):
+                raise RunError(
+                    f"The disk of {self.folder} failed ({_reason(code)}). {safe}"
                 ) from None
             raise
 
 
-_UNWRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
+_UNWRITABLE = (
+    *(errno.EACCES, errno.EPERM, errno.EROFS),
+    *(errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG),
+)
+
+
+def _reason(code: int | None) -> str:
+    return os.strerror(code or errno.EIO).lower()
 
 
 def _code_in(message: str) -> int | None:
-    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, *_UNWRITABLE)
+    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, *_UNWRITABLE)
     return next((code for code in codes if os.strerror(code) in message), None)
+
+
+def stamp(path: Path) -> list[str]:
+    """What changes whenever a program writes to the file."""
+    status = path.stat()
+    return [str(status.st_size), str(status.st_mtime_ns)]
 
 
 def sync_folder(folder: Path) -> None:

@@ -1,15 +1,15 @@
 """Changing the master: one writer at a time, all or nothing, and then published."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 import duckdb
 from filelock import FileLock, Timeout
 
-from credcore_warehouse.schema import refuse_newer
+from credcore_warehouse.schema import FORMAT, refuse_newer
 from credcore_warehouse.schema.migrating import format_of, migrate
 from credcore_warehouse.storage.connections import connect
-from credcore_warehouse.storage.layout import RunError, Warehouse
+from credcore_warehouse.storage.layout import RunError, Warehouse, stamp, sync_folder
 from credcore_warehouse.storage.publishing import is_current, publish
 
 _SAVED = "The change is saved, and the next credcore command will publish it."
@@ -21,49 +21,47 @@ def writing(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
     with warehouse.plain_errors():
         warehouse.publication()
         warehouse.internal.mkdir(parents=True, exist_ok=True)
-        lock = _lock(warehouse)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            warehouse.notify("Waiting for another run or decision to finish writing.")
-            lock.acquire()
-        try:
-            with _transaction(warehouse) as connection:
-                yield connection
-        finally:
-            lock.release()
+        with _locked(warehouse, wait=True), _transaction(warehouse) as connection:
+            yield connection
 
 
-def repair(warehouse: Warehouse, *, wait: bool) -> None:
+def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
     """Publish again from the master. Without `wait`, leave it to a writer who is at work."""
-    with warehouse.plain_errors():
-        try:
-            with _lock(warehouse).acquire(timeout=-1 if wait else 0):
-                if not is_current(warehouse):
-                    with _transaction(warehouse):
-                        warehouse.notify("Rebuilding results.duckdb from the master copy.")
-        except Timeout:
-            return
+    with warehouse.plain_errors(), suppress(Timeout), _locked(warehouse, wait=wait):
+        if force or not is_current(warehouse):
+            with _transaction(warehouse, afresh=True):
+                warehouse.notify("Rebuilding results.duckdb from the master copy.")
 
 
-def _lock(warehouse: Warehouse) -> FileLock:
-    return FileLock(warehouse.internal / "write.lock")
+def _locked(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]:
+    lock = FileLock(warehouse.internal / "write.lock")
+    try:
+        return lock.acquire(timeout=0)
+    except Timeout:
+        if not wait:
+            raise
+    warehouse.notify("Waiting for another run or decision to finish writing.")
+    return lock.acquire()
 
 
 @contextmanager
-def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
+def _transaction(
+    warehouse: Warehouse, *, afresh: bool = False
+) -> Iterator[duckdb.DuckDBPyConnection]:
     with _open(warehouse) as connection:
         connection.execute("SET memory_limit = '1GB'")
         connection.begin()
-        migrate(connection)
+        if 0 < migrate(connection) < FORMAT:
+            warehouse.notify(f"Upgrading the warehouse to format {FORMAT}.")
         yield connection
         warehouse.unpublished.touch()
+        sync_folder(warehouse.internal)
         connection.commit()
         with warehouse.plain_errors(_SAVED):
             connection.execute("CHECKPOINT results")
         blocks = connection.execute("SELECT block_id FROM pragma_metadata_info()").fetchall()
     with warehouse.plain_errors(_SAVED):
-        publish(warehouse, {block for (block,) in blocks})
+        publish(warehouse, None if afresh else {block for (block,) in blocks})
 
 
 def refuse_without_master(warehouse: Warehouse) -> None:
@@ -74,8 +72,8 @@ def refuse_without_master(warehouse: Warehouse) -> None:
 
 def _how_to_restore(warehouse: Warehouse) -> str:
     return (
-        f"Nothing was changed. Restore it from a backup, or copy {warehouse.results} to that "
-        "name: it holds every published run."
+        f"Nothing was changed. Copy {warehouse.results}, which holds every published run, to that "
+        "name, and delete any master.duckdb.wal beside it. Or restore the folder from a backup."
     )
 
 
@@ -91,6 +89,9 @@ def _open(warehouse: Warehouse) -> duckdb.DuckDBPyConnection:
         with warehouse.plain_errors():
             with connect(warehouse.master, read_only=True) as connection:
                 refuse_newer(format_of(connection), warehouse.folder)
+                publication = warehouse.publication()
+                if publication is None or publication.master != stamp(warehouse.master):
+                    _read_all(connection)
             return connect(warehouse.master, read_only=False)
     except duckdb.Error as error:
         if "lock" in str(error).lower().replace("block", ""):
@@ -98,6 +99,14 @@ def _open(warehouse: Warehouse) -> duckdb.DuckDBPyConnection:
                 f"Another program has {warehouse.master} open. Close it: only results.duckdb is "
                 "meant for SQL clients. Nothing was changed."
             ) from None
+        reason = str(error).partition("\n")[0]
         raise RunError(
-            f"{warehouse.master} is damaged ({error}). {_how_to_restore(warehouse)}"
+            f"{warehouse.master} is damaged ({reason}). {_how_to_restore(warehouse)}"
         ) from None
+
+
+def _read_all(connection: duckdb.DuckDBPyConnection) -> None:
+    """DuckDB checks a block as it reads it. Damage must not be copied over the good snapshots."""
+    tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"
+    for (table,) in connection.execute(tables).fetchall():
+        connection.table(f"store.{table}").aggregate("max(hash(*COLUMNS(*)))").fetchall()

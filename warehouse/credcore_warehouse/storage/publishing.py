@@ -8,39 +8,53 @@ from pathlib import Path
 
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.holding import take
-from credcore_warehouse.storage.layout import Publication, RunError, Warehouse, sync_folder
+from credcore_warehouse.storage.layout import Publication, RunError, Warehouse, stamp, sync_folder
 from credcore_warehouse.storage.snapshot import Snapshot
 
 # Below this size a fresh copy is as quick as updating an old one, and no spare is kept.
 SPARE_FROM_BYTES = 64 * 2**20
 
 
-def publish(warehouse: Warehouse, metadata_blocks: Collection[int]) -> None:
-    """Call with the write lock held and the master closed."""
+def publish(warehouse: Warehouse, metadata_blocks: Collection[int] | None) -> None:
+    """Call with the write lock held and the master closed. With no blocks, copies all afresh."""
     before = warehouse.publication()
-    in_use = {before.results, before.reader} if before else set()
-    if warehouse.results.is_symlink():
-        in_use.add(warehouse.results.readlink().parent.name)
+    shown = _shown(warehouse, before)
+    in_use = {shown.folder.name, before.reader if before else ""}
     _clear(warehouse, in_use)
     results = _snapshot(warehouse, in_use, metadata_blocks)
-    _swap(warehouse, results, before)
+    _swap(warehouse, results, shown)
     # The copy that results.duckdb has just left may now serve credcore's own readers.
     in_use = {results.folder.name, before.reader if before else ""}
     reader = _snapshot(warehouse, in_use, metadata_blocks)
-    warehouse.record(Publication(FORMAT, results.folder.name, reader.folder.name))
+    warehouse.record(
+        Publication(FORMAT, results.folder.name, reader.folder.name, stamp(warehouse.master))
+    )
     warehouse.unpublished.unlink(missing_ok=True)
-    _clear(warehouse, {results.folder.name, reader.folder.name})
+    _clear(warehouse, {results.folder.name, reader.folder.name}, spare=metadata_blocks is not None)
 
 
 def is_current(warehouse: Warehouse) -> bool:
-    """Whether both published copies are whole and hold all that the master does."""
+    """Whether both published copies are as they were written, and hold all the master does."""
     publication = warehouse.publication()
     if publication is None or publication.format < FORMAT or warehouse.unpublished.exists():
         return False
     results = Snapshot(warehouse.snapshots / publication.results)
-    return Snapshot(warehouse.snapshots / publication.reader).is_untouched() and (
-        results.is_untouched(warehouse.results) or results.is_edited(warehouse.results)
+    return (
+        Snapshot(warehouse.snapshots / publication.reader).is_untouched()
+        and results.is_untouched(warehouse.results)
+        and not (results.has_log() or warehouse.stray_log.exists())
     )
+
+
+def _shown(warehouse: Warehouse, publication: Publication | None) -> Snapshot:
+    """The snapshot behind results.duckdb, which a killed writer may have left unrecorded."""
+    if warehouse.results.is_symlink():
+        linked = warehouse.folder / warehouse.results.readlink().parent
+        if linked.parent == warehouse.snapshots:
+            return Snapshot(linked)
+    if publication is None:
+        return Snapshot.new_in(warehouse.snapshots)
+    return Snapshot(warehouse.snapshots / publication.results)
 
 
 def _others(warehouse: Warehouse, in_use: Collection[str]) -> list[Snapshot]:
@@ -52,11 +66,13 @@ def _keeps_a_spare(warehouse: Warehouse) -> bool:
     return os.name == "posix" and warehouse.master.stat().st_size >= SPARE_FROM_BYTES
 
 
-def _snapshot(warehouse: Warehouse, in_use: Collection[str], blocks: Collection[int]) -> Snapshot:
+def _snapshot(
+    warehouse: Warehouse, in_use: Collection[str], blocks: Collection[int] | None
+) -> Snapshot:
     snapshot = Snapshot.new_in(warehouse.snapshots)
     spares = _others(warehouse, in_use) if _keeps_a_spare(warehouse) else []
     try:
-        if not any(snapshot.update(spare, warehouse.master, blocks) for spare in spares):
+        if blocks is None or not any(snapshot.update(s, warehouse.master, blocks) for s in spares):
             snapshot.copy(warehouse.master)
     except BaseException:
         shutil.rmtree(snapshot.folder, ignore_errors=True)
@@ -64,7 +80,7 @@ def _snapshot(warehouse: Warehouse, in_use: Collection[str], blocks: Collection[
     return snapshot
 
 
-def _swap(warehouse: Warehouse, snapshot: Snapshot, before: Publication | None) -> None:
+def _swap(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> None:
     results, draft = warehouse.results, warehouse.folder / ".results.draft"
     draft.unlink(missing_ok=True)
     try:
@@ -72,10 +88,10 @@ def _swap(warehouse: Warehouse, snapshot: Snapshot, before: Publication | None) 
     except OSError:  # Windows, and some network drives
         shutil.copy2(snapshot.database, draft)
     try:
-        if before:
-            _retire(warehouse, Snapshot(warehouse.snapshots / before.results))
+        _retire(warehouse, old)
         draft.replace(results)
     except PermissionError:
+        draft.unlink()
         raise RunError(
             f"The change is saved, but {results} cannot be replaced while a program has it open. "
             "Close that program, then run `credcore runs`."
@@ -85,8 +101,7 @@ def _swap(warehouse: Warehouse, snapshot: Snapshot, before: Publication | None) 
 
 def _retire(warehouse: Warehouse, old: Snapshot) -> None:
     """Keep a client's edits with the copy that they belong to, and away from the new one."""
-    results = warehouse.results
-    log = results.with_name(old.log.name)
+    results, log = warehouse.results, warehouse.stray_log
     if not results.is_symlink() and (old.is_edited(results) or log.exists()) and results.is_file():
         old.folder.mkdir(exist_ok=True)
         shutil.copyfile(results, old.database)
@@ -95,16 +110,16 @@ def _retire(warehouse: Warehouse, old: Snapshot) -> None:
         log.replace(old.log)
 
 
-def _clear(warehouse: Warehouse, in_use: Collection[str]) -> None:
+def _clear(warehouse: Warehouse, in_use: Collection[str], *, spare: bool = True) -> None:
     """Remove old snapshots, except those still open, those edited, and perhaps one spare."""
-    wants_spare = _keeps_a_spare(warehouse)
+    wants_spare = spare and _keeps_a_spare(warehouse)
     for old in _others(warehouse, in_use):
         taken = Snapshot.new_in(warehouse.snapshots)
-        if not take(old.folder, taken.folder):
+        if not old.folder.is_dir() or old.has_client() or not take(old.folder, taken.folder):
             continue
-        if taken.has_client():
+        if taken.has_client():  # one that came just now
             taken.folder.rename(old.folder)
-        elif taken.is_edited() or (taken.log.exists() and taken.log.stat().st_size):
+        elif taken.is_edited() or taken.has_log():
             _keep_edits(warehouse, taken.folder)
         elif wants_spare and taken.is_untouched():
             wants_spare = False
@@ -117,6 +132,6 @@ def _keep_edits(warehouse: Warehouse, folder: Path) -> None:
     kept.parent.mkdir(exist_ok=True)
     folder.rename(kept)
     warehouse.notify(
-        f"A SQL client had changed results.duckdb. That copy is kept in {kept}; keep tables of "
-        "your own in another database."
+        f"Another program had changed results.duckdb. That copy is now in {kept}. Keep tables "
+        "of your own in another database."
     )

@@ -47,6 +47,7 @@ class Results:
 @contextmanager
 def published(warehouse: Warehouse) -> Iterator[Results]:
     """The latest published state. It blocks no writer, and no SQL client can block it."""
+    warehouse.publication()
     refuse_without_master(warehouse)
     if not warehouse.master.exists():
         raise _no_results(warehouse)
@@ -72,7 +73,10 @@ def _open(warehouse: Warehouse, stack: ExitStack) -> duckdb.DuckDBPyConnection:
             stack.enter_context(hold(snapshot.folder))
         except FileNotFoundError:
             continue
-        return stack.enter_context(connect(snapshot.database, read_only=True))
+        try:
+            return stack.enter_context(connect(snapshot.database, read_only=True))
+        except duckdb.Error:  # damage that left the file's size and time as they were
+            repair(warehouse, wait=True, force=True)
     raise _no_results(warehouse)
 
 
@@ -92,4 +96,6 @@ def _repair(warehouse: Warehouse) -> None:
         if snapshot is None or not snapshot.database.exists():
             raise
         if warehouse.unpublished.exists():
-            warehouse.notify(f"The latest change is not shown. {error}")
+            warehouse.notify(f"The latest change may not be shown. {error}")
+        elif isinstance(error, RunError):
+            warehouse.notify(f"results.duckdb needs rebuilding. {error}")

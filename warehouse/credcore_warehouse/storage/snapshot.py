@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from credcore_warehouse.storage.holding import lock_out_clients, take
-from credcore_warehouse.storage.layout import sync_folder
+from credcore_warehouse.storage.holding import is_open_here, lock_out_clients, take
+from credcore_warehouse.storage.layout import stamp, sync_folder
 
 # A DuckDB file is three headers, then blocks that each begin with a checksum of their content.
 _HEADERS = 3 * 4096
@@ -47,9 +47,13 @@ class Snapshot:
     def is_untouched(self, database: Path | None = None) -> bool:
         """Whether the file is as it was written. It is not opened: that could drop a lock."""
         try:
-            return self._sealed_as()[:2] == _stamp(database or self.database)
+            return self._sealed_as()[:2] == stamp(database or self.database)
         except OSError:
             return False
+
+    def has_log(self) -> bool:
+        """Whether a client has made changes that are not yet in the file."""
+        return self.log.exists() and self.log.stat().st_size > 0
 
     def is_edited(self, database: Path | None = None) -> bool:
         """Whether a client has saved changes of its own, which always rewrites a header."""
@@ -69,7 +73,9 @@ class Snapshot:
 
     def update(self, spare: "Snapshot", master: Path, metadata_blocks: Collection[int]) -> bool:
         """Become a copy by changing an unused older one, so that history costs no time."""
-        if not spare.is_untouched() or spare.log.exists() or not take(spare.folder, self.folder):
+        if not spare.is_untouched() or spare.log.exists() or spare.has_client():
+            return False
+        if not take(spare.folder, self.folder):
             return False
         with master.open("rb", buffering=0) as source, self.database.open("r+b") as target:
             if not lock_out_clients(target):
@@ -85,21 +91,20 @@ class Snapshot:
         os.fsync(file.fileno())
         file.seek(0)
         headers = hashlib.sha256(file.read(_HEADERS)).hexdigest()
-        self._seal.write_text(" ".join([*_stamp(self.database), headers]))
+        self._seal.write_text(" ".join([*stamp(self.database), headers]))
         sync_folder(self.folder)
         sync_folder(self.folder.parent)
 
     def has_client(self) -> bool:
         try:
+            if is_open_here(self.database):
+                return True
             with self.database.open("r+b") as file:
                 return not lock_out_clients(file)
         except FileNotFoundError:
             return False
-
-
-def _stamp(path: Path) -> list[str]:
-    status = path.stat()
-    return [str(status.st_size), str(status.st_mtime_ns)]
+        except PermissionError:  # Windows says so of an open file
+            return True
 
 
 def _copy_changes(source: int, target: BinaryIO, always: Collection[int]) -> None:

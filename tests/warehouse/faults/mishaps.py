@@ -1,0 +1,138 @@
+"""Things that go wrong in a command's process. Each is set up there before the command starts."""
+
+import ctypes
+import errno
+import itertools
+import os
+import pkgutil
+import resource
+import signal
+import sys
+from contextlib import suppress
+from functools import partial, wraps
+from pathlib import Path
+
+from warehouse.faults.commands import say
+
+PUBLISH = "credcore_warehouse.storage.master:publish"
+INSERT = "credcore_warehouse.recording:_insert"
+
+
+def later(function):
+    """Calling the result gives something that a new process can be sent, and call."""
+
+    @wraps(function)
+    def deferred(*arguments, **options):
+        return partial(_call, deferred, arguments, options)
+
+    return deferred
+
+
+def _call(deferred, arguments, options):
+    deferred.__wrapped__(*arguments, **options)
+
+
+@later
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+@later
+def interrupt():
+    signal.raise_signal(signal.SIGINT)
+
+
+@later
+def pause():
+    """Until `resume`."""
+    say("paused")
+    os.kill(os.getpid(), signal.SIGSTOP)
+
+
+def resume(command):
+    # The signal is lost if it comes between the word and the stop, so it is repeated.
+    while command.process.is_alive():
+        with suppress(ProcessLookupError):
+            os.kill(command.process.pid, signal.SIGCONT)
+        command.process.join(0.05)
+
+
+@later
+def fail(code):
+    raise OSError(code, os.strerror(code))
+
+
+@later
+def append(path, text):
+    with path.open("a") as file:
+        file.write(text)
+
+
+@later
+def before(target, mishap, *, call=1):
+    """Just before that call of the function `module:name`."""
+    module, name = target.split(":")
+    *owners, name = name.split(".")
+    owner = pkgutil.resolve_name(f"{module}:{'.'.join(owners)}")
+    original, calls = getattr(owner, name), itertools.count(1)
+
+    @wraps(original)
+    def wrapped(*arguments, **options):
+        if next(calls) == call:
+            mishap()
+        return original(*arguments, **options)
+
+    setattr(owner, name, wrapped)
+
+
+@later
+def at_stage(number, mishap):
+    """As the pipeline starts its nth asset."""
+    before("dagster_credcore._assets:working", mishap, call=number)()
+
+
+@later
+def at_write(number, mishap, *, needing_room=False):
+    """Just before Python makes its nth change to a file or folder, the write lock apart."""
+    events = {"os.mkdir", "os.symlink"} | (
+        set() if needing_room else {"os.rename", "os.remove", "shutil.rmtree"}
+    )
+    writes = itertools.count(1)
+
+    def hook(event, details):
+        opens = event == "open" and details[2] & (os.O_CREAT if needing_room else os.O_ACCMODE)
+        if (opens or event in events) and "write.lock" not in str(details[0]):
+            if event == "os.mkdir" and Path(details[0]).exists():
+                return
+            if next(writes) == number:
+                say(f"mishap at {event} {details[0]}")
+                mishap()
+
+    sys.dont_write_bytecode = True
+    sys.addaudithook(hook)
+
+
+@later
+def file_size_limit(size):
+    """The system refuses every write past this point of any file, DuckDB's and Polars' too."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+@later
+def bound_by_permissions():
+    """Root gives up its capabilities but stays root, so Python's own files stay readable."""
+    if os.geteuid() == 0:
+        version_3 = (ctypes.c_uint32 * 2)(0x20080522, 0)
+        assert ctypes.CDLL(None).capset(version_3, (ctypes.c_uint32 * 6)()) == 0
+
+
+@later
+def keeping_a_spare():
+    """As a large warehouse does."""
+    pkgutil.resolve_name("credcore_warehouse.storage.publishing").SPARE_FROM_BYTES = 0
+
+
+@later
+def without_links():
+    """As on Windows."""
+    Path.symlink_to = lambda *_: fail(errno.EPERM)()

@@ -1,0 +1,100 @@
+"""Damaged files are rebuilt or refused, and never spread."""
+
+import os
+import shutil
+
+import pytest
+
+from credcore_warehouse import decisions
+from credcore_warehouse.storage import publishing
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.snapshot import Snapshot
+from warehouse.faults.commands import assert_tidy, credcore, query, shown, whole_runs
+
+
+def overwrite(path, start, length=100):
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(b"\xa5" * length)
+
+
+def overwrite_premiums(path):
+    [(block,)] = query(
+        path,
+        "SELECT block_id FROM pragma_storage_info('store.premiums') "
+        "WHERE column_name = 'premium' AND segment_type = 'DOUBLE'",
+    )
+    overwrite(path, 3 * 4096 + block * 256 * 1024 + 2000)
+
+
+def replace_with_text(path):
+    path.unlink()
+    path.write_text("not a database")
+
+
+DAMAGE = {
+    "deleted": lambda path: path.unlink(),
+    "emptied": lambda path: path.write_bytes(b""),
+    "cut short": lambda path: os.truncate(path, 300_000),
+    "replaced": replace_with_text,
+    "bad header": lambda path: overwrite(path, 4096, 8192),
+    "bad block": overwrite_premiums,
+    "no snapshots": lambda path: shutil.rmtree(path.parent / "internal/snapshots"),
+    "no record": lambda path: (path.parent / "internal/published.json").write_text("{"),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damaged_results_are_rebuilt_by_any_command(warehouse, damage):
+    earlier = shown(warehouse, "SELECT * FROM premiums ORDER BY contract")
+    DAMAGE[damage](warehouse / "results.duckdb")
+    assert "Rebuilding results.duckdb" in credcore(warehouse, "runs").err
+    assert shown(warehouse, "SELECT * FROM premiums ORDER BY contract") == earlier
+
+
+def test_damage_that_leaves_no_mark_is_rebuilt_when_it_is_met(warehouse):
+    for copy in warehouse.glob("internal/snapshots/*/results.duckdb"):
+        status = copy.stat()
+        overwrite(copy, 0, 3 * 4096)
+        os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert "small-panel" in credcore(warehouse, "runs").out
+    assert whole_runs(warehouse) == [1]
+
+
+@pytest.mark.parametrize("damage", ["deleted", "emptied", "cut short", "bad block"])
+def test_a_damaged_master_is_not_published_and_the_results_restore_it(warehouse, damage):
+    master = warehouse / "internal/master.duckdb"
+    DAMAGE[damage](master)
+    error = credcore(warehouse, "note", "lost", status=1).err
+    assert f"{master} is {'missing' if damage == 'deleted' else 'damaged'}" in error
+    assert whole_runs(warehouse) == [1]
+    shutil.copyfile(warehouse / "results.duckdb", master)
+    assert decisions.note(Warehouse(warehouse), 1, None, text="back", who="reviewer") == 1
+    assert whole_runs(warehouse) == [1]
+
+
+def test_a_plain_copy_of_the_folder_is_a_working_backup(warehouse, tmp_path):
+    backup = shutil.copytree(warehouse, tmp_path / "it's a [copy]", copy_function=shutil.copy)
+    shutil.rmtree(warehouse)
+    credcore(backup, "approve", 1)
+    backup.rename(warehouse)
+    assert shown(warehouse, "SELECT run_id FROM runs WHERE is_approved") == [(1,)]
+    assert_tidy(warehouse)
+
+
+def test_a_spare_that_is_brought_up_to_date_equals_the_master(warehouse, monkeypatch):
+    store = Warehouse(warehouse)
+    monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
+    for run_id, rows in enumerate([10, 300_000, 10, 10, 50_000, 50_000, 10], 2):
+        with writing(store) as master:
+            master.execute(
+                "INSERT INTO store.applied_overrides SELECT ?, hash(range) % 1e9 FROM range(?)",
+                [run_id, rows],
+            )
+        # From here on there is a spare, so nothing is copied whole.
+        monkeypatch.setattr(Snapshot, "copy", lambda *_: pytest.fail("copied whole"))
+        reader = store.snapshots / store.publication().reader / "results.duckdb"
+        assert store.results.read_bytes() == reader.read_bytes() == store.master.read_bytes()
+    assert shown(warehouse, "SELECT count(*) FROM store.applied_overrides") == [(400_040,)]
+    assert_tidy(warehouse, snapshots=3)

@@ -1,0 +1,98 @@
+"""kill -9 at any moment leaves earlier runs whole, and shows a new one whole or not at all."""
+
+import itertools
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from credcore_warehouse import decisions
+from credcore_warehouse.settings import settings_from
+from credcore_warehouse.storage import publishing
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.results import published
+from dagster_credcore._stages import stages
+from support import SMALL_PANEL
+from warehouse.faults import mishaps
+from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs
+from warehouse.faults.mishaps import INSERT, PUBLISH, at_stage, at_write, before, die
+
+KILLED = -signal.SIGKILL
+PREMIUMS = "SELECT * FROM premiums_history WHERE run_id = 1 ORDER BY contract"
+
+
+def test_runs_killed_at_each_stage_leave_no_trace_after_the_next(warehouse):
+    earlier = shown(warehouse, PREMIUMS)
+    count = len(stages(settings_from({"experience": {"path": "any.csv"}}, Path())))
+    # The last two die inside the transaction: after the run's own row, and after some results.
+    faults = [at_stage(n + 1, die()) for n in range(count)]
+    for fault in (*faults, before(INSERT, die(), call=2), before(INSERT, die(), call=12)):
+        credcore(warehouse, "run", SMALL_PANEL, faults=[fault], status=KILLED)
+        assert whole_runs(warehouse) == [1]
+        assert any((warehouse / "internal/work").iterdir())
+    credcore(warehouse, *RUN)
+    assert whole_runs(warehouse) == [1, 2]
+    assert shown(warehouse, PREMIUMS) == earlier
+    assert_tidy(warehouse)
+
+
+def test_a_run_killed_once_it_is_saved_is_published_by_the_next_command(warehouse):
+    credcore(warehouse, *RUN, faults=[before(PUBLISH, die())], status=KILLED)
+    assert whole_runs(warehouse) == [1]
+    assert "Rebuilding results.duckdb" in credcore(warehouse, "runs").err
+    assert whole_runs(warehouse) == [1, 2]
+
+
+def test_a_run_killed_before_its_checkpoint_is_recovered_from_the_log(warehouse):
+    # The first call after the commit, once the transaction's inserts have begun.
+    after_commit = before("credcore_warehouse.storage.layout:Warehouse.plain_errors", die())
+    credcore(warehouse, *RUN, faults=[before(INSERT, after_commit)], status=KILLED)
+    assert (warehouse / "internal/master.duckdb.wal").stat().st_size
+    assert whole_runs(warehouse) == [1]
+    credcore(warehouse, *RUN)
+    assert whole_runs(warehouse) == [1, 2, 3]
+    assert_tidy(warehouse)
+
+
+@pytest.mark.parametrize("moment", ["credcore_warehouse.storage.master:format_of", INSERT, PUBLISH])
+def test_a_first_run_that_is_killed_does_not_spoil_the_folder(tmp_path, moment):
+    warehouse = tmp_path / "warehouse"
+    credcore(warehouse, *RUN, faults=[before(moment, die())], status=KILLED)
+    assert not (warehouse / "results.duckdb").exists()
+    credcore(warehouse, *RUN)
+    assert whole_runs(warehouse) == ([1, 2] if moment == PUBLISH else [1])
+    assert_tidy(warehouse)
+
+
+@pytest.mark.parametrize("spare", [False, True], ids=["copied", "updated from a spare"])
+def test_a_kill_at_each_step_of_publishing_loses_nothing(warehouse, tmp_path, monkeypatch, spare):
+    def notes(folder):
+        return [text for (text,) in shown(folder, "SELECT text FROM decisions ORDER BY ALL")]
+
+    if spare:
+        monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
+    decisions.note(Warehouse(warehouse), 1, None, text="a", who="reviewer")
+    outcomes = set()
+    for step in itertools.count(1):
+        folder = shutil.copytree(warehouse, tmp_path / "copy", symlinks=True)
+        faults = [mishaps.keeping_a_spare()] * spare + [at_write(step, die())]
+        if (status := Command(folder, "note", "b", faults=faults).status) == 0:
+            break
+        assert status == KILLED
+        at_once = "".join(notes(folder))
+        with published(Warehouse(folder)) as results:
+            recovered = "".join(results.frame("SELECT text FROM decisions ORDER BY ALL")["text"])
+        decisions.note(Warehouse(folder), 1, None, text="c", who="reviewer")
+        assert "".join(notes(folder)) == f"{recovered}c"
+        assert whole_runs(folder) == [1]
+        assert_tidy(folder, snapshots=2 + spare)
+        outcomes.add((at_once, recovered))
+        shutil.rmtree(folder)
+    assert outcomes == {("a", "a"), ("a", "ab"), ("ab", "ab")}
+
+
+def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse):
+    credcore(warehouse, *RUN, faults=[before(INSERT, mishaps.interrupt(), call=3)], status=130)
+    assert whole_runs(warehouse) == [1]
+    assert_tidy(warehouse)
