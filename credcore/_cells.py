@@ -14,7 +14,7 @@ Indices = NDArray[np.intp]
 
 
 def _changes(key: pl.Series) -> NDArray[np.bool_]:
-    if key.dtype.is_integer():
+    if key.dtype.is_integer() and key.dtype not in (pl.Int128, pl.UInt128):
         array = key.to_numpy()
         return np.asarray(array[1:] != array[:-1])
     return (key[1:] != key[:-1]).to_numpy()

@@ -38,7 +38,7 @@ class Estimator:
 def checked_options(name: str, options: Mapping[str, Any]) -> Any:
     """A method's options. One that it would ignore is an error."""
     if name not in METHODS:
-        raise InputError(f"Unknown method '{name}'. {suggest(name, [*METHODS, 'auto'])}")
+        raise InputError(f"Unknown method '{name}'. {suggest(str(name), [*METHODS, 'auto'])}")
     for option in options.keys() - METHODS[name].options.model_fields.keys():
         owners = [f"'{m.name}'" for m in METHODS.values() if option in m.options.model_fields]
         if owners:

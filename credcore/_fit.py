@@ -1,5 +1,6 @@
 """`fit` and `rate`: the steps of a run, called in a row on frames in memory."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -126,7 +127,7 @@ def fit(
         rows,
         claimed,
         adjustments=adjustments,
-        year=year,
+        year=None if year is None else int(year),
         blank_loss=blank_loss,
         max_set_aside=max_set_aside,
         executor=executor,
@@ -188,6 +189,11 @@ def _fitted(
     findings += weighing(portfolio, principle)[1]
     estimator = choice.estimator(method, principle, portfolio)
     result, structures, statistics = price(portfolio, estimator, choice.balance)
+    if not math.isfinite(result.total):
+        raise InputError(
+            "The premiums overflow. Look for a loss or an exposure that is far out of scale with "
+            "the others."
+        )
     findings += [*structures.findings, *premium_findings(principle, result)]
 
     table = contract_table(portfolio, statistics, result.premiums)

@@ -49,7 +49,10 @@ def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
 def repeats(frame: Any) -> pl.Series:
     """Marks each row that equals an earlier one in every column, whether used or not."""
     if hasattr(frame, "duplicated"):
-        return pl.Series(frame.duplicated().to_numpy())
+        try:
+            return pl.Series(frame.duplicated().to_numpy())
+        except TypeError:  # a column of lists, which pandas cannot hash
+            return pl.Series(frame.astype(str).duplicated().to_numpy())
     rows = frame.lazy() if isinstance(frame, pl.DataFrame | pl.LazyFrame) else pl.LazyFrame(frame)
     hashed = pl.struct(pl.exclude(pl.Object)).hash()
     return rows.select(~hashed.is_first_distinct()).collect().to_series()
@@ -68,7 +71,7 @@ def _checked(column: pl.Series, role: str) -> pl.Series:
         column = column.cast(pl.String)
     if column.dtype == pl.String:
         _refuse(column, column == "", "is blank")
-    elif not (column.dtype.is_numeric() or column.dtype.is_temporal()):
+    elif not (column.dtype.is_numeric() or column.dtype in (pl.Date, pl.Datetime)):
         raise InputError(
             f"Column '{column.name}' must hold text, numbers or dates, but its type is "
             f"{column.dtype}."
