@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
+
+from credcore._principles import FAMILIES
 
 Format = Callable[[Any], str]
 
@@ -57,6 +59,15 @@ def figure(value: float | None, digits: int = 7) -> str:
     return re.sub("^-", "−", f"{value:,.{digits}g}").replace("inf", "∞")
 
 
+def alike(values: Iterable[float], digits: int = 7) -> Format:
+    """For a row or column of figures: the same decimals in all, unless their sizes forbid it."""
+    sizes = [math.floor(math.log10(abs(v))) for v in values if v and math.isfinite(v)]
+    if not sizes or min(sizes) < -3 or max(sizes) > 14 or max(sizes) - min(sizes) > 3:
+        return lambda value: figure(value, digits)
+    decimals = max(0, digits - 1 - max(0, *sizes))
+    return lambda value: figure(value) if value == math.inf else fixed(value, decimals)
+
+
 def rate_format(typical: float) -> Format:
     """The same decimals for all the rates of a run, enough to tell them apart."""
     magnitude = math.floor(math.log10(abs(typical))) if typical else 0
@@ -74,9 +85,8 @@ def moment(value: datetime) -> str:
 
 
 def principle(name: str) -> str:
-    """With its parameter shortened: the record keeps all 17 digits."""
+    """With its parameter named and shortened: the record keeps all 17 digits."""
     family, _, parameter = name.partition(":")
-    try:
-        return f"{family}:{float(parameter):.4g}"
-    except ValueError:
+    if family not in FAMILIES or not parameter:
         return name
+    return f"{family} ({FAMILIES[family].symbol} = {figure(float(parameter), 4)})"

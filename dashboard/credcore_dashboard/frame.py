@@ -42,7 +42,7 @@ _THEME = {
 def layout() -> Node:
     page = dcc.Loading(
         html.Div(html.Div("Loading…", className="starting"), id="page"),
-        target_components={"page": "children"},
+        target_components={"page": "children"},  # type: ignore[arg-type]
         overlay_style={"visibility": "visible", "opacity": 0.5},
         custom_spinner=dmc.Loader(className="spinner"),
         delay_show=300,
@@ -85,18 +85,19 @@ def register(app: Dash, warehouse: Warehouse) -> None:
                 return no_update
             return _news(view, place["path"], since=place["newest"])
 
+    in_browser: Callable[..., None] = app.clientside_callback
     for function, source in (
         ("pick", Input({"picks": ALL}, "value")),
         ("openContract", Input({"opens": ALL}, "clickData")),
     ):
-        app.clientside_callback(
+        in_browser(
             ClientsideFunction("credcore", function),
             Output("url", "href", allow_duplicate=True),
             source,
             State("place", "data", allow_optional=True),
             prevent_initial_call=True,
         )
-    app.clientside_callback(ClientsideFunction("credcore", "entitle"), Input("place", "data"))
+    in_browser(ClientsideFunction("credcore", "entitle"), Input("place", "data"))
 
 
 def _framed(view: View, path: str) -> list[Node]:

@@ -1,5 +1,6 @@
 """What a URL asks to see, and links to what is near it."""
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from urllib.parse import parse_qsl, urlencode
 from credcore import InputError
 from credcore_dashboard.formats import Format, rate_format
 from credcore_warehouse.queries.review.portfolio import Scope
-from credcore_warehouse.queries.runs import Run, all_runs, find_run
+from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_rows
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import NoResultsError, Results, published
 
@@ -37,9 +38,17 @@ class View:
     def period(self) -> str:
         return self.run.period_label(self.run["pricing_period"])
 
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The column of the experience file that filled each role."""
+        files = run_rows(self.results, "input_files", self.run.id).filter(role="experience")
+        return dict(json.loads(files["columns"][0]))
+
     @property
     def exposure_unit(self) -> str:
-        return str(self.run.settings["experience"].get("exposure") or "as filed")
+        """To follow the word "exposure": its column in brackets, if that says any more."""
+        name = self.columns.get("exposure", "exposure")
+        return "" if name.casefold() == "exposure" else f" ({name})"
 
     def link(self, path: str, **changes: object) -> str:
         """To a page, for the same run and segment. A change to None leaves that part out."""

@@ -4,9 +4,13 @@ Figures are plain dictionaries: Plotly's classes would check every point, and ad
 """
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
+
+from credcore_dashboard.explaining import Step
+from credcore_dashboard.formats import Format, signed
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -27,7 +31,8 @@ def literal(text: str) -> str:
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {
-        "title": {"text": title, "standoff": 10},
+        "title": {"text": title, "standoff": 10, "font": {"size": 12}},
+        "ticklabelstandoff": 4,
         "tickformat": ",~r",
         "gridcolor": "#edf0f4",
         "zerolinecolor": "#cfd6de",
@@ -46,11 +51,17 @@ def figure(
         "xaxis": x,
         "yaxis": y,
         "height": height,
-        "margin": {"l": 8, "r": 12, "t": 12, "b": 8},
+        "margin": {"l": 8, "r": 12, "t": 24, "b": 8},
         "font": {"family": _FONT, "size": 12, "color": "#44515f"},
         "colorway": PALETTE,
         "showlegend": sum("name" in trace for trace in traces) > 1,
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.01,
+            "yanchor": "bottom",
+            "itemsizing": "constant",
+        },
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "#fff", "bordercolor": PALE, "font": {"color": INK}},
     }
@@ -67,31 +78,58 @@ def guide(name: str, x: Any, y: Any, dash: str = "dash") -> Trace:
     return trace("scatter", x, y, mode="lines", name=name, line=line)
 
 
+def waterfall(steps: Sequence[Step], show: Format) -> Trace:
+    names = [step.name for step in steps]
+    texts = [show(s.value) if s.is_level else signed(show, s.value) for s in steps]
+    return trace(
+        "waterfall",
+        names,
+        [step.value for step in steps],
+        [f"{name}: {text}" for name, text in zip(names, texts, strict=True)],
+        measure=["absolute" if step.is_level else "relative" for step in steps],
+        text=texts,
+        textposition="outside",
+        cliponaxis=False,
+        showlegend=False,
+        totals={"marker": {"color": BLUE}},
+        increasing={"marker": {"color": ORANGE}},
+        decreasing={"marker": {"color": SKY}},
+        connector={"line": {"color": PALE, "width": 1}},
+    )
+
+
+def dots(points: int, colour: Any) -> dict[str, Any]:
+    """A marker for a chart that has so many points."""
+    return {"color": colour} | ({"size": 5, "opacity": 0.7} if points > 200 else {"size": 9})
+
+
 def contract_points(
     rows: pl.DataFrame, x: str, y: str, lines: list[str], marker: dict[str, Any], **more: Any
 ) -> Trace:
     """A point for each contract, which a click can open."""
     ids = rows["contract"].to_list()
     hover = [f"<b>{literal(name)}</b><br>{line}" for name, line in zip(ids, lines, strict=True)]
-    dots = {"size": 5, "opacity": 0.7} if rows.height > 200 else {"size": 9, "opacity": 0.9}
-    look = {"mode": "markers", "marker": dots | marker, "showlegend": "name" in more}
+    look = {"mode": "markers", "marker": marker, "showlegend": "name" in more}
     return trace("scatter", rows[x], rows[y], hover, customdata=ids, **look, **more)
 
 
-def extent(values: pl.Series) -> tuple[float, float]:
-    """The least and the greatest, short of a far tail that would squeeze the rest into a corner."""
+def ranges(rows: pl.DataFrame, x: str, y: str) -> tuple[list[float], list[float]]:
+    """For both axes, short of any far tail that would squeeze the other points into a corner."""
+    across = _range(rows[x])
+    return across, _range(rows.filter(pl.col(x) <= across[1])[y])
+
+
+def _range(values: pl.Series) -> list[float]:
     ordered = values.sort()
     low, usual, high = ordered[0], ordered[round(0.98 * (len(ordered) - 1))], ordered[-1]
-    return low, usual if low < usual and high - low > 2 * (usual - low) else high
-
-
-def padded(low: float, high: float) -> list[float]:
+    if low < usual and high - low > 2 * (usual - low):
+        high = usual
     margin = (high - low or abs(high) or 1) * 0.04
     return [low - margin, high + margin]
 
 
 def beyond_axes(chart: Figure) -> str:
-    """A sentence on the contracts that `extent` left out of view, if any."""
+    """A sentence on the contracts that `ranges` left out of view, if any."""
     right, top = (chart["layout"][name]["range"][1] for name in ("xaxis", "yaxis"))
     hidden = sum(
         x > right or y > top

@@ -1,8 +1,12 @@
 """Charts of what moved."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import polars as pl
 
 from credcore_dashboard import formats
+from credcore_dashboard.explaining import Step
 from credcore_dashboard.figures.base import (
     BLUE,
     ORANGE,
@@ -14,11 +18,12 @@ from credcore_dashboard.figures.base import (
     axis,
     categories,
     contract_points,
-    extent,
+    dots,
     figure,
     guide,
-    padded,
+    ranges,
     trace,
+    waterfall,
 )
 from credcore_dashboard.formats import Format
 
@@ -39,15 +44,29 @@ def bands(counted: pl.DataFrame, measure: str) -> Figure:
     )
     steps = {"dtick": 1} if max(counted["contracts"]) < 6 else {}
     x = categories(f"Change in the {measure}", tickangle=0)
-    return figure([bars], x, axis("Contracts", **steps), margin={"l": 8, "r": 12, "t": 24, "b": 8})
+    return figure([bars], x, axis("Contracts", **steps))
+
+
+def bridge(totals: Mapping[str, Any], before: str, after: str, measure: str) -> Figure:
+    steps = [
+        Step(before, totals["before_total"], True),
+        Step("Leavers", -totals["leavers_amount"]),
+        Step("Exposure", totals["exposure_effect"]),
+        Step(f"{measure.capitalize()}s", totals["change_amount"] or 0.0),
+        Step("Joiners", totals["joiners_amount"]),
+        Step(after, totals["after_total"], True),
+    ]
+    bars = waterfall(steps, formats.count if totals["after_total"] >= 100_000 else formats.amount)
+    y = axis(f"Total ({measure} × exposure)", rangemode="tozero")
+    return figure([bars], categories("Source of the change"), y)
 
 
 def before_and_after(rows: pl.DataFrame, rate: Format) -> Figure:
     lines = [f"Stored {rate(b)}<br>What if {rate(a)}" for b, a in rows["before", "after"].rows()]
-    across, up = padded(*extent(rows["before"])), padded(*extent(rows["after"]))
+    across, up = ranges(rows, "before", "after")
     ends = [across[0], max(across[1], rows["before"].sort()[-1])]
     traces = [
-        contract_points(rows, "before", "after", lines, {"color": BLUE}),
+        contract_points(rows, "before", "after", lines, dots(rows.height, BLUE)),
         guide("No change", ends, ends),
     ]
     x = axis(f"Stored premium ({PER_UNIT})", range=across)

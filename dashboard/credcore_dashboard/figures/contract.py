@@ -21,33 +21,18 @@ from credcore_dashboard.figures.base import (
     figure,
     guide,
     trace,
+    waterfall,
 )
 from credcore_dashboard.formats import Format
 
 Label = Callable[[int], str]
 
 
-def waterfall(steps: Sequence[Step], collective: float, rate: Format) -> Figure:
+def price_steps(steps: Sequence[Step], collective: float, rate: Format) -> Figure:
     names = [step.name for step in steps]
-    texts = [rate(s.value) if s.is_level else formats.signed(rate, s.value) for s in steps]
-    bars = trace(
-        "waterfall",
-        names,
-        [step.value for step in steps],
-        [f"{name}: {text}" for name, text in zip(names, texts, strict=True)],
-        measure=["absolute" if step.is_level else "relative" for step in steps],
-        text=texts,
-        textposition="outside",
-        cliponaxis=False,
-        showlegend=False,
-        totals={"marker": {"color": BLUE}},
-        increasing={"marker": {"color": ORANGE}},
-        decreasing={"marker": {"color": SKY}},
-        connector={"line": {"color": PALE, "width": 1}},
-    )
     level = guide(f"Collective, {rate(collective)}", names, [collective] * len(names), "dot")
-    y = axis(f"Rate ({PER_UNIT})", rangemode="tozero")
-    return figure([bars, level], categories("Step"), y, 340, showlegend=True, waterfallgap=0.4)
+    x, y = categories("Step"), axis(f"Rate ({PER_UNIT})", rangemode="tozero")
+    return figure([waterfall(steps, rate), level], x, y, 340, showlegend=True, waterfallgap=0.4)
 
 
 def history(cells: pl.DataFrame, price: Mapping[str, Any], label: Label, rate: Format) -> Figure:

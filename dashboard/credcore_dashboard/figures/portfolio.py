@@ -11,17 +11,17 @@ from credcore_dashboard.figures.base import (
     Figure,
     axis,
     contract_points,
-    extent,
+    dots,
     figure,
     guide,
     literal,
-    padded,
+    ranges,
     trace,
 )
 from credcore_dashboard.formats import Format
 
 _BY_Z = {
-    "colorscale": [[0, ORANGE], [0.5, "#56b4e9"], [1, "#004671"]],
+    "colorscale": [[0, "#9fd3f2"], [0.5, "#2b8cc4"], [1, "#08284a"]],
     "cmin": 0,
     "cmax": 1,
     "colorbar": {"title": {"text": "z"}, "thickness": 10, "outlinewidth": 0, "len": 0.9},
@@ -37,9 +37,9 @@ def _described(rows: pl.DataFrame, rate: Format) -> list[str]:
 
 
 def shrinkage(rows: pl.DataFrame, collective: float | None, rate: Format) -> Figure:
-    across, up = padded(*extent(rows["h_bar"])), padded(*extent(rows["premium"]))
+    across, up = ranges(rows, "h_bar", "premium")
     ends = [across[0], max(across[1], rows["h_bar"].sort()[-1])]
-    marker = _BY_Z | {"color": rows["z"].to_list()}
+    marker = _BY_Z | dots(rows.height, rows["z"].to_list())
     traces = [
         contract_points(rows, "h_bar", "premium", _described(rows, rate), marker),
         guide("Premium equals own experience", ends, ends),
@@ -60,16 +60,17 @@ def credibility_by_exposure(rows: pl.DataFrame, unit: str, rate: Format) -> Figu
                 "exposure",
                 "z",
                 _described(group, rate),
-                {"color": colour},
+                dots(rows.height, colour),
                 name=literal(group["segment"][0]),
             )
             for group, colour in zip(groups, PALETTE, strict=False)
         ]
     else:
-        traces = [contract_points(rows, "exposure", "z", _described(rows, rate), {"color": BLUE})]
+        marker = dots(rows.height, BLUE)
+        traces = [contract_points(rows, "exposure", "z", _described(rows, rate), marker)]
     exposure = rows["exposure"].sort()
     span = exposure[-1] / exposure[0]
-    title = f"Exposure in the experience ({literal(unit)})"
+    title = f"Past exposure{literal(unit)}"
     x = axis(title)
     if span > 20:
         x = axis(f"{title}, log scale", type="log", dtick=1 if span > 500 else "D2")

@@ -5,12 +5,14 @@ from typing import Any
 import polars as pl
 
 from credcore_dashboard import formats
+from credcore_dashboard.figures.changes import bridge
 from credcore_dashboard.pages import moves
 from credcore_dashboard.parts import (
     Column,
     Node,
     alert,
     card,
+    chart,
     contract_column,
     empty,
     heading,
@@ -30,7 +32,7 @@ from credcore_warehouse.reference import toml_value
 def layout(view: View) -> list[Node]:
     others = {str(run.id): _label(run) for run in view.runs if run.id != view.run.id}
     base = _base(view)
-    choice = picker("against", "Compare with", others, base and str(base.id), searchable=True)
+    choice = picker("against", "Compare with", others, str(base.id) if base else None)
     if base is None:
         advice = "Choose one above." if others else "Price another year, or run this one again."
         return [
@@ -47,7 +49,8 @@ def layout(view: View) -> list[Node]:
         heading("Changes", about, choice),
         alert(None, no_rates, "orange") if changes.measure == "premium" else None,
         _headlines(changes),
-        side_by_side(moves.bands(changes), _differences(view, base)),
+        side_by_side(_bridge(changes, before, after), moves.bands(changes)),
+        _differences(view, base),
         moves.by_segment(changes, before, after),
         moves.movers(view, changes, before, after),
         side_by_side(
@@ -93,6 +96,12 @@ def _headlines(changes: Changes) -> Node:
             f"taking {formats.total(totals['leavers_amount'])}",
         ),
     )
+
+
+def _bridge(changes: Changes, before: str, after: str) -> Node:
+    figure = bridge(changes.totals, before, after, moves.measure_name(changes))
+    about = "Exposure is the growth of the contracts in both runs, at their earlier prices."
+    return card("From one total to the other", about, chart(figure))
 
 
 def _setting(value: Any) -> str:

@@ -35,7 +35,7 @@ def layout(view: View) -> list[Node]:
     contract = find_contract(view.results, view.run, name)
     price = contract.price
     override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
-    steps = figures.waterfall(explaining.steps(price), price["collective"], view.rate)
+    steps = figures.price_steps(explaining.steps(price), price["collective"], view.rate)
     sentence = explaining.sentence(price, view.run["method"], view.rate)
     return [
         _heading(view, price),
@@ -61,12 +61,12 @@ def layout(view: View) -> list[Node]:
 
 
 def _heading(view: View, price: Row) -> Node:
-    groups = [price["segment"]] if view.run.settings["experience"].get("segment") else []
+    groups = [price["segment"]] if "segment" in view.columns else []
     place = " › ".join([*groups, *(price["levels"] or ())])
     about = [
         dcc.Link("All contracts", href=view.link("/contracts")),
         f" · {place}" if place else "",
-        f" · Priced for {view.period}, {PER_UNIT} ({view.exposure_unit})",
+        f" · Priced for {view.period}, {PER_UNIT}{view.exposure_unit}",
     ]
     marks = {
         ("In force", "teal"): price["in_force"],
@@ -75,7 +75,9 @@ def _heading(view: View, price: Row) -> Node:
         ("Capped", "orange"): price["cap_effect"],
         ("Overridden", "orange"): price["overridden"],
     }
-    return heading(price["contract"], about, *(badge(*mark) for mark, on in marks.items() if on))
+    badges = [badge(*mark) for mark, is_on in marks.items() if is_on]
+    review = html.A("Override or add a note ↓", href="#override-value", className="jump")
+    return heading(price["contract"], about, *badges, review)
 
 
 def _override_state(view: View, override: Row) -> Node:

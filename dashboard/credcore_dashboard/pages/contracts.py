@@ -5,7 +5,7 @@ from typing import Any
 
 import dash_ag_grid as dag
 import dash_mantine_components as dmc
-from dash import ClientsideFunction, Dash, Input, Output, State, html
+from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update
 from dash.exceptions import PreventUpdate
 
 from credcore._findings import counted
@@ -13,6 +13,7 @@ from credcore_dashboard import formats
 from credcore_dashboard.figures.base import PER_UNIT
 from credcore_dashboard.formats import Format
 from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, selection_of
+from credcore_dashboard.notices import explain
 from credcore_dashboard.parts import Node, heading
 from credcore_dashboard.view import View, viewing
 from credcore_warehouse.queries.review.listing import TEXT_COLUMNS, contract_rows, contract_totals
@@ -24,19 +25,18 @@ _DOWNLOAD = "/download/contracts.csv"
 
 def _columns(view: View) -> dict[str, tuple[str, Format, int]]:
     """Each column's title, format and least width."""
-    segmented = {"segment": ("Segment", str, 135)}
     return {
-        "contract": ("Contract", str, 130),
-        **(segmented if view.run.settings["experience"].get("segment") else {}),
-        "status": ("Status", str, 90),
-        "exposure": ("Past exposure", formats.amount, 110),
-        "h_bar": ("Own experience", view.rate, 118),
+        "contract": ("Contract", str, 120),
+        **({"segment": ("Segment", str, 140)} if "segment" in view.columns else {}),
+        "status": ("Status", str, 85),
+        "exposure": ("Past exposure", formats.amount, 105),
+        "h_bar": ("Own experience", view.rate, 115),
         "z": ("Credibility z", formats.credibility, 115),
-        "premium": ("Premium", view.rate, 108),
-        "prior_rate": ("Prior rate", view.rate, 90),
-        "charged_rate": ("Charged rate", view.rate, 105),
-        "change": ("Change, %", formats.change, 100),
-        "charged_amount": ("Charged amount", formats.amount, 125),
+        "premium": ("Premium", view.rate, 105),
+        "prior_rate": ("Prior rate", view.rate, 88),
+        "charged_rate": ("Charged rate", view.rate, 100),
+        "change": ("Change", formats.change, 95),
+        "charged_amount": ("Charged amount", formats.amount, 115),
     }
 
 
@@ -47,6 +47,7 @@ def _definition(name: str, title: str, width: int) -> dict[str, Any]:
         "field": name,
         "headerName": title,
         "minWidth": width,
+        "tooltipField": name,
         "flex": width,
         "filter": "agTextColumnFilter" if is_text else "agNumberColumnFilter",
         "filterParams": options | {"filterOptions": TEXT_FILTERS if is_text else NUMBER_FILTERS},
@@ -64,6 +65,7 @@ def layout(view: View) -> list[Node]:
     grid = dag.AgGrid(
         id="contracts",
         rowModelType="infinite",
+        rowClassRules={"lapsed": "params.data && params.data.status === 'lapsed'"},
         columnDefs=[_definition(n, title, w) for n, (title, _, w) in _columns(view).items()],
         defaultColDef={"cellDataType": False, "wrapHeaderText": True},
         dashGridOptions={
@@ -73,12 +75,13 @@ def layout(view: View) -> list[Node]:
             "cacheBlockSize": PAGE_ROWS,
             "maxConcurrentDatasourceRequests": 1,
             "maxBlocksInCache": 10,
+            "tooltipShowMode": "whenTruncated",
             "rowHeight": 32,
             "headerHeight": 50,
             "enableCellTextSelection": True,
             "ensureDomOrder": True,
         },
-        style={"height": "max(420px, calc(100vh - 290px))"},
+        style={"height": "max(420px, calc(100vh - 280px))"},
     )
     search = dmc.TextInput(
         id="search",
@@ -92,7 +95,9 @@ def layout(view: View) -> list[Node]:
         id="contracts-download",
         href=view.link(_DOWNLOAD),
     )
-    about = f"Rates are {PER_UNIT} ({view.exposure_unit}). Click a heading to sort, or its icon to filter."
+    about = (
+        f"Rates are {PER_UNIT}{view.exposure_unit}. Click a heading to sort, its icon to filter."
+    )
     return [
         heading("Contracts", about, search, download),
         html.Div("Counting…", id="contracts-count"),
@@ -101,7 +106,7 @@ def layout(view: View) -> list[Node]:
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    app.clientside_callback(
+    app.clientside_callback(  # type: ignore[no-untyped-call]
         ClientsideFunction("credcore", "search"),
         Input("search", "value"),
         prevent_initial_call=True,
@@ -114,22 +119,31 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         Input("contracts", "getRowsRequest"),
         State("place", "data"),
     )
-    def fetch_rows(asked: dict[str, Any] | None, place: dict[str, Any]) -> tuple[Any, str, str]:
+    def fetch_rows(asked: dict[str, Any] | None, place: dict[str, Any]) -> tuple[Any, ...]:
         if not asked:
             raise PreventUpdate
-        selection, start = selection_of(asked), int(asked["startRow"])
-        with viewing(warehouse, place["query"]) as view:
-            found = contract_totals(view.results, view.scope, selection)
-            rows = contract_rows(view.results, view.scope, selection, start, start + PAGE_ROWS)
-        columns = _columns(view)
-        shown = [
-            {name: show(row[name]) for name, (_, show, _) in columns.items()}
-            | {"href": view.link("/contract", contract=row["contract"])}
-            for row in rows.to_dicts()
-        ]
-        words = counted(found["contracts"], "contract") if shown else "No contract matches"
-        if found["charged"] is not None:
-            words += f", charged {formats.amount(found['charged'])} in all"
-        models = json.dumps({key: asked.get(key) for key in ("filterModel", "sortModel")})
-        response = {"rowData": shown, "rowCount": found["contracts"]}
-        return response, f"{words}.", view.link(_DOWNLOAD, rows=models)
+        try:
+            with viewing(warehouse, place["query"]) as view:
+                return _block(view, asked)
+        except Exception as error:
+            # The grid asks for nothing more until it has had an answer.
+            return {"rowData": [], "rowCount": 0}, explain(error), no_update
+
+
+def _block(view: View, asked: dict[str, Any]) -> tuple[Any, str, str]:
+    """A page of rows, a line that sums up all that match, and the link to download those."""
+    selection, start = selection_of(asked), int(asked["startRow"])
+    found = contract_totals(view.results, view.scope, selection)
+    rows = contract_rows(view.results, view.scope, selection, start, start + PAGE_ROWS)
+    columns = _columns(view)
+    shown = [
+        {name: show(row[name]) for name, (_, show, _) in columns.items()}
+        | {"href": view.link("/contract", contract=row["contract"])}
+        for row in rows.to_dicts()
+    ]
+    words = counted(found["contracts"], "contract") if shown else "No contract matches"
+    if found["charged"] is not None:
+        words += f", charged {formats.amount(found['charged'])} in all"
+    models = json.dumps({key: asked.get(key) for key in ("filterModel", "sortModel")})
+    response = {"rowData": shown, "rowCount": found["contracts"]}
+    return response, f"{words}.", view.link(_DOWNLOAD, rows=models)

@@ -103,13 +103,13 @@ def _set_aside(view: View) -> Node:
 
 def _file(file: Row) -> Node:
     def listed(title: str, key: str) -> Node:
-        pairs = "; ".join(f"{name}: {value}" for name, value in json.loads(file[key]).items())
+        pairs = " · ".join(f"{name} “{value}”" for name, value in json.loads(file[key]).items())
         return html.Div(f"{title} {pairs}", className="about")
 
     return [
         html.Div(html.B(file["path"]), className="typed"),
-        listed("Columns –", "columns"),
-        listed("Read as –", "detected"),
+        listed("Columns:", "columns"),
+        listed("Read as:", "detected"),
         html.Div(f"SHA-256 {file['sha256']}", className="hash"),
     ]
 

@@ -1,6 +1,6 @@
 """Whether the model can be trusted: its parameters, its rivals, its backtest and its weights."""
 
-from collections.abc import Callable
+from operator import itemgetter
 from statistics import median
 
 import polars as pl
@@ -65,10 +65,14 @@ def _headlines(view: View) -> Node:
         stat("Safety loading", formats.change(run["achieved_loading"]), f"over past losses{asked}"),
         stat(
             "Effective cells",
-            formats.total(run["effective_cells"]),
+            formats.fixed(run["effective_cells"], 0 if run["effective_cells"] >= 100 else 1),
             f"what the {run['cells']:,} cells count as, by weight",
         ),
-        stat("Heaviest cell", formats.share(run["largest_weight_share"], 2), "of all the weight"),
+        stat(
+            "Heaviest cell",
+            formats.figure(100 * run["largest_weight_share"], 3) + "%",
+            "of all the weight",
+        ),
     )
 
 
@@ -90,28 +94,27 @@ def _structure(view: View) -> Node:
 
 def _parameters(stored: pl.DataFrame) -> Node:
     """A column for each segment or, where they are many, their range."""
-    rows = [
-        {"name": name, "meaning": each["meaning"][0] or ""}
-        | {"values": dict(each["segment", "value"].drop_nulls().iter_rows())}
-        for (name,), each in stored.group_by("name", maintain_order=True)
-    ]
+    titles = sorted(set(stored["segment"]))
+    if are_many := len(titles) > _MOST_SEGMENTS:
+        titles = ["Lowest", "Median", "Highest"]
+    rows = []
+    for (name,), each in stored.group_by("name", maintain_order=True):
+        values = dict(each["segment", "value"].drop_nulls().iter_rows())
+        if are_many and (known := list(values.values())):
+            values = dict(zip(titles, (min(known), median(known), max(known)), strict=True))
+        show = formats.alike(values.values())
+        shown = {title: show(values.get(title)) for title in titles}
+        rows.append({"name": name, "meaning": each["meaning"][0] or "", "values": shown})
     rows.sort(key=lambda row: row["name"] != "collective")
-    segments = sorted(set(stored["segment"]))
-
-    def of_segment(name: str) -> Column:
-        title = "Whole portfolio" if name == WHOLE_PORTFOLIO else name
-        return Column(title, "values", lambda values: formats.figure(values.get(name)))
-
-    def over_segments(title: str, pick: Callable[[list[float]], float]) -> Column:
-        return Column(title, "values", lambda v: formats.figure(pick([*v.values()]) if v else None))
-
-    values = [of_segment(name) for name in segments]
-    if len(segments) > _MOST_SEGMENTS:
-        picks: dict[str, Callable[[list[float]], float]]
-        picks = {"Lowest": min, "Median": median, "Highest": max}
-        values = [over_segments(*pick) for pick in picks.items()]
-    names = [text_column("Parameter", "name", html.Code), text_column("Meaning", "meaning")]
-    return table(rows, [*names, *values])
+    columns = [
+        text_column("Parameter", "name", html.Code),
+        text_column("Meaning", "meaning"),
+        *(
+            Column("Whole portfolio" if t == WHOLE_PORTFOLIO else t, "values", itemgetter(t))
+            for t in titles
+        ),
+    ]
+    return table(rows, columns)
 
 
 def _methods(view: View) -> Node:
@@ -125,7 +128,9 @@ def _methods(view: View) -> Node:
         Column("Premium on past exposure", "total_premium", formats.amount),
         Column("Loading", "achieved_loading", formats.change),
     ]
-    about = "The same experience priced by each. The rates follow the first."
+    about = (
+        "The same experience priced by each, lapsed contracts included. The rates follow the first."
+    )
     return card("Methods side by side", about, table(rows, columns))
 
 
@@ -143,12 +148,13 @@ def _backtest(view: View) -> Node:
     codes, best = sorted(set(periods["period"])), min(summary["score"])
 
     def in_period(code: int) -> Column:
-        return Column(
-            run.period_label(code), "method", lambda m: formats.figure(scores[m, code], 5)
-        )
+        show = formats.alike(periods.filter(period=code)["score"], 5)
+        return Column(run.period_label(code), "method", lambda m: show(scores[m, code]))
 
     def gap(score: float) -> str:
-        return "best" if score == best else formats.change(score / best - 1 if best else None)
+        return (
+            "best" if score == best else formats.share(score / best - 1 if best else None, 2, "+")
+        )
 
     rows: list[Row] = [
         row | {"strong": row["method"] == run["method"]} for row in summary.sort("score").to_dicts()
@@ -156,7 +162,7 @@ def _backtest(view: View) -> Node:
     method = Column("Method", "method", kind="name")
     columns = [
         method,
-        Column("Score", "score", lambda score: formats.figure(score, 5)),
+        Column("Score", "score", formats.alike(summary["score"], 5)),
         Column("Above the best", "score", gap),
         Column("Losses ÷ premiums", "actual_to_expected", lambda ratio: formats.fixed(ratio, 3)),
         Column("From one cell", "largest_share", formats.share),

@@ -48,13 +48,20 @@ def by_segment(changes: Changes, before: str, after: str) -> Node:
     return card("By segment", about, table(changes.segments.to_dicts(), columns))
 
 
+def _pair(title: str, name: str, show: formats.Format) -> Column:
+    return Column(
+        title, None, lambda r: f"{show(r[f'{name}_before'])} → {show(r[f'{name}_after'])}"
+    )
+
+
 def movers(view: View, changes: Changes, before: str, after: str) -> Node:
     if changes.movers.is_empty():
         return card("Largest movers", None, empty(f"No {measure_name(changes)} has moved."))
     columns = [
         contract_column(view),
         *([text_column("Segment", "segment")] if changes.totals["segments"] > 1 else []),
-        Column("Credibility z", None, lambda row: f"{row['z_before']:.3f} → {row['z_after']:.3f}"),
+        *([_pair("Own experience", "h_bar", view.rate)] if "h_bar_after" in changes.movers else []),
+        _pair("Credibility z", "z", lambda z: formats.fixed(z, 3)),
         Column(before, "before", view.rate),
         Column(after, "after", view.rate),
         Column("Change", "change", formats.change),

@@ -36,7 +36,7 @@ def layout(view: View) -> list[Node]:
     title = " · ".join(filter(None, [f"{run['portfolio']}, {view.period}", view.scope.segment]))
     about = (
         f"Run {run.id}, made by {run['run_by']} on {formats.moment(run['published_at'])}. "
-        f"Premiums and rates are {PER_UNIT} ({view.exposure_unit})."
+        f"Premiums and rates are {PER_UNIT}{view.exposure_unit}."
     )
     return [
         heading(title, about, *deciding.approval_dialog(view)),

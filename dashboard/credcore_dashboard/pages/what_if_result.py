@@ -7,6 +7,7 @@ from dash import html
 
 from credcore._choice import Choice
 from credcore._methods import METHODS
+from credcore._principles import FAMILIES
 from credcore_dashboard import formats
 from credcore_dashboard.figures import changes as figures
 from credcore_dashboard.figures.base import beyond_axes
@@ -63,10 +64,11 @@ def _headlines(view: View, repriced: Repriced, changes: Changes) -> Node:
     stored = run_rows(view.results, "method_totals", view.run.id).filter("chosen").to_dicts()[0]
     totals, priced = changes.totals, repriced.priced
     whole = ", whole run" if view.scope.segment else ""
-    family, _, parameter = formats.principle(repriced.principle).partition(":")
-    solved = stat(
-        f"Parameter of {family}", parameter, f"stored: {formats.principle(stored['principle'])}"
-    )
+    family, _, parameter = repriced.principle.partition(":")
+    solved = None
+    if family in FAMILIES and parameter:
+        title, value = f"{FAMILIES[family].symbol} of {family}", formats.figure(float(parameter), 4)
+        solved = stat(title, value, f"stored: {formats.principle(stored['principle'])}")
     return stats(
         stat(
             "Premium total",
@@ -84,7 +86,7 @@ def _headlines(view: View, repriced: Repriced, changes: Changes) -> Node:
             formats.fixed(priced.mean_z, 3),
             f"stored: {formats.fixed(stored['mean_z'], 3)}",
         ),
-        solved if parameter else None,
+        solved,
     )
 
 

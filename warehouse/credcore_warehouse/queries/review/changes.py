@@ -45,7 +45,7 @@ def compare_runs(results: Results, scope: Scope, base: Run) -> Changes:
     has_rates = None not in (scope.run["charged_total"], base["charged_total"])
     measure: Measure = "charged_rate" if has_rates else "premium"
     side = f"""
-        SELECT contract, segment, {measure} AS price, renewal_exposure AS exposure, z
+        SELECT contract, segment, {measure} AS price, renewal_exposure AS exposure, z, h_bar
         FROM store.premiums WHERE in_force AND run_id =
     """
     results.connection.execute(
@@ -53,8 +53,9 @@ def compare_runs(results: Results, scope: Scope, base: Run) -> Changes:
         CREATE OR REPLACE TEMP TABLE moves AS
         SELECT
             contract, coalesce(a.segment, b.segment) AS segment, b.price AS before,
-            a.price AS after, coalesce(a.exposure, b.exposure) AS exposure, b.z AS z_before,
-            a.z AS z_after,
+            a.price AS after, coalesce(a.exposure, b.exposure) AS exposure,
+            b.exposure AS exposure_before, b.z AS z_before, a.z AS z_after,
+            b.h_bar AS h_bar_before, a.h_bar AS h_bar_after,
             CASE WHEN b.price IS NULL THEN 'joiner' WHEN a.price IS NULL THEN 'leaver'
                 ELSE 'renewed' END AS status
         FROM ({side} $run) a FULL JOIN ({side} $base) b USING (contract)
@@ -75,7 +76,8 @@ def compare_premiums(
         CREATE OR REPLACE TEMP TABLE moves AS
         SELECT
             contract, segment, b.premium AS before, a.premium AS after,
-            renewal_exposure AS exposure, b.z AS z_before, a.z AS z_after, 'renewed' AS status
+            renewal_exposure AS exposure, renewal_exposure AS exposure_before, b.z AS z_before,
+            a.z AS z_after, 'renewed' AS status
         FROM store.premiums b JOIN other a USING (contract_number) WHERE {IN_SCOPE} AND in_force
         """,
         scope.parameters,
@@ -88,7 +90,10 @@ def _changes(results: Results, measure: Measure) -> Changes:
     totals = f"""
         SELECT {_TOTALS}, count(DISTINCT segment) AS segments,
             coalesce(sum(after * exposure) FILTER (status = 'joiner'), 0) AS joiners_amount,
-            coalesce(sum(before * exposure) FILTER (status = 'leaver'), 0) AS leavers_amount
+            coalesce(sum(before * exposure) FILTER (status = 'leaver'), 0) AS leavers_amount,
+            coalesce(sum(before * (exposure - exposure_before)), 0) AS exposure_effect,
+            coalesce(sum(before * exposure_before), 0) AS before_total,
+            coalesce(sum(after * exposure), 0) AS after_total
         FROM moves
     """
     # From a price of 0 or less no change is a percentage: any move counts as the largest.

@@ -1,0 +1,95 @@
+"""How long the server takes over each stored page of the dashboard, and how much it sends.
+
+python -m benchmarks.pages WAREHOUSE
+"""
+
+import argparse
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from flask.testing import FlaskClient
+
+from credcore_dashboard.access import Access
+from credcore_dashboard.app import create_app
+from credcore_dashboard.frame import PAGES
+from credcore_dashboard.view import address, viewing
+from credcore_warehouse.queries.review.portfolio import sample, segments
+from credcore_warehouse.storage.layout import Warehouse
+
+_GRID_REQUESTS = {
+    "first rows": {},
+    "sorted": {"sortModel": [{"colId": "charged_amount", "sort": "desc"}]},
+    "searched": {"filterModel": {"contract": {"type": "contains", "filter": "1"}}},
+}
+
+
+@dataclass(frozen=True)
+class Measurement:
+    page: str
+    seconds: float
+    bytes: int
+
+
+def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
+    """The median time of each page of the latest run. Scripts, which are cached, do not count."""
+    warehouse = Warehouse(folder)
+    with viewing(warehouse, {}) as view:
+        query, contracts = view.query, view.run["contracts"]
+        contract = sample(view.results, view.scope)["contract"][0]
+        segment = segments(view.results, view.run)[0]
+    requests = {path: _page(path, {**query, "contract": contract}) for path in PAGES}
+    requests["/ (one segment)"] = _page("/", {**query, "segment": segment})
+    for name, asked in (_GRID_REQUESTS | {"last rows": {"startRow": contracts - 1}}).items():
+        requests[f"/contracts ({name})"] = _rows({"startRow": 0} | asked, dict(query))
+    client = create_app(warehouse, Access()).server.test_client()
+    return [_measure(client, name, body, repeats) for name, body in requests.items()]
+
+
+def _prop(name: str, value: Any = None) -> dict[str, Any]:
+    component, _, prop = name.partition(".")
+    return {"id": component, "property": prop, "value": value}
+
+
+def _page(path: str, query: dict[str, str]) -> dict[str, Any]:
+    url = [_prop("url.pathname", path), _prop("url.search", address("", query))]
+    outputs = {"output": "page.children", "outputs": _prop("page.children")}
+    return outputs | {"inputs": [*url, _prop("decided.data")]}
+
+
+def _rows(asked: dict[str, Any], query: dict[str, str]) -> dict[str, Any]:
+    outputs = ["contracts.getRowsResponse", "contracts-count.children", "contracts-download.href"]
+    return {
+        "output": f"..{'...'.join(outputs)}..",
+        "outputs": [_prop(name) for name in outputs],
+        "inputs": [_prop("contracts.getRowsRequest", asked)],
+        "state": [_prop("place.data", {"query": query})],
+    }
+
+
+def _measure(client: FlaskClient, name: str, body: dict[str, Any], repeats: int) -> Measurement:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        answer = client.post("/_dash-update-component", json=body)
+        times.append(time.perf_counter() - start)
+    # An error would be quick and small, and so look like a good result.
+    wanted = "/download/contracts.csv" if "state" in body else '"heading"'
+    if wanted not in answer.text.replace("\\u002f", "/"):
+        raise RuntimeError(f"The dashboard did not show {name}: {answer.text[-500:]}")
+    return Measurement(name, median(times), len(answer.data))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time the dashboard's pages on a warehouse.")
+    parser.add_argument("warehouse", type=Path)
+    measurements = measure_pages(parser.parse_args().warehouse)
+    print("| page | seconds | kB |\n|---|--:|--:|")
+    for each in measurements:
+        print(f"| `{each.page}` | {each.seconds:.2f} | {each.bytes / 1000:,.0f} |")
+
+
+if __name__ == "__main__":
+    main()
