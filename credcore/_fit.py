@@ -164,7 +164,7 @@ def _unused_exposure(frame: Any, rows: pl.DataFrame) -> Iterator[Finding]:
             f"The column '{alike[0]}' was not used, so every period has an exposure of 1. If it "
             f"is the exposure, pass exposure='{alike[0]}'."
         )
-        yield Finding("warning", "exposure-unused", message)
+        yield Finding("warning", "exposure-not-used", message)
 
 
 def _identical(noun: str, frame: Any, amounts: pl.Series | None) -> Iterator[Finding]:

@@ -15,7 +15,7 @@ from credcore._estimator import (
     structure_parameters,
 )
 from credcore._methods import METHODS
-from credcore._portfolio import WHOLE_PORTFOLIO, Portfolio
+from credcore._portfolio import Portfolio
 from credcore._principles import FAMILIES, Named, asked_loading
 
 _PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
@@ -140,19 +140,18 @@ def _balance_factors(
 def _parameters(
     portfolio: Portfolio, estimator: Estimator, structures: Structures, factors: dict[str, float]
 ) -> pl.DataFrame:
-    principle, by_segment, shared = estimator.model.principle, structures.by_segment, {}
+    principle, shared = estimator.model.principle, {}
     if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
         shared[_PARAMETER_NAMES.get(symbol, symbol)] = principle.parameter
-    loads = portfolio.excess_loads
-    if estimator.method.pools_segments:
-        if loads:
-            # Each segment has its own excess load, so each is listed with the one structure.
-            by_segment = dict.fromkeys(portfolio.segments, by_segment[WHOLE_PORTFOLIO])
-        factors = {segment: factor for factor in set(factors.values()) for segment in by_segment}
-    rows = []
-    for segment, fitted in by_segment.items():
-        own = {"excess_load": loads.get(segment, 0.0)} if loads else {}
-        own |= {"balance_factor": factors[segment]} if factors else {}
+    loads, rows = portfolio.excess_loads, []
+    for segment, fitted in structures.by_segment.items():
+        # One structure over several segments lists each one's load under its name.
+        members = list(portfolio.segments) if estimator.method.pools_segments else [segment]
+        own = {
+            "excess_load" + (f"_{member}" if len(members) > 1 else ""): loads.get(member, 0.0)
+            for member in (members if loads else ())
+        }
+        own |= {"balance_factor": factors[members[0]]} if factors else {}
         rows += [(segment, *item) for item in (fitted.parameters | shared | own).items()]
     schema = {"segment": pl.String, "name": pl.String, "value": pl.Float64}
     return pl.DataFrame(rows, schema=schema, orient="row")

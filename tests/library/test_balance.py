@@ -42,15 +42,14 @@ def test_balance_leaves_a_hierarchys_segments_their_credibility():
     assert fit.structure.select("segment", "balance_factor").rows() == [("all", pytest.approx(1))]
 
 
-def test_a_hierarchy_with_a_claim_cap_has_a_whole_row_for_each_segment():
+def test_a_hierarchy_with_a_claim_cap_lists_each_segments_load_in_its_one_row():
     frame, claims = with_claims(lined(awkward(0, 45)))
     settings = {"claims": claims, "adjustments": {"claim_cap": 2}, "balance": True}
     fit = credcore.fit(frame, method="hierarchical", segment="line", **settings)
     capped = pl.col("loss").clip(upper_bound=2).sum()
     loads = lined(claims).group_by("line").agg(pl.sum("loss") / capped - 1).sort("line")
-    assert_allclose(fit.structure["excess_load"], loads["loss"])
-    assert fit.structure.drop_nulls()["segment"].to_list() == ["0", "1", "2"]
-    assert fit.structure.drop("segment", "excess_load").n_unique() == 1
+    assert_allclose([fit.structure[f"excess_load_{n}"].item() for n in range(3)], loads["loss"])
+    assert fit.structure.drop_nulls()["segment"].to_list() == ["all"]
 
 
 def test_only_a_hierarchys_labels_have_names_that_start_with_level():

@@ -106,8 +106,8 @@ def test_nan_in_pandas_is_a_blank():
 
 def test_a_column_that_looks_like_the_exposure_is_not_ignored_in_silence():
     frame = small_panel().rename({"exposure": "Exposure"})
-    assert "exposure-unused" in kinds(net(frame))
-    assert "exposure-unused" not in kinds(net(frame, exposure="Exposure"))
+    assert "exposure-not-used" in kinds(net(frame))
+    assert "exposure-not-used" not in kinds(net(frame, exposure="Exposure"))
 
 
 def spoilt(name, value):

@@ -103,6 +103,11 @@ def test_a_blank_loss_in_the_period_being_priced_is_renewal_exposure():
     assert fit.premiums["renewal_exposure"].to_list() == [9, 5]
 
 
+def test_an_exposure_of_0_in_the_period_being_priced_is_charged_nothing():
+    rates = credcore.rate(credcore.fit(frame(("a", 3, None, 0)))).rates
+    assert rates.select("in_force", "renewal_exposure", "charged_amount").row(0) == (True, 0, 0)
+
+
 def test_the_year_named_is_priced_from_earlier_periods_alone():
     fit = credcore.fit(frame(("a", 3, 1e6, 9), ("b", 4, 1e6, 1)), year=3)
     assert cells(fit) == ROWS

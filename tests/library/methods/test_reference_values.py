@@ -114,7 +114,10 @@ def french_motor():
 
 @pytest.mark.parametrize(
     "principle",
-    ["net", "expected-value:0.1", "esscher:0.1", "modified-variance", "kamps:0.5", "cte:1"],
+    [
+        *("net", "expected-value:0.1", "esscher:0.1", "modified-variance", "kamps:0.5", "cte:1"),
+        *("esscher:loading=0.08", "cte:quantile=0.9"),
+    ],
 )
 def test_french_motor_has_no_nan_under_any_principle(french_motor, principle):
     for method in ["bootstrap", "calibrated"] + ["gerber"] * ("expected" not in principle):
