@@ -27,7 +27,7 @@ def summary_section(subject: Subject) -> Section:
 def _main_figures(subject: Subject) -> list[Fact]:
     results, run, scale = subject
     renewals = run_rows(results, "rate_change_segments", run.id)
-    renewal_change = change(renewals["charged_amount"].sum(), renewals["prior_amount"].sum())
+    renewal_change = change(*renewals.select("charged_amount", "prior_amount").sum().row(0))
     severities = [finding["severity"] for finding in run_findings(results, run.id)]
     kinds = {"critical": "critical finding", "warning": "warning", "note": "note"}
     by_kind = [counted(severities.count(k), noun) for k, noun in kinds.items() if k in severities]
@@ -37,6 +37,7 @@ def _main_figures(subject: Subject) -> list[Fact]:
     has_rates = run["charged_total"] is not None
     return [
         ("Charged total", run["charged_total"], scale.amount, "Charged rates × renewal exposure."),
+        ("Shortfall", run["shortfall"] or None, scale.amount, "The indicated total less that."),
         (
             "Rate change on renewals",
             renewal_change if has_rates else None,
