@@ -59,6 +59,8 @@ def _lift(subject: Subject) -> Table:
         "Tenth of the held-out exposure, from the lowest premiums",
     )
     note = "If the premiums rank the risks well, the actual losses rise with them."
+    if len(rows) < 10:
+        note += " Equal premiums and large contracts are not split, so some tenths are empty."
     return Table(f"Lift under {run['method']}", columns, rows, note, charts=[chart])
 
 
