@@ -8,11 +8,14 @@ from typing import Any
 import dagster as dg
 
 from credcore._errors import InputError
+from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import RunError
+from credcore_warehouse.storage.results import published
 from dagster_credcore._stages import Stage, stages
 from dagster_credcore._steps.checks import CHECKS
-from dagster_credcore._steps.work import working
+from dagster_credcore._steps.publish import published_run
+from dagster_credcore._steps.work import Work, working
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,8 @@ def _asset(
                 last=is_last,
             ) as work:
                 figures = stage.run(work)
+                if is_last and not watcher:
+                    figures["warnings"] = _log_warnings(work, context.log.warning)
                 verdicts = {check.name: check.verdict(work) for check in checks}
         except (InputError, RunError) as error:
             raise dg.Failure(str(error), allow_retries=False) from error
@@ -101,3 +106,13 @@ def _asset(
         )
 
     return run_stage
+
+
+def _log_warnings(work: Work, warn: Callable[[str], None]) -> int:
+    """An unattended run prints no summary, so its warnings go to Dagster's log."""
+    with published(work.warehouse) as results:
+        findings = run_findings(results, published_run(work))
+    warnings = [finding["message"] for finding in findings if finding["severity"] != "note"]
+    for message in warnings:
+        warn(message)
+    return len(warnings)

@@ -1,6 +1,5 @@
 """A portfolio as a Dagster component."""
 
-from pathlib import Path
 from typing import Any
 
 import dagster as dg

@@ -21,6 +21,7 @@ _CONFIGURATION = {
 }
 _Status = dg.DagsterRunStatus
 _IN_PROGRESS = dg.RunsFilter(statuses=[_Status.STARTING, _Status.STARTED, _Status.CANCELING])
+_ENDED = dg.RunsFilter(statuses=[_Status.SUCCESS, _Status.FAILURE])
 
 
 @contextmanager
@@ -64,31 +65,30 @@ class News:
 
     def __init__(self, instance: dg.DagsterInstance) -> None:
         self._instance = instance
-        self._told = {run.run_id for run in self._ended()}
+        self._told = set(instance.get_run_ids(_ENDED))
 
     def __iter__(self) -> Iterator[str]:
-        for run in reversed(self._ended()):
-            if run.run_id not in self._told:
-                self._told.add(run.run_id)
+        for run_id in reversed(self._instance.get_run_ids(_ENDED)):
+            if run_id not in self._told and (run := self._instance.get_run_by_id(run_id)):
+                self._told.add(run_id)
                 yield from self._outcome(run)
-
-    def _ended(self) -> list[dg.DagsterRun]:
-        ended = dg.RunsFilter(statuses=[_Status.SUCCESS, _Status.FAILURE])
-        return list(self._instance.get_runs(ended, limit=200))
 
     def _outcome(self, run: dg.DagsterRun) -> Iterator[str]:
         year = run.tags.get("dagster/partition", "a year")
         logged = self._instance.all_logs(run.run_id)
         events = [entry.dagster_event for entry in logged if entry.dagster_event]
-        for event in events:
-            if event.is_step_materialization and event.asset_key:
-                portfolio, asset = event.asset_key.path
-                if asset == "published_run":
-                    run_id = event.materialization.metadata["run_id"].value
-                    yield f"{portfolio}: published run {run_id}, for {year}."
+        for made in (event.materialization for event in events if event.is_step_materialization):
+            portfolio, asset = made.asset_key.path
+            if asset == "published_run":
+                run_id, warnings = (made.metadata[name].value for name in ("run_id", "warnings"))
+                remark = f" Warnings: {warnings}, in the view findings." if warnings else ""
+                yield f"{portfolio}: published run {run_id}, for {year}.{remark}"
         if run.status == _Status.FAILURE:
-            errors = [e.step_failure_data.error for e in events if e.is_step_failure]
-            first = errors[0].message.partition(": ")[2] if errors and errors[0] else None
-            last = [event.message for event in events if event.is_run_failure][-1:]
-            reason = first or "".join(filter(None, last))
-            yield f"Dagster's run {run.run_id[:8]}, for {year}, failed. {reason.strip()}"
+            yield f"Dagster's run {run.run_id[:8]}, for {year}, failed. {_cause(events)}"
+
+
+def _cause(events: list[dg.DagsterEvent]) -> str:
+    for event in events:
+        if event.is_step_failure and (error := event.step_failure_data.error):
+            return (error.cause or error).message.partition(": ")[2].strip()
+    return " ".join(event.message or "" for event in events if event.is_run_failure)

@@ -40,8 +40,9 @@ class Services:
     def __init__(self, home: Path, settings_files: Sequence[Path], port: int) -> None:
         self.port, self.log = port, home / "dagster.log"
         write_yaml(home / "workspace.yaml", {"load_from": [{"python_module": _MODULE}]})
-        command = [sys.executable, "-m", "dagster", "dev", "--workspace", "workspace.yaml"]
-        command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
+        command = [sys.executable, "-m", "dagster_credcore._tethered", "dev"]
+        command += ["--workspace", "workspace.yaml", "--log-level", "warning"]
+        command += ["--host", HOST, "--port", str(port)]
         environment = os.environ | {
             "DAGSTER_HOME": str(home),
             "DAGSTER_DISABLE_TELEMETRY": "1",
@@ -52,7 +53,7 @@ class Services:
                 command,
                 cwd=home,
                 env=environment,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
@@ -82,8 +83,7 @@ class Services:
         """Dagster lets a run finish. After `seconds`, or another interrupt, all is ended."""
         try:
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-                self._process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
-                self._process.wait(seconds)
+                self._process.communicate(timeout=seconds)  # closes its input
         finally:
             if sys.platform == "win32":
                 tree = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]

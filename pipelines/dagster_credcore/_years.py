@@ -1,5 +1,6 @@
 """Pricing years: the partitions, and which of them a moment in time belongs to."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -43,9 +44,10 @@ def open_year(schedule: Schedule, now: datetime, published: list[int]) -> int:
 
 
 def next_tick(cron: str, timezone: str) -> datetime:
-    if not is_valid_cron_string(cron):
-        raise InputError(
-            f"schedule.cron: '{cron}' is not a time that comes. Give the minute, hour, day, month "
-            "and weekday, such as '0 6 1 11 *' for 06:00 on 1 November."
-        )
-    return next(cron_string_iterator(datetime.now(UTC).timestamp(), cron, timezone))
+    if is_valid_cron_string(cron):
+        with suppress(ValueError):  # 31 November is well formed
+            return next(cron_string_iterator(datetime.now(UTC).timestamp(), cron, timezone))
+    raise InputError(
+        f"schedule.cron: '{cron}' names no time. Give the minute, hour, day, month and weekday, "
+        "such as '0 6 1 11 *' for 06:00 on 1 November."
+    )

@@ -1,0 +1,173 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import dagster as dg
+import polars as pl
+import pytest
+
+from credcore_warehouse.settings import load_settings
+from dagster_credcore import portfolio_definitions
+from dagster_credcore._steps import checks, ingest
+from dagster_credcore._steps.work import working
+from support import SMALL_PANEL
+
+PANEL = pl.read_csv(SMALL_PANEL)
+
+
+def test_every_asset_says_what_a_row_is_and_gives_its_figures(user, instance):
+    PANEL.drop("loss").write_csv(user.folder / "policies.csv")
+    claims = PANEL.filter(pl.col("loss") > 0).select("contract", "period", amount="loss")
+    claims.write_csv(user.folder / "claims.csv")
+    user.write("a.toml", '[experience]\npath = "policies.csv"\n[claims]\npath = "claims.csv"')
+    definitions = portfolio_definitions(user.folder / "a.toml")
+
+    job = definitions.resolve_job_def("policies_pricing")
+    result = job.execute_in_process(partition_key="2026", instance=instance)
+
+    figures = {
+        event.asset_key.path[1]: {k: v.value for k, v in event.materialization.metadata.items()}
+        for event in result.get_asset_materialization_events()
+    }
+    rows = {asset: values["dagster/row_count"] for asset, values in figures.items()}
+    assert rows == {
+        "exposures": 30,
+        "claims": claims.height,
+        "experience": 29,  # one row has no exposure
+        "backtest": user.value("SELECT count(*) FROM backtests"),
+        "contract_statistics": 8,
+        "structure_parameters": 1,
+        "credibility_premiums": 8,
+        "comparisons": 16,
+        "rated_premiums": 8,
+        "published_run": 1,
+    }
+    assert figures["experience"]["losses"] == PANEL["loss"].sum()
+    assert figures["experience"]["periods"] == "2021 to 2025"
+    charged = user.value("SELECT sum(charged_amount) FROM premiums")
+    assert figures["rated_premiums"]["charged_total"] == pytest.approx(charged)
+    assert figures["published_run"]["run_id"] == 1
+    specs = definitions.resolve_all_asset_specs()
+    assert [spec.description[:7] for spec in specs] == ["One row"] * 10
+    assert [check.passed for check in result.get_asset_check_evaluations()] == [True] * 4
+
+
+def first_of(column, value):
+    return pl.when(pl.int_range(pl.len()) == 0).then(value).otherwise(column).alias(column)
+
+
+def with_premiums(change):
+    return lambda priced: replace(priced, premiums=priced.premiums.with_columns(change))
+
+
+FAULTS = {
+    "losses_reconcile": (
+        "experience",
+        lambda cells: replace(cells, totals=cells.totals.with_columns(pl.col("loss") + 0.01)),
+    ),
+    "premiums_are_finite": (
+        "credibility_premiums",
+        with_premiums(first_of("premium", float("nan"))),
+    ),
+    "z_is_between_0_and_1": ("credibility_premiums", with_premiums(first_of("z", 1.001))),
+    "steps_add_up": (
+        "rated_premiums",
+        lambda rates: replace(rates, table=rates.table.with_columns(first_of("charged_rate", 9))),
+    ),
+}
+
+
+@pytest.fixture
+def spoil(monkeypatch):
+    """Shows a check a step's result with one wrong number in it."""
+
+    def before(check):
+        name, fault = FAULTS[check]
+        step = getattr(checks, name)
+        monkeypatch.setattr(checks, name, lambda work: fault(step(work)))
+        return name
+
+    return before
+
+
+@pytest.mark.parametrize("check", FAULTS)
+def test_a_failed_check_stops_the_assets_after_it(book, spoil, check):
+    asset = spoil(check)
+
+    result = book.price(2026)
+
+    assert not result.success
+    failed = [e for e in result.get_asset_check_evaluations() if not e.passed]
+    assert [(e.asset_key.path[1], e.check_name) for e in failed] == [(asset, check)]
+    started = {event.step_key for event in result.all_events if event.is_step_start}
+    assert f"motor__{asset}" in started
+    assert "motor__published_run" not in started
+    assert not book.has_published
+
+
+def test_a_failed_check_blocks_the_last_asset_materialized_alone(book, spoil):
+    spoil("z_is_between_0_and_1")
+
+    result = book.price(2026, only="published_run")
+
+    (failure,) = result.get_step_failure_events()
+    assert "'z_is_between_0_and_1' failed" in failure.step_failure_data.error.message
+    assert not book.has_published
+
+
+def test_the_command_names_the_failed_check(book, spoil):
+    spoil("premiums_are_finite")
+
+    outcome = book.user.attempt("run")
+
+    assert outcome.status == 1
+    assert "'premiums_are_finite' failed, so nothing was published" in outcome.err
+    assert not book.has_published
+
+
+def test_the_last_asset_alone_publishes_what_the_whole_job_does(book):
+    assert book.price(2026).success
+    assert book.price(2026, only="published_run").success
+
+    whole, alone = (
+        book.user.pairs(f"SELECT contract, charged_rate FROM premiums_history WHERE run_id = {run}")
+        for run in (1, 2)
+    )
+    assert len(whole) == 8
+    assert alone == pytest.approx(whole, rel=1e-12)
+
+
+def test_settings_edited_between_two_assets_of_a_run_are_not_mixed(book):
+    def periods_used():
+        settings = load_settings(book.user.folder / "credcore.toml")
+        with working(settings, print, "one-run", first=False, last=False) as work:
+            return ingest.experience(work).experience.portfolio.periods
+
+    assert periods_used() == (2021, 2022, 2023, 2024, 2025)
+    book.configure("[adjustments]\nwindow = 2")
+    assert periods_used() == (2024, 2025)
+
+
+def test_a_run_leaves_no_telemetry_even_where_dagster_has_it_on(book, monkeypatch):
+    home = book.user.folder / "home"
+    home.mkdir()
+    monkeypatch.setenv("DAGSTER_HOME", str(home))
+    seen = []
+    execute = dg.JobDefinition.execute_in_process
+
+    def spy(job, run_config=None, instance=None, **options):
+        seen.append(instance.telemetry_enabled)
+        return execute(job, run_config, instance, **options)
+
+    monkeypatch.setattr(dg.JobDefinition, "execute_in_process", spy)
+
+    book.user.credcore("run")
+
+    assert seen == [False]
+    assert list(home.iterdir()) == []
+
+
+def test_the_package_exports_two_names_and_loads_dagster_only_for_them():
+    code = "import dagster_credcore as d, sys; print(dir(d), 'dagster' in sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed.strip() == "['PortfolioComponent', 'portfolio_definitions'] False"

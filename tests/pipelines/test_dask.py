@@ -1,0 +1,107 @@
+import os
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+from credcore._experience import slots
+
+CONTRACTS, PERIODS = 400, 5
+SETTINGS = """
+[experience]
+path = "motor.csv"
+[claims]
+path = "claims.csv"
+[model]
+principle = "esscher:0.01"
+backtest = false
+[adjustments]
+claim_cap = 40
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def priced(user, monkeypatch):
+    """A portfolio of four buckets, priced on threads as run 1."""
+    monkeypatch.setattr(slots, "BUCKET_ROWS", 1000)
+    random, cells = np.random.default_rng(7), np.arange(CONTRACTS * PERIODS)
+    rows = pl.DataFrame({"contract": cells // PERIODS, "period": 2021 + cells % PERIODS})
+    risk = random.gamma(4, 2, CONTRACTS).repeat(PERIODS)
+    rows.with_columns(exposure=random.uniform(1, 3, len(cells))).write_csv(
+        user.folder / "motor.csv"
+    )
+    rows.with_columns(amount=random.gamma(2, risk)).write_csv(user.folder / "claims.csv")
+    user.write("credcore.toml", SETTINGS)
+    user.credcore("run")
+    return user
+
+
+def logger(folder, dies_at=None):
+    """Leaves a file for each task that a worker starts. The first to start its `dies_at`th dies."""
+
+    class Logger(WorkerPlugin):  # local, so that it travels to the workers whole
+        name, started = "logger", 0
+
+        def transition(self, key, start, finish, **_):
+            if finish == "executing":
+                self.started += 1
+                (folder / f"{os.getpid()}.{self.started}.task").touch()
+                if self.started == dies_at and not (folder / "death").exists():
+                    (folder / "death").mkdir()
+                    os.kill(os.getpid(), 9)
+
+    return Logger()
+
+
+def assert_same_on(cluster, user):
+    user.credcore("run", "--set", f"compute.dask_scheduler={cluster.scheduler.address}")
+    for column in ("premium", "z", "charged_rate"):
+        threads, workers = (
+            user.pairs(f"SELECT contract, {column} FROM premiums_history WHERE run_id = {run}")
+            for run in (1, 2)
+        )
+        assert len(set(threads.values())) == CONTRACTS
+        assert workers == pytest.approx(threads, rel=1e-12, abs=0)
+
+
+def worker_ids(cluster):
+    cluster.wait_for_workers(2, timeout=120)
+    return {str(pid) for pid in cluster.run(os.getpid).values()}
+
+
+def test_two_workers_give_the_premiums_that_threads_do(cluster, priced):
+    workers = worker_ids(cluster)
+    cluster.register_plugin(logger(priced.folder))
+
+    assert_same_on(cluster, priced)
+
+    assert {task.name.split(".")[0] for task in priced.folder.glob("*.task")} == workers
+
+
+def test_a_worker_killed_midway_changes_no_premium(cluster, priced):
+    workers = worker_ids(cluster)
+    cluster.register_plugin(logger(priced.folder, dies_at=4))
+
+    assert_same_on(cluster, priced)
+
+    assert (priced.folder / "death").exists()
+    assert len(workers & {str(pid) for pid in cluster.run(os.getpid).values()}) == 1
+
+
+def test_a_scheduler_without_the_extra_is_refused(book, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    book.configure('[compute]\ndask_scheduler = "tcp://127.0.0.1:0"')
+
+    assert "install credcore[dask]" in book.user.refused("run")
