@@ -72,6 +72,9 @@ def test_every_form_gives_the_rows_of_the_clean_file(read, panel, panel_text, fo
     [
         ("cp1252", ["Société Générale", "Ångström AB", "Peña"]),
         ("cp1250", ["Spółka Łódź", "Zakłady Mięsne", "Przedsiębiorstwo Usług Śląsk"]),
+        ("cp1252", ["Ørsted", "Müller", "São João", "Citroën", "O’Neil £AB", "Tank 50m³"]),
+        ("cp1250", ["Dvořák", "Novák"]),
+        ("cp1250", ["Łódź"]),
         ("cp1251", ["Страховая компания", "Северный завод", "Торговый дом Москва"]),
     ],
 )
@@ -160,10 +163,16 @@ def test_odd_characters_in_headers_are_only_text(read):
     assert result.rows == [("A", 2021, 3, 4)]
 
 
-def test_exposure_is_optional_but_a_near_miss_is_pointed_out(read):
-    result = read("contract,period,loss,Exposures\nA,2021,1,2\n")
+@pytest.mark.parametrize("header", ["Exposures", "Exposure (car years)", "exposure:", "Exposure*"])
+def test_a_header_may_have_a_plural_a_unit_or_a_mark(read, header):
+    assert read(f"contract,period,loss,{header}\nA,2021,1,2\n").rows == [("A", 2021, 1, 2)]
+
+
+@pytest.mark.parametrize("header", ["Exposur", "Exposure (000)", "weight", "Earned Premium"])
+def test_exposure_is_optional_but_a_near_miss_is_pointed_out(read, header):
+    result = read(f"contract,period,loss,{header}\nA,2021,1,2\n")
     assert result.rows == [("A", 2021, 1)]
-    assert "'Exposures'" in result.findings["exposure-not-used"].message
+    assert f"'{header}'" in result.findings["exposure-not-used"].message
 
 
 def test_frames_have_the_named_columns_and_their_types(read):
@@ -178,3 +187,8 @@ def test_frames_have_the_named_columns_and_their_types(read):
     }
     assert result.rows == [("1", 2021, 2, 0.5, None, "NA", None)]
     assert result.reading.unused_columns == ("loss", "x")
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_whole_blocks_of_blank_lines_are_skipped_but_counted(refusal):
+    assert "line 3002, column 'loss'" in refusal(HEADER + "\n" * 3000 + "A,2021,x,1\n")

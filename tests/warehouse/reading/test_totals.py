@@ -28,6 +28,10 @@ def yearly_totals(label, rows):
         ",Total,1616,575",
         ",,1616,575",
         "Total,1616",
+        "Total,2025,1616,575",
+        "ALL,2025,1616,575",
+        "Összesen,,1616,575",
+        "Combined,,1616,575",
         "Average,,53.9,19.2",
     ],
 )
@@ -107,3 +111,14 @@ def test_totals_labelled_in_another_column_are_known_by_their_sums(read):
 
 def test_thousands_in_a_total_alone_leave_nothing_to_decide(read, panel, panel_text):
     assert read(panel_text + 'Total,,"1,616",575\n').rows == panel
+
+
+def test_sentences_below_the_table_may_have_commas(read, panel, panel_text):
+    notes = "Total,,1616,575\nNotes:\n1. Figures are gross, before reinsurance, in USD\n"
+    assert read(panel_text + notes).rows == panel
+
+
+@pytest.mark.parametrize("tail", ["Acme Ltd,Motor", "\nAcme Ltd,20", "\nMüller A,Mot"])
+def test_a_row_cut_short_is_not_taken_for_such_a_sentence(refusal, tail):
+    text = f"contract,line,period,loss\nMüller A,Motor,2024,1\nMüller A,Motor,2025,2\n{tail}"
+    assert "too few fields" in refusal(text)

@@ -3,6 +3,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import duckdb
+import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
@@ -172,3 +173,12 @@ def test_a_duckdb_table_is_found_whatever_it_and_its_file_are_called(
     assert "more than one table" in refusal(path)
     assert read(path, table='a"; b').detected["table"] == 'a"; b'
     assert "(table 'outside') cannot be read" in refusal(path, table="outside")
+
+
+def test_formulas_saved_without_their_values_are_a_warning(read, workbook, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (HEADER, ["A", 2021, 0, "=1+1"]):
+        book.active.append(row)
+    book.save(tmp_path / "script.xlsx")
+    assert "formulas-not-calculated" in read(tmp_path / "script.xlsx").findings
+    assert not read(workbook(data=[HEADER, ["A", 2021, "=0*1", 2]])).findings

@@ -10,10 +10,10 @@ from credcore_warehouse.reading.tables import cell
 _TOTAL = (
     r"(?:(?:grand|sub|sous)[- ]?)?total(?:s|e|es|t)?|totaux|(?:sub|eind)?totaal"
     r"|(?:gesamt|zwischen|end)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|razem|celkem|yhteensä"
-    r"|итого|всего|合计|合計|总计|総計|小计|小計"
+    r"|i alt|összesen|toplam|ukupno|итого|всего|合计|合計|总计|総計|小计|小計"
 )
 # Words for a total that could well be a contract's code.
-_SHORT = r"sum|summa|suma|somme|all|alle|overall|portfolio"
+_SHORT = r"sum|summa|suma|somme|all|alle|overall|portfolio|combined"
 _NEVER_A_CONTRACT = (
     r"(?:grand|sub|sous)[- ]?total[es]?|(?:sub|eind)totaal|(?:gesamt|zwischen)(?:summe|ergebnis)"
     r"|totale? (?:général|general|geral|generale|complessivo)|(?:weighted )?average|mittelwert"
@@ -30,8 +30,8 @@ MAYBE_TOTAL = (
     rf"|^\W*(?:{_NEVER_A_CONTRACT}|(?:{_SHORT})(?:\W+(?:{_GENERIC}))*)\W*$"
 )
 TOTAL_HINT = (
-    r"(?i-u:tota|sum|somme|gesamt|ergebnis|razem|celkem|yhteens|all|portfolio|average|mittelwert)"
-    r"|[иИ][тТ]|[вВ][сС]|[计計]"
+    r"(?i-u:tota|sum|somme|gesamt|ergebnis|razem|celkem|yhteens|all|portfolio|average|mittelwert"
+    r"|i alt|sszesen|toplam|ukupno|combined)|[иИ][тТ]|[вВ][сС]|[计計]"
 )
 """Quick to test, and matches whatever `MAYBE_TOTAL` does."""
 
@@ -49,7 +49,9 @@ _IN_OTHER_COLUMNS = [
     )
     for spelling in (word, word.upper())
 ]
-_STATISTIC = r"(?i)^\W*(?:count|mean|avg|min(?:imum)?|max(?:imum)?|check ?sum|anzahl)\W*$"
+_STATISTIC = (
+    r"(?i)^\W*(?:count|mean|avg|min(?:imum)?|max(?:imum)?|check(?: ?sum)?|anzahl|loss ratio)\W*$"
+)
 _RULE = r"^[-=_*+~`:|\s]*$"
 _UNIT = (
     r"(?i)^(?:[(\[].*[)\]]|(?:in )?(?:\p{Sc}|eur|usd|gbp|chf|years?|yyyy|[dmy]+[-/.][-/.dmy]+|%|-"
@@ -148,7 +150,18 @@ def classify(
         .when(note)
         .then(pl.lit("note"))
     )
-    return frame.select(*rows.columns, "label", clutter=kind, no_period=no_period)
+    frame = frame.with_columns(clutter=kind, no_period=no_period)
+    if "fields" in rows and not layout.wide:
+        # Below a total, a note or a blank row, a sentence may be split at its commas.
+        stretch = pl.col("row") - pl.int_range(pl.len())
+        below = pl.col("clutter").is_not_null().cum_max().over(stretch)
+        split = pl.col("fields").is_not_null()
+        prose = split & ~figures & label.str.contains(" ") & every(cells, r"\p{L}{2}")
+        prose &= ~_begins_an_id(frame.filter(prose)["label"], raw.filter(~split), layout)
+        frame = frame.with_columns(
+            pl.coalesce("clutter", pl.when(below & prose).then(pl.lit("note")))
+        )
+    return frame.select(*rows.columns, "label", "clutter", "no_period")
 
 
 def _repeats_header(frame: pl.DataFrame, layout: Layout) -> pl.Series:

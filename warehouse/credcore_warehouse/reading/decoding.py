@@ -23,6 +23,11 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 
 _GARBLED = re.compile(
     r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[a-z][³¹¿£¥¼¾Ÿ†‡ˆ‰ƒ][a-zÀ-ÿ]|[£¥¯Œ][a-zó]{2}|\ufffd"
 )
+# The letters beyond ASCII of each language, for the two code pages that look most alike.
+_ALPHABETS = {
+    "cp1252": "äöüßé àâæçéèêëîïôœùûü áéíñóúü áâãàçéêíóôõú àèéìòóù åæøéöäü áðéíóúýþæö šžäöõü",
+    "cp1250": "áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž ąćęłńóśźż áéíóöőúüű čćđšž ăâîşţ äöüß",
+}
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _KINDS_READ = "credcore reads CSV and other delimited text, Excel workbooks, Parquet and DuckDB."
 
@@ -141,9 +146,23 @@ def _guess(chunk: bytes) -> str:
     if 4 * sum("\ufffd" not in word.decode("utf-8", "replace") for word in words) >= len(words):
         return "utf-8"
     sample = b" ".join(words)
+    western, central = (_misspelt(sample, page) for page in _ALPHABETS)
+    if western and not central and re.search(rb"[a-z][\x81-\xff]|[\x81-\xff][a-z]{2}", sample):
+        return "cp1250"
     if not _GARBLED.search(sample.decode("cp1252", "replace")):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "mac_roman", "cp850"]).best()
     return best.encoding if best else "latin-1"
+
+
+def _misspelt(sample: bytes, page: str) -> bool:
+    """Whether some word, read in this code page, has letters that no one language has."""
+    words = re.findall(rb"[A-Za-z\x81-\x90\x98-\x9f\xa1-\xff]{3,}", sample)
+    alphabets = [set(letters) for letters in _ALPHABETS[page].split()]
+    for word in {word.decode(page, "replace") for word in words}:
+        letters = {letter for letter in word.lower() if not letter.isascii()}
+        if not any(letters <= alphabet for alphabet in alphabets):
+            return True
+    return False

@@ -138,7 +138,11 @@ class _Splitter:
     def batches(self, blocks: Iterator[bytes]) -> Iterator[pl.DataFrame]:
         unfinished = b""
         try:
-            for block in filter(None, blocks):
+            for given in blocks:
+                block = given if unfinished else given.lstrip(b"\n")
+                self.line += len(given) - len(block)
+                if not block:
+                    continue
                 frame = None if unfinished else self._split_quickly(block)
                 if frame is None:
                     unfinished = yield from self._split_with_care(unfinished + block)

@@ -82,23 +82,25 @@ def guess_columns(path: Path) -> tuple[list[str], dict[str, str]]:
         sample = next(table.batches, None)
     headers = [header for header in table.headers if header]
     if sample is None:
-        return headers, _by_name(headers)
+        return headers, roles_by_name(headers)
     columns = {
         header: _profile(header, sample[cell(place)].head(5000))
         for place, header in reversed(list(enumerate(table.headers)))
         if header
     }
-    guesses = _by_name(headers, columns)
+    guesses = roles_by_name(headers, columns)
     _add_by_values(guesses, [columns[header] for header in dict.fromkeys(headers)])
     return headers, guesses
 
 
 def _score(headers: Sequence[str]) -> float:
     """Always under 1, so that two likely sheets are no error."""
-    return len(_by_name(headers)) / (len(_NAMES) + 1)
+    return len(roles_by_name(headers)) / (len(_NAMES) + 1)
 
 
-def _by_name(headers: Sequence[str], columns: dict[str, _Column] | None = None) -> dict[str, str]:
+def roles_by_name(
+    headers: Sequence[str], columns: dict[str, _Column] | None = None
+) -> dict[str, str]:
     free = {header: _letters(header) for header in headers if len(header) < 60}
     guesses = {}
     for role, patterns in _NAMES.items():

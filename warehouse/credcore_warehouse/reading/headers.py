@@ -8,7 +8,9 @@ from functools import lru_cache
 from credcore_warehouse.reading.spellings import readings
 
 _FILLER = re.compile(r"[\s_.\-#'\"\u200b-\u200f\ufeff]+")
-_UNIT = re.compile(r"[(\[](?:in)?(?:[$€£¥]|usd|eur|gbp|chf|cad|aud|jpy|years?)[)\]]$|[$€£¥]$")
+_UNIT = re.compile(
+    r"(?:[(\[](?:in)?(?:[$€£¥]|usd|eur|gbp|chf|cad|aud|jpy|[a-z]*years?)[)\]]|[$€£¥:*]|(?<=e)s)$"
+)
 _JOINT = r"[\s_.\-:]*"
 
 

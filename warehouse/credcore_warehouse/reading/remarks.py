@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from credcore._findings import Finding, Severity, counted
+from credcore_warehouse.reading.guessing import roles_by_name
 from credcore_warehouse.reading.layout import Request, nearly_named
 from credcore_warehouse.reading.results import InputFile
 from credcore_warehouse.reading.rows import FileRows
@@ -65,7 +66,8 @@ def remarks(
             yield Finding("note", "exposure-from-dates", message)
         # In a wide table, any unused column for the first period is likely to be its weight.
         weights = (name for name in layout.unused() if name.endswith(tuple(layout.periods[:1])))
-        if near := nearly_named("exposure", layout.unused()) or next(weights, None):
+        near = nearly_named("exposure", layout.unused()) or next(weights, None)
+        if near := near or roles_by_name(layout.unused()).get("exposure"):
             message = (
                 f"The column {shown(near)} was not used. If it is the exposure, name it in the "
                 "setting 'exposure'."
@@ -77,6 +79,12 @@ def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
     layout, name = file.layout, file.layout.table.path.name
     if not file.count:
         yield Finding("warning", "empty-file", f"{name} has a header but no rows of data.")
+    if "formulas" in layout.table.detected:
+        message = (
+            f"{name} has formulas that were saved without their values, and read as blank. Open "
+            "it in Excel and save it again."
+        )
+        yield Finding("warning", "formulas-not-calculated", message)
     if clashes := file.forms.contracts.clashes():
         listed = ", ".join(map(shown, clashes[:4]))
         message = f"{name} has ids that differ only by '.0', kept as separate contracts: {listed}."

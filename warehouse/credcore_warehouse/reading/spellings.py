@@ -21,7 +21,7 @@ ANY_FORM = "any"
 
 TIME_OF_DAY = (
     r"(?i)(?:T|,?\s+|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
-    r"\s*(?:Z|UTC|GMT)?(?:[+-]\d\d(?::?\d\d)?)?$"
+    r"\s*(?:Z|UTC|GMT|BST|[A-Z]{1,2}[SD]T|[CEW]ET)?\s*(?:[+-]\d\d(?::?\d\d)?)?$"
 )
 
 
@@ -57,7 +57,9 @@ _MONTH_NAMES = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 _WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]?\s*"
-_YEAR_WORD = r"(?:fy|cy|ay|py|uy|uwy|yoa)"
+_YEAR_WORD = r"(?:fy|cy|ay|py|uy|uwy|yoa|(?:accident|calendar|policy|underwriting) year)"
+# What keeps Excel from changing a value, and a footnote's mark.
+_WRAPPING = r"""^'(?!\d\d$)|^="|"$|\*+$"""
 _GAP = r"[-/._, ']*"
 
 Readings = dict[str, Period | None]
@@ -73,7 +75,8 @@ def readings(text: str) -> dict[str, Period]:
         return {}
     plain = unicodedata.normalize("NFKD", re.sub("[‐-―−]", "-", text))
     plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
-    plain = re.sub(TIME_OF_DAY, "", " ".join(plain.casefold().split()))
+    plain = re.sub(_WRAPPING, "", " ".join(plain.casefold().split()))
+    plain = re.sub(TIME_OF_DAY, "", plain)
     plain = re.sub(_WEEKDAY, "", plain)
     for pattern, read in _SPELLINGS:
         if match := pattern.fullmatch(plain):

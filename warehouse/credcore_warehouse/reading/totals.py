@@ -93,7 +93,9 @@ class Ledger:
             is_data = label != "" and period is not None
             if label is not None:
                 options = [_plus(running[period], start, -1) for start in (zero, *earlier[period])]
-                options.append(_plus(whole[period], values, -1) if is_data else whole[period])
+                # A grand total may carry the report's own period.
+                for key in {period, None} if is_data else {period}:
+                    options.append(_plus(whole[key], values, -1) if is_data else whole[key])
                 gap, fewest = min((_gap(values[1:], sums[1:]), -sums[0]) for sums in options)
                 new = Suspect(label, line, is_data, plain, inner)
                 suspect = found.setdefault(label if is_data else line, new)

@@ -27,12 +27,14 @@ from credcore_warehouse.reading.tables import (
 
 # A cell that closes itself has a format but no value, and takes no memory.
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]{1,3})(\d{1,10})"[^>/]*>')
+# A formula that gives empty text has t="str".
+_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 
 
 def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) -> Table:
     with _plain_errors(path):
-        _check_size(path, file)
+        uncalculated = _survey(path, file)
         file.seek(0)
         book = fastexcel.read_excel(file.read())
         names = book.sheet_names
@@ -54,6 +56,8 @@ def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) 
         head, header = heads[name]
         cells = _cells(book, name).with_row_index("line", 1).slice(header + 1)
     detected = {"format": "workbook", "sheet": name, "header row": str(header + 1)}
+    if uncalculated:
+        detected["formulas"] = "not calculated"
     return Table(path, head[header], iter([cells]), detected, above=head[:header])
 
 
@@ -111,7 +115,8 @@ def _cells(book: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _check_size(path: Path, file: BinaryIO) -> None:
+def _survey(path: Path, file: BinaryIO) -> bool:
+    """Refuse a workbook that is too large. True if it has formulas saved without a value."""
     zipped = file.read(2) == b"PK"
     size = file.seek(0, 2)
     parts = (archive := zipfile.ZipFile(file)).infolist() if zipped else []
@@ -123,20 +128,24 @@ def _check_size(path: Path, file: BinaryIO) -> None:
         )
     if zipped and not any(part.filename.startswith(("xl/", "content.xml")) for part in parts):
         raise InputError(f"{path} is a zip archive, not a workbook. Unpack it and name the file.")
+    uncalculated = False
     for part in parts:
         if "worksheets/" in part.filename and part.filename.endswith(".xml"):
             with archive.open(part) as sheet:
-                _check_extent(path, sheet)
+                uncalculated |= _survey_sheet(path, sheet)
+    return uncalculated
 
 
-def _check_extent(path: Path, sheet: IO[bytes]) -> None:
+def _survey_sheet(path: Path, sheet: IO[bytes]) -> bool:
     """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
     last_row, last_column, tail = 0, b"A", b""
+    uncalculated = False
     while chunk := sheet.read(limits.MIB):
         if found := _FILLED_CELL.findall(tail + chunk):
             letters, rows = zip(*found, strict=True)
             last_row = max(last_row, *map(int, set(rows)))
             last_column = max({last_column, *letters}, key=lambda name: (len(name), name))
+        uncalculated |= b"</f>" in chunk and _UNCALCULATED.search(tail + chunk) is not None
         tail = chunk[-200:]
         columns = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(last_column)))
         if last_row * columns > limits.MAX_SHEET_CELLS:
@@ -145,3 +154,4 @@ def _check_extent(path: Path, sheet: IO[bytes]) -> None:
                 f"{last_row:,}; the limit is {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
                 "cells, or save the table as CSV."
             )
+    return uncalculated
