@@ -173,10 +173,11 @@ def _findings(
         amount = number(held["cap_effect"].dot(held["renewal_exposure"]))
         yield Finding("note", "rates-capped", message, held.height, amount)
     if rating.rebalance and shortfall:
+        pushed = "" if factor == 1 else " Rates were pushed to the caps, whatever their experience."
         message = (
             f"The caps and overrides leave the charged total {abs(shortfall):,.2f} "
             f"{'below' if shortfall > 0 else 'above'} the indicated total, and no "
-            "rebalancing factor closes the gap. Widen the caps, or accept the difference."
+            f"rebalancing factor closes the gap.{pushed} Widen the caps, or turn rebalance off."
         )
         yield Finding("warning", "rebalance-shortfall", message, amount=shortfall)
     if not 0.8 <= factor <= 1.25:

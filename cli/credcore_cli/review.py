@@ -57,12 +57,19 @@ def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> No
     print_rows(columns, iter(rows), form)
 
 
-def _find(warehouse: Warehouse, run: int | None, portfolio: str | None, year: int | None) -> "Run":
+def _find(
+    warehouse: Warehouse,
+    run: int | None,
+    portfolio: str | None,
+    year: int | None,
+    *,
+    approved: bool = False,
+) -> "Run":
     from credcore_warehouse.queries.runs import find_run
     from credcore_warehouse.storage.results import published
 
     with published(warehouse) as results:
-        return find_run(results, run, portfolio, year)
+        return find_run(results, run, portfolio, year, approved=approved)
 
 
 def export(
@@ -71,14 +78,16 @@ def export(
     run: RunFlag = None,
     portfolio: PortfolioFlag = None,
     year: YearFlag = None,
+    approved: Annotated[
+        bool, typer.Option("--approved", help="The year's approved run, not its latest.")
+    ] = False,
 ) -> None:
     """Write a run's rates, workbook or report."""
+    from credcore_cli.terminal import show
     from credcore_warehouse.exports import export_run
 
-    from credcore_cli.terminal import show
-
     store = warehouse_at(warehouse)
-    found = _find(store, run, portfolio, year)
+    found = _find(store, run, portfolio, year, approved=approved)
     export_run(store, found.id, out)
     show(f"Wrote run {found.id} ({found['portfolio']}, {found['pricing_year']}) to {out}.")
 

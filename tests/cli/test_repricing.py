@@ -110,6 +110,13 @@ def test_only_an_approval_displaces_an_approved_run(book):
     assert book.value(approved) == 3
 
 
+def test_the_approved_run_can_be_exported_whatever_ran_later(book):
+    assert "for 2026 is approved" in book.refused("export", "rates.csv", "--approved")
+    book.credcore("approve", 2)
+    book.credcore("run")
+    assert "Wrote run 2" in book.credcore("export", "rates.csv", "--approved").out
+
+
 def test_a_note_is_kept_as_typed(book):
     text = "=1+1 <b>it's</b>\n'; DROP TABLE x; --"
     book.credcore("note", text, "--contract", "a")

@@ -71,8 +71,13 @@ def find_run(
     run_id: int | None = None,
     portfolio: str | None = None,
     year: int | None = None,
+    *,
+    approved: bool = False,
 ) -> Run:
-    """The run with that id, or else the latest run of the latest pricing year that fits."""
+    """The run with that id, or else the latest run of the latest pricing year that fits.
+
+    With `approved`, that year's approved run: an earlier year's would be the wrong prices.
+    """
     runs = all_runs(results)
     portfolios = sorted({run["portfolio"] for run in runs})
     if portfolio is not None and portfolio not in portfolios:
@@ -86,7 +91,16 @@ def find_run(
             "run" + (f" {run_id}" if run_id is not None else "") + (f" for {year}" if year else "")
         )
         raise InputError(f"There is no {what}. `credcore runs` lists them.")
-    return max(fitting, key=lambda run: (run["pricing_year"], run.id))
+    found = max(
+        fitting, key=lambda run: (run["pricing_year"], approved and run["is_approved"], run.id)
+    )
+    if approved and not found["is_approved"]:
+        raise InputError(
+            f"Run {run_id} is not approved."
+            if run_id is not None
+            else f"No run of {found['portfolio']} for {found['pricing_year']} is approved."
+        )
+    return found
 
 
 def run_rows(results: Results, view: RunView, run_id: int) -> "pl.DataFrame":
