@@ -29,6 +29,11 @@ def amount(value: float | None) -> str:
     return fixed(value, 2)
 
 
+def exposure(value: float | None) -> str:
+    """A few days of cover is not 0.00."""
+    return figure(value, 2) if value and value < 0.1 else amount(value)
+
+
 def signed_amount(value: float | None) -> str:
     return fixed(value, 2, "+")
 

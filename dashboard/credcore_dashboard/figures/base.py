@@ -60,7 +60,6 @@ def figure(
             "x": 0,
             "y": 1.01,
             "yanchor": "bottom",
-            "itemsizing": "constant",
         },
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "#fff", "bordercolor": PALE, "font": {"color": INK}},

@@ -31,7 +31,7 @@ _BY_Z = {
 def _described(rows: pl.DataFrame, rate: Format) -> list[str]:
     return [
         f"Own experience {rate(h_bar)}<br>Premium {rate(premium)}<br>z {z:.3f}"
-        f"<br>Exposure {formats.amount(exposure)}"
+        f"<br>Exposure {formats.exposure(exposure)}"
         for h_bar, premium, z, exposure in rows["h_bar", "premium", "z", "exposure"].iter_rows()
     ]
 
@@ -77,7 +77,9 @@ def credibility_by_exposure(rows: pl.DataFrame, unit: str, rate: Format) -> Figu
     return figure(traces, x, axis("Credibility z", range=[-0.03, 1.03]), 360)
 
 
-def histogram(bins: pl.DataFrame, title: str, show: Format) -> Figure:
+def histogram(
+    bins: pl.DataFrame, title: str, show: Format, limits: list[float] | None = None
+) -> Figure:
     """The open-ended last bin has a colour of its own, and says what it holds."""
     rows = bins.to_dicts()
     spans = [
@@ -101,4 +103,6 @@ def histogram(bins: pl.DataFrame, title: str, show: Format) -> Figure:
         if row["high"] is None
     ]
     steps = {"dtick": 1} if max(row["contracts"] for row in rows) < 6 else {}
-    return figure([bars], axis(title), axis("Contracts", **steps), 260, annotations=notes)
+    return figure(
+        [bars], axis(title, range=limits), axis("Contracts", **steps), 260, annotations=notes
+    )

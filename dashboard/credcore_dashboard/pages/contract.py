@@ -37,6 +37,8 @@ def layout(view: View) -> list[Node]:
     override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
     steps = figures.price_steps(explaining.steps(price), price["collective"], view.rate)
     sentence = explaining.sentence(price, view.run["method"], view.rate)
+    cards = (make(view, contract) for make in (_methods, _years, _claims, _details))
+    smaller = [each for each in cards if each is not None]
     return [
         _heading(view, price),
         _override_state(view, override) if override else None,
@@ -48,8 +50,7 @@ def layout(view: View) -> list[Node]:
             chart(steps),
         ),
         _history(view, contract),
-        side_by_side(_methods(view, contract), _years(view, contract)),
-        side_by_side(_claims(view, contract), _details(view, contract)),
+        *(side_by_side(*smaller[first : first + 2]) for first in range(0, len(smaller), 2)),
         card(
             "Override",
             f"It takes effect in the next run for {view.run['pricing_year']}. This run never "
@@ -101,7 +102,7 @@ def _headlines(view: View, price: Row) -> Node:
     error = (
         "before expenses" if price["rmse"] is None else f"± {rate(price['rmse'])} estimated error"
     )
-    exposure = f"on an exposure of {formats.amount(price['renewal_exposure'])}"
+    exposure = f"on an exposure of {formats.exposure(price['renewal_exposure'])}"
     return stats(
         stat("Own experience", rate(price["h_bar"]), "H̄, its weighted loss rate"),
         stat("Credibility z", formats.credibility(price["z"]), "the trust in its own experience"),
@@ -125,7 +126,7 @@ def _history(view: View, contract: Contract) -> Node:
         return card("History", None, empty("New business: there are no past periods."))
     columns = [
         text_column("Period", "period", label),
-        Column("Exposure", "exposure", formats.amount),
+        Column("Exposure", "exposure", formats.exposure),
     ]
     if cells["claims"].count():
         columns.append(Column("Claims", "claims", formats.count))
@@ -166,7 +167,7 @@ def _methods(view: View, contract: Contract) -> Node:
 
 def _years(view: View, contract: Contract) -> Node:
     if contract.years.height < 2:
-        return card("Rate over the years", None, empty("No other year has priced this contract."))
+        return None
     return card(
         "Rate over the years",
         "This run, and for each other year the approved run or else the latest.",
@@ -183,8 +184,11 @@ def _claims(view: View, contract: Contract) -> Node:
         text_column("Period", "period", view.run.period_label),
         text_column("Source", None, lambda r: f"{PurePath(r['path']).name}, line {r['line']:,}"),
         Column("As filed", "amount", formats.amount),
-        Column("After development, trend and cap", "adjusted_amount", formats.amount),
     ]
+    if not claims["adjusted_amount"].equals(claims["amount"]):
+        columns.append(
+            Column("After development, trend and cap", "adjusted_amount", formats.amount)
+        )
     about = f"{claims.height} of {claims['claims'][0]:,} in the periods used."
     return card("Largest claims", about, table(claims.to_dicts(), columns))
 

@@ -16,7 +16,12 @@ from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, selection_of
 from credcore_dashboard.notices import explain
 from credcore_dashboard.parts import Node, heading
 from credcore_dashboard.view import View, viewing
-from credcore_warehouse.queries.review.listing import TEXT_COLUMNS, contract_rows, contract_totals
+from credcore_warehouse.queries.review.listing import (
+    TEXT_COLUMNS,
+    contract_rows,
+    contract_totals,
+    outline,
+)
 from credcore_warehouse.storage.layout import Warehouse
 
 PAGE_ROWS = 100
@@ -29,7 +34,7 @@ def _columns(view: View) -> dict[str, tuple[str, Format, int]]:
         "contract": ("Contract", str, 120),
         **({"segment": ("Segment", str, 140)} if "segment" in view.columns else {}),
         "status": ("Status", str, 85),
-        "exposure": ("Past exposure", formats.amount, 105),
+        "exposure": ("Past exposure", formats.exposure, 105),
         "h_bar": ("Own experience", view.rate, 115),
         "z": ("Credibility z", formats.credibility, 115),
         "premium": ("Premium", view.rate, 105),
@@ -61,12 +66,22 @@ def _definition(name: str, title: str, width: int) -> dict[str, Any]:
     )
 
 
+def _definitions(view: View) -> list[dict[str, Any]]:
+    rows = outline(view.results, view.scope)
+    widths = {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
+    return [
+        _definition(name, title, widths.get(name, width))
+        for name, (title, _, width) in _columns(view).items()
+        if rows["has_prior_rates"] or name not in ("prior_rate", "change")
+    ]
+
+
 def layout(view: View) -> list[Node]:
     grid = dag.AgGrid(
         id="contracts",
         rowModelType="infinite",
         rowClassRules={"lapsed": "params.data && params.data.status === 'lapsed'"},
-        columnDefs=[_definition(n, title, w) for n, (title, _, w) in _columns(view).items()],
+        columnDefs=_definitions(view),
         defaultColDef={"cellDataType": False, "wrapHeaderText": True},
         dashGridOptions={
             "pagination": True,

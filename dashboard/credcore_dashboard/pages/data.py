@@ -68,7 +68,7 @@ def _periods(view: View) -> Node:
     columns = [
         text_column("Period", "period", view.run.period_label),
         Column("Cells", "cells", formats.count),
-        Column("Exposure", "exposure", formats.amount),
+        Column("Exposure", "exposure", formats.exposure),
         Column("Loss as filed", "loss", formats.amount),
     ]
     if not totals["adjusted_loss"].equals(totals["loss"]):

@@ -65,7 +65,7 @@ def movers(view: View, changes: Changes, before: str, after: str) -> Node:
         Column(before, "before", view.rate),
         Column(after, "after", view.rate),
         Column("Change", "change", formats.change),
-        Column("Exposure", "exposure", formats.amount),
+        Column("Exposure", "exposure", formats.exposure),
         Column("Change in amount", "amount", formats.signed_amount),
     ]
     about = f"By the change in {measure_name(changes)} times the renewal exposure."

@@ -46,7 +46,7 @@ def layout(view: View) -> list[Node]:
         *_charts(view, whole),
         card(
             "Review record",
-            f"Every note, override and approval for {run['pricing_year']}. None can be edited.",
+            f"Every note, override and approval for {run['pricing_year']}. They cannot be edited.",
             *deciding.log_table(view),
             deciding.note_form(),
         ),
@@ -62,16 +62,13 @@ def _headlines(view: View, whole: Row) -> Node:
     elif whole["change"] is None:
         change = "no prior rates to compare with"
     asked = f"; {formats.share(run['asked_loading'])} asked for" if run["asked_loading"] else ""
-    lapsed = whole["contracts"] - whole["in_force"]
+    new = f"{whole['new_business']:,} of them new; " if whole["new_business"] else ""
+    lapsed = f"{whole['lapsed']:,} more lapsed" if whole["lapsed"] else "none has lapsed"
     return stats(
         stat("Charged total", formats.total(whole["charged"]), charged),
         stat("Change on last year", formats.change(whole["change"]), change),
         stat("Safety loading", formats.change(whole["loading"]), f"over past losses{asked}"),
-        stat(
-            "Contracts in force",
-            formats.count(whole["in_force"]),
-            f"{whole['new_business']:,} of them new; {lapsed:,} more lapsed",
-        ),
+        stat("Contracts in force", formats.count(whole["in_force"]), new + lapsed),
         stat("Approval", *_approval(view)),
     )
 
@@ -130,7 +127,7 @@ def _charts(view: View, whole: Row) -> list[Node]:
         card(
             "Distribution of credibility",
             f"All contracts in force. Those with experience have a mean z of {mean_z}.",
-            chart(figures.histogram(zs, "Credibility z", lambda z: formats.fixed(z, 2))),
+            chart(figures.histogram(zs, "Credibility z", lambda z: formats.fixed(z, 2), [0, 1])),
         ),
     )
     if (points := sample(view.results, view.scope)).is_empty():

@@ -61,6 +61,15 @@ class Selection:
     order: Sequence[tuple[str, bool]] = ()
 
 
+def outline(results: Results, scope: Scope) -> dict[str, Any]:
+    """What a table needs to know before it has any rows."""
+    query = f"""
+        SELECT max(strlen(contract)) AS longest_id, count(prior_rate) > 0 AS has_prior_rates
+        FROM store.premiums WHERE {IN_SCOPE}
+    """
+    return results.rows(query, scope.parameters)[0]
+
+
 def contract_totals(results: Results, scope: Scope, selection: Selection) -> dict[str, Any]:
     source, parameters = _selected(scope, selection)
     query = f"SELECT count(*) AS contracts, sum(charged_amount) AS charged {source}"

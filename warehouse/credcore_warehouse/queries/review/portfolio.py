@@ -35,8 +35,8 @@ def totals(results: Results, scope: Scope) -> dict[str, Any]:
     (row,) = results.rows(
         f"""
         SELECT
-            count(*) AS contracts,
             count(*) FILTER (in_force) AS in_force,
+            count(*) FILTER (NOT in_force) AS lapsed,
             count(*) FILTER (in_force AND periods = 0) AS new_business,
             count(*) FILTER (in_force AND h_bar IS NOT NULL) AS experienced,
             count(*) FILTER (in_force AND prior_rate IS NOT NULL) AS renewed,

@@ -1,0 +1,98 @@
+"""A small book of business with segments, claims, joiners and leavers, and ways to read it."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+from plotly.io.json import to_json_plotly
+
+from credcore_dashboard.frame import PAGES
+from credcore_dashboard.view import viewing
+from credcore_warehouse.settings import settings_from
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.results import published
+from dagster_credcore._assets import Watcher
+from dagster_credcore._materialize import materialize_run
+
+SEGMENTS = ("Farms", "Shops", "<i>Mills</i> & Co")
+FORMULA_ID = "=SUM(A1) 100%_'"
+NEWCOMER, LAPSED = "C-58", "C-02"
+ADJUSTMENTS = {"trend": 0.05, "claim_cap": 3000, "decay": 0.85, "on_level": {2021: 1.1}}
+RATING = {
+    "fixed_expense": 10,
+    "variable_expense": 0.2,
+    "max_increase": 0.1,
+    "max_decrease": 0.1,
+    "rebalance": True,
+}
+
+
+def write_book(folder, label=str):
+    """Periods 2019 to 2024 have claims, and 2025 has the renewals. `label` renames them."""
+    random = np.random.default_rng(7)
+    policies, claims = [], []
+    for number in range(60):
+        contract = FORMULA_ID if number == 10 else f"C-{number:02}"
+        first = 2025 if number >= 58 else 2024 if number >= 55 else 2019
+        last = 2022 if number < 3 else 2023 if number < 6 else 2025
+        size, risk = random.lognormal(2.5, 0.8), random.gamma(4, 0.25)
+        for year in range(first, last + 1):
+            exposure = round(size * random.uniform(0.8, 1.2), 1)
+            region = f"R{number % 6}"
+            policies.append((contract, label(year), exposure, SEGMENTS[number % 3], region))
+            count = random.poisson(0.3 * exposure * risk) if year < 2025 else 0
+            claims += [
+                (contract, label(year), round(x, 2)) for x in random.lognormal(6.5, 1, count)
+            ]
+    names = ["contract", "period", "Units", "line", "region"]
+    pl.DataFrame(policies, names, orient="row").write_csv(folder / "policies.csv")
+    pl.DataFrame(claims, [*names[:2], "amount"], orient="row").write_csv(folder / "claims.csv")
+    return folder
+
+
+def run(folder, **settings):
+    """Price the files in `folder`, and give the run's id."""
+    quiet = Watcher(lambda _: None, lambda _: None)
+    # Dagster wants an event loop of its own, and Playwright holds this thread's.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(materialize_run, settings_from(settings, folder), quiet).result()
+
+
+def run_book(folder, portfolio="book", levels=(), **settings):
+    sources = {
+        "experience": {"path": "policies.csv", "exposure": "Units", "segment": "line"},
+        "claims": {"path": "claims.csv", "amount": "amount"},
+    }
+    sources["experience"]["levels"] = levels
+    defaults = {"adjustments": ADJUSTMENTS, "rating": RATING}
+    return run(folder, portfolio=portfolio, **sources, **defaults | settings)
+
+
+def warehouse_in(folder):
+    return Warehouse(folder / "credcore-warehouse")
+
+
+def sql(warehouse, query, *parameters):
+    with published(warehouse) as results:
+        return results.frame(query, parameters)
+
+
+def words(node):
+    """The text of Dash components, in reading order."""
+
+    def walk(part):
+        if isinstance(part, dict):
+            yield from walk([part["props"].get("title"), part["props"].get("children")])
+        elif isinstance(part, list):
+            for child in part:
+                yield from walk(child)
+        elif part is not None:
+            yield str(part)
+
+    return " | ".join(walk(json.loads(to_json_plotly(node))))
+
+
+def page_words(warehouse, path, **query):
+    with viewing(warehouse, {key: str(value) for key, value in query.items()}) as view:
+        return words(PAGES[path][1](view))

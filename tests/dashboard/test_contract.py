@@ -1,0 +1,92 @@
+import re
+
+import polars as pl
+import pytest
+
+from credcore._methods import METHODS
+from credcore_dashboard.explaining import sentence, steps
+from credcore_dashboard.view import viewing
+from credcore_warehouse.queries.review.contract import find_contract
+from dashboard.books import LAPSED, NEWCOMER, page_words, sql
+
+CASES = [*METHODS, "no rates", "custom"]
+CONTRACTS = ("C-07", "C-20", "C-56", NEWCOMER, LAPSED)
+BLEND = re.compile(r"experience of ([\d.,]+) .* counts for ([\d.]+)% .* rate of ([\d.,]+) for the")
+
+
+@pytest.fixture(scope="module")
+def contracts(book):
+    found = {}
+    for case in CASES:
+        with viewing(book.warehouse, {"run": str(book.runs[case])}) as view:
+            found[case] = [find_contract(view.results, view.run, name) for name in CONTRACTS]
+    return found
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_level_of_the_waterfall_is_the_sum_of_the_steps_before_it(contracts, case):
+    for contract in contracts[case]:
+        first, *rest = steps(contract.price)
+        reached = first.value
+        for step in rest:
+            if step.is_level:
+                assert step.value == pytest.approx(reached, rel=1e-9)
+            else:
+                reached += step.value
+        last = "premium" if case == "no rates" else "charged_rate"
+        assert reached == pytest.approx(contract.price[last], rel=1e-9)
+
+
+def test_the_sentence_claims_a_blend_only_where_a_broker_could_check_it(contracts):
+    claimed = set()
+    for case in CASES:
+        for price in (contract.price for contract in contracts[case]):
+            if said := BLEND.search(sentence(price, case, lambda rate: f"{rate:.8f}")):
+                own, percent, collective = map(float, said.groups())
+                blend = price["z"] * own + (1 - price["z"]) * collective
+                assert percent == pytest.approx(100 * price["z"], abs=0.051)
+                assert blend * (price["balance_factor"] or 1) == pytest.approx(price["premium"])
+                claimed.add((case, price["contract"]))
+    assert {("bootstrap", "C-07"), ("hierarchical", "C-07")} <= claimed
+    assert not {("regression", "C-07"), ("frequency-severity", "C-07")} & claimed
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_periods_weights_give_the_contracts_own_experience(contracts, case):
+    for contract in contracts[case]:
+        history, h_bar = contract.history, contract.price["h_bar"]
+        if h_bar is None:
+            assert history["weight"].count() == 0
+        else:
+            v = history["x"] * (1.1 if case == "custom" else 1)
+            assert history["weight"].dot(v) == pytest.approx(h_bar, rel=1e-9)
+
+
+def test_the_sentence_names_each_step_that_moved_the_rate(book):
+    query = """
+        SELECT contract, charged_rate, current_rate FROM premiums_history
+        WHERE run_id = ? AND in_force AND charged_rate > 1.0999 * current_rate ORDER BY contract
+    """
+    name, charged, prior = sql(book.warehouse, query, book.runs["bootstrap"]).row(0)
+    assert (
+        "with expenses, rebalancing across the portfolio and the cap on rate changes, the charged "
+        f"rate is {charged:,.2f}, up 10.0% on the prior rate of {prior:,.2f}."
+    ) in page_words(book.warehouse, "/contract", run=book.runs["bootstrap"], contract=name)
+
+
+def test_new_and_lapsed_contracts_are_not_said_to_have_what_they_lack(book):
+    new, lapsed = (
+        page_words(book.warehouse, "/contract", run=book.runs["bootstrap"], contract=name)
+        for name in (NEWCOMER, LAPSED)
+    )
+    assert "has no experience of its own yet" in new
+    assert "Own experience | – " in new
+    assert "on renewal would be" in lapsed
+    assert "Charged amount | – " in lapsed
+
+
+def test_the_largest_claims_are_those_of_the_file(book, contracts):
+    filed = pl.read_csv(book.warehouse.folder.parent / "claims.csv").filter(contract="C-07")
+    shown = contracts["bootstrap"][0].claims
+    assert shown["amount"].to_list() == sorted(filed["amount"], reverse=True)[:10]
+    assert shown["claims"][0] == filed.height

@@ -1,0 +1,97 @@
+import threading
+import tomllib
+
+import pytest
+
+from credcore import InputError
+from credcore._methods import METHODS
+from credcore_dashboard.pages.what_if_result import outcome, toml_lines
+from credcore_dashboard.trials import Trials
+from credcore_dashboard.view import viewing
+from credcore_warehouse.queries.review import repricing
+from credcore_warehouse.queries.review.repricing import reprice, stored_choice, varied_choice
+from dashboard.books import run_book, sql, warehouse_in, words, write_book
+
+
+def unheard(_step, _share):
+    pass
+
+
+def stored(warehouse, run_id):
+    query = "SELECT z, premium FROM store.premiums WHERE run_id = ? ORDER BY contract_number"
+    return sql(warehouse, query, run_id)
+
+
+def assert_same_prices(repriced, expected):
+    for column in ("z", "premium"):
+        wanted = pytest.approx(expected[column].to_list(), rel=1e-9, abs=1e-12)
+        assert repriced.priced.premiums[column].to_list() == wanted
+
+
+@pytest.mark.parametrize("case", [*METHODS, "no rates", "custom", "quarters"])
+@pytest.mark.parametrize("bucket", [29, 1000])
+def test_the_runs_own_model_gives_back_its_premiums(book, monkeypatch, case, bucket):
+    """With trend, a claim cap, decay and on-levelling. The last 2 contracts have no cells."""
+    monkeypatch.setattr(repricing, "BUCKET_CONTRACTS", bucket)
+    with viewing(book.warehouse, {"run": str(book.runs[case])}) as view:
+        repriced = reprice(view.results, view.run, stored_choice(view.run), unheard)
+    assert_same_prices(repriced, stored(book.warehouse, view.run.id))
+
+
+def test_the_lines_shown_make_the_what_if_real(tmp_path):
+    warehouse = warehouse_in(write_book(tmp_path))
+    run_book(tmp_path, model={"method": "regression", "intercept": "origin", "backtest": False})
+    with viewing(warehouse, {}) as view:
+        choice = varied_choice(view.run, "calibrated", "esscher:loading=0.1", True)
+        repriced = reprice(view.results, view.run, choice, unheard)
+        lines = toml_lines(view.run, choice)
+    assert "# Remove intercept" in lines
+    assert_same_prices(repriced, stored(warehouse, run_book(tmp_path, **tomllib.loads(lines))))
+
+
+def test_a_what_if_totals_its_premiums_and_saves_nothing(book):
+    before = book.warehouse.publication()
+    query = "SELECT sum(premium * renewal_exposure) FROM premiums_history WHERE run_id = ?"
+    total = sql(book.warehouse, query, book.runs["buhlmann-straub"]).item()
+    with viewing(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
+        choice = varied_choice(view.run, "buhlmann-straub", "expected-value:0.2", False)
+        shown = words(outcome(view, choice, unheard))
+    assert f"Premium total | {1.2 * total:,.0f} | stored: {total:,.0f}" in shown
+    assert "Change in premiums | +20.0%" in shown
+    assert book.warehouse.publication() == before
+
+
+def test_leaving_the_hierarchy_says_to_remove_the_levels(book):
+    with viewing(book.warehouse, {"run": str(book.runs["hierarchical"])}) as view:
+        choice = varied_choice(view.run, "buhlmann-straub", "net", False)
+        repriced = reprice(view.results, view.run, choice, unheard)
+    assert "# Remove levels" in toml_lines(view.run, choice)
+    assert_same_prices(repriced, stored(book.warehouse, book.runs["buhlmann-straub"]))
+
+
+def test_a_long_what_if_reports_progress_and_is_worked_out_once():
+    trials, reported, may_finish, calls = Trials(), threading.Event(), threading.Event(), []
+
+    def work(progress):
+        calls.append(1)
+        progress("Halfway", 0.5)
+        reported.set()
+        may_finish.wait(30)
+        return "done"
+
+    trials.follow("key", work, wait=0)
+    reported.wait(30)
+    trial = trials.follow("key", work, wait=0)
+    assert (trial.step, trial.share, trial.outcome) == ("Halfway", 0.5, None)
+    may_finish.set()
+    assert trials.follow("key", work, wait=30).outcome == "done"
+    assert calls == [1]
+
+
+def test_a_failed_what_if_gives_its_reason_and_can_be_tried_again():
+    def refuse(_progress):
+        raise InputError("It needs claim counts.")
+
+    trials = Trials()
+    assert trials.follow("key", refuse, wait=30).failure == "It needs claim counts."
+    assert trials.follow("key", lambda _: "done", wait=30).outcome == "done"
