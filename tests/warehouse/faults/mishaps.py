@@ -8,6 +8,7 @@ import pkgutil
 import resource
 import signal
 import sys
+import threading
 from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
@@ -40,6 +41,15 @@ def die():
 @later
 def interrupt():
     signal.raise_signal(signal.SIGINT)
+
+
+@later
+def interrupt_a_query():
+    def endless(master, *_):
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        master.execute("SELECT max(hash(range)) FROM range(1e15::BIGINT)")
+
+    pkgutil.resolve_name("credcore_warehouse.recording")._insert = endless
 
 
 @later

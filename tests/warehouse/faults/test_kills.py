@@ -11,7 +11,7 @@ from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.master import writing
 from dagster_credcore._stages import stages
 from support import SMALL_PANEL
 from warehouse.faults import mishaps
@@ -68,7 +68,7 @@ def test_a_first_run_that_is_killed_does_not_spoil_the_folder(tmp_path, moment):
 @pytest.mark.parametrize("spare", [False, True], ids=["copied", "updated from a spare"])
 def test_a_kill_at_each_step_of_publishing_loses_nothing(warehouse, tmp_path, monkeypatch, spare):
     def notes(folder):
-        return [text for (text,) in shown(folder, "SELECT text FROM decisions ORDER BY ALL")]
+        return shown(folder, "SELECT string_agg(text, '' ORDER BY text) FROM decisions")[0][0]
 
     if spare:
         monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
@@ -80,19 +80,19 @@ def test_a_kill_at_each_step_of_publishing_loses_nothing(warehouse, tmp_path, mo
         if (status := Command(folder, "note", "b", faults=faults).status) == 0:
             break
         assert status == KILLED
-        at_once = "".join(notes(folder))
-        with published(Warehouse(folder)) as results:
-            recovered = "".join(results.frame("SELECT text FROM decisions ORDER BY ALL")["text"])
-        decisions.note(Warehouse(folder), 1, None, text="c", who="reviewer")
-        assert "".join(notes(folder)) == f"{recovered}c"
-        assert whole_runs(folder) == [1]
+        at_once = notes(folder)
+        with writing(Warehouse(folder)):
+            pass
         assert_tidy(folder, snapshots=2 + spare)
-        outcomes.add((at_once, recovered))
+        master = (folder / "internal/master.duckdb").read_bytes()
+        assert (folder / "results.duckdb").read_bytes() == master
+        outcomes.add((at_once, notes(folder)))
         shutil.rmtree(folder)
     assert outcomes == {("a", "a"), ("a", "ab"), ("ab", "ab")}
 
 
-def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse):
-    credcore(warehouse, *RUN, faults=[before(INSERT, mishaps.interrupt(), call=3)], status=130)
+@pytest.mark.parametrize("fault", [at_stage(2, mishaps.interrupt()), mishaps.interrupt_a_query()])
+def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse, fault):
+    credcore(warehouse, *RUN, faults=[fault], status=130)
     assert whole_runs(warehouse) == [1]
     assert_tidy(warehouse)

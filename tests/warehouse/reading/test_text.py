@@ -80,7 +80,9 @@ def test_every_form_gives_the_rows_of_the_clean_file(read, panel, panel_text, fo
 )
 def test_a_windows_code_page_is_detected(read, encoding, names):
     text = HEADER + "".join(f"{name},2021,1,1\n" for name in names)
-    assert read(text.encode(encoding))["contract"] == names
+    result = read(text.encode(encoding))
+    assert result["contract"] == names
+    assert ("encoding-guessed" in result.findings) == (encoding != "cp1252")
 
 
 def test_the_encoding_can_be_named(read):

@@ -110,6 +110,8 @@ def _as_utf8(
     if encoding is None:
         chunk += next(chunks, b"")
         encoding = _guess(chunk)
+        if encoding not in ("utf-8", "cp1252"):
+            detected["guessed"] = "encoding"
     detected["encoding"] = encoding
     decoder = codecs.getincrementaldecoder(encoding)()
     try:

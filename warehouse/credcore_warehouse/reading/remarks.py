@@ -85,6 +85,12 @@ def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
             "it in Excel and save it again."
         )
         yield Finding("warning", "formulas-not-calculated", message)
+    if "guessed" in layout.table.detected:
+        message = (
+            f"{name} was read as {layout.table.detected['encoding']}, which is a guess. If its "
+            "names look wrong, name its code page in the setting 'encoding'."
+        )
+        yield Finding("warning", "encoding-guessed", message)
     if clashes := file.forms.contracts.clashes():
         listed = ", ".join(map(shown, clashes[:4]))
         message = f"{name} has ids that differ only by '.0', kept as separate contracts: {listed}."

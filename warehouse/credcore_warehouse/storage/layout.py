@@ -95,6 +95,8 @@ class Warehouse:
         except (InputError, RunError):
             raise
         except Exception as error:
+            if str(error) == "Query interrupted":  # DuckDB's form of Ctrl-C
+                raise KeyboardInterrupt from None
             # Polars and DuckDB keep the system's error only as text.
             code = getattr(error, "errno", None) or _code_in(str(error))
             if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
