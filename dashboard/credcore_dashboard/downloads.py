@@ -1,6 +1,5 @@
 """Rows as CSV files, at ordinary links."""
 
-import json
 from collections.abc import Callable
 
 import polars as pl
@@ -9,7 +8,7 @@ from flask import Response, request
 from werkzeug.utils import secure_filename
 
 from credcore import InputError
-from credcore_dashboard.grid import selection_of
+from credcore_dashboard.grid import asked_in, selection_of
 from credcore_dashboard.view import View, viewing
 from credcore_warehouse.exports.csv_text import csv_bytes
 from credcore_warehouse.queries.review.listing import contract_rows
@@ -18,11 +17,7 @@ from credcore_warehouse.storage.layout import Warehouse
 
 
 def _contracts(view: View) -> pl.DataFrame:
-    try:
-        asked = json.loads(view.query.get("rows", "{}"))
-    except ValueError:
-        raise InputError("The link's choice of rows is cut short or mistyped.") from None
-    return contract_rows(view.results, view.scope, selection_of(asked))
+    return contract_rows(view.results, view.scope, selection_of(asked_in(view.query)))
 
 
 _FILES: dict[str, Callable[[View], pl.DataFrame]] = {

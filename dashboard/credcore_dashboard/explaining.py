@@ -12,6 +12,7 @@ Price = Mapping[str, Any]
 
 # Each step after the premium: its column, its name in the chart and in the sentence.
 _LATER_STEPS = (
+    ("floor_effect", "Floor at 0", "a premium below 0 taken as 0"),
     ("expense_effect", "Expenses", "expenses"),
     ("override_effect", "Override", "a reviewer's override"),
     ("rebalance_effect", "Rebalancing", "rebalancing across the portfolio"),
@@ -40,8 +41,9 @@ def steps(price: Price) -> list[Step]:
     if price["charged_rate"] is None:
         return found
     later = [Step(name, price[column]) for column, name, _ in _LATER_STEPS if _moves(price, column)]
-    if _moves(price, "expense_effect") and len(later) > 1:
-        later.insert(1, Step("Indicated rate", price["indicated_rate"], True))
+    indicating = sum(_moves(price, column) for column in ("floor_effect", "expense_effect"))
+    if 0 < indicating < len(later):
+        later.insert(indicating, Step("Indicated rate", price["indicated_rate"], True))
     last = "Charged rate" if price["in_force"] else "Rate if renewed"
     return [*found, *later, Step(last, price["charged_rate"], True)]
 

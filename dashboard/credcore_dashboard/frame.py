@@ -97,7 +97,11 @@ def register(app: Dash, warehouse: Warehouse) -> None:
             State("place", "data", allow_optional=True),
             prevent_initial_call=True,
         )
-    in_browser(ClientsideFunction("credcore", "entitle"), Input("place", "data"))
+    in_browser(
+        ClientsideFunction("credcore", "entitle"),
+        Input("page", "children"),
+        State("place", "data", allow_optional=True),
+    )
 
 
 def _framed(view: View, path: str) -> list[Node]:
@@ -115,12 +119,22 @@ def _framed(view: View, path: str) -> list[Node]:
     title = f"{name} · {view.run['portfolio']} {view.period} · credcore"
     place = {"path": path, "query": view.query, "title": title, "newest": view.runs[0].id}
     return [
-        dcc.Store(id="place", data=place),
+        dcc.Store(id="place", data=place | {"opens": _latest_runs(view)}),
         dcc.Interval(id="watch", interval=5_000),
         _masthead(view, path),
         _run_bar(view, [] if path in _UNSEGMENTED else names),
         html.Main([html.Div(_news(view, path, since=view.runs[0].id), id="news"), *content]),
     ]
+
+
+def _latest_runs(view: View) -> dict[str, dict[str, dict[str, str]]]:
+    """The run that each choice of portfolio or year opens, so that the URL names it."""
+    runs = sorted(view.runs, key=lambda run: (run["pricing_year"], run.id))
+    own = [run for run in runs if run["portfolio"] == view.run["portfolio"]]
+    return {
+        "portfolio": {run["portfolio"]: naming(run) for run in runs},
+        "year": {str(run["pricing_year"]): naming(run) for run in own},
+    }
 
 
 def _failure(error: Exception, home: str) -> Node:

@@ -1,5 +1,6 @@
 """Between AG Grid's account of its filters and sorting, and the warehouse's."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,21 @@ NUMBER_FILTERS = [
     *("greaterThan", "greaterThanOrEqual", "lessThan", "lessThanOrEqual", "inRange", "equals"),
     *("blank", "notBlank"),
 ]
+
+
+def asked_in(query: Mapping[str, str]) -> dict[str, Any]:
+    """The filters and sorting that a link holds, as `for_link` wrote them."""
+    try:
+        asked: dict[str, Any] = json.loads(query.get("rows", "{}"))
+    except ValueError:
+        raise InputError("The link's choice of rows is cut short or mistyped.") from None
+    selection_of(asked)
+    return asked
+
+
+def for_link(asked: Mapping[str, Any]) -> str | None:
+    models = {key: asked[key] for key in ("filterModel", "sortModel") if asked.get(key)}
+    return json.dumps(models, separators=(",", ":")) if models else None
 
 
 def selection_of(asked: Mapping[str, Any]) -> Selection:

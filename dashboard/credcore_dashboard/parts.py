@@ -7,6 +7,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import dcc, html
 
+from credcore._methods import METHODS
 from credcore_dashboard import formats
 from credcore_dashboard.figures.base import Figure
 from credcore_dashboard.view import View
@@ -80,6 +81,15 @@ def stat(label: str, value: Node, about: Node = None) -> Node:
         html.Div(about, className="about"),
     ]
     return html.Div(parts, className="stat")
+
+
+def loading_stat(view: View, loading: float | None) -> Node:
+    run, about = view.run, "over past losses"
+    if run["method"] in METHODS and METHODS[run["method"]].uses_time:
+        about += ", its trend included"
+    if run["asked_loading"]:
+        about += f"; {formats.share(run['asked_loading'])} asked for"
+    return stat("Safety loading", formats.change(loading), about)
 
 
 def stats(*items: Node) -> Node:

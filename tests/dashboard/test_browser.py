@@ -58,6 +58,7 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
     click_here(page)
     expect(page.locator("h1")).to_have_text(contract)
     assert (in_url(page, "contract"), in_url(page, "run")) == (contract, "2")
+    expect(page).to_have_title(f"{contract} · book 2025 · credcore")
     query = (
         "SELECT z, premium, charged_rate FROM premiums_history WHERE run_id = 2 AND contract = ?"
     )
@@ -96,7 +97,12 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
         WHERE pricing_year = 2025 AND contract = ?
     """
     assert sql(warehouse, approved, contract).rows() == [(3, 777.5, decisions.system_user())]
-    assert sql(warehouse, "SELECT count(*) FROM decisions").item() == 3
+    page.get_by_role("link", name=contract).click()
+    page.get_by_label("Reason").fill("No longer agreed")
+    page.get_by_role("button", name="Withdraw override").click()
+    expect(page.get_by_text("Withdrawal pending")).to_be_visible()
+    kinds = sql(warehouse, "SELECT kind FROM decisions ORDER BY decision_id")["kind"]
+    assert kinds.to_list() == ["approval", "override", "approval", "withdrawal"]
 
 
 def test_the_contracts_are_searched_sorted_filtered_and_downloaded(visit, book):
@@ -131,9 +137,14 @@ def test_the_contracts_are_searched_sorted_filtered_and_downloaded(visit, book):
     expect(page.locator("h1")).to_have_text(wanted[0])
     choose(page, "Pricing year", "2024")
     expect(page.locator(".state")).to_contain_text("Approved")
+    assert in_url(page, "run") == str(book.runs["last year"])
     expect(page.locator("h1")).to_have_text(wanted[0])
     page.go_back()
     expect(page.locator(".state")).to_contain_text("Not approved")
+    page.go_back()
+    expect(count).to_have_text(re.compile(f"^{len(wanted)} contract"))
+    expect(first).to_have_text(wanted[0])
+    expect(page.get_by_placeholder("Search contract ids")).to_have_value("c-2")
 
 
 def test_a_what_if_moves_the_premiums_or_says_why_it_cannot(visit, book):

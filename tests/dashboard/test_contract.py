@@ -7,7 +7,7 @@ from credcore._methods import METHODS
 from credcore_dashboard.explaining import sentence, steps
 from credcore_dashboard.view import viewing
 from credcore_warehouse.queries.review.contract import find_contract
-from dashboard.books import LAPSED, NEWCOMER, page_words, sql
+from dashboard.books import LAPSED, NEWCOMER, page_words, run, sql, warehouse_in
 
 CASES = [*METHODS, "no rates", "custom"]
 CONTRACTS = ("C-07", "C-20", "C-56", NEWCOMER, LAPSED)
@@ -83,6 +83,19 @@ def test_new_and_lapsed_contracts_are_not_said_to_have_what_they_lack(book):
     assert "Own experience | – " in new
     assert "on renewal would be" in lapsed
     assert "Charged amount | – " in lapsed
+
+
+def test_a_premium_below_zero_shows_its_floor_apart_from_the_expenses(tmp_path):
+    losses = {"falling": (90, 59, 31, 1), "flat": (50, 51, 49, 50), "rising": (10, 41, 69, 100)}
+    rows = [(name, 2020 + t, x) for name, each in losses.items() for t, x in enumerate(each)]
+    pl.DataFrame(rows, ["contract", "period", "loss"], orient="row").write_csv(tmp_path / "a.csv")
+    model, rating = {"method": "regression"}, {"fixed_expense": 4}
+    run(tmp_path, experience={"path": "a.csv"}, model=model, rating=rating)
+    with viewing(warehouse_in(tmp_path), {}) as view:
+        price = find_contract(view.results, view.run, "falling").price
+    found = {step.name: step.value for step in steps(price)}
+    assert found["Floor at 0"] == -found["Premium"] > 20
+    assert found["Expenses"] == pytest.approx(4) == found["Charged rate"]
 
 
 def test_the_largest_claims_are_those_of_the_file(book, contracts):

@@ -2,8 +2,8 @@
 (function () {
   // What no longer applies once a wider choice has changed.
   const NARROWER = {
-    portfolio: ["year", "run", "segment", "contract", "against", "principle", "method", "balance", "v", "h"],
-    year: ["run", "against"],
+    portfolio: ["segment", "contract", "against", "rows", "principle", "method", "balance", "v", "h"],
+    year: ["against"],
     run: ["against"],
   };
   const skip = () => window.dash_clientside.no_update;
@@ -11,6 +11,11 @@
     const context = window.dash_clientside.callback_context;
     const only = context.triggered.length === 1 && context.triggered_id;
     return only ? { id: context.triggered_id, value: context.triggered[0].value } : null;
+  };
+
+  const copyRows = (url, query) => {
+    const rows = new URLSearchParams(url.search).get("rows");
+    rows ? query.set("rows", rows) : query.delete("rows");
   };
 
   window.dash_clientside = window.dash_clientside || {};
@@ -21,8 +26,10 @@
       const name = picked.id.picks;
       if ((picked.value ?? null) === (place.query[name] ?? null)) return skip();
       const query = new URLSearchParams(place.query);
+      copyRows(window.location, query);
       [name, ...(NARROWER[name] || [])].forEach((key) => query.delete(key));
-      if (picked.value) query.set(name, picked.value);
+      const chosen = place.opens[name]?.[picked.value] ?? (picked.value ? { [name]: picked.value } : {});
+      Object.entries(chosen).forEach(([key, value]) => query.set(key, value));
       const path = place.path === "/contract" && !query.has("contract") ? "/contracts" : place.path;
       return `${path}?${query}`;
     },
@@ -35,8 +42,15 @@
       return `/contract?${new URLSearchParams(query)}`;
     },
 
-    entitle(place) {
-      document.title = place.title;
+    entitle(_page, place) {
+      document.title = place?.title ?? "credcore";
+    },
+
+    // The grid's filters go in the URL, so that a shared link or the Back button finds them again.
+    keepRows(download) {
+      const url = new URL(window.location);
+      copyRows(new URL(download, url), url.searchParams);
+      if (url.pathname === "/contracts") window.history.replaceState({}, "", url);
     },
 
     // The search box is the grid's own filter on the id, so the download follows it too.

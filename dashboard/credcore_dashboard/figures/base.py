@@ -88,6 +88,7 @@ def waterfall(steps: Sequence[Step], show: Format) -> Trace:
         measure=["absolute" if step.is_level else "relative" for step in steps],
         text=texts,
         textposition="outside",
+        constraintext="none",
         cliponaxis=False,
         showlegend=False,
         totals={"marker": {"color": BLUE}},

@@ -196,6 +196,6 @@ def _claims(view: View, contract: Contract) -> Node:
 def _details(view: View, contract: Contract) -> Node:
     if contract.details.is_empty():
         return None
-    columns = [text_column("Figure", "name"), Column("Value", "value", formats.figure)]
-    title = f"Figures of the {view.run['method']} method"
-    return card(title, None, table(contract.details.to_dicts(), columns))
+    values = dict(contract.details.rows())
+    columns = [text_column(name, name, formats.figure) for name in values]
+    return card(f"Figures of the {view.run['method']} method", None, table([values], columns))

@@ -1,6 +1,5 @@
 """Every contract of a run, in a grid that the server searches, sorts, filters and pages."""
 
-import json
 from typing import Any
 
 import dash_ag_grid as dag
@@ -12,7 +11,7 @@ from credcore._findings import counted
 from credcore_dashboard import formats
 from credcore_dashboard.figures.base import PER_UNIT
 from credcore_dashboard.formats import Format
-from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, selection_of
+from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, asked_in, for_link, selection_of
 from credcore_dashboard.notices import explain
 from credcore_dashboard.parts import Node, heading
 from credcore_dashboard.view import View, viewing
@@ -77,6 +76,8 @@ def _definitions(view: View) -> list[dict[str, Any]]:
 
 
 def layout(view: View) -> list[Node]:
+    asked = asked_in(view.query)
+    filters, order = asked.get("filterModel") or {}, asked.get("sortModel") or []
     grid = dag.AgGrid(
         id="contracts",
         rowModelType="infinite",
@@ -84,6 +85,11 @@ def layout(view: View) -> list[Node]:
         columnDefs=_definitions(view),
         defaultColDef={"cellDataType": False, "wrapHeaderText": True},
         dashGridOptions={
+            "initialState": {
+                "filter": {"filterModel": filters},
+                "sort": {"sortModel": order},
+                "partialColumnState": True,
+            },
             "pagination": True,
             "paginationPageSize": PAGE_ROWS,
             "paginationPageSizeSelector": False,
@@ -100,6 +106,7 @@ def layout(view: View) -> list[Node]:
     )
     search = dmc.TextInput(
         id="search",
+        value=filters.get("contract", {}).get("filter", ""),
         placeholder="Search contract ids",
         debounce=300,
         w=280,
@@ -108,7 +115,7 @@ def layout(view: View) -> list[Node]:
     download = html.A(
         dmc.Button("Download these rows", variant="default", tabIndex=-1),
         id="contracts-download",
-        href=view.link(_DOWNLOAD),
+        href=view.link(_DOWNLOAD, rows=for_link(asked)),
     )
     about = (
         f"Rates are {PER_UNIT}{view.exposure_unit}. Click a heading to sort, its icon to filter."
@@ -121,11 +128,13 @@ def layout(view: View) -> list[Node]:
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    app.clientside_callback(  # type: ignore[no-untyped-call]
-        ClientsideFunction("credcore", "search"),
-        Input("search", "value"),
-        prevent_initial_call=True,
-    )
+    for function, source in (
+        ("search", Input("search", "value")),
+        ("keepRows", Input("contracts-download", "href")),
+    ):
+        app.clientside_callback(  # type: ignore[no-untyped-call]
+            ClientsideFunction("credcore", function), source, prevent_initial_call=True
+        )
 
     @app.callback(
         Output("contracts", "getRowsResponse"),
@@ -159,6 +168,5 @@ def _block(view: View, asked: dict[str, Any]) -> tuple[Any, str, str]:
     words = counted(found["contracts"], "contract") if shown else "No contract matches"
     if found["charged"] is not None:
         words += f", charged {formats.amount(found['charged'])} in all"
-    models = json.dumps({key: asked.get(key) for key in ("filterModel", "sortModel")})
     response = {"rowData": shown, "rowCount": found["contracts"]}
-    return response, f"{words}.", view.link(_DOWNLOAD, rows=models)
+    return response, f"{words}.", view.link(_DOWNLOAD, rows=for_link(asked))

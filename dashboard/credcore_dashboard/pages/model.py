@@ -20,6 +20,7 @@ from credcore_dashboard.parts import (
     chart,
     empty,
     heading,
+    loading_stat,
     side_by_side,
     stat,
     stats,
@@ -59,10 +60,9 @@ def _summary(method: str) -> str:
 
 def _headlines(view: View) -> Node:
     run = view.run
-    asked = f"; {formats.share(run['asked_loading'])} asked for" if run["asked_loading"] else ""
     return stats(
         stat("Pooled premium", view.rate(run["pooled_premium"]), "the portfolio as one contract"),
-        stat("Safety loading", formats.change(run["achieved_loading"]), f"over past losses{asked}"),
+        loading_stat(view, run["achieved_loading"]),
         stat(
             "Effective cells",
             formats.fixed(run["effective_cells"], 0 if run["effective_cells"] >= 100 else 1),

@@ -5,6 +5,7 @@ from credcore_dashboard.figures import changes as figures
 from credcore_dashboard.parts import (
     Column,
     Node,
+    Row,
     card,
     chart,
     contract_column,
@@ -49,9 +50,11 @@ def by_segment(changes: Changes, before: str, after: str) -> Node:
 
 
 def _pair(title: str, name: str, show: formats.Format) -> Column:
-    return Column(
-        title, None, lambda r: f"{show(r[f'{name}_before'])} → {show(r[f'{name}_after'])}"
-    )
+    def both(row: Row) -> str:
+        values = row[f"{name}_before"], row[f"{name}_after"]
+        return " → ".join("none" if value is None else show(value) for value in values)
+
+    return Column(title, None, both)
 
 
 def movers(view: View, changes: Changes, before: str, after: str) -> Node:

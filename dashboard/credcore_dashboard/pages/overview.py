@@ -16,6 +16,7 @@ from credcore_dashboard.parts import (
     empty,
     finding_list,
     heading,
+    loading_stat,
     sample_note,
     side_by_side,
     stat,
@@ -54,20 +55,18 @@ def layout(view: View) -> list[Node]:
 
 
 def _headlines(view: View, whole: Row) -> Node:
-    run = view.run
     charged = f"indicated: {formats.total(whole['indicated'])}"
     change = f"in the rates of {counted(whole['renewed'], 'renewal')}"
     if whole["charged"] is None:
         charged = change = "nothing is charged"
     elif whole["change"] is None:
         change = "no prior rates to compare with"
-    asked = f"; {formats.share(run['asked_loading'])} asked for" if run["asked_loading"] else ""
     new = f"{whole['new_business']:,} of them new; " if whole["new_business"] else ""
     lapsed = f"{whole['lapsed']:,} more lapsed" if whole["lapsed"] else "none has lapsed"
     return stats(
         stat("Charged total", formats.total(whole["charged"]), charged),
         stat("Change on last year", formats.change(whole["change"]), change),
-        stat("Safety loading", formats.change(whole["loading"]), f"over past losses{asked}"),
+        loading_stat(view, whole["loading"]),
         stat("Contracts in force", formats.count(whole["in_force"]), new + lapsed),
         stat("Approval", *_approval(view)),
     )
@@ -104,7 +103,12 @@ def _pending(view: View) -> Node:
 
 def _findings(view: View) -> Node:
     found = run_findings(view.results, view.run.id)
-    shown = [finding for finding in found if finding["severity"] != "note"][:_MOST_FINDINGS]
+    # One of each kind, so that a warning repeated for many segments hides no other.
+    kinds: dict[str, Row] = {}
+    for finding in found:
+        if finding["severity"] != "note":
+            kinds.setdefault(finding["kind"], finding)
+    shown = list(kinds.values())[:_MOST_FINDINGS]
     more = len(found) - len(shown)
     link = dcc.Link(f"{more} more on the Data page.", href=view.link("/data")) if more else None
     if not shown:

@@ -44,7 +44,14 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
     )
     if price is None:
         raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
-    steps = "SELECT * FROM rating_steps_history WHERE run_id = $run AND contract = $contract"
+    # Rating takes a premium below 0 as 0, and stores that with the expenses.
+    steps = """
+        SELECT
+            own_experience, credibility_effect, balance_effect,
+            greatest(-premium, 0) AS floor_effect,
+            expense_effect - greatest(-premium, 0) AS expense_effect
+        FROM rating_steps_history WHERE run_id = $run AND contract = $contract
+    """
     own = {"run": run.id, "number": price["contract_number"]}
     details = f"SELECT name, value FROM store.method_details WHERE {_OWN} ORDER BY name"
     return Contract(
