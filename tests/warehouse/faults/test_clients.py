@@ -8,11 +8,12 @@ import sys
 
 import duckdb
 import pytest
+from flask import Flask, g
 
 from credcore_warehouse import decisions
 from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from dashboard.books import page_words
 from warehouse.faults.commands import RUN, assert_tidy, credcore, query, shown, whole_runs
 from warehouse.faults.mishaps import before, fail, without_links
 
@@ -64,11 +65,12 @@ def kept_tables(warehouse):
 
 
 @pytest.mark.parametrize("read_only", [True, False])
-def test_runs_publish_and_are_read_while_a_client_stays_open(warehouse, read_only):
+def test_runs_publish_and_the_dashboard_shows_them_while_a_client_stays_open(warehouse, read_only):
     with Client(sys.executable, warehouse, read_only=read_only) as client:
         assert "Rebuilding" not in credcore(warehouse, *RUN).err
-        with published(Warehouse(warehouse)) as results:
-            assert results.row("SELECT count(*) AS n FROM runs") == {"n": 2}
+        with Flask(__name__).app_context():
+            g.user = "reviewer"
+            assert "Contracts in force | 8 " in page_words(Warehouse(warehouse), "/", run=2)
         assert whole_runs(warehouse) == [1, 2]
         assert client.ask("SELECT max(run_id), sum(loss) FROM experience") == [[1, 1616]]
     assert note(warehouse) == ""
@@ -151,16 +153,19 @@ def test_where_an_open_file_cannot_be_replaced_the_change_waits_safely(warehouse
 
 def test_duckdb_1_4_reads_every_view_as_this_version_does(old_python, tmp_path):
     warehouse = tmp_path / "warehouse"
-    credcore(warehouse, "run", RUN[1], "--year", 2025)
+    credcore(warehouse, *RUN, "--year", 2025)
     credcore(warehouse, "approve", 1)
     credcore(warehouse, "override", "A", "--rate", 2, "--reason", "survey")
     credcore(warehouse, "run", RUN[1])
     views = shown(warehouse, "SELECT schema_name, view_name FROM duckdb_views() WHERE NOT internal")
     assert ("main", "premiums") in views
-    with Client(old_python, warehouse, read_only=True) as client:
+    with (
+        Client(old_python, warehouse, read_only=True) as client,
+        duckdb.connect(warehouse / "results.duckdb", read_only=True) as current,
+    ):
         assert client.version.startswith("v1.4.")
         for schema, view in views:
             sql = f"SELECT * FROM {schema}.{view} ORDER BY ALL"
-            here = json.loads(json.dumps(shown(warehouse, sql), default=str))
+            here = json.loads(json.dumps(current.execute(sql).fetchall(), default=str))
             for seen, row in zip(client.ask(sql), here, strict=True):
                 assert seen == [pytest.approx(v) if type(v) is float else v for v in row], view

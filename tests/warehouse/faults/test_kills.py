@@ -37,22 +37,14 @@ def test_runs_killed_at_each_stage_leave_no_trace_after_the_next(warehouse):
     assert_tidy(warehouse)
 
 
-def test_a_run_killed_once_it_is_saved_is_published_by_the_next_command(warehouse):
-    credcore(warehouse, *RUN, faults=[before(PUBLISH, die())], status=KILLED)
-    assert whole_runs(warehouse) == [1]
-    assert "Rebuilding results.duckdb" in credcore(warehouse, "runs").err
-    assert whole_runs(warehouse) == [1, 2]
-
-
-def test_a_run_killed_before_its_checkpoint_is_recovered_from_the_log(warehouse):
+def test_a_run_killed_just_after_its_commit_is_published_by_the_next_command(warehouse):
     # The first call after the commit, once the transaction's inserts have begun.
     after_commit = before("credcore_warehouse.storage.layout:Warehouse.plain_errors", die())
     credcore(warehouse, *RUN, faults=[before(INSERT, after_commit)], status=KILLED)
     assert (warehouse / "internal/master.duckdb.wal").stat().st_size
     assert whole_runs(warehouse) == [1]
-    credcore(warehouse, *RUN)
-    assert whole_runs(warehouse) == [1, 2, 3]
-    assert_tidy(warehouse)
+    assert "Rebuilding results.duckdb" in credcore(warehouse, "runs").err
+    assert whole_runs(warehouse) == [1, 2]
 
 
 @pytest.mark.parametrize("moment", ["credcore_warehouse.storage.master:format_of", INSERT, PUBLISH])

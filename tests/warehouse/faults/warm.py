@@ -3,6 +3,7 @@
 Nothing here may compute with Polars, whose threads would not survive a fork.
 """
 
+import gc
 import importlib
 from contextlib import suppress
 
@@ -27,3 +28,5 @@ with suppress(ImportError):
 with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     dg.materialize([_nothing], quiet, instance=instance)
+# Or each fork's first collection would copy all of this memory.
+gc.freeze()

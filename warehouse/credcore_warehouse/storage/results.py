@@ -33,7 +33,8 @@ class Results:
     connection: duckdb.DuckDBPyConnection
 
     def frame(self, query: str, parameters: Parameters = ()) -> "pl.DataFrame":
-        return self.connection.sql(query, params=parameters or None).pl()
+        frame: pl.DataFrame = self.connection.sql(query, params=parameters or None).pl()
+        return frame
 
     def rows(self, query: str, parameters: Parameters = ()) -> list[dict[str, Any]]:
         cursor = self.connection.execute(query, parameters)
