@@ -5,7 +5,7 @@ import pytest
 
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
-from dashboard.books import FORMULA_ID, sql
+from dashboard.books import FORMULA_ID, run_book, sql, warehouse_in, write_book
 
 
 @pytest.fixture(scope="module")
@@ -73,3 +73,12 @@ def test_a_download_keeps_to_the_segment(download):
 )
 def test_a_filter_that_the_table_could_not_send_is_refused(download, asked):
     assert download(**asked).status_code == 400
+
+
+def test_the_rows_set_aside_can_be_downloaded(tmp_path):
+    with (write_book(tmp_path) / "claims.csv").open("a") as claims:
+        claims.write("@stray,2022,12.5\n")
+    run_book(tmp_path, model={"backtest": False})
+    client = create_app(warehouse_in(tmp_path), Access()).server.test_client()
+    (row,) = csv.DictReader(client.get("/download/set-aside.csv").text.splitlines())
+    assert (row["contract"], row["period"], row["amount"]) == ("'@stray", "2022", "12.5")

@@ -124,7 +124,8 @@ def _range(values: pl.Series) -> list[float]:
     low, usual, high = ordered[0], ordered[round(0.98 * (len(ordered) - 1))], ordered[-1]
     if low < usual and high - low > 2 * (usual - low):
         high = usual
-    margin = (high - low or abs(high) or 1) * 0.04
+    # Where z is 0 throughout, the premiums differ only by rounding.
+    margin = (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1) * 0.04
     return [low - margin, high + margin]
 
 

@@ -96,7 +96,8 @@ def distribution(results: Results, scope: Scope, column: Literal["premium", "z"]
         """
         least, most, wanted = results.rows(query, scope.parameters)[0].values()
         low, bins = least or 0.0, int(min(40, max(1, wanted)))
-        high = most if most is not None and most > low else low + (abs(low) or 1) / 10
+        is_spread = most is not None and most - low > 1e-9 * abs(low)
+        high = most if is_spread else low + (abs(low) or 1) / 10
     return results.frame(
         f"""
         WITH counted AS (
