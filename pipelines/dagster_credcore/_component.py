@@ -1,6 +1,6 @@
 """A portfolio as a Dagster component."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import dagster as dg
 from pydantic import Field
@@ -21,11 +21,13 @@ class PortfolioComponent(dg.Component, dg.Model, dg.Resolvable):
         "relative to the file that holds them.",
         examples=["credcore.toml", {"experience": {"path": "experience.csv"}}],
     )
-    deps: list[str] | None = Field(
-        default=None,
-        description="The keys of your assets that write the input files.",
-        examples=[["extracts/policies", "extracts/claims"]],
-    )
+    deps: Annotated[
+        list[str] | None,
+        dg.Resolver.default(
+            description="The keys of your assets that write the input files.",
+            examples=[["lake/policies", "lake/claims"]],
+        ),
+    ] = None
 
     @classmethod
     def get_spec(cls) -> dg.ComponentTypeSpec:
