@@ -1,7 +1,7 @@
 """Install the locked dependencies into .venv, then run a command there.
 
 python3 bootstrap.py credcore demo
-python3 bootstrap.py pytest
+python3 bootstrap.py pytest -n 2
 """
 
 import os
@@ -35,9 +35,9 @@ def main(command: list[str]) -> int:
     if not command:
         return 0
     os.environ["PATH"] = f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}"
-    if os.name == "nt":
-        return subprocess.run(command, check=False).returncode
-    os.execvp(command[0], command)
+    if os.name != "nt":
+        os.execvp(command[0], command)
+    return subprocess.run(command, check=False).returncode
 
 
 if __name__ == "__main__":

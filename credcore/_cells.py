@@ -1,19 +1,23 @@
-"""One bucket's cells, grouped by contract, and the sums that every method is made of."""
+"""One bucket's cells, grouped by contract, and the sums that every method is made of.
+
+Each Polars expression costs about 0.2 ms to plan, however few the rows, and arithmetic on Series
+holds the GIL. So the sums that every method makes for every bucket are NumPy underneath.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
-def _changes(key: pl.Series) -> NDArray[np.bool_]:
+def _changes(key: pl.Series) -> Mask:
     if key.dtype.is_integer() and key.dtype not in (pl.Int128, pl.UInt128):
         array = key.to_numpy()
         return np.asarray(array[1:] != array[:-1])
@@ -22,21 +26,22 @@ def _changes(key: pl.Series) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True)
 class Runs:
-    """Runs of equal values in a sorted column. Summing lists is ten times faster than grouping."""
+    """Runs of equal values in a sorted column. Summing them is far faster than grouping."""
 
     offsets: Indices
+    _numbers: pl.Series | None = None
 
     @classmethod
-    def starting(cls, is_new: NDArray[np.bool_]) -> "Runs":
-        return cls(np.append(np.flatnonzero(is_new), len(is_new)))
+    def of_rows(cls, row: pl.Series) -> "Runs":
+        """Of contracts' numbers, which are the runs' own unless one is missing."""
+        runs = cls.of(row)
+        return cls(runs.offsets, row) if row[-1] == len(runs) - 1 else runs
 
     @classmethod
     def of(cls, *keys: pl.Series) -> "Runs":
-        is_new = np.zeros(len(keys[0]), dtype=bool)
-        is_new[:1] = True
-        for key in keys:
-            is_new[1:] |= _changes(key)
-        return cls.starting(is_new)
+        is_edge = np.ones(len(keys[0]) + 1, dtype=bool)
+        is_edge[1:-1] = reduce(np.logical_or, map(_changes, keys))
+        return cls(np.flatnonzero(is_edge))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -48,21 +53,41 @@ class Runs:
     @cached_property
     def numbers(self) -> pl.Series:
         """For each item, which run it is in."""
+        if self._numbers is not None:
+            return self._numbers
         return pl.Series(np.repeat(np.arange(len(self), dtype=np.uint32), self.lengths))
 
-    def lists(self, items: pl.Series) -> pl.Series:
-        grouped = pa.LargeListArray.from_arrays(self.offsets, items.rechunk().to_arrow())
-        return pl.Series(items.name, grouped)
+    @cached_property
+    def _starts(self) -> pl.Series:
+        return pl.Series(self.offsets[:-1].astype(np.uint32))
 
     def sum(self, items: pl.Series) -> pl.Series:
-        return self.lists(items).list.sum()
+        """`items` has no nulls."""
+        return pl.Series(items.name, self.add(items.to_numpy()))
+
+    def add(self, items: Floats) -> Floats:
+        if self._width:
+            return np.asarray(np.einsum("ij->i", items.reshape(-1, self._width)))
+        return np.add.reduceat(items, self.offsets[:-1])
+
+    def dot(self, first: pl.Series, second: pl.Series) -> pl.Series:
+        """Each run's sum of products."""
+        a, b = first.to_numpy(), second.to_numpy()
+        if self._width:
+            return pl.Series(np.einsum("ij,ij->i", *(c.reshape(-1, self._width) for c in (a, b))))
+        return pl.Series(self.add(a * b))
+
+    @cached_property
+    def _width(self) -> int:
+        """The runs' length if they share one, as in a balanced portfolio; else 0."""
+        return int(self.lengths[0]) if len(self) and np.ptp(self.lengths) == 0 else 0
 
     def first(self, items: pl.Series) -> pl.Series:
-        return items.gather(self.offsets[:-1])
+        return items[self._starts]
 
     def spread(self, per_run: pl.Series) -> pl.Series:
         """Each run's value, repeated for its items."""
-        return pl.Series(np.repeat(per_run.to_numpy(), self.lengths))
+        return per_run[self.numbers]
 
 
 @dataclass(frozen=True)
@@ -99,7 +124,7 @@ class Cells:
         """Each contract's value on each of its cells."""
         return self.runs.spread(per_contract)
 
-    def blocks(self, wanted: NDArray[np.bool_]) -> Iterator[tuple[Indices, Indices]]:
+    def blocks(self, wanted: Mask) -> Iterator[tuple[Indices, Indices]]:
         """The wanted contracts by their number of cells n: their positions, and an n-row index."""
         lengths = np.where(wanted, self.runs.lengths, 0)
         for n in np.flatnonzero(np.bincount(lengths)):
@@ -111,6 +136,19 @@ class Cells:
 def exp(series: pl.Series) -> pl.Series:
     """NumPy's vectorised exp, several times faster than Polars' own."""
     return pl.Series(np.exp(series.to_numpy()))
+
+
+def kept(series: pl.Series, mask: Mask) -> pl.Series:
+    """0 elsewhere. Polars multiplies by a mask fifteen times more slowly."""
+    return pl.Series(series.name, series.to_numpy() * mask)
+
+
+def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
+    """The same as `frame.filter`, with nothing to plan."""
+    if mask.all():
+        return frame
+    keep = pl.Series(mask)
+    return pl.DataFrame([column.filter(keep) for column in frame]) if keep.any() else frame.clear()
 
 
 def log(series: pl.Series) -> pl.Series:

@@ -11,7 +11,7 @@ import polars as pl
 
 from credcore._cells import Cells
 from credcore._errors import InputError, NotApplicableError, suggest
-from credcore._findings import Finding
+from credcore._findings import Finding, counted
 from credcore._methods import METHODS
 from credcore._methods.base import Method, Model, Structure
 from credcore._portfolio import WHOLE_PORTFOLIO, Portfolio
@@ -77,7 +77,8 @@ def _bucket_statistics(estimators: Sequence[Estimator], cells: Cells) -> list[pl
         principle = estimator.model.principle
         weighed = weighings.setdefault(id(principle), Weighed(cells, principle))
         own = estimator.method.statistics(weighed, estimator.model)
-        frames.append(pl.DataFrame([weighed.h_bar.fill_nan(None).alias("h_bar"), *own]))
+        h_bar = pl.Series("h_bar", weighed.h_bar.to_numpy(), nan_to_null=True)
+        frames.append(pl.DataFrame([h_bar, *own]))
     shared = {
         "row": cells.contracts["row"],
         "periods": cells.runs.lengths.astype(np.int32),
@@ -148,15 +149,18 @@ def _listed(segments: Sequence[str]) -> str:
 
 
 def _merged_findings(fitted: Mapping[str | None, Structure]) -> Iterator[Finding]:
-    """The same message from many segments is given once."""
+    """The same message from many segments is given once, with their contracts counted together."""
     yield from fitted[None].findings if None in fitted else ()
-    segments: dict[Finding, list[str]] = {}
+    alike: dict[tuple[tuple[str, ...], str | None], dict[str, Finding]] = {}
     for segment in sorted(name for name in fitted if name is not None):
         for finding in fitted[segment].findings:
-            segments.setdefault(finding, []).append(segment)
-    for finding, names in segments.items():
-        rows = finding.rows and finding.rows * len(names)
-        yield replace(finding, message=f"{_listed(names)}: {finding.message}", rows=rows)
+            around_count = finding.message.split(counted(finding.rows or 0, "contract"))
+            own = None if finding.amount is None else segment
+            alike.setdefault((tuple(around_count), own), {})[segment] = finding
+    for (words, _), found in alike.items():
+        rows = sum(finding.rows or 0 for finding in found.values())
+        message = f"{_listed(list(found))}: {counted(rows, 'contract').join(words)}"
+        yield replace(next(iter(found.values())), message=message, rows=rows or None)
 
 
 def _borrowing(method: str, borrowers: tuple[str, ...]) -> Iterator[Finding]:

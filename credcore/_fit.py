@@ -19,7 +19,7 @@ from credcore._diagnostics import CONDITIONAL, premium_findings, weighing
 from credcore._errors import CredibilityWarning, InputError
 from credcore._experience.audit import identical
 from credcore._experience.in_memory import experience_of
-from credcore._experience.totals import light_last_period, period_totals
+from credcore._experience.totals import light_last_period, may_end_light, period_totals
 from credcore._findings import Finding
 from credcore._frames import column_names, repeats, standardised
 from credcore._loading import resolve
@@ -179,8 +179,8 @@ def _fitted(
     portfolio: Portfolio, choice: Choice, found: Sequence[Finding], labels: pl.Series | None
 ) -> Fit:
     findings, method = list(found), choice.method
-    if labels is None:
-        findings += light_last_period(period_totals(portfolio, checksums=False), str)
+    if labels is None and may_end_light(portfolio):
+        findings += light_last_period(period_totals(portfolio), str)
     if method == AUTO:
         tested = backtest(portfolio, choice)
         method, reason = choose(tested, choice)

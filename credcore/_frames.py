@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from credcore._cells import number
@@ -119,4 +120,8 @@ def _as_numbers(period: pl.Series) -> pl.Series:
         return period.dt.year().cast(pl.Int32)
     if period.dtype.is_float():
         period = period.set(period != period.round(), None)
+    if period.dtype == pl.Int64 and not period.has_nulls() and len(period):
+        wide = period.to_numpy()
+        if wide.min() >= -(2**31) and wide.max() < 2**31:  # three times faster than cast
+            return pl.Series(period.name, wide.astype(np.int32))
     return period.cast(pl.Int32, strict=False)

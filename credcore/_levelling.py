@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from credcore._adjustments import Adjustments
+from credcore._cells import Mask
 from credcore._errors import InputError
 
 
@@ -40,9 +41,10 @@ class Levelling:
         )
         return cls(adjustments, pricing_period, development, on_level, periods_per_year)
 
-    def in_window(self) -> pl.Expr:
-        before, window = pl.col("period") < self.pricing_period, self.adjustments.window
-        return before & (pl.col("period") >= self.pricing_period - window) if window else before
+    def in_window(self, periods: pl.Series) -> Mask:
+        period, window = periods.to_numpy(), self.adjustments.window
+        before = period < self.pricing_period
+        return before & (period >= self.pricing_period - window) if window else before
 
     @property
     def changes_losses(self) -> bool:

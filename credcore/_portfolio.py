@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
-from credcore._cells import Cells, Runs
+from credcore._cells import Cells, Runs, where
 from credcore._errors import InputError
 
 T = TypeVar("T")
@@ -64,17 +65,18 @@ class Portfolio:
 
     def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
         """Run `task` on each bucket that has cells. `given` has a row for every contract."""
-        return self._map(task, given, pl.col("period") < self.pricing_period)
+        return self._map(task, given, np.less)
 
     def map_priced_period(self, task: Callable[[Cells], T]) -> list[T]:
         """The same on the cells of the pricing period itself, which only a backtest has."""
-        return self._map(task, None, pl.col("period") == self.pricing_period)
+        return self._map(task, None, np.equal)
 
     def _map(
-        self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: pl.Expr
+        self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: np.ufunc
     ) -> list[T]:
+        """`keep` compares each cell's period with the pricing period."""
         extras = [] if given is None else given.get_columns()
-        run = partial(_run, task, keep, self.decay_weight())
+        run = partial(_run, task, keep, self.pricing_period, self.decay_weight())
         done = self.map_stored(run, self.excess_load_columns() + extras)
         return [result for results in done for result in results]
 
@@ -185,22 +187,25 @@ def _excess_by_segment(before: int, stored: pl.DataFrame, contracts: pl.DataFram
     )
 
 
+# Undefined figures are NaN on purpose, as they are in Polars, which does not warn of them.
+@np.errstate(all="ignore")
 def _run(
     task: Callable[[Cells], T],
-    keep: pl.Expr,
+    keep: np.ufunc,
+    period: int,
     decay_weight: pl.Expr | None,
     stored: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> list[T]:
-    kept = stored.select(keep).to_series()
-    stored = stored if kept.all() else stored.filter(kept)
+    stored = where(stored, keep(stored["period"].to_numpy(), period))
     if stored.is_empty():
         return []
     exposure, loss = adjusted(stored, contracts)
-    frame = pl.DataFrame({"period": stored["period"], "w": exposure, "x": loss / exposure})
+    x = loss.to_numpy() / exposure.to_numpy()
+    frame = pl.DataFrame({"period": stored["period"], "w": exposure, "x": x})
     frame = frame.hstack(_claim_columns(stored, contracts))
     if decay_weight is not None:
         frame = frame.with_columns(pl.exclude("period", "x") * decay_weight, decay=decay_weight)
-    runs = Runs.of(stored["row"])
+    runs = Runs.of_rows(stored["row"])
     present = contracts if len(runs) == contracts.height else contracts[runs.first(stored["row"])]
     return [task(Cells(frame, runs, present))]

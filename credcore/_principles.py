@@ -232,8 +232,9 @@ def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
         advice = " If recoveries make losses negative, set floor_negative_cells = true."
         _refuse(h < 0, x, f"h of '{principle.name}' is negative", advice)
         log_h = h.log()
-    unusable = ~(log_h < math.inf).fill_null(False)
-    _refuse(unusable, x, f"h of '{principle.name}' is not a finite number")
+    if not log_h.to_numpy().max(initial=0) < math.inf:
+        unusable = ~(log_h < math.inf).fill_null(False)
+        _refuse(unusable, x, f"h of '{principle.name}' is not a finite number")
     return log_h
 
 

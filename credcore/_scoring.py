@@ -13,6 +13,7 @@ from credcore._portfolio import Portfolio
 from credcore._principles import Principle
 from credcore._weighed import Weighed
 
+_BINS = 20_000
 _KEYS = {"method": pl.String, "period": pl.Int32}
 _SUMS = dict.fromkeys(("exposure", "actual", "expected"), pl.Float64)
 SCORE_SCHEMA = (
@@ -72,13 +73,30 @@ def _cells(principle: Principle, cells: Cells) -> pl.DataFrame:
 
 def _by_decile(premium: Floats, w: Floats, loss: Floats) -> Floats:
     """Exposure, losses and premiums in tenths of the exposure. Equal premiums stay together."""
-    order = np.argsort(premium)
-    running = np.cumsum(w[order])
-    edges = premium[order[np.searchsorted(running, running[-1] * np.arange(1, 10) / 10)]]
-    ends = np.append(np.searchsorted(premium, edges, "right", sorter=order), len(order))
-    decile = np.empty(len(order), dtype=np.intp)
-    decile[order] = np.repeat(np.arange(10), np.diff(ends, prepend=0))
-    return np.array([np.bincount(decile, part, 10) for part in (w, loss, w * premium)], float).T
+    decile = np.zeros(len(premium), dtype=np.uint8)
+    for edge in _decile_edges(premium, w):
+        decile += premium > edge
+    places = decile.astype(np.intp)
+    return np.array([np.bincount(places, part, 10) for part in (w, loss, w * premium)], float).T
+
+
+def _decile_edges(premium: Floats, w: Floats) -> list[float]:
+    """A histogram finds where each edge lies, so that only those few premiums need sorting."""
+    low, high = premium.min(), premium.max()
+    if low == high:
+        return []
+    bins = ((premium - low) / (high - low) * _BINS).astype(np.intp)
+    running = np.cumsum(np.bincount(bins, w))
+    wanted = running[-1] * np.arange(1, 10) / 10
+    found = np.searchsorted(running, wanted)
+    near = np.flatnonzero(np.isin(np.arange(len(running)), found)[bins])
+    near = near[np.argsort(premium[near])]
+    edges = []
+    for place, exposure in zip(found, wanted, strict=True):
+        inside = near[bins[near] == place]
+        reached = np.cumsum(w[inside]) + (running[place - 1] if place else 0)
+        edges.append(premium[inside[min(np.searchsorted(reached, exposure), len(inside) - 1)]])
+    return edges
 
 
 def combined(

@@ -27,6 +27,12 @@ def _cells(row: Row) -> tuple[str, ...]:
     return row.work, row.peer or "", _cost(row.cost), _cost(row.peer_cost), verdict
 
 
+def _table(rows: list[Row]) -> str:
+    if any(row.peer for row in rows):
+        return table(_HEADER, map(_cells, rows), labels=2)
+    return table(("work", "credcore"), ((row.work, _cost(row.cost)) for row in rows))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
@@ -42,7 +48,7 @@ def main() -> None:
         bench = Bench(Path(folder), arguments.contracts, arguments.repeats)
         for name in arguments.only:
             print(f"Measuring: {name}", file=sys.stderr)
-            tables[name] = table(_HEADER, map(_cells, GROUPS[name](bench)), labels=2)
+            tables[name] = _table(list(GROUPS[name](bench)))
             print(tables[name], end="\n\n", flush=True)
     if arguments.write:
         rewrite(DOCS / "performance.md", tables)

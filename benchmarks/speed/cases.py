@@ -12,6 +12,7 @@ import polars as pl
 import credcore
 from benchmarks.speed import data, peers
 from benchmarks.speed.measuring import Cost, Work, call, command, in_turns
+from benchmarks.speed.pages import measure_pages
 from benchmarks.validation.portfolios import FIXTURES, data_folder
 
 _LAMBDA = 0.1
@@ -127,6 +128,15 @@ def national(bench: Bench) -> Iterator[Row]:
     yield Row(name, cost, f"{bench.contracts:,} contracts, CSV", standard)
 
 
+def dashboard(bench: Bench) -> Iterator[Row]:
+    segmented = bench.frame.with_columns(segment=pl.col("contract") % 20)
+    segmented.write_parquet(path := bench.folder / "segmented.parquet")
+    bench.run(path, "--segment", "segment", "--year", "2025", _NO_BACKTEST)
+    bench.run(path, "--segment", "segment", fresh=False)
+    for page in measure_pages(bench.warehouse, bench.repeats):
+        yield Row(f"`{page.page}`, {page.bytes / 1000:,.0f} kB", Cost(page.seconds))
+
+
 def dask(bench: Bench) -> Iterator[Row]:
     try:
         from distributed import LocalCluster
@@ -142,5 +152,5 @@ def dask(bench: Bench) -> Iterator[Row]:
 
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    group.__name__: group for group in (library, runs, small, history, national, dask)
+    group.__name__: group for group in (library, runs, small, history, national, dashboard, dask)
 }

@@ -1,5 +1,7 @@
 """The credcore command. Each command imports what it needs when it runs, so --help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -54,6 +56,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit status 2 is the user's input or settings, and 1 anything else."""
     # Threads work on whole buckets; more inside NumPy only slow its import and fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching Dagster's imports for cycles, on the way in and out, is a quarter of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

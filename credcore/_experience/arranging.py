@@ -9,7 +9,7 @@ from credcore._experience.slots import are_distinct
 
 
 def arrange(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
-    """The ids; the sorted rows, numbered by id in `row`; and whether any two may share a cell."""
+    """The ids; the sorted rows, numbered by id in `row`; and whether any two share a cell."""
     runs = Runs.of(rows["contract"])
     ids = runs.first(rows["contract"])
     if are_distinct(ids):
@@ -20,9 +20,20 @@ def arrange(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
         if not falls.any():
             return ids, rows, False
     else:
-        heads, ids = ids, ids.unique(maintain_order=True)
-        rows = rows.with_columns(row=runs.spread(places(heads, ids)))
-    return ids, in_order(rows), True
+        ids, numbers = _numbered(ids)
+        rows = rows.with_columns(row=runs.spread(numbers))
+    rows = in_order(rows)
+    return ids, rows, not np.diff(cell_keys(rows)).all()
+
+
+def _numbered(heads: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct ids in order of appearance, and each head's place among them."""
+    if heads.dtype == pl.String:  # Arrow hashes each text once, where a join does twice
+        encoded = heads.rechunk().to_arrow().dictionary_encode()
+        numbers = pl.Series(encoded.indices, dtype=pl.UInt32)
+        return pl.Series(heads.name, encoded.dictionary), numbers
+    ids = heads.unique(maintain_order=True)
+    return ids, places(heads, ids)
 
 
 def places(wanted: pl.Series, ids: pl.Series) -> pl.Series:

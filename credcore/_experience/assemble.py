@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from credcore._cells import Runs, number
+from credcore._cells import Mask, Runs, number, where
 from credcore._experience.arranging import arrange, cell_keys, in_order, places
-from credcore._experience.census import Census
+from credcore._experience.census import distinct
 from credcore._experience.standing import standing
 from credcore._levelling import Levelling
 
@@ -29,10 +29,11 @@ class Rules:
     period_chosen: bool
     blank_loss: Literal["zero", "unknown"] | None = None
 
-    def is_outside(self) -> pl.Expr:
-        outside = ~self.levelling.in_window()
-        early = pl.col("period") < self.levelling.pricing_period
-        return outside if self.period_chosen else outside & early
+    def is_outside(self, period: pl.Series) -> Mask:
+        outside = ~self.levelling.in_window(period)
+        if not self.period_chosen:
+            outside &= period.to_numpy() < self.levelling.pricing_period
+        return outside
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,15 @@ def assemble(
 ) -> tuple[pl.DataFrame, pl.DataFrame | None, Summary]:
     """The cells as `Bucket` describes them, the claims that are in them, and the summary."""
     tally: Tally = defaultdict(float)
-    ids, rows, may_share = arrange(rows)
-    _count_repeats(rows if may_share else rows.clear(), "repeated_rows", tally)
+    ids, rows, shares_cells = arrange(rows)
+    _count_repeats(rows if shares_cells else rows.clear(), "repeated_rows", tally)
     contracts = standing(ids, rows, rules.levelling, rules.last_period)
 
     rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _settle_blanks(rows, rules, tally)
-    cells = _sum_rows(rows, may_share, tally)
-    usable = cells.select(rules.levelling.in_window() & (pl.col("exposure") > 0)).to_series()
-    usable = usable.fill_null(False)
-    cells, unusable = (cells, cells.clear()) if usable.all() else _parted(cells, usable)
+    cells = _sum_rows(rows, shares_cells, tally)
+    usable = rules.levelling.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
+    cells, unusable = _parted(cells, usable)
 
     if claims is None:
         set_aside = _losses_in(rows, unusable)
@@ -74,13 +74,13 @@ def assemble(
     cells = _finish(cells, rules.levelling, tally)
     contracts, cells, claims = _drop_unseen(contracts, cells, claims, tally)
 
-    periods = Census.of(cells.select("period")).exposed
+    periods = distinct(cells["period"])
     summary = Summary(contracts, set_aside, blanks, periods, frozenset(cells.columns), tally)
     return cells, claims, summary
 
 
-def _parted(frame: pl.DataFrame, mask: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
-    return frame.filter(mask), frame.filter(~mask)
+def _parted(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return where(frame, mask), where(frame, ~mask)
 
 
 def _count_repeats(rows: pl.DataFrame, name: str, tally: Tally) -> None:
@@ -92,52 +92,52 @@ def _count_repeats(rows: pl.DataFrame, name: str, tally: Tally) -> None:
 
 
 def _within_window(rows: pl.DataFrame, amount: str, rules: Rules, tally: Tally) -> pl.DataFrame:
-    outside = rows.select(rules.is_outside()).to_series()
-    if not outside.any():
-        return rows
+    outside, inside = _parted(rows, rules.is_outside(rows["period"]))
     if amount in rows:
-        tally["outside_window"] += number(rows[amount].filter(outside).sum())
-    return rows.filter(~outside)
+        tally["outside_window"] += number(outside[amount].sum())
+    return inside
 
 
 def _settle_blanks(
     rows: pl.DataFrame, rules: Rules, tally: Tally
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    where = [name for name in _WHERE if name in rows]
+    place = [name for name in _WHERE if name in rows]
     if "loss" not in rows or not rows["loss"].has_nulls():
-        return rows, rows.clear().select(where)
-    is_blank = pl.col("loss").is_null() & rules.levelling.in_window()
+        return rows, rows.clear()[place]
+    is_blank = pl.col("loss").is_null() & pl.Series(rules.levelling.in_window(rows["period"]))
     if "exposure" in rows:
         is_blank &= pl.col("exposure").fill_null(0) > 0
     blanks = rows.filter(is_blank)
     tally["blank_losses"] += blanks.height
     if rules.blank_loss == "unknown":
         rows = rows.filter(~is_blank)
-    return rows.with_columns(pl.col("loss").fill_null(0)), blanks.select(where).sort(where).head(5)
+    return rows.with_columns(pl.col("loss").fill_null(0)), blanks[place].sort(place).head(5)
 
 
-def _sum_rows(rows: pl.DataFrame, may_share: bool, tally: Tally) -> pl.DataFrame:
+def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFrame:
     if "claim_count" in rows:
         uncounted = rows["claim_count"].is_null() & (rows["loss"] != 0)
         tally["uncounted_losses"] += number(uncounted.sum())
         rows = rows.with_columns(claims=pl.col("claim_count").fill_null(0))
     sums = [name for name in ("exposure", "loss", "claims") if name in rows]
-    cells = rows.select("row", "period", *sums)
-    if may_share and len(runs := Runs.of(rows["row"], rows["period"])) < rows.height:
+    cells = rows[["row", "period", *sums]]
+    if shares_cells and len(runs := Runs.of(rows["row"], rows["period"])) < rows.height:
         tally["summed_rows"] += int(runs.lengths[runs.lengths > 1].sum())
         keys = [runs.first(rows["row"]), runs.first(rows["period"])]
         cells = pl.DataFrame(keys + [runs.sum(rows[name].fill_null(0)) for name in sums])
     return cells if "exposure" in cells else cells.with_columns(exposure=1.0)
 
 
-def _listed(rows: pl.DataFrame, amount: str, reason: pl.Expr) -> pl.DataFrame:
-    where = [name for name in _WHERE if name in rows]
-    return rows.filter(pl.col(amount) != 0).select(*where, amount=amount, reason=reason)
+def _listed(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFrame:
+    """Losses that are set aside. `has_row` marks those whose contract has a row for the period."""
+    reason = pl.Series("reason", [NO_POLICY_ROW, NO_EXPOSURE])[pl.Series(has_row.astype(np.uint32))]
+    columns = [*(rows[name] for name in _WHERE if name in rows), rows[amount].alias("amount")]
+    return where(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
 
 
 def _losses_in(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     inside = rows.join(cells, ["row", "period"], "semi") if cells.height else rows.clear()
-    return _listed(inside, "loss", pl.lit(NO_EXPOSURE))
+    return _listed(inside, "loss", np.ones(inside.height, dtype=bool))
 
 
 def _match(
@@ -149,10 +149,8 @@ def _match(
     keys, wanted = np.append(cell_keys(cells), np.iinfo(np.int64).max), cell_keys(claims)
     cell = np.searchsorted(keys, wanted)
     claims = claims.with_columns(cell=pl.Series(cell))
-    matched, rest = _parted(claims, pl.Series(keys[cell] == wanted))
-    rest = rest.with_columns(has_row=pl.Series(np.isin(cell_keys(rest), cell_keys(unusable))))
-    reason = pl.when("has_row").then(pl.lit(NO_EXPOSURE)).otherwise(pl.lit(NO_POLICY_ROW))
-    return matched, _listed(rest, "amount", reason)
+    matched, rest = _parted(claims, keys[cell] == wanted)
+    return matched, _listed(rest, "amount", np.isin(cell_keys(rest), cell_keys(unusable)))
 
 
 def _level_cells(cells: pl.DataFrame, levelling: Levelling) -> pl.DataFrame:
@@ -205,11 +203,12 @@ def _drop_unseen(
     contracts: pl.DataFrame, cells: pl.DataFrame, claims: pl.DataFrame | None, tally: Tally
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None]:
     """Leave out the contracts that have no cell and are not in force."""
-    runs = Runs.of(cells["row"])
-    tally["experienced_contracts"] += len(runs)
-    if len(runs) < contracts.height:
+    row = cells["row"].to_numpy()
+    experienced = np.count_nonzero(row[1:] != row[:-1]) + bool(len(row))
+    tally["experienced_contracts"] += experienced
+    if experienced < contracts.height:
         keep = contracts["in_force"].to_numpy().copy()
-        keep[runs.first(cells["row"]).to_numpy()] = True
+        keep[row] = True
         tally["unseen_contracts"] += np.count_nonzero(~keep)
         renumbered = pl.Series("row", np.cumsum(keep) - keep, dtype=pl.UInt32)
         contracts = contracts.filter(keep)
@@ -218,4 +217,5 @@ def _drop_unseen(
             claims = claims.with_columns(renumbered.gather(claims["row"]))
     if "regrouped" in contracts:
         tally["regrouped_contracts"] += number(contracts["regrouped"].sum())
-    return contracts.drop("regrouped", strict=False), cells, claims
+        contracts = contracts.drop("regrouped")
+    return contracts, cells, claims

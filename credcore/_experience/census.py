@@ -26,17 +26,19 @@ class Census:
         if rows.is_empty():
             return cls()
         period = rows["period"]
-        every = _distinct(period)
+        every = distinct(period)
 
         def having(wanted: pl.Series) -> frozenset[int]:
-            return every if wanted.all(ignore_nulls=False) else _distinct(period.filter(wanted))
+            return every if wanted.all(ignore_nulls=False) else distinct(period.filter(wanted))
 
         if "amount" in rows:
             return cls(claimed=having(rows["amount"] != 0), reported=every)
         exposed = having(rows["exposure"] > 0) if "exposure" in rows else every
         if "loss" not in rows:
             return cls(exposed)
-        return cls(exposed, having(rows["loss"] != 0), having(rows["loss"].is_not_null()))
+        loss = rows["loss"]
+        reported = having(loss.is_not_null()) if loss.has_nulls() else every
+        return cls(exposed, having(loss != 0), reported)
 
     @classmethod
     def merged(cls, parts: Iterable["Census"]) -> "Census":
@@ -94,13 +96,15 @@ class Census:
         return findings
 
 
-def _distinct(period: pl.Series) -> frozenset[int]:
+def distinct(period: pl.Series) -> frozenset[int]:
     if period.is_empty():
         return frozenset()
     numbers = period.to_numpy()
     first, last = int(numbers.min()), int(numbers.max())
     if last - first >= 32:
         return frozenset(period.unique().to_list())
+    if len(early := frozenset(numbers[:200].tolist())) == last - first + 1:
+        return early
     # One bit a period is several times faster than hashing them.
     bits = int(np.bitwise_or.reduce(np.uint32(1) << (numbers - first).view(np.uint32)))
     return frozenset(first + place for place in range(32) if bits >> place & 1)

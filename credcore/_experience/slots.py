@@ -7,7 +7,7 @@ import polars as pl
 
 from credcore._cells import Indices, Runs
 
-BUCKET_ROWS = 250_000
+BUCKET_ROWS = 400_000
 SLOTS = 4096
 
 
@@ -25,8 +25,10 @@ def slot_ranges(rows: int) -> list[tuple[int, int]]:
 
 
 def are_distinct(ids: pl.Series) -> bool:
-    """For the ids of runs, where neighbours differ."""
-    return ids.is_sorted() or ids.n_unique() == len(ids)
+    """For the ids of runs, where neighbours differ. Shuffled rows soon show a repeat."""
+    if ids.is_sorted():
+        return True
+    return all(part.n_unique() == len(part) for part in (ids[: len(ids) // 50], ids))
 
 
 def split(

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from credcore._cells import Floats
+from credcore._cells import Floats, where
 from credcore._levelling import Levelling
 from credcore._portfolio import WHOLE_PORTFOLIO
 
@@ -14,11 +14,9 @@ def standing(
     ids: pl.Series, rows: pl.DataFrame, levelling: Levelling, last_period: int
 ) -> pl.DataFrame:
     """A row for each id. `regrouped` marks a contract that has changed its segment or level."""
-    known = rows.select(
-        pl.col(c) for c in ("row", "period", "exposure", "current_rate") if c in rows
-    )
-    last = known.filter(known["period"] == last_period)
-    coming = known.filter(known["period"] == levelling.pricing_period)
+    known = rows[[name for name in ("row", "exposure", "current_rate") if name in rows]]
+    period = rows["period"].to_numpy()
+    last, coming = (where(known, period == p) for p in (last_period, levelling.pricing_period))
 
     on_level = levelling.on_level.get(last_period, 1.0)
     past, given = _exposure(last, len(ids)) * on_level, _exposure(coming, len(ids))
@@ -29,7 +27,7 @@ def standing(
         rate = _rate(last, len(ids))
         columns["current_rate"] = np.where(np.isnan(rate), _rate(coming, len(ids)), rate)
     groups = _groups(rows, len(ids), levelling.pricing_period)
-    return pl.DataFrame(columns, nan_to_null=True).with_columns(**groups)
+    return pl.DataFrame(columns | groups, nan_to_null=True)
 
 
 def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
@@ -67,8 +65,7 @@ def _rate(rows: pl.DataFrame, contracts: int) -> Floats:
 
 def _groups(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
     """The latest label up to the pricing period; of several in one period, the last in order."""
-    groups = {"segment": pl.repeat(WHOLE_PORTFOLIO, contracts, eager=True)}
-    numbers = pl.int_range(contracts, dtype=pl.UInt32, eager=True).to_frame("row")
+    groups = {"segment": pl.Series([WHOLE_PORTFOLIO]).new_from_index(0, contracts)}
     for name in (c for c in rows.columns if c == "segment" or c.startswith("level_")):
         label, period = pl.col(name), pl.col("period")
         latest = (
@@ -77,6 +74,7 @@ def _groups(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str
             .group_by("row")
             .agg(label.filter(period == period.max()).max(), moved=label.min() != label.max())
         )
+        numbers = pl.DataFrame({"row": np.arange(contracts, dtype=np.uint32)})
         latest = numbers.join(latest, "row", "left", maintain_order="left")
         groups[name] = latest[name].fill_null(NO_GROUP)
         moved = latest["moved"].fill_null(False)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from credcore._cells import number
 from credcore._findings import Finding
 from credcore._hashing import hash_text
 from credcore._portfolio import Portfolio, adjusted
@@ -13,11 +14,9 @@ from credcore._portfolio import Portfolio, adjusted
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 
-def period_totals(portfolio: Portfolio, *, checksums: bool = True) -> pl.DataFrame:
-    """`checksums` adds what `drift` compares: the sums as filed, plain and with each cell weighted
-    by a number drawn from its contract's id.
-    """
-    ids = [portfolio.contracts["contract"]] if checksums else []
+def period_totals(portfolio: Portfolio) -> pl.DataFrame:
+    """The checksums, for `drift`, weight each cell by a number drawn from its contract's id."""
+    ids = [portfolio.contracts["contract"]]
     periods = np.array(portfolio.periods, dtype=np.int32)
     parts = portfolio.map_stored(
         partial(_bucket_totals, periods), ids + portfolio.excess_load_columns()
@@ -29,16 +28,32 @@ def period_totals(portfolio: Portfolio, *, checksums: bool = True) -> pl.DataFra
 def _bucket_totals(
     periods: np.typing.NDArray[np.int32], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> dict[str, np.typing.NDArray[np.generic]]:
-    place = np.searchsorted(periods, stored["period"].to_numpy())
+    period = stored["period"].to_numpy()
+    if periods[-1] - periods[0] == len(periods) - 1:
+        place = np.subtract(period, periods[0], dtype=np.intp)
+    else:
+        place = np.searchsorted(periods, period)
     exposure, loss = adjusted(stored, contracts)
     sums = {"adjusted_exposure": exposure, "adjusted_loss": loss}
-    if "contract" in contracts:
-        mark = pl.Series((hash_text(contracts["contract"]) / 2.0**64)[stored["row"].to_numpy()])
-        for name in ("exposure", "loss"):
-            sums |= {name: stored[name], f"{name}_checksum": mark * stored[name]}
+    mark = pl.Series(hash_text(contracts["contract"]) / 2.0**64)[stored["row"]]
+    for name in ("exposure", "loss"):
+        sums |= {name: stored[name], f"{name}_checksum": mark * stored[name]}
     return {"cells": np.bincount(place, minlength=len(periods))} | {
         name: np.bincount(place, cells.to_numpy(), len(periods)) for name, cells in sums.items()
     }
+
+
+def may_end_light(portfolio: Portfolio) -> bool:
+    """A quick test that spares most portfolios the totals that `light_last_period` needs."""
+    task = partial(_last_and_all, portfolio.periods[-1])
+    sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), axis=0)
+    (last_exposure, exposure), (last_loss, loss) = sums
+    return bool(2.9 * last_loss * (exposure - last_exposure) < (loss - last_loss) * last_exposure)
+
+
+def _last_and_all(last: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> list[list[float]]:
+    is_last = pl.Series(stored["period"].to_numpy() == last)
+    return [[number(c.filter(is_last).sum()), number(c.sum())] for c in adjusted(stored, contracts)]
 
 
 def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:

@@ -30,7 +30,7 @@ class Siblings:
 
     @cached_property
     def children(self) -> Indices:
-        return np.bincount(self.parent)
+        return np.bincount(self.parent) if self.parent.any() else np.array([len(self.parent)])
 
     @property
     def degrees(self) -> int:
@@ -41,8 +41,17 @@ class Siblings:
             return np.array([per_child.sum()])
         return np.asarray(np.bincount(self.parent, per_child), dtype=np.float64)
 
+    def _each(self, per_parent: Floats) -> Floats:
+        """For each child, its parent's value. A lone parent's is left to broadcast."""
+        return per_parent if len(per_parent) == 1 else per_parent[self.parent]
+
+    def _dot(self, first: Floats, second: Floats) -> Floats:
+        if len(self.children) == 1:
+            return np.array([np.einsum("i,i", first, second)])
+        return self.sum(first * second)
+
     def mean(self, weight: Floats) -> Floats:
-        return self.sum(weight * self.y) / self.sum(weight)
+        return self._dot(weight, self.y) / self.sum(weight)
 
     def z(self, between: float) -> Floats:
         if between == 0:
@@ -62,17 +71,18 @@ class Siblings:
 
     def _scatter(self, weight: Floats) -> Floats:
         """Σ weight·(Y − Ȳ)² for each parent, with no part played by rounding."""
-        offsets = self.y - self.mean(weight)[self.parent]
-        offsets -= (self.sum(weight * offsets) / self.sum(weight))[self.parent]
+        offsets = self.y - self._each(self.mean(weight))
+        offsets -= self._each(self._dot(weight, offsets) / self.sum(weight))
         offsets[np.abs(offsets) <= ROUNDING * np.abs(self.y)] = 0
-        return self.sum(weight * offsets**2)
+        return self._dot(weight, np.square(offsets, out=offsets))
 
     def _spread(self) -> Floats:
         """c = ΣV − ΣV²/ΣV, without the cancellation where one child has nearly all the volume."""
-        total = self.sum(self.volume)[self.parent]
-        dominant = self.volume > 0.6 * total
-        rest = self.sum(self.volume * ~dominant)[self.parent]
-        return self.sum(self.volume / total * np.where(dominant, rest, total - self.volume))
+        total = self.sum(self.volume)
+        rest = self._each(total) - self.volume
+        if (dominant := self.volume > self._each(0.6 * total)).any():
+            rest = np.where(dominant, self._each(self.sum(self.volume * ~dominant)), rest)
+        return self._dot(self.volume / self._each(total), rest)
 
     def _fixed_point(self) -> float:
         """The a = Σz(Y − Ȳ_z)² / degrees of Bichsel and Straub.

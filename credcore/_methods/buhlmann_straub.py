@@ -68,9 +68,7 @@ def step(
 
 def statistics(weighed: Weighed, _model: Model) -> pl.DataFrame:
     """Each contract's Σw(v − H̄)². With v in place of x, `expected-value` needs nothing more."""
-    cells = weighed.cells
-    offsets = weighed.v - cells.spread(weighed.h_bar)
-    variance = precise(weighed.mean(offsets * offsets), weighed.h_bar)
+    variance = precise(weighed.mean(weighed.offsets * weighed.offsets), weighed.h_bar)
     return pl.DataFrame({"scatter": variance * weighed.exposure})
 
 

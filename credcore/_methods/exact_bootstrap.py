@@ -73,12 +73,20 @@ def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
     log_t = s - np.exp(-s) - np.log(n)
     f, tf1, ttf2 = (_plain_sums if log_t[-1] < _LARGEST_PLAIN_LOG else _log_sums)(log_t, log_b, d)
     f /= n
-    power = f ** (n - 2)
+    power = _power(f, n - 2)
     dt_over_t = _STEP * (1 + np.exp(-s))
     # The sums over cells are n·f₁ and n·f₂, which absorbs the formula's leading factors of n.
     first = np.einsum("s,sk->k", dt_over_t, tf1 * f * power)
     second = np.einsum("s,sk->k", dt_over_t, (ttf2 * f + (n - 1) / n * tf1**2) * power)
     return first, second
+
+
+def _power(base: Floats, exponent: int) -> Floats:
+    """By squaring, which is several times faster than `**`."""
+    if exponent < 2:
+        return base**exponent
+    half = np.square(_power(base, exponent // 2))
+    return half * base if exponent % 2 else half
 
 
 def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:

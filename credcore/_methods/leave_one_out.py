@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
-from credcore._cells import Cells, number
+from credcore._cells import Cells, kept, number
 from credcore._methods.moments import Weights, precise
 from credcore._weighed import Weighed
 
@@ -18,12 +19,19 @@ def dominant(cells: Cells, per_cell: pl.Series) -> pl.Series:
 def others(cells: Cells, per_cell: pl.Series) -> pl.Series:
     """For each cell, the sum over its contract's other cells.
 
-    Taking a dominant cell from the total would leave only rounding, so it is never added in.
+    Taking a dominant cell from the total leaves mostly rounding, so those are summed afresh.
     """
-    large = per_cell * dominant(cells, per_cell)
-    small = per_cell - large
-    rest = cells.spread(cells.sum(small)) - small
-    return rest + (cells.spread(cells.sum(large)) - large)
+    own = per_cell.to_numpy()
+    rest = cells.spread(cells.sum(per_cell)).to_numpy() - own
+    size = np.abs(rest)
+    size *= 50
+    if len(large := np.flatnonzero(size < np.abs(own))):
+        small = own.copy()
+        small[large] = 0
+        contract = cells.runs.numbers.to_numpy()[large]
+        other_large = np.bincount(contract, own[large])[contract] - own[large]
+        rest[large] = cells.runs.add(small)[contract] + other_large
+    return pl.Series(rest)
 
 
 def prediction_terms(weighed: Weighed, g: pl.Series, volume: pl.Series) -> pl.DataFrame:
@@ -37,10 +45,9 @@ def prediction_terms(weighed: Weighed, g: pl.Series, volume: pl.Series) -> pl.Da
             "log_m": weighed.log_m,
             "g_mean": g_mean,
             "g_var": g_var,
-            "gy_cov": weighed.mean(g_offset * (weighed.v - cells.spread(weighed.h_bar)))
-            * (g_var > 0),
+            "gy_cov": kept(weighed.mean(g_offset * weighed.offsets), g_var.to_numpy() > 0),
             "inverse_volume": weighed.mean(1 / volume),
-            "least_v": -cells.max(-weighed.v),
+            "least_v": weighed.least_v,
         }
     )
 

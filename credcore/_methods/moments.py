@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
-from credcore._cells import exp, number
+from credcore._cells import exp, kept, number
 
 ROUNDING = 1e-14
 
@@ -28,10 +29,10 @@ class Weights:
         # Measured from the heaviest value, the mean is exact even if that one has all the weight.
         heaviest = number(y[int(self.shares.arg_max() or 0)])
         offsets = y - heaviest
-        offsets = offsets * (offsets.abs() > ROUNDING * abs(heaviest))
+        offsets = kept(offsets, np.abs(offsets.to_numpy()) > ROUNDING * abs(heaviest))
         return offsets - self.mean(offsets)
 
 
 def precise(sum_of_squares: pl.Series, level: pl.Series) -> pl.Series:
     """A variance, or 0 where it is no more than the rounding of values near `level`."""
-    return sum_of_squares * (sum_of_squares > (ROUNDING * level) ** 2)
+    return kept(sum_of_squares, sum_of_squares.to_numpy() > (ROUNDING * level.to_numpy()) ** 2)

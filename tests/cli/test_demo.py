@@ -19,6 +19,16 @@ def test_the_portfolio_has_segments_joiners_leavers_and_large_claims(demo_user):
     assert demo_user.value("SELECT max(adjusted_amount) FROM claims") == 50_000
 
 
+def test_a_warning_from_several_segments_is_given_once_with_their_total(demo_user):
+    (finding,) = demo_user.sql("FROM findings WHERE run_id = 3 AND kind = 'z-capped'")
+    capped = demo_user.pairs(
+        "SELECT segment, count(*) FROM premiums WHERE run_id = 3 AND z = 1 GROUP BY segment"
+    )
+    assert len(set(capped.values())) > 1
+    assert all(segment in finding["message"] for segment in capped)
+    assert f"for {sum(capped.values())} contracts" in finding["message"]
+
+
 def test_the_changes_reach_the_caps_and_stay_within_them(demo_user):
     (extremes,) = demo_user.sql("SELECT min(change), max(change) FROM rate_changes")
     assert list(extremes.values()) == pytest.approx([-0.15, 0.25])

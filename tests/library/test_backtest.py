@@ -58,6 +58,22 @@ def test_scores_are_those_of_separate_fits_on_the_earlier_periods(principle, set
         assert_allclose([lift["actual"].sum(), lift["expected"].sum()], [actual, expected], 1e-8)
 
 
+@pytest.mark.parametrize("outlier", [1.0, 1e9])
+def test_lift_equals_that_of_a_plain_sort_with_ties_and_uneven_exposures(outlier):
+    random = np.random.default_rng(5)
+    level = random.gamma(2, 1, 500).round(1)
+    level[0] *= outlier
+    exposure = 2.0 ** random.integers(-3, 6, 500)
+    frame = pl.DataFrame(
+        {"contract": np.repeat(range(500), 3), "period": [1, 2, 3] * 500}
+        | {"exposure": np.repeat(exposure, 3), "loss": np.repeat(level * exposure, 3)}
+    )
+    below = np.array([exposure[level < own].sum() for own in level])
+    expected = np.bincount((10 * below / exposure.sum()).astype(int), exposure)
+    lift = credcore.fit(frame).backtest().lift.filter(method="own-only")
+    assert_allclose(lift["exposure"], expected[expected > 0])
+
+
 def test_lift_is_by_tenths_of_the_exposure_from_the_lowest_premium():
     level = np.random.default_rng(0).permutation(20) + 1.0
     lift = credcore.fit(balanced(level[:, None] * [1, 1, 2])).backtest().lift

@@ -13,6 +13,7 @@ from credcore_warehouse.decisions import now, system_user
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
 
+_NEXT_ID = "SELECT coalesce(max(run_id), 0) + 1 FROM store.runs"
 _BATCH_ROWS = 122_880  # DuckDB's row group
 
 
@@ -21,9 +22,7 @@ def record_run(
 ) -> int:
     """`run` is the row of `runs`. Frames are streamed, and columns that a table lacks dropped."""
     with writing(warehouse) as master:
-        run_id = master.execute("SELECT coalesce(max(run_id), 0) + 1 FROM store.runs").fetchall()[
-            0
-        ][0]
+        [(run_id,)] = master.execute(_NEXT_ID).fetchall()
         stamp = {"published_at": now(), "run_by": system_user(), "version": __version__}
         for table, frames in {"runs": [pl.DataFrame([{**run, **stamp}])], **tables}.items():
             _insert(master, table, run_id, frames)

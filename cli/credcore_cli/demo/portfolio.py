@@ -79,7 +79,7 @@ def _claims(random: np.random.RandomState, policies: pl.DataFrame) -> pl.DataFra
     injury = 30_000 * (1 + random.pareto(1.8, count))
     amount = np.where(random.random_sample(count) < _LARGE_CLAIM_SHARE, injury, ordinary)
     amount *= (1 + _INFLATION) ** (claims["Year"].to_numpy() - _FIRST_YEAR)
-    day = pl.date("Year", 1, 1) + pl.duration(days=pl.Series(random.randint(0, 340, count)))
+    day = pl.date("Year", 1, 1) + pl.duration(days=pl.lit(random.randint(0, 340, count)))
     return (
         claims.select("Policy", **{"Accident date": day}, Incurred=amount.round(2))
         .sort("Accident date", maintain_order=True)

@@ -1,6 +1,8 @@
 """Reading all of a source's files, and again if the end of a column changes its meaning."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -59,7 +61,10 @@ class Reader:
         files: list[FileRows] = []
         faulty = False
         for number, path in enumerate(paths):
-            with open_table(path, self._source, self._request.score) as table:
+            with (
+                open_table(path, self._source, self._request.score) as table,
+                _one_behind(sink) as write,
+            ):
                 layout = Layout(table, self._request)
                 if files and set(layout.places) != set(files[0].layout.places):
                     pair = sorted((layout, files[0].layout), key=lambda one: len(one.places))
@@ -74,7 +79,7 @@ class Reader:
                     # After a fault, the reading goes on only to count the others.
                     if not (faulty or file.faults.count):
                         for frame in self._frames(rows, layout, number):
-                            sink.write(frame)
+                            write(frame)
                 faulty = faulty or file.faults.count > 0
                 files.append(file)
         return files
@@ -132,6 +137,21 @@ class Reader:
         stale = [form.contracts.settle(self._spellings) for form in forms]
         stale += [column.settle(agreed) for column in periods]
         return _settle_marks(files) or any(stale)
+
+
+@contextmanager
+def _one_behind(sink: Sink) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Write each frame while the next is checked. A failure surfaces at the next, or at the end."""
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(lambda: None)
+
+        def write(frame: pl.DataFrame) -> None:
+            nonlocal writing
+            writing.result()
+            writing = pool.submit(sink.write, frame)
+
+        yield write
+        writing.result()
 
 
 def _settle_marks(files: list[FileRows]) -> bool:

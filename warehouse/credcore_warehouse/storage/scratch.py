@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import polars as pl
+import pyarrow as pa
 
 from credcore_warehouse.storage.holding import hold, take
 from credcore_warehouse.storage.layout import Warehouse
@@ -20,11 +21,13 @@ _LARGE_ROWS = 10_000
 
 def write_frame(frame: pl.DataFrame, path: Path) -> None:
     with path.open("wb") as file:
-        frame.write_ipc(file)
+        frame.rechunk().write_ipc(file, record_batch_size=max(1, frame.height))
 
 
 def read_frame(path: Path) -> pl.DataFrame:
-    return pl.scan_ipc(path, glob=False, hive_partitioning=False).collect()
+    """Mapped, so that only the columns that are used are read."""
+    with pa.memory_map(str(path)) as file:
+        return pl.DataFrame(pa.ipc.open_file(file).read_all())
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,5 @@
-"""How long the server takes over each stored page of the dashboard, and how much it sends.
+"""How long the server takes over each stored page of the dashboard, and how much it sends."""
 
-python -m benchmarks.pages WAREHOUSE
-"""
-
-import argparse
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +38,9 @@ def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
         segment = segments(view.results, view.run)[0]
     requests = {path: _page(path, {**query, "contract": contract}) for path in PAGES}
     requests["/ (one segment)"] = _page("/", {**query, "segment": segment})
-    for name, asked in (_GRID_REQUESTS | {"last rows": {"startRow": contracts - 1}}).items():
+    for name, asked in (
+        _GRID_REQUESTS | {"last rows": {"startRow": max(0, contracts - 100)}}
+    ).items():
         requests[f"/contracts ({name})"] = _rows({"startRow": 0} | asked, dict(query))
     client = create_app(warehouse, Access()).server.test_client()
     return [_measure(client, name, body, repeats) for name, body in requests.items()]
@@ -80,16 +78,3 @@ def _measure(client: FlaskClient, name: str, body: dict[str, Any], repeats: int)
     if wanted not in answer.text.replace("\\u002f", "/"):
         raise RuntimeError(f"The dashboard did not show {name}: {answer.text[-500:]}")
     return Measurement(name, median(times), len(answer.data))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Time the dashboard's pages on a warehouse.")
-    parser.add_argument("warehouse", type=Path)
-    measurements = measure_pages(parser.parse_args().warehouse)
-    print("| page | seconds | kB |\n|---|--:|--:|")
-    for each in measurements:
-        print(f"| `{each.page}` | {each.seconds:.2f} | {each.bytes / 1000:,.0f} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,44 @@
+"""Each fixture is a whole project, as the release with that format left it. Never remake one."""
+
+import json
+import tarfile
+
+import duckdb
+import pytest
+
+from credcore_warehouse.schema import FORMAT
+from support import FIXTURES
+
+
+@pytest.fixture(params=range(1, FORMAT + 1), ids=lambda number: f"format {number}")
+def old(request, user):
+    with tarfile.open(FIXTURES / "warehouses" / f"format-{request.param}.tar.xz") as archive:
+        archive.extractall(user.folder, filter="data")
+    return user
+
+
+def in_order(rows):
+    """Sums in views differ in their last bits from one query to the next."""
+    rounded = (
+        {name: float(f"{v:.10g}") if isinstance(v, float) else v for name, v in row.items()}
+        for row in rows
+    )
+    return sorted(json.dumps(row, default=str) for row in rounded)
+
+
+def test_every_view_gives_the_rows_that_it_gave(old):
+    old.credcore("runs")
+    with duckdb.connect(old.folder / "credcore-warehouse/results.duckdb", read_only=True) as client:
+        for view, rows in json.loads((old.folder / "views.json").read_text()).items():
+            found = client.table(view).select(*(f'"{name}"' for name in rows[0]))
+            assert in_order(found.to_arrow_table().to_pylist()) == in_order(rows), view
+
+
+def test_its_runs_repeat_and_export_and_its_next_run_applies_its_decisions(old):
+    for run in (1, 3):
+        assert "are the same" in old.credcore("repeat", run).out
+    assert "Wrote run 1" in old.credcore("export", "report.html", "--run", 1).out
+    old.credcore("run")
+    assert old.pairs("SELECT contract, z FROM applied_overrides WHERE run_id = 4") == {"2": 0.5}
+    assert old.sql("FROM findings WHERE run_id = 4 AND kind = 'past-data-changed'") == []
+    assert old.value("SELECT prior_run_id FROM runs WHERE run_id = 4") == 1
