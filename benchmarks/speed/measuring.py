@@ -1,6 +1,5 @@
 """Timing calls and commands. Rivals take turns, so that a busy moment slows them alike."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -38,7 +37,7 @@ def call(function: Callable[[], object], scale: float = 1) -> Cost:
 
 def command(*arguments: str | Path) -> Cost:
     with tempfile.NamedTemporaryFile("r") as record:
-        waiter = [sys.executable, "-c", _WAITER, record.name, *map(os.fspath, arguments)]
+        waiter = [sys.executable, "-c", _WAITER, record.name, *map(str, arguments)]
         done = subprocess.run(waiter, capture_output=True, text=True, check=False)
         if done.returncode:
             raise SystemExit(f"{' '.join(waiter[4:])} failed:\n{done.stderr}")

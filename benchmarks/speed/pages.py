@@ -15,7 +15,7 @@ from credcore_dashboard.view import address, viewing
 from credcore_warehouse.queries.review.portfolio import sample, segments
 from credcore_warehouse.storage.layout import Warehouse
 
-_GRID_REQUESTS = {
+_GRID_REQUESTS: dict[str, dict[str, Any]] = {
     "first rows": {},
     "sorted": {"sortModel": [{"colId": "charged_amount", "sort": "desc"}]},
     "searched": {"filterModel": {"contract": {"type": "contains", "filter": "1"}}},

@@ -31,7 +31,7 @@ def scipy_bootstrap(frame: pl.DataFrame, periods: int, esscher: float) -> Work:
             rows = slice(first, min(sample, first + _AT_ONCE))
             x = loss[rows] / w[rows]
             b = w[rows] * np.exp(esscher * x)
-            scipy.stats.bootstrap(  # type: ignore[call-overload]
+            scipy.stats.bootstrap(
                 (b * x, b), h_bar, n_resamples=1000, paired=True, axis=1, method="percentile", rng=1
             )
 
