@@ -59,7 +59,7 @@ class Weighed:
         """How many of each contract's cells have b > 0."""
         if self.is_all_weighted:
             return pl.Series(self.cells.runs.lengths.astype(np.int32))
-        return self.cells.sum((self.log_b > -np.inf).cast(pl.Int32))
+        return self.cells.sum((self.log_b > -np.inf).cast(pl.Int32)).cast(pl.Int32)
 
     @cached_property
     def is_all_weighted(self) -> bool:
