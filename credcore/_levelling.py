@@ -1,6 +1,6 @@
 """Bringing past losses and exposures to the level of the period being priced."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -18,28 +18,35 @@ class Levelling:
     pricing_period: int
     development: dict[int, float]
     on_level: dict[int, float]
-    periods_per_year: int = 1
+    periods_per_year: int
+    spans: dict[int | str, Sequence[int]]
 
     @classmethod
     def placed(
         cls,
         adjustments: Adjustments,
         pricing_period: int,
-        index: Callable[[int | str], int],
+        span: Callable[[int | str], Sequence[int]],
         periods_per_year: int = 1,
         *,
         has_claims: bool,
     ) -> "Levelling":
+        """`span` gives the periods that a factor's key names. The narrower of two keys wins."""
         if adjustments.claim_cap is not None and not has_claims:
             raise InputError(
                 "claim_cap needs claim-level data: a period's total does not show its single "
                 "claims. Give the claims, one a row, beside the experience."
             )
+        spans = {key: span(key) for key in (*adjustments.development, *adjustments.on_level)}
         development, on_level = (
-            {index(period): factor for period, factor in factors.items()}
+            {
+                period: factors[key]
+                for key in sorted(factors, key=lambda key: -len(spans[key]))
+                for period in spans[key]
+            }
             for factors in (adjustments.development, adjustments.on_level)
         )
-        return cls(adjustments, pricing_period, development, on_level, periods_per_year)
+        return cls(adjustments, pricing_period, development, on_level, periods_per_year, spans)
 
     def in_window(self, periods: pl.Series) -> Mask:
         period, window = periods.to_numpy(), self.adjustments.window

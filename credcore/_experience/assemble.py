@@ -164,6 +164,8 @@ def _add_claims(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     claims = claims.with_columns(level=levelling.level_loss(pl.col("amount")))
     claims = claims.with_columns(capped=levelling.cap(pl.col("level")))
+    if levelling.caps and (claims["amount"] < 0).any():
+        claims = claims.with_columns(capped=_recovering_excess_first())
     cell, capped = claims["cell"].to_numpy(), claims["capped"].to_numpy()
 
     def total(per_claim: np.typing.ArrayLike) -> pl.Series:
@@ -179,10 +181,18 @@ def _add_claims(
     if levelling.caps:
         excess = claims["level"].to_numpy() - capped
         columns["excess"] = total(excess)
-        tally["capped_claims"] += np.count_nonzero(excess)
+        tally["capped_claims"] += np.count_nonzero(excess > 0)
         tally["excess"] += float(excess.sum())
     kept = [name for name in ("file", "line") if name in claims]
     return cells.with_columns(**columns), claims.select("row", "period", *kept, "amount", "capped")
+
+
+def _recovering_excess_first() -> pl.Expr:
+    """Else a contract would be credited with the recovery of a loss that it was never charged."""
+    level, capped = pl.col("level"), pl.col("capped")
+    excess, recovered = (level - capped).sum(), -level.clip(upper_bound=0).sum()
+    left = (1 - excess / recovered).clip(lower_bound=0).over("cell")
+    return pl.when(level < 0).then(level * left).otherwise(capped)
 
 
 def _finish(cells: pl.DataFrame, levelling: Levelling, tally: Tally) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from credcore._cells import number
 from credcore._errors import InputError
 from credcore._experience.assemble import NO_EXPOSURE, Rules, Summary, Tally
 from credcore._experience.census import Census
-from credcore._findings import Finding, counted
+from credcore._findings import Finding, Severity, counted
 from credcore._portfolio import Bucket, Portfolio
 
 
@@ -170,19 +170,28 @@ def _adjustment_findings(
         floored = levelling.adjustments.floor_negative_cells
         fate = "They were raised to 0." if floored else "They count as negative losses."
         message = f"Recoveries exceed the claims in {counted(rows, 'cell')}. {fate}"
-        yield Finding("note", "negative-cells", message, rows, tally["negative_amount"])
+        misplaced = bool(tally["capped_claims"]) and not floored
+        if misplaced:
+            message += (
+                " A recovery on a capped claim of another period is credited in full, which makes "
+                "that premium too low: give it its claim's period."
+            )
+        severity: Severity = "warning" if misplaced else "note"
+        yield Finding(severity, "negative-cells", message, rows, tally["negative_amount"])
     if rows := int(tally["capped_claims"]):
         message = (
             f"Capped {counted(rows, 'claim')} at {levelling.adjustments.claim_cap:,.0f}, and "
             f"spread the excess of {tally['excess']:,.0f} over the capped losses of their segments."
         )
         yield Finding("note", "claims-capped", message, rows, tally["excess"])
-    for name, factors in (("development", levelling.development), ("on_level", levelling.on_level)):
-        if unused := sorted(set(factors) - set(portfolio.periods)):
+    used, spans = set(portfolio.periods), levelling.spans
+    for name in ("development", "on_level"):
+        keys = getattr(levelling.adjustments, name)
+        if unused := [key for key in keys if used.isdisjoint(spans[key])]:
             # Factors for other years are normal in a backfill; a period the data lacks is a slip.
             message = (
-                f"The {name} factor for {', '.join(map(origin.label, unused))} was not used: this "
+                f"The {name} factor for {', '.join(map(str, unused))} was not used: this "
                 "run has no experience there."
             )
-            known = origin.census.exposed.issuperset(unused)
+            known = not any(origin.census.exposed.isdisjoint(spans[key]) for key in unused)
             yield Finding("note" if known else "warning", "factor-unused", message)

@@ -45,7 +45,7 @@ def experience_of(
     period = census.next_period(zeros_count=True) if year is None else year
     if labels is not None:
         period = len(labels)
-    levelling = Levelling.placed(adjustments, period, _index, has_claims=claims is not None)
+    levelling = Levelling.placed(adjustments, period, _span, has_claims=claims is not None)
     rules = Rules(levelling, census.last_before(period, label), year is not None, blank_loss)
 
     done = map_tasks(partial(assemble, rules=rules), bucket_rows, bucket_claims, executor=None)
@@ -68,9 +68,9 @@ def _label(labels: pl.Series, period: int) -> str:
     return str(labels[period]) if period < len(labels) else "the next period"
 
 
-def _index(period: int | str) -> int:
+def _span(period: int | str) -> list[int]:
     try:
-        return int(period)
+        return [int(period)]
     except ValueError:
         raise InputError(f"A factor's period must be a whole number, not '{period}'.") from None
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from credcore._cells import number
-from credcore._findings import Finding
+from credcore._findings import Finding, counted
 from credcore._hashing import hash_text
 from credcore._portfolio import Portfolio, adjusted
 
@@ -47,21 +47,36 @@ def may_end_light(portfolio: Portfolio) -> bool:
     """A quick test that spares most portfolios the totals that `light_last_period` needs."""
     task = partial(_last_and_all, portfolio.periods[-1])
     sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), axis=0)
-    (last_exposure, exposure), (last_loss, loss) = sums
+    (last_exposure, exposure), (last_loss, loss), (last_cells, cells) = sums
+    if _ends_thin(last_cells, cells, len(portfolio.periods)):
+        return True
     return bool(2.9 * last_loss * (exposure - last_exposure) < (loss - last_loss) * last_exposure)
 
 
 def _last_and_all(last: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> list[list[float]]:
     is_last = pl.Series(stored["period"].to_numpy() == last)
-    return [[number(c.filter(is_last).sum()), number(c.sum())] for c in adjusted(stored, contracts)]
+    sums = [[number(c.filter(is_last).sum()), number(c.sum())] for c in adjusted(stored, contracts)]
+    return [*sums, [number(is_last.sum()), stored.height]]
+
+
+def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
+    usual = (cells - last_cells) / max(1, periods - 1)
+    return usual >= 10 and last_cells < usual / 3
 
 
 def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
     """A few early claims make the period being priced look like experience."""
     ratios = (totals["adjusted_loss"] / totals["adjusted_exposure"]).to_list()
     last = totals.row(-1, named=True)
+    period = label(last["period"])
+    if _ends_thin(last["cells"], number(totals["cells"].sum()), totals.height):
+        message = (
+            f"{period} has {counted(last['cells'], 'contract')}, under a third of the earlier "
+            "periods' average, and the others count as lapsed unless they have a later row. If "
+            f"{period} is the period to price, say so with year = {period} (--year)."
+        )
+        yield Finding("warning", "last-period-thin", message, last["cells"])
     if len(ratios) > 2 and last["cells"] >= 50 and 0 < ratios[-1] < min(ratios[:-1]) / 3:
-        period = label(last["period"])
         message = (
             f"Losses per unit of exposure in {period} are under a third of any earlier period's. "
             f"If {period} is not complete, premiums are too low: give it a development factor, "
@@ -71,15 +86,19 @@ def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iter
 
 
 def drift(
-    totals: pl.DataFrame, seen: Mapping[str, pl.DataFrame], label: Callable[[int], str]
+    totals: pl.DataFrame, seen: Mapping[str, pl.DataFrame], labels: Mapping[int, str]
 ) -> Iterator[Finding]:
-    """Periods whose data is not what an earlier run saw. Each difference is told once."""
+    """Periods whose data is not what an earlier run saw. Each difference is told once.
+
+    `labels` names every period that this run would use, so one that has vanished is told too.
+    """
     told = set()
     differs = pl.any_horizontal(
         ~pl.col(name).is_close(pl.col(f"{name}_then"), rel_tol=1e-12) for name in _COMPARED
     )
     for run, then in seen.items():
-        changed = totals.join(then, "period", suffix="_then").filter(differs).sort("period")
+        both = totals.join(then, "period", "right", suffix="_then").fill_null(0)
+        changed = both.filter(differs, pl.col("period").is_in(list(labels))).sort("period")
         for row in changed.iter_rows(named=True):
             changes = [
                 f"{noun} from {row[f'{name}_then']:{form}} to {row[name]:{form}}"
@@ -94,7 +113,7 @@ def drift(
             if (row["period"], what) not in told:
                 told.add((row["period"], what))
                 message = (
-                    f"The data for {label(row['period'])} differs from what {run} saw: {what}. "
+                    f"The data for {labels[row['period']]} differs from what {run} saw: {what}. "
                     "Check that late claims or corrections explain it."
                 )
                 amount = row["loss"] - row["loss_then"]

@@ -185,3 +185,35 @@ def test_splitting_a_portfolio_into_buckets_changes_nothing(monkeypatch, shuffle
     for split, wanted in zip(results(), whole, strict=True):
         assert_frame_equal(split, wanted, rel_tol=1e-8)
     assert np.isfinite(whole[0]["premium"].to_numpy()).all()
+
+
+@pytest.mark.parametrize("principle", ["kamps:0.01", "cte:0"])
+def test_buckets_with_and_without_claim_free_cells_are_priced_together(monkeypatch, principle):
+    rows = frame(("c", 1, 50, 1), ("c", 2, 70, 1))
+    whole = credcore.fit(rows, principle, "calibrated").premiums
+    monkeypatch.setattr(slots, "BUCKET_ROWS", 2)
+    assert_frame_equal(credcore.fit(rows, principle, "calibrated").premiums, whole)
+
+
+@pytest.mark.parametrize(
+    ("recovery", "kept", "excess"), [(-1000, 600, 400), (-1400, 600, 0), (-1700, 300, 0)]
+)
+def test_a_recovery_comes_off_its_cells_excess_first(recovery, kept, excess):
+    listed = claims(("a", 2, 2000), ("a", 2, recovery))
+    fit = credcore.fit(frame(), claims=listed, adjustments={"claim_cap": 600})
+    capped = np.array([100, kept, 400, 500])
+    wanted = capped * (1 + excess / capped.sum())
+    assert fit.experience()["adjusted_loss"].to_list() == pytest.approx(wanted)
+    assert finding(fit, "claims-capped") == (1, pytest.approx(excess))
+
+
+def test_a_recovery_in_another_period_than_a_capped_claim_is_a_warning():
+    listed = claims(("a", 1, 2000), ("a", 2, -900))
+    fit = credcore.fit(frame(), claims=listed, adjustments={"claim_cap": 600})
+    assert [f.severity for f in fit.findings if f.kind == "negative-cells"] == ["warning"]
+
+
+def test_one_early_claim_of_the_coming_period_does_not_lapse_the_book_in_silence():
+    rows = frame(*((f"c{n}", p, 10 + n, 1) for n in range(12) for p in (1, 2)), ("a", 3, 90, 1))
+    assert finding(credcore.fit(rows), "last-period-thin") == (1, None)
+    assert "last-period-thin" not in kinds(credcore.fit(rows, year=3))

@@ -15,6 +15,7 @@ from credcore._experience.totals import period_totals
 from credcore._levelling import Levelling
 from credcore._portfolio import Portfolio, map_tasks
 from credcore_warehouse.reading import Calendar, Reading, read_claims, read_experience
+from credcore_warehouse.reading.spellings import readings
 from credcore_warehouse.staging import Slices, Staged
 from credcore_warehouse.storage.scratch import read_frame, write_frame
 from dagster_credcore._steps.work import Work, step
@@ -95,12 +96,19 @@ def _rules(work: Work, calendar: Calendar, census: Census) -> Rules:
     levelling = Levelling.placed(
         settings.adjustments,
         period,
-        calendar.index,
+        partial(_span, calendar),
         calendar.per_year,
         has_claims=settings.claims is not None,
     )
     last_period = census.last_before(period, calendar.label)
     return Rules(levelling, last_period, settings.year is not None, settings.experience.blank_loss)
+
+
+def _span(calendar: Calendar, period: int | str) -> range:
+    """A factor for a year is for each of its quarters or months."""
+    first = calendar.index(period)
+    is_year = any(meant.kind == "year" for meant in readings(str(period)).values())
+    return range(first, first + (calendar.per_year if is_year else 1))
 
 
 def _assemble_bucket(

@@ -1,5 +1,6 @@
 """From credibility premiums to charged rates, with what earlier runs and reviewers have said."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,6 +14,9 @@ from credcore_warehouse.queries import precedents as stored
 from dagster_credcore._steps.ingest import experience, portfolio_of
 from dagster_credcore._steps.model import contract_statistics, credibility_premiums, plan
 from dagster_credcore._steps.work import Work, step
+
+# How many periods back a vanished one is looked for.
+_LOOK_BACK = 600
 
 
 @dataclass(frozen=True)
@@ -32,22 +36,12 @@ def precedents(work: Work) -> stored.Precedents:
 
 @step
 def rated_premiums(work: Work) -> Rates:
-    ingested, before, rating = experience(work), precedents(work), work.settings.rating
+    before, rating = precedents(work), work.settings.rating
     premiums = credibility_premiums(work).premiums
     table = contract_table(portfolio_of(work), contract_statistics(work), premiums)
     table = _with_earlier_rates(table, before.rates)
 
-    code = ingested.calendar.code(pl.col("period"))
-    labels = dict(
-        zip(ingested.totals.select(code).to_series(), ingested.totals["period"], strict=True)
-    )
-    findings = list(
-        drift(
-            ingested.totals.with_columns(period=code),
-            before.seen,
-            lambda period: ingested.calendar.label(labels[period]),
-        )
-    )
+    findings = list(_changed_data(work, before.seen))
     is_conditional = any(finding.kind == CONDITIONAL for finding in plan(work).findings)
     if is_conditional and not rating.charge_conditional:
         return Rates(table, {}, [], tuple(findings))
@@ -69,6 +63,17 @@ def rated_premiums(work: Work) -> Rates:
         "shortfall": rated.shortfall,
     }
     return Rates(rated.rates, totals, [o["decision_id"] for o in applied], tuple(findings))
+
+
+def _changed_data(work: Work, seen: dict[str, pl.DataFrame]) -> Iterator[Finding]:
+    ingested, portfolio = experience(work), portfolio_of(work)
+    calendar, end = ingested.calendar, portfolio.pricing_period
+    code = calendar.code(pl.col("period"))
+    reach = min(work.settings.adjustments.window or _LOOK_BACK, _LOOK_BACK)
+    periods = [*range(end - reach, end), *portfolio.periods]
+    codes = pl.DataFrame({"period": periods}).select(code).to_series()
+    labels = dict(zip(codes, map(calendar.label, periods), strict=True))
+    return drift(ingested.totals.with_columns(period=code), seen, labels)
 
 
 def _with_earlier_rates(table: pl.DataFrame, earlier: pl.DataFrame | None) -> pl.DataFrame:

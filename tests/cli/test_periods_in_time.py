@@ -1,0 +1,36 @@
+"""Factors, backfills and changed data, as they fall on the calendar."""
+
+import pytest
+
+SETTINGS = '[experience]\npath = "book.csv"\n[model]\nbacktest = false\n[adjustments]\n'
+CHANGED = "SELECT amount FROM findings WHERE kind = 'past-data-changed'"
+
+
+def write_book(user, periods, adjustments=""):
+    rows = [
+        f"{name},{period},1,{loss}" for name, loss in (("a", 10), ("b", 30)) for period in periods
+    ]
+    user.write("book.csv", "\n".join(["contract,period,exposure,loss", *rows]))
+    user.write("credcore.toml", SETTINGS + adjustments)
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [("2024Q4", "2025Q1", "2025Q2", "2025Q3"), ("2024-12", "2025-01", "2025-02", "2025-03")],
+)
+def test_a_years_factor_is_for_each_of_its_periods_that_has_none_of_its_own(user, periods):
+    development = f'development = {{ "{periods[-1]}" = 3, 2025 = 2 }}'
+    write_book(user, periods, development + "\non_level = { 2024 = 1.5 }")
+    user.credcore("run")
+    rows = user.sql("SELECT * FROM period_totals ORDER BY period")
+    assert [row["adjusted_loss"] for row in rows] == [40, 80, 80, 120]
+    assert [row["adjusted_exposure"] for row in rows] == [3, 2, 2, 2]
+    assert not user.sql("FROM findings WHERE kind = 'factor-unused'")
+
+
+def test_a_period_gone_from_the_file_is_changed_data_unless_it_is_outside_the_window(user):
+    write_book(user, [2022, 2023, 2024, 2025])
+    user.credcore("run")
+    write_book(user, [2024, 2025], "window = 3")
+    user.credcore("run")
+    assert user.sql(CHANGED) == [{"amount": -40}]
