@@ -47,3 +47,10 @@ def test_ids_that_excel_rounded_are_a_warning(read):
 
 def test_ids_that_differ_by_a_no_break_space_are_a_warning(read):
     assert read(rows("A B", "A\xa0B", "C\xa0D")).findings["similar-ids"].rows == 1
+
+
+@pytest.mark.parametrize("other", ["müller ag", "Mu\u0308ller AG", "Müller  AG", "'Müller AG"])
+def test_one_name_typed_in_two_ways_is_a_warning(read, other):
+    result = read(rows("Müller AG", other, "Meier AG"))
+    assert result["contract"][1] == other
+    assert result.findings["similar-ids"].rows == 1

@@ -130,3 +130,17 @@ def test_a_column_with_both_marks_stops_at_the_odd_one(refusal):
 def test_two_currencies_in_a_column_are_a_warning(read):
     assert "mixed-currencies" in read(losses("$5", "€5")).findings
     assert not read(losses("EUR 5", "€5")).findings
+
+
+def test_a_decimal_point_that_nothing_proves_is_a_warning(read):
+    text = losses("12.000", "3.500", separator=",")
+    assert "'12.000'" in read(text).findings["decimal-mark-assumed"].message
+    assert not read(text, decimal=".").findings
+    assert not read(losses("12.000", "0.500", separator=",")).findings
+
+
+@pytest.mark.parametrize("whole", ["0", "950"])
+@pytest.mark.parametrize("separator", ",;")
+def test_another_column_does_not_make_decimals_of_what_looks_grouped(refusal, whole, separator):
+    text = f"contract,period,loss,exposure\nA,2021,{whole},0.5\nA,2022,12.000,1\n"
+    assert "'12.000' could be 12 or 12000" in refusal(text.replace(",", separator))

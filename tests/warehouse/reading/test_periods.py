@@ -151,3 +151,22 @@ def test_one_file_proves_the_form_for_the_others(read, saved, tmp_path, first, s
     saved(periods(second), "2.csv")
     length = "month" if "/" in first else None
     assert labels(read(tmp_path / "*.csv", period_length=length)) == expected
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "13-SEP-21 12.05.00.000000 PM",
+        "2021-09-13-16.05.00.000000",
+        "20210913160500",
+        "Mon Sep 13 18:05:00 CEST 2021",
+    ],
+)
+def test_the_timestamps_of_databases_are_dates(read, moment):
+    assert read(f"contract,period,loss\nA,{moment},1\n")["period"] == [2021]
+
+
+def test_midnight_shifted_to_another_time_zone_is_a_warning(read):
+    text = "contract,period,loss\nA,2020-12-31T23:00:00.000Z,1\nA,2021-06-30T22:00:00.000Z,1\n"
+    assert "time-zone" in read(text).findings
+    assert not read(text.replace(":00:00", ":17:00")).findings

@@ -122,3 +122,22 @@ def test_sentences_below_the_table_may_have_commas(read, panel, panel_text):
 def test_a_row_cut_short_is_not_taken_for_such_a_sentence(refusal, tail):
     text = f"contract,line,period,loss\nMüller A,Motor,2024,1\nMüller A,Motor,2025,2\n{tail}"
     assert "too few fields" in refusal(text)
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("name", ["NULL", "Company", "99999"])
+def test_a_contract_that_is_the_sum_of_all_others_needs_the_setting(
+    read, refusal, panel, panel_text, name
+):
+    text = panel_text
+    for year in range(2021, 2026):
+        loss, exposure = (sum(row[n] for row in panel if row[1] == year) for n in (2, 3))
+        text += f"{name},{year},{loss},{exposure}\n"
+    assert f"line 32: in every period, the figures of '{name}' are the sum" in refusal(text)
+    assert read(text, total_rows="drop").rows == panel
+    assert read(text, total_rows="keep")["contract"].count(name) == 5
+
+
+def test_a_subtotal_with_no_name_may_cover_a_single_row(read):
+    text = "contract,period,loss\nA,2021,1\nA,2022,2\n,,3\nB,2021,7\n,,7\nC,2021,4\nC,2022,5\n,,9\n"
+    assert read(text)["loss"] == [1, 2, 7, 4, 5]

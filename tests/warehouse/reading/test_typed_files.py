@@ -175,10 +175,43 @@ def test_a_duckdb_table_is_found_whatever_it_and_its_file_are_called(
     assert "(table 'outside') cannot be read" in refusal(path, table="outside")
 
 
-def test_formulas_saved_without_their_values_are_a_warning(read, workbook, tmp_path):
-    book = openpyxl.Workbook()
-    for row in (HEADER, ["A", 2021, 0, "=1+1"]):
+def test_a_formula_saved_without_its_value_stops_where_it_is_needed(read, refusal, tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "script.xlsx"
+    for row in ([*HEADER, "share"], ["A", 2021, 5, 2, "=C2/D2"], ["Total", None, "=SUM(C2:C2)"]):
         book.active.append(row)
-    book.save(tmp_path / "script.xlsx")
-    assert "formulas-not-calculated" in read(tmp_path / "script.xlsx").findings
-    assert not read(workbook(data=[HEADER, ["A", 2021, "=0*1", 2]])).findings
+    book.save(path)
+    assert read(path).rows == [("A", 2021, 5, 2)]
+    book.active["D2"] = "=1+1"
+    book.save(path)
+    assert "row 2, column 'exposure': its formula was saved without a value" in refusal(path)
+
+
+def test_the_zero_that_xlsxwriter_saves_for_a_formula_is_not_a_loss(refusal, workbook):
+    path = workbook(data=[HEADER, ["A", 2021, "=3*4", 2]])
+    assert "row 4, column 'loss': its formula was saved without a value" in refusal(path)
+
+
+def test_a_zero_among_calculated_formulas_is_a_value(read, tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "calculated.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([HEADER, ["A", 2021], ["A", 2022]]):
+            sheet.write_row(number, 0, row)
+        sheet.write_formula("C2", "=1-1", None, 0)
+        sheet.write_formula("C3", "=1+1", None, 2)
+    assert read(path)["loss"] == [0, 2]
+
+
+def test_an_error_in_an_opendocument_sheet_is_not_a_blank(refusal, tmp_path):
+    cell = '<table:table-cell office:value-type="string"{}><text:p>{}</text:p></table:table-cell>'
+    error = ' office:string-value="" calcext:value-type="error"'
+    rows = "".join(
+        "<table:table-row>"
+        + "".join(cell.format(error if text == "#N/A" else "", text) for text in row)
+        + "</table:table-row>"
+        for row in (HEADER, ["A", "2021", "0", "#N/A"])
+    )
+    with zipfile.ZipFile(path := tmp_path / "calc.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="data">{rows}</table:table>')
+    assert "row 2, column 'exposure': '#N/A' is not a number" in refusal(path)

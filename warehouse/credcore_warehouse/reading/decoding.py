@@ -54,6 +54,8 @@ def text_blocks(
             _checked(rest)
     # DOS programs end a file with Ctrl-Z.
     if rest := rest.rstrip(b"\x1a"):
+        if not rest.endswith((b"\r", b'"')):
+            detected["last line"] = "no line end"
         yield _checked(rest + b"\n")
 
 
@@ -120,6 +122,8 @@ def _as_utf8(
             chunk = next(chunks, b"")
         decoder.decode(b"", final=True)
     except UnicodeError as error:
+        if not chunk:
+            raise UnreadableLineError(0, "ends inside a character: the file is cut short") from None
         before = chunk[: getattr(error, "start", 0)].decode(encoding, "ignore")
         raise UnreadableLineError(
             len(re.findall("\r\n?|\n", before)),

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
-SPREADSHEET_ERROR = r"^#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?|#+)$"
+SPREADSHEET_ERROR = (
+    r"^#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG|UNCALCULATED)!|NAME\?|#+)$"
+)
 ROUNDED = r"^[0-9][.,][0-9]+E\+[0-9]{2}$"
 UNUSUAL = r"^[\s\u200b\ufeff=#]|[\s\u200b]$|\xa0|^$|^[0-9]+[.,][0-9]"
 """Matches every id that needs more than copying."""
@@ -32,9 +34,10 @@ def trimmed(text: pl.Series) -> pl.Series:
 
 
 def look_alikes(ids: pl.Series) -> pl.Series:
-    """The ids that differ from another only by a no-break space."""
-    spaced = ids.str.replace_all("\xa0", " ", literal=True)
-    return (spaced != ids) & spaced.is_in(ids.implode())
+    """The ids that differ from an earlier one only in case, spacing, or how they were typed."""
+    distinct = ids.unique(maintain_order=True).drop_nulls()
+    plain = distinct.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"^'|\s", "")
+    return ids.is_in(distinct.filter(~plain.is_first_distinct()).implode())
 
 
 class IdColumn:

@@ -90,6 +90,8 @@ class NumberColumn:
         self.mark = mark
         self.doubt: tuple[int, str] | None = None
         """The first line and value that fit both marks and were read with a point meanwhile."""
+        self.assumed: str | None = None
+        """A value that was given a decimal point only because that is usual in such a file."""
         self.currencies: set[str] = set()
         self._expect_points = expect_points
         self._doubtful: set[str] = set()
@@ -108,7 +110,9 @@ class NumberColumn:
         return parse_numbers(text, self.mark or ".")
 
     def _learn(self, text: pl.Series) -> None:
-        self._has_integers = self._has_integers or text.str.contains(r"^[1-9][0-9]{0,2}$").any()
+        self._has_integers = (
+            self._has_integers or text.str.contains(r"^(?:0|[1-9][0-9]{0,2})$").any()
+        )
         marked = text.str.contains_any([".", ",", "．", "，"]).fill_null(False)
         if not marked.any():
             return
@@ -135,7 +139,11 @@ class NumberColumn:
         # No program writes both 950 and 1.500: it pads every number with zeros, or none.
         padded = shapes.str.contains(r"0\s*$") & self._has_integers
         decimals = shapes.str.contains(r"^[-+( ]*[0-9]+\.[0-9]+[-%) ]*$") & ~padded
+        if any(shapes.filter(padded).str.contains(mark, literal=True).any() for mark in marks):
+            return None
         if (dollars | (decimals & self._expect_points)).all():
+            if self.doubt and not marks and not dollars.any():
+                self.assumed = self.doubt[1]
             marks.add(".")
         return marks.pop() if len(marks) == 1 else None
 

@@ -44,6 +44,8 @@ class Reader:
                 sink.clear()
                 files = self._read_once(list(fingerprints), sink)
             _refuse_faults(files)
+            for file in files:
+                _refuse_cut_value(file)
             calendar = self._timeline.calendar
             if calendar is None or not any(file.count for file in files):
                 raise InputError(f"{files[0].layout.table.name} has a header but no rows of data.")
@@ -187,6 +189,22 @@ def _refuse_faults(files: list[FileRows]) -> None:
     if count:
         rest = f", of which these are the first {len(lines)}" if count > len(lines) else ""
         raise InputError("\n  ".join([f"The data has {counted(count, 'fault')}{rest}:", *lines]))
+
+
+def _refuse_cut_value(file: FileRows) -> None:
+    value, layout = file.ending.open_value(file.last_line), file.layout
+    last = [len(layout.table.headers) - 1]
+    for role, column in file.forms.numbers.items():
+        if (
+            value
+            and last in layout.places[role].values()
+            and file.ending.lacks_decimals(column.mark)
+        ):
+            raise InputError(
+                f"{layout.table.name} seems to be cut short: it ends in line {file.last_line} with "
+                f"{shown(value)}, which has fewer decimals than the values above it. If the value "
+                "is whole, add a line end after it."
+            )
 
 
 def _detected(file: FileRows) -> dict[str, str]:

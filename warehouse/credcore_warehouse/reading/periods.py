@@ -15,6 +15,7 @@ from credcore_warehouse.reading.spellings import ANY_FORM, TIME_OF_DAY, Kind, Pe
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DASHED = ("months", "split years")
+_SHIFTED_MIDNIGHT = r"[T ](?:1[3-9]|2[0-3]):[03]0:00(?:\.0+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 _NOUNS = {"ordinal": "period number"}
 
 
@@ -41,19 +42,26 @@ class PeriodColumn:
         self._known: dict[str, dict[str, Period]] = {}
         self._fits: Counter[str] = Counter()
         self._given: dict[str, int | None] = {}
+        self.shifted_midnight: str | None = None
+        """A value such as 23:00 UTC on 31 December, if the column's first values are all alike."""
         self._changed = False
         self._kind: Kind | None = None
         self._forms: tuple[str, str] = (self._orders[0], self._dashed[0])
 
     def read(self, cells: pl.Series) -> pl.Series:
         """Each cell's index, or null where `problem` can say why it has none."""
+        if not self._known:
+            top = cells.head(1000).drop_nulls().cast(pl.String)
+            shifted = top.filter(top.str.contains(_SHIFTED_MIDNIGHT))
+            self.shifted_midnight = shifted[0] if len(shifted) > 0.9 * len(top) else None
         if cells.dtype == pl.Datetime:
             cells = cells.dt.date()
         elif cells.dtype == pl.String:
             cells = _as_small_integers(cells)
         distinct = cells.unique().drop_nulls()
         if len(distinct) > 1000 and cells.dtype == pl.String:
-            cells = cells.str.replace(TIME_OF_DAY, "").str.replace(r"^(\d{5})[.,]\d+$", "$1")
+            cells = cells.str.replace(TIME_OF_DAY, "")
+            cells = cells.str.replace(r"^(?:(\d{5})[.,]\d+|(\d{8})T?\d{6}Z?)$", "$1$2")
             distinct = cells.unique().drop_nulls()
         elif len(distinct) > 1000 and cells.dtype.is_float():
             cells = cells.floor().zip_with(cells > 22_000, cells)

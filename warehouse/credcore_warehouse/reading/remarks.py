@@ -20,11 +20,12 @@ _NOTED: dict[str, tuple[Severity, str, str, str]] = {
         "Kept {} as data, because the figures are not the sum of other rows. If they are "
         'totals, set total_rows = "drop".',
     ),
-    "spaces": (
+    "similar": (
         "warning",
         "similar-ids",
         "row",
-        "The ids of {} differ from others only by a no-break space, and are separate contracts.",
+        "The ids of {} differ from others only in case, spacing or how a character is typed, "
+        "and are separate contracts.",
     ),
     "rounded": (
         "warning",
@@ -79,23 +80,36 @@ def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
     layout, name = file.layout, file.layout.table.path.name
     if not file.count:
         yield Finding("warning", "empty-file", f"{name} has a header but no rows of data.")
-    if "formulas" in layout.table.detected:
+    if (value := file.ending.open_value(file.last_line)) is not None:
         message = (
-            f"{name} has formulas that were saved without their values, and read as blank. Open "
-            "it in Excel and save it again."
+            f"{name} has no line end after its last value, {shown(value)}, so nothing shows that "
+            "the value is whole."
         )
-        yield Finding("warning", "formulas-not-calculated", message)
+        yield Finding("note", "no-last-line-end", message)
     if "guessed" in layout.table.detected:
         message = (
             f"{name} was read as {layout.table.detected['encoding']}, which is a guess. If its "
             "names look wrong, name its code page in the setting 'encoding'."
         )
         yield Finding("warning", "encoding-guessed", message)
+    if moment := file.forms.periods.shifted_midnight:
+        message = (
+            f"{name} has times such as {shown(moment)}, which look like midnight in another time "
+            "zone. Each was read as the day shown, which may be a day early. Export plain dates."
+        )
+        yield Finding("warning", "time-zone", message)
     if clashes := file.forms.contracts.clashes():
         listed = ", ".join(map(shown, clashes[:4]))
         message = f"{name} has ids that differ only by '.0', kept as separate contracts: {listed}."
         yield Finding("warning", "similar-ids", message)
     for role, column in file.forms.numbers.items():
+        if column.assumed:
+            message = (
+                f"{name}, column {shown(layout.header(role))}: {shown(column.assumed)} was read "
+                "with a decimal point, though no number proves that. Set decimal = "
+                '"," if the point marks thousands, or "." to confirm.'
+            )
+            yield Finding("warning", "decimal-mark-assumed", message)
         if len(column.currencies) > 1:
             message = (
                 f"{name}, column {shown(layout.header(role))}, has more than one currency "

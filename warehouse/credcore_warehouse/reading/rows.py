@@ -8,6 +8,8 @@ import polars as pl
 
 from credcore._errors import InputError
 from credcore_warehouse.reading import clutter, ids
+from credcore_warehouse.reading.endings import Ending
+from credcore_warehouse.reading.formulas import UNCALCULATED
 from credcore_warehouse.reading.layout import Layout
 from credcore_warehouse.reading.numbers import NumberColumn, finite
 from credcore_warehouse.reading.periods import PeriodColumn
@@ -17,6 +19,10 @@ from credcore_warehouse.reading.totals import Ledger
 
 Fault = tuple[str, pl.Expr, Callable[[str], str]]
 """Something that can be wrong: the role, where it is wrong, and what to say of a value."""
+
+# Ids typed by hand come in small files, so a large one is compared only at its top.
+_IDS_COMPARED = 100_000
+_UNCALCULATED = "its formula was saved without a value. Open the workbook in Excel and save it"
 
 
 @dataclass
@@ -49,6 +55,7 @@ class FileRows:
         additive = [role for role in layout.numbers if role in ("loss", "amount", "exposure")]
         self._ledger = Ledger(additive)
         self._earlier: pl.DataFrame | None = None
+        self.ending, self.last_line = Ending(layout), 0
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         for batch in self.layout.table.batches:
@@ -57,8 +64,10 @@ class FileRows:
                 for role, column in self.forms.numbers.items():
                     column.note_doubt(rows[_raw(role)], rows["line"])
                 self._earlier = raw
+                self.ending.follow(raw)
                 self.count += rows["line"].n_unique() if self.layout.wide else rows.height
                 if rows.height:
+                    self.last_line = rows["line"][-1]
                     yield rows
         self._earlier = None
 
@@ -121,8 +130,10 @@ class FileRows:
             columns["total name"] = pl.select(pl.when(maybe).then(text)).to_series()
             labelled = cells.select("line", label=text)
             self._note("rounded", labelled.filter(text.str.contains(ids.ROUNDED)))
-            if text.str.contains("\xa0", literal=True).any():
-                self._note("spaces", labelled.filter(ids.look_alikes(text)))
+        spaced = unusual and text.str.contains("\xa0", literal=True).any()
+        if spaced or self._earlier is None:
+            top = cells.select("line", label=text).head(len(text) if spaced else _IDS_COMPARED)
+            self._note("similar", top.filter(ids.look_alikes(top["label"])))
         text = self.forms.contracts.read(text, unusual=unusual)
         return {role: text, _raw(role): text} | columns
 
@@ -169,6 +180,11 @@ class FileRows:
             rows = rows.with_columns(
                 pl.coalesce(own, inner.gather(rows["row"])).alias("total name")
             )
+        if self.forms.totals:
+            contract = pl.col("contract")
+            judged = pl.when(contract.is_in(list(self.forms.totals))).then(contract)
+            own = name if "total name" in rows else None
+            rows = rows.with_columns(pl.coalesce(judged, own).alias("total name"))
         if self._total_rows == "keep" or "total name" not in rows:
             return rows
         known = name.is_in(list(self.forms.totals)) | name.str.contains(clutter.SURELY_TOTAL)
@@ -219,6 +235,7 @@ class FileRows:
                 header = self.layout.header(role, row[_raw("period")] if self.layout.wide else "")
                 text = "" if row[_raw(role)] is None else str(row[_raw(role)]).strip()
                 what = f"{shown(text)} {problem(text)}" if text else "it is blank"
+                what = _UNCALCULATED if text == UNCALCULATED else what
                 said.append((row["line"], f", column {shown(header)}: {what}"))
             self.faults.add(found.height, said)
 
@@ -262,7 +279,21 @@ class FileRows:
                 )
             elif suspect.plain or suspect.inner:
                 self.noted["kept"].add(len(suspect.gaps), example)
+        if len(self.forms.totals) == before and self._total_rows != "keep":
+            self._settle_unnamed_total()
         return len(self.forms.totals) > before
+
+    def _settle_unnamed_total(self) -> None:
+        if self.faults.count or not (found := self._ledger.unnamed_total()):
+            return
+        (line, contract), table = found, self.layout.table
+        if self._total_rows is None:
+            raise InputError(
+                f"{table.name}, {table.unit} {line}: in every period, the figures of "
+                f"{shown(contract)} are the sum of all the other rows. Set total_rows = "
+                '"drop" if it is a total, or "keep" if it is a contract.'
+            )
+        self.forms.totals.add(contract)
 
 
 def _label_problem(text: str) -> str:

@@ -20,7 +20,9 @@ ANY_FORM = "any"
 """The key of a reading that holds whatever the rest of the column looks like."""
 
 TIME_OF_DAY = (
-    r"(?i)(?:T|,?\s+|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
+    r"(?i)(?:(?:T|,?\s+|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
+    # Oracle and Db2 put points in a time. The fraction tells it from a date.
+    r"|[- ]\d\d\.\d\d\.\d\d[.,]\d{3,})\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:Z|UTC|GMT|BST|[A-Z]{1,2}[SD]T|[CEW]ET)?\s*(?:[+-]\d\d(?::?\d\d)?)?$"
 )
 
@@ -178,6 +180,7 @@ _OF = rf"(?: de | of |{_GAP})"
 _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
     (r"([12])[,.' ](\d{3})(?:[.,]00?)?", lambda a, b: {ANY_FORM: _part("year", a + b)}),
     (r"(\d{1,8})(?:[.,]0+)?", _whole_number),
+    (r"((?:19|20)\d{6})t?(?:[01]\d|2[0-3])[0-5]\d[0-5]\dz?", _whole_number),
     (r"(\d{5})[.,]\d+", _serial),
     (r"(\d)[.,](\d{3,})e\+0*(\d)", _scientific),
     (rf"{_YEAR_WORD}{_GAP}{_YEAR}", lambda year: {ANY_FORM: _part("year", year)}),
@@ -197,6 +200,10 @@ _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
     (rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+{_YEAR}\.?", _year_last),
     (rf"(\d{{4}}){_GAP}{_NAME}{_GAP}{_DAY}", lambda *ymd: {ANY_FORM: _day(*ymd)}),
     (rf"{_DAY}{_OF}{_NAME}{_OF}{_YEAR}", lambda d, m, y: {ANY_FORM: _day(y, m, d)}),
+    (
+        rf"{_NAME} {_DAY} [\d:]{{8}}(?: [a-z]{{3,4}})? (\d{{4}})",
+        lambda m, d, y: {ANY_FORM: _day(y, m, d)},
+    ),
     (rf"{_NAME}{_GAP}{_DAY}[-/., ]+{_YEAR}", lambda m, d, y: {ANY_FORM: _day(y, m, d)}),
 ]
 _SPELLINGS = [(re.compile(pattern, re.ASCII), read) for pattern, read in _PATTERNS]

@@ -11,6 +11,9 @@ from credcore_warehouse.reading.clutter import PLAIN_TOTAL, subject
 
 _EQUAL = 0.002  # a total of unrounded figures differs a little from the sum of rounded ones
 _CLOSE = 0.2
+# With no name to go by, a match must be closer, and cover rows enough to rule out chance.
+_EXACT = 1e-4
+_FEWEST_SUMMED = 6
 
 Sums = tuple[float, ...]
 """A number of rows, and the sum of each measure over them."""
@@ -49,6 +52,7 @@ class Ledger:
     def __init__(self, measures: Sequence[str]) -> None:
         self._measures = list(measures)
         self._entries: list[pl.DataFrame] = []
+        self._largest: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame, period: str) -> None:
         """`rows` may have `total name`: what a suspect is called, and null in the other rows."""
@@ -69,7 +73,37 @@ class Ledger:
             rows = rows.with_columns(stretch=suspects.cum_sum()).filter(~suspects)
             keys.append(pl.col("stretch"))
         sums = [pl.col(measure).sum() for measure in self._measures]
-        self._entries.append(rows.group_by(keys).agg(pl.col("line").min(), *sums, rows=pl.len()))
+        top = [pl.col(measure).arg_max() for measure in self._measures[-1:]]
+        lines = [pl.col("line").get(place).alias("top") for place in top]
+        groups = rows.group_by(keys).agg(pl.col("line").min(), *sums, *lines, rows=pl.len())
+        self._entries.append(groups)
+        if lines:
+            largest = rows.select(keys[0], "line", "contract", *self._measures)
+            largest = largest.filter(pl.col("line").is_in(groups["top"].implode()))
+            self._largest.append(largest.drop_nulls(["period", "contract"]))
+
+    def unnamed_total(self) -> tuple[int, str] | None:
+        """The first line and id of a contract that is the sum of the others in each period."""
+        if not self._largest:
+            return None
+        size = self._measures[-1]
+        entries = pl.concat(self._entries, how="diagonal")
+        if "label" in entries:
+            entries = entries.filter(pl.col("label").is_null())
+        sums = entries.group_by("period").agg(pl.col("rows", *self._measures).sum())
+        largest = pl.concat(self._largest).sort(size, "line").unique("period", keep="last")
+        # A period with one other row, or none, has no largest to speak of.
+        both = largest.join(sums, on="period", suffix=" sum")
+        both = both.filter(pl.col("rows") > 2, pl.col(size) > 0)
+        halves = [
+            (2 * both[name]).is_close(both[f"{name} sum"], rel_tol=_EXACT)
+            for name in self._measures
+        ]
+        figures = both.select(pl.sum_horizontal((pl.col(self._measures) != 0).sum())).item()
+        telling = figures > 1 and both["rows"].sum() - both.height >= _FEWEST_SUMMED
+        if telling and both["contract"].n_unique() == 1 and all(same.all() for same in halves):
+            return both.sort("line").select("line", "contract").row(0)
+        return None
 
     def suspects(self) -> list[Suspect]:
         if not any("label" in entries for entries in self._entries):
@@ -106,6 +140,11 @@ class Ledger:
                     continue
             for key in (period, None) if is_data else ():
                 running[key] = _plus(running[key], values)
+        # Among subtotals with no name, one that covers a single row is a subtotal too.
+        nameless = [suspect for suspect in found.values() if not suspect.label]
+        if sum(suspect.adds_up for suspect in nameless) > 1:
+            for suspect in nameless:
+                suspect.telling += 1
         return list(found.values())
 
 

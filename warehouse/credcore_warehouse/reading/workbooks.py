@@ -1,5 +1,6 @@
 """Sheets of Excel and OpenDocument workbooks."""
 
+import io
 import re
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ import polars as pl
 
 from credcore._errors import InputError, suggest
 from credcore_warehouse.reading import limits
+from credcore_warehouse.reading.formulas import UNCALCULATED, column_number, uncalculated_cells
 from credcore_warehouse.reading.headers import matching, tidy
 from credcore_warehouse.reading.tables import (
     HEAD_ROWS,
@@ -27,16 +29,14 @@ from credcore_warehouse.reading.tables import (
 
 # A cell that closes itself has a format but no value, and takes no memory.
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]{1,3})(\d{1,10})"[^>/]*>')
-# A formula that gives empty text has t="str".
-_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_ODS_ERROR = re.compile(rb' office:string-value=""(?= calcext:value-type="error")')
 _ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 
 
 def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) -> Table:
     with _plain_errors(path):
-        uncalculated = _survey(path, file)
-        file.seek(0)
-        book = fastexcel.read_excel(file.read())
+        _survey(path, file)
+        book = fastexcel.read_excel(_content(file))
         names = book.sheet_names
         if wanted is not None:
             if not (found := matching(wanted, names)):
@@ -54,10 +54,9 @@ def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) 
             scores = {name: value for name, value in scores.items() if name not in hidden}
         name = choose_part(path, "sheet", scores)
         head, header = heads[name]
-        cells = _cells(book, name).with_row_index("line", 1).slice(header + 1)
+        cells = _cells(book, name, uncalculated_cells(file, name))
+        cells = cells.with_row_index("line", 1).slice(header + 1)
     detected = {"format": "workbook", "sheet": name, "header row": str(header + 1)}
-    if uncalculated:
-        detected["formulas"] = "not calculated"
     return Table(path, head[header], iter([cells]), detected, above=head[:header])
 
 
@@ -76,6 +75,19 @@ def _plain_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
+def _content(file: BinaryIO) -> bytes:
+    """The file, with an OpenDocument's errors turned into their text: they would read as blank."""
+    if zipfile.is_zipfile(file) and "content.xml" in (archive := zipfile.ZipFile(file)).namelist():
+        sheets, errors = _ODS_ERROR.subn(b"", archive.read("content.xml"))
+        if errors:
+            with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
+                for name in archive.namelist():
+                    mended.writestr(name, sheets if name == "content.xml" else archive.read(name))
+            return copy.getvalue()
+    file.seek(0)
+    return file.read()
+
+
 def _head(path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]) -> list[list[str]]:
     try:
         sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
@@ -90,33 +102,40 @@ def _head(path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]) 
     return [list(map(tidy, row)) for row in sheet.to_polars().head(HEAD_ROWS).iter_rows()]
 
 
-def _cells(book: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
+def _cells(
+    book: fastexcel.ExcelReader, name: str, uncalculated: list[tuple[int, int]]
+) -> pl.DataFrame:
     """Every cell as text, and the numbers in full beside it."""
 
     def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
         return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
 
-    batch, errors = load("string").to_arrow_with_errors()
+    sheet = load("string")
+    batch, errors = sheet.to_arrow_with_errors()
     texts = pl.DataFrame(batch).get_columns()
     faulty: dict[int, dict[int, str]] = {}
     for error in errors.errors if errors else ():
         row, column = error.offset_position
         kind = match[1] if (match := re.search(r"Error\((\w+)\)", error.detail)) else "value"
         faulty.setdefault(column, {})[row] = _ERROR_NAMES.get(kind, f"#{kind.upper()}!")
+    first = sheet.selected_columns[0].absolute_index
+    for row, column in uncalculated:
+        if 0 <= row < sheet.height and 0 <= column - first < len(texts):
+            faulty.setdefault(column - first, {})[row] = UNCALCULATED
     for column, found in faulty.items():
         texts[column] = texts[column].scatter(list(found), list(found.values()))
     # Read as a float, the text "1.234" looks like a number; read as a boolean, only numbers show.
     loaded = zip(texts, load("float").to_polars(), load("boolean").to_polars(), strict=True)
     columns = {}
     for place, (text, number, flag) in enumerate(loaded):
-        is_number = flag.is_not_null() & ~text.is_in(["true", "false"])
+        is_number = flag.is_not_null() & ~text.is_in(["true", "false", UNCALCULATED])
         columns[cell(place)] = text
         columns[stored(place)] = pl.select(pl.when(is_number).then(number)).to_series()
     return pl.DataFrame(columns)
 
 
-def _survey(path: Path, file: BinaryIO) -> bool:
-    """Refuse a workbook that is too large. True if it has formulas saved without a value."""
+def _survey(path: Path, file: BinaryIO) -> None:
+    """Refuse a workbook that is too large."""
     zipped = file.read(2) == b"PK"
     size = file.seek(0, 2)
     parts = (archive := zipfile.ZipFile(file)).infolist() if zipped else []
@@ -128,30 +147,24 @@ def _survey(path: Path, file: BinaryIO) -> bool:
         )
     if zipped and not any(part.filename.startswith(("xl/", "content.xml")) for part in parts):
         raise InputError(f"{path} is a zip archive, not a workbook. Unpack it and name the file.")
-    uncalculated = False
     for part in parts:
         if "worksheets/" in part.filename and part.filename.endswith(".xml"):
             with archive.open(part) as sheet:
-                uncalculated |= _survey_sheet(path, sheet)
-    return uncalculated
+                _survey_sheet(path, sheet)
 
 
-def _survey_sheet(path: Path, sheet: IO[bytes]) -> bool:
+def _survey_sheet(path: Path, sheet: IO[bytes]) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
     last_row, last_column, tail = 0, b"A", b""
-    uncalculated = False
     while chunk := sheet.read(limits.MIB):
         if found := _FILLED_CELL.findall(tail + chunk):
             letters, rows = zip(*found, strict=True)
             last_row = max(last_row, *map(int, set(rows)))
             last_column = max({last_column, *letters}, key=lambda name: (len(name), name))
-        uncalculated |= b"</f>" in chunk and _UNCALCULATED.search(tail + chunk) is not None
         tail = chunk[-200:]
-        columns = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(last_column)))
-        if last_row * columns > limits.MAX_SHEET_CELLS:
+        if last_row * column_number(last_column) > limits.MAX_SHEET_CELLS:
             raise InputError(
                 f"{path} has a sheet that reaches column {last_column.decode()} and row "
                 f"{last_row:,}; the limit is {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
                 "cells, or save the table as CSV."
             )
-    return uncalculated
