@@ -22,12 +22,16 @@ _WHERE = ("file", "line", "contract", "period")
 
 @dataclass(frozen=True)
 class Rules:
-    """`period_chosen` says that the user named the pricing period, so later losses are expected."""
+    """`period_chosen` says that the user named the pricing period, so later losses are expected.
+
+    `earned` says that each line of the files was a policy, shared among the periods it covers.
+    """
 
     levelling: Levelling
     last_period: int
     period_chosen: bool
     blank_loss: Literal["zero", "unknown"] | None = None
+    earned: bool = False
 
     def is_outside(self, period: pl.Series) -> Mask:
         outside = ~self.levelling.in_window(period)
@@ -55,7 +59,7 @@ def assemble(
     tally: Tally = defaultdict(float)
     ids, rows, shares_cells = arrange(rows)
     _count_repeats(rows if shares_cells else rows.clear(), "repeated_rows", tally)
-    contracts = standing(ids, rows, rules.levelling, rules.last_period)
+    contracts = standing(ids, rows, rules.levelling, rules.last_period, rules.earned)
 
     rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _settle_blanks(rows, rules, tally)

@@ -11,7 +11,7 @@ NO_GROUP = "(none)"
 
 
 def standing(
-    ids: pl.Series, rows: pl.DataFrame, levelling: Levelling, last_period: int
+    ids: pl.Series, rows: pl.DataFrame, levelling: Levelling, last_period: int, earned: bool
 ) -> pl.DataFrame:
     """A row for each id. `regrouped` marks a contract that has changed its segment or level."""
     known = rows[[name for name in ("row", "exposure", "current_rate") if name in rows]]
@@ -20,6 +20,9 @@ def standing(
 
     on_level = levelling.on_level.get(last_period, 1.0)
     past, given = _exposure(last, len(ids)) * on_level, _exposure(coming, len(ids))
+    if earned:
+        covered = _rows_that_last(rows, levelling.pricing_period)
+        given = np.where(np.isin(np.arange(len(ids)), covered), given, np.fmax(past, given))
     in_force = (past > 0) | (given > 0)
     renewal = np.where(in_force, np.where(np.isnan(given), past, given), np.nan)
     columns = {"contract": ids, "in_force": in_force, "renewal_exposure": renewal}
@@ -28,6 +31,16 @@ def standing(
         columns["current_rate"] = np.where(np.isnan(rate), _rate(coming, len(ids)), rate)
     groups = _groups(rows, len(ids), levelling.pricing_period)
     return pl.DataFrame(columns | groups, nan_to_null=True)
+
+
+def _rows_that_last(rows: pl.DataFrame, period: int) -> pl.Series:
+    """The contracts with more in `period` than the tail of an older policy, which is no renewal."""
+    policy = ["file", "line"]
+    before, during, after = (
+        rows.select("row", *policy).filter(rows["period"] == period + step) for step in (-1, 0, 1)
+    )
+    starting, continuing = during.join(before, policy, "anti"), during.join(after, policy, "semi")
+    return pl.concat([starting["row"], continuing["row"]])
 
 
 def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:

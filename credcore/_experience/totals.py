@@ -85,6 +85,20 @@ def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iter
         yield Finding("warning", "last-period-light", message)
 
 
+def short_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+    """Part of a period is sound as experience, but not as the exposure to renew."""
+    each, last = totals["adjusted_exposure"] / totals["cells"], totals.row(-1, named=True)
+    if len(each) > 1 and last["cells"] >= 10 and (share := each[-1] / each[-2]) < 0.7:
+        period = label(last["period"])
+        message = (
+            f"The exposure per contract in {period} is {share:.0%} of the period before's. If "
+            f"{period} is not complete, the renewal exposures taken from it, and so the charged "
+            "amounts, are too low. Give rows for the period being priced, or price "
+            f"{period} itself with year = {period} (--year)."
+        )
+        yield Finding("warning", "last-period-short", message)
+
+
 def drift(
     totals: pl.DataFrame, seen: Mapping[str, pl.DataFrame], labels: Mapping[int, str]
 ) -> Iterator[Finding]:

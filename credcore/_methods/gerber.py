@@ -79,7 +79,8 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     z = (
         between * exposure / (between * exposure + fitted["within"]) if u > 0 else exposure * 0
     )  # 33
-    own = level + full_slope * (pl.col("loss") / exposure - fitted["mean_loss"])  # 25
+    # With u = 0 every z is 0, but an overriding z must still reach the contract's experience.
+    own = level + (full_slope or 1.0) * (pl.col("loss") / exposure - fitted["mean_loss"])  # 25
     mse = (1 - z) * u * full_slope + (1 - z) ** 2 * level_error
     priced = contracts.select(*blend(z, own, level), slope=full_slope * z, rmse=mse.sqrt())  # 29
     return priced.with_columns(pl.col("premium").clip(lower_bound=floor))

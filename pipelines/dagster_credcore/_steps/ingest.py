@@ -101,7 +101,8 @@ def _rules(work: Work, calendar: Calendar, census: Census) -> Rules:
         has_claims=settings.claims is not None,
     )
     last_period = census.last_before(period, calendar.label)
-    return Rules(levelling, last_period, settings.year is not None, settings.experience.blank_loss)
+    blank_loss, earned = settings.experience.blank_loss, settings.experience.start is not None
+    return Rules(levelling, last_period, settings.year is not None, blank_loss, earned)
 
 
 def _span(calendar: Calendar, period: int | str) -> range:

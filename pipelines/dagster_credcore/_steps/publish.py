@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore._experience.totals import light_last_period
+from credcore._experience.totals import light_last_period, short_last_period
 from credcore._findings import Finding
 from credcore._portfolio import adjusted_cells
 from credcore._pricing import explain_parameter
@@ -65,6 +65,7 @@ def _findings(work: Work, ingested: Ingested) -> Iterator[Finding]:
         yield from source.reading.findings
     yield from ingested.experience.findings
     yield from light_last_period(ingested.totals, ingested.calendar.label)
+    yield from short_last_period(ingested.totals, ingested.calendar.label)
     for stage in (model.plan, model.structure_parameters, model.comparisons, model.backtest):
         result: Any = stage(work)
         yield from result.findings if result else ()

@@ -67,3 +67,11 @@ def test_gerber_refuses_a_transformed_loss():
 def test_gerber_refuses_histories_of_two_periods():
     with pytest.raises(credcore.InputError, match="three periods"):
         credcore.fit(awkward(0).filter(pl.col("period") >= 5), "net", "gerber")
+
+
+def test_with_no_credibility_gerbers_own_premium_is_still_the_contracts_experience():
+    losses = [1, 9, 2, 9, 1, 8]
+    frame = pl.DataFrame({"contract": [*"aaabbb"], "period": [1, 2, 3] * 2, "loss": losses})
+    fit = credcore.fit(frame, "net", "gerber")
+    assert_allclose(column(fit, "premium"), [5, 5])
+    assert_allclose(column(fit, "own_premium"), [4, 6])
