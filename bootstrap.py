@@ -5,6 +5,7 @@ python3 bootstrap.py pytest -n 2
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -35,6 +36,8 @@ def main(command: list[str]) -> int:
     if not command:
         return 0
     os.environ["PATH"] = f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}"
+    if shutil.which(command[0]) is None:
+        sys.exit(f"There is no command '{command[0]}'. Try: python3 bootstrap.py credcore demo")
     if os.name != "nt":
         os.execvp(command[0], command)
     return subprocess.run(command, check=False).returncode

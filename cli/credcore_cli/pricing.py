@@ -52,7 +52,7 @@ def run(
 ) -> None:
     """Price a portfolio and publish the results. Flags win over the file."""
     from credcore_cli.flags import changes_from
-    from credcore_warehouse.settings import load_settings, settings_from
+    from credcore_warehouse.settings import load_settings
 
     flags = {
         "warehouse": warehouse and str(find_warehouse(warehouse)),
@@ -76,10 +76,29 @@ def run(
         )
     if source.suffix.lower() == ".toml":
         settings = load_settings(source, changes)
+        _summarised(settings, _materialized(settings))
     else:
-        changes["experience"] = changes.get("experience", {}) | {"path": str(source)}
-        settings = settings_from({"warehouse": str(find_warehouse(None))} | changes, Path())
-    _summarised(settings, _materialized(settings))
+        _run_file(source, changes)
+
+
+def _run_file(source: Path, changes: dict[str, Any]) -> None:
+    from credcore_cli.terminal import say
+    from credcore_warehouse.settings import settings_from
+
+    if Path(SETTINGS_FILE).exists():
+        say(f"Note: With a file named, {SETTINGS_FILE} gives only the warehouse, not the settings.")
+    changes["experience"] = changes.get("experience", {}) | {"path": str(source)}
+    settings = settings_from({"warehouse": str(find_warehouse(None))} | changes, Path())
+    try:
+        run_id = _materialized(settings)
+    except InputError as error:
+        if "setting" not in str(error):
+            raise
+        raise InputError(
+            f"{error}\nGive a setting with `--set NAME=VALUE`, or have the columns guessed with "
+            "`credcore init --from FILE`."
+        ) from None
+    _summarised(settings, run_id)
 
 
 def _materialized(settings: "RunSettings", prefix: str = "") -> int:

@@ -110,12 +110,31 @@ def override(
     if [rate is not None, z is not None, withdraw].count(True) != 1:
         raise InputError("Give exactly one of --rate, --z and --withdraw.")
     store, who = warehouse_at(warehouse), by or decisions.system_user()
-    run = _find(store, None, portfolio, year)
+    run, contract = _find(store, None, portfolio, year), contract.strip()
     if withdraw:
         decisions.withdraw(store, run.id, contract, reason=reason, who=who)
     else:
         decisions.override(store, run.id, contract, rate=rate, z=z, reason=reason, who=who)
     show(f"Recorded. It applies from the next run of {run['portfolio']} for {run['pricing_year']}.")
+    if not withdraw:
+        _compare_override(store, run, contract, rate, z)
+
+
+def _compare_override(
+    warehouse: Warehouse, run: "Run", contract: str, rate: float | None, z: float | None
+) -> None:
+    """Beside the figure that it replaces, an amount typed for a rate stands out."""
+    from credcore_cli.terminal import say, show
+    from credcore_warehouse.queries.review.contract import find_contract, unlikely_rate
+    from credcore_warehouse.storage.results import published
+
+    with published(warehouse) as results:
+        price = find_contract(results, run, contract).price
+    name, new, old = ("z", z, price["z"]) if rate is None else ("rate", rate, price["charged_rate"])
+    had = "none" if old is None else f"{old:,.7g}"
+    show(f"Contract {contract}: {name} {new:,.10g}, where run {run.id} has {had}.")
+    if caution := unlikely_rate(price, rate):
+        say(f"Warning: {caution}")
 
 
 def note(
@@ -135,6 +154,7 @@ def note(
 
     store = warehouse_at(warehouse)
     found = _find(store, run, portfolio, year)
+    contract = contract and contract.strip()
     decisions.note(store, found.id, contract, text=text, who=by or decisions.system_user())
     show(f"Noted on {f'contract {contract} in ' if contract else ''}run {found.id}.")
 
@@ -146,15 +166,19 @@ def approve(
     by: ByFlag = None,
 ) -> None:
     """Make a run the approved one for its year. No later run displaces it."""
+    from credcore._findings import counted
     from credcore_cli.terminal import say, show
     from credcore_warehouse import decisions
+    from credcore_warehouse.queries.runs import run_findings
     from credcore_warehouse.storage.results import published
 
     store, who = warehouse_at(warehouse), by or decisions.system_user()
     found = _find(store, run, None, None)
     with published(store) as results:
         cautions = decisions.approval_cautions(results, found)
+        warnings = sum(finding["severity"] != "note" for finding in run_findings(results, run))
     decisions.approve(store, run, comment=comment, who=who)
     for caution in cautions:
         say(f"Warning: {caution}")
     show(f"Run {run} is approved for {found['portfolio']}, {found['pricing_year']}, by {who}.")
+    show(f"It charges {found['charged_total']:,.2f}, and has {counted(warnings, 'warning')}.")

@@ -46,9 +46,8 @@ def orchestrate(
     ] = None,
     port: PortFlag = 3000,
 ) -> None:
-    """Start Dagster's UI and daemon on 127.0.0.1, with the schedule on."""
-    from dagster_credcore._orchestrate import orchestrate as start
-
+    """Reprice on a schedule, with Dagster's UI on 127.0.0.1."""
     from credcore_cli.terminal import say
+    from dagster_credcore._orchestrate import orchestrate as start
 
     start(settings or [Path(SETTINGS_FILE)], port, say)

@@ -22,6 +22,8 @@ _EXAMPLES: dict[str, Any] = {
     "experience.exposure": "exposure",
     "experience.segment": "segment",
     "experience.current_rate": "rate",
+    "experience.ratio": "ratio",
+    "experience.layout": "wide",
     "experience.blank_loss": "zero",
     "claims.path": "claims.csv",
     "claims.contract": "contract",
@@ -66,8 +68,13 @@ def write_starter(folder: Path, source: Path | None) -> list[str]:
     missing = [role for role in _REQUIRED if role not in guessed]
     if source and missing:
         told.append(f"Could not guess the column for: {', '.join(missing)}.")
+        if "period" in missing:
+            told.append('If the file has one column a period, set layout = "wide".')
+        elif missing == ["loss"]:
+            told.append("If the losses are in a file of claims, name it under [claims].")
     check = "Check the guessed columns" if source else "Name your file and its columns"
-    return [*told, f"{check} there, then price it with `credcore run {target}`."]
+    command = "credcore run" if folder == Path() else f"credcore run {target}"
+    return [*told, f"{check} there, then price it with `{command}`."]
 
 
 def _lines(given: Mapping[str, Any], headers: list[str]) -> Iterator[str]:
@@ -76,7 +83,8 @@ def _lines(given: Mapping[str, Any], headers: list[str]) -> Iterator[str]:
     shown = (entry for entry in entries() if entry.key in _EXAMPLES.keys() | given.keys())
     for table, members in groupby(shown, lambda entry: entry.table):
         if table == "claims":
-            yield "\n# For losses in a file of one claim a row, use this table, and remove `loss`."
+            yield "\n## For losses in a file of one claim a row, remove the # before [claims] and"
+            yield "## its four settings. Then delete `loss` and `claim_count` above."
             yield "# [claims]"
         elif table:
             yield f"\n[{table}]"

@@ -65,6 +65,8 @@ def _origin(price: Price, method: str, rate: Format) -> str:
     if price["h_bar"] is None:
         return f"None of its periods has any weight under this principle, so {collective} leads to"
     own = f"own experience of {rate(price['h_bar'])} over {counted(price['periods'], 'period')}"
+    if price["is_blend"] and price["z"] == 1:
+        return f"This contract's {own} counts in full, giving"
     if price["is_blend"]:
         weight = formats.share(price["z"])
         return f"This contract's {own} counts for {weight} and {collective} for the rest, giving"
@@ -74,12 +76,17 @@ def _origin(price: Price, method: str, rate: Format) -> str:
 def _charge(price: Price, rate: Format) -> str:
     if price["charged_rate"] is None:
         return "this run gives no rate to charge"
-    causes = [words for column, _, words in _LATER_STEPS if _moves(price, column)]
+    named = {column: words for column, _, words in _LATER_STEPS}
+    if (z := price["overriding_z"]) is not None:
+        named["override_effect"] += f" that counts its own experience for {formats.share(z)}"
+    causes = [words for column, words in named.items() if _moves(price, column)]
     verb = "is" if price["in_force"] else "on renewal would be"
     charge = f"that {verb} the charged rate"
     if causes:
         listed = " and ".join(filter(None, [", ".join(causes[:-1]), causes[-1]]))
         charge = f"with {listed}, the charged rate {verb} {rate(price['charged_rate'])}"
+    if not (price["in_force"] or price["overridden"]):
+        return f"{charge}, before any rebalancing or rate cap"
     if price["change"] is None:
         return charge
     size = formats.share(abs(price["change"]))

@@ -7,10 +7,10 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import dcc, html
 
-from credcore._methods import METHODS
 from credcore_dashboard import formats
 from credcore_dashboard.figures.base import Figure
 from credcore_dashboard.view import View
+from credcore_warehouse.queries.review.portfolio import loading_caveat
 
 # Anything that Dash can show: a component, text, None, or a list of them.
 Node = Any
@@ -84,9 +84,7 @@ def stat(label: str, value: Node, about: Node = None) -> Node:
 
 
 def loading_stat(view: View, loading: float | None) -> Node:
-    run, about = view.run, "over past losses"
-    if run["method"] in METHODS and METHODS[run["method"]].uses_time:
-        about += ", its trend included"
+    run, about = view.run, f"over past losses{loading_caveat(view.run)}"
     if run["asked_loading"]:
         about += f"; {formats.share(run['asked_loading'])} asked for"
     return stat("Safety loading", formats.change(loading), about)
@@ -100,7 +98,9 @@ def chart(figure: Figure, *, opens: str | None = None) -> Node:
     """With a name in `opens`, a click on a point opens the contract in its `customdata`."""
     named: dict[str, Any] = {"id": {"opens": opens}} if opens else {}
     height = {"height": figure["layout"]["height"]}
-    return dcc.Graph(figure=figure, config=_CHART_CONFIG, style=height, **named)
+    graph = dcc.Graph(figure=figure, config=_CHART_CONFIG, style=height, **named)
+    # The graph's script loads late: hold its place, so that the page does not jump.
+    return html.Div(graph, style=height, className="chart")
 
 
 def empty(message: Node) -> Node:

@@ -183,3 +183,33 @@ def test_a_repeat_that_differs_says_where(book, monkeypatch):
     outcome = book.attempt("repeat", 2)
     assert outcome.status == 1
     assert "contracts differ" in outcome.err
+
+
+def test_an_override_is_shown_beside_the_rate_it_replaces_and_a_slip_is_queried(book):
+    fair = book.credcore("override", "a", "--rate", 1.5, "--reason", "New depot")
+    assert "rate 1.5, where run 2 has 1.25." in fair.out
+    assert "Warning" not in fair.err
+    for slip, words in ((1500, "over 5 times"), (0.015, "under 1/5 of")):
+        assert words in book.credcore("override", "a", "--rate", slip, "--reason", "Slip").err
+
+
+def test_an_id_pasted_with_spaces_is_overridden_all_the_same(book):
+    book.credcore("override", " a ", "--rate", 2, "--reason", "Pasted")
+    book.credcore("run")
+    assert book.pairs(RATES)["a"] == 2
+
+
+def test_an_approval_says_what_it_charges(book):
+    assert "It charges 112.50, and has" in book.credcore("approve", 2).out
+
+
+def test_a_rerun_says_which_settings_differ_from_the_run_before(book):
+    assert "Settings changed" not in book.credcore("run").out
+    book.credcore("run", "--set", "max_increase=0.5")
+    assert "rating.max_increase: 0.25 (run 4: 0.5)" in book.credcore("run").out
+
+
+def test_a_named_file_says_that_the_settings_beside_it_are_not_used(book):
+    outcome = book.credcore("run", "book.csv")
+    assert "credcore.toml gives only the warehouse" in outcome.err
+    assert "rating.variable_expense: 0.0 (run 2: 0.5)" in outcome.out

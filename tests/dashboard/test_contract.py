@@ -6,8 +6,10 @@ import pytest
 from credcore._methods import METHODS
 from credcore_dashboard.explaining import sentence, steps
 from credcore_dashboard.view import viewing
+from credcore_warehouse import decisions
 from credcore_warehouse.queries.review.contract import find_contract
 from dashboard.books import LAPSED, NEWCOMER, page_words, run, sql, warehouse_in
+from support import SMALL_PANEL
 
 CASES = [*METHODS, "no rates", "custom"]
 CONTRACTS = ("C-07", "C-20", "C-56", NEWCOMER, LAPSED)
@@ -82,6 +84,7 @@ def test_new_and_lapsed_contracts_are_not_said_to_have_what_they_lack(book):
     assert "has no experience of its own yet" in new
     assert "Own experience | – " in new
     assert "on renewal would be" in lapsed
+    assert "before any rebalancing or rate cap" in lapsed
     assert "Charged amount | – " in lapsed
 
 
@@ -103,3 +106,15 @@ def test_the_largest_claims_are_those_of_the_file(book, contracts):
     shown = contracts["bootstrap"][0].claims
     assert shown["amount"].to_list() == sorted(filed["amount"], reverse=True)[:10]
     assert shown["claims"][0] == filed.height
+
+
+def test_an_overriding_z_is_in_the_sentence_and_an_unlikely_rate_is_queried(tmp_path):
+    source, warehouse = {"path": str(SMALL_PANEL)}, warehouse_in(tmp_path)
+    first = run(tmp_path, experience=source)
+    decisions.override(warehouse, first, "A", z=0.25, reason="Sold", who="reviewer")
+    decisions.override(warehouse, first, "B", rate=400, reason="A slip", who="reviewer")
+    assert "Check the overriding rate" in page_words(warehouse, "/contract", contract="B")
+    run(tmp_path, experience=source)
+    shown = page_words(warehouse, "/contract", contract="A")
+    assert "override that counts its own experience for 25.0%" in shown
+    assert "Check the overriding rate" not in shown

@@ -161,3 +161,10 @@ def test_a_link_to_nothing_names_what_is_missing(book, query, message):
 )
 def test_numbers_are_formatted_for_their_size(shown, wanted):
     assert shown == wanted
+
+
+def test_the_overview_shows_a_warning_of_every_kind(book, monkeypatch):
+    found = [{"severity": "warning", "kind": f"k{n}", "message": f"Fault {n}."} for n in range(9)]
+    monkeypatch.setattr("credcore_dashboard.pages.overview.run_findings", lambda *_: found)
+    shown = page_words(book.warehouse, "/", run=book.runs["bootstrap"])
+    assert all(finding["message"] in shown for finding in found)

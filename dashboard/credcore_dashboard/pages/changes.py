@@ -77,12 +77,13 @@ def _base(view: View) -> Run | None:
 
 def _headlines(changes: Changes) -> Node:
     totals, measure = changes.totals, moves.measure_name(changes)
+    span = f"{formats.total(totals['before_amount'])} to {formats.total(totals['after_amount'])}"
     return stats(
         stat(f"Change in {measure}s", formats.change(totals["change"]), "on the same exposure"),
         stat(
             "Change in amount",
             formats.total(totals["change_amount"], "+"),
-            f"{formats.total(totals['before_amount'])} to {formats.total(totals['after_amount'])}",
+            span if totals["renewed"] else "no contract is in both",
         ),
         stat("In both runs", formats.count(totals["renewed"]), "contracts in force"),
         stat(

@@ -26,7 +26,7 @@ from credcore_dashboard.parts import (
 )
 from credcore_dashboard.view import View
 from credcore_warehouse.decisions import standing
-from credcore_warehouse.queries.review.contract import Contract, find_contract
+from credcore_warehouse.queries.review.contract import Contract, find_contract, unlikely_rate
 
 
 def layout(view: View) -> list[Node]:
@@ -35,6 +35,7 @@ def layout(view: View) -> list[Node]:
     contract = find_contract(view.results, view.run, name)
     price = contract.price
     override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
+    caution = unlikely_rate(price, override["rate"]) if override else None
     steps = figures.price_steps(explaining.steps(price), price["collective"], view.rate)
     sentence = explaining.sentence(price, view.run["method"], view.rate)
     cards = (make(view, contract) for make in (_methods, _years, _claims, _details))
@@ -42,6 +43,7 @@ def layout(view: View) -> list[Node]:
     return [
         _heading(view, price),
         _override_state(view, override) if override else None,
+        alert("Check the overriding rate", caution) if caution else None,
         _headlines(view, price),
         card(
             "From own experience to the price",
@@ -97,6 +99,8 @@ def _override_state(view: View, override: Row) -> Node:
 def _headlines(view: View, price: Row) -> Node:
     rate = view.rate
     prior = "no prior rate"
+    if price["prior_rate"] is not None:
+        prior = f"prior rate {rate(price['prior_rate'])}"
     if price["change"] is not None:
         prior = f"{formats.change(price['change'])} on {rate(price['prior_rate'])}"
     error = (
@@ -134,10 +138,13 @@ def _history(view: View, contract: Contract) -> Node:
     if not cells["adjusted_loss"].equals(cells["loss"]):
         columns.append(Column("Adjusted loss", "adjusted_loss", formats.amount))
     columns += [Column("Per unit", "x", view.rate), Column("Weight", "weight", formats.share)]
+    about = "Each period's loss, after any development and trend."
+    if view.run.settings["adjustments"].get("claim_cap") is not None:
+        about += " Claims are capped, and then loaded for the segment's losses above the cap."
     return side_by_side(
         card(
             "History",
-            "Each period's loss, after any development, trend and claim cap.",
+            about,
             chart(figures.history(cells, contract.price, label, view.rate)),
         ),
         card(

@@ -181,6 +181,8 @@ def _backtest(view: View) -> Node:
     rising = (
         "If the premiums rank the contracts well, the losses rise with them from left to right."
     )
+    if 0 < deciles.height < 10:
+        rising += " Equal premiums and large contracts are not split, so some tenths are empty."
     return side_by_side(
         card("Backtest", about, table(rows, columns), details),
         card(f"Lift of {run['method']}", rising, lift),

@@ -29,8 +29,6 @@ from credcore_warehouse.decisions import standing
 from credcore_warehouse.queries.review.portfolio import distribution, sample, totals
 from credcore_warehouse.queries.runs import run_findings
 
-_MOST_FINDINGS = 5
-
 
 def layout(view: View) -> list[Node]:
     run, whole = view.run, totals(view.results, view.scope)
@@ -108,7 +106,7 @@ def _findings(view: View) -> Node:
     for finding in found:
         if finding["severity"] != "note":
             kinds.setdefault(finding["kind"], finding)
-    shown = list(kinds.values())[:_MOST_FINDINGS]
+    shown = list(kinds.values())
     more = len(found) - len(shown)
     link = dcc.Link(f"{more} more on the Data page.", href=view.link("/data")) if more else None
     if not shown:

@@ -110,6 +110,17 @@ def reviewed(tmp_path_factory):
     return book
 
 
+@pytest.fixture
+def once_free(tmp_path):
+    """Run 3 renews three contracts, of which one was charged 0, and another is now overridden."""
+    rows = [(f"C{x}", year, x, 1, "all") for x in (0, 1, 2) for year in (2023, 2024, 2025)]
+    book = Book(tmp_path, rows)
+    book.run(year=2025)
+    decisions.override(book.warehouse, book.run(), "C1", rate=3, reason="Agreed", who="reviewer")
+    book.run()
+    return book
+
+
 @pytest.fixture(scope="session")
 def bare(tmp_path_factory):
     """Quarterly and tiny. Run 1 has no settings; run 2, no rates; run 3, 120 segments."""

@@ -96,3 +96,11 @@ def test_a_chart_of_zeros_can_be_drawn():
 )
 def test_numbers_are_shown_plainly(style, number, text):
     assert style.text(number) == text
+
+
+def test_the_bands_say_whom_they_leave_out_and_a_surplus_is_no_shortfall(once_free):
+    report = once_free.report(3)
+    assert "leaves out 1 contract with a prior rate of 0" in report.text
+    main = {row[0]: row[1] for row in report.tables["Main figures"] if row}
+    assert float(main["Surplus"]) == 2
+    assert "Shortfall" not in main

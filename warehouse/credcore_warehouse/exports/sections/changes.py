@@ -1,5 +1,6 @@
 """What changed since last year: the rates, the totals and the settings."""
 
+from credcore._findings import counted
 from credcore_warehouse.exports import queries
 from credcore_warehouse.exports.content import (
     Chart,
@@ -63,6 +64,9 @@ def _bands(subject: Subject) -> Table:
         f"Renewed contracts, at their renewal exposure. The prior rate is the current rate{prior}. "
         "A change on an edge is in the band nearer to 0."
     )
+    renewed = run_rows(results, "rate_change_segments", run.id)["renewed"].sum()
+    if unbanded := int(renewed) - sum(counts):
+        note += f" This leaves out {counted(unbanded, 'contract')} with a prior rate of 0."
     return Table(title, columns, rows, note, charts=[chart])
 
 
@@ -74,7 +78,10 @@ def _segments(subject: Subject) -> Table:
         rows.append(last | {"change": change(last["charged_amount"], last["prior_amount"])})
     columns = [Column("segment", "Segment"), Column("renewed", "Renewed", COUNT)]
     columns += [Column("joiners", "New", COUNT), Column("leavers", "Lapsed", COUNT)]
-    note = "The amounts are of renewed contracts. New means with no prior rate."
+    note = (
+        "The amounts are of renewed contracts. New means with no prior rate, and lapsed means "
+        "in force last year but not now."
+    )
     return Table("Rate changes by segment", columns + _amount_columns(subject), rows, note)
 
 

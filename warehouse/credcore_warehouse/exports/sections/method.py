@@ -7,8 +7,8 @@ import polars as pl
 from credcore._methods import METHODS
 from credcore_warehouse.exports import queries
 from credcore_warehouse.exports.content import Chart, Column, Section, Subject, Table, facts
-from credcore_warehouse.exports.sections.summary import principle_asked
 from credcore_warehouse.exports.styles import CHANGE, COUNT, FACTOR, FIGURE, SHARE
+from credcore_warehouse.queries.review.portfolio import principle_asked
 from credcore_warehouse.queries.runs import Run, run_rows
 from credcore_warehouse.reference import entries, toml_value
 

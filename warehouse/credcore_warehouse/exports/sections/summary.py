@@ -15,7 +15,8 @@ from credcore_warehouse.exports.content import (
     total,
 )
 from credcore_warehouse.exports.styles import CHANGE, COUNT, FACTOR, SHARE, Style
-from credcore_warehouse.queries.runs import Run, run_findings, run_rows
+from credcore_warehouse.queries.review.portfolio import loading_caveat, principle_asked
+from credcore_warehouse.queries.runs import run_findings, run_rows
 from credcore_warehouse.queries.summary import z_range
 
 
@@ -34,10 +35,12 @@ def _main_figures(subject: Subject) -> list[Fact]:
     least, greatest, mean = z_range(results, run.id)
     asked = f" {SHARE.text(run['asked_loading'])} was asked for." if run["asked_loading"] else ""
     lapsed = run["contracts"] - run["contracts_in_force"]
+    gap = run["shortfall"] or 0
     has_rates = run["charged_total"] is not None
     return [
         ("Charged total", run["charged_total"], scale.amount, "Charged rates × renewal exposure."),
-        ("Shortfall", run["shortfall"] or None, scale.amount, "The indicated total less that."),
+        ("Shortfall", gap if gap > 0 else None, scale.amount, "Below the indicated total."),
+        ("Surplus", -gap if gap < 0 else None, scale.amount, "Above the indicated total."),
         (
             "Rate change on renewals",
             renewal_change if has_rates else None,
@@ -54,18 +57,13 @@ def _main_figures(subject: Subject) -> list[Fact]:
             "Achieved loading",
             run["achieved_loading"],
             CHANGE,
-            f"Premiums over adjusted past losses.{asked}",
+            f"Premiums over adjusted past losses{loading_caveat(run)}.{asked}",
         ),
         ("Mean credibility z", mean, FACTOR, f"From {least:.3f} to {greatest:.3f}."),
         ("Method", run["method"], None, f"Under the principle {principle_asked(run)}."),
         ("Findings", len(severities), COUNT, ", ".join(by_kind) + "." * bool(by_kind)),
         ("Overrides", len(run_rows(results, "applied_overrides", run.id)), COUNT, ""),
     ]
-
-
-def principle_asked(run: Run) -> str:
-    asked = run.settings["model"]["principle"]
-    return asked if isinstance(asked, str) else ", ".join(f"{k} = {v}" for k, v in asked.items())
 
 
 def _steps(subject: Subject) -> Table:

@@ -136,7 +136,17 @@ def _changes(results: Results, measure: Measure) -> Changes:
 
 def differences(results: Results, run: Run, base: Run) -> list[tuple[str, Any, Any]]:
     """Each setting, input file or override that differs: its name, before and after."""
-    before, after = _record(results, base), _record(results, run)
+    return _differing(_record(results, base), _record(results, run))
+
+
+def changed_settings(run: Run, base: Run) -> list[tuple[str, Any, Any]]:
+    """As `differences`, for the settings that bear on the prices."""
+    before, after = (dict(_flattened(one.settings)) for one in (base, run))
+    aside = ("year", "warehouse", "schedule", "compute")
+    return [row for row in _differing(before, after) if row[0].partition(".")[0] not in aside]
+
+
+def _differing(before: dict[str, Any], after: dict[str, Any]) -> list[tuple[str, Any, Any]]:
     return [
         (name, before.get(name), after.get(name))
         for name in after | before

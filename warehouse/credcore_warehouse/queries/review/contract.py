@@ -1,5 +1,6 @@
 """Everything that is stored about one contract."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 LARGEST_CLAIMS = 10
+_FAR = 5
 _OWN = "run_id = $run AND contract_number = $number"
 
 
@@ -37,7 +39,11 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
             *, charged_rate * renewal_exposure AS charged_amount,
             CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change,
             abs(z * h_bar + (1 - z) * collective - premium / coalesce(balance_factor, 1))
-                <= 1e-9 * abs(premium) AS is_blend
+                <= 1e-9 * abs(premium) AS is_blend,
+            (
+                SELECT z FROM applied_overrides_history
+                WHERE run_id = $run AND contract = $contract
+            ) AS overriding_z
         FROM store.premiums WHERE run_id = $run AND contract = $contract
         """,
         named,
@@ -61,6 +67,19 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
         _methods(results, own),
         results.frame(details, own),
         _years(results, run, contract),
+    )
+
+
+def unlikely_rate(price: Mapping[str, Any], rate: float | None) -> str | None:
+    """A caution for an overriding rate that is far from all the contract's other figures."""
+    known = [price[name] for name in ("indicated_rate", "prior_rate", "premium", "collective")]
+    known = [figure for figure in known if figure is not None and figure > 0]
+    if rate is None or not known or min(known) / _FAR <= rate <= max(known) * _FAR:
+        return None
+    side = f"over {_FAR} times" if rate > max(known) else f"under 1/{_FAR} of"
+    return (
+        f"That is {side} both the contract's premium and the collective. A rate is per unit of "
+        "exposure. If it is a slip, override it again."
     )
 
 

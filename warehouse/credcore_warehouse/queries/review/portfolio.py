@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from credcore._methods import METHODS
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -51,6 +52,17 @@ def totals(results: Results, scope: Scope) -> dict[str, Any]:
         scope.parameters,
     )
     return row | {"loading": _achieved_loading(results, scope)}
+
+
+def principle_asked(run: Run) -> str:
+    asked = run.settings["model"]["principle"]
+    return asked if isinstance(asked, str) else ", ".join(f"{k} = {v}" for k, v in asked.items())
+
+
+def loading_caveat(run: Run) -> str:
+    """To follow "over past losses": a projected premium exceeds them with no loading at all."""
+    projects = run["method"] in METHODS and METHODS[run["method"]].uses_time
+    return ", its trend included" if projects else ""
 
 
 def _achieved_loading(results: Results, scope: Scope) -> Any:
