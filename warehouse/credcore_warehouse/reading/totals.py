@@ -73,14 +73,15 @@ class Ledger:
             rows = rows.with_columns(stretch=suspects.cum_sum()).filter(~suspects)
             keys.append(pl.col("stretch"))
         sums = [pl.col(measure).sum() for measure in self._measures]
-        top = [pl.col(measure).arg_max() for measure in self._measures[-1:]]
-        lines = [pl.col("line").get(place).alias("top") for place in top]
-        groups = rows.group_by(keys).agg(pl.col("line").min(), *sums, *lines, rows=pl.len())
+        groups = rows.group_by(keys).agg(pl.col("line").min(), *sums, rows=pl.len())
         self._entries.append(groups)
-        if lines:
-            largest = rows.select(keys[0], "line", "contract", *self._measures)
-            largest = largest.filter(pl.col("line").is_in(groups["top"].implode()))
-            self._largest.append(largest.drop_nulls(["period", "contract"]))
+        if self._measures:
+            size = pl.col(self._measures[-1])
+            # A total is half of its period's sum, and in most files no row comes near that.
+            least = groups.select(size.filter(size > 0).min() * 0.4).item()
+            large = rows.select(keys[0], "line", "contract", *self._measures)
+            large = large.filter(size >= (least or math.inf)).drop_nulls(["period", "contract"])
+            self._largest.append(large.filter(size == size.max().over("period")))
 
     def unnamed_total(self) -> tuple[int, str] | None:
         """The first line and id of a contract that is the sum of the others in each period."""
@@ -93,8 +94,10 @@ class Ledger:
         sums = entries.group_by("period").agg(pl.col("rows", *self._measures).sum())
         largest = pl.concat(self._largest).sort(size, "line").unique("period", keep="last")
         # A period with one other row, or none, has no largest to speak of.
+        sums = sums.drop_nulls("period").filter(pl.col("rows") > 2, pl.col(size) > 0)
         both = largest.join(sums, on="period", suffix=" sum")
-        both = both.filter(pl.col("rows") > 2, pl.col(size) > 0)
+        if both.height < sums.height:
+            return None
         halves = [
             (2 * both[name]).is_close(both[f"{name} sum"], rel_tol=_EXACT)
             for name in self._measures
