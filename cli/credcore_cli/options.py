@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from credcore import InputError
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, find_warehouse
 from credcore_warehouse.storage.layout import Warehouse
 
@@ -38,6 +39,8 @@ def warehouse_at(folder: Path | None) -> Warehouse:
     """For the commands that read or review. Beside a demo and nothing else, they use the demo."""
     from credcore_cli.terminal import say
 
+    if folder is not None and folder.is_file():
+        raise InputError(f"--warehouse takes the folder of results, and {folder} is a file.")
     found, demo = find_warehouse(folder), DEMO_FOLDER / DEFAULT_WAREHOUSE
     if folder is None and not found.exists() and not Path(SETTINGS_FILE).exists() and demo.is_dir():
         say(f"Using the demo's results, in {demo}.")

@@ -118,7 +118,9 @@ def _number(text: str | None) -> float:
         ) from None
 
 
-def _record(place: Place, done: str, decide: Callable[[int], int]) -> Node:
+def _record(
+    place: Place, done: str, decide: Callable[[int], int], *, show_top: bool = False
+) -> Node:
     """Gives what went wrong, leaving the form as typed. Otherwise the page is shown afresh."""
     try:
         decision = decide(int(place["query"]["run"]))
@@ -126,7 +128,7 @@ def _record(place: Place, done: str, decide: Callable[[int], int]) -> Node:
         return alert(None, explain(error))
     announce(done)
     set_props("url", {"href": address(place["path"], place["query"])})
-    set_props("decided", {"data": decision})
+    set_props("decided", {"data": {"id": decision, "showTop": show_top}})
     return no_update
 
 
@@ -170,7 +172,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
                 warehouse, run, contract, rate=rate, z=z, reason=reason, who=who
             )
 
-        return _record(place, "Saved. The next run of this year applies it.", decide)
+        return _record(place, "Saved. The next run of this year applies it.", decide, show_top=True)
 
     @app.callback(
         Output("approve-dialog", "opened"),

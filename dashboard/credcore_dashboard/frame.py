@@ -63,7 +63,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         Input("url", "search"),
         Input("decided", "data"),
     )
-    def show_page(path: str | None, search: str | None, _decided: int | None) -> Node:
+    def show_page(path: str | None, search: str | None, _decided: object) -> Node:
         path = (path or "").rstrip("/") or "/"
         try:
             with viewing(warehouse, parse_query(search)) as view:
@@ -97,6 +97,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
             State("place", "data", allow_optional=True),
             prevent_initial_call=True,
         )
+    in_browser(ClientsideFunction("credcore", "showDecision"), Input("decided", "data"))
     in_browser(
         ClientsideFunction("credcore", "entitle"),
         Input("page", "children"),

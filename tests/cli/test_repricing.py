@@ -213,3 +213,8 @@ def test_a_named_file_says_that_the_settings_beside_it_are_not_used(book):
     outcome = book.credcore("run", "book.csv")
     assert "credcore.toml gives only the warehouse" in outcome.err
     assert "rating.variable_expense: 0.0 (run 2: 0.5)" in outcome.out
+
+
+def test_the_results_file_is_not_taken_for_an_empty_warehouse(two_years):
+    told = two_years.refused("runs", "--warehouse", "credcore-warehouse/results.duckdb")
+    assert "takes the folder" in told

@@ -72,7 +72,7 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
     expect(page.locator("#override-error")).to_have_text("An override needs a reason.")
     page.get_by_label("Reason").fill("Agreed with the broker")
     page.get_by_role("button", name="Save override").click()
-    expect(page.get_by_text("Override pending: rate 777.50")).to_be_visible()
+    expect(page.get_by_text("Override pending: rate 777.50")).to_be_in_viewport()
     expect(stat(page, "Charged rate")).to_have_text(f"{charged:,.2f}")
     expect(page.get_by_label("Reason")).to_have_value("")
 

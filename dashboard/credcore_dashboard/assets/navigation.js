@@ -42,6 +42,11 @@
       return `/contract?${new URLSearchParams(query)}`;
     },
 
+    // An override's form is at the foot of the page, and what became of it at the head.
+    showDecision(decision) {
+      if (decision?.showTop) window.scrollTo(0, 0);
+    },
+
     entitle(_page, place) {
       document.title = place?.title ?? "credcore";
     },
