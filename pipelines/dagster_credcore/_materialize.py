@@ -1,6 +1,10 @@
 """Materializing a portfolio's assets in this process, with no server and no telemetry."""
 
+import signal
+import threading
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import dagster as dg
 
@@ -19,6 +23,7 @@ def materialize_run(settings: RunSettings, watcher: Watcher) -> int:
     )
     run_key = str(uuid.uuid4())
     with (
+        _signals_restored(),
         working(settings, watcher.notify, run_key) as work,
         dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance,
     ):
@@ -40,3 +45,16 @@ def materialize_run(settings: RunSettings, watcher: Watcher) -> int:
         if event.asset_key == published:
             return int(str(event.materialization.metadata["run_id"].value))
     raise AssertionError("a successful run materializes its last asset")
+
+
+@contextmanager
+def _signals_restored() -> Iterator[None]:
+    """Dagster leaves handlers of its own behind, which can make a later server ignore SIGTERM."""
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in before.items():
+                if handler is not None and signal.getsignal(number) != handler:
+                    signal.signal(number, handler)

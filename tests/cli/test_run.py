@@ -1,6 +1,7 @@
 import hashlib
 import json
 import shutil
+import signal
 
 import polars as pl
 import pytest
@@ -170,3 +171,12 @@ def test_a_file_with_other_column_names_is_pointed_to_init(user):
     user.write("credcore.toml", written)
     user.credcore("run")
     assert user.pairs("SELECT contract, h_bar FROM premiums") == {"1": 5.5, "2": 8}
+
+
+def test_a_run_leaves_the_process_as_easy_to_terminate_as_it_was(user):
+    before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    try:
+        user.credcore("run", SMALL_PANEL, "--no-backtest")
+        assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    finally:
+        signal.signal(signal.SIGTERM, before)
