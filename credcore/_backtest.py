@@ -118,7 +118,7 @@ def _findings(
         message = (
             f"One cell, contract {worst['largest_contract']} in {label(worst['period'])}, makes "
             f"{chosen['largest_share']:.0%} of the backtest score, so the ranking of the methods "
-            "rests on it. Set a claim_cap, or lower the loading, before relying on the ranking."
+            "rests on it. Set or lower the claim_cap, or lower any loading, before relying on it."
         )
         yield Finding("warning", "backtest-dominated", message)
 

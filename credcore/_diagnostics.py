@@ -45,8 +45,8 @@ def _weight_findings(
         message = (
             f"A few cells carry the weight: the {pooled.cells:,} cells count as "
             f"{pooled.effective_cells:,.1f}, and the heaviest has {pooled.largest_share:.0%}. "
-            "With a tail this heavy the loaded premium is unstable. Set a claim_cap, or lower "
-            "the loading."
+            "With a tail this heavy the loaded premium is unstable. Set or lower the claim_cap, "
+            "or lower the loading."
         )
         yield Finding("warning", "concentrated-weights", message)
 

@@ -162,7 +162,7 @@ def _findings(
     ):
         message = (
             f"The rate caps do not apply to {counted(rows, 'renewing contract')} with no current "
-            "rate. Give the missing rates, or review those contracts' changes by hand."
+            "rate above 0. Give the missing rates, or review those contracts' changes by hand."
         )
         yield Finding("note", "current-rates-missing", message, rows)
     held = rates.filter(pl.col("cap_effect") != 0).select("cap_effect", "renewal_exposure")

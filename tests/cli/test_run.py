@@ -100,6 +100,7 @@ def priced(new_user):
     project.credcore("run", SMALL_PANEL)
     project.write("typo.toml", '[experience]\npath = "x.csv"\n[rating]\nmax_increse = 0.1')
     project.write("broken.toml", "[experience")
+    project.write("twice.toml", '[experience]\npath = "a.csv"\n# [claims]\npath = "b.csv"')
     project.write("one.csv", "contract,period,loss\na,1,2\na,2,3\n")
     return project
 
@@ -110,6 +111,7 @@ def priced(new_user):
         (["missing.csv"], "missing.csv"),
         (["typo.toml"], "max_increase"),
         (["broken.toml"], "not valid TOML"),
+        (["twice.toml"], "[claims]"),
         (["one.csv"], "contract"),
         ([], "credcore init"),
         ([FIXTURES / "inputs/text-for-loss.csv"], "pending"),

@@ -37,6 +37,7 @@ def override(
 ) -> int:
     """Set a contract's rate or z from the next run of that run's year. Gives the decision's id."""
     check_override(rate, z)
+    contract = _checked(contract)
     with published(warehouse) as results:
         run = find_run(results, run_id)
         if _contract(results, run, contract)["own_premium"] is None and z:
@@ -50,6 +51,7 @@ def override(
 
 def withdraw(warehouse: Warehouse, run_id: int, contract: str, *, reason: str, who: str) -> int:
     """End a contract's override, from the next run of that run's year."""
+    contract = _checked(contract)
     with published(warehouse) as results:
         run = find_run(results, run_id)
         if not any(
@@ -62,6 +64,7 @@ def withdraw(warehouse: Warehouse, run_id: int, contract: str, *, reason: str, w
 
 def note(warehouse: Warehouse, run_id: int, contract: str | None, *, text: str, who: str) -> int:
     """Add a note to a contract, or with no contract to the run."""
+    contract = None if contract is None else _checked(contract)
     with published(warehouse) as results:
         run = find_run(results, run_id)
         if contract is not None:
@@ -118,7 +121,7 @@ def standing(results: Results, run: Run) -> list[dict[str, Any]]:
 
 def _contract(results: Results, run: Run, contract: str) -> dict[str, Any]:
     query = "SELECT own_premium FROM store.premiums WHERE run_id = ? AND contract = ?"
-    if (row := results.row(query, [run.id, _checked(contract)])) is None:
+    if (row := results.row(query, [run.id, contract])) is None:
         raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
     return row
 

@@ -9,6 +9,7 @@ from credcore._errors import InputError
 
 SETTINGS_FILE = "credcore.toml"
 DEFAULT_WAREHOUSE = "credcore-warehouse"
+_TWICE = ". That key is set twice in one table: is there still a # before a heading like [claims]?"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -17,7 +18,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+        hint = _TWICE if "Cannot overwrite" in str(error) else ""
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}{hint}") from None
 
 
 def absolute_path(path: str, folder: Path) -> str:

@@ -139,7 +139,7 @@ def load_settings(path: Path, changes: Mapping[str, Any] | None = None) -> RunSe
     try:
         return settings_from(values, path.parent)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}{', with the flags given' if changes else ''}: {error}") from None
 
 
 def _portfolio_name(path: object) -> str:
