@@ -23,7 +23,7 @@ def _cells(row: Row) -> tuple[str, ...]:
     if row.peer_cost is None:
         return row.work, row.peer or "", _cost(row.cost), "not installed" if row.peer else "", ""
     ratio = row.peer_cost.seconds / row.cost.seconds
-    verdict = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.1f}× the time"
+    verdict = f"{ratio:.1f}× faster" if ratio >= 1.05 else f"{1 / ratio:.1f}× the time"
     return row.work, row.peer or "", _cost(row.cost), _cost(row.peer_cost), verdict
 
 

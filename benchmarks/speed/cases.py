@@ -139,10 +139,13 @@ def dashboard(bench: Bench) -> Iterator[Row]:
 
 def dask(bench: Bench) -> Iterator[Row]:
     try:
+        from dask import config
         from distributed import LocalCluster
     except ImportError:
         print("Dask is not installed: skipped it.", file=sys.stderr)
         return
+    # Dask's default hands each freed array back to the system, and would apply to our runs too.
+    config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with LocalCluster(  # type: ignore[no-untyped-call]
         host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
     ) as cluster:
