@@ -53,6 +53,11 @@ def interrupt_a_query():
 
 
 @later
+def interrupt_soon():
+    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+
+@later
 def pause():
     """Until `resume`."""
     say("paused")

@@ -88,3 +88,8 @@ def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse, fault):
     credcore(warehouse, *RUN, faults=[fault], status=130)
     assert whole_runs(warehouse) == [1]
     assert_tidy(warehouse)
+
+
+def test_ctrl_c_ends_an_endless_query(warehouse):
+    endless = "SELECT max(hash(range)) FROM range(1e15::BIGINT)"
+    credcore(warehouse, "sql", endless, faults=[mishaps.interrupt_soon()], status=130)

@@ -7,6 +7,7 @@ from typing import Any
 import duckdb
 
 from credcore._errors import InputError
+from credcore_warehouse.storage.interrupting import interruptible
 from credcore_warehouse.storage.results import Results
 
 
@@ -35,8 +36,10 @@ def user_query(
     try:
         if not query.strip(" \n;"):
             raise InputError("The query is empty. Try: SELECT * FROM premiums LIMIT 10")
-        cursor = results.connection.execute(query)
-        batches = iter(lambda: cursor.fetchmany(10_000), [])
-        yield [c[0] for c in cursor.description or ()], (row for rows in batches for row in rows)
+        with interruptible(results.connection):
+            cursor = results.connection.execute(query)
+            batches = iter(lambda: cursor.fetchmany(10_000), [])
+            names = [column[0] for column in cursor.description or ()]
+            yield names, (row for rows in batches for row in rows)
     except duckdb.Error as error:
         raise InputError(str(error)) from None

@@ -9,6 +9,7 @@ from filelock import FileLock, Timeout
 from credcore_warehouse.schema import FORMAT, refuse_newer
 from credcore_warehouse.schema.migrating import format_of, migrate
 from credcore_warehouse.storage.connections import connect
+from credcore_warehouse.storage.interrupting import interruptible
 from credcore_warehouse.storage.layout import RunError, Warehouse, stamp, sync_folder
 from credcore_warehouse.storage.publishing import is_current, publish
 
@@ -53,7 +54,8 @@ def _transaction(
         connection.begin()
         if 0 < migrate(connection) < FORMAT:
             warehouse.notify(f"Upgrading the warehouse to format {FORMAT}.")
-        yield connection
+        with interruptible(connection):
+            yield connection
         warehouse.unpublished.touch()
         sync_folder(warehouse.internal)
         connection.commit()
