@@ -57,13 +57,9 @@ class Weighed:
     @cached_property
     def weighted_cells(self) -> pl.Series:
         """How many of each contract's cells have b > 0."""
-        if self.is_all_weighted:
+        if self.log_b.to_numpy().min() > -np.inf:
             return pl.Series(self.cells.runs.lengths.astype(np.int32))
         return self.cells.sum((self.log_b > -np.inf).cast(pl.Int32)).cast(pl.Int32)
-
-    @cached_property
-    def is_all_weighted(self) -> bool:
-        return bool(self.log_b.to_numpy().min() > -np.inf)
 
     @cached_property
     def _total_b(self) -> pl.Series:

@@ -16,11 +16,9 @@ _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 def period_totals(portfolio: Portfolio) -> pl.DataFrame:
     """The checksums, for `drift`, weight each cell by a number drawn from its contract's id."""
-    ids = [portfolio.contracts["contract"]]
+    columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
     periods = np.array(portfolio.periods, dtype=np.int32)
-    parts = portfolio.map_stored(
-        partial(_bucket_totals, periods), ids + portfolio.excess_load_columns()
-    )
+    parts = portfolio.map_stored(partial(_bucket_totals, periods), columns)
     totals = pl.DataFrame({name: np.sum([part[name] for part in parts], 0) for name in parts[0]})
     return totals.with_columns(period=periods)
 

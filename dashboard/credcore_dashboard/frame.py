@@ -194,12 +194,7 @@ def _run_label(run: Run) -> str:
 
 def _news(view: View, path: str, since: int) -> Node:
     """Of a later run for the same year, or else of any published since the page was opened."""
-    year = view.run["portfolio"], view.run["pricing_year"]
-    later = [
-        run
-        for run in view.runs
-        if run.id > view.run.id and (run["portfolio"], run["pricing_year"]) == year
-    ]
+    later = [run for run in view.runs if run.id > view.run.id and run.shares_year(view.run)]
     if later:
         run, href = later[0], address(path, {**view.query, **naming(later[0]), "against": None})
         words = f"Run {run.id} is a later run for {run['pricing_year']}. "

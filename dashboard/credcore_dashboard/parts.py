@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -37,6 +38,10 @@ class Column:
 
 def text_column(title: str, key: str | None, show: Callable[[Any], Node] = str) -> Column:
     return Column(title, key, show, "text")
+
+
+def source_column() -> Column:
+    return text_column("Source", None, lambda r: f"{PurePath(r['path']).name}, line {r['line']:,}")
 
 
 def contract_column(view: View, **run: str) -> Column:

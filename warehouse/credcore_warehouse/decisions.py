@@ -86,11 +86,7 @@ def approve(warehouse: Warehouse, run_id: int, *, comment: str = "", who: str) -
 
 def approval_cautions(results: Results, run: Run) -> list[str]:
     """What someone who approves this run may not have noticed."""
-    year = [
-        other
-        for other in all_runs(results)
-        if (other["portfolio"], other["pricing_year"]) == (run["portfolio"], run["pricing_year"])
-    ]
+    year = [other for other in all_runs(results) if other.shares_year(run)]
     cautions = [
         f"This takes the place of run {other.id}, approved by {other['approved_by']}."
         for other in year
@@ -98,12 +94,15 @@ def approval_cautions(results: Results, run: Run) -> list[str]:
     ]
     if not run["is_latest"]:
         cautions.append(f"Run {year[0].id} is a later run for {run['pricing_year']}.")
-    # A run should have each standing override, and no withdrawn one.
-    applied = set(run_rows(results, "applied_overrides", run.id)["decision_id"])
-    wanted = {o["decision_id"] for o in standing(results, run) if o["kind"] == "override"}
-    if applied != wanted:
+    if overrides_changed(results, run):
         cautions.append("Overrides have changed since this run. Only a new run applies them.")
     return cautions
+
+
+def overrides_changed(results: Results, run: Run) -> bool:
+    """A run should have each standing override, and no withdrawn one."""
+    applied = set(run_rows(results, "applied_overrides", run.id)["decision_id"])
+    return applied != {o["decision_id"] for o in standing(results, run) if o["kind"] == "override"}
 
 
 def standing(results: Results, run: Run) -> list[dict[str, Any]]:

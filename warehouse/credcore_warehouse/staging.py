@@ -9,7 +9,7 @@ import pyarrow as pa
 from credcore._cells import Indices, number
 from credcore._experience.census import Census
 from credcore._experience.slots import by_slot
-from credcore_warehouse.storage.scratch import Scratch
+from credcore_warehouse.storage.scratch import Scratch, read_frame
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,7 @@ class Slices:
     empty: pl.DataFrame
 
     def load(self) -> pl.DataFrame:
-        frames = [self.empty]
-        for path, offset, length in self.parts:
-            with pa.memory_map(str(path)) as file:
-                table = pa.ipc.open_file(file).read_all().slice(offset, length)
-                frames.append(pl.DataFrame(table))
-        return pl.concat(frames, rechunk=True)
+        return pl.concat([self.empty, *(read_frame(*part) for part in self.parts)], rechunk=True)
 
 
 @dataclass

@@ -1,7 +1,5 @@
 """One contract: how its price came about, and the reviewer's decisions on it."""
 
-from pathlib import PurePath
-
 from dash import dcc, html
 
 from credcore import InputError
@@ -19,6 +17,7 @@ from credcore_dashboard.parts import (
     empty,
     heading,
     side_by_side,
+    source_column,
     stat,
     stats,
     table,
@@ -189,7 +188,7 @@ def _claims(view: View, contract: Contract) -> Node:
         return card("Largest claims", None, empty(why))
     columns = [
         text_column("Period", "period", view.run.period_label),
-        text_column("Source", None, lambda r: f"{PurePath(r['path']).name}, line {r['line']:,}"),
+        source_column(),
         Column("As filed", "amount", formats.amount),
     ]
     if not claims["adjusted_amount"].equals(claims["amount"]):

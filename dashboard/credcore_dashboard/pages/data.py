@@ -1,7 +1,6 @@
 """Whether the data is right: what was read, what was used, and what was not."""
 
 import json
-from pathlib import PurePath
 
 from dash import html
 
@@ -15,6 +14,7 @@ from credcore_dashboard.parts import (
     finding_list,
     heading,
     side_by_side,
+    source_column,
     table,
     text_column,
 )
@@ -89,7 +89,7 @@ def _set_aside(view: View) -> Node:
         text_column("Contract", "contract"),
         text_column("Period", "period", view.run.period_label),
         text_column("Why", "reason"),
-        text_column("Source", None, lambda r: f"{PurePath(r['path']).name}, line {r['line']:,}"),
+        source_column(),
         Column("Amount", "amount", formats.amount),
     ]
     every = rows["rows"][0]

@@ -75,7 +75,7 @@ def _approval(view: View) -> tuple[str, Node]:
     if run["is_approved"]:
         return "Approved", f"by {run['approved_by']}, {formats.moment(run['approved_at'])}"
     for other in view.runs:
-        if other["is_approved"] and all(other[k] == run[k] for k in ("portfolio", "pricing_year")):
+        if other["is_approved"] and other.shares_year(run):
             link = dcc.Link(f"run {other.id}", href=view.link("/", run=other.id))
             return "Not approved", [link, " is the approved one"]
     can_be = run["charged_total"] is not None

@@ -1,8 +1,8 @@
 """What heads an export: which run it is, and how it stands."""
 
-from credcore_warehouse.decisions import standing
+from credcore_warehouse.decisions import overrides_changed
 from credcore_warehouse.exports.styles import shown
-from credcore_warehouse.queries.runs import Run, all_runs, run_findings, run_rows
+from credcore_warehouse.queries.runs import Run, all_runs, run_findings
 from credcore_warehouse.storage.results import Results
 
 _MOST_CRITICAL = 3
@@ -34,13 +34,12 @@ def cautions(results: Results, run: Run) -> list[str]:
     if run["charged_total"] is None:
         found.insert(0, f"Run {run.id} has premiums but no rates, because of a critical finding.")
     for other in all_runs(results):
-        if other.id != run.id and all(other[k] == run[k] for k in ("portfolio", "pricing_year")):
+        if other.id != run.id and other.shares_year(run):
             if other["is_approved"]:
                 found.append(f"Run {other.id} is approved for this year, not run {run.id}.")
             elif other["is_latest"]:
                 found.append(f"Run {other.id} is a later run for this year, and is not approved.")
-    applied = set(run_rows(results, "applied_overrides", run.id)["decision_id"])
-    if applied != {o["decision_id"] for o in standing(results, run) if o["kind"] == "override"}:
+    if overrides_changed(results, run):
         found.append(f"The overrides that now stand are not those that run {run.id} applied.")
     return found
 

@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from credcore_warehouse.exports.styles import Scale
+from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -34,12 +35,10 @@ def scale(results: Results, run: Run) -> Scale:
 
 def contracts(results: Results, run: Run, largest: int | None = None) -> pl.DataFrame:
     """Every contract with its rating steps, those in force first; or only the largest of those."""
-    query = """
+    query = f"""
         SELECT
-            * EXCLUDE (levels),
-            CASE WHEN in_force THEN 'in force' ELSE 'lapsed' END AS status,
-            charged_rate * renewal_exposure AS charged_amount,
-            CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change
+            * EXCLUDE (levels), {AMOUNT_AND_CHANGE},
+            CASE WHEN in_force THEN 'in force' ELSE 'lapsed' END AS status
         FROM store.premiums WHERE run_id = ?
     """
     if largest is None:

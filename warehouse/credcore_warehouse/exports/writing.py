@@ -1,6 +1,5 @@
 """Choosing an export's format, and putting the file in place safely."""
 
-import errno
 import io
 import os
 import shutil
@@ -19,7 +18,7 @@ from credcore_warehouse.exports.report import report_bytes
 from credcore_warehouse.exports.workbook import workbook_bytes
 from credcore_warehouse.locating import absolute_path
 from credcore_warehouse.queries.runs import Run, find_run
-from credcore_warehouse.storage.layout import RunError, Warehouse
+from credcore_warehouse.storage.layout import NO_ROOM, RunError, Warehouse
 from credcore_warehouse.storage.results import Results, published
 
 _SUFFIXES = (".xlsx", ".html", ".csv", ".parquet")
@@ -35,9 +34,8 @@ def write_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
             target = _target(out, warehouse, inputs)
             _replace(target, lambda: _content(suffix, results, run, warehouse.notify))
         except OSError as error:
-            no_room = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             message = f"Cannot write {out}: {error.strerror}. Nothing was changed."
-            raise (RunError if no_room else InputError)(message) from None
+            raise (RunError if error.errno in NO_ROOM else InputError)(message) from None
         for caution in cautions(results, run):
             warehouse.notify(f"Warning: {caution}")
 

@@ -52,6 +52,10 @@ class Run:
     def settings(self) -> dict[str, Any]:
         return dict(json.loads(self.row["settings"]))
 
+    def shares_year(self, other: "Run") -> bool:
+        """Whether both price the same portfolio for the same year."""
+        return all(self[key] == other[key] for key in ("portfolio", "pricing_year"))
+
     def period_label(self, code: int) -> str:
         """2025, 2025Q3 or 2025-07, for a `period` of any view."""
         if self.row["period_length"] == "quarter":

@@ -35,7 +35,7 @@ _ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 
 def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) -> Table:
     with _plain_errors(path):
-        _survey(path, file)
+        _check_size(path, file)
         book = fastexcel.read_excel(_content(file))
         names = book.sheet_names
         if wanted is not None:
@@ -134,8 +134,7 @@ def _cells(
     return pl.DataFrame(columns)
 
 
-def _survey(path: Path, file: BinaryIO) -> None:
-    """Refuse a workbook that is too large."""
+def _check_size(path: Path, file: BinaryIO) -> None:
     zipped = file.read(2) == b"PK"
     size = file.seek(0, 2)
     parts = (archive := zipfile.ZipFile(file)).infolist() if zipped else []
@@ -150,10 +149,10 @@ def _survey(path: Path, file: BinaryIO) -> None:
     for part in parts:
         if "worksheets/" in part.filename and part.filename.endswith(".xml"):
             with archive.open(part) as sheet:
-                _survey_sheet(path, sheet)
+                _check_extent(path, sheet)
 
 
-def _survey_sheet(path: Path, sheet: IO[bytes]) -> None:
+def _check_extent(path: Path, sheet: IO[bytes]) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
     last_row, last_column, tail = 0, b"A", b""
     while chunk := sheet.read(limits.MIB):

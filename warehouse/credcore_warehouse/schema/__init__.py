@@ -1,11 +1,16 @@
 """The warehouse's tables and views. Files named `NNN_*.sql` bring it to format NNN."""
 
+import tomllib
 from pathlib import Path
 
 from credcore._errors import InputError
 
 MIGRATIONS = sorted(Path(__file__).parent.glob("[0-9][0-9][0-9]_*.sql"))
 FORMAT = int(MIGRATIONS[-1].name[:3])
+
+
+def read_glossary() -> dict[str, dict[str, str]]:
+    return tomllib.loads((Path(__file__).parent / "glossary.toml").read_text(encoding="utf-8"))
 
 
 def refuse_newer(found: int, folder: Path) -> None:

@@ -1,11 +1,8 @@
 """Bringing a master to the present format, inside the caller's transaction."""
 
-import tomllib
-from pathlib import Path
-
 import duckdb
 
-from credcore_warehouse.schema import FORMAT, MIGRATIONS
+from credcore_warehouse.schema import FORMAT, MIGRATIONS, read_glossary
 
 _RELATIONS = """
     SELECT table_schema, table_name, table_type = 'VIEW', list(column_name)
@@ -39,7 +36,7 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> int:
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     """A column means the same wherever it appears, so glossary.toml describes it once."""
-    glossary = tomllib.loads((Path(__file__).parent / "glossary.toml").read_text(encoding="utf-8"))
+    glossary = read_glossary()
     statements = []
     for schema, name, is_view, columns in connection.execute(_RELATIONS).fetchall():
         subject = name.removesuffix("_history")

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 import duckdb
 
+from credcore_warehouse.storage.layout import QUERY_INTERRUPTED
+
 _DONE = b"\0"
 
 
@@ -32,7 +34,7 @@ def interruptible(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
         try:
             yield
         except (duckdb.InterruptException, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and str(error) != "Query interrupted":
+            if isinstance(error, RuntimeError) and str(error) != QUERY_INTERRUPTED:
                 raise
             raise KeyboardInterrupt from None
         finally:

@@ -95,11 +95,11 @@ class Warehouse:
         except (InputError, RunError):
             raise
         except Exception as error:
-            if str(error) == "Query interrupted":  # DuckDB's form of Ctrl-C
+            if str(error) == QUERY_INTERRUPTED:
                 raise KeyboardInterrupt from None
             # Polars and DuckDB keep the system's error only as text.
             code = getattr(error, "errno", None) or _code_in(str(error))
-            if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if code in NO_ROOM:
                 raise RunError(
                     f"There is no room to write in {self.folder} ({_reason(code)}). {safe} "
                     "Free some disk space, and try again."
@@ -115,6 +115,8 @@ class Warehouse:
             raise
 
 
+QUERY_INTERRUPTED = "Query interrupted"  # DuckDB's form of Ctrl-C
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _UNWRITABLE = (
     *(errno.EACCES, errno.EPERM, errno.EROFS),
     *(errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG),
@@ -126,7 +128,7 @@ def _reason(code: int | None) -> str:
 
 
 def _code_in(message: str) -> int | None:
-    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, *_UNWRITABLE)
+    codes = (*NO_ROOM, errno.EIO, *_UNWRITABLE)
     return next((code for code in codes if os.strerror(code) in message), None)
 
 

@@ -24,10 +24,10 @@ def write_frame(frame: pl.DataFrame, path: Path) -> None:
         frame.rechunk().write_ipc(file, record_batch_size=max(1, frame.height))
 
 
-def read_frame(path: Path) -> pl.DataFrame:
+def read_frame(path: Path, offset: int = 0, length: int | None = None) -> pl.DataFrame:
     """Mapped, so that only the columns that are used are read."""
     with pa.memory_map(str(path)) as file:
-        return pl.DataFrame(pa.ipc.open_file(file).read_all())
+        return pl.DataFrame(pa.ipc.open_file(file).read_all().slice(offset, length))
 
 
 @dataclass(frozen=True)

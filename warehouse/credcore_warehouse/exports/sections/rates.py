@@ -1,11 +1,9 @@
 """The contracts one by one: all of them for the workbook, and the largest for the report."""
 
-import tomllib
-from importlib.resources import files
-
 from credcore_warehouse.exports import queries
 from credcore_warehouse.exports.content import Column, Subject, Table
 from credcore_warehouse.exports.styles import CHANGE, COUNT, FACTOR, Scale
+from credcore_warehouse.schema import read_glossary
 
 _LARGEST = 25
 _BRIEF = ["contract", "segment", "z", "premium", "indicated_rate", "charged_rate", "change"]
@@ -49,8 +47,7 @@ def all_contracts(subject: Subject) -> Table:
 
 
 def column_meanings(subject: Subject) -> Table:
-    glossary = (files("credcore_warehouse.schema") / "glossary.toml").read_text(encoding="utf-8")
-    meanings = tomllib.loads(glossary)["columns"] | {"status": _STATUS}
+    meanings = read_glossary()["columns"] | {"status": _STATUS}
     rows = [
         {"title": column.title, "meaning": meanings[column.key]}
         for column in _columns(subject.scale)

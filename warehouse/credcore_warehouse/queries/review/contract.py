@@ -8,6 +8,7 @@ import polars as pl
 
 from credcore._errors import InputError
 from credcore._principles import Principle, log_weights, parse_principle
+from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -34,10 +35,9 @@ class Contract:
 def find_contract(results: Results, run: Run, contract: str) -> Contract:
     named = {"run": run.id, "contract": contract}
     price = results.row(
-        """
+        f"""
         SELECT
-            *, charged_rate * renewal_exposure AS charged_amount,
-            CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change,
+            *, {AMOUNT_AND_CHANGE},
             abs(z * h_bar + (1 - z) * collective - premium / coalesce(balance_factor, 1))
                 <= 1e-9 * abs(premium) AS is_blend,
             (

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from credcore._errors import InputError
-from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
+from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, IN_SCOPE, Scope
 from credcore_warehouse.storage.results import Results
 
 TEXT_COLUMNS = ("contract", "segment", "status")
@@ -18,8 +18,7 @@ NUMBER_COLUMNS = (
 
 _CONTRACTS = f"""
     SELECT
-        *, charged_rate * renewal_exposure AS charged_amount,
-        CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change,
+        *, {AMOUNT_AND_CHANGE},
         CASE
             WHEN NOT in_force THEN 'lapsed' WHEN overridden THEN 'overridden'
             WHEN periods = 0 THEN 'new' WHEN cap_effect <> 0 THEN 'capped' ELSE 'in force'

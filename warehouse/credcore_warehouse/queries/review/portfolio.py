@@ -10,6 +10,10 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 IN_SCOPE = "run_id = $run AND ($segment::VARCHAR IS NULL OR segment = $segment)"
+AMOUNT_AND_CHANGE = """
+    charged_rate * renewal_exposure AS charged_amount,
+    CASE WHEN in_force THEN charged_rate / nullif(prior_rate, 0) - 1 END AS change
+"""
 SAMPLE_SIZE = 3_000
 
 
