@@ -13,6 +13,8 @@ from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
 
+from filelock import FileLock
+
 from warehouse.faults.commands import say
 
 PUBLISH = "credcore_warehouse.storage.master:publish"
@@ -98,6 +100,19 @@ def before(target, mishap, *, call=1):
         return original(*arguments, **options)
 
     setattr(owner, name, wrapped)
+
+
+@later
+def summarising_between_writes():
+    """A snapshot that is being read outlives the publication that replaces it."""
+    module = pkgutil.resolve_name("credcore_cli.summary")
+    summarise = module.summarise
+
+    def in_turn(warehouse, run_id):
+        with FileLock(warehouse.internal / "write.lock"):
+            summarise(warehouse, run_id)
+
+    module.summarise = in_turn
 
 
 @later

@@ -15,20 +15,22 @@ from warehouse.faults.mishaps import (
     keeping_a_spare,
     pause,
     resume,
+    summarising_between_writes,
 )
 
 WAITING = "Waiting for another run or decision"
 
 
-def paused_run(warehouse, fault):
-    run = Command(warehouse, *RUN, faults=[fault])
+def paused_run(warehouse, *faults):
+    run = Command(warehouse, *RUN, faults=faults)
     assert run.says("paused"), run.err
     return run
 
 
 def test_a_second_run_and_an_approval_wait_their_turn_and_say_so(warehouse):
-    first = paused_run(warehouse, before(INSERT, pause(), call=3))
-    second, approval = Command(warehouse, *RUN), Command(warehouse, "approve", 1, "--by", "chief")
+    first = paused_run(warehouse, before(INSERT, pause(), call=3), summarising_between_writes())
+    second = Command(warehouse, *RUN, faults=[summarising_between_writes()])
+    approval = Command(warehouse, "approve", 1, "--by", "chief")
     assert second.says(WAITING)
     assert approval.says(WAITING)
     resume(first)
