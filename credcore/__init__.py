@@ -3,17 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from credcore._errors import CredibilityWarning, InputError
-from credcore._findings import Finding
+from credcore.errors import CredibilityWarning, InputError
+from credcore.findings import Finding
 
 if TYPE_CHECKING:
     from credcore import known
-    from credcore._adjustments import Adjustments
-    from credcore._backtest import Backtest
-    from credcore._fit import Fit, fit, rate
-    from credcore._principles import Principle
-    from credcore._rating import Rated
-    from credcore._rating_settings import Rating
+    from credcore.backtest import Backtest
+    from credcore.experience import Adjustments
+    from credcore.interface import Fit, fit, rate
+    from credcore.principles import Principle
+    from credcore.rating import Rated, Rating
 
 __version__ = "0.1.0"
 
@@ -34,14 +33,14 @@ __all__ = [
 
 # Loaded on first use, so that the command line can start without Polars.
 _HOMES = {
-    "Adjustments": "_adjustments",
-    "Backtest": "_backtest",
-    "Fit": "_fit",
-    "Principle": "_principles",
-    "Rated": "_rating",
-    "Rating": "_rating_settings",
-    "fit": "_fit",
-    "rate": "_fit",
+    "Adjustments": "experience",
+    "Backtest": "backtest",
+    "Fit": "interface",
+    "Principle": "principles",
+    "Rated": "rating",
+    "Rating": "rating",
+    "fit": "interface",
+    "rate": "interface",
 }
 
 if not TYPE_CHECKING:

@@ -11,7 +11,7 @@ import polars as pl
 import scipy.stats
 
 from benchmarks.speed.measuring import Cost, Work, call, command
-from credcore._cells import Floats
+from credcore.portfolio import Floats
 
 _R_SCRIPT = Path(__file__).with_name("actuar.R")
 _SAMPLE = 5_000

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from credcore._errors import InputError, suggest
+from credcore.errors import InputError, suggest
 from credcore_warehouse.reference import Entry, entries
 
 

@@ -105,8 +105,8 @@ def _materialized(settings: "RunSettings", prefix: str = "") -> int:
     from credcore_cli.terminal import progress, say
 
     with progress() as doing:
-        from dagster_credcore._assets import Watcher
-        from dagster_credcore._materialize import materialize_run
+        from dagster_credcore.assets import Watcher
+        from dagster_credcore.materialize import materialize_run
 
         return materialize_run(settings, Watcher(lambda step: doing(prefix + step), say))
 
@@ -164,7 +164,7 @@ def repeat(
 ) -> None:
     """Work a run out again from its record and files, and compare. Publishes nothing."""
     from credcore_cli.terminal import say, show, show_table
-    from dagster_credcore._repeat import repeat_run
+    from dagster_credcore.repeat import repeat_run
 
     repetition = repeat_run(warehouse_at(warehouse), run_id)
     differing = repetition.differing

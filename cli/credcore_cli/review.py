@@ -84,7 +84,7 @@ def export(
 ) -> None:
     """Write a run's rates, workbook or report."""
     from credcore_cli.terminal import show
-    from credcore_warehouse.exports import export_run
+    from credcore_reports import export_run
 
     store = warehouse_at(warehouse)
     found = _find(store, run, portfolio, year, approved=approved)
@@ -166,7 +166,7 @@ def approve(
     by: ByFlag = None,
 ) -> None:
     """Make a run the approved one for its year. No later run displaces it."""
-    from credcore._findings import counted
+    from credcore.findings import counted
     from credcore_cli.terminal import say, show
     from credcore_warehouse import decisions
     from credcore_warehouse.queries.runs import run_findings

@@ -10,7 +10,7 @@ from itertools import chain, islice
 from typing import Any
 
 from credcore_cli.terminal import say, show_table
-from credcore_warehouse.exports.csv_text import csv_value
+from credcore_reports.csv_text import csv_value
 
 _TABLE_ROWS = 10_000
 

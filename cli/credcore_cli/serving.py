@@ -48,6 +48,6 @@ def orchestrate(
 ) -> None:
     """Reprice on a schedule, with Dagster's UI on 127.0.0.1."""
     from credcore_cli.terminal import say
-    from dagster_credcore._orchestrate import orchestrate as start
+    from dagster_credcore.orchestration.orchestrate import orchestrate as start
 
     start(settings or [Path(SETTINGS_FILE)], port, say)

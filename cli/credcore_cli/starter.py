@@ -6,9 +6,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from credcore._errors import InputError
+from credcore.errors import InputError
+from credcore_inputs import guess_columns
 from credcore_warehouse.locating import SETTINGS_FILE, relative_path
-from credcore_warehouse.reading import guess_columns
 from credcore_warehouse.reference import entries, toml_value
 
 # The settings that most portfolios use, each with a value to start from.

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from credcore._cells import Floats
-from credcore._errors import InputError, suggest
-from credcore._principles import Named, PrincipleSpec, net_factor
-from credcore._settings import Settings
+from credcore.errors import InputError, suggest
 from credcore.known._credibility import Credibility, blended
 from credcore.known._input import numbers, require, stated_principle
+from credcore.portfolio import Floats
+from credcore.principles import Named, PrincipleSpec, net_factor
+from credcore.settings import Settings
 
 # At 1 or below, the collective premium is infinite.
 AboveOne = Annotated[float, Field(gt=1)]

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.special import softmax, xlogy
 
-from credcore._cells import Floats
-from credcore._errors import InputError
-from credcore._settings import Settings
+from credcore.errors import InputError
 from credcore.known._credibility import Credibility, blended, credibility_constant
 from credcore.known._input import non_negative, probabilities
 from credcore.known._losses import covariance, log
+from credcore.portfolio import Floats
+from credcore.settings import Settings
 
 
 class _Exposure(Settings):

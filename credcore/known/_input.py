@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from credcore._cells import Floats
-from credcore._errors import InputError
-from credcore._principles import Principle, PrincipleSpec, Target, parse_principle
+from credcore.errors import InputError
+from credcore.portfolio import Floats
+from credcore.principles import Principle, PrincipleSpec, Target, parse_principle
 
 _ROUNDING = 1e-6
 

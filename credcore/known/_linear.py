@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore.known._input import numbers
 from credcore.known._losses import LossTable, covariance
 from credcore.known._statistics import Statistic, observed, sampling

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from scipy.special import logsumexp, softmax
 
-from credcore._cells import Floats
-from credcore._errors import InputError
-from credcore._principles import Principle, log_weights, values
+from credcore.errors import InputError
+from credcore.portfolio import Floats
+from credcore.principles import Principle, log_weights, values
 
 
 def log(probabilities: Floats) -> Floats:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from credcore._cells import Floats
-from credcore._errors import InputError
-from credcore._principles import PrincipleSpec, net_factor
+from credcore.errors import InputError
 from credcore.known._credibility import Credibility, blended, credibility_constant
 from credcore.known._input import mapping, numbers, probabilities, require, stated_principle
 from credcore.known._linear import LinearCredibility, linear_credibility
 from credcore.known._losses import LossTable, covariance, log
 from credcore.known._statistics import Statistic
+from credcore.portfolio import Floats
+from credcore.principles import PrincipleSpec, net_factor
 
 
 class RiskTypes:

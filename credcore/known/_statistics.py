@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import gammaln, logsumexp, softmax
 
-from credcore._cells import Floats
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore.known._losses import LossTable, covariance, log, v_and_log_h
+from credcore.portfolio import Floats
 
 Statistic = Literal["h_bar", "mean"] | Callable[[Floats], float | None]
 

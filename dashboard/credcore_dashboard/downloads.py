@@ -10,7 +10,7 @@ from werkzeug.utils import secure_filename
 from credcore import InputError
 from credcore_dashboard.grid import asked_in, selection_of
 from credcore_dashboard.view import View, viewing
-from credcore_warehouse.exports.csv_text import csv_bytes
+from credcore_reports.csv_text import csv_bytes
 from credcore_warehouse.queries.review.listing import contract_rows
 from credcore_warehouse.queries.review.records import set_aside
 from credcore_warehouse.storage.layout import Warehouse

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from credcore._findings import counted
+from credcore.findings import counted
 from credcore_dashboard import formats
 from credcore_dashboard.formats import Format
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from credcore._principles import FAMILIES
+from credcore.principles import FAMILIES
 
 Format = Callable[[Any], str]
 

@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
 
 from credcore import InputError
-from credcore._errors import suggest
+from credcore.errors import suggest
 from credcore_dashboard import formats
 from credcore_dashboard.access import current_user
 from credcore_dashboard.notices import explain

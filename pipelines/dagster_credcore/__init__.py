@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dagster_credcore._component import PortfolioComponent
-    from dagster_credcore._definitions import portfolio_definitions
+    from dagster_credcore.component import PortfolioComponent
+    from dagster_credcore.definitions import portfolio_definitions
 
 __all__ = ["PortfolioComponent", "portfolio_definitions"]
 
 # Loaded on first use, so that `credcore repeat` and Dask's workers start without Dagster.
-_HOMES = {"PortfolioComponent": "_component", "portfolio_definitions": "_definitions"}
+_HOMES = {"PortfolioComponent": "component", "portfolio_definitions": "definitions"}
 
 if not TYPE_CHECKING:
 

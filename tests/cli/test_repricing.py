@@ -171,7 +171,7 @@ def test_a_run_whose_files_have_changed_cannot_be_repeated(book):
 
 
 def test_a_repeat_that_differs_says_where(book, monkeypatch):
-    from dagster_credcore._steps import rating
+    from dagster_credcore.steps import rating
 
     rate = rating.rate_premiums
     uncapped = {"max_increase": None}

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import credcore
-from credcore._methods import METHODS
+from credcore.methods.registry import METHODS
 from support import FIXTURES, SMALL_PANEL
 
 PREMIUMS = "SELECT contract, premium FROM premiums"

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from credcore._methods import METHODS
+from credcore.methods.registry import METHODS
 from credcore_dashboard.access import Access
 from credcore_dashboard.server import listen
 from credcore_warehouse import decisions

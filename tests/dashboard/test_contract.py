@@ -3,7 +3,7 @@ import re
 import polars as pl
 import pytest
 
-from credcore._methods import METHODS
+from credcore.methods.registry import METHODS
 from credcore_dashboard.explaining import sentence, steps
 from credcore_dashboard.view import viewing
 from credcore_warehouse import decisions

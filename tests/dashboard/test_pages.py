@@ -5,7 +5,7 @@ import pytest
 from flask import Flask, g
 
 from credcore import InputError
-from credcore._methods import METHODS
+from credcore.methods.registry import METHODS
 from credcore_dashboard import formats
 from credcore_dashboard.figures.portfolio import credibility_by_exposure
 from credcore_dashboard.frame import PAGES

@@ -4,12 +4,12 @@ import tomllib
 import pytest
 
 from credcore import InputError
-from credcore._methods import METHODS
+from credcore.methods.registry import METHODS
 from credcore_dashboard.pages.what_if_result import outcome, toml_lines
 from credcore_dashboard.trials import Trials
 from credcore_dashboard.view import viewing
 from credcore_warehouse.queries.review import repricing
-from credcore_warehouse.queries.review.repricing import reprice, stored_choice, varied_choice
+from credcore_warehouse.queries.review.repricing import reprice, stored_spec, varied_spec
 from dashboard.books import run_book, sql, warehouse_in, words, write_book
 
 
@@ -34,7 +34,7 @@ def test_the_runs_own_model_gives_back_its_premiums(book, monkeypatch, case, buc
     """With trend, a claim cap, decay and on-levelling. The last 2 contracts have no cells."""
     monkeypatch.setattr(repricing, "BUCKET_CONTRACTS", bucket)
     with viewing(book.warehouse, {"run": str(book.runs[case])}) as view:
-        repriced = reprice(view.results, view.run, stored_choice(view.run), unheard)
+        repriced = reprice(view.results, view.run, stored_spec(view.run), unheard)
     assert_same_prices(repriced, stored(book.warehouse, view.run.id))
 
 
@@ -42,7 +42,7 @@ def test_the_lines_shown_make_the_what_if_real(tmp_path):
     warehouse = warehouse_in(write_book(tmp_path))
     run_book(tmp_path, model={"method": "regression", "intercept": "origin", "backtest": False})
     with viewing(warehouse, {}) as view:
-        choice = varied_choice(view.run, "calibrated", "esscher:loading=0.1", True)
+        choice = varied_spec(view.run, "calibrated", "esscher:loading=0.1", True)
         repriced = reprice(view.results, view.run, choice, unheard)
         lines = toml_lines(view.run, choice)
     assert "# Remove intercept" in lines
@@ -54,7 +54,7 @@ def test_a_what_if_totals_its_premiums_and_saves_nothing(book):
     query = "SELECT sum(premium * renewal_exposure) FROM premiums_history WHERE run_id = ?"
     total = sql(book.warehouse, query, book.runs["buhlmann-straub"]).item()
     with viewing(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
-        choice = varied_choice(view.run, "buhlmann-straub", "expected-value:0.2", False)
+        choice = varied_spec(view.run, "buhlmann-straub", "expected-value:0.2", False)
         shown = words(outcome(view, choice, unheard))
     assert f"Premium total | {1.2 * total:,.0f} | stored: {total:,.0f}" in shown
     assert "Change in premiums | +20.0%" in shown
@@ -63,7 +63,7 @@ def test_a_what_if_totals_its_premiums_and_saves_nothing(book):
 
 def test_leaving_the_hierarchy_says_to_remove_the_levels(book):
     with viewing(book.warehouse, {"run": str(book.runs["hierarchical"])}) as view:
-        choice = varied_choice(view.run, "buhlmann-straub", "net", False)
+        choice = varied_spec(view.run, "buhlmann-straub", "net", False)
         repriced = reprice(view.results, view.run, choice, unheard)
     assert "# Remove levels" in toml_lines(view.run, choice)
     assert_same_prices(repriced, stored(book.warehouse, book.runs["buhlmann-straub"]))

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import credcore
-from credcore import _fit, _principles
+from credcore.interface import fitting as _fit
+from credcore.principles import families as _principles
 
 DOCS = Path(__file__).parents[2] / "docs"
 

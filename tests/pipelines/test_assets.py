@@ -8,8 +8,8 @@ import pytest
 
 from credcore_warehouse.settings import load_settings
 from dagster_credcore import portfolio_definitions
-from dagster_credcore._steps import checks, ingest
-from dagster_credcore._steps.work import working
+from dagster_credcore.steps import checks, ingest
+from dagster_credcore.steps.work import working
 from support import SMALL_PANEL
 
 PANEL = pl.read_csv(SMALL_PANEL)

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
-from credcore._experience import slots
+from credcore.portfolio import splitting
 
 CONTRACTS, PERIODS = 400, 5
 SETTINGS = """
@@ -35,7 +35,7 @@ def cluster():
 @pytest.fixture
 def priced(user, monkeypatch):
     """A portfolio of four buckets, priced on threads as run 1."""
-    monkeypatch.setattr(slots, "BUCKET_ROWS", 1000)
+    monkeypatch.setattr(splitting, "BUCKET_ROWS", 1000)
     random, cells = np.random.default_rng(7), np.arange(CONTRACTS * PERIODS)
     rows = pl.DataFrame({"contract": cells // PERIODS, "period": 2021 + cells % PERIODS})
     risk = random.gamma(4, 2, CONTRACTS).repeat(PERIODS)

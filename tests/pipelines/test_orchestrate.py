@@ -22,7 +22,7 @@ from dagster._core.scheduler import instigation
 from dagster._core.test_utils import create_run_for_test
 
 from credcore_warehouse.storage.layout import Warehouse
-from dagster_credcore._instance import News, own_instance
+from dagster_credcore.orchestration.instance import News, own_instance
 
 CRON = "0 6 1 11 *"
 SCHEDULE = f'[schedule]\ncron = "{CRON}"\ntimezone = "Europe/Zurich"\n'

@@ -8,7 +8,7 @@ from dagster._core.test_utils import freeze_time
 
 from credcore import InputError
 from credcore_warehouse.settings import Schedule
-from dagster_credcore._years import open_year, pricing_years
+from dagster_credcore.scheduling.years import open_year, pricing_years
 from support import SMALL_PANEL
 
 PANEL = pl.read_csv(SMALL_PANEL)

@@ -11,8 +11,8 @@ from pydantic import BaseModel
 
 import credcore
 import dagster_credcore
-from credcore._methods import METHODS
-from credcore._principles import FAMILIES
+from credcore.methods.registry import METHODS
+from credcore.principles.families import FAMILIES
 from credcore_cli.main import app
 from credcore_dashboard.frame import PAGES
 from credcore_warehouse.reference import entries

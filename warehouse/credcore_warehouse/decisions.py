@@ -4,8 +4,8 @@ import getpass
 from datetime import UTC, datetime
 from typing import Any
 
-from credcore._errors import InputError
-from credcore._rating_settings import check_override
+from credcore.errors import InputError
+from credcore.rating import check_override
 from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_rows
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 
 SETTINGS_FILE = "credcore.toml"
 DEFAULT_WAREHOUSE = "credcore-warehouse"

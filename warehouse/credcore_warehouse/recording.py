@@ -1,6 +1,7 @@
 """Adding a run to the warehouse: all of its tables in one transaction."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from itertools import chain
 from typing import Any
 
@@ -9,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 
 from credcore import __version__
+from credcore.findings import Finding
 from credcore_warehouse.decisions import now, system_user
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
@@ -17,10 +19,27 @@ _NEXT_ID = "SELECT coalesce(max(run_id), 0) + 1 FROM store.runs"
 _BATCH_ROWS = 122_880  # DuckDB's row group
 
 
-def record_run(
-    warehouse: Warehouse, run: Mapping[str, Any], tables: Mapping[str, Iterable[pl.DataFrame]]
-) -> int:
-    """`run` is the row of `runs`. Frames are streamed, and columns that a table lacks dropped."""
+Tables = dict[str, Iterable[pl.DataFrame]]
+_FINDING = {"severity": pl.String, "kind": pl.String, "message": pl.String}
+
+
+@dataclass(frozen=True)
+class Record:
+    """A part of a run: `columns` of its row in `runs`, and the rows of other tables."""
+
+    columns: Mapping[str, Any]
+    tables: Tables = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+
+
+def record_run(warehouse: Warehouse, *parts: Record) -> int:
+    """Frames are streamed, and columns that a table lacks are dropped."""
+    run = {name: value for part in parts for name, value in part.columns.items()}
+    tables = {name: frames for part in parts for name, frames in part.tables.items()}
+    findings = [asdict(finding) for part in parts for finding in part.findings]
+    tables["findings"] = [
+        pl.DataFrame(findings, _FINDING | {"rows": pl.Int64, "amount": pl.Float64})
+    ]
     with writing(warehouse) as master:
         [(run_id,)] = master.execute(_NEXT_ID).fetchall()
         stamp = {"published_at": now(), "run_by": system_user(), "version": __version__}

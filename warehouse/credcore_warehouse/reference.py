@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from credcore._methods import METHODS
-from credcore._settings import Settings
+from credcore.methods import METHODS
+from credcore.settings import Settings
 from credcore_warehouse.settings import RunSettings
 
 

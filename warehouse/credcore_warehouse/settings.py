@@ -7,15 +7,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from credcore._adjustments import Adjustments
-from credcore._errors import InputError
-from credcore._rating_settings import Rating
-from credcore._settings import Settings
+from credcore.errors import InputError
+from credcore.experience import Adjustments
+from credcore.rating import Rating
+from credcore.settings import Settings
+from credcore_inputs import ClaimsSource, ExperienceSource
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, absolute_path, read_toml, relative_path
-from credcore_warehouse.reading import ClaimsSource, ExperienceSource
 
 if TYPE_CHECKING:
-    from credcore._choice import Choice
+    from credcore.methods import ModelSpec
 
 
 class Model(Settings):
@@ -32,14 +32,14 @@ class Model(Settings):
     backtest: bool = True
     """Score the methods on the last three periods."""
 
-    def choice(self) -> "Choice":
-        from credcore._choice import Choice  # loads Polars
+    def spec(self) -> "ModelSpec":
+        from credcore.methods import ModelSpec  # loads Polars
 
-        return Choice(self.method, self.principle, self.balance, self.model_extra or {})
+        return ModelSpec(self.method, self.principle, self.balance, self.model_extra or {})
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        if self.choice().method == "auto" and not self.backtest:
+        if self.spec().method == "auto" and not self.backtest:
             raise ValueError("method 'auto' chooses by the backtest, which is turned off")
         return self
 
@@ -95,7 +95,7 @@ class RunSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.model.choice().check_levels(self.experience.levels)
+        self.model.spec().check_levels(self.experience.levels)
         for name in ("loss", "ratio", "claim_count", "blank_loss") if self.claims else ():
             if getattr(self.experience, name) is not None:
                 raise ValueError(

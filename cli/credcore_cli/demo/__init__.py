@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore_cli.demo.portfolio import PRICING_YEAR, simulate
 from credcore_cli.options import DEMO_FOLDER, warehouse_at
 from credcore_warehouse import decisions

@@ -7,7 +7,7 @@ import dash_mantine_components as dmc
 from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update
 from dash.exceptions import PreventUpdate
 
-from credcore._findings import counted
+from credcore.findings import counted
 from credcore_dashboard import formats
 from credcore_dashboard.figures.base import PER_UNIT
 from credcore_dashboard.formats import Format

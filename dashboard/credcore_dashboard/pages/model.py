@@ -6,9 +6,9 @@ from statistics import median
 import polars as pl
 from dash import html
 
-from credcore._methods import METHODS
-from credcore._portfolio import WHOLE_PORTFOLIO
-from credcore._principles import FAMILIES
+from credcore.methods import METHODS
+from credcore.portfolio import WHOLE_PORTFOLIO
+from credcore.principles import FAMILIES
 from credcore_dashboard import formats
 from credcore_dashboard.figures import model as figures
 from credcore_dashboard.parts import (

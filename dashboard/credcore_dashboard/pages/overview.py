@@ -2,7 +2,7 @@
 
 from dash import dcc
 
-from credcore._findings import counted
+from credcore.findings import counted
 from credcore_dashboard import deciding, formats
 from credcore_dashboard.figures import portfolio as figures
 from credcore_dashboard.figures.base import PER_UNIT, beyond_axes

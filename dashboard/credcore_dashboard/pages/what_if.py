@@ -6,14 +6,13 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, dcc, html, no_update
 
-from credcore._choice import Choice
-from credcore._methods import METHODS
-from credcore._principles import FAMILIES
+from credcore.methods import METHODS, ModelSpec
+from credcore.principles import FAMILIES
 from credcore_dashboard.pages.what_if_result import outcome
 from credcore_dashboard.parts import Node, alert, card, empty, heading
 from credcore_dashboard.trials import Trials
 from credcore_dashboard.view import Query, View, address, viewing
-from credcore_warehouse.queries.review.repricing import Progress, stored_choice, varied_choice
+from credcore_warehouse.queries.review.repricing import Progress, stored_spec, varied_spec
 from credcore_warehouse.storage.layout import Warehouse
 
 _CUSTOM = "custom"
@@ -23,7 +22,7 @@ _FIELDS = ("family", "given", "number", "v", "h", "method")
 
 def _asked(view: View) -> dict[str, str]:
     """The link's model, with the run's own for whatever the link leaves out."""
-    stored = stored_choice(view.run)
+    stored = stored_spec(view.run)
     own = {"method": stored.method, "balance": str(stored.balance).lower(), "v": "x", "h": "1"}
     if isinstance(stored.principle, dict):
         own |= {"principle": _CUSTOM, **stored.principle}
@@ -32,11 +31,11 @@ def _asked(view: View) -> dict[str, str]:
     return own | {key: view.query[key] for key in _ASKED if key in view.query}
 
 
-def _choice(view: View) -> Choice:
+def _spec(view: View) -> ModelSpec:
     asked = _asked(view)
     formulas = {"v": asked["v"], "h": asked["h"]}
     principle = formulas if asked["principle"] == _CUSTOM else asked["principle"]
-    return varied_choice(view.run, asked["method"], principle, asked["balance"] == "true")
+    return varied_spec(view.run, asked["method"], principle, asked["balance"] == "true")
 
 
 def _ways(family: str) -> list[dict[str, str]]:
@@ -157,7 +156,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
     def follow(polls: int, place: dict[str, Any]) -> tuple[Node, Any]:
         def work(progress: Progress) -> list[Node]:
             with viewing(warehouse, place["query"]) as view:
-                return outcome(view, _choice(view), progress)
+                return outcome(view, _spec(view), progress)
 
         trial = trials.follow(address("", place["query"]), work, wait=0.5)
         if not trial.finished.is_set():

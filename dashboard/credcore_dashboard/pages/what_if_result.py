@@ -5,9 +5,8 @@ from dataclasses import asdict
 import polars as pl
 from dash import html
 
-from credcore._choice import Choice
-from credcore._methods import METHODS
-from credcore._principles import FAMILIES
+from credcore.methods import METHODS, ModelSpec
+from credcore.principles import FAMILIES
 from credcore_dashboard import formats
 from credcore_dashboard.figures import changes as figures
 from credcore_dashboard.figures.base import beyond_axes
@@ -24,13 +23,13 @@ from credcore_dashboard.parts import (
 )
 from credcore_dashboard.view import View
 from credcore_warehouse.queries.review.changes import Changes, compare_premiums
-from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_choice
+from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_spec
 from credcore_warehouse.queries.runs import Run, run_rows
 from credcore_warehouse.reference import toml_value
 
 
-def outcome(view: View, choice: Choice, progress: Progress) -> list[Node]:
-    repriced = reprice(view.results, view.run, choice, progress)
+def outcome(view: View, spec: ModelSpec, progress: Progress) -> list[Node]:
+    repriced = reprice(view.results, view.run, spec, progress)
     progress("Comparing with the stored run", 0.92)
     changes, points = compare_premiums(view.results, view.scope, repriced.priced.premiums)
     findings = [asdict(finding) for finding in repriced.findings]
@@ -44,19 +43,19 @@ def outcome(view: View, choice: Choice, progress: Progress) -> list[Node]:
             "To make it real",
             "Set these lines in credcore.toml and run again. Expenses, overrides and rate caps "
             "then turn the premiums into charged rates.",
-            html.Pre(toml_lines(view.run, choice), id="what-if-toml"),
+            html.Pre(toml_lines(view.run, spec), id="what-if-toml"),
         ),
     ]
 
 
-def toml_lines(run: Run, choice: Choice) -> str:
-    model = {"method": choice.method, "principle": choice.principle, "balance": choice.balance}
-    lines = [f"{name} = {toml_value(value)}" for name, value in {**model, **choice.options}.items()]
-    for option in stored_choice(run).options:
-        if option not in choice.options:
+def toml_lines(run: Run, spec: ModelSpec) -> str:
+    model = {"method": spec.method, "principle": spec.principle, "balance": spec.balance}
+    lines = [f"{name} = {toml_value(value)}" for name, value in {**model, **spec.options}.items()]
+    for option in stored_spec(run).options:
+        if option not in spec.options:
             lines.append(f"# Remove {option}, which belongs to {run['method']}.")
-    if run.settings["experience"].get("levels") and not METHODS[choice.method].pools_segments:
-        lines.append(f"# Remove levels from [experience]: {choice.method} does not use them.")
+    if run.settings["experience"].get("levels") and not METHODS[spec.method].pools_segments:
+        lines.append(f"# Remove levels from [experience]: {spec.method} does not use them.")
     return "\n".join(["[model]", *lines])
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import credcore
-from credcore._methods import METHODS
+from credcore.methods.registry import METHODS
 from library.methods.panels import (
     awkward,
     balanced,

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import credcore
-from credcore._methods import credibility_matrix
+from credcore.methods.regression import credibility_matrix
 from library.methods.panels import (
     awkward,
     balanced,

@@ -118,7 +118,7 @@ def summarising_between_writes():
 @later
 def at_stage(number, mishap):
     """As the pipeline starts its nth asset."""
-    before("dagster_credcore._assets:working", mishap, call=number)()
+    before("dagster_credcore.assets:working", mishap, call=number)()
 
 
 @later

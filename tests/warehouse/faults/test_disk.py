@@ -97,7 +97,7 @@ def test_a_folder_that_cannot_be_read_or_made_is_named(warehouse, tmp_path):
 
 def test_an_input_that_changes_while_it_is_read_publishes_nothing(warehouse, tmp_path):
     file, earlier = shutil.copy(SMALL_PANEL, tmp_path / "live.csv"), contents(warehouse)
-    grow = before("credcore_warehouse.staging:Staged.write", append(file, "Z,2025,1,1\n"))
+    grow = before("credcore_warehouse.storage.staging:Staged.write", append(file, "Z,2025,1,1\n"))
     error = credcore(warehouse, "run", file, faults=[grow], status=2).err
     assert f"{file} changed while it was being read" in error
     assert contents(warehouse) == earlier

@@ -6,13 +6,13 @@ import signal
 from pathlib import Path
 
 import pytest
+from dagster_credcore.stages import stages
 
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
-from dagster_credcore._stages import stages
 from support import SMALL_PANEL
 from warehouse.faults import mishaps
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs

@@ -18,9 +18,9 @@ def _nothing():
 for module in (
     "credcore_cli.flags",
     "credcore_cli.summary",
-    "credcore_warehouse.reading.delimited",
-    "credcore_warehouse.reading.passes",
-    "dagster_credcore._materialize",
+    "credcore_inputs.formats.delimited",
+    "credcore_inputs.rows.passes",
+    "dagster_credcore.materialize",
 ):
     importlib.import_module(module)
 with suppress(ImportError):

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from credcore._errors import InputError, suggest
+from credcore.errors import InputError, suggest
 from credcore_warehouse.storage.results import Results
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 import duckdb
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore_warehouse.storage.interrupting import interruptible
 from credcore_warehouse.storage.results import Results
 

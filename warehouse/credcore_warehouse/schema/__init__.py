@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 
 MIGRATIONS = sorted(Path(__file__).parent.glob("[0-9][0-9][0-9]_*.sql"))
 FORMAT = int(MIGRATIONS[-1].name[:3])

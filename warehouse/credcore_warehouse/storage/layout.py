@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore_warehouse.schema import refuse_newer
 
 

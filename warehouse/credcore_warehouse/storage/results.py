@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.connections import connect
 from credcore_warehouse.storage.holding import hold

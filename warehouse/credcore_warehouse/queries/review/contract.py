@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from credcore._errors import InputError
-from credcore._principles import Principle, log_weights, parse_principle
+from credcore.errors import InputError
+from credcore.principles import Principle, log_weights, parse_principle
 from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore._errors import InputError
+from credcore.errors import InputError
 from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, IN_SCOPE, Scope
 from credcore_warehouse.storage.results import Results
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from credcore._methods import METHODS
+from credcore.methods import METHODS
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 

@@ -6,16 +6,13 @@ from functools import partial
 
 import polars as pl
 
-from credcore._choice import Choice
-from credcore._diagnostics import premium_findings, weighing
-from credcore._estimator import contract_statistics, structure_parameters
-from credcore._findings import Finding
-from credcore._loading import resolve
-from credcore._portfolio import Bucket, Portfolio
-from credcore._pricing import Priced, priced
-from credcore._principles import PrincipleSpec
+from credcore.findings import Finding
+from credcore.methods import ModelSpec, Priced
+from credcore.portfolio import Bucket, Portfolio
+from credcore.pricing import PREMIUM_STEPS, Pricing, credibility_premiums, findings, plan
+from credcore.principles import PrincipleSpec
+from credcore_inputs import Calendar
 from credcore_warehouse.queries.runs import Run
-from credcore_warehouse.reading.calendar import Calendar
 from credcore_warehouse.settings import Model
 from credcore_warehouse.storage.results import Results
 
@@ -33,33 +30,26 @@ class Repriced:
     findings: tuple[Finding, ...]
 
 
-def stored_choice(run: Run) -> Choice:
+def stored_spec(run: Run) -> ModelSpec:
     """The run's own model, with the method that `auto` chose."""
-    asked = Model.checked(run.settings["model"]).choice()
-    return Choice(run["method"], asked.principle, asked.balance, asked.options)
+    asked = Model.checked(run.settings["model"]).spec()
+    return ModelSpec(run["method"], asked.principle, asked.balance, asked.options)
 
 
-def varied_choice(run: Run, method: str, principle: PrincipleSpec, balance: bool) -> Choice:
+def varied_spec(run: Run, method: str, principle: PrincipleSpec, balance: bool) -> ModelSpec:
     """The run's options belong to its method, and so go only with that."""
-    options = stored_choice(run).options if method == run["method"] else {}
-    return Choice(method, principle, balance, options)
+    options = stored_spec(run).options if method == run["method"] else {}
+    return ModelSpec(method, principle, balance, options)
 
 
-def reprice(results: Results, run: Run, choice: Choice, progress: Progress) -> Repriced:
+def reprice(results: Results, run: Run, spec: ModelSpec, progress: Progress) -> Repriced:
     """`progress` hears of each step, with a rough share of the work that is done."""
-    portfolio = _stored_portfolio(results, run, progress)
-    progress("Weighing the cells under the principle", 0.3)
-    principle = resolve(choice.principle, portfolio)
-    estimator = choice.estimator(choice.method, principle, portfolio)
-    findings = weighing(portfolio, principle)[1]
-    progress("Working out each contract's experience", 0.5)
-    (statistics,) = contract_statistics(portfolio, [estimator])
-    progress("Estimating the structure parameters", 0.75)
-    structures = structure_parameters(portfolio, estimator, statistics)
-    progress("Computing the premiums", 0.85)
-    result = priced(portfolio, estimator, statistics, structures, choice.balance)
-    findings += [*structures.findings, *premium_findings(principle, result)]
-    return Repriced(principle.name, result.only("z", "premium"), tuple(findings))
+    trial = Pricing(_stored_portfolio(results, run, progress), spec)
+    for done, step in enumerate(PREMIUM_STEPS):
+        progress(step.doing, 0.3 + 0.7 * done / len(PREMIUM_STEPS))
+        step(trial)
+    result = credibility_premiums(trial).only("z", "premium")
+    return Repriced(plan(trial).principle.name, result, tuple(findings(trial)))
 
 
 def _stored_portfolio(results: Results, run: Run, progress: Progress) -> Portfolio:

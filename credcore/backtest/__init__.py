@@ -1,0 +1,3 @@
+"""Pricing past periods from the ones before them: scores and comparisons."""
+
+from credcore.backtest.folds import Backtest, backtested, choose

@@ -1,0 +1,127 @@
+"""The library's edge: a user's frame, checked once and given the standard columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError, suggest
+from credcore.portfolio import number
+
+_NEVER_NEGATIVE = ("exposure", "claim_count", "current_rate")
+_NUMBERS = ("loss", "amount", *_NEVER_NEGATIVE)
+
+
+def column_names(frame: Any) -> list[str]:
+    if isinstance(frame, pl.LazyFrame):
+        return frame.collect_schema().names()
+    if hasattr(frame, "column_names"):
+        return list(frame.column_names)
+    if hasattr(frame, "columns"):
+        return list(frame.columns)
+    raise InputError(f"Give a Polars, pandas or Arrow frame, not a {type(frame).__name__}.")
+
+
+def standardised(frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
+    """`names` maps each standard column to the user's name for it. Periods are left as given."""
+    present = column_names(frame)
+    for role, name in names.items():
+        if name not in present:
+            known = [str(column) for column in present]
+            raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
+    source = _to_polars(frame, list(dict.fromkeys(names.values())))
+    return pl.DataFrame([_checked(source[name], role).alias(role) for role, name in names.items()])
+
+
+def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
+    if isinstance(frame, pl.DataFrame):
+        return frame
+    if isinstance(frame, pl.LazyFrame):
+        return frame.select(pl.selectors.by_name(columns)).collect()
+    try:
+        if hasattr(frame, "column_names"):
+            return pl.DataFrame(frame.select(columns))
+        return pl.from_pandas(frame[columns])
+    except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"Cannot read the frame; does a column mix types? {error}") from None
+
+
+def repeats(frame: Any) -> pl.Series:
+    """Marks each row that equals an earlier one in every column, whether used or not."""
+    if hasattr(frame, "duplicated"):
+        try:
+            return pl.Series(frame.duplicated().to_numpy())
+        except TypeError:  # a column of lists, which pandas cannot hash
+            return pl.Series(frame.astype(str).duplicated().to_numpy())
+    rows = frame.lazy() if isinstance(frame, pl.DataFrame | pl.LazyFrame) else pl.LazyFrame(frame)
+    hashed = pl.struct(pl.exclude(pl.Object)).hash()
+    return rows.select(~hashed.is_first_distinct()).collect().to_series()
+
+
+def _checked(column: pl.Series, role: str) -> pl.Series:
+    if role in _NUMBERS:
+        return _numbers(column, role)
+    if role not in ("contract", "period"):
+        return column.cast(pl.String)
+    if column.dtype.is_float():
+        column = column.fill_nan(None)
+    if column.has_nulls():
+        _refuse(column, column.is_null(), "is blank")
+    if isinstance(column.dtype, pl.Categorical | pl.Enum):
+        column = column.cast(pl.String)
+    if column.dtype == pl.String:
+        _refuse(column, column == "", "is blank")
+    elif not (column.dtype.is_numeric() or column.dtype in (pl.Date, pl.Datetime)):
+        raise InputError(
+            f"Column '{column.name}' must hold text, numbers or dates, but its type is "
+            f"{column.dtype}."
+        )
+    return column
+
+
+def _numbers(column: pl.Series, role: str) -> pl.Series:
+    if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
+        raise InputError(
+            f"Column '{column.name}' must hold numbers, but its type is {column.dtype}."
+        )
+    column = column.cast(pl.Float64)
+    # A finite sum vouches for every term, in a fraction of the time.
+    if not abs(number(column.sum())) < 1e300:
+        _refuse(column, ~(column.abs() < 1e300), "is not a finite number")
+    if role in _NEVER_NEGATIVE and number(column.min() or 0) < 0:
+        _refuse(column, column < 0, "is negative")
+    if role == "amount" and column.has_nulls():
+        _refuse(column, column.is_null(), "is blank")
+    return column
+
+
+def _refuse(column: pl.Series, faulty: pl.Series, fault: str) -> None:
+    rows = faulty.arg_true()
+    if len(rows):
+        first = ", ".join(f"row {row} ({column[row]})" for row in rows[:5])
+        raise InputError(
+            f"Column '{column.name}' {fault} in {len(rows):,} of {len(column):,} rows: {first}."
+        )
+
+
+def numbered_periods(periods: list[pl.Series]) -> tuple[list[pl.Series], pl.Series | None]:
+    """Whole numbers stay, and dates give their years. Other labels are ranked, and returned too."""
+    numbers = [_as_numbers(column) for column in periods]
+    if not any(column.has_nulls() for column in numbers):
+        return numbers, None
+    texts = [column.cast(pl.String) for column in periods]
+    labels = pl.concat(texts).unique().sort()
+    return [labels.search_sorted(column).cast(pl.Int32).alias("period") for column in texts], labels
+
+
+def _as_numbers(period: pl.Series) -> pl.Series:
+    if period.dtype in (pl.Date, pl.Datetime):
+        return period.dt.year().cast(pl.Int32)
+    if period.dtype.is_float():
+        period = period.set(period != period.round(), None)
+    if period.dtype == pl.Int64 and not period.has_nulls() and len(period):
+        wide = period.to_numpy()
+        if wide.min() >= -(2**31) and wide.max() < 2**31:  # three times faster than cast
+            return pl.Series(period.name, wide.astype(np.int32))
+    return period.cast(pl.Int32, strict=False)

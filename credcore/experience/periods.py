@@ -1,0 +1,110 @@
+"""What each period holds, which decides the period to price."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.findings import Finding
+
+_LONGEST_GAP = 100
+
+
+@dataclass(frozen=True)
+class PeriodsFiled:
+    """The periods that have exposure, a loss other than 0, and any loss that is not blank."""
+
+    exposed: frozenset[int] = frozenset()
+    claimed: frozenset[int] = frozenset()
+    reported: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame) -> "PeriodsFiled":
+        """Of experience rows, or of claims, which have an `amount` and give no exposure."""
+        if rows.is_empty():
+            return cls()
+        period = rows["period"]
+        every = distinct(period)
+
+        def having(wanted: pl.Series) -> frozenset[int]:
+            return every if wanted.all(ignore_nulls=False) else distinct(period.filter(wanted))
+
+        if "amount" in rows:
+            return cls(claimed=having(rows["amount"] != 0), reported=every)
+        exposed = having(rows["exposure"] > 0) if "exposure" in rows else every
+        if "loss" not in rows:
+            return cls(exposed)
+        loss = rows["loss"]
+        reported = having(loss.is_not_null()) if loss.has_nulls() else every
+        return cls(exposed, having(loss != 0), reported)
+
+    @classmethod
+    def merged(cls, parts: Iterable["PeriodsFiled"]) -> "PeriodsFiled":
+        sets = zip(*((p.exposed, p.claimed, p.reported) for p in parts), strict=True)
+        return cls(*(frozenset().union(*periods) for periods in sets))
+
+    def next_period(self, *, zeros_count: bool = False) -> int:
+        """The one after the last with losses. A claim far from any exposure does not move it."""
+        if not self.exposed:
+            raise InputError("No row has an exposure above 0, so there is nothing to price.")
+        known = self.exposed & (self.reported if zeros_count else self.claimed)
+        if not known:
+            raise InputError(
+                "No period has both exposure and losses. Check the loss column, and that the "
+                "claims and the exposures name their periods alike."
+            )
+        return max(known) + 1
+
+    def last_before(self, period: int, label: Callable[[int], str]) -> int:
+        earlier = [p for p in self.exposed if p < period]
+        if not earlier:
+            first = f" The data starts in {label(min(self.exposed))}." if self.exposed else ""
+            raise InputError(f"There is no experience before {label(period)} to price from.{first}")
+        if period - max(earlier) > _LONGEST_GAP:
+            raise InputError(
+                f"Cannot price {label(period)} from experience that ends in {label(max(earlier))}. "
+                "Name the period as the data does."
+            )
+        return max(earlier)
+
+    def findings(
+        self, used: tuple[int, ...], pricing_period: int, label: Callable[[int], str]
+    ) -> list[Finding]:
+        findings = []
+        if claim_free := [label(p) for p in used if p not in self.claimed]:
+            message = (
+                f"The portfolio has exposure but not one claim in {', '.join(claim_free)}. If the "
+                "claims data does not cover that, premiums are too low: add the claims, or leave "
+                "the period out."
+            )
+            findings.append(Finding("warning", "claim-free-period", message))
+        if pricing_period - used[-1] > 1:
+            message = (
+                f"The experience ends in {label(used[-1])}, but {label(pricing_period)} is being "
+                "priced. Check that the latest data has arrived."
+            )
+            findings.append(Finding("warning", "stale-experience", message))
+        if missing := sorted(set(range(used[0], min(used[-1], used[0] + 2000))) - set(used)):
+            shown = ", ".join(map(label, missing[:5])) + (" and more" if missing[5:] else "")
+            message = (
+                f"No contract has experience in {shown}, though earlier and later periods do. "
+                "Check for a missing file or a mistyped period."
+            )
+            findings.append(Finding("warning", "missing-period", message))
+        return findings
+
+
+def distinct(period: pl.Series) -> frozenset[int]:
+    if period.is_empty():
+        return frozenset()
+    numbers = period.to_numpy()
+    first, last = int(numbers.min()), int(numbers.max())
+    if last - first >= 32:
+        return frozenset(period.unique().to_list())
+    if len(early := frozenset(numbers[:200].tolist())) == last - first + 1:
+        return early
+    # One bit a period is several times faster than hashing them.
+    bits = int(np.bitwise_or.reduce(np.uint32(1) << (numbers - first).view(np.uint32)))
+    return frozenset(first + place for place in range(32) if bits >> place & 1)

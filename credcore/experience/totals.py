@@ -1,0 +1,130 @@
+"""Each period's totals, and what they show when set beside other periods' or an earlier run's."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore.findings import Finding, counted
+from credcore.portfolio import Portfolio, adjusted, hash_text, number
+
+_COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
+
+
+def period_totals(portfolio: Portfolio) -> pl.DataFrame:
+    """The checksums, for `drift`, weight each cell by a number drawn from its contract's id."""
+    columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
+    periods = np.array(portfolio.periods, dtype=np.int32)
+    parts = portfolio.map_stored(partial(_bucket_totals, periods), columns)
+    totals = pl.DataFrame({name: np.sum([part[name] for part in parts], 0) for name in parts[0]})
+    return totals.with_columns(period=periods)
+
+
+def _bucket_totals(
+    periods: np.typing.NDArray[np.int32], stored: pl.DataFrame, contracts: pl.DataFrame
+) -> dict[str, np.typing.NDArray[np.generic]]:
+    period = stored["period"].to_numpy()
+    if periods[-1] - periods[0] == len(periods) - 1:
+        place = np.subtract(period, periods[0], dtype=np.intp)
+    else:
+        place = np.searchsorted(periods, period)
+    exposure, loss = adjusted(stored, contracts)
+    sums = {"adjusted_exposure": exposure, "adjusted_loss": loss}
+    mark = pl.Series(hash_text(contracts["contract"]) / 2.0**64)[stored["row"]]
+    for name in ("exposure", "loss"):
+        sums |= {name: stored[name], f"{name}_checksum": mark * stored[name]}
+    return {"cells": np.bincount(place, minlength=len(periods))} | {
+        name: np.bincount(place, cells.to_numpy(), len(periods)) for name, cells in sums.items()
+    }
+
+
+def may_end_light(portfolio: Portfolio) -> bool:
+    """A quick test that spares most portfolios the totals that `light_last_period` needs."""
+    task = partial(_last_and_all, portfolio.periods[-1])
+    sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), axis=0)
+    (last_exposure, exposure), (last_loss, loss), (last_cells, cells) = sums
+    if _ends_thin(last_cells, cells, len(portfolio.periods)):
+        return True
+    return bool(2.9 * last_loss * (exposure - last_exposure) < (loss - last_loss) * last_exposure)
+
+
+def _last_and_all(last: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> list[list[float]]:
+    is_last = pl.Series(stored["period"].to_numpy() == last)
+    sums = [[number(c.filter(is_last).sum()), number(c.sum())] for c in adjusted(stored, contracts)]
+    return [*sums, [number(is_last.sum()), stored.height]]
+
+
+def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
+    usual = (cells - last_cells) / max(1, periods - 1)
+    return usual >= 10 and last_cells < usual / 3
+
+
+def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+    """A few early claims make the period being priced look like experience."""
+    ratios = (totals["adjusted_loss"] / totals["adjusted_exposure"]).to_list()
+    last = totals.row(-1, named=True)
+    period = label(last["period"])
+    if _ends_thin(last["cells"], number(totals["cells"].sum()), totals.height):
+        message = (
+            f"{period} has {counted(last['cells'], 'contract')}, under a third of the earlier "
+            "periods' average, and the others count as lapsed unless they have a later row. If "
+            f"{period} is the period to price, say so with year = {period} (--year)."
+        )
+        yield Finding("warning", "last-period-thin", message, last["cells"])
+    if len(ratios) > 2 and last["cells"] >= 50 and 0 < ratios[-1] < min(ratios[:-1]) / 3:
+        message = (
+            f"Losses per unit of exposure in {period} are under a third of any earlier period's. "
+            f"If {period} is not complete, premiums are too low: give it a development factor, "
+            f"or price it from the earlier periods with year = {period} (--year)."
+        )
+        yield Finding("warning", "last-period-light", message)
+
+
+def short_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+    """Part of a period is sound as experience, but not as the exposure to renew."""
+    each, last = totals["adjusted_exposure"] / totals["cells"], totals.row(-1, named=True)
+    if len(each) > 1 and last["cells"] >= 10 and (share := each[-1] / each[-2]) < 0.7:
+        period = label(last["period"])
+        message = (
+            f"The exposure per contract in {period} is {share:.0%} of the period before's. If "
+            f"{period} is not complete, the renewal exposures taken from it, and so the charged "
+            "amounts, are too low. Give rows for the period being priced, or price "
+            f"{period} itself with year = {period} (--year)."
+        )
+        yield Finding("warning", "last-period-short", message)
+
+
+def drift(
+    totals: pl.DataFrame, seen: Mapping[str, pl.DataFrame], labels: Mapping[int, str]
+) -> Iterator[Finding]:
+    """Periods whose data is not what an earlier run saw. Each difference is told once.
+
+    `labels` names every period that this run would use, so one that has vanished is told too.
+    """
+    told = set()
+    differs = pl.any_horizontal(
+        ~pl.col(name).is_close(pl.col(f"{name}_then"), rel_tol=1e-12) for name in _COMPARED
+    )
+    for run, then in seen.items():
+        both = totals.join(then, "period", "right", suffix="_then").fill_null(0)
+        changed = both.filter(differs, pl.col("period").is_in(list(labels))).sort("period")
+        for row in changed.iter_rows(named=True):
+            changes = [
+                f"{noun} from {row[f'{name}_then']:{form}} to {row[name]:{form}}"
+                for name, noun, form in (
+                    ("loss", "losses", ",.2f"),
+                    ("exposure", "exposure", ",.2f"),
+                    ("cells", "contracts", ","),
+                )
+                if f"{row[name]:{form}}" != f"{row[f'{name}_then']:{form}}"
+            ]
+            what = ", ".join(changes) or "the totals agree, but not contract by contract"
+            if (row["period"], what) not in told:
+                told.add((row["period"], what))
+                message = (
+                    f"The data for {labels[row['period']]} differs from what {run} saw: {what}. "
+                    "Check that late claims or corrections explain it."
+                )
+                amount = row["loss"] - row["loss_then"]
+                yield Finding("warning", "past-data-changed", message, amount=amount)

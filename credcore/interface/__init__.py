@@ -1,0 +1,5 @@
+"""What a Python user calls."""
+
+from credcore.interface.fitting import fit
+from credcore.interface.rating import rate
+from credcore.interface.result import Fit

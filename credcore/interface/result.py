@@ -1,0 +1,87 @@
+"""What `fit` gives."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import polars as pl
+
+from credcore import pricing
+from credcore.backtest import Backtest, backtested
+from credcore.errors import CredibilityWarning, InputError
+from credcore.findings import Finding
+from credcore.methods import ModelSpec, contract_table
+from credcore.portfolio import Portfolio, adjusted_cells
+from credcore.pricing import Pricing
+
+UNORDERED = (
+    "needs to know the periods' order in time, which text does not give. Use years, dates or "
+    "consecutive whole numbers as the periods."
+)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The result of `fit`.
+
+    `premiums` has a row for each contract, in order of id, and `structure` one for each segment.
+    `principle` and `method` name what was used, with `loading=`, `quantile=` and `auto` resolved.
+    """
+
+    premiums: pl.DataFrame
+    structure: pl.DataFrame
+    principle: str
+    method: str
+    achieved_loading: float | None
+    findings: tuple[Finding, ...]
+    _portfolio: Portfolio = field(repr=False)
+    _spec: ModelSpec = field(repr=False)
+    _labels: pl.Series | None = field(repr=False)
+
+    def experience(self) -> pl.DataFrame:
+        """The cells that were used, as given and after the adjustments."""
+        portfolio = self._portfolio
+        task = partial(adjusted_cells, portfolio.decay_weight())
+        cells = pl.concat(portfolio.map_stored(task, portfolio.excess_load_columns()))
+        contract = portfolio.contracts["contract"].gather(cells["row"])
+        period = cells["period"] if self._labels is None else self._labels.gather(cells["period"])
+        cells = cells.select(contract, period.alias("period"), pl.exclude("row", "period"))
+        return cells.sort("contract", "period")
+
+    def backtest(self) -> Backtest:
+        """Price each of the last three periods from the earlier ones, by this and other methods."""
+        if self._labels is not None:
+            raise InputError(f"A backtest {UNORDERED}")
+        return backtested(self._portfolio, self._spec)
+
+
+def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> Fit:
+    plan, result = pricing.plan(run), pricing.credibility_premiums(run)
+    if not math.isfinite(result.total):
+        raise InputError(
+            "The premiums overflow. Look for a loss or an exposure that is far out of scale with "
+            "the others."
+        )
+
+    table = contract_table(run.portfolio, pricing.contract_statistics(run), result.premiums)
+    first = ("contract", "segment", "h_bar", "z", "premium", "rmse")
+    table = table.select(*first, pl.exclude(first))
+    return Fit(
+        table if table["contract"].is_sorted() else table.sort("contract"),
+        result.structure.pivot("name", index="segment", values="value"),
+        plan.principle.name,
+        plan.method,
+        result.achieved_loading,
+        (*found, *pricing.findings(run)),
+        run.portfolio,
+        run.spec,
+        labels,
+    )
+
+
+def warn(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.severity != "note":
+            warnings.warn(finding.message, CredibilityWarning, stacklevel=3)

@@ -1,0 +1,14 @@
+"""What a credibility method is, how one is run, and a file or folder for each."""
+
+from credcore.methods.comparing import Comparisons, compared, rivals_of
+from credcore.methods.diagnostics import CONDITIONAL, premium_findings, weighing
+from credcore.methods.estimating import Estimator, Structures, statistics_of, structures_of
+from credcore.methods.premiums import (
+    Priced,
+    contract_table,
+    explain_parameter,
+    priced,
+    with_newcomers,
+)
+from credcore.methods.registry import METHODS
+from credcore.methods.specification import AUTO, NET_METHOD, ModelSpec

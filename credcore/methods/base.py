@@ -1,0 +1,100 @@
+"""What a credibility method is: three steps, and the options that it reads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from credcore.findings import Finding
+from credcore.portfolio import Portfolio
+from credcore.principles import Principle, WeightedCells, net_factor
+from credcore.settings import Settings
+
+
+class NoOptions(Settings):
+    pass
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is asked of a method. `options` is an instance of the method's own `Options`."""
+
+    principle: Principle
+    options: Any
+    pricing_period: int
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One segment's structure parameters, always with `collective` among them.
+
+    `detail` is whatever else the method's `premiums` step needs.
+    """
+
+    parameters: dict[str, float]
+    findings: tuple[Finding, ...] = ()
+    detail: Any = None
+    newcomer_rmse: float | None = None
+
+    def __getitem__(self, name: str) -> float:
+        return self.parameters[name]
+
+
+Refinement = Callable[
+    [Portfolio, Model, Mapping[str | None, Structure]], dict[str | None, Structure]
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A method's definition.
+
+    - `statistics` gives a row for each contract of a bucket. The frames that later steps get also
+      have `periods`, `exposure` (W), `loss`, `h_bar` (null where undefined), `segment` and any
+      `level_1`, `level_2`...
+    - `structure` takes one segment's rows. If it raises `NotApplicableError`, the segment borrows
+      the whole portfolio's structure.
+    - `premiums` gives, for the same rows in the same order: `z`, `premium`, `collective` (the
+      premium were z 0), `own_premium` (were z 1; may be null), `rmse`, and any columns of its own.
+    - `refuses` says why the method cannot price this portfolio under this model, or gives None.
+    - `refine` may pass over the cells again. Its key None is the whole portfolio's structure.
+    - `newcomers` prices contracts that have no cells; by default they get `collective`.
+    - `pools_segments` is for a method that models the segments itself, in one structure.
+    - `uses_time` is for a method to which the order of the periods matters.
+    - `parameters` explains each structure parameter in plain words.
+    """
+
+    name: str
+    summary: str
+    parameters: Mapping[str, str]
+    statistics: Callable[[WeightedCells, Model], pl.DataFrame]
+    structure: Callable[[pl.DataFrame, Model], Structure]
+    premiums: Callable[[pl.DataFrame, Structure, Model], pl.DataFrame]
+    options: type[Settings] = NoOptions
+    refuses: Callable[[Portfolio, Model], str | None] = lambda _portfolio, _model: None
+    refine: Refinement | None = None
+    newcomers: Callable[[pl.DataFrame, Structure, Model], pl.Series] | None = None
+    pools_segments: bool = False
+    uses_time: bool = False
+
+
+def refuse_loaded(_portfolio: Portfolio, model: Model) -> str | None:
+    """`refuses` for a method that knows only expected losses."""
+    if net_factor(model.principle) is None:
+        return (
+            f"it takes only the principles 'net' and 'expected-value', not "
+            f"'{model.principle.name}'. For that, use 'bootstrap' or 'calibrated'"
+        )
+    return None
+
+
+def blend(z: pl.Expr, own: pl.Expr, collective: pl.Expr | float) -> list[pl.Expr]:
+    """The columns of a premium z·own + (1 − z)·collective, where a null `own` has z = 0."""
+    complement = collective if isinstance(collective, pl.Expr) else pl.lit(collective, pl.Float64)
+    return [
+        z.alias("z"),
+        (z * own.fill_null(0) + (1 - z) * complement).alias("premium"),
+        complement.alias("collective"),
+        own.alias("own_premium"),
+    ]

@@ -1,0 +1,1 @@
+"""The published estimator, with its exact and its sampled bootstrap."""

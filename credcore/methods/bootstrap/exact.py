@@ -1,0 +1,110 @@
+"""The bootstrap mean and variance of H̄ in the limit of infinitely many resamples.
+
+Since 1/S = ∫exp(−tS)dt and 1/S² = ∫t·exp(−tS)dt, and the draws are independent, each moment is a
+one-dimensional integral. docs/methods.md derives it. Arrays have a row for each of the n cells and
+a column for each contract.
+"""
+
+import numpy as np
+
+from credcore.portfolio import Floats
+
+_FIRST_NODE = -3.0
+_STEP = 0.4
+# The integrand has died out once t times the smallest possible Σb reaches this.
+_DECAYED = 30.0
+# A weight exp(−40) times another is below the rounding of their sum.
+_WIDEST_GAP = 40.0
+# A resample misses all of the 100 heaviest cells with probability under exp(−100).
+_HEAVIEST = 100
+# Up to this log t, t² and b² are both doubles.
+_LARGEST_PLAIN_LOG = 300.0
+# Nodes × cells × contracts worked on at once: small enough to stay in the processor's cache.
+_BLOCK = 100_000
+
+
+def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of Σb·d / Σb over resamples, where d = v − H̄."""
+    n = len(log_b)
+    log_b = log_b - log_b.max(axis=0)
+    weightless = np.count_nonzero(log_b == -np.inf, axis=0)
+    lightest = log_b.min(axis=0, where=log_b > -np.inf, initial=0.0)
+    if (wide := lightest < -_WIDEST_GAP).any():
+        log_b[:, wide], lightest[wide] = _close_gaps(log_b[:, wide])
+    log_total = np.log(np.exp(log_b).sum(axis=0))
+    log_b -= log_total
+
+    # A resample's Σb is at least n times the lightest weight, or once that if it can hold zeros.
+    log_least = lightest - log_total + np.where((weightless > 0) | wide, 0.0, np.log(n))
+    last_node = np.log(_DECAYED * n) - log_least
+    nodes = np.ceil((last_node - _FIRST_NODE) / _STEP).astype(np.intp) + 1
+
+    first, second = np.empty((2, log_b.shape[1]))
+    for count in np.unique(nodes):
+        alike = np.flatnonzero(nodes == count)
+        width = max(1, _BLOCK // (count * n))
+        for start in range(0, len(alike), width):
+            block = alike[start : start + width]
+            first[block], second[block] = _integrate(
+                log_b.take(block, axis=1), d.take(block, axis=1), count
+            )
+    kept = 1 - (weightless / n) ** n
+    mean = first / kept
+    return mean, np.maximum(second / kept - mean**2, 0)
+
+
+def _close_gaps(log_b: Floats) -> tuple[Floats, Floats]:
+    """Shrink gaps that no double can see. Also gives the lightest log weight that matters."""
+    order = np.argsort(-log_b, axis=0)
+    falling = np.take_along_axis(log_b, order, axis=0)
+    with np.errstate(invalid="ignore"):
+        gaps = np.maximum(np.diff(falling, axis=0, prepend=0.0), -_WIDEST_GAP)
+    falling = np.where(falling > -np.inf, np.cumsum(gaps, axis=0), -np.inf)
+    closed = np.empty_like(log_b)
+    np.put_along_axis(closed, order, falling, axis=0)
+    heaviest = falling[:_HEAVIEST]
+    return closed, heaviest.min(axis=0, where=heaviest > -np.inf, initial=0.0)
+
+
+def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
+    """E₁ and E₂ by the trapezoid rule in s, where t = exp(s − exp(−s)) / n."""
+    n = len(log_b)
+    s = _FIRST_NODE + _STEP * np.arange(count)
+    log_t = s - np.exp(-s) - np.log(n)
+    f, tf1, ttf2 = (_plain_sums if log_t[-1] < _LARGEST_PLAIN_LOG else _log_sums)(log_t, log_b, d)
+    f /= n
+    power = _power(f, n - 2)
+    dt_over_t = _STEP * (1 + np.exp(-s))
+    # The sums over cells are n·f₁ and n·f₂, which absorbs the formula's leading factors of n.
+    first = np.einsum("s,sk->k", dt_over_t, tf1 * f * power)
+    second = np.einsum("s,sk->k", dt_over_t, (ttf2 * f + (n - 1) / n * tf1**2) * power)
+    return first, second
+
+
+def _power(base: Floats, exponent: int) -> Floats:
+    """By squaring, which is several times faster than `**`."""
+    if exponent < 2:
+        return base**exponent
+    half = np.square(_power(base, exponent // 2))
+    return half * base if exponent % 2 else half
+
+
+def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
+    """Σe, t·Σa·e and t²·Σa²·e over the cells, where e = exp(−t·b) and a = b·d."""
+    t, b = np.exp(log_t)[:, None], np.exp(log_b)
+    e = (-t * b.ravel()).reshape(len(t), *b.shape)
+    np.exp(e, out=e)
+    a = b * d
+    return (
+        e.sum(axis=1),
+        t * np.einsum("sjk,jk->sk", e, a),
+        t * t * np.einsum("sjk,jk->sk", e, a * a),
+    )
+
+
+def _log_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same where t itself would overflow."""
+    # exp(−exp(7)) is already 0.
+    tb = np.exp(np.minimum(log_t[:, None, None] + log_b, 7.0))
+    e, ta = np.exp(-tb), tb * d
+    return e.sum(axis=1), (ta * e).sum(axis=1), (ta * ta * e).sum(axis=1)

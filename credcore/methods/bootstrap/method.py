@@ -1,0 +1,145 @@
+"""The homogeneous credibility premium of Wen, Mei and Zheng. Numbers are their equations."""
+
+from typing import Annotated, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from credcore.errors import InputError, NotApplicableError
+from credcore.findings import Finding, counted
+from credcore.methods.base import Method, Model, Structure, blend
+from credcore.methods.bootstrap.exact import exact_moments
+from credcore.methods.bootstrap.monte_carlo import sampled_moments
+from credcore.methods.shared.moments import Weights
+from credcore.portfolio import hash_text, mix, number
+from credcore.principles import WeightedCells
+from credcore.settings import Settings
+
+
+class Options(Settings):
+    resamples: Annotated[int, Field(ge=2)] | None = None
+    """Draw this many resamples of each contract, in place of the exact bootstrap."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    """The seed of those draws; 0 if not given."""
+    collective: float | None = None
+    """A collective premium of your own, in place of the one estimated from the portfolio."""
+
+    @model_validator(mode="after")
+    def _seed_needs_draws(self) -> Self:
+        if self.seed is not None and self.resamples is None:
+            raise ValueError("'seed' needs 'resamples': the exact bootstrap draws nothing")
+        return self
+
+
+def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
+    """h_i and s_i², the mean and variance of the resampled H̄ (4.16)."""
+    cells, options = weighted.cells, model.options
+    log_b, v, h_bar = weighted.log_b.to_numpy(), weighted.v.to_numpy(), weighted.h_bar.to_numpy()
+    mean, variance = h_bar.copy(), h_bar * 0
+    for members, index in cells.blocks(_varies(weighted)):
+        block = log_b[index], v[index] - h_bar[members]
+        if options.resamples is None:
+            shift, variance[members] = exact_moments(*block)
+        else:
+            keys = hash_text(cells.contracts["contract"].gather(members))
+            keys ^= mix(np.array([options.seed or 0], dtype=np.uint64))
+            shift, variance[members] = sampled_moments(*block, keys, options.resamples)
+            if np.isnan(shift).any():
+                raise InputError(
+                    f"With resamples = {options.resamples}, a contract has fewer than two "
+                    "resamples of any weight. Raise it, or leave it out for the exact bootstrap."
+                )
+        mean[members] += shift
+    columns = {"log_m": weighted.log_m, "boot_mean": mean, "boot_var": variance}
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
+    """Whether resampling can change a contract's H̄: its weighted cells are not all alike."""
+    starts = weighted.cells.runs.offsets[:-1]
+    v = np.where(weighted.log_b.to_numpy() > -np.inf, weighted.v.to_numpy(), np.nan)
+    highest, lowest = np.fmax.reduceat(v, starts), np.fmin.reduceat(v, starts)
+    return np.asarray(highest - lowest > 1e-14 * np.abs(highest))
+
+
+def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+    defined = contracts.drop_nulls("h_bar")
+    repeated = defined.filter(pl.col("periods") >= 2)
+    if repeated.is_empty():
+        raise NotApplicableError("it needs a contract with two periods and a weight h(x) above 0")
+
+    m = Weights.from_logs(defined["log_m"])
+    h = m.deviations(defined["boot_mean"])
+    u = max(0.0, m.mean(m.deviations(defined["h_bar"]) * h))  # 4.19
+    q = m.mean(h * h)  # 4.20
+
+    m2 = m if repeated.height == defined.height else Weights.from_logs(repeated["log_m"])
+    mean_inverse_w = m2.mean(1 / repeated["exposure"])
+    p = m2.mean(repeated["boot_var"])  # 4.22
+    phi = p / mean_inverse_w
+
+    uncapped = defined.select(_z(u, q, phi)).to_series()
+    z = uncapped.clip(upper_bound=1)
+    blend_weights = z / number(z.max()) if number(z.max()) > 0 else defined["exposure"]
+    collective = number(blend_weights.dot(defined["h_bar"])) / number(blend_weights.sum())  # 4.14
+    supplied = model.options.collective
+
+    # For the rmse: a bootstrap variance is (n − 1)/n of the true one, and q includes that noise.
+    n = repeated["periods"]
+    noise = m2.mean(repeated["boot_var"] * n / (n - 1))
+    between = max(0.0, q - noise)
+    spread = q if defined.height > 1 else noise
+    collective_error = spread / defined.height if supplied is None else 0.0
+    return Structure(
+        {"u": u, "q": q, "p": p, "phi": phi}
+        | {"collective": collective if supplied is None else supplied},
+        _capped(int((uncapped > 1 + 1e-9).sum())),
+        detail=(between, noise / mean_inverse_w, collective_error),
+        newcomer_rmse=(between + collective_error) ** 0.5,
+    )
+
+
+def _z(u: float, q: float, phi: float) -> pl.Expr:
+    """4.7, with p_i = φ / W_i."""
+    spread = q + phi / pl.col("exposure")
+    return pl.when((spread > 0) & pl.col("h_bar").is_not_null()).then(u / spread).otherwise(0.0)
+
+
+def _capped(contracts: int) -> tuple[Finding, ...]:
+    message = (
+        f"z came out above 1 for {counted(contracts, 'contract')} and was capped at 1, "
+        "which prices on own experience alone. A few heavily weighted cells usually cause this: "
+        "set or lower the claim_cap, lower the loading, or use method 'calibrated'."
+    )
+    return (Finding("warning", "z-capped", message, rows=contracts),) if contracts else ()
+
+
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+    between, noise, collective_error = fitted.detail
+    z = pl.col("z")
+    mse = (1 - z) ** 2 * (between + collective_error) + z**2 * noise / pl.col("exposure")
+    return contracts.with_columns(
+        z=_z(fitted["u"], fitted["q"], fitted["phi"]).clip(upper_bound=1)
+    ).select(
+        *blend(z, pl.col("h_bar"), fitted["collective"]),
+        "boot_mean",
+        "boot_var",
+        rmse=mse.sqrt(),
+    )
+
+
+BOOTSTRAP = Method(
+    name="bootstrap",
+    summary="The published estimator of Wen, Mei and Zheng, for any principle.",
+    parameters={
+        "u": "How far a contract's own experience moves with its true premium.",
+        "q": "How much contracts' experience differs across the portfolio.",
+        "p": "How much one contract's experience varies by chance, on average.",
+        "phi": "That chance variation for one unit of exposure.",
+    },
+    options=Options,
+    statistics=statistics,
+    structure=structure,
+    premiums=premiums,
+)

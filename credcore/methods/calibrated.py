@@ -1,0 +1,131 @@
+"""Theorem 4.1 of Wen, Mei and Zheng, with structure parameters from leaving one cell out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import NotApplicableError
+from credcore.methods.base import Method, Model, Structure, blend
+from credcore.methods.shared.leave_one_out import (
+    Prediction,
+    dominant,
+    lowest_premium,
+    others,
+    prediction_terms,
+)
+from credcore.methods.shared.moments import Weights
+from credcore.portfolio import Cells, Portfolio, log
+from credcore.principles import WeightedCells, scale_within_contracts
+
+
+def _predictor(weighted: WeightedCells) -> pl.Series:
+    """g, the H̄ of each cell's other cells; 0 where they have no weight."""
+    cells, b = weighted.cells, weighted.b
+    other_b = others(cells, b)
+    g = others(cells, b * weighted.v) / other_b
+    lost = (other_b < 1e-200) & cells.spread(weighted.weighted_cells >= 2)
+    if lost.any():
+        # Beside the dominant cell the others underflowed; weigh them again without it.
+        without = weighted.log_b.set(dominant(cells, b), -np.inf)
+        rest, _ = scale_within_contracts(cells, without)
+        g = cells.spread(cells.sum(rest * weighted.v) / cells.sum(rest)).zip_with(lost, g)
+    return g.fill_nan(0)
+
+
+def statistics(weighted: WeightedCells, _model: Model) -> pl.DataFrame:
+    volume = others(weighted.cells, weighted.cells.w)
+    terms = prediction_terms(weighted, _predictor(weighted), volume)
+    return terms.with_columns(weighted_cells=weighted.weighted_cells)
+
+
+def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
+    predictable = contracts.filter(pl.col("weighted_cells") >= 2)
+    if predictable.is_empty():
+        raise NotApplicableError("it needs a contract with two periods whose h(x) is above 0")
+    moments = Prediction.over(predictable)
+    u, total = moments.u, moments.var_g
+    parameters = {"collective": moments.mean_y, "u": u, "total_variance": total}
+    if u > 0:
+        parameters["k"] = max(0.0, total - u) / (u * moments.mean_inverse_volume)
+    if contracts["h_bar"].has_nulls():
+        parameters["weightless_premium"] = _weightless_premium(contracts)
+    level_error = total / predictable.height
+    detail = (lowest_premium(contracts), level_error)
+    return Structure(parameters, detail=detail, newcomer_rmse=(u + level_error) ** 0.5)
+
+
+def _weightless_premium(contracts: pl.DataFrame) -> float:
+    """What followed a history with no weight, where that has been seen; else the pooled premium."""
+    seen = contracts.filter(pl.col("weighted_cells") == 1, pl.col("periods") >= 2)
+    if seen.is_empty():
+        seen = contracts.drop_nulls("h_bar")
+    return Weights.from_logs(seen["log_m"]).mean(seen["h_bar"])
+
+
+def refine(
+    portfolio: Portfolio, model: Model, structures: Mapping[str | None, Structure]
+) -> dict[str | None, Structure]:
+    """w, the mean of g weighted by b·V/(V + k). It needs k, and so a second look at the cells."""
+    ks = {name: fitted["k"] for name, fitted in structures.items() if "k" in fitted.parameters}
+    contracts = portfolio.contracts.select("segment")
+    terms: dict[str | None, pl.DataFrame] = {}
+
+    def look(k: pl.Expr) -> pl.DataFrame:
+        return pl.concat(portfolio.map(partial(_centre_terms, model), contracts.with_columns(k=k)))
+
+    if None in ks:
+        terms[None] = look(pl.lit(ks.pop(None)))
+    if ks:
+        own = look(pl.col("segment").replace_strict(ks, default=0.0, return_dtype=pl.Float64))
+        terms |= {name: part for (name,), part in own.group_by("segment") if name in ks}
+    refined = dict(structures)
+    for name, part in terms.items():
+        w = Weights.from_logs(part["log_weight"]).mean(part["g"])
+        refined[name] = replace(refined[name], parameters=refined[name].parameters | {"w": w})
+    return refined
+
+
+def _centre_terms(model: Model, cells: Cells) -> pl.DataFrame:
+    weighted = WeightedCells(cells, model.principle)
+    volume = others(cells, cells.w)
+    credibility = volume / (volume + cells.spread(cells.contracts["k"]))
+    mean_credibility = weighted.mean(credibility)
+    return pl.DataFrame(
+        {
+            "segment": cells.contracts["segment"],
+            "log_weight": weighted.log_m + log(mean_credibility),
+            "g": weighted.mean(credibility * _predictor(weighted)) / mean_credibility,
+        }
+    ).filter(weighted.weighted_cells >= 2)
+
+
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+    level, (floor, level_error) = fitted["collective"], fitted.detail
+    exposure, defined = pl.col("exposure"), pl.col("h_bar").is_not_null()
+    z = exposure / (exposure + fitted["k"]) if fitted["u"] > 0 else pl.lit(0.0)
+    z = pl.when(defined).then(z).otherwise(0.0)
+    own = level + pl.col("h_bar") - fitted.parameters.get("w", level)
+    complement = pl.when(defined).then(level).otherwise(fitted.parameters.get("weightless_premium"))
+    mse = (1 - z) * fitted["u"] + (1 - z) ** 2 * level_error
+    priced = contracts.select(*blend(z, own, complement), rmse=mse.sqrt())
+    return priced.with_columns(pl.col("premium").clip(lower_bound=floor))
+
+
+CALIBRATED = Method(
+    name="calibrated",
+    summary="Learns z from how well a contract's other periods predict each one. Any principle.",
+    parameters={
+        "u": "How far a contract's other periods move with the one left out.",
+        "total_variance": "How much those other periods' experience varies, chance included.",
+        "k": "The exposure at which a contract gets z = 0.5.",
+        "w": "The experience at which a contract pays exactly the collective premium.",
+        "weightless_premium": "The premium of a contract none of whose periods has any weight.",
+    },
+    statistics=statistics,
+    structure=structure,
+    refine=refine,
+    premiums=premiums,
+)

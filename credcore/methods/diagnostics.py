@@ -1,0 +1,107 @@
+"""What an actuary should know about a set of premiums, and what to do about it."""
+
+from collections.abc import Iterator
+
+from credcore.findings import Finding, counted
+from credcore.methods.premiums import Priced
+from credcore.portfolio import Portfolio, number
+from credcore.principles import NET, Pooled, Principle, asked_loading, is_unweighted, pool
+
+CONDITIONAL = "conditional-premium"
+
+_COMMON = 0.05
+_FEW_CELLS = 30
+_HEAVY_CELL = 0.1
+_NET_MISS = 0.02
+
+
+def weighing(portfolio: Portfolio, principle: Principle) -> tuple[Pooled | None, list[Finding]]:
+    """How the principle spreads its weight over the cells, unless h = 1."""
+    if is_unweighted(principle):
+        return None, []
+    pooled, by_exposure = pool(portfolio, [principle, NET])
+    return pooled, list(_weight_findings(principle, pooled, by_exposure))
+
+
+def _weight_findings(
+    principle: Principle, pooled: Pooled, by_exposure: Pooled
+) -> Iterator[Finding]:
+    """`by_exposure` is the pool under h = 1: a large contract is no fault of the principle."""
+    if pooled.weightless_share >= _COMMON:
+        message = (
+            f"'{principle.name}' gives no weight to {pooled.weightless_share:.0%} of the periods, "
+            "such as those with no claim. Its premium is the size of a loss given that there is "
+            "one, so a claim-free contract can pay more than a claimant. For prices, use "
+            "'esscher' or 'net'; to charge these anyway, set charge_conditional = true."
+        )
+        yield Finding(
+            "critical", CONDITIONAL, message, round(pooled.weightless_share * pooled.cells)
+        )
+    few = pooled.effective_cells < min(_FEW_CELLS, by_exposure.effective_cells / 2)
+    heavy = pooled.largest_share > max(_HEAVY_CELL, 2 * by_exposure.largest_share)
+    if few or heavy:
+        message = (
+            f"A few cells carry the weight: the {pooled.cells:,} cells count as "
+            f"{pooled.effective_cells:,.1f}, and the heaviest has {pooled.largest_share:.0%}. "
+            "With a tail this heavy the loaded premium is unstable. Set or lower the claim_cap, "
+            "or lower the loading."
+        )
+        yield Finding("warning", "concentrated-weights", message)
+
+
+def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[Finding]:
+    is_balanced = "balance_factor" in result.premiums
+    advice = "Set balance = true to scale the premiums to it."
+    if result.projected:
+        advice = "The gap includes the trend that the method projects, which balance would remove."
+    elif is_balanced:
+        advice = "Thin or claim-free segments are not scaled to their own losses: merge them."
+    if asked and abs(achieved - asked) > asked / 4:
+        message = (
+            f"The premiums carry a loading of {achieved:.1%} over the losses, not the {asked:.1%} "
+            f"asked for. {advice}"
+        )
+        yield Finding("warning", "loading-missed", message)
+    if not asked and abs(achieved) > _NET_MISS and not result.projected:
+        message = (
+            f"On the past exposure these net premiums come to {abs(achieved):.1%} "
+            f"{'more' if achieved > 0 else 'less'} than the total of the losses. {advice}"
+        )
+        yield Finding("warning", "total-missed", message)
+    if result.projected and is_balanced:
+        message = (
+            "balance scaled the premiums to the level of past losses, which removes the "
+            "portfolio's projected trend. Turn it off, unless the trend setting already brings "
+            "the losses to the level of the period being priced."
+        )
+        yield Finding("warning", "balance-removes-trend", message)
+
+
+def premium_findings(principle: Principle, result: Priced) -> Iterator[Finding]:
+    asked, achieved = asked_loading(principle), result.achieved_loading
+    if asked is not None and achieved is not None:
+        yield from _total_findings(asked, achieved, result)
+    premium = result.premiums["premium"]
+    if number(premium.min()) <= 0:
+        rows = int((premium <= 0).sum())
+        message = (
+            f"The premium is 0 or less for {counted(rows, 'contract')}. Check their experience, "
+            "and override the rate or choose another method before charging it."
+        )
+        yield Finding("warning", "premium-not-positive", message, rows)
+
+
+def bootstrap_findings(bootstrap: Priced, calibrated: Priced) -> Iterator[Finding]:
+    if bootstrap.mean_z - calibrated.mean_z > 0.2:
+        message = (
+            f"'bootstrap' gives a mean z of {bootstrap.mean_z:.2f}, and 'calibrated' "
+            f"{calibrated.mean_z:.2f}: it may be pricing chance as if it were risk. Compare their "
+            "backtest scores, and consider method = 'calibrated'."
+        )
+        yield Finding("warning", "bootstrap-z-high", message)
+    if calibrated.total > 0 and (gap := 1 - bootstrap.total / calibrated.total) > 0.03:
+        message = (
+            f"The total premium of 'bootstrap' is {gap:.1%} below that of 'calibrated', so part of "
+            "the premium may be lost. Consider method = 'calibrated', or balance = true."
+        )
+        yield Finding("warning", "bootstrap-level-low", message)

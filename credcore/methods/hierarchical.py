@@ -1,0 +1,146 @@
+"""Jewell's hierarchical model, to any depth: variances going up, premiums coming down."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from credcore.findings import Finding
+from credcore.methods.base import Method, Model, Structure, blend, refuse_loaded
+from credcore.methods.buhlmann_straub import statistics, within_variance
+from credcore.methods.shared.between import Pooling, Siblings, no_between_variance
+from credcore.portfolio import Indices, Portfolio, Runs, number
+from credcore.settings import Settings
+
+
+class Options(Settings):
+    estimator: Pooling = "buhlmann-gisler"
+    """How each level's between variance is estimated."""
+
+
+@dataclass(frozen=True)
+class Tree:
+    """`nodes` has a row for each lowest node: its path, and the results of all nodes on it."""
+
+    nodes: pl.DataFrame
+    shown: tuple[str, ...]
+
+
+def _levels(contracts: pl.DataFrame) -> list[str]:
+    """From the top. A lone segment is a level of one node, which changes nothing."""
+    numbered = [name for name in contracts.columns if name.startswith("level_")]
+    return ["segment", *sorted(numbered, key=lambda name: (len(name), name))]
+
+
+def refuses(portfolio: Portfolio, model: Model) -> str | None:
+    if len(_levels(portfolio.contracts)) == len(portfolio.segments) == 1:
+        return (
+            "it needs groups of contracts. Name a segment column that has two or more segments, or "
+            "the hierarchy's columns from the top down as levels"
+        )
+    return refuse_loaded(portfolio, model)
+
+
+def _parents(contracts: pl.DataFrame, paths: pl.DataFrame) -> tuple[list[Indices], list[Runs]]:
+    """Each level's nodes as runs of the sorted paths, and from the top down, their parents."""
+    runs = [Runs.of(*paths[:, : depth + 1]) for depth in range(paths.width)]
+    above = [np.zeros(paths.height), *(level.numbers.to_numpy() for level in runs)]
+    parents = [number[level.offsets[:-1]] for number, level in zip(above, runs, strict=False)]
+    parents.append(_looked_up(contracts, paths.with_row_index("path"))["path"].to_numpy())
+    return [parent.astype(np.intp) for parent in parents], runs
+
+
+def _looked_up(contracts: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+    """The row of `nodes` on each contract's path, as deep as `nodes` goes."""
+    path = [name for name in _levels(contracts) if name in nodes]
+    return contracts.select(path).join(nodes, path, "left", maintain_order="left")
+
+
+def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+    levels = _levels(contracts)
+    paths = contracts.select(levels).unique().sort(levels)
+    parents, runs = _parents(contracts, paths)
+
+    within = sigma = within_variance(contracts)
+    y, volume = contracts["h_bar"].to_numpy(), contracts["exposure"].to_numpy()
+    fitted: dict[str, tuple[Siblings, float]] = {}
+    for name, parent in zip(["contracts", *levels[::-1]], parents[::-1], strict=True):
+        siblings = Siblings(y, volume, parent, sigma)
+        a = siblings.between(model.options.estimator)
+        fitted[name] = siblings, a
+        weight = siblings.z(a) if a else volume
+        y, volume, sigma = siblings.mean(weight), siblings.sum(weight), a or sigma
+
+    premium, mse, nodes = y, sigma / volume, paths
+    for name, level in zip(levels, runs, strict=True):
+        siblings, a = fitted[name]
+        z = siblings.z(a)
+        premium = z * siblings.y + (1 - z) * premium[siblings.parent]
+        mse = (1 - z) * a + (1 - z) ** 2 * mse[siblings.parent]
+        results = {f"z_{name}": z, f"premium_{name}": premium}
+        nodes = nodes.with_columns(pl.DataFrame(results)[level.numbers])
+
+    shown = levels if len(runs[0]) > 1 else levels[1:]
+    variances = {f"between_{name}": fitted[name][1] for name in [*shown, "contracts"]}
+    return Structure(
+        {"collective": y.item(), **variances, "within": within},
+        tuple(_findings({name: fitted[name] for name in [*shown, "contracts"]})),
+        Tree(nodes.with_columns(parent_premium=premium, parent_mse=mse), tuple(shown)),
+        newcomer_rmse=(variances["between_contracts"] + number(mse.mean())) ** 0.5,
+    )
+
+
+def _findings(fitted: dict[str, tuple[Siblings, float]]) -> Iterator[Finding]:
+    for name, (siblings, a) in fitted.items():
+        subject = {"contracts": "Contracts", "segment": "Segments"}.get(name, f"Groups of {name}")
+        if siblings.degrees == 0:
+            message = (
+                f"{subject} never share a parent, so their differences cannot be told from those "
+                "of the level above, and their z is 0. Leave out the level that divides nothing."
+            )
+            yield Finding("warning", "level-undivided", message)
+        elif a == 0:
+            yield no_between_variance(subject)
+
+
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+    tree: Tree = fitted.detail
+    a, exposure, z = fitted["between_contracts"], pl.col("exposure"), pl.col("z")
+    rows = _looked_up(contracts, tree.nodes).hstack(contracts.select("h_bar", "exposure"))
+    return rows.with_columns(
+        z=exposure / (exposure + fitted["within"] / a) if a else pl.lit(0.0)
+    ).select(
+        *blend(z, pl.col("h_bar"), pl.col("parent_premium")),
+        *(f"{result}_{name}" for name in tree.shown for result in ("z", "premium")),
+        rmse=((1 - z) * a + (1 - z) ** 2 * pl.col("parent_mse")).sqrt(),
+    )
+
+
+def newcomers(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Series:
+    """The premium of the lowest node on a contract's path that has experience."""
+    levels = _levels(contracts)
+    premium = pl.repeat(fitted["collective"], contracts.height, eager=True)
+    for depth, name in enumerate(levels, 1):
+        known = fitted.detail.nodes.select(*levels[:depth], f"premium_{name}").unique()
+        premium = _looked_up(contracts, known)[f"premium_{name}"].fill_null(premium)
+    return premium
+
+
+HIERARCHICAL = Method(
+    name="hierarchical",
+    summary="Jewell's net premium: each contract leans on its group, and each group on its parent.",
+    parameters={
+        "between_segment": "How much segments' true mean losses differ.",
+        "between_level_": "How much this level's groups truly differ within one parent.",
+        "between_contracts": "How much contracts' true mean losses differ within one group.",
+        "within": "How much losses vary by chance, for one unit of exposure.",
+    },
+    options=Options,
+    refuses=refuses,
+    statistics=statistics,
+    structure=structure,
+    premiums=premiums,
+    newcomers=newcomers,
+    pools_segments=True,
+)

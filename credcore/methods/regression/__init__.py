@@ -1,0 +1,1 @@
+"""Hachemeister's model."""

@@ -1,0 +1,201 @@
+"""Hachemeister's model: a credible straight line in time, projected to the pricing period.
+
+Time is counted from the barycentre, the exposure-weighted mean period. The full matrix gives the
+same premiums wherever time starts, so `origin` is worked there too, clear of years such as 2025.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+
+from credcore.errors import NotApplicableError
+from credcore.findings import Finding, Severity
+from credcore.methods.base import Method, Model, Structure, refuse_loaded
+from credcore.methods.buhlmann_straub import Estimator, step
+from credcore.methods.regression.credibility_matrix import Lines, between_matrix
+from credcore.methods.shared.moments import precise
+from credcore.portfolio import Floats, number
+from credcore.principles import WeightedCells
+from credcore.settings import Settings
+
+# Mean factors by which the barycentre's volumes overstate what the contracts' lines tell.
+_UNEVEN, _VERY_UNEVEN = 1.1, 2.0
+
+
+class Options(Settings):
+    intercept: Literal["barycentre", "origin"] = "barycentre"
+    """`barycentre` gives level and slope a credibility each; `origin` fits the full matrix."""
+    estimator: Estimator | None = None
+    """At the barycentre, `unbiased` (if not given) or `iterative`. The origin always iterates."""
+
+    @model_validator(mode="after")
+    def _origin_iterates(self) -> Self:
+        if self.intercept == "origin" and self.estimator == "unbiased":
+            raise ValueError("intercept = 'origin' has no 'unbiased' estimator: it is iterated")
+        return self
+
+
+@dataclass(frozen=True)
+class Collective:
+    """The collective line, the covariance of its estimate, and that of true lines about it."""
+
+    line: Floats
+    error: Floats
+    between: Floats
+    findings: tuple[Finding, ...]
+
+
+def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
+    """Each contract's own weighted least squares line, with time 0 at the pricing period."""
+    cells = weighted.cells
+    periods = pl.Series(cells.runs.lengths)
+    t = cells.frame["period"].cast(pl.Float64) - model.pricing_period
+    time = weighted.mean(t)
+    t, y = t - cells.spread(time), weighted.v - cells.spread(weighted.h_bar)
+    spread = cells.sum(cells.w * t * t) * (periods >= 2)
+    slope = (cells.sum(cells.w * t * y) / spread).set(spread == 0, 0)
+    slope *= precise(slope * slope, weighted.h_bar) > 0
+    residual = y - cells.spread(slope) * t
+    scatter = precise(weighted.mean(residual * residual), weighted.h_bar) * weighted.exposure
+    variance = (scatter / (periods - 2)).set(periods < 3, None)
+    return pl.DataFrame({"time": time, "spread": spread, "slope": slope, "variance": variance})
+
+
+def _lines(contracts: pl.DataFrame, horizon: float) -> Lines:
+    columns = contracts.select(pl.col("time") + horizon, "h_bar", "slope", "exposure", "spread")
+    return Lines(*(column.to_numpy() for column in columns))
+
+
+def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+    if contracts["variance"].count() == 0 or (contracts["spread"] > 0).sum() < 2:
+        raise NotApplicableError("it needs a contract with three periods, and another with two")
+    within = number(contracts["variance"].mean())
+    exposure = contracts["exposure"]
+    horizon = -number(contracts["time"].dot(exposure)) / number(exposure.sum())
+    lines = _lines(contracts, horizon)
+    if model.options.intercept == "origin":
+        fitted = _full_matrix(lines, within)
+    else:
+        fitted = _each_coefficient(lines, within, model.options.estimator or "unbiased")
+    ahead = np.array([1, horizon])
+    parameters = {
+        "collective": ahead @ fitted.line,
+        "intercept": fitted.line[0],
+        "slope": fitted.line[1],
+        "horizon": horizon,
+        "within": within,
+        "between_intercept": fitted.between[0, 0],
+        "between_slope": fitted.between[1, 1],
+        "between_covariance": fitted.between[0, 1],
+    }
+    return Structure(
+        {name: float(value) for name, value in parameters.items()},
+        fitted.findings,
+        fitted,
+        newcomer_rmse=float(ahead @ (fitted.between + fitted.error) @ ahead) ** 0.5,
+    )
+
+
+def _slope_volume(lines: Lines) -> Floats:
+    """Σw·t², or 0 for a contract that has no slope."""
+    return (lines.spread + lines.exposure * lines.time**2) * lines.has_slope
+
+
+def _each_coefficient(lines: Lines, within: float, estimator: Estimator) -> Collective:
+    lined = lines.spread > 0
+    volume = _slope_volume(lines)[lined]
+    slopes = step(
+        pl.Series(lines.slope[lined]), pl.Series(volume), within, estimator, "Contracts' trends"
+    )
+    # A single period is moved to the barycentre along the collective slope.
+    level = lines.mean - np.where(lined, lines.slope, slopes.collective) * lines.time
+    levels = step(
+        pl.Series(level), pl.Series(lines.exposure), within, estimator, "Contracts' levels"
+    )
+    findings = levels.findings + slopes.findings
+    if (overstated := (volume / lines.spread[lined]).mean()) > _UNEVEN:
+        message = (
+            "The contracts' histories are centred on different periods, as with joiners and "
+            "leavers. The barycentre estimator takes them to share one centre, and so trusts their "
+            "own lines too much. Set intercept = 'origin', which allows for it."
+        )
+        severity: Severity = "critical" if overstated > _VERY_UNEVEN else "warning"
+        findings += (Finding(severity, "uneven-histories", message),)
+    return Collective(
+        np.array([levels.collective, slopes.collective]),
+        np.diag([levels.collective_variance, slopes.collective_variance]),
+        np.diag([levels.between, slopes.between]),
+        findings,
+    )
+
+
+def _full_matrix(lines: Lines, within: float) -> Collective:
+    between, findings = between_matrix(lines, within)
+    if between.any():
+        return Collective(*lines.collective(lines.precision(between, within)), between, findings)
+    # The least squares line through all the cells, which exists even if s² is 0 too.
+    line, error = lines.collective(lines.precision(between, 1))
+    return Collective(line, error * within, between, findings)
+
+
+def _credibility(lines: Lines, fitted: Structure, model: Model) -> tuple[Floats, Floats]:
+    """z of the level and of the slope; and the premium's weights on own mean and own slope."""
+    between, within, horizon = fitted.detail.between, fitted["within"], fitted["horizon"]
+    variances = np.diag(between)[:, None]
+    if model.options.intercept == "origin" and between.any():
+        precision = lines.precision(between, within)
+        z = np.einsum("jk,kli,lj->ji", between, precision, between, optimize=True) / variances
+        of_level, of_slope = np.einsum("j,jki->ki", np.array([1, horizon]) @ between, precision)
+    else:
+        signal = variances * np.array([lines.exposure, _slope_volume(lines)])
+        z = np.divide(signal, signal + within, out=np.zeros_like(signal), where=signal > 0)
+        of_level, of_slope = z[0], z[1] * horizon
+    return z.clip(0, 1), np.array([of_level, (of_slope - of_level * lines.time) * lines.has_slope])
+
+
+def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.DataFrame:
+    collective: Collective = fitted.detail
+    horizon, (intercept, slope) = fitted["horizon"], collective.line
+    lines = _lines(contracts, horizon)
+    z, (of_mean, of_slope) = _credibility(lines, fitted, model)
+    own_slope = np.where(lines.spread > 0, lines.slope, slope)
+    above = lines.mean - intercept - slope * lines.time
+
+    # The error is the part of the true line that is not followed, and the noise that is.
+    missed = np.array([1 - of_mean, horizon - of_mean * lines.time - of_slope])
+    noise = of_mean**2 / lines.exposure + of_slope**2 / (lines.spread + (1 - lines.has_slope))
+    mse = np.einsum("ji,jk,ki->i", missed, collective.between + collective.error, missed)
+    return pl.DataFrame(
+        {
+            "z": z[0],
+            "premium": fitted["collective"] + of_mean * above + of_slope * (own_slope - slope),
+            "collective": np.full(contracts.height, fitted["collective"]),
+            "own_premium": lines.mean + own_slope * (horizon - lines.time),
+            "z_slope": z[1],
+            "rmse": np.sqrt(mse.clip(min=0) + fitted["within"] * noise),
+        }
+    )
+
+
+REGRESSION = Method(
+    name="regression",
+    summary="Hachemeister's net premium: each contract's trend, projected to the pricing period.",
+    parameters={
+        "intercept": "The collective line at the barycentre, the exposure-weighted mean period.",
+        "slope": "How much the collective line rises in one period.",
+        "horizon": "The number of periods from the barycentre to the one being priced.",
+        "within": "How much losses vary about a contract's line, for one unit of exposure.",
+        "between_intercept": "How much contracts' true lines differ at the barycentre.",
+        "between_slope": "How much contracts' true slopes differ.",
+        "between_covariance": "How far a high line goes with a steep one. Only `origin` fits it.",
+    },
+    options=Options,
+    refuses=refuse_loaded,
+    statistics=statistics,
+    structure=structure,
+    premiums=premiums,
+    uses_time=True,
+)

@@ -1,0 +1,1 @@
+"""Estimators that several methods are built from."""

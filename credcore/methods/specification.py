@@ -1,0 +1,56 @@
+"""What is asked for, before the data has fixed λ: the model of a run or a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from credcore.errors import InputError
+from credcore.methods.estimating import Estimator, checked_options
+from credcore.methods.registry import METHODS
+from credcore.portfolio import Portfolio
+from credcore.principles import NET, Principle, PrincipleSpec, net_factor, parse_principle
+
+AUTO = "auto"
+NET_METHOD = "buhlmann-straub"
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """Checked when made, so that a slip is reported before any data is read."""
+
+    method: str
+    principle: PrincipleSpec
+    balance: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        parse_principle(self.principle)
+        if self.method != AUTO:
+            checked_options(self.method, self.options)
+        elif self.options:
+            raise InputError(
+                f"Method 'auto' takes no options, but got '{next(iter(self.options))}'. Name the "
+                "method that it belongs to."
+            )
+
+    @property
+    def uses_time(self) -> bool:
+        return self.method == AUTO or METHODS[self.method].uses_time
+
+    def check_levels(self, levels: Sequence[str]) -> None:
+        if levels and (self.method == AUTO or not METHODS[self.method].pools_segments):
+            raise InputError(
+                f"Method '{self.method}' would ignore 'levels', which belongs to 'hierarchical'."
+            )
+
+    def estimator(self, name: str, principle: Principle, portfolio: Portfolio) -> Estimator:
+        """The chosen method or a rival. Beside a loaded principle, Bühlmann–Straub stays net."""
+        if name == self.method:
+            return Estimator.of(name, principle, self.options, portfolio)
+        is_loaded = net_factor(principle) is None
+        return Estimator.of(
+            name, NET if name == NET_METHOD and is_loaded else principle, {}, portfolio
+        )
+
+    def balances(self, estimator: Estimator, principle: Principle) -> bool:
+        return self.balance and estimator.model.principle is principle

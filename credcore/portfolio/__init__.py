@@ -1,0 +1,24 @@
+"""Cells in buckets of whole contracts, and sums over them."""
+
+from credcore.portfolio.buckets import (
+    WHOLE_PORTFOLIO,
+    Bucket,
+    Portfolio,
+    adjusted,
+    adjusted_cells,
+    map_tasks,
+)
+from credcore.portfolio.cells import (
+    Cells,
+    Floats,
+    Indices,
+    Mask,
+    Runs,
+    exp,
+    kept,
+    log,
+    number,
+    where,
+)
+from credcore.portfolio.hashing import GOLDEN, Words, hash_text, mix
+from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, split

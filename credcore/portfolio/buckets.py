@@ -1,0 +1,211 @@
+"""A portfolio as buckets of whole contracts, so that all its cells are never needed at once."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.portfolio.cells import Cells, Runs, where
+
+T = TypeVar("T")
+
+WHOLE_PORTFOLIO = "all"
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """Where some contracts' cells are to be found.
+
+    The loaded frame is sorted by `row` (counted from 0 in each bucket) and `period`. It has the
+    `exposure` and `loss` as filed and, where adjustments changed them, `level_exposure`,
+    `level_loss` (after any cap) and `excess`. It may have `claims` and `claim_scatter`.
+    """
+
+    load: Callable[[], pl.DataFrame]
+    contracts: int
+
+
+def map_tasks(
+    task: Callable[..., T], *arguments: Sequence[Any], executor: Executor | None
+) -> list[T]:
+    if executor is not None:
+        return list(executor.map(task, *arguments))
+    if len(arguments[0]) == 1:
+        return list(map(task, *arguments))
+    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
+        return list(threads.map(task, *arguments))
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """The experience before `pricing_period`.
+
+    `contracts` has one row for each contract, in bucket order, new business included: `contract`,
+    `segment` and any `level_1`, `level_2`... `periods` are those that have cells.
+    """
+
+    contracts: pl.DataFrame
+    buckets: tuple[Bucket, ...]
+    periods: tuple[int, ...]
+    pricing_period: int
+    cell_columns: frozenset[str] = frozenset()
+    decay: float = 1.0
+    executor: Executor | None = None
+
+    def before(self, period: int) -> "Portfolio":
+        """The portfolio as it would have been seen when `period` was priced."""
+        return replace(
+            self, pricing_period=period, periods=tuple(p for p in self.periods if p < period)
+        )
+
+    def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
+        """Run `task` on each bucket that has cells. `given` has a row for every contract."""
+        return self._map(task, given, np.less)
+
+    def map_priced_period(self, task: Callable[[Cells], T]) -> list[T]:
+        """The same on the cells of the pricing period itself, which only a backtest has."""
+        return self._map(task, None, np.equal)
+
+    def _map(
+        self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: np.ufunc
+    ) -> list[T]:
+        """`keep` compares each cell's period with the pricing period."""
+        extras = [] if given is None else given.get_columns()
+        run = partial(_run, task, keep, self.pricing_period, self.decay_weight())
+        done = self.map_stored(run, self.excess_load_columns() + extras)
+        return [result for results in done for result in results]
+
+    def map_stored(
+        self, task: Callable[[pl.DataFrame, pl.DataFrame], T], columns: Iterable[pl.Series] = ()
+    ) -> list[T]:
+        """Run `task` on each bucket's stored cells and its contracts' `row` and `columns`."""
+        given = self.given_by_bucket(columns)
+        return map_tasks(partial(_load, task), self.buckets, given, executor=self.executor)
+
+    def given_by_bucket(self, columns: Iterable[pl.Series]) -> list[pl.DataFrame]:
+        given = pl.DataFrame([self._rows, *columns])
+        slices, first = [], 0
+        for bucket in self.buckets:
+            slices.append(given.slice(first, bucket.contracts))
+            first += bucket.contracts
+        return slices
+
+    def decay_weight(self) -> pl.Expr | None:
+        if self.decay == 1:
+            return None
+        age = (max(self.periods, default=0) - pl.col("period")).clip(lower_bound=0)
+        return self.decay ** age.cast(pl.Float64)
+
+    @cached_property
+    def _rows(self) -> pl.Series:
+        return pl.int_range(self.contracts.height, dtype=pl.UInt32, eager=True).alias("row")
+
+    @cached_property
+    def segments(self) -> dict[str, pl.Series | None]:
+        """Each segment's rows, or None where one segment holds them all."""
+        segment = self.contracts["segment"]
+        if (segment == segment[0]).all():
+            return {segment[0]: None}
+        grouped = pl.DataFrame([segment, self._rows]).group_by("segment").agg("row").sort("segment")
+        return dict(zip(grouped["segment"], grouped["row"], strict=True))
+
+    @cached_property
+    def excess_loads(self) -> dict[str, float]:
+        """For each segment, its losses above the claim cap as a share of those below."""
+        if "excess" not in self.cell_columns:
+            return {}
+        parts = self.map_stored(
+            partial(_excess_by_segment, self.pricing_period), [self.contracts["segment"]]
+        )
+        loads = {}
+        for segment, capped, excess in pl.concat(parts).group_by("segment").sum().iter_rows():
+            if excess > 0 and capped <= 0:
+                raise InputError(
+                    f"Segment '{segment}' has no positive capped losses to carry its excess. "
+                    "Raise claim_cap, or set floor_negative_cells = true."
+                )
+            loads[segment] = excess / capped if excess else 0.0
+        return loads
+
+    def excess_load_columns(self) -> list[pl.Series]:
+        if not self.excess_loads:
+            return []
+        segment = self.contracts["segment"]
+        load = segment.replace_strict(self.excess_loads, default=0.0, return_dtype=pl.Float64)
+        return [load.alias("excess_load")]
+
+
+def adjusted(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+    """The exposure and loss of stored cells after every adjustment but decay."""
+    exposure = stored.get_column("level_exposure", default=stored["exposure"])
+    loss = stored.get_column("level_loss", default=stored["loss"])
+    if "excess_load" in contracts:
+        loss = loss * (1 + contracts["excess_load"].gather(stored["row"]))
+    return exposure, loss
+
+
+def adjusted_cells(
+    decay_weight: pl.Expr | None, stored: pl.DataFrame, contracts: pl.DataFrame
+) -> pl.DataFrame:
+    """Stored cells for the record: as filed and as used, with `row` counted over the portfolio."""
+    exposure, loss = adjusted(stored, contracts)
+    return stored.select(
+        contracts["row"].gather(stored["row"]),
+        "period",
+        "exposure",
+        "loss",
+        adjusted_exposure=exposure,
+        adjusted_loss=loss,
+        decay_weight=pl.lit(1.0) if decay_weight is None else decay_weight,
+    ).hstack(_claim_columns(stored, contracts))
+
+
+def _claim_columns(stored: pl.DataFrame, contracts: pl.DataFrame) -> list[pl.Series]:
+    columns = [stored[name] for name in ("claims", "claim_scatter") if name in stored]
+    if "excess_load" in contracts:
+        columns[1] = columns[1] * (1 + contracts["excess_load"].gather(stored["row"])) ** 2
+    return columns
+
+
+def _load(
+    task: Callable[[pl.DataFrame, pl.DataFrame], T], bucket: Bucket, given: pl.DataFrame
+) -> T:
+    return task(bucket.load(), given)
+
+
+def _excess_by_segment(before: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+    return (
+        stored.with_columns(segment=contracts["segment"].gather(stored["row"]))
+        .filter(pl.col("period") < before)
+        .group_by("segment")
+        .agg(pl.sum("level_loss", "excess"))
+    )
+
+
+# Undefined figures are NaN on purpose, as they are in Polars, which does not warn of them.
+@np.errstate(all="ignore")
+def _run(
+    task: Callable[[Cells], T],
+    keep: np.ufunc,
+    period: int,
+    decay_weight: pl.Expr | None,
+    stored: pl.DataFrame,
+    contracts: pl.DataFrame,
+) -> list[T]:
+    stored = where(stored, keep(stored["period"].to_numpy(), period))
+    if stored.is_empty():
+        return []
+    exposure, loss = adjusted(stored, contracts)
+    x = loss.to_numpy() / exposure.to_numpy()
+    frame = pl.DataFrame({"period": stored["period"], "w": exposure, "x": x})
+    frame = frame.hstack(_claim_columns(stored, contracts))
+    if decay_weight is not None:
+        frame = frame.with_columns(pl.exclude("period", "x") * decay_weight, decay=decay_weight)
+    runs = Runs.of_rows(stored["row"])
+    present = contracts if len(runs) == contracts.height else contracts[runs.first(stored["row"])]
+    return [task(Cells(frame, runs, present))]

@@ -1,0 +1,19 @@
+"""Premium principles (v, h): families, custom ones, weights, and solving for a loading."""
+
+from credcore.principles.families import (
+    FAMILIES,
+    NET,
+    Named,
+    Principle,
+    PrincipleSpec,
+    Target,
+    asked_loading,
+    is_plain,
+    is_unweighted,
+    log_weights,
+    net_factor,
+    parse_principle,
+    values,
+)
+from credcore.principles.loading import Pooled, loading_curve, pool, resolve
+from credcore.principles.weights import WeightedCells, scale_within_contracts

@@ -1,0 +1,257 @@
+"""Generalized weighted premium principles: H(X) = E[v(X)·h(X)] / E[h(X)] (Wen et al. 2.1)."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from credcore.errors import InputError, suggest
+from credcore.principles.formulas import parse_arithmetic
+
+Function = Callable[[pl.Expr], pl.Expr]
+
+
+@dataclass(frozen=True)
+class Principle:
+    """A premium principle: two functions on Polars expressions, v and h ≥ 0.
+
+    Give `log_h` in place of `h` where h itself could overflow. With neither, h = 1.
+
+    >>> Principle(v=lambda x: (0.2 * x).exp(), h=lambda x: x * x + 1).name
+    'custom'
+    """
+
+    v: Function
+    h: Function | None = None
+    log_h: Function | None = field(default=None, kw_only=True)
+    name: str = field(default="custom", kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.h is not None and self.log_h is not None:
+            raise InputError("Give a principle either h or log_h, not both.")
+        if not all(callable(f) for f in (self.v, self.h or self.log_h or self.v)):
+            raise InputError("A principle's v and h must be functions on Polars expressions.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Named(Principle):
+    """A member of one of the `FAMILIES`."""
+
+    family: str
+    parameter: float | None = None
+    asked_loading: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return named, (self.family, self.parameter, self.asked_loading)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Typed(Principle):
+    """A principle typed as two formulas."""
+
+    formulas: dict[str, str] = field(hash=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse_principle, (self.formulas,)
+
+
+@dataclass(frozen=True)
+class Family:
+    """The principles that share a name. `target` can be given in place of the parameter."""
+
+    summary: str
+    make: Callable[[float], Principle]
+    symbol: str | None = None
+    allows: Callable[[float], bool] = math.isfinite
+    allowed: str = "a number"
+    target: str | None = None
+    loading: Callable[[float], float] | None = None
+
+
+def _same(x: pl.Expr) -> pl.Expr:
+    return x
+
+
+def _kamps_weight(exponent: pl.Expr) -> pl.Expr:
+    """1 − exp(−y), by way of tanh so that it stays exact for tiny y."""
+    half = (exponent / 2).tanh()
+    return 2 * half / (1 + half)
+
+
+FAMILIES = {
+    "net": Family(
+        "The expected loss, with no loading.", lambda _: Principle(_same), loading=lambda _: 0.0
+    ),
+    "expected-value": Family(
+        "The expected loss times 1 + α.",
+        lambda alpha: Principle(lambda x: (1 + alpha) * x),
+        symbol="α",
+        allows=lambda alpha: alpha >= 0,
+        allowed="0 or more",
+        loading=lambda alpha: alpha,
+    ),
+    "esscher": Family(
+        "Weights each outcome by exp(λx), so that volatile contracts pay more.",
+        lambda lam: Principle(_same, log_h=lambda x: lam * x),
+        symbol="λ",
+        allows=lambda lam: lam >= 0,
+        allowed="0 or more",
+        target="loading",
+    ),
+    "modified-variance": Family(
+        "The mean plus the variance over the mean.", lambda _: Principle(_same, _same)
+    ),
+    "kamps": Family(
+        "Weights each outcome by 1 − exp(−λx).",
+        lambda lam: Principle(_same, lambda x: _kamps_weight(lam * x)),
+        symbol="λ",
+        allows=lambda lam: lam > 0,
+        allowed="above 0",
+        target="loading",
+    ),
+    "cte": Family(
+        "The mean of the outcomes above q.",
+        lambda q: Principle(_same, lambda x: x > q),
+        symbol="q",
+        target="quantile",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    """A principle whose parameter the data must decide, as in `esscher:loading=0.08`."""
+
+    family: str
+    value: float
+
+
+PrincipleSpec = str | Principle | Mapping[str, str]
+
+
+def named(family: str, parameter: float | None = None, asked_loading: float | None = None) -> Named:
+    definition = FAMILIES[family]
+    made = definition.make(parameter or 0.0)
+    if definition.loading:
+        asked_loading = definition.loading(parameter or 0.0)
+    return Named(
+        made.v,
+        made.h,
+        log_h=made.log_h,
+        name=family if parameter is None else f"{family}:{parameter!r}",
+        family=family,
+        parameter=parameter,
+        asked_loading=asked_loading,
+    )
+
+
+NET = named("net")
+
+
+def parse_principle(spec: PrincipleSpec) -> Principle | Target:
+    if isinstance(spec, Principle):
+        return spec
+    if isinstance(spec, Mapping) and set(spec) == {"v", "h"}:
+        v, h = str(spec["v"]), str(spec["h"])
+        functions = parse_arithmetic(v), parse_arithmetic(h)
+        return Typed(*functions, name=f"v = {v}, h = {h}", formulas={"v": v, "h": h})
+    if not isinstance(spec, str):
+        raise InputError(
+            f"A principle is a name such as 'esscher:0.1', or both formulas v and h; got {spec!r}."
+        )
+    name, _, argument = (part.strip() for part in spec.lower().partition(":"))
+    if name not in FAMILIES:
+        raise InputError(f"Unknown principle '{name}'. {suggest(name, FAMILIES)}")
+    if FAMILIES[name].symbol:
+        return _with_argument(name, argument)
+    if argument:
+        raise InputError(f"The principle '{name}' takes no parameter, but got '{argument}'.")
+    return named(name)
+
+
+def _with_argument(name: str, argument: str) -> Named | Target:
+    family = FAMILIES[name]
+    key, _, text = (part.strip() for part in argument.rpartition("="))
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or key not in ("", family.target):
+        other = f" or '{name}:{family.target}=NUMBER'" if family.target else ""
+        raise InputError(
+            f"Write the principle as '{name}:NUMBER' for {family.symbol}{other}, "
+            f"not '{name}:{argument}'."
+        )
+    if key == "loading" and value <= 0:
+        raise InputError(f"The loading must be above 0, not {text}. For none, use 'net'.")
+    if key == "quantile" and not 0 < value < 1:
+        raise InputError(f"The quantile must lie between 0 and 1, not {text}.")
+    if not key and not family.allows(value):
+        raise InputError(f"{family.symbol} of '{name}' must be {family.allowed}, not {text}.")
+    return Target(name, value) if key else named(name, value)
+
+
+def is_unweighted(principle: Principle) -> bool:
+    """Whether h = 1."""
+    return principle.h is None and principle.log_h is None
+
+
+def is_plain(principle: Principle) -> bool:
+    """Whether v is known to be x itself."""
+    return principle.v is _same
+
+
+def net_factor(principle: Principle) -> float | None:
+    """1 + α for `expected-value:α`, 1 for `net`, and None for every other principle."""
+    if isinstance(principle, Named) and is_unweighted(principle):
+        return 1 + (principle.asked_loading or 0.0)
+    return None
+
+
+def asked_loading(principle: Principle) -> float | None:
+    return principle.asked_loading if isinstance(principle, Named) else None
+
+
+def values(principle: Principle, x: pl.Series) -> pl.Series:
+    """v(x)."""
+    if is_plain(principle):
+        return x
+    v = _apply(principle.v, x)
+    _refuse(~v.is_finite().fill_null(False), x, f"v of '{principle.name}' is not a finite number")
+    return v
+
+
+def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
+    """log h(x), which is −∞ where h is 0."""
+    if principle.log_h is not None:
+        log_h = _apply(principle.log_h, x)
+    else:
+        h = _apply(principle.h or (lambda _: pl.lit(1.0)), x)
+        advice = " If recoveries make losses negative, set floor_negative_cells = true."
+        _refuse(h < 0, x, f"h of '{principle.name}' is negative", advice)
+        log_h = h.log()
+    if not log_h.to_numpy().max(initial=0) < math.inf:
+        unusable = ~(log_h < math.inf).fill_null(False)
+        _refuse(unusable, x, f"h of '{principle.name}' is not a finite number")
+    return log_h
+
+
+def _apply(function: Function, x: pl.Series) -> pl.Series:
+    try:
+        result = function(pl.col("x"))
+        formula = result if isinstance(result, pl.Expr) else pl.lit(result)
+        return x.to_frame("x").with_columns(x=formula.cast(pl.Float64))["x"]
+    except (TypeError, pl.exceptions.PolarsError) as error:
+        raise InputError(
+            "A principle's v and h each take a Polars expression and give one, as "
+            f"lambda x: (0.1 * x).exp() does. One of them failed: {error}"
+        ) from error
+
+
+def _refuse(faulty: pl.Series, x: pl.Series, fault: str, advice: str = "") -> None:
+    if faulty.any():
+        raise InputError(
+            f"{fault} at x = {x.filter(faulty)[0]:.6g} (loss per unit of exposure).{advice}"
+        )

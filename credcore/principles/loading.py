@@ -1,0 +1,179 @@
+"""The pooled premium Σb·v / Σb, and the parameter at which it carries a wanted loading."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.portfolio import Cells, Floats, Portfolio
+from credcore.principles.families import (
+    FAMILIES,
+    Named,
+    Principle,
+    PrincipleSpec,
+    Target,
+    log_weights,
+    named,
+    parse_principle,
+    values,
+)
+
+_SIZE_BIASED = named("modified-variance")
+_ANY_LOSS = named("cte", 0.0)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The portfolio taken as one contract. `weightless_share` is the share of cells with b = 0."""
+
+    premium: float
+    cells: int
+    effective_cells: float
+    largest_share: float
+    weightless_share: float
+
+
+def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
+    """One pass over the cells serves all the principles."""
+    by_bucket = np.array(portfolio.map(partial(_bucket_sums, principles)))
+    pooled = []
+    for principle, sums in zip(principles, by_bucket.transpose(1, 2, 0), strict=True):
+        log_scale, b, bv, bb, weightless, cells = sums
+        if log_scale.max() == -math.inf:
+            raise InputError(
+                f"Under '{principle.name}' every cell has the weight h(x) = 0, so there is no "
+                "premium. Choose another principle, or a lower threshold."
+            )
+        scale = np.exp(log_scale - log_scale.max())
+        total = float(scale @ b)
+        pooled.append(
+            Pooled(
+                premium=float(scale @ bv) / total,
+                cells=int(cells.sum()),
+                effective_cells=total**2 / float(scale**2 @ bb),
+                largest_share=1 / total,
+                weightless_share=float(weightless.sum() / cells.sum()),
+            )
+        )
+    return pooled
+
+
+def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[float]]:
+    log_w = np.log(cells.w.to_numpy())
+    sums: list[list[float]] = []
+    for principle in principles:
+        b = log_w + log_weights(principle, cells.x).to_numpy()
+        log_scale, weightless = b.max(), int(np.count_nonzero(b == -np.inf))
+        b -= log_scale if weightless < len(b) else 0
+        np.exp(b, out=b)
+        v = values(principle, cells.x).to_numpy()
+        bv, bb = np.einsum("i,i", b, v), np.einsum("i,i", b, b)
+        sums.append([log_scale, b.sum(), bv, bb, weightless, len(b)])
+    return sums
+
+
+def resolve(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
+    """The principle, with any `loading=` or `quantile=` turned into its parameter."""
+    parsed = parse_principle(spec)
+    if not isinstance(parsed, Target):
+        return parsed
+    if FAMILIES[parsed.family].target == "quantile":
+        return named(parsed.family, _weighted_quantile(portfolio, parsed.value))
+    return named(parsed.family, _solve_lambda(parsed, portfolio), asked_loading=parsed.value)
+
+
+def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
+    from scipy.optimize import brentq  # slow to import, and most runs do not need it
+
+    mean, variance, largest = _moments(portfolio)
+    if mean <= 0:
+        raise InputError("A loading needs total losses above 0.")
+    if target.family == "esscher":
+        limits, log_lambda = (0.0, largest / mean - 1), math.log(target.value * mean)
+    else:
+        # As λ grows, Kamps' weight goes from x to 1 wherever there is a loss.
+        start, end = (p.premium / mean - 1 for p in pool(portfolio, [_SIZE_BIASED, _ANY_LOSS]))
+        limits, log_lambda = (start, end), math.log(mean)
+    low, high = sorted(limits)
+    unreachable = InputError(
+        f"No λ gives '{target.family}' a loading of {target.value:g} on this portfolio. "
+        f"The reachable loadings lie between {max(low, 0):.6g} and {max(high, 0):.6g}."
+    )
+    if not low < target.value < high or variance <= 0:
+        raise unreachable
+    log_lambda -= math.log(variance)
+
+    @cache
+    def miss(log_lambda: float) -> float:
+        """In logs the loading is nearly straight in λ, so few passes over the cells are needed."""
+        (pooled,) = pool(portfolio, [named(target.family, math.exp(log_lambda))])
+        return math.log(max(pooled.premium / mean - 1, 1e-300) / target.value)
+
+    step = 1.0 if (miss(log_lambda) < 0) == (limits[0] < limits[1]) else -1.0
+    for _ in range(100):
+        if miss(log_lambda) * miss(log_lambda + step) <= 0:
+            return math.exp(brentq(miss, log_lambda, log_lambda + step, xtol=1e-13))
+        log_lambda += step
+    raise unreachable
+
+
+def _moments(portfolio: Portfolio) -> tuple[float, float, float]:
+    """The exposure-weighted mean and variance of x, and its maximum."""
+    w, means, variances, maxima = np.array(portfolio.map(_bucket_moments)).T
+    mean = np.average(means, weights=w)
+    return float(mean), float(np.average(variances + (means - mean) ** 2, weights=w)), maxima.max()
+
+
+def _bucket_moments(cells: Cells) -> list[float]:
+    w, x = cells.w.to_numpy(), cells.x.to_numpy()
+    mean = np.average(x, weights=w)
+    return [w.sum(), mean, np.average((x - mean) ** 2, weights=w), x.max()]
+
+
+def _weighted_quantile(portfolio: Portfolio, share: float) -> float:
+    """The smallest x at or below which that share of the exposure lies.
+
+    Found 16 bits at a time, so that no pass holds more than a histogram.
+    """
+    prefix, wanted = 0, math.nan
+    for shift in (48, 32, 16, 0):
+        weights = np.sum(portfolio.map(partial(_histogram, prefix, shift)), axis=0)
+        if shift == 48:
+            wanted = share * weights.sum() * (1 - 1e-12)
+        filled = np.flatnonzero(weights)
+        running = np.cumsum(weights[filled])
+        place = min(int(np.searchsorted(running, wanted)), len(filled) - 1)
+        wanted -= running[place - 1] if place else 0
+        prefix = prefix << 16 | int(filled[place])
+    bits = prefix ^ (1 << 63 if prefix >> 63 else (1 << 64) - 1)
+    return float(np.uint64(bits).view(np.float64))
+
+
+def _histogram(prefix: int, shift: int, cells: Cells) -> Floats:
+    bits = (cells.x.to_numpy() + 0.0).view(np.uint64)
+    ordered = np.where(bits >> np.uint64(63), ~bits, bits | np.uint64(1 << 63)) >> np.uint64(shift)
+    inside = ordered >> np.uint64(16) == prefix
+    digits = (ordered[inside] & np.uint64(0xFFFF)).astype(np.intp)
+    return np.bincount(digits, cells.w.to_numpy()[inside], 1 << 16).astype(np.float64)
+
+
+def loading_curve(portfolio: Portfolio, principle: Principle) -> pl.DataFrame:
+    """The pooled loading over λ: around the λ in use, or else Esscher's around a 10% loading."""
+    mean, variance, _ = _moments(portfolio)
+    curve: list[Named] = []
+    if mean > 0 and variance > 0:
+        family, centre = "esscher", 0.1 * mean / variance
+        if isinstance(principle, Named) and FAMILIES[principle.family].symbol == "λ":
+            family, centre = principle.family, principle.parameter or centre
+        curve = [named(family, centre * k) for k in (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)]
+    rows = [
+        (member.family, member.parameter, p.premium / mean - 1, p.effective_cells, p.largest_share)
+        for member, p in zip(curve, pool(portfolio, curve) if curve else [], strict=True)
+    ]
+    figures = ("lambda", "loading", "effective_cells", "largest_share")
+    schema = {"family": pl.String} | dict.fromkeys(figures, pl.Float64)
+    return pl.DataFrame(rows, schema=schema, orient="row")

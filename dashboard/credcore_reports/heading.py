@@ -1,0 +1,48 @@
+"""What heads an export: which run it is, and how it stands."""
+
+from credcore_reports.styles import shown
+from credcore_warehouse.decisions import overrides_changed
+from credcore_warehouse.queries.runs import Run, all_runs, run_findings
+from credcore_warehouse.storage.results import Results
+
+_MOST_CRITICAL = 3
+
+
+def title(run: Run) -> str:
+    period = run.period_label(run["pricing_period"])
+    return (
+        f"{run['portfolio']}: rates for {'period ' * (run['period_length'] == 'ordinal')}{period}"
+    )
+
+
+def byline(run: Run) -> str:
+    when = shown(run["published_at"], None)
+    return f"Run {run.id}, made by {run['run_by']} on {when} UTC with credcore {run['version']}"
+
+
+def approval(run: Run) -> str:
+    if not run["is_approved"]:
+        return "Not approved"
+    return f"Approved by {run['approved_by']} on {shown(run['approved_at'], None)} UTC"
+
+
+def cautions(results: Results, run: Run) -> list[str]:
+    """What anyone about to charge these rates must know first."""
+    found = [f["message"] for f in run_findings(results, run.id) if f["severity"] == "critical"]
+    if len(found) > _MOST_CRITICAL:
+        found[_MOST_CRITICAL:] = [f"There are {len(found):,} critical findings in all."]
+    if run["charged_total"] is None:
+        found.insert(0, f"Run {run.id} has premiums but no rates, because of a critical finding.")
+    for other in all_runs(results):
+        if other.id != run.id and other.shares_year(run):
+            if other["is_approved"]:
+                found.append(f"Run {other.id} is approved for this year, not run {run.id}.")
+            elif other["is_latest"]:
+                found.append(f"Run {other.id} is a later run for this year, and is not approved.")
+    if overrides_changed(results, run):
+        found.append(f"The overrides that now stand are not those that run {run.id} applied.")
+    return found
+
+
+def footer(run: Run) -> str:
+    return f"Run {run.id}, {'approved' if run['is_approved'] else 'not approved'}"

@@ -1,0 +1,100 @@
+"""Choosing an export's format, and putting the file in place safely."""
+
+import io
+import os
+import shutil
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.findings import counted
+from credcore_reports.csv_text import csv_bytes, csv_texts
+from credcore_reports.heading import cautions
+from credcore_reports.report import report_bytes
+from credcore_reports.workbook import workbook_bytes
+from credcore_warehouse.locating import absolute_path
+from credcore_warehouse.queries import exports as queries
+from credcore_warehouse.queries.runs import Run, find_run
+from credcore_warehouse.storage.layout import NO_ROOM, RunError, Warehouse
+from credcore_warehouse.storage.results import Results, published
+
+_SUFFIXES = (".xlsx", ".html", ".csv", ".parquet")
+
+
+def write_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
+    suffix = out.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(f"Cannot tell a format from {out}. End it in {', '.join(_SUFFIXES)}.")
+    with published(warehouse) as results:
+        run, inputs = find_run(results, run_id), queries.input_paths(results)
+        try:
+            target = _target(out, warehouse, inputs)
+            _replace(target, lambda: _content(suffix, results, run, warehouse.notify))
+        except OSError as error:
+            message = f"Cannot write {out}: {error.strerror}. Nothing was changed."
+            raise (RunError if error.errno in NO_ROOM else InputError)(message) from None
+        for caution in cautions(results, run):
+            warehouse.notify(f"Warning: {caution}")
+
+
+def _target(out: Path, warehouse: Warehouse, inputs: list[str]) -> Path:
+    """Where `out` really is, past any links."""
+    target = Path(os.path.realpath(out.expanduser()))
+    if not target.parent.is_dir():
+        raise InputError(f"There is no folder {target.parent}. Create it, or choose another.")
+    if any(folder.samefile(warehouse.folder) for folder in target.parents):
+        raise InputError(f"{out} is inside the warehouse. Choose a place outside it.")
+    if not target.exists():
+        return target
+    if not target.is_file():
+        raise InputError(f"{out} is not a file. Choose another name.")
+    for path in (Path(absolute_path(path, warehouse.folder)) for path in inputs):
+        if os.path.isfile(path) and target.samefile(path):  # noqa: PTH113 (it never raises)
+            raise InputError(f"{out} is an input file of a run. Choose another name.")
+    if not os.access(target, os.W_OK):
+        raise InputError(f"{out} is read-only. Choose another name.")
+    return target
+
+
+def _replace(target: Path, content: Callable[[], bytes]) -> None:
+    draft = target.with_name(f".credcore-{uuid.uuid4().hex}.part")
+    try:
+        # Opened first, so that a closed folder is found before minutes of work.
+        with draft.open("xb") as file:
+            file.write(content())
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], None]) -> bytes:
+    if suffix == ".html":
+        return report_bytes(results, run)
+    if suffix == ".xlsx":
+        if run["contracts"] > 100_000:
+            notify(f"A workbook of {run['contracts']:,} contracts is slow to write. CSV is quick.")
+        return workbook_bytes(results, run)
+    premiums = queries.premiums(results, run)
+    if suffix == ".parquet":
+        premiums.write_parquet(buffer := io.BytesIO())
+        return buffer.getvalue()
+    _tell_of_changed_text(premiums, notify)
+    return csv_bytes(premiums)
+
+
+def _tell_of_changed_text(premiums: pl.DataFrame, notify: Callable[[str], None]) -> None:
+    for name in ("portfolio", "contract", "segment"):
+        column = premiums[name]
+        if len(changed := column.filter(column != csv_texts(column))):
+            notify(
+                f"Warning: An apostrophe was added to the {name} of {counted(len(changed), 'row')}"
+                f", such as {changed[0]}, which a spreadsheet would run as a formula. A .parquet "
+                "or .xlsx export keeps all text exactly."
+            )

@@ -1,0 +1,124 @@
+"""A portfolio's assets by pricing year, with their job, schedule and sensor."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from credcore.errors import InputError
+from credcore_warehouse.settings import RunSettings, load_settings, settings_from
+from dagster_credcore.assets import dagster_name, portfolio_assets
+from dagster_credcore.scheduling.sensor import input_sensor
+from dagster_credcore.scheduling.years import next_tick, pricing_years, year_priced_at
+
+Portfolio = str | PathLike[str] | Mapping[str, Any]
+Upstream = str | dg.AssetKey | dg.AssetSpec | dg.AssetsDefinition | dg.AssetDep
+
+PORTFOLIO_TAG = "credcore/portfolio"
+
+
+def portfolio_definitions(
+    portfolio: Portfolio, *others: Portfolio, deps: Iterable[Upstream] = ()
+) -> dg.Definitions:
+    """The assets, checks, job, schedule and sensor of each portfolio.
+
+    A portfolio is the path of a credcore.toml, or the same settings as a dict, whose paths are
+    then relative to the working directory. `deps` are your assets that write the input files;
+    a key given as text has slashes between its parts.
+    """
+    return definitions_of([settings_of(given, Path()) for given in (portfolio, *others)], deps)
+
+
+def settings_of(portfolio: Portfolio, folder: Path) -> RunSettings:
+    if isinstance(portfolio, Mapping):
+        return settings_from(portfolio, folder)
+    return load_settings(folder / Path(portfolio).expanduser())
+
+
+def definitions_of(
+    portfolios: Sequence[RunSettings], deps: Iterable[Upstream] = ()
+) -> dg.Definitions:
+    refuse_clashes(portfolios)
+    upstream = [_dependency(dep) for dep in ([deps] if isinstance(deps, Upstream) else deps)]
+    return dg.Definitions.merge(
+        dg.Definitions(), *(_definitions(settings, upstream) for settings in portfolios)
+    )
+
+
+def refuse_clashes(portfolios: Iterable[RunSettings]) -> None:
+    named: dict[str, RunSettings] = {}
+    for settings in portfolios:
+        name = dagster_name(settings.portfolio)
+        if first := named.get(name):
+            raise InputError(
+                f"The portfolios '{first.portfolio}' (of {first.experience.path}) and "
+                f"'{settings.portfolio}' (of {settings.experience.path}) would both be '{name}' in "
+                "Dagster, whose names keep only the letters A to Z and digits. Give each its own "
+                "name with the setting `portfolio`."
+            )
+        named[name] = settings
+
+
+def _dependency(dep: Upstream) -> dg.AssetDep:
+    if isinstance(dep, dg.AssetDep):
+        return dep
+    # Dagster would match partitions by time, but a year is priced from the years before it.
+    asset = dg.AssetKey.from_user_string(dep) if isinstance(dep, str) else dep
+    return dg.AssetDep(asset, partition_mapping=dg.AllPartitionMapping())
+
+
+def _definitions(settings: RunSettings, upstream: list[dg.AssetDep]) -> dg.Definitions:
+    name, schedule = dagster_name(settings.portfolio), settings.schedule
+    if schedule.first_year > (latest := year_priced_at(schedule, datetime.now(UTC))):
+        raise InputError(
+            f"{settings.portfolio}: schedule.first_year is {schedule.first_year}, but the latest "
+            f"year that can be priced now is {latest}. Lower first_year, or raise years_ahead."
+        )
+    assets = portfolio_assets(settings, pricing_years(schedule), upstream=upstream)
+    job = dg.define_asset_job(
+        f"{name}_pricing",
+        assets,
+        description="Prices one year from the periods before it, and publishes the run.",
+        tags={PORTFOLIO_TAG: name},
+        # A process for each asset would spend longer on imports than on prices.
+        executor_def=dg.in_process_executor,
+    )
+    return dg.Definitions(
+        assets,
+        jobs=[job],
+        schedules=[] if schedule.cron is None else [_schedule(settings, schedule.cron, job.name)],
+        sensors=[input_sensor(settings, job.name)] if schedule.watch_inputs else [],
+    )
+
+
+def schedule_name(settings: RunSettings) -> str:
+    return f"{dagster_name(settings.portfolio)}_schedule"
+
+
+def _schedule(settings: RunSettings, cron: str, job_name: str) -> dg.ScheduleDefinition:
+    schedule = settings.schedule
+    try:
+        next_tick(cron, schedule.timezone)
+    except InputError as error:
+        raise InputError(f"{settings.portfolio}: {error}") from None
+    which = ("this year", "next year", "the year after next")[schedule.years_ahead]
+
+    @dg.schedule(
+        cron,
+        name=schedule_name(settings),
+        description=f"Prices {which}.",
+        job_name=job_name,
+        execution_timezone=schedule.timezone,
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+    )
+    def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        # The tick's own time, not the clock's: a December tick may be caught up in January.
+        year = year_priced_at(schedule, context.scheduled_execution_time)
+        if year < schedule.first_year:
+            return dg.SkipReason(f"{year} is before first_year.")
+        return dg.RunRequest(partition_key=str(year))
+
+    return tick

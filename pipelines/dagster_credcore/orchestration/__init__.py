@@ -1,0 +1,1 @@
+"""Dagster's own services, as `credcore orchestrate` runs them."""

@@ -1,0 +1,130 @@
+"""`credcore orchestrate`: Dagster's UI and daemon for some credcore.toml files."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import dagster as dg
+
+from credcore.errors import InputError
+from credcore_warehouse.settings import RunSettings, load_settings
+from credcore_warehouse.storage.layout import Warehouse
+from dagster_credcore.assets import year_notice
+from dagster_credcore.definitions import definitions_of, schedule_name
+from dagster_credcore.orchestration.instance import (
+    News,
+    close_abandoned_runs,
+    own_instance,
+    runs_in_progress,
+    stopped_schedules,
+)
+from dagster_credcore.orchestration.services import HOST, Services, free_port
+from dagster_credcore.scheduling.years import next_tick, year_priced_at
+
+Say = Callable[[str], None]
+
+_SECONDS_TO_STOP = 60
+
+
+def orchestrate(settings_files: Sequence[Path], port: int, say: Say) -> None:
+    """Serve until interrupted. The instance is kept in the first portfolio's warehouse."""
+    if find_spec("dagster_webserver") is None:
+        raise InputError("`credcore orchestrate` needs credcore's extra: install credcore[ui].")
+    contents = _contents(settings_files)
+    portfolios = _checked(settings_files)
+    port = free_port(port)
+    with own_instance(Warehouse(Path(portfolios[0].warehouse))) as instance, _signals_interrupt():
+        news = News(instance)
+        close_abandoned_runs(instance)
+        say("Starting Dagster...")
+        services = Services(Path(instance.root_directory), settings_files, port)
+        try:
+            with suppress(KeyboardInterrupt):
+                while not services.answers():
+                    _pause(services, 0.25)
+                _describe(portfolios, instance, say)
+                say(f"Dagster is at http://{HOST}:{port}. Leave this running; Ctrl-C stops it.")
+                while True:
+                    for line in news:
+                        say(line)
+                    if (edited := _contents(settings_files)) != contents and services.reload():
+                        contents = edited
+                        _describe_edit(settings_files, instance, say)
+                    _pause(services, 2)
+        finally:
+            _stop(services, instance, say)
+            for line in news:
+                say(line)
+
+
+def _checked(settings_files: Sequence[Path]) -> list[RunSettings]:
+    portfolios = [load_settings(path) for path in settings_files]
+    definitions_of(portfolios)
+    return portfolios
+
+
+def _contents(paths: Sequence[Path]) -> dict[Path, bytes]:
+    contents = {}
+    for path in paths:
+        with suppress(OSError):
+            contents[path] = path.read_bytes()
+    return contents
+
+
+def _pause(services: Services, seconds: float) -> None:
+    time.sleep(seconds)
+    services.check_alive()
+
+
+def _describe(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
+    stopped = stopped_schedules(instance)
+    for settings in portfolios:
+        schedule = settings.schedule
+        if schedule.cron is None:
+            plan = "no schedule. Set cron under [schedule], or launch runs in the UI."
+        elif schedule_name(settings) in stopped:
+            plan = "the schedule was turned off in the UI, and stays off until turned on there."
+        else:
+            tick = next_tick(schedule.cron, schedule.timezone)
+            when = f"{tick:%Y-%m-%d %H:%M} {schedule.timezone}"
+            plan = f"next prices {year_priced_at(schedule, tick)}, on {when}."
+        say(f"{settings.portfolio}: {plan}")
+        if settings.year is not None:
+            say(f"{settings.portfolio}: {year_notice(settings)}")
+
+
+def _describe_edit(settings_files: Sequence[Path], instance: dg.DagsterInstance, say: Say) -> None:
+    try:
+        portfolios = _checked(settings_files)
+    except InputError as error:
+        say(f"Error: {error}\nNothing is priced until that is corrected.")
+    else:
+        say("Loaded the edited settings.")
+        _describe(portfolios, instance, say)
+
+
+def _stop(services: Services, instance: dg.DagsterInstance, say: Say) -> None:
+    try:
+        if runs_in_progress(instance):
+            say(f"Giving the run in progress {_SECONDS_TO_STOP} s to finish. Ctrl-C ends it now.")
+        say("Stopping Dagster...")
+    finally:  # saying fails once the terminal has gone
+        services.stop(_SECONDS_TO_STOP)
+        close_abandoned_runs(instance)
+
+
+@contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    """Being terminated, or losing the terminal unless under nohup, is the same as Ctrl-C."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""What each part of a run adds to the warehouse."""

@@ -1,0 +1,73 @@
+"""The record of the model, the methods beside it and the backtest."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from credcore import pricing
+from credcore.methods import explain_parameter
+from credcore.principles import asked_loading, pool
+from credcore_warehouse.recording import Record, Tables
+from dagster_credcore.steps.ingest import Ingested, experience, pricing_of
+from dagster_credcore.steps.work import Work
+
+_SHARED = ("z", "premium", "rmse", "collective", "own_premium", "balance_factor")
+_STORED_WITH_PREMIUMS = (*_SHARED, "boot_mean", "boot_var")
+
+
+def model_record(work: Work) -> Record:
+    run = pricing_of(work)
+    plan = pricing.plan(run)
+    pooled = plan.pooled or pool(run.portfolio, [plan.principle])[0]
+    columns = {
+        "method": plan.method,
+        "principle": plan.principle.name,
+        "asked_loading": asked_loading(plan.principle),
+        "achieved_loading": pricing.credibility_premiums(run).achieved_loading,
+        "pooled_premium": pooled.premium,
+        "effective_cells": pooled.effective_cells,
+        "largest_weight_share": pooled.largest_share,
+    }
+    return Record(columns, _tables(run, experience(work)), tuple(pricing.findings(run)))
+
+
+def _tables(run: pricing.Pricing, ingested: Ingested) -> Tables:
+    plan, compared = pricing.plan(run), pricing.comparisons(run)
+    methods = {plan.method: (plan.principle.name, pricing.credibility_premiums(run))}
+    methods |= compared.rivals
+    totals, structures = [], []
+    for method, (principle, result) in methods.items():
+        totals.append(
+            {"method": method, "principle": principle, "chosen": method == plan.method}
+            | {"mean_z": result.mean_z, "total_premium": result.total}
+            | {"achieved_loading": result.achieved_loading}
+        )
+        meanings = {name: explain_parameter(method, name) for name in set(result.structure["name"])}
+        meaning = pl.col("name").replace_strict(meanings, return_dtype=pl.String)
+        structures.append(result.structure.with_columns(method=pl.lit(method), meaning=meaning))
+    names = {"lambda": "parameter", "largest_share": "largest_weight_share"}
+    tables: Tables = {
+        "method_details": _details(run),
+        "method_totals": [pl.DataFrame(totals)],
+        "structure_parameters": structures,
+        "loading_curve": [compared.curve.rename(names)],
+        "comparisons": (
+            result.premiums.with_row_index("contract_number").with_columns(method=pl.lit(method))
+            for method, (_, result) in compared.rivals.items()
+        ),
+    }
+    if run.backtests:
+        tested = pricing.backtest(run)
+        scores = tested.scores.with_columns(period=ingested.calendar.code(pl.col("period")))
+        tables |= {
+            "backtests": [scores],
+            "backtest_summary": [tested.summary],
+            "backtest_lift": [tested.lift],
+        }
+    return tables
+
+
+def _details(run: pricing.Pricing) -> Iterator[pl.DataFrame]:
+    for own in pricing.credibility_premiums(run).premiums.drop(_STORED_WITH_PREMIUMS, strict=False):
+        values = own.cast(pl.Float64).to_frame("value").with_row_index("contract_number")
+        yield values.with_columns(name=pl.lit(own.name))

@@ -1,0 +1,24 @@
+"""The record of each contract's premium and rate."""
+
+import polars as pl
+
+from credcore import pricing
+from credcore_warehouse.recording import Record, Tables
+from dagster_credcore.steps.ingest import pricing_of
+from dagster_credcore.steps.rating import precedents, rated_premiums
+from dagster_credcore.steps.work import Work
+
+
+def rates_record(work: Work) -> Record:
+    rates, net = rated_premiums(work), pricing.comparisons(pricing_of(work)).net_premium
+    table = rates.table.hstack(net).with_row_index("contract_number")
+    if depth := len(work.settings.experience.levels):
+        table = table.with_columns(levels=pl.concat_list(f"level_{n + 1}" for n in range(depth)))
+    if table["weighted_exposure"].equals(table["exposure"]):
+        table = table.drop("weighted_exposure")
+    tables: Tables = {
+        "premiums": [table],
+        "applied_overrides": [pl.DataFrame({"decision_id": rates.applied_overrides})],
+    }
+    columns = {"prior_run_id": precedents(work).prior_run_id, **rates.totals}
+    return Record(columns, tables, rates.findings)

@@ -1,0 +1,34 @@
+"""The steps that a portfolio's run takes, the library's among them."""
+
+from dataclasses import replace
+from typing import Any
+
+from credcore import pricing
+from credcore.methods import AUTO
+from credcore.steps import Step
+from credcore_warehouse.settings import RunSettings
+from dagster_credcore.steps import ingest, publish, rating
+from dagster_credcore.steps.work import Work
+
+
+def steps_of(settings: RunSettings) -> list[Step[Work, Any]]:
+    """In an order in which they can run."""
+    first, *others = map(_on_files, pricing.PREMIUM_STEPS)
+    if settings.model.method == AUTO:
+        first = replace(first, after=(*first.after, "backtest"))
+    every: list[Step[Work, Any]] = [ingest.exposures, ingest.claims, ingest.experience]
+    every += [_on_files(pricing.backtest), first, *others, _on_files(pricing.comparisons)]
+    every += [rating.rated_premiums, publish.published_run]
+    absent = {"claims": settings.claims is None, "backtest": not settings.model.backtest}
+    return [step for step in every if not absent.get(step.name)]
+
+
+def _on_files(step: Step[pricing.Pricing, Any]) -> Step[Work, Any]:
+    return Step(
+        step.name,
+        step.description,
+        step.doing,
+        step.after,
+        lambda work: step(ingest.pricing_of(work)),
+        lambda work: step.figures(ingest.pricing_of(work)),
+    )

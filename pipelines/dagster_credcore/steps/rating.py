@@ -1,0 +1,109 @@
+"""From credibility premiums to charged rates, with what earlier runs and reviewers have said."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from credcore.experience import drift
+from credcore.findings import Finding
+from credcore.methods import CONDITIONAL, contract_table
+from credcore.pricing import contract_statistics, credibility_premiums, plan
+from credcore.rating import rate_premiums
+from credcore.steps import Figures, remembered, step
+from credcore_warehouse.queries import precedents as stored
+from dagster_credcore.steps.ingest import experience, pricing_of
+from dagster_credcore.steps.work import Work
+
+# How many periods back a vanished one is looked for.
+_LOOK_BACK = 600
+
+
+@dataclass(frozen=True)
+class Rates:
+    """`table` has a row for each contract. `totals` is empty where no rate may be charged."""
+
+    table: pl.DataFrame
+    totals: dict[str, float]
+    applied_overrides: list[int]
+    findings: tuple[Finding, ...]
+
+
+@remembered
+def precedents(work: Work) -> stored.Precedents:
+    return stored.precedents(work.warehouse, work.settings.portfolio, experience(work).pricing_year)
+
+
+def _totals(work: Work) -> Figures:
+    rates = rated_premiums(work)
+    counts = {
+        "in_force": int(rates.table["in_force"].sum()),
+        "overrides": len(rates.applied_overrides),
+    }
+    return {"rows": rates.table.height, **counts, **rates.totals}
+
+
+@step("Rating", "credibility_premiums", figures=_totals)
+def rated_premiums(work: Work) -> Rates:
+    """One row for each contract: its rate after expenses, overrides, rebalancing and caps."""
+    before, rating = precedents(work), work.settings.rating
+    pricing = pricing_of(work)
+    premiums = credibility_premiums(pricing).premiums
+    table = contract_table(pricing.portfolio, contract_statistics(pricing), premiums)
+    table = _with_earlier_rates(table, before.rates)
+
+    findings = list(_changed_data(work, before.seen))
+    is_conditional = any(finding.kind == CONDITIONAL for finding in plan(pricing).findings)
+    if is_conditional and not rating.charge_conditional:
+        return Rates(table, {}, [], tuple(findings))
+
+    named = [override["contract"] for override in before.overrides]
+    present = set(table["contract"].filter(table["contract"].is_in(named))) if named else set()
+    applied = [override for override in before.overrides if override["contract"] in present]
+    rates, zs = (
+        {override["contract"]: override[what] for override in applied if override[what] is not None}
+        for what in ("rate", "z")
+    )
+    rated = rate_premiums(table, rating, rates, zs)
+    findings += [*rated.findings, *(_not_applied(name) for name in named if name not in present)]
+    charged = float(rated.rates["charged_amount"].sum())
+    totals = {
+        "charged_total": charged,
+        "indicated_total": charged + rated.shortfall,
+        "rebalance_factor": rated.rebalance_factor,
+        "shortfall": rated.shortfall,
+    }
+    return Rates(rated.rates, totals, [o["decision_id"] for o in applied], tuple(findings))
+
+
+def _changed_data(work: Work, seen: dict[str, pl.DataFrame]) -> Iterator[Finding]:
+    ingested, portfolio = experience(work), pricing_of(work).portfolio
+    calendar, end = ingested.calendar, portfolio.pricing_period
+    code = calendar.code(pl.col("period"))
+    reach = min(work.settings.adjustments.window or _LOOK_BACK, _LOOK_BACK)
+    periods = [*range(end - reach, end), *portfolio.periods]
+    codes = pl.DataFrame({"period": periods}).select(code).to_series()
+    labels = dict(zip(codes, map(calendar.label, periods), strict=True))
+    return drift(ingested.totals.with_columns(period=code), seen, labels)
+
+
+def _with_earlier_rates(table: pl.DataFrame, earlier: pl.DataFrame | None) -> pl.DataFrame:
+    if earlier is not None:
+        joined = table.select("contract").join(earlier, "contract", "left", maintain_order="left")
+        table = table.hstack(joined.drop("contract"))
+
+    def first_of(*names: str) -> pl.Expr:
+        return pl.coalesce(*(name for name in names if name in table), pl.lit(None, pl.Float64))
+
+    return table.with_columns(
+        current_rate=first_of("current_rate", "approved_rate"),
+        prior_rate=first_of("current_rate", "prior_rate"),
+    ).drop("approved_rate", strict=False)
+
+
+def _not_applied(contract: str) -> Finding:
+    message = (
+        f"Contract {contract} has an override but is not in this run, so it was not applied. "
+        "Check the data, or withdraw the override."
+    )
+    return Finding("warning", "override-not-applied", message)

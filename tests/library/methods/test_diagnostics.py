@@ -1,0 +1,103 @@
+"""The findings about a principle and its premiums."""
+
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+
+import credcore
+from credcore.methods.diagnostics import bootstrap_findings
+from credcore.methods.premiums import Priced
+from library.methods.panels import balanced, kinds, workers_comp
+
+
+def steady(contracts=60):
+    rng = np.random.default_rng(0)
+    return rng.gamma(20, 0.05, (contracts, 1)) * rng.gamma(20, 0.05, (contracts, 5))
+
+
+def message(fit, kind):
+    (found,) = (finding.message for finding in fit.findings if finding.kind == kind)
+    return found
+
+
+@pytest.mark.parametrize("principle", ["net", "esscher:0.5", "modified-variance"])
+def test_a_sound_portfolio_has_no_findings_and_no_warning(principle):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert credcore.fit(balanced(steady()), principle, "calibrated").findings == ()
+
+
+@pytest.mark.parametrize(("claim_free", "reported"), [(14, False), (15, True)])
+def test_a_principle_that_ignores_5_percent_of_the_cells_is_critical(claim_free, reported):
+    x = steady()
+    x[:claim_free, 0] = 0
+    found = {(f.severity, f.kind, f.rows) for f in credcore.fit(balanced(x), "kamps:1").findings}
+    assert (("critical", "conditional-premium", claim_free) in found) == reported
+
+
+def test_weight_on_one_cell_is_reported_with_the_effective_number_of_cells():
+    x = np.ones((20, 5))
+    x[0, 0] = 99
+    # Σb = 198 and Σb² = 99² + 99.
+    with pytest.warns(credcore.CredibilityWarning) as caught:
+        fit = credcore.fit(balanced(x), "modified-variance")
+    text = message(fit, "concentrated-weights")
+    assert "100 cells count as 4.0, and the heaviest has 50%" in text
+    assert (text, __file__) in {(str(warning.message), warning.filename) for warning in caught}
+
+
+def test_a_large_contract_is_not_blamed_on_the_principle():
+    w = np.ones((60, 1))
+    w[0] = 1e4
+    assert "concentrated-weights" not in kinds(credcore.fit(balanced(steady(), w), "esscher:0.1"))
+
+
+def test_a_loading_that_is_missed_is_reported_until_it_is_balanced():
+    frame, principle = balanced(steady()), "esscher:loading=0.08"
+    fit = credcore.fit(frame, principle)
+    achieved = fit.premiums["premium"].mean() / steady().mean() - 1
+    assert f"of {achieved:.1%} over the losses, not the 8.0%" in message(fit, "loading-missed")
+    assert "loading-missed" not in kinds(credcore.fit(frame, principle, balance=True))
+
+
+@pytest.mark.parametrize(
+    ("collective", "told"), [(1.9, "5.0% less"), (2.1, "5.0% more"), (1.97, None), (2.03, None)]
+)
+def test_net_premiums_more_than_2_percent_from_the_losses_are_reported(collective, told):
+    fit = credcore.fit(balanced([[1, 3], [3, 1]]), collective=collective)
+    assert told in message(fit, "total-missed") if told else "total-missed" not in kinds(fit)
+
+
+def test_gerber_misses_the_total_on_workers_compensation_until_it_is_balanced():
+    text = message(credcore.fit(workers_comp(), method="gerber"), "total-missed")
+    assert "4.2% less" in text
+    assert "balance = true" in text
+    assert "total-missed" not in kinds(credcore.fit(workers_comp(), method="gerber", balance=True))
+
+
+def test_a_claim_free_segment_is_not_given_away_in_silence():
+    x = steady()
+    x[:3] = 0
+    fit = credcore.fit(balanced(x).with_columns(line=pl.col("contract") > 3), segment="line")
+    assert "3 contracts" in message(fit, "premium-not-positive")
+
+
+def test_an_incomplete_last_period_is_reported_until_it_is_developed():
+    frame = balanced(steady() * [1, 1, 1, 1, 0.2])
+    assert "in 5 are under a third" in message(credcore.fit(frame), "last-period-light")
+    developed = credcore.fit(frame, adjustments={"development": {5: 5}})
+    assert "last-period-light" not in kinds(developed)
+
+
+@pytest.mark.parametrize(
+    ("mean_z", "total", "wanted"),
+    [(0.59, 97.1, []), (0.61, 100, ["bootstrap-z-high"]), (0.4, 96.9, ["bootstrap-level-low"])],
+)
+def test_bootstrap_is_reported_where_it_strays_from_calibrated(mean_z, total, wanted):
+    def priced(total, mean_z):
+        return Priced(pl.DataFrame(), pl.DataFrame(), None, total, mean_z)
+
+    findings = bootstrap_findings(priced(total, mean_z), priced(100, 0.4))
+    assert [finding.kind for finding in findings] == wanted

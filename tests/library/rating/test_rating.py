@@ -1,0 +1,200 @@
+"""Expenses, overrides, caps and rebalancing."""
+
+import math
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import credcore
+from credcore.rating.rates import EFFECTS, rate_premiums
+from library.methods.panels import awkward, balanced, kinds, with_newcomer
+
+SCHEMA = {"status": pl.String} | dict.fromkeys(
+    ("premium", "renewal_exposure", "current_rate", "override"), pl.Float64
+)
+
+
+def rated(rows, **rating):
+    """Each row is a status (renewing, new or lapsed), premium, exposure, rate and override."""
+    in_force = pl.col("status") != "lapsed"
+    frame = pl.DataFrame(rows, SCHEMA, orient="row").with_columns(
+        contract=pl.int_range(pl.len()).cast(pl.String),
+        in_force=in_force,
+        periods=(pl.col("status") != "new").cast(pl.Int32),
+    )
+    overrides = dict(frame.select("contract", "override").drop_nulls().rows())
+    return rate_premiums(frame, credcore.Rating(**rating), overrides, {})
+
+
+def hundredths(lowest, highest):
+    return st.integers(lowest, highest).map(lambda n: n / 100)
+
+
+ROWS = st.lists(
+    st.tuples(
+        st.sampled_from(["renewing"] * 4 + ["new", "lapsed"]),
+        hundredths(-50, 500),
+        hundredths(0, 10_000),
+        st.one_of(hundredths(1, 500), hundredths(50, 200), st.none()),
+        st.integers(-3000, 500).map(lambda n: n / 100 if n >= 0 else None),
+    ),
+    min_size=1,
+    max_size=8,
+)
+RATINGS = st.fixed_dictionaries(
+    {
+        "fixed_expense": hundredths(0, 50),
+        "variable_expense": hundredths(0, 50),
+        "max_increase": hundredths(0, 100) | st.none(),
+        "max_decrease": hundredths(0, 100) | st.none(),
+        "rebalance": st.sampled_from([True, True, False]),
+    }
+)
+
+
+def indicated(row, rating):
+    return (max(row[1], 0) + rating["fixed_expense"]) / (1 - rating["variable_expense"])
+
+
+def charged(row, rating, factor):
+    status, _, _, current, override = row
+    if override is not None:
+        return override
+    rate = indicated(row, rating) * (1 if status == "lapsed" else factor)
+    if status == "renewing" and current is not None:
+        if rating["max_increase"] is not None:
+            rate = min(rate, current * (1 + rating["max_increase"]))
+        if rating["max_decrease"] is not None:
+            rate = max(rate, current * (1 - rating["max_decrease"]))
+    return rate
+
+
+@given(ROWS, RATINGS)
+@settings(max_examples=400, deadline=None, derandomize=True)
+def test_caps_overrides_and_rebalancing_hold_together(rows, rating):
+    result = rated(rows, **rating)
+    rates, factor = result.rates, result.rebalance_factor
+    assert factor > 0
+    assert_allclose(rates["charged_rate"], [charged(row, rating, factor) for row in rows], 1e-12)
+    assert rates["charged_rate"].min() >= 0
+    steps = rates.select(pl.sum_horizontal("premium", *EFFECTS, ignore_nulls=False)).to_series()
+    assert_allclose(steps, rates["charged_rate"], atol=1e-9)
+    assert rates["charged_amount"].is_null().to_list() == [row[0] == "lapsed" for row in rows]
+
+    in_force = [row for row in rows if row[0] != "lapsed"]
+
+    def gap(factor):
+        return sum(r[2] * (indicated(r, rating) - charged(r, rating, factor)) for r in in_force)
+
+    assert result.shortfall == pytest.approx(gap(factor), abs=1e-5)
+    assert ("rebalance-shortfall" in kinds(result)) == (
+        rating["rebalance"] and abs(gap(factor)) > 1e-7
+    )
+    if not rating["rebalance"]:
+        assert factor == 1
+    elif gap(0) > 1e-7 and gap(1e9) < 1e-7:
+        assert result.shortfall == 0
+    elif gap(1e9) > 1e-7:
+        assert result.shortfall == pytest.approx(gap(1e9))
+
+
+@pytest.mark.parametrize(
+    ("premiums", "wanted", "shortfall"), [((2, 1), [1.1, 1.1], 8), ((0.5, 1), [0.9, 0.9], -3)]
+)
+def test_where_the_caps_forbid_balance_all_reach_them_and_the_shortfall_is_reported(
+    premiums, wanted, shortfall
+):
+    rows = [("renewing", premium, 10, 1, None) for premium in premiums]
+    result = rated(rows, max_increase=0.1, max_decrease=0.1, rebalance=True)
+    assert_allclose(result.rates["charged_rate"], wanted)
+    (finding,) = (f for f in result.findings if f.kind == "rebalance-shortfall")
+    assert finding.amount == result.shortfall == pytest.approx(shortfall)
+
+
+def test_new_business_that_pays_for_the_others_caps_is_reported():
+    rows = [("renewing", 2, 10, 1, None), ("new", 1, 1, None, None)]
+    result = rated(rows, max_increase=0.1, rebalance=True)
+    assert result.rebalance_factor == pytest.approx(10)
+    assert "rebalance-large" in kinds(result)
+
+
+def test_nobody_is_given_away_to_offset_an_override():
+    result = rated([("renewing", 1, 10, 1, 5), ("renewing", 1, 10, 1, None)], rebalance=True)
+    assert result.rates["charged_rate"].to_list() == [5, 1]
+    assert result.shortfall == -40
+
+
+@pytest.mark.parametrize(
+    ("rates", "wanted"),
+    [((None, None), {"no-current-rates"}), ((1, None), {"current-rates-missing"}), ((1, 1), set())],
+)
+def test_caps_that_lack_a_current_rate_say_so(rates, wanted):
+    rows = [("renewing", 1, 1, rate, None) for rate in rates] + [("new", 1, 1, None, None)]
+    assert kinds(rated(rows, max_increase=0.1)) == wanted
+
+
+def test_a_line_projected_below_0_is_charged_its_expenses():
+    frame = balanced([[10, 7, 4, 1], [1, 2, 3, 4], [5, 5, 5, 5]], 2)
+    result = credcore.rate(credcore.fit(frame, method="regression"), {"fixed_expense": 0.5})
+    assert_allclose(result.rates["premium"], [-2, 5, 5])
+    assert_allclose(result.rates["expense_effect"], [2.5, 0.5, 0.5])
+    assert_allclose(result.rates["charged_rate"], [0.5, 5.5, 5.5])
+    (finding,) = result.findings
+    assert (finding.kind, finding.rows, finding.amount) == ("premium-floored", 1, pytest.approx(4))
+
+
+def test_new_business_is_charged_the_projected_line_under_regression():
+    frame = with_newcomer(balanced([[1, 2, 3], [3, 6, 9]], 1), 9)
+    rates = credcore.rate(credcore.fit(frame, method="regression")).rates
+    assert_allclose(rates["charged_rate"], [4, 12, 8])
+
+
+@pytest.mark.parametrize(("method", "wanted"), [("hierarchical", 20.9), ("buhlmann-straub", 21)])
+def test_new_business_is_charged_its_segments_collective_or_its_parents_premium(method, wanted):
+    # Within and between variances of 2 and 1 give each contract z = 1/2, and each segment
+    # a volume of 1. The segments' variance is then 49, and their z 0.98 about a collective of 16.
+    frame = with_newcomer(balanced([[9, 11], [11, 13], [19, 21], [21, 23]], 1), 9)
+    fit = credcore.fit(frame.with_columns(s=pl.col("contract") > 2), method=method, segment="s")
+    assert credcore.rate(fit).rates["charged_rate"][-1] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "calibrated", "gerber"])
+def test_overriding_z_with_the_estimated_z_changes_nothing(method):
+    frame = with_newcomer(awkward(0), 99)
+    fit = credcore.fit(frame, "esscher:loading=0.1", method, balance=True)
+    rates = credcore.rate(fit, z_overrides=dict(fit.premiums.select("contract", "z").rows())).rates
+    assert rates["overridden"].all()
+    assert_allclose(rates["charged_rate"], np.array(fit.premiums["premium"]))
+
+
+def test_a_conditional_premium_is_charged_only_on_request():
+    fit = credcore.fit(awkward(0), "modified-variance")
+    with pytest.raises(credcore.InputError, match="charge_conditional"):
+        credcore.rate(fit)
+    rates = credcore.rate(fit, {"charge_conditional": True}).rates
+    assert_allclose(rates["charged_rate"], fit.premiums["premium"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"rating": {"variable_expense": 20}}, "variable_expense: .* less than 1"),
+        ({"rating": {"max_decrease": -0.1}}, "max_decrease"),
+        ({"rating": {"max_increse": 0.1}}, "Did you mean 'max_increase'"),
+        ({"rate_overrides": {7: 1}}, "no contract '7'"),
+        ({"rate_overrides": {1: -1}}, "0 or more"),
+        ({"rate_overrides": {1: math.nan}}, "0 or more"),
+        ({"rate_overrides": {1: "2"}}, "must be a number"),
+        ({"z_overrides": {1: 1.5}}, "between 0 and 1"),
+        ({"z_overrides": {9: 0.5}}, "no experience of its own"),
+        ({"z_overrides": {1: 0.5}, "rate_overrides": {"1": 2}}, "not both"),
+    ],
+)
+def test_a_bad_setting_or_override_is_refused_with_its_cause(arguments, cause):
+    fit = credcore.fit(with_newcomer(balanced([[1, 3], [6, 10]], 1), 9))
+    with pytest.raises(credcore.InputError, match=cause):
+        credcore.rate(fit, **arguments)

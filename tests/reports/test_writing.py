@@ -1,0 +1,99 @@
+import errno
+import os
+
+import polars as pl
+import pytest
+
+from credcore import InputError
+from credcore_reports import export_run
+from credcore_warehouse.storage.layout import RunError
+
+PREMIUMS = "FROM premiums_history WHERE run_id = 3 ORDER BY contract"
+
+
+def test_parquet_is_exactly_the_premiums_view(reviewed, awkward_ids):
+    frame = pl.read_parquet(reviewed.export(3, ".parquet"))
+    assert frame.rows() == reviewed.sql(PREMIUMS)
+    assert set(awkward_ids) < set(frame["contract"])
+    assert reviewed.heard == []
+
+
+def test_csv_has_the_same_figures_and_tells_of_the_ids_it_changed(reviewed):
+    exact = pl.read_parquet(reviewed.export(3, ".parquet"))
+    frame = pl.read_csv(reviewed.export(3, ".CSV"), schema=exact.schema)
+    assert frame.drop("contract", "segment").equals(exact.drop("contract", "segment"))
+    assert set(frame["contract"]) - set(exact["contract"]) == {"'=1+1", "'@SUM(A1)"}
+    assert "contract of 2 rows, such as =1+1" in reviewed.heard[0]
+
+
+def test_exporting_another_run_than_the_approved_one_warns(reviewed):
+    reviewed.export(2, ".parquet")
+    assert reviewed.heard == [
+        "Warning: Run 3 is approved for this year, not run 2.",
+        "Warning: The overrides that now stand are not those that run 2 applied.",
+    ]
+
+
+def test_exporting_a_run_with_no_rates_warns(bare):
+    assert pl.read_csv(bare.export(2, ".csv"))["charged_rate"].null_count() == 240
+    assert "no rates" in bare.heard[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("out.pdf", "End it in .xlsx, .html, .csv, .parquet"),
+        ("out", "End it in"),
+        ("missing/out.csv", "There is no folder"),
+        ("book.csv/out.csv", "There is no folder"),
+        ("warehouse/out.csv", "inside the warehouse"),
+        ("warehouse/internal/out.xlsx", "inside the warehouse"),
+        ("book.csv", "an input file"),
+        ("warehouse/../book.csv", "an input file"),
+        ("x" * 300 + ".csv", "Cannot write"),
+    ],
+)
+def test_a_bad_place_is_refused_and_nothing_changes(reviewed, name, message):
+    def files():
+        return {path: path.stat().st_size for path in reviewed.folder.rglob("*.*")}
+
+    before = files()
+    with pytest.raises(InputError, match=message):
+        export_run(reviewed.warehouse, 3, reviewed.folder / name)
+    assert files() == before
+
+
+def test_links_do_not_get_round_the_refusals(reviewed, tmp_path):
+    (tmp_path / "input.csv").symlink_to(reviewed.folder / "book.csv")
+    (tmp_path / "store").symlink_to(reviewed.warehouse.folder)
+    (tmp_path / "folder.csv").mkdir()
+    for name, message in [
+        ("input.csv", "an input file"),
+        ("store/out.csv", "inside the warehouse"),
+        ("folder.csv", "not a file"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            export_run(reviewed.warehouse, 3, tmp_path / name)
+
+
+def test_an_unknown_run_is_refused(reviewed, tmp_path):
+    with pytest.raises(InputError, match="There is no run 99"):
+        export_run(reviewed.warehouse, 99, tmp_path / "out.csv")
+
+
+def test_a_full_disk_keeps_the_earlier_export(reviewed, tmp_path, monkeypatch):
+    def full(_handle):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (out := tmp_path / "out.csv").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(RunError, match="No space left"):
+        export_run(reviewed.warehouse, 3, out)
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(out, "earlier")]
+
+
+def test_an_earlier_export_is_replaced_and_keeps_its_permissions(reviewed, tmp_path):
+    (out := tmp_path / "out.csv").touch(0o600)
+    export_run(reviewed.warehouse, 3, out)
+    assert out.read_text(encoding="utf-8").startswith("run_id,portfolio,")
+    assert out.stat().st_mode & 0o777 == 0o600

@@ -1,0 +1,25 @@
+"""The one path by which users' files become rows.
+
+`formats` turns a file of any kind into a table of raw cells, `values` reads ids, numbers and
+periods, and `rows` finds the columns that the settings name and sends checked batches to a sink.
+"""
+
+from credcore_inputs.formats.files import input_paths
+from credcore_inputs.guessing import guess_columns
+from credcore_inputs.rows.reader import read_claims, read_experience
+from credcore_inputs.rows.results import InputFile, Reading, Sink
+from credcore_inputs.sources import ClaimsSource, ExperienceSource
+from credcore_inputs.values.calendar import Calendar
+
+__all__ = [
+    "Calendar",
+    "ClaimsSource",
+    "ExperienceSource",
+    "InputFile",
+    "Reading",
+    "Sink",
+    "guess_columns",
+    "input_paths",
+    "read_claims",
+    "read_experience",
+]

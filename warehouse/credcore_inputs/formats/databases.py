@@ -1,0 +1,139 @@
+"""Parquet files and DuckDB tables, whose columns have types."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import polars as pl
+import pyarrow as pa
+
+from credcore.errors import InputError, suggest
+from credcore_inputs import limits
+from credcore_inputs.formats.headers import matching, tidy
+from credcore_inputs.formats.tables import Score, Table, cell, check_width, choose_part
+
+_DUCKDB_COLUMNS = """
+    SELECT schema_name, table_name, list(column_name ORDER BY column_index)
+    FROM duckdb_columns() WHERE database_name = 'source' AND NOT internal
+    GROUP BY ALL ORDER BY ALL
+"""
+
+
+def open_parquet(path: Path, file: BinaryIO) -> Table:
+    from pyarrow import parquet
+
+    problem = f"{path} cannot be read as Parquet; it may be damaged or cut short"
+    with _plain_errors(problem):
+        reader = parquet.ParquetFile(
+            file, buffer_size=limits.MIB, pre_buffer=False, page_checksum_verification=True
+        )
+        headers = [tidy(name) for name in reader.schema_arrow.names]
+    check_width(path, len(headers))
+    batches = _frames(reader.iter_batches(_batch_rows(headers)), problem)
+    return Table(path, headers, batches, {"format": "parquet"})
+
+
+def open_duckdb(path: Path, wanted: str | None, score: Score, stack: ExitStack) -> Table:
+    import duckdb
+
+    problem = f"{path} cannot be read as a DuckDB file. If another program has it open, close that"
+    offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    with _plain_errors(problem, duckdb.Error):
+        connection = stack.enter_context(duckdb.connect(config={**offline, "temp_directory": ""}))
+        connection.execute("ATTACH " + _quoted(str(path), "'") + " AS source (READ_ONLY)")
+        connection.execute("USE source")
+        # A view may name other files or hosts, which the run's hashes would not cover.
+        connection.execute("SET enable_external_access = false")
+        tables = {
+            name if schema == "main" else f"{schema}.{name}": (schema, name, list(map(tidy, heads)))
+            for schema, name, heads in connection.execute(_DUCKDB_COLUMNS).fetchall()
+        }
+    if not (names := list(tables)):
+        raise InputError(f"{path} has no tables.")
+    if wanted is not None:
+        found = matching(wanted, names) or matching(wanted.removeprefix("main."), names)
+        if not found:
+            raise InputError(f"{path} has no table '{wanted}'. {suggest(wanted, names)}")
+        names = [names[place] for place in found]
+    chosen = choose_part(path, "table", {name: score(tables[name][2]) for name in names})
+    schema, name, headers = tables[chosen]
+    check_width(path, len(headers))
+    problem = f"{path} (table '{chosen}') cannot be read"
+    with _plain_errors(problem, duckdb.Error):
+        rows = connection.sql(f"SELECT * FROM source.{_quoted(schema)}.{_quoted(name)}")
+        batches = _frames(rows.to_arrow_reader(_batch_rows(headers)), problem)
+    return Table(path, headers, batches, {"format": "duckdb", "table": chosen})
+
+
+def _quoted(text: str, mark: str = '"') -> str:
+    """For the two places where DuckDB takes no parameter: a path to attach, and a table's name."""
+    return mark + text.replace(mark, mark * 2) + mark
+
+
+def _batch_rows(headers: list[str]) -> int:
+    return min(limits.BATCH_ROWS, limits.BATCH_CELLS // max(len(headers), 1))
+
+
+@contextmanager
+def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, UnicodeError, pa.ArrowException, pl.exceptions.PolarsError, *others) as error:
+        reason = str(error).partition("\n")[0].rstrip(". ")
+        raise InputError(f"{problem} ({reason}).") from None
+
+
+def _frames(batches: Iterable[pa.RecordBatch], problem: str) -> Iterator[pl.DataFrame]:
+    line = 1
+    with _plain_errors(problem):
+        for batch in batches:
+            columns = {cell(n): _simple(batch[n], field) for n, field in enumerate(batch.schema)}
+            yield pl.DataFrame(columns).with_row_index("line", line)
+            line += batch.num_rows
+
+
+def _simple(column: pa.Array, field: pa.Field) -> pl.Series:
+    """The column as numbers, dates or text."""
+    kind, types = column.type, pa.types
+    if frequency := _pandas_frequency(field):
+        return _pandas_periods(column, frequency)
+    unusual = types.is_nested(kind) or types.is_interval(kind) or types.is_duration(kind)
+    if unusual or isinstance(kind, pa.BaseExtensionType):
+        return _as_text(column)
+    series = pl.Series(column.cast(pa.string()) if types.is_decimal256(kind) else column)
+    if series.dtype.is_numeric() or series.dtype in (pl.Date, pl.Datetime):
+        return series
+    try:
+        return series.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        return series.bin.encode("hex")
+
+
+def _pandas_frequency(field: pa.Field) -> str | None:
+    """pandas stores a period as a count since 1970, which would pass for a period number."""
+    metadata = field.metadata or {}
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
+    return getattr(field.type, "freq", None)
+
+
+def _pandas_periods(counts: pa.Array, frequency: str) -> pl.Series:
+    count = pl.lit(pl.Series(getattr(counts, "storage", counts)))
+    per_year = {"Y-DEC": 1, "A-DEC": 1, "Q-DEC": 4, "M": 12}.get(frequency)
+    if per_year is None:
+        text = (
+            count.cast(pl.Date)
+            if frequency == "D"
+            else pl.format("{} ({})", count, pl.lit(frequency))
+        )
+    else:
+        year, part = 1970 + count // per_year, count % per_year + 1
+        text = year if per_year == 1 else pl.format("{}{}{}", year, pl.lit(frequency[0]), part)
+    return pl.select(text.cast(pl.String)).to_series()
+
+
+def _as_text(column: pa.Array) -> pl.Series:
+    values = [None if value is None else str(value) for value in column.to_pylist()]
+    return pl.Series(values, dtype=pl.String)

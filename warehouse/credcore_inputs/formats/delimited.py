@@ -1,0 +1,243 @@
+"""CSV and its kin: finding the separator and the header, and splitting lines into fields."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore_inputs import limits
+from credcore_inputs.formats.decoding import UnreadableLineError, text_blocks
+from credcore_inputs.formats.headers import tidy
+from credcore_inputs.formats.tables import (
+    HEAD_ROWS,
+    Score,
+    Table,
+    cell,
+    check_width,
+    find_header,
+)
+from credcore_inputs.sources import Source
+
+_SEPARATORS = "\t;,|~^ "
+_SEPARATOR_LINE = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t ]*\n', re.IGNORECASE)
+_NOT_A_TABLE = re.compile(
+    rb"\s*(?:<\?xml|<!doctype|<html|<table|%PDF|\[?\s*\{\s*\")", re.IGNORECASE
+)
+_OPEN_QUOTE = "opens a quote that is not closed"
+
+
+def open_text(path: Path, file: BinaryIO, source: Source, score: Score) -> Table:
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.BLOCK_BYTES))
+    detected = {"format": "text"}
+    blocks = text_blocks(path, file, source.encoding, detected)
+    lines = _first_lines(path, blocks)
+    declared = _SEPARATOR_LINE.fullmatch(lines[0])
+    separators = source.separator or (declared[1].decode() if declared else _SEPARATORS)
+    head = [line.decode() for line in lines[:HEAD_ROWS]]
+    layout = max((_Head.of(head, mark, score) for mark in separators), key=lambda head: head.rank)
+    headers = layout.rows[layout.header]
+    check_width(path, len(headers))
+    first = layout.starts[layout.header + 1]
+    below = [row for row in layout.rows[layout.header + 1 :] if sum(map(bool, row)) > 1]
+    usual = Counter(map(len, below)).most_common(1)[0][0] if below else len(headers)
+    if usual == len(headers) + 1 and head[first].startswith(f'"1"{layout.separator}'):
+        # R's write.table gives its row numbers no header.
+        headers = ["", *headers] if all(row[-1] for row in below) else headers
+    check_width(path, usual)
+    detected["separator"] = {"\t": "tab", " ": "space"}.get(layout.separator, layout.separator)
+    detected["header line"] = str(layout.starts[layout.header] + 1)
+    splitter = _Splitter(path, layout.separator, headers, usual, first + 1)
+    batches = splitter.batches(chain([b"".join(lines[first:])], blocks))
+    return Table(path, headers, batches, detected, "line", layout.rows[: layout.header])
+
+
+def _first_lines(path: Path, blocks: Iterator[bytes]) -> list[bytes]:
+    """The lines at the top, one by one, and then the rest of their block in one piece."""
+    text = b""
+    try:
+        for block in blocks:
+            text += block
+            if len(text) > limits.MAX_LINE_BYTES or text.count(b"\n") > HEAD_ROWS:
+                break
+    except UnreadableLineError as fault:
+        raise _at_line(path, text.count(b"\n") + 1, fault) from None
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty.")
+    if _NOT_A_TABLE.match(text[:200]):
+        raise InputError(
+            f"{path} is a web page, XML, JSON or PDF, not a table. Save it as CSV or as an Excel "
+            "workbook."
+        )
+    stream = io.BytesIO(text)
+    return [*islice(stream, HEAD_ROWS), stream.read()]
+
+
+def _at_line(path: Path, line: int, fault: UnreadableLineError) -> InputError:
+    return InputError(f"{path}, line {line + fault.after} {fault.problem}.")
+
+
+@dataclass(frozen=True)
+class _Head:
+    """The top of the file as one separator splits it."""
+
+    separator: str
+    rows: list[list[str]]
+    starts: list[int]
+    header: int
+    rank: tuple[float, int]
+
+    @classmethod
+    def of(cls, lines: list[str], separator: str, score: Score) -> "_Head":
+        rows: list[list[str]] = []
+        starts = [0]
+        while starts[-1] < len(lines):
+            fields, used = _record(lines[starts[-1] :], separator)
+            rows.append([tidy(field) for field in fields[: limits.MAX_COLUMNS]])
+            rows[-1] += fields[limits.MAX_COLUMNS :]
+            starts.append(starts[-1] + used)
+        header = find_header(rows, score)
+        width = len(rows[header])
+        alike = sum(len(row) == width for row in rows[header:]) if width > 1 else 0
+        fit = score(rows[header])
+        # Spaces split titles and names too, so they must prove themselves.
+        if separator == " " and fit < 1:
+            fit, alike = 0, int(alike == len(rows))
+        return cls(separator, rows, starts, header, (fit, alike))
+
+
+def _record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The first record and its number of lines. A title's stray quote ends with its line."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True)), 1
+
+
+class _Splitter:
+    """Splits blocks with Polars, and with the csv module where Polars can't be checked."""
+
+    def __init__(
+        self, path: Path, separator: str, headers: list[str], usual: int, line: int
+    ) -> None:
+        self.path, self.separator, self.line = path, separator, line
+        self.headed = len(headers)
+        self.named = max((n for n, header in enumerate(headers, 1) if header), default=1)
+        self.usual = max(usual, self.named)
+        self.names = [cell(n) for n in range(max(self.usual, self.headed))]
+        self.schema = dict.fromkeys(self.names, pl.String)
+
+    def batches(self, blocks: Iterator[bytes]) -> Iterator[pl.DataFrame]:
+        unfinished = b""
+        try:
+            for given in blocks:
+                block = given if unfinished else given.lstrip(b"\n")
+                self.line += len(given) - len(block)
+                if not block:
+                    continue
+                frame = None if unfinished else self._split_quickly(block)
+                if frame is None:
+                    unfinished = yield from self._split_with_care(unfinished + block)
+                else:
+                    self.line += frame.height
+                    yield frame
+                if len(unfinished) > limits.MAX_LINE_BYTES:
+                    break
+            if unfinished:
+                raise UnreadableLineError(0, _OPEN_QUOTE)
+        except csv.Error:
+            raise InputError(f"{self.path} has a quote that is not closed.") from None
+        except UnreadableLineError as fault:
+            # The decoder counts from the end of what it has handed over.
+            held = 0 if fault.problem == _OPEN_QUOTE else unfinished.count(b"\n")
+            raise _at_line(self.path, self.line + held, fault) from None
+
+    def _split_quickly(self, block: bytes) -> pl.DataFrame | None:
+        """The block's rows, if each line is one row and its quotes are regular."""
+        lines, mark, quoted = block.count(b"\n"), self.separator, b'"' in block
+        if mark == " " or lines * len(self.names) > 2 * len(block):
+            return None
+        if quoted and (block.count(b'"') % 2 or self._space_before_quote(block)):
+            return None
+        try:
+            frame = pl.read_csv(block, has_header=False, separator=mark, schema=self.schema)
+        except pl.exceptions.PolarsError:
+            return None
+        if frame.height != lines:
+            return None
+        # Polars pads a short row with nulls, so where it may have done so the fields are counted.
+        if frame[self.names[-1]].has_nulls() or len(self.names) > self.named:
+            text = pl.Series([block[:-1].decode()]).str.split("\n").explode()
+            fields = text.str.count_matches(mark, literal=True).fill_null(0) + 1
+            if quoted:
+                inside = pl.sum_horizontal(pl.all().str.count_matches(mark, literal=True))
+                fields -= frame.select(inside).to_series()
+            frame = self._judged(frame.with_columns(fields=fields, spilt=False))
+        return frame.with_row_index("line", self.line)
+
+    def _space_before_quote(self, block: bytes) -> bool:
+        return re.search(re.escape(self.separator.encode()) + rb' +"', block) is not None
+
+    def _split_with_care(self, block: bytes) -> Generator[pl.DataFrame, None, bytes]:
+        """Yields the block's rows, and returns a last row that goes on in the next block."""
+        lines = io.StringIO(block.decode(), newline="\n").readlines()
+        # The extra line shows whether the block ends inside a quote.
+        reader = csv.reader([*lines, "\n"], delimiter=self.separator, skipinitialspace=True)
+        width, start = len(self.names), 0
+        rows: list[list[str]] = []
+        facts: list[tuple[int, int, bool]] = []
+        for fields in reader:
+            end = reader.line_num
+            if end > len(lines):
+                break
+            if end > start + 1 and not self._is_one_row(lines[start:end]):
+                raise UnreadableLineError(start, _OPEN_QUOTE)
+            if fields:
+                count = len(fields)
+                spilt = count > width and bool("".join(fields[width:]).strip())
+                facts.append((self.line + start, count, spilt))
+                rows.append(fields if count == width else (fields + [""] * width)[:width])
+            if len(rows) * width > limits.BATCH_CELLS // 8:
+                yield self._frame(rows, facts)
+                rows, facts = [], []
+            start = end
+        if rows:
+            yield self._frame(rows, facts)
+        self.line += start
+        return "".join(lines[start:]).encode()
+
+    def _is_one_row(self, lines: list[str]) -> bool:
+        """False if a stray quote has swallowed the rows up to the next quote."""
+        all_full = all(line.count(self.separator) == self.usual - 1 for line in lines)
+        return not all_full and _record(lines, self.separator)[1] == len(lines)
+
+    def _frame(self, rows: list[list[str]], facts: list[tuple[int, int, bool]]) -> pl.DataFrame:
+        cells = pl.DataFrame(list(zip(*rows, strict=True)), self.schema, orient="col")
+        schema = {"line": pl.UInt32, "fields": pl.UInt32, "spilt": pl.Boolean}
+        known = pl.DataFrame(list(zip(*facts, strict=True)), schema, orient="col")
+        return self._judged(known.hstack(cells.select(pl.all().replace("", None))))
+
+    def _judged(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Keep `fields` only for the rows where the number is wrong."""
+
+        def any_filled(start: int, stop: int | None = None) -> pl.Expr:
+            filled = [pl.col(name).str.contains(r"\S") for name in self.names[start:stop]]
+            return pl.any_horizontal(pl.lit(False), *filled).fill_null(False)
+
+        fields = pl.col("fields")
+        regular = fields.is_between(self.named, self.usual)
+        # If the last column can be blank, an extra blank field may be it, pushed along by a comma.
+        may_be_shifted = (
+            regular & any_filled(0, 2) & ~any_filled(self.named - 1, self.named)
+        ).any()
+        long = (fields > self.usual) & (may_be_shifted | any_filled(self.named))
+        wrong = (fields < self.named) | long | pl.col("spilt") | any_filled(self.headed)
+        return frame.with_columns(fields=pl.when(wrong).then(fields)).drop("spilt")

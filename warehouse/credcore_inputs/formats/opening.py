@@ -1,0 +1,64 @@
+"""Opening a file by what it holds, whatever it is called."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from credcore.errors import InputError
+from credcore_inputs.formats.files import unreadable
+from credcore_inputs.formats.tables import Score, Table
+from credcore_inputs.sources import Source
+
+T = TypeVar("T")
+
+
+@contextmanager
+def open_table(path: Path, source: Source, score: Score) -> Iterator[Table]:
+    with ExitStack() as stack:
+        try:
+            table = _open(path, source, score, stack)
+        except OSError as error:
+            raise unreadable(path, error) from None
+        table.batches = _one_ahead(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
+        yield table
+
+
+def _open(path: Path, source: Source, score: Score, stack: ExitStack) -> Table:
+    # Each kind's library is slow to import, so only the one that is needed is.
+    file = stack.enter_context(path.open("rb"))
+    start = file.read(512)
+    file.seek(0)
+    if not start:
+        raise InputError(f"{path} is empty.")
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from credcore_inputs.formats.workbooks import open_workbook
+
+        return open_workbook(path, file, source.sheet, score)
+    if start.startswith(b"PAR1") and b"\0" in start:
+        from credcore_inputs.formats.databases import open_parquet
+
+        return open_parquet(path, file)
+    if start[8:12] == b"DUCK" and b"\0" in start:
+        from credcore_inputs.formats.databases import open_duckdb
+
+        return open_duckdb(path, source.table, score, stack)
+    from credcore_inputs.formats.delimited import open_text
+
+    return open_text(path, file, source, score)
+
+
+def _one_ahead(path: Path, batches: Iterator[T], pool: ThreadPoolExecutor) -> Iterator[T]:
+    """Fetch the next batch while this one is checked."""
+
+    def fetch() -> T | None:
+        try:
+            return next(batches, None)
+        except OSError as error:
+            raise unreadable(path, error) from None
+
+    coming = pool.submit(fetch)
+    while (batch := coming.result()) is not None:
+        coming = pool.submit(fetch)
+        yield batch

@@ -1,0 +1,169 @@
+"""Sheets of Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, BinaryIO
+
+import fastexcel
+import polars as pl
+
+from credcore.errors import InputError, suggest
+from credcore_inputs import limits
+from credcore_inputs.formats.formulas import UNCALCULATED, column_number, uncalculated_cells
+from credcore_inputs.formats.headers import matching, tidy
+from credcore_inputs.formats.tables import (
+    HEAD_ROWS,
+    Score,
+    Table,
+    cell,
+    check_width,
+    choose_part,
+    find_header,
+    stored,
+)
+
+# A cell that closes itself has a format but no value, and takes no memory.
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]{1,3})(\d{1,10})"[^>/]*>')
+_ODS_ERROR = re.compile(rb' office:string-value=""(?= calcext:value-type="error")')
+_ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
+
+
+def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) -> Table:
+    with _plain_errors(path):
+        _check_size(path, file)
+        book = fastexcel.read_excel(_content(file))
+        names = book.sheet_names
+        if wanted is not None:
+            if not (found := matching(wanted, names)):
+                raise InputError(f"{path} has no sheet '{wanted}'. {suggest(wanted, names)}")
+            names = [names[found[0]]]
+        heads, scores = {}, {}
+        hidden: set[str] = set()
+        for name in names:
+            if head := _head(path, book, name, hidden):
+                heads[name] = head, find_header(head, score)
+                scores[name] = score(head[heads[name][1]])
+        if not heads:
+            raise InputError(f"{path}{f' (sheet {wanted!r})' if wanted else ''} is empty.")
+        if any(value >= 1 for name, value in scores.items() if name not in hidden):
+            scores = {name: value for name, value in scores.items() if name not in hidden}
+        name = choose_part(path, "sheet", scores)
+        head, header = heads[name]
+        cells = _cells(book, name, uncalculated_cells(file, name))
+        cells = cells.with_row_index("line", 1).slice(header + 1)
+    detected = {"format": "workbook", "sheet": name, "header row": str(header + 1)}
+    return Table(path, head[header], iter([cells]), detected, above=head[:header])
+
+
+@contextmanager
+def _plain_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        damage = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+        # A damaged file can make the Rust reader panic, and that class cannot be imported.
+        if not isinstance(error, damage) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            f"{path} cannot be opened as a workbook: it is damaged, cut short or protected by a "
+            "password. Save a copy from Excel, without a password."
+        ) from None
+
+
+def _content(file: BinaryIO) -> bytes:
+    """The file, with an OpenDocument's errors turned into their text: they would read as blank."""
+    if zipfile.is_zipfile(file) and "content.xml" in (archive := zipfile.ZipFile(file)).namelist():
+        sheets, errors = _ODS_ERROR.subn(b"", archive.read("content.xml"))
+        if errors:
+            with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
+                for name in archive.namelist():
+                    mended.writestr(name, sheets if name == "content.xml" else archive.read(name))
+            return copy.getvalue()
+    file.seek(0)
+    return file.read()
+
+
+def _head(path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]) -> list[list[str]]:
+    try:
+        sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+    except fastexcel.CalamineError as error:
+        # A sheet that is only a chart has no cells.
+        if "worksheet" in str(error).casefold():
+            return []
+        raise
+    if sheet.visible != "visible":
+        hidden.add(name)
+    check_width(path, sheet.width)
+    return [list(map(tidy, row)) for row in sheet.to_polars().head(HEAD_ROWS).iter_rows()]
+
+
+def _cells(
+    book: fastexcel.ExcelReader, name: str, uncalculated: list[tuple[int, int]]
+) -> pl.DataFrame:
+    """Every cell as text, and the numbers in full beside it."""
+
+    def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
+        return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
+
+    sheet = load("string")
+    batch, errors = sheet.to_arrow_with_errors()
+    texts = pl.DataFrame(batch).get_columns()
+    faulty: dict[int, dict[int, str]] = {}
+    for error in errors.errors if errors else ():
+        row, column = error.offset_position
+        kind = match[1] if (match := re.search(r"Error\((\w+)\)", error.detail)) else "value"
+        faulty.setdefault(column, {})[row] = _ERROR_NAMES.get(kind, f"#{kind.upper()}!")
+    first = sheet.selected_columns[0].absolute_index
+    for row, column in uncalculated:
+        if 0 <= row < sheet.height and 0 <= column - first < len(texts):
+            faulty.setdefault(column - first, {})[row] = UNCALCULATED
+    for column, found in faulty.items():
+        texts[column] = texts[column].scatter(list(found), list(found.values()))
+    # Read as a float, the text "1.234" looks like a number; read as a boolean, only numbers show.
+    loaded = zip(texts, load("float").to_polars(), load("boolean").to_polars(), strict=True)
+    columns = {}
+    for place, (text, number, flag) in enumerate(loaded):
+        is_number = flag.is_not_null() & ~text.is_in(["true", "false", UNCALCULATED])
+        columns[cell(place)] = text
+        columns[stored(place)] = pl.select(pl.when(is_number).then(number)).to_series()
+    return pl.DataFrame(columns)
+
+
+def _check_size(path: Path, file: BinaryIO) -> None:
+    zipped = file.read(2) == b"PK"
+    size = file.seek(0, 2)
+    parts = (archive := zipfile.ZipFile(file)).infolist() if zipped else []
+    size = max(size, sum(part.file_size for part in parts))
+    if size > limits.MAX_WORKBOOK_BYTES:
+        raise InputError(
+            f"{path} expands to {size // limits.MIB:,} MiB; the limit for a workbook is "
+            f"{limits.MAX_WORKBOOK_BYTES // limits.MIB:,} MiB. Save the table as CSV or Parquet."
+        )
+    if zipped and not any(part.filename.startswith(("xl/", "content.xml")) for part in parts):
+        raise InputError(f"{path} is a zip archive, not a workbook. Unpack it and name the file.")
+    for part in parts:
+        if "worksheets/" in part.filename and part.filename.endswith(".xml"):
+            with archive.open(part) as sheet:
+                _check_extent(path, sheet)
+
+
+def _check_extent(path: Path, sheet: IO[bytes]) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
+    last_row, last_column, tail = 0, b"A", b""
+    while chunk := sheet.read(limits.MIB):
+        if found := _FILLED_CELL.findall(tail + chunk):
+            letters, rows = zip(*found, strict=True)
+            last_row = max(last_row, *map(int, set(rows)))
+            last_column = max({last_column, *letters}, key=lambda name: (len(name), name))
+        tail = chunk[-200:]
+        if last_row * column_number(last_column) > limits.MAX_SHEET_CELLS:
+            raise InputError(
+                f"{path} has a sheet that reaches column {last_column.decode()} and row "
+                f"{last_row:,}; the limit is {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
+                "cells, or save the table as CSV."
+            )

@@ -1,0 +1,191 @@
+"""Which columns of a table fill which roles, and its cells laid out one period to a row."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import polars as pl
+
+from credcore.errors import InputError, suggest
+from credcore_inputs import limits
+from credcore_inputs.formats.headers import by_period, folded, matching
+from credcore_inputs.formats.tables import Table, cell, stored
+from credcore_inputs.values.ids import as_text
+from credcore_inputs.values.spellings import readings
+
+NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_count")
+DATE_ROLES = ("period", "start", "end")
+
+Places = dict[str, list[int]]
+"""A role's columns by period, or under "" if one serves all. Repeated headers give several."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The headers to look for, by role."""
+
+    names: dict[str, str]
+    optional: tuple[str, ...] = ()
+    wide: bool = False
+
+    def find(self, role: str, headers: Sequence[str]) -> Places:
+        name = self.names[role]
+        if self.wide and role in NUMBER_ROLES and (found := by_period(name, headers)):
+            return found
+        if self.wide and role in ("loss", "ratio", "claim_count"):
+            return by_period("", headers) if name == "loss" or role == "ratio" else {}
+        return {"": places} if (places := matching(name, headers)) else {}
+
+    def score(self, headers: Sequence[str]) -> float:
+        if not matching(self.names["contract"], headers) and self.wide:
+            return 0
+        found = [role for role in self.names if self.find(role, headers)]
+        needed = [role for role in self.names if role not in self.optional]
+        share = sum(role in found for role in needed) / len(needed)
+        # Without losses to look for, only the exposure tells the policies' sheet from the claims'.
+        by_exposure = not {"loss", "ratio"} & set(self.names) and "exposure" in found
+        return share + 0.01 * by_exposure
+
+
+class Layout:
+    def __init__(self, table: Table, request: Request) -> None:
+        self.table, self.wide = table, request.wide
+        self.places: dict[str, Places] = {}
+        for role in request.names:
+            if places := request.find(role, table.headers):
+                self.places[role] = places
+            elif role not in request.optional:
+                raise InputError(_missing(table, request, role))
+        self.numbers = [role for role in self.places if role in NUMBER_ROLES]
+        self.dates = [role for role in DATE_ROLES if role in self.places] or ["period"]
+        self.labels = [role for role in self.places if role not in (*NUMBER_ROLES, *DATE_ROLES)]
+        self.periods = list(dict.fromkeys(p for found in self.places.values() for p in found if p))
+        self.used = {n for found in self.places.values() for same in found.values() for n in same}
+        if self.wide:
+            self._check_periods(request)
+        self._refuse_data_above()
+
+    def header(self, role: str, period: str = "") -> str:
+        places = self.places.get(role) or self.places[self.numbers[0]]
+        return self.table.headers[(places.get(period) or next(iter(places.values())))[0]]
+
+    def unused(self) -> list[str]:
+        return [name for n, name in enumerate(self.table.headers) if name and n not in self.used]
+
+    def _check_periods(self, request: Request) -> None:
+        if not self.periods:
+            raise InputError(_missing(self.table, request, "exposure"))
+        exposures = self.places.get("exposure", {"": []})
+        losses = self.places.get("loss") or self.places.get("ratio") or {}
+        for period in losses:
+            if period not in exposures and "" not in exposures:
+                raise InputError(
+                    f"{self.table.name} has the column '{self.header(self.numbers[0], period)}' "
+                    f"but no '{request.names['exposure']}' column for that period."
+                )
+
+    def _refuse_data_above(self) -> None:
+        """Sorting a sheet can move its header down, and the rows above it are no titles."""
+        first = {role: next(iter(found.values()))[0] for role, found in self.places.items()}
+        for row in self.table.above:
+            if len(row) <= max(first.values()) or not (row[first["contract"]] and self.numbers):
+                continue
+            dated = all(readings(row[first[role]]) for role in self.dates if role in first)
+            figures = [row[first[role]] for role in self.numbers]
+            numeric = all(
+                any(map(str.isdigit, text)) and not any(map(str.isalpha, text)) for text in figures
+            )
+            if (
+                dated
+                and numeric
+                and not self.wide
+                and "total" not in row[first["contract"]].casefold()
+            ):
+                raise InputError(
+                    f"{self.table.name} has a row of data above its header: "
+                    f"{', '.join(row[:8])}. Move the header to the top."
+                )
+
+    def slices(self, raw: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        return raw.iter_slices(max(limits.BATCH_ROWS // max(len(self.periods), 1), 1))
+
+    def cells(self, raw: pl.DataFrame) -> pl.DataFrame:
+        """The cells by role, with `row` (the place in `raw`), `line`, `row_hash` and `fields`."""
+        headers = self.table.headers
+        # In the order of their names, so that files with the columns shuffled hash alike.
+        order = sorted(range(len(headers)), key=lambda n: folded(headers[n]))
+        whole = [name for n in order for name in (cell(n), stored(n)) if name in raw]
+        common = raw.select(
+            "line",
+            *(["fields"] if "fields" in raw else []),
+            row=pl.int_range(pl.len(), dtype=pl.UInt32),
+            row_hash=raw.select(whole).hash_rows(),
+        )
+        if not self.wide:
+            return common.hstack(self._columns(raw, ""))
+        parts = [
+            common.hstack(self._columns(raw, period)).with_columns(
+                period=pl.lit(period),
+                row_hash=pl.struct("row_hash", period=pl.lit(period)).hash(),
+            )
+            for period in self.periods
+        ]
+        return pl.concat(parts, how="diagonal").sort("row", maintain_order=True)
+
+    def _columns(self, raw: pl.DataFrame, period: str) -> list[pl.Series]:
+        columns = []
+        for role, places in self.places.items():
+            if not (same := places.get(period) or places.get("")):
+                continue
+            self._refuse_different_twins(raw, same)
+            text, number = raw[cell(same[0])], raw.get_column(stored(same[0]), default=None)
+            if role in NUMBER_ROLES and text.dtype.is_numeric():
+                columns.append(text.cast(pl.Float64).alias(stored(role)))
+                continue
+            if role in NUMBER_ROLES:
+                text = as_text(text) if number is None else text.set(number.is_not_null(), None)
+            columns.append(text.alias(role))
+            if number is not None:
+                columns.append(number.alias(stored(role)))
+        return columns
+
+    def _refuse_different_twins(self, raw: pl.DataFrame, same: list[int]) -> None:
+        for twin in same[1:]:
+            one, other = (as_text(raw[cell(place)]) for place in (same[0], twin))
+            # A total or a footer fills only one of the two.
+            differ = (one != other) | (one.is_null() & other.is_not_null())
+            if differ.any():
+                raise InputError(
+                    f"{self.table.name} has two columns called '{self.table.headers[twin]}', "
+                    f"numbers {same[0] + 1} and {twin + 1}, which differ at {self.table.unit} "
+                    f"{raw['line'].filter(differ)[0]}. Rename one of them."
+                )
+
+
+def nearly_named(name: str, headers: Sequence[str]) -> str | None:
+    """A header that looks like a variant or a misspelling of `name`."""
+    by_folded = {folded(header): header for header in headers if header}
+    near = [key for key in by_folded if folded(name) in key and folded(name)]
+    near = get_close_matches(folded(name), by_folded, n=1, cutoff=0.66) or near
+    return by_folded[near[0]] if near else None
+
+
+def _missing(table: Table, request: Request, role: str) -> str:
+    name = request.names.get(role, role)
+    headers = [header[:60] for header in table.headers if header]
+    listed = ", ".join(headers[:60]) + (", …" if len(headers) > 60 else "")
+    if request.wide and role in NUMBER_ROLES:
+        problem = f"no columns of '{name}' and a period, such as '{name}.1' or '{name} 2025'."
+    else:
+        near = nearly_named(name, headers)
+        problem = f"no column '{name}'. {suggest(near, [near]) if near else ''}".rstrip()
+    setting = "levels" if role.startswith("level_") else role
+    message = (
+        f"{table.name} has {problem} Its columns are: {listed or 'none'}. "
+        f"Name the right one with the setting '{setting}'."
+    )
+    if not request.wide and sum(header[-1].isdigit() for header in headers) > max(
+        2, len(headers) / 2
+    ):
+        message += ' If it has one column a period, set layout = "wide".'
+    return message

@@ -1,0 +1,213 @@
+"""Reading all of a source's files, and again if the end of a column changes its meaning."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.findings import counted
+from credcore_inputs.formats.files import watched
+from credcore_inputs.formats.opening import open_table
+from credcore_inputs.rows.earning import earned
+from credcore_inputs.rows.layout import Layout, Request
+from credcore_inputs.rows.parsing import FileRows, Forms
+from credcore_inputs.rows.remarks import remarks
+from credcore_inputs.rows.results import InputFile, Reading, Sink
+from credcore_inputs.rows.tally import SHOWN, shown
+from credcore_inputs.sources import Source
+from credcore_inputs.values.ids import IdColumn
+from credcore_inputs.values.numbers import NumberColumn, parse_numbers
+from credcore_inputs.values.periods import PeriodColumn, Timeline
+
+
+class Reader:
+    def __init__(
+        self,
+        source: Source,
+        request: Request,
+        timeline: Timeline,
+        id_spellings: Mapping[str, str] | None = None,
+    ) -> None:
+        """`id_spellings` are the experience's, for claims. Without them, the files decide."""
+        self._source, self._request, self._timeline = source, request, timeline
+        self._given_calendar, self._given_spellings = timeline.calendar, id_spellings
+        self._spellings = dict(id_spellings or {})
+        self._forms: dict[Path, Forms] = {}
+
+    def read(self, sink: Sink) -> Reading:
+        with watched(self._source) as fingerprints:
+            files = self._read_once(list(fingerprints), sink)
+            while self._settle_forms(files) or any([file.settle_totals() for file in files]):  # noqa: C419
+                sink.clear()
+                files = self._read_once(list(fingerprints), sink)
+            _refuse_faults(files)
+            for file in files:
+                _refuse_cut_value(file)
+            calendar = self._timeline.calendar
+            if calendar is None or not any(file.count for file in files):
+                raise InputError(f"{files[0].layout.table.name} has a header but no rows of data.")
+            inputs = tuple(
+                InputFile(str(path), *fingerprint.result(), file.count, _detected(file))
+                for file, (path, fingerprint) in zip(files, fingerprints.items(), strict=True)
+            )
+        layout = files[0].layout
+        findings = tuple(remarks(files, inputs, self._request))
+        unused = tuple(layout.unused())
+        return Reading(inputs, calendar, self._columns(layout), unused, findings, self._spellings)
+
+    def _read_once(self, paths: list[Path], sink: Sink) -> list[FileRows]:
+        self._timeline.calendar = self._given_calendar
+        files: list[FileRows] = []
+        faulty = False
+        for number, path in enumerate(paths):
+            with (
+                open_table(path, self._source, self._request.score) as table,
+                _one_behind(sink) as write,
+            ):
+                layout = Layout(table, self._request)
+                if files and set(layout.places) != set(files[0].layout.places):
+                    pair = sorted((layout, files[0].layout), key=lambda one: len(one.places))
+                    raise InputError(
+                        f"{pair[0].table.name} has no column 'exposure', but {pair[1].table.name} "
+                        "has. Files that are read together need the same columns."
+                    )
+                if path not in self._forms:
+                    self._forms[path] = self._new_forms(layout)
+                file = FileRows(layout, self._forms[path], self._source.total_rows)
+                for rows in file:
+                    # After a fault, the reading goes on only to count the others.
+                    if not (faulty or file.faults.count):
+                        for frame in self._frames(rows, layout, number):
+                            write(frame)
+                faulty = faulty or file.faults.count > 0
+                files.append(file)
+        return files
+
+    def _new_forms(self, layout: Layout) -> Forms:
+        table, source = layout.table, self._source
+        # Whoever writes decimal commas doesn't separate fields with commas.
+        typed = table.detected["format"] in ("parquet", "duckdb")
+        points = typed or table.detected.get("separator") == ","
+        name = f"{table.name}, column {shown(layout.header(layout.dates[0]))}"
+        return Forms(
+            IdColumn(self._spellings),
+            PeriodColumn(name, source.date_order, self._timeline),
+            {role: NumberColumn(source.decimal, expect_points=points) for role in layout.numbers},
+        )
+
+    def _frames(self, rows: pl.DataFrame, layout: Layout, number: int) -> Iterator[pl.DataFrame]:
+        if "ratio" in layout.numbers:
+            weight = pl.col("exposure") if "exposure" in layout.numbers else 1.0
+            rows = rows.with_columns(loss=pl.col("ratio") * weight)
+        names = list(self._columns(layout))
+        frames = iter([rows])
+        if self._timeline.days and self._timeline.calendar:
+            kept = [name for name in (*names, "ratio") if name in rows]
+            frames = earned(
+                rows.select("line", "row_hash", "start", "end", *kept), self._timeline.calendar
+            )
+        for frame in frames:
+            if "ratio" in layout.numbers and self._timeline.days and "exposure" not in rows:
+                frame = frame.with_columns(loss=pl.col("ratio") * pl.col("exposure"))
+            yield frame.select(pl.lit(number, pl.UInt16).alias("file"), "line", "row_hash", *names)
+
+    def _columns(self, layout: Layout) -> dict[str, str]:
+        """The header behind each column of the frames."""
+        columns = {"contract": layout.header("contract"), "period": layout.header(layout.dates[0])}
+        for role in (*layout.numbers, *layout.labels):
+            many = "" not in layout.places[role]
+            header = self._request.names[role] if many else layout.header(role)
+            columns["loss" if role == "ratio" else role] = header
+        if self._timeline.days:
+            columns.setdefault("exposure", layout.header("end"))
+        return columns
+
+    def _settle_forms(self, files: list[FileRows]) -> bool:
+        """Decide what single batches couldn't. True if that changes rows already written."""
+        forms = [file.forms for file in files]
+        if self._given_spellings is None:
+            self._spellings = {}
+            for form in forms:
+                for text, spelling in form.contracts.spellings().items():
+                    if spelling == text or text not in self._spellings:
+                        self._spellings[text] = spelling
+        periods = [form.periods for form in forms]
+        agreed = PeriodColumn.agreed_forms(periods)
+        stale = [form.contracts.settle(self._spellings) for form in forms]
+        stale += [column.settle(agreed) for column in periods]
+        return _settle_marks(files) or any(stale)
+
+
+@contextmanager
+def _one_behind(sink: Sink) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Write each frame while the next is checked. A failure surfaces at the next, or at the end."""
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(lambda: None)
+
+        def write(frame: pl.DataFrame) -> None:
+            nonlocal writing
+            writing.result()
+            writing = pool.submit(sink.write, frame)
+
+        yield write
+        writing.result()
+
+
+def _settle_marks(files: list[FileRows]) -> bool:
+    """Give a column with a value like 1,234 the mark that its file, or the others, prove."""
+    decided: list[tuple[NumberColumn, str]] = []
+    for file in files:
+        for role, column in file.forms.numbers.items():
+            if column.doubt is None:
+                continue
+            beside = [other for other in file.forms.numbers.values() if other.mark]
+            neighbours = beside or (other.forms.numbers[role] for other in files)
+            if not (mark := column.mark or column.settle(neighbours)):
+                table, (line, text) = file.layout.table, column.doubt
+                point, comma = (parse_numbers(pl.Series([text]), sign)[0] for sign in ".,")
+                raise InputError(
+                    f"{table.name}, {table.unit} {line}, column {shown(file.layout.header(role))}: "
+                    f"{shown(text)} could be {point:g} or {comma:g}, and no other number tells "
+                    f'which. Set decimal = "." for {point:g}, or decimal = "," for {comma:g}.'
+                )
+            decided.append((column, mark))
+    for column, mark in decided:
+        column.mark, column.doubt = mark, None
+    return any(mark == "," for _, mark in decided)
+
+
+def _refuse_faults(files: list[FileRows]) -> None:
+    count = sum(file.faults.count for file in files)
+    lines = [
+        f"{file.layout.table.name}, {file.layout.table.unit} {line}{problem}."
+        for file in files
+        for line, problem in file.faults.examples
+    ][:SHOWN]
+    if count:
+        rest = f", of which these are the first {len(lines)}" if count > len(lines) else ""
+        raise InputError("\n  ".join([f"The data has {counted(count, 'fault')}{rest}:", *lines]))
+
+
+def _refuse_cut_value(file: FileRows) -> None:
+    value, layout = file.ending.open_value(file.last_line), file.layout
+    last = [len(layout.table.headers) - 1]
+    for role, column in file.forms.numbers.items():
+        if (
+            value
+            and last in layout.places[role].values()
+            and file.ending.lacks_decimals(column.mark)
+        ):
+            raise InputError(
+                f"{layout.table.name} seems to be cut short: it ends in line {file.last_line} with "
+                f"{shown(value)}, which has fewer decimals than the values above it. If the value "
+                "is whole, add a line end after it."
+            )
+
+
+def _detected(file: FileRows) -> dict[str, str]:
+    marks = {column.mark for column in file.forms.numbers.values() if column.mark}
+    found = file.layout.table.detected | file.forms.periods.detected()
+    return found | ({"decimal mark": " and ".join(sorted(marks))} if marks else {})

@@ -1,0 +1,46 @@
+"""Where the rows go, and what is known about them afterwards."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from credcore.findings import Finding
+from credcore_inputs.values.calendar import Calendar
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Sink(Protocol):
+    """Takes the rows as they are read. After an error, what it holds is incomplete."""
+
+    def write(self, frame: pl.DataFrame) -> None:
+        """Take the next batch, in file order. Every batch has the same columns."""
+
+    def clear(self) -> None:
+        """Forget everything written: the reading starts again."""
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """One file as it was read. `rows` counts its rows of data; `detected` describes its form."""
+
+    path: str
+    sha256: str
+    bytes: int
+    rows: int
+    detected: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`columns` maps each column of the frames to its header in the first file."""
+
+    files: tuple[InputFile, ...]
+    calendar: Calendar
+    columns: dict[str, str]
+    unused_columns: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    id_spellings: dict[str, str] = field(default_factory=dict)
+    """How ids such as `7.0` were spelt, where they had to stay as typed. For `read_claims`."""

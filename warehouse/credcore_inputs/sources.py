@@ -1,0 +1,146 @@
+"""The settings that say where the data is and what its columns are called."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from credcore.settings import Settings
+
+
+class Source(Settings):
+    """What every input has. A form that is not set is detected."""
+
+    path: str = Field(min_length=1)
+    """The file, or a pattern such as `claims-*.csv` for several files with the same columns."""
+
+    contract: str = "contract"
+    """The column that identifies the contract."""
+
+    period: str = "period"
+    """The column of years, quarters, months, dates or period numbers."""
+
+    sheet: str | None = None
+    """The sheet of a workbook. Needed only when several sheets have the columns."""
+
+    table: str | None = None
+    """The table or view of a DuckDB file. Needed only when several have the columns."""
+
+    encoding: str | None = None
+    """The encoding of a text file, such as `cp1250`. Detected when unset."""
+
+    separator: str | None = None
+    """The character between the fields of a text file. Detected when unset."""
+
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only when the numbers fit both, as `1,234` does."""
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year. Needed only when the dates fit several orders and the
+    choice changes their periods."""
+
+    total_rows: Literal["keep", "drop"] | None = None
+    """What to do with rows that have a contract and a period but are labelled `Total`. When
+    unset, they are left out if their figures are the sum of other rows."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                "a".encode(name)
+            except (LookupError, ValueError):
+                raise ValueError(f"'{name}' is not an encoding; try utf-8 or cp1252") from None
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, mark: str | None) -> str | None:
+        if mark in ("tab", r"\t"):
+            return "\t"
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
+            raise ValueError('give one ASCII character other than a quote, such as ";", or "tab"')
+        return mark
+
+
+class ExperienceSource(Source):
+    """Rows of contract and period, with their exposure and, without a claims file, their loss."""
+
+    loss: str | None = None
+    """The column of losses; `loss` when unset. Not read when there is a claims file."""
+
+    exposure: str | None = None
+    """The column of exposures. When unset, the column `exposure` is used if there is one."""
+
+    segment: str | None = None
+    """The column that splits the portfolio into segments, each with its own structure."""
+
+    current_rate: str | None = None
+    """The column of the rates now charged, per unit of exposure."""
+
+    claim_count: str | None = None
+    """The column of numbers of claims."""
+
+    levels: tuple[str, ...] = ()
+    """The columns that place a contract in a hierarchy, from the top level down."""
+
+    ratio: str | None = None
+    """A column of losses per unit of exposure, in place of `loss`."""
+
+    layout: Literal["long", "wide"] = "long"
+    """`wide` is one row a contract and one column a period. The names of the loss, ratio and
+    exposure are then prefixes, as `ratio` is of `ratio.1`, `ratio.2`."""
+
+    start: str | None = None
+    """The column of policies' first days. With `end`, it replaces `period`: each row is shared
+    among the periods by its days in each."""
+
+    end: str | None = None
+    """The column of policies' last days. An end on the start's day of the month, as in 1 July to
+    1 July, is the first day without cover."""
+
+    period_length: Literal["year", "quarter", "month"] | None = None
+    """The periods to group into. When unset, dates group into years, and quarters and months stay
+    as they are."""
+
+    year_end: str | None = None
+    """The last day of the year as month and day, such as `06-30`. A year is named after the
+    calendar year in which it ends."""
+
+    blank_loss: Literal["zero", "unknown"] | None = None
+    """What a blank loss beside a positive exposure means. When unset, such a row stops the run."""
+
+    max_set_aside: float = Field(default=0.01, ge=0, le=1)
+    """The largest share of all losses that may be set aside for lack of exposure."""
+
+    @field_validator("year_end")
+    @classmethod
+    def _month_and_day(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        try:
+            month, day = map(int, text.split("-"))
+            return f"{date(2000, month, day):%m-%d}"
+        except (ValueError, OverflowError):
+            raise ValueError(f"give the month and day, such as \"06-30\", not '{text}'") from None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.loss is not None and self.ratio is not None:
+            raise ValueError("set 'loss' or 'ratio', not both")
+        if (self.start is None) != (self.end is None):
+            raise ValueError("set both 'start' and 'end', or neither")
+        if self.start is not None and self.layout == "wide":
+            raise ValueError("'start' and 'end' cannot be used with the wide layout")
+        if self.year_end is not None and self.period_length in ("quarter", "month"):
+            raise ValueError(
+                "'year_end' needs yearly periods; quarters and months are calendar ones"
+            )
+        return self
+
+
+class ClaimsSource(Source):
+    """One row a claim."""
+
+    amount: str = "amount"
+    """The column of claim amounts. A negative amount is a recovery."""

@@ -1,0 +1,1 @@
+"""Ids, numbers and periods, as people write them."""

@@ -1,0 +1,217 @@
+"""A column of periods or dates: its form, and each value's place in the calendar."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore_inputs import limits
+from credcore_inputs.values.calendar import Calendar, Length
+from credcore_inputs.values.spellings import ANY_FORM, TIME_OF_DAY, Kind, Period, readings
+
+_ORDERS = ("dmy", "mdy", "ymd")
+_DASHED = ("months", "split years")
+_SHIFTED_MIDNIGHT = r"[T ](?:1[3-9]|2[0-3]):[03]0:00(?:\.0+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
+_NOUNS = {"ordinal": "period number"}
+
+
+@dataclass
+class Timeline:
+    """What the files of one source share. The first periods read choose a missing calendar."""
+
+    calendar: Calendar | None = None
+    length: Length | None = None
+    year_end: str | None = None
+    days: bool = False
+    """Values are dates, wanted as day numbers and not as periods."""
+
+
+class PeriodColumn:
+    """One file's periods, or its start and end dates together."""
+
+    def __init__(self, name: str, order: str | None, timeline: Timeline) -> None:
+        self.name, self._timeline = name, timeline
+        self._orders = [order] if order else list(_ORDERS)
+        self._dashed = list(_DASHED)
+        if timeline.length is not None:
+            self._dashed.sort(key=lambda form: (form == "months") == (timeline.length == "year"))
+        self._known: dict[str, dict[str, Period]] = {}
+        self._fits: Counter[str] = Counter()
+        self._given: dict[str, int | None] = {}
+        self.shifted_midnight: str | None = None
+        """A value such as 23:00 UTC on 31 December, if the column's first values are all alike."""
+        self._changed = False
+        self._kind: Kind | None = None
+        self._forms: tuple[str, str] = (self._orders[0], self._dashed[0])
+
+    def read(self, cells: pl.Series) -> pl.Series:
+        """Each cell's index, or null where `problem` can say why it has none."""
+        if not self._known:
+            top = cells.head(1000).drop_nulls().cast(pl.String)
+            shifted = top.filter(top.str.contains(_SHIFTED_MIDNIGHT))
+            self.shifted_midnight = shifted[0] if len(shifted) > 0.9 * len(top) else None
+        if cells.dtype == pl.Datetime:
+            cells = cells.dt.date()
+        elif cells.dtype == pl.String:
+            cells = _as_small_integers(cells)
+        distinct = cells.unique().drop_nulls()
+        if len(distinct) > 1000 and cells.dtype == pl.String:
+            cells = cells.str.replace(TIME_OF_DAY, "")
+            cells = cells.str.replace(r"^(?:(\d{5})[.,]\d+|(\d{8})T?\d{6}Z?)$", "$1$2")
+            distinct = cells.unique().drop_nulls()
+        elif len(distinct) > 1000 and cells.dtype.is_float():
+            cells = cells.floor().zip_with(cells > 22_000, cells)
+            distinct = cells.unique().drop_nulls()
+        if max(len(distinct), len(self._known)) > limits.MAX_DISTINCT_PERIODS:
+            raise InputError(
+                f"{self.name} has over {limits.MAX_DISTINCT_PERIODS:,} different values, so it "
+                "does not hold periods or dates."
+            )
+        texts = distinct.cast(pl.String).to_list()
+        self._learn(texts, cells)
+        places = [self._place(text, self._forms) for text in texts]
+        for text, place in zip(texts, places, strict=True):
+            self._changed |= self._given.setdefault(text, place) != place
+        if cells.dtype.is_integer() and places == distinct.to_list():
+            return cells.cast(pl.Int32)
+        if cells.dtype == pl.String:
+            codes = cells.cast(pl.Enum(distinct)).to_physical()
+            return pl.Series(places, dtype=pl.Int32).gather(codes)
+        return cells.replace_strict(distinct, places, default=None, return_dtype=pl.Int32)
+
+    def _learn(self, texts: list[str], cells: pl.Series) -> None:
+        for text in texts:
+            if text not in self._known:
+                self._known[text] = readings(text)
+                self._fits.update(self._known[text].keys())
+        self._forms = self._best(self._orders)[0], self._best(self._dashed)[0]
+        if self._kind is None:
+            top = cells.drop_nulls().head(10_000).cast(pl.String).value_counts()
+            kinds: Counter[Kind] = Counter()
+            for text, count in sorted([*top.iter_rows(), *((text, 0) for text in texts)]):
+                if period := self._meaning(text, self._forms):
+                    kinds[period.kind] += count
+            self._kind = kinds.most_common(1)[0][0] if kinds else None
+        timeline = self._timeline
+        if timeline.calendar is None and self._kind is not None:
+            yearly = timeline.year_end is not None or timeline.days
+            natural: Length = "year" if yearly or self._kind == "date" else self._kind
+            split = self._forms[1] == "split years" and self._fits["split years"] > 0
+            fiscal = split or any(re.search("(?i)fy", text) for text in texts if self._known[text])
+            timeline.calendar = Calendar(timeline.length or natural, timeline.year_end, fiscal)
+
+    def _best(self, forms: list[str]) -> list[str]:
+        most = max(self._fits[form] for form in forms)
+        best = [form for form in forms if self._fits[form] == most]
+        # 25/11/21 could be year first, but that is rare. It stays a candidate only where the last
+        # number spreads like days of the month do.
+        rival = most > 0 and len(best) > 1 and "ymd" in best
+        if rival and self._years_spanned(best[0]) <= max(12, self._years_spanned("ymd")):
+            best.remove("ymd")
+        return best
+
+    def _years_spanned(self, order: str) -> int:
+        days = [meant[order].number for meant in self._known.values() if order in meant]
+        return (max(days) - min(days)) // 365
+
+    def _meaning(self, text: str, forms: tuple[str, str]) -> Period | None:
+        meant = self._known[text] if text in self._known else readings(text)
+        return meant.get(ANY_FORM) or meant.get(forms[0]) or meant.get(forms[1])
+
+    def _place(self, text: str, forms: tuple[str, str]) -> int | None:
+        period, calendar = self._meaning(text, forms), self._timeline.calendar
+        if period is None or calendar is None:
+            return None
+        if self._timeline.days:
+            return period.number if period.kind == "date" else None
+        # Among years, 20213 is a slip of the finger and not a quarter.
+        if period.kind != self._kind and re.fullmatch(r"\s*\d{5,6}(\.0+)?\s*", text):
+            return None
+        return calendar.place(period)
+
+    @staticmethod
+    def agreed_forms(columns: Sequence["PeriodColumn"]) -> set[str]:
+        """The forms that some files prove and none contradicts."""
+        agreed: set[str] = set()
+        for fitting in (
+            [column._best(column._orders) for column in columns],
+            [column._best(column._dashed) for column in columns],
+        ):
+            proved = {forms[0] for forms in fitting if len(forms) == 1}
+            agreed |= proved if len(proved) == 1 else set()
+        return agreed
+
+    def settle(self, agreed: set[str]) -> bool:
+        """Fix the form. True if values already read must be read again."""
+        self._orders, self._dashed = orders, dashed = [
+            [form for form in best if form in agreed] or best
+            for best in (self._best(self._orders), self._best(self._dashed))
+        ]
+        self._forms = orders[0], dashed[0]
+        if self._changed or any(self._place(t, self._forms) != n for t, n in self._given.items()):
+            self._given, self._changed, self._kind = {}, False, None
+            return True
+        for order in orders[1:]:
+            if text := self._first_difference((order, dashed[0])):
+                one, other = (self._known[text][form].days()[0] for form in (orders[0], order))
+                raise InputError(
+                    f"{self.name}: '{text}' could be {_spelt(one)} or {_spelt(other)}, and no "
+                    f'other date tells which. Set date_order = "{orders[0]}" or "{order}".'
+                )
+        undecided = len(dashed) > 1 and self._timeline.length is None
+        if undecided and (text := self._first_difference((orders[0], dashed[1]))):
+            raise InputError(
+                f"{self.name}: '{text}' could be a month or a year that spans two calendar years. "
+                'Set period_length = "month" or "year".'
+            )
+        return False
+
+    def _first_difference(self, forms: tuple[str, str]) -> str | None:
+        given = self._given.items()
+        return min(
+            (text for text, place in given if self._place(text, forms) != place), default=None
+        )
+
+    def problem(self, text: str) -> str:
+        period, calendar = self._meaning(text, self._forms), self._timeline.calendar
+        if period is None and readings(text):
+            form = self._forms[0] if set(readings(text)) & set(_ORDERS) else self._forms[1]
+            return f"does not fit the form of the column ({form})"
+        if self._timeline.days:
+            return "is not a date"
+        if period is None or calendar is None:
+            return "is not a year, quarter, month, date or period number"
+        found, wanted = (_NOUNS.get(kind, kind) for kind in (period.kind, calendar.length))
+        if calendar.place(period) is not None:
+            return "is unlike the other periods of the column"
+        if calendar.length == "year" and period.kind != "ordinal":
+            if calendar.year_end:
+                return f"is a {found} that straddles the year_end, {calendar.year_end}"
+            return (
+                f"is a {found}, but the periods are financial years. Say when they end, with a "
+                'setting such as year_end = "06-30" for the experience'
+            )
+        hint = ""
+        if "ordinal" not in (period.kind, calendar.length):
+            hint = f'. To group them, set period_length = "{period.kind}" for the experience'
+        return f"is a {found}, but the periods are {wanted}s{hint}"
+
+    def detected(self) -> dict[str, str]:
+        found = {"periods": f"{_NOUNS.get(self._kind or '', self._kind)}s"} if self._kind else {}
+        if self._fits[self._forms[0]]:
+            found["date order"] = " or ".join(self._best(self._orders))
+        return found
+
+
+def _as_small_integers(text: pl.Series) -> pl.Series:
+    """Years and ordinals are quicker to look up as numbers. Other text stays as it is."""
+    numbers = text.cast(pl.Int16, strict=False)
+    return numbers if numbers.null_count() == text.null_count() else text
+
+
+def _spelt(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"

@@ -1,0 +1,62 @@
+"""Rows as read, kept on disk by a hash of their contract, so that any bucket can be had alone."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+import pyarrow as pa
+
+from credcore.experience import PeriodsFiled
+from credcore.portfolio import Indices, by_hash, number
+from credcore_warehouse.storage.scratch import Scratch, read_frame
+
+
+@dataclass(frozen=True)
+class Slices:
+    """One bucket's rows: a file, an offset and a length for each block."""
+
+    parts: tuple[tuple[Path, int, int], ...]
+    empty: pl.DataFrame
+
+    def load(self) -> pl.DataFrame:
+        return pl.concat([self.empty, *(read_frame(*part) for part in self.parts)], rechunk=True)
+
+
+@dataclass
+class Staged:
+    """A sink for the reader. `losses` is summed here, to be reconciled with what is priced."""
+
+    scratch: Scratch
+    blocks: list[tuple[Path, Indices]] = field(default_factory=list)
+    empty: pl.DataFrame = field(default_factory=pl.DataFrame)
+    filed: PeriodsFiled = field(default_factory=PeriodsFiled)
+    rows: int = 0
+    losses: float = 0.0
+    absolute_losses: float = 0.0
+
+    def write(self, frame: pl.DataFrame) -> None:
+        grouped, starts = by_hash(frame)
+        table = grouped.to_arrow(compat_level=pl.CompatLevel.newest())
+        path = self.scratch.new_path()
+        with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, table.schema) as writer:
+            writer.write_table(table)
+        self.blocks.append((path, starts))
+        self.empty = frame.clear()
+        self.filed = PeriodsFiled.merged([self.filed, PeriodsFiled.of(frame)])
+        self.rows += frame.height
+        for name in {"loss", "amount"} & set(frame.columns):
+            self.losses += number(frame[name].sum())
+            self.absolute_losses += number(frame[name].abs().sum())
+
+    def clear(self) -> None:
+        for path, _ in self.blocks:
+            path.unlink()
+        self.blocks, self.filed = [], PeriodsFiled()
+        self.rows, self.losses, self.absolute_losses = 0, 0.0, 0.0
+
+    def slices(self, first_hash: int, after_hash: int) -> Slices:
+        parts = (
+            (path, int(starts[first_hash]), int(starts[after_hash] - starts[first_hash]))
+            for path, starts in self.blocks
+        )
+        return Slices(tuple(part for part in parts if part[2]), self.empty)
