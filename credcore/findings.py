@@ -1,20 +1,25 @@
 """What a fit or a run wants its reader to know."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 Severity = Literal["critical", "warning", "note"]
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A warning or a data problem. `kind` is stable; the wording of `message` is not."""
+    """A warning or a data problem. `kind` is stable; the wording of `message` is not.
+
+    `amount` is the money at stake, and `contracts` are the ids of those concerned.
+    """
 
     severity: Severity
     kind: str
     message: str
     rows: int | None = None
     amount: float | None = None
+    contracts: Collection[Any] = field(default=(), compare=False, repr=False)
 
 
 def counted(number: int, noun: str) -> str:

@@ -6,8 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 from benchmarks.markdown import DOCS, rewrite, table
-from credcore_warehouse.reference import Entry, entries, toml_value
 from credcore_warehouse.schema.migrating import migrate
+from credcore_warehouse.settings.reference import Entry, entries, toml_value
 from credcore_warehouse.storage.connections import connect
 
 _COLUMNS = """

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from credcore.errors import InputError, suggest
-from credcore_warehouse.reference import Entry, entries
+from credcore_warehouse.settings.reference import Entry, entries
 
 
 def changes_from(flags: Mapping[str, Any], assignments: Sequence[str]) -> dict[str, Any]:

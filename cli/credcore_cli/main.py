@@ -8,7 +8,7 @@ import sys
 import typer
 
 from credcore import InputError, __version__
-from credcore_cli import pricing, review, serving
+from credcore_cli import auditing, pricing, quoting, review, serving, starting
 from credcore_warehouse.storage.layout import RunError
 
 app = typer.Typer(
@@ -20,21 +20,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in (
-    pricing.demo,
-    pricing.init,
-    pricing.run,
-    review.runs,
-    review.sql,
-    serving.dashboard,
-    review.export,
-    review.override,
-    review.note,
-    review.approve,
-    pricing.repeat,
-    serving.orchestrate,
-):
-    app.command()(command)
+for module in (starting, pricing, review, quoting, serving, auditing):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

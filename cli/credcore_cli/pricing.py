@@ -1,4 +1,4 @@
-"""The commands that make runs: demo, init, run and repeat."""
+"""The commands that make runs: demo and run."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -117,23 +117,6 @@ def _summarised(settings: "RunSettings", run_id: int) -> None:
     summarise(warehouse_at(Path(settings.warehouse)), run_id)
 
 
-def init(
-    folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="Where to write credcore.toml.")
-    ] = Path(),
-    source: Annotated[
-        Path | None,
-        typer.Option("--from", metavar="FILE", help="Guess the columns from this file."),
-    ] = None,
-) -> None:
-    """Write a commented credcore.toml."""
-    from credcore_cli.starter import write_starter
-    from credcore_cli.terminal import show
-
-    for line in write_starter(folder, source):
-        show(line)
-
-
 def demo(
     warehouse: Annotated[
         Path | None,
@@ -158,19 +141,4 @@ def demo(
         dashboard(Path(settings.warehouse), host, port)
 
 
-def repeat(
-    run_id: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
-    warehouse: WarehouseFlag = None,
-) -> None:
-    """Work a run out again from its record and files, and compare. Publishes nothing."""
-    from credcore_cli.terminal import say, show, show_table
-    from dagster_credcore.repeat import repeat_run
-
-    repetition = repeat_run(warehouse_at(warehouse), run_id)
-    differing = repetition.differing
-    if differing.is_empty():
-        show(f"Run {run_id} repeats: all {repetition.contracts:,} premiums and rates are the same.")
-        return
-    say(f"{differing.height:,} of {repetition.contracts:,} contracts differ. The first:")
-    show_table(differing.columns, differing.head(20).rows())
-    raise typer.Exit(1)
+COMMANDS = (demo, run)

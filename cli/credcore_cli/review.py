@@ -182,3 +182,6 @@ def approve(
         say(f"Warning: {caution}")
     show(f"Run {run} is approved for {found['portfolio']}, {found['pricing_year']}, by {who}.")
     show(f"It charges {found['charged_total']:,.2f}, and has {counted(warnings, 'warning')}.")
+
+
+COMMANDS = (runs, sql, export, override, note, approve)

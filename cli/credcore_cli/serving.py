@@ -51,3 +51,6 @@ def orchestrate(
     from dagster_credcore.orchestration.orchestrate import orchestrate as start
 
     start(settings or [Path(SETTINGS_FILE)], port, say)
+
+
+COMMANDS = (dashboard, orchestrate)

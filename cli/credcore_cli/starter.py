@@ -9,7 +9,7 @@ from typing import Any
 from credcore.errors import InputError
 from credcore_inputs import guess_columns
 from credcore_warehouse.locating import SETTINGS_FILE, relative_path
-from credcore_warehouse.reference import entries, toml_value
+from credcore_warehouse.settings.reference import entries, toml_value
 
 # The settings that most portfolios use, each with a value to start from.
 _EXAMPLES: dict[str, Any] = {

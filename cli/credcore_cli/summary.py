@@ -7,7 +7,7 @@ from credcore_warehouse.queries.review.changes import changed_settings
 from credcore_warehouse.queries.review.portfolio import loading_caveat, principle_asked
 from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_findings
 from credcore_warehouse.queries.summary import collectives, z_range
-from credcore_warehouse.reference import toml_value
+from credcore_warehouse.settings.reference import toml_value
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 

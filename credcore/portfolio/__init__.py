@@ -3,6 +3,7 @@
 from credcore.portfolio.buckets import (
     WHOLE_PORTFOLIO,
     Bucket,
+    Factor,
     Portfolio,
     adjusted,
     adjusted_cells,

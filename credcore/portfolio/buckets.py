@@ -1,8 +1,8 @@
 """A portfolio as buckets of whole contracts, so that all its cells are never needed at once."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -23,11 +23,21 @@ class Bucket:
 
     The loaded frame is sorted by `row` (counted from 0 in each bucket) and `period`. It has the
     `exposure` and `loss` as filed and, where adjustments changed them, `level_exposure`,
-    `level_loss` (after any cap) and `excess`. It may have `claims` and `claim_scatter`.
+    `level_loss` (after any cap) and `excess`. It may have `claims`, `claim_scatter`,
+    `current_rate`, `manual_rate` and each rating factor's column.
     """
 
     load: Callable[[], pl.DataFrame]
     contracts: int
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A rating factor. Its `column` holds numbers for a curve, else text; null is blank."""
+
+    name: str
+    column: str
+    is_curve: bool
 
 
 def map_tasks(
@@ -46,7 +56,9 @@ class Portfolio:
     """The experience before `pricing_period`.
 
     `contracts` has one row for each contract, in bucket order, new business included: `contract`,
-    `segment` and any `level_1`, `level_2`... `periods` are those that have cells.
+    `segment` and any `level_1`, `level_2`... `periods` are those that have cells. Factors and
+    the `manual_rate` stand there too, as they are in the period priced. `known_at` has, for a
+    period to backtest, the same buckets with the earlier cells as they were known then.
     """
 
     contracts: pl.DataFrame
@@ -56,12 +68,14 @@ class Portfolio:
     cell_columns: frozenset[str] = frozenset()
     decay: float = 1.0
     executor: Executor | None = None
+    factors: tuple[Factor, ...] = ()
+    known_at: Mapping[int, tuple[Bucket, ...]] = field(default_factory=dict)
 
     def before(self, period: int) -> "Portfolio":
         """The portfolio as it would have been seen when `period` was priced."""
-        return replace(
-            self, pricing_period=period, periods=tuple(p for p in self.periods if p < period)
-        )
+        periods = tuple(p for p in self.periods if p < period)
+        buckets = self.known_at.get(period, self.buckets)
+        return replace(self, pricing_period=period, periods=periods, buckets=buckets)
 
     def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
         """Run `task` on each bucket that has cells. `given` has a row for every contract."""

@@ -3,7 +3,7 @@
 import duckdb
 import pytest
 
-from credcore_warehouse.reference import toml_value
+from credcore_warehouse.settings.reference import toml_value
 from support import real_data
 
 

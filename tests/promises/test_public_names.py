@@ -15,7 +15,7 @@ from credcore.methods.registry import METHODS
 from credcore.principles.families import FAMILIES
 from credcore_cli.main import app
 from credcore_dashboard.frame import PAGES
-from credcore_warehouse.reference import entries
+from credcore_warehouse.settings.reference import entries
 from support import SMALL_PANEL
 
 PINNED = set(Path(__file__).with_name("public-names.txt").read_text(encoding="utf-8").splitlines())

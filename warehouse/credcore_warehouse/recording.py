@@ -1,7 +1,7 @@
 """Adding a run to the warehouse: all of its tables in one transaction."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
@@ -36,7 +36,7 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
     """Frames are streamed, and columns that a table lacks are dropped."""
     run = {name: value for part in parts for name, value in part.columns.items()}
     tables = {name: frames for part in parts for name, frames in part.tables.items()}
-    findings = [asdict(finding) for part in parts for finding in part.findings]
+    findings = [vars(finding) for part in parts for finding in part.findings]
     tables["findings"] = [
         pl.DataFrame(findings, _FINDING | {"rows": pl.Int64, "amount": pl.Float64})
     ]

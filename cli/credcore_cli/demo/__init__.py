@@ -9,8 +9,8 @@ from credcore_cli.options import DEMO_FOLDER, warehouse_at
 from credcore_warehouse import decisions
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, relative_path
 from credcore_warehouse.queries.runs import all_runs
-from credcore_warehouse.reference import toml_value
 from credcore_warehouse.settings import RunSettings, load_settings
+from credcore_warehouse.settings.reference import toml_value
 from credcore_warehouse.storage.results import NoResultsError, published
 
 _TEMPLATE = Path(__file__).with_name(SETTINGS_FILE)

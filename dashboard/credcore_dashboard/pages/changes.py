@@ -26,7 +26,7 @@ from credcore_dashboard.parts import (
 from credcore_dashboard.view import View, naming, whole_number
 from credcore_warehouse.queries.review.changes import Changes, compare_runs, differences
 from credcore_warehouse.queries.runs import Run, find_run
-from credcore_warehouse.reference import toml_value
+from credcore_warehouse.settings.reference import toml_value
 
 
 def layout(view: View) -> list[Node]:

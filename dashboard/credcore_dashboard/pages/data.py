@@ -21,7 +21,7 @@ from credcore_dashboard.parts import (
 from credcore_dashboard.view import View
 from credcore_warehouse.queries.review.records import set_aside
 from credcore_warehouse.queries.runs import run_findings, run_rows
-from credcore_warehouse.reference import toml_value
+from credcore_warehouse.settings.reference import toml_value
 
 _MOST_SET_ASIDE = 50
 

@@ -25,7 +25,7 @@ from credcore_dashboard.view import View
 from credcore_warehouse.queries.review.changes import Changes, compare_premiums
 from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_spec
 from credcore_warehouse.queries.runs import Run, run_rows
-from credcore_warehouse.reference import toml_value
+from credcore_warehouse.settings.reference import toml_value
 
 
 def outcome(view: View, spec: ModelSpec, progress: Progress) -> list[Node]:

@@ -5,7 +5,7 @@ import json
 from credcore_reports.content import Chart, Column, Section, Subject, Table, ratio, total
 from credcore_reports.styles import COUNT, ID, Style
 from credcore_warehouse.queries.runs import run_rows
-from credcore_warehouse.reference import toml_value
+from credcore_warehouse.settings.reference import toml_value
 
 
 def data_section(subject: Subject) -> Section:

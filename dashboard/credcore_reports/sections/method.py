@@ -10,7 +10,7 @@ from credcore_reports.styles import CHANGE, COUNT, FACTOR, FIGURE, SHARE
 from credcore_warehouse.queries import exports as queries
 from credcore_warehouse.queries.review.portfolio import principle_asked
 from credcore_warehouse.queries.runs import Run, run_rows
-from credcore_warehouse.reference import entries, toml_value
+from credcore_warehouse.settings.reference import entries, toml_value
 
 _PRICING_TABLES = ("model", "adjustments", "rating")
 _SOURCE_TABLES = ("experience", "claims")

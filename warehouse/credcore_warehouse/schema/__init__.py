@@ -10,7 +10,13 @@ FORMAT = int(MIGRATIONS[-1].name[:3])
 
 
 def read_glossary() -> dict[str, dict[str, str]]:
-    return tomllib.loads((Path(__file__).parent / "glossary.toml").read_text(encoding="utf-8"))
+    glossary: dict[str, dict[str, str]] = {}
+    for path in sorted((Path(__file__).parent / "glossary").glob("*.toml")):
+        for subject, entries in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            if twice := glossary.setdefault(subject, {}).keys() & entries.keys():
+                raise ValueError(f"{path.name} describes {subject}.{min(twice)} a second time")
+            glossary[subject] |= entries
+    return glossary
 
 
 def refuse_newer(found: int, folder: Path) -> None:

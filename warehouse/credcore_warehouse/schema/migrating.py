@@ -35,7 +35,7 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> int:
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
-    """A column means the same wherever it appears, so glossary.toml describes it once."""
+    """A column means the same wherever it appears, so the glossary describes it once."""
     glossary = read_glossary()
     statements = []
     for schema, name, is_view, columns in connection.execute(_RELATIONS).fetchall():

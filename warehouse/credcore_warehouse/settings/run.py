@@ -1,11 +1,10 @@
-"""credcore.toml. The file, the flags, the component and the reference all follow from this."""
+"""One portfolio's settings, and loading them."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
-from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from credcore.errors import InputError
 from credcore.experience import Adjustments
@@ -13,6 +12,8 @@ from credcore.rating import Rating
 from credcore.settings import Settings
 from credcore_inputs import ClaimsSource, ExperienceSource
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, absolute_path, read_toml, relative_path
+from credcore_warehouse.settings.review import Review
+from credcore_warehouse.settings.schedule import Alerts, Schedule
 
 if TYPE_CHECKING:
     from credcore.methods import ModelSpec
@@ -44,31 +45,6 @@ class Model(Settings):
         return self
 
 
-class Schedule(Settings):
-    """When Dagster reprices the portfolio."""
-
-    cron: str | None = None
-    """When to run, such as `0 6 1 11 *` for 06:00 on 1 November. Unset, there is no schedule."""
-    timezone: str = "UTC"
-    """The time zone of `cron`, such as `Europe/Zurich`."""
-    years_ahead: Annotated[int, Field(ge=0, le=2)] = 1
-    """A scheduled run prices its calendar year plus this: 1 is next year, and 0 this one."""
-    first_year: Annotated[int, Field(ge=1900, le=2200)] = 2000
-    """The earliest pricing year that can be backfilled."""
-    watch_inputs: bool = False
-    """Rerun the open year, the one last scheduled, when an input file's contents change."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            if name != "UTC":
-                ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"'{name}' is not a time zone such as 'Europe/Zurich'") from None
-        return name
-
-
 class Compute(Settings):
     """Where the buckets of contracts are worked on."""
 
@@ -85,12 +61,17 @@ class RunSettings(Settings):
     """The folder that holds the results."""
     year: int | str | None = None
     """The period to price, from earlier ones only. By default, the last with losses plus one."""
+    currency: Annotated[str, Field(min_length=1, max_length=12)] | None = None
+    """Shown beside amounts, such as `USD`. Nothing is converted."""
+
     experience: ExperienceSource
     claims: ClaimsSource | None = None
     model: Model = Field(default_factory=Model)
     adjustments: Adjustments = Field(default_factory=Adjustments)
     rating: Rating = Field(default_factory=Rating)
+    review: Review = Field(default_factory=Review)
     schedule: Schedule = Field(default_factory=Schedule)
+    alerts: Alerts = Field(default_factory=Alerts)
     compute: Compute = Field(default_factory=Compute)
 
     @model_validator(mode="after")
@@ -106,7 +87,7 @@ class RunSettings(Settings):
 
     def with_paths(self, change: Callable[[str], str]) -> Self:
         sources = {
-            name: source.model_copy(update={"path": change(source.path)})
+            name: source.with_path(change)
             for name, source in (("experience", self.experience), ("claims", self.claims))
             if source is not None
         }

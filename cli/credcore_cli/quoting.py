@@ -1,0 +1,3 @@
+"""The commands about one account's price."""
+
+COMMANDS = ()
