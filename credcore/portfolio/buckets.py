@@ -68,6 +68,7 @@ class Portfolio:
     cell_columns: frozenset[str] = frozenset()
     decay: float = 1.0
     executor: Executor | None = None
+    periods_per_year: int = 1
     factors: tuple[Factor, ...] = ()
     known_at: Mapping[int, tuple[Bucket, ...]] = field(default_factory=dict)
 
