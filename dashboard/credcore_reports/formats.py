@@ -1,0 +1,120 @@
+"""How a number is shown: the same on a page, in a spreadsheet and in the terminal."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from credcore_warehouse.queries.runs import Run
+
+MISSING = "–"
+
+
+@dataclass(frozen=True)
+class Style:
+    """Call it on a number. With no `decimals`, each number shows four significant digits.
+
+    An `elastic` style leaves its decimals only to show at least three digits, and at most five.
+    Money has a `currency`, which is empty where the run names none.
+    """
+
+    decimals: int | None = None
+    elastic: bool = False
+    percent: bool = False
+    signed: bool = False
+    grouped: bool = True
+    currency: str | None = None
+    per: int = 1
+
+    def __call__(self, number: float | None) -> str:
+        text = self.bare(number)
+        if text == MISSING or not self.unit:
+            return text
+        if not self.currency:
+            return f"{text} {self.unit}"
+        size = text.lstrip("+−")
+        return f"{text.removesuffix(size)}{self.currency}{' ' * self.currency[-1].isalpha()}{size}"
+
+    @property
+    def unit(self) -> str:
+        return self.currency or (f"per {self.per:,}" if self.per > 1 else "")
+
+    @property
+    def change(self) -> "Style":
+        return replace(self, signed=True)
+
+    def bare(self, number: float | None) -> str:
+        """Without the unit, for a column or an axis that names it."""
+        if number is None or math.isnan(number):
+            return MISSING
+        if math.isinf(number := number * self.per):
+            return "−∞" if number < 0 else "∞"
+        if (decimals := self._decimals(number)) is None:
+            return f"{number:.3e}".replace("-", "−")
+        size = f"{abs(number):{',' * self.grouped}.{decimals}{'%' if self.percent else 'f'}}"
+        return ("−" if number < 0 else "+" * self.signed) + size if size.strip("0.%") else size
+
+    def excel(self, number: float) -> str:
+        if (decimals := self._decimals(number)) is None:
+            return "0.000E+00"
+        code = "#,##0" if self.grouped else "0"
+        code += ("." + "0" * decimals if decimals else "") + "%" * self.percent
+        return f"+{code};-{code};{code}" if self.signed else code
+
+    def _decimals(self, number: float) -> int | None:
+        if self.decimals is None:
+            if number and not 1e-4 <= abs(number) < 1e13:
+                return None
+            return 0 if number == round(number) else decimals_for(number, 4)
+        # What is left of rounding errors earns no decimals.
+        if not self.elastic or abs(number) < 10.0 ** -(self.decimals + 5):
+            return self.decimals
+        decimals = min(max(self.decimals, decimals_for(number, 3)), decimals_for(number, 5))
+        return 2 if decimals == 1 and self.currency is not None else decimals
+
+
+def decimals_for(number: float, digits: int) -> int:
+    """The decimals that show this many significant digits."""
+    return max(0, digits - 1 - math.floor(math.log10(abs(number)))) if number else 0
+
+
+ID = Style(0, grouped=False)
+COUNT = Style(0)
+FIGURE = Style()
+FACTOR = Style(3)
+SHARE = Style(1, percent=True)
+CHANGE = SHARE.change
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The styles that suit one run, whose rates may be near 0.001 or near 5,000."""
+
+    rate: Style
+    amount: Style
+    exact_amount: Style
+    exposure: Style
+
+    @classmethod
+    def of(cls, run: Run, *, per_unit: bool = False) -> "Scale":
+        """Tiny rates are per 100 or 1,000 units of exposure, unless `per_unit`."""
+        settings, typical = run.settings, abs(run["pooled_premium"]) or 1
+        is_modifier = settings["experience"].get("exposure_is_premium")
+        per = 1 if per_unit or is_modifier or typical >= 0.1 else 100 if typical >= 0.002 else 1000
+        rate = Style(3 if is_modifier else decimals_for(typical * per, 4), elastic=True, per=per)
+        amount = Style(0, elastic=True, currency=settings.get("currency") or "")
+        exposure = amount if is_modifier else Style(0, elastic=True)
+        return cls(rate, amount, Style(2, currency=amount.currency), exposure)
+
+
+def moment(value: datetime) -> str:
+    return f"{value.day} {value:%b %Y, %H:%M} UTC"
+
+
+def shown(value: Any, style: Style | None) -> str:
+    """Any value of a table, without its unit."""
+    if isinstance(value, datetime):
+        return moment(value)
+    if value is None and style is None:
+        return ""
+    return value if isinstance(value, str) else (style or FIGURE).bare(value)
