@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
@@ -13,18 +12,11 @@ from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import RunError
 from credcore_warehouse.storage.results import published
+from dagster_credcore.materialize import Watcher as Watcher
 from dagster_credcore.steps.checks import CHECKS
 from dagster_credcore.steps.order import steps_of
 from dagster_credcore.steps.publish import published_run
 from dagster_credcore.steps.work import Work, working
-
-
-@dataclass(frozen=True)
-class Watcher:
-    """Hears what a run is doing, and any wait or repair, in place of Dagster's log."""
-
-    doing: Callable[[str], None]
-    notify: Callable[[str], None]
 
 
 def dagster_name(portfolio: str) -> str:
@@ -34,7 +26,6 @@ def dagster_name(portfolio: str) -> str:
 def portfolio_assets(
     settings: RunSettings,
     partitions: dg.PartitionsDefinition[str] | None = None,
-    watcher: Watcher | None = None,
     upstream: Sequence[dg.AssetDep] = (),
 ) -> list[dg.AssetsDefinition]:
     """With `partitions`, each partition's key is the year to price. `upstream` writes the files."""
@@ -43,7 +34,7 @@ def portfolio_assets(
     assets = []
     for step in every:
         deps = [own[name] for name in step.after if name in own] or upstream
-        assets.append(_asset(settings, step, deps, partitions, watcher))
+        assets.append(_asset(settings, step, deps, partitions))
     return assets
 
 
@@ -59,7 +50,6 @@ def _asset(
     step: Step[Work, Any],
     deps: Sequence[dg.AssetDep],
     partitions: dg.PartitionsDefinition[str] | None,
-    watcher: Watcher | None,
 ) -> dg.AssetsDefinition:
     group = dagster_name(settings.portfolio)
     key = dg.AssetKey([group, step.name])
@@ -82,19 +72,17 @@ def _asset(
         year = {"year": int(context.partition_key)} if partitions else {}
         if year and settings.year is not None and is_last:
             context.log.warning(year_notice(settings))
-        if watcher:
-            watcher.doing(step.doing)
         try:
             with working(
                 settings.model_copy(update=year),
-                watcher.notify if watcher else context.log.warning,
+                context.log.warning,
                 context.run.run_id,
                 first=not step.after,
                 last=is_last,
             ) as work:
                 figures = step.figures(work)
                 figures["dagster/row_count"] = figures.pop("rows")
-                if is_last and not watcher:
+                if is_last:
                     figures["warnings"] = _log_warnings(work, context.log.warning)
                 verdicts = {check.name: check.verdict(work) for check in checks}
         except (InputError, RunError) as error:

@@ -148,23 +148,22 @@ def test_settings_edited_between_two_assets_of_a_run_are_not_mixed(book):
     assert periods_used() == (2024, 2025)
 
 
-def test_a_run_leaves_no_telemetry_even_where_dagster_has_it_on(book, monkeypatch):
-    home = book.user.folder / "home"
-    home.mkdir()
-    monkeypatch.setenv("DAGSTER_HOME", str(home))
-    seen = []
-    execute = dg.JobDefinition.execute_in_process
+def test_the_command_prices_as_the_assets_do_without_loading_dagster(book):
+    assert book.price(2026).success
+    code = (
+        "import atexit, sys; atexit.register(lambda: print('dagster' in sys.modules));"
+        "from credcore_cli.main import main; main(['run'])"
+    )
 
-    def spy(job, run_config=None, instance=None, **options):
-        seen.append(instance.telemetry_enabled)
-        return execute(job, run_config, instance, **options)
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=book.user.folder, text=True)
 
-    monkeypatch.setattr(dg.JobDefinition, "execute_in_process", spy)
-
-    book.user.credcore("run")
-
-    assert seen == [False]
-    assert list(home.iterdir()) == []
+    assert printed.splitlines()[-1] == "False"
+    by_assets, by_command = (
+        book.user.pairs(f"SELECT contract, charged_rate FROM premiums_history WHERE run_id = {run}")
+        for run in (1, 2)
+    )
+    assert len(by_assets) == 8
+    assert by_command == pytest.approx(by_assets, rel=1e-12)
 
 
 def test_the_package_exports_two_names_and_loads_dagster_only_for_them():
