@@ -96,7 +96,7 @@ class RunSettings(Settings):
     def for_record(self) -> dict[str, Any]:
         """With paths relative to the warehouse, so that a project can move as a whole."""
         portable = self.with_paths(lambda path: relative_path(path, self.warehouse))
-        return portable.model_dump(mode="json", exclude_none=True)
+        return portable.model_dump(mode="json", exclude_none=True, exclude={"alerts"})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], warehouse: Path) -> Self:
