@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from credcore.experience.factors import RATES, factor_columns, one_value_a_cell
 from credcore.experience.periods import distinct
 from credcore.experience.renewal import renewal_terms
 from credcore.experience.restating import Restatement
 from credcore.experience.sorting import arrange, cell_keys, in_order, places
-from credcore.portfolio import Mask, Runs, number, where
+from credcore.portfolio import Factor, Mask, Runs, number, where
 
 Tally = defaultdict[str, float]
 
@@ -32,6 +33,8 @@ class Rules:
     period_chosen: bool
     blank_loss: Literal["zero", "unknown"] | None = None
     earned: bool = False
+    exposure_is_premium: bool = False
+    factors: tuple[Factor, ...] = ()
 
     def is_outside(self, period: pl.Series) -> Mask:
         outside = ~self.restatement.in_window(period)
@@ -59,6 +62,7 @@ def assemble(
     tally: Tally = defaultdict(float)
     ids, rows, shares_cells = arrange(rows)
     _count_repeats(rows if shares_cells else rows.clear(), "repeated_rows", tally)
+    rows = one_value_a_cell(rows, shares_cells)
     contracts = renewal_terms(ids, rows, rules.restatement, rules.last_period, rules.earned)
 
     rows = _within_window(rows, "loss", rules, tally)
@@ -77,6 +81,8 @@ def assemble(
         cells, claims = _add_claims(cells, claims, rules.restatement, tally)
     cells = _finish(cells, rules.restatement, tally)
     contracts, cells, claims = _drop_unseen(contracts, cells, claims, tally)
+    if rules.exposure_is_premium:
+        contracts, cells = (frame.with_columns(current_rate=1.0) for frame in (contracts, cells))
 
     periods = distinct(cells["period"])
     summary = Summary(contracts, set_aside, blanks, periods, frozenset(cells.columns), tally)
@@ -124,10 +130,11 @@ def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFr
         tally["uncounted_losses"] += number(uncounted.sum())
         rows = rows.with_columns(claims=pl.col("claim_count").fill_null(0))
     sums = [name for name in ("exposure", "loss", "claims") if name in rows]
-    cells = rows[["row", "period", *sums]]
+    traits = ["row", "period", *factor_columns(rows.columns), *(r for r in RATES if r in rows)]
+    cells = rows[traits + sums]
     if shares_cells and len(runs := Runs.of(rows["row"], rows["period"])) < rows.height:
         tally["summed_rows"] += int(runs.lengths[runs.lengths > 1].sum())
-        keys = [runs.first(rows["row"]), runs.first(rows["period"])]
+        keys = [runs.first(rows[name]) for name in traits]
         cells = pl.DataFrame(keys + [runs.sum(rows[name].fill_null(0)) for name in sums])
     return cells if "exposure" in cells else cells.with_columns(exposure=1.0)
 

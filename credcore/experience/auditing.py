@@ -73,6 +73,7 @@ def audit(
         cell_columns=summaries[0].cell_columns,
         decay=restatement.adjustments.decay,
         executor=executor,
+        factors=rules.factors,
     )
     findings = (
         *_set_aside_findings(set_aside),

@@ -1,16 +1,27 @@
 """The library's edge: a user's frame, checked once and given the standard columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.portfolio import number
+from credcore.experience.factors import category_text
+from credcore.portfolio import Factor, number
 
 _NEVER_NEGATIVE = ("exposure", "claim_count", "current_rate")
-_NUMBERS = ("loss", "amount", *_NEVER_NEGATIVE)
+_NUMBERS = ("loss", "amount", "manual_rate", *_NEVER_NEGATIVE)
+
+
+def by_role(names: Mapping[str, str | Sequence[str] | None]) -> dict[str, str]:
+    """One header a role. Where a role has several, the later ones are `loss 2`, `loss 3`..."""
+    return {
+        role if place == 1 else f"{role} {place}": name
+        for role, given in names.items()
+        for place, name in enumerate(given if isinstance(given, list | tuple) else [given], 1)
+        if name is not None
+    }
 
 
 def column_names(frame: Any) -> list[str]:
@@ -29,9 +40,36 @@ def standardised(frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
     for role, name in names.items():
         if name not in present:
             known = [str(column) for column in present]
+            role = role.rstrip("_ 0123456789")
             raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
     source = _to_polars(frame, list(dict.fromkeys(names.values())))
-    return pl.DataFrame([_checked(source[name], role).alias(role) for role, name in names.items()])
+    rows = pl.DataFrame([_checked(source[name], role).alias(role) for role, name in names.items()])
+    if "manual_rate" in rows:
+        unrated = rows["manual_rate"].fill_null(0) <= 0
+        if "exposure" in rows:
+            unrated &= rows["exposure"] > 0
+        _refuse(
+            source[names["manual_rate"]], unrated, "must be above 0 beside exposure, but is not"
+        )
+    return rows
+
+
+def rating_factors(
+    rows: pl.DataFrame, kinds: Mapping[str, bool | None]
+) -> tuple[pl.DataFrame, tuple[Factor, ...]]:
+    """The rows with each factor's column as numbers for a curve, and else as text."""
+    factors = []
+    for place, (name, given) in enumerate(kinds.items(), 1):
+        column = rows[f"factor_{place}"]
+        factor = Factor(name, column.name, column.dtype.is_numeric() if given is None else given)
+        if not factor.is_curve:
+            column = category_text(column)
+        else:
+            column = column.fill_nan(None) if column.dtype.is_float() else column
+            column = _numbers(column.alias(name), "factor")
+        rows = rows.with_columns(column.alias(factor.column))
+        factors.append(factor)
+    return rows, tuple(factors)
 
 
 def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
@@ -62,6 +100,13 @@ def repeats(frame: Any) -> pl.Series:
 def _checked(column: pl.Series, role: str) -> pl.Series:
     if role in _NUMBERS:
         return _numbers(column, role)
+    if column.dtype.is_nested() or column.dtype == pl.Object:
+        raise InputError(
+            f"Column '{column.name}' must hold text, numbers or dates, but its type is "
+            f"{column.dtype}."
+        )
+    if role.startswith("factor_"):
+        return column
     if role not in ("contract", "period"):
         return column.cast(pl.String)
     if column.dtype.is_float():

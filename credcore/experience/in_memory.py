@@ -15,7 +15,7 @@ from credcore.experience.frames import numbered_periods
 from credcore.experience.periods import PeriodsFiled
 from credcore.experience.restating import Restatement
 from credcore.findings import Finding
-from credcore.portfolio import map_tasks, split
+from credcore.portfolio import Factor, map_tasks, split
 
 
 def experience_of(
@@ -27,6 +27,8 @@ def experience_of(
     blank_loss: Literal["zero", "unknown"] | None,
     max_set_aside: float,
     executor: Executor | None,
+    factors: tuple[Factor, ...] = (),
+    exposure_is_premium: bool = False,
 ) -> tuple[Experience, pl.Series | None]:
     """Also gives the periods' labels, where they are text and so have no order in time."""
     if rows.is_empty():
@@ -45,7 +47,10 @@ def experience_of(
     if labels is not None:
         period = len(labels)
     restatement = Restatement.placed(adjustments, period, _span, has_claims=claims is not None)
-    rules = Rules(restatement, filed.last_before(period, label), year is not None, blank_loss)
+    last = filed.last_before(period, label)
+    rules = Rules(
+        restatement, last, year is not None, blank_loss, False, exposure_is_premium, factors
+    )
 
     done = map_tasks(partial(assemble, rules=rules), bucket_rows, bucket_claims, executor=None)
     experience = audit(

@@ -1,8 +1,9 @@
-"""Each contract as it stands at renewal: its segment, exposure and current rate."""
+"""Each contract as it stands at renewal: its segment, exposure, rates and factors."""
 
 import numpy as np
 import polars as pl
 
+from credcore.experience.factors import factor_columns
 from credcore.experience.restating import Restatement
 from credcore.portfolio import WHOLE_PORTFOLIO, Floats, where
 
@@ -29,7 +30,24 @@ def renewal_terms(
         rate = _rate(last, len(ids))
         columns["current_rate"] = np.where(np.isnan(rate), _rate(coming, len(ids)), rate)
     groups = _groups(rows, len(ids), restatement.pricing_period)
-    return pl.DataFrame(columns | groups, nan_to_null=True)
+    traits = _traits(rows, len(ids), restatement.pricing_period)
+    return pl.DataFrame(columns | groups | traits, nan_to_null=True)
+
+
+def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
+    """Those of the last row up to the pricing period. A name or a rate is the last one given."""
+    factors, traits = factor_columns(rows.columns), {}
+    for names in (factors, ["manual_rate"], ["name"]):
+        if names and names[0] in rows:
+            known = rows["period"] <= pricing_period
+            places = (
+                known if names is factors else known & rows[names[0]].is_not_null()
+            ).arg_true()
+            last = np.full(contracts, -1)
+            np.maximum.at(last, rows["row"].gather(places).to_numpy(), places.cast(pl.Int64))
+            chosen = pl.Series(last).replace(-1, None)
+            traits |= {name: rows[name].gather(chosen) for name in names}
+    return traits
 
 
 def _rows_that_last(rows: pl.DataFrame, period: int) -> pl.Series:
@@ -55,23 +73,9 @@ def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
 
 
 def _rate(rows: pl.DataFrame, contracts: int) -> Floats:
-    """Exposure-weighted where a contract has several rows. A rate of 0 is no rate."""
-    rows = rows.filter(pl.col("current_rate") > 0)
-    rate, weight = (
-        pl.col("current_rate"),
-        pl.col("exposure") if "exposure" in rows else pl.col("one"),
-    )
-    rates = (
-        rows.with_columns(one=1.0)
-        .group_by("row")
-        .agg(
-            pl.when((rate.min() < rate.max()) & (weight.sum() > 0))
-            .then((rate * weight).sum() / weight.sum())
-            .otherwise(rate.max())
-        )
-    )
+    """Of the rows of one period, which carry their cell's rate."""
     result = np.full(contracts, np.nan)
-    result[rates["row"].to_numpy()] = rates["current_rate"].to_numpy()
+    result[rows["row"].to_numpy()] = rows["current_rate"].to_numpy()
     return result
 
 

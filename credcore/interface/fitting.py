@@ -11,12 +11,16 @@ import polars as pl
 from credcore.errors import InputError
 from credcore.experience import (
     Adjustments,
+    FactorSpec,
     column_names,
     experience_of,
+    factor_kinds,
     identical,
     light_last_period,
     may_end_light,
     period_totals,
+    rating_factors,
+    refuse_circular_factors,
     repeats,
     standardised,
 )
@@ -41,6 +45,10 @@ def fit(
     levels: Sequence[str] = (),
     claim_count: str | None = None,
     current_rate: str | None = None,
+    factors: FactorSpec = (),
+    manual_rate: str | None = None,
+    name: str | None = None,
+    exposure_is_premium: bool = False,
     claims: Any = None,
     year: int | None = None,
     adjustments: Adjustments | Mapping[str, Any] | None = None,
@@ -53,7 +61,7 @@ def fit(
     """Credibility premiums per unit of exposure, for each contract of a portfolio.
 
     `frame` is Polars, pandas or Arrow, with a row for each contract and period. The keywords
-    `contract` to `current_rate` name its columns; `exposure` is optional. With `claims`, a frame of
+    `contract` to `name` name its columns; `exposure` is optional. With `claims`, a frame of
     one claim a row under the same column names, the losses come from there. `options` belong to
     the method. docs/library.md describes them all.
 
@@ -78,8 +86,18 @@ def fit(
         "segment": segment,
         "claim_count": claim_count,
         "current_rate": current_rate,
-    } | {f"level_{depth}": name for depth, name in enumerate(levels, 1)}
-    rows = standardised(frame, keys | {role: name for role, name in optional.items() if name})
+        "manual_rate": manual_rate,
+        "name": name,
+    } | {f"level_{depth}": column for depth, column in enumerate(levels, 1)}
+    kinds = factor_kinds(factors)
+    optional |= {f"factor_{place}": column for place, column in enumerate(kinds, 1)}
+    names = keys | {role: column for role, column in optional.items() if column}
+    refuse_circular_factors(names)
+    if exposure_is_premium and (current_rate or "exposure" not in names):
+        raise InputError(
+            "exposure_is_premium needs the premium's column as exposure, and no current_rate."
+        )
+    rows, typed = rating_factors(standardised(frame, names), kinds)
     claimed = None if claims is None else standardised(claims, keys | {"amount": loss or "loss"})
     experience, labels = experience_of(
         rows,
@@ -89,6 +107,8 @@ def fit(
         blank_loss=blank_loss,
         max_set_aside=max_set_aside,
         executor=executor,
+        factors=typed,
+        exposure_is_premium=exposure_is_premium,
     )
     if labels is not None and (year is not None or adjustments.uses_time or spec.uses_time):
         raise InputError(f"This fit {UNORDERED}")

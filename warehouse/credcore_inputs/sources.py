@@ -1,28 +1,62 @@
 """The settings that say what an input's columns are called, and what its rows mean."""
 
+import re
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from credcore.errors import InputError
+from credcore.experience import Kinds, factor_kinds
 from credcore_inputs.formats.settings import Form
+
+Several = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
 class Source(Form):
     """What every input has."""
 
-    contract: str = "contract"
-    """The column that identifies the contract."""
+    contract: str | Several = "contract"
+    """The column that identifies the contract, or several, which are joined by ` / `."""
+
+    contract_pattern: str | None = None
+    """A regular expression whose group is the part of the id that survives a renewal, such as
+    `'(.*)-\\d\\d'`. An id that does not fit it stays whole."""
 
     period: str = "period"
     """The column of years, quarters, months, dates or period numbers."""
+
+    id: str | None = None
+    """The column that identifies a claim. Rows with one id are one claim. In the experience, it
+    says that claims are joined to policies, so the exposure on their rows counts once."""
+
+    evaluated: str | None = None
+    """The column of evaluation dates, periods or lags, when rows are cumulative snapshots. Each
+    claim or cell takes its latest."""
+
+    missing: tuple[float, ...] = ()
+    """Numbers that mean blank, such as `[-999, 9999999]`."""
+
+    @field_validator("contract_pattern")
+    @classmethod
+    def _one_group(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is not None and re.compile(pattern).groups != 1:
+                raise ValueError(r"put one pair of brackets round the part to keep: '(.*)-\d\d'")
+        except re.error as error:
+            raise ValueError(f"'{pattern}' is not a regular expression: {error}") from None
+        return pattern
 
 
 class ExperienceSource(Source):
     """Rows of contract and period, with their exposure and, without a claims file, their loss."""
 
-    loss: str | None = None
-    """The column of losses; `loss` when unset. Not read when there is a claims file."""
+    name: str | None = None
+    """The column of the insured's name, shown beside the id."""
+
+    loss: str | Several | None = None
+    """The column of losses, or several to sum; `loss` when unset. Not read when there is a claims
+    file."""
 
     exposure: str | None = None
     """The column of exposures. When unset, the column `exposure` is used if there is one."""
@@ -32,6 +66,16 @@ class ExperienceSource(Source):
 
     current_rate: str | None = None
     """The column of the rates now charged, per unit of exposure."""
+
+    exposure_is_premium: bool = False
+    """The exposure is the premium charged, so the current rate is 1 and a rate is a modifier."""
+
+    factors: tuple[str | Kinds, ...] | Kinds = ()
+    """The columns of rating factors. Text is a category and a number a curve, unless a table says
+    otherwise: `{ Class = "category", Deductible = "curve" }`."""
+
+    manual_rate: str | None = None
+    """The column of your own tariff's rates, per unit of exposure."""
 
     claim_count: str | None = None
     """The column of numbers of claims."""
@@ -47,12 +91,16 @@ class ExperienceSource(Source):
     exposure are then prefixes, as `ratio` is of `ratio.1`, `ratio.2`."""
 
     start: str | None = None
-    """The column of policies' first days. With `end`, it replaces `period`: each row is shared
-    among the periods by its days in each."""
+    """The column of policies' first days. With `end`, it replaces `period`. A term that carries its
+    own loss goes whole into the period of its start; other rows are shared by their days."""
 
     end: str | None = None
     """The column of policies' last days. An end on the start's day of the month, as in 1 July to
     1 July, is the first day without cover."""
+
+    as_of: date | None = None
+    """The day up to which exposure is earned and losses are known. When unset, every snapshot
+    counts and every term is fully earned."""
 
     period_length: Literal["year", "quarter", "month"] | None = None
     """The periods to group into. When unset, dates group into years, and quarters and months stay
@@ -83,6 +131,14 @@ class ExperienceSource(Source):
     def _consistent(self) -> Self:
         if self.loss is not None and self.ratio is not None:
             raise ValueError("set 'loss' or 'ratio', not both")
+        if self.exposure_is_premium and self.current_rate is not None:
+            raise ValueError(
+                "'exposure_is_premium' makes the current rate 1; remove 'current_rate'"
+            )
+        try:
+            factor_kinds(self.factors)
+        except InputError as error:
+            raise ValueError(str(error)) from None
         if (self.start is None) != (self.end is None):
             raise ValueError("set both 'start' and 'end', or neither")
         if self.start is not None and self.layout == "wide":
@@ -97,5 +153,5 @@ class ExperienceSource(Source):
 class ClaimsSource(Source):
     """One row a claim."""
 
-    amount: str = "amount"
-    """The column of claim amounts. A negative amount is a recovery."""
+    amount: str | Several = "amount"
+    """The column of claim amounts, or several to sum. A negative amount is a recovery."""

@@ -143,7 +143,10 @@ def _rules(work: Work, calendar: Calendar, filed: PeriodsFiled) -> Rules:
     )
     last_period = filed.last_before(period, calendar.label)
     blank_loss, earned = settings.experience.blank_loss, settings.experience.start is not None
-    return Rules(restatement, last_period, settings.year is not None, blank_loss, earned)
+    premium, factors = settings.experience.exposure_is_premium, exposures(work).reading.factors
+    return Rules(
+        restatement, last_period, settings.year is not None, blank_loss, earned, premium, factors
+    )
 
 
 def _assemble_bucket(

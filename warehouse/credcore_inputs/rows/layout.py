@@ -1,19 +1,21 @@
 """Which columns of a table fill which roles, and its cells laid out one period to a row."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 import polars as pl
 
 from credcore.errors import InputError, suggest
+from credcore.experience import factor_columns, refuse_circular_factors
 from credcore_inputs import limits
 from credcore_inputs.formats.headers import by_period, folded, matching
 from credcore_inputs.formats.tables import Table, cell, stored
 from credcore_inputs.values.ids import as_text
 from credcore_inputs.values.spellings import readings
 
-NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_count")
+NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_count", "manual_rate")
 DATE_ROLES = ("period", "start", "end")
 
 Places = dict[str, list[int]]
@@ -27,6 +29,8 @@ class Request:
     names: dict[str, str]
     optional: tuple[str, ...] = ()
     wide: bool = False
+    curves: Mapping[str, bool | None] = field(default_factory=dict)
+    """Whether each factor is a curve, or None where its values are to tell."""
 
     def find(self, role: str, headers: Sequence[str]) -> Places:
         name = self.names[role]
@@ -50,6 +54,7 @@ class Request:
 class Layout:
     def __init__(self, table: Table, request: Request) -> None:
         self.table, self.wide = table, request.wide
+        self.typed = table.detected["format"] in ("parquet", "duckdb", "postgresql")
         self.places: dict[str, Places] = {}
         for role in request.names:
             if places := request.find(role, table.headers):
@@ -58,12 +63,15 @@ class Layout:
                 raise InputError(_missing(table, request, role))
         self.numbers = [role for role in self.places if role in NUMBER_ROLES]
         self.dates = [role for role in DATE_ROLES if role in self.places] or ["period"]
-        self.labels = [role for role in self.places if role not in (*NUMBER_ROLES, *DATE_ROLES)]
+        self.factors = factor_columns(self.places)
+        others = (*NUMBER_ROLES, *DATE_ROLES, *self.factors)
+        self.labels = [role for role in self.places if role not in others]
         self.periods = list(dict.fromkeys(p for found in self.places.values() for p in found if p))
         self.used = {n for found in self.places.values() for same in found.values() for n in same}
         if self.wide:
             self._check_periods(request)
         self._refuse_data_above()
+        refuse_circular_factors({role: self.header(role) for role in self.places})
 
     def header(self, role: str, period: str = "") -> str:
         places = self.places.get(role) or self.places[self.numbers[0]]
@@ -179,7 +187,7 @@ def _missing(table: Table, request: Request, role: str) -> str:
     else:
         near = nearly_named(name, headers)
         problem = f"no column '{name}'. {suggest(near, [near]) if near else ''}".rstrip()
-    setting = "levels" if role.startswith("level_") else role
+    setting = re.sub(r" \d+$", "", re.sub(r"_\d+$", "s", role))
     message = (
         f"{table.name} has {problem} Its columns are: {listed or 'none'}. "
         f"Name the right one with the setting '{setting}'."

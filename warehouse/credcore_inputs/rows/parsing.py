@@ -11,6 +11,7 @@ from credcore_inputs.formats.formulas import UNCALCULATED
 from credcore_inputs.formats.tables import stored
 from credcore_inputs.rows import clutter
 from credcore_inputs.rows.endings import Ending
+from credcore_inputs.rows.factors import FactorKinds
 from credcore_inputs.rows.layout import Layout
 from credcore_inputs.rows.tally import SHOWN, Tally, shown
 from credcore_inputs.rows.totals import Ledger
@@ -33,6 +34,7 @@ class Forms:
     contracts: ids.IdColumn
     periods: PeriodColumn
     numbers: dict[str, NumberColumn]
+    factors: FactorKinds
     totals: set[str] = field(default_factory=set)
     """Contract names that turned out to be totals."""
 
@@ -62,6 +64,7 @@ class FileRows:
         for batch in self.layout.table.batches:
             for raw in self.layout.slices(batch):
                 rows = self._checked(self._parsed(self.layout.cells(raw)), raw)
+                rows = self._with_factors(rows)
                 for role, column in self.forms.numbers.items():
                     column.note_doubt(rows[_raw(role)], rows["line"])
                 self._earlier = raw
@@ -71,6 +74,22 @@ class FileRows:
                     self.last_line = rows["line"][-1]
                     yield rows
         self._earlier = None
+
+    def _with_factors(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Read last, so that a footer's text does not make a category of a curve."""
+        kinds, numbers = self.forms.factors, self.forms.numbers
+        for role in self.layout.factors:
+            column = numbers.get(role) or NumberColumn(None, expect_points=True)
+            values, unread = kinds.read(role, rows, column, typed=self.layout.typed)
+            rows = rows.with_columns(values.alias(role), rows[role].alias(_raw(role)))
+            if unread is not None:
+                self._report(
+                    rows.filter(unread).drop("fields", strict=False),
+                    [(role, pl.lit(True), column.problem)],
+                )
+            if not kinds.is_curve(role):
+                numbers.pop(role, None)
+        return rows
 
     def _parsed(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Each role's values, its cells as they were, and where there are any, its bad cells."""
@@ -205,7 +224,7 @@ class FileRows:
         for role in layout.dates:
             add(role, pl.col(role).is_null(), self.forms.periods.problem)
         for role in layout.labels:
-            if _bad(role) in rows:
+            if _bad(role) in rows and role != "name":
                 add(role, pl.col(_bad(role)), _label_problem)
         for role in layout.numbers:
             unread = pl.col(_bad(role)) if _bad(role) in rows else pl.lit(False)
@@ -214,6 +233,9 @@ class FileRows:
                 add(role, wrong, self.forms.numbers[role].problem)
             if role in ("exposure", "claim_count", "current_rate"):
                 add(role, pl.col(role) < 0, "is negative")
+            if role == "manual_rate":
+                exposed = pl.col("exposure") > 0 if "exposure" in layout.numbers else True
+                add(role, (pl.col(role).fill_null(0) <= 0) & exposed & ~unread, "is not above 0")
             if role == "exposure" and "ratio" in layout.numbers:
                 add(role, (pl.col("ratio") != 0) & pl.col(role).is_null() & ~unread, "")
         if "start" in layout.dates:

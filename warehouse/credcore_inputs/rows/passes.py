@@ -9,9 +9,11 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import counted
+from credcore.portfolio import Factor
 from credcore_inputs.formats.files import watched
 from credcore_inputs.formats.opening import open_table
 from credcore_inputs.rows.earning import earned
+from credcore_inputs.rows.factors import FactorKinds
 from credcore_inputs.rows.layout import Layout, Request
 from credcore_inputs.rows.parsing import FileRows, Forms
 from credcore_inputs.rows.remarks import remarks
@@ -36,6 +38,7 @@ class Reader:
         self._given_calendar, self._given_spellings = timeline.calendar, id_spellings
         self._spellings = dict(id_spellings or {})
         self._forms: dict[Path, Forms] = {}
+        self._factors = FactorKinds(request.curves)
 
     def read(self, sink: Sink) -> Reading:
         with watched(self._source) as fingerprints:
@@ -56,7 +59,10 @@ class Reader:
         layout = files[0].layout
         findings = tuple(remarks(files, inputs, self._request))
         unused = tuple(layout.unused())
-        return Reading(inputs, calendar, self._columns(layout), unused, findings, self._spellings)
+        names, kinds = self._request.names, self._factors
+        factors = tuple(Factor(names[role], role, kinds.is_curve(role)) for role in layout.factors)
+        columns = self._columns(layout)
+        return Reading(inputs, calendar, columns, unused, findings, self._spellings, factors)
 
     def _read_once(self, paths: list[Path], sink: Sink) -> list[FileRows]:
         self._timeline.calendar = self._given_calendar
@@ -89,13 +95,16 @@ class Reader:
     def _new_forms(self, layout: Layout) -> Forms:
         table, source = layout.table, self._source
         # Whoever writes decimal commas doesn't separate fields with commas.
-        typed = table.detected["format"] in ("parquet", "duckdb")
-        points = typed or table.detected.get("separator") == ","
+        points = layout.typed or table.detected.get("separator") == ","
         name = f"{table.name}, column {shown(layout.header(layout.dates[0]))}"
         return Forms(
             IdColumn(self._spellings),
             PeriodColumn(name, source.date_order, self._timeline),
-            {role: NumberColumn(source.decimal, expect_points=points) for role in layout.numbers},
+            {
+                role: NumberColumn(source.decimal, expect_points=points)
+                for role in (*layout.numbers, *layout.factors)
+            },
+            self._factors,
         )
 
     def _frames(self, rows: pl.DataFrame, layout: Layout, number: int) -> Iterator[pl.DataFrame]:
@@ -117,7 +126,7 @@ class Reader:
     def _columns(self, layout: Layout) -> dict[str, str]:
         """The header behind each column of the frames."""
         columns = {"contract": layout.header("contract"), "period": layout.header(layout.dates[0])}
-        for role in (*layout.numbers, *layout.labels):
+        for role in (*layout.numbers, *layout.labels, *layout.factors):
             many = "" not in layout.places[role]
             header = self._request.names[role] if many else layout.header(role)
             columns["loss" if role == "ratio" else role] = header
@@ -138,6 +147,8 @@ class Reader:
         agreed = PeriodColumn.agreed_forms(periods)
         stale = [form.contracts.settle(self._spellings) for form in forms]
         stale += [column.settle(agreed) for column in periods]
+        stale.append(self._factors.stale)
+        self._factors.stale = False
         return _settle_marks(files) or any(stale)
 
 
@@ -161,10 +172,10 @@ def _settle_marks(files: list[FileRows]) -> bool:
     decided: list[tuple[NumberColumn, str]] = []
     for file in files:
         for role, column in file.forms.numbers.items():
-            if column.doubt is None:
+            if column.doubt is None or role in file.forms.factors.categories:
                 continue
             beside = [other for other in file.forms.numbers.values() if other.mark]
-            neighbours = beside or (other.forms.numbers[role] for other in files)
+            neighbours = beside or (other.forms.numbers.get(role, column) for other in files)
             if not (mark := column.mark or column.settle(neighbours)):
                 table, (line, text) = file.layout.table, column.doubt
                 point, comma = (parse_numbers(pl.Series([text]), sign)[0] for sign in ".,")

@@ -1,7 +1,8 @@
-"""Reading a source's files into a sink. Polars is imported only once there is a file to read."""
+"""Reading a source's files into a sink."""
 
 from collections.abc import Mapping
 
+from credcore.experience import by_role, factor_kinds
 from credcore_inputs.rows.results import Reading, Sink
 from credcore_inputs.sources import ClaimsSource, ExperienceSource
 from credcore_inputs.values.calendar import Calendar
@@ -24,10 +25,15 @@ def read_experience(source: ExperienceSource, sink: Sink, *, with_losses: bool) 
         "exposure": source.exposure or "exposure",
         "current_rate": source.current_rate,
         "claim_count": source.claim_count,
+        "manual_rate": source.manual_rate,
+        "name": source.name,
         "segment": source.segment,
     } | {f"level_{number}": name for number, name in enumerate(source.levels, 1)}
-    wanted = {role: name for role, name in names.items() if name is not None}
-    request = Request(wanted, () if source.exposure else ("exposure",), wide)
+    kinds = factor_kinds(source.factors)
+    names |= {f"factor_{number}": name for number, name in enumerate(kinds, 1)}
+    curves = {f"factor_{number}": kind for number, kind in enumerate(kinds.values(), 1)}
+    optional = () if source.exposure or source.exposure_is_premium else ("exposure",)
+    request = Request(by_role(names), optional, wide, curves)
     timeline = Timeline(None, source.period_length, source.year_end, by_dates)
     return Reader(source, request, timeline).read(sink)
 
@@ -44,7 +50,7 @@ def read_claims(
     from credcore_inputs.values.periods import Timeline
 
     request = Request(
-        {"contract": source.contract, "period": source.period, "amount": source.amount}
+        by_role({"contract": source.contract, "period": source.period, "amount": source.amount})
     )
     return Reader(source, request, Timeline(calendar, calendar.length), id_spellings or {}).read(
         sink

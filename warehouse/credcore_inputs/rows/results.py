@@ -11,6 +11,8 @@ from credcore_inputs.values.calendar import Calendar
 if TYPE_CHECKING:
     import polars as pl
 
+    from credcore.portfolio import Factor
+
 
 class Sink(Protocol):
     """Takes the rows as they are read. After an error, what it holds is incomplete."""
@@ -44,3 +46,4 @@ class Reading:
     findings: tuple[Finding, ...]
     id_spellings: dict[str, str] = field(default_factory=dict)
     """How ids such as `7.0` were spelt, where they had to stay as typed. For `read_claims`."""
+    factors: tuple[Factor, ...] = ()

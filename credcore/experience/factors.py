@@ -1,0 +1,112 @@
+"""Rating factors and rates: how they are named, and the one value that a cell has of each."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.portfolio import Runs
+
+Kinds = Mapping[str, Literal["category", "curve"]]
+FactorSpec = Sequence[str | Kinds] | Kinds
+
+RATES = ("manual_rate", "current_rate")
+
+_NEVER_A_FACTOR = {
+    "loss": "loss",
+    "ratio": "ratio",
+    "claim_count": "claim count",
+    "contract": "contract's id",
+    "id": "claim's id",
+    "period": "period",
+    "start": "period",
+    "end": "period",
+}
+
+
+def factor_kinds(factors: Any) -> dict[str, bool | None]:
+    """Whether each factor is a curve, or None where its values are to tell."""
+    kinds: dict[str, bool | None] = {}
+    for item in [factors] if isinstance(factors, str | Mapping) else factors or ():
+        for name, kind in item.items() if isinstance(item, Mapping) else [(item, None)]:
+            if kind not in (None, "category", "curve"):
+                raise InputError(f"The factor '{name}' is a 'category' or a 'curve', not {kind!r}.")
+            if name in kinds:
+                raise InputError(f"The factor '{name}' is named twice.")
+            kinds[name] = None if kind is None else kind == "curve"
+    return kinds
+
+
+def refuse_circular_factors(names: Mapping[str, str]) -> None:
+    """`names` has the header in each role. One column of a longer key may well be a factor."""
+    factors = {names[role] for role in factor_columns(names)}
+    for role, name in names.items():
+        noun = _NEVER_A_FACTOR.get(role.partition(" ")[0])
+        in_a_key = role.startswith("contract") and "contract 2" in names
+        if noun and name in factors and not in_a_key:
+            raise InputError(
+                f"'{name}' is the {noun}, so it cannot be a rating factor: a factor describes a "
+                "risk before its losses are known. Remove it from factors."
+            )
+
+
+def factor_columns(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name.startswith("factor_")]
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """A column of any type as text, with whole numbers written without a point."""
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None)
+        whole = cells.cast(pl.Int64, strict=False)
+        exact = (whole == cells).fill_null(False)
+        return whole.cast(pl.String).zip_with(exact, cells.cast(pl.String))
+    return cells.cast(pl.String)
+
+
+def category_text(cells: pl.Series) -> pl.Series:
+    """A category's levels, spelt alike whichever program saved them. Null is blank."""
+    given = cells.unique().drop_nulls()
+    levels = as_text(given).str.strip_chars().str.replace(r"^(-?[0-9]+)\.0+$", "$1")
+    truth = levels.str.to_lowercase()
+    levels = truth.zip_with(truth.is_in(["true", "false"]), levels).replace("", None)
+    if given.dtype == pl.String and levels.equals(given):
+        return cells
+    if given.is_empty():
+        return cells.cast(pl.String)
+    return cells.replace_strict(given, levels, default=None, return_dtype=pl.String)
+
+
+def one_value_a_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
+    """Give sorted rows their cell's factors and rates. A rate of 0 is no rate.
+
+    The factors are those of the row with most exposure, and rates are weighted by exposure.
+    """
+    rates, factors = [name for name in RATES if name in rows], factor_columns(rows.columns)
+    if rates:
+        rows = rows.with_columns(pl.when(pl.col(name) > 0).then(name) for name in rates)
+    if not (shares_cells and (rates or factors)):
+        return rows
+    runs = Runs.of(rows["row"], rows["period"])
+    weight = rows["exposure"].fill_null(0) if "exposure" in rows else pl.ones(len(rows), eager=True)
+    rows = rows.with_columns(_weighted(rows[name], weight, runs) for name in rates)
+    if not factors:
+        return rows
+    shared = np.flatnonzero(np.repeat(runs.lengths > 1, runs.lengths))
+    rivals = rows[factors].with_columns(cell=runs.numbers, weight=weight).with_row_index()[shared]
+    order = np.arange(rows.height, dtype=np.uint32)
+    order[shared] = rivals.sort("cell", -pl.col("weight"), *factors, nulls_last=True)["index"]
+    return rows.with_columns(rows[factors][np.repeat(order[runs.offsets[:-1]], runs.lengths)])
+
+
+@np.errstate(all="ignore")
+def _weighted(rate: pl.Series, weight: pl.Series, runs: Runs) -> pl.Series:
+    """Kept within the rows' own rates, which a cancellation's negative weight could leave."""
+    rates, starts = rate.to_numpy(), runs.offsets[:-1]
+    weights = np.where(np.isnan(rates), 0, weight.to_numpy())
+    low, high = np.fmin.reduceat(rates, starts), np.fmax.reduceat(rates, starts)
+    total = runs.add(weights)
+    mean = np.where(total > 0, runs.add(np.nan_to_num(rates) * weights) / total, high)
+    return runs.spread(pl.Series(rate.name, np.clip(mean, low, high), nan_to_null=True))
