@@ -74,6 +74,7 @@ def audit(
         decay=restatement.adjustments.decay,
         executor=executor,
         factors=rules.factors,
+        periods_per_year=restatement.periods_per_year,
     )
     findings = (
         *_set_aside_findings(set_aside),

@@ -1,6 +1,6 @@
 """The library's edge: a user's frame, checked once and given the standard columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ _NEVER_NEGATIVE = ("exposure", "claim_count", "current_rate")
 _NUMBERS = ("loss", "amount", "manual_rate", *_NEVER_NEGATIVE)
 
 
-def by_role(names: Mapping[str, str | Sequence[str] | None]) -> dict[str, str]:
+def by_role(names: Mapping[str, Any]) -> dict[str, str]:
     """One header a role. Where a role has several, the later ones are `loss 2`, `loss 3`..."""
     return {
         role if place == 1 else f"{role} {place}": name

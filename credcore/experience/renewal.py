@@ -36,7 +36,8 @@ def renewal_terms(
 
 def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
     """Those of the last row up to the pricing period. A name or a rate is the last one given."""
-    factors, traits = factor_columns(rows.columns), {}
+    factors = factor_columns(rows.columns)
+    traits: dict[str, pl.Series] = {}
     for names in (factors, ["manual_rate"], ["name"]):
         if names and names[0] in rows:
             known = rows["period"] <= pricing_period
@@ -44,7 +45,7 @@ def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str
                 known if names is factors else known & rows[names[0]].is_not_null()
             ).arg_true()
             last = np.full(contracts, -1)
-            np.maximum.at(last, rows["row"].gather(places).to_numpy(), places.cast(pl.Int64))
+            np.maximum.at(last, rows["row"].gather(places).to_numpy(), places.to_numpy())
             chosen = pl.Series(last).replace(-1, None)
             traits |= {name: rows[name].gather(chosen) for name in names}
     return traits

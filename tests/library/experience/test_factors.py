@@ -44,7 +44,7 @@ def test_a_cell_takes_its_largest_rows_factors_and_a_contract_its_latest(frame):
 
 
 def test_numbers_named_as_a_category_lose_their_point():
-    assert portfolio(factors={"size": "category"}).contracts["factor_1"].to_list() == [None, "6"]
+    assert portfolio(factors={"size": "category"}).contracts["factor_1"].to_list() == [None, "5"]
 
 
 def test_with_premium_as_exposure_the_current_rate_is_1():

@@ -63,9 +63,9 @@ def remarks(
     layout = files[0].layout
     for role, text in files[0].forms.factors.nearly_curves.items():
         message = (
-            f"The factor {shown(layout.header(role))} is mostly numbers, but was read as a category "
-            f"because of {shown(text)}. Leave such cells blank to fit a curve, or confirm with "
-            f'factors = {{ "{layout.header(role)}" = "category" }}.'
+            f"The factor {shown(layout.header(role))} is mostly numbers, but was read as a "
+            f"category because of {shown(text)}. Leave such cells blank to fit a curve, or "
+            f'confirm with factors = {{ "{layout.header(role)}" = "category" }}.'
         )
         yield Finding("warning", "factor-read-as-category", message)
     if "exposure" in request.optional and "exposure" not in layout.places:
