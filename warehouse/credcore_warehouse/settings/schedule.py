@@ -1,14 +1,17 @@
 """The settings of runs that nobody attends."""
 
-from typing import TYPE_CHECKING, Annotated
+import re
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from credcore.settings import Settings
 
-if TYPE_CHECKING:
-    pass
+SMTP_PASSWORD_VARIABLE = "CREDCORE_SMTP_PASSWORD"
+
+_ADDRESS = re.compile(r"[^@\s,;<>]+@[^@\s,;<>]+")
+_WEBHOOK = re.compile(r"https?://[^\s/@]+([/?]\S*)?|\$\w+")
 
 
 class Schedule(Settings):
@@ -24,6 +27,10 @@ class Schedule(Settings):
     """The earliest pricing year that can be backfilled."""
     watch_inputs: bool = False
     """Rerun the open year, the one last scheduled, when an input file's contents change."""
+    retry_hours: Annotated[float, Field(ge=0, le=24 * 60)] = 6
+    """For how long a run is tried again when a file is late or a database is down. 0 is never."""
+    retry_minutes: Annotated[float, Field(gt=0, le=24 * 60)] = 15
+    """The wait between those tries."""
 
     @field_validator("timezone")
     @classmethod
@@ -38,3 +45,61 @@ class Schedule(Settings):
 
 class Alerts(Settings):
     """Who is told of a scheduled run that fails, or that awaits review."""
+
+    email: tuple[str, ...] = ()
+    """The addresses to write to. They need `smtp_host`."""
+    sender: str | None = None
+    """The address that emails come from. Unset, it is the first of `email`."""
+    smtp_host: Annotated[str, Field(min_length=1)] | None = None
+    """The mail server."""
+    smtp_port: Annotated[int, Field(ge=1, le=65535)] = 587
+    """The mail server's port."""
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    """How the connection is encrypted. `tls` is usual on port 465."""
+    smtp_user: str | None = None
+    """The name to sign in with. The password is read from `CREDCORE_SMTP_PASSWORD`."""
+    # Such a URL is a password in itself, so no dump or repr of the settings may hold it.
+    webhook: str | None = Field(default=None, exclude=True, repr=False)
+    """A URL to post JSON to, or `$NAME` for the environment variable that holds it."""
+    dashboard: str | None = None
+    """The dashboard's URL, for a link in each alert."""
+
+    @property
+    def are_set(self) -> bool:
+        return bool(self.email or self.webhook)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_password(cls, values: object) -> object:
+        if isinstance(values, dict) and any("password" in str(name) for name in values):
+            raise ValueError(
+                f"a password does not belong in the settings. Put it in {SMTP_PASSWORD_VARIABLE}"
+            )
+        return values
+
+    @field_validator("email", mode="before")
+    @classmethod
+    def _one_or_several(cls, addresses: object) -> object:
+        return (addresses,) if isinstance(addresses, str) else addresses
+
+    @field_validator("webhook", mode="before")
+    @classmethod
+    def _url_or_variable(cls, url: object) -> object:
+        if url is not None and not (isinstance(url, str) and _WEBHOOK.fullmatch(url)):
+            raise ValueError(
+                "give one http:// or https:// URL with no user name in it, or $NAME for an "
+                "environment variable"
+            )
+        return url
+
+    @model_validator(mode="after")
+    def _deliverable(self) -> Self:
+        for address in (*self.email, *filter(None, [self.sender])):
+            if not _ADDRESS.fullmatch(address):
+                raise ValueError(f"'{address}' is not one address such as pricing@example.com")
+        if bool(self.email) != bool(self.smtp_host):
+            raise ValueError("set both 'email' and 'smtp_host', or neither")
+        is_local = self.smtp_host in ("localhost", "127.0.0.1", "::1")
+        if self.smtp_user and self.smtp_security == "none" and not is_local:
+            raise ValueError("with smtp_security = 'none', the password would travel unencrypted")
+        return self
