@@ -1,4 +1,4 @@
-"""How large an input may be. Each is far above real use, and docs/input-files.md states it."""
+"""How large an input may be. Each is far above real use, and docs/file-formats.md states it."""
 
 MIB = 1 << 20
 
@@ -13,6 +13,8 @@ GZIP_RATIO_APPLIES_FROM = 64 * MIB
 
 MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_SHEET_CELLS = 30_000_000
+# In rows and columns that are wholly empty. Loading a cell takes about 100 bytes, even so.
+MAX_EMPTY_CELLS = 5_000_000
 
 MAX_DISTINCT_PERIODS = 120_000
 

@@ -16,6 +16,7 @@ from credcore.errors import InputError
 from credcore_inputs import limits
 from credcore_inputs.formats.decoding import UnreadableLineError, text_blocks
 from credcore_inputs.formats.headers import tidy
+from credcore_inputs.formats.settings import Form
 from credcore_inputs.formats.tables import (
     HEAD_ROWS,
     Score,
@@ -24,7 +25,6 @@ from credcore_inputs.formats.tables import (
     check_width,
     find_header,
 )
-from credcore_inputs.sources import Source
 
 _SEPARATORS = "\t;,|~^ "
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t ]*\n', re.IGNORECASE)
@@ -34,7 +34,7 @@ _NOT_A_TABLE = re.compile(
 _OPEN_QUOTE = "opens a quote that is not closed"
 
 
-def open_text(path: Path, file: BinaryIO, source: Source, score: Score) -> Table:
+def open_text(path: Path, file: BinaryIO, source: Form, score: Score) -> Table:
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.BLOCK_BYTES))
     detected = {"format": "text"}
     blocks = text_blocks(path, file, source.encoding, detected)

@@ -9,11 +9,11 @@ from pathlib import Path
 from threading import Event
 
 from credcore.errors import InputError, suggest
+from credcore_inputs.formats.settings import Form
 from credcore_inputs.limits import MAX_FILES
-from credcore_inputs.sources import Source
 
 
-def input_paths(source: Source) -> list[Path]:
+def input_paths(source: Form) -> list[Path]:
     """The files that `source.path` names, sorted."""
     path = Path(source.path)
     try:
@@ -56,7 +56,7 @@ def _not_found(path: Path) -> str:
 
 
 @contextmanager
-def watched(source: Source) -> Iterator[dict[Path, Future[tuple[str, int]]]]:
+def watched(source: Form) -> Iterator[dict[Path, Future[tuple[str, int]]]]:
     """Each file's SHA-256 and size, worked out in the background while the body reads it.
 
     A file that changes meanwhile is reported in place of any error, which it may have caused.

@@ -8,24 +8,25 @@ from typing import TypeVar
 
 from credcore.errors import InputError
 from credcore_inputs.formats.files import unreadable
+from credcore_inputs.formats.settings import Form
 from credcore_inputs.formats.tables import Score, Table
-from credcore_inputs.sources import Source
 
 T = TypeVar("T")
 
 
 @contextmanager
-def open_table(path: Path, source: Source, score: Score) -> Iterator[Table]:
+def open_table(path: Path, source: Form, score: Score) -> Iterator[Table]:
     with ExitStack() as stack:
         try:
             table = _open(path, source, score, stack)
         except OSError as error:
             raise unreadable(path, error) from None
+        table.day_zero = source.day_zero or table.day_zero
         table.batches = _one_ahead(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
         yield table
 
 
-def _open(path: Path, source: Source, score: Score, stack: ExitStack) -> Table:
+def _open(path: Path, source: Form, score: Score, stack: ExitStack) -> Table:
     # Each kind's library is slow to import, so only the one that is needed is.
     file = stack.enter_context(path.open("rb"))
     start = file.read(512)

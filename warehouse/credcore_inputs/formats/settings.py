@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator
 
 from credcore.settings import Settings
+from credcore_inputs.values.spellings import DayZero
 
 
 class Form(Settings):
@@ -32,6 +33,10 @@ class Form(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year. Needed only when the dates fit several orders and the
     choice changes their periods."""
+
+    day_zero: DayZero | None = None
+    """Whose day numbers the dates are, if they are numbers: `sas` also for Stata, and `unix` for R.
+    When unset, they are Excel's, in a workbook's own date system."""
 
     total_rows: Literal["keep", "drop"] | None = None
     """What to do with rows that have a contract and a period but are labelled `Total`. When

@@ -14,6 +14,8 @@ from credcore_inputs.limits import MAX_COLUMNS, MAX_ROWS_ABOVE_HEADER
 if TYPE_CHECKING:
     import polars as pl
 
+    from credcore_inputs.values.spellings import DayZero
+
 Score = Callable[[Sequence[str]], float]
 """How well a row serves as the header: 1 or more if it has every column that is needed."""
 
@@ -36,6 +38,7 @@ class Table:
     unit: str = "row"
     above: Sequence[Sequence[str]] = field(default_factory=list)
     """The rows above the header."""
+    day_zero: DayZero | None = None
 
     @property
     def name(self) -> str:

@@ -1,20 +1,19 @@
 """Sheets of Excel and OpenDocument workbooks."""
 
-import io
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import BinaryIO
 
 import fastexcel
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore_inputs import limits
-from credcore_inputs.formats.formulas import UNCALCULATED, column_number, uncalculated_cells
+from credcore_inputs.formats.archives import check_size, counts_from_1904, mended
+from credcore_inputs.formats.formulas import UNCALCULATED, uncalculated_cells
 from credcore_inputs.formats.headers import matching, tidy
 from credcore_inputs.formats.tables import (
     HEAD_ROWS,
@@ -27,16 +26,14 @@ from credcore_inputs.formats.tables import (
     stored,
 )
 
-# A cell that closes itself has a format but no value, and takes no memory.
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]{1,3})(\d{1,10})"[^>/]*>')
-_ODS_ERROR = re.compile(rb' office:string-value=""(?= calcext:value-type="error")')
 _ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 
 
 def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) -> Table:
     with _plain_errors(path):
-        _check_size(path, file)
-        book = fastexcel.read_excel(_content(file))
+        check_size(path, file)
+        from_1904 = counts_from_1904(file)
+        book = fastexcel.read_excel(mended(file))
         names = book.sheet_names
         if wanted is not None:
             if not (found := matching(wanted, names)):
@@ -57,7 +54,10 @@ def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) 
         cells = _cells(book, name, uncalculated_cells(file, name))
         cells = cells.with_row_index("line", 1).slice(header + 1)
     detected = {"format": "workbook", "sheet": name, "header row": str(header + 1)}
-    return Table(path, head[header], iter([cells]), detected, above=head[:header])
+    table = Table(path, head[header], iter([cells]), detected, above=head[:header])
+    if from_1904:
+        table.day_zero, detected["date system"] = "excel-1904", "1904"
+    return table
 
 
 @contextmanager
@@ -73,19 +73,6 @@ def _plain_errors(path: Path) -> Iterator[None]:
             f"{path} cannot be opened as a workbook: it is damaged, cut short or protected by a "
             "password. Save a copy from Excel, without a password."
         ) from None
-
-
-def _content(file: BinaryIO) -> bytes:
-    """The file, with an OpenDocument's errors turned into their text: they would read as blank."""
-    if zipfile.is_zipfile(file) and "content.xml" in (archive := zipfile.ZipFile(file)).namelist():
-        sheets, errors = _ODS_ERROR.subn(b"", archive.read("content.xml"))
-        if errors:
-            with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
-                for name in archive.namelist():
-                    mended.writestr(name, sheets if name == "content.xml" else archive.read(name))
-            return copy.getvalue()
-    file.seek(0)
-    return file.read()
 
 
 def _head(path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]) -> list[list[str]]:
@@ -132,38 +119,3 @@ def _cells(
         columns[cell(place)] = text
         columns[stored(place)] = pl.select(pl.when(is_number).then(number)).to_series()
     return pl.DataFrame(columns)
-
-
-def _check_size(path: Path, file: BinaryIO) -> None:
-    zipped = file.read(2) == b"PK"
-    size = file.seek(0, 2)
-    parts = (archive := zipfile.ZipFile(file)).infolist() if zipped else []
-    size = max(size, sum(part.file_size for part in parts))
-    if size > limits.MAX_WORKBOOK_BYTES:
-        raise InputError(
-            f"{path} expands to {size // limits.MIB:,} MiB; the limit for a workbook is "
-            f"{limits.MAX_WORKBOOK_BYTES // limits.MIB:,} MiB. Save the table as CSV or Parquet."
-        )
-    if zipped and not any(part.filename.startswith(("xl/", "content.xml")) for part in parts):
-        raise InputError(f"{path} is a zip archive, not a workbook. Unpack it and name the file.")
-    for part in parts:
-        if "worksheets/" in part.filename and part.filename.endswith(".xml"):
-            with archive.open(part) as sheet:
-                _check_extent(path, sheet)
-
-
-def _check_extent(path: Path, sheet: IO[bytes]) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
-    last_row, last_column, tail = 0, b"A", b""
-    while chunk := sheet.read(limits.MIB):
-        if found := _FILLED_CELL.findall(tail + chunk):
-            letters, rows = zip(*found, strict=True)
-            last_row = max(last_row, *map(int, set(rows)))
-            last_column = max({last_column, *letters}, key=lambda name: (len(name), name))
-        tail = chunk[-200:]
-        if last_row * column_number(last_column) > limits.MAX_SHEET_CELLS:
-            raise InputError(
-                f"{path} has a sheet that reaches column {last_column.decode()} and row "
-                f"{last_row:,}; the limit is {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
-                "cells, or save the table as CSV."
-            )

@@ -7,19 +7,19 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Literal
 
 from credcore.errors import InputError
-from credcore_inputs.values.spellings import Period, readings
+from credcore_inputs.values.spellings import ANY_FORM, PER_YEAR, Period, readings
 
 if TYPE_CHECKING:
     import polars as pl
 
-Length = Literal["year", "ordinal", "quarter", "month"]
+Length = Literal["year", "ordinal", "half-year", "quarter", "month"]
 
-_EXAMPLES = {"year": "2026", "ordinal": "13", "quarter": "2026Q1", "month": "2026-01"}
+_LABELS = {"half-year": "{}H{}", "quarter": "{}Q{}", "month": "{}-{:02}"}
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """An index is the year, the ordinal, year × 4 + quarter − 1 or year × 12 + month − 1."""
+    """An index is the year or the ordinal, or counts parts of years: year × 4 + quarter − 1."""
 
     length: Length = "year"
     year_end: str | None = None
@@ -29,31 +29,29 @@ class Calendar:
 
     @property
     def per_year(self) -> int:
-        return {"quarter": 4, "month": 12}.get(self.length, 1)
+        return PER_YEAR.get(self.length, 1)
 
     def index(self, period: int | str) -> int:
         """The period that a setting or flag names. A bare year is its first period."""
-        for meant in readings(str(period)).values():
+        for meant in _meanings(period):
             if meant.kind == "year" and self.length != "ordinal":
                 return meant.number * self.per_year
             if meant.kind == self.length:
                 return meant.number
+        example = self.label(13 if self.length == "ordinal" else 2026 * self.per_year)
         raise InputError(
-            f"'{period}' is not a period of this data, whose periods are written like "
-            f"{_EXAMPLES[self.length]}."
+            f"'{period}' is not a period of this data, whose periods are written like {example}."
         )
 
     def span(self, period: int | str) -> range:
         """A factor for a year is for each of its quarters or months."""
         first = self.index(period)
-        is_year = any(meant.kind == "year" for meant in readings(str(period)).values())
+        is_year = any(meant.kind == "year" for meant in _meanings(period))
         return range(first, first + (self.per_year if is_year else 1))
 
     def label(self, index: int) -> str:
         year, part = divmod(index, self.per_year)
-        if self.length == "quarter":
-            return f"{year}Q{part + 1}"
-        return f"{year}-{part + 1:02}" if self.length == "month" else str(index)
+        return _LABELS.get(self.length, "{}").format(year, part + 1)
 
     def year(self, index: int) -> int:
         return index // self.per_year
@@ -63,9 +61,17 @@ class Calendar:
         import polars as pl
 
         if self.per_year > 1:
-            shift = 10 if self.length == "quarter" else 100
-            index = index // self.per_year * shift + index % self.per_year + 1
+            index = index // self.per_year * self._shift + index % self.per_year + 1
         return index.cast(pl.Int32)
+
+    def from_code(self, code: int) -> int:
+        """The index of a `period` in any view."""
+        year, part = divmod(code, self._shift)
+        return year * self.per_year + part - 1 if self.per_year > 1 else code
+
+    @property
+    def _shift(self) -> int:
+        return 100 if self.length == "month" else 10
 
     def place(self, period: Period) -> int | None:
         """The index of the period that holds all of `period`, if one does."""
@@ -91,3 +97,8 @@ class Calendar:
         if self.per_year > 1:
             return day.year * self.per_year + (day.month - 1) * self.per_year // 12
         return day.year + (day >= self.first_day(day.year + 1))
+
+
+def _meanings(period: int | str) -> list[Period]:
+    meant = readings(str(period))
+    return [meant[ANY_FORM]] if ANY_FORM in meant else list(meant.values())

@@ -11,10 +11,24 @@ import polars as pl
 from credcore.errors import InputError
 from credcore_inputs import limits
 from credcore_inputs.values.calendar import Calendar, Length
-from credcore_inputs.values.spellings import ANY_FORM, TIME_OF_DAY, Kind, Period, readings
+from credcore_inputs.values.short_years import SHORT_FORMS, short_form, short_year
+from credcore_inputs.values.spellings import (
+    ANY_FORM,
+    DAY_NUMBER,
+    NO_END,
+    TIME_OF_DAY,
+    DayZero,
+    Kind,
+    Period,
+    readings,
+)
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DASHED = ("months", "split years")
+_POINTED = ("quarters", "half-years")
+# Today's SAS day numbers are Excel's of the 1960s.
+_EARLIEST_PLAUSIBLE = date(1980, 1, 1)
+_DAY_ZERO_HINT = 'day_zero = "sas" for day numbers from SAS or Stata, "unix" for R\'s, or "excel"'
 _SHIFTED_MIDNIGHT = r"[T ](?:1[3-9]|2[0-3]):[03]0:00(?:\.0+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 _NOUNS = {"ordinal": "period number"}
 
@@ -33,12 +47,18 @@ class Timeline:
 class PeriodColumn:
     """One file's periods, or its start and end dates together."""
 
-    def __init__(self, name: str, order: str | None, timeline: Timeline) -> None:
-        self.name, self._timeline = name, timeline
+    def __init__(
+        self, name: str, order: str | None, timeline: Timeline, day_zero: DayZero | None = None
+    ) -> None:
+        self.name, self._timeline, self._day_zero = name, timeline, day_zero
         self._orders = [order] if order else list(_ORDERS)
         self._dashed = list(_DASHED)
         if timeline.length is not None:
             self._dashed.sort(key=lambda form: (form == "months") == (timeline.length == "year"))
+        self._pointed = list(_POINTED[::-1] if timeline.length == "half-year" else _POINTED)
+        self._short: str | None = None
+        """How the years are shortened, if they are."""
+        self._settled = False
         self._known: dict[str, dict[str, Period]] = {}
         self._fits: Counter[str] = Counter()
         self._given: dict[str, int | None] = {}
@@ -46,7 +66,7 @@ class PeriodColumn:
         """A value such as 23:00 UTC on 31 December, if the column's first values are all alike."""
         self._changed = False
         self._kind: Kind | None = None
-        self._forms: tuple[str, str] = (self._orders[0], self._dashed[0])
+        self._forms: tuple[str, ...] = (self._orders[0], self._dashed[0], self._pointed[0])
 
     def read(self, cells: pl.Series) -> pl.Series:
         """Each cell's index, or null where `problem` can say why it has none."""
@@ -64,7 +84,7 @@ class PeriodColumn:
             cells = cells.str.replace(r"^(?:(\d{5})[.,]\d+|(\d{8})T?\d{6}Z?)$", "$1$2")
             distinct = cells.unique().drop_nulls()
         elif len(distinct) > 1000 and cells.dtype.is_float():
-            cells = cells.floor().zip_with(cells > 22_000, cells)
+            cells = cells.floor().zip_with(cells > 10_000, cells)
             distinct = cells.unique().drop_nulls()
         if max(len(distinct), len(self._known)) > limits.MAX_DISTINCT_PERIODS:
             raise InputError(
@@ -86,9 +106,11 @@ class PeriodColumn:
     def _learn(self, texts: list[str], cells: pl.Series) -> None:
         for text in texts:
             if text not in self._known:
-                self._known[text] = readings(text)
+                self._known[text] = readings(text, self._day_zero)
                 self._fits.update(self._known[text].keys())
-        self._forms = self._best(self._orders)[0], self._best(self._dashed)[0]
+        self._forms = tuple(self._best(forms)[0] for forms in self._choices())
+        if not self._settled:
+            self._short = self._short_form([self])
         if self._kind is None:
             top = cells.drop_nulls().head(10_000).cast(pl.String).value_counts()
             kinds: Counter[Kind] = Counter()
@@ -101,8 +123,18 @@ class PeriodColumn:
             yearly = timeline.year_end is not None or timeline.days
             natural: Length = "year" if yearly or self._kind == "date" else self._kind
             split = self._forms[1] == "split years" and self._fits["split years"] > 0
+            split |= self._short == "joined years"
             fiscal = split or any(re.search("(?i)fy", text) for text in texts if self._known[text])
             timeline.calendar = Calendar(timeline.length or natural, timeline.year_end, fiscal)
+
+    def _choices(self) -> tuple[list[str], ...]:
+        return self._orders, self._dashed, self._pointed
+
+    @staticmethod
+    def _short_form(columns: Sequence["PeriodColumn"]) -> str | None:
+        known = {text: meant for column in columns for text, meant in column._known.items()}
+        yearly = any(column._timeline.length == "year" for column in columns)
+        return short_form(list(known.values()), yearly=yearly)
 
     def _best(self, forms: list[str]) -> list[str]:
         most = max(self._fits[form] for form in forms)
@@ -118,11 +150,17 @@ class PeriodColumn:
         days = [meant[order].number for meant in self._known.values() if order in meant]
         return (max(days) - min(days)) // 365
 
-    def _meaning(self, text: str, forms: tuple[str, str]) -> Period | None:
-        meant = self._known[text] if text in self._known else readings(text)
-        return meant.get(ANY_FORM) or meant.get(forms[0]) or meant.get(forms[1])
+    def _readings(self, text: str) -> dict[str, Period]:
+        return self._known[text] if text in self._known else readings(text, self._day_zero)
 
-    def _place(self, text: str, forms: tuple[str, str]) -> int | None:
+    def _meaning(self, text: str, forms: tuple[str, ...]) -> Period | None:
+        meant = self._readings(text)
+        if self._short:
+            return short_year(meant, self._short)
+        keys = (ANY_FORM, *forms, NO_END) if self._timeline.days else (ANY_FORM, *forms)
+        return next((meant[key] for key in keys if key in meant), None)
+
+    def _place(self, text: str, forms: tuple[str, ...]) -> int | None:
         period, calendar = self._meaning(text, forms), self._timeline.calendar
         if period is None or calendar is None:
             return None
@@ -136,41 +174,66 @@ class PeriodColumn:
     @staticmethod
     def agreed_forms(columns: Sequence["PeriodColumn"]) -> set[str]:
         """The forms that some files prove and none contradicts."""
-        agreed: set[str] = set()
-        for fitting in (
-            [column._best(column._orders) for column in columns],
-            [column._best(column._dashed) for column in columns],
-        ):
+        agreed = {short} if (short := PeriodColumn._short_form(columns)) else set()
+        best = ([column._best(forms) for forms in column._choices()] for column in columns)
+        for fitting in zip(*best, strict=True):
             proved = {forms[0] for forms in fitting if len(forms) == 1}
             agreed |= proved if len(proved) == 1 else set()
         return agreed
 
     def settle(self, agreed: set[str]) -> bool:
         """Fix the form. True if values already read must be read again."""
-        self._orders, self._dashed = orders, dashed = [
+        self._orders, self._dashed, self._pointed = orders, dashed, pointed = [
             [form for form in best if form in agreed] or best
-            for best in (self._best(self._orders), self._best(self._dashed))
+            for best in map(self._best, self._choices())
         ]
-        self._forms = orders[0], dashed[0]
+        self._forms = orders[0], dashed[0], pointed[0]
+        short = next((form for form in SHORT_FORMS if form in agreed), None)
+        self._changed |= short != self._short
+        self._short, self._settled = short, True
         if self._changed or any(self._place(t, self._forms) != n for t, n in self._given.items()):
             self._given, self._changed, self._kind = {}, False, None
             return True
         for order in orders[1:]:
-            if text := self._first_difference((order, dashed[0])):
+            if text := self._first_difference((order, dashed[0], pointed[0])):
                 one, other = (self._known[text][form].days()[0] for form in (orders[0], order))
                 raise InputError(
                     f"{self.name}: '{text}' could be {_spelt(one)} or {_spelt(other)}, and no "
                     f'other date tells which. Set date_order = "{orders[0]}" or "{order}".'
                 )
         undecided = len(dashed) > 1 and self._timeline.length is None
-        if undecided and (text := self._first_difference((orders[0], dashed[1]))):
+        if undecided and (text := self._first_difference((orders[0], dashed[1], pointed[0]))):
             raise InputError(
                 f"{self.name}: '{text}' could be a month or a year that spans two calendar years. "
                 'Set period_length = "month" or "year".'
             )
+        undecided = len(pointed) > 1 and self._timeline.length is None
+        if undecided and (text := self._first_difference((orders[0], dashed[0], pointed[1]))):
+            raise InputError(
+                f"{self.name}: '{text}' could be a quarter or a half-year. "
+                'Set period_length = "quarter" or "half-year".'
+            )
+        self._refuse_implausible_days()
         return False
 
-    def _first_difference(self, forms: tuple[str, str]) -> str | None:
+    def _refuse_implausible_days(self) -> None:
+        numbers = sorted(
+            (meant[ANY_FORM].days()[0], text.strip())
+            for text, meant in self._known.items()
+            if ANY_FORM in meant
+            and meant[ANY_FORM].kind == "date"
+            and re.fullmatch(DAY_NUMBER, text)
+        )
+        if self._day_zero is None and numbers:
+            day, text = numbers[(len(numbers) - 1) // 2]
+            if day < _EARLIEST_PLAUSIBLE:
+                in_sas = readings(text, "sas")[ANY_FORM].days()[0]
+                raise InputError(
+                    f"{self.name}: '{text}' is {_spelt(day)} as Excel counts days, and "
+                    f"{_spelt(in_sas)} as SAS does. Set {_DAY_ZERO_HINT}."
+                )
+
+    def _first_difference(self, forms: tuple[str, ...]) -> str | None:
         given = self._given.items()
         return min(
             (text for text, place in given if self._place(text, forms) != place), default=None
@@ -178,13 +241,17 @@ class PeriodColumn:
 
     def problem(self, text: str) -> str:
         period, calendar = self._meaning(text, self._forms), self._timeline.calendar
-        if period is None and readings(text):
-            form = self._forms[0] if set(readings(text)) & set(_ORDERS) else self._forms[1]
-            return f"does not fit the form of the column ({form})"
+        meant = self._readings(text).keys() - {NO_END}
+        if period is None and meant:
+            rivals = zip(self._forms, (_ORDERS, _DASHED, _POINTED), strict=True)
+            form = next((form for form, forms in rivals if meant & set(forms)), "whole years")
+            return f"does not fit the form of the column ({self._short or form})"
+        undeclared = self._day_zero is None and re.fullmatch(DAY_NUMBER, text)
+        hint = f". If the column holds day numbers, set {_DAY_ZERO_HINT}" if undeclared else ""
         if self._timeline.days:
-            return "is not a date"
+            return f"is not a date{hint}"
         if period is None or calendar is None:
-            return "is not a year, quarter, month, date or period number"
+            return f"is not a year, quarter, month, date or period number{hint}"
         found, wanted = (_NOUNS.get(kind, kind) for kind in (period.kind, calendar.length))
         if calendar.place(period) is not None:
             return "is unlike the other periods of the column"
@@ -202,6 +269,8 @@ class PeriodColumn:
 
     def detected(self) -> dict[str, str]:
         found = {"periods": f"{_NOUNS.get(self._kind or '', self._kind)}s"} if self._kind else {}
+        if self._short:
+            found["periods"] = self._short
         if self._fits[self._forms[0]]:
             found["date order"] = " or ".join(self._best(self._orders))
         return found

@@ -10,14 +10,27 @@ from typing import Literal
 # Not 1900, which is what an empty date becomes in Excel and SQL Server.
 YEARS = range(1901, 2200)
 ORDINALS = range(1000)
-# From 1960, so that they cannot be taken for years or for quarters written as 20253.
-_SERIAL_DAYS = range(22_000, 73_051)
-_SERIAL_ZERO = date(1899, 12, 30).toordinal()
+OPEN_END = date(YEARS[-1], 12, 31)
+"""What 9999-12-31 and its kind, which stand for no end at all, are read as."""
 
-Kind = Literal["year", "ordinal", "quarter", "month", "date"]
+Kind = Literal["year", "ordinal", "half-year", "quarter", "month", "date"]
+PER_YEAR = {"half-year": 2, "quarter": 4, "month": 12}
+
+DayZero = Literal["excel", "excel-1904", "sas", "unix"]
+_DAY_ZEROS = {
+    "excel": date(1899, 12, 30),
+    "excel-1904": date(1904, 1, 1),
+    "sas": date(1960, 1, 1),
+    "unix": date(1970, 1, 1),
+}
+# From 1960, so that they cannot be taken for years or for quarters written as 20253.
+_UNDECLARED_DAYS = range(22_000, 73_051)
+DAY_NUMBER = r"\s*(\d{5}|\d{7})(?:[.,]\d+)?\s*"
 
 ANY_FORM = "any"
 """The key of a reading that holds whatever the rest of the column looks like."""
+NO_END = "no end"
+"""The key of a reading that only a column of first or last days can have."""
 
 TIME_OF_DAY = (
     r"(?i)(?:(?:T|,?\s+|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
@@ -35,10 +48,10 @@ class Period:
     number: int
 
     def days(self) -> tuple[date, date]:
-        """The first and last day of a date, month or quarter."""
+        """The first and last day of a date, or of a part of a year."""
         if self.kind == "date":
             return date.fromordinal(self.number), date.fromordinal(self.number)
-        months = 3 if self.kind == "quarter" else 1
+        months = 12 // PER_YEAR[self.kind]
         first, after = (divmod(number * months, 12) for number in (self.number, self.number + 1))
         return date(first[0], first[1] + 1, 1), date(after[0], after[1] + 1, 1) - timedelta(days=1)
 
@@ -66,12 +79,14 @@ _GAP = r"[-/._, ']*"
 
 Readings = dict[str, Period | None]
 
+_NO_END = Period("date", OPEN_END.toordinal())
 
-def readings(text: str) -> dict[str, Period]:
+
+def readings(text: str, day_zero: DayZero | None = None) -> dict[str, Period]:
     """The meanings of `text`, by the form that its column would have. Empty if it has none.
 
-    The forms are "dmy", "mdy" and "ymd" for dates, "months" and "split years" for `2011-12`, and
-    `ANY_FORM`.
+    The forms are "dmy", "mdy" and "ymd" for dates, "months" and "split years" for `2011-12`,
+    "quarters" and "half-years" for `2024.1`, "joined years" for `2122`, `NO_END` and `ANY_FORM`.
     """
     if len(text) > 80:
         return {}
@@ -80,9 +95,11 @@ def readings(text: str) -> dict[str, Period]:
     plain = re.sub(_WRAPPING, "", " ".join(plain.casefold().split()))
     plain = re.sub(TIME_OF_DAY, "", plain)
     plain = re.sub(_WEEKDAY, "", plain)
+    if day_zero and (number := re.fullmatch(DAY_NUMBER, plain, re.ASCII)):
+        return _day_number(int(number[1]), day_zero)
     for pattern, read in _SPELLINGS:
         if match := pattern.fullmatch(plain):
-            return {form: period for form, period in read(*match.groups()).items() if period}
+            return _keyed(read(*match.groups()))
     return {}
 
 
@@ -103,7 +120,7 @@ def _month_number(word: str) -> int:
 
 
 def _part(kind: Kind, year: str, part: int = 1) -> Period | None:
-    per_year = {"quarter": 4, "month": 12}.get(kind, 1)
+    per_year = PER_YEAR.get(kind, 1)
     if _full_year(year) in YEARS and 1 <= part <= per_year:
         return Period(kind, _full_year(year) * per_year + part - 1)
     return None
@@ -114,30 +131,63 @@ def _day(year: str, month: str, day: str) -> Period | None:
         meant = date(_full_year(year), _month_number(month), int(day))
     except ValueError:
         return None
-    return Period("date", meant.toordinal()) if meant.year in YEARS else None
+    return _dated(meant)
+
+
+def _dated(day: date) -> Period | None:
+    if day.year in YEARS:
+        return Period("date", day.toordinal())
+    # 3024-06-30 is a slip of the finger, not a convention.
+    conventional = day.year == date.max.year or (day.month, day.day) in ((12, 31), (1, 1))
+    return _NO_END if day > OPEN_END and conventional else None
+
+
+def _day_number(number: int, day_zero: DayZero) -> dict[str, Period]:
+    ordinal = _DAY_ZEROS[day_zero].toordinal() + number
+    day = _dated(date.fromordinal(ordinal)) if ordinal <= date.max.toordinal() else None
+    return _keyed({ANY_FORM: day})
+
+
+def _keyed(found: Readings) -> dict[str, Period]:
+    return {NO_END if meant is _NO_END else form: meant for form, meant in found.items() if meant}
 
 
 def _serial(digits: str) -> Readings:
-    if int(digits) not in _SERIAL_DAYS:
+    if int(digits) not in _UNDECLARED_DAYS and len(digits) == 5:
         return {}
-    return {ANY_FORM: Period("date", _SERIAL_ZERO + int(digits))}
+    return dict(_day_number(int(digits), "excel"))
+
+
+def _joined_years(digits: str) -> Readings:
+    """2122 for 2021/22. As a number, 0910 has lost its zero."""
+    first, second = divmod(int(digits), 100)
+    joined = first < 100 and second == (first + 1) % 100
+    return {"joined years": _part("year", f"{second:02}")} if joined else {}
+
+
+def _named_year(digits: str) -> Readings:
+    joined = _joined_years(digits) if len(digits) == 4 else {}
+    return {ANY_FORM: joined.get("joined years") or _part("year", digits)}
 
 
 def _whole_number(digits: str) -> Readings:
     if int(digits) in ORDINALS:
-        return {ANY_FORM: Period("ordinal", int(digits))}
+        return {ANY_FORM: Period("ordinal", int(digits))} | _joined_years(digits)
     year, rest = digits[:4], digits[4:]
     match len(digits):
         case 4:
-            return {ANY_FORM: _part("year", year)}
+            plain = None if year == "2122" else _part("year", year)
+            return {ANY_FORM: plain} | _joined_years(year)
         case 5:
             return _serial(digits) or {ANY_FORM: _part("quarter", year, int(rest))}
         case 6:
-            return {ANY_FORM: _part("month", year, int(rest))}
+            return _month_or_split_year(year, rest)
+        case 7:
+            return _serial(digits)
         case 8 if day := _day(year, rest[:2], rest[2:]):
             return {ANY_FORM: day}
         case 8:
-            return _year_last(digits[:2], digits[2:4], rest)
+            return _year_last(digits[:2], digits[2:4], rest) | _split_year(year, rest)
     return {}
 
 
@@ -168,6 +218,14 @@ def _quarter(year: str, quarter: str) -> Readings:
     return {ANY_FORM: _part("quarter", year, int(quarter))}
 
 
+def _half(year: str, half: str) -> Readings:
+    return {ANY_FORM: _part("half-year", year, int(half))}
+
+
+def _quarter_or_half(year: str, part: str) -> Readings:
+    return {f"{kind}s": _part(kind, year, int(part)) for kind in ("quarter", "half-year")}
+
+
 def _month(year: str, month: str) -> Readings:
     return {ANY_FORM: _part("month", year, _month_number(month))}
 
@@ -175,6 +233,7 @@ def _month(year: str, month: str) -> Readings:
 _YEAR = r"(\d{4}|\d\d)"
 _NAME = r"([a-z]{3,10})"
 _DAY = r"(\d\d?)(?:st|nd|rd|th|er)?"
+_HALF = r"(?:h|hy|hj|half|s|sem|semest(?:er|re))"
 _OF = rf"(?: de | of |{_GAP})"
 
 _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
@@ -183,15 +242,21 @@ _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
     (r"((?:19|20)\d{6})t?(?:[01]\d|2[0-3])[0-5]\d[0-5]\dz?", _whole_number),
     (r"(\d{5})[.,]\d+", _serial),
     (r"(\d)[.,](\d{3,})e\+0*(\d)", _scientific),
-    (rf"{_YEAR_WORD}{_GAP}{_YEAR}", lambda year: {ANY_FORM: _part("year", year)}),
+    (rf"{_YEAR_WORD}{_GAP}{_YEAR}", _named_year),
+    (r"['’](\d\d)", _named_year),
     (rf"(\d{{4}}) ?(?:{_YEAR_WORD}|年度?)", _whole_number),
-    (rf"{_YEAR_WORD} ?(\d\d)[-/](\d\d)", lambda a, b: _split_year(str(_full_year(a)), b)),
+    (rf"(?:{_YEAR_WORD} ?)?(\d\d)[-/](\d\d)", lambda a, b: _split_year(str(_full_year(a)), b)),
     (rf"(?:year|yr|y|period|p|t|x){_GAP}(\d{{1,4}})", _whole_number),
     (rf"{_YEAR_WORD} ?(\d{{4}}) ?[-/] ?{_YEAR}", _split_year),
     (r"(\d{4}) ?[-/] ?(\d{4}|\d\d?)", _month_or_split_year),
     (rf"{_YEAR}{_GAP}(?:q|qtr|quarter|t) ?0?(\d)", _quarter),
     (rf"(?:q|qtr|quarter|t) ?(\d){_GAP}{_YEAR}", lambda part, year: _quarter(year, part)),
     (rf"(\d) ?[qt]{_GAP}{_YEAR}", lambda part, year: _quarter(year, part)),
+    (rf"{_YEAR}{_GAP}{_HALF} ?0?(\d)", _half),
+    (rf"{_HALF} ?(\d){_GAP}{_YEAR}", lambda part, year: _half(year, part)),
+    (rf"(\d)\.? ?{_HALF}{_GAP}{_YEAR}", lambda part, year: _half(year, part)),
+    (r"(\d{4})[.,]([1-4])", _quarter_or_half),
+    (r"infinity", lambda: {NO_END: _NO_END}),
     (r"(\d{4})(?:[-_ ]?m|[._ ](?=\d\d))(\d\d?)", _month),
     (r"(\d\d?)[-/. ](\d{4})", lambda month, year: _month(year, month)),
     (rf"{_NAME}{_OF}{_YEAR}", lambda month, year: _month(year, month)),

@@ -1,0 +1,46 @@
+"""Years that only their whole column shows to be years: 98, 99, 00, and 2122 for 2021/22."""
+
+from collections.abc import Mapping, Sequence
+
+from credcore_inputs.values.spellings import ANY_FORM, Period
+
+SHORT_FORMS = _JOINED, _TWO_DIGITS = ("joined years", "two-digit years")
+_FIRST_OF_LAST_CENTURY = 50
+
+Readings = Mapping[str, Period]
+
+
+def short_form(column: Sequence[Readings], *, yearly: bool) -> str | None:
+    """The form of a column with these distinct values. `yearly` if it is known to hold years."""
+    values = [meant for meant in column if meant]
+    joined = [meant for meant in values if _JOINED in meant]
+    # 2021 alone is a year.
+    proved = len({meant[_JOINED] for meant in joined}) > 1 or any(len(m) == 1 for m in joined)
+    if proved and 2 * len(joined) > len(values):
+        return _JOINED
+    numbers = [_two_digits(meant) for meant in values]
+    if not numbers or None in numbers:
+        return None
+    return _TWO_DIGITS if yearly or _turns_a_century({n or 0 for n in numbers}) else None
+
+
+def short_year(meant: Readings, form: str) -> Period | None:
+    if form == _JOINED:
+        return meant.get(_JOINED)
+    if (number := _two_digits(meant)) is None:
+        return None
+    return Period("year", number + (1900 if number >= _FIRST_OF_LAST_CENTURY else 2000))
+
+
+def _two_digits(meant: Readings) -> int | None:
+    period = meant.get(ANY_FORM)
+    return period.number if period and period.kind == "ordinal" and period.number < 100 else None
+
+
+def _turns_a_century(numbers: set[int]) -> bool:
+    """Period numbers have no gap in the middle, and a lone 99 beside 1, 2, 3 means unknown."""
+    late = {number for number in numbers if number >= _FIRST_OF_LAST_CENTURY}
+    early = numbers - late
+    if not late or not early or min(late) - max(early) < 20:
+        return False
+    return min(early) + 100 - max(late) <= (3 if len(late) > 1 else 1)
