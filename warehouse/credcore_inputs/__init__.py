@@ -4,7 +4,9 @@
 periods, and `rows` finds the columns that the settings name and sends checked batches to a sink.
 """
 
-from credcore_inputs.formats.files import input_paths
+from credcore_inputs.formats.files import UnavailableError, input_paths
+from credcore_inputs.formats.postgres import fetched
+from credcore_inputs.formats.settings import source_name
 from credcore_inputs.guessing import guess_columns
 from credcore_inputs.rows.reader import read_claims, read_experience
 from credcore_inputs.rows.results import InputFile, Reading, Sink
@@ -18,8 +20,11 @@ __all__ = [
     "InputFile",
     "Reading",
     "Sink",
+    "UnavailableError",
+    "fetched",
     "guess_columns",
     "input_paths",
     "read_claims",
     "read_experience",
+    "source_name",
 ]

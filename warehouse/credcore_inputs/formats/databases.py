@@ -11,8 +11,19 @@ import pyarrow as pa
 
 from credcore.errors import InputError, suggest
 from credcore_inputs import limits
+from credcore_inputs.formats.files import UnavailableError
 from credcore_inputs.formats.headers import matching, tidy
-from credcore_inputs.formats.tables import Score, Table, cell, check_width, choose_part
+from credcore_inputs.formats.settings import Form
+from credcore_inputs.formats.tables import (
+    DETECTED,
+    EXACT_NUMBERS,
+    Score,
+    Table,
+    cell,
+    check_width,
+    choose_part,
+    stored,
+)
 
 _DUCKDB_COLUMNS = """
     SELECT schema_name, table_name, list(column_name ORDER BY column_index)
@@ -21,7 +32,7 @@ _DUCKDB_COLUMNS = """
 """
 
 
-def open_parquet(path: Path, file: BinaryIO) -> Table:
+def open_parquet(path: Path, file: BinaryIO, zone: str | None) -> Table:
     from pyarrow import parquet
 
     problem = f"{path} cannot be read as Parquet; it may be damaged or cut short"
@@ -31,11 +42,12 @@ def open_parquet(path: Path, file: BinaryIO) -> Table:
         )
         headers = [tidy(name) for name in reader.schema_arrow.names]
     check_width(path, len(headers))
-    batches = _frames(reader.iter_batches(_batch_rows(headers)), problem)
-    return Table(path, headers, batches, {"format": "parquet"})
+    batches = _frames(reader.iter_batches(_batch_rows(headers)), problem, zone)
+    copied = (reader.schema_arrow.metadata or {}).get(DETECTED)
+    return Table(path, headers, batches, json.loads(copied) if copied else {"format": "parquet"})
 
 
-def open_duckdb(path: Path, wanted: str | None, score: Score, stack: ExitStack) -> Table:
+def open_duckdb(path: Path, source: Form, score: Score, stack: ExitStack) -> Table:
     import duckdb
 
     problem = f"{path} cannot be read as a DuckDB file. If another program has it open, close that"
@@ -52,7 +64,7 @@ def open_duckdb(path: Path, wanted: str | None, score: Score, stack: ExitStack) 
         }
     if not (names := list(tables)):
         raise InputError(f"{path} has no tables.")
-    if wanted is not None:
+    if (wanted := source.table) is not None:
         found = matching(wanted, names) or matching(wanted.removeprefix("main."), names)
         if not found:
             raise InputError(f"{path} has no table '{wanted}'. {suggest(wanted, names)}")
@@ -63,7 +75,7 @@ def open_duckdb(path: Path, wanted: str | None, score: Score, stack: ExitStack) 
     problem = f"{path} (table '{chosen}') cannot be read"
     with _plain_errors(problem, duckdb.Error):
         rows = connection.sql(f"SELECT * FROM source.{_quoted(schema)}.{_quoted(name)}")
-        batches = _frames(rows.to_arrow_reader(_batch_rows(headers)), problem)
+        batches = _frames(rows.to_arrow_reader(_batch_rows(headers)), problem, source.time_zone)
     return Table(path, headers, batches, {"format": "duckdb", "table": chosen})
 
 
@@ -82,16 +94,31 @@ def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
         yield
     except (OSError, UnicodeError, pa.ArrowException, pl.exceptions.PolarsError, *others) as error:
         reason = str(error).partition("\n")[0].rstrip(". ")
-        raise InputError(f"{problem} ({reason}).") from None
+        kind = UnavailableError if "Could not set lock" in reason else InputError
+        raise kind(f"{problem} ({reason}).") from None
 
 
-def _frames(batches: Iterable[pa.RecordBatch], problem: str) -> Iterator[pl.DataFrame]:
+def _frames(
+    batches: Iterable[pa.RecordBatch], problem: str, zone: str | None
+) -> Iterator[pl.DataFrame]:
     line = 1
     with _plain_errors(problem):
         for batch in batches:
-            columns = {cell(n): _simple(batch[n], field) for n, field in enumerate(batch.schema)}
+            columns = {}
+            for place, field in enumerate(batch.schema):
+                columns[cell(place)] = values = _simple(batch[place], field)
+                if zone and getattr(values.dtype, "time_zone", None):
+                    columns[cell(place)] = values.dt.convert_time_zone(zone)
+                if EXACT_NUMBERS in (field.metadata or {}):
+                    columns[stored(place)] = _fractions(values)
             yield pl.DataFrame(columns).with_row_index("line", line)
             line += batch.num_rows
+
+
+def _fractions(text: pl.Series) -> pl.Series:
+    """As text, 1.234 could be thousands. Whole numbers stay text, so long ids keep their digits."""
+    has_point = pl.lit(text).str.contains(".", literal=True)
+    return pl.select(pl.when(has_point).then(text.cast(pl.Float64, strict=False))).to_series()
 
 
 def _simple(column: pa.Array, field: pa.Field) -> pl.Series:

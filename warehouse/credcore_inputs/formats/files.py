@@ -13,8 +13,14 @@ from credcore_inputs.formats.settings import Form
 from credcore_inputs.limits import MAX_FILES
 
 
+class UnavailableError(InputError):
+    """A fault that waiting may mend: a file that is late, or a database that is down."""
+
+
 def input_paths(source: Form) -> list[Path]:
-    """The files that `source.path` names, sorted."""
+    """The files that `source.path` names, sorted. A database has none until it is fetched."""
+    if source.is_database:
+        return [source.copy_of_rows] if source.copy_of_rows else []
     path = Path(source.path)
     try:
         if path.exists():
@@ -28,7 +34,7 @@ def input_paths(source: Form) -> list[Path]:
     except OSError as error:
         raise unreadable(path, error) from None
     if not paths:
-        raise InputError(_not_found(path))
+        raise UnavailableError(_not_found(path))
     if len(paths) > MAX_FILES:
         raise InputError(f"{path} matches {len(paths):,} files; the limit is {MAX_FILES:,}.")
     return paths
@@ -38,14 +44,14 @@ def regular_file(path: Path) -> Path:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, or a pattern such as {path / '*.csv'}.")
     if not path.exists():
-        raise InputError(_not_found(path))
+        raise UnavailableError(_not_found(path))
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file. Save the data to a file first.")
     return path
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be read: {error.strerror or error}.")
+    return UnavailableError(f"{path} cannot be read: {error.strerror or error}.")
 
 
 def _not_found(path: Path) -> str:
@@ -79,7 +85,7 @@ def watched(source: Form) -> Iterator[dict[Path, Future[tuple[str, int]]]]:
 def _refuse_changes(before: dict[Path, tuple[int, ...]], paths: list[Path]) -> None:
     for path in paths:
         if before.get(path) != _stamp(path):
-            raise InputError(
+            raise UnavailableError(
                 f"{path} changed while it was being read. Run again once it is fully written."
             ) from None
 

@@ -21,6 +21,8 @@ def open_table(path: Path, source: Form, score: Score) -> Iterator[Table]:
             table = _open(path, source, score, stack)
         except OSError as error:
             raise unreadable(path, error) from None
+        if source.is_database:
+            table.path, table.origin = Path(source.table or "the query"), source.origin
         table.day_zero = source.day_zero or table.day_zero
         table.batches = _one_ahead(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
         yield table
@@ -40,11 +42,11 @@ def _open(path: Path, source: Form, score: Score, stack: ExitStack) -> Table:
     if start.startswith(b"PAR1") and b"\0" in start:
         from credcore_inputs.formats.databases import open_parquet
 
-        return open_parquet(path, file)
+        return open_parquet(path, file, source.time_zone)
     if start[8:12] == b"DUCK" and b"\0" in start:
         from credcore_inputs.formats.databases import open_duckdb
 
-        return open_duckdb(path, source.table, score, stack)
+        return open_duckdb(path, source, score, stack)
     from credcore_inputs.formats.delimited import open_text
 
     return open_text(path, file, source, score)

@@ -1,11 +1,21 @@
 """The settings that say where an input is and how it is written."""
 
-from collections.abc import Callable
-from typing import Literal, Self
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
 from credcore.settings import Settings
+from credcore_inputs.formats.addresses import database_name, is_url, without_secrets
 from credcore_inputs.values.spellings import DayZero
 
 
@@ -13,13 +23,18 @@ class Form(Settings):
     """A form that is not set is detected."""
 
     path: str = Field(min_length=1)
-    """The file, or a pattern such as `claims-*.csv` for several files with the same columns."""
+    """The file, or a pattern such as `claims-*.csv` for several files with the same columns, or a
+    database such as `postgresql://user@host/policies`, whose password is in `PGPASSWORD`."""
 
     sheet: str | None = None
     """The sheet of a workbook. Needed only when several sheets have the columns."""
 
     table: str | None = None
-    """The table or view of a DuckDB file. Needed only when several have the columns."""
+    """The table or view of a database. For a DuckDB file, needed only when several have the
+    columns."""
+
+    query: str | None = None
+    """A `SELECT` for a PostgreSQL database, in place of `table`."""
 
     encoding: str | None = None
     """The encoding of a text file, such as `cp1250`. Detected when unset."""
@@ -38,9 +53,45 @@ class Form(Settings):
     """Whose day numbers the dates are, if they are numbers: `sas` also for Stata, and `unix` for R.
     When unset, they are Excel's, in a workbook's own date system."""
 
+    time_zone: str | None = None
+    """The zone, such as `Europe/Zurich`, in which a database's or Parquet file's timestamps with a
+    time zone are given their days. When unset, it is the server's or the file's."""
+
     total_rows: Literal["keep", "drop"] | None = None
     """What to do with rows that have a contract and a period but are labelled `Total`. When
     unset, they are left out if their figures are the sum of other rows."""
+
+    # Private, so that no record, message or export of the settings can hold them.
+    _secrets: dict[str, SecretStr] = PrivateAttr(default_factory=dict)
+    _copy: Path | None = PrivateAttr(default=None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _set_secrets_apart(cls, values: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(values, str):
+            raise ValueError("give a table of settings, with the file or database as its 'path'")
+        if not isinstance(values, Mapping) or not isinstance(values.get("path"), str):
+            return validate(values)
+        path, secrets = without_secrets(values["path"])
+        form = validate({**values, "path": path})
+        form._secrets = {name: SecretStr(secret) for name, secret in secrets.items()}
+        return form
+
+    @model_validator(mode="after")
+    def _names_its_rows(self) -> Self:
+        if self.is_database and (self.table is None) == (self.query is None):
+            raise ValueError("for a database, set either 'table' or 'query'")
+        if self.query is not None and not self.is_database:
+            raise ValueError("'query' needs a 'path' such as \"postgresql://user@host/database\"")
+        return self
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{name}' is not a time zone such as 'Europe/Zurich'") from None
 
     @field_validator("encoding")
     @classmethod
@@ -62,4 +113,40 @@ class Form(Settings):
         return mark
 
     def with_path(self, change: Callable[[str], str]) -> Self:
-        return self.model_copy(update={"path": change(self.path)})
+        """A database's URL stays as it is."""
+        return self if self.is_database else self.model_copy(update={"path": change(self.path)})
+
+    @property
+    def is_database(self) -> bool:
+        return is_url(self.path)
+
+    @property
+    def origin(self) -> str:
+        """What messages call a database's rows."""
+        return f"{self.path} (table '{self.table}')" if self.table else f"{self.path} (the query)"
+
+    def secrets(self) -> dict[str, str]:
+        """The passwords that were typed in the URL."""
+        return {name: secret.get_secret_value() for name, secret in self._secrets.items()}
+
+    def from_copy(self, file: Path) -> Self:
+        """A database's source that reads `file`, a copy of its rows, and never connects."""
+        source = self.model_copy()
+        source._copy = file
+        return source
+
+    @property
+    def copy_of_rows(self) -> Path | None:
+        return self._copy
+
+
+def source_name(path: str, table: object = None) -> str:
+    """`motor-*.csv.gz` gives `motor`, and a URL its table or else its database."""
+    try:
+        path, _ = without_secrets(path)
+    except ValueError:
+        return ""
+    if is_url(path):
+        return table if isinstance(table, str) else database_name(path)
+    stem = Path(Path(path).name.removesuffix(".gz")).stem
+    return stem if Path(path).exists() else stem.split("*")[0].split("?")[0].strip("-_ .")

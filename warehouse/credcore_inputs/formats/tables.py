@@ -21,14 +21,18 @@ Score = Callable[[Sequence[str]], float]
 
 HEAD_ROWS = MAX_ROWS_ABOVE_HEADER + 50
 
+# In a Parquet copy of a database's rows: what was detected, and the mark of a column of `numeric`.
+DETECTED = b"credcore:detected"
+EXACT_NUMBERS = b"credcore:numeric"
+
 
 @dataclass
 class Table:
     """Raw cells under a header.
 
-    A batch has `line`, and `cell(n)` for each column. A workbook's also has `stored(n)`: the cells
-    that hold a number, not text. A text file's may have `fields`: the number of fields in each row
-    that has too few or too many, and null in the others.
+    A batch has `line`, and `cell(n)` for each column. A workbook's or a database's may have
+    `stored(n)`: the cells that hold a number, not text. A text file's may have `fields`: the number
+    of fields in each row that has too few or too many, and null in the others.
     """
 
     path: Path
@@ -39,13 +43,15 @@ class Table:
     above: Sequence[Sequence[str]] = field(default_factory=list)
     """The rows above the header."""
     day_zero: DayZero | None = None
+    origin: str | None = None
+    """The database of which the file is a copy."""
 
     @property
     def name(self) -> str:
         parts = [
             f" ({key} '{self.detected[key]}')" for key in ("sheet", "table") if key in self.detected
         ]
-        return f"{self.path}{''.join(parts)}"
+        return self.origin or f"{self.path}{''.join(parts)}"
 
 
 def cell(position: int) -> str:
@@ -84,6 +90,6 @@ def choose_part(path: Path, setting: str, scores: Mapping[str, float]) -> str:
     return names[0]
 
 
-def check_width(path: Path, columns: int) -> None:
+def check_width(path: Path | str, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(f"{path} has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from credcore.experience import as_text as as_text
+
 SPREADSHEET_ERROR = (
     r"^#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG|UNCALCULATED)!|NAME\?|#+)$"
 )
@@ -15,16 +17,6 @@ UNUSUAL = r"^[\s\u200b\ufeff=#]|[\s\u200b]$|\xa0|^$|^[0-9]+[.,][0-9]"
 _EDGES = r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$"
 _NUMERIC = r"^[0-9]+(?:\.[0-9]+)?$"
 _POINT_ZERO = r"\.0+$"
-
-
-def as_text(cells: pl.Series) -> pl.Series:
-    """A column of any type as text, with whole numbers written without a point."""
-    if cells.dtype.is_float():
-        cells = cells.fill_nan(None)
-        whole = cells.cast(pl.Int64, strict=False)
-        exact = (whole == cells).fill_null(False)
-        return whole.cast(pl.String).zip_with(exact, cells.cast(pl.String))
-    return cells.cast(pl.String)
 
 
 def trimmed(text: pl.Series) -> pl.Series:

@@ -1,0 +1,47 @@
+"""A database's URL, and keeping its password out of everything that is stored or shown."""
+
+import re
+from urllib.parse import quote, unquote
+
+SCHEME = "postgresql://"
+
+# One slash is what is left of a URL that has passed through a Path.
+_POSTGRES = re.compile(r"\s*(?:jdbc:)?postgres(?:ql)?(?:\+\w+)?:/+", re.IGNORECASE)
+_OTHER = re.compile(r"\s*((?:jdbc:)?[a-z][a-z0-9+]+):(?://|/[^/]*@)", re.IGNORECASE)
+_KEYWORDS = re.compile(r"(?:^|[\s;])(?:password|pwd)\s*=", re.IGNORECASE)
+_SECRET = re.compile(r"(?<=[?&])((?:ssl)?password)=(.*?)(?:&(?=[a-z_]+=)|$)", re.IGNORECASE)
+_MAY_HOLD_AT = re.compile(r"[?&](?:user|application_name|options)=[^&]*")
+
+
+def is_url(path: str) -> bool:
+    return _POSTGRES.match(path) is not None
+
+
+def without_secrets(path: str) -> tuple[str, dict[str, str]]:
+    """The URL as it may be shown, and the passwords that were in it. A file's path stays."""
+    if not (scheme := _POSTGRES.match(path)):
+        if _OTHER.match(path) or _KEYWORDS.search(path):
+            raise ValueError(f'name a file, or a database as "{SCHEME}user@host/database"')
+        return path, {}
+    slashes = scheme[0].count("/")
+    rest = "/" * (slashes > 2) + path[scheme.end() :].strip()
+    secrets = {name.lower(): unquote(value) for name, value in _SECRET.findall(rest)}
+    rest = _SECRET.sub("", rest).rstrip("?&")
+    rest = _MAY_HOLD_AT.sub(lambda found: found[0].replace("@", "%40"), rest)
+    # People type @, / and ? in a password as they are, so it ends only at the last @.
+    login, at, place = rest.rpartition("@")
+    user, _, password = login.partition(":")
+    if password:
+        secrets["password"] = unquote(password)
+    return f"{SCHEME}{user.replace('@', '%40')}{at}{place}", secrets
+
+
+def with_parameters(url: str, parameters: dict[str, str]) -> str:
+    """Those that the URL gives itself come later, and so win."""
+    place, _, given = url.partition("?")
+    added = [f"{name}={quote(value, safe='')}" for name, value in parameters.items()]
+    return f"{place}?{'&'.join(filter(None, [*added, given]))}"
+
+
+def database_name(url: str) -> str:
+    return unquote(url.removeprefix(SCHEME).partition("?")[0].partition("/")[2])
