@@ -2,9 +2,13 @@
 
 import textwrap
 
+from credcore.findings import counted
+from credcore.rating import Adequacy
 from credcore_cli.terminal import say, show
+from credcore_reports.formats import CHANGE, FACTOR, SHARE, Scale
+from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.review.changes import changed_settings
-from credcore_warehouse.queries.review.portfolio import loading_caveat, principle_asked
+from credcore_warehouse.queries.review.portfolio import Scope, loading_caveat, principle_asked
 from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_findings
 from credcore_warehouse.queries.summary import collectives, z_range
 from credcore_warehouse.settings.reference import toml_value
@@ -12,6 +16,7 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 
 _SEGMENTS_SHOWN = 6
+_NOTHING_CHARGED = {"Charged total": "none: see the critical finding"}
 _NEXT_LINE = "\n" + " " * 22
 
 
@@ -19,31 +24,68 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
     with published(warehouse) as results:
         run, findings = find_run(results, run_id), run_findings(results, run_id)
         by_segment, z = collectives(results, run_id), z_range(results, run_id)
-        changed = _changed(run, all_runs(results))
+        changed, enough = _changed(run, all_runs(results)), adequacy(results, Scope(run))
     for finding in findings:
-        line = f"{finding['severity'].capitalize()}: {finding['message']}"
-        say(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+        say_finding(finding["severity"], finding["message"])
 
-    asked, achieved = run["asked_loading"], run["achieved_loading"]
+    scale, asked, achieved = Scale.of(run), run["asked_loading"], run["achieved_loading"]
     loading = "none: there are no losses"
     if achieved is not None:
-        loading = f"{achieved:+z.1%} over losses{loading_caveat(run)}"
-    charged = run["charged_total"]
-    warnings = sum(finding["severity"] != "note" for finding in findings)
+        loading = f"{CHANGE(achieved)} over losses{loading_caveat(run)}, before the rating steps"
     lines = {
+        **(_adequacy(enough, scale) if enough else _NOTHING_CHARGED),
         "Model": f"{run['method']}, {principle_asked(run)}",
         **changed,
         "Contracts": f"{run['contracts']:,} ({run['contracts_in_force']:,} in force)",
-        "Collective premium": _collectives(by_segment),
-        "Achieved loading": loading + (f" (asked for {asked:.1%})" if asked else ""),
-        "Credibility z": "{:.3f} to {:.3f}, mean {:.3f}".format(*z),
-        "Charged total": "none: see the critical finding" if charged is None else f"{charged:,.2f}",
-        "Warnings": f"{warnings}, in the view findings" if warnings else "none",
+        **({"Collective rate": _collectives(by_segment, scale)} if by_segment else {}),
+        "Achieved loading": loading + (f" (asked for {SHARE(asked)})" if asked else ""),
+        "Credibility z": "{} to {}, mean {}".format(*map(FACTOR, z)),
+        "Findings": _counted([finding["severity"] for finding in findings]),
         "Results": str(warehouse.results),
     }
     show(f"Run {run_id}: {run['portfolio']}, priced for {run.period_label(run['pricing_period'])}")
     for name, text in lines.items():
         show(f"  {name:<20}{text}")
+
+
+def say_finding(severity: str, message: str) -> None:
+    line = f"{severity.capitalize()}: {message}"
+    say(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _adequacy(enough: Adequacy, scale: Scale) -> dict[str, str]:
+    money = scale.amount
+    lines = {
+        "Expected loss ratio": f"{SHARE(enough.expected_loss_ratio)} at the rates charged",
+        "Margin": f"{money.change(enough.margin)} ({CHANGE(enough.margin_ratio)} of the charged "
+        "total), after expected losses and expenses",
+    }
+    if (segments := enough.segments).height > 1:
+        worst = segments.sort("margin", "segment").head(_SEGMENTS_SHOWN).iter_rows(named=True)
+        rows = [
+            f"{row['segment']}: loss ratio {SHARE(row['expected_loss_ratio'])}, margin "
+            f"{money.change(row['margin'])}"
+            for row in worst
+        ]
+        if more := segments.height - len(rows):
+            rows.append(f"and {more:,} with larger margins, in the view adequacy")
+        lines["By segment"] = _NEXT_LINE.join(rows)
+    (_, _, expected), *steps = enough.bridge.iter_rows()
+    bridge = [f"{money(expected)} of expected losses"] + [
+        f"{money.change(amount)} {label.lower()}"
+        for _, label, amount in steps
+        if abs(amount) > 1e-9 * enough.charged_amount
+    ]
+    charged = money(enough.charged_amount)
+    made_of = [f"{charged}, made of", *bridge] if len(bridge) > 1 else [charged]
+    return lines | {"Charged total": _NEXT_LINE.join(made_of)}
+
+
+def _counted(severities: list[str]) -> str:
+    critical, warnings = severities.count("critical"), severities.count("warning")
+    parts = [f"{critical} critical"] * bool(critical)
+    parts += [counted(warnings, "warning")] * bool(warnings)
+    return f"{' and '.join(parts)}, in the view findings" if parts else "no warnings"
 
 
 def _changed(run: Run, runs: list[Run]) -> dict[str, str]:
@@ -62,10 +104,10 @@ def _setting(value: object) -> str:
     return "not set" if value is None else toml_value(value)
 
 
-def _collectives(by_segment: dict[str, float]) -> str:
-    values = list(by_segment.values())
+def _collectives(by_segment: dict[str, float], scale: Scale) -> str:
+    values, rate = list(by_segment.values()), scale.rate
     if len(values) == 1:
-        return f"{values[0]:,.7g}"
+        return rate(values[0])
     if len(values) > _SEGMENTS_SHOWN:
-        return f"{min(values):,.7g} to {max(values):,.7g}, in {len(values):,} segments"
-    return _NEXT_LINE.join(f"{value:,.7g} ({name})" for name, value in by_segment.items())
+        return f"{rate.bare(min(values))} to {rate(max(values))}, in {len(values):,} segments"
+    return _NEXT_LINE.join(f"{rate(value)} ({name})" for name, value in by_segment.items())

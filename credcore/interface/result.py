@@ -11,7 +11,7 @@ import polars as pl
 from credcore import pricing
 from credcore.backtest import Backtest, backtested
 from credcore.errors import CredibilityWarning, InputError
-from credcore.findings import Finding
+from credcore.findings import Finding, ranked
 from credcore.methods import ModelSpec, contract_table
 from credcore.portfolio import Portfolio, adjusted_cells
 from credcore.pricing import Pricing
@@ -74,7 +74,7 @@ def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> 
         plan.principle.name,
         plan.method,
         result.achieved_loading,
-        (*found, *pricing.findings(run)),
+        ranked((*found, *pricing.findings(run))),
         run.portfolio,
         run.spec,
         labels,

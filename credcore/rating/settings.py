@@ -17,12 +17,20 @@ class Rating(Settings):
     """Expenses for each unit of exposure."""
     variable_expense: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """Expenses and profit as a fraction of the rate."""
+    min_modifier: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The lowest premium, as a multiple of the tariff or collective."""
+    max_modifier: Annotated[float, Field(ge=1)] | None = None
+    """The highest premium, as a multiple of the tariff or collective."""
     max_increase: Annotated[float, Field(ge=0, le=10)] | None = None
     """The largest rise from the current rate, as a fraction."""
     max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
     """The largest fall from the current rate, as a fraction."""
     rebalance: bool = False
     """Scale the rates before the caps, so that the charged total equals the indicated total."""
+    max_rebalance: Annotated[float, Field(ge=1)] = 2.0
+    """The rebalancing factor stays between 1 over this and this."""
+    minimum_premium: Annotated[float, Field(ge=0)] | None = None
+    """The least amount of money that a contract is charged for the period priced."""
     charge_conditional: bool = False
     """Give rates even where the principle ignores claim-free periods and those are common."""
 

@@ -9,7 +9,7 @@ from credcore.experience import drift
 from credcore.findings import Finding
 from credcore.methods import CONDITIONAL, contract_table
 from credcore.pricing import contract_statistics, credibility_premiums, plan
-from credcore.rating import rate_premiums
+from credcore.rating import is_same_rate, rate_premiums
 from credcore.steps import Figures, remembered, step
 from credcore_warehouse.queries import precedents as stored
 from dagster_credcore.steps.ingest import experience, pricing_of
@@ -45,12 +45,12 @@ def _totals(work: Work) -> Figures:
 
 @step("Rating", "credibility_premiums", figures=_totals)
 def rated_premiums(work: Work) -> Rates:
-    """One row for each contract: its rate after expenses, overrides, rebalancing and caps."""
+    """One row for each contract: its rate after every step, from expenses to the minimum."""
     before, rating = precedents(work), work.settings.rating
     pricing = pricing_of(work)
     premiums = credibility_premiums(pricing).premiums
     table = contract_table(pricing.portfolio, contract_statistics(pricing), premiums)
-    table = _with_earlier_rates(table, before.rates)
+    table = _with_earlier_rates(table, before.rates, work.settings.experience.exposure_is_premium)
 
     findings = list(_changed_data(work, before.seen))
     is_conditional = any(finding.kind == CONDITIONAL for finding in plan(pricing).findings)
@@ -66,12 +66,14 @@ def rated_premiums(work: Work) -> Rates:
     )
     rated = rate_premiums(table, rating, rates, zs)
     findings += [*rated.findings, *(_not_applied(name) for name in named if name not in present)]
-    charged = float(rated.rates["charged_amount"].sum())
+    charged = rated.adequacy.charged_amount
     totals = {
         "charged_total": charged,
         "indicated_total": charged + rated.shortfall,
         "rebalance_factor": rated.rebalance_factor,
         "shortfall": rated.shortfall,
+        "expected_loss": rated.adequacy.expected_loss,
+        "margin": rated.adequacy.margin,
     }
     return Rates(rated.rates, totals, [o["decision_id"] for o in applied], tuple(findings))
 
@@ -87,7 +89,9 @@ def _changed_data(work: Work, seen: dict[str, pl.DataFrame]) -> Iterator[Finding
     return drift(ingested.totals.with_columns(period=code), seen, labels)
 
 
-def _with_earlier_rates(table: pl.DataFrame, earlier: pl.DataFrame | None) -> pl.DataFrame:
+def _with_earlier_rates(
+    table: pl.DataFrame, earlier: pl.DataFrame | None, exposure_is_premium: bool
+) -> pl.DataFrame:
     if earlier is not None:
         joined = table.select("contract").join(earlier, "contract", "left", maintain_order="left")
         table = table.hstack(joined.drop("contract"))
@@ -95,10 +99,18 @@ def _with_earlier_rates(table: pl.DataFrame, earlier: pl.DataFrame | None) -> pl
     def first_of(*names: str) -> pl.Expr:
         return pl.coalesce(*(name for name in names if name in table), pl.lit(None, pl.Float64))
 
-    return table.with_columns(
-        current_rate=first_of("current_rate", "approved_rate"),
-        prior_rate=first_of("current_rate", "prior_rate"),
-    ).drop("approved_rate", strict=False)
+    current, prior = (
+        first_of("current_rate", "approved_rate"),
+        first_of("current_rate", "prior_rate"),
+    )
+    columns = {"current_rate": current, "prior_rate": prior}
+    if exposure_is_premium:  # last year's rate was a multiple of another premium
+        columns["prior_rate"] = pl.when(pl.col("periods") > 0).then(1.0)
+    elif "prior_minimum_effect" in table:
+        share = pl.col("prior_minimum_effect") / pl.col("prior_rate")
+        was_charged = is_same_rate(current, pl.col("prior_rate")) & (share > 0)
+        columns["current_minimum_effect"] = pl.when(was_charged).then(share * current)
+    return table.with_columns(**columns).drop("approved_rate", "prior_minimum_effect", strict=False)
 
 
 def _not_applied(contract: str) -> Finding:
@@ -106,4 +118,4 @@ def _not_applied(contract: str) -> Finding:
         f"Contract {contract} has an override but is not in this run, so it was not applied. "
         "Check the data, or withdraw the override."
     )
-    return Finding("warning", "override-not-applied", message)
+    return Finding("warning", "override-not-applied", message, contracts=[contract])

@@ -10,24 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import credcore
-from credcore.rating.rates import EFFECTS, rate_premiums
+from credcore.rating import EFFECTS
 from library.methods.panels import awkward, balanced, kinds, with_newcomer
-
-SCHEMA = {"status": pl.String} | dict.fromkeys(
-    ("premium", "renewal_exposure", "current_rate", "override"), pl.Float64
-)
-
-
-def rated(rows, **rating):
-    """Each row is a status (renewing, new or lapsed), premium, exposure, rate and override."""
-    in_force = pl.col("status") != "lapsed"
-    frame = pl.DataFrame(rows, SCHEMA, orient="row").with_columns(
-        contract=pl.int_range(pl.len()).cast(pl.String),
-        in_force=in_force,
-        periods=(pl.col("status") != "new").cast(pl.Int32),
-    )
-    overrides = dict(frame.select("contract", "override").drop_nulls().rows())
-    return rate_premiums(frame, credcore.Rating(**rating), overrides, {})
+from library.rating.books import rated
 
 
 def hundredths(lowest, highest):
@@ -52,6 +37,10 @@ RATINGS = st.fixed_dictionaries(
         "max_increase": hundredths(0, 100) | st.none(),
         "max_decrease": hundredths(0, 100) | st.none(),
         "rebalance": st.sampled_from([True, True, False]),
+        "max_rebalance": st.sampled_from([1e9, 1e9, 2, 1.1]),
+        "min_modifier": hundredths(0, 100) | st.none(),
+        "max_modifier": hundredths(100, 400) | st.none(),
+        "minimum_premium": hundredths(0, 5000) | st.none(),
     }
 )
 
@@ -61,24 +50,28 @@ def indicated(row, rating):
 
 
 def charged(row, rating, factor):
-    status, _, _, current, override = row
+    status, premium, exposure, current, override = row
     if override is not None:
         return override
-    rate = indicated(row, rating) * (1 if status == "lapsed" else factor)
+    bounded = min(max(premium, rating["min_modifier"] or 0), rating["max_modifier"] or math.inf)
+    rate = indicated((status, bounded), rating) * (1 if status == "lapsed" else factor)
     if status == "renewing" and current is not None:
         if rating["max_increase"] is not None:
             rate = min(rate, current * (1 + rating["max_increase"]))
         if rating["max_decrease"] is not None:
             rate = max(rate, current * (1 - rating["max_decrease"]))
+    if status != "lapsed" and exposure > 0:
+        rate = max(rate, (rating["minimum_premium"] or 0) / exposure)
     return rate
 
 
 @given(ROWS, RATINGS)
 @settings(max_examples=400, deadline=None, derandomize=True)
-def test_caps_overrides_and_rebalancing_hold_together(rows, rating):
+def test_every_step_holds_together_with_the_others(rows, rating):
     result = rated(rows, **rating)
     rates, factor = result.rates, result.rebalance_factor
-    assert factor > 0
+    limit = rating["max_rebalance"]
+    assert 1 / limit <= factor <= limit
     assert_allclose(rates["charged_rate"], [charged(row, rating, factor) for row in rows], 1e-12)
     assert rates["charged_rate"].min() >= 0
     steps = rates.select(pl.sum_horizontal("premium", *EFFECTS, ignore_nulls=False)).to_series()
@@ -96,10 +89,10 @@ def test_caps_overrides_and_rebalancing_hold_together(rows, rating):
     )
     if not rating["rebalance"]:
         assert factor == 1
-    elif gap(0) > 1e-7 and gap(1e9) < 1e-7:
+    elif gap(1 / limit) > 1e-7 and gap(limit) < 1e-7:
         assert result.shortfall == 0
-    elif gap(1e9) > 1e-7:
-        assert result.shortfall == pytest.approx(gap(1e9))
+    elif gap(limit) > 1e-7:
+        assert result.shortfall == pytest.approx(gap(limit))
 
 
 @pytest.mark.parametrize(
@@ -117,9 +110,43 @@ def test_where_the_caps_forbid_balance_all_reach_them_and_the_shortfall_is_repor
 
 def test_new_business_that_pays_for_the_others_caps_is_reported():
     rows = [("renewing", 2, 10, 1, None), ("new", 1, 1, None, None)]
-    result = rated(rows, max_increase=0.1, rebalance=True)
+    result = rated(rows, max_increase=0.1, rebalance=True, max_rebalance=100)
     assert result.rebalance_factor == pytest.approx(10)
-    assert "rebalance-large" in kinds(result)
+    assert {"rebalance-large", "extreme-price"} <= kinds(result)
+
+
+def test_rebalancing_stops_at_double_and_what_is_left_is_shortfall():
+    rows = [("renewing", 2, 10, 1, None), ("new", 1, 1, None, None)]
+    result = rated(rows, max_increase=0.1, rebalance=True)
+    assert_allclose(result.rates["charged_rate"], [1.1, 2])
+    assert result.shortfall == pytest.approx(21 - 13)
+    assert "max_rebalance" in next(
+        f.message for f in result.findings if f.kind == "rebalance-shortfall"
+    )
+
+
+def test_the_bounds_leave_the_indicated_rate_and_what_they_give_away_is_shortfall():
+    rows = [("renewing", premium, 10, None, None) for premium in (0.1, 1, 5)]
+    result = rated(rows, min_modifier=0.5, max_modifier=2, variable_expense=0.5)
+    assert_allclose(result.rates["indicated_rate"], [0.2, 2, 10])
+    assert_allclose(result.rates["modifier_effect"], [0.8, 0, -6])
+    assert result.shortfall == pytest.approx(52)
+
+
+def test_the_bounds_are_against_the_collective_after_its_balance_factor():
+    fit = credcore.fit(awkward(0), "esscher:loading=0.3", balance=True)
+    rates = credcore.rate(fit, {"min_modifier": 1, "max_modifier": 1}).rates
+    assert rates["balance_factor"][0] != pytest.approx(1)
+    assert_allclose(rates["charged_rate"], rates["collective"] * rates["balance_factor"])
+
+
+def test_the_minimum_beats_a_cap_and_a_z_but_not_an_overriding_rate():
+    rows = [("renewing", 1, 2, 1, None), ("renewing", 1, 2, 1, 3), ("renewing", 1, 0, 1, None)]
+    rates = rated(rows, minimum_premium=50, max_increase=0.1).rates
+    assert rates["charged_amount"].to_list() == [50, 6, 0]
+    fit = credcore.fit(balanced([[1, 3], [6, 10]], 1))
+    rates = credcore.rate(fit, {"minimum_premium": 4}, z_overrides={1: 1}).rates
+    assert rates["charged_amount"][0] == 4
 
 
 def test_nobody_is_given_away_to_offset_an_override():
@@ -143,7 +170,7 @@ def test_a_line_projected_below_0_is_charged_its_expenses():
     assert_allclose(result.rates["premium"], [-2, 5, 5])
     assert_allclose(result.rates["expense_effect"], [2.5, 0.5, 0.5])
     assert_allclose(result.rates["charged_rate"], [0.5, 5.5, 5.5])
-    (finding,) = result.findings
+    (finding,) = (f for f in result.findings if f.severity != "note")
     assert (finding.kind, finding.rows, finding.amount) == ("premium-floored", 1, pytest.approx(4))
 
 

@@ -12,7 +12,8 @@ from credcore_warehouse.storage.results import NoResultsError, Results, publishe
 
 @dataclass(frozen=True)
 class Precedents:
-    """`rates` has `contract`, and some of `approved_rate`, `prior_rate` and `prior_premium`.
+    """`rates` has `contract`, and some of `approved_rate`, `prior_rate`, `prior_premium` and
+    `prior_minimum_effect`.
 
     `seen` gives the period totals of the runs to compare the data with, by a name for each.
     """
@@ -52,7 +53,9 @@ def _precedents(results: Results, portfolio: str, year: int) -> Precedents:
         return Precedents(None, None, overrides, seen)
     rates = results.frame(
         """
-        SELECT contract, charged_rate AS prior_rate, premium AS prior_premium
+        SELECT
+            contract, charged_rate AS prior_rate, premium AS prior_premium,
+            minimum_effect AS prior_minimum_effect
         FROM store.premiums WHERE run_id = ? AND in_force
         """,
         [prior.id],
@@ -71,7 +74,10 @@ def _period_totals(results: Results, run: Run) -> pl.DataFrame:
 def stored_precedents(results: Results, run: Run) -> Precedents:
     """The overrides and current rates that a run used, whatever has been decided since."""
     rates = results.frame(
-        "SELECT contract, current_rate AS approved_rate FROM store.premiums WHERE run_id = ?",
+        """
+        SELECT contract, current_rate AS approved_rate, current_minimum_effect
+        FROM store.premiums WHERE run_id = ?
+        """,
         [run.id],
     )
     overrides = results.rows(

@@ -12,10 +12,13 @@ from credcore_warehouse.storage.results import Results
 
 
 def collectives(results: Results, run_id: int) -> dict[str, float]:
+    """After any balance factor, as a contract with no experience would pay it."""
     rows = results.rows(
         """
-        SELECT segment, value FROM store.structure_parameters JOIN store.runs USING (run_id, method)
-        WHERE run_id = ? AND name = 'collective' ORDER BY segment
+        SELECT segment, product(value) AS value
+        FROM store.structure_parameters JOIN store.runs USING (run_id, method)
+        WHERE run_id = ? AND name IN ('collective', 'balance_factor')
+        GROUP BY segment HAVING bool_or(name = 'collective') ORDER BY segment
         """,
         [run_id],
     )

@@ -1,0 +1,73 @@
+"""Whether the rates charged cover the expected losses and the expenses."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from credcore.portfolio import WHOLE_PORTFOLIO
+from credcore.rating.settings import Rating
+from credcore.rating.steps import EFFECTS, STEP_LABELS
+
+BRIDGED = ("expected_rate", "premium", *EFFECTS, "charged_rate")
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    """Money, over the contracts in force, on their renewal exposure.
+
+    `margin` is the charged amount less expenses and expected losses, and both ratios are to the
+    charged amount. `segments` has these six figures and `contracts` for each segment. `bridge` has
+    the `step`, `label` and `amount` of what adds up from the expected losses to the charged amount.
+    """
+
+    expected_loss: float
+    expenses: float
+    charged_amount: float
+    expected_loss_ratio: float | None
+    margin: float
+    margin_ratio: float | None
+    segments: pl.DataFrame
+    bridge: pl.DataFrame
+
+
+def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
+    exposure = pl.col("renewal_exposure")
+    totals = {"contracts": pl.len(), "exposure": exposure.sum()}
+    totals |= {name: pl.col(name).dot(exposure) for name in BRIDGED}
+    in_force = rates.lazy().filter("in_force")
+    if "segment" not in rates:
+        return adequacy_from(in_force.select(segment=pl.lit(WHOLE_PORTFOLIO), **totals), rating)
+    return adequacy_from(in_force.group_by("segment").agg(**totals), rating)
+
+
+def adequacy_from(totals: pl.DataFrame | pl.LazyFrame, rating: Rating) -> Adequacy:
+    """`totals` has each segment's `contracts` and `exposure`, and all of `BRIDGED` as money."""
+    by_segment = totals.lazy().sort("segment").collect()
+    whole = by_segment.drop("segment").sum()
+    total = whole.row(0, named=True)
+    steps = [
+        ("expected_loss", "Expected losses", total["expected_rate"]),
+        ("loading", "Safety loading", total["premium"] - total["expected_rate"]),
+        *((name, label, total[name]) for name, label in STEP_LABELS.items()),
+    ]
+    return Adequacy(
+        **_figures(whole, rating).row(0, named=True),
+        segments=by_segment.select("segment", "contracts").hstack(_figures(by_segment, rating)),
+        bridge=pl.DataFrame(steps, ["step", "label", "amount"], orient="row"),
+    )
+
+
+def _figures(totals: pl.DataFrame, rating: Rating) -> pl.DataFrame:
+    """Variable expenses follow what is charged, not what was indicated."""
+    expected, charged = pl.col("expected_rate"), pl.col("charged_rate")
+    expenses = rating.fixed_expense * pl.col("exposure") + rating.variable_expense * charged
+    left = charged - expenses - expected
+    margin = pl.when(left.abs() > 1e-9 * charged).then(left).otherwise(0.0)
+    return totals.select(
+        expected_loss=expected,
+        expenses=expenses,
+        charged_amount=charged,
+        expected_loss_ratio=pl.when(charged > 0).then(expected / charged),
+        margin=margin,
+        margin_ratio=pl.when(charged > 0).then(margin / charged),
+    )

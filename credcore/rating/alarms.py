@@ -1,0 +1,174 @@
+"""Rates that nobody should charge without looking: too little in all, or absurd one by one."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from credcore.findings import Finding, counted, money
+from credcore.rating.adequacy import Adequacy
+from credcore.rating.concerned import Concerned
+from credcore.rating.settings import Rating
+from credcore.rating.steps import IS_CAPPED, balanced, without_minimum
+
+EXTREME_FACTOR = 2
+_FAR = 5
+_ABSURD_CHANGE = 20
+# As shares of the expected losses. Net premiums have a margin of 0, give or take a little.
+_BOOK_DEFICIT = 0.005
+_SEGMENT_DEFICIT = 0.05
+
+_REMEDIES = {
+    "loading": "The premiums themselves fall short: add a loading, or choose another method",
+    "modifier_effect": "Most goes to max_modifier: raise it",
+    "override_effect": "Most goes to overrides: review them",
+    "rebalance_effect": "Most goes to rebalancing: lower max_rebalance",
+    "cap_effect": "Most goes to the rate caps: raise max_increase",
+}
+
+_CHARGED = pl.col("charged_rate")
+_PAYS = pl.col("renewal_exposure") > 0
+# A minimum premium is meant to be far above a tiny contract's rate.
+_BEFORE_MINIMUM = _CHARGED - pl.col("minimum_effect")
+
+
+def alarms(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
+    yield from _deficits(rates, rating, adequacy)
+    yield from absurd_prices(rates)
+    if "balance_factor" in rates:
+        yield from _extreme_balance(rates)
+
+
+def absurd_prices(rates: pl.DataFrame) -> Iterator[Finding]:
+    collective = balanced(pl.col("collective"), rates)
+    if free := Concerned.of(rates, _PAYS & (_CHARGED <= 0), collective.clip(lower_bound=0)):
+        message = (
+            f"The price is 0 for {free} in force, such as {free.largest['contract']}. At the "
+            f"collective rate they would pay {money(free.amount)}. Set a minimum_premium or a "
+            "min_modifier, or override those rates."
+        )
+        yield free.finding("critical", "zero-price", message)
+    prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
+    yield from _far_from_indicated(rates, prior, collective)
+    if rates.select(prior.count()).item():
+        yield from _far_from_prior(rates, prior)
+
+
+def _deficits(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
+    margin = _CHARGED * (1 - rating.variable_expense) - rating.fixed_expense
+    margin -= pl.col("expected_rate")
+    is_short = margin < -1e-9 * _CHARGED
+    if adequacy.margin < -_BOOK_DEFICIT * abs(adequacy.expected_loss):
+        steps = adequacy.bridge.filter(pl.col("step").is_in(list(_REMEDIES))).sort("amount")
+        step = steps["step"][0]
+        rebalance = "" if rating.rebalance or step == "loading" else ", or set rebalance = true"
+        message = (
+            f"The rates charged bring in {money(adequacy.charged_amount)}, which is "
+            f"{money(-adequacy.margin)} less than the expected losses of "
+            f"{money(adequacy.expected_loss)}"
+            + (f" and expenses of {money(adequacy.expenses)}" if adequacy.expenses else "")
+            + f". {_REMEDIES[step]}{rebalance}."
+        )
+        short = Concerned.of(rates, is_short, -margin)
+        yield short.finding("critical", "negative-margin", message, -adequacy.margin)
+        return
+    losing = adequacy.segments.filter(
+        pl.col("margin") < -_SEGMENT_DEFICIT * pl.col("expected_loss").abs()
+    ).sort("margin")
+    if losing.height:
+        short = Concerned.of(
+            rates, is_short & pl.col("segment").is_in(losing["segment"].to_list()), -margin
+        )
+        deficit = -float(losing["margin"].sum())
+        message = (
+            f"In {counted(losing.height, 'segment')}, most of all '{losing['segment'][0]}', the "
+            f"rates charged are {money(deficit)} short of the expected losses and expenses, so "
+            "the others pay for them. Accept that, or loosen the caps, bounds or overrides that "
+            "hold those rates down."
+        )
+        yield short.finding("warning", "segment-margin-negative", message, deficit)
+
+
+def _is_far(rate: pl.Expr, *figures: pl.Expr) -> pl.Expr:
+    known = [pl.when(figure > 0).then(figure) for figure in figures]
+    is_high = rate > _FAR * pl.max_horizontal(known)
+    return _PAYS & (is_high | ((_CHARGED > 0) & (pl.min_horizontal(known) > _FAR * _CHARGED)))
+
+
+def _far_from_indicated(
+    rates: pl.DataFrame, prior: pl.Expr, collective: pl.Expr
+) -> Iterator[Finding]:
+    indicated, exposure = pl.col("indicated_rate"), pl.col("renewal_exposure")
+    own = (indicated, indicated + pl.col("modifier_effect"), prior)
+    quoted = {"charged": _CHARGED * exposure, "indicated": indicated * exposure}
+    overridden, gap = pl.col("overridden"), (_CHARGED - indicated).abs()
+
+    def example(far: Concerned) -> str:
+        row = far.largest
+        return (
+            f"Contract {row['contract']} would pay {money(row['charged'])}, where "
+            f"{money(row['indicated'])} is indicated."
+        )
+
+    is_far = overridden & _is_far(_BEFORE_MINIMUM, *own, collective)
+    if rates["overridden"].any() and (far := Concerned.of(rates, is_far, gap, **quoted)):
+        message = (
+            f"For {far}, the override is over {_FAR} times or under 1/{_FAR} of the indicated, "
+            f"current and collective rates. {example(far)} A rate is per unit of exposure: if an "
+            "amount was typed, override it again."
+        )
+        yield far.finding("critical", "extreme-override", message)
+    # No other step can take a rate far from all of its own figures.
+    is_far = ~overridden & _is_far(_BEFORE_MINIMUM, *own)
+    if (rates["rebalance_effect"] != 0).any() and (
+        far := Concerned.of(rates, is_far, gap, **quoted)
+    ):
+        message = (
+            f"For {far}, rebalancing takes the price over {_FAR} times or under 1/{_FAR} of the "
+            f"indicated and current rates. {example(far)} Lower max_rebalance."
+        )
+        yield far.finding("critical", "extreme-price", message)
+
+
+def _far_from_prior(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
+    exposure = pl.col("renewal_exposure")
+    times = pl.max_horizontal(_BEFORE_MINIMUM / prior, without_minimum(prior, rates) / _CHARGED)
+    moved = Concerned.of(
+        rates,
+        _PAYS & IS_CAPPED & (prior > 0) & (_CHARGED > 0) & (times > _FAR),
+        (_CHARGED - prior).abs(),
+        times=times,
+        before=prior * exposure,
+        after=_CHARGED * exposure,
+    ).rows
+    absurd = pl.col("times") > _ABSURD_CHANGE
+    for rows, limit in ((moved.filter(absurd), _ABSURD_CHANGE), (moved.filter(~absurd), _FAR)):
+        if far := Concerned(rows):
+            row = far.largest
+            message = (
+                f"For {far}, the price is over {limit} times or under 1/{limit} of the current "
+                f"one. Contract {row['contract']} goes from {money(row['before'])} to "
+                f"{money(row['after'])}. Check their data, then set max_increase and max_decrease, "
+                "or override those rates."
+            )
+            if limit == _ABSURD_CHANGE:
+                yield far.finding("critical", "extreme-change", message)
+            else:
+                yield far.finding("warning", "large-change", message)
+
+
+def _extreme_balance(rates: pl.DataFrame) -> Iterator[Finding]:
+    factor, premium = pl.col("balance_factor"), pl.col("premium")
+    is_extreme = ~factor.is_between(1 / EXTREME_FACTOR, EXTREME_FACTOR)
+    segment = {"segment": "segment"} if "segment" in rates else {}
+    moved = (premium - premium / factor).abs()
+    if scaled := Concerned.of(rates, is_extreme, moved, factor=factor, **segment):
+        row = scaled.largest
+        is_part = segment and rates["segment"].n_unique() > 1
+        where = f", as in segment '{row['segment']}'" if is_part else ""
+        message = (
+            f"balance scales the premiums of {scaled} by an extreme factor: {row['factor']:.3g}"
+            f"{where}. That moves {money(scaled.amount)}, so the level comes from a few losses "
+            f"and not from the model. Turn balance off, {'merge segments, ' if is_part else ''}or "
+            "choose another method."
+        )
+        yield scaled.finding("critical", "extreme-balance", message)

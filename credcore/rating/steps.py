@@ -1,0 +1,132 @@
+"""The steps from a premium to a charged rate, each with its effect."""
+
+import math
+from collections.abc import Mapping
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.rating.rebalancing import rebalance_factor
+from credcore.rating.settings import Rating
+
+STEP_LABELS = {
+    "expense_effect": "Expenses",
+    "modifier_effect": "Bounds on the modifier",
+    "override_effect": "Overrides",
+    "rebalance_effect": "Rebalancing",
+    "cap_effect": "Rate caps",
+    "minimum_effect": "Minimum premium",
+}
+EFFECTS = tuple(STEP_LABELS)
+
+IS_CAPPED = pl.col("in_force") & (pl.col("periods") > 0) & ~pl.col("overridden")
+_NO_RATE = pl.lit(None, pl.Float64)
+
+
+def charge(
+    premiums: pl.DataFrame, rating: Rating, rates: Mapping[str, float], zs: Mapping[str, float]
+) -> tuple[pl.DataFrame, float]:
+    """The premiums with every step's effect, and the rebalancing factor."""
+    indicated, bounded, fixed = pl.col("indicated_rate"), pl.col("bounded"), pl.col("fixed")
+    frame = premiums.with_columns(
+        indicated_rate=with_expenses(pl.col("premium"), rating),
+        bounded=with_expenses(_within_bounds(premiums, rating), rating),
+        fixed=pl.coalesce(_given(rates), _rate_at_z(premiums, rating, zs)),
+        least=_least_rate(rating, rates),
+    ).with_columns(overridden=fixed.is_not_null())
+
+    current = pl.when(IS_CAPPED).then("current_rate")
+    frame = frame.with_columns(
+        # Else a rate that the minimum once raised would stay high after the contract has grown.
+        lowest=_limit(without_minimum(current, premiums), rating.max_decrease, -1),
+        highest=_limit(current, rating.max_increase, 1),
+    )
+    factor = 1.0
+    if rating.rebalance:
+        factor = rebalance_factor(frame.filter("in_force"), rating.max_rebalance)
+    before_caps = pl.coalesce(fixed, pl.when("in_force").then(bounded * factor), bounded)
+    frame = frame.with_columns(
+        before_caps=before_caps, capped=before_caps.clip("lowest", "highest")
+    )
+    charged = pl.col("capped").clip(lower_bound="least")
+    frame = frame.with_columns(
+        expense_effect=indicated - pl.col("premium"),
+        modifier_effect=bounded - indicated,
+        override_effect=(fixed - bounded).fill_null(0),
+        rebalance_effect=pl.col("before_caps") - pl.coalesce(fixed, bounded),
+        cap_effect=pl.col("capped") - pl.col("before_caps"),
+        minimum_effect=charged - pl.col("capped"),
+        charged_rate=charged,
+        charged_amount=pl.when("in_force").then(charged * pl.col("renewal_exposure")),
+    )
+    working = ("bounded", "fixed", "least", "lowest", "highest", "before_caps", "capped")
+    return frame.drop(working), factor
+
+
+def with_expenses(premium: pl.Expr, rating: Rating) -> pl.Expr:
+    """A premium below 0 counts as 0: it may not eat into the expenses, nor be paid out."""
+    return (premium.clip(lower_bound=0) + rating.fixed_expense) / (1 - rating.variable_expense)
+
+
+def is_same_rate(filed: pl.Expr, charged: pl.Expr) -> pl.Expr:
+    """Whether a current rate is last year's charged one, which a policy system may have rounded."""
+    return filed.is_close(charged, rel_tol=0.01)
+
+
+def balanced(premium: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
+    return premium * pl.col("balance_factor") if "balance_factor" in premiums else premium
+
+
+def without_minimum(current_rate: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
+    """`current_minimum_effect` is the part of the current rate that a minimum premium added."""
+    if "current_minimum_effect" not in premiums:
+        return current_rate
+    return current_rate - pl.col("current_minimum_effect").fill_null(0)
+
+
+def _within_bounds(premiums: pl.DataFrame, rating: Rating) -> pl.Expr:
+    """A collective of 0 or less, as a falling line can give, bounds nothing."""
+    premium, base = pl.col("premium"), balanced(pl.col("collective"), premiums)
+    if rating.min_modifier is None and rating.max_modifier is None:
+        return premium
+    lowest, highest = (
+        None if bound is None else base * bound
+        for bound in (rating.min_modifier, rating.max_modifier)
+    )
+    return pl.when(base > 0).then(premium.clip(lowest, highest)).otherwise(premium)
+
+
+def _least_rate(rating: Rating, rates: Mapping[str, float]) -> pl.Expr:
+    """An overriding rate is charged as given, and a contract with no exposure pays nothing."""
+    if not rating.minimum_premium:
+        return pl.lit(0.0)
+    exposure = pl.col("renewal_exposure")
+    applies = pl.col("in_force") & (exposure > 0) & _given(rates).is_null()
+    return pl.when(applies).then(rating.minimum_premium / exposure).otherwise(0.0)
+
+
+def _limit(current: pl.Expr, change: float | None, sign: int) -> pl.Expr:
+    if change is None:
+        return pl.lit(sign * math.inf)
+    return (current * (1 + sign * change)).fill_null(sign * math.inf)
+
+
+def _given(values: Mapping[str, float]) -> pl.Expr:
+    if not values:
+        return _NO_RATE
+    floats = {name: float(value) for name, value in values.items()}
+    contract = pl.col("contract").cast(pl.String)
+    return contract.replace_strict(floats, default=None, return_dtype=pl.Float64)
+
+
+def _rate_at_z(premiums: pl.DataFrame, rating: Rating, zs: Mapping[str, float]) -> pl.Expr:
+    if not zs:
+        return _NO_RATE
+    z, own = _given(zs), pl.col("own_premium")
+    if len(unknown := premiums.filter(z > 0, own.is_null())["contract"]):
+        raise InputError(
+            f"Contract {unknown[0]} has no experience of its own under this principle, so its "
+            "z cannot be overridden. Override its rate instead."
+        )
+    premium = z * own.fill_null(0) + (1 - z) * pl.col("collective")
+    return with_expenses(balanced(premium, premiums), rating)

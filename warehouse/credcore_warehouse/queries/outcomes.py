@@ -1,0 +1,87 @@
+"""What happened to an approved year: its actual losses, against those expected and charged."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
+from credcore_warehouse.queries.runs import Run, all_runs, find_run
+from credcore_warehouse.storage.results import Results
+
+BANDS = 5
+
+_FIGURES = """
+    count(*) AS contracts, sum(charged_amount) AS charged_amount,
+    sum(expected_loss) AS expected_loss, sum(actual_loss) AS actual_loss,
+    sum(actual_loss) / nullif(sum(expected_loss), 0) AS actual_to_expected,
+    sum(actual_loss) / nullif(sum(charged_amount), 0) AS loss_ratio
+"""
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Losses are as filed in the run `known_from`, so a young year may yet develop.
+
+    `total`, `segments` and `bands` have `contracts`, `charged_amount`, `expected_loss`,
+    `actual_loss`, `actual_to_expected` and `loss_ratio`. Each band holds about a fifth of the
+    charged amount, at rates from `low` to `high`. In none of them are the contracts that `lapsed`
+    after they were priced, nor the whole run's `unpriced` ones, which lost `unpriced_loss`.
+    """
+
+    known_from: Run
+    total: dict[str, Any]
+    segments: pl.DataFrame
+    bands: pl.DataFrame
+    lapsed: int
+    unpriced: int
+    unpriced_loss: float
+
+
+def runs_with_outcomes(results: Results, portfolio: str) -> list[Run]:
+    """The approved runs whose losses are now known, the latest year first."""
+    known = set(results.frame("SELECT run_id FROM store.outcome_sources")["run_id"])
+    runs = [run for run in all_runs(results) if run.id in known and run["is_approved"]]
+    own = (run for run in runs if run["portfolio"] == portfolio)
+    return sorted(own, key=lambda run: -run["pricing_year"])
+
+
+def outcomes(results: Results, scope: Scope) -> Outcomes | None:
+    """None unless the run has been approved, and a later one has its year's losses."""
+    results.connection.execute(
+        f"CREATE OR REPLACE TEMP TABLE known AS FROM outcomes_history WHERE {IN_SCOPE}",
+        scope.parameters,
+    )
+    (total,) = results.rows(f"SELECT {_FIGURES}, min(losses_run_id) AS source FROM known")
+    if not total["contracts"]:
+        return None
+    segments = f"SELECT segment, {_FIGURES} FROM known GROUP BY segment ORDER BY segment"
+    # Equal rates stay together, in the band that holds their middle.
+    bands = f"""
+        WITH placed AS (
+            SELECT *, (
+                sum(charged_amount) OVER (ORDER BY charged_rate)
+                - sum(charged_amount) OVER (PARTITION BY charged_rate) / 2
+            ) / nullif(sum(charged_amount) OVER (), 0) AS share
+            FROM known
+        )
+        SELECT min(charged_rate) AS low, max(charged_rate) AS high, {_FIGURES}
+        FROM placed GROUP BY least(floor(share * $bands), $bands - 1) ORDER BY low
+    """
+    priced = (
+        f"SELECT count(*) AS priced FROM store.charged WHERE {IN_SCOPE} AND renewal_exposure > 0"
+    )
+    lapsed = f"{priced} AND contract NOT IN (SELECT contract FROM known)"
+    unpriced = """
+        SELECT count(*) AS unpriced, coalesce(sum(actual_loss), 0) AS unpriced_loss
+        FROM store.outcome_cells ANTI JOIN outcomes_history USING (run_id, contract)
+        WHERE run_id = ?
+    """
+    return Outcomes(
+        find_run(results, total.pop("source")),
+        total,
+        results.frame(segments),
+        results.frame(bands, {"bands": BANDS}),
+        results.rows(lapsed, scope.parameters)[0]["priced"],
+        **results.rows(unpriced, [scope.run.id])[0],
+    )
