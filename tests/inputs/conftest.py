@@ -72,7 +72,9 @@ def read(saved):
 
     def read(content, with_losses=True, sink=None, **settings):
         sink = sink or ListSink()
-        source = ExperienceSource(path=str(saved(content)), **settings)
+        source = content
+        if not isinstance(source, ExperienceSource):
+            source = ExperienceSource(path=str(saved(content)), **settings)
         reading = read_experience(source, sink, with_losses=with_losses)
         return Result(sink.frames, reading)
 

@@ -102,7 +102,7 @@ class ExperienceSource(Source):
     """The day up to which exposure is earned and losses are known. When unset, every snapshot
     counts and every term is fully earned."""
 
-    period_length: Literal["year", "quarter", "month"] | None = None
+    period_length: Literal["year", "half-year", "quarter", "month"] | None = None
     """The periods to group into. When unset, dates group into years, and quarters and months stay
     as they are."""
 
@@ -143,10 +143,8 @@ class ExperienceSource(Source):
             raise ValueError("set both 'start' and 'end', or neither")
         if self.start is not None and self.layout == "wide":
             raise ValueError("'start' and 'end' cannot be used with the wide layout")
-        if self.year_end is not None and self.period_length in ("quarter", "month"):
-            raise ValueError(
-                "'year_end' needs yearly periods; quarters and months are calendar ones"
-            )
+        if self.year_end is not None and self.period_length not in (None, "year"):
+            raise ValueError("'year_end' needs yearly periods; shorter ones are calendar ones")
         return self
 
 

@@ -52,13 +52,19 @@ def _sources(work: Work) -> dict[str, Source]:
     return {"experience": exposures(work)} | ({"claims": claimed} if claimed else {})
 
 
+def _paths(work: Work, source: Source) -> list[str]:
+    files, warehouse = source.reading.files, work.settings.warehouse
+    return [source.url or relative_path(file.path, warehouse) for file in files]
+
+
 def _input_files(work: Work) -> Iterator[dict[str, Any]]:
     for role, source in _sources(work).items():
+        paths = _paths(work, source)
         for number, file in enumerate(source.reading.files):
             yield asdict(file) | {
                 "role": role,
                 "file_number": number,
-                "path": relative_path(file.path, work.settings.warehouse),
+                "path": paths[number],
                 "columns": json.dumps(source.reading.columns, ensure_ascii=False),
                 "detected": json.dumps(file.detected, ensure_ascii=False),
             }
@@ -66,7 +72,7 @@ def _input_files(work: Work) -> Iterator[dict[str, Any]]:
 
 def _tables(work: Work, ingested: Ingested) -> Tables:
     period = ingested.calendar.code(pl.col("period")).alias("period")
-    paths = [relative_path(f.path, work.settings.warehouse) for f in ingested.losses.reading.files]
+    paths = _paths(work, ingested.losses)
     set_aside = ingested.experience.set_aside
     path = pl.Series("path", paths).gather(set_aside["file"])
     return {

@@ -21,7 +21,7 @@ from credcore.experience import (
 from credcore.portfolio import bucket_ranges, map_tasks, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
-from credcore_inputs import Calendar, Reading, read_claims, read_experience
+from credcore_inputs import Calendar, Reading, fetched, read_claims, read_experience
 from credcore_warehouse.storage.scratch import read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
 from dagster_credcore.steps.work import Work
@@ -31,6 +31,8 @@ from dagster_credcore.steps.work import Work
 class Source:
     staged: Staged
     reading: Reading
+    url: str | None = None
+    """The database, when the one file read is a copy of its rows."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Ingested:
 def _read(source: Source | None) -> Figures:
     if source is None:
         return {}
-    files = ", ".join(f"{file.path} ({file.sha256[:12]})" for file in source.reading.files)
+    files = ", ".join(
+        f"{source.url or file.path} ({file.sha256[:12]})" for file in source.reading.files
+    )
     return {"rows": source.staged.rows, "files": files}
 
 
@@ -67,8 +71,9 @@ def _claims_read(work: Work) -> Figures:
 def exposures(work: Work) -> Source:
     """One row for each row of the experience files, parsed and checked."""
     staged, settings = Staged(work.scratch), work.settings
-    reading = read_experience(settings.experience, staged, with_losses=settings.claims is None)
-    return Source(staged, reading)
+    source = fetched(settings.experience, work.scratch.new_path())
+    reading = read_experience(source, staged, with_losses=settings.claims is None)
+    return Source(staged, reading, source.path if source.is_database else None)
 
 
 @step("Reading the claims", "exposures", figures=_claims_read)
@@ -77,8 +82,9 @@ def claims(work: Work) -> Source | None:
     if work.settings.claims is None:
         return None
     staged, policies = Staged(work.scratch), exposures(work).reading
-    reading = read_claims(work.settings.claims, staged, policies.calendar, policies.id_spellings)
-    return Source(staged, reading)
+    source = fetched(work.settings.claims, work.scratch.new_path())
+    reading = read_claims(source, staged, policies.calendar, policies.id_spellings)
+    return Source(staged, reading, source.path if source.is_database else None)
 
 
 def _cells(work: Work) -> Figures:
@@ -111,7 +117,7 @@ def experience(work: Work) -> Ingested:
         claim_files,
         executor=work.executor,
     )
-    files = [file.path for file in sources[-1].reading.files]
+    files = [sources[-1].url or file.path for file in sources[-1].reading.files]
     audited = audit(
         [partial(read_frame, path) for path in cell_files],
         summaries,

@@ -99,7 +99,7 @@ class Reader:
         name = f"{table.name}, column {shown(layout.header(layout.dates[0]))}"
         return Forms(
             IdColumn(self._spellings),
-            PeriodColumn(name, source.date_order, self._timeline),
+            PeriodColumn(name, source.date_order, self._timeline, table.day_zero),
             {
                 role: NumberColumn(source.decimal, expect_points=points)
                 for role in (*layout.numbers, *layout.factors)

@@ -102,7 +102,8 @@ def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
     if moment := file.forms.periods.shifted_midnight:
         message = (
             f"{name} has times such as {shown(moment)}, which look like midnight in another time "
-            "zone. Each was read as the day shown, which may be a day early. Export plain dates."
+            "zone. Each was read as the day shown, which may be a day early. Export plain dates, "
+            "or for a database or Parquet file name the zone in the setting 'time_zone'."
         )
         yield Finding("warning", "time-zone", message)
     if clashes := file.forms.contracts.clashes():
