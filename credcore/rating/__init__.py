@@ -1,6 +1,7 @@
 """From premiums to charged rates: each step, whether the rates are enough, and why they moved."""
 
 from credcore.rating.adequacy import BRIDGED, Adequacy, adequacy_from
+from credcore.rating.causes import CAUSES, IS_RENEWAL, LAST_FIGURES, rate_causes
 from credcore.rating.rates import Rated, rate_premiums
 from credcore.rating.settings import Rating, check_override
 from credcore.rating.steps import EFFECTS, STEP_LABELS, is_same_rate

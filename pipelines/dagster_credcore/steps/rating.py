@@ -60,11 +60,7 @@ def rated_premiums(work: Work) -> Rates:
     named = [override["contract"] for override in before.overrides]
     present = set(table["contract"].filter(table["contract"].is_in(named))) if named else set()
     applied = [override for override in before.overrides if override["contract"] in present]
-    rates, zs = (
-        {override["contract"]: override[what] for override in applied if override[what] is not None}
-        for what in ("rate", "z")
-    )
-    rated = rate_premiums(table, rating, rates, zs)
+    rated = rate_premiums(table, rating, *stored.rates_and_zs(applied))
     findings += [*rated.findings, *(_not_applied(name) for name in named if name not in present)]
     charged = rated.adequacy.charged_amount
     totals = {

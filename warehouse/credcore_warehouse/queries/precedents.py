@@ -80,8 +80,19 @@ def stored_precedents(results: Results, run: Run) -> Precedents:
         """,
         [run.id],
     )
-    overrides = results.rows(
+    return Precedents(run["prior_run_id"], rates, applied_overrides(results, run))
+
+
+def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
+    return results.rows(
         "SELECT decision_id, contract, rate, z FROM applied_overrides_history WHERE run_id = ?",
         [run.id],
     )
-    return Precedents(run["prior_run_id"], rates, overrides)
+
+
+def rates_and_zs(overrides: list[dict[str, Any]]) -> tuple[dict[str, float], dict[str, float]]:
+    rates, zs = (
+        {one["contract"]: one[what] for one in overrides if one[what] is not None}
+        for what in ("rate", "z")
+    )
+    return rates, zs

@@ -1,0 +1,71 @@
+"""Why each renewal's rate differs from its prior rate, in causes that sum to the change."""
+
+from itertools import pairwise
+
+import polars as pl
+
+from credcore.rating.settings import Rating
+from credcore.rating.steps import is_same_rate, with_expenses
+
+CAUSES = {
+    "new_period": "The newest experience",
+    "development": "Older claims that developed",
+    "ageing": "Periods that aged or dropped out",
+    "factors": "Its own rating factors",
+    "portfolio_level": "The portfolio's level and model",
+    "expenses": "Expenses",
+    "modifier_bounds": "Bounds on the modifier",
+    "overrides": "Overrides",
+    "rebalancing": "Rebalancing",
+    "caps": "Rate caps",
+    "minimum_premium": "Minimum premium",
+    "current_rate_gap": "The current rate's gap to its older experience",
+}
+
+STAGES = ("as_last_year", "with_new_factors", "with_development", "aged")
+# What takes the premium to each of the stages, and from the last to this year's premium.
+_OF_THE_PREMIUM = ("portfolio_level", "factors", "development", "ageing", "new_period")
+_OF_THE_STEPS = {
+    "modifier_bounds": "modifier_effect",
+    "overrides": "override_effect",
+    "rebalancing": "rebalance_effect",
+    "caps": "cap_effect",
+    "minimum_premium": "minimum_effect",
+}
+LAST_FIGURES = ("premium", "indicated_rate", *_OF_THE_STEPS.values(), "charged_rate")
+
+IS_RENEWAL = pl.col("in_force") & pl.col("prior_rate").is_not_null()
+
+
+def rate_causes(
+    rates: pl.DataFrame, earlier: pl.DataFrame, last: pl.DataFrame | None, rating: Rating
+) -> pl.DataFrame:
+    """A row for each renewal: its `contract_number`, and each of `CAUSES` that can be told.
+
+    `earlier` is what `earlier_premiums` gave. `last` has each contract's `LAST_FIGURES` in last
+    year's run, null where it had none. Where the prior rate is not what that run charged, last
+    year's rating steps are no part of it: this year's count in full, and `current_rate_gap` leads
+    from the prior rate to the earliest premium that is known.
+    """
+    given = [] if last is None else [column.alias(f"last_{column.name}") for column in last]
+    frame = rates.hstack([*earlier, *given])
+    wanted = (*STAGES, *(f"last_{name}" for name in LAST_FIGURES))
+    frame = frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in wanted if n not in frame)
+
+    prior, charged = pl.col("prior_rate"), pl.col("last_charged_rate")
+    was_priced = pl.col("last_premium").is_not_null()
+    was_charged = is_same_rate(prior, charged).fill_null(False)
+    # Each premium takes this year's expenses, so that those are a cause only when they change.
+    stages = [with_expenses(pl.col(name), rating) for name in ("last_premium", *STAGES, "premium")]
+    causes = {
+        name: after - before if name == "new_period" else pl.when(was_priced).then(after - before)
+        for name, (before, after) in zip(_OF_THE_PREMIUM, pairwise(stages), strict=True)
+    }
+    causes["expenses"] = pl.when(was_charged).then(stages[0] - pl.col("last_indicated_rate"))
+    for name, effect in _OF_THE_STEPS.items():
+        undone = pl.when(was_charged).then(f"last_{effect}").fill_null(0)
+        causes[name] = pl.col(effect) - undone
+    gap = pl.when(was_charged).then(charged).otherwise(pl.coalesce(stages[0], stages[-2])) - prior
+    causes["current_rate_gap"] = pl.when(gap != 0).then(gap)
+    renewals = frame.lazy().with_row_index("contract_number").filter(IS_RENEWAL)
+    return renewals.select("contract_number", **{name: causes[name] for name in CAUSES}).collect()
