@@ -1,7 +1,7 @@
 """The steps from cells to credibility premiums. `fit`, the assets and the what-if all take them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -10,22 +10,35 @@ from credcore.backtest import Backtest, backtested, choose
 from credcore.findings import Finding
 from credcore.methods import (
     AUTO,
+    NET_METHOD,
     Comparisons,
     Estimator,
+    FittedModel,
     ModelSpec,
     Priced,
     Structures,
     compared,
+    net_beside,
     premium_findings,
     priced,
     rivals_of,
     statistics_of,
     structures_of,
     weighing,
+    with_expected_rates,
 )
 from credcore.portfolio import Portfolio
 from credcore.principles import Pooled, Principle, resolve
 from credcore.steps import Figures, InMemory, Scratch, Step, remembered, step
+from credcore.tariff import (
+    Book,
+    Tariff,
+    factor_findings,
+    fitted_tariff,
+    rating_table,
+    refuse_outcomes,
+    unseen_levels,
+)
 
 
 @dataclass(frozen=True)
@@ -68,13 +81,41 @@ def plan(pricing: Pricing) -> Plan:
     pooled, findings = weighing(pricing.portfolio, principle)
     method = pricing.spec.method
     if method == AUTO:
-        method, reason = choose(backtest(pricing), pricing.spec)
+        method, reason = choose(backtest(pricing).summary, pricing.spec)
         findings.append(reason)
     return Plan(method, principle, pooled, tuple(findings))
 
 
-def _chosen(pricing: Pricing) -> Estimator:
-    return pricing.spec.estimator(plan(pricing).method, plan(pricing).principle, pricing.portfolio)
+@dataclass(frozen=True)
+class RatingFactors:
+    """The tariff of the losses as they are. A method that learns its own starts from it."""
+
+    tariff: Tariff | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+def _factors(pricing: Pricing) -> Figures:
+    fitted = tariff(pricing).tariff
+    terms = fitted.design.terms if fitted else ()
+    levels = {f"levels of {term.name}": len(term.labels) for term in terms}
+    return {"rows": sum(levels.values()), **levels}
+
+
+@step("Fitting the tariff", "experience", figures=_factors)
+def tariff(pricing: Pricing) -> RatingFactors:
+    """One row for each level of each rating factor, with its relativity."""
+    if not pricing.portfolio.has_tariff:
+        return RatingFactors()
+    book = Book.of(pricing.portfolio)
+    refuse_outcomes(book)
+    fitted = fitted_tariff(book)
+    return RatingFactors(fitted, tuple(factor_findings(book, fitted)))
+
+
+@remembered
+def estimator(pricing: Pricing) -> Estimator:
+    chosen, fitted = plan(pricing), tariff(pricing).tariff
+    return pricing.spec.estimator(chosen.method, chosen.principle, pricing.portfolio, fitted)
 
 
 def _statistics(pricing: Pricing) -> Figures:
@@ -82,11 +123,11 @@ def _statistics(pricing: Pricing) -> Figures:
     return {"rows": len(h_bar), "principle": principle.name, "undefined": h_bar.null_count()}
 
 
-@step("Computing contract statistics", "experience", figures=_statistics)
+@step("Computing contract statistics", "experience", "tariff", figures=_statistics)
 def contract_statistics(pricing: Pricing) -> pl.DataFrame:
     """One row for each contract: its own experience H̄, and what the method needs of it."""
-    chosen = _chosen(pricing)
-    rivals = rivals_of(chosen, pricing.portfolio) if pricing.compares else []
+    chosen = estimator(pricing)
+    rivals = (rivals_of if pricing.compares else net_beside)(chosen, pricing.portfolio)
     # The rivals' statistics are stored too, because they share this pass over the cells.
     own, *others = statistics_of(pricing.portfolio, [chosen, *rivals])
     for rival, statistics in zip(rivals, others, strict=True):
@@ -106,7 +147,7 @@ def _structure(pricing: Pricing) -> Figures:
 @step("Estimating structure parameters", "contract_statistics", figures=_structure)
 def structure_parameters(pricing: Pricing) -> Structures:
     """One row for each segment: its collective premium and variances."""
-    return structures_of(pricing.portfolio, _chosen(pricing), contract_statistics(pricing))
+    return structures_of(pricing.portfolio, estimator(pricing), contract_statistics(pricing))
 
 
 def _premiums(pricing: Pricing) -> Figures:
@@ -119,7 +160,38 @@ def _premiums(pricing: Pricing) -> Figures:
 def credibility_premiums(pricing: Pricing) -> Priced:
     """One row for each contract: its credibility factor z and its premium."""
     statistics, structures = contract_statistics(pricing), structure_parameters(pricing)
-    return priced(pricing.portfolio, _chosen(pricing), statistics, structures, pricing.spec.balance)
+    portfolio, chosen, net = pricing.portfolio, estimator(pricing), None
+    result = priced(portfolio, chosen, statistics, structures, pricing.spec.balance)
+    if beside := _net_model(pricing):
+        net = beside.premiums(portfolio, pricing.scratch.load(f"statistics-{NET_METHOD}"))
+    premiums = with_expected_rates(result.premiums, chosen.model.principle, net)
+    return replace(result, premiums=premiums)
+
+
+@remembered
+def _net_model(pricing: Pricing) -> FittedModel | None:
+    for net in net_beside(estimator(pricing), pricing.portfolio):
+        statistics = pricing.scratch.load(f"statistics-{NET_METHOD}")
+        return FittedModel(net, structures_of(pricing.portfolio, net, statistics))
+    return None
+
+
+def fitted_model(pricing: Pricing) -> FittedModel:
+    portfolio, factors = pricing.portfolio, credibility_premiums(pricing).balance_factors
+    return FittedModel(
+        estimator(pricing),
+        structure_parameters(pricing),
+        dict(factors),
+        _net_model(pricing),
+        portfolio.excess_loads,
+        portfolio.decay,
+        portfolio.pricing_period - portfolio.periods[-1],
+        portfolio.factors,
+    )
+
+
+def tariff_table(pricing: Pricing) -> pl.DataFrame:
+    return rating_table(pricing.portfolio, estimator(pricing).tariff)
 
 
 def _rivals(pricing: Pricing) -> Figures:
@@ -130,8 +202,8 @@ def _rivals(pricing: Pricing) -> Figures:
 
 @step("Comparing with other methods", "credibility_premiums", figures=_rivals)
 def comparisons(pricing: Pricing) -> Comparisons:
-    """One row for each contract and other method: calibrated, and net Bühlmann–Straub."""
-    chosen, result = _chosen(pricing), credibility_premiums(pricing)
+    """One row for each contract and other method: bootstrap, calibrated and Bühlmann–Straub."""
+    chosen, result = estimator(pricing), credibility_premiums(pricing)
     rivals = [
         (rival, pricing.scratch.load(f"statistics-{rival.method.name}"))
         for rival in rivals_of(chosen, pricing.portfolio)
@@ -140,6 +212,7 @@ def comparisons(pricing: Pricing) -> Comparisons:
 
 
 PREMIUM_STEPS: tuple[Step[Pricing, Any], ...] = (
+    tariff,
     contract_statistics,
     structure_parameters,
     credibility_premiums,
@@ -148,8 +221,16 @@ PREMIUM_STEPS: tuple[Step[Pricing, Any], ...] = (
 
 def findings(pricing: Pricing) -> Iterator[Finding]:
     yield from plan(pricing).findings
+    yield from tariff(pricing).findings
+    if in_use := estimator(pricing).tariff:
+        premium = credibility_premiums(pricing).premiums["premium"]
+        yield from unseen_levels(in_use, pricing.portfolio.contracts, premium)
     yield from structure_parameters(pricing).findings
-    yield from premium_findings(plan(pricing).principle, credibility_premiums(pricing))
+    yield from premium_findings(
+        plan(pricing).principle,
+        credibility_premiums(pricing),
+        pricing.portfolio.contracts["contract"],
+    )
     if pricing.compares:
         yield from comparisons(pricing).findings
     if pricing.backtests or pricing.spec.method == AUTO:

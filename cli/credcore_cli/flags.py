@@ -27,7 +27,7 @@ def _assigned(assignment: str) -> tuple[str, Any]:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return entry.key, text
-    return entry.key, text if entry.is_text and not isinstance(value, str) else value
+    return entry.key, text if entry.is_text and not isinstance(value, str | list) else value
 
 
 def _entry(key: str) -> Entry:

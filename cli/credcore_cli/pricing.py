@@ -105,8 +105,7 @@ def _materialized(settings: "RunSettings", prefix: str = "") -> int:
     from credcore_cli.terminal import progress, say
 
     with progress() as doing:
-        from dagster_credcore.assets import Watcher
-        from dagster_credcore.materialize import materialize_run
+        from dagster_credcore.materialize import Watcher, materialize_run
 
         return materialize_run(settings, Watcher(lambda step: doing(prefix + step), say))
 

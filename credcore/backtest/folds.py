@@ -2,27 +2,41 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
 
-from credcore.backtest.scores import LIFT_SCHEMA, SCORE_SCHEMA, HeldOut, combined
+from credcore.backtest.checks import backtest_findings
+from credcore.backtest.choosing import RIVALS, choose
+from credcore.backtest.scores import HeldOut, Scored
+from credcore.backtest.summary import (
+    lift_table,
+    quintile_table,
+    score_table,
+    summary_table,
+    with_deviance,
+)
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding
 from credcore.methods import (
     AUTO,
-    NET_METHOD,
+    METHODS,
+    PUBLISHED_METHOD,
+    Estimator,
     ModelSpec,
     priced,
     statistics_of,
     structures_of,
     with_newcomers,
 )
-from credcore.portfolio import Portfolio
-from credcore.principles import Principle, Target, net_factor, parse_principle, resolve
+from credcore.portfolio import Floats, Portfolio
+from credcore.principles import Principle, resolve
+from credcore.tariff import Book, fitted_tariff
 
 BASELINES = ("collective-only", "own-only")
-_RIVALS = ("calibrated", "gerber", NET_METHOD)
+# Shown in every backtest, but they have no say in which periods count, or in what `auto` picks.
+_ONLOOKERS = ("dynamic", PUBLISHED_METHOD)
 _PERIODS = 3
 
 
@@ -30,118 +44,100 @@ _PERIODS = 3
 class Backtest:
     """`scores` has a row for each method and period, and `summary` one for each method.
 
-    The summary and the `lift` cover the periods marked `compared`: those every method priced.
+    The summary, the `lift` and the `quintiles` cover the periods marked `compared`.
     """
 
     scores: pl.DataFrame
     summary: pl.DataFrame
     lift: pl.DataFrame
     findings: tuple[Finding, ...]
+    quintiles: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def backtested(
     portfolio: Portfolio, spec: ModelSpec, label: Callable[[int], str] = str
 ) -> Backtest:
-    first = "bootstrap" if spec.method == AUTO else spec.method
-    names = list(dict.fromkeys([first, *_RIVALS]))
-    scores, lifts = [pl.DataFrame(schema=SCORE_SCHEMA)], [pl.DataFrame(schema=LIFT_SCHEMA)]
+    first = PUBLISHED_METHOD if spec.method == AUTO else spec.method
+    deciding = list(dict.fromkeys([first, *RIVALS]))
+    scored: list[Scored] = []
     skipped: dict[str, str] = {}
     for period in portfolio.periods[2:][-_PERIODS:]:
-        fold = portfolio.before(period)
         try:
-            principle = resolve(spec.principle, fold)
-            held_out = HeldOut.of(fold, principle)
-            for name, premium in _predictions(fold, spec, names, principle):
-                score, lift = held_out.scored(name, premium)
-                scores.append(score)
-                lifts.append(lift)
+            scored += list(_scored(portfolio.before(period), spec, deciding))
         except InputError as error:
             skipped[label(period)] = str(error)
-    table, summary, lift = combined(pl.concat(scores), pl.concat(lifts))
-    return Backtest(table, summary, lift, tuple(_findings(table, summary, names, skipped, label)))
+    scores = score_table(scored, [*deciding, *BASELINES])
+    compared = [one for one, counts in zip(scored, scores["compared"], strict=True) if counts]
+    summary = summary_table(scores)
+    chooses = spec.method == AUTO
+    method = choose(summary, spec)[0] if chooses else first
+    summary = with_deviance(summary, compared, method)
+    names = list(dict.fromkeys([*deciding, *_ONLOOKERS]))
+    findings = tuple(
+        backtest_findings(portfolio, scores, summary, names, skipped, label, method, chooses)
+    )
+    return Backtest(scores, summary, lift_table(compared), findings, quintile_table(compared))
 
 
-def _predictions(
-    fold: Portfolio, spec: ModelSpec, names: list[str], principle: Principle
-) -> Iterator[tuple[str, pl.Series]]:
-    """Each method's premiums, null for contracts with no history; then the two baselines'."""
-    estimators = []
-    for name in names:
+def _scored(before: Portfolio, spec: ModelSpec, deciding: list[str]) -> Iterator[Scored]:
+    """Each method's premiums, and then the baselines'."""
+    principle = resolve(spec.principle, before)
+    held_out = HeldOut.of(before, principle)
+    fold, estimators = held_out.fold, []
+    baselines: dict[str, Floats] = {}
+    tariff = fitted_tariff(Book.of(fold)) if fold.has_tariff else None
+    for name in deciding:
         with suppress(NotApplicableError):
-            estimators.append(spec.estimator(name, principle, fold))
-    contracts, baselines = fold.contracts.height, None
+            estimators.append(spec.estimator(name, principle, fold, tariff))
+    results = _priced(fold, spec, principle, estimators)
+    for name in (name for name in _ONLOOKERS if name not in deciding):
+        with suppress(InputError):
+            seen = replace(fold, decay=1.0) if METHODS[name].learn else fold
+            onlooker = spec.estimator(name, principle, seen, tariff)
+            results += _priced(seen, spec, principle, [onlooker])
+    for estimator, premiums in results:
+        premium, collective, own = map(held_out.of_renewals, premiums)
+        yield held_out.scored(estimator.method.name, premium, collective)
+        if (
+            not baselines
+            and estimator.model.principle is principle
+            and estimator.method.name in deciding
+        ):
+            baselines = _baselines(held_out, estimator, collective, own)
+    for name, premium in baselines.items():
+        yield held_out.scored(name, premium)
+
+
+def _priced(
+    fold: Portfolio, spec: ModelSpec, principle: Principle, estimators: list[Estimator]
+) -> list[tuple[Estimator, pl.DataFrame]]:
+    """For each that can price the fold, every contract's premium, collective and H̄."""
+    results = []
     for estimator, statistics in zip(estimators, statistics_of(fold, estimators), strict=True):
-        try:
+        with suppress(NotApplicableError):
             structures = structures_of(fold, estimator, statistics)
-        except NotApplicableError:
-            continue
-        balance = spec.balances(estimator, principle)
-        premiums = priced(fold, estimator, statistics, structures, balance).premiums
-        own = with_newcomers(statistics, contracts, "periods", "h_bar")
-        premiums = premiums.select(
-            pl.when(own["periods"] > 0).then(pl.col("premium", "collective"))
-        )
-        yield estimator.method.name, premiums["premium"]
-        if baselines is None and estimator.model.principle is principle:
-            baselines = premiums["collective"], own["h_bar"].fill_null(premiums["collective"])
-    yield from zip(BASELINES, baselines or (), strict=False)
+            balance = spec.balances(estimator, principle)
+            premiums = priced(fold, estimator, statistics, structures, balance).premiums
+            if estimator.method.learn:  # whose own experience is already trimmed and weighted
+                premiums = premiums.with_columns(
+                    with_newcomers(statistics, premiums.height, "h_bar")
+                )
+            own = pl.coalesce("h_bar", "collective")
+            results.append((estimator, premiums.select("premium", "collective", own)))
+    return results
 
 
-def _findings(
-    scores: pl.DataFrame,
-    summary: pl.DataFrame,
-    names: list[str],
-    skipped: dict[str, str],
-    label: Callable[[int], str],
-) -> Iterator[Finding]:
-    for period, reason in skipped.items():
-        yield Finding(
-            "note", "backtest-period-skipped", f"The backtest left out {period}. {reason}"
-        )
-    if summary.is_empty():
-        cause = (
-            "No period could be scored in a backtest."
-            if skipped or scores.height
-            else "The history is too short for a backtest, which needs a period with two before it."
-        )
-        message = f"{cause} The premiums have not been tested against later experience."
-        yield Finding("note", "no-backtest", message)
-        return
-    if absent := [f"'{name}'" for name in names if name not in summary["method"]]:
-        message = (
-            f"The backtest leaves out {' and '.join(absent)}, which cannot price the earlier "
-            "periods under this principle."
-        )
-        yield Finding("note", "backtest-method-skipped", message)
-    chosen = summary.row(0, named=True)
-    if chosen["largest_share"] > 0.5:
-        worst = (
-            scores.filter("compared", method=chosen["method"])
-            .sort("log_largest")
-            .row(-1, named=True)
-        )
-        message = (
-            f"One cell, contract {worst['largest_contract']} in {label(worst['period'])}, makes "
-            f"{chosen['largest_share']:.0%} of the backtest score, so the ranking of the methods "
-            "rests on it. Set or lower the claim_cap, or lower any loading, before relying on it."
-        )
-        yield Finding("warning", "backtest-dominated", message)
-
-
-def choose(result: Backtest, spec: ModelSpec) -> tuple[str, Finding]:
-    """For `auto`: the best score among the methods that price the principle asked for."""
-    principle = parse_principle(spec.principle)
-    is_net = not isinstance(principle, Target) and net_factor(principle) is not None
-    barred = BASELINES if is_net else (*BASELINES, NET_METHOD)
-    ranked = result.summary.filter(~pl.col("method").is_in(barred)).sort(
-        "score", maintain_order=True
-    )
-    if ranked.is_empty():
-        message = "With no backtest to choose by, method 'auto' used the default, 'bootstrap'."
-        return "bootstrap", Finding("warning", "method-chosen", message)
-    best = ranked["method"][0]
-    scores = ", ".join(
-        f"{row['method']} {row['score']:.6g}" for row in ranked.iter_rows(named=True)
-    )
-    message = f"Method 'auto' chose '{best}', which had the lowest backtest score: {scores}."
-    return best, Finding("note", "method-chosen", message)
+def _baselines(
+    held_out: HeldOut, estimator: Estimator, collective: Floats, own: Floats
+) -> dict[str, Floats]:
+    cells, baselines = held_out.cells, dict(zip(BASELINES, (collective, own), strict=True))
+    if (tariff := estimator.tariff) is not None:
+        flat = np.average(collective, weights=cells["w"])
+        baselines["collective-only"] = np.full(cells.height, flat)
+        if tariff.design.terms or tariff.design.manual_unit:
+            baselines["tariff-only"] = collective
+    if "current_rate" in cells and cells["current_rate"].null_count() < cells.height / 2:
+        rated = cells.drop_nulls("current_rate")
+        usual = np.average(rated["current_rate"], weights=rated["w"])
+        baselines["current-rates"] = cells["current_rate"].fill_null(usual).to_numpy()
+    return baselines

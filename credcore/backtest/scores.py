@@ -1,128 +1,157 @@
 """A held-out period's cells, and how well premiums did on them."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
+from credcore.backtest.bands import by_band
 from credcore.errors import NotApplicableError
-from credcore.portfolio import Cells, Floats, Portfolio
+from credcore.portfolio import Cells, Floats, Indices, Portfolio, hash_text, is_rating_column, where
 from credcore.principles import Principle, WeightedCells
 
-_BINS = 20_000
+# Contracts are pooled into this many groups, whose scatter gives the standard errors.
+GROUPS = 4096
 _KEYS = {"method": pl.String, "period": pl.Int32}
-_SUMS = dict.fromkeys(("exposure", "actual", "expected"), pl.Float64)
+SUMS = dict.fromkeys(("exposure", "actual", "expected"), pl.Float64)
+QUINTILE_SUMS = dict.fromkeys(
+    ("exposure", "actual", "expected_before", "expected_after"), pl.Float64
+)
 SCORE_SCHEMA = (
     _KEYS
     | {"cells": pl.Int64, "largest_contract": pl.String}
     | dict.fromkeys(("score", "log_weight", "log_largest"), pl.Float64)
-    | _SUMS
+    | SUMS
+    | {"actual_uncapped": pl.Float64, "deviance_left": pl.Float64}
 )
-LIFT_SCHEMA = _KEYS | {"decile": pl.Int32} | _SUMS
+LIFT_SCHEMA = _KEYS | {"decile": pl.Int32} | SUMS
+QUINTILE_SCHEMA = _KEYS | {"quintile": pl.Int32} | QUINTILE_SUMS
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One method in one period. `deviances` has its own and a flat rate's, by group."""
+
+    method: str
+    period: int
+    score: tuple[object, ...]
+    lift: list[tuple[object, ...]]
+    quintiles: list[tuple[object, ...]]
+    deviances: Floats
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """The cells of a fold's pricing period: `row`, `w`, `x`, `v` and `log_b`."""
+    """A period's renewals, and the `fold`: the portfolio as it was known when they were priced."""
 
     cells: pl.DataFrame
     fold: Portfolio
 
     @classmethod
-    def of(cls, fold: Portfolio, principle: Principle) -> "HeldOut":
-        return cls(
-            pl.concat(fold.map_priced_period(partial(_cells, principle)), rechunk=True), fold
+    def of(cls, before: Portfolio, principle: Principle) -> "HeldOut":
+        ids = before.contracts.select("contract")
+        cells = pl.concat(before.map_priced_period(partial(_cells, principle), ids), rechunk=True)
+        then = {column.name: column for column in cells if is_rating_column(column.name)}
+        then["renewal_exposure"] = cells["w"]
+        columns = [
+            before.contracts[name].clone().scatter(cells["row"], values)
+            for name, values in then.items()
+            if name in before.contracts
+        ]
+        in_force = np.zeros(before.contracts.height, dtype=bool)
+        in_force[cells["row"].to_numpy()] = True
+        contracts = before.contracts.with_columns(*columns, in_force=in_force).with_columns(
+            pl.when("in_force").then("renewal_exposure")
         )
+        has_history = np.zeros(before.contracts.height, dtype=bool)
+        for rows in before.map(_rows):
+            has_history[rows] = True
+        renewals = where(cells, has_history[cells["row"].to_numpy()])
+        return cls(renewals, replace(before, contracts=contracts))
 
-    def scored(self, method: str, premiums: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Σb·(v − premium)² / Σb over the cells that have a premium, and the lift by decile."""
-        cells = self.cells.with_columns(premium=premiums.gather(self.cells["row"])).drop_nulls()
-        w, x, v, log_b, premium = (cells[n].to_numpy() for n in ("w", "x", "v", "log_b", "premium"))
-        log_scale = float(log_b.max(initial=-math.inf))
-        if log_scale == -math.inf:
+    def of_renewals(self, per_contract: pl.Series) -> Floats:
+        return per_contract.gather(self.cells["row"]).to_numpy()
+
+    @cached_property
+    def _b(self) -> tuple[Floats, float]:
+        log_b = self.cells["log_b"].to_numpy()
+        if (log_scale := float(log_b.max(initial=-math.inf))) == -math.inf:
             raise NotApplicableError("No contract with a history has a weight h(x) above 0 in it.")
-        b = np.exp(log_b - log_scale)
-        terms = b * (v - premium) ** 2
-        worst, key = int(terms.argmax()), (method, self.fold.pricing_period)
-        sums = _by_decile(premium, w, w * x)
+        return np.exp(log_b - log_scale), log_scale
+
+    def scored(self, method: str, premium: Floats, collective: Floats | None = None) -> Scored:
+        """Σb·(v − premium)² / Σb (2.2), and the tests that a loading does not sway."""
+        w, x, v = (self.cells[name].to_numpy() for name in ("w", "x", "v"))
+        (b, log_scale), key = self._b, (method, self.fold.pricing_period)
+        terms, deviances = b * (v - premium) ** 2, self._deviances(premium)
+        worst, sums = int(terms.argmax()), by_band(10, premium, w, w, w * x, w * premium)
         score = (
             *key,
-            cells.height,
-            str(self.fold.contracts["contract"][cells["row"][worst]]),
+            self.cells.height,
+            str(self.fold.contracts["contract"][self.cells["row"][worst]]),
             terms.sum() / b.sum(),
             log_scale + math.log(b.sum()),
             log_scale + math.log(terms[worst]) if terms[worst] else -math.inf,
             *sums.sum(axis=0),
+            self.cells["uncapped"].sum() if "uncapped" in self.cells else sums[:, 1].sum(),
+            deviance_left(deviances),
         )
-        lift = [(*key, decile, *row) for decile, row in enumerate(sums.tolist(), 1) if row[0]]
-        return (
-            pl.DataFrame([score], schema=SCORE_SCHEMA, orient="row"),
-            pl.DataFrame(lift, schema=LIFT_SCHEMA, orient="row"),
+        fifths = np.empty(0) if collective is None else _quintiles(w, w * x, premium, collective)
+        lift, quintiles = (
+            [(*key, band, *row) for band, row in enumerate(table.tolist(), 1) if row[0]]
+            for table in (sums, fifths)
         )
+        return Scored(*key, score, lift, quintiles, deviances)
+
+    @cached_property
+    def _relative(self) -> tuple[Floats, Floats, Floats, Indices]:
+        """Exposure and losses with means of 1, their own part of the deviance, and their groups."""
+        w, x = self.cells["w"].to_numpy(), self.cells["x"].to_numpy().clip(0)
+        w, y = w / w.mean(), x * (w.sum() / (w @ x) if x.any() else 0)
+        group = self.cells["group"].to_numpy().astype(np.intp)
+        return w, y, y * np.log(np.where(y > 0, y, 1)) - y, group
+
+    def _deviances(self, premium: Floats) -> Floats:
+        """Poisson's, of premiums floored at 1% of their mean and scaled to the period's total."""
+        w, y, own, group = self._relative
+        if not y.any():
+            return np.zeros((2, GROUPS))
+        level = w @ premium / w.sum()
+        mean = np.maximum(premium / level, 0.01) if level > 0 else np.ones(len(w))
+        mean *= w.sum() / (w @ mean)
+        terms = own + mean - y * np.log(mean), own + 1
+        return np.array([np.bincount(group, 2 * w * term, GROUPS) for term in terms], float)
+
+
+def deviance_left(deviances: Floats) -> float | None:
+    own, flat = deviances.sum(axis=1)
+    return float(own / flat) if flat > 1e-12 else None
+
+
+def _quintiles(w: Floats, loss: Floats, premium: Floats, collective: Floats) -> Floats:
+    """By the modifier, in fifths of the losses expected without it. Both meet the total."""
+    before, after = w * collective, w * premium
+    if min(loss.sum(), collective.min(), after.sum()) <= 0:
+        return np.empty(0)
+    before, after = (part * (loss.sum() / part.sum()) for part in (before, after))
+    # Rounded, so that equal modifiers on unlike tariffs stay together.
+    return by_band(5, (premium / collective).round(10), before, w, loss, before, after)
+
+
+def _rows(cells: Cells) -> Indices:
+    return cells.contracts["row"].to_numpy()
 
 
 def _cells(principle: Principle, cells: Cells) -> pl.DataFrame:
     weighted = WeightedCells(cells, principle)
-    columns = {"w": cells.w, "x": cells.x, "v": weighted.v, "log_b": weighted.log_b}
-    return pl.DataFrame({"row": cells.contracts["row"], **columns})
-
-
-def _by_decile(premium: Floats, w: Floats, loss: Floats) -> Floats:
-    """Exposure, losses and premiums in tenths of the exposure. Equal premiums stay together."""
-    decile = np.zeros(len(premium), dtype=np.uint8)
-    for edge in _decile_edges(premium, w):
-        decile += premium > edge
-    places = decile.astype(np.intp)
-    return np.array([np.bincount(places, part, 10) for part in (w, loss, w * premium)], float).T
-
-
-def _decile_edges(premium: Floats, w: Floats) -> list[float]:
-    """A histogram finds where each edge lies, so that only those few premiums need sorting."""
-    low, high = premium.min(), premium.max()
-    if low == high:
-        return []
-    bins = ((premium - low) / (high - low) * _BINS).astype(np.intp)
-    running = np.cumsum(np.bincount(bins, w))
-    wanted = running[-1] * np.arange(1, 10) / 10
-    found = np.searchsorted(running, wanted)
-    near = np.flatnonzero(np.isin(np.arange(len(running)), found)[bins])
-    near = near[np.argsort(premium[near])]
-    edges = []
-    for place, exposure in zip(found, wanted, strict=True):
-        inside = near[bins[near] == place]
-        reached = np.cumsum(w[inside]) + (running[place - 1] if place else 0)
-        edges.append(premium[inside[min(np.searchsorted(reached, exposure), len(inside) - 1)]])
-    return edges
-
-
-def combined(
-    scores: pl.DataFrame, lift: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The scores marked `compared`, and each method's summary and lift over those periods."""
-    everyone = pl.col("method").n_unique().over("period") == pl.col("method").n_unique()
-    ratio = pl.when(pl.col("expected") > 0).then(pl.col("actual") / pl.col("expected"))
-    scores = scores.with_columns(compared=everyone, actual_to_expected=ratio)
-    compared = scores.filter("compared")
-
-    scale = pl.col("log_weight").max()
-    weight = (pl.col("log_weight") - scale).exp()
-    top = (weight * pl.col("score")).sum()
-    summary = (
-        compared.group_by("method", maintain_order=True)
-        .agg(
-            pl.sum("cells", "actual", "expected"),
-            periods=pl.len().cast(pl.Int32),
-            score=top / weight.sum(),
-            largest_share=((pl.col("log_largest").max() - scale).exp() / top).fill_nan(0),
-        )
-        .select("method", "periods", "cells", "score", "largest_share", actual_to_expected=ratio)
-    )
-    lift = (
-        lift.join(compared, ["method", "period"], "semi")
-        .group_by("method", "decile")
-        .agg(pl.sum(*_SUMS))
-        .sort("method", "decile")
-    )
-    return scores, summary, lift
+    group = (hash_text(cells.contracts["contract"]) % np.uint64(GROUPS)).astype(np.uint16)
+    columns = {
+        "row": cells.contracts["row"],
+        "group": group,
+        "v": weighted.v,
+        "log_b": weighted.log_b,
+    }
+    own = pl.DataFrame(columns)
+    return cells.frame.drop("period", "claims", "claim_scatter", strict=False).hstack(own)

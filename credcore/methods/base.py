@@ -7,9 +7,10 @@ from typing import Any
 import polars as pl
 
 from credcore.findings import Finding
-from credcore.portfolio import Portfolio
+from credcore.portfolio import Cells, Floats, Portfolio
 from credcore.principles import Principle, WeightedCells, net_factor
 from credcore.settings import Settings
+from credcore.tariff import Tariff
 
 
 class NoOptions(Settings):
@@ -18,11 +19,22 @@ class NoOptions(Settings):
 
 @dataclass(frozen=True)
 class Model:
-    """What is asked of a method. `options` is an instance of the method's own `Options`."""
+    """What is asked of a method. `options` is an instance of the method's own `Options`.
+
+    `tariff` is that of the portfolio's rating factors, and `learnt` is what `Method.learn` gave.
+    """
 
     principle: Principle
     options: Any
     pricing_period: int
+    tariff: Tariff | None = None
+    learnt: Any = None
+
+    def weigh(self, cells: Cells) -> WeightedCells:
+        """On the tariff, unless the method has learnt one of its own."""
+        if self.tariff is None or self.learnt is not None:
+            return WeightedCells(cells, self.principle)
+        return WeightedCells(cells.on_tariff(self.tariff.of_cells(cells)), self.principle)
 
 
 @dataclass(frozen=True)
@@ -57,11 +69,17 @@ class Method:
       the whole portfolio's structure.
     - `premiums` gives, for the same rows in the same order: `z`, `premium`, `collective` (the
       premium were z 0), `own_premium` (were z 1; may be null), `rmse`, and any columns of its own.
+    - `learn` is for a method that sets its own tariff, level and loading from the cells before
+      anything else. Its `structure` and `premiums` get every contract, with its rating factors,
+      and `premiums` also gives `h_bar`, `expected_rate` and `tariff`.
+    - `period_weights` gives each cell's weight in the contract's own experience, and its own
+      experience over the collective, where those are not b and v(x).
     - `refuses` says why the method cannot price this portfolio under this model, or gives None.
     - `refine` may pass over the cells again. Its key None is the whole portfolio's structure.
     - `newcomers` prices contracts that have no cells; by default they get `collective`.
     - `pools_segments` is for a method that models the segments itself, in one structure.
-    - `uses_time` is for a method to which the order of the periods matters.
+    - `uses_time` is for a method to which the order of the periods matters, `projects` for one
+      that follows a trend of its own, and `uses_levels` for one that reads a hierarchy.
     - `parameters` explains each structure parameter in plain words.
     """
 
@@ -73,10 +91,14 @@ class Method:
     premiums: Callable[[pl.DataFrame, Structure, Model], pl.DataFrame]
     options: type[Settings] = NoOptions
     refuses: Callable[[Portfolio, Model], str | None] = lambda _portfolio, _model: None
+    learn: Callable[[Portfolio, Model], Any] | None = None
+    period_weights: Callable[[WeightedCells, Model], tuple[Floats, Floats]] | None = None
     refine: Refinement | None = None
     newcomers: Callable[[pl.DataFrame, Structure, Model], pl.Series] | None = None
     pools_segments: bool = False
     uses_time: bool = False
+    projects: bool = False
+    uses_levels: bool = False
 
 
 def refuse_loaded(_portfolio: Portfolio, model: Model) -> str | None:
@@ -84,7 +106,7 @@ def refuse_loaded(_portfolio: Portfolio, model: Model) -> str | None:
     if net_factor(model.principle) is None:
         return (
             f"it takes only the principles 'net' and 'expected-value', not "
-            f"'{model.principle.name}'. For that, use 'bootstrap' or 'calibrated'"
+            f"'{model.principle.name}'. For that, use 'dynamic' or 'bootstrap'"
         )
     return None
 

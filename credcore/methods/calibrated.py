@@ -89,8 +89,8 @@ def refine(
 
 
 def _centre_terms(model: Model, cells: Cells) -> pl.DataFrame:
-    weighted = WeightedCells(cells, model.principle)
-    volume = others(cells, cells.w)
+    weighted = model.weigh(cells)
+    volume = others(cells, weighted.cells.w)
     credibility = volume / (volume + cells.spread(cells.contracts["k"]))
     mean_credibility = weighted.mean(credibility)
     return pl.DataFrame(

@@ -10,7 +10,7 @@ from credcore.findings import Finding
 from credcore.methods.diagnostics import bootstrap_findings
 from credcore.methods.estimating import Estimator, structures_of
 from credcore.methods.premiums import Priced, priced
-from credcore.methods.specification import NET_METHOD
+from credcore.methods.specification import NET_METHOD, PUBLISHED_METHOD
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, loading_curve, net_factor
 
@@ -26,9 +26,11 @@ class Comparisons:
 
 
 def rivals_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
+    model = chosen.model
+    principles = {"calibrated": model.principle, NET_METHOD: NET, PUBLISHED_METHOD: model.principle}
     return [
-        Estimator.of(name, principle, {}, portfolio)
-        for name, principle in (("calibrated", chosen.model.principle), (NET_METHOD, NET))
+        Estimator.of(name, principle, {}, portfolio, model.tariff)
+        for name, principle in principles.items()
         if name != chosen.method.name
     ]
 
@@ -51,8 +53,8 @@ def compared(
             message = f"{error} The run has no comparison with it."
             findings.append(Finding("note", "no-comparison", message))
         else:
-            rivals[name] = (rival.model.principle.name, other.only("z", "premium", "rmse"))
-    if chosen.method.name == "bootstrap" and "calibrated" in rivals:
+            rivals[name] = (rival.model.principle.name, other.only("h_bar", "z", "premium", "rmse"))
+    if chosen.method.name == PUBLISHED_METHOD and "calibrated" in rivals:
         findings += bootstrap_findings(result, rivals["calibrated"][1])
     net, principle = {}, chosen.model.principle
     if NET_METHOD in rivals:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import polars as pl
+
 from credcore.findings import Finding, counted
 from credcore.methods.premiums import Priced
 from credcore.portfolio import Portfolio, number
@@ -20,11 +22,11 @@ def weighing(portfolio: Portfolio, principle: Principle) -> tuple[Pooled | None,
     if is_unweighted(principle):
         return None, []
     pooled, by_exposure = pool(portfolio, [principle, NET])
-    return pooled, list(_weight_findings(principle, pooled, by_exposure))
+    return pooled, list(_weight_findings(principle, pooled, by_exposure, portfolio))
 
 
 def _weight_findings(
-    principle: Principle, pooled: Pooled, by_exposure: Pooled
+    principle: Principle, pooled: Pooled, by_exposure: Pooled, portfolio: Portfolio
 ) -> Iterator[Finding]:
     """`by_exposure` is the pool under h = 1: a large contract is no fault of the principle."""
     if pooled.weightless_share >= _COMMON:
@@ -40,17 +42,19 @@ def _weight_findings(
     few = pooled.effective_cells < min(_FEW_CELLS, by_exposure.effective_cells / 2)
     heavy = pooled.largest_share > max(_HEAVY_CELL, 2 * by_exposure.largest_share)
     if few or heavy:
+        cap = "set or lower the claim_cap, " * portfolio.has_single_claims
         message = (
             f"A few cells carry the weight: the {pooled.cells:,} cells count as "
             f"{pooled.effective_cells:,.1f}, and the heaviest has {pooled.largest_share:.0%}. "
-            "With a tail this heavy the loaded premium is unstable. Set or lower the claim_cap, "
-            "or lower the loading."
+            f"With a tail this heavy the loaded premium is unstable: {cap}lower the loading, or "
+            "load evenly with the principle 'expected-value'."
         )
         yield Finding("warning", "concentrated-weights", message)
 
 
 def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[Finding]:
     is_balanced = "balance_factor" in result.premiums
+    gap = result.total * abs(achieved - asked) / (1 + achieved) if achieved > -1 else None
     advice = "Set balance = true to scale the premiums to it."
     if result.projected:
         advice = "The gap includes the trend that the method projects, which balance would remove."
@@ -61,13 +65,13 @@ def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[F
             f"The premiums carry a loading of {achieved:.1%} over the losses, not the {asked:.1%} "
             f"asked for. {advice}"
         )
-        yield Finding("warning", "loading-missed", message)
+        yield Finding("warning", "loading-missed", message, amount=gap)
     if not asked and abs(achieved) > _NET_MISS and not result.projected:
         message = (
             f"On the past exposure these net premiums come to {abs(achieved):.1%} "
             f"{'more' if achieved > 0 else 'less'} than the total of the losses. {advice}"
         )
-        yield Finding("warning", "total-missed", message)
+        yield Finding("warning", "total-missed", message, amount=gap)
     if result.projected and is_balanced:
         message = (
             "balance scaled the premiums to the level of past losses, which removes the "
@@ -77,7 +81,9 @@ def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[F
         yield Finding("warning", "balance-removes-trend", message)
 
 
-def premium_findings(principle: Principle, result: Priced) -> Iterator[Finding]:
+def premium_findings(
+    principle: Principle, result: Priced, contracts: pl.Series
+) -> Iterator[Finding]:
     asked, achieved = asked_loading(principle), result.achieved_loading
     if asked is not None and achieved is not None:
         yield from _total_findings(asked, achieved, result)
@@ -86,9 +92,11 @@ def premium_findings(principle: Principle, result: Priced) -> Iterator[Finding]:
         rows = int((premium <= 0).sum())
         message = (
             f"The premium is 0 or less for {counted(rows, 'contract')}. Check their experience, "
-            "and override the rate or choose another method before charging it."
+            "and override the rate, or use method 'dynamic', whose premiums are all above 0."
         )
-        yield Finding("warning", "premium-not-positive", message, rows)
+        yield Finding(
+            "warning", "premium-not-positive", message, rows, None, contracts.filter(premium <= 0)
+        )
 
 
 def bootstrap_findings(bootstrap: Priced, calibrated: Priced) -> Iterator[Finding]:
@@ -96,12 +104,12 @@ def bootstrap_findings(bootstrap: Priced, calibrated: Priced) -> Iterator[Findin
         message = (
             f"'bootstrap' gives a mean z of {bootstrap.mean_z:.2f}, and 'calibrated' "
             f"{calibrated.mean_z:.2f}: it may be pricing chance as if it were risk. Compare their "
-            "backtest scores, and consider method = 'calibrated'."
+            "backtest scores, and consider method = 'dynamic'."
         )
         yield Finding("warning", "bootstrap-z-high", message)
     if calibrated.total > 0 and (gap := 1 - bootstrap.total / calibrated.total) > 0.03:
         message = (
             f"The total premium of 'bootstrap' is {gap:.1%} below that of 'calibrated', so part of "
-            "the premium may be lost. Consider method = 'calibrated', or balance = true."
+            "the premium may be lost. Consider method = 'dynamic', or balance = true."
         )
         yield Finding("warning", "bootstrap-level-low", message)

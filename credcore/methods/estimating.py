@@ -15,6 +15,11 @@ from credcore.methods.base import Method, Model, Structure
 from credcore.methods.registry import METHODS
 from credcore.portfolio import WHOLE_PORTFOLIO, Cells, Portfolio
 from credcore.principles import Principle, WeightedCells
+from credcore.tariff import Tariff
+
+_NO_STATISTICS = {"row": pl.UInt32, "periods": pl.Int32} | dict.fromkeys(
+    ("exposure", "loss", "h_bar"), pl.Float64
+)
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,34 @@ class Estimator:
 
     @classmethod
     def of(
-        cls, name: str, principle: Principle, options: Mapping[str, Any], portfolio: Portfolio
+        cls,
+        name: str,
+        principle: Principle,
+        options: Mapping[str, Any],
+        portfolio: Portfolio,
+        tariff: Tariff | None = None,
     ) -> "Estimator":
         """Raises `NotApplicableError` if the method cannot price this portfolio or principle."""
-        model = Model(principle, checked_options(name, options), portfolio.pricing_period)
+        model = Model(principle, checked_options(name, options), portfolio.pricing_period, tariff)
         if reason := METHODS[name].refuses(portfolio, model):
             raise _not_applicable(name, reason)
-        return cls(METHODS[name], model)
+        try:
+            learnt = learn(portfolio, model) if (learn := METHODS[name].learn) else None
+        except NotApplicableError as error:
+            raise _not_applicable(name, error) from None
+        return cls(METHODS[name], replace(model, learnt=learnt))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _named, (self.method.name, self.model)
+
+    @property
+    def tariff(self) -> Tariff | None:
+        """The one that prices."""
+        return self.model.learnt.tariff if self.method.learn else self.model.tariff
+
+
+def _named(method: str, model: Model) -> Estimator:
+    return Estimator(METHODS[method], model)
 
 
 def checked_options(name: str, options: Mapping[str, Any]) -> Any:
@@ -57,24 +83,28 @@ def _not_applicable(name: str, reason: object) -> NotApplicableError:
 def statistics_of(portfolio: Portfolio, estimators: Sequence[Estimator]) -> list[pl.DataFrame]:
     """For each estimator, a row for each contract that has cells. One pass serves them all."""
     groups = portfolio.contracts.select("segment", pl.selectors.starts_with("level_"))
-    parts = portfolio.map(
-        partial(_bucket_statistics, estimators), portfolio.contracts["contract"].to_frame()
-    )
+    given = portfolio.contracts.select("contract", "segment")
+    parts = portfolio.map(partial(_bucket_statistics, estimators), given)
+    if not parts:
+        return [pl.DataFrame(schema=_NO_STATISTICS)] * len(estimators)
     shared, *frames = (pl.concat(frames, rechunk=True) for frames in zip(*parts, strict=True))
     if shared.height < groups.height:
         groups = groups[shared["row"]]
-    return [pl.DataFrame([*shared, *groups, *frame]) for frame in frames]
+    return [pl.DataFrame({c.name: c for c in (*shared, *groups, *frame)}) for frame in frames]
 
 
 def _bucket_statistics(estimators: Sequence[Estimator], cells: Cells) -> list[pl.DataFrame]:
-    weighings: dict[int, WeightedCells] = {}
+    weighings: dict[tuple[int, bool], WeightedCells] = {}
     frames = []
     for estimator in estimators:
-        principle = estimator.model.principle
-        weighted = weighings.setdefault(id(principle), WeightedCells(cells, principle))
-        own = estimator.method.statistics(weighted, estimator.model)
-        h_bar = pl.Series("h_bar", weighted.h_bar.to_numpy(), nan_to_null=True)
+        model = estimator.model
+        if (key := (id(model.principle), model.learnt is None)) not in weighings:
+            weighings[key] = model.weigh(cells)
+        own = estimator.method.statistics(weighings[key], model)
+        h_bar = pl.Series("h_bar", weighings[key].h_bar.to_numpy(), nan_to_null=True)
         frames.append(pl.DataFrame([h_bar, *own]))
+    # A method that has learnt its own tariff gives its own exposure. The others share theirs.
+    weighted = weighings[max(weighings, key=lambda key: key[1])]
     shared = {
         "row": cells.contracts["row"],
         "periods": cells.runs.lengths.astype(np.int32),
@@ -82,6 +112,21 @@ def _bucket_statistics(estimators: Sequence[Estimator], cells: Cells) -> list[pl
         "loss": weighted.loss,
     }
     return [pl.DataFrame(shared), *frames]
+
+
+def with_newcomers(statistics: pl.DataFrame, contracts: int, *columns: str) -> pl.DataFrame:
+    """Columns of the statistics for every contract of the portfolio: null for new business."""
+    if statistics.height == contracts:
+        return statistics.select(columns)
+    place = pl.repeat(None, contracts, dtype=pl.UInt32, eager=True)
+    place.scatter(statistics["row"], pl.int_range(statistics.height, dtype=pl.UInt32, eager=True))
+    return statistics.select(pl.col(columns).gather(place))
+
+
+def every_contract(portfolio: Portfolio, statistics: pl.DataFrame) -> pl.DataFrame:
+    """The portfolio's contracts, with the statistics of those that have cells."""
+    own = [name for name in statistics.columns if name not in portfolio.contracts]
+    return portfolio.contracts.hstack(with_newcomers(statistics, portfolio.contracts.height, *own))
 
 
 @dataclass(frozen=True)
@@ -97,6 +142,9 @@ def structures_of(
     portfolio: Portfolio, estimator: Estimator, statistics: pl.DataFrame
 ) -> Structures:
     method, model = estimator.method, estimator.model
+    if method.learn:
+        whole = method.structure(every_contract(portfolio, statistics), model)
+        return Structures({WHOLE_PORTFOLIO: whole}, (), whole.findings)
     segments = [WHOLE_PORTFOLIO] if method.pools_segments else list(portfolio.segments)
     fitted: dict[str | None, Structure] = {}
     if len(segments) > 1:

@@ -61,7 +61,7 @@ def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
         between = u
         message = (
             "Heavy tails made the between variance of 'gerber' implausibly small, so it was set "
-            "to u. A claim_cap gives a steadier estimate."
+            "to u. Method 'dynamic', which trims large losses, is steadier."
         )
         findings = (Finding("note", "between-variance-replaced", message),)
     within = max(0.0, total - between) / inverse_volume

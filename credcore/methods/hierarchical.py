@@ -143,4 +143,5 @@ HIERARCHICAL = Method(
     premiums=premiums,
     newcomers=newcomers,
     pools_segments=True,
+    uses_levels=True,
 )

@@ -1,28 +1,20 @@
 """A portfolio priced by one estimator: premiums, balance and the achieved loading."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
-from credcore.errors import InputError
+from credcore.errors import InputError, suggest
+from credcore.methods.balance import balance_factors
 from credcore.methods.base import Structure
-from credcore.methods.estimating import Estimator, Structures
-from credcore.methods.registry import METHODS
-from credcore.portfolio import Portfolio, number
-from credcore.principles import FAMILIES, Named, asked_loading
+from credcore.methods.estimating import Estimator, Structures, every_contract, with_newcomers
+from credcore.methods.parameters import parameter_table
+from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio, number
+from credcore.principles import Principle, net_factor
 
-_PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
-
-_SHARED_PARAMETERS = {
-    "collective": "The premium of a contract with no experience of its own.",
-    "lambda": "The principle's λ, per unit of loss per exposure.",
-    "alpha": "The principle's proportional loading α.",
-    "threshold": "The principle's q: only losses above it count.",
-    "excess_load": "The losses above the claim cap, as a share of those below it.",
-    "balance_factor": "The factor that brings the premiums to the loading asked for.",
-}
+_RATES = ("premium", "collective", "own_premium", "rmse", "h_bar", "boot_mean", "frequency")
 
 
 @dataclass(frozen=True)
@@ -39,16 +31,10 @@ class Priced:
     total: float
     mean_z: float
     projected: bool = False
+    balance_factors: Mapping[str, float] = field(default_factory=dict)
 
     def only(self, *columns: str) -> "Priced":
         return replace(self, premiums=self.premiums.select(columns))
-
-
-def explain_parameter(method: str, name: str) -> str | None:
-    """A name made at run time, such as one for each level, is explained by its longest prefix."""
-    meanings = {**_SHARED_PARAMETERS, **METHODS[method].parameters}
-    prefixes = [key for key in meanings if name.startswith(key)]
-    return meanings[max(prefixes, key=len)] if prefixes else None
 
 
 def priced(
@@ -58,32 +44,78 @@ def priced(
     structures: Structures,
     balance: bool,
 ) -> Priced:
-    premiums = _unbalanced(portfolio, estimator, statistics, structures)
+    premiums = unbalanced(portfolio, estimator, statistics, structures)
     factors: dict[str, float] = {}
     if balance:
         amounts = experienced(premiums, statistics)["premium"] * statistics["exposure"]
-        factors = _balance_factors(portfolio, estimator, structures, statistics, amounts)
-        factor = portfolio.contracts["segment"].replace_strict(factors, return_dtype=pl.Float64)
-        premiums = premiums.with_columns(pl.col("premium", "rmse") * factor, balance_factor=factor)
+        factors = balance_factors(portfolio, estimator, structures, statistics, amounts)
+    premiums = balanced(portfolio, premiums, factors)
     own = experienced(premiums.select("z", "premium"), statistics)
-    total, losses = (
-        number(own["premium"].dot(statistics["exposure"])),
-        number(statistics["loss"].sum()),
-    )
-    structure = _parameters(portfolio, estimator, structures, factors)
-    loading = total / losses - 1 if losses > 0 else None
+    total = number(own["premium"].dot(statistics["exposure"]))
+    loaded, net = total, number(statistics["loss"].sum())
+    if estimator.method.learn:
+        # Its level looks ahead, so its loading is over the net premiums of the book in force.
+        exposure = portfolio.contracts["renewal_exposure"].fill_null(0)
+        loaded, net = (number(exposure.dot(premiums[n])) for n in ("premium", "expected_rate"))
     return Priced(
-        premiums, structure, loading, total, number(own["z"].mean()), estimator.method.uses_time
+        on_tariff(portfolio, estimator, premiums),
+        parameter_table(portfolio, estimator, structures, factors),
+        loaded / net - 1 if net > 0 else None,
+        total,
+        number(own["z"].mean()),
+        estimator.method.projects,
+        factors,
     )
 
 
-def _unbalanced(
+def balanced(
+    portfolio: Portfolio, premiums: pl.DataFrame, factors: Mapping[str, float]
+) -> pl.DataFrame:
+    if not factors:
+        return premiums
+    usual = float(np.median(list(factors.values())))
+    segment = portfolio.contracts["segment"]
+    factor = segment.replace_strict(factors, default=usual, return_dtype=pl.Float64)
+    return premiums.with_columns(pl.col("premium", "rmse") * factor, balance_factor=factor)
+
+
+def on_tariff(portfolio: Portfolio, estimator: Estimator, premiums: pl.DataFrame) -> pl.DataFrame:
+    """The method has priced multiples of the tariff. This gives each contract its own."""
+    if estimator.model.tariff is None or estimator.method.learn:
+        return premiums
+    tariff = pl.Series(estimator.model.tariff.of(portfolio.contracts))
+    rates = pl.selectors.by_name(_RATES, require_all=False) | pl.selectors.starts_with("premium_")
+    return premiums.with_columns(rates * tariff, pl.col("^boot_var$") * tariff**2)
+
+
+def with_expected_rates(
+    premiums: pl.DataFrame, principle: Principle, net: pl.DataFrame | None
+) -> pl.DataFrame:
+    """`net` is Bühlmann–Straub's, for a method that gives only its loaded premium."""
+    balance = pl.col("balance_factor") if "balance_factor" in premiums else pl.lit(1.0)
+    collective, expected = pl.col("collective") * balance, {}
+    if net is not None:
+        expected = {"expected_rate": pl.lit(net["premium"]), "tariff": pl.lit(net["collective"])}
+    elif "expected_rate" not in premiums:
+        factor = net_factor(principle) or 1.0
+        expected = {"expected_rate": pl.col("premium") / factor, "tariff": collective / factor}
+    modifier = pl.when(collective > 0).then(pl.col("premium") / collective)
+    return premiums.with_columns(**expected, modifier=modifier)
+
+
+def unbalanced(
     portfolio: Portfolio, estimator: Estimator, statistics: pl.DataFrame, structures: Structures
 ) -> pl.DataFrame:
     """A row for every contract of the portfolio, in its order, new business included."""
+    method, model = estimator.method, estimator.model
+    if method.learn:
+        contracts = every_contract(portfolio, statistics)
+        return method.premiums(contracts, structures.by_segment[WHOLE_PORTFOLIO], model)
     parts = [
-        estimator.method.premiums(contracts, fitted, estimator.model).with_columns(contracts["row"])
-        for contracts, fitted in _by_structure(statistics, structures)
+        method.premiums(contracts, fitted, model).with_columns(contracts["row"], contracts["h_bar"])
+        for contracts, fitted in (
+            _by_structure(statistics, structures) if statistics.height else ()
+        )
     ]
     if statistics.height < portfolio.contracts.height:
         is_new = np.ones(portfolio.contracts.height, dtype=bool)
@@ -102,6 +134,9 @@ def _by_structure(
         yield contracts, *structures.by_segment.values()  # type: ignore[misc]
     else:
         for (segment,), members in contracts.group_by("segment"):
+            if segment not in structures.by_segment:
+                known = suggest(segment, structures.by_segment)
+                raise InputError(f"These prices have no segment '{segment}'. {known}")
             yield members, structures.by_segment[segment]
 
 
@@ -113,6 +148,8 @@ def _new(estimator: Estimator, contracts: pl.DataFrame, fitted: Structure) -> pl
         z=pl.lit(0.0),
         premium=premium,
         collective=premium,
+        own_premium=pl.lit(None, pl.Float64),
+        h_bar=pl.lit(None, pl.Float64),
         rmse=pl.lit(fitted.newcomer_rmse, pl.Float64),
     )
 
@@ -124,75 +161,19 @@ def experienced(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataF
     )
 
 
-def with_newcomers(statistics: pl.DataFrame, contracts: int, *columns: str) -> pl.DataFrame:
-    """Columns of the statistics for every contract of the portfolio: null for new business."""
-    if statistics.height == contracts:
-        return statistics.select(columns)
-    place = pl.repeat(None, contracts, dtype=pl.UInt32, eager=True)
-    place.scatter(statistics["row"], pl.int_range(statistics.height, dtype=pl.UInt32, eager=True))
-    return statistics.select(pl.col(columns).gather(place))
-
-
-def _balance_factors(
-    portfolio: Portfolio,
-    estimator: Estimator,
-    structures: Structures,
-    statistics: pl.DataFrame,
-    amounts: pl.Series,
-) -> dict[str, float]:
-    principle = estimator.model.principle
-    if (loading := asked_loading(principle)) is None:
-        raise InputError(
-            f"balance scales the premiums to the loading asked for, but '{principle.name}' asks "
-            "for none. Use 'net', 'expected-value:α' or a principle with 'loading='."
-        )
-    totals = statistics.select("segment", "loss", amount=amounts).group_by("segment").sum()
-    loss, amount = number(totals["loss"].sum()), number(totals["amount"].sum())
-    if min(loss, amount) <= 0:
-        raise InputError("balance needs total losses and premiums above 0.")
-    factors = dict.fromkeys(portfolio.segments, (1 + loading) * loss / amount)
-    if estimator.method.pools_segments:
-        # Scaling each segment to its own losses would give it full credibility.
-        return factors
-    # A thin or claim-free segment would be scaled to its own few losses, or to nothing.
-    own = totals.filter(
-        pl.col("loss") > 0, pl.col("amount") > 0, ~pl.col("segment").is_in(structures.borrowers)
-    )
-    return factors | dict(
-        zip(own["segment"], (1 + loading) * own["loss"] / own["amount"], strict=True)
-    )
-
-
-def _parameters(
-    portfolio: Portfolio, estimator: Estimator, structures: Structures, factors: dict[str, float]
-) -> pl.DataFrame:
-    principle, shared = estimator.model.principle, {}
-    if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
-        shared[_PARAMETER_NAMES.get(symbol, symbol)] = principle.parameter
-    loads, rows = portfolio.excess_loads, []
-    for segment, fitted in structures.by_segment.items():
-        # One structure over several segments lists each one's load under its name.
-        members = list(portfolio.segments) if estimator.method.pools_segments else [segment]
-        own = {
-            "excess_load" + (f"_{member}" if len(members) > 1 else ""): loads.get(member, 0.0)
-            for member in (members if loads else ())
-        }
-        own |= {"balance_factor": factors[members[0]]} if factors else {}
-        rows += [(segment, *item) for item in (fitted.parameters | shared | own).items()]
-    schema = {"segment": pl.String, "name": pl.String, "value": pl.Float64}
-    return pl.DataFrame(rows, schema=schema, orient="row")
-
-
 def contract_table(
     portfolio: Portfolio, statistics: pl.DataFrame, premiums: pl.DataFrame
 ) -> pl.DataFrame:
     """Each contract with its experience and premium, and its exposure as filed."""
-    own = with_newcomers(statistics, premiums.height, "periods", "exposure", "loss", "h_bar")
+    own = with_newcomers(statistics, premiums.height, "periods", "exposure", "loss")
     own = own.with_columns(pl.col("periods", "exposure", "loss").fill_null(0))
     own = own.with_columns(weighted_exposure="exposure", weighted_loss="loss")
-    if portfolio.decay != 1 or portfolio.cell_columns & {"level_exposure", "level_loss"}:
+    is_adjusted = portfolio.cell_columns & {"level_exposure", "level_loss"}
+    if is_adjusted or portfolio.decay != 1 or portfolio.has_tariff:
         own = own.with_columns(pl.concat(portfolio.map_stored(_as_filed)))
-    return pl.DataFrame([*portfolio.contracts, *own, *premiums])
+    return pl.DataFrame(
+        [*portfolio.contracts, *own.insert_column(3, premiums["h_bar"]), *premiums.drop("h_bar")]
+    )
 
 
 def _as_filed(stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 from credcore.methods.bootstrap.method import BOOTSTRAP
 from credcore.methods.buhlmann_straub import BUHLMANN_STRAUB
 from credcore.methods.calibrated import CALIBRATED
+from credcore.methods.dynamic.method import DYNAMIC
 from credcore.methods.frequency_severity import FREQUENCY_SEVERITY
 from credcore.methods.gerber import GERBER
 from credcore.methods.hierarchical import HIERARCHICAL
@@ -12,6 +13,7 @@ from credcore.methods.regression.method import REGRESSION
 METHODS = {
     method.name: method
     for method in (
+        DYNAMIC,
         BOOTSTRAP,
         CALIBRATED,
         GERBER,

@@ -9,8 +9,10 @@ from credcore.methods.estimating import Estimator, checked_options
 from credcore.methods.registry import METHODS
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, Principle, PrincipleSpec, net_factor, parse_principle
+from credcore.tariff import Tariff
 
 AUTO = "auto"
+PUBLISHED_METHOD = "bootstrap"
 NET_METHOD = "buhlmann-straub"
 
 
@@ -27,6 +29,11 @@ class ModelSpec:
         parse_principle(self.principle)
         if self.method != AUTO:
             checked_options(self.method, self.options)
+            if self.balance and METHODS[self.method].learn:
+                raise InputError(
+                    f"Method '{self.method}' sets its own level, and carries the loading asked "
+                    "for exactly, so remove balance."
+                )
         elif self.options:
             raise InputError(
                 f"Method 'auto' takes no options, but got '{next(iter(self.options))}'. Name the "
@@ -38,19 +45,21 @@ class ModelSpec:
         return self.method == AUTO or METHODS[self.method].uses_time
 
     def check_levels(self, levels: Sequence[str]) -> None:
-        if levels and (self.method == AUTO or not METHODS[self.method].pools_segments):
+        if levels and (self.method == AUTO or not METHODS[self.method].uses_levels):
             raise InputError(
                 f"Method '{self.method}' would ignore 'levels', which belongs to 'hierarchical'."
             )
 
-    def estimator(self, name: str, principle: Principle, portfolio: Portfolio) -> Estimator:
+    def estimator(
+        self, name: str, principle: Principle, portfolio: Portfolio, tariff: Tariff | None
+    ) -> Estimator:
         """The chosen method or a rival. Beside a loaded principle, Bühlmann–Straub stays net."""
         if name == self.method:
-            return Estimator.of(name, principle, self.options, portfolio)
-        is_loaded = net_factor(principle) is None
-        return Estimator.of(
-            name, NET if name == NET_METHOD and is_loaded else principle, {}, portfolio
-        )
+            return Estimator.of(name, principle, self.options, portfolio, tariff)
+        is_net = name == NET_METHOD and net_factor(principle) is None
+        return Estimator.of(name, NET if is_net else principle, {}, portfolio, tariff)
 
     def balances(self, estimator: Estimator, principle: Principle) -> bool:
-        return self.balance and estimator.model.principle is principle
+        return (
+            self.balance and estimator.model.principle is principle and not estimator.method.learn
+        )

@@ -7,6 +7,7 @@ from credcore.portfolio.buckets import (
     Portfolio,
     adjusted,
     adjusted_cells,
+    is_rating_column,
     map_tasks,
 )
 from credcore.portfolio.cells import (

@@ -40,6 +40,10 @@ class Factor:
     is_curve: bool
 
 
+def is_rating_column(name: str) -> bool:
+    return name in ("manual_rate", "current_rate") or name.startswith("factor_")
+
+
 def map_tasks(
     task: Callable[..., T], *arguments: Sequence[Any], executor: Executor | None
 ) -> list[T]:
@@ -71,6 +75,17 @@ class Portfolio:
     periods_per_year: int = 1
     factors: tuple[Factor, ...] = ()
     known_at: Mapping[int, tuple[Bucket, ...]] = field(default_factory=dict)
+    given_loads: Mapping[str, float] | None = None
+    """Another portfolio's `excess_loads`, to price these contracts as it would have."""
+
+    @property
+    def has_tariff(self) -> bool:
+        return bool(self.factors) or "manual_rate" in self.contracts
+
+    @property
+    def has_single_claims(self) -> bool:
+        """Whether a claim cap can be set."""
+        return "claim_scatter" in self.cell_columns
 
     def before(self, period: int) -> "Portfolio":
         """The portfolio as it would have been seen when `period` was priced."""
@@ -82,9 +97,9 @@ class Portfolio:
         """Run `task` on each bucket that has cells. `given` has a row for every contract."""
         return self._map(task, given, np.less)
 
-    def map_priced_period(self, task: Callable[[Cells], T]) -> list[T]:
+    def map_priced_period(self, task: Callable[[Cells], T], given: pl.DataFrame) -> list[T]:
         """The same on the cells of the pricing period itself, which only a backtest has."""
-        return self._map(task, None, np.equal)
+        return self._map(task, given, np.equal)
 
     def _map(
         self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: np.ufunc
@@ -134,6 +149,9 @@ class Portfolio:
         """For each segment, its losses above the claim cap as a share of those below."""
         if "excess" not in self.cell_columns:
             return {}
+        if self.given_loads is not None:
+            usual = float(np.mean([*self.given_loads.values()] or 0.0))
+            return {name: self.given_loads.get(name, usual) for name in self.segments}
         parts = self.map_stored(
             partial(_excess_by_segment, self.pricing_period), [self.contracts["segment"]]
         )
@@ -221,6 +239,9 @@ def _run(
     frame = frame.hstack(_claim_columns(stored, contracts))
     if decay_weight is not None:
         frame = frame.with_columns(pl.exclude("period", "x") * decay_weight, decay=decay_weight)
+    frame = frame.hstack([column for column in stored if is_rating_column(column.name)])
+    if keep is np.equal and "excess" in stored:
+        frame = frame.with_columns(uncapped=stored["level_loss"] + stored["excess"])
     runs = Runs.of_rows(stored["row"])
     present = contracts if len(runs) == contracts.height else contracts[runs.first(stored["row"])]
     return [task(Cells(frame, runs, present))]

@@ -5,7 +5,7 @@ holds the GIL. So the sums that every method makes for every bucket are NumPy un
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -18,10 +18,10 @@ Mask = NDArray[np.bool_]
 
 
 def _changes(key: pl.Series) -> Mask:
-    if key.dtype.is_integer() and key.dtype not in (pl.Int128, pl.UInt128):
+    if key.dtype.is_integer() and key.dtype not in (pl.Int128, pl.UInt128) and not key.has_nulls():
         array = key.to_numpy()
         return np.asarray(array[1:] != array[:-1])
-    return (key[1:] != key[:-1]).to_numpy()
+    return key[1:].ne_missing(key[:-1]).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -112,6 +112,17 @@ class Cells:
     @property
     def x(self) -> pl.Series:
         return self.frame["x"]
+
+    @property
+    def observed(self) -> pl.Series:
+        """x in the user's units, whatever the tariff."""
+        return self.frame.get_column("observed", default=self.x)
+
+    def on_tariff(self, tariff: Floats) -> "Cells":
+        """The exposure becomes the expected losses, and x their multiple."""
+        columns = {"w": self.w.to_numpy() * tariff, "x": self.x.to_numpy() / tariff}
+        columns |= {"observed": self.x.to_numpy(), "tariff": tariff}
+        return replace(self, frame=self.frame.drop("w", "x").hstack(pl.DataFrame(columns)))
 
     def sum(self, per_cell: pl.Series) -> pl.Series:
         """One total for each contract."""

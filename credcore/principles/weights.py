@@ -21,6 +21,8 @@ class WeightedCells:
 
     @cached_property
     def v(self) -> pl.Series:
+        if "tariff" in self.cells.frame:
+            return values(self.principle, self.cells.observed) / self.cells.frame["tariff"]
         return values(self.principle, self.cells.x)
 
     @cached_property
@@ -28,7 +30,7 @@ class WeightedCells:
         log_w = log(self.cells.w)
         if is_unweighted(self.principle):
             return log_w
-        return log_w + log_weights(self.principle, self.cells.x)
+        return log_w + log_weights(self.principle, self.cells.observed)
 
     @cached_property
     def _scaled(self) -> tuple[pl.Series, pl.Series]:

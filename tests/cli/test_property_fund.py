@@ -56,7 +56,7 @@ def test_the_claim_with_no_policy_row_is_found_and_reconciled(fund):
 
 def test_the_summary_gives_the_headline_figures(fund):
     outcome, _ = fund
-    for text in ("1,227 (1,110 in force)", "1.118904", "Achieved loading", "results.duckdb"):
+    for text in ("1,227 (1,110 in force)", "1.119", "Achieved loading", "results.duckdb"):
         assert text in outcome.out
     assert "3,383.71" in outcome.err
     assert "dagster" not in outcome.err.lower()

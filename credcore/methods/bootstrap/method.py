@@ -110,7 +110,7 @@ def _capped(contracts: int) -> tuple[Finding, ...]:
     message = (
         f"z came out above 1 for {counted(contracts, 'contract')} and was capped at 1, "
         "which prices on own experience alone. A few heavily weighted cells usually cause this: "
-        "set or lower the claim_cap, lower the loading, or use method 'calibrated'."
+        "lower the loading, or use method 'dynamic'."
     )
     return (Finding("warning", "z-capped", message, rows=contracts),) if contracts else ()
 

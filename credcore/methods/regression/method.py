@@ -198,4 +198,5 @@ REGRESSION = Method(
     structure=structure,
     premiums=premiums,
     uses_time=True,
+    projects=True,
 )

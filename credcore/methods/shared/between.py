@@ -107,5 +107,5 @@ def no_between_variance(subject: str) -> Finding:
         "warning",
         "no-between-variance",
         f"{subject} differ by no more than chance explains, so the between variance was cut at 0 "
-        "and their z is 0. A claim_cap or a longer history may reveal real differences.",
+        "and their z is 0. A longer history, or method 'dynamic', may reveal real differences.",
     )

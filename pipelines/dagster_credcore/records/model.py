@@ -5,14 +5,23 @@ from collections.abc import Iterator
 import polars as pl
 
 from credcore import pricing
-from credcore.methods import explain_parameter
+from credcore.methods import explain_parameter, to_json
 from credcore.principles import asked_loading, pool
+from credcore_warehouse.factor_values import factor_values
 from credcore_warehouse.recording import Record, Tables
 from dagster_credcore.steps.ingest import Ingested, experience, pricing_of
 from dagster_credcore.steps.work import Work
 
 _SHARED = ("z", "premium", "rmse", "collective", "own_premium", "balance_factor")
-_STORED_WITH_PREMIUMS = (*_SHARED, "boot_mean", "boot_var")
+_STORED_WITH_PREMIUMS = (
+    *_SHARED,
+    "h_bar",
+    "boot_mean",
+    "boot_var",
+    "expected_rate",
+    "tariff",
+    "modifier",
+)
 
 
 def model_record(work: Work) -> Record:
@@ -48,6 +57,12 @@ def _tables(run: pricing.Pricing, ingested: Ingested) -> Tables:
     names = {"lambda": "parameter", "largest_share": "largest_weight_share"}
     tables: Tables = {
         "method_details": _details(run),
+        "models": [pl.DataFrame({"model": [to_json(pricing.fitted_model(run))]})],
+        "tariff": [pricing.tariff_table(run)],
+        "factor_values": (
+            values.with_columns(period=ingested.calendar.code(pl.col("period")))
+            for values in factor_values(run.portfolio)
+        ),
         "method_totals": [pl.DataFrame(totals)],
         "structure_parameters": structures,
         "loading_curve": [compared.curve.rename(names)],
@@ -63,6 +78,7 @@ def _tables(run: pricing.Pricing, ingested: Ingested) -> Tables:
             "backtests": [scores],
             "backtest_summary": [tested.summary],
             "backtest_lift": [tested.lift],
+            "backtest_quintiles": [tested.quintiles],
         }
     return tables
 

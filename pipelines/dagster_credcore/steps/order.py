@@ -13,13 +13,14 @@ from dagster_credcore.steps.work import Work
 
 def steps_of(settings: RunSettings) -> list[Step[Work, Any]]:
     """In an order in which they can run."""
-    first, *others = map(_on_files, pricing.PREMIUM_STEPS)
+    tariff, first, *others = map(_on_files, pricing.PREMIUM_STEPS)
     if settings.model.method == AUTO:
         first = replace(first, after=(*first.after, "backtest"))
     every: list[Step[Work, Any]] = [ingest.exposures, ingest.claims, ingest.experience]
-    every += [_on_files(pricing.backtest), first, *others, _on_files(pricing.comparisons)]
+    every += [_on_files(pricing.backtest), tariff, first, *others, _on_files(pricing.comparisons)]
     every += [rating.rated_premiums, publish.published_run]
     absent = {"claims": settings.claims is None, "backtest": not settings.model.backtest}
+    absent["tariff"] = not (settings.experience.factors or settings.experience.manual_rate)
     return [step for step in every if not absent.get(step.name)]
 
 

@@ -10,7 +10,7 @@ from credcore.errors import InputError
 from credcore.experience import Adjustments
 from credcore.rating import Rating
 from credcore.settings import Settings
-from credcore_inputs import ClaimsSource, ExperienceSource
+from credcore_inputs import ClaimsSource, ExperienceSource, source_name
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, absolute_path, read_toml, relative_path
 from credcore_warehouse.settings.review import Review
 from credcore_warehouse.settings.schedule import Alerts, Schedule
@@ -107,7 +107,9 @@ def settings_from(values: Mapping[str, Any], folder: Path) -> RunSettings:
     """Checked settings whose paths, relative to `folder` in `values`, are absolute."""
     experience = values.get("experience")
     path = experience.get("path") if isinstance(experience, Mapping) else None
-    named = {"portfolio": _portfolio_name(path)} | dict(values)
+    table = experience.get("table") if isinstance(experience, Mapping) else None
+    name = source_name(path, table) if isinstance(path, str) else None
+    named = {"portfolio": name or "portfolio"} | dict(values)
     return RunSettings.checked(named).with_paths(lambda path: absolute_path(path, folder))
 
 
@@ -121,12 +123,3 @@ def load_settings(path: Path, changes: Mapping[str, Any] | None = None) -> RunSe
         return settings_from(values, path.parent)
     except InputError as error:
         raise InputError(f"{path}{', with the flags given' if changes else ''}: {error}") from None
-
-
-def _portfolio_name(path: object) -> str:
-    """`motor-*.csv.gz` gives `motor`."""
-    name = Path(path).name if isinstance(path, str) else ""
-    stem = Path(name.removesuffix(".gz")).stem
-    if not Path(str(path)).exists():
-        stem = stem.split("*")[0].split("?")[0].strip("-_ .")
-    return stem or "portfolio"

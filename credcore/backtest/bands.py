@@ -1,0 +1,35 @@
+"""Held-out cells in tenths or fifths of their exposure."""
+
+import numpy as np
+
+from credcore.portfolio import Floats
+
+_BINS = 20_000
+
+
+def by_band(bands: int, order: Floats, w: Floats, *amounts: Floats) -> Floats:
+    """The sums of `amounts` in bands of equal `w`, lowest `order` first. Ties stay together."""
+    band = np.zeros(len(order), dtype=np.uint8)
+    for edge in _edges(bands, order, w):
+        band += order > edge
+    places = band.astype(np.intp)
+    return np.array([np.bincount(places, part, bands) for part in amounts], float).T
+
+
+def _edges(bands: int, order: Floats, w: Floats) -> list[float]:
+    """A histogram finds where each edge lies, so that only those few values need sorting."""
+    low, high = order.min(), order.max()
+    if low == high:
+        return []
+    bins = ((order - low) / (high - low) * _BINS).astype(np.intp)
+    running = np.cumsum(np.bincount(bins, w))
+    wanted = running[-1] * np.arange(1, bands) / bands
+    found = np.searchsorted(running, wanted)
+    near = np.flatnonzero(np.isin(np.arange(len(running)), found)[bins])
+    near = near[np.argsort(order[near])]
+    edges = []
+    for place, exposure in zip(found, wanted, strict=True):
+        inside = near[bins[near] == place]
+        reached = np.cumsum(w[inside]) + (running[place - 1] if place else 0)
+        edges.append(order[inside[min(np.searchsorted(reached, exposure), len(inside) - 1)]])
+    return edges

@@ -1,0 +1,30 @@
+"""The method that `auto` stands for."""
+
+import polars as pl
+
+from credcore.findings import Finding
+from credcore.methods import (
+    NET_METHOD,
+    PUBLISHED_METHOD,
+    ModelSpec,
+)
+from credcore.principles import Target, net_factor, parse_principle
+
+RIVALS = ("calibrated", "gerber", NET_METHOD)
+
+
+def choose(summary: pl.DataFrame, spec: ModelSpec) -> tuple[str, Finding]:
+    """For `auto`: the best score among the methods that price the principle asked for."""
+    principle = parse_principle(spec.principle)
+    is_net = not isinstance(principle, Target) and net_factor(principle) is not None
+    candidates = [PUBLISHED_METHOD, *(name for name in RIVALS if is_net or name != NET_METHOD)]
+    ranked = summary.filter(pl.col("method").is_in(candidates)).sort("score", maintain_order=True)
+    if ranked.is_empty():
+        message = "With no backtest to choose by, method 'auto' used the default, 'bootstrap'."
+        return "bootstrap", Finding("warning", "method-chosen", message)
+    best = ranked["method"][0]
+    scores = ", ".join(
+        f"{row['method']} {row['score']:.6g}" for row in ranked.iter_rows(named=True)
+    )
+    message = f"Method 'auto' chose '{best}', which had the lowest backtest score: {scores}."
+    return best, Finding("note", "method-chosen", message)

@@ -1,0 +1,95 @@
+"""The held-out periods taken together."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+from credcore.backtest.scores import (
+    LIFT_SCHEMA,
+    QUINTILE_SCHEMA,
+    QUINTILE_SUMS,
+    SCORE_SCHEMA,
+    SUMS,
+    Scored,
+    deviance_left,
+)
+
+
+def _over(actual: str, expected: str) -> pl.Expr:
+    return pl.when(pl.col(expected) > 0).then(pl.col(actual) / pl.col(expected))
+
+
+def score_table(scored: Sequence[Scored], deciding: Collection[str]) -> pl.DataFrame:
+    """A period is `compared` if all of the `deciding` methods that priced any period priced it.
+
+    Another method counts only if it priced every such period, so it changes nobody's score.
+    """
+    scores = pl.DataFrame([one.score for one in scored], SCORE_SCHEMA, orient="row")
+    deciders = pl.col("method").filter(pl.col("method").is_in(list(deciding))).n_unique()
+    compared = pl.col("compared")
+    return (
+        scores.with_columns(compared=deciders.over("period") == deciders)
+        .with_columns(
+            compared
+            & (compared.sum().over("method") == pl.col("period").filter(compared).n_unique())
+        )
+        .with_columns(actual_to_expected=_over("actual", "expected"))
+    )
+
+
+def summary_table(scores: pl.DataFrame) -> pl.DataFrame:
+    scale = pl.col("log_weight").max()
+    weight = (pl.col("log_weight") - scale).exp()
+    top = (weight * pl.col("score")).sum()
+    sums = ("actual", "actual_uncapped", "expected")
+    return (
+        scores.filter("compared")
+        .group_by("method", maintain_order=True)
+        .agg(
+            pl.sum("cells", *sums),
+            periods=pl.len().cast(pl.Int32),
+            score=top / weight.sum(),
+            largest_share=((pl.col("log_largest").max() - scale).exp() / top).fill_nan(0),
+        )
+        .with_columns(actual_to_expected=_over("actual", "expected"))
+        .select("method", "periods", "cells", "score", "largest_share", "actual_to_expected", *sums)
+    )
+
+
+def with_deviance(
+    summary: pl.DataFrame, compared: Sequence[Scored], reference: str
+) -> pl.DataFrame:
+    """The standard error is that of each method's difference from the `reference`."""
+    totals = {
+        method: np.sum([one.deviances for one in compared if one.method == method], axis=0)
+        for method in summary["method"]
+    }
+    rows = []
+    for own in totals.values():
+        error, flat = None, own[1].sum()
+        if reference in totals and flat > 1e-12 and (groups := np.count_nonzero(own[1])) > 1:
+            gaps = own[0] - totals[reference][0]
+            scatter = np.square(gaps - gaps.sum() / flat * own[1]).sum()
+            error = float(np.sqrt(scatter * groups / (groups - 1)) / flat)
+        rows.append((deviance_left(own), error))
+    schema = dict.fromkeys(("deviance_left", "deviance_left_se"), pl.Float64)
+    return summary.hstack(pl.DataFrame(rows, schema, orient="row"))
+
+
+def lift_table(compared: Sequence[Scored]) -> pl.DataFrame:
+    rows = pl.DataFrame([row for one in compared for row in one.lift], LIFT_SCHEMA, orient="row")
+    return rows.group_by("method", "decile").agg(pl.sum(*SUMS)).sort("method", "decile")
+
+
+def quintile_table(compared: Sequence[Scored]) -> pl.DataFrame:
+    rows = [row for one in compared for row in one.quintiles]
+    return (
+        pl.DataFrame(rows, QUINTILE_SCHEMA, orient="row")
+        .group_by("method", "quintile")
+        .agg(pl.sum(*QUINTILE_SUMS))
+        .with_columns(
+            before=_over("actual", "expected_before"), after=_over("actual", "expected_after")
+        )
+        .sort("method", "quintile")
+    )

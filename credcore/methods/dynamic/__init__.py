@@ -1,0 +1,1 @@
+"""A tariff, corrected by each contract's recent experience. docs/dynamic.md has the formulas."""

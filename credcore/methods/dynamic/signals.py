@@ -1,0 +1,125 @@
+"""What a cell says of its contract's risk: its losses, those trimmed, and its number of claims."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from credcore.methods.dynamic.filtering import Histories
+from credcore.methods.dynamic.trimming import Trimming
+from credcore.portfolio import Floats
+from credcore.tariff import Book, CodedCells, Tariff, estimates, fitted_tariff
+
+LOSSES, TRIMMED, COUNTS = "losses", "trimmed", "counts"
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """A signal's tariff, and the `levels` that bring it to each period's total."""
+
+    coefficients: Floats
+    levels: Floats
+
+    def of(self, cells: CodedCells) -> Floats:
+        return cells.mean(self.coefficients) * self.levels[cells.period]
+
+
+@dataclass(frozen=True)
+class Signals:
+    """`plain` is the tariff that losses are trimmed against. `tail` adds back what was trimmed."""
+
+    periods_per_year: int
+    plain: Expectation
+    trimming: Trimming
+    expected: dict[str, Expectation]
+    tail: Floats
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One bucket's signals, each worked out when it is first asked for."""
+
+    cells: CodedCells
+    signals: Signals
+    pricing_period: int
+
+    @cached_property
+    def histories(self) -> Histories:
+        return Histories.of(self.cells.cells, self.pricing_period, self.signals.periods_per_year)
+
+    @cached_property
+    def trimmed(self) -> Floats:
+        mean = self.signals.plain.of(self.cells)
+        return self.signals.trimming.trimmed(self.cells, self.histories, mean)
+
+    def signal(self, name: str) -> Floats:
+        if name == TRIMMED:
+            return self.trimmed
+        return self.cells.frequency if name == COUNTS else self.cells.x
+
+    def evidence(self, name: str) -> tuple[Floats, Floats]:
+        """Each cell's actual over expected, and its volume: the expected value of the signal."""
+        mean = self.signals.expected[name].of(self.cells)
+        return self.signal(name) / mean, self.cells.w * mean
+
+
+def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
+    """`tariff` is that of the losses, if known. Also gives the errors of the tariff that prices."""
+    portfolio, sample = book.portfolio, book.sample
+    period, per_year = portfolio.pricing_period, portfolio.periods_per_year
+    coefficients = (tariff or fitted_tariff(book)).coefficients
+    plain = Expectation(coefficients, _levels(book.total(partial(_loss_totals, coefficients))))
+    trimming = Trimming.of(sample, Histories.of(sample.cells, period, per_year), plain.of(sample))
+    signals = Signals(per_year, plain, trimming, {LOSSES: plain}, np.zeros(len(coefficients)))
+
+    names = [TRIMMED, *[COUNTS] * _has_counts(sample)]
+    fits = estimates(book, [partial(_response, signals, period, name) for name in names])
+    tariffs = {name: fit.coefficients for name, fit in zip(names, fits, strict=True)}
+    (tail,) = estimates(book, [partial(_excess, signals, period, tariffs[TRIMMED])])
+    totals = book.total(partial(_signal_totals, signals, period, tariffs))
+    expected = signals.expected | {
+        name: Expectation(tariffs[name], _levels(sums))
+        for name, sums in zip(names, totals, strict=True)
+    }
+    return replace(signals, expected=expected, tail=tail.coefficients), fits[0].errors + tail.errors
+
+
+def _has_counts(cells: CodedCells) -> bool:
+    """Counts that are the losses themselves, in any unit, add nothing."""
+    if not cells.coding.units.claims:
+        return False
+    return not np.allclose(cells.frequency, cells.x, rtol=1e-6, atol=0)
+
+
+def _levels(totals: Floats) -> Floats:
+    actual, expected = totals
+    return np.asarray(np.maximum(actual / expected, 1e-6))
+
+
+def _totals(cells: CodedCells, signal: Floats, coefficients: Floats) -> Floats:
+    return np.array(
+        [cells.by_period(cells.w * rate) for rate in (signal, cells.mean(coefficients))]
+    )
+
+
+def _loss_totals(coefficients: Floats, cells: CodedCells) -> Floats:
+    return _totals(cells, cells.x, coefficients)
+
+
+def _signal_totals(
+    signals: Signals, period: int, tariffs: dict[str, Floats], cells: CodedCells
+) -> Floats:
+    observed = Observed(cells, signals, period)
+    return np.array([_totals(cells, observed.signal(name), own) for name, own in tariffs.items()])
+
+
+def _response(signals: Signals, period: int, name: str, cells: CodedCells) -> tuple[Floats, Floats]:
+    return Observed(cells, signals, period).signal(name), cells.offset
+
+
+def _excess(
+    signals: Signals, period: int, trimmed_tariff: Floats, cells: CodedCells
+) -> tuple[Floats, Floats]:
+    """The penalty leaves one ratio for all, unless classes really differ in their tails."""
+    mean = cells.mean(trimmed_tariff)
+    return mean + cells.x - Observed(cells, signals, period).trimmed, mean

@@ -1,0 +1,99 @@
+"""Rating factors that must not be used, or that deserve a second look."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.findings import Finding, counted
+from credcore.portfolio import Floats, number
+from credcore.tariff.book import SEGMENT, Book
+from credcore.tariff.design import BLANK, Category, Curve
+from credcore.tariff.relativities import Tariff
+
+# With fewer contracts or changes than this, a likeness may be chance.
+_ENOUGH = 20
+
+
+def refuse_outcomes(book: Book) -> None:
+    """By their values, since a copy of the loss or the id may have any name."""
+    cells, rows = book.sample.cells, book.sample.factors
+    outcomes = {"loss": cells.w * cells.x, "loss per unit of exposure": cells.x}
+    outcomes |= {"claim count": cells.frame["claims"]} if "claims" in cells.frame else {}
+    for term in book.coding.design.terms if len(cells.runs) >= _ENOUGH else ():
+        values = rows[term.column].cast(pl.Float64, strict=False).to_numpy()
+        for name, outcome in outcomes.items():
+            if np.allclose(values, outcome.to_numpy(), rtol=1e-9, atol=0):
+                raise InputError(
+                    f"The factor '{term.name}' is each period's own {name}, which nobody knows "
+                    "when the period is priced. Take it out of factors."
+                )
+        latest = cells.runs.first(rows[term.column])
+        is_id = isinstance(term, Category) and latest.n_unique() == len(latest)
+        if is_id and term.column != SEGMENT.column:
+            raise InputError(
+                f"The factor '{term.name}' has a level for each contract, so it is an id. Take it "
+                "out of factors: credibility already gives each contract its own experience."
+            )
+
+
+def factor_findings(book: Book, tariff: Tariff) -> Iterator[Finding]:
+    for name in book.constant:
+        message = f"The factor '{name}' has one value in all the experience, so it has no effect."
+        yield Finding("note", "factor-constant", message)
+    yield from _hindsight(book, tariff)
+
+
+def _hindsight(book: Book, tariff: Tariff) -> Iterator[Finding]:
+    """A trait of the risk foretells losses nearly as well a period late. An outcome does not."""
+    cells, design = book.sample, tariff.design
+    renewed = np.ones(len(cells.w), dtype=bool)
+    renewed[cells.cells.runs.offsets[:-1]] = False
+    w, x, mean = cells.w[renewed], cells.x[renewed], cells.mean(tariff.coefficients)[renewed]
+    for term, span in zip(design.terms, design.spans, strict=True):
+        alone = np.zeros(design.size)
+        alone[span] = tariff.coefficients[span]
+        effect = cells.profiles.relativities(alone)
+        now, before = effect[renewed], np.roll(effect, 1)[renewed]
+        if np.count_nonzero(now != before) < _ENOUGH or not x.any():
+            continue
+        own, late, without = (_deviance(w, x, mean / now * other) for other in (now, before, 1))
+        if own < 0.75 * late and own < 0.85 * without:
+            message = (
+                f"The factor '{term.name}' explains {1 - own / without:.0%} of the variation in "
+                "its own period's losses, and little of the next period's. If it is measured "
+                "during the period, as a count or a claim size is, prices and the backtest are "
+                "both wrong: take it out of factors."
+            )
+            yield Finding("warning", "factor-knows-losses", message)
+
+
+def _deviance(w: Floats, x: Floats, mean: Floats) -> float:
+    ratio = x / mean * (w @ mean) / (w @ x)
+    return float((w * x) @ np.log(np.where(x > 0, ratio, 1)))
+
+
+def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -> Iterator[Finding]:
+    """Of the contracts in force."""
+    for term in tariff.design.terms:
+        values = contracts[term.column]
+        if isinstance(term, Curve):
+            unseen = values.is_null() & (not term.has_blanks)
+        else:
+            unseen = term.places(values).is_null()
+        unseen &= contracts.get_column("in_force", default=True)
+        if unseen.any():
+            concerned = contracts.filter(unseen)
+            levels = concerned[term.column].cast(pl.String).fill_null(BLANK).unique().sort()
+            shown = ", ".join(f"'{level}'" for level in levels[:5]) + ", ..." * (len(levels) > 5)
+            message = (
+                f"No experience has '{term.name}' at {shown}, so the relativity is 1 for "
+                f"{counted(concerned.height, 'contract')}. Check the spelling, or give them the "
+                "nearest known level."
+            )
+            exposure = concerned.get_column("renewal_exposure", default=1.0)
+            amount = number((premium.filter(unseen) * exposure).sum())
+            yield Finding(
+                "warning", "unseen-level", message, concerned.height, amount, concerned["contract"]
+            )

@@ -1,0 +1,104 @@
+"""A fitted tariff: each contract's relativity, and the rating table behind it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore.portfolio import Cells, Floats, Portfolio
+from credcore.tariff.book import Book, CodedCells, with_segment
+from credcore.tariff.design import BLANK, Category, Design
+from credcore.tariff.fitting import estimates
+
+_LEVELS = {"factor": pl.String, "kind": pl.String, "level": pl.String, "level_number": pl.Int32}
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """It averages 1 over the past exposure. `errors` are the variances of the coefficients."""
+
+    design: Design
+    coefficients: Floats
+    errors: Floats
+
+    @classmethod
+    def centred(cls, design: Design, coefficients: Floats, errors: Floats, mean: float) -> "Tariff":
+        return cls(
+            design, np.concatenate([coefficients[:1] - np.log(mean), coefficients[1:]]), errors
+        )
+
+    @property
+    def base(self) -> float:
+        """What multiplies the relativities and any manual rate."""
+        return float(np.exp(self.coefficients[0]) / (self.design.manual_unit or 1))
+
+    def of(self, rows: pl.DataFrame) -> Floats:
+        return self.design.profiles(rows).relativities(self.coefficients) * self.design.offsets(
+            rows
+        )
+
+    def of_cells(self, cells: Cells) -> Floats:
+        return self.of(with_segment(cells, self.design.terms))
+
+    def error_of(self, rows: pl.DataFrame) -> Floats:
+        """The variance of each row's log relativity, were the coefficients independent."""
+        profiles = self.design.profiles(rows)
+        return profiles.linear(self.errors)[profiles.of_cell]
+
+    def explained(self, contract: pl.DataFrame) -> pl.DataFrame:
+        """One contract's level of each factor, and its relativity."""
+        rows = []
+        for term, span in zip(self.design.terms, self.design.spans, strict=True):
+            values, beta = contract[term.column], self.coefficients[span]
+            effect = sum(beta[at[0]] * weight[0] for at, weight in term.entries(values))
+            level = values[0] if isinstance(values[0], str | None) else f"{values[0]:.12g}"
+            rows.append((term.name, level or BLANK, np.exp(effect)))
+        schema = {"factor": pl.String, "level": pl.String, "relativity": pl.Float64}
+        return pl.DataFrame(rows, schema, orient="row")
+
+
+NO_TARIFF = Tariff(Design(), np.zeros(1), np.zeros(1))
+
+
+def losses(cells: CodedCells) -> tuple[Floats, Floats]:
+    return cells.x, cells.offset
+
+
+def fitted_tariff(book: Book) -> Tariff:
+    """Of the losses as they are."""
+    (fit,) = estimates(book, [losses])
+    expected, exposure = book.total(partial(_totals, fit.coefficients))
+    return Tariff.centred(book.coding.design, fit.coefficients, fit.errors, expected / exposure)
+
+
+def _totals(coefficients: Floats, cells: CodedCells) -> Floats:
+    return np.array([cells.w @ cells.mean(coefficients), cells.w.sum()])
+
+
+def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
+    """A row for each level and knot. A cell between two knots is shared between them."""
+    terms = tariff.design.terms if tariff else ()
+    rows = [
+        (term.name, "category" if isinstance(term, Category) else "curve", label, number)
+        for term in terms
+        for number, label in enumerate(term.labels, 1)
+    ]
+    figures = np.zeros((4, 1))
+    if tariff and terms:
+        exposure, actual, expected = np.sum(
+            portfolio.map(partial(_by_level, tariff), portfolio.contracts.select("segment")), axis=0
+        )
+        expected *= actual[0] / expected[0]
+        figures = np.array([np.exp(tariff.coefficients), exposure, actual, expected])
+    names = ["relativity", "exposure", "actual", "expected"]
+    table = pl.DataFrame(rows, _LEVELS, orient="row")
+    return table.hstack(pl.DataFrame(figures[:, 1:].T, names, orient="row"))
+
+
+def _by_level(tariff: Tariff, cells: Cells) -> Floats:
+    design, w = tariff.design, cells.w.to_numpy()
+    profiles = design.profiles(with_segment(cells, design.terms))
+    mean = profiles.relativities(tariff.coefficients) * design.offsets(cells.frame)
+    sums = w, w * cells.x.to_numpy(), w * mean
+    return np.array([profiles.by_coefficient(profiles.sum(per_cell)) for per_cell in sums])

@@ -1,0 +1,64 @@
+"""A portfolio's rating factors as the warehouse keeps them: only where one changes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from credcore.portfolio import Factor, Portfolio, Runs
+
+MANUAL_RATE = Factor("manual_rate", "manual_rate", is_curve=True)
+
+
+def factor_values(portfolio: Portfolio) -> Iterator[pl.DataFrame]:
+    """Each cell's values, and the contract's in the period priced. 0 numbers the manual rate."""
+    if not portfolio.has_tariff:
+        return
+    factors = _numbered(portfolio.factors, "manual_rate" in portfolio.contracts)
+    given = portfolio.given_by_bucket(portfolio.contracts[f.column] for f in factors.values())
+    for bucket, contracts in zip(portfolio.buckets, given, strict=True):
+        cells = bucket.load()
+        for number, factor in factors.items():
+            yield _changes(cells, contracts, factor, portfolio.pricing_period).with_columns(
+                factor_number=pl.lit(number, pl.Int16)
+            )
+
+
+def _numbered(factors: Sequence[Factor], has_manual_rate: bool) -> dict[int, Factor]:
+    return dict(enumerate(factors, 1)) | ({0: MANUAL_RATE} if has_manual_rate else {})
+
+
+def _changes(
+    cells: pl.DataFrame, contracts: pl.DataFrame, factor: Factor, priced: int
+) -> pl.DataFrame:
+    past = cells.select("row", "period", value=factor.column)
+    if past.height:
+        past = past[pl.Series(Runs.of(past["row"], past["value"]).offsets[:-1])]
+    coming = contracts.select(
+        row=pl.int_range(pl.len(), dtype=pl.UInt32),
+        period=pl.lit(priced, pl.Int32),
+        value=factor.column,
+    )
+    last = past.filter(pl.col("row").ne_missing(pl.col("row").shift(-1)))
+    is_new = np.ones(contracts.height, dtype=bool)
+    is_new[last["row"].to_numpy()] = (
+        last["value"].ne_missing(coming["value"][last["row"]]).to_numpy()
+    )
+    rows = pl.concat([past, coming.filter(is_new)], how="vertical_relaxed")
+    return rows.select(
+        "period",
+        contract_number=contracts["row"].gather(rows["row"]),
+        category=pl.lit(None, pl.String) if factor.is_curve else "value",
+        number="value" if factor.is_curve else pl.lit(None, pl.Float64),
+    )
+
+
+def with_factors(
+    rows: pl.DataFrame, values: pl.DataFrame, factors: Sequence[Factor], has_manual_rate: bool
+) -> pl.DataFrame:
+    """Both are sorted by `row` and `period`. A row gets the latest value up to its period."""
+    for number, factor in _numbered(factors, has_manual_rate).items():
+        value = pl.col("number" if factor.is_curve else "category").alias(factor.column)
+        own = values.filter(factor_number=number).select("row", "period", value)
+        rows = rows.join_asof(own, on="period", by="row", check_sortedness=False)
+    return rows

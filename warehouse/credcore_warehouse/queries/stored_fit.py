@@ -1,0 +1,105 @@
+"""A run's model and cells, back from the warehouse in the library's own forms."""
+
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.methods import FittedModel, from_json
+from credcore.portfolio import Bucket, Portfolio
+from credcore_inputs import Calendar
+from credcore_warehouse.factor_values import with_factors
+from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.storage.results import Results
+
+BUCKET_CONTRACTS = 50_000
+_AMONG = "run_id = $run AND contract_number >= $first AND contract_number < $stop"
+_ROW = '(contract_number - $first)::UINTEGER AS "row"'
+
+
+def find_model(results: Results, run: Run) -> FittedModel | None:
+    row = results.row("SELECT model FROM store.models WHERE run_id = ?", [run.id])
+    return from_json(row["model"]) if row else None
+
+
+def stored_model(results: Results, run: Run) -> FittedModel:
+    if (model := find_model(results, run)) is None:
+        raise InputError(
+            f"Run {run.id} was made by an earlier credcore, which did not keep its fitted model. "
+            "Make a new run for that year, and approve it."
+        )
+    return model
+
+
+def stored_portfolio(results: Results, run: Run, contract: str | None = None) -> Portfolio:
+    """Of all the run's contracts, or of one. Every adjustment but decay is in its cells."""
+    contracts, calendar = _contracts(results, run, contract), Calendar(run["period_length"])
+    codes = results.frame("SELECT period FROM store.period_totals WHERE run_id = ?", [run.id])
+    index = {code: calendar.from_code(code) for code in (*codes["period"], run["pricing_period"])}
+    period = pl.col("period").replace_strict(index, return_dtype=pl.Int32)
+    priced = index[run["pricing_period"]]
+    has_manual_rate = "manual_rate" in run.settings["experience"]
+    has_tariff = has_manual_rate or bool(run.settings["experience"].get("factors"))
+    factors = stored_model(results, run).factors if has_tariff else ()
+
+    parts, members = [], []
+    for some in contracts.iter_slices(BUCKET_CONTRACTS):
+        first = some["contract_number"][0]
+        among = {"run": run.id, "first": first, "stop": first + some.height}
+        cells = _cells(results, among).with_columns(period)
+        some = some.with_row_index("row").with_columns(period=pl.lit(priced, pl.Int32))
+        if has_tariff:
+            values = _factor_values(results, among).with_columns(period)
+            cells, some = (with_factors(f, values, factors, has_manual_rate) for f in (cells, some))
+        parts.append(cells)
+        members.append(some.drop("row", "period", "contract_number"))
+    absent = [
+        name for name in ("claims", "claim_scatter") if not any(p[name].count() for p in parts)
+    ]
+    return Portfolio(
+        pl.concat(members, rechunk=True),
+        tuple(
+            Bucket(partial(p.drop, absent), m.height) for p, m in zip(parts, members, strict=True)
+        ),
+        periods=tuple(sorted(index[code] for code in codes["period"])),
+        pricing_period=priced,
+        cell_columns=frozenset(parts[0].columns) - set(absent),
+        decay=run.settings["adjustments"]["decay"],
+        periods_per_year=calendar.per_year,
+        factors=factors,
+    )
+
+
+def _contracts(results: Results, run: Run, contract: str | None) -> pl.DataFrame:
+    contracts = results.frame(
+        """
+        SELECT contract_number, contract, segment, in_force, renewal_exposure, levels
+        FROM store.premiums WHERE run_id = $run AND ($id::VARCHAR IS NULL OR contract = $id)
+        ORDER BY contract_number
+        """,
+        {"run": run.id, "id": contract},
+    )
+    if contracts.is_empty():
+        raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
+    depths = range(len(run.settings["experience"].get("levels", ())))
+    levels = {f"level_{depth + 1}": pl.col("levels").list.get(depth) for depth in depths}
+    return contracts.with_columns(**levels).drop("levels")
+
+
+def _cells(results: Results, among: dict[str, Any]) -> pl.DataFrame:
+    query = f"""
+        SELECT
+            {_ROW}, period, coalesce(adjusted_exposure, exposure) AS exposure,
+            coalesce(adjusted_loss, loss) AS loss, claims, claim_scatter
+        FROM store.experience WHERE {_AMONG} ORDER BY contract_number, period
+    """
+    return results.frame(query, among).rechunk()
+
+
+def _factor_values(results: Results, among: dict[str, Any]) -> pl.DataFrame:
+    query = f"""
+        SELECT {_ROW}, period, factor_number, category, number
+        FROM store.factor_values WHERE {_AMONG} ORDER BY contract_number, period
+    """
+    return results.frame(query, among)
