@@ -45,12 +45,22 @@ def orchestrate(
         list[Path] | None, typer.Argument(metavar="[credcore.toml]...", help="One a portfolio.")
     ] = None,
     port: PortFlag = 3000,
+    test_alerts: Annotated[
+        bool, typer.Option("--test-alerts", help="Send a test of [alerts], and start nothing.")
+    ] = False,
 ) -> None:
     """Reprice on a schedule, with Dagster's UI on 127.0.0.1."""
     from credcore_cli.terminal import say
-    from dagster_credcore.orchestration.orchestrate import orchestrate as start
 
-    start(settings or [Path(SETTINGS_FILE)], port, say)
+    files = settings or [Path(SETTINGS_FILE)]
+    if test_alerts:
+        from dagster_credcore.alerting.outcomes import send_tests
+
+        send_tests(files, say)
+    else:
+        from dagster_credcore.orchestration.orchestrate import orchestrate as start
+
+        start(files, port, say)
 
 
 COMMANDS = (dashboard, orchestrate)

@@ -1,6 +1,5 @@
 """A portfolio's steps as Dagster assets, with their blocking checks."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -12,23 +11,22 @@ from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import RunError
 from credcore_warehouse.storage.results import published
+from dagster_credcore.alerting.outcomes import report_published
 from dagster_credcore.materialize import Watcher as Watcher
+from dagster_credcore.names import dagster_name
+from dagster_credcore.scheduling.failures import report_error
 from dagster_credcore.steps.checks import CHECKS
 from dagster_credcore.steps.order import steps_of
 from dagster_credcore.steps.publish import published_run
 from dagster_credcore.steps.work import Work, working
 
 
-def dagster_name(portfolio: str) -> str:
-    return re.sub(r"[^A-Za-z0-9]+", "_", portfolio).strip("_") or "portfolio"
-
-
 def portfolio_assets(
     settings: RunSettings,
-    partitions: dg.PartitionsDefinition[str] | None = None,
+    partitions: dg.PartitionsDefinition[str],
     upstream: Sequence[dg.AssetDep] = (),
 ) -> list[dg.AssetsDefinition]:
-    """With `partitions`, each partition's key is the year to price. `upstream` writes the files."""
+    """Each partition's key is the year to price. `upstream` writes the files."""
     group, every = dagster_name(settings.portfolio), steps_of(settings)
     own = {step.name: dg.AssetDep([group, step.name]) for step in every}
     assets = []
@@ -49,7 +47,7 @@ def _asset(
     settings: RunSettings,
     step: Step[Work, Any],
     deps: Sequence[dg.AssetDep],
-    partitions: dg.PartitionsDefinition[str] | None,
+    partitions: dg.PartitionsDefinition[str],
 ) -> dg.AssetsDefinition:
     group = dagster_name(settings.portfolio)
     key = dg.AssetKey([group, step.name])
@@ -69,12 +67,11 @@ def _asset(
         ],
     )
     def run_step(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
-        year = {"year": int(context.partition_key)} if partitions else {}
-        if year and settings.year is not None and is_last:
+        if settings.year is not None and is_last:
             context.log.warning(year_notice(settings))
         try:
             with working(
-                settings.model_copy(update=year),
+                settings.model_copy(update={"year": int(context.partition_key)}),
                 context.log.warning,
                 context.run.run_id,
                 first=not step.after,
@@ -85,8 +82,19 @@ def _asset(
                 if is_last:
                     figures["warnings"] = _log_warnings(work, context.log.warning)
                 verdicts = {check.name: check.verdict(work) for check in checks}
-        except (InputError, RunError) as error:
-            raise dg.Failure(str(error), allow_retries=False) from error
+                try:
+                    for check in checks:
+                        check.enforce(work)
+                except RunError as error:  # Dagster stops the run, once it has the verdicts
+                    report_error(context, settings, error)
+        except Exception as error:
+            report_error(context, settings, error)
+            if isinstance(error, InputError | RunError):
+                raise dg.Failure(str(error), allow_retries=False) from error
+            raise
+        # Whoever starts a backfill is there to see it, and wants no message for each year.
+        if is_last and "dagster/backfill" not in context.run.tags:
+            report_published(settings, int(figures["run_id"] or 0), context.log.warning)
         yield dg.MaterializeResult(
             metadata=figures,
             check_results=[

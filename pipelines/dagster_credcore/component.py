@@ -6,8 +6,8 @@ import dagster as dg
 from pydantic import Field
 
 from credcore_warehouse.settings import RunSettings
-from dagster_credcore.assets import dagster_name
 from dagster_credcore.definitions import definitions_of, refuse_clashes, settings_of
+from dagster_credcore.names import dagster_name
 
 # Components are built one by one, and Dagster's own word on a clash names no remedy.
 _built: dict[str, tuple[dg.ComponentLoadContext, RunSettings]] = {}

@@ -1,6 +1,6 @@
 """A portfolio's assets by pricing year, with their job, schedule and sensor."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -10,20 +10,21 @@ import dagster as dg
 
 from credcore.errors import InputError
 from credcore_warehouse.settings import RunSettings, load_settings, settings_from
-from dagster_credcore.assets import dagster_name, portfolio_assets
-from dagster_credcore.scheduling.sensor import input_sensor
+from dagster_credcore.assets import portfolio_assets
+from dagster_credcore.names import PORTFOLIO_TAG, dagster_name, job_name, schedule_name
+from dagster_credcore.scheduling.failures import REPORTED_TAG, unattended_run
+from dagster_credcore.scheduling.sensors import failure_sensor, input_sensor
 from dagster_credcore.scheduling.years import next_tick, pricing_years, year_priced_at
 
 Portfolio = str | PathLike[str] | Mapping[str, Any]
 Upstream = str | dg.AssetKey | dg.AssetSpec | dg.AssetsDefinition | dg.AssetDep
-
-PORTFOLIO_TAG = "credcore/portfolio"
+Announced = Callable[[RunSettings, datetime], bool]
 
 
 def portfolio_definitions(
     portfolio: Portfolio, *others: Portfolio, deps: Iterable[Upstream] = ()
 ) -> dg.Definitions:
-    """The assets, checks, job, schedule and sensor of each portfolio.
+    """The assets, checks, job, schedule and sensors of each portfolio.
 
     A portfolio is the path of a credcore.toml, or the same settings as a dict, whose paths are
     then relative to the working directory. `deps` are your assets that write the input files;
@@ -39,12 +40,15 @@ def settings_of(portfolio: Portfolio, folder: Path) -> RunSettings:
 
 
 def definitions_of(
-    portfolios: Sequence[RunSettings], deps: Iterable[Upstream] = ()
+    portfolios: Sequence[RunSettings],
+    deps: Iterable[Upstream] = (),
+    was_announced: Announced | None = None,
 ) -> dg.Definitions:
     refuse_clashes(portfolios)
     upstream = [_dependency(dep) for dep in ([deps] if isinstance(deps, Upstream) else deps)]
     return dg.Definitions.merge(
-        dg.Definitions(), *(_definitions(settings, upstream) for settings in portfolios)
+        dg.Definitions(),
+        *(_definitions(settings, upstream, was_announced) for settings in portfolios),
     )
 
 
@@ -70,38 +74,37 @@ def _dependency(dep: Upstream) -> dg.AssetDep:
     return dg.AssetDep(asset, partition_mapping=dg.AllPartitionMapping())
 
 
-def _definitions(settings: RunSettings, upstream: list[dg.AssetDep]) -> dg.Definitions:
-    name, schedule = dagster_name(settings.portfolio), settings.schedule
+def _definitions(
+    settings: RunSettings, upstream: list[dg.AssetDep], was_announced: Announced | None
+) -> dg.Definitions:
+    schedule = settings.schedule
     if schedule.first_year > (latest := year_priced_at(schedule, datetime.now(UTC))):
         raise InputError(
             f"{settings.portfolio}: schedule.first_year is {schedule.first_year}, but the latest "
             f"year that can be priced now is {latest}. Lower first_year, or raise years_ahead."
         )
-    assets = portfolio_assets(settings, pricing_years(schedule), upstream=upstream)
+    assets = portfolio_assets(settings, pricing_years(schedule), upstream)
     job = dg.define_asset_job(
-        f"{name}_pricing",
+        job_name(settings),
         assets,
         description="Prices one year from the periods before it, and publishes the run.",
-        tags={PORTFOLIO_TAG: name},
+        tags={PORTFOLIO_TAG: dagster_name(settings.portfolio), REPORTED_TAG: "no"},
         # A process for each asset would spend longer on imports than on prices.
         executor_def=dg.in_process_executor,
     )
-    return dg.Definitions(
-        assets,
-        jobs=[job],
-        schedules=[] if schedule.cron is None else [_schedule(settings, schedule.cron, job.name)],
-        sensors=[input_sensor(settings, job.name)] if schedule.watch_inputs else [],
-    )
+    schedules = [] if schedule.cron is None else [_schedule(settings, schedule.cron, was_announced)]
+    sensors = [input_sensor(settings)] if schedule.watch_inputs else []
+    if schedules or sensors or settings.alerts.are_set:
+        sensors.append(failure_sensor(settings))
+    return dg.Definitions(assets, jobs=[job], schedules=schedules, sensors=sensors)
 
 
-def schedule_name(settings: RunSettings) -> str:
-    return f"{dagster_name(settings.portfolio)}_schedule"
-
-
-def _schedule(settings: RunSettings, cron: str, job_name: str) -> dg.ScheduleDefinition:
+def _schedule(
+    settings: RunSettings, cron: str, was_announced: Announced | None
+) -> dg.ScheduleDefinition:
     schedule = settings.schedule
     try:
-        next_tick(cron, schedule.timezone)
+        next_tick(cron, schedule.timezone, datetime.now(UTC))
     except InputError as error:
         raise InputError(f"{settings.portfolio}: {error}") from None
     which = ("this year", "next year", "the year after next")[schedule.years_ahead]
@@ -110,15 +113,17 @@ def _schedule(settings: RunSettings, cron: str, job_name: str) -> dg.ScheduleDef
         cron,
         name=schedule_name(settings),
         description=f"Prices {which}.",
-        job_name=job_name,
+        job_name=job_name(settings),
         execution_timezone=schedule.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )
     def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         # The tick's own time, not the clock's: a December tick may be caught up in January.
-        year = year_priced_at(schedule, context.scheduled_execution_time)
-        if year < schedule.first_year:
+        due = context.scheduled_execution_time
+        if was_announced and not was_announced(settings, due):
+            return dg.SkipReason("This time was already past when the schedule was edited.")
+        if (year := year_priced_at(schedule, due)) < schedule.first_year:
             return dg.SkipReason(f"{year} is before first_year.")
-        return dg.RunRequest(partition_key=str(year))
+        return unattended_run(settings, year)
 
     return tick

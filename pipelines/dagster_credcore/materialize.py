@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from credcore.steps import Step
+from credcore_warehouse.attempts import Attempt
+from credcore_warehouse.decisions import now
 from credcore_warehouse.settings import RunSettings
 from dagster_credcore.steps.checks import CHECKS
 from dagster_credcore.steps.order import steps_of
@@ -24,7 +26,26 @@ class Watcher:
 
 
 def materialize_run(settings: RunSettings, watcher: Watcher) -> int:
-    """Gives the published run's id."""
+    """Gives the published run's id. With [alerts] and no terminal, as under cron, it reports."""
+    if not settings.alerts.are_set:
+        return _run(settings, watcher)
+    # Mail and HTTP are loaded only by those who use them.
+    from dagster_credcore.alerting import outcomes
+
+    if outcomes.is_attended():
+        return _run(settings, watcher)
+    try:
+        run_id = _run(settings, watcher)
+    except Exception as error:
+        year = settings.year if isinstance(settings.year, int) else None
+        attempt = Attempt(now(), settings.portfolio, year, outcomes.reason_of(error))
+        outcomes.report_failure(settings, attempt, watcher.notify)
+        raise
+    outcomes.report_published(settings, run_id, watcher.notify)
+    return run_id
+
+
+def _run(settings: RunSettings, watcher: Watcher) -> int:
     with _termination_interrupts(), working(settings, watcher.notify) as work:
         for step in steps_of(settings):
             watcher.doing(step.doing)

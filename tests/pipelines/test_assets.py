@@ -2,7 +2,6 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import dagster as dg
 import polars as pl
 import pytest
 
@@ -102,6 +101,7 @@ def test_a_failed_check_stops_the_assets_after_it(book, spoil, check):
     started = {event.step_key for event in result.all_events if event.is_step_start}
     assert f"motor__{asset}" in started
     assert "motor__published_run" not in started
+    assert f"'{check}' failed" in book.user.value("SELECT reason FROM attempts")
     assert not book.has_published
 
 
@@ -122,7 +122,7 @@ def test_the_command_names_the_failed_check(book, spoil):
 
     assert outcome.status == 1
     assert "'premiums_are_finite' failed, so nothing was published" in outcome.err
-    assert not book.has_published
+    assert not (book.user.folder / "credcore-warehouse").exists()
 
 
 def test_the_last_asset_alone_publishes_what_the_whole_job_does(book):

@@ -5,6 +5,8 @@ import dagster as dg
 import pytest
 from dagster._core.test_utils import create_run_for_test
 
+from credcore import InputError
+from dagster_credcore import portfolio_definitions
 from support import SMALL_PANEL
 
 OPEN_YEAR = str(datetime.now(UTC).year + 1)
@@ -86,3 +88,20 @@ def test_a_change_during_a_run_is_priced_after_it(watch):
 
     instance.report_run_failed(run)
     assert watch.look() == [OPEN_YEAR]
+
+
+def test_only_files_are_watched_beside_a_database(user, instance):
+    database = {"path": "postgresql://me@127.0.0.1/db", "table": "policies"}
+    settings = {"portfolio": "motor", "experience": database, "schedule": {"watch_inputs": True}}
+    with pytest.raises(InputError, match="every input is a database"):
+        portfolio_definitions(settings)
+
+    user.write("claims.csv", "contract,period,amount\n")
+    files = {"claims": {"path": str(user.folder / "claims.csv")}, "warehouse": str(user.folder)}
+    definitions = portfolio_definitions(settings | files)
+    sensor, cursor, asked = definitions.resolve_sensor_def("motor_inputs"), None, []
+    for _ in range(3):
+        context = dg.build_sensor_context(instance, cursor, definitions=definitions)
+        tick = sensor.evaluate_tick(context)
+        cursor, asked = tick.cursor, [*asked, len(tick.run_requests)]
+    assert asked == [0, 1, 0]

@@ -63,7 +63,7 @@ def test_there_is_no_schedule_or_sensor_unless_asked_for(book):
     assert not book.definitions.sensors
 
 
-@pytest.mark.parametrize("cron", ["November", "0 6 31 11 *", "0 0 6 1 11 *"])
+@pytest.mark.parametrize("cron", ["November", "0 6 31 11 *", "0 0 6 1 11 *", "R 6 1 11 *"])
 def test_a_cron_that_names_no_time_is_refused(book, cron):
     with pytest.raises(InputError, match=r"motor: schedule\.cron: .* names no time"):
         book.configure(f'[schedule]\ncron = "{cron}"')

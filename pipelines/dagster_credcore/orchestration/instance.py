@@ -10,6 +10,9 @@ from filelock import FileLock, Timeout
 
 from credcore.errors import InputError
 from credcore_warehouse.storage.layout import Warehouse
+from dagster_credcore.alerting.sending import NOT_SENT
+from dagster_credcore.names import YEAR_TAG
+from dagster_credcore.scheduling.failures import cause_of_failure, events_of, retry_until
 
 _CONFIGURATION = {
     "telemetry": {"enabled": False},
@@ -17,7 +20,6 @@ _CONFIGURATION = {
     # One at a time, so that each year of a backfill is compared with the one before.
     "concurrency": {"runs": {"max_concurrent_runs": 1}},
     "run_monitoring": {"enabled": True},
-    "code_servers": {"wait_for_local_processes_on_shutdown": True},
 }
 _Status = dg.DagsterRunStatus
 _IN_PROGRESS = dg.RunsFilter(statuses=[_Status.STARTING, _Status.STARTED, _Status.CANCELING])
@@ -46,13 +48,13 @@ def write_yaml(path: Path, values: object) -> None:
     path.write_text(f"{heading}\n{json.dumps(values, indent=2)}\n", encoding="utf-8")
 
 
-def runs_in_progress(instance: dg.DagsterInstance) -> int:
-    return instance.get_runs_count(_IN_PROGRESS)
+def runs_in_progress(instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
+    return [record.dagster_run for record in instance.get_run_records(_IN_PROGRESS)]
 
 
 def close_abandoned_runs(instance: dg.DagsterInstance) -> None:
     """Left as they are, they would hold the queue's only place for ever."""
-    for run in instance.get_runs(_IN_PROGRESS):
+    for run in runs_in_progress(instance):
         instance.report_run_failed(run, "Dagster stopped during this run. Launch it again.")
 
 
@@ -74,21 +76,17 @@ class News:
                 yield from self._outcome(run)
 
     def _outcome(self, run: dg.DagsterRun) -> Iterator[str]:
-        year = run.tags.get("dagster/partition", "a year")
-        logged = self._instance.all_logs(run.run_id)
-        events = [entry.dagster_event for entry in logged if entry.dagster_event]
+        year, events = run.tags.get(YEAR_TAG, "a year"), events_of(self._instance, run)
         for made in (event.materialization for event in events if event.is_step_materialization):
             portfolio, asset = made.asset_key.path
             if asset == "published_run":
                 run_id, warnings = (made.metadata[name].value for name in ("run_id", "warnings"))
                 remark = f" Warnings: {warnings}, in the view findings." if warnings else ""
                 yield f"{portfolio}: published run {run_id}, for {year}.{remark}"
-        if run.status == _Status.FAILURE:
-            yield f"Dagster's run {run.run_id[:8]}, for {year}, failed. {_cause(events)}"
-
-
-def _cause(events: list[dg.DagsterEvent]) -> str:
-    for event in events:
-        if event.is_step_failure and (error := event.step_failure_data.error):
-            return (error.cause or error).message.partition(": ")[2].strip()
-    return " ".join(event.message or "" for event in events if event.is_run_failure)
+        if run.is_failure:
+            until = retry_until(run)
+            retry = f" It is tried again until {until:%Y-%m-%d %H:%M} UTC." if until else ""
+            cause = cause_of_failure(events)
+            yield f"Dagster's run {run.run_id[:8]}, for {year}, failed. {cause}{retry}"
+        logged = (entry.user_message for entry in self._instance.all_logs(run.run_id))
+        yield from (message for message in logged if message.startswith(NOT_SENT))

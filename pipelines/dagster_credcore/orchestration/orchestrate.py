@@ -1,9 +1,9 @@
 """`credcore orchestrate`: Dagster's UI and daemon for some credcore.toml files."""
 
 import signal
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,8 +12,11 @@ import dagster as dg
 from credcore.errors import InputError
 from credcore_warehouse.settings import RunSettings, load_settings
 from credcore_warehouse.storage.layout import Warehouse
+from dagster_credcore.alerting.outcomes import is_attended, report_unloadable
 from dagster_credcore.assets import year_notice
-from dagster_credcore.definitions import definitions_of, schedule_name
+from dagster_credcore.definitions import definitions_of
+from dagster_credcore.names import schedule_name
+from dagster_credcore.orchestration.announced import adopt_schedules, record_announcement
 from dagster_credcore.orchestration.instance import (
     News,
     close_abandoned_runs,
@@ -22,6 +25,7 @@ from dagster_credcore.orchestration.instance import (
     stopped_schedules,
 )
 from dagster_credcore.orchestration.services import HOST, Services, free_port
+from dagster_credcore.scheduling.failures import report_lost_runs
 from dagster_credcore.scheduling.years import next_tick, year_priced_at
 
 Say = Callable[[str], None]
@@ -34,28 +38,33 @@ def orchestrate(settings_files: Sequence[Path], port: int, say: Say) -> None:
     if find_spec("dagster_webserver") is None:
         raise InputError("`credcore orchestrate` needs credcore's extra: install credcore[ui].")
     contents = _contents(settings_files)
-    portfolios = _checked(settings_files)
+    portfolios = _checked_at_start(settings_files, say)
     port = free_port(port)
     with own_instance(Warehouse(Path(portfolios[0].warehouse))) as instance, _signals_interrupt():
         news = News(instance)
-        close_abandoned_runs(instance)
+        _close_runs(portfolios, instance, say)
+        adopt_schedules(instance, portfolios)
         say("Starting Dagster...")
         services = Services(Path(instance.root_directory), settings_files, port)
         try:
             with suppress(KeyboardInterrupt):
-                while not services.answers():
-                    _pause(services, 0.25)
-                _describe(portfolios, instance, say)
+                services.start()
+                _announce(portfolios, instance, say)
                 say(f"Dagster is at http://{HOST}:{port}. Leave this running; Ctrl-C stops it.")
                 while True:
                     for line in news:
                         say(line)
-                    if (edited := _contents(settings_files)) != contents and services.reload():
+                    if (edited := _contents(settings_files)) != contents:
+                        portfolios = (
+                            _reloaded(settings_files, services, instance, say) or portfolios
+                        )
                         contents = edited
-                        _describe_edit(settings_files, instance, say)
-                    _pause(services, 2)
+                    services.watch(2)
         finally:
-            _stop(services, instance, say)
+            try:
+                _stop(services, instance, say)
+            finally:
+                _close_runs(portfolios, instance, say)
             for line in news:
                 say(line)
 
@@ -66,6 +75,16 @@ def _checked(settings_files: Sequence[Path]) -> list[RunSettings]:
     return portfolios
 
 
+def _checked_at_start(settings_files: Sequence[Path], say: Say) -> list[RunSettings]:
+    try:
+        return _checked(settings_files)
+    except InputError as error:
+        # A service that restarts with the machine has nobody to read its error.
+        for path in () if is_attended() else dict.fromkeys(settings_files):
+            report_unloadable(path, error, say)
+        raise
+
+
 def _contents(paths: Sequence[Path]) -> dict[Path, bytes]:
     contents = {}
     for path in paths:
@@ -74,13 +93,9 @@ def _contents(paths: Sequence[Path]) -> dict[Path, bytes]:
     return contents
 
 
-def _pause(services: Services, seconds: float) -> None:
-    time.sleep(seconds)
-    services.check_alive()
-
-
-def _describe(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
-    stopped = stopped_schedules(instance)
+def _announce(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
+    stopped, now = stopped_schedules(instance), datetime.now(UTC)
+    record_announcement(Path(instance.root_directory), portfolios, now)
     for settings in portfolios:
         schedule = settings.schedule
         if schedule.cron is None:
@@ -88,7 +103,7 @@ def _describe(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: 
         elif schedule_name(settings) in stopped:
             plan = "the schedule was turned off in the UI, and stays off until turned on there."
         else:
-            tick = next_tick(schedule.cron, schedule.timezone)
+            tick = next_tick(schedule.cron, schedule.timezone, now)
             when = f"{tick:%Y-%m-%d %H:%M} {schedule.timezone}"
             plan = f"next prices {year_priced_at(schedule, tick)}, on {when}."
         say(f"{settings.portfolio}: {plan}")
@@ -96,14 +111,19 @@ def _describe(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: 
             say(f"{settings.portfolio}: {year_notice(settings)}")
 
 
-def _describe_edit(settings_files: Sequence[Path], instance: dg.DagsterInstance, say: Say) -> None:
+def _reloaded(
+    settings_files: Sequence[Path], services: Services, instance: dg.DagsterInstance, say: Say
+) -> list[RunSettings] | None:
+    """After a bad edit Dagster keeps the last good schedule, whose runs then fail and say so."""
     try:
         portfolios = _checked(settings_files)
     except InputError as error:
-        say(f"Error: {error}\nNothing is priced until that is corrected.")
-    else:
-        say("Loaded the edited settings.")
-        _describe(portfolios, instance, say)
+        say(f"Error: {error}\nEvery run fails until that is corrected.")
+        return None
+    services.reload()
+    say("Loaded the edited settings.")
+    _announce(portfolios, instance, say)
+    return portfolios
 
 
 def _stop(services: Services, instance: dg.DagsterInstance, say: Say) -> None:
@@ -113,7 +133,13 @@ def _stop(services: Services, instance: dg.DagsterInstance, say: Say) -> None:
         say("Stopping Dagster...")
     finally:  # saying fails once the terminal has gone
         services.stop(_SECONDS_TO_STOP)
-        close_abandoned_runs(instance)
+
+
+def _close_runs(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
+    """While the daemon is down, and so cannot report them too."""
+    close_abandoned_runs(instance)
+    for settings in portfolios:
+        report_lost_runs(instance, settings, say)
 
 
 @contextmanager

@@ -2,14 +2,21 @@
 
 import json
 import os
+from functools import partial
+from pathlib import Path
 
 import dagster as dg
 
-from dagster_credcore.definitions import portfolio_definitions
+from credcore_warehouse.settings import load_settings
+from dagster_credcore.definitions import definitions_of
+from dagster_credcore.orchestration.announced import was_announced
 from dagster_credcore.orchestration.services import SETTINGS_FILES
 
-# The executor is for assets materialized from the UI's graph, which belong to no job of ours.
 definitions = dg.Definitions.merge(
-    portfolio_definitions(*json.loads(os.environ[SETTINGS_FILES])),
+    definitions_of(
+        [load_settings(Path(path)) for path in json.loads(os.environ[SETTINGS_FILES])],
+        was_announced=partial(was_announced, Path(os.environ["DAGSTER_HOME"])),
+    ),
+    # For assets materialized from the UI's graph, which belong to no job of ours.
     dg.Definitions(executor=dg.in_process_executor),
 )

@@ -1,4 +1,4 @@
-"""Dagster's UI and daemon as a child process: starting it, asking it things, and stopping it."""
+"""Dagster's code server, daemon and web server: starting them, reloading, and stopping them."""
 
 import json
 import os
@@ -6,7 +6,9 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Sequence
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -18,7 +20,8 @@ from dagster_credcore.orchestration.instance import write_yaml
 HOST = "127.0.0.1"
 SETTINGS_FILES = "CREDCORE_ORCHESTRATED_FILES"
 
-_MODULE = {"module_name": "dagster_credcore.orchestration.served", "location_name": "credcore"}
+_TETHERED = "dagster_credcore.orchestration.tethered"
+_MODULE = "dagster_credcore.orchestration.served"
 _RELOAD = 'mutation { reloadRepositoryLocation(repositoryLocationName: "credcore") { __typename } }'
 
 
@@ -35,24 +38,46 @@ def free_port(port: int) -> int:
 
 
 class Services:
-    """In a process group of their own, so that Ctrl-C reaches only us and spares a run."""
+    """Each in a process group of its own, so that Ctrl-C reaches only us and spares a run.
+
+    The daemon and the web server share one code server, so that a reload reaches both.
+    """
 
     def __init__(self, home: Path, settings_files: Sequence[Path], port: int) -> None:
-        self.port, self.log = port, home / "dagster.log"
-        write_yaml(home / "workspace.yaml", {"load_from": [{"python_module": _MODULE}]})
-        command = [sys.executable, "-m", "dagster_credcore.orchestration.tethered", "dev"]
-        command += ["--workspace", "workspace.yaml", "--log-level", "warning"]
-        command += ["--host", HOST, "--port", str(port)]
-        environment = os.environ | {
+        self.home, self.port, self.log = home, port, home / "dagster.log"
+        self._environment = os.environ | {
             "DAGSTER_HOME": str(home),
             "DAGSTER_DISABLE_TELEMETRY": "1",
             SETTINGS_FILES: json.dumps([str(path.absolute()) for path in settings_files]),
         }
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        # Private, and short enough for a socket's name.
+        self._sockets = tempfile.TemporaryDirectory(prefix="credcore-")
+
+    def start(self) -> None:
+        """Returns once the UI answers."""
+        address: dict[str, object] = {"socket": str(Path(self._sockets.name) / "code")}
+        if sys.platform == "win32":
+            address = {"host": HOST, "port": free_port(0)}
+        location = {"grpc_server": address | {"location_name": "credcore"}}
+        write_yaml(self.home / "workspace.yaml", {"load_from": [location]})
+
+        code = ["code-server", "start", "--use-python-environment-entry-point", "-m", _MODULE]
+        self._launch("dagster", *code, *(f"--{name}={value}" for name, value in address.items()))
+        while not _is_listening(address):
+            self.watch(0.1)
+        workspace = ("--workspace", "workspace.yaml")
+        self._launch("dagster-daemon", "run", *workspace)
+        self._launch("dagster-webserver", *workspace, f"--host={HOST}", f"--port={self.port}")
+        while not self._ask("{ version }"):
+            self.watch(0.25)
+
+    def _launch(self, command: str, *arguments: str) -> None:
         with self.log.open("ab") as log:
-            self._process = subprocess.Popen(
-                command,
-                cwd=home,
-                env=environment,
+            self._processes[command] = subprocess.Popen(
+                [sys.executable, "-m", _TETHERED, command, *arguments, "--log-level=warning"],
+                cwd=self.home,
+                env=self._environment,
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
@@ -60,15 +85,16 @@ class Services:
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
 
-    def check_alive(self) -> None:
-        if self._process.poll() is not None:
-            raise RunError(f"Dagster stopped unexpectedly. Its log is {self.log}.")
+    def watch(self, seconds: float) -> None:
+        """Wait, then check that all are alive."""
+        time.sleep(seconds)
+        for command, process in self._processes.items():
+            if process.poll() is not None:
+                raise RunError(f"`{command}` stopped unexpectedly. Its log is {self.log}.")
 
-    def answers(self) -> bool:
-        return self._ask("{ version }")
-
-    def reload(self) -> bool:
-        return self._ask(_RELOAD)
+    def reload(self) -> None:
+        while not self._ask(_RELOAD):
+            self.watch(2)
 
     def _ask(self, query: str) -> bool:
         body, headers = json.dumps({"query": query}), {"Content-Type": "application/json"}
@@ -80,15 +106,31 @@ class Services:
             return False
 
     def stop(self, seconds: float) -> None:
-        """Dagster lets a run finish. After `seconds`, or another interrupt, all is ended."""
+        """The code server lets a run finish, until `seconds` pass or another interrupt comes."""
+        deadline = time.monotonic() + seconds
         try:
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-                self._process.communicate(timeout=seconds)  # closes its input
+                # The code server goes last, so that the daemon launches nothing into its shutdown.
+                for process in reversed(self._processes.values()):
+                    process.communicate(timeout=deadline - time.monotonic())  # closes its input
         finally:
-            if sys.platform == "win32":
-                tree = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]
-                subprocess.run(tree, capture_output=True, check=False)
-            else:
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
+            for process in self._processes.values():
+                _kill_with_children(process)
+            self._sockets.cleanup()
+
+
+def _is_listening(address: Mapping[str, object]) -> bool:
+    if "socket" in address:
+        return Path(str(address["socket"])).exists()
+    with socket.socket() as probe:
+        return probe.connect_ex((address["host"], address["port"])) == 0
+
+
+def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
+    if sys.platform == "win32":
+        tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+        subprocess.run(tree, capture_output=True, check=False)
+    else:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.wait()

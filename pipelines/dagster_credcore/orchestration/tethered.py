@@ -1,21 +1,26 @@
-"""Dagster's command line, interrupted when its standard input closes.
+"""One of Dagster's commands, interrupted when its standard input closes.
 
 That is how `credcore orchestrate` stops it, and it happens even if that command is killed.
 """
 
 import os
-import runpy
+import signal
 import sys
 import threading
-
-from dagster_shared.ipc import send_interrupt
+from importlib.metadata import entry_points
 
 
 def _interrupt_at_end_of_input() -> None:
     os.read(sys.stdin.fileno(), 1)
-    send_interrupt()
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 if __name__ == "__main__":
+    del sys.argv[0]
+    # A shell starts its background jobs with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_interrupt_at_end_of_input, daemon=True).start()
-    runpy.run_module("dagster", run_name="__main__")
+    entry_points(group="console_scripts")[sys.argv[0]].load()()

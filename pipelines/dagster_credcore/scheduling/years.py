@@ -1,15 +1,12 @@
 """Pricing years: the partitions, and which of them a moment in time belongs to."""
 
+import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import dagster as dg
-from dagster._utils.schedules import (
-    cron_string_iterator,
-    is_valid_cron_string,
-    reverse_cron_string_iterator,
-)
+from croniter import croniter
 
 from credcore.errors import InputError
 from credcore_warehouse.settings import Schedule
@@ -39,15 +36,20 @@ def open_year(schedule: Schedule, now: datetime, published: list[int]) -> int:
     latest = year_priced_at(schedule, now)
     if schedule.cron is None:
         return latest
-    tick = next(reverse_cron_string_iterator(now.timestamp(), schedule.cron, schedule.timezone))
+    tick = _ticks(schedule.cron, schedule.timezone, now).get_prev(datetime)
     return max([year_priced_at(schedule, tick), *(year for year in published if year <= latest)])
 
 
-def next_tick(cron: str, timezone: str) -> datetime:
-    if is_valid_cron_string(cron):
-        with suppress(ValueError):  # 31 November is well formed
-            return next(cron_string_iterator(datetime.now(UTC).timestamp(), cron, timezone))
+def next_tick(cron: str, timezone: str, after: datetime) -> datetime:
+    # croniter also takes seconds and years, and random times, which Dagster cannot keep to.
+    if len(cron.split()) <= 5 and not re.search(r"\b[hr]\b", cron, re.IGNORECASE):
+        with suppress(ValueError):  # malformed, or such as 31 November
+            return _ticks(cron, timezone, after).get_next(datetime)
     raise InputError(
         f"schedule.cron: '{cron}' names no time. Give the minute, hour, day, month and weekday, "
         "such as '0 6 1 11 *' for 06:00 on 1 November."
     )
+
+
+def _ticks(cron: str, timezone: str, start: datetime) -> "croniter[float]":
+    return croniter(cron, start.astimezone(ZoneInfo(timezone)))

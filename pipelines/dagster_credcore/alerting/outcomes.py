@@ -1,0 +1,122 @@
+"""Recording and announcing a failure, and announcing a run that awaits review."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from urllib.parse import urlencode
+
+from credcore.errors import InputError
+from credcore_warehouse.attempts import Attempt, failure_text, record_attempt
+from credcore_warehouse.decisions import now
+from credcore_warehouse.locating import read_toml
+from credcore_warehouse.queries.runs import find_run, run_findings
+from credcore_warehouse.settings import Alerts, RunSettings, load_settings, settings_from
+from credcore_warehouse.storage.layout import RunError, Warehouse
+from credcore_warehouse.storage.results import published
+from dagster_credcore.alerting.sending import NOT_SENT, Alert, send, without_secrets
+
+Warn = Callable[[str], None]
+
+_LONGEST_REASON = 2_000
+
+
+def is_attended() -> bool:
+    """Someone at a terminal sees the outcome there."""
+    return any(os.isatty(stream) for stream in (0, 1, 2))
+
+
+def reason_of(error: Exception) -> str:
+    is_ours = isinstance(error, InputError | RunError)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
+
+
+def report_failure(
+    settings: RunSettings, attempt: Attempt, warn: Warn, *, alerting: bool = True
+) -> None:
+    """Never raises, since the failure itself is what the caller must pass on."""
+    reason = without_secrets(attempt.reason, settings.alerts)[:_LONGEST_REASON]
+    attempt = replace(attempt, reason=reason.encode(errors="replace").decode())
+    with _only_warning("The failure was not recorded in the warehouse", warn):
+        record_attempt(Warehouse(Path(settings.warehouse), warn), attempt)
+    if alerting:
+        year = f" for {attempt.pricing_year}" if attempt.pricing_year else ""
+        facts = {
+            "event": "failed",
+            "portfolio": attempt.portfolio,
+            "pricing_year": attempt.pricing_year,
+            "reason": attempt.reason,
+            "retry_until": attempt.retry_until and f"{attempt.retry_until.isoformat()}Z",
+        }
+        body = failure_text(asdict(attempt)) + _link(settings.alerts, {})
+        subject = f"a run of {attempt.portfolio}{year} failed"
+        send(Alert(subject, body, facts), settings.alerts, warn)
+
+
+def report_published(settings: RunSettings, run_id: int, warn: Warn) -> None:
+    """Findings name contracts, so only their numbers are sent."""
+    if not settings.alerts.are_set:
+        return
+    with _only_warning(NOT_SENT, warn):
+        with published(Warehouse(Path(settings.warehouse), warn)) as results:
+            run = find_run(results, run_id)
+            severities = [finding["severity"] for finding in run_findings(results, run_id)]
+        facts = {name: run[name] for name in ("portfolio", "pricing_year", "run_id")}
+        critical, warnings = severities.count("critical"), severities.count("warning")
+        charged = run["charged_total"]
+        total = "none" if charged is None else f"{charged:,.2f} {settings.currency or ''}".strip()
+        body = (
+            f"Charged total: {total}. Critical findings: {critical}. Warnings: {warnings}.\n"
+            f"Review it, then approve it in the dashboard or with `credcore approve {run_id}`."
+        )
+        facts |= {"charged_total": charged, "critical": critical, "warnings": warnings}
+        alert = Alert(
+            f"run {run_id} of {run['portfolio']} for {run['pricing_year']} awaits review",
+            body + _link(settings.alerts, {"run": run_id}),
+            {"event": "awaits_review", **facts},
+        )
+        send(alert, settings.alerts, warn)
+
+
+def report_unloadable(path: Path, error: InputError, warn: Warn) -> None:
+    """With what can still be read of the file, if it names a warehouse that exists."""
+    with suppress(InputError):
+        values = read_toml(path)
+        source = values.get("experience")
+        kept = {name: values[name] for name in ("portfolio", "warehouse") if name in values}
+        kept["experience"] = {"path": source.get("path") if isinstance(source, dict) else None}
+        settings = settings_from(kept, path.parent)
+        with suppress(InputError):
+            alerts = Alerts.checked(values.get("alerts", {}))
+            settings = settings.model_copy(update={"alerts": alerts})
+        if Path(settings.warehouse).is_dir():
+            reason = f"The settings do not load, so nothing is scheduled. {error}"
+            report_failure(settings, Attempt(now(), settings.portfolio, None, reason), warn)
+
+
+def send_tests(settings_files: Sequence[Path], say: Warn) -> None:
+    portfolios = [s for s in map(load_settings, settings_files) if s.alerts.are_set]
+    if not portfolios:
+        raise InputError("The settings have no [alerts] to test. Set email or webhook there.")
+    body = "Failed runs, and runs that await review, will be reported in this way."
+    for settings in portfolios:
+        facts = {"event": "test", "portfolio": settings.portfolio}
+        alert = Alert(f"a test of the alerts of {settings.portfolio}", body, facts)
+        if not send(alert, settings.alerts, say):
+            raise RunError(f"The alerts of {settings.portfolio} do not work.")
+        say(f"{settings.portfolio}: the test was sent.")
+
+
+def _link(alerts: Alerts, query: Mapping[str, object]) -> str:
+    if alerts.dashboard is None:
+        return ""
+    return f"\n{alerts.dashboard.rstrip('/')}/?{urlencode(query)}".removesuffix("?")
+
+
+@contextmanager
+def _only_warning(what: str, warn: Warn) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        warn(f"{what}: {reason_of(error)}")
