@@ -1,8 +1,6 @@
 """One bucket's rows and claims, turned into cells and tallied."""
 
-from collections import defaultdict
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -11,36 +9,14 @@ from credcore.experience.factors import RATES, factor_columns, one_value_a_cell
 from credcore.experience.periods import distinct
 from credcore.experience.renewal import renewal_terms
 from credcore.experience.restating import Restatement
+from credcore.experience.rules import Rules
 from credcore.experience.sorting import arrange, cell_keys, in_order, places
-from credcore.portfolio import Factor, Mask, Runs, number, where
-
-Tally = defaultdict[str, float]
+from credcore.experience.tallying import Tally, note_identical
+from credcore.portfolio import Mask, Runs, number, where
 
 NO_EXPOSURE = "no exposure"
 NO_POLICY_ROW = "no policy row"
 _WHERE = ("file", "line", "contract", "period")
-
-
-@dataclass(frozen=True)
-class Rules:
-    """`period_chosen` says that the user named the pricing period, so later losses are expected.
-
-    `earned` says that each line of the files was a policy, shared among the periods it covers.
-    """
-
-    restatement: Restatement
-    last_period: int
-    period_chosen: bool
-    blank_loss: Literal["zero", "unknown"] | None = None
-    earned: bool = False
-    exposure_is_premium: bool = False
-    factors: tuple[Factor, ...] = ()
-
-    def is_outside(self, period: pl.Series) -> Mask:
-        outside = ~self.restatement.in_window(period)
-        if not self.period_chosen:
-            outside &= period.to_numpy() < self.restatement.pricing_period
-        return outside
 
 
 @dataclass(frozen=True)
@@ -59,11 +35,11 @@ def assemble(
     rows: pl.DataFrame, claims: pl.DataFrame | None, rules: Rules
 ) -> tuple[pl.DataFrame, pl.DataFrame | None, Summary]:
     """The cells as `Bucket` describes them, the claims that are in them, and the summary."""
-    tally: Tally = defaultdict(float)
+    tally = Tally()
     ids, rows, shares_cells = arrange(rows)
-    _count_repeats(rows if shares_cells else rows.clear(), "repeated_rows", tally)
+    note_identical(rows if shares_cells else rows.clear(), "row", tally)
     rows = one_value_a_cell(rows, shares_cells)
-    contracts = renewal_terms(ids, rows, rules.restatement, rules.last_period, rules.earned)
+    contracts = renewal_terms(ids, rows, rules.restatement, rules.last_period, rules.asked.earned)
 
     rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _settle_blanks(rows, rules, tally)
@@ -75,13 +51,13 @@ def assemble(
         set_aside = _losses_in(rows, unusable)
         cells = _level_cells(cells, rules.restatement)
     else:
-        _count_repeats(claims, "repeated_claims", tally)
+        note_identical(claims, "claim", tally)
         claims = _within_window(claims, "amount", rules, tally)
         claims, set_aside = _match(claims, ids, cells, unusable)
         cells, claims = _add_claims(cells, claims, rules.restatement, tally)
     cells = _finish(cells, rules.restatement, tally)
     contracts, cells, claims = _drop_unseen(contracts, cells, claims, tally)
-    if rules.exposure_is_premium:
+    if rules.asked.exposure_is_premium:
         contracts, cells = (frame.with_columns(current_rate=1.0) for frame in (contracts, cells))
 
     periods = distinct(cells["period"])
@@ -91,14 +67,6 @@ def assemble(
 
 def _parted(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
     return where(frame, mask), where(frame, ~mask)
-
-
-def _count_repeats(rows: pl.DataFrame, name: str, tally: Tally) -> None:
-    if "row_hash" in rows and rows.height:
-        repeats = rows.filter(~pl.struct("contract", "row_hash").is_first_distinct())
-        tally[name] += repeats.height
-        for amount in {"loss", "amount"} & set(rows.columns):
-            tally[f"{name}_amount"] += number(repeats[amount].sum())
 
 
 def _within_window(rows: pl.DataFrame, amount: str, rules: Rules, tally: Tally) -> pl.DataFrame:
@@ -119,7 +87,7 @@ def _settle_blanks(
         is_blank &= pl.col("exposure").fill_null(0) > 0
     blanks = rows.filter(is_blank)
     tally["blank_losses"] += blanks.height
-    if rules.blank_loss == "unknown":
+    if rules.asked.blank_loss == "unknown":
         rows = rows.filter(~is_blank)
     return rows.with_columns(pl.col("loss").fill_null(0)), blanks[place].sort(place).head(5)
 

@@ -1,17 +1,19 @@
 """The buckets' summaries taken together: what stops a run, and what its reader should know."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.assembling import NO_EXPOSURE, Rules, Summary, Tally
+from credcore.experience.assembling import NO_EXPOSURE, Summary
 from credcore.experience.periods import PeriodsFiled
+from credcore.experience.rules import Rules
+from credcore.experience.tallying import Tally
 from credcore.findings import Finding, Severity, counted
 from credcore.portfolio import Bucket, Portfolio, number
+
+Load = Callable[[], pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,10 @@ class Origin:
 
 @dataclass(frozen=True)
 class Experience:
-    """A portfolio, and where the losses that are not in it went."""
+    """A portfolio, each bucket's claims if any, and where the losses that are not in it went."""
 
     portfolio: Portfolio
+    claims: tuple[Load, ...]
     set_aside: pl.DataFrame
     outside_window: float
     cells: int
@@ -47,21 +50,17 @@ class Experience:
 
 
 def audit(
-    loaders: Sequence[Callable[[], pl.DataFrame]],
+    loaders: Sequence[Load],
+    claims: Sequence[Load | None],
     summaries: Sequence[Summary],
     rules: Rules,
     origin: Origin,
-    max_set_aside: float,
-    executor: Executor | None = None,
 ) -> Experience:
-    tally: Tally = defaultdict(float)
-    for summary in summaries:
-        for name, value in summary.tally.items():
-            tally[name] += value
+    tally = Tally.merged(summary.tally for summary in summaries)
     set_aside = pl.concat(summary.set_aside for summary in summaries)
     set_aside = set_aside.sort(pl.col("amount").abs(), "contract", descending=[True, False])
     _refuse_blanks(pl.concat(s.blanks for s in summaries), tally, rules, origin)
-    _refuse_much_set_aside(set_aside, tally, max_set_aside, origin)
+    _refuse_much_set_aside(set_aside, tally, rules.asked.max_set_aside, origin)
     _refuse_thin(tally, rules, origin)
 
     restatement = rules.restatement
@@ -72,8 +71,7 @@ def audit(
         pricing_period=restatement.pricing_period,
         cell_columns=summaries[0].cell_columns,
         decay=restatement.adjustments.decay,
-        executor=executor,
-        factors=rules.factors,
+        factors=rules.asked.factors,
         periods_per_year=restatement.periods_per_year,
     )
     findings = (
@@ -82,11 +80,12 @@ def audit(
         *_row_findings(tally, rules, origin),
         *_adjustment_findings(tally, rules, origin, portfolio),
     )
-    return Experience(portfolio, set_aside, tally["outside_window"], int(tally["cells"]), findings)
+    outside, cells = tally["outside_window"], int(tally["cells"])
+    return Experience(portfolio, tuple(filter(None, claims)), set_aside, outside, cells, findings)
 
 
 def _refuse_blanks(blanks: pl.DataFrame, tally: Tally, rules: Rules, origin: Origin) -> None:
-    if tally["blank_losses"] and rules.blank_loss is None:
+    if tally["blank_losses"] and rules.asked.blank_loss is None:
         raise InputError(
             f"The loss is blank beside a positive exposure in "
             f"{counted(int(tally['blank_losses']), 'row')}:{origin.places(blanks.sort(pl.all()))}\n"
@@ -130,11 +129,24 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("warning", kind, message, rows.height, amount)
 
 
-def identical(noun: str, rows: int, amount: float | None) -> Finding:
-    message = (
-        f"Kept {counted(rows, noun)} identical to another. Remove them if they are duplicates."
-    )
-    return Finding("warning", f"identical-{noun}s", message, rows, amount)
+def identical_findings(tally: Tally) -> Iterator[Finding]:
+    for noun in ("row", "claim"):
+        if rows := int(tally[kind := f"identical-{noun}s"]):
+            message = (
+                f"Kept {counted(rows, noun)} identical to another. Remove them if they are "
+                "duplicates."
+            )
+            yield tally.finding(kind, "warning", message)
+
+
+def unused_exposure(headers: Sequence[str], likely: str | None = None) -> Iterator[Finding]:
+    """For rows with no exposure. `headers` are those not used, and `likely` a guess among them."""
+    if header := likely or next((name for name in headers if "expos" in name.casefold()), None):
+        message = (
+            f"The column '{header}' was not used. If it is the exposure, name it: "
+            f'exposure = "{header}".'
+        )
+        yield Finding("warning", "exposure-not-used", message)
 
 
 def _row_findings(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Finding]:
@@ -148,11 +160,9 @@ def _row_findings(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Findin
                 "policies as the experience, and this list as the claims."
             )
             yield Finding("warning", "bare-claims-list", message, rows)
-    for name, noun in (("repeated_rows", "row"), ("repeated_claims", "claim")):
-        if rows := int(tally[name]):
-            yield identical(noun, rows, tally.get(f"{name}_amount"))
+    yield from identical_findings(tally)
     if rows := int(tally["blank_losses"]):
-        fate = "as a loss of 0" if rules.blank_loss == "zero" else "as unknown, and left out"
+        fate = "as a loss of 0" if rules.asked.blank_loss == "zero" else "as unknown, and left out"
         message = f"Took {counted(rows, 'blank')} in the loss column {fate}."
         yield Finding("note", "blank-losses", message, rows)
     if rows := int(tally["regrouped_contracts"]):

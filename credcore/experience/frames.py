@@ -85,16 +85,17 @@ def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
         raise InputError(f"Cannot read the frame; does a column mix types? {error}") from None
 
 
-def repeats(frame: Any) -> pl.Series:
-    """Marks each row that equals an earlier one in every column, whether used or not."""
+def row_hashes(frame: Any) -> pl.Series:
+    """Of every column, whether used or not."""
     if hasattr(frame, "duplicated"):
+        from pandas.util import hash_pandas_object
+
         try:
-            return pl.Series(frame.duplicated().to_numpy())
+            return pl.Series("row_hash", hash_pandas_object(frame, index=False).to_numpy())
         except TypeError:  # a column of lists, which pandas cannot hash
-            return pl.Series(frame.astype(str).duplicated().to_numpy())
+            return row_hashes(frame.astype(str))
     rows = frame.lazy() if isinstance(frame, pl.DataFrame | pl.LazyFrame) else pl.LazyFrame(frame)
-    hashed = pl.struct(pl.exclude(pl.Object)).hash()
-    return rows.select(~hashed.is_first_distinct()).collect().to_series()
+    return rows.select(row_hash=pl.struct(pl.exclude(pl.Object)).hash()).collect().to_series()
 
 
 def _checked(column: pl.Series, role: str) -> pl.Series:

@@ -1,82 +1,79 @@
 """The experience of frames in memory, as `fit` needs it."""
 
-from concurrent.futures import Executor
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
-from typing import Literal
 
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.adjustments import Adjustments
-from credcore.experience.assembling import Rules, assemble
-from credcore.experience.auditing import Experience, Origin, audit
+from credcore.experience.auditing import Experience, Load, Origin, identical_findings
+from credcore.experience.building import experience_from
 from credcore.experience.frames import numbered_periods
 from credcore.experience.periods import PeriodsFiled
-from credcore.experience.restating import Restatement
+from credcore.experience.rules import Asked
+from credcore.experience.tallying import Tally, note_identical
+from credcore.experience.totals import last_period_findings
 from credcore.findings import Finding
-from credcore.portfolio import Factor, map_tasks, split
+from credcore.portfolio import map_tasks, split
+
+
+@dataclass(frozen=True)
+class WholeNumbers:
+    """A frame's periods. Text has `labels`, and no order in time."""
+
+    labels: pl.Series | None = None
+    per_year: int = 1
+
+    def label(self, index: int) -> str:
+        if self.labels is None:
+            return str(index)
+        return str(self.labels[index]) if index < len(self.labels) else "the next period"
+
+    def span(self, period: int | str) -> list[int]:
+        try:
+            return [int(period)]
+        except ValueError:
+            raise InputError(f"A factor's period must be a whole number, not '{period}'.") from None
+
+    def first_day(self, index: int) -> date:
+        return date(index, 1, 1)
 
 
 def experience_of(
-    rows: pl.DataFrame,
-    claims: pl.DataFrame | None,
-    *,
-    adjustments: Adjustments,
-    year: int | None,
-    blank_loss: Literal["zero", "unknown"] | None,
-    max_set_aside: float,
-    executor: Executor | None,
-    factors: tuple[Factor, ...] = (),
-    exposure_is_premium: bool = False,
+    rows: pl.DataFrame, claims: pl.DataFrame | None, asked: Asked
 ) -> tuple[Experience, pl.Series | None]:
-    """Also gives the periods' labels, where they are text and so have no order in time."""
+    """Also gives the periods' labels, where they are text."""
     if rows.is_empty():
         raise InputError("The frame has no rows.")
-    grouped_dates = _grouped_dates(rows["period"])
+    findings = _grouped_dates(rows["period"])
     periods, labels = numbered_periods([f["period"] for f in (rows, claims) if f is not None])
     rows = rows.with_columns(periods[0])
     if claims is not None:
         claims = claims.with_columns(periods[1], _same_type(claims["contract"], rows["contract"]))
-    label = str if labels is None else partial(_label, labels)
-
-    bucket_rows, bucket_claims = zip(*split(rows, claims), strict=True)
-    frames = [frame for frame in (*bucket_rows, *bucket_claims) if frame is not None]
-    filed = PeriodsFiled.merged(map_tasks(PeriodsFiled.of, frames, executor=None))
-    period = filed.next_period(zeros_count=True) if year is None else year
     if labels is not None:
-        period = len(labels)
-    restatement = Restatement.placed(adjustments, period, _span, has_claims=claims is not None)
-    last = filed.last_before(period, label)
-    rules = Rules(
-        restatement, last, year is not None, blank_loss, False, exposure_is_premium, factors
-    )
+        asked = replace(asked, timescale=WholeNumbers(labels), period=len(labels))
 
-    done = map_tasks(partial(assemble, rules=rules), bucket_rows, bucket_claims, executor=None)
-    experience = audit(
-        [partial(_held, cells) for cells, _, _ in done],
-        [summary for _, _, summary in done],
-        rules,
-        Origin(filed, "exposure" in rows, claims is not None, label),
-        max_set_aside,
-        executor,
-    )
-    return replace(experience, findings=experience.findings + grouped_dates), labels
+    buckets = split(rows, claims)
+    frames = [frame for bucket in buckets for frame in bucket if frame is not None]
+    filed = PeriodsFiled.merged(map_tasks(PeriodsFiled.of, frames, executor=None))
+    origin = Origin(filed, "exposure" in rows, claims is not None, asked.timescale.label)
+    held = [(_hold(part), None if more is None else _hold(more)) for part, more in buckets]
+    experience = experience_from(held, _hold, asked, origin, None)
+    if labels is None:
+        findings += tuple(last_period_findings(experience.portfolio, str))
+    return replace(experience, findings=experience.findings + findings), labels
 
 
-def _held(cells: pl.DataFrame) -> pl.DataFrame:
-    return cells
+def identical_rows(rows: pl.DataFrame) -> Iterator[Finding]:
+    """For a frame that was assembled without its `row_hash`, which few books need."""
+    note_identical(rows, "row", tally := Tally())
+    return identical_findings(tally)
 
 
-def _label(labels: pl.Series, period: int) -> str:
-    return str(labels[period]) if period < len(labels) else "the next period"
-
-
-def _span(period: int | str) -> list[int]:
-    try:
-        return [int(period)]
-    except ValueError:
-        raise InputError(f"A factor's period must be a whole number, not '{period}'.") from None
+def _hold(frame: pl.DataFrame) -> Load:
+    return partial(pl.DataFrame.clone, frame)
 
 
 def _same_type(claimants: pl.Series, contracts: pl.Series) -> pl.Series:

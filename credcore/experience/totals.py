@@ -39,20 +39,36 @@ def _bucket_totals(
     }
 
 
-def may_end_light(portfolio: Portfolio) -> bool:
-    """A quick test that spares most portfolios the totals that `light_last_period` needs."""
-    task = partial(_last_and_all, portfolio.periods[-1])
-    sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), axis=0)
-    (last_exposure, exposure), (last_loss, loss), (last_cells, cells) = sums
-    if _ends_thin(last_cells, cells, len(portfolio.periods)):
-        return True
-    return bool(2.9 * last_loss * (exposure - last_exposure) < (loss - last_loss) * last_exposure)
+def last_period_findings(
+    portfolio: Portfolio, label: Callable[[int], str], totals: pl.DataFrame | None = None
+) -> Iterator[Finding]:
+    """The signs that the last period is not complete. Give the `totals` if they are at hand."""
+    if totals is not None or _may_end_oddly(portfolio):
+        totals = period_totals(portfolio) if totals is None else totals
+        yield from _light(totals, label)
+        yield from _short(totals, label)
 
 
-def _last_and_all(last: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> list[list[float]]:
-    is_last = pl.Series(stored["period"].to_numpy() == last)
-    sums = [[number(c.filter(is_last).sum()), number(c.sum())] for c in adjusted(stored, contracts)]
-    return [*sums, [number(is_last.sum()), stored.height]]
+def _may_end_oddly(portfolio: Portfolio) -> bool:
+    """A quick test that spares most portfolios their totals."""
+    task = partial(_last_two_and_all, portfolio.periods[-2:])
+    before, last, whole = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), 0)
+    (cells, exposure, loss), (_, earlier_exposure, earlier_loss) = last, whole - last
+    return bool(
+        _ends_thin(cells, whole[0], len(portfolio.periods))
+        or 2.9 * loss * earlier_exposure < earlier_loss * exposure
+        or exposure * before[0] < 0.71 * before[1] * cells
+    )
+
+
+def _last_two_and_all(
+    periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
+) -> list[list[float]]:
+    """Each has the number of cells, the exposure and the loss."""
+    columns, period = adjusted(stored, contracts), stored["period"].to_numpy()
+    masks = [pl.Series(period == wanted) for wanted in periods]
+    sums = [[mask.sum(), *(column.filter(mask).sum() for column in columns)] for mask in masks]
+    return [list(map(number, s)) for s in (*sums, [stored.height, *(c.sum() for c in columns)])]
 
 
 def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
@@ -60,7 +76,7 @@ def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
     return usual >= 10 and last_cells < usual / 3
 
 
-def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+def _light(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
     """A few early claims make the period being priced look like experience."""
     ratios = (totals["adjusted_loss"] / totals["adjusted_exposure"]).to_list()
     last = totals.row(-1, named=True)
@@ -81,7 +97,7 @@ def light_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iter
         yield Finding("warning", "last-period-light", message)
 
 
-def short_last_period(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+def _short(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
     """Part of a period is sound as experience, but not as the exposure to renew."""
     each, last = totals["adjusted_exposure"] / totals["cells"], totals.row(-1, named=True)
     if len(each) > 1 and last["cells"] >= 10 and (share := each[-1] / each[-2]) < 0.7:

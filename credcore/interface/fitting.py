@@ -1,33 +1,29 @@
 """`fit`: the steps of a run, on frames in memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal
 
-import polars as pl
-
 from credcore.errors import InputError
 from credcore.experience import (
     Adjustments,
+    Asked,
     FactorSpec,
+    WholeNumbers,
     column_names,
     experience_of,
     factor_kinds,
-    identical,
-    light_last_period,
-    may_end_light,
-    period_totals,
+    identical_rows,
     rating_factors,
     refuse_circular_factors,
-    repeats,
+    row_hashes,
     standardised,
+    unused_exposure,
 )
-from credcore.findings import Finding
 from credcore.interface.result import UNORDERED, Fit, fitted, warn
 from credcore.methods import ModelSpec
-from credcore.portfolio import number
 from credcore.pricing import Pricing
 from credcore.principles import PrincipleSpec
 
@@ -65,6 +61,7 @@ def fit(
     one claim a row under the same column names, the losses come from there. `options` belong to
     the method. docs/library.md describes them all.
 
+    >>> import polars as pl
     >>> frame = pl.DataFrame(
     ...     {"contract": list("aabb"), "period": [1, 2, 1, 2], "loss": [1.0, 3.0, 6.0, 10.0]}
     ... )
@@ -99,27 +96,30 @@ def fit(
         )
     rows, typed = rating_factors(standardised(frame, names), kinds)
     claimed = None if claims is None else standardised(claims, keys | {"amount": loss or "loss"})
-    experience, labels = experience_of(
-        rows,
-        claimed,
-        adjustments=adjustments,
-        year=None if year is None else int(year),
-        blank_loss=blank_loss,
-        max_set_aside=max_set_aside,
-        executor=executor,
-        factors=typed,
-        exposure_is_premium=exposure_is_premium,
+    if claimed is not None:
+        claimed = claimed.with_columns(row_hashes(claims))
+    priced = None if year is None else int(year)
+    asked = Asked(
+        adjustments,
+        WholeNumbers(),
+        priced,
+        True,
+        blank_loss,
+        max_set_aside,
+        exposure_is_premium,
+        typed,
     )
+    experience, labels = experience_of(rows, claimed, asked)
     if labels is not None and (year is not None or adjustments.uses_time or spec.uses_time):
         raise InputError(f"This fit {UNORDERED}")
-    findings = [*experience.findings, *_unused_exposure(frame, rows)]
+    findings = list(experience.findings)
+    if "exposure" not in rows:
+        findings += unused_exposure(list(map(str, column_names(frame))))
     if any(finding.kind == "rows-summed" for finding in findings):
-        findings += _identical("row", frame, rows.get_column("loss", default=None))
-    if claimed is not None:
-        findings += _identical("claim", claims, claimed["amount"])
-    if labels is None and may_end_light(experience.portfolio):
-        findings += light_last_period(period_totals(experience.portfolio), str)
-    result = fitted(Pricing(experience.portfolio, spec), findings, labels)
+        findings += identical_rows(rows.with_columns(row_hashes(frame)))
+    result = fitted(
+        Pricing(replace(experience.portfolio, executor=executor), spec), findings, labels
+    )
     unknown = ["segment"] if segment is None else []
     unknown += [] if labels is None else ["in_force", "renewal_exposure", "current_rate"]
     warn(result.findings)
@@ -135,21 +135,3 @@ def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: An
         raise InputError(f"blank_loss is 'zero' or 'unknown', not {blank_loss!r}.")
     if not (isinstance(max_set_aside, Real) and 0 <= float(max_set_aside) <= 1):
         raise InputError(f"max_set_aside is a fraction from 0 to 1, not {max_set_aside!r}.")
-
-
-def _unused_exposure(frame: Any, rows: pl.DataFrame) -> Iterator[Finding]:
-    alike = [name for name in column_names(frame) if "expos" in str(name).casefold()]
-    if alike and "exposure" not in rows:
-        message = (
-            f"The column '{alike[0]}' was not used, so every period has an exposure of 1. If it "
-            f"is the exposure, pass exposure='{alike[0]}'."
-        )
-        yield Finding("warning", "exposure-not-used", message)
-
-
-def _identical(noun: str, frame: Any, amounts: pl.Series | None) -> Iterator[Finding]:
-    repeated = repeats(frame)
-    if rows := int(repeated.sum()):
-        yield identical(
-            noun, rows, None if amounts is None else number(amounts.filter(repeated).sum())
-        )

@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from credcore.errors import InputError
-from credcore.experience import Kinds, factor_kinds
 from credcore_inputs.formats.settings import Form
 
+Kinds = dict[str, Literal["category", "curve"]]
 Several = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
@@ -129,6 +129,8 @@ class ExperienceSource(Source):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        from credcore.experience import factor_kinds  # loads Polars
+
         if self.loss is not None and self.ratio is not None:
             raise ValueError("set 'loss' or 'ratio', not both")
         if self.exposure_is_premium and self.current_rate is not None:

@@ -7,11 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience import light_last_period, short_last_period
+from credcore.experience import last_period_findings
 from credcore.portfolio import adjusted_cells
 from credcore_warehouse.locating import relative_path
 from credcore_warehouse.recording import Record, Tables
-from credcore_warehouse.storage.scratch import read_frame
 from dagster_credcore.steps.checks import losses_reconcile
 from dagster_credcore.steps.ingest import (
     Ingested,
@@ -40,8 +39,7 @@ def data_record(work: Work) -> Record:
     findings = (
         *(finding for source in _sources(work).values() for finding in source.reading.findings),
         *ingested.experience.findings,
-        *light_last_period(ingested.totals, calendar.label),
-        *short_last_period(ingested.totals, calendar.label),
+        *last_period_findings(portfolio, calendar.label, ingested.totals),
     )
     tables = _tables(work, ingested) | {"input_files": [pl.DataFrame(files)]}
     return Record(columns, tables, findings)
@@ -98,9 +96,9 @@ def _cells(ingested: Ingested) -> Iterator[pl.DataFrame]:
 
 
 def _claims(ingested: Ingested) -> Iterator[pl.DataFrame]:
-    first = 0
-    for path, bucket in zip(ingested.claims, ingested.experience.portfolio.buckets, strict=False):
-        yield read_frame(path).with_columns(
+    first, built = 0, ingested.experience
+    for load, bucket in zip(built.claims, built.portfolio.buckets, strict=False):
+        yield load().with_columns(
             contract_number=pl.col("row") + first, file_number="file", adjusted_amount="capped"
         )
         first += bucket.contracts

@@ -2,27 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import polars as pl
 
 from credcore.errors import InputError
 from credcore.experience import (
+    Asked,
     Experience,
+    Load,
     Origin,
     PeriodsFiled,
-    Restatement,
-    Rules,
-    Summary,
-    assemble,
-    audit,
+    experience_from,
     period_totals,
 )
-from credcore.portfolio import bucket_ranges, map_tasks, number
+from credcore.portfolio import bucket_ranges, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
 from credcore_inputs import Calendar, Reading, fetched, read_claims, read_experience
-from credcore_warehouse.storage.scratch import read_frame, write_frame
+from credcore_warehouse.storage.scratch import Scratch, read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
 from dagster_credcore.steps.work import Work
 
@@ -37,11 +34,10 @@ class Source:
 
 @dataclass(frozen=True)
 class Ingested:
-    """`claims` has a file for each bucket. `losses` is the source that the losses came from."""
+    """`losses` is the source that the losses came from."""
 
     experience: Experience
     calendar: Calendar
-    claims: tuple[Path, ...]
     losses: Source
     totals: pl.DataFrame
 
@@ -106,27 +102,20 @@ def experience(work: Work) -> Ingested:
     rows, claimed = exposures(work), claims(work)
     sources = [rows] if claimed is None else [rows, claimed]
     calendar, filed = rows.reading.calendar, PeriodsFiled.merged(s.staged.filed for s in sources)
-    rules = _rules(work, calendar, filed)
-
     ranges = bucket_ranges(sum(source.staged.rows for source in sources))
-    cell_files, claim_files = ([work.scratch.new_path() for _ in ranges] for _ in range(2))
-    summaries = map_tasks(
-        partial(_assemble_bucket, rules, len(ranges) == 1),
-        [[source.staged.slices(*hashes) for source in sources] for hashes in ranges],
-        cell_files,
-        claim_files,
-        executor=work.executor,
-    )
+    buckets = [
+        (
+            partial(_loaded, rows.staged.slices(*hashes), in_file_order=len(ranges) == 1),
+            partial(_loaded, claimed.staged.slices(*hashes)) if claimed else None,
+        )
+        for hashes in ranges
+    ]
     files = [sources[-1].url or file.path for file in sources[-1].reading.files]
-    audited = audit(
-        [partial(read_frame, path) for path in cell_files],
-        summaries,
-        rules,
-        Origin(filed, "exposure" in rows.staged.empty, claimed is not None, calendar.label, files),
-        work.settings.experience.max_set_aside,
-    )
-    totals = period_totals(replace(audited.portfolio, executor=work.executor))
-    return Ingested(audited, calendar, tuple(claim_files) if claimed else (), sources[-1], totals)
+    origin = Origin(filed, "exposure" in rows.staged.empty, bool(claimed), calendar.label, files)
+    keep = partial(_keep, work.scratch)
+    built = experience_from(buckets, keep, _asked(work, rows.reading), origin, work.executor)
+    totals = period_totals(replace(built.portfolio, executor=work.executor))
+    return Ingested(built, calendar, sources[-1], totals)
 
 
 def pricing_of(work: Work) -> Pricing:
@@ -137,37 +126,31 @@ def pricing_of(work: Work) -> Pricing:
     return Pricing(portfolio, model.spec(), label, True, model.backtest, work.scratch)
 
 
-def _rules(work: Work, calendar: Calendar, filed: PeriodsFiled) -> Rules:
-    settings = work.settings
-    period = filed.next_period() if settings.year is None else calendar.index(settings.year)
-    restatement = Restatement.placed(
+def _asked(work: Work, reading: Reading) -> Asked:
+    settings, source = work.settings, work.settings.experience
+    return Asked(
         settings.adjustments,
-        period,
-        calendar.span,
-        calendar.per_year,
-        has_claims=settings.claims is not None,
-    )
-    last_period = filed.last_before(period, calendar.label)
-    blank_loss, earned = settings.experience.blank_loss, settings.experience.start is not None
-    premium, factors = settings.experience.exposure_is_premium, exposures(work).reading.factors
-    return Rules(
-        restatement, last_period, settings.year is not None, blank_loss, earned, premium, factors
+        reading.calendar,
+        None if settings.year is None else reading.calendar.index(settings.year),
+        zeros_count=False,
+        blank_loss=source.blank_loss,
+        max_set_aside=source.max_set_aside,
+        exposure_is_premium=source.exposure_is_premium,
+        factors=reading.factors,
+        earned=source.start is not None,
     )
 
 
-def _assemble_bucket(
-    rules: Rules, in_file_order: bool, slices: list[Slices], cell_file: Path, claim_file: Path
-) -> Summary:
-    if not cell_file.parent.is_dir():
+def _loaded(slices: Slices, *, in_file_order: bool = False) -> pl.DataFrame:
+    if unseen := [path.parent for path, _, _ in slices.parts[:1] if not path.parent.is_dir()]:
         raise InputError(
-            f"A Dask worker cannot see {cell_file.parent}. The warehouse must be on storage that "
-            "every worker reaches by the same path."
+            f"A Dask worker cannot see {unseen[0]}. The warehouse must be on storage that every "
+            "worker reaches by the same path."
         )
-    rows, *claimed = (part.load() for part in slices)
-    if in_file_order:
-        rows = rows.sort("file", "line", maintain_order=True)
-    cells, matched, summary = assemble(rows, claimed[0] if claimed else None, rules)
-    write_frame(cells, cell_file)
-    if matched is not None:
-        write_frame(matched, claim_file)
-    return summary
+    rows = slices.load()
+    return rows.sort("file", "line", maintain_order=True) if in_file_order else rows
+
+
+def _keep(scratch: Scratch, frame: pl.DataFrame) -> Load:
+    write_frame(frame, path := scratch.new_path())
+    return partial(read_frame, path)

@@ -1,8 +1,7 @@
-"""Reading a source's files into a sink."""
+"""Reading a source's files into a sink. Polars is imported only once there is a file to read."""
 
 from collections.abc import Mapping
 
-from credcore.experience import by_role, factor_kinds
 from credcore_inputs.rows.results import Reading, Sink
 from credcore_inputs.sources import ClaimsSource, ExperienceSource
 from credcore_inputs.values.calendar import Calendar
@@ -10,6 +9,7 @@ from credcore_inputs.values.calendar import Calendar
 
 def read_experience(source: ExperienceSource, sink: Sink, *, with_losses: bool) -> Reading:
     """Write the rows of contract and period to `sink`, or raise `InputError`."""
+    from credcore.experience import by_role, factor_kinds
     from credcore_inputs.rows.layout import Request
     from credcore_inputs.rows.passes import Reader
     from credcore_inputs.values.periods import Timeline
@@ -45,6 +45,7 @@ def read_claims(
     id_spellings: Mapping[str, str] | None = None,
 ) -> Reading:
     """Write the claims to `sink`. `calendar` and `id_spellings` are the experience's."""
+    from credcore.experience import by_role
     from credcore_inputs.rows.layout import Request
     from credcore_inputs.rows.passes import Reader
     from credcore_inputs.values.periods import Timeline

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from credcore.experience import unused_exposure
 from credcore.findings import Finding, Severity, counted
 from credcore_inputs.guessing import roles_by_name
 from credcore_inputs.rows.layout import Request, nearly_named
@@ -75,12 +76,8 @@ def remarks(
         # In a wide table, any unused column for the first period is likely to be its weight.
         weights = (name for name in layout.unused() if name.endswith(tuple(layout.periods[:1])))
         near = nearly_named("exposure", layout.unused()) or next(weights, None)
-        if near := near or roles_by_name(layout.unused()).get("exposure"):
-            message = (
-                f"The column {shown(near)} was not used. If it is the exposure, name it in the "
-                "setting 'exposure'."
-            )
-            yield Finding("warning", "exposure-not-used", message)
+        near = near or roles_by_name(layout.unused()).get("exposure")
+        yield from unused_exposure(layout.unused(), near)
 
 
 def _about_file(file: FileRows, request: Request) -> Iterator[Finding]:
