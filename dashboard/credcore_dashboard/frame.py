@@ -9,12 +9,13 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html,
 
 from credcore import InputError
 from credcore.errors import suggest
-from credcore_dashboard import formats
 from credcore_dashboard.access import current_user
 from credcore_dashboard.notices import explain
 from credcore_dashboard.pages import changes, contract, contracts, data, model, overview, what_if
 from credcore_dashboard.parts import Node, alert, badge, picker
 from credcore_dashboard.view import View, address, naming, parse_query, viewing
+from credcore_reports.formats import moment
+from credcore_reports.sections.method import principle_name
 from credcore_warehouse.queries.review.portfolio import segments
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.layout import Warehouse
@@ -182,14 +183,14 @@ def _run_bar(view: View, segment_names: list[str]) -> Node:
         }
         pickers.append(picker("segment", "Segment", options, view.scope.segment, **search))
     status = badge("Approved", "teal") if run["is_approved"] else badge("Not approved", "gray")
-    about = html.Span(f"{run['method']}, {formats.principle(run['principle'])}", className="about")
+    about = html.Span(f"{run['method']}, {principle_name(run['principle'])}", className="about")
     state = html.Div([about, status], className="state")
     return html.Div(html.Div([*pickers, state], className="band"), className="run-bar")
 
 
 def _run_label(run: Run) -> str:
     mark = " · approved" if run["is_approved"] else " · latest" if run["is_latest"] else ""
-    return f"{run.id} · {formats.moment(run['published_at'])}{mark}"
+    return f"{run.id} · {moment(run['published_at'])}{mark}"
 
 
 def _news(view: View, path: str, since: int) -> Node:

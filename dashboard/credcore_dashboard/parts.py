@@ -1,23 +1,21 @@
 """The pieces that pages are laid out from. Text in them is always shown literally."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import PurePath
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import dcc, html
 
-from credcore_dashboard import formats
-from credcore_dashboard.figures.base import Figure
 from credcore_dashboard.view import View
-from credcore_warehouse.queries.review.portfolio import loading_caveat
+from credcore_reports.content import MOST_ROWS, Column, Link, Styled, Table
+from credcore_reports.figures.plots import Figure, plotted
+from credcore_reports.formats import shown
 
 # Anything that Dash can show: a component, text, None, or a list of them.
 Node = Any
-Row = Mapping[str, Any]
 
 _SEVERITY_COLOURS = {"critical": "red", "warning": "orange", "note": "gray"}
+_HALF_WIDTH = 6  # columns
 _CHART_CONFIG: Any = {
     "displaylogo": False,
     "showSendToCloud": False,
@@ -26,43 +24,56 @@ _CHART_CONFIG: Any = {
 }
 
 
-@dataclass(frozen=True)
-class Column:
-    """`show` gets the value at `key`, or with no key the whole row."""
-
-    title: str
-    key: str | None
-    show: Callable[[Any], Node] = str
-    kind: str = "number"
+def panels(view: View, tables: Iterable[Table], *more: Node) -> Node:
+    """Narrow ones share a row."""
+    return html.Div([*(panel(view, table) for table in tables), *more], className="panels")
 
 
-def text_column(title: str, key: str | None, show: Callable[[Any], Node] = str) -> Column:
-    return Column(title, key, show, "text")
+def panel(view: View, table: Table, *more: Node) -> Node:
+    """A table as a card, with its chart; or facts as a row of headlines. `more` comes after."""
+    if not len(table.rows):
+        return card(table.title, None, empty(table.empty), *more) if table.empty else None
+    if not table.has_header:
+        lines = (cells for cells, _ in table.lines())
+        found = [stat(a.value, shown(*b, with_unit=True), c.value) for a, b, c in lines]
+        return html.Div([*found, *more], className="stats")
+    rows, is_wide = _rows(view, table), len(table.columns) > _HALF_WIDTH or table.columns[-1].prose
+    if table.folded and not table.chart:
+        about = html.P(table.note, className="about")
+        return html.Details([html.Summary(table.title), about, rows], className="card wide")
+    if table.chart and table.folded:
+        rows = [chart(plotted(table.chart)), html.Details([html.Summary("The figures"), rows])]
+        is_wide = len(table.rows) > 7 and table.chart.floating
+    elif table.chart:
+        drawn = [chart(plotted(table.chart)), rows]
+        rows, is_wide = html.Div(drawn, className="" if is_wide else "side-by-side"), True
+    return card(table.title, table.note, html.Div(rows), *more, wide=is_wide)
 
 
-def source_column() -> Column:
-    return text_column("Source", None, lambda r: f"{PurePath(r['path']).name}, line {r['line']:,}")
-
-
-def contract_column(view: View, **run: str) -> Column:
-    def link(contract: str | None) -> Node:
-        href = view.link("/contract", contract=contract, **run)
-        return dcc.Link(contract, href=href) if contract else formats.MISSING
-
-    return text_column("Contract", "contract", link)
-
-
-def table(rows: Iterable[Row], columns: Sequence[Column]) -> Node:
-    """A row whose `strong` is true stands out."""
-    head = html.Tr([html.Th(column.title, className=column.kind) for column in columns])
+def _rows(view: View, table: Table) -> Node:
+    kinds = ["number" if c.style else "typed" if c.prose else "text" for c in table.columns]
+    head = [html.Th(c.heading, className=k) for c, k in zip(table.columns, kinds, strict=True)]
     body = [
         html.Tr(
-            [html.Td(c.show(row[c.key] if c.key else row), className=c.kind) for c in columns],
-            className="strong" if row.get("strong") else None,
+            [
+                html.Td(_cell(view, column, cell), className=kind)
+                for column, cell, kind in zip(table.columns, cells, kinds, strict=True)
+            ],
+            className="strong" if strong else None,
         )
-        for row in rows
+        for cells, strong in table.lines(MOST_ROWS)
     ]
-    return html.Div(html.Table([html.Thead(head), html.Tbody(body)]), className="table")
+    grid = html.Table([html.Thead(html.Tr(head)), html.Tbody(body)])
+    return html.Div([grid, html.P(table.left_out(len(body)), className="about")], className="table")
+
+
+def _cell(view: View, column: Column, cell: Styled) -> Node:
+    text = column.text(cell)
+    if isinstance(link := cell.value, Link):
+        return dcc.Link(str(link), href=view.link(link.path, **link.query))
+    if column.key == "contract" and text:
+        return dcc.Link(text, href=view.link("/contract", contract=text))
+    return badge(text.capitalize(), _SEVERITY_COLOURS[text]) if column.key == "severity" else text
 
 
 def heading(title: str, about: Node, *actions: Node) -> Node:
@@ -70,13 +81,9 @@ def heading(title: str, about: Node, *actions: Node) -> Node:
     return html.Div([words, dmc.Group(list(actions), gap="xs", wrap="nowrap")], className="heading")
 
 
-def card(title: str, about: Node, *content: Node) -> Node:
+def card(title: str, about: Node, *content: Node, wide: bool = False) -> Node:
     explained = html.P(about, className="about") if about else None
-    return html.Section([html.H2(title), explained, *content], className="card")
-
-
-def side_by_side(*cards: Node) -> Node:
-    return html.Div([card for card in cards if card is not None], className="side-by-side")
+    return html.Section([html.H2(title), explained, *content], className="card" + " wide" * wide)
 
 
 def stat(label: str, value: Node, about: Node = None) -> Node:
@@ -86,17 +93,6 @@ def stat(label: str, value: Node, about: Node = None) -> Node:
         html.Div(about, className="about"),
     ]
     return html.Div(parts, className="stat")
-
-
-def loading_stat(view: View, loading: float | None) -> Node:
-    run, about = view.run, f"over past losses{loading_caveat(view.run)}"
-    if run["asked_loading"]:
-        about += f"; {formats.share(run['asked_loading'])} asked for"
-    return stat("Safety loading", formats.change(loading), about)
-
-
-def stats(*items: Node) -> Node:
-    return html.Div(list(items), className="stats")
 
 
 def chart(figure: Figure, *, opens: str | None = None) -> Node:
@@ -135,19 +131,6 @@ def picker(
         className=f"picker pick-{name}",
         **more,
     )
-
-
-def finding_list(findings: Iterable[Row]) -> Node:
-    items = [
-        html.Li(
-            [
-                badge(finding["severity"].capitalize(), _SEVERITY_COLOURS[finding["severity"]]),
-                html.Span(finding["message"]),
-            ]
-        )
-        for finding in findings
-    ]
-    return html.Ul(items, className="findings")
 
 
 def sample_note(shown: int, among: int) -> str:

@@ -1,54 +1,25 @@
 """What a URL asks to see, and links to what is near it."""
 
-import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from urllib.parse import parse_qsl, urlencode
 
 from credcore import InputError
-from credcore_dashboard.formats import Format, rate_format
-from credcore_warehouse.queries.review.portfolio import Scope
-from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_rows
+from credcore_reports.subject import Subject
+from credcore_warehouse.queries.runs import Run, all_runs, find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import NoResultsError, Results, published
+from credcore_warehouse.storage.results import NoResultsError, published
 
 Query = Mapping[str, str]
 
 
-@dataclass(frozen=True)
-class View:
+@dataclass(frozen=True, kw_only=True)
+class View(Subject):
     """`query` always names the portfolio, year and run, so a link never drifts to a newer run."""
 
-    results: Results
     runs: list[Run]
-    run: Run
     query: Query
-
-    @property
-    def scope(self) -> Scope:
-        return Scope(self.run, self.query.get("segment"))
-
-    @cached_property
-    def rate(self) -> Format:
-        return rate_format(self.run["pooled_premium"])
-
-    @property
-    def period(self) -> str:
-        return self.run.period_label(self.run["pricing_period"])
-
-    @cached_property
-    def columns(self) -> dict[str, str]:
-        """The column of the experience file that filled each role."""
-        files = run_rows(self.results, "input_files", self.run.id).filter(role="experience")
-        return dict(json.loads(files["columns"][0]))
-
-    @property
-    def exposure_unit(self) -> str:
-        """To follow the word "exposure": its column in brackets, if that says any more."""
-        name = self.columns.get("exposure", "exposure")
-        return "" if name.casefold() == "exposure" else f" ({name})"
 
     def link(self, path: str, **changes: object) -> str:
         """To a page, for the same run and segment. A change to None leaves that part out."""
@@ -84,4 +55,4 @@ def viewing(warehouse: Warehouse, query: Query) -> Iterator[View]:
         run_id, year = whole_number(query, "run"), whole_number(query, "year")
         portfolio = query.get("portfolio", runs[0]["portfolio"] if run_id is None else None)
         run = find_run(results, run_id, portfolio, year)
-        yield View(results, runs, run, {**query, **naming(run)})
+        yield View(results, run, query.get("segment"), runs=runs, query={**query, **naming(run)})

@@ -78,6 +78,15 @@ def decimals_for(number: float, digits: int) -> int:
     return max(0, digits - 1 - math.floor(math.log10(abs(number)))) if number else 0
 
 
+def round_numbers(low: float, high: float, about: int, *, whole: bool = False) -> list[float]:
+    """In `about` even steps or fewer, from at most `low` to at least `high`."""
+    high = high if high - low > 1e-9 * abs(low) else low + (abs(low) or 1)
+    rough = max((high - low) / about, whole)
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= rough)
+    return [n * step for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
+
+
 ID = Style(0, grouped=False)
 COUNT = Style(0)
 FIGURE = Style()
@@ -111,10 +120,10 @@ def moment(value: datetime) -> str:
     return f"{value.day} {value:%b %Y, %H:%M} UTC"
 
 
-def shown(value: Any, style: Style | None) -> str:
-    """Any value of a table, without its unit."""
+def shown(value: Any, style: Style | None, *, with_unit: bool = False) -> str:
+    """Any value of a table."""
     if isinstance(value, datetime):
         return moment(value)
-    if value is None and style is None:
-        return ""
-    return value if isinstance(value, str) else (style or FIGURE).bare(value)
+    if isinstance(value, str) or style is None:
+        return "" if value is None else str(value)
+    return style(value) if with_unit else style.bare(value)

@@ -1,6 +1,6 @@
 """What heads an export: which run it is, and how it stands."""
 
-from credcore_reports.styles import shown
+from credcore_reports.formats import moment
 from credcore_warehouse.decisions import overrides_changed
 from credcore_warehouse.queries.runs import Run, all_runs, run_findings
 from credcore_warehouse.storage.results import Results
@@ -16,14 +16,14 @@ def title(run: Run) -> str:
 
 
 def byline(run: Run) -> str:
-    when = shown(run["published_at"], None)
-    return f"Run {run.id}, made by {run['run_by']} on {when} UTC with credcore {run['version']}"
+    when = moment(run["published_at"])
+    return f"Run {run.id}, made by {run['run_by']} on {when} with credcore {run['version']}"
 
 
 def approval(run: Run) -> str:
     if not run["is_approved"]:
         return "Not approved"
-    return f"Approved by {run['approved_by']} on {shown(run['approved_at'], None)} UTC"
+    return f"Approved by {run['approved_by']} on {moment(run['approved_at'])}"
 
 
 def cautions(results: Results, run: Run) -> list[str]:

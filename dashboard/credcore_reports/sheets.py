@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from credcore_reports.content import Column, Styled, Table
-from credcore_reports.styles import FIGURE, shown
+from credcore_reports.formats import FIGURE, shown
 
 SHEET_ROWS = 1_048_576
 _WIDEST, _PROSE, _PAGE = 44, 70, 100  # in characters
@@ -61,16 +61,17 @@ class Book:
 
     def listing(self, table: Table) -> None:
         """One table from A1, to sort and filter. Beyond Excel's rows it goes on further sheets."""
+        rows = pl.DataFrame(table.rows).select(column.key for column in table.columns)
         widths = _widths(table)
-        titles = [Styled(column.title, column.style) for column in table.columns]
+        titles = [Styled(column.heading, column.style) for column in table.columns]
         # Most of a large workbook is numbers in columns of one format, so those go the short way.
         fixed = [
-            self.format("text", style.excel(0), True, False)
-            if style and style.decimals is not None
+            self.format("text", style.excel(_low(rows[column.key])), True, False)
+            if (style := column.style) and style.decimals is not None
             else None
-            for _, style in titles
+            for column in table.columns
         ]
-        lines = table.values()
+        lines = rows.iter_rows()
         for number in range(math.ceil(len(table.rows) / (SHEET_ROWS - 1))):
             sheet = self._sheet(f"{table.sheet} {number + 1}" if number else table.sheet)
             for place, width in enumerate(widths):
@@ -104,7 +105,7 @@ class Book:
         elif isinstance(value, datetime):
             sheet.write_datetime(row, place, value, self.format(look, "yyyy-mm-dd hh:mm"))
         else:
-            text = shown(value, style)
+            text = "" if value is None else shown(value, style)
             # Excel shows a long text as #### under the text format.
             code = "@" if len(text) < 255 else "General"
             _write_text(sheet, row, place, text, self.format(look, code, style is not None, wrap))
@@ -145,7 +146,7 @@ class Page:
                 self.say(table.note, "note")
             spread = table.columns[-1].prose
             if table.has_header:
-                self._line([Styled(c.title, c.style) for c in table.columns], "header", spread)
+                self._line([Styled(c.heading, c.style) for c in table.columns], "header", spread)
             top = self._row
             for cells, strong in table.lines():
                 self._line(cells, "strong" if strong else "cell", spread)
@@ -180,6 +181,12 @@ class Page:
         self._row += 1
 
 
+def _low(values: pl.Series) -> float:
+    """The size of the lowest tenth, whose digits must still show."""
+    sizes = values.abs()
+    return sizes.filter(sizes > 0).quantile(0.1) or 0
+
+
 def _write_text(sheet: Any, row: int, place: int, text: str, look: Any) -> None:
     if not text:
         sheet.write_blank(row, place, None, look)
@@ -205,7 +212,9 @@ def _widths(table: Table) -> list[int]:
         lengths = ([len(shown(*cell)) for cell in cells] for cells, _ in table.lines())
         needs = [max(column) for column in zip(*lengths, strict=True)]
     return [
-        min(_WIDEST, 3 + max(need, 6, len(column.title) // 2 + 2, *map(len, column.title.split())))
+        min(
+            _WIDEST, 3 + max(need, 6, len(column.heading) // 2 + 2, *map(len, column.title.split()))
+        )
         for need, column in zip(needs, table.columns, strict=True)
         if not column.prose
     ]
@@ -215,7 +224,7 @@ def _longest(values: pl.Series, column: Column) -> int:
     if not values.dtype.is_numeric():
         return max(values.cast(pl.String).str.len_chars().drop_nulls().top_k(1), default=0)
     ends = (values.min(), values.max(), values.abs().min())
-    return max(len(shown(end, column.style)) for end in ends)
+    return 2 + max(len(shown(end, column.style)) for end in ends)
 
 
 def _shared_widths(tables: Sequence[Table]) -> list[int]:

@@ -8,12 +8,11 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from credcore_reports import heading
-from credcore_reports.content import Section, Subject, Table
+from credcore_reports.content import Section, Table
 from credcore_reports.sections import sections
 from credcore_reports.sections.rates import all_contracts, column_meanings
 from credcore_reports.sheets import Book
-from credcore_reports.styles import Scale
-from credcore_warehouse.queries import exports as queries
+from credcore_reports.subject import Subject
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -25,10 +24,7 @@ def workbook_bytes(results: Results, run: Run) -> bytes:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         workbook = xlsxwriter.Workbook(buffer, options)
         workbook.set_properties({"title": f"Rates of run {run.id}", "author": "credcore"})
-        _fill(
-            Book(workbook, heading.footer(run)),
-            Subject(results, run, Scale.of(*queries.low_figures(results, run))),
-        )
+        _fill(Book(workbook, heading.footer(run)), Subject(results, run, in_workbook=True))
         try:
             workbook.close()
         except FileCreateError as error:
@@ -37,7 +33,7 @@ def workbook_bytes(results: Results, run: Run) -> bytes:
 
 
 def _fill(book: Book, subject: Subject) -> None:
-    results, run, _ = subject
+    results, run = subject.results, subject.run
     first, *others = sections(subject)
     page = book.page(first.title, heading.title(run), first.shown)
     page.say(heading.byline(run), "note")

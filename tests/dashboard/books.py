@@ -12,8 +12,7 @@ from credcore_dashboard.view import viewing
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
-from dagster_credcore.assets import Watcher
-from dagster_credcore.materialize import materialize_run
+from dagster_credcore.materialize import Watcher, materialize_run
 
 SEGMENTS = ("Farms", "Shops", "<i>Mills</i> & Co")
 FORMULA_ID = "=SUM(A1) 100%_'"

@@ -31,7 +31,7 @@ def in_url(page, name):
 
 def point_at(page, index):
     """Plotly listens on a layer above its points, so the mouse is moved by position."""
-    point = page.locator(".dash-graph").first.locator(".scatterlayer .point").nth(index)
+    point = page.locator(".scatterlayer .point").nth(index)
     point.scroll_into_view_if_needed()
     box = point.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
@@ -63,23 +63,23 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
         "SELECT z, premium, charged_rate FROM premiums_history WHERE run_id = 2 AND contract = ?"
     )
     z, premium, charged = sql(warehouse, query, contract).row(0)
-    expect(stat(page, "Credibility z")).to_have_text(f"{z:.6f}")
-    expect(stat(page, "Premium")).to_have_text(f"{premium:,.2f}")
-    expect(stat(page, "Charged rate")).to_have_text(f"{charged:,.2f}")
+    expect(stat(page, "Credibility z")).to_have_text(f"{z:.3f}")
+    expect(stat(page, "Premium")).to_have_text(f"{premium:,.1f}")
+    expect(stat(page, "Charged rate")).to_have_text(f"{charged:,.1f}")
 
     page.get_by_label("New value").fill("777.5")
     page.get_by_role("button", name="Save override").click()
     expect(page.locator("#override-error")).to_have_text("An override needs a reason.")
     page.get_by_label("Reason").fill("Agreed with the broker")
     page.get_by_role("button", name="Save override").click()
-    expect(page.get_by_text("Override pending: rate 777.50")).to_be_in_viewport()
-    expect(stat(page, "Charged rate")).to_have_text(f"{charged:,.2f}")
+    expect(page.get_by_text("Override pending: rate 777.5")).to_be_in_viewport()
+    expect(stat(page, "Charged rate")).to_have_text(f"{charged:,.1f}")
     expect(page.get_by_label("Reason")).to_have_value("")
 
     run_book(tmp_path)
     page.get_by_role("link", name="Open run 3").click()
-    expect(page.get_by_text("Override applied: rate 777.50")).to_be_visible()
-    expect(stat(page, "Charged rate")).to_have_text("777.50")
+    expect(page.get_by_text("Override applied: rate 777.5")).to_be_visible()
+    expect(stat(page, "Charged rate")).to_have_text("777.5")
 
     go(page, "Changes")
     choose(page, "Compare with", "2 (book, 2025, bootstrap)")
@@ -87,7 +87,7 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
 
     go(page, "Overview")
     page.get_by_role("button", name="Approve run 3").click()
-    expect(page.get_by_role("dialog")).to_contain_text(f"{sql(warehouse, total).item():,.2f}")
+    expect(page.get_by_role("dialog")).to_contain_text(f"{sql(warehouse, total).item():,.0f}")
     page.get_by_label("Comment").fill("Reviewed")
     page.get_by_role("button", name="Approve as").click()
     expect(stat(page, "Approval")).to_have_text("Approved")
@@ -97,7 +97,7 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
         WHERE pricing_year = 2025 AND contract = ?
     """
     assert sql(warehouse, approved, contract).rows() == [(3, 777.5, decisions.system_user())]
-    page.get_by_role("link", name=contract).click()
+    page.get_by_role("link", name=contract).first.click()
     page.get_by_label("Reason").fill("No longer agreed")
     page.get_by_role("button", name="Withdraw override").click()
     expect(page.get_by_text("Withdrawal pending")).to_be_visible()
@@ -151,7 +151,7 @@ def test_a_what_if_moves_the_premiums_or_says_why_it_cannot(visit, book):
     page = visit(book.warehouse, "what-if?portfolio=book")
     compute = page.get_by_role("button", name="Compute")
     compute.click()
-    expect(page.get_by_text("No premium has moved.")).to_be_visible()
+    expect(page.get_by_text("No premium has risen.")).to_be_visible()
     page.get_by_label("Value").fill("0.188")
     compute.click()
     expect(stat(page, "Safety loading")).to_have_text("+18.8%")
@@ -183,7 +183,7 @@ def test_markup_in_ids_and_notes_is_shown_literally(visit, tmp_path):
     note = '<img src="/missing.png"> **bold** [link](/data)'
     page.get_by_label("Note", exact=True).fill(note)
     page.get_by_role("button", name="Add note").click()
-    expect(page.locator("td .typed")).to_have_text(note)
+    expect(page.locator("td.typed")).to_have_text(note)
     go(page, "Contracts")
     page.get_by_role("link", name="<b>C</b> O'Neil & Co").click()
     expect(page.locator("h1")).to_have_text("<b>C</b> O'Neil & Co")
@@ -198,11 +198,11 @@ def test_the_property_fund_shows_its_reference_figures(tmp_path, request):
         claims={"path": claims, "amount": "Claim", **keys},
     )
     page = request.getfixturevalue("visit")(warehouse_in(tmp_path))
-    expect(page.locator(".findings").first).to_contain_text("3,383.71")
+    expect(page.locator("td.typed").first).to_contain_text("3,383.71")
     go(page, "Model")
-    expect(page.get_by_role("row", name="collective").first).to_contain_text("1.118904")
+    expect(page.get_by_role("row", name="collective").first).to_contain_text("1.119")
     go(page, "Data")
-    expect(page.get_by_role("row", name="160856")).to_contain_text("3,383.71")
+    expect(page.get_by_role("row", name="160856").last).to_contain_text("3,383.71")
     go(page, "Contracts")
     expect(page.locator("#contracts-count")).to_contain_text("1,227 contracts")
     page.get_by_role("button", name="Last Page").click()
@@ -210,5 +210,5 @@ def test_the_property_fund_shows_its_reference_figures(tmp_path, request):
     expect(page.locator('.ag-row[row-index="1200"] a')).to_have_text(last["contract"][0])
     page.get_by_placeholder("Search contract ids").fill("120002")
     page.get_by_role("link", name="120002").click()
-    expect(stat(page, "Credibility z")).to_have_text("0.403350")
-    expect(stat(page, "Premium")).to_have_text("0.733766")
+    expect(stat(page, "Credibility z")).to_have_text("0.403")
+    expect(stat(page, "Premium")).to_have_text("0.734")

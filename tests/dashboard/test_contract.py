@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from credcore.methods.registry import METHODS
-from credcore_dashboard.explaining import sentence, steps
 from credcore_dashboard.view import viewing
+from credcore_reports.explaining import sentence, steps
 from credcore_warehouse import decisions
 from credcore_warehouse.queries.review.contract import find_contract
 from dashboard.books import LAPSED, NEWCOMER, page_words, run, sql, warehouse_in
@@ -72,7 +72,7 @@ def test_the_sentence_names_each_step_that_moved_the_rate(book):
     name, charged, prior = sql(book.warehouse, query, book.runs["bootstrap"]).row(0)
     assert (
         "with expenses, rebalancing across the portfolio and the cap on rate changes, the charged "
-        f"rate is {charged:,.2f}, up 10.0% on the prior rate of {prior:,.2f}."
+        f"rate is {charged:,.1f}, up 10.0% on the prior rate of {prior:,.1f}."
     ) in page_words(book.warehouse, "/contract", run=book.runs["bootstrap"], contract=name)
 
 
@@ -85,7 +85,7 @@ def test_new_and_lapsed_contracts_are_not_said_to_have_what_they_lack(book):
     assert "Own experience | – " in new
     assert "on renewal would be" in lapsed
     assert "before any rebalancing or rate cap" in lapsed
-    assert "Charged amount | – " in lapsed
+    assert "Charged amount" not in lapsed
 
 
 def test_a_premium_below_zero_shows_its_floor_apart_from_the_expenses(tmp_path):

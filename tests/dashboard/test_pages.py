@@ -6,10 +6,10 @@ from flask import Flask, g
 
 from credcore import InputError
 from credcore.methods.registry import METHODS
-from credcore_dashboard import formats
-from credcore_dashboard.figures.portfolio import credibility_by_exposure
 from credcore_dashboard.frame import PAGES
 from credcore_dashboard.view import viewing
+from credcore_reports.content import Column
+from credcore_reports.figures.exploring import credibility_by_exposure
 from credcore_warehouse.queries.review import portfolio
 from credcore_warehouse.queries.review.changes import compare_runs, differences
 from credcore_warehouse.queries.runs import find_run
@@ -40,7 +40,7 @@ def test_a_segments_overview_has_that_segments_figures(book):
     run_id = book.runs["bootstrap"]
     charged, in_force, change = sql(book.warehouse, query, run_id, SEGMENTS[2]).row(0)
     shown = page_words(book.warehouse, "/", run=run_id, segment=SEGMENTS[2])
-    assert f"Charged total | {formats.total(charged)} " in shown
+    assert f"Charged total | {charged:,.0f} " in shown
     assert f"Contracts in force | {in_force} " in shown
     assert f"Change on last year | {change:+.1%} ".replace("-", "−") in shown
     assert "Safety loading | +8.0%" in shown  # balancing gives each segment the loading asked for
@@ -48,7 +48,8 @@ def test_a_segments_overview_has_that_segments_figures(book):
 
 def test_a_run_without_rates_says_so_and_cannot_be_approved(book):
     shown = page_words(book.warehouse, "/", run=book.runs["no rates"])
-    assert "Charged total | – | nothing is charged" in shown
+    assert "Charged total" not in shown
+    assert "It has no rates to approve." in shown
     assert "Critical" in shown
     assert "Approve run" not in shown
     assert "Approve run" in page_words(book.warehouse, "/", run=book.runs["bootstrap"])
@@ -69,10 +70,10 @@ def test_the_changes_agree_with_the_views_and_bridge_the_two_totals(book):
         changes = compare_runs(view.results, view.scope, base)
         differing = differences(view.results, view.run, base)
     bands = "SELECT band, contracts FROM rate_change_bands_history WHERE run_id = ?"
-    counted = changes.bands.filter(pl.col("contracts") > 0)["band", "contracts"]
-    assert dict(counted.rows()) == dict(sql(book.warehouse, bands, run_id).rows())
-    assert set(changes.joiners["contract"]) == {"C-58", "C-59"}
-    assert set(changes.leavers["contract"]) == {"C-03", "C-04", "C-05"}
+    counted = {row["band"]: row["renewed"] for row in changes.bands if row["renewed"]}
+    assert counted == dict(sql(book.warehouse, bands, run_id).rows())
+    assert {row["contract"] for row in changes.joiners} == {"C-58", "C-59"}
+    assert {row["contract"] for row in changes.leavers} == {"C-03", "C-04", "C-05"}
     totals = changes.totals
     moves = totals["exposure_effect"] + totals["change_amount"] + totals["joiners_amount"]
     assert totals["before_total"] == pytest.approx(base["charged_total"])
@@ -82,15 +83,13 @@ def test_the_changes_agree_with_the_views_and_bridge_the_two_totals(book):
     assert sorted(differing) == [("adjustments.trend", 0.05, 0.06), ("year", "2024", "2025")]
 
 
-@pytest.mark.parametrize("column", ["premium", "z"])
-def test_a_distribution_counts_every_contract_in_force_in_its_bin(book, column):
+@pytest.mark.parametrize(("column", "edges"), [("premium", [0, 200, 400]), ("z", [0, 0.5, 1])])
+def test_a_distribution_counts_every_contract_in_force_in_its_bin(book, column, edges):
     query = f"SELECT {column} FROM premiums_history WHERE run_id = ? AND in_force"
     values = sql(book.warehouse, query, book.runs["bootstrap"])[column]
     with viewing(book.warehouse, {"run": str(book.runs["bootstrap"])}) as view:
-        bins = portfolio.distribution(view.results, view.scope, column)
-    assert bins["contracts"].sum() == len(values)
-    for low, contracts in zip(bins["low"], bins["contracts"].cum_sum(reverse=True), strict=True):
-        assert (values >= low).sum() == contracts
+        counts = portfolio.distribution(view.results, view.scope, column, edges)
+    assert [sum(counts[place:]) for place in range(3)] == [(values >= e).sum() for e in edges]
 
 
 def test_a_large_portfolio_is_drawn_as_a_labelled_sample(book, monkeypatch):
@@ -102,7 +101,9 @@ def test_a_large_portfolio_is_drawn_as_a_labelled_sample(book, monkeypatch):
 def test_markup_in_a_segments_name_is_escaped_for_plotly(book):
     with viewing(book.warehouse, {"run": str(book.runs["bootstrap"])}) as view:
         points = portfolio.sample(view.results, view.scope)
-    drawn = json.dumps(credibility_by_exposure(points, " (<u>Units</u>)", str))
+    drawn = json.dumps(
+        credibility_by_exposure(points, Column("exposure", "<u>Units</u>"), Column("z", "z"))
+    )
     assert "&lt;i&gt;Mills&lt;/i&gt; &amp; Co" in drawn
     assert "<i>" not in drawn
     assert "<u>" not in drawn
@@ -127,7 +128,7 @@ def test_many_segments_are_summed_up_and_tiny_rates_keep_their_digits(tmp_path):
     model = page_words(warehouse, "/model")
     assert "Shown over 100 segments" in model
     assert "too short for a backtest" in model
-    assert "Own experience | 0.0010000 " in page_words(warehouse, "/contract", contract="0")
+    assert "Own experience | 1.000 per 1,000 " in page_words(warehouse, "/contract", contract="0")
     assert "There is no earlier run." in page_words(warehouse, "/changes")
 
 
@@ -143,24 +144,6 @@ def test_many_segments_are_summed_up_and_tiny_rates_keep_their_digits(tmp_path):
 def test_a_link_to_nothing_names_what_is_missing(book, query, message):
     with pytest.raises(InputError, match=message):
         page_words(book.warehouse, "/contract", **query)
-
-
-@pytest.mark.parametrize(
-    ("shown", "wanted"),
-    [
-        (formats.rate_format(5000)(5123.456), "5,123.46"),
-        (formats.rate_format(1.17)(0.7337662), "0.733766"),
-        (formats.rate_format(0.001)(0.00123456), "0.0012346"),
-        (formats.change(-0.00001), "0.0%"),
-        (formats.change(-0.153), "−15.3%"),
-        (formats.exposure(0.0027397), "0.0027"),
-        (formats.figure(21450955.22), "21,450,955"),
-        (formats.alike([2.5, float("inf")])(float("inf")), "∞"),
-        (formats.principle("esscher:8.311267495236485e-05"), "esscher (λ = 8.311e-05)"),
-    ],
-)
-def test_numbers_are_formatted_for_their_size(shown, wanted):
-    assert shown == wanted
 
 
 def test_the_overview_shows_a_warning_of_every_kind(book, monkeypatch):

@@ -56,7 +56,7 @@ def test_a_what_if_totals_its_premiums_and_saves_nothing(book):
     with viewing(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
         choice = varied_spec(view.run, "buhlmann-straub", "expected-value:0.2", False)
         shown = words(outcome(view, choice, unheard))
-    assert f"Premium total | {1.2 * total:,.0f} | stored: {total:,.0f}" in shown
+    assert f"Premium total | {1.2 * total:,.0f} | Stored: {total:,.0f}" in shown
     assert "Change in premiums | +20.0%" in shown
     assert book.warehouse.publication() == before
 

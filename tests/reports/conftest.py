@@ -12,8 +12,7 @@ from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
-from dagster_credcore.assets import Watcher
-from dagster_credcore.materialize import materialize_run
+from dagster_credcore.materialize import Watcher, materialize_run
 
 IDS = ["007", "1E5", "-12", "=1+1", "@SUM(A1)", "{=A1}", "<b>A</b> & Co", "<r><t>x</t></r>"]
 IDS += ["mailto:underwriter", 'Zürich, "Nord"', "12345678901234567890", "A-1"]

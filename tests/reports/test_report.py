@@ -1,8 +1,8 @@
 import pytest
 
-from credcore_reports.charts import drawing
-from credcore_reports.content import Chart
-from credcore_reports.styles import CHANGE, COUNT, FIGURE
+from credcore_reports.content import Chart, Column
+from credcore_reports.figures.svg import drawing
+from credcore_reports.formats import FIGURE
 
 
 @pytest.fixture(scope="module")
@@ -15,13 +15,13 @@ def test_the_figures_are_the_stored_ones(report, reviewed):
         "SELECT charged_total, losses_in_files FROM runs WHERE run_id = 3"
     )
     assert report.tables["Main figures"][0][:2] == ["Charged total", f"{charged:,.0f}"]
-    assert ["In the files", f"{in_files:,.2f}", ""] in report.tables["Reconciliation"]
+    assert ["In the files", f"{in_files:,.2f}", "100.0%", ""] in report.tables["Reconciliation"]
     rates = reviewed.sql(
         "SELECT contract, charged_rate FROM premiums_history WHERE run_id = 3 AND in_force "
         "ORDER BY charged_amount DESC"
     )
     shown = [(row[0], row[5]) for row in report.tables["Contracts in force"][1:]]
-    assert shown == [(contract, f"{rate:,.2f}") for contract, rate in rates]
+    assert shown == [(contract, f"{rate:,.0f}") for contract, rate in rates]
 
 
 def test_it_has_every_finding_and_reason(report, reviewed):
@@ -39,7 +39,7 @@ def test_users_text_is_never_markup(report, awkward_ids):
 
 
 def test_it_has_charts_and_refers_to_nothing_outside_itself(report):
-    assert sum(tag == "svg" for tag, _ in report.tags) == 4
+    assert sum(tag == "svg" for tag, _ in report.tags) == 7
     places = [v for _, attrs in report.tags for k, v in attrs.items() if k in ("src", "href")]
     assert {place[1:] for place in places} == {a["id"] for _, a in report.tags if "id" in a}
     assert not [mark for mark in ("url(", "@import", "://") if mark in report.source]
@@ -69,8 +69,13 @@ def test_a_long_table_is_cut_but_keeps_its_total_and_says_so(bare):
     assert len(report.tables["The 25 largest contracts"]) == 26
 
 
+def bars(*values):
+    rows = [{"place": place, "value": value} for place, value in enumerate(values)]
+    return drawing(Chart(rows, Column("place", ""), "", [Column("value", "", FIGURE)]))
+
+
 def test_bars_are_in_proportion_and_hang_below_zero_when_negative():
-    drawn = drawing(Chart("", ["a", "b", "c", "d"], {"": [0.004, 0.001, None, -0.002]}, ""))
+    drawn = bars(0.004, 0.001, None, -0.002)
     heights = {text: y for y, text in drawn.ticks}
     tall, short, negative = drawn.bars
     assert tall.height == pytest.approx(4 * short.height)
@@ -78,29 +83,13 @@ def test_bars_are_in_proportion_and_hang_below_zero_when_negative():
 
 
 def test_a_chart_of_zeros_can_be_drawn():
-    assert [bar.height for bar in drawing(Chart("", ["a"], {"": [0.0]}, "")).bars] == [0]
+    assert [bar.height for bar in bars(0.0).bars] == [0]
 
 
-@pytest.mark.parametrize(
-    ("style", "number", "text"),
-    [
-        (FIGURE, 0.00123456, "0.0012346"),
-        (FIGURE, 17092603.26, "17,092,603"),
-        (FIGURE, 8.31126e-05, "8.3113e−05"),
-        (FIGURE, float("inf"), "∞"),
-        (CHANGE, 0.25, "+25.0%"),
-        (CHANGE, -0.031, "−3.1%"),
-        (CHANGE, -1e-17, "0.0%"),
-        (COUNT, 1000, "1,000"),
-    ],
-)
-def test_numbers_are_shown_plainly(style, number, text):
-    assert style.text(number) == text
-
-
-def test_the_bands_say_whom_they_leave_out_and_a_surplus_is_no_shortfall(once_free):
+def test_a_prior_rate_of_0_has_its_own_band_and_a_surplus_is_no_shortfall(once_free):
     report = once_free.report(3)
-    assert "leaves out 1 contract with a prior rate of 0" in report.text
+    bands = {row[0]: row[1] for row in report.tables["Changes by band"]}
+    assert (bands["from 0"], bands["above +25%"], bands["Total"]) == ("1", "1", "3")
     main = {row[0]: row[1] for row in report.tables["Main figures"] if row}
     assert float(main["Surplus"]) == 2
     assert "Shortfall" not in main

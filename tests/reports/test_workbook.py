@@ -32,7 +32,14 @@ def test_the_summary_comes_first_and_names_the_run(workbook):
 
 
 def test_every_contract_has_its_stored_figures(workbook, reviewed):
-    titles = ["z", "Premium", "Indicated rate", "Charged rate", "Charged amount", "Past losses"]
+    titles = [
+        "Credibility z",
+        "Premium",
+        "Indicated rate",
+        "Charged rate",
+        "Charged amount",
+        "Past losses",
+    ]
     stored = reviewed.sql(
         "SELECT contract, z, premium, indicated_rate, charged_rate, charged_amount, loss "
         "FROM premiums_history WHERE run_id = 3"
@@ -57,8 +64,8 @@ def test_the_summarys_totals_are_the_runs(workbook, reviewed):
         "SELECT indicated_total, charged_total FROM runs WHERE run_id = 3"
     )
     steps = table(workbook["Summary"], "From premium to charged rate")
-    parts = ("Credibility premium", "Expenses", "Overrides", "Rebalancing", "Rate caps")
-    amounts = [row[0] for name, row in steps.items() if name.startswith(parts)]
+    parts = ("Premium", "Expenses", "Override", "Rebalancing", "Rate cap")
+    amounts = [steps[name][0] for name in parts]
     assert [sum(amounts[:2]), sum(amounts)] == pytest.approx([indicated, charged])
     assert table(workbook["Summary"], "Rates by segment")["Total"][5] == pytest.approx(charged)
 
@@ -70,28 +77,31 @@ def test_the_changes_are_those_between_the_two_runs(workbook, reviewed):
         "WHERE was.run_id = 1 AND now.run_id = 3 AND was.in_force AND now.in_force"
     )
     before, after = sum(pair[1] for pair in pairs), sum(pair[2] for pair in pairs)
-    amounts, sheet = [before, after, after / before - 1], workbook["Changes"]
-    assert table(sheet, "Rate changes by band")["Total"][:5] == pytest.approx([12, 1, *amounts])
-    assert table(sheet, "Rate changes by segment")["Total"][:6] == pytest.approx(
-        [12, 1, 1, *amounts]
-    )
+    amounts, sheet = [before, after, after - before, after / before - 1], workbook["Changes"]
+    assert table(sheet, "Changes by band")["Total"][:5] == pytest.approx([12, *amounts])
+    assert table(sheet, "Changes by segment")["Total"][:7] == pytest.approx([12, 1, 1, *amounts])
     main = table(workbook["Summary"], "Main figures")
-    assert main["Rate change on renewals"][0] == pytest.approx(amounts[2])
+    assert main["Change on last year"][0] == pytest.approx(amounts[3])
     by_change = [name for name, *_ in sorted(pairs, key=lambda pair: pair[1] - pair[2])]
-    assert list(table(sheet, "Largest rises, by amount"))[2:5] == by_change[:3]
-    assert list(table(sheet, "Largest falls, by amount"))[2] == by_change[-1]
+    assert list(table(sheet, "Largest rises"))[3:6] == by_change[:3]
+    assert list(table(sheet, "Largest falls"))[3] == by_change[-1]
 
 
-def test_only_the_settings_that_differ_are_listed(workbook):
-    differing = list(table(workbook["Changes"], "Settings that differ").items())[2:]
-    assert [(key, *row[:2]) for key, row in differing] == [("adjustments.trend", "0", "0.03")]
+def test_only_what_differs_between_the_years_is_listed(workbook):
+    differing = list(table(workbook["Changes"], "Settings and inputs that differ").items())[3:]
+    assert [(key, *row[:2]) for key, row in differing] == [
+        ("adjustments.trend", "0", "0.03"),
+        ("year", "2025", "2026"),
+        ("override of 007", "not set", "rate 4321.5"),
+        ("override of 1E5", "not set", "z 0.25"),
+    ]
 
 
 def test_the_sources_have_their_hash_and_reconcile(workbook, reviewed):
     digest = hashlib.sha256((reviewed.folder / "book.csv").read_bytes()).hexdigest()
     assert digest in table(workbook["Data"], "Sources")["../book.csv"][3]
     losses = table(workbook["Data"], "Reconciliation")
-    assert (losses["Set aside"][0], losses["Difference"][0]) == (250, 0)
+    assert (losses["Set aside"][0], losses["Unexplained"][0]) == (250, 0)
     assert losses["Used"][0] + 250 == pytest.approx(losses["In the files"][0])
     [aside] = records(workbook["Set aside"])
     assert (aside["Contract"], aside["Period"], aside["Amount"]) == ("007", "2019", 250)
@@ -103,12 +113,12 @@ def test_the_structure_and_backtest_are_the_stored_ones(workbook, reviewed):
         "WHERE run_id = 3 AND method = 'bootstrap'"
     )
     written = {row["Segment"]: row for row in records(workbook["Structure"])}
-    meanings = table(workbook["Method"], "What the structure parameters mean")
+    meanings = table(workbook["Method"], "Structure parameters")
     assert len(stored) >= 8
     for segment, name, value, meaning in stored:
-        assert (written[segment][name], meanings[name][0]) == (pytest.approx(value), meaning)
+        assert (written[segment][name], meanings[name][2]) == (pytest.approx(value), meaning)
     scores = reviewed.sql("SELECT method, score FROM backtest_summary_history WHERE run_id = 3")
-    rows = list(table(workbook["Backtest"], "Scores").items())[3:]
+    rows = list(table(workbook["Backtest"], "Backtest scores").items())[3:]
     assert {name: row[0] for name, row in rows} == pytest.approx(dict(scores))
 
 
@@ -116,15 +126,16 @@ def test_decisions_come_with_who_and_why(workbook):
     sheet = workbook["Decisions"]
     overrides = table(sheet, "Overrides in this run")
     assert {4321.5, "+writer", "=2+2 <b>agreed</b>"} < set(overrides["007"])
-    assert overrides["1E5"][0].startswith("z = 0.25 (was 0.")
-    assert "Checked <all>" in table(sheet, "Approval")[3]
-    assert "<script>1</script>\nsecond line" in table(sheet, "Notes")[None]
+    assert overrides["1E5"][0].startswith("z 0.250 (was 0.")
+    record = table(sheet, "Review record")
+    assert "Checked <all>" in record["Approved run 3"]
+    assert "<script>1</script>\nsecond line" in record["Note on run 2"]
 
 
-def test_overrides_made_after_a_run_are_shown_apart(reviewed):
+def test_overrides_made_after_a_run_are_not_among_its_own(reviewed):
     sheet = reviewed.workbook(2)["Decisions"]
     assert "007" not in table(sheet, "Overrides in this run")
-    assert "007" in table(sheet, "Other overrides and withdrawals for this year")
+    assert "007" in table(sheet, "Review record")["Override for 2026: rate 4,321.5"]
 
 
 def test_text_stays_text_with_no_formula_or_link(workbook, awkward_ids):
@@ -138,7 +149,7 @@ def test_the_rates_are_set_up_to_filter_and_print(workbook):
     sheet = workbook["Rates"]
     assert (sheet.freeze_panes, sheet.print_title_rows) == ("B2", "$1:$1")
     assert sheet.auto_filter.ref == sheet.dimensions
-    assert (sheet["D1"].value, sheet["D2"].number_format) == ("Charged rate", "#,##0.00")
+    assert (sheet["D1"].value, sheet["D2"].number_format) == ("Charged rate", "#,##0")
 
 
 def test_rows_beyond_a_sheets_limit_go_on_further_sheets(reviewed, workbook, monkeypatch):

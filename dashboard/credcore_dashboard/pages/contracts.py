@@ -8,13 +8,11 @@ from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update
 from dash.exceptions import PreventUpdate
 
 from credcore.findings import counted
-from credcore_dashboard import formats
-from credcore_dashboard.figures.base import PER_UNIT
-from credcore_dashboard.formats import Format
 from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, asked_in, for_link, selection_of
 from credcore_dashboard.notices import explain
 from credcore_dashboard.parts import Node, heading
 from credcore_dashboard.view import View, viewing
+from credcore_reports.formats import shown
 from credcore_warehouse.queries.review.listing import (
     TEXT_COLUMNS,
     contract_rows,
@@ -25,23 +23,10 @@ from credcore_warehouse.storage.layout import Warehouse
 
 PAGE_ROWS = 100
 _DOWNLOAD = "/download/contracts.csv"
-
-
-def _columns(view: View) -> dict[str, tuple[str, Format, int]]:
-    """Each column's title, format and least width."""
-    return {
-        "contract": ("Contract", str, 120),
-        **({"segment": ("Segment", str, 140)} if "segment" in view.columns else {}),
-        "status": ("Status", str, 85),
-        "exposure": ("Past exposure", formats.exposure, 105),
-        "h_bar": ("Own experience", view.rate, 115),
-        "z": ("Credibility z", formats.credibility, 115),
-        "premium": ("Premium", view.rate, 105),
-        "prior_rate": ("Prior rate", view.rate, 88),
-        "charged_rate": ("Charged rate", view.rate, 100),
-        "change": ("Change", formats.change, 95),
-        "charged_amount": ("Charged amount", formats.amount, 115),
-    }
+# Each column's least width.
+_WIDTHS = {"contract": 120, "segment": 140, "status": 85, "exposure": 105, "h_bar": 115, "z": 115}
+_WIDTHS |= {"premium": 105, "prior_rate": 88, "charged_rate": 100, "change": 95}
+_WIDTHS |= {"charged_amount": 115}
 
 
 def _definition(name: str, title: str, width: int) -> dict[str, Any]:
@@ -67,11 +52,11 @@ def _definition(name: str, title: str, width: int) -> dict[str, Any]:
 
 def _definitions(view: View) -> list[dict[str, Any]]:
     rows = outline(view.results, view.scope)
-    widths = {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
+    widths = _WIDTHS | {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
     return [
-        _definition(name, title, widths.get(name, width))
-        for name, (title, _, width) in _columns(view).items()
-        if rows["has_prior_rates"] or name not in ("prior_rate", "change")
+        _definition(column.key, column.heading, widths[column.key])
+        for column in view.columns(*widths)
+        if rows["has_prior_rates"] or column.key not in ("prior_rate", "change")
     ]
 
 
@@ -117,9 +102,7 @@ def layout(view: View) -> list[Node]:
         id="contracts-download",
         href=view.link(_DOWNLOAD, rows=for_link(asked)),
     )
-    about = (
-        f"Rates are {PER_UNIT}{view.exposure_unit}. Click a heading to sort, its icon to filter."
-    )
+    about = f"{view.rates_are} Click a heading to sort, its icon to filter."
     return [
         heading("Contracts", about, search, download),
         html.Div("Counting…", id="contracts-count"),
@@ -159,14 +142,13 @@ def _block(view: View, asked: dict[str, Any]) -> tuple[Any, str, str]:
     selection, start = selection_of(asked), int(asked["startRow"])
     found = contract_totals(view.results, view.scope, selection)
     rows = contract_rows(view.results, view.scope, selection, start, start + PAGE_ROWS)
-    columns = _columns(view)
-    shown = [
-        {name: show(row[name]) for name, (_, show, _) in columns.items()}
+    texts = [
+        {column.key: shown(row[column.key], column.style) for column in view.columns(*_WIDTHS)}
         | {"href": view.link("/contract", contract=row["contract"])}
         for row in rows.to_dicts()
     ]
-    words = counted(found["contracts"], "contract") if shown else "No contract matches"
+    words = counted(found["contracts"], "contract") if texts else "No contract matches"
     if found["charged"] is not None:
-        words += f", charged {formats.amount(found['charged'])} in all"
-    response = {"rowData": shown, "rowCount": found["contracts"]}
+        words += f", charged {view.scale.amount(found['charged'])} in all"
+    response = {"rowData": texts, "rowCount": found["contracts"]}
     return response, f"{words}.", view.link(_DOWNLOAD, rows=for_link(asked))

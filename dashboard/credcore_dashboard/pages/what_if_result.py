@@ -1,30 +1,23 @@
 """A what-if's premiums beside the stored ones, and the settings that would make them real."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import polars as pl
 from dash import html
 
 from credcore.methods import METHODS, ModelSpec
 from credcore.principles import FAMILIES
-from credcore_dashboard import formats
-from credcore_dashboard.figures import changes as figures
-from credcore_dashboard.figures.base import beyond_axes
-from credcore_dashboard.pages import moves
-from credcore_dashboard.parts import (
-    Node,
-    card,
-    chart,
-    finding_list,
-    sample_note,
-    side_by_side,
-    stat,
-    stats,
-)
+from credcore_dashboard.parts import Node, card, chart, panel, panels, sample_note
 from credcore_dashboard.view import View
+from credcore_reports.content import Fact, Table, facts
+from credcore_reports.figures.exploring import beyond_axes, one_against_another
+from credcore_reports.formats import CHANGE, FACTOR, FIGURE
+from credcore_reports.sections import review
+from credcore_reports.sections.changes import Comparison, price_moves
+from credcore_reports.sections.method import principle_name
 from credcore_warehouse.queries.review.changes import Changes, compare_premiums
 from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_spec
-from credcore_warehouse.queries.runs import Run, run_rows
+from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.settings.reference import toml_value
 
 
@@ -34,11 +27,10 @@ def outcome(view: View, spec: ModelSpec, progress: Progress) -> list[Node]:
     changes, points = compare_premiums(view.results, view.scope, repriced.priced.premiums)
     findings = [asdict(finding) for finding in repriced.findings]
     return [
-        _headlines(view, repriced, changes),
-        card("Findings under this model", None, finding_list(findings)) if findings else None,
-        side_by_side(_scatter(view, points, changes), moves.bands(changes)),
-        moves.by_segment(changes, "Stored", "What if"),
-        moves.movers(view, changes, "Stored", "What if"),
+        panel(view, _headlines(view, repriced, changes)),
+        panel(view, review.findings(view, findings, "Under this model")) if findings else None,
+        _scatter(view, points, changes),
+        panels(view, price_moves(Comparison(view, changes, "Stored", "What if"))),
         card(
             "To make it real",
             "Set these lines in credcore.toml and run again. Expenses, overrides and rate caps "
@@ -59,40 +51,35 @@ def toml_lines(run: Run, spec: ModelSpec) -> str:
     return "\n".join(["[model]", *lines])
 
 
-def _headlines(view: View, repriced: Repriced, changes: Changes) -> Node:
-    stored = run_rows(view.results, "method_totals", view.run.id).filter("chosen").to_dicts()[0]
-    totals, priced = changes.totals, repriced.priced
-    whole = ", whole run" if view.scope.segment else ""
+def _headlines(view: View, repriced: Repriced, changes: Changes) -> Table:
+    stored = view.rows("method_totals").filter("chosen").to_dicts()[0]
+    totals, priced, amount = changes.totals, repriced.priced, view.scale.amount
+    whole = ", whole run" if view.segment else ""
+    figures = {
+        "Premium total": (totals["after_amount"], totals["before_amount"], amount),
+        f"Safety loading{whole}": (priced.achieved_loading, stored["achieved_loading"], CHANGE),
+        f"Mean credibility z{whole}": (priced.mean_z, stored["mean_z"], FACTOR),
+    }
+    lines: list[Fact] = [
+        ("Change in premiums", totals["change"], CHANGE, "Before expenses and caps."),
+        *((name, now, show, f"Stored: {show(was)}.") for name, (now, was, show) in figures.items()),
+    ]
     family, _, parameter = repriced.principle.partition(":")
-    solved = None
     if family in FAMILIES and parameter:
-        title, value = f"{FAMILIES[family].symbol} of {family}", formats.figure(float(parameter), 4)
-        solved = stat(title, value, f"stored: {formats.principle(stored['principle'])}")
-    return stats(
-        stat(
-            "Premium total",
-            formats.total(totals["after_amount"]),
-            f"stored: {formats.total(totals['before_amount'])}",
-        ),
-        stat("Change in premiums", formats.change(totals["change"]), "before expenses and caps"),
-        stat(
-            f"Safety loading{whole}",
-            formats.change(priced.achieved_loading),
-            f"stored: {formats.change(stored['achieved_loading'])}",
-        ),
-        stat(
-            f"Mean credibility z{whole}",
-            formats.fixed(priced.mean_z, 3),
-            f"stored: {formats.fixed(stored['mean_z'], 3)}",
-        ),
-        solved,
-    )
+        was = f"Stored: {principle_name(stored['principle'])}."
+        lines.append((f"{FAMILIES[family].symbol} of {family}", float(parameter), FIGURE, was))
+    return facts("What if", lines)
 
 
 def _scatter(view: View, points: pl.DataFrame, changes: Changes) -> Node:
     if points.is_empty():
         return None
-    figure = figures.before_and_after(points, view.rate)
+    rate = view.column(changes.measure)
+    stored, tried = (
+        replace(rate, key="before", title="Stored"),
+        replace(rate, key="after", title="What if"),
+    )
+    figure = one_against_another(points, stored, tried, "No change")
     notes = sample_note(points.height, changes.totals["renewed"]) + beyond_axes(figure)
     about = f"Contracts in force. Click a point to open it.{notes}"
-    return card("Each contract's premium", about, chart(figure, opens="what-if"))
+    return card(f"Each contract's {rate.title.lower()}", about, chart(figure, opens="what-if"))

@@ -1,16 +1,20 @@
-"""What a second actuary needs to check a run, in the order of reading."""
+"""What a second actuary needs to check a run, in the order of reading.
 
-from credcore_reports.content import Section, Subject
+Each table is written once. The dashboard's pages, the report and the workbook all show it.
+"""
+
+from credcore_reports.content import Section
 from credcore_reports.sections import backtest, changes, data, method, review, summary
+from credcore_reports.subject import Subject
 
 
 def sections(subject: Subject) -> list[Section]:
     return [
-        summary.summary_section(subject),
-        review.findings_section(subject),
-        changes.changes_section(subject),
-        review.decisions_section(subject),
-        data.data_section(subject),
-        method.method_section(subject),
-        backtest.backtest_section(subject),
+        Section("Summary", summary.tables(subject)),
+        Section("Findings", [review.findings(subject)]),
+        Section("Changes since last year", changes.since_last_year(subject)),
+        Section("Decisions", review.decisions(subject)),
+        Section("Data", data.tables(subject)),
+        Section("Method and settings", [*method.tables(subject), method.settings(subject)]),
+        Section("Backtest", backtest.tables(subject)),
     ]

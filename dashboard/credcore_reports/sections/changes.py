@@ -1,150 +1,211 @@
-"""What changed since last year: the rates, the totals and the settings."""
+"""What moved between two sets of prices, and what was different about them."""
 
-from credcore.findings import counted
+from dataclasses import dataclass, replace
+
 from credcore_reports.content import (
     Chart,
     Column,
-    Section,
+    Fact,
+    Link,
+    Row,
+    Step,
     Styled,
-    Subject,
     Table,
     change,
-    ratio,
-    total,
+    facts,
+    waterfall,
 )
-from credcore_reports.sections.method import setting_texts
-from credcore_reports.styles import CHANGE, COUNT, FACTOR, FIGURE, SHARE
-from credcore_warehouse.queries import exports as queries
-from credcore_warehouse.queries.runs import Run, find_run, run_rows
-from credcore_warehouse.queries.summary import z_range
-
-_MOVERS = 10
-_AMOUNTS = ["prior_amount", "charged_amount"]
+from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, shown
+from credcore_reports.sections.method import setting_text
+from credcore_reports.subject import Subject
+from credcore_warehouse.queries.review.changes import Changes, compare_runs, differences
+from credcore_warehouse.queries.runs import Run, find_run
 
 
-def changes_section(subject: Subject) -> Section:
-    results, run, _ = subject
-    tables = [_bands(subject)]
-    if len(tables[0].rows):
-        tables += [_segments(subject)]
-        tables += [_movers(subject, "Largest rises", 1), _movers(subject, "Largest falls", -1)]
-    if run["prior_run_id"] is not None:
-        prior = find_run(results, run["prior_run_id"])
-        tables += [_side_by_side(subject, prior), _settings(run, prior)]
-    return Section("Changes since last year", tables)
+@dataclass(frozen=True)
+class Comparison:
+    """`before` and `after` are what the two sets of prices are called."""
+
+    subject: Subject
+    changes: Changes
+    before: str
+    after: str
+
+    @property
+    def measure(self) -> Column:
+        return self.subject.column(self.changes.measure)
+
+    @property
+    def amounts(self) -> list[Column]:
+        amount = self.subject.scale.amount
+        sides = (
+            Column("before_amount", self.before, amount),
+            Column("after_amount", self.after, amount),
+        )
+        return [*sides, *self.subject.columns("change_amount", "change")]
 
 
-def _amount_columns(subject: Subject) -> list[Column]:
-    return [
-        Column("prior_amount", "At prior rates", subject.scale.amount),
-        Column("charged_amount", "At charged rates", subject.scale.amount),
-        Column("change", "Change", CHANGE),
-    ]
-
-
-def _bands(subject: Subject) -> Table:
-    results, run, _ = subject
-    title, rows = "Rate changes by band", queries.bands(results, run)
-    if not any(counts := [row["contracts"] for row in rows]):
+def since_last_year(subject: Subject) -> list[Table]:
+    run = subject.run
+    prior = run["prior_run_id"] and find_run(subject.results, run["prior_run_id"])
+    if run["charged_total"] is None:
+        moves = [Table("Rate changes", empty="This run has no rates to compare.")]
+    elif not subject.totals["renewed"]:
         empty = "No contract has a prior rate, from a current rate or from a run for last year."
-        if run["charged_total"] is None:
-            empty = "This run has no rates to compare."
-        return Table(title, [], [], empty=empty)
-    chart = Chart(
-        "Renewed contracts", [row["band"] for row in rows], {"Contracts": counts}, "Rate change"
-    )
-    rows.append(total(rows, "band", ["contracts", *_AMOUNTS]))
-    for row in rows:
-        row["share"] = ratio(row["contracts"], sum(counts))
-        row["change"] = change(row["charged_amount"], row["prior_amount"])
-    columns = [Column("band", "Band"), Column("contracts", "Contracts", COUNT)]
-    columns += [Column("share", "Share", SHARE), *_amount_columns(subject)]
-    prior = "" if run["prior_run_id"] is None else f", or else that of run {run['prior_run_id']}"
-    note = (
-        f"Renewed contracts, at their renewal exposure. The prior rate is the current rate{prior}. "
-        "A change on an edge is in the band nearer to 0."
-    )
-    renewed = run_rows(results, "rate_change_segments", run.id)["renewed"].sum()
-    if unbanded := int(renewed) - sum(counts):
-        note += f" This leaves out {counted(unbanded, 'contract')} with a prior rate of 0."
-    return Table(title, columns, rows, note, charts=[chart])
+        moves = [Table("Rate changes", empty=empty)]
+    else:
+        changes = compare_runs(subject.results, subject.scope)
+        moves = _moves(Comparison(subject, changes, "Prior", "Charged"), prior)
+    return moves + (_runs_compared(subject, prior) if prior else [])
 
 
-def _segments(subject: Subject) -> Table:
-    frame = run_rows(subject.results, "rate_change_segments", subject.run.id)
-    rows = frame.sort("change", "segment", descending=[True, False], nulls_last=True).to_dicts()
-    if len(rows) > 1:
-        last = total(rows, "segment", ["renewed", "joiners", "leavers", *_AMOUNTS])
-        rows.append(last | {"change": change(last["charged_amount"], last["prior_amount"])})
-    columns = [Column("segment", "Segment"), Column("renewed", "Renewed", COUNT)]
-    columns += [Column("joiners", "New", COUNT), Column("leavers", "Lapsed", COUNT)]
-    note = (
-        "The amounts are of renewed contracts. New means with no prior rate, and lapsed means "
-        "in force last year but not now."
-    )
-    return Table("Rate changes by segment", columns + _amount_columns(subject), rows, note)
+def since_run(subject: Subject, base: Run) -> list[Table]:
+    changes = compare_runs(subject.results, subject.scope, base)
+    comparison = Comparison(subject, changes, f"Run {base.id}", f"Run {subject.run.id}")
+    return _moves(comparison, base) + _runs_compared(subject, base)
 
 
-def _movers(subject: Subject, title: str, sign: int) -> Table:
-    results, run, scale = subject
-    columns = [
-        Column("contract", "Contract"),
-        Column("segment", "Segment"),
-        Column("prior_rate", "Prior rate", scale.rate),
-        Column("indicated_rate", "Indicated rate", scale.rate),
-        Column("charged_rate", "Charged rate", scale.rate),
-        Column("change", "Change", CHANGE),
-        Column("change_amount", "Change in amount", scale.amount_change),
-        Column("set_by", "Set by"),
+def _moves(comparison: Comparison, base: Run | None) -> list[Table]:
+    changes = comparison.changes
+    return [
+        _headlines(comparison),
+        _bridge(comparison),
+        *price_moves(comparison),
+        _one_sided(comparison, "joiners", changes.joiners, comparison.subject.run),
+        *([_one_sided(comparison, "leavers", changes.leavers, base)] if base else []),
     ]
-    return Table(f"{title}, by amount", columns, queries.movers(results, run, sign, _MOVERS))
 
 
-def _side_by_side(subject: Subject, prior: Run) -> Table:
-    results, run, scale = subject
-    measured = {
-        "contracts_in_force": ("Contracts in force", COUNT),
-        "renewal_exposure": ("Renewal exposure", scale.exposure),
-        "losses_used": ("Losses used", scale.amount),
-        "indicated_total": ("Indicated total", scale.amount),
-        "charged_total": ("Charged total", scale.amount),
+def price_moves(comparison: Comparison) -> list[Table]:
+    changes, unmoved = comparison.changes, f"No {comparison.measure.title.lower()} has"
+    return [
+        _bands(comparison),
+        _segments(comparison),
+        _movers(comparison, "Largest rises", changes.rises, f"{unmoved} risen."),
+        _movers(comparison, "Largest falls", changes.falls, f"{unmoved} fallen."),
+    ]
+
+
+def _headlines(comparison: Comparison) -> Table:
+    totals, amount = comparison.changes.totals, comparison.subject.scale.amount
+    span = f"From {amount(totals['before_amount'])} to {amount(totals['after_amount'])}."
+    name = f"Change in {comparison.measure.title.lower()}s"
+    lines: list[Fact] = [
+        (name, totals["change"], CHANGE, "On the same exposure."),
+        ("Change in amount", totals["change_amount"], amount.change, span),
+        ("Renewed", totals["renewed"], COUNT, "In force, with both prices."),
+        ("Joiners", totals["joiners"], COUNT, f"Bringing {amount(totals['joiners_amount'])}."),
+        ("Leavers", totals["leavers"], COUNT, f"Taking {amount(totals['leavers_amount'])}."),
+    ]
+    return facts("The change in all", lines)
+
+
+def _bridge(comparison: Comparison) -> Table:
+    totals = comparison.changes.totals
+    steps = [
+        Step(comparison.before, totals["before_total"], True),
+        Step("Leavers", -totals["leavers_amount"]),
+        Step("Exposure", totals["exposure_effect"]),
+        Step("Prices", totals["change_amount"] or 0.0),
+        Step("Joiners", totals["joiners_amount"]),
+        Step(comparison.after, totals["after_total"], True),
+    ]
+    note = "Exposure is the growth of the renewed contracts, at their earlier prices."
+    amount = comparison.subject.scale.amount
+    return waterfall("From one total to the other", steps, "Amount", amount, note)
+
+
+def _bands(comparison: Comparison) -> Table:
+    if not comparison.changes.totals["renewed"]:
+        return Table("Changes by band", empty="No contract has both prices.")
+    rows = [row | {"band": row["band"].replace("-", "−")} for row in comparison.changes.bands]
+    band, contracts = Column("band", "Change"), Column("renewed", "Contracts", COUNT)
+    chart = Chart(rows, band, "Renewed contracts", [contracts])
+    rows = [*rows, comparison.changes.totals | {"band": "Total", "strong": True}]
+    columns = [replace(band, title="Band"), contracts, *comparison.amounts]
+    note = "A change on an edge is in the band nearer to 0."
+    return Table("Changes by band", columns, rows, note, chart=chart)
+
+
+def _segments(comparison: Comparison) -> Table:
+    rows, totals = comparison.changes.segments, comparison.changes.totals
+    rows = [*rows, totals | {"segment": "Total", "strong": True}] if len(rows) > 1 else []
+    counts = [Column(n, n.title(), COUNT) for n in ("renewed", "joiners", "leavers") if totals[n]]
+    columns = [comparison.subject.column("segment"), *counts, *comparison.amounts]
+    note = "Both amounts are for the renewed contracts, at the same exposure."
+    return Table("Changes by segment", columns, rows, note)
+
+
+def _movers(comparison: Comparison, title: str, rows: list[dict[str, object]], empty: str) -> Table:
+    subject, measure = comparison.subject, comparison.measure
+    causes = [
+        c for c in subject.columns("h_bar", "z") if any(r.get(f"{c.key}_before") for r in rows)
+    ]
+    for row in rows:
+        for cause in causes:
+            sides = (row[f"{cause.key}_{side}"] for side in ("before", "after"))
+            row[cause.key] = " → ".join(shown(value, cause.style) for value in sides)
+    columns = [
+        *subject.columns("contract", "segment"),
+        *causes,
+        replace(measure, key="before", title=comparison.before),
+        replace(measure, key="after", title=comparison.after),
+        *subject.columns("change", "change_amount"),
+        *([Column("set_by", "Set by")] if any(row.get("set_by") for row in rows) else []),
+    ]
+    return Table(title, columns, rows, f"In the {measure.title.lower()}, by amount.", empty)
+
+
+def _one_sided(
+    comparison: Comparison, side: str, found: list[dict[str, object]], run: Run
+) -> Table:
+    subject, place = comparison.subject, {"run": run.id, "portfolio": None, "year": None}
+    rows: list[Row] = [
+        row
+        | {"contract": Link(str(row["contract"]), "/contract", contract=row["contract"], **place)}
+        for row in found
+    ]
+    columns = [*subject.columns("contract", "segment"), replace(comparison.measure, key="price")]
+    columns += [Column("amount", "Amount", subject.scale.amount)]
+    note = f"{len(rows)} of {comparison.changes.totals[side]:,}, as in run {run.id}."
+    return Table(f"Largest {side}", columns, rows, note)
+
+
+def _runs_compared(subject: Subject, base: Run) -> list[Table]:
+    names = [
+        f"{run.period_label(run['pricing_period'])} (run {run.id})" for run in (base, subject.run)
+    ]
+    rows = [
+        {"name": name, "before": setting_text(before), "now": setting_text(now)}
+        for name, before, now in differences(subject.results, subject.run, base)
+    ]
+    columns = [Column("name", "What"), Column("before", names[0]), Column("now", names[1])]
+    alike = "All other settings, files and overrides are alike."
+    empty = "The settings, files and overrides are the same."
+    differing = Table("Settings and inputs that differ", columns, rows, alike, empty)
+    return [_side_by_side(subject, base, names), differing]
+
+
+def _side_by_side(subject: Subject, base: Run, names: list[str]) -> Table:
+    scale = subject.scale
+    sizes = {
+        "contracts": ("Contracts in force", COUNT),
+        "exposure_total": ("Renewal exposure", scale.exposure),
+        "indicated_rate_total": ("Indicated total", scale.amount),
+        "charged_rate_total": ("Charged total", scale.amount),
     }
-    others = {"achieved_loading": ("Achieved loading", CHANGE), "z": ("Mean credibility z", FACTOR)}
-    before, now = (
-        one.row | queries.totals(results, one) | {"z": z_range(results, one.id)[2]}
-        for one in (prior, run)
-    )
+    others = {"loading": ("Safety loading", CHANGE), "mean_z": ("Mean credibility z", FACTOR)}
+    before, now = Subject(subject.results, base, subject.segment).totals, subject.totals
     rows = [
         {
             "name": name,
             "before": Styled(before[key], style),
             "now": Styled(now[key], style),
-            "change": change(now[key], before[key]) if key in measured else None,
+            "change": change(now[key], before[key]) if key in sizes else None,
         }
-        for key, (name, style) in (measured | others).items()
+        for key, (name, style) in (sizes | others).items()
     ]
-    columns = [Column("name", "Figure"), Column("before", _name(prior), FIGURE)]
-    columns += [Column("now", _name(run), FIGURE), Column("change", "Change", CHANGE)]
-    standing = "is the approved run" if prior["is_approved"] else "is not the approved run"
-    note = f"Run {prior.id} {standing} for last year. The totals include changes in exposure."
-    return Table("The two years side by side", columns, rows, note)
-
-
-def _settings(run: Run, prior: Run) -> Table:
-    before, now = setting_texts(prior), setting_texts(run)
-    rows = [
-        {"key": key, "before": before.get(key, "not set"), "now": now.get(key, "not set")}
-        for key in now | before
-        if before.get(key) != now.get(key)
-    ]
-    # `auto` can choose another method, and a release can change one, under the same settings.
-    for key, name in (("method", "The method used"), ("version", "The version of credcore")):
-        if prior[key] != run[key] and before.get(f"model.{key}") == now.get(f"model.{key}"):
-            rows.append({"key": name, "before": prior[key], "now": run[key]})
-    columns = [Column("key", "Setting"), Column("before", _name(prior)), Column("now", _name(run))]
-    empty = f"None: the settings are those of run {prior.id}."
-    return Table("Settings that differ", columns, rows, empty=empty)
-
-
-def _name(run: Run) -> str:
-    return f"{run.period_label(run['pricing_period'])} (run {run.id})"
+    columns = [Column("name", "Figure"), Column("before", names[0], FIGURE)]
+    columns += [Column("now", names[1], FIGURE), subject.column("change")]
+    note = f"Run {base.id} is {'not ' * (not base['is_approved'])}approved."
+    return Table("The two runs side by side", columns, rows, f"{note} Totals include growth.")

@@ -1,116 +1,141 @@
 """The method, its settings and its structure parameters."""
 
+from statistics import median
 from typing import Any
 
 import polars as pl
 
 from credcore.methods import METHODS
-from credcore_reports.content import Chart, Column, Section, Subject, Table, facts
-from credcore_reports.styles import CHANGE, COUNT, FACTOR, FIGURE, SHARE
-from credcore_warehouse.queries import exports as queries
-from credcore_warehouse.queries.review.portfolio import principle_asked
-from credcore_warehouse.queries.runs import Run, run_rows
+from credcore.portfolio import WHOLE_PORTFOLIO
+from credcore.principles import FAMILIES
+from credcore_reports.content import Column, Fact, Table, facts
+from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, Style
+from credcore_reports.sections.summary import loading
+from credcore_reports.subject import Subject
+from credcore_warehouse.queries.review.changes import pricing_settings
 from credcore_warehouse.settings.reference import entries, toml_value
 
 _PRICING_TABLES = ("model", "adjustments", "rating")
-_SOURCE_TABLES = ("experience", "claims")
+_MOST_SEGMENTS = 6
 
 
-def method_section(subject: Subject) -> Section:
-    tables = [_model(subject), _settings(subject.run), _compared(subject), *_structure(subject)]
-    return Section("Method and settings", tables)
+def tables(subject: Subject) -> list[Table]:
+    return [_model(subject), *_structure(subject), _compared(subject)]
 
 
-def setting_texts(run: Run) -> dict[str, str]:
-    """The settings that bear on the rates, written as in credcore.toml."""
-    return {
-        f"{table}.{name}": value if isinstance(value, str) else toml_value(_whole(value))
-        for table in (*_PRICING_TABLES, *_SOURCE_TABLES)
-        for name, value in run.settings.get(table, {}).items()
-        if value not in ({}, [])
-    }
+def principle_name(name: str) -> str:
+    """With its parameter named and shortened: the record keeps all 17 digits."""
+    family, _, parameter = name.partition(":")
+    if family not in FAMILIES or not parameter:
+        return name
+    return f"{family} ({FAMILIES[family].symbol} = {FIGURE(float(parameter))})"
 
 
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def setting_text(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return "not set" if value is None else value
+    return toml_value(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _summary(method: str) -> str:
+    return METHODS[method].summary if method in METHODS else ""
 
 
 def _model(subject: Subject) -> Table:
-    _, run, scale = subject
-    known = METHODS.get(run["method"])
-    about = known.summary if known else ""
-    if run.settings["model"]["method"] == "auto":
-        about += " Chosen by its backtest score."
-    asked = principle_asked(run)
-    solved = "" if asked == run["principle"] else f"As applied: {run['principle']}"
-    lines = [
-        ("Method", run["method"], None, about),
-        ("Principle", asked, None, solved),
-        ("Pooled premium", run["pooled_premium"], scale.rate, "The portfolio as one contract."),
-        ("Cells", run["cells"], COUNT, "A cell is one contract in one period."),
+    run, family = subject.run, subject.run["principle"].partition(":")[0]
+    chosen = " Chosen by its backtest score." * (run.settings["model"]["method"] == "auto")
+    about = f"{FAMILIES[family].summary} " if family in FAMILIES else ""
+    about += f"As applied: {principle_name(run['principle'])}." * (family != run["principle"])
+    cells = f"What the {run['cells']:,} cells count as, by weight. A cell is a contract's period."
+    lines: list[Fact] = [
+        ("Method", run["method"], None, _summary(run["method"]) + chosen),
+        ("Principle", family, None, about),
         (
-            "Effective cells",
-            run["effective_cells"],
-            COUNT,
-            "How many cells of equal weight they amount to, under the principle.",
+            "Pooled premium",
+            run["pooled_premium"],
+            subject.scale.rate,
+            "The portfolio as one contract.",
         ),
-        ("Heaviest cell", run["largest_weight_share"], SHARE, "Its share of all the weight."),
+        loading(subject, run["achieved_loading"]),
+        ("Effective cells", run["effective_cells"], Style(0, elastic=True), cells),
+        (
+            "Heaviest cell",
+            run["largest_weight_share"],
+            Style(2, percent=True),
+            "Of all the weight.",
+        ),
     ]
     return facts("Model", lines)
 
 
-def _settings(run: Run) -> Table:
-    texts = setting_texts(run)
-    known = {e.key: e for e in entries() if e.method in (None, run["method"])}
+def settings(subject: Subject) -> Table:
+    given = pricing_settings(subject.run)
+    known = {e.key: e for e in entries() if e.method in (None, subject.run["method"])}
     rows = []
-    for key in known | texts:
+    for key in known | given:
         entry = known.get(key)
-        if key in texts or (entry and entry.table in _PRICING_TABLES):
-            unset = toml_value(entry.default) if entry and entry.method else "null"
-            value = texts.get(key, "not set" if unset == "null" else f"{unset} (default)")
+        if key in given or (entry and entry.table in _PRICING_TABLES):
+            value = setting_text(given.get(key))
+            if key not in given and entry and entry.method and entry.default is not None:
+                value = f"{toml_value(entry.default)} (default)"
             meaning = entry.meaning.replace("`", "") if entry else ""
             rows.append({"key": key, "value": value, "meaning": meaning})
-    rows.sort(key=lambda row: row["key"].startswith(_SOURCE_TABLES))
+    rows.sort(key=lambda row: not row["key"].startswith(_PRICING_TABLES))
     columns = [Column("key", "Setting"), Column("value", "Value")]
-    return Table("Settings", [*columns, Column("meaning", "Meaning", prose=True)], rows)
+    note = "As the run recorded them, defaults included."
+    return Table("Settings", [*columns, Column("meaning", "Meaning", prose=True)], rows, note)
 
 
 def _compared(subject: Subject) -> Table:
-    results, run, scale = subject
-    totals = run_rows(results, "method_totals", run.id).rename({"chosen": "strong"})
+    totals = subject.rows("method_totals").sort(~pl.col("chosen"), "method")
+    rows = totals.rename({"chosen": "strong"}).to_dicts()
+    for row in rows:
+        row |= {"principle": principle_name(row["principle"]), "about": _summary(row["method"])}
     columns = [
-        Column("method", "Method"),
-        Column("mean_z", "Mean z", FACTOR),
-        Column("total_premium", "Premium on past exposure", scale.amount),
-        Column("achieved_loading", "Achieved loading", CHANGE),
+        subject.column("method"),
         Column("principle", "Principle"),
+        Column("mean_z", "Mean z", FACTOR),
+        Column("total_premium", "On past exposure", subject.scale.amount),
+        Column("achieved_loading", "Loading", CHANGE),
+        Column("about", "What it does", prose=True),
     ]
-    chart = Chart(
-        "Contracts with experience",
-        [f"{tenth / 10:g}–{(tenth + 1) / 10:g}" for tenth in range(10)],
-        {"Contracts": queries.z_tenths(results, run)},
-        f"Credibility factor z under {run['method']}",
-    )
-    rows = totals.sort("strong", "method", descending=[True, False])
-    note = "The rates follow the method in bold."
-    return Table("Credibility by method", columns, rows, note, charts=[chart])
+    note = "The same experience priced by each, lapsed contracts included. Rates follow the first."
+    return Table("Methods side by side", columns, rows, note)
 
 
 def _structure(subject: Subject) -> list[Table]:
-    results, run, _ = subject
-    stored = run_rows(results, "structure_parameters", run.id)
-    stored = stored.filter(pl.col("method") == run["method"])
-    names = stored.unique("name", maintain_order=True)
-    name, meaning = Column("name", "Parameter"), Column("meaning", "Meaning", prose=True)
-    if stored["segment"].n_unique() == 1:
-        columns = [name, Column("value", "Value", FIGURE), meaning]
-        return [Table("Structure parameters", columns, names)]
-    segments: dict[str, dict[str, Any]] = {}
-    for row in stored.iter_rows(named=True):
-        segments.setdefault(row["segment"], {"": row["segment"]})[row["name"]] = row["value"]
-    columns = [Column("", "Segment"), *(Column(key, key, FIGURE) for key in names["name"])]
-    rows = [segments[segment] for segment in sorted(segments)]
-    return [
-        Table("What the structure parameters mean", [name, meaning], names),
-        Table("Structure parameters", columns, rows, sheet="Structure"),
+    stored, own = subject.rows("structure_parameters"), subject.run["method"]
+    if subject.segment:
+        stored = stored.filter(pl.col("segment").is_in([subject.segment, WHOLE_PORTFOLIO]))
+    methods = sorted(set(stored["method"]), key=lambda method: (method != own, method))
+    found = [_parameters(stored.filter(method=method), method == own) for method in methods]
+    if subject.in_workbook and (chosen := stored.filter(method=own))["segment"].n_unique() > 1:
+        rows = chosen.pivot("name", index="segment", values="value").sort("segment")
+        columns = [subject.column("segment"), *(Column(n, n, FIGURE) for n in rows.columns[1:])]
+        found.append(Table("Parameters by segment", columns, rows, sheet="Structure"))
+    return found
+
+
+def _parameters(stored: pl.DataFrame, is_chosen: bool) -> Table:
+    """A column for each segment or, where they are many, their range."""
+    titles = sorted(set(stored["segment"]))
+    note = "What the method learnt from the portfolio. Rates here are per unit of exposure."
+    if are_many := len(titles) > _MOST_SEGMENTS:
+        note += f" Shown over {COUNT(len(titles))} segments."
+        titles = ["Lowest", "Median", "Highest"]
+    rows = []
+    for (name,), each in stored.group_by("name", maintain_order=True):
+        values = dict(each["segment", "value"].drop_nulls().iter_rows())
+        if are_many and (known := list(values.values())):
+            values = dict(zip(titles, (min(known), median(known), max(known)), strict=True))
+        figures = {f"in {title}": value for title, value in values.items()}
+        rows.append({"name": name, "meaning": each["meaning"][0], **figures})
+    rows.sort(key=lambda row: row["name"] != "collective")
+    columns = [
+        Column("name", "Parameter"),
+        *(Column(f"in {t}", "Value" if t == WHOLE_PORTFOLIO else t, FIGURE) for t in titles),
+        Column("meaning", "Meaning", prose=True),
     ]
+    if is_chosen:
+        return Table("Structure parameters", columns, rows, note)
+    return Table(f"Parameters of {stored['method'][0]}", columns, rows, folded=True)

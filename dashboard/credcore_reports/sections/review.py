@@ -1,82 +1,80 @@
 """What the run found, and what people decided."""
 
-from typing import Any
+from collections.abc import Sequence
 
-from credcore_reports.content import Column, Section, Subject, Table
-from credcore_reports.styles import COUNT, FACTOR, ID
-from credcore_warehouse.queries import exports as queries
+from credcore.findings import counted
+from credcore_reports.content import Column, Row, Table
+from credcore_reports.formats import COUNT, FACTOR
+from credcore_reports.subject import Subject
+from credcore_warehouse.decisions import standing
+from credcore_warehouse.queries.review.records import applied_overrides, decision_log
 from credcore_warehouse.queries.runs import run_findings
 
-_CONTRACT = Column("contract", "Contract")
-_RUN = Column("run_id", "Run", ID)
-_SIGNED = [Column("decided_by", "By"), Column("decided_at", "When (UTC)")]
+_SIGNED = [Column("decided_by", "By"), Column("decided_at", "When")]
 
 
-def findings_section(subject: Subject) -> Section:
-    results, run, scale = subject
-    rows = [
-        row | {"strong": row["severity"] == "critical"} for row in run_findings(results, run.id)
-    ]
+def findings(subject: Subject, found: Sequence[Row] | None = None, title: str = "") -> Table:
+    """All the run's, unless some are given."""
+    found = run_findings(subject.results, subject.run.id) if found is None else found
     columns = [
         Column("severity", "Severity"),
         Column("kind", "Kind"),
         Column("rows", "Count", COUNT),
-        Column("amount", "Amount", scale.amount),
+        Column("amount", "Amount", subject.scale.amount),
         Column("message", "Finding", prose=True),
     ]
-    table = Table("Warnings and notes", columns, rows, empty="The run has no findings.")
-    return Section("Findings", [table])
+    return Table(title or "Warnings and notes", columns, found, empty="There are no findings.")
 
 
-def decisions_section(subject: Subject) -> Section:
-    results, run, _ = subject
-    made, applied = queries.decisions(results, run), queries.applied_overrides(results, run)
-
-    def of_kind(*kinds: str) -> list[dict[str, Any]]:
-        return [row for row in made if row["kind"] in kinds]
-
-    in_run = {row["decision_id"] for row in applied}
-    others = [row for row in of_kind("override", "withdrawal") if row["decision_id"] not in in_run]
-    notes = Table(
-        "Notes",
-        [_CONTRACT, _RUN, *_SIGNED, Column("text", "Note", prose=True)],
-        of_kind("note"),
-        "All notes for this portfolio and year. One with no contract is on the whole run.",
-        "There are no notes.",
-    )
-    tables = [_approvals(of_kind("approval")), _applied(subject, applied), _others(subject, others)]
-    return Section("Decisions", [*tables, notes])
+def decisions(subject: Subject) -> list[Table]:
+    return [pending(subject), applied(subject), log(subject)]
 
 
-def _approvals(rows: list[dict[str, Any]]) -> Table:
-    rows = [row | {"strong": row is rows[-1]} for row in rows]
-    columns = [_RUN, *_SIGNED, Column("text", "Comment", prose=True)]
-    note = "The last one stands." if len(rows) > 1 else ""
-    return Table("Approval", columns, rows, note, "No run is approved for this year.")
+def override_text(subject: Subject, decision: Row) -> str:
+    if decision["rate"] is not None:
+        rate = subject.scale.rate  # but with every digit that was typed
+        return f"rate {decision['rate'] * rate.per:,.10g} {rate.unit}".strip()
+    return "withdrawn" if decision["z"] is None else f"z {FACTOR(decision['z'])}"
 
 
-def _applied(subject: Subject, rows: list[dict[str, Any]]) -> Table:
-    scale = subject.scale
+def pending(subject: Subject) -> Table:
+    waiting = (row for row in standing(subject.results, subject.run) if row["pending"])
+    rows = [row | {"set": override_text(subject, row)} for row in waiting]
+    columns = [subject.column("contract"), Column("set", "Override"), *_SIGNED]
+    note = "They are in no run's figures yet. The next run of this year applies them."
+    title = f"Pending: {counted(len(rows), 'override')}"
+    return Table(title, [*columns, Column("reason", "Reason", prose=True)], rows, note)
+
+
+def applied(subject: Subject) -> Table:
+    rows = applied_overrides(subject.results, subject.run)
     for row in rows:
-        row["set"] = "rate" if row["z"] is None else f"z = {row['z']:g}"
+        row["set"] = override_text(subject, row)
         if row["z"] is not None and row["model_z"] is not None:
-            row["set"] += f" (was {row['model_z']:.3f})"
+            row["set"] += f" (was {FACTOR(row['model_z'])})"
         if row["charged_rate"] is None:
             row["set"] += ", with no effect"
     columns = [
-        _CONTRACT,
-        Column("set", "Set"),
-        Column("indicated_rate", "Indicated rate", scale.rate),
-        Column("charged_rate", "Charged rate", scale.rate),
-        Column("effect", "Effect on amount", scale.amount_change),
+        subject.column("contract"),
+        Column("set", "Override"),
+        *subject.columns("indicated_rate", "charged_rate"),
+        Column("effect", "Effect on amount", subject.scale.amount.change),
         *_SIGNED,
         Column("reason", "Reason", prose=True),
     ]
-    return Table("Overrides in this run", columns, rows, empty="This run has no overrides.")
+    return Table("Overrides in this run", columns, rows)
 
 
-def _others(subject: Subject, rows: list[dict[str, Any]]) -> Table:
-    columns = [_CONTRACT, Column("kind", "Decision"), Column("rate", "Rate", subject.scale.rate)]
-    columns += [Column("z", "z", FACTOR), *_SIGNED, Column("text", "Reason", prose=True)]
-    note = "Made after this run, or replaced or withdrawn before it. In the order made."
-    return Table("Other overrides and withdrawals for this year", columns, rows, note)
+def log(subject: Subject, contract: str | None = None) -> Table:
+    rows = decision_log(subject.results, subject.run, contract)
+    for row in rows:
+        row["what"] = (
+            f"{'Approved' if row['kind'] == 'approval' else 'Note on'} run {row['run_id']}"
+        )
+        if row["kind"] in ("override", "withdrawal"):
+            row["what"] = f"Override for {row['pricing_year']}: {override_text(subject, row)}"
+    columns = [Column("what", "Decision"), *([] if contract else subject.columns("contract"))]
+    columns += [*_SIGNED, Column("text", "Reason or note", prose=True)]
+    about = "on this contract" if contract else f"for {subject.run['pricing_year']}"
+    note = f"Every decision {about}, the newest first. None can be edited."
+    return Table("Review record", columns, rows, note, "No notes, overrides or approvals yet.")

@@ -1,119 +1,96 @@
-"""The run's main figures, and its totals by step and by segment."""
+"""The run's main figures, its totals by step and by segment, and the spread of its rates."""
+
+from itertools import pairwise
+from typing import Literal
 
 from credcore.findings import counted
-from credcore_reports.content import (
-    Column,
-    Fact,
-    Section,
-    Styled,
-    Subject,
-    Table,
-    change,
-    facts,
-    ratio,
-    total,
-)
-from credcore_reports.styles import CHANGE, COUNT, FACTOR, SHARE, Style
-from credcore_warehouse.queries import exports as queries
-from credcore_warehouse.queries.review.portfolio import loading_caveat, principle_asked
-from credcore_warehouse.queries.runs import run_findings, run_rows
-from credcore_warehouse.queries.summary import z_range
+from credcore_reports.content import Chart, Column, Fact, Step, Table, facts, ratio, waterfall
+from credcore_reports.formats import CHANGE, COUNT, FACTOR, SHARE, Style, round_numbers
+from credcore_reports.subject import Subject
+from credcore_warehouse.queries.review import portfolio as queries
+
+_STEPS = ["premium", "expense_effect", "indicated_rate", "override_effect", "rebalance_effect"]
+_STEPS += ["cap_effect", "charged_rate"]
 
 
-def summary_section(subject: Subject) -> Section:
-    main = facts("Main figures", _main_figures(subject))
-    return Section("Summary", [main, _steps(subject), _segments(subject)])
+def tables(subject: Subject) -> list[Table]:
+    return [main_figures(subject), bridge(subject), segments(subject), *distributions(subject)]
 
 
-def _main_figures(subject: Subject) -> list[Fact]:
-    results, run, scale = subject
-    renewals = run_rows(results, "rate_change_segments", run.id)
-    renewal_change = change(*renewals.select("charged_amount", "prior_amount").sum().row(0))
-    severities = [finding["severity"] for finding in run_findings(results, run.id)]
-    kinds = {"critical": "critical finding", "warning": "warning", "note": "note"}
-    by_kind = [counted(severities.count(k), noun) for k, noun in kinds.items() if k in severities]
-    least, greatest, mean = z_range(results, run.id)
-    asked = f" {SHARE.text(run['asked_loading'])} was asked for." if run["asked_loading"] else ""
-    lapsed = run["contracts"] - run["contracts_in_force"]
-    gap = run["shortfall"] or 0
-    has_rates = run["charged_total"] is not None
-    return [
-        ("Charged total", run["charged_total"], scale.amount, "Charged rates × renewal exposure."),
-        ("Shortfall", gap if gap > 0 else None, scale.amount, "Below the indicated total."),
-        ("Surplus", -gap if gap < 0 else None, scale.amount, "Above the indicated total."),
-        (
-            "Rate change on renewals",
-            renewal_change if has_rates else None,
-            CHANGE,
-            f"Over {counted(int(renewals['renewed'].sum()), 'contract')}, at the same exposure.",
-        ),
-        (
-            "Contracts in force",
-            run["contracts_in_force"],
-            COUNT,
-            f"And {lapsed:,} lapsed, which count in no total." if lapsed else "",
-        ),
-        (
-            "Achieved loading",
-            run["achieved_loading"],
-            CHANGE,
-            f"Premiums over adjusted past losses{loading_caveat(run)}.{asked}",
-        ),
-        ("Mean credibility z", mean, FACTOR, f"From {least:.3f} to {greatest:.3f}."),
-        ("Method", run["method"], None, f"Under the principle {principle_asked(run)}."),
-        ("Findings", len(severities), COUNT, ", ".join(by_kind) + "." * bool(by_kind)),
-        ("Overrides", len(run_rows(results, "applied_overrides", run.id)), COUNT, ""),
+def main_figures(subject: Subject) -> Table:
+    whole, amount = subject.totals, subject.scale.amount
+    charged = whole["charged_rate_total"]
+    gap = 0 if charged is None else whole["indicated_rate_total"] - charged
+    gap = gap if abs(gap) > 1e-9 * abs(charged or 0) else 0
+    renewals = f"Over {counted(whole['renewed'], 'renewal')}, at the same exposure."
+    new = f"{whole['new_business']:,} of them new. " * bool(whole["new_business"])
+    lapsed = f"{whole['lapsed']:,} more lapsed." if whole["lapsed"] else "None has lapsed."
+    lines: list[Fact] = [
+        ("Charged total", charged, amount, "Charged rates × renewal exposure."),
+        ("Shortfall", gap if gap > 0 else None, amount, "Below the indicated total."),
+        ("Surplus", -gap if gap < 0 else None, amount, "Above the indicated total."),
+        ("Change on last year", whole["change"], CHANGE, renewals),
+        loading(subject, whole["loading"]),
+        ("Contracts in force", whole["contracts"], COUNT, new + lapsed),
     ]
+    return facts("Main figures", lines)
 
 
-def _steps(subject: Subject) -> Table:
-    results, run, scale = subject
-    totals = queries.totals(results, run)
-    factor = run["rebalance_factor"]
-    steps = {
-        "premium": "Credibility premium",
-        "expense_effect": "Expenses",
-        "indicated_rate": "Indicated",
-        "override_effect": "Overrides",
-        "rebalance_effect": "Rebalancing" + (f" × {factor:.4f}" if factor not in (None, 1) else ""),
-        "cap_effect": "Rate caps",
-        "charged_rate": "Charged",
-    }
-    rows = []
-    for key, name in steps.items():
-        if (amount := totals[key]) is not None:
-            is_level = not key.endswith("_effect")
-            rate = ratio(amount, totals["renewal_exposure"])
-            rows.append(
-                {
-                    "step": name,
-                    "amount": Styled(amount, scale.amount if is_level else scale.amount_change),
-                    "rate": Styled(rate, scale.rate if is_level else scale.rate_change),
-                    "strong": is_level,
-                }
-            )
-    columns = [Column("step", "Step"), Column("amount", "Amount", Style())]
-    columns += [Column("rate", "Per unit of exposure", Style())]
+def loading(subject: Subject, achieved: float | None) -> Fact:
+    run = subject.run
+    asked = f" {SHARE(run['asked_loading'])} was asked for." if run["asked_loading"] else ""
+    about = f"Over past losses{queries.loading_caveat(run)}.{asked}"
+    return "Safety loading", achieved, CHANGE, about
+
+
+def bridge(subject: Subject) -> Table:
+    steps = [
+        Step(subject.column(key).title.removesuffix(" rate"), amount, not key.endswith("_effect"))
+        for key in _STEPS
+        if (amount := subject.totals[f"{key}_total"]) is not None
+    ]
     note = "Over the contracts in force, at their renewal exposure."
-    return Table("From premium to charged rate", columns, rows, note)
+    return waterfall("From premium to charged rate", steps, "Amount", subject.scale.amount, note)
 
 
-def _segments(subject: Subject) -> Table:
-    results, run, scale = subject
-    rows = queries.segments(results, run)
-    if len(rows) > 1:
-        rows.append(total(rows, "segment", [key for key in rows[0] if key != "segment"]))
+def segments(subject: Subject) -> Table:
+    rows = queries.totals_by_segment(subject.results, subject.scope)
+    rows = [*rows, subject.totals | {"segment": "Total", "strong": True}] if len(rows) > 1 else []
+    means = ("premium", "indicated_rate", "charged_rate")
     for row in rows:
-        for step in ("premium", "indicated", "charged"):
-            row[step] = ratio(row[f"{step}_amount"], row["renewal_exposure"])
-    columns = [
-        Column("segment", "Segment"),
-        Column("contracts", "Contracts in force", COUNT),
-        Column("renewal_exposure", "Renewal exposure", scale.exposure),
-        Column("premium", "Mean premium", scale.rate),
-        Column("indicated", "Mean indicated rate", scale.rate),
-        Column("charged", "Mean charged rate", scale.rate),
-        Column("charged_amount", "Charged amount", scale.amount),
+        row |= {key: ratio(row[f"{key}_total"], row["exposure_total"]) for key in means}
+        row |= {
+            "renewal_exposure": row["exposure_total"],
+            "charged_amount": row["charged_rate_total"],
+        }
+    columns = subject.columns("segment", "contracts", "renewal_exposure", *means, "charged_amount")
+    note = "The largest first. Rates are means, weighted by renewal exposure."
+    return Table("Rates by segment", columns, rows, note)
+
+
+def distributions(subject: Subject) -> list[Table]:
+    if not subject.totals["contracts"]:
+        return []
+    low, high = queries.premium_range(subject.results, subject.scope)
+    mean_z = f"Those with experience have a mean z of {FACTOR(subject.totals['mean_z'])}."
+    return [
+        _distribution(
+            subject, "premium", round_numbers(low, high, 14), "Before expenses and caps."
+        ),
+        _distribution(subject, "z", round_numbers(0, 1, 10), mean_z),
     ]
-    note = "The largest first. Means are weighted by renewal exposure."
-    return Table("Rates by segment", columns, rows if len(rows) > 1 else [], note)
+
+
+def _distribution(
+    subject: Subject, key: Literal["premium", "z"], edges: list[float], note: str
+) -> Table:
+    figure = subject.column(key)
+    texts = [f"{edge * (figure.style or Style()).per:,.10g}" for edge in edges]
+    labels = [*(f"{low} to {high}" for low, high in pairwise(texts)), f"above {texts[-1]}"]
+    counts = queries.distribution(subject.results, subject.scope, key, edges)
+    rows = [{"band": band, "contracts": n} for band, n in zip(labels, counts, strict=True)]
+    rows = rows if counts[-1] else rows[:-1]
+    band, contracts = Column("band", figure.heading), subject.column("contracts")
+    chart = Chart(rows, band, "Contracts in force", [contracts])
+    title = f"Contracts by {figure.title.lower()}"
+    return Table(title, [band, contracts], rows, note, chart=chart, folded=True)

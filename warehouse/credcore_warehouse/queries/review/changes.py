@@ -1,6 +1,6 @@
-"""What moved between two sets of prices: two runs, or a run and a what-if."""
+"""What moved between a run's prices and others: the prior rates, another run's or a what-if's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,7 +11,6 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 LISTED = 10
-MOST_SEGMENTS = 50
 
 Measure = Literal["charged_rate", "premium"]
 
@@ -29,39 +28,47 @@ _TOTALS = """
 
 @dataclass(frozen=True)
 class Changes:
-    """Over contracts in force. `segments`, `movers`, `joiners` and `leavers` are the largest."""
+    """Over contracts in force. The lists of contracts have only the largest."""
 
     measure: Measure
     totals: dict[str, Any]
-    bands: pl.DataFrame
-    segments: pl.DataFrame
-    movers: pl.DataFrame
-    joiners: pl.DataFrame
-    leavers: pl.DataFrame
+    bands: list[dict[str, Any]]
+    segments: list[dict[str, Any]]
+    rises: list[dict[str, Any]]
+    falls: list[dict[str, Any]]
+    joiners: list[dict[str, Any]]
+    leavers: list[dict[str, Any]]
 
 
-def compare_runs(results: Results, scope: Scope, base: Run) -> Changes:
-    """Charged rates, or premiums if either run has none. A contract keeps its later segment."""
-    has_rates = None not in (scope.run["charged_total"], base["charged_total"])
+def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Changes:
+    """Charged rates, or premiums if either run has none. A contract keeps its later segment.
+
+    With no `base`, against the run's prior rates, and with the leavers of its prior run.
+    """
+    has_rates = base is None or None not in (scope.run["charged_total"], base["charged_total"])
     measure: Measure = "charged_rate" if has_rates else "premium"
     side = f"""
-        SELECT contract, segment, {measure} AS price, renewal_exposure AS exposure, z, h_bar
+        SELECT
+            contract, segment, {measure} AS price, prior_rate, renewal_exposure AS exposure, z,
+            h_bar,
+            CASE WHEN overridden THEN 'override' WHEN cap_effect <> 0 THEN 'cap' END AS set_by
         FROM store.premiums WHERE in_force AND run_id =
     """
+    before = "b.price" if base else "if(a.price IS NULL, b.price, a.prior_rate)"
     results.connection.execute(
         f"""
         CREATE OR REPLACE TEMP TABLE moves AS
         SELECT
-            contract, coalesce(a.segment, b.segment) AS segment, b.price AS before,
+            contract, coalesce(a.segment, b.segment) AS segment, {before} AS before,
             a.price AS after, coalesce(a.exposure, b.exposure) AS exposure,
-            b.exposure AS exposure_before, b.z AS z_before, a.z AS z_after,
-            b.h_bar AS h_bar_before, a.h_bar AS h_bar_after,
-            CASE WHEN b.price IS NULL THEN 'joiner' WHEN a.price IS NULL THEN 'leaver'
+            coalesce(b.exposure, a.exposure) AS exposure_before, b.z AS z_before, a.z AS z_after,
+            b.h_bar AS h_bar_before, a.h_bar AS h_bar_after, a.set_by,
+            CASE WHEN after IS NULL THEN 'leaver' WHEN before IS NULL THEN 'joiner'
                 ELSE 'renewed' END AS status
         FROM ({side} $run) a FULL JOIN ({side} $base) b USING (contract)
         WHERE $segment::VARCHAR IS NULL OR coalesce(a.segment, b.segment) = $segment
         """,
-        scope.parameters | {"base": base.id},
+        scope.parameters | {"base": base.id if base else scope.run["prior_run_id"]},
     )
     return _changes(results, measure)
 
@@ -88,7 +95,7 @@ def compare_premiums(
 
 def _changes(results: Results, measure: Measure) -> Changes:
     totals = f"""
-        SELECT {_TOTALS}, count(DISTINCT segment) AS segments,
+        SELECT {_TOTALS},
             coalesce(sum(after * exposure) FILTER (status = 'joiner'), 0) AS joiners_amount,
             coalesce(sum(before * exposure) FILTER (status = 'leaver'), 0) AS leavers_amount,
             coalesce(sum(before * (exposure - exposure_before)), 0) AS exposure_effect,
@@ -96,28 +103,24 @@ def _changes(results: Results, measure: Measure) -> Changes:
             coalesce(sum(after * exposure), 0) AS after_total
         FROM moves
     """
-    # From a price of 0 or less no change is a percentage: any move counts as the largest.
-    bands = """
+    # From a price of 0 or less no change is a percentage, so those have a last band of their own.
+    bands = f"""
         WITH banded AS (
-            SELECT
-                store.band_of(
-                    CASE WHEN before > 0 THEN after / before - 1 ELSE sign(after - before) END
-                ) AS band_number,
-                count(*) AS contracts, sum((after - before) * exposure) AS change_amount
-            FROM moves WHERE status = 'renewed' GROUP BY ALL
+            SELECT if(before > 0, store.band_of(after / before - 1), NULL) AS band_number, {_TOTALS}
+            FROM moves WHERE status = 'renewed' GROUP BY band_number
         )
-        SELECT band, coalesce(contracts, 0) AS contracts, coalesce(change_amount, 0) AS amount
-        FROM store.bands LEFT JOIN banded USING (band_number) ORDER BY band_number
+        SELECT * REPLACE (coalesce(band, 'from 0') AS band, coalesce(renewed, 0) AS renewed)
+        FROM store.bands FULL JOIN banded USING (band_number) ORDER BY band_number
     """
     segments = f"""
         SELECT segment, {_TOTALS} FROM moves GROUP BY segment
-        ORDER BY abs(change_amount) DESC NULLS LAST, segment LIMIT ?
+        ORDER BY abs(change_amount) DESC NULLS LAST, segment
     """
     movers = """
         SELECT *, CASE WHEN before > 0 THEN after / before - 1 END AS change,
-            (after - before) * exposure AS amount
-        FROM moves WHERE abs(after - before) > 1e-9 * abs(before)
-        ORDER BY abs(amount) DESC, contract LIMIT ?
+            (after - before) * exposure AS change_amount
+        FROM moves WHERE ? * (after - before) > 1e-9 * abs(before)
+        ORDER BY abs(change_amount) DESC, contract LIMIT ?
     """
     one_sided = """
         SELECT contract, segment, coalesce(after, before) AS price, price * exposure AS amount
@@ -126,11 +129,10 @@ def _changes(results: Results, measure: Measure) -> Changes:
     return Changes(
         measure,
         results.rows(totals)[0],
-        results.frame(bands),
-        results.frame(segments, [MOST_SEGMENTS]),
-        results.frame(movers, [LISTED]),
-        results.frame(one_sided, ["joiner", LISTED]),
-        results.frame(one_sided, ["leaver", LISTED]),
+        results.rows(bands),
+        results.rows(segments),
+        *(results.rows(movers, [sign, LISTED]) for sign in (1, -1)),
+        *(results.rows(one_sided, [status, LISTED]) for status in ("joiner", "leaver")),
     )
 
 
@@ -141,9 +143,16 @@ def differences(results: Results, run: Run, base: Run) -> list[tuple[str, Any, A
 
 def changed_settings(run: Run, base: Run) -> list[tuple[str, Any, Any]]:
     """As `differences`, for the settings that bear on the prices."""
-    before, after = (dict(_flattened(one.settings)) for one in (base, run))
-    aside = ("year", "warehouse", "schedule", "compute")
-    return [row for row in _differing(before, after) if row[0].partition(".")[0] not in aside]
+    return _differing(pricing_settings(base), pricing_settings(run))
+
+
+def pricing_settings(run: Run) -> dict[str, Any]:
+    """Those that bear on the prices, by names such as `model.method`."""
+    settings = {}
+    for table, values in run.settings.items():
+        if isinstance(values, Mapping) and table not in ("schedule", "alerts", "compute"):
+            settings |= {f"{table}.{name}": v for name, v in values.items() if v not in ({}, [])}
+    return settings
 
 
 def _differing(before: dict[str, Any], after: dict[str, Any]) -> list[tuple[str, Any, Any]]:
@@ -155,7 +164,7 @@ def _differing(before: dict[str, Any], after: dict[str, Any]) -> list[tuple[str,
 
 
 def _record(results: Results, run: Run) -> dict[str, Any]:
-    record = dict(_flattened(run.settings)) | {
+    record = pricing_settings(run) | {
         "year": run.period_label(run["pricing_period"]),
         "method used": run["method"],
         "credcore version": run["version"],
@@ -170,11 +179,3 @@ def _record(results: Results, run: Run) -> dict[str, Any]:
     for override in results.rows(overrides, [run.id]):
         record[f"override of {override['contract']}"] = override["given"]
     return record
-
-
-def _flattened(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for table, values in settings.items():
-        if isinstance(values, Mapping):
-            yield from ((f"{table}.{name}", value) for name, value in values.items())
-        else:
-            yield table, values

@@ -75,6 +75,16 @@ def contract_totals(results: Results, scope: Scope, selection: Selection) -> dic
     return results.rows(query, parameters)[0]
 
 
+def every_figure(results: Results, scope: Scope, largest: int | None = None) -> pl.DataFrame:
+    """Of every contract, those in force first; or only of the largest of those."""
+    query = f"SELECT * EXCLUDE (levels) FROM ({_CONTRACTS})"
+    if largest is None:
+        return results.frame(f"{query} ORDER BY in_force DESC, contract", scope.parameters)
+    order = "coalesce(charged_rate, premium) * renewal_exposure DESC, contract"
+    query += f" WHERE in_force ORDER BY {order} LIMIT $size"
+    return results.frame(query, scope.parameters | {"size": largest})
+
+
 def contract_rows(
     results: Results, scope: Scope, selection: Selection, start: int = 0, stop: int | None = None
 ) -> pl.DataFrame:

@@ -16,6 +16,23 @@ AMOUNT_AND_CHANGE = """
 """
 SAMPLE_SIZE = 3_000
 
+# Each rating step has its total in money. `change` compares rates on this year's exposure, so
+# that growth is no part of it.
+_TOTALS = r"""
+    count(*) FILTER (in_force) AS contracts,
+    count(*) FILTER (NOT in_force) AS lapsed,
+    count(*) FILTER (in_force AND periods = 0) AS new_business,
+    count(*) FILTER (in_force AND h_bar IS NOT NULL) AS experienced,
+    count(*) FILTER (in_force AND prior_rate IS NOT NULL) AS renewed,
+    sum(renewal_exposure) AS exposure_total,
+    sum(COLUMNS('^(premium|.*_effect|indicated_rate|charged_rate)$') * renewal_exposure)
+        AS "\1_total",
+    sum(charged_rate * renewal_exposure) FILTER (prior_rate IS NOT NULL)
+        / nullif(sum(prior_rate * renewal_exposure), 0) - 1 AS change,
+    avg(z) FILTER (in_force AND periods > 0) AS mean_z
+    FROM store.premiums
+"""
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -36,26 +53,17 @@ def segments(results: Results, run: Run) -> list[str]:
 
 
 def totals(results: Results, scope: Scope) -> dict[str, Any]:
-    """`change` compares rates on this year's exposure, so that growth is no part of it."""
-    (row,) = results.rows(
-        f"""
-        SELECT
-            count(*) FILTER (in_force) AS in_force,
-            count(*) FILTER (NOT in_force) AS lapsed,
-            count(*) FILTER (in_force AND periods = 0) AS new_business,
-            count(*) FILTER (in_force AND h_bar IS NOT NULL) AS experienced,
-            count(*) FILTER (in_force AND prior_rate IS NOT NULL) AS renewed,
-            sum(charged_rate * renewal_exposure) AS charged,
-            sum(indicated_rate * renewal_exposure) AS indicated,
-            sum(charged_rate * renewal_exposure) FILTER (prior_rate IS NOT NULL)
-                / nullif(sum(prior_rate * renewal_exposure), 0) - 1 AS change,
-            avg(z) FILTER (in_force AND periods > 0) AS mean_z,
-            CASE WHEN min(collective) = max(collective) THEN min(collective) END AS collective
-        FROM store.premiums WHERE {IN_SCOPE}
-        """,
-        scope.parameters,
-    )
+    (row,) = results.rows(f"SELECT {_TOTALS} WHERE {IN_SCOPE}", scope.parameters)
     return row | {"loading": _achieved_loading(results, scope)}
+
+
+def totals_by_segment(results: Results, scope: Scope) -> list[dict[str, Any]]:
+    """Of those with a contract in force, the largest first."""
+    query = f"""
+        SELECT segment, {_TOTALS} WHERE {IN_SCOPE} AND in_force
+        GROUP BY segment ORDER BY charged_rate_total DESC, premium_total DESC, segment
+    """
+    return results.rows(query, scope.parameters)
 
 
 def principle_asked(run: Run) -> str:
@@ -99,33 +107,30 @@ def sample(results: Results, scope: Scope) -> pl.DataFrame:
     )
 
 
-def distribution(results: Results, scope: Scope, column: Literal["premium", "z"]) -> pl.DataFrame:
-    """Contracts in force by bin, from `low` to `high`.
-
-    The highest 1% of premiums would flatten the rest, so they share a bin whose `high` is null.
+def premium_range(results: Results, scope: Scope) -> tuple[float, ...]:
+    """Of contracts in force, short of the highest 1%, which would flatten a chart of the rest."""
+    query = f"""
+        SELECT min(premium), quantile_disc(premium, 0.99) FROM store.premiums
+        WHERE {IN_SCOPE} AND in_force
     """
-    among = f"FROM store.premiums WHERE {IN_SCOPE} AND in_force"
-    low, high, bins = 0.0, 1.0, 20
-    if column == "premium":
-        query = f"""
-            SELECT min(premium), quantile_disc(premium, 0.99), ceil(2 * sqrt(count(*))) {among}
-        """
-        least, most, wanted = results.rows(query, scope.parameters)[0].values()
-        low, bins = least or 0.0, int(min(40, max(1, wanted)))
-        is_spread = most is not None and most - low > 1e-9 * abs(low)
-        high = most if is_spread else low + (abs(low) or 1) / 10
-    return results.frame(
+    return tuple(results.rows(query, scope.parameters)[0].values())
+
+
+def distribution(
+    results: Results, scope: Scope, column: Literal["premium", "z"], edges: list[float]
+) -> list[int]:
+    """The contracts in force between each pair of even edges, and then those above the last."""
+    bins = len(edges) - 1
+    rows = results.rows(
         f"""
-        WITH counted AS (
-            SELECT
-                CASE WHEN {column} > $high THEN $bins
-                    ELSE least(floor(({column} - $low) / $width), $bins - 1) END AS bin,
-                count(*) AS contracts
-            {among} GROUP BY bin
-        )
-        SELECT $low + bin * $width AS low, $width AS width, contracts,
-            CASE WHEN bin < $bins THEN $low + (bin + 1) * $width END AS high
-        FROM counted ORDER BY bin
+        SELECT
+            CASE WHEN {column} > $high THEN $bins
+                ELSE greatest(0, least(floor(({column} - $low) / $width), $bins - 1)) END AS bin,
+            count(*) AS contracts
+        FROM store.premiums WHERE {IN_SCOPE} AND in_force GROUP BY bin
         """,
-        scope.parameters | {"low": low, "high": high, "bins": bins, "width": (high - low) / bins},
+        scope.parameters
+        | {"low": edges[0], "high": edges[-1], "bins": bins, "width": edges[1] - edges[0]},
     )
+    counts = {row["bin"]: row["contracts"] for row in rows}
+    return [counts.get(place, 0) for place in range(bins + 1)]

@@ -7,21 +7,29 @@ import polars as pl
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
-MOST_DECISIONS = 100
-
 
 def decision_log(results: Results, run: Run, contract: str | None = None) -> list[dict[str, Any]]:
     """The newest first: one contract's over all years, or else all those of the run's year."""
     return results.rows(
         """
-        SELECT *, count(*) OVER () AS decisions FROM store.decisions
+        SELECT * FROM decisions
         WHERE portfolio = $portfolio AND CASE
             WHEN $contract::VARCHAR IS NULL THEN pricing_year = $year ELSE contract = $contract END
-        ORDER BY decision_id DESC LIMIT $size
+        ORDER BY decision_id DESC
         """,
-        {"portfolio": run["portfolio"], "year": run["pricing_year"], "contract": contract}
-        | {"size": MOST_DECISIONS},
+        {"portfolio": run["portfolio"], "year": run["pricing_year"], "contract": contract},
     )
+
+
+def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
+    query = """
+        SELECT
+            o.*, p.z AS model_z, indicated_rate, charged_rate,
+            override_effect * renewal_exposure AS effect
+        FROM applied_overrides_history o LEFT JOIN store.premiums p USING (run_id, contract)
+        WHERE run_id = ? ORDER BY decision_id
+    """
+    return results.rows(query, [run.id])
 
 
 def set_aside(results: Results, run: Run, largest: int | None = None) -> pl.DataFrame:

@@ -1,14 +1,9 @@
 """A contract's price as steps, and as one sentence. Both are true under every method."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
-
 from credcore.findings import counted
-from credcore_dashboard import formats
-from credcore_dashboard.formats import Format
-
-Price = Mapping[str, Any]
+from credcore_reports.content import Row as Price
+from credcore_reports.content import Step
+from credcore_reports.formats import SHARE, Style
 
 # Each step after the premium: its column, its name in the chart and in the sentence.
 _LATER_STEPS = (
@@ -18,15 +13,6 @@ _LATER_STEPS = (
     ("rebalance_effect", "Rebalancing", "rebalancing across the portfolio"),
     ("cap_effect", "Rate cap", "the cap on rate changes"),
 )
-
-
-@dataclass(frozen=True)
-class Step:
-    """A level that the price has reached, or a move from one level towards the next."""
-
-    name: str
-    value: float
-    is_level: bool = False
 
 
 def steps(price: Price) -> list[Step]:
@@ -48,7 +34,7 @@ def steps(price: Price) -> list[Step]:
     return [*found, *later, Step(last, price["charged_rate"], True)]
 
 
-def sentence(price: Price, method: str, rate: Format) -> str:
+def sentence(price: Price, method: str, rate: Style) -> str:
     balanced = " after balancing" if _moves(price, "balance_effect") else ""
     premium = f"a premium of {rate(price['premium'])} per unit of exposure{balanced}"
     return f"{_origin(price, method, rate)} {premium}; {_charge(price, rate)}."
@@ -58,7 +44,7 @@ def _moves(price: Price, column: str) -> bool:
     return bool(abs(price[column] or 0) > 1e-12 * abs(price["premium"]))
 
 
-def _origin(price: Price, method: str, rate: Format) -> str:
+def _origin(price: Price, method: str, rate: Style) -> str:
     collective = f"the collective rate of {rate(price['collective'])}"
     if price["periods"] == 0:
         return f"This contract has no experience of its own yet, so {collective} gives"
@@ -68,17 +54,17 @@ def _origin(price: Price, method: str, rate: Format) -> str:
     if price["is_blend"] and price["z"] == 1:
         return f"This contract's {own} counts in full, giving"
     if price["is_blend"]:
-        weight = formats.share(price["z"])
+        weight = SHARE(price["z"])
         return f"This contract's {own} counts for {weight} and {collective} for the rest, giving"
     return f"From this contract's {own} and {collective}, the {method} method estimates"
 
 
-def _charge(price: Price, rate: Format) -> str:
+def _charge(price: Price, rate: Style) -> str:
     if price["charged_rate"] is None:
         return "this run gives no rate to charge"
     named = {column: words for column, _, words in _LATER_STEPS}
     if (z := price["overriding_z"]) is not None:
-        named["override_effect"] += f" that counts its own experience for {formats.share(z)}"
+        named["override_effect"] += f" that counts its own experience for {SHARE(z)}"
     causes = [words for column, words in named.items() if _moves(price, column)]
     verb = "is" if price["in_force"] else "on renewal would be"
     charge = f"that {verb} the charged rate"
@@ -89,7 +75,7 @@ def _charge(price: Price, rate: Format) -> str:
         return f"{charge}, before any rebalancing or rate cap"
     if price["change"] is None:
         return charge
-    size = formats.share(abs(price["change"]))
+    size = SHARE(abs(price["change"]))
     move = f"{'up' if price['change'] > 0 else 'down'} {size} on"
-    move = "about the same as" if size == formats.share(0) else move
+    move = "about the same as" if size == SHARE(0) else move
     return f"{charge}, {move} the prior rate of {rate(price['prior_rate'])}"

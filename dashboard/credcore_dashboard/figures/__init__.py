@@ -1,1 +1,0 @@
-"""Charts: pure functions from frames to Plotly figures."""

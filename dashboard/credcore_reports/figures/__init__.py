@@ -1,0 +1,1 @@
+"""Drawing charts: as Plotly figures for the dashboard, and as SVG for pages that are printed."""

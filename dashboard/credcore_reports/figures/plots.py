@@ -1,0 +1,115 @@
+"""Plotly figures, with the palette and layout that they share.
+
+Figures are plain dictionaries: Plotly's classes would check every point, and add a large template.
+"""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+from credcore_reports.content import Chart, Column, with_unit
+from credcore_reports.formats import Style
+
+Figure = dict[str, Any]
+Trace = dict[str, Any]
+
+# Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
+PALETTE = ("#0072b2", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#d55e00")
+BLUE, ORANGE = PALETTE[:2]
+INK, GREY, PALE = "#1c2733", "#7a8794", "#b9c3cd"
+
+_FONT = "Inter, Segoe UI, -apple-system, Roboto, Helvetica Neue, Arial, sans-serif"
+
+
+def literal(text: str) -> str:
+    """Plotly would take markup in users' text as its own."""
+    return html.escape(text, quote=False)
+
+
+def axis(title: str, style: Style | None = None, **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": literal(with_unit(title, style)), "standoff": 10, "font": {"size": 12}},
+        "ticklabelstandoff": 4,
+        "tickformat": ",~%" if style and style.percent else ",~r",
+        "gridcolor": "#edf0f4",
+        "zerolinecolor": "#cfd6de",
+        "automargin": True,
+    } | more
+
+
+def figure(
+    traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: int = 300, **more: Any
+) -> Figure:
+    layout = {
+        "xaxis": x,
+        "yaxis": y,
+        "height": height,
+        "margin": {"l": 8, "r": 12, "t": 24, "b": 8},
+        "font": {"family": _FONT, "size": 12, "color": "#44515f"},
+        "colorway": PALETTE,
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "#fff", "bordercolor": PALE, "font": {"color": INK}},
+    }
+    return {"data": traces, "layout": layout | more}
+
+
+def trace(kind: str, x: Any, y: Any, hover: list[str] | None = None, **more: Any) -> Trace:
+    hovering = {"hovertext": hover, "hoverinfo": "text"} if hover else {"hoverinfo": "skip"}
+    shape = {"type": kind, "x": list(x), "y": list(y), "showlegend": "name" in more}
+    return shape | hovering | more
+
+
+def rule(name: str, along: str, at: float, colour: str = GREY, dash: str = "dash") -> Trace:
+    """A shape, which unlike a trace spans the whole chart `along` the axis x or y."""
+    other = "y" if along == "x" else "x"
+    place = {
+        f"{along}ref": "paper",
+        f"{along}0": 0,
+        f"{along}1": 1,
+        f"{other}0": at,
+        f"{other}1": at,
+    }
+    line = {"color": colour, "width": 1.5, "dash": dash}
+    return {"type": "line", "name": literal(name), "showlegend": True, "line": line} | place
+
+
+def scaled(values: Sequence[float | None], style: Style) -> list[float | None]:
+    return [None if value is None else value * style.per for value in values]
+
+
+def plotted(chart: Chart) -> Figure:
+    style, labels = chart.style, chart.labels
+    # Places stand for the labels, so that two alike are not drawn as one.
+    places = [f"#{place}" for place in range(len(labels))]
+    has_legend = not chart.floating and len(chart.bars) + len(chart.lines) + len(chart.levels) > 1
+
+    def series(kind: str, column: Column, **more: Any) -> Trace:
+        show, values = column.style or style, chart.values(column)
+        name = f"{column.title} " * has_legend
+        hover = [literal(f"{at}: {name}{show(v)}") for at, v in zip(labels, values, strict=True)]
+        if kind == "bar" and not has_legend and len(labels) < 15:
+            texts = ["" if value is None else show.bare(value) for value in values]
+            more |= {"text": texts, "textposition": "outside", "constraintext": "none"}
+        more |= {"name": literal(column.title)} if has_legend else {}
+        return trace(kind, places, scaled(values, style), hover, cliponaxis=False, **more)
+
+    bases = scaled([row.get("base", 0) for row in chart.rows], style)
+    traces = [series("bar", column, base=bases) for column in chart.bars]
+    traces += [series("scatter", column, mode="lines+markers") for column in chart.lines]
+    levels = [
+        rule(f"{name}, {style.bare(value)}", "x", value * style.per, *look)
+        for (name, value), look in zip(chart.levels.items(), cycle([(INK, "dash"), (GREY, "dot")]))
+    ]
+    wrapped = (textwrap.wrap(label, 12, max_lines=3, placeholder="…") for label in labels)
+    names = {p: "<br>".join(map(literal, lines)) for p, lines in zip(places, wrapped, strict=True)}
+    title = "" if chart.floating else chart.across.title
+    x = axis(title, type="category", labelalias=names, showgrid=False, fixedrange=True)
+    counts = [value for column in chart.bars for value in chart.values(column)]
+    steps = {"dtick": 1} if counts and all(isinstance(n, int) and n < 6 for n in counts) else {}
+    y = axis(chart.up, style, rangemode="tozero", **steps)
+    mode = "overlay" if chart.floating else "group"
+    return figure(traces, x, y, shapes=levels, barmode=mode, bargap=0.3)
