@@ -67,7 +67,7 @@ def _priced(truth: Truth) -> Iterator[pl.DataFrame]:
     frame = truth.frame()
     facts = pl.DataFrame({"individual": truth.individual, "weight": truth.weight})
     net = ["buhlmann-straub"] if truth.principle == "net" else []
-    for method in ("bootstrap", "calibrated", "gerber", *net):
+    for method in ("dynamic", "bootstrap", "calibrated", "gerber", *net):
         premiums = credcore.fit(frame, truth.principle, method).premiums
         yield facts.with_columns(*premiums["z", "premium", "rmse"], method=pl.lit(method))
     yield facts.with_columns(premium=truth.bayes, method=pl.lit(_BAYES))

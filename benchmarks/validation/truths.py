@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import kve
+from scipy.special import gammaln, kve, softmax
 
 Floats = NDArray[np.float64]
 
@@ -73,6 +73,19 @@ def gamma(rng: Generator, contracts: int) -> Truth:
     return Truth("modified-variance", losses, 1.5 * theta, theta, bayes)
 
 
+def tails(rng: Generator, contracts: int) -> Truth:
+    """Equal means, and a gamma shape of 0.5 or 8."""
+    shapes = np.array([0.5, 8.0])
+    shape = rng.choice(shapes, contracts)
+    losses = rng.gamma(shape, 1 / shape, (PERIODS, contracts))
+    sums = np.log(losses).sum(axis=0), losses.sum(axis=0)
+    log_likelihood = [
+        PERIODS * (a * np.log(a) - gammaln(a)) + (a - 1) * sums[0] - a * sums[1] for a in shapes
+    ]
+    bayes = (1 + 1 / shapes) @ softmax(log_likelihood, axis=0)
+    return Truth("modified-variance", losses, 1 + 1 / shape, np.ones(contracts), bayes)
+
+
 def unequal(rng: Generator, contracts: int) -> Truth:
     theta = rng.gamma(1.5, 1 / 10, contracts)
     exposures = np.tile(rng.lognormal(1, 1, contracts), (PERIODS, 1))
@@ -86,5 +99,6 @@ SIMULATORS: dict[str, Simulator] = {
     "Poisson": poisson,
     "normal": normal,
     "gamma": gamma,
+    "tails": tails,
     "unequal": unequal,
 }

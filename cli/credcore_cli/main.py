@@ -8,7 +8,7 @@ import sys
 import typer
 
 from credcore import InputError, __version__
-from credcore_cli import auditing, pricing, quoting, review, serving, starting
+from credcore_cli import auditing, pricing, quoting, review, serving, starting, users
 from credcore_warehouse.storage.layout import RunError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app = typer.Typer(
 for module in (starting, pricing, review, quoting, serving, auditing):
     for command in module.COMMANDS:
         app.command()(command)
+app.add_typer(users.app, name="users")
 
 
 def _show_version(wanted: bool) -> None:

@@ -137,10 +137,13 @@ def _newton(design: Design, fit: Estimate, score: _Score) -> tuple[Estimate, flo
 
 
 def _respread(design: Design, fit: Estimate, freedom: Floats) -> Estimate:
-    """The Fellner–Schall update: a factor's roughness over its degrees of freedom."""
+    """The Fellner–Schall update: a factor's roughness over its degrees of freedom.
+
+    As in Akaike's criterion, a factor must show twice the roughness that noise alone would.
+    """
     spreads = []
     for term, span in zip(design.terms, design.spans, strict=True):
         beta = fit.coefficients[span]
         size = beta @ beta if span.stop > design.narrow else beta @ term.roughness() @ beta
-        spreads.append((size + 1e-6) / max(freedom[span].sum(), 1e-6))
+        spreads.append((size + 1e-6) / max(2 * freedom[span].sum(), 1e-6))
     return replace(fit, spreads=np.clip(spreads, _LEAST_SPREAD, _MOST_SPREAD))

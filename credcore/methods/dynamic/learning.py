@@ -8,14 +8,11 @@ import numpy as np
 from credcore.methods.base import Model
 from credcore.methods.dynamic.filtering import Filter, Path
 from credcore.methods.dynamic.loading import Loading, learnt_loading
-from credcore.methods.dynamic.signals import LOSSES, TRIMMED, Observed, Signals, learnt_signals
-from credcore.methods.dynamic.tuning import Tuning, mixed, tuned
+from credcore.methods.dynamic.signals import LOSSES, Observed, Signals, learnt_signals
+from credcore.methods.dynamic.tuning import Tuning, tuned
 from credcore.portfolio import Floats, Portfolio
 from credcore.principles import WeightedCells
 from credcore.tariff import Book, Coding, Tariff
-
-# The level follows recent periods: each year back counts this much less.
-RECENCY = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,8 +53,8 @@ class Followed:
 
     def _mixed(self, paths: dict[str, Path]) -> Path:
         """With its cells back in their own order."""
-        before = mixed(self.tuning.shares, {name: path.before for name, path in paths.items()})
-        priced = mixed(self.tuning.shares, {name: path.priced for name, path in paths.items()})
+        before = self.tuning.mixed({name: path.before for name, path in paths.items()})
+        priced = self.tuning.mixed({name: path.priced for name, path in paths.items()})
         return Path(self.observed.histories.by_cell(before), priced)
 
     @cached_property
@@ -77,23 +74,24 @@ class Followed:
     @cached_property
     def weights(self) -> tuple[Floats, Floats]:
         """Each cell's weight in the modifier, and that times its actual over expected."""
-        by_cell, shares = self.observed.histories.by_cell, self.tuning.shares
+        by_cell = self.observed.histories.by_cell
         weights = {name: by_cell(one.weights()) for name, one in self._filters.items()}
         amounts = {name: weights[name] * ratio for name, (ratio, _) in self._evidence.items()}
-        return mixed(shares, weights), mixed(shares, amounts)
+        return self.tuning.mixed(weights), self.tuning.mixed(amounts)
 
 
 @np.errstate(all="ignore")
 def learn(portfolio: Portfolio, model: Model) -> Learnt:
     book = Book.of(portfolio)
     signals, errors = learnt_signals(book, model.tariff)
-    cells, trimmed = book.sample, signals.expected[TRIMMED].coefficients
+    cells = book.sample
     sample = Observed(cells, signals, portfolio.pricing_period)
     followed = Followed(sample, tuned(sample))
-    tariff = Tariff(book.coding.design, trimmed + signals.tail, errors)
+    tariff = Tariff(book.coding.design, signals.expected[LOSSES].coefficients, errors)
 
     mean = cells.mean(tariff.coefficients)
     foretold = mean * (1 + followed.departure.before)
+    foretold *= followed.tuning.lagged(sample.exposure_so_far()[0] / cells.w)
     actual, expected = (cells.by_period(cells.w * rate) for rate in (cells.x, foretold))
     foretold *= np.fmax(actual / expected, 1e-6)[cells.period] * book.coding.units.loss
     weighted = WeightedCells(cells.cells, model.principle)
@@ -104,7 +102,7 @@ def learn(portfolio: Portfolio, model: Model) -> Learnt:
     ages = portfolio.pricing_period - cells.cells.frame["period"].to_numpy()
     years = np.ceil(ages / portfolio.periods_per_year).astype(np.intp)
     age_weights = np.bincount(years, followed.weights[0])[1:] / len(cells.cells.runs)
-    recent = volume * RECENCY ** (years - years.min())
+    recent = volume * sample.recency
     level_error = within * (recent @ (recent / volume)) / recent.sum() ** 2
     drift = _between(followed, ratio, 1 / (within / volume + between))
     return Learnt(

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import Finding
+from credcore.findings import Finding, counted
 from credcore.methods.base import Method, Model, Structure
-from credcore.methods.dynamic.learning import RECENCY, Followed, Learnt, learn
+from credcore.methods.dynamic.learning import Followed, Learnt, learn
 from credcore.methods.dynamic.signals import COUNTS, TRIMMED, Observed
 from credcore.portfolio import Cells, Floats, Portfolio, number
 from credcore.principles import WeightedCells, asked_loading, net_factor
@@ -20,6 +20,7 @@ _AGES_SHOWN = 10
 _LEAST_LEVEL = 0.05
 # Margins that would need more scaling than this say nothing of who should bear the loading.
 _MOST_SCALING = 20
+_LARGE_LAG = 1.5
 _SUMS = ("loss", "gross", "recent_actual", "recent_expected", "with_tail", "without_tail")
 
 
@@ -43,16 +44,14 @@ def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
     followed = _followed(weighted.cells, model)
     observed, runs = followed.observed, weighted.cells.runs
     cells, trimmed = observed.cells, observed.cells.w * observed.trimmed
-    age = learnt.coding.periods[-1] - weighted.cells.frame["period"].to_numpy()
-    recency = np.exp(age * (np.log(RECENCY) / learnt.signals.periods_per_year))
     foretold = cells.mean(learnt.signals.expected[TRIMMED].coefficients)
     foretold *= cells.w * (1 + followed.departure.before)
     sums = {
         "z": followed.weights[0],
         "weighted_ratio": followed.weights[1],
         "gross": cells.w * cells.x,
-        "recent_actual": recency * trimmed,
-        "recent_expected": recency * foretold,
+        "recent_actual": observed.recency * trimmed,
+        "recent_expected": observed.recency * foretold,
         "with_tail": trimmed * cells.profiles.relativities(learnt.signals.tail),
         "without_tail": trimmed,
     }
@@ -61,6 +60,7 @@ def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
         | {"exposure": weighted.exposure, "loss": weighted.loss}
         | {"unexplained": followed.variance.priced}
         | {"own_margin": weighted.h_bar - weighted.loss / weighted.exposure}
+        | {"usual_exposure": observed.exposure_so_far()[1] * learnt.coding.units.exposure}
         | {"last_exposure": weighted.cells.w.to_numpy()[runs.offsets[1:] - 1]}
     )
 
@@ -80,13 +80,14 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     level *= losses / units.exposure / sums["with_tail"]
     fitted = Structure({"base_rate": level * learnt.tariff.base, "margin_scale": 1.0}, detail=level)
     in_force = contracts.filter(contracts.get_column("in_force", default=True))
-    fitted = _carrying_the_loading(in_force, fitted, model)
+    fitted = _carrying_the_loading(in_force, _keeping_the_total(in_force, fitted, model), model)
 
     priced, exposure = premiums(in_force, fitted, model), _exposure(in_force, learnt)
     parameters = {
         "collective": np.average(priced["collective"], weights=exposure),
         **fitted.parameters,
         "persistence": tuning.persistence,
+        "exposure_lag": tuning.lag,
         "between": learnt.between,
         "large_loss_load": sums["gross"] / sums["without_tail"] - 1,
         **{f"share_{name}": share for name, share in tuning.shares.items()},
@@ -94,7 +95,9 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
         **_by_age(learnt.age_weights),
     }
     findings = (*fitted.findings, *_recoveries(sums["loss"], losses))
-    return Structure({name: float(value) for name, value in parameters.items()}, findings, level)
+    return Structure(
+        {name: float(value) for name, value in parameters.items()}, findings, fitted.detail
+    )
 
 
 def _by_age(weights: Floats) -> dict[str, float]:
@@ -109,6 +112,29 @@ def _recoveries(net: float, priced: float) -> Iterator[Finding]:
             f"{_LEAST_LEVEL:.0%} of the losses before them. Check the signs of the amounts."
         )
         yield Finding("critical", "recoveries-exceed-losses", message, amount=priced - net)
+
+
+def _keeping_the_total(in_force: pl.DataFrame, fitted: Structure, model: Model) -> Structure:
+    """The lag only moves premium between contracts, so exposure given in part cannot raise all."""
+    priced = premiums(in_force, fitted, model)
+    amounts = priced["expected_rate"].to_numpy() * _exposure(in_force, model.learnt)
+    lag = priced["exposure_change"].to_numpy()
+    scale = float(amounts @ (1 / lag) / amounts.sum())
+    findings = []
+    if (far := lag * scale > _LARGE_LAG).any():
+        message = (
+            f"The exposure priced is far below that of recent periods for "
+            f"{counted(int(far.sum()), 'contract')}. In this book losses follow exposure with a "
+            f"lag, so their rates are up to {lag.max() * scale:.1f} times what they would be. If "
+            "that exposure is for part of the period only, give the whole period's."
+        )
+        amount = float((amounts * (scale - 1 / lag))[far].sum())
+        concerned = in_force["contract"].filter(far)
+        findings.append(
+            Finding("warning", "exposure-fell", message, len(concerned), amount, concerned)
+        )
+    parameters = fitted.parameters | {"base_rate": fitted["base_rate"] * scale}
+    return Structure(parameters, tuple(findings), fitted.detail * scale)
 
 
 def _carrying_the_loading(in_force: pl.DataFrame, fitted: Structure, model: Model) -> Structure:
@@ -128,7 +154,7 @@ def _carrying_the_loading(in_force: pl.DataFrame, fitted: Structure, model: Mode
     )
     parameters = {"base_rate": fitted["base_rate"], "even_loading": even}
     finding = Finding("note" if asked else "warning", "loading-even", message)
-    return replace(fitted, parameters=parameters, findings=(finding,))
+    return replace(fitted, parameters=parameters, findings=(*fitted.findings, finding))
 
 
 def _achieved(priced: pl.DataFrame, exposure: Floats) -> float:
@@ -152,11 +178,13 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
 
     z, weighted_ratio = column("z", 0.0).clip(max=1), column("weighted_ratio", 0.0)
     modifier = np.maximum(1 - z + weighted_ratio, 1e-9)
-    tariff = fitted.detail * learnt.tariff.of(contracts)
-    net, exposure = tariff * modifier, column("renewal_exposure", 0.0)
+    exposure = column("renewal_exposure", 0.0)
     exposure = np.where(
         exposure > 0, exposure, column("last_exposure", learnt.coding.units.exposure)
     )
+    lag = np.nan_to_num(learnt.tuning.lagged(column("usual_exposure", np.nan) / exposure), nan=1)
+    tariff = fitted.detail * learnt.tariff.of(contracts) * lag
+    net = tariff * modifier
     if learnt.loading is None or "even_loading" in fitted.parameters:
         loading = np.full(len(net), 1 + fitted.parameters.get("even_loading", 0.0))
     else:
@@ -167,7 +195,8 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
     error += (1 - z) ** 2 * learnt.tariff.error_of(contracts) + learnt.level_error * modifier**2
     columns = {"z": z, "premium": net * loading, "collective": tariff * loading}
     columns |= {"own_premium": own, "h_bar": own, "rmse": tariff * loading * np.sqrt(error)}
-    return pl.DataFrame(columns | {"expected_rate": net, "tariff": tariff}, nan_to_null=True)
+    columns |= {"expected_rate": net, "tariff": tariff, "exposure_change": lag}
+    return pl.DataFrame(columns, nan_to_null=True)
 
 
 DYNAMIC = Method(
@@ -178,6 +207,7 @@ DYNAMIC = Method(
         "margin_scale": "The factor on every margin that gives the book the loading asked for.",
         "even_loading": "The loading that every premium carries.",
         "persistence": "The share of a contract's departure from the tariff that lasts a year.",
+        "exposure_lag": "The share of losses that follow recent exposure, and not the present.",
         "between": "How much contracts' true modifiers differ, as a variance.",
         "large_loss_load": "The losses that were trimmed, as a share of the rest. All bear them.",
         "share_losses": "The share of the modifier that follows the losses as they are.",

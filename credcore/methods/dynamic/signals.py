@@ -11,6 +11,8 @@ from credcore.portfolio import Floats
 from credcore.tariff import Book, CodedCells, Tariff, estimates, fitted_tariff
 
 LOSSES, TRIMMED, COUNTS = "losses", "trimmed", "counts"
+# The level and the usual exposure follow recent periods: each year back counts this much.
+RECENCY = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,20 @@ class Observed:
         mean = self.signals.plain.of(self.cells)
         return self.signals.trimming.trimmed(self.cells, self.histories, mean)
 
+    @cached_property
+    def recency(self) -> Floats:
+        """1 for the period before the one priced."""
+        age = self.pricing_period - 1 - self.cells.cells.frame["period"].to_numpy()
+        log_weight = age * (np.log(RECENCY) / self.signals.periods_per_year)
+        return np.asarray(np.exp(np.maximum(log_weight, -200)))
+
+    def exposure_so_far(self) -> tuple[Floats, Floats]:
+        """The recent mean exposure before each cell, or else its own; and each contract's."""
+        w, recency, runs = self.cells.w, self.recency, self.cells.cells.runs
+        total, weight = (self.histories.earlier(part) for part in (recency * w, recency))
+        before = np.divide(total, weight, out=w.copy(), where=weight > 0)
+        return before, runs.add(recency * w) / runs.add(recency)
+
     def signal(self, name: str) -> Floats:
         if name == TRIMMED:
             return self.trimmed
@@ -70,16 +86,18 @@ def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
     coefficients = (tariff or fitted_tariff(book)).coefficients
     plain = Expectation(coefficients, _levels(book.total(partial(_loss_totals, coefficients))))
     trimming = Trimming.of(sample, Histories.of(sample.cells, period, per_year), plain.of(sample))
-    signals = Signals(per_year, plain, trimming, {LOSSES: plain}, np.zeros(len(coefficients)))
+    signals = Signals(per_year, plain, trimming, {}, np.zeros(len(coefficients)))
 
     names = [TRIMMED, *[COUNTS] * _has_counts(sample)]
     fits = estimates(book, [partial(_response, signals, period, name) for name in names])
-    tariffs = {name: fit.coefficients for name, fit in zip(names, fits, strict=True)}
-    (tail,) = estimates(book, [partial(_excess, signals, period, tariffs[TRIMMED])])
+    (tail,) = estimates(book, [partial(_excess, signals, period, fits[0].coefficients)])
+    # Losses are measured against the tariff that prices, which no large claim has bent.
+    tariffs = {LOSSES: fits[0].coefficients + tail.coefficients}
+    tariffs |= {name: fit.coefficients for name, fit in zip(names, fits, strict=True)}
     totals = book.total(partial(_signal_totals, signals, period, tariffs))
-    expected = signals.expected | {
-        name: Expectation(tariffs[name], _levels(sums))
-        for name, sums in zip(names, totals, strict=True)
+    expected = {
+        name: Expectation(own, _levels(sums))
+        for (name, own), sums in zip(tariffs.items(), totals, strict=True)
     }
     return replace(signals, expected=expected, tail=tail.coefficients), fits[0].errors + tail.errors
 

@@ -8,8 +8,6 @@ from credcore.methods.dynamic.filtering import Histories
 from credcore.portfolio import Floats
 from credcore.tariff import CodedCells
 
-_KEPT_WHOLE = 0.97
-
 
 @dataclass(frozen=True)
 class Limit:
@@ -19,11 +17,12 @@ class Limit:
     deviations: float
 
     @classmethod
-    def of(cls, cells: CodedCells, mean: Floats) -> "Limit":
+    def of(cls, cells: CodedCells, mean: Floats, kept_whole: float = 0.97) -> "Limit":
+        """`kept_whole` is the share of the cells with a loss that it leaves as they are."""
         volume, claimed = cells.w * mean, cells.x > 0
         large = float(np.quantile(volume, 0.9))
         excess = ((cells.x / mean - 1) * _precision(volume, large))[claimed]
-        return cls(large, max(np.quantile(excess, _KEPT_WHOLE), 1e-9) if len(excess) else np.inf)
+        return cls(large, max(np.quantile(excess, kept_whole), 1e-9) if len(excess) else np.inf)
 
     def trimmed(self, cells: CodedCells, mean: Floats) -> Floats:
         highest = mean * (1 + self.deviations / _precision(cells.w * mean, self.large))

@@ -63,11 +63,17 @@ def contract_model(results: Results, run: Run, contract: str) -> ContractModel |
     if (model := find_model(results, run)) is None:
         return None
     portfolio, tariff = stored_portfolio(results, run, contract), model.estimator.tariff
-    now = pl.lit(model.price(portfolio)["tariff"][0] if tariff else None, pl.Float64)
+    price = model.price(portfolio).row(0, named=True)
+    lag = price.get("exposure_change", 1.0)
+    now = pl.lit(price["tariff"] / lag if tariff else None, pl.Float64)
     periods = model.period_weights(portfolio).select(
         Calendar(run["period_length"]).code(pl.col("period")),
         "weight",
         "experience",
         tariff=pl.col("relativity") * now,
     )
-    return ContractModel(periods, (tariff or NO_TARIFF).explained(portfolio.contracts))
+    factors = (tariff or NO_TARIFF).explained(portfolio.contracts)
+    if abs(lag - 1) > 1e-9:
+        level = "above recent periods'" if lag < 1 else "below recent periods'"
+        factors.extend(pl.DataFrame([("Exposure", level, lag)], factors.schema, orient="row"))
+    return ContractModel(periods, factors)
