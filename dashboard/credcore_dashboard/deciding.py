@@ -7,55 +7,17 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, ctx, html, no_update, set_props
 
 from credcore import InputError
-from credcore_dashboard import formats
 from credcore_dashboard.access import current_user
 from credcore_dashboard.notices import announce, explain
-from credcore_dashboard.parts import (
-    Node,
-    Row,
-    alert,
-    contract_column,
-    empty,
-    finding_list,
-    table,
-    text_column,
-)
+from credcore_dashboard.parts import Node, alert, panel
 from credcore_dashboard.view import View, address, viewing
+from credcore_reports.sections import review
 from credcore_warehouse import decisions
 from credcore_warehouse.queries.review.portfolio import Scope, totals
-from credcore_warehouse.queries.review.records import decision_log
 from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.storage.layout import Warehouse
 
 Place = dict[str, Any]
-
-
-def override_text(view: View, decision: Row) -> str:
-    if decision["rate"] is not None:
-        return f"rate {view.rate(decision['rate'])}"
-    return f"z {formats.figure(decision['z'])}"
-
-
-def log_table(view: View, contract: str | None = None) -> list[Node]:
-    if not (log := decision_log(view.results, view.run, contract)):
-        return [empty("No notes, overrides or approvals yet.")]
-
-    def what(row: Row) -> str:
-        if row["kind"] == "override":
-            return f"Override for {row['pricing_year']}: {override_text(view, row)}"
-        if row["kind"] == "withdrawal":
-            return f"Override for {row['pricing_year']} withdrawn"
-        return f"{'Approved' if row['kind'] == 'approval' else 'Note on'} run {row['run_id']}"
-
-    columns = [
-        text_column("When", "decided_at", formats.moment),
-        text_column("Who", "decided_by"),
-        *([] if contract else [contract_column(view)]),
-        text_column("Decision", None, what),
-        text_column("Reason or note", "text", lambda text: html.Span(text, className="typed")),
-    ]
-    more = f"The latest {len(log)} of {log[0]['decisions']:,}. The view decisions has them all."
-    return [table(log, columns), empty(more) if log[0]["decisions"] > len(log) else None]
 
 
 def note_form() -> Node:
@@ -64,8 +26,9 @@ def note_form() -> Node:
     return html.Div([dmc.Group([text, button], align="end"), html.Div(id="note-error")])
 
 
-def override_form(can_withdraw: bool) -> Node:
-    kinds = [{"value": "rate", "label": "Charged rate"}, {"value": "z", "label": "Credibility z"}]
+def override_form(view: View, can_withdraw: bool) -> Node:
+    rate = view.column("charged_rate").heading
+    kinds = [{"value": "rate", "label": rate}, {"value": "z", "label": "Credibility z"}]
     withdraw = dmc.Button(
         "Withdraw override",
         id="override-withdraw",
@@ -92,7 +55,7 @@ def approval_dialog(view: View) -> list[Node]:
         dmc.Group(dmc.Button(f"Approve as {current_user()}", id="approve-save"), justify="end"),
     ]
     title = f"Approve run {view.run.id}"
-    dialog = dmc.Modal(dmc.Stack(content, gap="sm"), id="approve-dialog", title=title, size="lg")
+    dialog = dmc.Modal(dmc.Stack(content, gap="sm"), id="approve-dialog", title=title, size="xl")
     return [dmc.Button(f"{title}…", id="approve-open"), dialog]
 
 
@@ -101,12 +64,13 @@ def _approval_summary(view: View) -> list[Node]:
     run, whole = view.run, totals(view.results, Scope(view.run))
     words = (
         f"This makes run {run.id} the approved rates of {run['portfolio']} for "
-        f"{run['pricing_year']}: {whole['in_force']:,} contracts in force, charged "
-        f"{formats.amount(whole['charged'])} in all. The approval stays on the record."
+        f"{run['pricing_year']}: {whole['contracts']:,} contracts in force, charged "
+        f"{view.scale.amount(run['charged_total'])} in all. The approval stays on the record."
     )
     findings = [f for f in run_findings(view.results, run.id) if f["severity"] != "note"]
     cautions = decisions.approval_cautions(view.results, run)
-    return [html.P(words), *(alert(None, c, "orange") for c in cautions), finding_list(findings)]
+    warnings = panel(view, review.findings(view, findings, "Warnings"))
+    return [html.P(words), *(alert(None, c, "orange") for c in cautions), warnings]
 
 
 def _number(text: str | None) -> float:
@@ -167,7 +131,9 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         def decide(run: int) -> int:
             if ctx.triggered_id == "override-withdraw":
                 return decisions.withdraw(warehouse, run, contract, reason=reason, who=who)
-            rate, z = (None, _number(value)) if kind == "z" else (_number(value), None)
+            with viewing(warehouse, place["query"]) as view:
+                per = view.scale.rate.per  # a rate is typed as it is shown
+            rate, z = (None, _number(value)) if kind == "z" else (_number(value) / per, None)
             return decisions.override(
                 warehouse, run, contract, rate=rate, z=z, reason=reason, who=who
             )
