@@ -11,16 +11,27 @@ def init(
         Path, typer.Argument(metavar="[DIR]", help="Where to write credcore.toml.")
     ] = Path(),
     source: Annotated[
-        Path | None,
-        typer.Option("--from", metavar="FILE", help="Guess the columns from this file."),
+        str | None,
+        typer.Option("--from", metavar="FILE", help="The experience: a file, a pattern or a URL."),
+    ] = None,
+    claims: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The claims, if they are listed apart.")
+    ] = None,
+    table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The experience's table in a database.")
+    ] = None,
+    claims_table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The claims' table in a database.")
     ] = None,
 ) -> None:
-    """Write a commented credcore.toml."""
-    from credcore_cli.starter import write_starter
-    from credcore_cli.terminal import show
+    """Write a commented credcore.toml, with the settings that your files seem to need."""
+    from credcore_cli.starter import start_project
 
-    for line in write_starter(folder, source):
-        show(line)
+    given = {
+        "experience": {"path": source, "table": table},
+        "claims": {"path": claims or (claims_table and source), "table": claims_table},
+    }
+    start_project(folder, {name: place for name, place in given.items() if any(place.values())})
 
 
 COMMANDS = (init,)

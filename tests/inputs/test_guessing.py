@@ -1,6 +1,6 @@
 import pytest
 
-from credcore_inputs import guess_columns
+from credcore_inputs import ExperienceSource, guess_columns, propose
 from support import FIXTURES
 
 
@@ -40,3 +40,123 @@ def test_a_workbooks_table_is_found_without_knowing_its_columns():
     headers, roles = guess_columns(FIXTURES / "inputs" / "workbook.xlsx")
     assert headers == ["Contract", "Period", "Loss", "Exposure"]
     assert roles == {header.lower(): header for header in headers}
+
+
+def table(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+CELLS = [(f"P{n}", year) for n in range(12) for year in (2022, 2023, 2024)]
+
+
+@pytest.fixture
+def proposed(saved):
+    def propose_for(experience, claims=None):
+        files = [saved(experience), *([saved(claims, "claims.csv")] if claims else [])]
+        return propose(*(ExperienceSource(path=str(file)) for file in files))
+
+    return propose_for
+
+
+def offers(proposal, name):
+    return [guess.value for guess in proposal.guesses if guess.name == name and not guess.sure]
+
+
+@pytest.mark.parametrize(
+    ("headers", "values", "loss", "others"),
+    [
+        (
+            "Paid Medical,Paid Indemnity,Reserve",
+            (1, 2, 4),
+            ["Paid Medical", "Paid Indemnity", "Reserve"],
+            [],
+        ),
+        ("Paid Medical,Total Paid,O/S", (1, 2, 4), ["Total Paid", "O/S"], []),
+        ("Incurred Medical,Incurred,Paid,Reserve", (1, 3, 1, 2), "Incurred", ["Incurred Medical"]),
+        ("Loss,Reserve", (100, 200), ["Loss", "Reserve"], ["Loss"]),
+        ("Loss,Reserve", (200, 100), "Loss", [["Loss", "Reserve"]]),
+        ("CumPaidLoss_D,BulkLoss_D,IncurLoss_D,PostedReserve97_D", (1, 2, 4, 9), "IncurLoss_D", []),
+        ("Premium Paid,Paid Date,Claim Amount", (1, 45000, 4), "Claim Amount", []),
+    ],
+)
+def test_the_loss_is_all_that_a_claim_costs(proposed, headers, values, loss, others):
+    text = table(f"policy,year,{headers}", [(*cell, *values) for cell in CELLS])
+    experience = proposed(text)["experience"]
+    assert (experience.settings["loss"], offers(experience, "loss")) == (loss, others)
+
+
+@pytest.mark.parametrize(
+    ("form", "pattern"),
+    [
+        ("{id}/{year}", r"(.*)/\d\d\d\d"),
+        ("{id}-R{term}", r"(.*)-R\d+"),
+        ("{year}-{id}", r"\d\d\d\d-(.*)"),
+        ("POL-{row:02}", None),
+        ("X-{id}", None),
+    ],
+)
+def test_a_pattern_is_proposed_only_where_ids_change_at_renewal(proposed, form, pattern):
+    rows = [
+        (form.format(id=name, year=year, term=year - 2021, row=row), year, 5)
+        for row, (name, year) in enumerate(CELLS)
+    ]
+    settings = proposed(table("policy,year,loss", rows))["experience"].settings
+    assert settings.get("contract_pattern") == pattern
+
+
+@pytest.mark.parametrize(("amounts", "sure"), [((50, 80, 75), True), ((50, 20, 5), False)])
+def test_only_amounts_that_build_up_are_surely_snapshots(proposed, amounts, sure):
+    rows = [(*cell, lag, amount) for cell in CELLS for lag, amount in enumerate(amounts, 1)]
+    experience = proposed(table("policy,year,lag,paid", rows))["experience"]
+    assert [(g.value, g.sure) for g in experience.guesses if g.name == "evaluated"] == [
+        ("lag", sure)
+    ]
+
+
+def test_a_claim_number_that_contracts_share_is_no_id(proposed):
+    claims = table("Holder,year,ClaimNo,Claim", [(*cell, n, 70) for cell in CELLS for n in (1, 2)])
+    tables = proposed(table("policy,year", CELLS), claims)
+    assert tables["claims"].settings == {"contract": "Holder", "period": "year", "amount": "Claim"}
+
+
+def test_a_key_of_two_columns_needs_both_in_the_claims(proposed):
+    rows = [(*cell, line, 1) for cell in CELLS for line in ("auto", "wc")]
+    policies = table("company,year,line,exposure", rows)
+    both = proposed(policies, table("company,year,LOB,amount", rows))
+    assert both["claims"].settings["contract"] == ["company", "LOB"]
+    one = proposed(policies, table("company,year,amount", [(*cell, 1) for cell in CELLS]))
+    assert one["experience"].settings == {
+        "contract": "company",
+        "period": "year",
+        "exposure": "exposure",
+    }
+
+
+def test_factors_describe_the_risk_and_never_the_outcome(proposed):
+    rows = []
+    for row, (name, year) in enumerate(CELLS):
+        n = int(name[1:])
+        loss = (n % 2) * (100 + row)
+        risk = ("NSE"[n % 3], 8810 + n % 4, 2**n, n, f"Firm {n}", f"ref{n}", "same")
+        outcome = (int(loss > 0), "yn"[n % 2], loss / 2, 900 + 7 * (n % 5), row * 37 % 11)
+        rows.append((name, year, loss, 1, *risk, *outcome))
+    header = "policy,year,loss,exposure,Area,Class,Size,lnSize,Insured,a,b,c,d,e,Premium,f"
+    experience = proposed(table(header, rows))["experience"]
+    assert offers(experience, "factors") == [["Area", {"Class": "category"}, "Size"]]
+    assert experience.settings["name"] == "Insured"
+
+
+def test_day_numbers_that_excel_would_put_in_the_sixties_are_sas(proposed):
+    text = table("policy,loss_date,amount", [("A", 22646, 1), ("B", 23011, 1)])
+    assert proposed(text)["experience"].settings["day_zero"] == "sas"
+    assert "day_zero" not in proposed(text.replace(",2", ",4"))["experience"].settings
+
+
+def test_an_ordinary_999_is_not_missing(proposed):
+    text = table("policy,year,loss", [("A", 2022, 999), ("A", 2023, 400), ("B", 2022, 0)])
+    assert "missing" not in proposed(text)["experience"].settings
+
+
+def test_the_one_currency_is_proposed(proposed):
+    assert proposed("policy,year,Loss (EUR)\nA,2022,1\n")[""].settings == {"currency": "EUR"}
+    assert not proposed("policy,year,loss,ccy\nA,2022,1,EUR\nB,2022,1,USD\n")[""].settings

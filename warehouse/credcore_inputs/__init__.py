@@ -7,7 +7,7 @@ periods, and `rows` finds the columns that the settings name and sends checked b
 from credcore_inputs.formats.files import UnavailableError, input_paths
 from credcore_inputs.formats.postgres import fetched
 from credcore_inputs.formats.settings import source_name
-from credcore_inputs.guessing import guess_columns
+from credcore_inputs.guessing import Guess, Proposal, guess_columns, propose
 from credcore_inputs.rows.reader import read_claims, read_experience
 from credcore_inputs.rows.results import InputFile, Reading, Sink
 from credcore_inputs.sources import ClaimsSource, ExperienceSource
@@ -17,13 +17,16 @@ __all__ = [
     "Calendar",
     "ClaimsSource",
     "ExperienceSource",
+    "Guess",
     "InputFile",
+    "Proposal",
     "Reading",
     "Sink",
     "UnavailableError",
     "fetched",
     "guess_columns",
     "input_paths",
+    "propose",
     "read_claims",
     "read_experience",
     "source_name",

@@ -22,3 +22,6 @@ MAX_DISTINCT_PERIODS = 120_000
 BLOCK_BYTES = 16 * MIB
 BATCH_ROWS = 1_000_000
 BATCH_CELLS = 8_000_000
+
+# How much of an input `credcore init` guesses from.
+SAMPLE_CELLS = 5_000_000

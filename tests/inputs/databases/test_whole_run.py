@@ -32,3 +32,14 @@ def test_a_run_keeps_no_password_and_survives_the_servers_loss(server, user, mon
     assert "s3cret" not in str(said)
     files = [path for path in user.folder.rglob("*") if path.is_file()]
     assert not [path for path in files if b"s3cret" in path.read_bytes()]
+
+
+@pytest.mark.usefixtures("table")
+def test_init_reads_a_table_and_leaves_the_password_out(server, user, monkeypatch):
+    monkeypatch.delenv("PGPASSWORD")
+    url = server.url.replace("@", f":{server.password}@")
+    out = user.credcore("init", "--from", url, "--table", "base").out
+    text = (user.folder / "credcore.toml").read_text()
+    assert "41,400" in out
+    assert f'path = "{server.url}"\ntable = "base"\n' in text
+    assert "s3cret" not in out + text

@@ -4,7 +4,9 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args, get_origin
+from datetime import date
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -43,7 +45,12 @@ class Entry:
 
     @property
     def is_text(self) -> bool:
-        return self.field.annotation in (str, str | None)
+        """Whether `123` given for it is a name, as a column's is, and not a number."""
+        annotation = self.field.annotation
+        kinds = (
+            get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
+        )
+        return str in kinds and not any(kind is int or get_origin(kind) is dict for kind in kinds)
 
 
 def entries() -> list[Entry]:
@@ -67,7 +74,13 @@ def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
         pairs = (f"{_toml_key(str(key))} = {toml_value(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}" if value else "{}"
-    # JSON's strings, numbers and lists are TOML's too, but for one character.
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, str) and "\\" in value and "'" not in value and value.isprintable():
+        return f"'{value}'"
+    # JSON's strings and numbers are TOML's too, but for one character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

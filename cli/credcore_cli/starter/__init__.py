@@ -1,0 +1,84 @@
+"""What `credcore init` does: guess the settings, write them, and show what they read."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from credcore.errors import InputError
+from credcore_cli.starter.text import assignment, in_order, settings_text
+from credcore_cli.starter.trial import trial_reading
+from credcore_cli.terminal import show
+from credcore_inputs import ExperienceSource, Proposal, propose
+from credcore_warehouse.locating import SETTINGS_FILE, relative_path
+
+
+def start_project(folder: Path, places: Mapping[str, Mapping[str, Any]]) -> None:
+    """`places` has the `path` and `table` of the experience and the claims, where given."""
+    target = folder / SETTINGS_FILE
+    if os.path.lexists(target):
+        raise InputError(f"Cannot write {target}: it already exists. Nothing was changed.")
+    if places and not places.get("experience", {}).get("path"):
+        raise InputError("Name the policies or the experience too, with --from.")
+    sources = {name: ExperienceSource.checked(place) for name, place in places.items()}
+    tables = propose(sources["experience"], sources.get("claims")) if sources else {}
+    read_with = {name: tables[name].settings | dict(places[name]) for name in sources}
+    for name, source in sources.items():
+        tables[name].set("path", source.with_path(lambda p: relative_path(p, str(folder))).path)
+        if source.table:
+            tables[name].set("table", source.table)
+    _write(target, settings_text(tables))
+
+    show(f"Wrote {target}.")
+    command = "credcore run" if folder == Path() else f"credcore run {target}"
+    if not sources:
+        show(f"Name your file and its columns there, then price it with `{command}`.")
+        return
+    if any(source.secrets() for source in sources.values()):
+        show("The password was left out. Give it in the variable PGPASSWORD, or in ~/.pgpass.")
+    for line in (*_guessed(tables), "", *(_gaps(tables) or trial_reading(read_with)), ""):
+        show(line)
+    show(f"Check the settings there, then price it with `{command}`.")
+
+
+def _write(target: Path, text: str) -> None:
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Nothing was changed.") from None
+
+
+def _guessed(tables: Mapping[str, Proposal]) -> list[str]:
+    lines = []
+    for name in ("experience", "claims"):
+        if name in tables:
+            lines.append(f"  [{name}]")
+            for guess in in_order(name, tables[name].guesses):
+                if guess.sure and guess.name != "path":
+                    lines.append(
+                        f"  {assignment(guess.name, guess.value):<30} {guess.reason}".rstrip()
+                    )
+    offers = [guess for table in tables.values() for guess in table.guesses if not guess.sure]
+    if offers:
+        lines += ["", "For you to confirm, each behind a # in the file:"]
+        lines += [f"  {assignment(guess.name, guess.value)}" for guess in offers]
+    return lines
+
+
+def _gaps(tables: Mapping[str, Proposal]) -> list[str]:
+    """What is missing, without which nothing can be read."""
+    needed = {"contract": ("contract",), "period": ("period", "start", "layout")}
+    losses = "claims" if "claims" in tables else "experience"
+    lines = []
+    for name in dict.fromkeys(("experience", losses)):
+        loss = {"loss": ("loss", "ratio", "amount", "layout")} if name == losses else {}
+        missing = [role for role, by in (needed | loss).items() if not tables[name].named(*by)]
+        if missing:
+            lines.append(f"Could not guess the column in the {name} for: {', '.join(missing)}.")
+        if name == "experience" and "period" in missing:
+            lines.append('If the file has one column a period, set layout = "wide".')
+        elif name == "experience" and "loss" in missing:
+            lines.append("If the losses are in a file of claims, name it with --claims.")
+    return lines

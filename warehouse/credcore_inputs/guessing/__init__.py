@@ -1,0 +1,7 @@
+"""The settings that a new user's files seem to need, from their headers and their values."""
+
+from credcore_inputs.guessing.guesses import Guess, Proposal
+from credcore_inputs.guessing.names import roles_by_name
+from credcore_inputs.guessing.proposing import guess_columns, propose
+
+__all__ = ["Guess", "Proposal", "guess_columns", "propose", "roles_by_name"]

@@ -1,0 +1,136 @@
+"""Why a contract has several rows in a period, or never comes back: keys, claims and snapshots."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from credcore_inputs.guessing.guesses import Proposal
+from credcore_inputs.guessing.sample import Column, Sample
+
+_LAST_DIGITS = r"(.*)\d\d"
+
+
+def cell_of(proposal: Proposal) -> list[str]:
+    return proposal.named("contract", "period", "start")
+
+
+def guess_pattern(sample: Sample, proposal: Proposal) -> None:
+    """Ids that last one period, but whose stems last several and are never two at a time."""
+    contract, when = cell_of(proposal)[:2]
+    rows = pl.DataFrame({"id": sample[contract].text, "when": sample[when].text}).unique()
+    ids = rows["id"].n_unique()
+    if rows.height > 1.1 * ids:
+        return
+    for pattern in _renewal_patterns(sample[contract].text[0]):
+        stems = rows.with_columns(pl.coalesce(pl.col("id").str.extract(f"^{pattern}$"), "id"))
+        if stems.n_unique() >= 0.95 * ids and 1 < stems["id"].n_unique() <= 0.7 * ids:
+            first = sample[contract].text[0]
+            stem = re.sub(pattern, r"\1", first)
+            change = f"change at each renewal, so that '{first}' is '{stem}'"
+            # With nothing to set them off, the digits may be a serial number's.
+            if pattern == _LAST_DIGITS:
+                proposal.offer("contract_pattern", pattern, f"If ids {change}:")
+            else:
+                proposal.set("contract_pattern", pattern, f"Ids {change}.")
+            return
+
+
+def _renewal_patterns(example: str) -> Iterator[str]:
+    if suffix := re.fullmatch(r".+([-/_. ][A-Za-z]?)(\d{1,4})", example):
+        digits = r"\d+" if len(suffix[2]) == 1 else r"\d" * len(suffix[2])
+        yield f"(.*){suffix[1].replace('.', '[.]')}{digits}"
+    if prefix := re.fullmatch(r"(\d\d|\d{4})([-/_ ]).+", example):
+        yield r"\d" * len(prefix[1]) + f"{prefix[2]}(.*)"
+    if re.fullmatch(r".+\w\d\d", example):
+        yield _LAST_DIGITS
+
+
+def guess_claim_id(sample: Sample, proposal: Proposal) -> None:
+    """An id belongs to one contract and period. A number that many claims share does not."""
+    cell = cell_of(proposal)
+    for column in sample.called("id", proposal.named(*proposal.settings)):
+        claims = sample.where(column.text.is_not_null())
+        if not claims.rows.height or not claims.decides([column.header], *cell):
+            continue
+        if exposure := proposal.named("exposure"):
+            if sample.distinct(*cell) < sample.rows.height and sample.decides(cell, *exposure):
+                reason = "Claims are joined to policies, so the exposure repeats. It counts once."
+                proposal.set("id", column.header, reason)
+        else:
+            repeats = claims.distinct(column.header) < claims.rows.height
+            proposal.set("id", column.header, "Rows with one id are one claim." * repeats)
+        return
+
+
+def guess_evaluated(sample: Sample, proposal: Proposal) -> None:
+    """A date or a lag that tells apart the rows of a claim or cell, whose amounts build up."""
+    key, taken = cell_of(proposal) + proposal.named("id"), proposal.named(*proposal.settings)
+    named = sample.called("evaluated", taken)
+    unnamed = [
+        column
+        for column in sample
+        if column.header not in taken and not column.is_called("transaction")
+        if column.is_called("date") or column.is_called("period")
+    ]
+    keys = sample.distinct(*key)
+    for column in (*named, *unnamed):
+        if not column.period_kinds or sample.distinct(*key, column.header) == keys:
+            continue
+        # Evaluations are few, and shared by all the claims. Dates of payment are not.
+        if column not in named and not _is_shared(sample, column, key):
+            continue
+        if column in named and _builds_up(sample, column, key, proposal.named("loss")):
+            reason = "Rows are cumulative snapshots, so only the latest counts."
+            proposal.set("evaluated", column.header, reason)
+        else:
+            reason = "If rows are cumulative snapshots, and not amounts to add up:"
+            proposal.offer("evaluated", column.header, reason)
+        return
+
+
+def _is_shared(sample: Sample, column: Column, key: list[str]) -> bool:
+    once_each = sample.distinct(*key, column.header) >= 0.95 * sample.rows.height
+    return once_each and 4 * column.text.n_unique() <= sample.rows.height
+
+
+def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[str]) -> bool:
+    """Increments die away, and cumulative amounts end near their peak."""
+    if not losses:
+        return True
+    amount = pl.sum_horizontal(pl.lit(sample[header].numbers) for header in losses)
+    rows = pl.select(key=sample.rows[:, key].hash_rows(), time=evaluated.times, amount=amount)
+    ends = rows.group_by("key").agg(
+        pl.len(), last=pl.col("amount").sort_by("time").last(), peak=pl.col("amount").max()
+    )
+    last, peak = ends.filter(pl.col("len") > 1).select("last", "peak").sum().row(0)
+    return bool(last >= 0.6 * peak)
+
+
+def guess_key(sample: Sample, proposal: Proposal) -> None:
+    """A contract that is in two lines of business at once is two contracts."""
+    cell, (contract,) = cell_of(proposal), proposal.named("contract")
+    taken, cells = proposal.named(*proposal.settings), sample.distinct(*cell)
+    for column in sample.called("segment", taken)[:1]:
+        if sample.distinct(*cell, column.header) > cells:
+            reason = f"One '{contract}' has several of '{column.header}' at once."
+            proposal.set("contract", [contract, column.header], reason)
+        if column.text.n_unique() > 1:
+            proposal.set("segment", column.header)
+        return
+    row = cell + proposal.named("id", "evaluated")
+    if "exposure" not in proposal.settings or sample.distinct(*row) > 0.7 * sample.rows.height:
+        return
+    for column in sample:
+        is_label = column.header not in taken and not (column.is_numeric or column.period_kinds)
+        if is_label and sample.distinct(*row, column.header) == sample.rows.height:
+            reason = f"Or, to price each '{column.header}' apart and not summed:"
+            proposal.offer("contract", [contract, column.header], reason)
+            return
+
+
+def guess_name(sample: Sample, proposal: Proposal) -> None:
+    for column in sample.called("name", proposal.named(*proposal.settings)):
+        if not column.is_numeric and column.text.count():
+            proposal.set("name", column.header)
+            return
