@@ -16,7 +16,7 @@ from pydantic import (
 
 from credcore.settings import Settings
 from credcore_inputs.formats.addresses import database_name, is_url, without_secrets
-from credcore_inputs.values.spellings import DayZero
+from credcore_inputs.values.day_numbers import DayZero
 
 
 class Form(Settings):

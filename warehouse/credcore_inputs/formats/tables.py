@@ -14,7 +14,7 @@ from credcore_inputs.limits import MAX_COLUMNS, MAX_ROWS_ABOVE_HEADER
 if TYPE_CHECKING:
     import polars as pl
 
-    from credcore_inputs.values.spellings import DayZero
+    from credcore_inputs.values.day_numbers import DayZero
 
 Score = Callable[[Sequence[str]], float]
 """How well a row serves as the header: 1 or more if it has every column that is needed."""

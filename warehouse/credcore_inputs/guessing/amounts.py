@@ -123,7 +123,6 @@ def guess_unnamed_amounts(sample: Sample, proposal: Proposal) -> None:
     if ratios := _figures(sample, proposal, "ratio"):
         proposal.set("ratio", ratios[0].header, "Losses per unit of exposure.")
     elif "claim_count" in settings:
-        proposal.drop("claim_count")
         reason = "No column of amounts was found, so each premium is a claim frequency."
         proposal.set("loss", settings["claim_count"], reason)
     elif len(figures) == 1 and zeros[0]:

@@ -8,21 +8,23 @@ import polars as pl
 from credcore_inputs.guessing.guesses import Proposal
 from credcore_inputs.guessing.names import letters
 from credcore_inputs.guessing.sample import Column, Sample
-from credcore_inputs.values.spellings import ANY_FORM, DayZero, readings
+from credcore_inputs.values.day_numbers import IMPLAUSIBLE_DAYS, DayZero, numbered_day
 
-_EXCEL_1980 = 29_221
 _FAR_OFF = timedelta(days=20 * 365)
 
 
 def with_day_zero(sample: Sample, proposal: Proposal) -> Sample:
     """Dates that Excel would put before 1980 count from another day."""
     dated = (c for role in ("date", "start", "end") for c in sample.called(role) if c.is_whole)
-    latest = (column.numbers.sort()[-1] for column in dated)
-    numbers = [int(number) for number in latest if 10_000 <= number < _EXCEL_1980]
+    # Not the very latest, which may stand for no end.
+    latest = (
+        column.numbers.drop_nulls().sort()[column.numbers.count() * 9 // 10] for column in dated
+    )
+    numbers = [int(number) for number in latest if int(number) in IMPLAUSIBLE_DAYS]
     if sample.day_zero or not numbers:
         return sample
     zeros: tuple[DayZero, ...] = ("sas", "unix")
-    years = {zero: readings(str(max(numbers)), zero)[ANY_FORM].days()[0].year for zero in zeros}
+    years = {zero: numbered_day(max(numbers), zero).year for zero in zeros}
     proposal.set("day_zero", "sas", f"By SAS's day numbers, the dates reach {years['sas']}.")
     if years["unix"] <= _today().year + 1:
         proposal.offer("day_zero", "unix", f"By R's, they reach {years['unix']}.")

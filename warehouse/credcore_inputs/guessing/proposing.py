@@ -33,7 +33,11 @@ def propose(experience: Form, claims: Form | None = None) -> dict[str, Proposal]
 def guess_columns(path: Path) -> tuple[list[str], dict[str, str]]:
     """The file's headers, and the header that seems to fill each role."""
     proposal = propose(Form(path=str(path)))["experience"]
-    return proposal.headers, {k: v for k, v in proposal.settings.items() if v in proposal.headers}
+    roles: dict[str, str] = {}
+    for role, value in proposal.settings.items():
+        if value in proposal.headers and value not in roles.values():
+            roles[role] = value
+    return proposal.headers, roles
 
 
 def _score(*roles: str) -> Score:

@@ -57,9 +57,8 @@ def guess_claim_id(sample: Sample, proposal: Proposal) -> None:
             if sample.distinct(*cell) < sample.rows.height and sample.decides(cell, *exposure):
                 reason = "Claims are joined to policies, so the exposure repeats. It counts once."
                 proposal.set("id", column.header, reason)
-        else:
-            repeats = claims.distinct(column.header) < claims.rows.height
-            proposal.set("id", column.header, "Rows with one id are one claim." * repeats)
+        elif claims.distinct(column.header) < claims.rows.height:
+            proposal.set("id", column.header, "Rows with one id are one claim.")
         return
 
 
@@ -115,8 +114,7 @@ def guess_key(sample: Sample, proposal: Proposal) -> None:
         if sample.distinct(*cell, column.header) > cells:
             reason = f"One '{contract}' has several of '{column.header}' at once."
             proposal.set("contract", [contract, column.header], reason)
-        if column.text.n_unique() > 1:
-            proposal.set("segment", column.header)
+        proposal.set("segment", column.header)
         return
     row = cell + proposal.named("id", "evaluated")
     if "exposure" not in proposal.settings or sample.distinct(*row) > 0.7 * sample.rows.height:

@@ -16,10 +16,11 @@ from credcore_inputs.formats.postgres import fetched
 from credcore_inputs.formats.settings import Form
 from credcore_inputs.formats.tables import Score, cell
 from credcore_inputs.guessing.names import called
+from credcore_inputs.values.day_numbers import DayZero
 from credcore_inputs.values.ids import as_text, trimmed
 from credcore_inputs.values.numbers import parse_numbers
 from credcore_inputs.values.periods import PeriodColumn, Timeline
-from credcore_inputs.values.spellings import DayZero, readings
+from credcore_inputs.values.spellings import readings
 
 # Totals and footers may be among the values, so most of them is enough.
 _MOST = 0.8

@@ -4,31 +4,25 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
 from credcore.errors import InputError
 from credcore_inputs import limits
 from credcore_inputs.values.calendar import Calendar, Length
-from credcore_inputs.values.short_years import SHORT_FORMS, short_form, short_year
-from credcore_inputs.values.spellings import (
-    ANY_FORM,
+from credcore_inputs.values.day_numbers import (
     DAY_NUMBER,
-    NO_END,
-    TIME_OF_DAY,
+    DAY_ZERO_HINT,
     DayZero,
-    Kind,
-    Period,
-    readings,
+    refuse_implausible_days,
+    spelt,
 )
+from credcore_inputs.values.short_years import SHORT_FORMS, short_form, short_year
+from credcore_inputs.values.spellings import ANY_FORM, NO_END, TIME_OF_DAY, Kind, Period, readings
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DASHED = ("months", "split years")
 _POINTED = ("quarters", "half-years")
-# Today's SAS day numbers are Excel's of the 1960s.
-_EARLIEST_PLAUSIBLE = date(1980, 1, 1)
-_DAY_ZERO_HINT = 'day_zero = "sas" for day numbers from SAS or Stata, "unix" for R\'s, or "excel"'
 _SHIFTED_MIDNIGHT = r"[T ](?:1[3-9]|2[0-3]):[03]0:00(?:\.0+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 _NOUNS = {"ordinal": "period number"}
 
@@ -198,7 +192,7 @@ class PeriodColumn:
             if text := self._first_difference((order, dashed[0], pointed[0])):
                 one, other = (self._known[text][form].days()[0] for form in (orders[0], order))
                 raise InputError(
-                    f"{self.name}: '{text}' could be {_spelt(one)} or {_spelt(other)}, and no "
+                    f"{self.name}: '{text}' could be {spelt(one)} or {spelt(other)}, and no "
                     f'other date tells which. Set date_order = "{orders[0]}" or "{order}".'
                 )
         undecided = len(dashed) > 1 and self._timeline.length is None
@@ -213,25 +207,10 @@ class PeriodColumn:
                 f"{self.name}: '{text}' could be a quarter or a half-year. "
                 'Set period_length = "quarter" or "half-year".'
             )
-        self._refuse_implausible_days()
+        if self._day_zero is None:
+            meanings = ((text, meant.get(ANY_FORM)) for text, meant in self._known.items())
+            refuse_implausible_days(self.name, (t for t, m in meanings if m and m.kind == "date"))
         return False
-
-    def _refuse_implausible_days(self) -> None:
-        numbers = sorted(
-            (meant[ANY_FORM].days()[0], text.strip())
-            for text, meant in self._known.items()
-            if ANY_FORM in meant
-            and meant[ANY_FORM].kind == "date"
-            and re.fullmatch(DAY_NUMBER, text)
-        )
-        if self._day_zero is None and numbers:
-            day, text = numbers[(len(numbers) - 1) // 2]
-            if day < _EARLIEST_PLAUSIBLE:
-                in_sas = readings(text, "sas")[ANY_FORM].days()[0]
-                raise InputError(
-                    f"{self.name}: '{text}' is {_spelt(day)} as Excel counts days, and "
-                    f"{_spelt(in_sas)} as SAS does. Set {_DAY_ZERO_HINT}."
-                )
 
     def _first_difference(self, forms: tuple[str, ...]) -> str | None:
         given = self._given.items()
@@ -246,8 +225,8 @@ class PeriodColumn:
             rivals = zip(self._forms, (_ORDERS, _DASHED, _POINTED), strict=True)
             form = next((form for form, forms in rivals if meant & set(forms)), "whole years")
             return f"does not fit the form of the column ({self._short or form})"
-        undeclared = self._day_zero is None and re.fullmatch(DAY_NUMBER, text)
-        hint = f". If the column holds day numbers, set {_DAY_ZERO_HINT}" if undeclared else ""
+        undeclared = self._day_zero is None and DAY_NUMBER.fullmatch(text)
+        hint = f". If the column holds day numbers, set {DAY_ZERO_HINT}" if undeclared else ""
         if self._timeline.days:
             return f"is not a date{hint}"
         if period is None or calendar is None:
@@ -280,7 +259,3 @@ def _as_small_integers(text: pl.Series) -> pl.Series:
     """Years and ordinals are quicker to look up as numbers. Other text stays as it is."""
     numbers = text.cast(pl.Int16, strict=False)
     return numbers if numbers.null_count() == text.null_count() else text
-
-
-def _spelt(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
 
+from credcore_inputs.values.day_numbers import DAY_NUMBER, UNDECLARED_DAYS, DayZero, numbered_day
+
 # Not 1900, which is what an empty date becomes in Excel and SQL Server.
 YEARS = range(1901, 2200)
 ORDINALS = range(1000)
@@ -15,17 +17,6 @@ OPEN_END = date(YEARS[-1], 12, 31)
 
 Kind = Literal["year", "ordinal", "half-year", "quarter", "month", "date"]
 PER_YEAR = {"half-year": 2, "quarter": 4, "month": 12}
-
-DayZero = Literal["excel", "excel-1904", "sas", "unix"]
-_DAY_ZEROS = {
-    "excel": date(1899, 12, 30),
-    "excel-1904": date(1904, 1, 1),
-    "sas": date(1960, 1, 1),
-    "unix": date(1970, 1, 1),
-}
-# From 1960, so that they cannot be taken for years or for quarters written as 20253.
-_UNDECLARED_DAYS = range(22_000, 73_051)
-DAY_NUMBER = r"\s*(\d{5}|\d{7})(?:[.,]\d+)?\s*"
 
 ANY_FORM = "any"
 """The key of a reading that holds whatever the rest of the column looks like."""
@@ -95,7 +86,7 @@ def readings(text: str, day_zero: DayZero | None = None) -> dict[str, Period]:
     plain = re.sub(_WRAPPING, "", " ".join(plain.casefold().split()))
     plain = re.sub(TIME_OF_DAY, "", plain)
     plain = re.sub(_WEEKDAY, "", plain)
-    if day_zero and (number := re.fullmatch(DAY_NUMBER, plain, re.ASCII)):
+    if day_zero and (number := DAY_NUMBER.fullmatch(plain)):
         return _day_number(int(number[1]), day_zero)
     for pattern, read in _SPELLINGS:
         if match := pattern.fullmatch(plain):
@@ -143,9 +134,10 @@ def _dated(day: date) -> Period | None:
 
 
 def _day_number(number: int, day_zero: DayZero) -> dict[str, Period]:
-    ordinal = _DAY_ZEROS[day_zero].toordinal() + number
-    day = _dated(date.fromordinal(ordinal)) if ordinal <= date.max.toordinal() else None
-    return _keyed({ANY_FORM: day})
+    try:
+        return _keyed({ANY_FORM: _dated(numbered_day(number, day_zero))})
+    except ValueError:
+        return {}
 
 
 def _keyed(found: Readings) -> dict[str, Period]:
@@ -153,7 +145,7 @@ def _keyed(found: Readings) -> dict[str, Period]:
 
 
 def _serial(digits: str) -> Readings:
-    if int(digits) not in _UNDECLARED_DAYS and len(digits) == 5:
+    if int(digits) not in UNDECLARED_DAYS and len(digits) == 5:
         return {}
     return dict(_day_number(int(digits), "excel"))
 
