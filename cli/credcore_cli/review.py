@@ -18,6 +18,7 @@ from credcore_cli.options import (
 from credcore_warehouse.storage.layout import Warehouse
 
 if TYPE_CHECKING:
+    from credcore_warehouse.decisions import ApprovalReview
     from credcore_warehouse.queries.runs import Run
 
 
@@ -45,16 +46,22 @@ def sql(
 
 
 def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> None:
-    """List the runs, newest first."""
+    """List the runs, newest first, and any scheduled ones that failed."""
     from credcore_cli.rows import print_rows
+    from credcore_cli.terminal import say, show
+    from credcore_warehouse.attempts import failure_text, open_failures
     from credcore_warehouse.queries.runs import all_runs
     from credcore_warehouse.storage.results import published
 
     columns = ["run_id", "portfolio", "pricing_year", "published_at", "method", "principle"]
     columns += ["contracts", "charged_total", "is_latest", "approved_by"]
     with published(warehouse_at(warehouse)) as results:
-        rows = [tuple(run[column] for column in columns) for run in all_runs(results)]
-    print_rows(columns, iter(rows), form)
+        found, failures = all_runs(results, pruned=True), open_failures(results)
+    columns += ["approver_name_verified"] * any(r["approver_name_verified"] is False for r in found)
+    columns += ["pruned_at"] * any(run["pruned_at"] for run in found)
+    print_rows(columns, (tuple(run[column] for column in columns) for run in found), form)
+    for failure in failures:
+        (show if form == Format.table else say)(failure_text(failure))
 
 
 def _find(
@@ -162,26 +169,57 @@ def note(
 def approve(
     run: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
     comment: Annotated[str, typer.Option(metavar="TEXT", help="Goes on the record.")] = "",
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND", help="Accept a critical finding, for the reason in --comment."
+        ),
+    ] = None,
     warehouse: WarehouseFlag = None,
     by: ByFlag = None,
 ) -> None:
     """Make a run the approved one for its year. No later run displaces it."""
     from credcore.findings import counted
-    from credcore_cli.terminal import say, show
+    from credcore_cli.terminal import show
     from credcore_warehouse import decisions
-    from credcore_warehouse.queries.runs import run_findings
+    from credcore_warehouse.integrity.verifying import require_intact
+    from credcore_warehouse.queries.runs import find_run
     from credcore_warehouse.storage.results import published
 
+    if accept and not comment.strip():
+        raise InputError('Accepting a finding needs a reason. Give it with --comment "WHY".')
     store, who = warehouse_at(warehouse), by or decisions.system_user()
-    found = _find(store, run, None, None)
     with published(store) as results:
-        cautions = decisions.approval_cautions(results, found)
-        warnings = sum(finding["severity"] != "note" for finding in run_findings(results, run))
-    decisions.approve(store, run, comment=comment, who=who)
-    for caution in cautions:
-        say(f"Warning: {caution}")
-    show(f"Run {run} is approved for {found['portfolio']}, {found['pricing_year']}, by {who}.")
+        found = find_run(results, run)
+        require_intact(results, run)
+        review = decisions.review_approval(results, found, who)
+    _show_review(found, review)
+    reasons = dict.fromkeys(accept or (), comment)
+    decisions.approve(store, run, comment=comment, who=who, accept=reasons)
+    name = decisions.shown_name(who, decisions.system_user())
+    warnings = len(review.critical) + len(review.warnings) + review.more_warnings
+    show(f"Run {run} is approved for {found['portfolio']}, {found['pricing_year']}, by {name}.")
     show(f"It charges {found['charged_total']:,.2f}, and has {counted(warnings, 'warning')}.")
+    show(f"Its digest, to keep outside the warehouse: {found['digest']}")
+
+
+def _show_review(run: "Run", review: "ApprovalReview") -> None:
+    from credcore_cli.summary import say_finding
+    from credcore_cli.terminal import say
+    from credcore_reports.formats import SHARE, Scale
+
+    if enough := review.adequacy:
+        ratio, margin = (
+            SHARE(enough.expected_loss_ratio),
+            Scale.of(run).amount.change(enough.margin),
+        )
+        say(f"Run {run.id}: expected loss ratio {ratio}, margin {margin}, at the rates charged.")
+    for finding in (*review.critical, *review.warnings):
+        say_finding(finding["severity"], f"[{finding['kind']}] {finding['message']}")
+    if review.more_warnings:
+        say(f"The view findings has {review.more_warnings} more, with less money at stake.")
+    for caution in review.cautions:
+        say_finding("warning", caution)
 
 
 COMMANDS = (runs, sql, export, override, note, approve)

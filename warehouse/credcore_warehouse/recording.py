@@ -12,15 +12,17 @@ import pyarrow as pa
 from credcore import __version__
 from credcore.findings import Finding
 from credcore_warehouse.decisions import now, system_user
+from credcore_warehouse.findings import finding_tables
+from credcore_warehouse.integrity.digests import seal_run
+from credcore_warehouse.storage.interrupting import LateInterrupt
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
 
-_NEXT_ID = "SELECT coalesce(max(run_id), 0) + 1 FROM store.runs"
+_LAST_ID = "SELECT coalesce(max(run_id), 0) FROM store.runs"
 _BATCH_ROWS = 122_880  # DuckDB's row group
 
 
 Tables = dict[str, Iterable[pl.DataFrame]]
-_FINDING = {"severity": pl.String, "kind": pl.String, "message": pl.String}
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,20 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
     """Frames are streamed, and columns that a table lacks are dropped."""
     run = {name: value for part in parts for name, value in part.columns.items()}
     tables = {name: frames for part in parts for name, frames in part.tables.items()}
-    findings = [vars(finding) for part in parts for finding in part.findings]
-    tables["findings"] = [
-        pl.DataFrame(findings, _FINDING | {"rows": pl.Int64, "amount": pl.Float64})
-    ]
-    with writing(warehouse) as master:
-        [(run_id,)] = master.execute(_NEXT_ID).fetchall()
-        stamp = {"published_at": now(), "run_by": system_user(), "version": __version__}
-        for table, frames in {"runs": [pl.DataFrame([{**run, **stamp}])], **tables}.items():
-            _insert(master, table, run_id, frames)
-    return int(run_id)
+    tables |= finding_tables(finding for part in parts for finding in part.findings)
+    try:
+        with writing(warehouse) as master:
+            [(last,)] = master.execute(_LAST_ID).fetchall()
+            run_id: int = max(last, warehouse.last_number()) + 1
+            run |= {"published_at": now(), "run_by": system_user(), "version": __version__}
+            run |= {"digest_made_later": False}
+            for table, frames in {"runs": [pl.DataFrame([run])], **tables}.items():
+                _insert(master, table, run_id, frames)
+            seal_run(master, run_id)
+    except LateInterrupt:
+        warehouse.notify(f"It was too late to stop: run {run_id} was published.")
+        raise
+    return run_id
 
 
 def _insert(

@@ -123,7 +123,13 @@ def assert_tidy(warehouse, snapshots=2):
 
     internal = warehouse / "internal"
     assert names(warehouse) == ["internal", "results.duckdb"]
-    assert names(internal) == ["master.duckdb", "published.json", "snapshots", "write.lock"]
+    assert names(internal) == [
+        "last-run",
+        "master.duckdb",
+        "published.json",
+        "snapshots",
+        "write.lock",
+    ]
     assert len(names(internal / "snapshots")) == snapshots
 
 

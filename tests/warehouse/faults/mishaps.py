@@ -117,8 +117,8 @@ def summarising_between_writes():
 
 @later
 def at_stage(number, mishap):
-    """As the pipeline starts its nth asset."""
-    before("dagster_credcore.assets:working", mishap, call=number)()
+    """As the pipeline starts its nth step."""
+    before("dagster_credcore.materialize:_take", mishap, call=number)()
 
 
 @later

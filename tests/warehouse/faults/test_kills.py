@@ -6,13 +6,13 @@ import signal
 from pathlib import Path
 
 import pytest
-from dagster_credcore.stages import stages
 
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
+from dagster_credcore.steps.order import steps_of
 from support import SMALL_PANEL
 from warehouse.faults import mishaps
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs
@@ -24,7 +24,7 @@ PREMIUMS = "SELECT * FROM premiums_history WHERE run_id = 1 ORDER BY contract"
 
 def test_runs_killed_at_each_stage_leave_no_trace_after_the_next(warehouse):
     earlier = shown(warehouse, PREMIUMS)
-    count = len(stages(settings_from({"experience": {"path": "any.csv"}}, Path())))
+    count = len(steps_of(settings_from({"experience": {"path": "any.csv"}}, Path())))
     # The last two die inside the transaction: after the run's own row, and after some results.
     faults = [at_stage(n + 1, die()) for n in range(count)]
     for fault in (*faults, before(INSERT, die(), call=2), before(INSERT, die(), call=12)):

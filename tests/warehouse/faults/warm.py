@@ -7,14 +7,6 @@ import gc
 import importlib
 from contextlib import suppress
 
-import dagster as dg
-
-
-@dg.asset
-def _nothing():
-    pass
-
-
 for module in (
     "credcore_cli.flags",
     "credcore_cli.summary",
@@ -25,8 +17,5 @@ for module in (
     importlib.import_module(module)
 with suppress(ImportError):
     import pandas  # noqa: F401  (DuckDB loads it if it is there)
-with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
-    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-    dg.materialize([_nothing], quiet, instance=instance)
 # Or each fork's first collection would copy all of this memory.
 gc.freeze()

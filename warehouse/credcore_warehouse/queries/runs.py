@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from credcore.errors import InputError, suggest
+from credcore_inputs import Calendar
 from credcore_warehouse.storage.results import Results
 
 if TYPE_CHECKING:
     import polars as pl
 
 RunView = Literal[
+    "adequacy",
     "applied_overrides",
     "backtest_lift",
     "backtest_summary",
@@ -19,19 +21,23 @@ RunView = Literal[
     "comparisons",
     "contract_statistics",
     "experience",
+    "finding_contracts",
     "findings",
     "input_files",
     "loading_curve",
     "method_details",
     "method_totals",
+    "outcomes",
     "period_totals",
     "premiums",
     "rate_change_bands",
+    "rate_change_causes",
     "rate_change_segments",
     "rate_changes",
     "rating_steps",
     "set_aside",
     "structure_parameters",
+    "tariff",
 ]
 
 
@@ -52,22 +58,24 @@ class Run:
     def settings(self) -> dict[str, Any]:
         return dict(json.loads(self.row["settings"]))
 
+    def requires(self, rule: str) -> bool:
+        """Whether it was made under that setting of `[review]`."""
+        return bool(self.settings.get("review", {}).get(rule))
+
     def shares_year(self, other: "Run") -> bool:
         """Whether both price the same portfolio for the same year."""
         return all(self[key] == other[key] for key in ("portfolio", "pricing_year"))
 
     def period_label(self, code: int) -> str:
         """2025, 2025Q3 or 2025-07, for a `period` of any view."""
-        if self.row["period_length"] == "quarter":
-            return f"{code // 10}Q{code % 10}"
-        return (
-            f"{code // 100}-{code % 100:02}" if self.row["period_length"] == "month" else str(code)
-        )
+        calendar = Calendar(self.row["period_length"])
+        return calendar.label(calendar.from_code(code))
 
 
-def all_runs(results: Results) -> list[Run]:
-    """Newest first."""
-    return [Run(row) for row in results.rows("SELECT * FROM runs ORDER BY run_id DESC")]
+def all_runs(results: Results, *, pruned: bool = False) -> list[Run]:
+    """Newest first. With `pruned`, also those of which only this line is left."""
+    runs = map(Run, results.rows("SELECT * FROM runs ORDER BY run_id DESC"))
+    return [run for run in runs if pruned or run["pruned_at"] is None]
 
 
 def find_run(
@@ -82,7 +90,7 @@ def find_run(
 
     With `approved`, that year's approved run: an earlier year's would be the wrong prices.
     """
-    runs = all_runs(results)
+    runs = all_runs(results, pruned=True)
     portfolios = sorted({run["portfolio"] for run in runs})
     if portfolio is not None and portfolio not in portfolios:
         raise InputError(f"There is no portfolio '{portfolio}'. {suggest(portfolio, portfolios)}")
@@ -98,6 +106,11 @@ def find_run(
     found = max(
         fitting, key=lambda run: (run["pricing_year"], approved and run["is_approved"], run.id)
     )
+    if found["pruned_at"] is not None:
+        raise InputError(
+            f"Run {found.id} was pruned on {found['pruned_at']:%Y-%m-%d}, by {found['pruned_by']}. "
+            "Its results are gone; only its line in `credcore runs` is left."
+        )
     if approved and not found["is_approved"]:
         raise InputError(
             f"Run {run_id} is not approved."
@@ -114,11 +127,14 @@ def run_rows(results: Results, view: RunView, run_id: int) -> "pl.DataFrame":
 
 
 def run_findings(results: Results, run_id: int) -> list[dict[str, Any]]:
-    """The most severe first."""
+    """The most severe first, and among those the most money."""
     return results.rows(
         """
-        SELECT severity, kind, message, "rows", amount FROM store.findings WHERE run_id = ?
-        ORDER BY list_position(['critical', 'warning', 'note'], severity), rowid
+        SELECT severity, kind, message, "rows", amount, finding_number, contracts
+        FROM store.findings WHERE run_id = ?
+        ORDER BY
+            list_position(['critical', 'warning', 'note'], severity), abs(coalesce(amount, 0)) DESC,
+            rowid
         """,
         [run_id],
     )

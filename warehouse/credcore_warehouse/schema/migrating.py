@@ -1,9 +1,15 @@
 """Bringing a master to the present format, inside the caller's transaction."""
 
+import re
+
 import duckdb
 
+from credcore_warehouse.integrity.digests import seal_older
 from credcore_warehouse.schema import FORMAT, MIGRATIONS, read_glossary
 
+FIRST_WITH_DIGESTS = 2
+
+_DEFINITION = re.compile(r"^CREATE (?:OR REPLACE )?((?:VIEW|MACRO) [\w.]+)", re.MULTILINE)
 _RELATIONS = """
     SELECT table_schema, table_name, table_type = 'VIEW', list(column_name)
     FROM information_schema.tables JOIN information_schema.columns
@@ -21,17 +27,29 @@ def format_of(connection: duckdb.DuckDBPyConnection) -> int:
     return int(connection.execute("SELECT max(format) FROM store.formats").fetchall()[0][0])
 
 
-def migrate(connection: duckdb.DuckDBPyConnection) -> int:
-    """Gives the format that it found."""
+def migrate(connection: duckdb.DuckDBPyConnection) -> None:
     found = format_of(connection)
     if found == FORMAT:
-        return found
+        return
     for migration in MIGRATIONS:
         if int(migration.name[:3]) > found:
             connection.execute(migration.read_text(encoding="utf-8"))
     connection.execute("INSERT INTO store.formats VALUES (?)", [FORMAT])
     _comment(connection)
-    return found
+    if found < FIRST_WITH_DIGESTS:
+        seal_older(connection)
+
+
+def restore_views(connection: duckdb.DuckDBPyConnection) -> None:
+    """A view that another program has changed would show other figures from the same rows."""
+    latest: dict[str, str] = {}
+    for migration in MIGRATIONS:
+        for statement in connection.extract_statements(migration.read_text(encoding="utf-8")):
+            if found := _DEFINITION.search(statement.query):
+                latest[found[1]] = f"CREATE OR REPLACE {statement.query[found.start(1) :]}"
+    for definition in latest.values():
+        connection.execute(definition)
+    _comment(connection)
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
@@ -40,7 +58,8 @@ def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     statements = []
     for schema, name, is_view, columns in connection.execute(_RELATIONS).fetchall():
         subject = name.removesuffix("_history")
-        about = glossary["relations"][subject]
+        if (about := glossary["relations"].get(subject)) is None:  # someone's own
+            continue
         if not is_view:
             about = f"Internal storage, which may change: query the views. {about}"
         elif subject != name:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import duckdb
 
+from credcore_warehouse.storage.interrupting import plain_interrupts
+
 # Files in this format open in DuckDB 1.4 clients too.
 _STORAGE_VERSION = "v1.4.0"
 
@@ -24,8 +26,9 @@ def connect(path: Path, *, read_only: bool) -> duckdb.DuckDBPyConnection:
     # ATTACH takes no bound parameters.
     literal = str(path.absolute()).replace("'", "''")
     try:
-        connection.execute("SET enable_progress_bar = false")
-        connection.execute(f"ATTACH '{literal}' AS results (TYPE duckdb, {mode}); USE results")
+        with plain_interrupts():
+            connection.execute("SET enable_progress_bar = false")
+            connection.execute(f"ATTACH '{literal}' AS results (TYPE duckdb, {mode}); USE results")
     except BaseException:
         connection.close()
         raise

@@ -1,16 +1,32 @@
-"""Ctrl-C for a long query. DuckDB misses it whenever one of its own threads has the work."""
+"""Ctrl-C: ending a long query, which DuckDB can miss, and letting a saved change be published."""
 
 import signal
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import duckdb
 
 from credcore_warehouse.storage.layout import QUERY_INTERRUPTED
 
 _DONE = b"\0"
+_AGAIN_SECONDS = 0.05
+
+
+class LateInterrupt(KeyboardInterrupt):
+    """Ctrl-C came too late to stop a change, which is saved and published."""
+
+
+@contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """DuckDB has an error of its own for a Ctrl-C that it notices, in any statement."""
+    try:
+        yield
+    except RuntimeError as error:
+        if str(error) != QUERY_INTERRUPTED:
+            raise
+        raise KeyboardInterrupt from None
 
 
 @contextmanager
@@ -19,10 +35,17 @@ def interruptible(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
         yield
         return
     heard, told = socket.socketpair()
+    pressed = threading.Event()
 
     def listen() -> None:
-        while (number := heard.recv(1)) != _DONE:
-            if number[0] == signal.SIGINT:
+        number = None
+        while number != _DONE:
+            with suppress(TimeoutError):
+                if (number := heard.recv(1))[0] == signal.SIGINT:
+                    pressed.set()
+                    # DuckDB forgets an interrupt that comes just before a query starts.
+                    heard.settimeout(_AGAIN_SECONDS)
+            if pressed.is_set() and number != _DONE:
                 connection.interrupt()
 
     listener = threading.Thread(target=listen, daemon=True)
@@ -33,11 +56,33 @@ def interruptible(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
         before = signal.set_wakeup_fd(told.fileno())
         try:
             yield
-        except (duckdb.InterruptException, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and str(error) != QUERY_INTERRUPTED:
+        except Exception:
+            if pressed.is_set():
+                raise KeyboardInterrupt from None
+            with plain_interrupts():
                 raise
-            raise KeyboardInterrupt from None
         finally:
             signal.set_wakeup_fd(before)
             told.send(_DONE)
             listener.join()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """A Ctrl-C waits until the body has finished, and is then a `LateInterrupt`."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = threading.Event()
+    # `credcore run` treats a termination as a Ctrl-C.
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    deferred = [each for each in numbers if signal.getsignal(each) is signal.default_int_handler]
+    for number in deferred:
+        signal.signal(number, lambda *_: pressed.set())
+    try:
+        yield
+    finally:
+        for number in deferred:
+            signal.signal(number, signal.default_int_handler)
+    if pressed.is_set():
+        raise LateInterrupt

@@ -17,6 +17,15 @@ class RunError(Exception):
 
 
 @dataclass(frozen=True)
+class History:
+    """How far the record had got. Kept outside it, this shows when its end has been cut off."""
+
+    last_run: int
+    last_decision: int
+    digest: str
+
+
+@dataclass(frozen=True)
 class Publication:
     """The snapshot behind results.duckdb, and the one that credcore itself reads."""
 
@@ -24,7 +33,10 @@ class Publication:
     results: str
     reader: str
     master: list[str] | None = None
-    """The master's `stamp` when it was copied."""
+    """The master's `identity` when it was copied, if it was sound."""
+    vouched_for: list[str] | None = None
+    """The `identity` of the reader's copy, if the master was sound."""
+    history: History | None = None
 
 
 def _silent(_message: str) -> None:
@@ -64,11 +76,39 @@ class Warehouse:
         """Exists from just before the master changes until the change is published."""
         return self.internal / "unpublished"
 
+    @property
+    def inputs(self) -> Path:
+        return self.internal / "inputs"
+
+    @property
+    def lock(self) -> Path:
+        return self.internal / "write.lock"
+
+    @property
+    def publication_file(self) -> Path:
+        return self.internal / "published.json"
+
+    @property
+    def _numbering(self) -> Path:
+        return self.internal / "last-run"
+
+    @property
+    def record_files(self) -> tuple[Path, ...]:
+        return self.master, self.lock, self.unpublished, self.publication_file, self._numbering
+
+    def last_number(self) -> int:
+        """Of any run ever published here, even one that has been lost since."""
+        try:
+            return int(self._numbering.read_text())
+        except (FileNotFoundError, ValueError):
+            return 0
+
     def publication(self) -> Publication | None:
         try:
-            record = json.loads((self.internal / "published.json").read_bytes())
+            record = json.loads(self.publication_file.read_bytes())
             refuse_newer(record["format"], self.folder)
-            return Publication(**record)
+            history = record.pop("history", None)
+            return Publication(**record, history=history and History(**history))
         except InputError:
             raise
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
@@ -79,12 +119,19 @@ class Warehouse:
             ) from None
 
     def record(self, publication: Publication) -> None:
+        self._write(self.publication_file, json.dumps(asdict(publication)))
+
+    def record_number(self, run_id: int) -> None:
+        if run_id > self.last_number():
+            self._write(self._numbering, str(run_id))
+
+    def _write(self, path: Path, text: str) -> None:
         draft = self.internal / "published.draft"
         with draft.open("w") as file:
-            json.dump(asdict(publication), file)
+            file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(self.internal / "published.json")
+        draft.replace(path)
         sync_folder(self.internal)
 
     @contextmanager
@@ -136,6 +183,12 @@ def stamp(path: Path) -> list[str]:
     """What changes whenever a program writes to the file."""
     status = path.stat()
     return [str(status.st_size), str(status.st_mtime_ns)]
+
+
+def identity(path: Path) -> list[str]:
+    """A `stamp` that no copy shares, and that setting the file's time does not bring back."""
+    status = path.stat()
+    return [*stamp(path), str(status.st_ino), str(status.st_ctime_ns)]
 
 
 def sync_folder(folder: Path) -> None:

@@ -1,17 +1,20 @@
 """Changing the master: one writer at a time, all or nothing, and then published."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 import duckdb
 from filelock import FileLock, Timeout
 
+from credcore_warehouse.integrity.digests import history
+from credcore_warehouse.integrity.guarding import vet_master
 from credcore_warehouse.schema import FORMAT, refuse_newer
-from credcore_warehouse.schema.migrating import format_of, migrate
+from credcore_warehouse.schema.migrating import format_of, migrate, restore_views
 from credcore_warehouse.storage.connections import connect
-from credcore_warehouse.storage.interrupting import interruptible
-from credcore_warehouse.storage.layout import RunError, Warehouse, stamp, sync_folder
+from credcore_warehouse.storage.interrupting import interruptible, uninterrupted
+from credcore_warehouse.storage.layout import RunError, Warehouse, identity, sync_folder
 from credcore_warehouse.storage.publishing import is_current, publish
+from credcore_warehouse.storage.sharing import share, shared_bits, sharing
 
 _SAVED = "The change is saved, and the next credcore command will publish it."
 
@@ -34,8 +37,24 @@ def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
                 warehouse.notify("Rebuilding results.duckdb from the master copy.")
 
 
-def _locked(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]:
-    lock = FileLock(warehouse.internal / "write.lock")
+@contextmanager
+def without_writers(warehouse: Warehouse) -> Iterator[None]:
+    """Someone who may only read the folder cannot keep them out, and goes on regardless."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            stack.enter_context(_lock(warehouse, wait=True))
+        yield
+
+
+@contextmanager
+def _locked(warehouse: Warehouse, *, wait: bool) -> Iterator[None]:
+    share(warehouse, warehouse.internal)
+    with _lock(warehouse, wait=wait), sharing(warehouse):
+        yield
+
+
+def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]:
+    lock = FileLock(warehouse.lock, mode=(0o644 | shared_bits(warehouse)) & 0o666)
     try:
         return lock.acquire(timeout=0)
     except Timeout:
@@ -49,21 +68,31 @@ def _locked(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[objec
 def _transaction(
     warehouse: Warehouse, *, afresh: bool = False
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    with _open(warehouse) as connection:
-        connection.execute("SET memory_limit = '1GB'")
-        connection.begin()
-        if 0 < migrate(connection) < FORMAT:
-            warehouse.notify(f"Upgrading the warehouse to format {FORMAT}.")
-        with interruptible(connection):
-            yield connection
-        warehouse.unpublished.touch()
-        sync_folder(warehouse.internal)
-        connection.commit()
+    is_as_left = _is_as_left(warehouse)
+    connection, sound = _open(warehouse, is_as_left)
+    with ExitStack() as past_return:
+        with connection:
+            connection.execute("SET memory_limit = '1GB'")
+            connection.begin()
+            with interruptible(connection):
+                if 0 < (found := format_of(connection)) < FORMAT:
+                    warehouse.notify(f"Upgrading the warehouse to format {FORMAT}.")
+                migrate(connection)
+                if found and not is_as_left:
+                    with _unless_damaged(warehouse):
+                        restore_views(connection)
+                yield connection
+                reached = history(connection)
+            past_return.enter_context(uninterrupted())
+            warehouse.unpublished.touch()
+            sync_folder(warehouse.internal)
+            connection.commit()
+            with warehouse.plain_errors(_SAVED):
+                connection.execute("CHECKPOINT results")
+            blocks = connection.execute("SELECT block_id FROM pragma_metadata_info()").fetchall()
         with warehouse.plain_errors(_SAVED):
-            connection.execute("CHECKPOINT results")
-        blocks = connection.execute("SELECT block_id FROM pragma_metadata_info()").fetchall()
-    with warehouse.plain_errors(_SAVED):
-        publish(warehouse, None if afresh else {block for (block,) in blocks})
+            metadata = None if afresh else {block for (block,) in blocks}
+            publish(warehouse, metadata, reached, sound=sound)
 
 
 def refuse_without_master(warehouse: Warehouse) -> None:
@@ -79,7 +108,18 @@ def _how_to_restore(warehouse: Warehouse) -> str:
     )
 
 
-def _open(warehouse: Warehouse) -> duckdb.DuckDBPyConnection:
+def _is_as_left(warehouse: Warehouse) -> bool:
+    publication = warehouse.publication()
+    return (
+        publication is not None
+        and warehouse.master.exists()
+        and publication.master == identity(warehouse.master)
+        and not warehouse.master.with_suffix(".duckdb.wal").exists()
+    )
+
+
+def _open(warehouse: Warehouse, is_as_left: bool) -> tuple[duckdb.DuckDBPyConnection, bool]:
+    """The master, and whether all in it fits its digests."""
     refuse_without_master(warehouse)
     if not warehouse.master.exists():
         # Under another name first, because DuckDB cannot open a file that it had only begun.
@@ -87,14 +127,18 @@ def _open(warehouse: Warehouse) -> duckdb.DuckDBPyConnection:
         draft.unlink(missing_ok=True)
         connect(draft, read_only=False).close()
         draft.rename(warehouse.master)
+    with _unless_damaged(warehouse):
+        with connect(warehouse.master, read_only=True) as connection, interruptible(connection):
+            refuse_newer(format_of(connection), warehouse.folder)
+            sound = is_as_left or vet_master(warehouse, connection)
+        return connect(warehouse.master, read_only=False), sound
+
+
+@contextmanager
+def _unless_damaged(warehouse: Warehouse) -> Iterator[None]:
     try:
         with warehouse.plain_errors():
-            with connect(warehouse.master, read_only=True) as connection:
-                refuse_newer(format_of(connection), warehouse.folder)
-                publication = warehouse.publication()
-                if publication is None or publication.master != stamp(warehouse.master):
-                    _read_all(connection)
-            return connect(warehouse.master, read_only=False)
+            yield
     except duckdb.Error as error:
         if "lock" in str(error).lower().replace("block", ""):
             raise RunError(
@@ -105,10 +149,3 @@ def _open(warehouse: Warehouse) -> duckdb.DuckDBPyConnection:
         raise RunError(
             f"{warehouse.master} is damaged ({reason}). {_how_to_restore(warehouse)}"
         ) from None
-
-
-def _read_all(connection: duckdb.DuckDBPyConnection) -> None:
-    """DuckDB checks a block as it reads it. Damage must not be copied over the good snapshots."""
-    tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"
-    for (table,) in connection.execute(tables).fetchall():
-        connection.table(f"store.{table}").aggregate("max(hash(*COLUMNS(*)))").fetchall()

@@ -8,15 +8,25 @@ from pathlib import Path
 
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.holding import take
-from credcore_warehouse.storage.layout import Publication, RunError, Warehouse, stamp, sync_folder
+from credcore_warehouse.storage.layout import (
+    History,
+    Publication,
+    RunError,
+    Warehouse,
+    identity,
+    sync_folder,
+)
 from credcore_warehouse.storage.snapshot import Snapshot
 
 # Below this size a fresh copy is as quick as updating an old one, and no spare is kept.
 SPARE_FROM_BYTES = 64 * 2**20
 
 
-def publish(warehouse: Warehouse, metadata_blocks: Collection[int] | None) -> None:
+def publish(
+    warehouse: Warehouse, metadata_blocks: Collection[int] | None, history: History, *, sound: bool
+) -> None:
     """Call with the write lock held and the master closed. With no blocks, copies all afresh."""
+    warehouse.record_number(history.last_run)
     before = warehouse.publication()
     shown = _shown(warehouse, before)
     in_use = {shown.folder.name, before.reader if before else ""}
@@ -26,8 +36,11 @@ def publish(warehouse: Warehouse, metadata_blocks: Collection[int] | None) -> No
     # The copy that results.duckdb has just left may now serve credcore's own readers.
     in_use = {results.folder.name, before.reader if before else ""}
     reader = _snapshot(warehouse, in_use, metadata_blocks)
+    master, copy = (
+        identity(path) if sound else None for path in (warehouse.master, reader.database)
+    )
     warehouse.record(
-        Publication(FORMAT, results.folder.name, reader.folder.name, stamp(warehouse.master))
+        Publication(FORMAT, results.folder.name, reader.folder.name, master, copy, history)
     )
     warehouse.unpublished.unlink(missing_ok=True)
     _clear(warehouse, {results.folder.name, reader.folder.name}, spare=metadata_blocks is not None)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -11,7 +12,8 @@ from credcore.errors import InputError
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.connections import connect
 from credcore_warehouse.storage.holding import hold
-from credcore_warehouse.storage.layout import RunError, Warehouse
+from credcore_warehouse.storage.interrupting import plain_interrupts
+from credcore_warehouse.storage.layout import History, Publication, RunError, Warehouse, identity
 from credcore_warehouse.storage.master import refuse_without_master, repair
 from credcore_warehouse.storage.publishing import is_current
 from credcore_warehouse.storage.snapshot import Snapshot
@@ -27,10 +29,21 @@ class NoResultsError(InputError):
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The snapshot being read. One that `is_vouched_for` is an untouched copy of a sound master."""
+
+    database: Path
+    identity: tuple[str, ...]
+    is_vouched_for: bool
+    history: History | None
+
+
+@dataclass(frozen=True)
 class Results:
     """One consistent state of a warehouse, for one thread."""
 
     connection: duckdb.DuckDBPyConnection
+    origin: Origin | None = None
 
     def frame(self, query: str, parameters: Parameters = ()) -> "pl.DataFrame":
         frame: pl.DataFrame = self.connection.sql(query, params=parameters or None).pl()
@@ -46,14 +59,14 @@ class Results:
 
 
 @contextmanager
-def published(warehouse: Warehouse) -> Iterator[Results]:
+def published(warehouse: Warehouse, *, repairing: bool = True) -> Iterator[Results]:
     """The latest published state. It blocks no writer, and no SQL client can block it."""
     warehouse.publication()
     refuse_without_master(warehouse)
     if not warehouse.master.exists():
         raise _no_results(warehouse)
-    with ExitStack() as stack:
-        yield Results(_open(warehouse, stack))
+    with ExitStack() as stack, plain_interrupts():
+        yield _open(warehouse, stack, repairing)
 
 
 def _no_results(warehouse: Warehouse) -> NoResultsError:
@@ -63,38 +76,53 @@ def _no_results(warehouse: Warehouse) -> NoResultsError:
     )
 
 
-def _open(warehouse: Warehouse, stack: ExitStack) -> duckdb.DuckDBPyConnection:
+def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
     # A writer may retire the snapshot between our learning its name and holding it.
     for _ in range(5):
-        if not is_current(warehouse):
+        if repairing and not is_current(warehouse):
             _repair(warehouse)
-        if (snapshot := _reader(warehouse)) is None:
+        if (publication := _readable(warehouse)) is None:
             continue
+        snapshot = Snapshot(warehouse.snapshots / publication.reader)
         try:
             stack.enter_context(hold(snapshot.folder))
+            found = identity(snapshot.database)
         except FileNotFoundError:
             continue
         try:
-            return stack.enter_context(connect(snapshot.database, read_only=True))
+            connection = stack.enter_context(connect(snapshot.database, read_only=True))
         except duckdb.Error:  # damage that left the file's size and time as they were
-            repair(warehouse, wait=True, force=True)
+            if repairing:
+                repair(warehouse, wait=True, force=True)
+            continue
+        # DuckDB shows a client's logged changes as if they were in the file.
+        found += identity(snapshot.log) if snapshot.has_log() else []
+        vouched = found == publication.vouched_for
+        origin = Origin(snapshot.database, tuple(found), vouched, publication.history)
+        return Results(connection, origin)
     raise _no_results(warehouse)
 
 
-def _reader(warehouse: Warehouse) -> Snapshot | None:
+def _readable(warehouse: Warehouse) -> Publication | None:
     publication = warehouse.publication()
-    if publication is None or publication.format != FORMAT:
-        return None
-    return Snapshot(warehouse.snapshots / publication.reader)
+    return publication if publication and publication.format == FORMAT else None
 
 
 def _repair(warehouse: Warehouse) -> None:
-    snapshot = _reader(warehouse)
+    publication = warehouse.publication()
+    is_older = publication is not None and publication.format < FORMAT
+    snapshot = Snapshot(warehouse.snapshots / publication.reader) if publication else None
     try:
-        repair(warehouse, wait=snapshot is None or not snapshot.is_untouched())
+        repair(warehouse, wait=is_older or snapshot is None or not snapshot.is_untouched())
     except (InputError, RunError) as error:
+        if is_older and isinstance(error, InputError):
+            raise InputError(
+                f"{error} The warehouse is from an earlier credcore, and this one must upgrade it "
+                "before reading it. Ask someone who can write there to run `credcore runs`, or "
+                "work on a copy of the folder. SQL clients can still read results.duckdb."
+            ) from None
         # Someone who may only read, or whose disk is full, still gets the last published state.
-        if snapshot is None or not snapshot.database.exists():
+        if is_older or snapshot is None or not snapshot.database.exists():
             raise
         if warehouse.unpublished.exists():
             warehouse.notify(f"The latest change may not be shown. {error}")

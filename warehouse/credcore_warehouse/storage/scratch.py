@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from credcore_warehouse.storage.holding import hold, take
 from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.sharing import share
 
 _LARGE_ROWS = 10_000
 
@@ -84,6 +85,7 @@ def scratch_for(warehouse: Warehouse, name: str) -> Iterator[Scratch]:
             for last_try in (False, False, False, True):
                 with suppress(*(() if last_try else (FileNotFoundError,))):
                     folder.mkdir(parents=True, exist_ok=True)
+                    share(warehouse, warehouse.internal, folder.parent, folder)
                     stack.enter_context(hold(folder))
                     break
         yield Scratch(folder)

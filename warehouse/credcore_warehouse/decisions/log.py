@@ -1,0 +1,65 @@
+"""Adding a decision to the chain."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+from credcore.errors import InputError
+from credcore_warehouse.decisions.people import Person, system_user
+from credcore_warehouse.integrity.digests import seal_decision
+from credcore_warehouse.queries.runs import Run, find_run
+from credcore_warehouse.storage.interrupting import LateInterrupt
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.results import Results
+
+LONGEST_TEXT = 10_000
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+
+
+def checked_text(text: str) -> str:
+    if len(text) > LONGEST_TEXT:
+        raise InputError(f"The text has {len(text):,} characters; the most is {LONGEST_TEXT:,}.")
+    return text.strip().encode(errors="replace").decode()
+
+
+def required_text(text: str, message: str) -> str:
+    if not text.strip():
+        raise InputError(message)
+    return checked_text(text)
+
+
+def add_decision(
+    warehouse: Warehouse,
+    kind: str,
+    run: Run,
+    who: str | Person,
+    check: Callable[[Results, Run], None] | None = None,
+    **details: Any,
+) -> int:
+    """`check` sees the record as it stands under the write lock, and raises to refuse."""
+    person = Person.of(who)
+    row = details | {
+        "kind": kind,
+        "decided_by": required_text(person.name, "A decision needs the name of who made it."),
+        "verified_as": person.verified_as and checked_text(person.verified_as),
+        "system_user": system_user(),
+        **{name: run[name] for name in ("run_id", "portfolio", "pricing_year")},
+    }
+    try:
+        with writing(warehouse) as master:
+            present = find_run(Results(master), run.id)
+            if check:
+                check(Results(master), present)
+            [(last,)] = master.execute("SELECT max(decision_id) FROM store.decisions").fetchall()
+            row |= {"decision_id": (last or 0) + 1, "decided_at": now()}
+            values = ", ".join(f"${name} AS {name}" for name in row)
+            master.execute(f"INSERT INTO store.decisions BY NAME SELECT {values}", row)
+            seal_decision(master, row["decision_id"])
+    except LateInterrupt:
+        warehouse.notify(f"It was too late to stop: the {kind} was recorded.")
+        raise
+    return int(row["decision_id"])

@@ -1,0 +1,91 @@
+"""Overrides, their withdrawal, and notes."""
+
+from typing import Any
+
+from credcore.errors import InputError
+from credcore.rating import check_override
+from credcore_warehouse.decisions.log import add_decision, checked_text, required_text
+from credcore_warehouse.decisions.people import Person
+from credcore_warehouse.queries.runs import Run, find_run, run_rows
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.results import Results, published
+
+
+def override(
+    warehouse: Warehouse,
+    run_id: int,
+    contract: str,
+    *,
+    rate: float | None = None,
+    z: float | None = None,
+    reason: str,
+    who: str | Person,
+) -> int:
+    """Set a contract's rate or z from the next run of that run's year. Gives the decision's id."""
+    check_override(rate, z)
+    contract = checked_text(contract)
+    with published(warehouse) as results:
+        run = find_run(results, run_id)
+        if _contract(results, run, contract)["own_premium"] is None and z:
+            raise InputError(
+                f"Contract {contract} has no experience of its own under this principle, so its z "
+                "cannot be overridden. Override its rate instead."
+            )
+    text = required_text(reason, "An override needs a reason.")
+    return add_decision(
+        warehouse, "override", run, who, contract=contract, rate=rate, z=z, text=text
+    )
+
+
+def withdraw(
+    warehouse: Warehouse, run_id: int, contract: str, *, reason: str, who: str | Person
+) -> int:
+    """End a contract's override, from the next run of that run's year."""
+    contract = checked_text(contract)
+    with published(warehouse) as results:
+        run = find_run(results, run_id)
+        if not any(
+            o["contract"] == contract and o["kind"] == "override" for o in standing(results, run)
+        ):
+            raise InputError(f"Contract {contract} has no override for {run['pricing_year']}.")
+    text = required_text(reason, "Withdrawing an override needs a reason.")
+    return add_decision(warehouse, "withdrawal", run, who, contract=contract, text=text)
+
+
+def note(
+    warehouse: Warehouse, run_id: int, contract: str | None, *, text: str, who: str | Person
+) -> int:
+    """Add a note to a contract, or with no contract to the run."""
+    contract = None if contract is None else checked_text(contract)
+    with published(warehouse) as results:
+        run = find_run(results, run_id)
+        if contract is not None:
+            _contract(results, run, contract)
+    text = required_text(text, "A note needs some text.")
+    return add_decision(warehouse, "note", run, who, contract=contract, text=text)
+
+
+def overrides_changed(results: Results, run: Run) -> bool:
+    """A run should have each standing override, and no withdrawn one."""
+    applied = set(run_rows(results, "applied_overrides", run.id)["decision_id"])
+    return applied != {o["decision_id"] for o in standing(results, run) if o["kind"] == "override"}
+
+
+def standing(results: Results, run: Run) -> list[dict[str, Any]]:
+    """The rows of the view `overrides` for the run's year. `in_run` says if this run has them."""
+    return results.rows(
+        """
+        SELECT *, decision_id IN (
+            SELECT decision_id FROM store.applied_overrides WHERE run_id = ?
+        ) AS in_run
+        FROM overrides WHERE portfolio = ? AND pricing_year = ? ORDER BY decision_id
+        """,
+        [run.id, run["portfolio"], run["pricing_year"]],
+    )
+
+
+def _contract(results: Results, run: Run, contract: str) -> dict[str, Any]:
+    query = "SELECT own_premium FROM store.premiums WHERE run_id = ? AND contract = ?"
+    if (row := results.row(query, [run.id, contract])) is None:
+        raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
+    return row

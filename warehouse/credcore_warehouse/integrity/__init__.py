@@ -1,0 +1,1 @@
+"""Digests of runs and decisions, and the checks that what is stored still fits them."""
