@@ -135,8 +135,3 @@ def picker(
 
 def sample_note(shown: int, among: int) -> str:
     return f" A random sample of {shown:,} of the {among:,} contracts." if shown < among else ""
-
-
-# Until deciding.py has moved to the shared tables.
-Row = Mapping[str, Any]
-contract_column = table = text_column = finding_list = card

@@ -39,7 +39,7 @@ def layout(view: View) -> list[Node]:
             "Override",
             f"It takes effect in the next run for {view.run['pricing_year']}. This run never "
             "changes. A rate is charged as given; a z is blended and has expenses added.",
-            deciding.override_form(override is not None and override["kind"] == "override"),
+            deciding.override_form(view, override is not None and override["kind"] == "override"),
         ),
         panel(view, review.log(view, name), deciding.note_form()),
     ]
