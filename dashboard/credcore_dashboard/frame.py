@@ -13,13 +13,15 @@ from credcore_dashboard.access import current_user
 from credcore_dashboard.notices import explain
 from credcore_dashboard.pages import changes, contract, contracts, data, model, overview, what_if
 from credcore_dashboard.parts import Node, alert, badge, picker
+from credcore_dashboard.prefix import prefixed, unprefixed
 from credcore_dashboard.view import View, address, naming, parse_query, viewing
 from credcore_reports.formats import moment
 from credcore_reports.sections.method import principle_name
+from credcore_warehouse.attempts import failure_text, open_failures
 from credcore_warehouse.queries.review.portfolio import segments
 from credcore_warehouse.queries.runs import Run
-from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import NoResultsError
+from credcore_warehouse.storage.layout import RunError, Warehouse
+from credcore_warehouse.storage.results import NoResultsError, Results, published
 
 PAGES: dict[str, tuple[str, Callable[[View], list[Node]]]] = {
     "/": ("Overview", overview.layout),
@@ -65,12 +67,13 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         Input("decided", "data"),
     )
     def show_page(path: str | None, search: str | None, _decided: object) -> Node:
-        path = (path or "").rstrip("/") or "/"
+        path = unprefixed((path or "").rstrip("/"))
         try:
             with viewing(warehouse, parse_query(search)) as view:
                 content = _framed(view, path)
         except Exception as error:
-            content = [_masthead(None, path), html.Main(_failure(error, "/"))]
+            notices = [*_failed_before_any_run(warehouse), _failure(error, prefixed("/"))]
+            content = [_masthead(None, path), html.Main(notices)]
         # A new key stops React from carrying a grid's rows or a form's text to the next page.
         return html.Div(content, key=uuid.uuid4().hex)
 
@@ -120,13 +123,26 @@ def _framed(view: View, path: str) -> list[Node]:
     name = view.query.get("contract") or PAGES.get(path, ("Not found",))[0]
     title = f"{name} · {view.run['portfolio']} {view.period} · credcore"
     place = {"path": path, "query": view.query, "title": title, "newest": view.runs[0].id}
+    news = html.Div(_news(view, path, since=view.runs[0].id), id="news")
     return [
-        dcc.Store(id="place", data=place | {"opens": _latest_runs(view)}),
+        dcc.Store(id="place", data=place | {"opens": _latest_runs(view), "root": prefixed("")}),
         dcc.Interval(id="watch", interval=5_000),
         _masthead(view, path),
         _run_bar(view, [] if path in _UNSEGMENTED else names),
-        html.Main([html.Div(_news(view, path, since=view.runs[0].id), id="news"), *content]),
+        html.Main([*_failed_runs(view.results), news, *content]),
     ]
+
+
+def _failed_runs(results: Results) -> list[Node]:
+    return [alert("A scheduled run failed", failure_text(row)) for row in open_failures(results)]
+
+
+def _failed_before_any_run(warehouse: Warehouse) -> list[Node]:
+    try:
+        with published(warehouse) as results:
+            return _failed_runs(results)
+    except (InputError, RunError):  # the page already says so
+        return []
 
 
 def _latest_runs(view: View) -> dict[str, dict[str, dict[str, str]]]:
@@ -151,13 +167,14 @@ def _masthead(view: View | None, path: str) -> Node:
     links = [
         dcc.Link(
             title,
-            href=view.link(to) if view else to,
+            href=view.link(to) if view else prefixed(to),
             className="current" if title == current else "",
         )
         for to, (title, _) in PAGES.items()
         if to != "/contract"
     ]
-    brand = dcc.Link([html.Img(src="/assets/icon.svg", alt=""), "credcore"], "/", className="brand")
+    icon = html.Img(src=prefixed("/assets/icon.svg"), alt="")
+    brand = dcc.Link([icon, "credcore"], prefixed("/"), className="brand")
     user = html.Span(f"Reviewing as {current_user()}", className="user")
     return html.Header(html.Div([brand, html.Nav(links), user], className="band"))
 
@@ -197,7 +214,10 @@ def _news(view: View, path: str, since: int) -> Node:
     """Of a later run for the same year, or else of any published since the page was opened."""
     later = [run for run in view.runs if run.id > view.run.id and run.shares_year(view.run)]
     if later:
-        run, href = later[0], address(path, {**view.query, **naming(later[0]), "against": None})
+        run, href = (
+            later[0],
+            address(path, {**view.query, **naming(later[0]), "against": None, "finding": None}),
+        )
         words = f"Run {run.id} is a later run for {run['pricing_year']}. "
     elif (run := view.runs[0]).id > since:
         href = address("/", naming(run))

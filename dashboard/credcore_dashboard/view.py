@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlencode
 
 from credcore import InputError
+from credcore_dashboard.prefix import prefixed
 from credcore_reports.subject import Subject
 from credcore_warehouse.queries.runs import Run, all_runs, find_run
 from credcore_warehouse.storage.layout import Warehouse
@@ -28,7 +29,7 @@ class View(Subject):
 
 
 def address(path: str, query: Mapping[str, object]) -> str:
-    return f"{path}?{urlencode({key: v for key, v in query.items() if v is not None})}"
+    return f"{prefixed(path)}?{urlencode({key: v for key, v in query.items() if v is not None})}"
 
 
 def naming(run: Run) -> dict[str, str]:

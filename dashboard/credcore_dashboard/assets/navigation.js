@@ -2,9 +2,9 @@
 (function () {
   // What no longer applies once a wider choice has changed.
   const NARROWER = {
-    portfolio: ["segment", "contract", "against", "rows", "principle", "method", "balance", "v", "h"],
-    year: ["against"],
-    run: ["against"],
+    portfolio: ["segment", "contract", "against", "finding", "rows", "principle", "method", "balance", "v", "h"],
+    year: ["against", "finding"],
+    run: ["against", "finding"],
   };
   const skip = () => window.dash_clientside.no_update;
   const trigger = () => {
@@ -31,7 +31,7 @@
       const chosen = place.opens[name]?.[picked.value] ?? (picked.value ? { [name]: picked.value } : {});
       Object.entries(chosen).forEach(([key, value]) => query.set(key, value));
       const path = place.path === "/contract" && !query.has("contract") ? "/contracts" : place.path;
-      return `${path}?${query}`;
+      return `${place.root}${path}?${query}`;
     },
 
     openContract(_clicks, place) {
@@ -39,7 +39,7 @@
       if (typeof contract !== "string") return skip();
       const { portfolio, year, run, segment } = place.query;
       const query = { portfolio, year, run, ...(segment ? { segment } : {}), contract };
-      return `/contract?${new URLSearchParams(query)}`;
+      return `${place.root}/contract?${new URLSearchParams(query)}`;
     },
 
     // An override's form is at the foot of the page, and what became of it at the head.
@@ -55,7 +55,7 @@
     keepRows(download) {
       const url = new URL(window.location);
       copyRows(new URL(download, url), url.searchParams);
-      if (url.pathname === "/contracts") window.history.replaceState({}, "", url);
+      if (url.pathname.endsWith("/contracts")) window.history.replaceState({}, "", url);
     },
 
     // The search box is the grid's own filter on the id, so the download follows it too.

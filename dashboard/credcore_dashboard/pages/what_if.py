@@ -5,6 +5,7 @@ from typing import Any
 
 import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, dcc, html, no_update
+from flask import copy_current_request_context
 
 from credcore.methods import METHODS, ModelSpec
 from credcore.principles import FAMILIES
@@ -154,6 +155,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         prevent_initial_call=True,
     )
     def follow(polls: int, place: dict[str, Any]) -> tuple[Node, Any]:
+        @copy_current_request_context  # for the prefix of its links
         def work(progress: Progress) -> list[Node]:
             with viewing(warehouse, place["query"]) as view:
                 return outcome(view, _spec(view), progress)
