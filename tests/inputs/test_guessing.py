@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 from credcore_inputs import ExperienceSource, guess_columns, propose
@@ -160,3 +162,40 @@ def test_an_ordinary_999_is_not_missing(proposed):
 def test_the_one_currency_is_proposed(proposed):
     assert proposed("policy,year,Loss (EUR)\nA,2022,1\n")[""].settings == {"currency": "EUR"}
     assert not proposed("policy,year,loss,ccy\nA,2022,1,EUR\nB,2022,1,USD\n")[""].settings
+
+
+def test_a_year_is_the_period_and_its_months_are_no_snapshots(proposed):
+    rows = [(name, month, year, 5) for name, year in CELLS for month in (1, 2)]
+    experience = proposed(table("policy,Accident Month,Accident Year,loss", rows))["experience"]
+    assert [guess.value for guess in experience.guesses] == ["Accident Year", "policy", "loss"]
+
+
+def test_a_triangle_of_several_lines_is_one_for_each(proposed):
+    sizes = {"wc": 100, "auto": 1}
+    rows = [(*c, line, lag, lag * sizes[line]) for c in CELLS for line in sizes for lag in (1, 2)]
+    settings = proposed(table("GRCODE,AccidentYear,LOB,DevelopmentLag,IncurLoss", rows))[
+        "experience"
+    ].settings
+    assert (settings["contract"], settings["evaluated"]) == (["GRCODE", "LOB"], "DevelopmentLag")
+
+
+@pytest.mark.parametrize(
+    ("valued", "expected"), [("2025-12-31", []), ("2024-12-31", [date(2024, 12, 31)])]
+)
+def test_as_of_is_offered_when_claims_were_valued_before_the_terms_ran_out(
+    proposed, valued, expected
+):
+    terms = table(
+        "policy,Eff Date,Exp Date", [(n, f"{y}-07-01", f"{y + 1}-07-01") for n, y in CELLS]
+    )
+    claims = table("policy,Date of Loss,Valued As Of,Incurred", [("P1", "2024-08-09", valued, 5)])
+    assert offers(proposed(terms, claims)["experience"], "as_of") == expected
+
+
+def test_blank_columns_and_headers_like_patterns_do_no_harm(proposed):
+    text = "policy,year,loss,^a$,*,x,x,claim no\nA,2022,,1,a,1,2,\nB,2022,,2,b,1,2,\n"
+    assert proposed(text)["experience"].settings == {
+        "contract": "policy",
+        "period": "year",
+        "loss": "loss",
+    }

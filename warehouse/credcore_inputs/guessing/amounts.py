@@ -136,7 +136,7 @@ def guess_unnamed_amounts(sample: Sample, proposal: Proposal) -> None:
 
 def guess_wide(sample: Sample, proposal: Proposal) -> bool:
     """True if the table has one column a period."""
-    headers = sample.rows.columns
+    headers = sample.headers
     stems = dict.fromkeys(re.sub(r"^[\d\W_]+|[\d\W_]+$", "", header) for header in headers)
     prefixes = [stem for stem in stems if len(by_period(stem, headers)) > 1]
     losses = [stem for role in ("incurred", "loss", "paid") for stem in called(role, prefixes)]
@@ -167,8 +167,8 @@ def guess_missing(sample: Sample, proposal: Proposal) -> None:
         unknown = sample[header].numbers.is_in([float(number) for number in numbers])
         amounts = [sample[name].numbers for name in losses]
         known = [amount.set(amount.is_in([float(n) for n in found]), None) for amount in amounts]
-        whole = sum(amount.abs().sum() for amount in known)
-        share = sum(amount.filter(unknown).abs().sum() for amount in known) / (whole or 1)
+        whole = sum(float(amount.abs().sum()) for amount in known)
+        share = sum(float(amount.filter(unknown).abs().sum()) for amount in known) / (whole or 1)
         if share > 0.01:
             reason = f"{share:.1%} of the losses have an unknown exposure, and are set aside."
             proposal.set("max_set_aside", math.ceil(100 * share) / 100, reason)

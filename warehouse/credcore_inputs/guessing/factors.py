@@ -21,7 +21,8 @@ _NEVER = (
 
 
 def guess_factors(sample: Sample, proposal: Proposal) -> None:
-    contracts = sample.rows[:, proposal.named("contract")]
+    key = enumerate(proposal.named("contract"))
+    contracts = pl.DataFrame({str(place): sample[header].text for place, header in key})
     if pattern := proposal.settings.get("contract_pattern"):
         contracts = contracts.with_columns(pl.first().str.replace(f"^{pattern}$", "$1"))
     ids = contracts.hash_rows()

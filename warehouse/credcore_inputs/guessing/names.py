@@ -47,7 +47,7 @@ _ROLES = {
         "|ende|ablauf|(?:date)?(?:de)?fin",
     ),
     "evaluated": (
-        f"(?:evaluation|eval|valuation|val|valued|asof|asat|snapshot|extract)(?:{_DATE}|{_YEAR})?"
+        f"(?:evaluation|eval|valuation|val|valued|valuedas(?:of|at)|asof|asat|snapshot|extract)(?:{_DATE}|{_YEAR})?"
         "|stichtag",
         f"(?:development|dev)(?:{_YEAR}|{_DATE}|period)?|abwicklungsjahr",
         "(?:development|dev)(?:lag|age|months?)|lag|maturity",

@@ -28,12 +28,15 @@ def with_day_zero(sample: Sample, proposal: Proposal) -> Sample:
     proposal.set("day_zero", "sas", f"By SAS's day numbers, the dates reach {years['sas']}.")
     if years["unix"] <= _today().year + 1:
         proposal.offer("day_zero", "unix", f"By R's, they reach {years['unix']}.")
-    return Sample(sample.rows, "sas")
+    return sample.counting_from("sas")
 
 
 def guess_period(sample: Sample, proposal: Proposal, like: str | None = None) -> None:
     """`like` is the experience's period, whose namesake in the claims is on the same basis."""
     named = [column for column in sample.called("period") if _may_be_period(column)]
+    if any(column.period_kinds == {"year"} for column in named):
+        # Beside a year, 1 to 12 are its months.
+        named = [column for column in named if column.period_kinds != {"ordinal"}]
     named.sort(key=lambda column: letters(column.header) != letters(like or ""))
     start, end = (
         next((c for c in sample.called(r) if c.has_dates), None) for r in ("start", "end")
@@ -41,11 +44,11 @@ def guess_period(sample: Sample, proposal: Proposal, like: str | None = None) ->
     if start and end:
         proposal.set("start", start.header)
         proposal.set("end", end.header)
+        named = [column for column in named if letters(column.header) not in ("date", "datum")]
     if named:
         proposal.set("period", named[0].header)
         for other in named[1:2]:
-            if other.period_kinds == {"year"}:
-                proposal.offer("period", other.header, "Or, if losses belong to this year:")
+            proposal.offer("period", other.header, "Or, if losses belong to this date or period:")
         return
     # Any amount of five digits could be an Excel date.
     dated = [
@@ -78,7 +81,7 @@ def _is_panel(sample: Sample, column: Column, period: str) -> bool:
     """A contract comes back in other periods, and seldom twice in one."""
     if column.is_numeric and not (column.is_whole and (column.numbers > 0).all()):
         return False
-    rows = sample.rows.height
+    rows = sample.height
     return sample.distinct(column.header, period) >= 0.9 * rows >= 1.5 * column.text.n_unique()
 
 
@@ -88,7 +91,7 @@ def matching_key(claims: Sample, ids: Column) -> str | None:
     namesakes = [c for c in claims if letters(c.header) == letters(ids.header)]
     # Names come first, because any small whole numbers are found among ids that count from 1.
     shares = {
-        column.header: column.text.is_in(known).sum() / max(claims.rows.height, 1)
+        column.header: column.text.is_in(known).sum() / max(claims.height, 1)
         for column in (*namesakes, *claims.called("contract"), *claims)
     }
     likely = (header for header, share in shares.items() if share >= 0.5)
@@ -107,21 +110,21 @@ def choose_terms_or_period(proposal: Proposal, claimed: Column | None) -> None:
     proposal.drop(*(["period"] if by_terms else ["start", "end"]))
 
 
-def guess_as_of(sample: Sample, proposal: Proposal, claimed: Column | None) -> None:
+def guess_as_of(sample: Sample, proposal: Proposal, valued: Column | None) -> None:
     if "start" not in proposal.settings:
         return
     starts, ends = (sample[header].times for header in proposal.named("start", "end"))
     today = _today().toordinal()
-    known = _last_day(claimed) or _latest(pl.concat([starts, ends.alias(starts.name)]), today)
+    known = _last_day(valued) or _latest(pl.concat([starts, ends]), today)
     if known is None:
         return
     last_end = _latest(ends, date.max.toordinal()) or known
     if last_end > _today() + _FAR_OFF:
         reason = "Far-off ends mean in force up to this day. Make it that of each new extract."
         proposal.set("as_of", known, reason)
-    elif last_end > known + timedelta(days=1) or claimed is None:
+    elif last_end > known + timedelta(days=1) or valued is None:
         last_start = _latest(starts, today) or known
-        day = known if claimed else min(date(last_start.year, 12, 31), _today())
+        day = known if valued else min(date(last_start.year, 12, 31), _today())
         reason = "If the last terms had not run out when the losses were valued, give that day."
         if day < last_end - timedelta(days=1):
             proposal.offer("as_of", day, reason)

@@ -51,13 +51,13 @@ def guess_claim_id(sample: Sample, proposal: Proposal) -> None:
     cell = cell_of(proposal)
     for column in sample.called("id", proposal.named(*proposal.settings)):
         claims = sample.where(column.text.is_not_null())
-        if not claims.rows.height or not claims.decides([column.header], *cell):
+        if not claims.height or not claims.decides([column.header], *cell):
             continue
         if exposure := proposal.named("exposure"):
-            if sample.distinct(*cell) < sample.rows.height and sample.decides(cell, *exposure):
+            if sample.distinct(*cell) < sample.height and sample.decides(cell, *exposure):
                 reason = "Claims are joined to policies, so the exposure repeats. It counts once."
                 proposal.set("id", column.header, reason)
-        elif claims.distinct(column.header) < claims.rows.height:
+        elif claims.distinct(column.header) < claims.height:
             proposal.set("id", column.header, "Rows with one id are one claim.")
         return
 
@@ -71,6 +71,7 @@ def guess_evaluated(sample: Sample, proposal: Proposal) -> None:
         for column in sample
         if column.header not in taken and not column.is_called("transaction")
         if column.is_called("date") or column.is_called("period")
+        if column.period_kinds <= {"date", "year"}
     ]
     keys = sample.distinct(*key)
     for column in (*named, *unnamed):
@@ -89,8 +90,8 @@ def guess_evaluated(sample: Sample, proposal: Proposal) -> None:
 
 
 def _is_shared(sample: Sample, column: Column, key: list[str]) -> bool:
-    once_each = sample.distinct(*key, column.header) >= 0.95 * sample.rows.height
-    return once_each and 4 * column.text.n_unique() <= sample.rows.height
+    once_each = sample.distinct(*key, column.header) >= 0.95 * sample.height
+    return once_each and 4 * column.text.n_unique() <= sample.height
 
 
 def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[str]) -> bool:
@@ -98,7 +99,7 @@ def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[s
     if not losses:
         return True
     amount = pl.sum_horizontal(pl.lit(sample[header].numbers) for header in losses)
-    rows = pl.select(key=sample.rows[:, key].hash_rows(), time=evaluated.times, amount=amount)
+    rows = pl.select(key=sample.keys(*key), time=evaluated.times, amount=amount)
     ends = rows.group_by("key").agg(
         pl.len(), last=pl.col("amount").sort_by("time").last(), peak=pl.col("amount").max()
     )
@@ -106,24 +107,27 @@ def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[s
     return bool(last >= 0.6 * peak)
 
 
-def guess_key(sample: Sample, proposal: Proposal) -> None:
+def guess_lines(sample: Sample, proposal: Proposal) -> None:
     """A contract that is in two lines of business at once is two contracts."""
     cell, (contract,) = cell_of(proposal), proposal.named("contract")
-    taken, cells = proposal.named(*proposal.settings), sample.distinct(*cell)
-    for column in sample.called("segment", taken)[:1]:
-        if sample.distinct(*cell, column.header) > cells:
+    for column in sample.called("segment", proposal.named(*proposal.settings))[:1]:
+        if sample.distinct(*cell, column.header) > sample.distinct(*cell):
             reason = f"One '{contract}' has several of '{column.header}' at once."
             proposal.set("contract", [contract, column.header], reason)
         proposal.set("segment", column.header)
-        return
-    row = cell + proposal.named("id", "evaluated")
-    if "exposure" not in proposal.settings or sample.distinct(*row) > 0.7 * sample.rows.height:
+
+
+def offer_longer_key(sample: Sample, proposal: Proposal) -> None:
+    """A column that tells apart the rows which would otherwise be summed."""
+    row = cell_of(proposal) + proposal.named("id", "evaluated")
+    taken = proposal.named(*proposal.settings)
+    if "exposure" not in proposal.settings or sample.distinct(*row) > 0.7 * sample.height:
         return
     for column in sample:
         is_label = column.header not in taken and not (column.is_numeric or column.period_kinds)
-        if is_label and sample.distinct(*row, column.header) == sample.rows.height:
+        if is_label and sample.distinct(*row, column.header) == sample.height:
             reason = f"Or, to price each '{column.header}' apart and not summed:"
-            proposal.offer("contract", [contract, column.header], reason)
+            proposal.offer("contract", [*proposal.named("contract"), column.header], reason)
             return
 
 

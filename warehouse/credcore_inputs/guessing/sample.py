@@ -1,7 +1,7 @@
 """The top of an input, with what each column's values could be."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,12 +29,9 @@ _PROBED = 200
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    header: str
     text: pl.Series
     day_zero: DayZero | None
-
-    @property
-    def header(self) -> str:
-        return self.text.name
 
     def is_called(self, meaning: str) -> bool:
         return bool(called(meaning, [self.header]))
@@ -78,13 +75,16 @@ class Column:
     def times(self) -> pl.Series:
         """Numbers that put the periods in order. Those of dates are their ordinals."""
         column = PeriodColumn(self.header, None, Timeline(days=self.has_dates), self.day_zero)
-        return column.read(self.text).alias(self.header)
+        return column.read(self.text)
 
 
 class Sample:
-    def __init__(self, rows: pl.DataFrame, day_zero: DayZero | None) -> None:
-        self.rows, self.day_zero = rows, day_zero
-        self._columns = {text.name: Column(text, day_zero) for text in rows}
+    """Headers are never names of series, which Polars would take for patterns if like `^a$`."""
+
+    def __init__(self, texts: Mapping[str, pl.Series], day_zero: DayZero | None) -> None:
+        self._texts, self.day_zero = texts, day_zero
+        self._columns = {header: Column(header, text, day_zero) for header, text in texts.items()}
+        self.headers, self.height = list(texts), len(next(iter(texts.values())))
 
     def __getitem__(self, header: str) -> Column:
         return self._columns[header]
@@ -93,18 +93,26 @@ class Sample:
         return iter(self._columns.values())
 
     def called(self, meaning: str, but: Sequence[str] = ()) -> list[Column]:
-        return [self[header] for header in called(meaning, self._columns) if header not in but]
+        return [self[header] for header in called(meaning, self.headers) if header not in but]
+
+    def keys(self, *headers: str) -> pl.Series:
+        """A number for each row, which is the same where these columns' values are."""
+        return pl.DataFrame({str(n): self[h].text for n, h in enumerate(headers)}).hash_rows()
 
     def distinct(self, *headers: str) -> int:
-        """How many combinations of these columns' values there are."""
-        return pl.DataFrame([self[header].text for header in dict.fromkeys(headers)]).n_unique()
+        return self.keys(*headers).n_unique()
 
     def decides(self, key: Sequence[str], *headers: str) -> bool:
         """Whether rows with one key have, but for a few slips, one value in the other columns."""
         return self.distinct(*key, *headers) <= 1.02 * self.distinct(*key)
 
     def where(self, kept: pl.Series) -> "Sample":
-        return self if kept.all() else Sample(self.rows.filter(kept), self.day_zero)
+        if kept.all():
+            return self
+        return Sample({h: text.filter(kept) for h, text in self._texts.items()}, self.day_zero)
+
+    def counting_from(self, day_zero: DayZero) -> "Sample":
+        return Sample(self._texts, day_zero)
 
 
 def sample_of(source: Form, score: Score) -> Sample:
@@ -114,25 +122,20 @@ def sample_of(source: Form, score: Score) -> Sample:
         # The first and last files of a pattern show best what changes between them.
         paths = paths if len(paths) <= 20 else paths[:10] + paths[-10:]
         tops = [_top(path, source, score, limits.SAMPLE_CELLS // len(paths)) for path in paths]
-    rows, day_zero = tops[-1]
-    if not rows.width:
-        raise InputError(f"{source.path} has no headers.")
-    alike = [
-        other.select(rows.columns) for other, _ in tops if set(other.columns) == set(rows.columns)
-    ]
-    return Sample(pl.concat(alike), day_zero)
+    headers = tops[-1].headers
+    alike = [top for top in tops if set(top.headers) == set(headers)]
+    return Sample({h: pl.concat(top[h].text for top in alike) for h in headers}, tops[-1].day_zero)
 
 
-def _top(path: Path, source: Form, score: Score, cells: int) -> tuple[pl.DataFrame, DayZero | None]:
+def _top(path: Path, source: Form, score: Score, cells: int) -> Sample:
     with open_table(path, source, score) as table:
-        places = {header: table.headers.index(header) for header in table.headers if header}
-        rows = pl.DataFrame(schema=dict.fromkeys(places, pl.String))
-        wanted = cells // max(len(places), 10)
+        texts = {header: pl.Series("text", dtype=pl.String) for header in table.headers if header}
+        if not texts:
+            raise InputError(f"{table.name} has no headers.")
+        wanted = cells // max(len(texts), 10)
         for batch in table.batches:
-            top = batch.head(wanted - rows.height)
-            rows = rows.vstack(
-                pl.DataFrame({h: trimmed(as_text(top[cell(n)])) for h, n in places.items()})
-            )
-            if rows.height >= wanted:
+            for header, text in texts.items():
+                text.append(trimmed(as_text(batch[cell(table.headers.index(header))].head(wanted))))
+            if (wanted := wanted - batch.height) <= 0:
                 break
-    return rows, table.day_zero
+    return Sample(texts, table.day_zero)

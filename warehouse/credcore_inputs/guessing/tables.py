@@ -9,17 +9,19 @@ from credcore_inputs.guessing.sample import Column, Sample
 
 
 def proposals(policies: Sample, claims: Sample | None) -> dict[str, Proposal]:
-    top, adjustments, experience = Proposal(), Proposal(), Proposal(policies.rows.columns)
+    top, adjustments, experience = Proposal(), Proposal(), Proposal(policies.headers)
     tables = {"": top, "experience": experience, "adjustments": adjustments}
     policies = _placed(policies, experience)
     if claims is None:
-        _read_experience(policies, experience, None)
+        _read_experience(policies, experience, None, None)
         losses = policies, experience
     else:
-        tables["claims"] = claimed = Proposal(claims.rows.columns)
+        tables["claims"] = claimed = Proposal(claims.headers)
         claims = _placed(claims, claimed, like=experience.settings.get("period"))
         period = claimed.settings.get("period")
-        _read_experience(policies, experience, claims[period] if period else None)
+        dated = claims[period] if period else None
+        valued = next((column for column in claims.called("evaluated") if column.has_dates), dated)
+        _read_experience(policies, experience, dated, valued)
         experience.drop("loss", "ratio", "claim_count", "blank_loss")
         _share_key(policies, experience, claims, claimed)
         _read_claims(claims, claimed)
@@ -46,10 +48,13 @@ def _placed(sample: Sample, proposal: Proposal, like: str | None = None) -> Samp
 
 def _has_cells(sample: Sample, proposal: Proposal) -> bool:
     is_placed = "contract" in proposal.settings and bool(proposal.named("period", "start"))
-    return is_placed and sample.rows.height > 0
+    return is_placed and sample.height > 0
 
 
-def _read_experience(sample: Sample, proposal: Proposal, claimed: Column | None) -> None:
+def _read_experience(
+    sample: Sample, proposal: Proposal, claimed: Column | None, valued: Column | None
+) -> None:
+    """Of the claims, `claimed` is the period, and `valued` shows how far they are known."""
     if "period" not in proposal.settings and amounts.guess_wide(sample, proposal):
         return
     amounts.guess_loss(sample, proposal)
@@ -58,11 +63,12 @@ def _read_experience(sample: Sample, proposal: Proposal, claimed: Column | None)
     amounts.guess_missing(sample, proposal)
     places.choose_terms_or_period(proposal, claimed)
     if _has_cells(sample, proposal):
-        places.guess_as_of(sample, proposal, claimed)
+        places.guess_as_of(sample, proposal, valued)
         repeats.guess_pattern(sample, proposal)
+        repeats.guess_lines(sample, proposal)
         repeats.guess_claim_id(sample, proposal)
         repeats.guess_evaluated(sample, proposal)
-        repeats.guess_key(sample, proposal)
+        repeats.offer_longer_key(sample, proposal)
         repeats.guess_name(sample, proposal)
         guess_factors(sample, proposal)
 
