@@ -9,7 +9,7 @@ import polars as pl
 
 from credcore.methods import buhlmann_straub, hierarchical
 from credcore.methods.base import Model, Structure
-from credcore.methods.dynamic import learning, loading, signals, trimming, tuning
+from credcore.methods.dynamic import learning, loading, signals, trimming, tuning, volatility
 from credcore.methods.estimating import Estimator, Structures
 from credcore.methods.fitted import FittedModel
 from credcore.methods.registry import METHODS
@@ -25,7 +25,7 @@ _KINDS: dict[str, Any] = {
         *(FittedModel, Structures, Structure, Factor, *STORED),
         *(buhlmann_straub.Step, hierarchical.Tree, Collective),
         *(learning.Learnt, loading.Loading, signals.Signals, signals.Expectation),
-        *(trimming.Trimming, trimming.Limit, tuning.Tuning),
+        *(trimming.Trimming, trimming.Limit, tuning.Tuning, volatility.Volatility),
     )
 }
 

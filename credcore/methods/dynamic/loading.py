@@ -1,13 +1,13 @@
 """The premium under a principle as a ratio to the net premium, in which the net's noise cancels."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
 from credcore.methods.dynamic.filtering import Histories
+from credcore.methods.dynamic.volatility import Volatility
 from credcore.portfolio import Floats, Indices
 from credcore.principles import Principle, WeightedCells, log_weights, net_factor, values
 
@@ -19,29 +19,39 @@ _ENOUGH = 20
 class Loading:
     """Log-linear in a contract's traits, each held between `lows` and `highs`.
 
-    It is at least `least`, and takes no premium above `ceiling`.
+    It is at least `least`, and takes no premium above `ceiling`. `spread` is the variance in its
+    log that volatility explains.
     """
 
     intercept: float
     slopes: Floats
     lows: Floats
     highs: Floats
+    volatility: Volatility
+    spread: float = 0.0
     least: float = 0.0
     ceiling: float = np.inf
 
     @classmethod
     def even(cls, factor: float) -> "Loading":
-        return cls(float(np.log(factor)), *np.zeros((3, 3)))
+        slopes, lows, highs = np.zeros((3, 3))
+        return cls(float(np.log(factor)), slopes, lows, highs, Volatility(1.0, np.zeros(1)))
 
-    def of(self, net: Floats, exposure: Floats, own_margin: Floats) -> Floats:
-        traits = np.clip(_traits(net, exposure, own_margin), self.lows, self.highs)
-        loading = np.maximum(np.exp(self.intercept + traits @ self.slopes), self.least)
-        return np.asarray(np.minimum(loading, self.ceiling / net))
+    def of(self, net: Floats, exposure: Floats, ratio: Floats, periods: Floats) -> Floats:
+        """`ratio` is the contract's H̄ over its X̄."""
+        loading = np.full(len(net), self.intercept)
+        if self.slopes.any():
+            traits = _traits(net, exposure, self.volatility.trait(ratio, periods))
+            loading += np.clip(traits, self.lows, self.highs) @ self.slopes
+        return np.asarray(np.minimum(np.maximum(np.exp(loading), self.least), self.ceiling / net))
+
+    def error(self, periods: Floats) -> Floats:
+        """The variance of its log: a short history shows only part of a contract's volatility."""
+        return np.asarray(self.spread * 4 / np.maximum(periods, 1))
 
 
-def _traits(net: Floats, exposure: Floats, own_margin: Floats) -> Floats:
-    """The margin is H̄ − X̄ so far, and NaN where there is none."""
-    return np.column_stack([np.log(net), np.log(exposure), np.log1p(np.fmax(own_margin, 0) / net)])
+def _traits(net: Floats, exposure: Floats, volatility: Floats) -> Floats:
+    return np.column_stack([np.log(net), np.log(exposure), volatility])
 
 
 def learnt_loading(
@@ -58,7 +68,8 @@ def learnt_loading(
     b = np.exp(log_b[use] - log_b[use].max())
     if not (x[use].any() and b @ v[use] > 0):
         return None
-    traits = _traits(foretold, w, _margins_so_far(weighted, histories))[use]
+    volatility, so_far = Volatility.learnt(weighted, histories)
+    traits = _traits(foretold, w, so_far)[use]
     lows, highs = np.quantile(traits, [0.005, 0.995], axis=0)
     traits, contract = (
         np.clip(traits, lows, highs),
@@ -76,22 +87,8 @@ def learnt_loading(
     slopes = np.zeros(3)
     slopes[varies] = delta[1:] / scale
     intercept -= centre @ slopes[varies]
-    return Loading(float(intercept), slopes, lows, highs, *_bounds(weighted, largest_x))
-
-
-def _margins_so_far(weighted: WeightedCells, histories: Histories) -> Floats:
-    """H̄ − X̄ of each cell's earlier cells. The weights stay in logs, where they cannot overflow."""
-    cells, order = weighted.cells, histories.order
-    log_b, v = weighted.log_b.to_numpy()[order], weighted.v.to_numpy()[order]
-    h_bar, log_m = np.zeros(len(v)), np.full(len(v), -np.inf)
-    for before, turn in pairwise(histories.turns):
-        last = slice(before.start, before.start + turn.stop - turn.start)
-        log_m[turn] = np.logaddexp(log_m[last], log_b[last])
-        share = np.nan_to_num(np.exp(log_b[last] - log_m[turn]))
-        h_bar[turn] = h_bar[last] + share * (v[last] - h_bar[last])
-    h_bar[log_m == -np.inf] = np.nan
-    w, x = cells.w.to_numpy(), cells.x.to_numpy()
-    return histories.by_cell(h_bar) - histories.earlier(w * x) / histories.earlier(w)
+    spread, bounds = float(np.var(slopes[2] * traits[:, 2])), _bounds(weighted, largest_x)
+    return Loading(float(intercept), slopes, lows, highs, volatility, spread, *bounds)
 
 
 def _log_linear(design: Floats, y: Floats, weight: Floats, offset: Floats) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
         {name: runs.add(per_cell) for name, per_cell in sums.items()}
         | {"exposure": weighted.exposure, "loss": weighted.loss}
         | {"unexplained": followed.variance.priced}
-        | {"own_margin": weighted.h_bar - weighted.loss / weighted.exposure}
+        | {"own_ratio": weighted.h_bar * weighted.exposure / weighted.loss.clip(lower_bound=0)}
         | {"usual_exposure": observed.exposure_so_far()[1] * learnt.coding.units.exposure}
         | {"last_exposure": weighted.cells.w.to_numpy()[runs.offsets[1:] - 1]}
     )
@@ -185,14 +185,17 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
     lag = np.nan_to_num(learnt.tuning.lagged(column("usual_exposure", np.nan) / exposure), nan=1)
     tariff = fitted.detail * learnt.tariff.of(contracts) * lag
     net = tariff * modifier
+    relative_error = np.full(len(net), learnt.level_error)
     if learnt.loading is None or "even_loading" in fitted.parameters:
         loading = np.full(len(net), 1 + fitted.parameters.get("even_loading", 0.0))
     else:
-        loading = learnt.loading.of(net, exposure, column("own_margin", np.nan))
+        periods = column("periods", 0)
+        loading = learnt.loading.of(net, exposure, column("own_ratio", np.nan), periods)
+        relative_error += learnt.loading.error(periods) * min(fitted["margin_scale"], 1) ** 2
         loading += (loading - 1) * (fitted["margin_scale"] - 1)
     own = np.divide(weighted_ratio, z, out=np.full(len(z), np.nan), where=z > 0) * tariff * loading
     error = learnt.between * column("unexplained", 1.0) * modifier
-    error += (1 - z) ** 2 * learnt.tariff.error_of(contracts) + learnt.level_error * modifier**2
+    error += (1 - z) ** 2 * learnt.tariff.error_of(contracts) + relative_error * modifier**2
     columns = {"z": z, "premium": net * loading, "collective": tariff * loading}
     columns |= {"own_premium": own, "h_bar": own, "rmse": tariff * loading * np.sqrt(error)}
     columns |= {"expected_rate": net, "tariff": tariff, "exposure_change": lag}
