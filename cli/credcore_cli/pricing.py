@@ -30,7 +30,7 @@ def run(
         str | None, typer.Option(metavar="SPEC", help="Such as net or esscher:loading=0.08.")
     ] = None,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as bootstrap, calibrated or auto.")
+        str | None, typer.Option(metavar="NAME", help="Such as dynamic, bootstrap or auto.")
     ] = None,
     contract: Annotated[str | None, _column("contract ids")] = None,
     period: Annotated[str | None, _column("periods")] = None,
@@ -41,6 +41,9 @@ def run(
         str | None, typer.Option(metavar="NAME", help="Its name. Default: the file's.")
     ] = None,
     no_backtest: Annotated[bool, typer.Option("--no-backtest", help="Skip the backtest.")] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Reuse nothing from an earlier run.")
+    ] = False,
     assignments: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,6 +64,7 @@ def run(
         "model.principle": principle,
         "model.method": method,
         "model.backtest": False if no_backtest else None,
+        "compute.reuse": False if recompute else None,
         "experience.contract": contract,
         "experience.period": period,
         "experience.loss": loss,

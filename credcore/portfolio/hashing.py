@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 from numpy.typing import NDArray
 
 Words = NDArray[np.uint64]
@@ -19,7 +18,7 @@ def mix(words: Words) -> Words:
 
 def hash_text(ids: pl.Series) -> Words:
     """One word for each id, from its text alone."""
-    text = ids.cast(pl.String).rechunk().to_arrow().cast(pa.large_string())
+    text = ids.cast(pl.String).rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
     offsets = np.frombuffer(text.buffers()[1], dtype=np.int64)[: len(ids) + 1]
     letters = np.frombuffer(text.buffers()[2], dtype=np.uint8)[: offsets[-1]]
     places = np.arange(len(letters)) - np.repeat(offsets[:-1], np.diff(offsets))

@@ -14,8 +14,7 @@ from credcore.tariff.design import BLANK, Category, Curve, Design, Profiles, Ter
 
 T = TypeVar("T")
 
-SAMPLE_CONTRACTS = 50_000
-_SAMPLE_CELLS = 600_000
+SAMPLE_CELLS = 500_000
 _MOST_COEFFICIENTS = 2_000
 SEGMENT = Factor("segment", "segment", is_curve=False)
 
@@ -134,8 +133,7 @@ class Book:
     @classmethod
     def of(cls, portfolio: Portfolio) -> "Book":
         factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
-        most = min(SAMPLE_CONTRACTS, _SAMPLE_CELLS / min(len(portfolio.periods), 60))
-        share = most / portfolio.contracts.height
+        share = SAMPLE_CELLS / min(len(portfolio.periods), 50) / portfolio.contracts.height
         given = portfolio.contracts.select("contract", "segment")
         scans = portfolio.map(partial(_scan, factors, share), given)
         cells, exposure, loss, claims, manual = np.sum([scan.sums for scan in scans], axis=0)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import credcore
-from credcore.backtest.folds import choose
+from credcore.backtest import choose
 from credcore.backtest.scores import HeldOut
 from credcore.methods.specification import ModelSpec
 from library.methods.panels import awkward, balanced, column, kinds, parameter, with_claims
@@ -22,10 +22,18 @@ def plain_backtest(frame, principle, periods, **settings):
         past = frame.filter(pl.col("period") < period)
         fits = {name: credcore.fit(past, principle, name, **settings) for name in METHODS[:3]}
         fits["buhlmann-straub"] = credcore.fit(past, "net", "buhlmann-straub", **settings)
+        # Rows of the period priced give each contract's exposure, and who is in force.
+        coming = frame.filter(period=period).with_columns(loss=None)
+        rows = pl.concat([past, coming], how="vertical_relaxed")
+        dynamic = credcore.fit(rows, principle, "dynamic", year=period).premiums
         first = fits["bootstrap"]
         lam = 0 if principle == "net" else parameter(first, "lambda")
         prices = {name: column(fit, "premium") for name, fit in fits.items()}
         prices["collective-only"] = np.full(first.premiums.height, parameter(first, "collective"))
+        seen = dynamic.filter(pl.col("periods") > 0)
+        prices["dynamic"] = first.premiums.join(seen, "contract", "left", maintain_order="left")[
+            "premium_right"
+        ]
         prices["own-only"] = column(first, "h_bar")
         for name, premiums in prices.items():
             known = dict(zip(column(first, "contract"), premiums, strict=True))
@@ -46,11 +54,11 @@ def test_scores_are_those_of_separate_fits_on_the_earlier_periods(principle, set
     result = credcore.fit(frame, principle, **settings).backtest()
     sums = plain_backtest(frame, principle, (4, 5, 6), **settings)
     scores = result.scores.select("method", "period", "score", "actual_to_expected").rows()
-    assert len(scores) == len(sums) == 18
+    assert len(scores) == len(sums) == 21
     for method, period, *figures in scores:
         top, bottom, actual, expected = sums[method, period]
         assert_allclose(figures, [top / bottom, actual / expected], 1e-8)
-    assert result.summary["method"].to_list() == METHODS + BASELINES
+    assert result.summary["method"].to_list() == [*METHODS, "dynamic", *BASELINES]
     for method, *figures in result.summary.select("method", "score", "actual_to_expected").rows():
         top, bottom, actual, expected = sum(sums[method, period] for period in (4, 5, 6))
         assert_allclose(figures, [top / bottom, actual / expected], 1e-8)
@@ -102,9 +110,9 @@ def test_a_held_out_periods_losses_change_no_premium_scored_against_it(
     def premiums(claims):
         seen = {}
 
-        def spy(self, method, premiums):
-            seen[method, self.fold.pricing_period] = premiums.to_numpy()
-            return scored(self, method, premiums)
+        def spy(self, method, premiums, *rest):
+            seen[method, self.fold.pricing_period] = premiums
+            return scored(self, method, premiums, *rest)
 
         monkeypatch.setattr(HeldOut, "scored", spy)
         credcore.fit(
@@ -123,14 +131,14 @@ def test_a_held_out_periods_losses_change_no_premium_scored_against_it(
 def test_methods_are_compared_only_over_periods_that_all_could_price():
     result = credcore.fit(awkward(0, 40, periods=4)).backtest()
     assert result.scores.filter(method="gerber")["period"].to_list() == [4]
-    assert result.scores.filter(~pl.col("compared"))["period"].to_list() == [3] * 5
+    assert result.scores.filter(~pl.col("compared"))["period"].to_list() == [3] * 6
     assert_allclose(result.summary["score"], result.scores.filter(period=4)["score"])
 
 
 def test_a_method_that_cannot_price_any_period_is_left_out_with_a_note():
     result = credcore.fit(awkward(0), "expected-value:0.1").backtest()
     assert "gerber" not in result.summary["method"]
-    assert result.summary["periods"].to_list() == [3] * 5
+    assert result.summary["periods"].to_list() == [3] * 6
     assert "backtest-method-skipped" in kinds(result)
 
 

@@ -1,4 +1,4 @@
-"""What holds whichever method is chosen."""
+"""What holds for each method that blends with a collective. `dynamic` has tests of its own."""
 
 import numpy as np
 import polars as pl
@@ -18,7 +18,7 @@ from library.methods.panels import (
 )
 
 LOADED = ["bootstrap", "calibrated", "gerber"]
-VARIANTS = {name: {"method": name} for name in METHODS} | {
+VARIANTS = {name: {"method": name} for name in METHODS if name != "dynamic"} | {
     "bichsel-straub": {"method": "buhlmann-straub", "estimator": "iterative"},
     "hierarchical": {"method": "hierarchical", "levels": ["group"]},
     "jewell-iterative": {"method": "hierarchical", "levels": ["group"], "estimator": "iterative"},

@@ -51,6 +51,9 @@ class Compute(Settings):
     dask_scheduler: str | None = None
     """The address of a Dask cluster whose workers see the warehouse. Unset, threads are used."""
 
+    reuse: bool = True
+    """Reuse an earlier run's cells, fit and backtest where nothing that feeds them has changed."""
+
 
 class RunSettings(Settings):
     """One portfolio. Paths are relative to the file."""
@@ -63,6 +66,9 @@ class RunSettings(Settings):
     """The period to price, from earlier ones only. By default, the last with losses plus one."""
     currency: Annotated[str, Field(min_length=1, max_length=12)] | None = None
     """Shown beside amounts, such as `USD`. Nothing is converted."""
+
+    keep_inputs: bool = True
+    """Keep a compressed copy of each input file in the warehouse, for `credcore repeat`."""
 
     experience: ExperienceSource
     claims: ClaimsSource | None = None

@@ -1,0 +1,1 @@
+"""Out-of-sample scores on real panels, beside other packages."""

@@ -1,0 +1,51 @@
+"""The filter, against conditional expectations worked out from the whole covariance matrix."""
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from credcore.methods.dynamic.filtering import Filter, Histories
+from credcore.portfolio import Cells, Runs
+
+PERIODS = [[1, 2, 5], [4], [1, 2, 3, 4, 6], [2, 6]]
+PRICED, K = 8, 1.7
+
+
+def histories(per_year=1):
+    frame = pl.DataFrame({"period": np.concatenate(PERIODS)})
+    runs = Runs(np.cumsum([0, *map(len, PERIODS)]))
+    return Histories.of(Cells(frame, runs, pl.DataFrame()), PRICED, per_year), runs
+
+
+@pytest.mark.parametrize(("persistence", "per_year"), [(0.8, 1), (0.6, 4), (1.0, 1)])
+def test_weights_and_variance_are_those_of_the_best_linear_predictor(persistence, per_year):
+    arranged, runs = histories(per_year)
+    volume, value = np.random.default_rng(0).gamma(2, 1, (2, runs.offsets[-1]))
+    followed = Filter.of(arranged, volume[arranged.order], K, persistence)
+    weights = arranged.by_cell(followed.weights())
+    smoothed = followed.smoothed(value[arranged.order]).priced
+    for contract, periods in enumerate(PERIODS):
+        own, years = slice(*runs.offsets[contract : contract + 2]), np.divide(periods, per_year)
+        covariance = persistence ** np.abs(years[:, None] - years) + np.diag(K / volume[own])
+        ahead = persistence ** (PRICED / per_year - years)
+        best = np.linalg.solve(covariance, ahead)
+        assert_allclose(weights[own], best, 1e-12)
+        assert smoothed[contract] == pytest.approx(best @ value[own], rel=1e-12)
+        assert followed.variance.priced[contract] == pytest.approx(1 - best @ ahead, rel=1e-12)
+
+
+def test_earlier_sums_stay_within_each_contract():
+    assert histories()[0].earlier(np.arange(1.0, 12)).tolist() == [
+        0,
+        1,
+        3,
+        0,
+        0,
+        5,
+        11,
+        18,
+        26,
+        0,
+        10,
+    ]
