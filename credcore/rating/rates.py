@@ -38,8 +38,6 @@ def rate_premiums(
     z_overrides: Mapping[str, float],
 ) -> Rated:
     """`premiums` has `in_force`, `renewal_exposure` and `current_rate`."""
-    if "expected_rate" not in premiums:  # TEMPORARY
-        premiums = premiums.with_columns(expected_rate="premium")
     rates, factor = charge(premiums, rating, rate_overrides, z_overrides)
     adequacy = adequacy_of(rates, rating)
     indicated = pl.col("indicated_rate") * pl.col("renewal_exposure")

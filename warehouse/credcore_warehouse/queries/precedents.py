@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import NoResultsError, Results, published
@@ -51,6 +52,7 @@ def _precedents(results: Results, portfolio: str, year: int) -> Precedents:
     }
     if prior is None:
         return Precedents(None, None, overrides, seen)
+    require_intact(results, prior.id, quick=True)
     rates = results.frame(
         """
         SELECT

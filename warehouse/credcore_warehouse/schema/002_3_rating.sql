@@ -1,4 +1,3 @@
-ALTER TABLE store.premiums ADD COLUMN IF NOT EXISTS expected_rate DOUBLE; -- TEMPORARY
 ALTER TABLE store.premiums ADD COLUMN modifier_effect DOUBLE;
 ALTER TABLE store.premiums ADD COLUMN minimum_effect DOUBLE;
 ALTER TABLE store.premiums ADD COLUMN current_minimum_effect DOUBLE;
