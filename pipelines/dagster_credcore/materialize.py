@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,16 +41,31 @@ def materialize_run(settings: RunSettings, watcher: Watcher) -> int:
         attempt = Attempt(now(), settings.portfolio, year, outcomes.reason_of(error))
         outcomes.report_failure(settings, attempt, watcher.notify)
         raise
-    outcomes.report_published(settings, run_id, watcher.notify)
+    with published_already(run_id, watcher.notify):
+        outcomes.report_published(settings, run_id, watcher.notify)
     return run_id
 
 
+@contextmanager
+def published_already(run_id: int, notify: Callable[[str], None]) -> Iterator[None]:
+    """For what follows publication, where an interrupt would pass for a cancelled run."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        notify(f"It was too late to stop: run {run_id} was published.")
+        raise
+
+
 def _run(settings: RunSettings, watcher: Watcher) -> int:
-    with _termination_interrupts(), working(settings, watcher.notify) as work:
+    with ExitStack() as clearing_up:
+        clearing_up.enter_context(_termination_interrupts())
+        work = clearing_up.enter_context(working(settings, watcher.notify))
         for step in steps_of(settings):
             watcher.doing(step.doing)
             _take(step, work)
-        return published_run(work)
+        with published_already(run_id := published_run(work), watcher.notify):
+            clearing_up.close()
+    return run_id
 
 
 def _take(step: Step[Work, Any], work: Work) -> None:

@@ -8,7 +8,7 @@ from dagster._core.test_utils import freeze_time
 
 from credcore import InputError
 from credcore_warehouse.settings import Schedule
-from dagster_credcore.scheduling.years import open_year, pricing_years
+from dagster_credcore.scheduling.years import next_tick, open_year, pricing_years
 from support import SMALL_PANEL
 
 PANEL = pl.read_csv(SMALL_PANEL)
@@ -67,6 +67,11 @@ def test_there_is_no_schedule_or_sensor_unless_asked_for(book):
 def test_a_cron_that_names_no_time_is_refused(book, cron):
     with pytest.raises(InputError, match=r"motor: schedule\.cron: .* names no time"):
         book.configure(f'[schedule]\ncron = "{cron}"')
+
+
+def test_the_next_time_keeps_its_hour_across_summer_time():
+    tick = next_tick("0 6 1 4 *", "Europe/Zurich", at("2026-12-01"))
+    assert tick == at("2027-04-01 04:00")
 
 
 def test_a_first_year_that_leaves_no_partition_is_refused(book):

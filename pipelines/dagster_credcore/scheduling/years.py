@@ -36,7 +36,7 @@ def open_year(schedule: Schedule, now: datetime, published: list[int]) -> int:
     latest = year_priced_at(schedule, now)
     if schedule.cron is None:
         return latest
-    tick = _ticks(schedule.cron, schedule.timezone, now).get_prev(datetime)
+    tick = _tick(schedule.cron, schedule.timezone, now, backwards=True)
     return max([year_priced_at(schedule, tick), *(year for year in published if year <= latest)])
 
 
@@ -44,12 +44,16 @@ def next_tick(cron: str, timezone: str, after: datetime) -> datetime:
     # croniter also takes seconds and years, and random times, which Dagster cannot keep to.
     if len(cron.split()) <= 5 and not re.search(r"\b[hr]\b", cron, re.IGNORECASE):
         with suppress(ValueError):  # malformed, or such as 31 November
-            return _ticks(cron, timezone, after).get_next(datetime)
+            return _tick(cron, timezone, after)
     raise InputError(
         f"schedule.cron: '{cron}' names no time. Give the minute, hour, day, month and weekday, "
         "such as '0 6 1 11 *' for 06:00 on 1 November."
     )
 
 
-def _ticks(cron: str, timezone: str, start: datetime) -> "croniter[float]":
-    return croniter(cron, start.astimezone(ZoneInfo(timezone)))
+def _tick(cron: str, timezone: str, start: datetime, *, backwards: bool = False) -> datetime:
+    zone = ZoneInfo(timezone)
+    # By the wall clock: given a zone, some croniters are an hour out across summer time.
+    ticks = croniter(cron, start.astimezone(zone).replace(tzinfo=None))
+    tick: datetime = ticks.get_prev(datetime) if backwards else ticks.get_next(datetime)
+    return tick.replace(tzinfo=zone)
