@@ -7,6 +7,7 @@ import typer
 
 from credcore_cli.options import HostFlag, PortFlag, WarehouseFlag, warehouse_at
 from credcore_warehouse.locating import SETTINGS_FILE
+from credcore_warehouse.users import Role
 
 
 def dashboard(
@@ -23,10 +24,20 @@ def dashboard(
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name that users reach it by.")
     ] = None,
+    path_prefix: Annotated[
+        str, typer.Option(metavar="PATH", help="The path that a proxy serves it under, as /rates.")
+    ] = "",
+    default_role: Annotated[
+        Role | None,
+        typer.Option(
+            help="For all but named users. Default: viewer, or approver if there are none."
+        ),
+    ] = None,
 ) -> None:
     """Serve the dashboard.
 
-    Beyond this machine it needs a password, in CREDCORE_PASSWORD, or a proxy's --user-header.
+    Beyond this machine it needs named users (`credcore users`), a shared password in
+    CREDCORE_PASSWORD, or a proxy's --user-header.
     """
     from credcore_dashboard.server import serve
 
@@ -37,6 +48,8 @@ def dashboard(
         user_header=user_header,
         trusted_proxies=trusted_proxy or [],
         allowed_hosts=allow_host or [],
+        default_role=default_role,
+        path_prefix=path_prefix,
     )
 
 

@@ -1,7 +1,9 @@
-"""Who may use the dashboard, and under what name."""
+"""Who may use the dashboard, under what name and in what role."""
 
 import hmac
+import logging
 import re
+import secrets
 import socket
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,20 +14,32 @@ from urllib.parse import urlsplit
 from flask import Request, Response, g, request
 
 from credcore import InputError
-from credcore_warehouse.decisions import system_user
+from credcore_warehouse.decisions import Person, system_user
+from credcore_warehouse.storage.layout import RunError, Warehouse
+from credcore_warehouse.users import Role, User, Users, folded, read_users
 
 PASSWORD_VARIABLE = "CREDCORE_PASSWORD"
+
+_PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
+_KEY = secrets.token_bytes()
 
 
 @dataclass(frozen=True)
 class Access:
-    """Checked when made, so that an open dashboard never starts."""
+    """Checked when made, so that an open dashboard never starts.
+
+    `has_users` is as at the start, so that removing the last user opens nothing up.
+    """
 
     host: str = "127.0.0.1"
     password: str | None = field(default=None, repr=False)
     user_header: str | None = None
     trusted_proxies: Sequence[str] = ()
     allowed_hosts: Sequence[str] = ()
+    has_users: bool = False
+    default_role: Role | None = None
+    path_prefix: str = ""
+    _checked_passwords: set[tuple[str | None, bytes]] = field(default_factory=set, repr=False)
 
     def __post_init__(self) -> None:
         if bool(self.user_header) != bool(self.trusted_proxies):
@@ -46,7 +60,11 @@ class Access:
         for name in self.allowed_hosts:
             if "/" in name or not _host_name(name):
                 raise InputError(f"--allow-host takes a name such as rates.example, not '{name}'.")
-        if not (self.password or self.user_header):
+        if not _PREFIX.fullmatch(self.path_prefix):
+            raise InputError(
+                f"--path-prefix takes a path such as /rates, not '{self.path_prefix}'."
+            )
+        if not (self.password or self.user_header or self.has_users):
             if not _is_local(self.host):
                 self._refuse_open(f"Listening on {self.host}")
             if names := [name for name in self.allowed_hosts if not _is_local(_host_name(name))]:
@@ -55,9 +73,9 @@ class Access:
     @staticmethod
     def _refuse_open(what: str) -> None:
         raise InputError(
-            f"{what} would let anyone who can reach it read the results and approve runs. Set a "
-            f"password in {PASSWORD_VARIABLE}, or put a proxy in front and give --user-header and "
-            "--trusted-proxy."
+            f"{what} would let anyone who can reach it read the results and approve runs. Add "
+            f"users with `credcore users add`, set a password in {PASSWORD_VARIABLE}, or put a "
+            "proxy in front and give --user-header and --trusted-proxy."
         )
 
     @property
@@ -65,18 +83,24 @@ class Access:
         address = _address(self.host)
         return address is not None and address.is_unspecified
 
-    def admit(self) -> Response | None:
+    def admit(self, warehouse: Warehouse) -> Response | None:
         """Before each request: a refusal, or None once the user is known."""
         if not self._answers_to(_host_name(request.headers.get("Host", ""))):
             return _refusal(400, "This is not a name of the dashboard. Add it with --allow-host.")
         if request.method not in ("GET", "HEAD") and not self._is_same_origin(request):
             return _refusal(403, "Requests from another site are refused.")
-        g.user = self._user(request)
-        if g.user:
+        try:
+            users = read_users(warehouse)  # each time, so that a removal holds at once
+        except RunError as error:
+            logging.getLogger("credcore.dashboard").error("%s", error)
+            return _refusal(503, "Nobody can sign in. The dashboard's log says why.")
+        if signed_in := self._signed_in(request, users):
+            person, g.role = signed_in
+            g.user, g.verified_as = person.name, person.verified_as
             return None
-        if not self.password:
+        if self.user_header and not (self.password or any(u.password_hash for u in users.values())):
             return _refusal(403, "Open the dashboard through its proxy, which must name the user.")
-        refusal = _refusal(401, "Sign in with your own name and the dashboard's password.")
+        refusal = _refusal(401, "Sign in with your name, and your own or the shared password.")
         refusal.headers["WWW-Authenticate"] = 'Basic realm="credcore", charset="UTF-8"'
         return refusal
 
@@ -94,26 +118,66 @@ class Access:
         ours = [name.lower() for name in (request.headers["Host"], *self.allowed_hosts)]
         return origin is None or origin.lower().partition("://")[2] in ours
 
-    def _user(self, request: Request) -> str | None:
-        if not (self.password or self.user_header):
-            return system_user()
-        peer = _address(request.remote_addr or "")
-        is_proxy = peer and any(peer in ip_network(proxy) for proxy in self.trusted_proxies)
-        if is_proxy and (name := request.headers.get(self.user_header or "", "").strip()):
-            # WSGI reads headers as Latin-1, but proxies send names as UTF-8.
-            with suppress(UnicodeError):
-                name = name.encode("latin-1").decode()
-            return name
+    def role_of_others(self, users: Users) -> Role:
+        """Of those who get in without being a named user."""
+        return self.default_role or (Role.viewer if users or self.has_users else Role.approver)
+
+    def _signed_in(self, request: Request, users: Users) -> tuple[Person, Role] | None:
+        others = self.role_of_others(users)
+        if not (self.password or self.user_header or users or self.has_users):
+            return Person.of(system_user()), others
+        if name := self._named_by_proxy(request):
+            user = users.get(folded(name)) or User(name, others, None)
+            return Person(user.name, user.name), user.role
         given = request.authorization
-        if self.password and given and given.type == "basic":
-            typed, wanted = (given.password or "").encode(), self.password.encode(errors="replace")
-            return (given.username or "").strip() if hmac.compare_digest(typed, wanted) else None
+        if given is None or given.type != "basic":
+            return None
+        name, typed = (given.username or "").strip(), given.password or ""
+        # The shared password never gives a named user's name.
+        if named := users.get(folded(name)):
+            is_right = self._is_password_of(named, typed)
+            return (Person(named.name, named.name), named.role) if is_right else None
+        if name and self.password and hmac.compare_digest(_keyed(typed), _keyed(self.password)):
+            return Person(name, None), others
         return None
+
+    def _named_by_proxy(self, request: Request) -> str:
+        peer = _address(request.remote_addr or "")
+        if not (peer and any(peer in ip_network(proxy) for proxy in self.trusted_proxies)):
+            return ""
+        name = request.headers.get(self.user_header or "", "")
+        # WSGI reads headers as Latin-1, but proxies send names as UTF-8.
+        with suppress(UnicodeError):
+            name = name.encode("latin-1").decode()
+        return name.strip()
+
+    def _is_password_of(self, user: User, typed: str) -> bool:
+        """The hash is slow on purpose, and a browser sends the password with every request."""
+        pair = user.password_hash, _keyed(typed)
+        if pair not in self._checked_passwords and user.has_password(typed):
+            self._checked_passwords.add(pair)
+        return pair in self._checked_passwords
 
 
 def current_user() -> str:
-    """The name that goes on this request's decisions."""
     return str(g.user)
+
+
+def current_role() -> Role:
+    return Role(g.get("role", Role.viewer))
+
+
+def acting_as(role: Role) -> Person:
+    """Who goes on this request's decision, if they have that role."""
+    if not current_role().includes(role):
+        raise InputError(
+            f"This needs the role {role}, and {current_user()} has the role {current_role()}."
+        )
+    return Person(current_user(), g.verified_as)
+
+
+def _keyed(password: str) -> bytes:
+    return hmac.digest(_KEY, password.encode(errors="replace"), "sha256")
 
 
 def _refusal(status: int, message: str) -> Response:

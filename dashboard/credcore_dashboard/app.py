@@ -1,6 +1,7 @@
 """The Dash app: its frame, its pages and the headers on every answer."""
 
 import logging
+from functools import partial
 
 from dash import Dash, _dash_renderer
 from flask import Response, request
@@ -15,10 +16,13 @@ _SCRIPT_PATHS = ("/_dash-component-suites/", "/assets/")
 
 
 def create_app(warehouse: Warehouse, access: Access) -> Dash:
-    # Mantine 3 renders nothing under Dash's default React.
+    # Mantine 3 renders nothing under Dash's default React. This call is the only way that works
+    # once Dash is imported, and pyproject.toml caps Dash for it.
     _dash_renderer._set_react_version("19.2.4")  # type: ignore[no-untyped-call]
     app = Dash(
         __name__,
+        requests_pathname_prefix=f"{access.path_prefix}/",
+        routes_pathname_prefix="/",
         title="credcore",
         update_title=None,
         suppress_callback_exceptions=True,
@@ -29,7 +33,7 @@ def create_app(warehouse: Warehouse, access: Access) -> Dash:
     )
     app.logger.setLevel(logging.WARNING)
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
-        "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
+        "{%favicon%}", f'<link rel="icon" href="{app.get_asset_url("icon.svg")}">'
     )
     app.layout = frame.layout()
     for part in (frame, contracts, what_if, deciding, downloads):
@@ -50,6 +54,6 @@ def create_app(warehouse: Warehouse, access: Access) -> Dash:
             response.headers["Cache-Control"] = "no-store"
         return response
 
-    app.server.before_request(access.admit)
+    app.server.before_request(partial(access.admit, warehouse))
     app.server.after_request(protect)
     return app

@@ -1,32 +1,38 @@
 """Notes, overrides and approval: the forms, and the warehouse functions behind them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Dash, Input, Output, State, ctx, html, no_update, set_props
+from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_props
 
 from credcore import InputError
-from credcore_dashboard.access import current_user
+from credcore.findings import counted
+from credcore_dashboard.access import acting_as, current_role, current_user
 from credcore_dashboard.notices import announce, explain
 from credcore_dashboard.parts import Node, alert, panel
 from credcore_dashboard.view import View, address, viewing
-from credcore_reports.sections import review
+from credcore_reports.content import Fact, facts
+from credcore_reports.formats import SHARE
 from credcore_warehouse import decisions
-from credcore_warehouse.queries.review.portfolio import Scope, totals
-from credcore_warehouse.queries.runs import run_findings
+from credcore_warehouse.decisions import ApprovalReview, Person
 from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.users import Role
 
 Place = dict[str, Any]
 
 
 def note_form() -> Node:
+    if not current_role().includes(Role.analyst):
+        return None
     text = dmc.Textarea(id="note-text", label="Note", autosize=True, minRows=1, flex=1)
     button = dmc.Button("Add note", id="note-save", variant="default")
     return html.Div([dmc.Group([text, button], align="end"), html.Div(id="note-error")])
 
 
 def override_form(view: View, can_withdraw: bool) -> Node:
+    if not current_role().includes(Role.analyst):
+        return html.P("An override needs the role analyst.", className="about", id="override-value")
     rate = view.column("charged_rate").heading
     kinds = [{"value": "rate", "label": rate}, {"value": "z", "label": "Credibility z"}]
     withdraw = dmc.Button(
@@ -46,7 +52,17 @@ def override_form(view: View, can_withdraw: bool) -> Node:
 
 
 def approval_dialog(view: View) -> list[Node]:
-    if view.run["is_approved"] or view.run["charged_total"] is None:
+    """Or, once the run is approved, its digest."""
+    if view.run["is_approved"]:
+        digest = dmc.Code(view.run["digest"], id="digest", style={"wordBreak": "break-all"})
+        return [
+            html.Div(
+                [html.Div("Digest of the approved run"), digest],
+                className="about",
+                style={"width": 250},
+            )
+        ]
+    if view.run["charged_total"] is None or not current_role().includes(Role.approver):
         return []
     content = [
         html.Div(id="approve-summary"),
@@ -59,18 +75,45 @@ def approval_dialog(view: View) -> list[Node]:
     return [dmc.Button(f"{title}…", id="approve-open"), dialog]
 
 
-def _approval_summary(view: View) -> list[Node]:
+def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
     """Always of the whole run, whichever segment the page shows."""
-    run, whole = view.run, totals(view.results, Scope(view.run))
+    run, amount, lines = view.run, view.scale.amount, list[Fact]()
+    if enough := review.adequacy:
+        lines += [
+            ("Expected loss ratio", enough.expected_loss_ratio, SHARE, "At the rates charged."),
+            ("Margin", enough.margin, amount.change, "After expected losses and expenses."),
+        ]
+    in_force = f"{counted(run['contracts_in_force'], 'contract')} in force."
+    lines.append(("Charged total", run["charged_total"], amount, in_force))
     words = (
         f"This makes run {run.id} the approved rates of {run['portfolio']} for "
-        f"{run['pricing_year']}: {whole['contracts']:,} contracts in force, charged "
-        f"{view.scale.amount(run['charged_total'])} in all. The approval stays on the record."
+        f"{run['pricing_year']}. The approval stays on the record."
     )
-    findings = [f for f in run_findings(view.results, run.id) if f["severity"] != "note"]
-    cautions = decisions.approval_cautions(view.results, run)
-    warnings = panel(view, review.findings(view, findings, "Warnings"))
-    return [html.P(words), *(alert(None, c, "orange") for c in cautions), warnings]
+    more = f"The Data page has {counted(review.more_warnings, 'more warning')}."
+    return [
+        panel(view, facts("", lines)),
+        alert("You cannot approve this run", review.refusal) if review.refusal else html.P(words),
+        *_critical(view, review),
+        *(alert(None, caution, "orange") for caution in review.cautions),
+        *(alert(_title(view, "Warning", [f]), f["message"], "yellow") for f in review.warnings),
+        html.P(more, className="about") if review.more_warnings else None,
+    ]
+
+
+def _critical(view: View, review: ApprovalReview) -> Iterator[Node]:
+    """By kind, since that is what is accepted."""
+    for kind in dict.fromkeys(finding["kind"] for finding in review.critical):
+        found = [finding for finding in review.critical if finding["kind"] == kind]
+        content = [html.Div(finding["message"]) for finding in found]
+        if kind in review.to_accept and not review.refusal:
+            label = f"Reason for accepting {kind}"
+            content.append(dmc.TextInput(id={"accepts": kind}, label=label, required=True, mt="xs"))
+        yield alert(_title(view, "Critical", found), content)
+
+
+def _title(view: View, severity: str, findings: list[dict[str, Any]]) -> str:
+    stake = max(abs(finding["amount"] or 0) for finding in findings)
+    return f"{severity}: {view.scale.amount(stake)} at stake" if stake else severity
 
 
 def _number(text: str | None) -> float:
@@ -83,11 +126,16 @@ def _number(text: str | None) -> float:
 
 
 def _record(
-    place: Place, done: str, decide: Callable[[int], int], *, show_top: bool = False
+    place: Place,
+    role: Role,
+    done: str,
+    decide: Callable[[int, Person], int],
+    *,
+    show_top: bool = False,
 ) -> Node:
     """Gives what went wrong, leaving the form as typed. Otherwise the page is shown afresh."""
     try:
-        decision = decide(int(place["query"]["run"]))
+        decision = decide(int(place["query"]["run"]), acting_as(role))
     except Exception as error:
         return alert(None, explain(error))
     announce(done)
@@ -112,10 +160,9 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         contract = place["query"].get("contract") if place["path"] == "/contract" else None
         return _record(
             place,
+            Role.analyst,
             "The note is saved.",
-            lambda run: decisions.note(
-                warehouse, run, contract, text=text or "", who=current_user()
-            ),
+            lambda run, who: decisions.note(warehouse, run, contract, text=text or "", who=who),
         )
 
     @form(
@@ -126,9 +173,9 @@ def register(app: Dash, warehouse: Warehouse) -> None:
     def save_override(
         _saves: int, _withdrawals: int, kind: str, value: str | None, why: str | None, place: Place
     ) -> Node:
-        contract, reason, who = place["query"]["contract"], why or "", current_user()
+        contract, reason = place["query"]["contract"], why or ""
 
-        def decide(run: int) -> int:
+        def decide(run: int, who: Person) -> int:
             if ctx.triggered_id == "override-withdraw":
                 return decisions.withdraw(warehouse, run, contract, reason=reason, who=who)
             with viewing(warehouse, place["query"]) as view:
@@ -138,25 +185,42 @@ def register(app: Dash, warehouse: Warehouse) -> None:
                 warehouse, run, contract, rate=rate, z=z, reason=reason, who=who
             )
 
-        return _record(place, "Saved. The next run of this year applies it.", decide, show_top=True)
+        done = "Saved. The next run of this year applies it."
+        return _record(place, Role.analyst, done, decide, show_top=True)
 
     @app.callback(
         Output("approve-dialog", "opened"),
         Output("approve-summary", "children"),
+        Output("approve-save", "disabled"),
         Input("approve-open", "n_clicks"),
         State("place", "data"),
         prevent_initial_call=True,
     )
-    def open_approval(_clicks: int, place: Place) -> tuple[bool, list[Node]]:
+    def open_approval(_clicks: int, place: Place) -> tuple[bool, list[Node], bool]:
         with viewing(warehouse, place["query"]) as view:
-            return True, _approval_summary(view)
+            review = decisions.review_approval(view.results, view.run, acting_as(Role.approver))
+            return True, _approval_summary(view, review), review.refusal is not None
 
-    @form("approve", State("approve-comment", "value"))
-    def save_approval(_clicks: int, comment: str | None, place: Place) -> Node:
+    @form(
+        "approve",
+        State("approve-comment", "value"),
+        *(State({"accepts": ALL}, part) for part in ("id", "value")),
+    )
+    def save_approval(
+        _clicks: int,
+        comment: str | None,
+        ids: list[dict[str, str]],
+        whys: list[str | None],
+        place: Place,
+    ) -> Node:
+        # A blank reason is passed on too, so that the refusal names its finding.
+        accept = {field["accepts"]: why or "" for field, why in zip(ids, whys, strict=True)}
         return _record(
             place,
-            "The run is approved.",
-            lambda run: decisions.approve(
-                warehouse, run, comment=comment or "", who=current_user()
+            Role.approver,
+            "The run is approved. Keep its digest outside the warehouse.",
+            lambda run, who: decisions.approve(
+                warehouse, run, comment=comment or "", who=who, accept=accept
             ),
+            show_top=True,
         )

@@ -13,6 +13,7 @@ from credcore_dashboard.access import PASSWORD_VARIABLE, Access
 from credcore_dashboard.app import create_app
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
+from credcore_warehouse.users import Role, read_users
 
 _LARGEST_REQUEST = 1 << 20
 
@@ -25,14 +26,20 @@ def serve(
     user_header: str | None = None,
     trusted_proxies: Sequence[str] = (),
     allowed_hosts: Sequence[str] = (),
+    default_role: Role | None = None,
+    path_prefix: str = "",
 ) -> None:
     """Print the address, and serve until interrupted. Port 0 takes any that is free."""
-    password = os.environ.get(PASSWORD_VARIABLE) or None
-    access = Access(host, password, user_header, trusted_proxies, allowed_hosts)
+    password, users = os.environ.get(PASSWORD_VARIABLE) or None, read_users(warehouse)
+    prefix = f"/{path_prefix.strip('/')}".rstrip("/")
+    proxy = user_header, trusted_proxies, allowed_hosts
+    access = Access(host, password, *proxy, bool(users), default_role, prefix)
     with published(warehouse):  # a mistyped folder is reported here, not in the browser
         pass
     server, url = listen(warehouse, access, port)
     print(f"The dashboard is at {url}  (Ctrl+C stops it)", flush=True)
+    if users and (password or user_header):
+        print(f"Anyone but a named user has the role {access.role_of_others(users)}.", flush=True)
     server.run()
 
 
@@ -58,9 +65,11 @@ def listen(
         create_app(warehouse, access).server,
         sockets=[listener],
         threads=8,
+        # It is taken off a request's path, unless the proxy has already done so.
+        url_prefix=access.path_prefix,
         ident="credcore",
         max_request_body_size=_LARGEST_REQUEST,
     )
     name = f"[{access.host}]" if is_ipv6 else access.host
     name = socket.gethostname() if access.listens_everywhere else name
-    return server, f"http://{name}:{listener.getsockname()[1]}/"
+    return server, f"http://{name}:{listener.getsockname()[1]}{access.path_prefix}/"

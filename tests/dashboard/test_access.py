@@ -24,21 +24,30 @@ def warehouse(tmp_path_factory):
 
 def client(warehouse, **access):
     """Flask's client calls the app directly: no name or address here is ever contacted."""
-    return create_app(warehouse, Access(**access)).server.test_client()
+    app = create_app(warehouse, Access(**access))
+    app.server.extensions["forms"] = app.callback_map
+    return app.server.test_client()
 
 
 def add_note(client, text, **request):
-    place = {"path": "/", "query": {"run": "1"}}
+    return submit(client, "note", [text], **request).status_code
+
+
+def submit(client, form, values, query=None, button="save", **request):
+    """What the page's script sends when a button of that form is pressed."""
+    spec = client.application.extensions["forms"][f"{form}-error.children"]
+    place = {"path": "/", "query": {"run": "1"} | (query or {})}
     body = {
-        "output": "note-error.children",
-        "outputs": {"id": "note-error", "property": "children"},
-        "inputs": [{"id": "note-save", "property": "n_clicks", "value": 1}],
+        "output": f"{form}-error.children",
+        "outputs": {"id": f"{form}-error", "property": "children"},
+        "inputs": [field | {"value": 1} for field in spec["inputs"]],
         "state": [
-            {"id": "note-text", "property": "value", "value": text},
-            {"id": "place", "property": "data", "value": place},
+            value if isinstance(value, list) else field | {"value": value}
+            for field, value in zip(spec["state"], [*values, place], strict=True)
         ],
+        "changedPropIds": [f"{form}-{button}.n_clicks"],
     }
-    return client.post("/_dash-update-component", json=body, **request).status_code
+    return client.post("/_dash-update-component", json=body, **request)
 
 
 def authors(warehouse, text):
@@ -91,6 +100,8 @@ def test_a_write_from_the_dashboard_itself_is_recorded(warehouse):
         (PROXIED | {"trusted_proxies": ["proxy"]}, "IP address"),
         (PROXIED | {"user_header": "X_User"}, "hyphens"),
         (PROXIED | {"allowed_hosts": ["https://rates.example"]}, "takes a name"),
+        ({"path_prefix": '/a"b'}, "takes a path"),
+        ({"path_prefix": "/a/.."}, "takes a path"),
     ],
 )
 def test_an_open_or_mistyped_set_up_does_not_start(access, message):
@@ -105,7 +116,8 @@ def test_a_password_guards_everything_and_the_name_given_goes_on_the_decision(wa
     for wrong in (("reviewer", "sesame"), ("", "sésame")):
         assert add_note(guarded, "signed", auth=wrong) == 401
     assert add_note(guarded, "signed", auth=("chief actuary", "sésame")) == 200
-    assert authors(warehouse, "signed") == ["chief actuary"]
+    signed = "SELECT decided_by, name_verified FROM decisions WHERE text = 'signed'"
+    assert sql(warehouse, signed).rows() == [("chief actuary", False)]
 
 
 def test_the_user_header_is_believed_only_from_the_proxy(warehouse):

@@ -1,8 +1,10 @@
-"""The dashboard's named users. They are kept beside the master, so that no SQL client sees them."""
+"""The dashboard's named users. They are kept beside the master, so that no SQL client sees them.
+
+Every command loads this for `Role`, so its libraries are loaded only when they are used.
+"""
 
 import json
 import os
-import stat
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +12,9 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
-from filelock import FileLock
-
 from credcore.errors import InputError, suggest
 from credcore_warehouse.storage.layout import RunError, Warehouse, sync_folder
+from credcore_warehouse.storage.sharing import share, shared_bits
 
 SHORTEST_PASSWORD = 8
 
@@ -38,7 +39,7 @@ class User:
     password_hash: str | None = field(repr=False)
 
     def has_password(self, password: str) -> bool:
-        from werkzeug.security import check_password_hash  # slow to load, for --help
+        from werkzeug.security import check_password_hash
 
         return self.password_hash is not None and check_password_hash(self.password_hash, password)
 
@@ -97,20 +98,25 @@ def _file(warehouse: Warehouse) -> Path:
 
 @contextmanager
 def _changing(warehouse: Warehouse) -> Iterator[Users]:
+    from filelock import FileLock
+
     if not warehouse.internal.is_dir():
         raise InputError(
             f"There is no warehouse at {warehouse.folder}. Make it with `credcore run`, or name "
             "another folder with --warehouse."
         )
-    with warehouse.plain_errors(), FileLock(warehouse.internal / "write.lock"):
+    lock = FileLock(
+        warehouse.internal / "users.lock", mode=(0o600 | shared_bits(warehouse)) & 0o666
+    )
+    with warehouse.plain_errors(), lock:
+        share(warehouse, Path(lock.lock_file))
         users = read_users(warehouse)
         yield users
         draft = warehouse.internal / "users.draft"
         draft.unlink(missing_ok=True)
-        draft.touch(0o600)
         # Hashes can be guessed at, so they are only for those who may write the warehouse.
-        if warehouse.internal.stat().st_mode & stat.S_IWGRP:
-            draft.chmod(0o660)
+        draft.touch(0o600)
+        share(warehouse, draft)
         with draft.open("w", encoding="utf-8") as file:
             json.dump([asdict(user) for user in users.values()], file, indent=2)
             file.flush()
