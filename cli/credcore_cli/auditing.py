@@ -14,7 +14,7 @@ def repeat(
     run_id: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Work a run out again from its record and files, and compare. Publishes nothing."""
+    """Work a run out again from its record and kept files, and compare. Publishes nothing."""
     from credcore_cli.terminal import say, show, show_table
     from dagster_credcore.repeat import repeat_run
 
@@ -25,6 +25,8 @@ def repeat(
         return
     say(f"{differing.height:,} of {repetition.contracts:,} contracts differ. The first:")
     show_table(differing.columns, differing.head(20).rows())
+    for correction in repetition.corrections:
+        say(f"A correction made since this run changes its result. {correction}")
     raise typer.Exit(1)
 
 

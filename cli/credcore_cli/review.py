@@ -97,6 +97,7 @@ def export(
     found = _find(store, run, portfolio, year, approved=approved)
     export_run(store, found.id, out)
     show(f"Wrote run {found.id} ({found['portfolio']}, {found['pricing_year']}) to {out}.")
+    show(f"The run's digest: {found['digest']}")
 
 
 def override(

@@ -1,52 +1,139 @@
 """Working a published run out again from its record and its files, without publishing."""
 
+import json
+import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from credcore.errors import InputError
+from credcore.rating import Rating
+from credcore_inputs import ClaimsSource, ExperienceSource
 from credcore_warehouse.queries.precedents import stored_precedents
-from credcore_warehouse.queries.runs import find_run, run_rows
+from credcore_warehouse.queries.runs import Run, find_run, run_files, run_rows
 from credcore_warehouse.settings import Compute, RunSettings
+from credcore_warehouse.storage.inputs import read_kept
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.scratch import Scratch
 from dagster_credcore.steps import ingest, rating
-from dagster_credcore.steps.work import working
+from dagster_credcore.steps.work import Work, sources_of
 
 TOLERANCE = 1e-9
+
+Files = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Repetition:
-    """`differing` lists the contracts whose premium or rate is not the stored one."""
+    """`differing` lists the contracts whose premium or rate is not the stored one.
+
+    `corrections` are those made since the run that change its result.
+    """
 
     contracts: int
     differing: pl.DataFrame
+    corrections: list[str]
 
 
 def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
+    """It works in a temporary folder, so it needs only to read the warehouse."""
     with published(warehouse) as results:
         run = find_run(results, run_id)
-        before = stored_precedents(results, run)
-        hashes = run_rows(results, "input_files", run_id)
+        before, files = stored_precedents(results, run), run_files(results, run_id)
         stored = run_rows(results, "premiums", run_id).select("contract", "premium", "charged_rate")
-    settings = RunSettings.from_record(run.settings, warehouse.folder)
-    with working(settings.model_copy(update={"compute": Compute()}), warehouse.notify) as work:
-        sources = filter(None, (ingest.exposures(work), ingest.claims(work)))
-        found = {file.sha256: file.path for source in sources for file in source.reading.files}
-        changed = [path for sha256, path in found.items() if sha256 not in hashes["sha256"]]
-        changed = changed or hashes.filter(~pl.col("sha256").is_in(list(found)))["path"].to_list()
-        if changed:
-            raise InputError(
-                f"Run {run_id} cannot be repeated, because its files are no longer the same: "
-                f"{', '.join(changed)}. Restore them, or make a new run."
-            )
+    with (
+        tempfile.TemporaryDirectory(prefix="credcore-") as name,
+        Warehouse(Path(name)).plain_errors(),
+    ):
+        settings = _on_kept_files(warehouse, run, files, Path(name))
+        work = Work(settings, warehouse, Scratch(Path(name)), None)
         work.scratch.save(rating.precedents.__name__, before)
+        read = _read_again(work, run, files)
         table = rating.rated_premiums(work).table
         rate = table.get_column("charged_rate", default=pl.lit(None, pl.Float64))
         again = table.select("contract", premium_again="premium", charged_rate_again=rate)
         both = stored.join(again, "contract", "full", coalesce=True)
-        return Repetition(both.height, both.filter(~(_agrees("premium") & _agrees("charged_rate"))))
+        differing = both.filter(~(_agrees("premium") & _agrees("charged_rate")))
+        return Repetition(both.height, differing, list(_corrections(run, files, read)))
+
+
+def _on_kept_files(warehouse: Warehouse, run: Run, files: Files, folder: Path) -> RunSettings:
+    settings = RunSettings.from_record(run.settings, warehouse.folder)
+    changes: dict[str, Any] = {"compute": Compute(reuse=False)}
+    for role, source in sources_of(settings).items():
+        own = [file for file in files if file["role"] == role]
+        changes[role] = _kept(warehouse, source, own, folder / f"kept-{role}") or source
+    return settings.model_copy(update=changes)
+
+
+def _kept(
+    warehouse: Warehouse, source: ExperienceSource | ClaimsSource, files: Files, folder: Path
+) -> ExperienceSource | ClaimsSource | None:
+    """The source, reading the kept copies in their first order. None unless all are whole."""
+    for number, file in enumerate(files):
+        name = "rows" if source.is_database else Path(file["path"]).name.lstrip(".~")
+        copy = folder / f"{number:06}" / name
+        copy.parent.mkdir(parents=True)
+        try:
+            with copy.open("wb") as target:
+                if not read_kept(warehouse, file["sha256"], target):
+                    return None
+        except PermissionError:  # the copies may be closed to most readers
+            return None
+    if source.is_database:
+        return source.from_copy(copy)
+    return source.with_path(lambda _: str(folder / "*" / "*"))
+
+
+def _read_again(work: Work, run: Run, files: Files) -> dict[str, dict[str, str]]:
+    """What was detected in each file this time, by its hash."""
+    try:
+        sources = [each for each in (ingest.exposures(work), ingest.claims(work)) if each]
+        read = {file.sha256: (each, file) for each in sources for file in each.reading.files}
+        were = {file["sha256"]: file["path"] for file in files}
+        changed = [each.url or file.path for key, (each, file) in read.items() if key not in were]
+        if changed := changed or [path for key, path in were.items() if key not in read]:
+            raise InputError(f"Its files are no longer the same: {', '.join(changed)}.")
+        ingest.experience(work)
+    except InputError as error:
+        raise InputError(f"Run {run.id} cannot be repeated. {error} {_advice(run)}") from None
+    return {key: file.detected for key, (_, file) in read.items()}
+
+
+def _advice(run: Run) -> str:
+    if run["digest_made_later"]:
+        return (
+            "An earlier credcore made the run. That one kept no input files, and accepted some "
+            "that are now refused as misread."
+        )
+    if run["inputs_kept"]:
+        return "`credcore verify` checks the warehouse's copies of its files."
+    return "The run kept no copies of its files: restore them, or make a new run."
+
+
+def _corrections(run: Run, files: Files, read: dict[str, dict[str, str]]) -> Iterator[str]:
+    """Those listed under upgrading in docs/warehouse.md, where they bear on this run."""
+    if not run["digest_made_later"]:
+        return
+    if "start" in run.settings["experience"] and "claims" not in run.settings:
+        yield (
+            "A term of up to 18 months that carries its own loss now goes whole into the period "
+            "of its inception. The run shared it among the periods by days."
+        )
+    factor, most = run["rebalance_factor"], Rating().max_rebalance
+    if factor is not None and not 1 / most <= factor <= most:
+        yield (
+            f"The rebalancing factor now stays between {1 / most:g} and {most:g}, by "
+            f"rating.max_rebalance. The run's was {factor:.4g}."
+        )
+    for file in files:
+        then, now = json.loads(file["detected"]), read[file["sha256"]]
+        if any(then.get(key) != now.get(key) for key in ("date system", "date order", "periods")):
+            yield f"The dates or periods of {Path(file['path']).name} are now read differently."
 
 
 def _agrees(name: str) -> pl.Expr:

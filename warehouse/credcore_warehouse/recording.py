@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -14,6 +15,7 @@ from credcore.findings import Finding
 from credcore_warehouse.decisions import now, system_user
 from credcore_warehouse.findings import finding_tables
 from credcore_warehouse.integrity.digests import seal_run
+from credcore_warehouse.storage.inputs import keeping
 from credcore_warehouse.storage.interrupting import LateInterrupt
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
@@ -32,6 +34,8 @@ class Record:
     columns: Mapping[str, Any]
     tables: Tables = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    inputs: Mapping[str, Path] = field(default_factory=dict)
+    """The files to keep, by the SHA-256 of what was read from them."""
 
 
 def record_run(warehouse: Warehouse, *parts: Record) -> int:
@@ -39,12 +43,13 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
     run = {name: value for part in parts for name, value in part.columns.items()}
     tables = {name: frames for part in parts for name, frames in part.tables.items()}
     tables |= finding_tables(finding for part in parts for finding in part.findings)
+    inputs = {sha256: file for part in parts for sha256, file in part.inputs.items()}
     try:
-        with writing(warehouse) as master:
+        with writing(warehouse) as master, keeping(warehouse, inputs):
             [(last,)] = master.execute(_LAST_ID).fetchall()
             run_id: int = max(last, warehouse.last_number()) + 1
             run |= {"published_at": now(), "run_by": system_user(), "version": __version__}
-            run |= {"digest_made_later": False}
+            run |= {"digest_made_later": False, "inputs_kept": bool(inputs)}
             for table, frames in {"runs": [pl.DataFrame([run])], **tables}.items():
                 _insert(master, table, run_id, frames)
             seal_run(master, run_id)

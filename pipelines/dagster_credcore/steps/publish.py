@@ -1,6 +1,7 @@
 """The last step: everything that the others found, added to the warehouse at once."""
 
 import json
+from pathlib import Path
 
 from credcore.steps import Figures, step
 from credcore_warehouse.recording import Record, record_run
@@ -8,6 +9,7 @@ from dagster_credcore.records.data import data_record
 from dagster_credcore.records.model import model_record
 from dagster_credcore.records.rates import rates_record
 from dagster_credcore.steps.checks import CHECKS
+from dagster_credcore.steps.ingest import claims, exposures
 from dagster_credcore.steps.work import Work
 
 
@@ -22,6 +24,8 @@ def published_run(work: Work) -> int:
     for check in CHECKS:
         check.enforce(work)
     settings = json.dumps(work.settings.for_record(), ensure_ascii=False)
-    named = Record({"portfolio": work.settings.portfolio, "settings": settings})
+    sources = filter(None, (exposures(work), claims(work))) if work.settings.keep_inputs else ()
+    files = {file.sha256: Path(file.path) for source in sources for file in source.reading.files}
+    named = Record({"portfolio": work.settings.portfolio, "settings": settings}, inputs=files)
     parts = (data_record(work), model_record(work), rates_record(work))
     return record_run(work.warehouse, named, *parts)

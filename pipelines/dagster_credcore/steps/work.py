@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from credcore.errors import InputError
+from credcore_inputs import ClaimsSource, ExperienceSource, UnavailableError
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import refuse_without_master
@@ -27,6 +28,12 @@ class Work:
     warehouse: Warehouse
     scratch: Scratch
     executor: Executor | None
+
+
+def sources_of(settings: RunSettings) -> dict[str, ExperienceSource | ClaimsSource]:
+    """By the role that their files have in `input_files`."""
+    claims = {"claims": settings.claims} if settings.claims else {}
+    return {"experience": settings.experience, **claims}
 
 
 @contextmanager
@@ -76,6 +83,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
     try:
         client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach the Dask scheduler at {address}: {error}") from None
+        fault = UnavailableError if isinstance(error, OSError) else InputError
+        raise fault(f"Cannot reach the Dask scheduler at {address}: {error}") from None
     with client:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]

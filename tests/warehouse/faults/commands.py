@@ -124,6 +124,7 @@ def assert_tidy(warehouse, snapshots=2):
     internal = warehouse / "internal"
     assert names(warehouse) == ["internal", "results.duckdb"]
     assert names(internal) == [
+        "inputs",
         "last-run",
         "master.duckdb",
         "published.json",

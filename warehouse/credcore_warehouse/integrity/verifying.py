@@ -16,8 +16,9 @@ from credcore_warehouse.integrity.checks import (
     view_texts,
 )
 from credcore_warehouse.integrity.guarding import AlteredError, how_to_recover, in_brief
-from credcore_warehouse.queries.runs import Run, all_runs, find_run
+from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_files
 from credcore_warehouse.storage.connections import connect
+from credcore_warehouse.storage.inputs import kept_path, read_kept
 from credcore_warehouse.storage.interrupting import interruptible
 from credcore_warehouse.storage.layout import History, Warehouse
 from credcore_warehouse.storage.master import without_writers
@@ -79,15 +80,39 @@ def verify(warehouse: Warehouse, run_id: int | None = None) -> Verification:
         last = results.row(
             "SELECT count(*) AS n, arg_max(digest, decision_id) AS digest FROM store.decisions"
         )
+        lost = dict(_lost_inputs(warehouse, results, runs))
     assert last is not None
+    remedies = [_remedy(warehouse, found)] if any(found.values()) else []
+    if lost:
+        remedies.append(
+            f"Restore {warehouse.inputs} from a backup. Or delete the damaged copies: a new run "
+            "on the same files keeps them again. Only `credcore repeat` needs them."
+        )
+    faults = {copy: each for copy, each in found.items() if each} | lost
+    return Verification(runs, last["n"], last["digest"], faults, " ".join(remedies))
+
+
+def _remedy(warehouse: Warehouse, found: dict[Path, list[str]]) -> str:
     if not found[warehouse.master]:
-        remedy = f"The master is sound. Delete {warehouse.results}, then run `credcore runs`."
-    elif sound := next((copy for copy, faults in found.items() if not faults), None):
-        remedy = how_to_recover(warehouse, sound)
-    else:
-        remedy = "No copy in the folder is sound. Restore it from a backup."
-    faults = {copy: each for copy, each in found.items() if each}
-    return Verification(runs, last["n"], last["digest"], faults, remedy)
+        return f"The master is sound. Delete {warehouse.results}, then run `credcore runs`."
+    if sound := next((copy for copy, faults in found.items() if not faults), None):
+        return how_to_recover(warehouse, sound)
+    return "No copy in the folder is sound. Restore it from a backup."
+
+
+def _lost_inputs(
+    warehouse: Warehouse, results: Results, runs: list[Run]
+) -> Iterator[tuple[Path, list[str]]]:
+    keeping = (run for run in runs if run["inputs_kept"] and not run["pruned_at"])
+    files = {file["sha256"]: file for run in keeping for file in run_files(results, run.id)}
+    for sha256, file in files.items():
+        copy = kept_path(warehouse, sha256)
+        try:
+            if not read_kept(warehouse, sha256):
+                what = "is no longer the" if copy.exists() else "is missing. It was the"
+                yield copy, [f"It {what} copy of {file['path']} that run {file['run_id']} kept."]
+        except PermissionError:
+            warehouse.notify(f"Not checked, because you may not read it: {copy}")
 
 
 def _is_same(copy: Path, reader: Path) -> bool:

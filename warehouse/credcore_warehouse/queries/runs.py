@@ -126,6 +126,12 @@ def run_rows(results: Results, view: RunView, run_id: int) -> "pl.DataFrame":
     return results.frame(f"SELECT {columns} FROM {view}_history WHERE run_id = ?", [run_id])
 
 
+def run_files(results: Results, run_id: int) -> list[dict[str, Any]]:
+    """The rows of `input_files`, in the order in which each role's files were read."""
+    query = "FROM store.input_files WHERE run_id = ? ORDER BY role, file_number"
+    return results.rows(query, [run_id])
+
+
 def run_findings(results: Results, run_id: int) -> list[dict[str, Any]]:
     """The most severe first, and among those the most money."""
     return results.rows(
