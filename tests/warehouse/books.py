@@ -1,10 +1,9 @@
 """A small project for the tests of the record, and ways to tamper with it."""
 
 import shutil
+from dataclasses import replace
 
 import duckdb
-
-from conftest import Project
 
 SETTINGS = """
 portfolio = "book"
@@ -33,7 +32,7 @@ def start(user, more=""):
 
 
 def copied(user, folder):
-    return Project(shutil.copytree(user.folder, folder / "project", symlinks=True))
+    return replace(user, folder=shutil.copytree(user.folder, folder / "project", symlinks=True))
 
 
 def internal(user):

@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
 
+import duckdb
 from filelock import FileLock
 
 from warehouse.faults.commands import say
@@ -56,7 +57,30 @@ def interrupt_a_query():
 
 @later
 def interrupt_soon():
-    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+
+@later
+def interrupt_the_attaching():
+    """DuckDB's answer to a Ctrl-C that it notices, here in the first statement that it runs."""
+
+    def interrupted(*_):
+        raise RuntimeError("Query interrupted")
+
+    duckdb.DuckDBPyConnection.execute = interrupted
+
+
+@later
+def as_user(uid, group, umask, library):
+    """With a main group of their own. `library` is a copy of Python's, which may be root's alone."""
+    own = str(Path(os.__file__).parent)
+    for paths in (sys.path, *(vars(m).get("__path__") for m in list(sys.modules.values()) if m)):
+        if isinstance(paths, list):
+            paths[:] = [p if "site-packages" in p else p.replace(own, str(library)) for p in paths]
+    os.setgroups([group])
+    os.setgid(uid)
+    os.setuid(uid)
+    os.umask(umask)
 
 
 @later

@@ -90,6 +90,21 @@ def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse, fault):
     assert_tidy(warehouse)
 
 
-def test_ctrl_c_ends_an_endless_query(warehouse):
+@pytest.mark.parametrize(
+    "fault",
+    [
+        before("credcore_warehouse.queries.summary:user_query", mishaps.interrupt_soon()),
+        mishaps.interrupt_the_attaching(),
+    ],
+    ids=["in the query", "while opening the results"],
+)
+def test_ctrl_c_ends_an_endless_query(warehouse, fault):
     endless = "SELECT max(hash(range)) FROM range(1e15::BIGINT)"
-    credcore(warehouse, "sql", endless, faults=[mishaps.interrupt_soon()], status=130)
+    credcore(warehouse, "sql", endless, faults=[fault], status=130)
+
+
+def test_a_ctrl_c_after_the_commit_says_that_the_run_was_published(warehouse):
+    late = credcore(warehouse, *RUN, faults=[before(PUBLISH, mishaps.interrupt())], status=130)
+    assert "run 2 was published" in late.err
+    assert whole_runs(warehouse) == [1, 2]
+    assert_tidy(warehouse)

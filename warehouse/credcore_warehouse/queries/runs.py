@@ -20,6 +20,7 @@ RunView = Literal[
     "claims",
     "comparisons",
     "contract_statistics",
+    "development_factors",
     "experience",
     "finding_contracts",
     "findings",
@@ -38,6 +39,7 @@ RunView = Literal[
     "set_aside",
     "structure_parameters",
     "tariff",
+    "triangle",
 ]
 
 

@@ -1,0 +1,96 @@
+"""A run keeps the bytes that it priced, and repeats from them."""
+
+import hashlib
+
+import pyarrow as pa
+import pytest
+
+from credcore_warehouse.queries.runs import Run
+from dagster_credcore import repeat
+from dagster_credcore.steps import publish
+from warehouse.books import RATIOS, copied, internal, start, write_year
+
+
+@pytest.fixture(scope="module")
+def priced(new_user):
+    user = start(new_user())
+    user.credcore("run")
+    return user
+
+
+@pytest.fixture
+def book(priced, tmp_path):
+    return copied(priced, tmp_path)
+
+
+def kept(user):
+    return {
+        path.stem: pa.input_stream(str(path), compression="zstd").read()
+        for path in (internal(user) / "inputs").glob("*")
+    }
+
+
+def test_each_file_is_kept_once_and_a_run_repeats_after_its_files_have_gone(book):
+    write_year(book, 2026)
+    book.credcore("run")
+    files = list(book.folder.glob("book-*.csv"))
+    assert kept(book) == {hashlib.sha256(f.read_bytes()).hexdigest(): f.read_bytes() for f in files}
+    for file in files:
+        file.unlink()
+    for run in (1, 2):
+        assert "all 4 premiums and rates are the same" in book.credcore("repeat", run).out
+
+
+def test_a_damaged_copy_fails_verification_and_is_not_repeated_from(book):
+    copy, other, _ = (internal(book) / "inputs").iterdir()
+    copy.write_bytes(other.read_bytes())
+    other.write_bytes(other.read_bytes()[:-9])
+    outcome = book.attempt("verify")
+    assert (outcome.status, outcome.out.count("no longer the copy of ../book-")) == (1, 2)
+    assert "are the same" in book.credcore("repeat", 1).out
+    write_year(book, 2025, RATIOS | {"a": 9})
+    assert "no longer the same" in book.refused("repeat", 1)
+
+
+def test_with_the_setting_off_nothing_is_kept_and_a_repeat_needs_the_files(user):
+    start(user).credcore("run", "--set", "keep_inputs=false")
+    assert kept(user) == {}
+    assert "are the same" in user.credcore("repeat", 1).out
+    write_year(user, 2025, RATIOS | {"a": 9})
+    assert "book-2025.csv" in user.refused("repeat", 1)
+
+
+def test_a_file_that_changes_between_pricing_and_keeping_publishes_nothing(book, monkeypatch):
+    earlier, record = kept(book), publish.record_run
+
+    def after_a_change(*arguments, **options):
+        write_year(book, 2027, RATIOS | {"a": 9})
+        return record(*arguments, **options)
+
+    write_year(book, 2026)
+    write_year(book, 2027)
+    monkeypatch.setattr(publish, "record_run", after_a_change)
+    assert "book-2027.csv changed after it was read" in book.refused("run")
+    assert (kept(book), book.value("SELECT count(*) FROM runs")) == (earlier, 1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "factor", "detected", "words"),
+    [
+        ('{"experience": {"start": "From"}}', 1, {}, "period of its inception"),
+        ('{"experience": {}}', 2.5, {}, "rating.max_rebalance"),
+        ('{"experience": {}}', None, {"date system": "1904"}, "book.xlsx are now read differently"),
+    ],
+)
+def test_a_correction_is_named_only_for_an_old_run_on_which_it_bears(
+    settings, factor, detected, words
+):
+    def named(settings, factor, detected, is_old=True):
+        run = Run({"digest_made_later": is_old, "settings": settings, "rebalance_factor": factor})
+        files = [{"path": "../book.xlsx", "sha256": "1", "detected": "{}"}]
+        return list(repeat._corrections(run, files, {"1": detected}))
+
+    [correction] = named(settings, factor, detected)
+    assert words in correction
+    assert named(settings, factor, detected, is_old=False) == []
+    assert named('{"experience": {"start": "From"}, "claims": {}}', 1.9, {}) == []
