@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import polars as pl
 
@@ -12,7 +13,7 @@ from credcore import pricing
 from credcore.backtest import Backtest, backtested
 from credcore.errors import CredibilityWarning, InputError
 from credcore.findings import Finding, ranked
-from credcore.methods import ModelSpec, contract_table
+from credcore.methods import contract_table
 from credcore.portfolio import Portfolio, adjusted_cells
 from credcore.pricing import Pricing
 
@@ -36,9 +37,18 @@ class Fit:
     method: str
     achieved_loading: float | None
     findings: tuple[Finding, ...]
-    _portfolio: Portfolio = field(repr=False)
-    _spec: ModelSpec = field(repr=False)
+    _run: Pricing = field(repr=False)
     _labels: pl.Series | None = field(repr=False)
+    _reader: Any = field(default=None, repr=False)
+
+    @cached_property
+    def tariff(self) -> pl.DataFrame:
+        """A row for each level of each rating factor: its relativity and exposure."""
+        return pricing.tariff_table(self._run)
+
+    @property
+    def _portfolio(self) -> Portfolio:
+        return self._run.portfolio
 
     def experience(self) -> pl.DataFrame:
         """The cells that were used, as given and after the adjustments."""
@@ -54,7 +64,7 @@ class Fit:
         """Price each of the last three periods from the earlier ones, by this and other methods."""
         if self._labels is not None:
             raise InputError(f"A backtest {UNORDERED}")
-        return backtested(self._portfolio, self._spec)
+        return backtested(self._portfolio, self._run.spec)
 
 
 def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> Fit:
@@ -75,8 +85,7 @@ def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> 
         plan.method,
         result.achieved_loading,
         ranked((*found, *pricing.findings(run))),
-        run.portfolio,
-        run.spec,
+        run,
         labels,
     )
 
