@@ -116,8 +116,11 @@ def _materialized(settings: "RunSettings", prefix: str = "") -> int:
 
 def _summarised(settings: "RunSettings", run_id: int) -> None:
     from credcore_cli.summary import summarise
+    from credcore_cli.terminal import say
+    from dagster_credcore.materialize import published_already
 
-    summarise(warehouse_at(Path(settings.warehouse)), run_id)
+    with published_already(run_id, say):
+        summarise(warehouse_at(Path(settings.warehouse)), run_id)
 
 
 def demo(

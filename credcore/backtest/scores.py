@@ -53,23 +53,12 @@ class HeldOut:
     def of(cls, before: Portfolio, principle: Principle) -> "HeldOut":
         ids = before.contracts.select("contract")
         cells = pl.concat(before.map_priced_period(partial(_cells, principle), ids), rechunk=True)
-        then = {column.name: column for column in cells if is_rating_column(column.name)}
-        then["renewal_exposure"] = cells["w"]
-        columns = [
-            before.contracts[name].clone().scatter(cells["row"], values)
-            for name, values in then.items()
-            if name in before.contracts
-        ]
-        in_force = np.zeros(before.contracts.height, dtype=bool)
-        in_force[cells["row"].to_numpy()] = True
-        contracts = before.contracts.with_columns(*columns, in_force=in_force).with_columns(
-            pl.when("in_force").then("renewal_exposure")
-        )
+        latest = pl.concat(before.map(_latest))
         has_history = np.zeros(before.contracts.height, dtype=bool)
-        for rows in before.map(_rows):
-            has_history[rows] = True
+        has_history[latest["row"].to_numpy()] = True
         renewals = where(cells, has_history[cells["row"].to_numpy()])
-        return cls(renewals, replace(before, contracts=contracts))
+        latest = latest.with_columns(pl.when(period=before.periods[-1]).then("w"))
+        return cls(renewals, replace(before, contracts=_as_then(before.contracts, latest, cells)))
 
     def of_renewals(self, per_contract: pl.Series) -> Floats:
         return per_contract.gather(self.cells["row"]).to_numpy()
@@ -140,8 +129,26 @@ def _quintiles(w: Floats, loss: Floats, premium: Floats, collective: Floats) -> 
     return by_band(5, (premium / collective).round(10), before, w, loss, before, after)
 
 
-def _rows(cells: Cells) -> Indices:
-    return cells.contracts["row"].to_numpy()
+def _latest(cells: Cells) -> pl.DataFrame:
+    kept = ["period", "w", *filter(is_rating_column, cells.frame.columns)]
+    return cells.frame[kept][cells.runs.offsets[1:] - 1].with_columns(cells.contracts["row"])
+
+
+def _as_then(contracts: pl.DataFrame, *cells: pl.DataFrame) -> pl.DataFrame:
+    """Each contract's factors and exposure are those of the last of `cells` that has it."""
+    columns = {
+        name: contracts[name].clone()
+        for name in contracts.columns
+        if name.startswith(("factor_", "manual_rate"))
+    }
+    columns["w"] = pl.repeat(None, contracts.height, dtype=pl.Float64, eager=True)
+    for known in cells:
+        for name, column in columns.items():
+            column.scatter(known["row"], known[name])
+    exposure = columns.pop("w")
+    return contracts.with_columns(
+        **columns, renewal_exposure=exposure, in_force=exposure.is_not_null()
+    )
 
 
 def _cells(principle: Principle, cells: Cells) -> pl.DataFrame:

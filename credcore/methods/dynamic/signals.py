@@ -1,12 +1,12 @@
 """What a cell says of its contract's risk: its losses, those trimmed, and its number of claims."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from credcore.methods.dynamic.filtering import Histories
-from credcore.methods.dynamic.trimming import Trimming
+from credcore.methods.dynamic.trimming import Limit, Trimming
 from credcore.portfolio import Floats
 from credcore.tariff import Book, CodedCells, Tariff, estimates, fitted_tariff
 
@@ -28,13 +28,17 @@ class Expectation:
 
 @dataclass(frozen=True)
 class Signals:
-    """`plain` is the tariff that losses are trimmed against. `tail` adds back what was trimmed."""
+    """`plain` is the tariff that losses are trimmed against. `tail` adds back what was trimmed.
+
+    Even the signal of untrimmed losses stops at the `precedent`.
+    """
 
     periods_per_year: int
     plain: Expectation
     trimming: Trimming
     expected: dict[str, Expectation]
     tail: Floats
+    precedent: Limit = Limit(1.0, np.inf)
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,12 @@ class Observed:
     def evidence(self, name: str) -> tuple[Floats, Floats]:
         """Each cell's actual over expected, and its volume: the expected value of the signal."""
         mean = self.signals.expected[name].of(self.cells)
-        return self.signal(name) / mean, self.cells.w * mean
+        signal = (
+            self.signals.precedent.trimmed(self.cells, mean)
+            if name == LOSSES
+            else self.signal(name)
+        )
+        return signal / mean, self.cells.w * mean
 
 
 def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
@@ -99,7 +108,9 @@ def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
         name: Expectation(own, _levels(sums))
         for (name, own), sums in zip(tariffs.items(), totals, strict=True)
     }
-    return replace(signals, expected=expected, tail=tail.coefficients), fits[0].errors + tail.errors
+    precedent = Limit.of_precedent(sample, expected[LOSSES].of(sample))
+    signals = Signals(per_year, plain, trimming, expected, tail.coefficients, precedent)
+    return signals, fits[0].errors + tail.errors
 
 
 def _has_counts(cells: CodedCells) -> bool:

@@ -24,6 +24,14 @@ class Limit:
         excess = ((cells.x / mean - 1) * _precision(volume, large))[claimed]
         return cls(large, max(np.quantile(excess, kept_whole), 1e-9) if len(excess) else np.inf)
 
+    @classmethod
+    def of_precedent(cls, cells: CodedCells, mean: Floats) -> "Limit":
+        """Twice the largest loss whose sequel is known: nothing shows what more foretells."""
+        large = float(np.quantile(cells.w * mean, 0.9))
+        excess = (cells.x / mean - 1) * _precision(cells.w * mean, large)
+        excess[cells.cells.runs.offsets[1:] - 1] = 0
+        return cls(large, max(2 * float(excess.max()), 1e-9))
+
     def trimmed(self, cells: CodedCells, mean: Floats) -> Floats:
         highest = mean * (1 + self.deviations / _precision(cells.w * mean, self.large))
         return np.minimum(cells.x, highest)

@@ -40,7 +40,10 @@ def test_a_manual_rate_prices_as_expected_losses_would_as_the_exposure(method):
         assert_allclose(column(rated, name), column(by_hand, name) * coming(frame)["manual"], 1e-7)
     assert_allclose(
         column(rated, "exposure"),
-        frame.drop_nulls().group_by("contract").sum().sort("contract")["exposure"],
+        frame.drop_nulls()
+        .group_by("contract")
+        .agg(pl.sum("exposure"))
+        .sort("contract")["exposure"],
     )
 
 

@@ -50,7 +50,7 @@ def test_one_large_claim_hardly_decides_its_contracts_price():
     hit = pl.when(contract=7, period=5).then(0.2 * frame["loss"].sum()).otherwise(0)
     fits = [dynamic(rows) for rows in (frame, frame.with_columns(pl.col("loss") + hit))]
     before, after = (column(fit, "modifier")[7] for fit in fits)
-    assert before < after < 3 * before
+    assert before < after < 1.5 * before
 
 
 def test_losses_that_lag_exposure_move_rates_between_contracts_and_not_the_total():
