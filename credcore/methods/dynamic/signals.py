@@ -38,7 +38,7 @@ class Signals:
     trimming: Trimming
     expected: dict[str, Expectation]
     tail: Floats
-    precedent: Limit = Limit(1.0, np.inf)
+    precedent: Limit
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
     coefficients = (tariff or fitted_tariff(book)).coefficients
     plain = Expectation(coefficients, _levels(book.total(partial(_loss_totals, coefficients))))
     trimming = Trimming.of(sample, Histories.of(sample.cells, period, per_year), plain.of(sample))
-    signals = Signals(per_year, plain, trimming, {}, np.zeros(len(coefficients)))
+    signals = Signals(
+        per_year, plain, trimming, {}, np.zeros(len(coefficients)), Limit(1.0, np.inf)
+    )
 
     names = [TRIMMED, *[COUNTS] * _has_counts(sample)]
     fits = estimates(book, [partial(_response, signals, period, name) for name in names])

@@ -23,7 +23,7 @@ def plain_backtest(frame, principle, periods, **settings):
         fits = {name: credcore.fit(past, principle, name, **settings) for name in METHODS[:3]}
         fits["buhlmann-straub"] = credcore.fit(past, "net", "buhlmann-straub", **settings)
         # Rows of the period priced give each contract's exposure, and who is in force.
-        coming = frame.filter(period=period).with_columns(loss=None)
+        coming = frame.filter(pl.col("exposure") > 0, period=period).with_columns(loss=None)
         rows = pl.concat([past, coming], how="vertical_relaxed")
         dynamic = credcore.fit(rows, principle, "dynamic", year=period).premiums
         first = fits["bootstrap"]
