@@ -1,7 +1,7 @@
 """The flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,11 @@ from credcore import InputError
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, find_warehouse
 from credcore_warehouse.storage.layout import Warehouse
 
+if TYPE_CHECKING:
+    from credcore_warehouse.queries.runs import Run
+
 DEMO_FOLDER = Path("credcore-demo")
+_DEMO_PORTFOLIOS = ("demo-fleets", "demo-property")
 
 WarehouseFlag = Annotated[
     Path | None,
@@ -46,3 +50,23 @@ def warehouse_at(folder: Path | None) -> Warehouse:
         say(f"Using the demo's results, in {demo}.")
         found = demo.absolute()
     return Warehouse(found, say)
+
+
+def chosen_run(
+    warehouse: Warehouse,
+    run: int | None,
+    portfolio: str | None,
+    year: int | None,
+    *,
+    approved: bool = False,
+) -> "Run":
+    """The run that the flags name. Of the demo's two portfolios, the first is the default."""
+    from credcore_warehouse.queries.runs import all_runs, find_run
+    from credcore_warehouse.storage.results import published
+
+    with published(warehouse) as results:
+        is_demo = {each["portfolio"] for each in all_runs(results)} == set(_DEMO_PORTFOLIOS)
+        if is_demo and run is None and portfolio is None:
+            portfolio, other = _DEMO_PORTFOLIOS
+            warehouse.notify(f"Using {portfolio}; for the other, add --portfolio {other}.")
+        return find_run(results, run, portfolio, year, approved=approved)

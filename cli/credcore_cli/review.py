@@ -13,6 +13,7 @@ from credcore_cli.options import (
     RunFlag,
     WarehouseFlag,
     YearFlag,
+    chosen_run,
     warehouse_at,
 )
 from credcore_warehouse.storage.layout import Warehouse
@@ -64,21 +65,6 @@ def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> No
         (show if form == Format.table else say)(failure_text(failure))
 
 
-def _find(
-    warehouse: Warehouse,
-    run: int | None,
-    portfolio: str | None,
-    year: int | None,
-    *,
-    approved: bool = False,
-) -> "Run":
-    from credcore_warehouse.queries.runs import find_run
-    from credcore_warehouse.storage.results import published
-
-    with published(warehouse) as results:
-        return find_run(results, run, portfolio, year, approved=approved)
-
-
 def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="Ends in .xlsx .html .csv .parquet.")],
     warehouse: WarehouseFlag = None,
@@ -94,7 +80,7 @@ def export(
     from credcore_reports import export_run
 
     store = warehouse_at(warehouse)
-    found = _find(store, run, portfolio, year, approved=approved)
+    found = chosen_run(store, run, portfolio, year, approved=approved)
     export_run(store, found.id, out)
     show(f"Wrote run {found.id} ({found['portfolio']}, {found['pricing_year']}) to {out}.")
     show(f"The run's digest: {found['digest']}")
@@ -118,7 +104,7 @@ def override(
     if [rate is not None, z is not None, withdraw].count(True) != 1:
         raise InputError("Give exactly one of --rate, --z and --withdraw.")
     store, who = warehouse_at(warehouse), by or decisions.system_user()
-    run, contract = _find(store, None, portfolio, year), contract.strip()
+    run, contract = chosen_run(store, None, portfolio, year), contract.strip()
     if withdraw:
         decisions.withdraw(store, run.id, contract, reason=reason, who=who)
     else:
@@ -161,7 +147,7 @@ def note(
     from credcore_warehouse import decisions
 
     store = warehouse_at(warehouse)
-    found = _find(store, run, portfolio, year)
+    found = chosen_run(store, run, portfolio, year)
     contract = contract and contract.strip()
     decisions.note(store, found.id, contract, text=text, who=by or decisions.system_user())
     show(f"Noted on {f'contract {contract} in ' if contract else ''}run {found.id}.")
