@@ -134,15 +134,15 @@ def demo(
     host: HostFlag = "127.0.0.1",
     port: PortFlag = 8050,
 ) -> None:
-    """Price a synthetic portfolio, and serve the dashboard."""
+    """Price two synthetic portfolios, and serve the dashboard."""
     from credcore_cli.demo import prepare_demo, run_demo
     from credcore_cli.serving import dashboard
     from credcore_cli.terminal import show
 
-    settings_file = prepare_demo(warehouse)
-    settings, run_id = run_demo(settings_file, _materialized)
-    _summarised(settings, run_id)
-    show(f"  {'Files to copy':<20}{settings_file.parent}")
+    for settings_file in prepare_demo(warehouse):
+        settings, run_id = run_demo(settings_file, _materialized)
+        _summarised(settings, run_id)
+        show(f"  {'Files to copy':<20}{settings_file.parent}")
     if not no_serve:
         dashboard(Path(settings.warehouse), host, port)
 

@@ -1,10 +1,13 @@
-"""`credcore demo`: a synthetic portfolio, saved as ordinary files and priced for three years."""
+"""`credcore demo`: two synthetic portfolios, saved as ordinary files and priced for three years."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import polars as pl
+
 from credcore.errors import InputError
-from credcore_cli.demo.portfolio import PRICING_YEAR, simulate
+from credcore_cli.demo import buildings, fleets
+from credcore_cli.demo.years import PRICING_YEAR
 from credcore_cli.options import DEMO_FOLDER, warehouse_at
 from credcore_warehouse import decisions
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, relative_path
@@ -13,17 +16,25 @@ from credcore_warehouse.settings import RunSettings, load_settings
 from credcore_warehouse.settings.reference import toml_value
 from credcore_warehouse.storage.results import NoResultsError, published
 
-_TEMPLATE = Path(__file__).with_name(SETTINGS_FILE)
 
-
-def prepare_demo(warehouse: Path | None) -> Path:
+def prepare_demo(warehouse: Path | None) -> list[Path]:
     """Write the files, unless they are there: the user may have edited them. Gives the settings."""
     folder = (warehouse / "demo-files" if warehouse else DEMO_FOLDER).absolute()
+    results = warehouse or folder / DEFAULT_WAREHOUSE
+    return [
+        _written(folder, results, "fleets.toml", fleets.simulate),
+        _written(folder / "property", results, "property.toml", buildings.simulate),
+    ]
+
+
+def _written(
+    folder: Path, results: Path, template: str, simulate: Callable[[], Sequence[pl.DataFrame]]
+) -> Path:
     settings_file = folder / SETTINGS_FILE
     if settings_file.exists():
         return settings_file
-    target = relative_path(str(warehouse), str(folder)) if warehouse else DEFAULT_WAREHOUSE
-    text = _TEMPLATE.read_text(encoding="utf-8")
+    text = Path(__file__).with_name(template).read_text(encoding="utf-8")
+    target = relative_path(str(results), str(folder))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, frame in zip(("policies.csv", "claims.csv"), simulate(), strict=True):
@@ -49,7 +60,9 @@ def run_demo(
     done = {run["pricing_year"]: run.id for run in reversed(runs)}
     for year in range(PRICING_YEAR - 2, PRICING_YEAR + 1):
         if year not in done:
-            done[year] = materialize(settings.model_copy(update={"year": year}), f"{year}: ")
+            done[year] = materialize(
+                settings.model_copy(update={"year": year}), f"{settings.portfolio}, {year}: "
+            )
             if year < PRICING_YEAR:
                 decisions.approve(warehouse, done[year], who="demo")
     return settings, done[PRICING_YEAR]

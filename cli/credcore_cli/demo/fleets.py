@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-PRICING_YEAR = 2027
+from credcore_cli.demo.years import FIRST_YEAR, PRICING_YEAR, YEARS, claim_list, in_force
 
-_FIRST_YEAR = 2020
 _SEED = 1980
 _CONTRACTS = 3600
 _INFLATION = 0.04
-_LAPSE_RATE = 0.06
 _LARGE_CLAIM_SHARE = 0.005
 
 
@@ -45,12 +43,8 @@ def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
 def _policies(random: np.random.RandomState) -> pl.DataFrame:
     chosen = random.choice(len(_TRADES), _CONTRACTS, p=[trade.share for trade in _TRADES])
     trades = pl.DataFrame(_TRADES)[chosen]
-    years = np.arange(_FIRST_YEAR, PRICING_YEAR + 1)
-    joins_later = random.random_sample(_CONTRACTS) < 0.35
-    first = np.sort(np.where(joins_later, random.choice(years[1:], _CONTRACTS), _FIRST_YEAR))
-    after_last = first + random.geometric(_LAPSE_RATE, _CONTRACTS)
-
-    shape = (_CONTRACTS, len(years))
+    contract, year = in_force(random, _CONTRACTS)
+    shape = (_CONTRACTS, len(YEARS))
     size = trades["typical_vehicles"].to_numpy() * random.lognormal(0, 0.9, _CONTRACTS)
     vehicles = size[:, None] * random.lognormal(0.01, 0.08, shape).cumprod(axis=1)
     spread = trades["risk_spread"].to_numpy()
@@ -59,12 +53,11 @@ def _policies(random: np.random.RandomState) -> pl.DataFrame:
         1
     )
 
-    contract, year = np.nonzero((years >= first[:, None]) & (years < after_last[:, None]))
     return trades[contract].select(
         "claims_per_vehicle",
         "typical_claim",
         Policy=pl.format("FL-{}", pl.Series(10_001 + contract)),
-        Year=years[year],
+        Year=YEARS[year],
         Trade="name",
         risk=risk[contract, year],
         **{"Vehicle years": vehicles[contract, year].clip(min=2).round(1)},
@@ -78,10 +71,5 @@ def _claims(random: np.random.RandomState, policies: pl.DataFrame) -> pl.DataFra
     ordinary = claims["typical_claim"].to_numpy() * random.lognormal(0, 0.9, count)
     injury = 30_000 * (1 + random.pareto(1.8, count))
     amount = np.where(random.random_sample(count) < _LARGE_CLAIM_SHARE, injury, ordinary)
-    amount *= (1 + _INFLATION) ** (claims["Year"].to_numpy() - _FIRST_YEAR)
-    day = pl.date("Year", 1, 1) + pl.duration(days=pl.lit(random.randint(0, 340, count)))
-    return (
-        claims.select("Policy", **{"Accident date": day}, Incurred=amount.round(2))
-        .sort("Accident date", maintain_order=True)
-        .select(pl.format("C{}", pl.int_range(100_001, 100_001 + count)).alias("Claim"), pl.all())
-    )
+    amount *= (1 + _INFLATION) ** (claims["Year"].to_numpy() - FIRST_YEAR)
+    return claim_list(random, claims, "Accident date", amount)
