@@ -1,8 +1,16 @@
-"""From rows as filed to cells: development, trend and the claim cap, and what was left out."""
+"""From rows as filed to cells: snapshots, development, trend, the cap, and what was left out."""
 
 from credcore.experience.adjustments import Adjustments
-from credcore.experience.auditing import Experience, Load, Origin, unused_exposure
-from credcore.experience.building import experience_from
+from credcore.experience.auditing import unused_exposure
+from credcore.experience.building import Experience, experience_from, experience_on
+from credcore.experience.columns import (
+    by_role,
+    checked_pattern,
+    joined_key,
+    parts_of,
+    summed,
+    whole_role,
+)
 from credcore.experience.factors import (
     FactorSpec,
     as_text,
@@ -11,15 +19,22 @@ from credcore.experience.factors import (
     factor_kinds,
     refuse_circular_factors,
 )
-from credcore.experience.frames import (
-    by_role,
-    column_names,
-    rating_factors,
-    row_hashes,
-    standardised,
-)
-from credcore.experience.in_memory import WholeNumbers, experience_of, identical_rows
+from credcore.experience.frames import column_names
+from credcore.experience.in_memory import FrameReader, WholeNumbers, held, hold
+from credcore.experience.origin import Origin, evaluations_in
 from credcore.experience.periods import PeriodsFiled
+from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed, refuse_unknown_history
+from credcore.experience.repeats import SAMPLE_ROWS, Sample, repeat_signs
 from credcore.experience.restating import Restatement
-from credcore.experience.rules import Asked
+from credcore.experience.rules import Asked, Basis
+from credcore.experience.signs import (
+    MisreadingError,
+    Sign,
+    heeded,
+    lines_to_add,
+    sentinel_rows,
+    sentinel_sign,
+)
+from credcore.experience.tallying import Tally
 from credcore.experience.totals import drift, last_period_findings, period_totals
+from credcore.experience.tracing import Filed, Keep, Load

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
+from credcore.experience.columns import whole_role
 from credcore.portfolio import Runs
 
 Kinds = Mapping[str, Literal["category", "curve"]]
@@ -43,8 +44,8 @@ def refuse_circular_factors(names: Mapping[str, str]) -> None:
     """`names` has the header in each role. One column of a longer key may well be a factor."""
     factors = {names[role] for role in factor_columns(names)}
     for role, name in names.items():
-        noun = _NEVER_A_FACTOR.get(role.partition(" ")[0])
-        in_a_key = role.startswith("contract") and "contract 2" in names
+        noun = _NEVER_A_FACTOR.get(whole_role(role))
+        in_a_key = whole_role(role) in ("contract", "id") and f"{whole_role(role)} 2" in names
         if noun and name in factors and not in_a_key:
             raise InputError(
                 f"'{name}' is the {noun}, so it cannot be a rating factor: a factor describes a "
@@ -69,7 +70,8 @@ def as_text(cells: pl.Series) -> pl.Series:
 def category_text(cells: pl.Series) -> pl.Series:
     """A category's levels, spelt alike whichever program saved them. Null is blank."""
     given = cells.unique().drop_nulls()
-    levels = as_text(given).str.strip_chars().str.replace(r"^(-?[0-9]+)\.0+$", "$1")
+    levels = as_text(given).str.replace_all("\xa0", " ").str.strip_chars()
+    levels = levels.str.replace(r"^(-?[0-9]+)\.0+$", "$1")
     truth = levels.str.to_lowercase()
     levels = truth.zip_with(truth.is_in(["true", "false"]), levels).replace("", None)
     if given.dtype == pl.String and levels.equals(given):
@@ -87,10 +89,11 @@ def one_value_a_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
     rates, factors = [name for name in RATES if name in rows], factor_columns(rows.columns)
     if rates:
         rows = rows.with_columns(pl.when(pl.col(name) > 0).then(name) for name in rates)
-    if not (shares_cells and (rates or factors)):
+    if not (shares_cells and rows.height and (rates or factors)):
         return rows
     runs = Runs.of(rows["row"], rows["period"])
-    weight = rows["exposure"].fill_null(0) if "exposure" in rows else pl.ones(len(rows), eager=True)
+    weights = (rows[name] for name in ("written", "exposure") if name in rows)
+    weight = next(weights, pl.ones(len(rows), eager=True)).fill_null(0)
     rows = rows.with_columns(_weighted(rows[name], weight, runs) for name in rates)
     if not factors:
         return rows

@@ -1,27 +1,19 @@
 """The library's edge: a user's frame, checked once and given the standard columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience.factors import category_text
+from credcore.experience.columns import joined_key, parts_of, summed, whole_role
+from credcore.experience.factors import as_text, category_text, factor_columns
 from credcore.portfolio import Factor, number
 
-_NEVER_NEGATIVE = ("exposure", "claim_count", "current_rate")
-_NUMBERS = ("loss", "amount", "manual_rate", *_NEVER_NEGATIVE)
-
-
-def by_role(names: Mapping[str, Any]) -> dict[str, str]:
-    """One header a role. Where a role has several, the later ones are `loss 2`, `loss 3`..."""
-    return {
-        role if place == 1 else f"{role} {place}": name
-        for role, given in names.items()
-        for place, name in enumerate(given if isinstance(given, list | tuple) else [given], 1)
-        if name is not None
-    }
+_NEVER_NEGATIVE = ("claim_count", "current_rate")
+_NUMBERS = ("loss", "amount", "exposure", "manual_rate", *_NEVER_NEGATIVE)
 
 
 def column_names(frame: Any) -> list[str]:
@@ -34,7 +26,9 @@ def column_names(frame: Any) -> list[str]:
     raise InputError(f"Give a Polars, pandas or Arrow frame, not a {type(frame).__name__}.")
 
 
-def standardised(frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
+def standardised(
+    frame: Any, names: Mapping[str, str], pattern: str | None, missing: Sequence[float]
+) -> pl.DataFrame:
     """`names` maps each standard column to the user's name for it. Periods are left as given."""
     present = column_names(frame)
     for role, name in names.items():
@@ -43,7 +37,26 @@ def standardised(frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
             role = role.rstrip("_ 0123456789")
             raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
     source = _to_polars(frame, list(dict.fromkeys(names.values())))
-    rows = pl.DataFrame([_checked(source[name], role).alias(role) for role, name in names.items()])
+    columns = []
+    for role in (role for role in names if role == whole_role(role)):
+        parts = [_checked(source[names[part]], role, missing) for part in parts_of(role, names)]
+        if role in _NUMBERS:
+            parts = [summed(parts, missing)]
+        elif role in factor_columns(names) and parts[0].dtype.is_numeric() and missing:
+            parts = [
+                parts[0].set(parts[0].cast(pl.Float64).is_in(list(missing)).fill_null(False), None)
+            ]
+        elif len(parts) > 1 or (role == "contract" and pattern):
+            parts = [joined_key(list(map(as_text, parts)), pattern if role == "contract" else None)]
+        columns.append(parts[0].alias(role))
+    rows = pl.DataFrame(columns)
+    if "amount" in rows and rows["amount"].has_nulls():
+        blank = pl.all_horizontal(source[names[p]].is_null() for p in parts_of("amount", names))
+        _refuse(source[names["amount"]], pl.select(blank).to_series(), "is blank")
+    if "evaluated" in rows and rows["evaluated"].has_nulls():
+        losses = rows.get_column("amount" if "amount" in rows else "loss", default=None)
+        undated = rows["evaluated"].is_null() & (losses is not None and losses.is_not_null())
+        _refuse(source[names["evaluated"]], undated, "is blank")
     if "manual_rate" in rows:
         unrated = rows["manual_rate"].fill_null(0) <= 0
         if "exposure" in rows:
@@ -88,7 +101,7 @@ def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
 def row_hashes(frame: Any) -> pl.Series:
     """Of every column, whether used or not."""
     if hasattr(frame, "duplicated"):
-        from pandas.util import hash_pandas_object
+        from pandas.util import hash_pandas_object  # type: ignore[import-untyped]
 
         try:
             return pl.Series("row_hash", hash_pandas_object(frame, index=False).to_numpy())
@@ -98,9 +111,9 @@ def row_hashes(frame: Any) -> pl.Series:
     return rows.select(row_hash=pl.struct(pl.exclude(pl.Object)).hash()).collect().to_series()
 
 
-def _checked(column: pl.Series, role: str) -> pl.Series:
+def _checked(column: pl.Series, role: str, missing: Sequence[float]) -> pl.Series:
     if role in _NUMBERS:
-        return _numbers(column, role)
+        return _numbers(column, role, missing)
     if column.dtype.is_nested() or column.dtype == pl.Object:
         raise InputError(
             f"Column '{column.name}' must hold text, numbers or dates, but its type is "
@@ -108,6 +121,10 @@ def _checked(column: pl.Series, role: str) -> pl.Series:
         )
     if role.startswith("factor_"):
         return column
+    if role == "evaluated":
+        return _evaluations(column)
+    if role == "id":
+        return as_text(column).replace("", None)
     if role not in ("contract", "period"):
         return column.cast(pl.String)
     if column.dtype.is_float():
@@ -126,7 +143,24 @@ def _checked(column: pl.Series, role: str) -> pl.Series:
     return column
 
 
-def _numbers(column: pl.Series, role: str) -> pl.Series:
+def _evaluations(column: pl.Series) -> pl.Series:
+    given = column.fill_nan(None) if column.dtype.is_float() else column
+    if given.dtype == pl.String:
+        given = given.str.head(10).str.to_date("%Y-%m-%d", strict=False)
+    numbers = day_numbers(given) if given.dtype in (pl.Date, pl.Datetime) else _as_numbers(given)
+    if given.dtype.is_numeric():
+        numbers = numbers.set(~numbers.is_between(0, 9999).fill_null(False), None)
+    unread = numbers.is_null() & as_text(column).is_not_null()
+    _refuse(column, unread, "is no date, year or lag")
+    return numbers
+
+
+def day_numbers(dates: pl.Series) -> pl.Series:
+    """As `date.toordinal` counts."""
+    return dates.dt.date().cast(pl.Int32) + date(1970, 1, 1).toordinal()
+
+
+def _numbers(column: pl.Series, role: str, missing: Sequence[float] = ()) -> pl.Series:
     if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
         raise InputError(
             f"Column '{column.name}' must hold numbers, but its type is {column.dtype}."
@@ -136,9 +170,7 @@ def _numbers(column: pl.Series, role: str) -> pl.Series:
     if not abs(number(column.sum())) < 1e300:
         _refuse(column, ~(column.abs() < 1e300), "is not a finite number")
     if role in _NEVER_NEGATIVE and number(column.min() or 0) < 0:
-        _refuse(column, column < 0, "is negative")
-    if role == "amount" and column.has_nulls():
-        _refuse(column, column.is_null(), "is blank")
+        _refuse(column, (column < 0) & ~column.is_in(list(missing)), "is negative")
     return column
 
 

@@ -1,20 +1,33 @@
-"""The experience of frames in memory, as `fit` needs it."""
+"""The experience of frames in memory, as `fit` and its quotes need it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
+from typing import Any
 
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.auditing import Experience, Load, Origin, identical_findings
-from credcore.experience.building import experience_from
-from credcore.experience.frames import numbered_periods
+from credcore.experience.auditing import noted_findings, unused_exposure
+from credcore.experience.building import Experience, experience_from, experience_on
+from credcore.experience.columns import whole_role
+from credcore.experience.frame_signs import frame_signs
+from credcore.experience.frames import (
+    column_names,
+    day_numbers,
+    numbered_periods,
+    rating_factors,
+    row_hashes,
+    standardised,
+)
+from credcore.experience.origin import Origin, evaluations_in
 from credcore.experience.periods import PeriodsFiled
-from credcore.experience.rules import Asked
+from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed, refuse_unknown_history
+from credcore.experience.rules import Asked, Basis
 from credcore.experience.tallying import Tally, note_identical
 from credcore.experience.totals import last_period_findings
+from credcore.experience.tracing import Filed, Load
 from credcore.findings import Finding
 from credcore.portfolio import map_tasks, split
 
@@ -41,44 +54,135 @@ class WholeNumbers:
         return date(index, 1, 1)
 
 
-def experience_of(
-    rows: pl.DataFrame, claims: pl.DataFrame | None, asked: Asked
-) -> tuple[Experience, pl.Series | None]:
-    """Also gives the periods' labels, where they are text."""
-    if rows.is_empty():
-        raise InputError("The frame has no rows.")
-    findings = _grouped_dates(rows["period"])
-    periods, labels = numbered_periods([f["period"] for f in (rows, claims) if f is not None])
-    rows = rows.with_columns(periods[0])
-    if claims is not None:
-        claims = claims.with_columns(periods[1], _same_type(claims["contract"], rows["contract"]))
-    if labels is not None:
-        asked = replace(asked, timescale=WholeNumbers(labels), period=len(labels))
+@dataclass(frozen=True)
+class FrameReader:
+    """`names` and `claim_names` have the user's column for each role, and `kinds` the factors'.
 
+    Once it has read a book it has that book's `basis`, on which it reads others to quote.
+    """
+
+    names: Mapping[str, str]
+    claim_names: Mapping[str, str] | None
+    asked: Asked
+    kinds: Mapping[str, bool | None] = field(default_factory=dict)
+    contract_pattern: str | None = None
+    missing: tuple[float, ...] = ()
+    labels: pl.Series | None = None
+    basis: Basis | None = None
+
+    def book(self, frame: Any, claims: Any) -> tuple[Experience, "FrameReader"]:
+        rows, factors = rating_factors(self._standardised(frame, self.names), self.kinds)
+        claimed = None if claims is None else self._claims(claims, rows)
+        findings = list(_grouped_dates(rows["period"]))
+        periods, labels = numbered_periods([f["period"] for f in (rows, claimed) if f is not None])
+        rows = self._in_periods(rows, periods[0])
+        claimed = None if claimed is None else self._in_periods(claimed, periods[1])
+        asked = replace(self.asked, factors=factors)
+        if labels is not None:
+            asked = replace(asked, timescale=WholeNumbers(labels), period=len(labels))
+
+        buckets, origin = held(rows, claimed, asked)
+        built = experience_from(buckets, hold, asked, origin, None)
+        if labels is None:
+            findings += last_period_findings(built.portfolio, str)
+        if "exposure" not in rows:
+            findings += unused_exposure(list(map(str, column_names(frame))))
+        # Hashing every column would slow the plain book, whose cells have one row each.
+        shares_cells = any(finding.kind == "rows-summed" for finding in built.findings)
+        if shares_cells and "row_hash" not in rows:
+            note_identical(rows.with_columns(row_hashes(frame)), "row", tally := Tally())
+            findings += noted_findings(tally)
+        findings += frame_signs(
+            frame, rows, self.names, shares_cells and not asked.exposure_repeats
+        )
+        if claimed is not None and self.claim_names is not None:
+            findings += frame_signs(claims, claimed, self.claim_names, True)
+        kinds = {factor.name: factor.is_curve for factor in factors}
+        reader = replace(self, asked=asked, kinds=kinds, labels=labels, basis=built.basis)
+        return replace(built, findings=(*built.findings, *findings)), reader
+
+    def quoted(self, frame: Any, claims: Any = None) -> Experience:
+        """Contracts with no history need no period and no loss."""
+        assert self.basis is not None
+        if claims is not None and self.claim_names is None:
+            raise InputError("The fit took its losses from the frame, so a quote takes no claims.")
+        present = column_names(frame)
+        absent = {
+            role: name
+            for role, name in self.names.items()
+            if whole_role(role) in NOT_FOR_NEW_BUSINESS and name not in present
+        }
+        names = {role: name for role, name in self.names.items() if role not in absent}
+        rows = rating_factors(self._standardised(frame, names), self.kinds)[0]
+        if "period" in rows:
+            rows = self._in_periods(rows, self._known_periods(rows["period"]))
+        rows = completed(rows, absent, self.basis.pricing_period)
+        claimed = None
+        if claims is not None:
+            claimed = self._claims(claims, rows)
+            claimed = self._in_periods(claimed, self._known_periods(claimed["period"]))
+        elif self.claim_names is not None:
+            claimed = rows.clear().select("contract", "period", amount=pl.lit(0.0))
+        buckets, origin = held(rows, claimed, self.asked)
+        lacks_claims = claims is None and self.claim_names is not None
+        refuse_unknown_history(self.basis, origin.filed, absent, lacks_claims=lacks_claims)
+        built = experience_on(self.basis, buckets, hold, self.asked, origin)
+        signs = list(frame_signs(frame, rows, names, not self.asked.exposure_repeats))
+        return replace(built, findings=(*built.findings, *signs))
+
+    def _standardised(self, frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
+        rows = standardised(frame, names, self.contract_pattern, self.missing)
+        if rows.is_empty() and "amount" not in names:
+            raise InputError("The frame has no rows.")
+        hashed = not {"amount", "id", "evaluated"}.isdisjoint(names)
+        return rows.with_columns(row_hashes(frame)) if hashed else rows
+
+    def _claims(self, claims: Any, rows: pl.DataFrame) -> pl.DataFrame:
+        claimed = self._standardised(claims, self.claim_names or {})
+        return claimed.with_columns(_same_type(claimed["contract"], rows["contract"]))
+
+    def _in_periods(self, rows: pl.DataFrame, periods: pl.Series) -> pl.DataFrame:
+        if self.asked.as_of and rows["period"].dtype in (pl.Date, pl.Datetime):
+            rows = rows.with_columns(
+                late=day_numbers(rows["period"]) > self.asked.as_of.toordinal()
+            )
+        return rows.with_columns(periods)
+
+    def _known_periods(self, period: pl.Series) -> pl.Series:
+        """A label that the book did not have is the period being priced."""
+        if self.labels is not None:
+            count, text = len(self.labels), period.cast(pl.String)
+            return text.replace_strict(
+                self.labels, range(count), default=count, return_dtype=pl.Int32
+            )
+        (numbers,), labels = numbered_periods([period])
+        if labels is not None:
+            raise InputError("The periods must be whole numbers or dates, as they were in the fit.")
+        return numbers
+
+
+def held(
+    rows: pl.DataFrame, claims: pl.DataFrame | None, asked: Asked
+) -> tuple[list[Filed], Origin]:
     buckets = split(rows, claims)
     frames = [frame for bucket in buckets for frame in bucket if frame is not None]
-    filed = PeriodsFiled.merged(map_tasks(PeriodsFiled.of, frames, executor=None))
-    origin = Origin(filed, "exposure" in rows, claims is not None, asked.timescale.label)
-    held = [(_hold(part), None if more is None else _hold(more)) for part, more in buckets]
-    experience = experience_from(held, _hold, asked, origin, None)
-    if labels is None:
-        findings += tuple(last_period_findings(experience.portfolio, str))
-    return replace(experience, findings=experience.findings + findings), labels
+    origin = Origin(
+        PeriodsFiled.merged(map_tasks(PeriodsFiled.of, frames, executor=None)),
+        frozenset(rows.columns),
+        frozenset(() if claims is None else claims.columns),
+        [evaluations_in(frame) for frame in (rows, claims) if frame is not None],
+        asked.timescale.label,
+    )
+    return [(hold(part), None if more is None else hold(more)) for part, more in buckets], origin
 
 
-def identical_rows(rows: pl.DataFrame) -> Iterator[Finding]:
-    """For a frame that was assembled without its `row_hash`, which few books need."""
-    note_identical(rows, "row", tally := Tally())
-    return identical_findings(tally)
-
-
-def _hold(frame: pl.DataFrame) -> Load:
+def hold(frame: pl.DataFrame) -> Load:
     return partial(pl.DataFrame.clone, frame)
 
 
 def _same_type(claimants: pl.Series, contracts: pl.Series) -> pl.Series:
     both_whole = claimants.dtype.is_integer() and contracts.dtype.is_integer()
-    if claimants.dtype != contracts.dtype and not both_whole:
+    if claimants.dtype != contracts.dtype and not both_whole and len(claimants):
         raise InputError(
             f"The contract ids are {contracts.dtype} in the frame, but {claimants.dtype} in the "
             "claims. Give them one type."
@@ -91,13 +195,10 @@ def _same_type(claimants: pl.Series, contracts: pl.Series) -> pl.Series:
     return cast
 
 
-def _grouped_dates(period: pl.Series) -> tuple[Finding, ...]:
-    if period.dtype not in (pl.Date, pl.Datetime):
-        return ()
-    if period.n_unique() == period.dt.year().n_unique():
-        return ()
-    message = (
-        "The periods are dates, and were grouped into calendar years. For quarters or months, "
-        "give the periods as consecutive whole numbers."
-    )
-    return (Finding("warning", "dates-grouped", message),)
+def _grouped_dates(period: pl.Series) -> Iterator[Finding]:
+    if period.dtype in (pl.Date, pl.Datetime) and period.n_unique() > period.dt.year().n_unique():
+        message = (
+            "The periods are dates, and were grouped into calendar years. For quarters or months, "
+            "give the periods as consecutive whole numbers."
+        )
+        yield Finding("warning", "dates-grouped", message)

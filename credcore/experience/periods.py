@@ -1,7 +1,9 @@
 """What each period holds, which decides the period to price."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -10,6 +12,16 @@ from credcore.errors import InputError
 from credcore.findings import Finding
 
 _LONGEST_GAP = 100
+
+
+class Timescale(Protocol):
+    """How the periods, which are consecutive integers, lie in time and are named."""
+
+    @property
+    def per_year(self) -> int: ...
+    def label(self, index: int) -> str: ...
+    def span(self, period: int | str) -> Sequence[int]: ...
+    def first_day(self, index: int) -> date: ...
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,8 @@ class PeriodsFiled:
     @classmethod
     def of(cls, rows: pl.DataFrame) -> "PeriodsFiled":
         """Of experience rows, or of claims, which have an `amount` and give no exposure."""
+        if "late" in rows:
+            rows = rows.filter(~pl.col("late"))
         if rows.is_empty():
             return cls()
         period = rows["period"]
@@ -44,6 +58,10 @@ class PeriodsFiled:
     def merged(cls, parts: Iterable["PeriodsFiled"]) -> "PeriodsFiled":
         sets = zip(*((p.exposed, p.claimed, p.reported) for p in parts), strict=True)
         return cls(*(frozenset().union(*periods) for periods in sets))
+
+    def until(self, last: int) -> "PeriodsFiled":
+        sets = (self.exposed, self.claimed, self.reported)
+        return PeriodsFiled(*(frozenset(p for p in periods if p <= last) for periods in sets))
 
     def next_period(self, *, zeros_count: bool = False) -> int:
         """The one after the last with losses. A claim far from any exposure does not move it."""

@@ -8,29 +8,37 @@ from credcore.experience.restating import Restatement
 from credcore.portfolio import WHOLE_PORTFOLIO, Floats, where
 
 NO_GROUP = "(none)"
+_TERMS = ("row", "exposure", "current_rate", "written", "running", "straddles", "tail")
 
 
 def renewal_terms(
-    ids: pl.Series, rows: pl.DataFrame, restatement: Restatement, last_period: int, earned: bool
+    ids: pl.Series, rows: pl.DataFrame, latest: pl.DataFrame, restatement: Restatement, last: int
 ) -> pl.DataFrame:
-    """A row for each id. `regrouped` marks a contract that has changed its segment or level."""
-    known = rows[[name for name in ("row", "exposure", "current_rate") if name in rows]]
-    period = rows["period"].to_numpy()
-    last, coming = (where(known, period == p) for p in (last_period, restatement.pricing_period))
+    """A row for each id. `regrouped` marks a contract that has changed its segment or level.
 
-    on_level = restatement.on_level.get(last_period, 1.0)
-    past, given = _exposure(last, len(ids)) * on_level, _exposure(coming, len(ids))
-    if earned:
-        covered = _rows_that_last(rows, restatement.pricing_period)
-        given = np.where(np.isin(np.arange(len(ids)), covered), given, np.fmax(past, given))
+    `latest` are the rows that describe the risk, and `last` is the last period of experience.
+    """
+    known = rows[[name for name in _TERMS if name in rows]]
+    period = rows["period"].to_numpy()
+    is_last = period == last
+    if "through" in rows:
+        is_last |= (period < last) & (rows["through"].to_numpy() >= last)
+    expiring, coming = where(known, is_last), where(known, period == restatement.pricing_period)
+
+    past = _exposure(expiring, len(ids)) * restatement.on_level.get(last, 1.0)
+    given = _exposure(coming, len(ids))
+    if "tail" in rows:
+        # The tail of an older term is no renewal.
+        renews = np.isin(np.arange(len(ids)), coming["row"].filter(~coming["tail"]))
+        given = np.where(renews, given, np.where(past > 0, past, given))
     in_force = (past > 0) | (given > 0)
     renewal = np.where(in_force, np.where(np.isnan(given), past, given), np.nan)
     columns = {"contract": ids, "in_force": in_force, "renewal_exposure": renewal}
     if "current_rate" in rows:
-        rate = _rate(last, len(ids))
+        rate = _rate(expiring, len(ids))
         columns["current_rate"] = np.where(np.isnan(rate), _rate(coming, len(ids)), rate)
     groups = _groups(rows, len(ids), restatement.pricing_period)
-    traits = _traits(rows, len(ids), restatement.pricing_period)
+    traits = _traits(latest, len(ids), restatement.pricing_period)
     return pl.DataFrame(columns | groups | traits, nan_to_null=True)
 
 
@@ -51,25 +59,19 @@ def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str
     return traits
 
 
-def _rows_that_last(rows: pl.DataFrame, period: int) -> pl.Series:
-    """The contracts with more in `period` than the tail of an older policy, which is no renewal."""
-    policy = ["file", "line"]
-    before, during, after = (
-        rows.select("row", *policy).filter(rows["period"] == period + step) for step in (-1, 0, 1)
-    )
-    starting, continuing = during.join(before, policy, "anti"), during.join(after, policy, "semi")
-    return pl.concat([starting["row"], continuing["row"]])
-
-
 def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
     """NaN for a contract that has none given."""
     total = np.full(contracts, np.nan)
+    if "written" in rows:
+        # Where a term runs on past the period's end, what renews is the cover in force then.
+        runs_on = pl.col("straddles").any().over("row")
+        rows = rows.with_columns(exposure=pl.when(runs_on).then("running").otherwise("written"))
     if "exposure" not in rows:
         total[rows["row"].to_numpy()] = 1.0
     elif rows.height:
         rows = rows.drop_nulls("exposure") if rows["exposure"].has_nulls() else rows
         row = rows["row"].to_numpy().astype(np.intp)
-        total[row] = np.bincount(row, rows["exposure"].to_numpy())[row]
+        total[row] = np.bincount(row, rows["exposure"].to_numpy())[row].clip(0)
     return total
 
 

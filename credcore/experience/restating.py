@@ -1,12 +1,12 @@
 """Bringing past losses and exposures to the level of the period being priced."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.errors import InputError
 from credcore.experience.adjustments import Adjustments
+from credcore.experience.periods import Timescale
 from credcore.portfolio import Mask
 
 
@@ -18,52 +18,49 @@ class Restatement:
     pricing_period: int
     development: dict[int, float]
     on_level: dict[int, float]
+    trend: float
     periods_per_year: int
     spans: dict[int | str, Sequence[int]]
+    last_known: int
+    """The last period of which any loss is known."""
 
     @classmethod
     def placed(
-        cls,
-        adjustments: Adjustments,
-        pricing_period: int,
-        span: Callable[[int | str], Sequence[int]],
-        periods_per_year: int = 1,
-        *,
-        has_claims: bool,
+        cls, adjustments: Adjustments, pricing_period: int, timescale: Timescale, last_known: int
     ) -> "Restatement":
-        """`span` gives the periods that a factor's key names. The narrower of two keys wins."""
-        if adjustments.claim_cap is not None and not has_claims:
-            raise InputError(
-                "claim_cap needs claim-level data: a period's total does not show its single "
-                "claims. Give the claims, one a row, beside the experience."
-            )
-        spans = {key: span(key) for key in (*adjustments.development, *adjustments.on_level)}
+        """With what was given, and nothing yet estimated. The narrower of two keys wins."""
+        given = adjustments.factors_given.values()
+        spans = {key: timescale.span(key) for factors in given for key in factors}
         development, on_level = (
             {
                 period: factors[key]
                 for key in sorted(factors, key=lambda key: -len(spans[key]))
                 for period in spans[key]
             }
-            for factors in (adjustments.development, adjustments.on_level)
+            for factors in given
         )
-        return cls(adjustments, pricing_period, development, on_level, periods_per_year, spans)
+        trend = 0.0 if isinstance(adjustments.trend, str) else adjustments.trend
+        per_year = timescale.per_year
+        return cls(
+            adjustments, pricing_period, development, on_level, trend, per_year, spans, last_known
+        )
 
     def in_window(self, periods: pl.Series) -> Mask:
         period, window = periods.to_numpy(), self.adjustments.window
-        before = period < self.pricing_period
+        before = period < min(self.pricing_period, self.last_known + 1)
         return before & (period >= self.pricing_period - window) if window else before
 
     @property
     def changes_losses(self) -> bool:
-        return bool(self.development or self.adjustments.trend)
+        return bool(self.adjustments.development or self.adjustments.trend)
 
     def level_loss(self, amount: pl.Expr) -> pl.Expr:
         """Developed, then trended."""
         if self.development:
             amount *= _factor(self.development)
-        if self.adjustments.trend:
+        if self.trend:
             years = (self.pricing_period - pl.col("period")) / self.periods_per_year
-            amount *= (1 + self.adjustments.trend) ** years
+            amount *= (1 + self.trend) ** years
         return amount
 
     def level_exposure(self, exposure: pl.Expr) -> pl.Expr:

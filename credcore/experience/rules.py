@@ -1,26 +1,21 @@
 """What was asked of the rows, and what that comes to once their periods are known."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
-from typing import Literal, Protocol
+from typing import Literal
 
 import polars as pl
 
+from credcore.errors import InputError
 from credcore.experience.adjustments import Adjustments
-from credcore.experience.periods import PeriodsFiled
+from credcore.experience.evaluations import NEVER, TICKS, Clock, tick_name
+from credcore.experience.periods import PeriodsFiled, Timescale
 from credcore.experience.restating import Restatement
 from credcore.portfolio import Factor, Mask
 
-
-class Timescale(Protocol):
-    """How the periods, which are consecutive integers, lie in time and are named."""
-
-    @property
-    def per_year(self) -> int: ...
-    def label(self, index: int) -> str: ...
-    def span(self, period: int | str) -> Sequence[int]: ...
-    def first_day(self, index: int) -> date: ...
+EVERY_SNAPSHOT = NEVER - 1
 
 
 @dataclass(frozen=True)
@@ -38,29 +33,105 @@ class Asked:
     blank_loss: Literal["zero", "unknown"] | None = None
     max_set_aside: float = 0.01
     exposure_is_premium: bool = False
+    exposure_repeats: bool = False
+    as_of: date | None = None
     factors: tuple[Factor, ...] = ()
-    earned: bool = False
+
+
+@dataclass(frozen=True)
+class Basis:
+    """All that a portfolio's own data decided, so that other rows can be treated alike.
+
+    `clocks` read the evaluations of the experience and of the claims.
+    """
+
+    pricing_period: int
+    periods: tuple[int, ...]
+    development: dict[int, float]
+    trend: float
+    excess_loads: dict[str, float] = field(default_factory=dict)
+    factors: tuple[Factor, ...] = ()
+    last_known: int = NEVER
+    cutoff: int = EVERY_SNAPSHOT
+    clocks: tuple[Clock | None, ...] = (None, None)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Basis":
+        stored = cls(**(values := json.loads(text)))
+        return replace(
+            stored,
+            periods=tuple(stored.periods),
+            development={int(period): factor for period, factor in stored.development.items()},
+            factors=tuple(Factor(**factor) for factor in values["factors"]),
+            clocks=tuple(Clock(**clock) if clock else None for clock in values["clocks"]),
+        )
+
+    def restatement(self, adjustments: Adjustments, timescale: Timescale) -> Restatement:
+        placed = Restatement.placed(adjustments, self.pricing_period, timescale, self.last_known)
+        return replace(placed, development=self.development, trend=self.trend)
 
 
 @dataclass(frozen=True)
 class Rules:
+    """Snapshots count up to the tick `cutoff`. A quote `keeps_all` its contracts."""
+
     asked: Asked
     restatement: Restatement
     last_period: int
+    cutoff: int = EVERY_SNAPSHOT
+    keeps_all: bool = False
 
     @classmethod
-    def settled(cls, asked: Asked, filed: PeriodsFiled, *, has_claims: bool) -> "Rules":
-        scale, period = asked.timescale, asked.period
-        if period is None:
-            period = filed.next_period(zeros_count=asked.zeros_count)
-        restatement = Restatement.placed(
-            asked.adjustments, period, scale.span, scale.per_year, has_claims=has_claims
+    def settled(cls, asked: Asked, filed: PeriodsFiled, ticks: Sequence[int] | None) -> "Rules":
+        """`ticks` are those of the losses' snapshots, in order, if they are snapshots."""
+        scale, period, cutoff = asked.timescale, asked.period, EVERY_SNAPSHOT
+        last_known = NEVER if asked.as_of is None else _period_of(asked.as_of, filed, scale)
+        if ticks is not None:
+            if not ticks:
+                raise InputError(f"No snapshot was taken by as_of, {asked.as_of}.")
+            cutoff, last_known = ticks[-1], min(last_known, ticks[-1] // TICKS)
+        if period is None or ticks:
+            default = filed.until(last_known).next_period(zeros_count=asked.zeros_count)
+            period = default if period is None else period
+            if ticks and period < default:
+                cutoff = moved_back(ticks, cutoff, default, period, scale)
+                last_known = cutoff // TICKS
+        restatement = Restatement.placed(asked.adjustments, period, scale, last_known)
+        return cls(
+            asked, restatement, filed.until(last_known).last_before(period, scale.label), cutoff
         )
-        return cls(asked, restatement, filed.last_before(period, scale.label))
+
+    def restated(self, **changes: object) -> "Rules":
+        return replace(self, restatement=replace(self.restatement, **changes))  # type: ignore[arg-type]
 
     def is_outside(self, period: pl.Series) -> Mask:
-        """Later losses are expected only where the user named the pricing period."""
+        """Later losses are expected only where the user named the pricing period, or a last day."""
         outside = ~self.restatement.in_window(period)
-        if self.asked.period is None:
+        if self.asked.period is None and self.asked.as_of is None:
             outside &= period.to_numpy() < self.restatement.pricing_period
         return outside
+
+
+def moved_back(
+    ticks: Sequence[int], latest: int, priced: int, period: int, scale: Timescale
+) -> int:
+    """The last snapshot known when `period` was priced, if `latest` was known for `priced`."""
+    cutoff = latest - TICKS * (priced - period)
+    if not any(TICKS * (period - 1) <= tick <= cutoff for tick in ticks):
+        cutoff = max(cutoff, TICKS * period - 1)
+    if ticks[0] > cutoff:
+        raise InputError(
+            f"No snapshot had been taken by {tick_name(cutoff, scale)}, so no loss was known when "
+            f"{scale.label(period)} was priced."
+        )
+    return max(tick for tick in ticks if tick <= cutoff)
+
+
+def _period_of(day: date, filed: PeriodsFiled, scale: Timescale) -> int:
+    periods = filed.exposed | filed.reported
+    if not (begun := [period for period in periods if scale.first_day(period) <= day]):
+        raise InputError(f"as_of is {day}, which is before all of the experience.")
+    return max(begun)

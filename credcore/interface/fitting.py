@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from datetime import date, datetime
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -11,16 +12,13 @@ from credcore.experience import (
     Adjustments,
     Asked,
     FactorSpec,
+    FrameReader,
     WholeNumbers,
+    by_role,
+    checked_pattern,
     column_names,
-    experience_of,
     factor_kinds,
-    identical_rows,
-    rating_factors,
     refuse_circular_factors,
-    row_hashes,
-    standardised,
-    unused_exposure,
 )
 from credcore.interface.result import UNORDERED, Fit, fitted, warn
 from credcore.methods import ModelSpec
@@ -33,9 +31,9 @@ def fit(
     principle: PrincipleSpec = "net",
     method: str = "bootstrap",
     *,
-    contract: str = "contract",
+    contract: str | Sequence[str] = "contract",
     period: str = "period",
-    loss: str | None = None,
+    loss: str | Sequence[str] | None = None,
     exposure: str | None = None,
     segment: str | None = None,
     levels: Sequence[str] = (),
@@ -44,7 +42,13 @@ def fit(
     factors: FactorSpec = (),
     manual_rate: str | None = None,
     name: str | None = None,
+    id: str | Sequence[str] | None = None,
+    evaluated: str | None = None,
+    contract_pattern: str | None = None,
+    missing: Sequence[float] = (),
+    as_of: date | str | None = None,
     exposure_is_premium: bool = False,
+    exposure_repeats: bool = False,
     claims: Any = None,
     year: int | None = None,
     adjustments: Adjustments | Mapping[str, Any] | None = None,
@@ -57,8 +61,9 @@ def fit(
     """Credibility premiums per unit of exposure, for each contract of a portfolio.
 
     `frame` is Polars, pandas or Arrow, with a row for each contract and period. The keywords
-    `contract` to `name` name its columns; `exposure` is optional. With `claims`, a frame of
-    one claim a row under the same column names, the losses come from there. `options` belong to
+    `contract` to `evaluated` name its columns; `exposure` is optional. With `claims`, a frame of
+    one claim a row under the same column names, the losses come from there, and `id` and
+    `evaluated` are its columns. `options` belong to
     the method. docs/library.md describes them all.
 
     >>> import polars as pl
@@ -73,53 +78,56 @@ def fit(
     levels = [levels] if isinstance(levels, str) else levels
     spec.check_levels(levels)
     _check_arguments(year, balance, blank_loss, max_set_aside)
-    if claims is not None and claim_count is not None:
-        raise InputError("Give either claims or claim_count: the claims are counted.")
+    if claim_count is not None and (claims is not None or id is not None):
+        given = "id" if claims is None else "claims"
+        raise InputError(f"Give either {given} or claim_count: the claims are counted.")
 
     keys = {"contract": contract, "period": period}
-    optional = {
-        "loss": (loss or "loss") if claims is None else None,
+    of_losses = {"id": id, "evaluated": evaluated}
+    kinds = factor_kinds(factors)
+    roles = {
+        **keys,
+        **({"loss": loss or "loss", **of_losses} if claims is None else {}),
         "exposure": exposure or ("exposure" if "exposure" in column_names(frame) else None),
         "segment": segment,
         "claim_count": claim_count,
         "current_rate": current_rate,
         "manual_rate": manual_rate,
         "name": name,
-    } | {f"level_{depth}": column for depth, column in enumerate(levels, 1)}
-    kinds = factor_kinds(factors)
-    optional |= {f"factor_{place}": column for place, column in enumerate(kinds, 1)}
-    names = keys | {role: column for role, column in optional.items() if column}
+        **{f"level_{depth}": column for depth, column in enumerate(levels, 1)},
+        **{f"factor_{place}": column for place, column in enumerate(kinds, 1)},
+    }
+    names = by_role(roles)
+    claim_names = (
+        None if claims is None else by_role({**keys, "amount": loss or "loss", **of_losses})
+    )
     refuse_circular_factors(names)
     if exposure_is_premium and (current_rate or "exposure" not in names):
         raise InputError(
             "exposure_is_premium needs the premium's column as exposure, and no current_rate."
         )
-    rows, typed = rating_factors(standardised(frame, names), kinds)
-    claimed = None if claims is None else standardised(claims, keys | {"amount": loss or "loss"})
-    if claimed is not None:
-        claimed = claimed.with_columns(row_hashes(claims))
-    priced = None if year is None else int(year)
     asked = Asked(
         adjustments,
         WholeNumbers(),
-        priced,
-        True,
-        blank_loss,
-        max_set_aside,
-        exposure_is_premium,
-        typed,
+        None if year is None else int(year),
+        zeros_count=True,
+        blank_loss=blank_loss,
+        max_set_aside=max_set_aside,
+        exposure_is_premium=exposure_is_premium,
+        exposure_repeats=exposure_repeats,
+        as_of=_day(as_of),
     )
-    experience, labels = experience_of(rows, claimed, asked)
-    if labels is not None and (year is not None or adjustments.uses_time or spec.uses_time):
+    reader = FrameReader(
+        names, claim_names, asked, kinds, checked_pattern(contract_pattern), _codes(missing)
+    )
+    experience, reader = reader.book(frame, claims)
+    labels = reader.labels
+    if labels is not None and (
+        year is not None or evaluated or adjustments.uses_time or spec.uses_time
+    ):
         raise InputError(f"This fit {UNORDERED}")
-    findings = list(experience.findings)
-    if "exposure" not in rows:
-        findings += unused_exposure(list(map(str, column_names(frame))))
-    if any(finding.kind == "rows-summed" for finding in findings):
-        findings += identical_rows(rows.with_columns(row_hashes(frame)))
-    result = fitted(
-        Pricing(replace(experience.portfolio, executor=executor), spec), findings, labels
-    )
+    portfolio = replace(experience.portfolio, executor=executor)
+    result = fitted(Pricing(portfolio, spec), experience.findings, labels)
     unknown = ["segment"] if segment is None else []
     unknown += [] if labels is None else ["in_force", "renewal_exposure", "current_rate"]
     warn(result.findings)
@@ -135,3 +143,20 @@ def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: An
         raise InputError(f"blank_loss is 'zero' or 'unknown', not {blank_loss!r}.")
     if not (isinstance(max_set_aside, Real) and 0 <= float(max_set_aside) <= 1):
         raise InputError(f"max_set_aside is a fraction from 0 to 1, not {max_set_aside!r}.")
+
+
+def _day(as_of: Any) -> date | None:
+    try:
+        day = date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
+    except ValueError:
+        day = as_of
+    if day is not None and not isinstance(day, date):
+        raise InputError(f"as_of is a date, such as '2025-12-31', not {as_of!r}.")
+    return day.date() if isinstance(day, datetime) else day
+
+
+def _codes(missing: Any) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, [missing] if isinstance(missing, Real | str) else missing))
+    except (TypeError, ValueError):
+        raise InputError(f"missing is a list of numbers, not {missing!r}.") from None

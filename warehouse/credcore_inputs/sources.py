@@ -1,13 +1,13 @@
 """The settings that say what an input's columns are called, and what its rows mean."""
 
-import re
 from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from credcore.errors import InputError
 from credcore_inputs.formats.settings import Form
+
+FILE_NAME = "file name"
 
 Kinds = dict[str, Literal["category", "curve"]]
 Several = Annotated[tuple[str, ...], Field(min_length=1)]
@@ -26,26 +26,33 @@ class Source(Form):
     period: str = "period"
     """The column of years, quarters, months, dates or period numbers."""
 
-    id: str | None = None
-    """The column that identifies a claim. Rows with one id are one claim. In the experience, it
-    says that claims are joined to policies, so the exposure on their rows counts once."""
+    id: str | Several | None = None
+    """The column that identifies a claim, or several. Rows with one id are one claim. In the
+    experience, it says that claims are joined to policies, whose exposure counts once."""
 
     evaluated: str | None = None
     """The column of evaluation dates, periods or lags, when rows are cumulative snapshots. Each
-    claim or cell takes its latest."""
+    claim or cell takes its latest. `file name` takes the date from each file's name."""
 
     missing: tuple[float, ...] = ()
     """Numbers that mean blank, such as `[-999, 9999999]`."""
 
+    sum_rows: bool = False
+    """Add up rows that share a claim or a cell, even where they look like snapshots or a join."""
+
+    one_currency: bool = False
+    """The amounts are all in one currency, whatever a column or a header says."""
+
     @field_validator("contract_pattern")
     @classmethod
     def _one_group(cls, pattern: str | None) -> str | None:
-        try:
-            if pattern is not None and re.compile(pattern).groups != 1:
-                raise ValueError(r"put one pair of brackets round the part to keep: '(.*)-\d\d'")
-        except re.error as error:
-            raise ValueError(f"'{pattern}' is not a regular expression: {error}") from None
-        return pattern
+        from credcore.experience import checked_pattern  # loads Polars
+
+        return checked_pattern(pattern)
+
+    @property
+    def dated_by_name(self) -> bool:
+        return self.evaluated == FILE_NAME
 
 
 class ExperienceSource(Source):
@@ -66,6 +73,9 @@ class ExperienceSource(Source):
 
     current_rate: str | None = None
     """The column of the rates now charged, per unit of exposure."""
+
+    exposure_repeats: bool = False
+    """Rows with no `id` repeat their policy's exposure, which counts once."""
 
     exposure_is_premium: bool = False
     """The exposure is the premium charged, so the current rate is 1 and a rate is a modifier."""
@@ -137,10 +147,12 @@ class ExperienceSource(Source):
             raise ValueError(
                 "'exposure_is_premium' makes the current rate 1; remove 'current_rate'"
             )
-        try:
-            factor_kinds(self.factors)
-        except InputError as error:
-            raise ValueError(str(error)) from None
+        factor_kinds(self.factors)
+        if self.id is not None and (self.claim_count or self.ratio or self.layout == "wide"):
+            raise ValueError(
+                "with 'id', each row is a claim, so 'claim_count', 'ratio' and the wide layout do "
+                "not apply"
+            )
         if (self.start is None) != (self.end is None):
             raise ValueError("set both 'start' and 'end', or neither")
         if self.start is not None and self.layout == "wide":

@@ -34,6 +34,9 @@ def data_record(work: Work) -> Record:
         "contracts": portfolio.contracts.height,
         "contracts_in_force": portfolio.contracts["in_force"].sum(),
         "cells": ingested.experience.cells,
+        "trend": ingested.restatement.trend,
+        "trend_se": trend.se if (trend := ingested.experience.trend) else None,
+        "basis": ingested.experience.basis.to_json(),
         **losses_reconcile(work).figures,
     }
     findings = (
@@ -73,7 +76,13 @@ def _tables(work: Work, ingested: Ingested) -> Tables:
     paths = _paths(work, ingested.losses)
     set_aside = ingested.experience.set_aside
     path = pl.Series("path", paths).gather(set_aside["file"])
+    triangle, adjustments = ingested.experience.triangle, work.settings.adjustments
+    developed = adjustments.uses_chain_ladder
     return {
+        "triangle": [triangle.frame().with_columns(period)] if triangle else [],
+        "development_factors": [triangle.factors(adjustments.tail)]
+        if triangle and developed
+        else [],
         "experience": (cells.with_columns(period) for cells in _cells(ingested)),
         "claims": (claimed.with_columns(period) for claimed in _claims(ingested)),
         "period_totals": [ingested.totals.with_columns(period)],
@@ -98,7 +107,11 @@ def _cells(ingested: Ingested) -> Iterator[pl.DataFrame]:
 def _claims(ingested: Ingested) -> Iterator[pl.DataFrame]:
     first, built = 0, ingested.experience
     for load, bucket in zip(built.claims, built.portfolio.buckets, strict=False):
-        yield load().with_columns(
-            contract_number=pl.col("row") + first, file_number="file", adjusted_amount="capped"
+        yield (
+            load()
+            .rename({"id": "claim"}, strict=False)
+            .with_columns(
+                contract_number=pl.col("row") + first, file_number="file", adjusted_amount="capped"
+            )
         )
         first += bucket.contracts

@@ -49,6 +49,7 @@ def losses_reconcile(work: Work) -> Verdict:
         "losses_used": number(ingested.totals["loss"].sum()),
         "losses_set_aside": number(ingested.experience.set_aside["amount"].sum()),
         "losses_outside_window": ingested.experience.outside_window,
+        "losses_superseded": ingested.experience.superseded,
     }
     passed = abs(staged.losses - sum(parts.values())) <= 1e-11 * staged.absolute_losses
     return Verdict(passed, {"losses_in_files": staged.losses} | parts)
@@ -87,7 +88,7 @@ def steps_add_up(work: Work) -> Verdict:
 CHECKS = (
     Check(
         "experience",
-        "Losses in the files equal those used, set aside and outside the window.",
+        "Losses in the files equal those used, set aside, outside the window and superseded.",
         losses_reconcile,
     ),
     Check("credibility_premiums", "Every premium is a finite number.", premiums_are_finite),

@@ -7,11 +7,11 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.experience import (
-    Asked,
     Experience,
     Load,
     Origin,
     PeriodsFiled,
+    Restatement,
     experience_from,
     period_totals,
 )
@@ -19,6 +19,7 @@ from credcore.portfolio import bucket_ranges, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
 from credcore_inputs import Calendar, Reading, fetched, read_claims, read_experience
+from credcore_warehouse.experience import asked_of
 from credcore_warehouse.storage.scratch import Scratch, read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
 from dagster_credcore.steps.work import Work
@@ -40,6 +41,7 @@ class Ingested:
     calendar: Calendar
     losses: Source
     totals: pl.DataFrame
+    restatement: Restatement
 
     @property
     def pricing_year(self) -> int:
@@ -79,7 +81,7 @@ def claims(work: Work) -> Source | None:
         return None
     staged, policies = Staged(work.scratch), exposures(work).reading
     source = fetched(work.settings.claims, work.scratch.new_path())
-    reading = read_claims(source, staged, policies.calendar, policies.id_spellings)
+    reading = read_claims(source, staged, policies.calendar, policies.id_spellings, policies)
     return Source(staged, reading, source.path if source.is_database else None)
 
 
@@ -110,12 +112,23 @@ def experience(work: Work) -> Ingested:
         )
         for hashes in ranges
     ]
-    files = [sources[-1].url or file.path for file in sources[-1].reading.files]
-    origin = Origin(filed, "exposure" in rows.staged.empty, bool(claimed), calendar.label, files)
+    origin = Origin(
+        filed,
+        frozenset(rows.staged.empty.columns),
+        frozenset(claimed.staged.empty.columns if claimed else ()),
+        [pl.concat(source.staged.evaluations).unique() for source in sources],
+        calendar.label,
+        [[source.url or file.path for file in source.reading.files] for source in sources],
+        rows.reading.columns,
+        "experience",
+    )
     keep = partial(_keep, work.scratch)
-    built = experience_from(buckets, keep, _asked(work, rows.reading), origin, work.executor)
+    built = experience_from(
+        buckets, keep, asked_of(work.settings, rows.reading), origin, work.executor
+    )
     totals = period_totals(replace(built.portfolio, executor=work.executor))
-    return Ingested(built, calendar, sources[-1], totals)
+    restatement = built.basis.restatement(work.settings.adjustments, calendar)
+    return Ingested(built, calendar, sources[-1], totals, restatement)
 
 
 def pricing_of(work: Work) -> Pricing:
@@ -124,21 +137,6 @@ def pricing_of(work: Work) -> Pricing:
     portfolio = replace(ingested.experience.portfolio, executor=work.executor)
     label = ingested.calendar.label
     return Pricing(portfolio, model.spec(), label, True, model.backtest, work.scratch)
-
-
-def _asked(work: Work, reading: Reading) -> Asked:
-    settings, source = work.settings, work.settings.experience
-    return Asked(
-        settings.adjustments,
-        reading.calendar,
-        None if settings.year is None else reading.calendar.index(settings.year),
-        zeros_count=False,
-        blank_loss=source.blank_loss,
-        max_set_aside=source.max_set_aside,
-        exposure_is_premium=source.exposure_is_premium,
-        factors=reading.factors,
-        earned=source.start is not None,
-    )
 
 
 def _loaded(slices: Slices, *, in_file_order: bool = False) -> pl.DataFrame:

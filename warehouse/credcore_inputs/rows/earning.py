@@ -1,4 +1,4 @@
-"""Sharing a policy among the periods that it covers, by its days in each."""
+"""Policies with first and last days: the period or periods that each row belongs to."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -9,38 +9,120 @@ from credcore_inputs import limits
 from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.spellings import Period
 
+FAR_OFF = date(2075, 1, 1).toordinal()
+"""An end from here on, such as 2099-12-31 or 9999-12-31, means that the cover is in force."""
+
+TERM_COLUMNS = ("written", "running", "straddles", "tail", "through", "ends")
+"""`written` is the exposure with no regard to `as_of`, and `running` that of a whole period of the
+cover in force on the period's last day. A term `straddles` that day if it is long and runs on,
+and its `tail` is its last part. A whole term `ends` on that day number, and covers the last day of
+each period `through` that one."""
+
 _EPOCH = date(1970, 1, 1).toordinal()
+_LONGEST_TERM = 550  # 18 months
+_MONTH = 365.25 / 12
+
+_START, _END, _PERIOD = pl.col("start"), pl.col("end"), pl.col("period")
 
 
-def earned(policies: pl.DataFrame, calendar: Calendar) -> Iterator[pl.DataFrame]:
-    """One row for each policy and period, from rows with `start` and `end` as day numbers.
+def is_long() -> pl.Expr:
+    """Of rows as filed. Too long to be one observation."""
+    return _END - _START > _LONGEST_TERM
 
-    Without an exposure, a row's exposure is the share of its period that the policy covers.
+
+def earned(
+    policies: pl.DataFrame, calendar: Calendar, as_of: date | None
+) -> Iterator[pl.DataFrame]:
+    """A row for each policy and period, from rows with `start` and `end` as day numbers.
+
+    A term with its own loss stays whole, in the period of its start. Other rows are shared by
+    their days. Without an exposure, a row's exposure is the periods that it covers.
     """
-    start, end, period = pl.col("start"), pl.col("end"), pl.col("period")
-    start_day, end_day = ((day - _EPOCH).cast(pl.Date) for day in (start, end))
-    # From 1 July to 1 July, the last day is not covered; to 30 June, it is.
-    anniversary = (start_day.dt.day() == end_day.dt.day()) & (end > start)
-    policies = policies.with_columns(end=pl.when(anniversary).then(end).otherwise(end + 1))
+    has_loss = not {"loss", "ratio"}.isdisjoint(policies.columns)
+    policies = _with_ends(policies.with_columns(whole=~is_long() & has_loss), calendar, as_of)
     first, last = (
-        calendar.place(Period("date", day)) or 0
-        for day in policies.select(start.min(), end.max()).row(0)
+        _period(calendar, day) for day in policies.select(_START.min(), _END.max()).row(0)
     )
     bounds = pl.Series([calendar.first_day(n).toordinal() for n in range(first, last + 2)])
     policies = policies.with_columns(
         opening=bounds.search_sorted(policies["start"], side="right") - 1,
         closing=bounds.search_sorted(policies["end"], side="left"),
+        covers=bounds.search_sorted(policies["end"], side="right").cast(pl.Int32) - 2,
     )
-    most = policies.select((pl.col("closing") - pl.col("opening")).max()).item()
-    opens, closes = pl.lit(bounds).gather(period), pl.lit(bounds).gather(period + 1)
-    days = pl.min_horizontal(end, closes) - pl.max_horizontal(start, opens)
-    shared = [name for name in ("loss", "exposure", "claim_count") if name in policies]
-    implied = {} if "exposure" in policies else {"exposure": days / (closes - opens)}
+    closing = pl.when("whole").then(pl.col("opening") + 1).otherwise("closing")
+    most = policies.select((closing - pl.col("opening")).max()).item()
     for part in policies.iter_slices(max(limits.BATCH_ROWS // most, 1)):
-        rows = part.with_columns(period=pl.int_ranges("opening", "closing")).explode("period")
-        yield rows.with_columns(
-            *(pl.col(name) * (days / (end - start)) for name in shared),
-            **implied,
-            row_hash=pl.struct("row_hash", day=opens).hash(),
-            period=(period + first).cast(pl.Int32),
-        ).drop("start", "end", "opening", "closing")
+        rows = part.with_columns(period=pl.int_ranges("opening", closing)).explode("period")
+        rows = rows.with_columns(
+            opens=bounds.gather(rows["period"]), closes=bounds.gather(rows["period"] + 1)
+        )
+        yield _shared(rows, calendar.per_year).with_columns(
+            row_hash=pl.struct("row_hash", "opens").hash(),
+            period=(_PERIOD + first).cast(pl.Int32),
+            through=(pl.when("whole").then("covers").otherwise(_PERIOD) + first).cast(pl.Int32),
+            ends=pl.when("whole").then(_END),
+        )
+
+
+def _period(calendar: Calendar, day: int) -> int:
+    return calendar.place(Period("date", day)) or 0
+
+
+def _with_ends(policies: pl.DataFrame, calendar: Calendar, as_of: date | None) -> pl.DataFrame:
+    """`end` becomes the first day without cover, and `earned_to` the first that is not earned.
+
+    The exposure as filed is for the days up to `filed_to`.
+    """
+    start_day, end_day = ((day - _EPOCH).cast(pl.Date) for day in (_START, _END))
+    # From 1 July to 1 July, the last day is not covered; to 30 June, it is.
+    anniversary = (start_day.dt.day() == end_day.dt.day()) & (_END > _START)
+    end = pl.when(anniversary).then(_END).otherwise(_END + 1)
+    if as_of is None:
+        return policies.with_columns(end=end, earned_to=end, filed_to=end)
+    after, is_open = as_of.toordinal() + 1, _END >= FAR_OFF
+    # Open cover is followed to the end of its period, which is what renews.
+    closes = calendar.first_day(_period(calendar, after - 1) + 1).toordinal()
+    one_period = _START + round(365 / calendar.per_year)
+    begun = after > _START
+    return policies.with_columns(
+        end=pl.when(~is_open).then(end).when(begun).then(closes).otherwise(one_period),
+        filed_to=pl.when(~is_open).then(end).when(begun).then(after).otherwise(one_period),
+        earned_to=pl.min_horizontal(end, after),
+    )
+
+
+def _shared(rows: pl.DataFrame, per_year: int) -> pl.DataFrame:
+    opens, closes, whole = pl.col("opens"), pl.col("closes"), pl.col("whole")
+
+    def days(until: pl.Expr) -> pl.Expr:
+        inside = pl.min_horizontal(until, closes) - pl.max_horizontal(_START, opens)
+        return pl.when(whole).then(until - _START).otherwise(inside).clip(lower_bound=0)
+
+    term, earned_to = _END - _START, pl.col("earned_to")
+    months = (term / _MONTH).round()
+    # A year of cover is one year, whether or not it has a leap day.
+    in_months = pl.when((term - months * _MONTH).abs() < 2.5).then(months).otherwise(term / _MONTH)
+    periods = (
+        pl.when(closes >= _END).then(term / (closes - opens)).otherwise(in_months * per_year / 12)
+    )
+    if "exposure" in rows:
+        exposure, filed = pl.col("exposure"), pl.col("filed_to") - _START
+        written, as_earned = (exposure * (days(day) / filed) for day in (_END, earned_to))
+        per_period = exposure / periods
+    else:
+        each = pl.when(whole).then(term / periods).otherwise(closes - opens)
+        written, as_earned, per_period = days(_END) / each, days(earned_to) / each, pl.lit(1.0)
+
+    # The losses so far belong to the days so far.
+    known_to = pl.when(earned_to > _START).then(earned_to).otherwise(_END)
+    share = days(known_to) / (known_to - _START)
+    long_enough = term >= 0.95 * 365 / per_year
+    part_of_period = ~whole & (opens < _START) & (closes < _END) & long_enough
+    return rows.with_columns(
+        *(pl.col(name) * share for name in ("loss", "claim_count") if name in rows),
+        exposure=as_earned,
+        written=written,
+        running=pl.when(part_of_period).then(per_period).when(closes <= _END).then(written),
+        straddles=(closes < _END) & long_enough & (written > 0).fill_null(False),
+        tail=(opens > _START) & (closes >= _END),
+    )

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from difflib import get_close_matches
 
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience import factor_columns, refuse_circular_factors
+from credcore.experience import factor_columns, refuse_circular_factors, whole_role
 from credcore_inputs import limits
 from credcore_inputs.formats.headers import by_period, folded, matching
 from credcore_inputs.formats.tables import Table, cell, stored
@@ -31,12 +32,16 @@ class Request:
     wide: bool = False
     curves: Mapping[str, bool | None] = field(default_factory=dict)
     """Whether each factor is a curve, or None where its values are to tell."""
+    as_of: date | None = None
+    period_if_none: str | None = None
+    """For a quote, the period of rows that name none."""
+    may_be_empty: bool = False
 
     def find(self, role: str, headers: Sequence[str]) -> Places:
         name = self.names[role]
-        if self.wide and role in NUMBER_ROLES and (found := by_period(name, headers)):
+        if self.wide and whole_role(role) in NUMBER_ROLES and (found := by_period(name, headers)):
             return found
-        if self.wide and role in ("loss", "ratio", "claim_count"):
+        if self.wide and whole_role(role) in ("loss", "ratio", "claim_count"):
             return by_period("", headers) if name == "loss" or role == "ratio" else {}
         return {"": places} if (places := matching(name, headers)) else {}
 
@@ -53,7 +58,7 @@ class Request:
 
 class Layout:
     def __init__(self, table: Table, request: Request) -> None:
-        self.table, self.wide = table, request.wide
+        self.table, self._period_if_none = table, request.period_if_none
         self.typed = table.detected["format"] in ("parquet", "duckdb", "postgresql")
         self.places: dict[str, Places] = {}
         for role in request.names:
@@ -61,20 +66,23 @@ class Layout:
                 self.places[role] = places
             elif role not in request.optional:
                 raise InputError(_missing(table, request, role))
-        self.numbers = [role for role in self.places if role in NUMBER_ROLES]
+        self.numbers = [role for role in self.places if whole_role(role) in NUMBER_ROLES]
         self.dates = [role for role in DATE_ROLES if role in self.places] or ["period"]
         self.factors = factor_columns(self.places)
-        others = (*NUMBER_ROLES, *DATE_ROLES, *self.factors)
+        others = (*self.numbers, *DATE_ROLES, *self.factors, "evaluated")
         self.labels = [role for role in self.places if role not in others]
         self.periods = list(dict.fromkeys(p for found in self.places.values() for p in found if p))
         self.used = {n for found in self.places.values() for same in found.values() for n in same}
+        self.wide = request.wide and bool(self.periods or not request.period_if_none)
         if self.wide:
             self._check_periods(request)
+        if self.dates in (["start"], ["end"]):
+            raise InputError(_missing(table, request, "end" if "start" in self.dates else "start"))
         self._refuse_data_above()
         refuse_circular_factors({role: self.header(role) for role in self.places})
 
     def header(self, role: str, period: str = "") -> str:
-        places = self.places.get(role) or self.places[self.numbers[0]]
+        places = self.places.get(role) or self.places[(self.numbers or self.labels)[0]]
         return self.table.headers[(places.get(period) or next(iter(places.values())))[0]]
 
     def unused(self) -> list[str]:
@@ -98,7 +106,9 @@ class Layout:
         for row in self.table.above:
             if len(row) <= max(first.values()) or not (row[first["contract"]] and self.numbers):
                 continue
-            dated = all(readings(row[first[role]]) for role in self.dates if role in first)
+            dated = self.dates[0] in first and all(
+                readings(row[first[role]]) for role in self.dates if role in first
+            )
             figures = [row[first[role]] for role in self.numbers]
             numeric = all(
                 any(map(str.isdigit, text)) and not any(map(str.isalpha, text)) for text in figures
@@ -130,6 +140,8 @@ class Layout:
             row_hash=raw.select(whole).hash_rows(),
         )
         if not self.wide:
+            if self.dates[0] not in self.places:
+                common = common.with_columns(period=pl.lit(self._period_if_none))
             return common.hstack(self._columns(raw, ""))
         parts = [
             common.hstack(self._columns(raw, period)).with_columns(
@@ -147,10 +159,10 @@ class Layout:
                 continue
             self._refuse_different_twins(raw, same)
             text, number = raw[cell(same[0])], raw.get_column(stored(same[0]), default=None)
-            if role in NUMBER_ROLES and text.dtype.is_numeric():
+            if role in self.numbers and text.dtype.is_numeric():
                 columns.append(text.cast(pl.Float64).alias(stored(role)))
                 continue
-            if role in NUMBER_ROLES:
+            if role in self.numbers:
                 text = as_text(text) if number is None else text.set(number.is_not_null(), None)
             columns.append(text.alias(role))
             if number is not None:
@@ -182,7 +194,7 @@ def _missing(table: Table, request: Request, role: str) -> str:
     name = request.names.get(role, role)
     headers = [header[:60] for header in table.headers if header]
     listed = ", ".join(headers[:60]) + (", …" if len(headers) > 60 else "")
-    if request.wide and role in NUMBER_ROLES:
+    if request.wide and whole_role(role) in NUMBER_ROLES:
         problem = f"no columns of '{name}' and a period, such as '{name}.1' or '{name} 2025'."
     else:
         near = nearly_named(name, headers)

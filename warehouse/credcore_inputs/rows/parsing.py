@@ -7,14 +7,18 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from credcore.errors import InputError
+from credcore.experience import parts_of, whole_role
 from credcore_inputs.formats.formulas import UNCALCULATED
 from credcore_inputs.formats.tables import stored
 from credcore_inputs.rows import clutter
+from credcore_inputs.rows.earning import FAR_OFF
 from credcore_inputs.rows.endings import Ending
+from credcore_inputs.rows.evaluations import EvaluationColumn
 from credcore_inputs.rows.factors import FactorKinds
 from credcore_inputs.rows.layout import Layout
 from credcore_inputs.rows.tally import SHOWN, Tally, shown
 from credcore_inputs.rows.totals import Ledger
+from credcore_inputs.sources import Source
 from credcore_inputs.values import ids
 from credcore_inputs.values.numbers import NumberColumn, finite
 from credcore_inputs.values.periods import PeriodColumn
@@ -24,6 +28,7 @@ Fault = tuple[str, pl.Expr, Callable[[str], str]]
 
 # Ids typed by hand come in small files, so a large one is compared only at its top.
 _IDS_COMPARED = 100_000
+_LOSSES = ("loss", "ratio", "amount")
 _UNCALCULATED = "its formula was saved without a value. Open the workbook in Excel and save it"
 
 
@@ -35,6 +40,9 @@ class Forms:
     periods: PeriodColumn
     numbers: dict[str, NumberColumn]
     factors: FactorKinds
+    evaluations: EvaluationColumn
+    days: PeriodColumn
+    """The periods again, as days, for an `as_of` that falls within one."""
     totals: set[str] = field(default_factory=set)
     """Contract names that turned out to be totals."""
 
@@ -47,20 +55,32 @@ def _bad(role: str) -> str:
     return f"bad {role}"
 
 
+def _is_blank(cells: pl.Series) -> pl.Series:
+    return (
+        cells.str.contains(r"^\s*$").fill_null(True)
+        if cells.dtype == pl.String
+        else cells.is_null()
+    )
+
+
 class FileRows:
     """One pass over one file."""
 
-    def __init__(self, layout: Layout, forms: Forms, total_rows: str | None) -> None:
-        self.layout, self.forms, self._total_rows = layout, forms, total_rows
+    def __init__(self, layout: Layout, forms: Forms, source: Source) -> None:
+        self.layout, self.forms, self._total_rows = layout, forms, source.total_rows
+        self._missing = list(source.missing)
         self.count = 0
         self.faults = Tally()
         self.noted: dict[str, Tally] = defaultdict(Tally)
-        additive = [role for role in layout.numbers if role in ("loss", "amount", "exposure")]
+        additive = [
+            role for role in layout.numbers if whole_role(role) in ("loss", "amount", "exposure")
+        ]
         self._ledger = Ledger(additive)
         self._earlier: pl.DataFrame | None = None
         self.ending, self.last_line = Ending(layout), 0
 
-    def __iter__(self) -> Iterator[pl.DataFrame]:
+    def __iter__(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+        """Each batch's rows of data, and its raw cells, which the rows' `row` points to."""
         for batch in self.layout.table.batches:
             for raw in self.layout.slices(batch):
                 rows = self._checked(self._parsed(self.layout.cells(raw)), raw)
@@ -72,7 +92,7 @@ class FileRows:
                 self.count += rows["line"].n_unique() if self.layout.wide else rows.height
                 if rows.height:
                     self.last_line = rows["line"][-1]
-                    yield rows
+                    yield rows, raw
         self._earlier = None
 
     def _with_factors(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -97,6 +117,12 @@ class FileRows:
         columns: dict[str, pl.Series] = {}
         for role in layout.dates:
             columns |= {role: self.forms.periods.read(cells[role]), _raw(role): cells[role]}
+        if "end" in columns:
+            unended = _is_blank(cells["end"]) & columns["start"].is_not_null()
+            columns["end"] = columns["end"].set(unended, FAR_OFF)
+        if "evaluated" in layout.places:
+            given = cells["evaluated"]
+            columns |= {"evaluated": self.forms.evaluations.read(given), _raw("evaluated"): given}
         for role in layout.numbers:
             columns |= self._numbers(role, cells)
         for role in layout.labels:
@@ -138,6 +164,8 @@ class FileRows:
             text = ids.trimmed(text)
             columns[_bad(role)] = text.str.contains(ids.SPREADSHEET_ERROR).fill_null(False)
         if not is_contract:
+            if unusual and whole_role(role) in ("contract", "id"):
+                text = text.str.replace(r"^([0-9]+)\.0+$", "$1")
             return {role: text, _raw(role): text} | columns
         number = given if given.dtype.is_float() else cells.get_column(stored(role), default=None)
         if number is not None:
@@ -220,7 +248,12 @@ class FileRows:
 
         if "fields" in rows:
             add("fields", pl.col("fields").is_not_null(), "")
-        add("contract", pl.col("contract").is_null(), "")
+        for role in parts_of("contract", layout.places):
+            add(role, pl.col(role).is_null(), "")
+        if "evaluated" in layout.places:
+            losses = (pl.col(r).is_not_null() for r in layout.numbers if whole_role(r) in _LOSSES)
+            needed = pl.any_horizontal(pl.lit(~_is_blank(rows[_raw("evaluated")])), *losses)
+            add("evaluated", pl.col("evaluated").is_null() & needed, self.forms.evaluations.problem)
         for role in layout.dates:
             add(role, pl.col(role).is_null(), self.forms.periods.problem)
         for role in layout.labels:
@@ -228,14 +261,22 @@ class FileRows:
                 add(role, pl.col(_bad(role)), _label_problem)
         for role in layout.numbers:
             unread = pl.col(_bad(role)) if _bad(role) in rows else pl.lit(False)
-            wrong = pl.col(role).is_null() if role == "amount" else unread
+            blank = pl.all_horizontal(pl.col(parts_of(role, layout.numbers) or role).is_null())
+            wrong, unknown = (
+                unread | blank if role == "amount" else unread,
+                pl.col(role).is_in(self._missing),
+            )
             if role == "amount" or _bad(role) in rows:
                 add(role, wrong, self.forms.numbers[role].problem)
-            if role in ("exposure", "claim_count", "current_rate"):
-                add(role, pl.col(role) < 0, "is negative")
+            if role in ("claim_count", "current_rate"):
+                add(role, (pl.col(role) < 0) & ~unknown, "is negative")
             if role == "manual_rate":
                 exposed = pl.col("exposure") > 0 if "exposure" in layout.numbers else True
-                add(role, (pl.col(role).fill_null(0) <= 0) & exposed & ~unread, "is not above 0")
+                add(
+                    role,
+                    ((pl.col(role).fill_null(0) <= 0) | unknown) & exposed & ~unread,
+                    "is not above 0",
+                )
             if role == "exposure" and "ratio" in layout.numbers:
                 add(role, (pl.col("ratio") != 0) & pl.col(role).is_null() & ~unread, "")
         if "start" in layout.dates:

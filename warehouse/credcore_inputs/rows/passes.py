@@ -3,26 +3,34 @@
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from credcore.errors import InputError
+from credcore.experience import heeded, whole_role
 from credcore.findings import counted
 from credcore.portfolio import Factor
 from credcore_inputs.formats.files import watched
 from credcore_inputs.formats.opening import open_table
-from credcore_inputs.rows.earning import earned
+from credcore_inputs.rows.evaluations import EvaluationColumn, named_day
 from credcore_inputs.rows.factors import FactorKinds
 from credcore_inputs.rows.layout import Layout, Request
 from credcore_inputs.rows.parsing import FileRows, Forms
 from credcore_inputs.rows.remarks import remarks
 from credcore_inputs.rows.results import InputFile, Reading, Sink
+from credcore_inputs.rows.shaping import in_periods, shaped
 from credcore_inputs.rows.tally import SHOWN, shown
+from credcore_inputs.rows.watching import Watcher
 from credcore_inputs.sources import Source
+from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.ids import IdColumn
 from credcore_inputs.values.numbers import NumberColumn, parse_numbers
 from credcore_inputs.values.periods import PeriodColumn, Timeline
+from credcore_inputs.values.short_years import SHORT_FORMS
+from credcore_inputs.values.spellings import Period
 
 
 class Reader:
@@ -50,22 +58,35 @@ class Reader:
             for file in files:
                 _refuse_cut_value(file)
             calendar = self._timeline.calendar
-            if calendar is None or not any(file.count for file in files):
+            if calendar is None or not (
+                self._request.may_be_empty or any(file.count for file in files)
+            ):
                 raise InputError(f"{files[0].layout.table.name} has a header but no rows of data.")
             inputs = tuple(
                 InputFile(str(path), *fingerprint.result(), file.count, _detected(file))
                 for file, (path, fingerprint) in zip(files, fingerprints.items(), strict=True)
             )
-        layout = files[0].layout
-        findings = tuple(remarks(files, inputs, self._request))
-        unused = tuple(layout.unused())
-        names, kinds = self._request.names, self._factors
-        factors = tuple(Factor(names[role], role, kinds.is_curve(role)) for role in layout.factors)
+        layout, names, kinds = files[0].layout, self._request.names, self._factors
         columns = self._columns(layout)
-        return Reading(inputs, calendar, columns, unused, findings, self._spellings, factors)
+        absent = {role: name for role, name in names.items() if role not in layout.places}
+        signs = self._watcher.findings(columns, calendar)
+        return Reading(
+            inputs,
+            calendar,
+            columns,
+            tuple(layout.unused()),
+            heeded((*remarks(files, inputs, self._request), *signs)),
+            self._spellings,
+            tuple(Factor(names[role], role, kinds.is_curve(role)) for role in layout.factors),
+            absent,
+            self._request.as_of,
+            self._timeline.days,
+            self._watcher.starts_with_periods(calendar),
+        )
 
     def _read_once(self, paths: list[Path], sink: Sink) -> list[FileRows]:
         self._timeline.calendar = self._given_calendar
+        self._watcher = Watcher(self._source, self._request.as_of)
         files: list[FileRows] = []
         faulty = False
         for number, path in enumerate(paths):
@@ -76,17 +97,20 @@ class Reader:
                 layout = Layout(table, self._request)
                 if files and set(layout.places) != set(files[0].layout.places):
                     pair = sorted((layout, files[0].layout), key=lambda one: len(one.places))
+                    role = min(set(pair[0].places) ^ set(pair[1].places))
                     raise InputError(
-                        f"{pair[0].table.name} has no column 'exposure', but {pair[1].table.name} "
-                        "has. Files that are read together need the same columns."
+                        f"{pair[0].table.name} has no column '{self._request.names[role]}', but "
+                        f"{pair[1].table.name} has. Files that are read together need the same "
+                        "columns."
                     )
+                self._timeline.days = "start" in layout.places
                 if path not in self._forms:
                     self._forms[path] = self._new_forms(layout)
-                file = FileRows(layout, self._forms[path], self._source.total_rows)
-                for rows in file:
+                file = FileRows(layout, self._forms[path], self._source)
+                for rows, raw in file:
                     # After a fault, the reading goes on only to count the others.
                     if not (faulty or file.faults.count):
-                        for frame in self._frames(rows, layout, number):
+                        for frame in self._frames(rows, raw, file, number):
                             write(frame)
                 faulty = faulty or file.faults.count > 0
                 files.append(file)
@@ -96,32 +120,39 @@ class Reader:
         table, source = layout.table, self._source
         # Whoever writes decimal commas doesn't separate fields with commas.
         points = layout.typed or table.detected.get("separator") == ","
-        name = f"{table.name}, column {shown(layout.header(layout.dates[0]))}"
+
+        def periods(role: str, timeline: Timeline) -> PeriodColumn:
+            name = f"{table.name}, column {shown(layout.header(role))}"
+            return PeriodColumn(name, source.date_order, timeline, table.day_zero)
+
         return Forms(
             IdColumn(self._spellings),
-            PeriodColumn(name, source.date_order, self._timeline, table.day_zero),
+            periods(layout.dates[0], self._timeline),
             {
                 role: NumberColumn(source.decimal, expect_points=points)
                 for role in (*layout.numbers, *layout.factors)
             },
             self._factors,
+            EvaluationColumn(partial(periods, "evaluated"), self._timeline),
+            periods("period", Timeline(days=True)),
         )
 
-    def _frames(self, rows: pl.DataFrame, layout: Layout, number: int) -> Iterator[pl.DataFrame]:
-        if "ratio" in layout.numbers:
-            weight = pl.col("exposure") if "exposure" in layout.numbers else 1.0
-            rows = rows.with_columns(loss=pl.col("ratio") * weight)
-        names = list(self._columns(layout))
-        frames = iter([rows])
-        if self._timeline.days and self._timeline.calendar:
-            kept = [name for name in (*names, "ratio") if name in rows]
-            frames = earned(
-                rows.select("line", "row_hash", "start", "end", *kept), self._timeline.calendar
-            )
-        for frame in frames:
-            if "ratio" in layout.numbers and self._timeline.days and "exposure" not in rows:
-                frame = frame.with_columns(loss=pl.col("ratio") * pl.col("exposure"))
-            yield frame.select(pl.lit(number, pl.UInt16).alias("file"), "line", "row_hash", *names)
+    def _frames(
+        self, rows: pl.DataFrame, raw: pl.DataFrame, file: FileRows, number: int
+    ) -> Iterator[pl.DataFrame]:
+        layout, calendar, as_of = file.layout, self._timeline.calendar, self._request.as_of
+        assert calendar is not None
+        self._watcher.follow_cells(rows, raw, layout)
+        rows = shaped(rows, layout, self._source).with_columns(file=pl.lit(number, pl.UInt16))
+        if self._source.dated_by_name:
+            day = named_day(layout.table.path, self._timeline)
+            rows = rows.with_columns(evaluated=pl.lit(day, pl.Int32))
+        if as_of and "period" in layout.places and _is_within_a_period(as_of, calendar):
+            days = file.forms.days.read(rows["raw period"])
+            rows = rows.with_columns(late=(days > as_of.toordinal()).fill_null(False))
+        self._watcher.follow(rows, raw, layout)
+        names = [role for role in self._columns(layout) if role == whole_role(role)]
+        return in_periods(rows, names, calendar, as_of)
 
     def _columns(self, layout: Layout) -> dict[str, str]:
         """The header behind each column of the frames."""
@@ -130,6 +161,8 @@ class Reader:
             many = "" not in layout.places[role]
             header = self._request.names[role] if many else layout.header(role)
             columns["loss" if role == "ratio" else role] = header
+        if "evaluated" in layout.places:
+            columns["evaluated"] = layout.header("evaluated")
         if self._timeline.days:
             columns.setdefault("exposure", layout.header("end"))
         return columns
@@ -147,9 +180,18 @@ class Reader:
         agreed = PeriodColumn.agreed_forms(periods)
         stale = [form.contracts.settle(self._spellings) for form in forms]
         stale += [column.settle(agreed) for column in periods]
+        for columns in ([form.days for form in forms], [form.evaluations.column for form in forms]):
+            dates = [column for column in columns if column is not None]
+            shared = (PeriodColumn.agreed_forms(dates) | agreed) - set(SHORT_FORMS)
+            stale += [column.settle(shared) for column in dates]
         stale.append(self._factors.stale)
         self._factors.stale = False
         return _settle_marks(files) or any(stale)
+
+
+def _is_within_a_period(day: date, calendar: Calendar) -> bool:
+    today, tomorrow = (calendar.place(Period("date", day.toordinal() + n)) for n in (0, 1))
+    return today is not None and today == tomorrow
 
 
 @contextmanager

@@ -1,21 +1,32 @@
 """Reading a source's files into a sink. Polars is imported only once there is a file to read."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from credcore_inputs.rows.results import Reading, Sink
-from credcore_inputs.sources import ClaimsSource, ExperienceSource
+from credcore_inputs.sources import ClaimsSource, ExperienceSource, Source
 from credcore_inputs.values.calendar import Calendar
 
 
-def read_experience(source: ExperienceSource, sink: Sink, *, with_losses: bool) -> Reading:
-    """Write the rows of contract and period to `sink`, or raise `InputError`."""
-    from credcore.experience import by_role, factor_kinds
+def read_experience(
+    source: ExperienceSource,
+    sink: Sink,
+    *,
+    with_losses: bool,
+    quoted_for: tuple[Calendar, int] | None = None,
+) -> Reading:
+    """Write the rows of contract and period to `sink`, or raise `InputError`.
+
+    Rows `quoted_for` a run's calendar and period may lack the columns that only a history needs.
+    """
+    from credcore.experience import NOT_FOR_NEW_BUSINESS, by_role, factor_kinds, whole_role
     from credcore_inputs.rows.layout import Request
     from credcore_inputs.rows.passes import Reader
     from credcore_inputs.values.periods import Timeline
 
     wide, by_dates = source.layout == "wide", source.start is not None
-    names = {
+    kinds = factor_kinds(source.factors)
+    roles = {
         "contract": source.contract,
         "period": None if wide or by_dates else source.period,
         "start": source.start,
@@ -28,13 +39,19 @@ def read_experience(source: ExperienceSource, sink: Sink, *, with_losses: bool) 
         "manual_rate": source.manual_rate,
         "name": source.name,
         "segment": source.segment,
-    } | {f"level_{number}": name for number, name in enumerate(source.levels, 1)}
-    kinds = factor_kinds(source.factors)
-    names |= {f"factor_{number}": name for number, name in enumerate(kinds, 1)}
+        **_identity(source),
+        **{f"level_{number}": name for number, name in enumerate(source.levels, 1)},
+        **{f"factor_{number}": name for number, name in enumerate(kinds, 1)},
+    }
     curves = {f"factor_{number}": kind for number, kind in enumerate(kinds.values(), 1)}
     optional = () if source.exposure or source.exposure_is_premium else ("exposure",)
-    request = Request(by_role(names), optional, wide, curves)
+    request = Request(by_role(roles), optional, wide, curves, source.as_of)
     timeline = Timeline(None, source.period_length, source.year_end, by_dates)
+    if quoted_for is not None:
+        calendar, period = quoted_for
+        spared = tuple(role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
+        request = replace(request, optional=spared, period_if_none=calendar.label(period))
+        timeline = Timeline(calendar, calendar.length, days=by_dates)
     return Reader(source, request, timeline).read(sink)
 
 
@@ -43,16 +60,25 @@ def read_claims(
     sink: Sink,
     calendar: Calendar,
     id_spellings: Mapping[str, str] | None = None,
+    policies: Reading | None = None,
+    *,
+    may_be_empty: bool = False,
 ) -> Reading:
-    """Write the claims to `sink`. `calendar` and `id_spellings` are the experience's."""
+    """Write the claims to `sink`. `calendar` and `id_spellings` are those of the `policies`."""
     from credcore.experience import by_role
     from credcore_inputs.rows.layout import Request
     from credcore_inputs.rows.passes import Reader
+    from credcore_inputs.rows.terms import different_bases
     from credcore_inputs.values.periods import Timeline
 
-    request = Request(
-        by_role({"contract": source.contract, "period": source.period, "amount": source.amount})
-    )
-    return Reader(source, request, Timeline(calendar, calendar.length), id_spellings or {}).read(
-        sink
-    )
+    roles = {"contract": source.contract, "period": source.period, "amount": source.amount}
+    as_of = policies.as_of if policies else None
+    request = Request(by_role(roles | _identity(source)), as_of=as_of, may_be_empty=may_be_empty)
+    reader = Reader(source, request, Timeline(calendar, calendar.length), id_spellings or {})
+    reading = reader.read(sink)
+    bases = different_bases(policies, reading.columns["period"]) if policies else ()
+    return replace(reading, findings=(*reading.findings, *bases))
+
+
+def _identity(source: Source) -> dict[str, str | tuple[str, ...] | None]:
+    return {"id": source.id, "evaluated": None if source.dated_by_name else source.evaluated}

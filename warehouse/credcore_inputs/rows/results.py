@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import TYPE_CHECKING, Protocol
 
 from credcore.findings import Finding
@@ -47,3 +48,10 @@ class Reading:
     id_spellings: dict[str, str] = field(default_factory=dict)
     """How ids such as `7.0` were spelt, where they had to stay as typed. For `read_claims`."""
     factors: tuple[Factor, ...] = ()
+    absent: dict[str, str] = field(default_factory=dict)
+    """The optional columns that the files lack, by role."""
+    as_of: date | None = None
+    has_terms: bool = False
+    """The rows have a start and an end."""
+    starts_with_periods: bool = False
+    """The rows show that all cover starts on a period's first day."""

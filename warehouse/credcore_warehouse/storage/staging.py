@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 
-from credcore.experience import PeriodsFiled
+from credcore.experience import PeriodsFiled, evaluations_in
 from credcore.portfolio import Indices, by_hash, number
 from credcore_warehouse.storage.scratch import Scratch, read_frame
 
@@ -30,6 +30,7 @@ class Staged:
     blocks: list[tuple[Path, Indices]] = field(default_factory=list)
     empty: pl.DataFrame = field(default_factory=pl.DataFrame)
     filed: PeriodsFiled = field(default_factory=PeriodsFiled)
+    evaluations: list[pl.DataFrame] = field(default_factory=list)
     rows: int = 0
     losses: float = 0.0
     absolute_losses: float = 0.0
@@ -43,6 +44,7 @@ class Staged:
         self.blocks.append((path, starts))
         self.empty = frame.clear()
         self.filed = PeriodsFiled.merged([self.filed, PeriodsFiled.of(frame)])
+        self.evaluations.append(evaluations_in(frame))
         self.rows += frame.height
         for name in {"loss", "amount"} & set(frame.columns):
             self.losses += number(frame[name].sum())
@@ -51,7 +53,7 @@ class Staged:
     def clear(self) -> None:
         for path, _ in self.blocks:
             path.unlink()
-        self.blocks, self.filed = [], PeriodsFiled()
+        self.blocks, self.evaluations, self.filed = [], [], PeriodsFiled()
         self.rows, self.losses, self.absolute_losses = 0, 0.0, 0.0
 
     def slices(self, first_hash: int, after_hash: int) -> Slices:

@@ -1,0 +1,65 @@
+"""Single claims: finding their cells, and the cap."""
+
+import numpy as np
+import polars as pl
+
+from credcore.experience.restating import Restatement
+from credcore.experience.sorting import cell_keys, in_order, places
+from credcore.experience.tallying import Tally
+from credcore.portfolio import where
+
+
+def known_claims(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
+    if not claims["amount"].has_nulls():
+        return claims
+    tally.note("unknown-claims", claims.filter(pl.col("amount").is_null()).select("contract"))
+    return claims.drop_nulls("amount")
+
+
+def matched(
+    claims: pl.DataFrame, ids: pl.Series, cells: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The claims that have a cell, in its order and with its place in `cell`; and the rest."""
+    claims = claims.with_columns(row=places(claims["contract"], ids).fill_null(len(ids)))
+    claims = in_order(claims)
+    keys, wanted = np.append(cell_keys(cells), np.iinfo(np.int64).max), cell_keys(claims)
+    cell = np.searchsorted(keys, wanted)
+    claims, found = claims.with_columns(cell=pl.Series(cell)), keys[cell] == wanted
+    return where(claims, found), where(claims, ~found)
+
+
+def with_claims(
+    cells: pl.DataFrame, claims: pl.DataFrame, restatement: Restatement, tally: Tally
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    claims = claims.with_columns(level=restatement.level_loss(pl.col("amount")))
+    claims = claims.with_columns(capped=restatement.cap(pl.col("level")))
+    if restatement.caps and (claims["amount"] < 0).any():
+        claims = claims.with_columns(capped=_recovering_excess_first())
+    cell, capped = claims["cell"].to_numpy(), claims["capped"].to_numpy()
+
+    def total(per_claim: np.typing.ArrayLike) -> pl.Series:
+        return pl.Series(np.bincount(cell, per_claim, cells.height), dtype=pl.Float64)
+
+    # A recovery lowers its cell's loss, but is not one more claim.
+    counts = capped > 0
+    columns = {"loss": total(claims["amount"].to_numpy()), "claims": total(counts)}
+    mean = (total(capped * counts) / columns["claims"].clip(lower_bound=1)).to_numpy()
+    columns["claim_scatter"] = total((capped - mean[cell]) ** 2 * counts)
+    if restatement.changes_losses or restatement.caps:
+        columns["level_loss"] = total(capped)
+    if restatement.caps:
+        excess = claims["level"].to_numpy() - capped
+        columns["excess"] = total(excess)
+        over = claims.select("contract", amount=pl.col("level") - pl.col("capped"))
+        tally.note("claims-capped", where(over, excess > 0))
+        tally.amounts["claims-capped"] += float(excess[excess < 0].sum())
+    kept = [name for name in ("file", "line", "id") if name in claims]
+    return cells.with_columns(**columns), claims.select("row", "period", *kept, "amount", "capped")
+
+
+def _recovering_excess_first() -> pl.Expr:
+    """Else a contract would be credited with the recovery of a loss that it was never charged."""
+    level, capped = pl.col("level"), pl.col("capped")
+    excess, recovered = (level - capped).sum(), -level.clip(upper_bound=0).sum()
+    left = (1 - excess / recovered).clip(lower_bound=0).over("cell")
+    return pl.when(level < 0).then(level * left).otherwise(capped)

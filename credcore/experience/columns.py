@@ -1,0 +1,63 @@
+"""Roles that several columns fill: a key of several parts, and an amount that is a sum."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from credcore.errors import InputError
+
+
+def by_role(names: Mapping[str, Any]) -> dict[str, str]:
+    """One header a role. Where a role has several, the later ones are `loss 2`, `loss 3`..."""
+    return {
+        role if place == 1 else f"{role} {place}": name
+        for role, given in names.items()
+        for place, name in enumerate(given if isinstance(given, list | tuple) else [given], 1)
+        if name is not None
+    }
+
+
+def whole_role(role: str) -> str:
+    return role.partition(" ")[0]
+
+
+def parts_of(role: str, roles: Iterable[str]) -> list[str]:
+    return [part for part in roles if whole_role(part) == role]
+
+
+def checked_pattern(pattern: str | None) -> str | None:
+    if pattern is not None:
+        try:
+            groups = pl.Series([""]).str.extract_groups(f"^(?:{pattern})$").struct.fields
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"'{pattern}' is not a regular expression, or looks ahead or behind."
+            ) from None
+        if len(groups) != 1:
+            raise InputError(
+                r"A contract_pattern has one pair of brackets, round the part to keep: '(.*)-\d\d'."
+            )
+    return pattern
+
+
+def joined_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Series:
+    """Text parts as one key, blank if any is. Of a part that fits `pattern`, its group is kept."""
+    if pattern is not None:
+        parts = [p.str.extract(f"^(?:{pattern})$").replace("", None).fill_null(p) for p in parts]
+    return (
+        parts[0]
+        if len(parts) == 1
+        else pl.select(pl.concat_str(parts, separator=" / ")).to_series()
+    )
+
+
+def summed(parts: Sequence[pl.Series], missing: Sequence[float]) -> pl.Series:
+    """A blank part is 0 beside another. One of the `missing` leaves the sum blank."""
+    total = parts[0]
+    if len(parts) > 1:
+        given = pl.any_horizontal(part.is_not_null() for part in parts)
+        total = pl.select(pl.when(given).then(pl.sum_horizontal(parts))).to_series()
+    for part in parts if missing else ():
+        total = total.set(part.is_in(list(map(float, missing))).fill_null(False), None)
+    return total.alias(parts[0].name)

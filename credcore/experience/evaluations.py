@@ -1,0 +1,99 @@
+"""When each snapshot was taken, whether a date, a period or a lag says so.
+
+Time is counted in ticks, twelve to a period, so the last tick of period p is 12p + 11.
+"""
+
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Literal
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.experience.periods import Timescale
+
+TICKS = 12
+NEVER = 2**30
+"""The tick of a snapshot taken after `as_of`."""
+
+_FIRST_DAY = date(1900, 1, 1).toordinal()
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Reads `evaluated`, which holds a date's ordinal or a whole number.
+
+    A period has `steps` months or lags. `origin` is the first lag, or the month in which period 0
+    would begin; `late_start` the days of that month which belong to the period before.
+    """
+
+    kind: Literal["date", "period", "short year", "lag"]
+    steps: int = 1
+    origin: int = 0
+    late_start: int = 0
+
+    @classmethod
+    def of(cls, pairs: pl.DataFrame, timescale: Timescale) -> "Clock":
+        """From the distinct pairs of `period` and `evaluated`."""
+        evaluated, period = pairs["evaluated"], pairs["period"]
+        if (evaluated >= _FIRST_DAY).all():
+            return cls.of_dates(int(period[0]), timescale)
+        if (evaluated >= _FIRST_DAY).any():
+            raise InputError("The column 'evaluated' names mixes dates with lags.")
+        spans = pairs.group_by("period").agg(first=pl.min("evaluated"), last=pl.max("evaluated"))
+        starts_move = spans["first"].n_unique() > 1
+        if (evaluated >= 1000).all() or (starts_move and (evaluated >= period).all()):
+            return cls("period")
+        ahead = (evaluated - period) % 100
+        if starts_move and (period >= 1000).all() and (ahead < 50).all() and (ahead == 0).any():
+            return cls("short year")
+        steps = _lags_a_period(evaluated, spans.sort("period")["last"], timescale.per_year)
+        return cls("lag", steps, 0 if (evaluated == 0).any() else 1)
+
+    @classmethod
+    def of_dates(cls, period: int, timescale: Timescale) -> "Clock":
+        opens, steps = timescale.first_day(period), 12 // timescale.per_year
+        return cls("date", steps, opens.year * 12 + opens.month - 1 - period * steps, opens.day - 1)
+
+    def ticks(self, as_of: date | None, timescale: Timescale, period_near: int) -> pl.Expr:
+        """Each row's tick, which is never before its own period begins."""
+        evaluated, period = pl.col("evaluated"), pl.col("period")
+        # A valuation on the first of a month closes the month before.
+        day = (evaluated - (_EPOCH + self.late_start + 1)).cast(pl.Date)
+        step = {
+            "date": day.dt.year() * 12 + day.dt.month() - 1 - self.origin,
+            "period": evaluated,
+            "short year": period + (evaluated - period) % 100,
+            "lag": period * self.steps + evaluated - self.origin,
+        }[self.kind]
+        tick = pl.max_horizontal((step + 1) * (TICKS // self.steps) - 1, period * TICKS)
+        if as_of is None:
+            return tick.cast(pl.Int32)
+        if self.kind == "date":
+            is_later = evaluated > as_of.toordinal()
+        else:
+            is_later = tick > Clock.of_dates(period_near, timescale).last_whole_tick(as_of)
+        return pl.when(is_later).then(NEVER).otherwise(tick).cast(pl.Int32)
+
+    def last_whole_tick(self, day: date) -> int:
+        """For a clock of dates: the end of the last month that is over when `day` ends."""
+        following = day + timedelta(days=1 - self.late_start)
+        return (following.year * 12 + following.month - 1 - self.origin) * TICKS // self.steps - 1
+
+
+def _lags_a_period(lags: pl.Series, last_lags: pl.Series, per_year: int) -> int:
+    """Lags of 12, 24, 36 are months. So are 1, 2, 3 if each period has twelve fewer of them."""
+    months, values = 12 // per_year, lags.unique().sort().to_list()
+    falls = {earlier - later for earlier, later in pairwise(last_lags)}
+    if math.gcd(*(lag - values[0] for lag in values)) >= 3 or falls == {months}:
+        return months
+    return months // 3 if months >= 3 and falls == {months // 3} else 1
+
+
+def tick_name(tick: int, timescale: Timescale) -> str:
+    period, part = divmod(tick, TICKS)
+    label, months = timescale.label(period), (part + 1) // timescale.per_year
+    return f"the end of {label}" if part == TICKS - 1 else f"month {max(months, 1)} of {label}"

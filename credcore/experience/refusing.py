@@ -1,0 +1,96 @@
+"""What stops the rows from being priced."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.experience.assembling import NO_POLICY_ROW, Summary
+from credcore.experience.origin import Origin
+from credcore.experience.rules import Asked, Rules
+from credcore.experience.signs import MisreadingError, Sign
+from credcore.experience.tallying import Tally
+from credcore.findings import counted
+from credcore.portfolio import number
+
+
+def refuse_unfit_settings(asked: Asked, origin: Origin) -> None:
+    adjustments = asked.adjustments
+    if adjustments.claim_cap is not None and not origin.has_claims:
+        raise InputError(
+            "claim_cap needs claim-level data: a period's total does not show its single "
+            "claims. Give the claims, one a row, beside the experience."
+        )
+    snapshots = origin.evaluations[-1]
+    if adjustments.uses_chain_ladder and snapshots.is_empty():
+        raise InputError(
+            "The chain ladder needs snapshots of the losses. Name the column of evaluation dates "
+            "or lags in the setting 'evaluated'."
+        )
+    dated = any((pairs["evaluated"] > 100_000).any() for pairs in origin.evaluations)
+    years = {period // asked.timescale.per_year for period in origin.filed.exposed}
+    if (asked.as_of or dated) and not all(1000 < year < 9999 for year in years):
+        raise InputError(
+            f"{'as_of is a date' if asked.as_of else 'The evaluations are dates'}, but the periods "
+            "are mere numbers. Give the periods as years or dates."
+        )
+
+
+def refuse_bad_rows(
+    summaries: Sequence[Summary], tally: Tally, rules: Rules, origin: Origin
+) -> None:
+    if tally["blank-losses"] and rules.asked.blank_loss is None:
+        blanks = pl.concat(summary.blanks for summary in summaries).sort(pl.all())
+        raise InputError(
+            f"The loss is blank beside a positive exposure in "
+            f"{counted(int(tally['blank-losses']), 'row')}:{origin.places(blanks)}\n"
+            'Set blank_loss = "zero" if blank means no claim, or blank_loss = "unknown" to leave '
+            "such rows out."
+        )
+    if rows := int(tally["uncounted_losses"]):
+        raise InputError(f"The claim count is blank beside a loss in {counted(rows, 'row')}.")
+    overdrawn = pl.concat(summary.overdrawn for summary in summaries)
+    if overdrawn.height:
+        raise InputError(
+            f"The exposure is negative, with too little in the same contract and period to net "
+            f"it, in {counted(overdrawn.height, 'row')}:"
+            f"{origin.places(overdrawn.sort(pl.all()), 'exposure')}\n"
+            "Give a cancellation the period of the cover that it cancels. If the number is a code "
+            "for unknown, list it in the setting 'missing'."
+        )
+    split = tally.finding("claim-in-several-periods", "critical", "")
+    if split.rows and origin.evaluations[-1].height:
+        raise InputError(
+            f"At one evaluation, {counted(split.rows, 'row')} share an id with a claim of another "
+            f"period, as for contract {next(iter(split.contracts))}. If claims are numbered afresh "
+            "each period, give 'id' a list of the number's column and the period's."
+        )
+
+
+def refuse_much_set_aside(rows: pl.DataFrame, tally: Tally, limit: float, origin: Origin) -> None:
+    amount = number(rows["amount"].abs().sum())
+    if amount and (share := amount / (abs(tally["used"]) + amount)) > limit:
+        hint = ""
+        if share > 0.5 and (rows["reason"] == NO_POLICY_ROW).all():
+            hint = " Both files must spell the ids alike: each has its own contract_pattern."
+        raise InputError(
+            f"Losses of {amount:,.2f} in {counted(rows.height, 'row')} have no exposure or no "
+            f"policy row. That is {share:.2%} of the losses, and max_set_aside allows {limit:.2%}. "
+            f"The largest:{origin.places(rows)}\n"
+            f"Correct the data, or raise max_set_aside to price without them.{hint}"
+        )
+
+
+def refuse_thin(tally: Tally, rules: Rules, origin: Origin, suffixes: Sequence[Sign]) -> None:
+    contracts, before = int(tally["experienced_contracts"]), rules.restatement.pricing_period
+    if contracts < 2 or tally["cells"] == contracts:
+        has = counted(contracts, "contract") + (", each with one period" if contracts > 1 else "")
+        message = (
+            "Credibility needs at least two contracts, and one of them with two periods. The "
+            f"experience before {origin.label(before)} has {has}."
+        )
+        for sign in suffixes:
+            message += f" {sign.message}"
+            raise MisreadingError(replace(sign, severity="critical", message=message))
+        raise InputError(message)

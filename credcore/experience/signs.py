@@ -1,0 +1,134 @@
+"""Signs that the plain reading of some rows is wrong, each with the settings that would mend it."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.findings import Finding, counted
+from credcore.portfolio import number
+
+_RENEWAL_MARKS = (
+    *(rf"(.*){gap}\d+" for gap in ("-", "/", "_", r"\.", " ")),
+    r"(.*?)[-/_ ]?[A-Za-z]\d{1,2}",
+    r"\d+[-/_ ](.*)",
+    r"(.*)\d\d",
+    r"(.*)\d\d\d\d",
+    r"(.*)[-/_ ]\d+[-/_ ]\d+",
+)
+_IDS_TRIED = 5000
+_NINES = re.compile(r"-?9{3,}(?:\.0|\.9+)?|-99\.0")
+_SURE_NINES = 9_999_999
+
+
+@dataclass(frozen=True)
+class Sign(Finding):
+    """A critical one stops a run. `settings` go under `table`, which in `fit` is None."""
+
+    settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    table: str | None = None
+
+
+class MisreadingError(InputError):
+    """The plain reading of the rows is surely wrong."""
+
+    def __init__(self, sign: Sign) -> None:
+        super().__init__(sign)
+        self.sign = sign
+
+    def __str__(self) -> str:
+        return self.sign.message
+
+
+def lines_to_add(settings: Mapping[str, Any], table: str | None) -> str:
+    """Such as `id = "No" and evaluated = "Date" under [claims]`."""
+
+    def written(value: Any) -> str:
+        if isinstance(value, date):
+            return value.isoformat()
+        if isinstance(value, str) and "\\" in value:
+            return f"'{value}'" if table else f"r'{value}'"
+        return json.dumps(value, ensure_ascii=False) if table or value is not True else "True"
+
+    lines = " and ".join(f"{name} = {written(value)}" for name, value in settings.items())
+    return f"{lines} under [{table}]" if table else lines
+
+
+def heeded(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """The findings, unless one is a sign that leaves no doubt."""
+    findings = tuple(findings)
+    for finding in findings:
+        if isinstance(finding, Sign) and finding.severity == "critical":
+            raise MisreadingError(finding)
+    return findings
+
+
+def sentinel_rows(values: pl.Series) -> pl.Series:
+    """The places of numbers such as -999 and 9999999, where they stand out from the others."""
+    low, high = number(values.min() or 0), number(values.max() or 0)
+    found = []
+    if high >= _SURE_NINES:
+        found += list(filter(_is_nines, values.filter(values >= _SURE_NINES).unique().top_k(50)))
+        found += [float(n) for n in (_SURE_NINES, 10 * _SURE_NINES + 9)]
+    elif _is_nines(high) and high >= 10 * number(values.filter(values < high).max() or high):
+        found.append(high)
+    if low < 0:
+        negatives = values.filter(values < 0)
+        common = negatives.value_counts(sort=True, name="rows").head(5).iter_rows()
+        found += [
+            value for value, rows in common if _is_nines(value) and rows >= len(negatives) / 5
+        ]
+    return values.is_in(found).arg_true() if found else values.clear().cast(pl.UInt32)
+
+
+def _is_nines(value: float) -> bool:
+    return bool(_NINES.fullmatch(repr(value)))
+
+
+def sentinel_sign(header: str, rows: pl.DataFrame, is_money: bool, table: str | None) -> Sign:
+    """`rows` have the `contract`, the `value`, and its `place` in words."""
+    values = [int(value) if value % 1 == 0 else value for value in rows["value"].unique().sort()]
+    settings = {"missing": values}
+    message = (
+        f"The column '{header}' has {' and '.join(map(str, values))} in "
+        f"{counted(rows.height, 'row')}, first at {rows['place'][0]}, contract "
+        f"{rows['contract'][0]}. That looks like a code for unknown, but was read as a number. If "
+        f"it is a code, set {lines_to_add(settings, table)}."
+    )
+    amount = number(rows["value"].sum()) if is_money else None
+    contracts = tuple(rows["contract"].unique().sort())
+    return Sign("warning", "sentinel", message, rows.height, amount, contracts, settings, table)
+
+
+def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Iterator[Sign]:
+    """Ids that change at each renewal. Those of one risk follow each other, so few are in force."""
+    ids = contracts.select(pl.col("contract").cast(pl.String), "in_force")
+    # Sorted from the left to keep a suffix's family together, and from the right for a prefix's.
+    by_start = ids.bottom_k(_IDS_TRIED, by="contract")
+    by_end = ids.bottom_k(_IDS_TRIED, by=pl.col("contract").str.slice(-6).str.reverse())
+    for pattern in _RENEWAL_MARKS:
+        tried = by_start if pattern.startswith("(") else by_end
+        stem = pl.col("contract").str.extract(f"^(?:{pattern})$")
+        families = tried.group_by(stem.alias("stem")).agg(
+            "contract", pl.sum("in_force"), size=pl.len()
+        )
+        renewed = families.drop_nulls("stem").filter(
+            pl.col("size").is_between(2, 2 * periods), pl.col("in_force") <= 2
+        )
+        members = number(renewed["size"].sum())
+        follow = 3 * number(renewed["in_force"].sum()) <= 2 * members
+        if renewed.height > 1 and 2 * members > tried.height and follow:
+            first, second, *_ = sorted(renewed.sort("stem")["contract"][0])
+            settings = {"contract_pattern": pattern}
+            message = (
+                f"The ids seem to change at each renewal, as from '{first}' to '{second}', so each "
+                f"term is priced as a contract of its own. To join them, set "
+                f"{lines_to_add(settings, table)}."
+            )
+            yield Sign("warning", "renewal-suffix", message, settings=settings, table=table)
+            return

@@ -1,0 +1,90 @@
+"""The yearly trend, estimated from the periods' levels.
+
+The levels are those of the model E[loss] = exposure × contract's rate × period's level, fitted by
+quasi-Poisson likelihood. Each contract is so compared only with itself, and joiners, leavers and
+growth make no trend.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from credcore.findings import Finding
+from credcore.portfolio import Cells, Floats, Portfolio
+
+_PRIOR_SD = 0.03
+_MOST_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Yearly fractions. `rate` is `observed` shrunk towards 0 as its standard error warrants."""
+
+    rate: float
+    observed: float | None = None
+    se: float | None = None
+
+    def finding(self) -> Finding:
+        if self.observed is None:
+            message = (
+                "No trend was applied: estimating one needs three periods with losses among "
+                "contracts that have several. Give it as a fraction, such as trend = 0.03."
+            )
+            return Finding("warning", "trend-not-estimated", message)
+        message = (
+            f"Estimated a trend of {self.rate:+.1%} a year. Like for like, losses moved by "
+            f"{self.observed:+.1%} a year, with a standard error of {self.se:.1%}, and that was "
+            "shrunk towards 0 accordingly. A cycle can pass for a trend."
+        )
+        return Finding("note", "trend-estimated", message)
+
+
+def estimated_trend(portfolio: Portfolio) -> Trend:
+    """Of developed losses, before any trend or claim cap."""
+    periods, levels = _log_levels(replace(portfolio, decay=1.0))
+    if len(periods) < 3:
+        return Trend(0.0)
+    years = (periods - periods.mean()) / portfolio.periods_per_year
+    slope = float(years @ levels / (years @ years))
+    residuals = levels - levels.mean() - slope * years
+    variance = float(residuals @ residuals / (len(years) - 2) / (years @ years))
+    shrunk = slope * _PRIOR_SD**2 / (_PRIOR_SD**2 + variance)
+    return Trend(math.expm1(shrunk), math.expm1(slope), math.sqrt(variance) * math.exp(slope))
+
+
+def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
+    """By Newton's method, with the contracts' rates solved out. A period with no loss has none."""
+    periods = np.array(portfolio.periods)
+    usable, logs = np.ones(len(periods), dtype=bool), np.zeros(len(periods))
+    for _ in range(_MOST_STEPS):
+        parts = portfolio.map(partial(_sums, periods, np.exp(logs) * usable))
+        if not parts:
+            return periods[:0], logs[:0]
+        actual, expected, together = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
+        if (usable & (actual <= 0)).any():
+            usable &= actual > 0
+            continue
+        step = np.linalg.lstsq(np.diag(expected) - together, actual - expected, rcond=1e-10)[0]
+        logs += step / max(1, np.abs(step).max())
+        # The error squares at each step, so what is left after this one is negligible.
+        if np.abs(step).max() < 1e-5:
+            break
+    return periods[usable], logs[usable]
+
+
+def _sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
+    """Each period's actual and expected losses, and the part of the Hessian that links periods."""
+    from scipy.sparse import csr_array
+
+    runs, place = cells.runs, np.searchsorted(periods, cells.frame["period"].to_numpy())
+    volume = cells.w.to_numpy() * levels[place]
+    comparable = np.repeat(runs.add((volume > 0).astype(float)) > 1, runs.lengths) & (volume > 0)
+    loss = np.clip((cells.w * cells.x).to_numpy(), 0, None) * comparable
+    share = np.nan_to_num(volume / np.repeat(runs.add(volume), runs.lengths))
+    total = np.repeat(runs.add(loss), runs.lengths)
+    roots = csr_array((share * np.sqrt(total), place, runs.offsets), (len(runs), len(periods)))
+    actual, expected = (np.bincount(place, part, len(periods)) for part in (loss, share * total))
+    return [actual, expected, (roots.T @ roots).toarray()]

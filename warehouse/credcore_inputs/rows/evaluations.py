@@ -1,0 +1,97 @@
+"""When a snapshot was taken: from a column of dates, periods or lags, or from the file's name."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore_inputs.sources import FILE_NAME
+from credcore_inputs.values.calendar import Calendar
+from credcore_inputs.values.ids import as_text
+from credcore_inputs.values.periods import PeriodColumn, Timeline
+from credcore_inputs.values.spellings import ANY_FORM, Period, readings
+
+_LAG = r"(?i)^\s*(?:lag|dev|age|d)?[ _]?(\d{1,3})(?:\.0+)? ?(?:m|mos?|months?|y|years?)?\s*$"
+_IN_A_NAME = (r"\d{4}[-_.]?\d\d[-_.]?\d\d", r"\d{4}[-_ ]?[QqHh]\d", r"\d{4}[-_]?\d\d", r"\d{4}")
+
+
+class EvaluationColumn:
+    """Lags stay as they are. A date, or a period's last day, becomes its ordinal."""
+
+    def __init__(self, new_column: Callable[[Timeline], PeriodColumn], timeline: Timeline) -> None:
+        """`timeline` is that of the periods, whose years may not be calendar ones."""
+        self._new_column, self._periods, self._own = new_column, timeline, Timeline()
+        self._are_lags = False
+        self.column: PeriodColumn | None = None
+
+    def read(self, cells: pl.Series) -> pl.Series:
+        if self.column is None and not self._are_lags:
+            self._choose(as_text(cells.drop_nulls().head(200)))
+        if self.column is None:
+            given = cells.unique().drop_nulls()
+            return _mapped(cells, given, _lags(as_text(given)))
+        places, calendar = self.column.read(cells), self._own.calendar
+        if self._own.days or calendar is None:
+            return places
+        given = places.unique().drop_nulls()
+        ends = [last_day(calendar.length, place, self._periods) for place in given]
+        return _mapped(places, given, pl.Series(ends, dtype=pl.Int32))
+
+    def _choose(self, top: pl.Series) -> None:
+        self._are_lags = 2 * _lags(top).count() > len(top)
+        if len(top) and not self._are_lags:
+            kinds = Counter(period.kind for text in top for period in readings(text).values())
+            self._own.days = not kinds or kinds.most_common(1)[0][0] == "date"
+            self.column = self._new_column(self._own)
+
+    def problem(self, text: str) -> str:
+        return self.column.problem(text) if self.column else "is no lag, as the others are"
+
+
+def _lags(text: pl.Series) -> pl.Series:
+    return text.str.extract(_LAG).cast(pl.Int32)
+
+
+def _mapped(cells: pl.Series, given: pl.Series, meant: pl.Series) -> pl.Series:
+    if given.is_empty():
+        return pl.repeat(None, len(cells), dtype=pl.Int32, eager=True)
+    return cells.replace_strict(given, meant, default=None, return_dtype=pl.Int32)
+
+
+def last_day(kind: str, number: int, periods: Timeline) -> int:
+    if kind != "year":
+        return Period(kind, number).days()[1].toordinal()  # type: ignore[arg-type]
+    years = Calendar("year", periods.calendar.year_end if periods.calendar else periods.year_end)
+    return (years.first_day(number + 1) - timedelta(days=1)).toordinal()
+
+
+def named_day(path: Path, periods: Timeline) -> int:
+    """The last day of the date or period in a file's name."""
+    for pattern in _IN_A_NAME:
+        for text in reversed(re.findall(rf"(?<!\d){pattern}(?!\d)", path.name)):
+            meant = readings(text.replace("_", "-"))
+            if period := meant.get(ANY_FORM) or meant.get("months"):
+                return last_day(period.kind, period.number, periods)
+    raise InputError(
+        f'{path.name} has no year or date in its name, which evaluated = "{FILE_NAME}" needs. '
+        "Name it like claims-2025.csv or claims-2025-12-31.csv."
+    )
+
+
+def in_order(text: pl.Series) -> pl.Series | None:
+    """Numbers that sort as a column's lags, periods or dates do, if it holds such."""
+    given = text.unique().drop_nulls()
+    if (lags := _lags(given)).count() == len(given):
+        return _mapped(text, given, lags)
+    if not all(map(readings, given[:5])):
+        return None
+    meant = [readings(item) for item in given]
+    for form in (ANY_FORM, "dmy", "mdy", "months"):
+        periods = [forms.get(ANY_FORM) or forms.get(form) for forms in meant]
+        if all(periods):
+            return _mapped(text, given, pl.Series([p.number for p in periods if p], dtype=pl.Int32))
+    return None

@@ -1,0 +1,150 @@
+"""Watching the rows go by for signs that they do not mean what the settings say."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from credcore.experience import (
+    SAMPLE_ROWS,
+    Sample,
+    Sign,
+    lines_to_add,
+    repeat_signs,
+    sentinel_rows,
+    sentinel_sign,
+    whole_role,
+)
+from credcore.findings import Finding
+from credcore_inputs.formats.headers import folded
+from credcore_inputs.formats.tables import cell
+from credcore_inputs.rows.evaluations import in_order
+from credcore_inputs.rows.layout import Layout
+from credcore_inputs.rows.terms import STARTS, Terms
+from credcore_inputs.sources import ClaimsSource, Source
+from credcore_inputs.values.calendar import Calendar
+from credcore_inputs.values.ids import as_text
+from credcore_inputs.values.spellings import Period
+
+_SAMPLED = ("file", "contract", "loss", "amount", "exposure", "segment", "id", "evaluated")
+_MONEY = ("loss", "amount")
+_CURRENCY_COLUMN = r".*(?:currency|währung|waehrung|devise|moneda)(?:code|cd)?|ccy|curr?|valuta"
+_CURRENCY = r"[$€£¥]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|jpy)(?![a-z])"
+_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "EURO": "EUR", "£": "GBP", "¥": "JPY"}
+_MOST_COLUMNS = 200
+
+
+class Watcher:
+    """One pass over a source's files. The sample holds the whole cells with the lowest hashes."""
+
+    def __init__(self, source: Source, as_of: date | None) -> None:
+        self._source, self.terms = source, Terms(as_of)
+        self._table = "claims" if isinstance(source, ClaimsSource) else "experience"
+        self._sample: pl.DataFrame | None = None
+        self._rows, self._highest = 0, 2**64 - 1
+        self._sentinels: dict[tuple[str, bool], list[pl.DataFrame]] = defaultdict(list)
+        self._currencies: dict[str, dict[str, str]] = defaultdict(dict)
+        """For each column that says so, the currencies and where each is first seen."""
+
+    def follow_cells(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
+        """Before the parts of a sum are added up."""
+        place, headers = f"{layout.table.name}, {layout.table.unit} ", layout.table.headers
+        for role in (*layout.numbers, *layout.factors):
+            if rows[role].dtype.is_float() and len(places := sentinel_rows(rows[role])):
+                found = rows[places].select(
+                    "contract", value=role, place=place + pl.col("line").cast(pl.String)
+                )
+                found = found.filter(~pl.col("value").is_in(list(self._source.missing)))
+                self._sentinels[layout.header(role), whole_role(role) in _MONEY].append(found)
+
+        money = [role for role in layout.numbers if whole_role(role) in _MONEY]
+        stated = [re.search(_CURRENCY, layout.header(role).casefold()) for role in money]
+        for unit in filter(None, stated):
+            self._currencies[""].setdefault(_code(unit[0]), layout.table.name)
+        segment = layout.places.get("segment", {}).get("", ())
+        for number, header in enumerate(headers if money and not any(stated) else ()):
+            if re.fullmatch(_CURRENCY_COLUMN, folded(header)) and number not in segment:
+                named = rows.select("line", unit=as_text(raw[cell(number)].gather(rows["row"])))
+                for line, unit in (
+                    named.drop_nulls().unique("unit", keep="first").sort("line").head(50).rows()
+                ):
+                    if re.fullmatch(r"[^\d]{1,20}", unit.strip()):
+                        self._currencies[header].setdefault(_code(unit), f"{place}{line}")
+
+    def follow(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
+        if "start" in rows:
+            self.terms.follow(rows, f"{layout.table.name}, {layout.table.unit}")
+        self._rows += rows.height
+        when = layout.dates[0]
+        hashes = rows["contract", when].hash_rows()
+        if (hashes <= self._highest).sum() > SAMPLE_ROWS:
+            self._highest = hashes.bottom_k(SAMPLE_ROWS).max()  # type: ignore[assignment]
+        chosen = (hashes <= self._highest).arg_true()[: 5 * SAMPLE_ROWS]
+        unused = [(n, h) for n, h in enumerate(layout.table.headers) if h and n not in layout.used]
+        places = rows["row"].gather(chosen)
+        others = {
+            f"other {h}": as_text(raw[cell(n)].gather(places)) for n, h in unused[:_MOST_COLUMNS]
+        }
+        part = rows[[when, f"raw {when}", *(name for name in _SAMPLED if name in rows)]][chosen]
+        part = part.rename({when: "period", f"raw {when}": "dated"})
+        part = part.with_columns(as_text(part["dated"]), hash=hashes.gather(chosen), **others)
+        sample = part if self._sample is None else pl.concat([self._sample, part], how="diagonal")
+        if sample.height > SAMPLE_ROWS:
+            self._highest = sample["hash"].bottom_k(SAMPLE_ROWS).max()  # type: ignore[assignment]
+        self._sample = sample.filter(pl.col("hash") <= self._highest).head(5 * SAMPLE_ROWS)
+
+    def findings(self, headers: dict[str, str], calendar: Calendar) -> Iterator[Finding]:
+        yield from self._mixed_currencies()
+        yield from self.terms.findings(calendar)
+        for (header, is_money), parts in self._sentinels.items():
+            if (found := pl.concat(parts)).height:
+                yield sentinel_sign(header, found, is_money, self._table)
+        if self._sample is None or self._source.sum_rows:
+            return
+        rows, scale = (
+            self._sample.select(pl.exclude("^other .*$")),
+            self._rows / self._sample.height,
+        )
+        signs = repeat_signs(Sample(rows, self._others(), headers, in_order, self._table, scale))
+        once = getattr(self._source, "exposure_repeats", False)
+        yield from (sign for sign in signs if not (once and sign.kind == "exposure-repeats"))
+
+    def _others(self) -> dict[str, pl.Series]:
+        return {
+            column.name.removeprefix("other "): column.str.strip_chars().replace("", None)
+            for column in (() if self._sample is None else self._sample)
+            if column.name.startswith("other ")
+        }
+
+    def starts_with_periods(self, calendar: Calendar) -> bool:
+        """Whether the rows have dates on which cover starts, and each is a period's first day."""
+        if self._sample is None or calendar.length == "ordinal":
+            return False
+        starts = (v for h, v in self._others().items() if re.fullmatch(STARTS, folded(h)))
+        for text in (self._sample["dated"], *starts):
+            days = in_order(text.drop_nulls().unique(maintain_order=True).head(200))
+            if days is not None and len(days) and (days > date(1900, 1, 1).toordinal()).all():
+                periods = {day: calendar.place(Period("date", day)) for day in days}
+                return all(
+                    p and calendar.first_day(p).toordinal() == day for day, p in periods.items()
+                )
+        return False
+
+    def _mixed_currencies(self) -> Iterator[Sign]:
+        for header, found in self._currencies.items():
+            if len(found) > 1 and not self._source.one_currency:
+                told = f"the column '{header}'" if header else "their headers"
+                listed = "; ".join(f"{unit} in {place}" for unit, place in list(found.items())[:5])
+                message = (
+                    f"The amounts are in different currencies, by {told}: "
+                    f"{listed}. credcore converts nothing, so convert them, or price each currency "
+                    "by itself. If they are converted already, set "
+                    f"{lines_to_add({'one_currency': True}, self._table)}."
+                )
+                yield Sign("critical", "mixed-currencies", message, table=self._table)
+
+
+def _code(unit: str) -> str:
+    return _CODES.get(name := unit.strip().upper(), name)
