@@ -82,7 +82,9 @@ class FrameReader:
             asked = replace(asked, timescale=WholeNumbers(labels), period=len(labels))
 
         buckets, origin = held(rows, claimed, asked)
-        built = experience_from(buckets, hold, asked, origin, None)
+        built = experience_from(
+            buckets, hold, asked, replace(origin, headers=dict(self.names)), None
+        )
         if labels is None:
             findings += last_period_findings(built.portfolio, str)
         if "exposure" not in rows:

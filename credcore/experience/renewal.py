@@ -30,7 +30,7 @@ def renewal_terms(
     if "tail" in rows:
         # The tail of an older term is no renewal.
         renews = np.isin(np.arange(len(ids)), coming["row"].filter(~coming["tail"]))
-        given = np.where(renews, given, np.where(past > 0, past, given))
+        given = np.where(renews, given, np.fmax(past, given))
     in_force = (past > 0) | (given > 0)
     renewal = np.where(in_force, np.where(np.isnan(given), past, given), np.nan)
     columns = {"contract": ids, "in_force": in_force, "renewal_exposure": renewal}

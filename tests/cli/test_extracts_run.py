@@ -10,7 +10,7 @@ from credcore.portfolio import adjusted
 from credcore_warehouse.experience import quoted_experience, stored_basis
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import Results
+from credcore_warehouse.storage.results import published
 from support import FIXTURES
 
 SETTINGS = """
@@ -42,7 +42,8 @@ def priced(new_user):
 
 @pytest.fixture(scope="module")
 def results(priced):
-    return Results(Warehouse(priced.folder / "credcore-warehouse"))
+    with published(Warehouse(priced.folder / "credcore-warehouse")) as opened:
+        yield opened
 
 
 def quote(priced, results, rows, claims=None):

@@ -37,20 +37,15 @@ def test_a_period_gone_from_the_file_is_changed_data_unless_it_is_outside_the_wi
 
 
 def test_the_tail_of_an_expiring_policy_is_not_the_renewal_exposure(user):
-    # One unit of exposure a day. 1 February to 31 December is 334 days.
-    rows = [
-        f"c{n},{year}-02-01,{year + 1}-01-31,365,{100 + n}"
-        for n in range(12)
-        for year in (2021, 2022)
-    ]
-    rows += ["renewed,2022-02-01,2023-01-31,365,5", "renewed,2023-02-01,2024-01-31,36.5,0"]
-    user.write("book.csv", "\n".join(["contract,start,end,exposure,loss", *rows]))
-    user.write(
-        "credcore.toml", SETTINGS.replace("[model]", 'start = "start"\nend = "end"\n[model]')
-    )
+    rows = [f"c{n},{year}-02-01,{year + 1}-01-31,365" for n in range(12) for year in (2021, 2022)]
+    rows += ["renewed,2022-02-01,2023-01-31,365", "renewed,2023-02-01,2024-01-31,36.5"]
+    user.write("book.csv", "\n".join(["contract,start,end,exposure", *rows]))
+    user.write("claims.csv", "contract,period,amount\nc0,2021,5\nc1,2022,9\nc2,2023,1\n")
+    dated = 'start = "start"\nend = "end"\n[claims]\npath = "claims.csv"\n[model]'
+    user.write("credcore.toml", SETTINGS.replace("[model]", dated))
     user.credcore("run", "--year", 2023)
     renewal = user.pairs("SELECT contract, renewal_exposure FROM premiums")
-    assert (renewal["c0"], renewal["renewed"]) == pytest.approx((365, 31 + 33.4))
+    assert (renewal["c0"], renewal["renewed"]) == pytest.approx((365, 36.5))
     user.credcore("run")
     short = "SELECT pricing_year FROM findings WHERE kind = 'last-period-short'"
     assert user.value(short) == 2024

@@ -54,7 +54,6 @@ def test_a_blank_loss_is_passed_on_with_its_line(read):
     ("name", "words"),
     [
         ("nan-exposure.csv", "line 9, column 'exposure': 'NaN' is not a number"),
-        ("negative-exposure.csv", "line 9, column 'exposure': '-45' is negative"),
         ("text-for-loss.csv", "line 9, column 'loss': 'pending' is not a number"),
         ("cut-short.csv", "line 31: too few fields"),
     ],

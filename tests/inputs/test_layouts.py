@@ -59,21 +59,23 @@ def test_a_ratio_becomes_a_loss_and_needs_its_exposure(read, refusal):
 
 
 @pytest.mark.parametrize("end", ["30/06/2023", "01/07/2023"])
-def test_a_policy_is_earned_by_its_days_in_each_year(read, end):
+def test_a_policy_is_earned_by_its_days_unless_it_carries_its_loss(read, end):
     text = (
         f"contract,from,to,loss,exposure\nA,01/07/2022,{end},730,365\nB,01/01/2023,31/12/2023,1,2\n"
     )
-    result = read(text, **DATES)
+    result = read(text, with_losses=False, **DATES)
     assert result["period"] == [2022, 2023, 2023]
     assert result["exposure"] == pytest.approx([184, 181, 2])
-    assert result["loss"] == pytest.approx([368, 362, 1])
     assert result.frame["row_hash"].n_unique() == 3
+    whole = read(text, **DATES).frame["period", "loss", "exposure"]
+    assert whole.rows() == [(2022, 730, 365), (2023, 1, 2)]
 
 
 def test_without_an_exposure_a_policy_earns_its_share_of_each_period(read):
     text = "contract,from,to\nA,2024-02-15,2024-03-31\n"
     result = read(text, with_losses=False, period_length="month", **DATES)
-    assert result.rows == [("A", 2024 * 12 + 1, pytest.approx(15 / 29)), ("A", 2024 * 12 + 2, 1)]
+    assert result["period"] == [2024 * 12 + 1, 2024 * 12 + 2]
+    assert result["exposure"] == pytest.approx([15 / 29, 1])
 
 
 def test_bad_policy_dates_stop(refusal):

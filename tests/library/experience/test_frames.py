@@ -127,7 +127,7 @@ def spoilt(name, value):
         (TWO.to_pandas().assign(contract=[1, 1, "b", "b"]), "mix types"),
         (spoilt("loss", math.nan), r"'loss' is not a finite number in 1 of 30 rows: row 2 \(nan"),
         (spoilt("exposure", math.inf), "'exposure' is not a finite number"),
-        (spoilt("exposure", -1), r"'exposure' is negative in 1 of 30 rows: row 2 \(-1"),
+        (spoilt("exposure", -1), r"column 'exposure': contract A, 2023, -1"),
         (spoilt("contract", None), "'contract' is blank in 1 of 30 rows: row 2"),
         (spoilt("contract", ""), "'contract' is blank"),
         (spoilt("period", math.nan), "'period' is blank"),
