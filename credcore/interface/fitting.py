@@ -131,7 +131,7 @@ def fit(
     unknown = ["segment"] if segment is None else []
     unknown += [] if labels is None else ["in_force", "renewal_exposure", "current_rate"]
     warn(result.findings)
-    return replace(result, premiums=result.premiums.drop(unknown, strict=False))
+    return replace(result, premiums=result.premiums.drop(unknown, strict=False), _reader=reader)
 
 
 def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: Any) -> None:

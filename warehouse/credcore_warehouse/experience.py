@@ -19,11 +19,11 @@ from credcore.experience import (
     hold,
     refuse_unknown_history,
 )
+from credcore.portfolio import Factor
 from credcore_inputs import (
     Calendar,
     ClaimsSource,
     ExperienceSource,
-    Reading,
     read_claims,
     read_experience,
 )
@@ -34,19 +34,19 @@ from credcore_warehouse.storage.results import Results
 S = TypeVar("S", ExperienceSource, ClaimsSource)
 
 
-def asked_of(settings: RunSettings, reading: Reading) -> Asked:
+def asked_of(settings: RunSettings, calendar: Calendar, factors: tuple[Factor, ...] = ()) -> Asked:
     source = settings.experience
     return Asked(
         settings.adjustments,
-        reading.calendar,
-        None if settings.year is None else reading.calendar.index(settings.year),
+        calendar,
+        None if settings.year is None else calendar.index(settings.year),
         zeros_count=False,
         blank_loss=source.blank_loss,
         max_set_aside=source.max_set_aside,
         exposure_is_premium=source.exposure_is_premium,
         exposure_repeats=source.exposure_repeats,
         as_of=source.as_of,
-        factors=reading.factors,
+        factors=factors,
     )
 
 
@@ -132,7 +132,7 @@ def quoted_experience(
         none = rows.clear().select("file", "line", "contract", "period", amount=pl.lit(0.0))
         claims = pl.concat(sink.frames or [none])
 
-    asked = asked_of(settings, policies)
+    asked = asked_of(settings, policies.calendar)
     buckets, origin = held(rows, claims, asked)
     lacks_claims = settings.claims is not None and claims_path is None
     refuse_unknown_history(basis, origin.filed, absent, lacks_claims=lacks_claims)
@@ -141,6 +141,15 @@ def quoted_experience(
     built = experience_on(basis, buckets, hold, asked, origin)
     found = (finding for reading in readings for finding in reading.findings)
     return replace(built, findings=(*found, *built.findings))
+
+
+def quoted_rows(
+    results: Results, run: Run, rows: pl.DataFrame, claims: pl.DataFrame | None = None
+) -> Experience:
+    """The same for sound rows in memory, with the library's column names and period numbers."""
+    asked = asked_of(RunSettings.checked(run.settings), _calendar(run))
+    buckets, origin = held(rows, claims, asked)
+    return experience_on(stored_basis(results, run), buckets, hold, asked, origin)
 
 
 def _at(source: S, path: Path | str) -> S:

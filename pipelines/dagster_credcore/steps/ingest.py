@@ -122,9 +122,13 @@ def experience(work: Work) -> Ingested:
         rows.reading.columns,
         "experience",
     )
-    keep = partial(_keep, work.scratch)
+    keep = partial(keep_in, work.scratch)
     built = experience_from(
-        buckets, keep, asked_of(work.settings, rows.reading), origin, work.executor
+        buckets,
+        keep,
+        asked_of(work.settings, calendar, rows.reading.factors),
+        origin,
+        work.executor,
     )
     totals = period_totals(replace(built.portfolio, executor=work.executor))
     restatement = built.basis.restatement(work.settings.adjustments, calendar)
@@ -149,6 +153,6 @@ def _loaded(slices: Slices, *, in_file_order: bool = False) -> pl.DataFrame:
     return rows.sort("file", "line", maintain_order=True) if in_file_order else rows
 
 
-def _keep(scratch: Scratch, frame: pl.DataFrame) -> Load:
+def keep_in(scratch: Scratch, frame: pl.DataFrame) -> Load:
     write_frame(frame, path := scratch.new_path())
     return partial(read_frame, path)
