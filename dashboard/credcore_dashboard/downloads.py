@@ -1,6 +1,7 @@
-"""Rows as CSV files, at ordinary links."""
+"""Rows as CSV files, and the broker's page, at ordinary links."""
 
 from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 from dash import Dash
@@ -8,16 +9,19 @@ from flask import Response, request
 from werkzeug.utils import secure_filename
 
 from credcore import InputError
-from credcore_dashboard.grid import asked_in, selection_of
+from credcore_dashboard.grid import asked_in
+from credcore_dashboard.pages.contracts import selection
 from credcore_dashboard.view import View, viewing
+from credcore_reports.broker import broker_page
 from credcore_reports.csv_text import csv_bytes
+from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.review.listing import contract_rows
 from credcore_warehouse.queries.review.records import set_aside
-from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.layout import RunError, Warehouse
 
 
 def _contracts(view: View) -> pl.DataFrame:
-    return contract_rows(view.results, view.scope, selection_of(asked_in(view.query)))
+    return contract_rows(view.results, view.scope, selection(view, asked_in(view.query)))
 
 
 _FILES: dict[str, Callable[[View], pl.DataFrame]] = {
@@ -27,16 +31,34 @@ _FILES: dict[str, Callable[[View], pl.DataFrame]] = {
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
+    def answer(make: Callable[[View], Response]) -> Response:
+        try:
+            with viewing(warehouse, request.args.to_dict()) as view:
+                require_intact(view.results, view.run.id)
+                return make(view)
+        except (InputError, RunError) as error:
+            status = 400 if isinstance(error, InputError) else 409
+            return Response(str(error), status, mimetype="text/plain")
+
     def download(name: str) -> Response:
         if name not in _FILES:
             return Response("There is no such download.", 404, mimetype="text/plain")
-        try:
-            with viewing(warehouse, request.args.to_dict()) as view:
-                rows = _FILES[name](view)
-        except InputError as error:
-            return Response(str(error), 400, mimetype="text/plain")
-        file = secure_filename(f"{view.run['portfolio']}-run-{view.run.id}-{name}.csv")
-        headers = {"Content-Disposition": f'attachment; filename="{file}"'}
-        return Response(csv_bytes(rows), mimetype="text/csv", headers=headers)
+        return answer(partial(_csv, name))
+
+    def explanation() -> Response:
+        return answer(_explanation)
 
     app.server.add_url_rule("/download/<name>.csv", view_func=download)
+    app.server.add_url_rule("/download/explanation.html", view_func=explanation)
+
+
+def _csv(name: str, view: View) -> Response:
+    rows = _FILES[name](view).with_columns(run_digest=pl.lit(view.run["digest"]))
+    file = secure_filename(f"{view.run['portfolio']}-run-{view.run.id}-{name}.csv")
+    headers = {"Content-Disposition": f'attachment; filename="{file}"'}
+    return Response(csv_bytes(rows), mimetype="text/csv", headers=headers)
+
+
+def _explanation(view: View) -> Response:
+    page = broker_page(view.results, view.run, view.query.get("contract", ""))
+    return Response(page, mimetype="text/html")

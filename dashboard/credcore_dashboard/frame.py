@@ -11,13 +11,24 @@ from credcore import InputError
 from credcore.errors import suggest
 from credcore_dashboard.access import current_user
 from credcore_dashboard.notices import explain
-from credcore_dashboard.pages import changes, contract, contracts, data, model, overview, what_if
+from credcore_dashboard.pages import (
+    changes,
+    contract,
+    contracts,
+    data,
+    model,
+    outcomes,
+    overview,
+    tariff,
+    what_if,
+)
 from credcore_dashboard.parts import Node, alert, badge, picker
 from credcore_dashboard.prefix import prefixed, unprefixed
 from credcore_dashboard.view import View, address, naming, parse_query, viewing
 from credcore_reports.formats import moment
 from credcore_reports.sections.method import principle_name
 from credcore_warehouse.attempts import failure_text, open_failures
+from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.review.portfolio import segments
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.layout import RunError, Warehouse
@@ -28,11 +39,13 @@ PAGES: dict[str, tuple[str, Callable[[View], list[Node]]]] = {
     "/contracts": ("Contracts", contracts.layout),
     "/contract": ("Contracts", contract.layout),
     "/changes": ("Changes", changes.layout),
+    "/outcomes": ("Outcomes", outcomes.layout),
+    "/tariff": ("Tariff", tariff.layout),
     "/model": ("Model", model.layout),
     "/what-if": ("What if", what_if.layout),
     "/data": ("Data", data.layout),
 }
-_UNSEGMENTED = ("/contract", "/data")
+_UNSEGMENTED = ("/contract", "/tariff", "/data")
 _BLUES = "#e7f3fb #d0e6f5 #a1cbe9 #6fafdd #4897d2 #2585c6 #0072b2 #00649d #00568a #004671"
 _THEME = {
     "primaryColor": "brand",
@@ -117,6 +130,7 @@ def _framed(view: View, path: str) -> list[Node]:
         if segment is not None and segment not in names and path not in _UNSEGMENTED:
             hint = suggest(segment, names) if len(names) <= 20 else ""
             raise InputError(f"Run {view.run.id} has no segment '{segment}'. {hint}")
+        require_intact(view.results, view.run.id, quick=True)
         content = PAGES[path][1](view)
     except Exception as error:
         content = [_failure(error, view.link("/", segment=None))]

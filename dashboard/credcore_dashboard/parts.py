@@ -16,6 +16,7 @@ Node = Any
 
 _SEVERITY_COLOURS = {"critical": "red", "warning": "orange", "note": "gray"}
 _HALF_WIDTH = 6  # columns
+_LONG = 32  # characters, beyond which text wraps
 _CHART_CONFIG: Any = {
     "displaylogo": False,
     "showSendToCloud": False,
@@ -69,6 +70,8 @@ def _rows(view: View, table: Table) -> Node:
 
 def _cell(view: View, column: Column, cell: Styled) -> Node:
     text = column.text(cell)
+    if len(text) > _LONG and column.key != "contract" and not column.prose:
+        return html.Span(text, className="long")
     if isinstance(link := cell.value, Link):
         return dcc.Link(str(link), href=view.link(link.path, **link.query))
     if column.key == "contract" and text:

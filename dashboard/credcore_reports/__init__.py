@@ -1,10 +1,10 @@
-"""A run as a file: its rates, a workbook or a report."""
+"""A run as a file: its rates, a workbook or a report. And one contract's price, explained."""
 
 from pathlib import Path
 
 from credcore_warehouse.storage.layout import Warehouse
 
-__all__ = ["export_run"]
+__all__ = ["explain_contract", "explanation_text", "export_run"]
 
 
 def export_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
@@ -12,3 +12,17 @@ def export_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
     from credcore_reports.writing import write_run  # loads Polars
 
     write_run(warehouse, run_id, out)
+
+
+def explain_contract(warehouse: Warehouse, run_id: int, contract: str, out: Path) -> None:
+    """Write one printable page of HTML for the contract's broker."""
+    from credcore_reports.writing import write_explanation
+
+    write_explanation(warehouse, run_id, contract, out)
+
+
+def explanation_text(warehouse: Warehouse, run_id: int, contract: str) -> str:
+    """The same page, as plain text."""
+    from credcore_reports.broker import broker_text
+
+    return broker_text(warehouse, run_id, contract)

@@ -1,7 +1,7 @@
 """What heads an export: which run it is, and how it stands."""
 
 from credcore_reports.formats import moment
-from credcore_warehouse.decisions import overrides_changed
+from credcore_warehouse.decisions import overrides_changed, shown_name
 from credcore_warehouse.queries.runs import Run, all_runs, run_findings
 from credcore_warehouse.storage.results import Results
 
@@ -23,7 +23,18 @@ def byline(run: Run) -> str:
 def approval(run: Run) -> str:
     if not run["is_approved"]:
         return "Not approved"
-    return f"Approved by {run['approved_by']} on {moment(run['approved_at'])}"
+    return f"Approved by {approver(run)} on {moment(run['approved_at'])}"
+
+
+def approver(run: Run) -> str:
+    return shown_name(run["approved_by"], run["approver_verified_as"])
+
+
+def digest(run: Run) -> str:
+    later = " (made after the run, when its warehouse was upgraded)" * bool(
+        run["digest_made_later"]
+    )
+    return f"Digest of the results: {run['digest']}{later}"
 
 
 def cautions(results: Results, run: Run) -> list[str]:
@@ -45,4 +56,5 @@ def cautions(results: Results, run: Run) -> list[str]:
 
 
 def footer(run: Run) -> str:
-    return f"Run {run.id}, {'approved' if run['is_approved'] else 'not approved'}"
+    standing = "approved" if run["is_approved"] else "not approved"
+    return f"Run {run.id}, {standing}, digest {run['digest'][:12]}"

@@ -15,6 +15,21 @@ from credcore_warehouse.storage.results import Results
 
 def report_bytes(results: Results, run: Run) -> bytes:
     subject = Subject(results, run)
+    page = rendered(
+        "report.html",
+        run=run,
+        title=heading.title(run),
+        byline=f"{heading.byline(run)}. {subject.rates_are}",
+        approval=heading.approval(run),
+        digest=heading.digest(run),
+        footer=heading.footer(run),
+        cautions=heading.cautions(results, run),
+        sections=[*sections(subject), Section("Contracts", [largest_contracts(subject)])],
+    )
+    return page.encode()
+
+
+def rendered(template: str, **values: object) -> str:
     environment = Environment(
         loader=PackageLoader("credcore_reports", "templates"),
         autoescape=True,
@@ -22,17 +37,5 @@ def report_bytes(results: Results, run: Run) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("report.html").render(
-        run=run,
-        title=heading.title(run),
-        byline=f"{heading.byline(run)}. {subject.rates_are}",
-        approval=heading.approval(run),
-        footer=heading.footer(run),
-        cautions=heading.cautions(results, run),
-        sections=[*sections(subject), Section("Contracts", [largest_contracts(subject)])],
-        most_rows=MOST_ROWS,
-        with_unit=with_unit,
-        shown=shown,
-        svg=svg,
-    )
-    return page.encode()
+    helpers = {"most_rows": MOST_ROWS, "with_unit": with_unit, "shown": shown, "svg": svg}
+    return environment.get_template(template).render(helpers | values)

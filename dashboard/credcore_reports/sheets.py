@@ -1,22 +1,24 @@
-"""Laying tables out on worksheets. Text is only ever written as text."""
+"""Writing cells, and long tables, on worksheets. Text is only ever written as text."""
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
-from itertools import islice, pairwise
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from credcore_reports.content import Column, Styled, Table
+from credcore_reports.figures.excel import Charts
 from credcore_reports.formats import FIGURE, shown
 
 SHEET_ROWS = 1_048_576
-_WIDEST, _PROSE, _PAGE = 44, 70, 100  # in characters
-_PORTRAIT, _LANDSCAPE = 140, 200  # the most characters that print legibly across a page
-_LINE, _TALLEST = 15, 409  # in points
-_LOOKS: dict[str, dict[str, Any]] = {
+LONG = 50_000  # rows, between two words of progress
+LINE = 15  # points
+_WIDEST, _LANDSCAPE = 50, 200  # characters in a column, and that print legibly across a page
+_AWKWARD = r"(?s)^$|^<r>|^.{255}"  # text that `Book.write` must see to
+LOOKS: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 16, "font_color": "#1F4E79"},
     "heading": {"bold": True, "font_size": 12, "font_color": "#1F4E79"},
     "header": {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F4E79"},
@@ -33,8 +35,9 @@ _LOOKS: dict[str, dict[str, Any]] = {
 class Book:
     """An XlsxWriter workbook, and the formats made for it so far."""
 
-    def __init__(self, workbook: Any, footer: str) -> None:
-        self._workbook, self._footer = workbook, footer
+    def __init__(self, workbook: Any, footer: str, notify: Callable[[str], None]) -> None:
+        self._workbook, self._footer, self._notify = workbook, footer, notify
+        self.charts = Charts(workbook, partial(self.write, look="text", wrap=False))
         self._formats: dict[tuple[str, str, bool, bool], Any] = {}
 
     def format(self, look: str, code: str = "@", right: bool = False, wrap: bool = True) -> Any:
@@ -44,11 +47,11 @@ class Book:
                 "valign": "top",
                 "indent": int(not right),
             }
-            properties = _LOOKS[look] | place | {"num_format": code, "text_wrap": wrap}
+            properties = LOOKS[look] | place | {"num_format": code, "text_wrap": wrap}
             self._formats[key] = self._workbook.add_format(properties)
         return self._formats[key]
 
-    def _sheet(self, name: str) -> Any:
+    def sheet(self, name: str) -> Any:
         sheet = self._workbook.add_worksheet(name)
         sheet.set_paper(9)  # A4
         sheet.set_margins(0.5, 0.5, 0.6, 0.7)
@@ -56,44 +59,66 @@ class Book:
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
         return sheet
 
-    def page(self, name: str, title: str, tables: Sequence[Table]) -> "Page":
-        return Page(self, self._sheet(name), title, tables)
+    def listing(self, table: Table, banner: Sequence[tuple[str, str]] = ()) -> None:
+        """One table to sort and filter, under any lines of a `banner`, each with its look.
 
-    def listing(self, table: Table) -> None:
-        """One table from A1, to sort and filter. Beyond Excel's rows it goes on further sheets."""
+        Beyond Excel's rows it goes on further sheets.
+        """
         rows = pl.DataFrame(table.rows).select(column.key for column in table.columns)
-        widths = _widths(table)
+        widths, top = column_widths(table), len(banner)
         titles = [Styled(column.heading, column.style) for column in table.columns]
-        # Most of a large workbook is numbers in columns of one format, so those go the short way.
-        fixed = [
-            self.format("text", style.excel(_low(rows[column.key])), True, False)
-            if (style := column.style) and style.decimals is not None
-            else None
-            for column in table.columns
-        ]
-        lines = rows.iter_rows()
-        for number in range(math.ceil(len(table.rows) / (SHEET_ROWS - 1))):
-            sheet = self._sheet(f"{table.sheet} {number + 1}" if number else table.sheet)
+        room = SHEET_ROWS - 1 - top
+        for number, start in enumerate(range(0, rows.height or 1, room)):
+            sheet = self.sheet(f"{table.sheet} {number + 1}" if number else table.sheet)
             for place, width in enumerate(widths):
                 sheet.set_column(place, place, width)
-            sheet.freeze_panes(1, 1)
+            sheet.freeze_panes(top + 1, 1)
             sheet.set_landscape()
             sheet.fit_to_pages(math.ceil(sum(widths) / _LANDSCAPE), 0)
-            sheet.repeat_rows(0)
+            sheet.repeat_rows(top)
             sheet.repeat_columns(0)
+            for row, (text, look) in enumerate(banner):
+                sheet.merge_range(row, 0, row, len(widths) - 1, "", self.format(look))
+                self.write(sheet, row, 0, Styled(text, None), look, wrap=False)
             # The extra line is for the filters' buttons.
-            sheet.set_row(0, _LINE * (1 + _most_lines(titles, widths)))
+            sheet.set_row(top, LINE * (1 + most_lines(titles, widths)))
             for place, title in enumerate(titles):
-                self.write(sheet, 0, place, title, "header", wrap=True)
-            row = 0
-            for row, values in enumerate(islice(lines, SHEET_ROWS - 1), 1):
-                for place, value in enumerate(values):
-                    if fixed[place] and isinstance(value, float) and math.isfinite(value):
-                        sheet.write_number(row, place, value, fixed[place])
-                    elif value is not None:
-                        cell = Styled(value, titles[place].style)
-                        self.write(sheet, row, place, cell, "text", wrap=False)
-            sheet.autofilter(0, 0, row, len(widths) - 1)
+                self.write(sheet, top, place, title, "header", wrap=True)
+            writers = [
+                (place, *self._writer(sheet, c, rows[c.key]))
+                for place, c in enumerate(table.columns)
+            ]
+            own = rows.slice(start, room)
+            for done in range(0, own.height, LONG):
+                if rows.height > LONG:
+                    self._notify(
+                        f"Writing {table.sheet}: {start + done:,} of {rows.height:,} rows..."
+                    )
+                for row, values in enumerate(own.slice(done, LONG).iter_rows(), top + 1 + done):
+                    for (place, write, look), value in zip(writers, values, strict=True):
+                        if value is not None:
+                            write(row, place, value, look)
+            sheet.autofilter(top, 0, top + own.height, len(widths) - 1)
+
+    def _writer(
+        self, sheet: Any, column: Column, values: pl.Series
+    ) -> tuple[Callable[..., Any], Any]:
+        """Most of a large workbook is columns of one plain format, which go the short way."""
+        style = column.style
+        if (
+            style
+            and style.decimals is not None
+            and values.dtype.is_numeric()
+            and values.is_finite().all()
+        ):
+            return sheet.write_number, self.format("text", style.excel(_low(values)), True, False)
+        if not style and values.dtype == pl.String and not values.str.contains(_AWKWARD).any():
+            return sheet.write_string, self.format("text", wrap=False)
+
+        def write(row: int, place: int, value: Any, look: str) -> None:
+            self.write(sheet, row, place, Styled(value, style), look, wrap=False)
+
+        return write, "text"
 
     def write(
         self, sheet: Any, row: int, place: int, cell: Styled, look: str, *, wrap: bool
@@ -109,76 +134,6 @@ class Book:
             # Excel shows a long text as #### under the text format.
             code = "@" if len(text) < 255 else "General"
             _write_text(sheet, row, place, text, self.format(look, code, style is not None, wrap))
-
-
-class Page:
-    """A sheet to read: tables one under another, which share the columns' widths."""
-
-    def __init__(self, book: Book, sheet: Any, title: str, tables: Sequence[Table]) -> None:
-        self._book, self._sheet, self._tables = book, sheet, tables
-        self._widths = _shared_widths([table for table in tables if len(table.rows)])
-        self._row = 0
-        self._heights: list[float] = []
-        sheet.hide_gridlines(2)
-        for place, width in enumerate(self._widths):
-            sheet.set_column(place, place, width)
-        sheet.fit_to_pages(1, 0)
-        # A4's printable height in the sheet's points, once its width is fitted to the page.
-        self._page_height = 5.25 * sum(self._widths) * 1.4
-        if sum(self._widths) > _PORTRAIT:
-            sheet.set_landscape()
-            self._page_height = 5.25 * sum(self._widths) * 0.63
-        self.say(title, "title")
-
-    def say(self, text: str, look: str) -> None:
-        self._line([Styled(text, None)], look, spread=True)
-
-    def add_tables(self) -> None:
-        starts = []
-        for table in self._tables:
-            self.say("", "text")
-            starts.append(self._row)
-            self.say(table.title, "heading")
-            if not len(table.rows):
-                self.say(table.empty, "text")
-                continue
-            if table.note:
-                self.say(table.note, "note")
-            spread = table.columns[-1].prose
-            if table.has_header:
-                self._line([Styled(c.heading, c.style) for c in table.columns], "header", spread)
-            top = self._row
-            for cells, strong in table.lines():
-                self._line(cells, "strong" if strong else "cell", spread)
-            if len(self._tables) == 1:
-                self._sheet.freeze_panes(top, 0)
-                self._sheet.repeat_rows(top - 1)
-                self._sheet.autofilter(top - 1, 0, self._row - 1, len(table.columns) - 1)
-        self._sheet.set_h_pagebreaks(self._breaks(starts))
-
-    def _breaks(self, starts: list[int]) -> list[int]:
-        """A table that does not fit on the rest of a printed page begins the next."""
-        breaks = [0]
-        for start, end in pairwise([*starts[1:], self._row]):
-            if sum(self._heights[breaks[-1] : end]) > self._page_height:
-                breaks.append(start)
-        return breaks[1:]
-
-    def _line(self, cells: Sequence[Styled], look: str, spread: bool) -> None:
-        """With `spread`, the last cell takes all the columns that remain."""
-        last, widths = len(cells) - 1, self._widths[: len(cells)]
-        if spread and len(cells) < len(self._widths):
-            widths[last] = sum(self._widths[last:])
-            area = (self._row, last, self._row, len(self._widths) - 1)
-            self._sheet.merge_range(*area, "", self._book.format(look))
-        # Excel does not fit a row to merged cells.
-        size = _LOOKS[look].get("font_size", 11) / 11
-        lines = _most_lines(cells, [int(width / size) for width in widths])
-        self._heights.append(min(_TALLEST, _LINE * size * lines + 1))
-        self._sheet.set_row(self._row, self._heights[-1])
-        for place, cell in enumerate(cells):
-            self._book.write(self._sheet, self._row, place, cell, look, wrap=True)
-        self._row += 1
 
 
 def _low(values: pl.Series) -> float:
@@ -197,14 +152,14 @@ def _write_text(sheet: Any, row: int, place: int, text: str, look: Any) -> None:
         sheet.write_string(row, place, text, look)
 
 
-def _most_lines(cells: Sequence[Styled], widths: Sequence[int]) -> int:
+def most_lines(cells: Sequence[Styled], widths: Sequence[int]) -> int:
     return max(
         sum(len(textwrap.wrap(line, width - 2)) or 1 for line in shown(*cell).split("\n"))
         for cell, width in zip(cells, widths, strict=True)
     )
 
 
-def _widths(table: Table) -> list[int]:
+def column_widths(table: Table) -> list[int]:
     """Each column's, but for prose. A number too wide for its column would show as ####."""
     if isinstance(table.rows, pl.DataFrame):
         needs = [_longest(table.rows[column.key], column) for column in table.columns]
@@ -225,16 +180,3 @@ def _longest(values: pl.Series, column: Column) -> int:
         return max(values.cast(pl.String).str.len_chars().drop_nulls().top_k(1), default=0)
     ends = (values.min(), values.max(), values.abs().min())
     return 2 + max(len(shown(end, column.style)) for end in ends)
-
-
-def _shared_widths(tables: Sequence[Table]) -> list[int]:
-    own = [_widths(table) for table in tables]
-    count = max(map(len, own), default=0)
-    widths = [max(one[place] for one in own if place < len(one)) for place in range(count)]
-    # A further column gives prose, and the notes, the room that they still lack.
-    lacking = [_PAGE - sum(widths)] + [
-        _PROSE - sum(widths[len(one) :])
-        for table, one in zip(tables, own, strict=True)
-        if table.columns[-1].prose
-    ]
-    return [*widths, max(lacking)] if max(lacking) > 0 else widths

@@ -5,16 +5,19 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import counted
+from credcore_reports.broker import broker_page
 from credcore_reports.csv_text import csv_bytes, csv_texts
 from credcore_reports.heading import cautions
 from credcore_reports.report import report_bytes
 from credcore_reports.workbook import workbook_bytes
+from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.locating import absolute_path
 from credcore_warehouse.queries import exports as queries
 from credcore_warehouse.queries.runs import Run, find_run
@@ -28,11 +31,25 @@ def write_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
     suffix = out.suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"Cannot tell a format from {out}. End it in {', '.join(_SUFFIXES)}.")
+    _write(warehouse, run_id, out, partial(_content, suffix, notify=warehouse.notify))
+
+
+def write_explanation(warehouse: Warehouse, run_id: int, contract: str, out: Path) -> None:
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The page is HTML. End {out} in .html, and print it from a browser.")
+    _write(
+        warehouse, run_id, out, lambda results, run: broker_page(results, run, contract).encode()
+    )
+
+
+def _write(
+    warehouse: Warehouse, run_id: int, out: Path, content: Callable[[Results, Run], bytes]
+) -> None:
     with published(warehouse) as results:
         run, inputs = find_run(results, run_id), queries.input_paths(results)
+        require_intact(results, run.id)
         try:
-            target = _target(out, warehouse, inputs)
-            _replace(target, lambda: _content(suffix, results, run, warehouse.notify))
+            _replace(_target(out, warehouse, inputs), lambda: content(results, run))
         except OSError as error:
             message = f"Cannot write {out}: {error.strerror}. Nothing was changed."
             raise (RunError if error.errno in NO_ROOM else InputError)(message) from None
@@ -78,19 +95,17 @@ def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], No
     if suffix == ".html":
         return report_bytes(results, run)
     if suffix == ".xlsx":
-        if run["contracts"] > 100_000:
-            notify(f"A workbook of {run['contracts']:,} contracts is slow to write. CSV is quick.")
-        return workbook_bytes(results, run)
+        return workbook_bytes(results, run, notify)
     premiums = queries.premiums(results, run)
     if suffix == ".parquet":
-        premiums.write_parquet(buffer := io.BytesIO())
+        premiums.write_parquet(buffer := io.BytesIO(), metadata={"run_digest": run["digest"]})
         return buffer.getvalue()
     _tell_of_changed_text(premiums, notify)
-    return csv_bytes(premiums)
+    return csv_bytes(premiums.with_columns(run_digest=pl.lit(run["digest"])))
 
 
 def _tell_of_changed_text(premiums: pl.DataFrame, notify: Callable[[str], None]) -> None:
-    for name in ("portfolio", "contract", "segment"):
+    for name in ("portfolio", "contract", "name", "segment"):
         column = premiums[name]
         if len(changed := column.filter(column != csv_texts(column))):
             notify(

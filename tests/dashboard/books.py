@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
+from flask import Flask, g
 from plotly.io.json import to_json_plotly
 
 from credcore_dashboard.frame import PAGES
@@ -38,13 +39,13 @@ def write_book(folder, label=str):
         size, risk = random.lognormal(2.5, 0.8), random.gamma(4, 0.25)
         for year in range(first, last + 1):
             exposure = round(size * random.uniform(0.8, 1.2), 1)
-            region = f"R{number % 6}"
-            policies.append((contract, label(year), exposure, SEGMENTS[number % 3], region))
+            region, name = f"R{number % 6}", f"<u>Firm</u> {number}"
+            policies.append((contract, label(year), exposure, SEGMENTS[number % 3], region, name))
             count = random.poisson(0.3 * exposure * risk) if year < 2025 else 0
             claims += [
                 (contract, label(year), round(x, 2)) for x in random.lognormal(6.5, 1, count)
             ]
-    names = ["contract", "period", "Units", "line", "region"]
+    names = ["contract", "period", "Units", "line", "region", "firm"]
     pl.DataFrame(policies, names, orient="row").write_csv(folder / "policies.csv")
     pl.DataFrame(claims, [*names[:2], "amount"], orient="row").write_csv(folder / "claims.csv")
     return folder
@@ -58,12 +59,12 @@ def run(folder, **settings):
         return thread.submit(materialize_run, settings_from(settings, folder), quiet).result()
 
 
-def run_book(folder, portfolio="book", levels=(), **settings):
+def run_book(folder, portfolio="book", levels=(), columns=None, **settings):
     sources = {
         "experience": {"path": "policies.csv", "exposure": "Units", "segment": "line"},
         "claims": {"path": "claims.csv", "amount": "amount"},
     }
-    sources["experience"]["levels"] = levels
+    sources["experience"] |= {"levels": levels, **(columns or {})}
     defaults = {"adjustments": ADJUSTMENTS, "rating": RATING}
     return run(folder, portfolio=portfolio, **sources, **defaults | settings)
 
@@ -92,6 +93,13 @@ def words(node):
     return " | ".join(walk(json.loads(to_json_plotly(node))))
 
 
+def page(warehouse, path, **query):
+    """As an approver sees it."""
+    asked = {key: str(value) for key, value in query.items()}
+    with Flask(__name__).app_context(), viewing(warehouse, asked) as view:
+        g.user, g.role = "reviewer", "approver"
+        return PAGES[path][1](view)
+
+
 def page_words(warehouse, path, **query):
-    with viewing(warehouse, {key: str(value) for key, value in query.items()}) as view:
-        return words(PAGES[path][1](view))
+    return words(page(warehouse, path, **query))

@@ -39,7 +39,9 @@ def book(tmp_path_factory):
     models["custom"] = {"principle": {"v": "1.1 * x", "h": "x + 100"}}
     for name, model in models.items():
         levels = ["region"] if name == "hierarchical" else []
-        runs[name] = run_book(folder, name, levels, model=model | {"backtest": False})
+        adjustments = ADJUSTMENTS | ({"decay": 1} if name == "dynamic" else {})
+        model |= {"backtest": False}
+        runs[name] = run_book(folder, name, levels, model=model, adjustments=adjustments)
 
     quarters = tmp_path_factory.mktemp("quarters")
     write_book(quarters, lambda year: f"{2000 + (year - 2017) // 4}Q{(year - 2017) % 4 + 1}")
@@ -51,6 +53,22 @@ def book(tmp_path_factory):
         adjustments={"trend": 0.05, "decay": 0.8},
     )
     return SimpleNamespace(warehouse=warehouse, runs=runs)
+
+
+@pytest.fixture(scope="session")
+def rated(tmp_path_factory):
+    """Under dynamic, with a tariff and names. Run 1 is approved for 2024, and run 2 is for 2025."""
+    folder = write_book(tmp_path_factory.mktemp("rated"))
+    settings = {
+        "currency": "EUR",
+        "columns": {"name": "firm", "factors": {"region": "category"}},
+        "model": {"method": "dynamic", "principle": "esscher:loading=0.08"},
+        "adjustments": {"claim_cap": 3000},
+        "rating": {"variable_expense": 0.2, "max_increase": 0.02, "minimum_premium": 1500},
+    }
+    decisions.approve(warehouse_in(folder), run_book(folder, year=2024, **settings), who="reviewer")
+    run_book(folder, **settings)
+    return warehouse_in(folder)
 
 
 @pytest.fixture(scope="module")

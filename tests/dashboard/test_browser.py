@@ -64,7 +64,7 @@ def test_a_review_from_overview_to_contract_override_rerun_and_approval(visit, t
     )
     z, premium, charged = sql(warehouse, query, contract).row(0)
     expect(stat(page, "Credibility z")).to_have_text(f"{z:.3f}")
-    expect(stat(page, "Premium")).to_have_text(f"{premium:,.1f}")
+    expect(stat(page, "Credibility rate")).to_have_text(f"{premium:,.1f}")
     expect(stat(page, "Charged rate")).to_have_text(f"{charged:,.1f}")
 
     page.get_by_label("New value").fill("777.5")
@@ -151,7 +151,7 @@ def test_a_what_if_moves_the_premiums_or_says_why_it_cannot(visit, book):
     page = visit(book.warehouse, "what-if?portfolio=book")
     compute = page.get_by_role("button", name="Compute")
     compute.click()
-    expect(page.get_by_text("No premium has risen.")).to_be_visible()
+    expect(page.get_by_text("No charged rate has risen.")).to_be_visible()
     page.get_by_label("Value").fill("0.188")
     compute.click()
     expect(stat(page, "Safety loading")).to_have_text("+18.8%")
@@ -162,7 +162,7 @@ def test_a_what_if_moves_the_premiums_or_says_why_it_cannot(visit, book):
     assert in_url(page, "method") == "regression"
 
     go(page, "Model")
-    expect(page.locator(".main-svg .xtitle")).to_have_count(3)
+    expect(page.locator(".main-svg .xtitle")).to_have_count(4)
     page.goto(page.url.replace("/model", "/nowhere"))
     expect(page.get_by_role("alert")).to_contain_text("There is no page at /nowhere.")
 
@@ -211,4 +211,4 @@ def test_the_property_fund_shows_its_reference_figures(tmp_path, request):
     page.get_by_placeholder("Search contract ids").fill("120002")
     page.get_by_role("link", name="120002").click()
     expect(stat(page, "Credibility z")).to_have_text("0.403")
-    expect(stat(page, "Premium")).to_have_text("0.734")
+    expect(stat(page, "Credibility rate")).to_have_text("0.734")

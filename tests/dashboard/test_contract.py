@@ -61,6 +61,7 @@ def test_the_periods_weights_give_the_contracts_own_experience(contracts, case):
             assert history["weight"].count() == 0
         else:
             v = history["x"] * (1.1 if case == "custom" else 1)
+            v = history["experience"] if case == "dynamic" else v
             assert history["weight"].dot(v) == pytest.approx(h_bar, rel=1e-9)
 
 
@@ -69,10 +70,10 @@ def test_the_sentence_names_each_step_that_moved_the_rate(book):
         SELECT contract, charged_rate, current_rate FROM premiums_history
         WHERE run_id = ? AND in_force AND charged_rate > 1.0999 * current_rate ORDER BY contract
     """
-    name, charged, prior = sql(book.warehouse, query, book.runs["bootstrap"]).row(0)
+    name, charged, _ = sql(book.warehouse, query, book.runs["bootstrap"]).row(0)
     assert (
         "with expenses, rebalancing across the portfolio and the cap on rate changes, the charged "
-        f"rate is {charged:,.1f}, up 10.0% on the prior rate of {prior:,.1f}."
+        f"rate is {charged:,.1f}, up 10.0% on the approved rate for 2024."
     ) in page_words(book.warehouse, "/contract", run=book.runs["bootstrap"], contract=name)
 
 
@@ -97,8 +98,8 @@ def test_a_premium_below_zero_shows_its_floor_apart_from_the_expenses(tmp_path):
     with viewing(warehouse_in(tmp_path), {}) as view:
         price = find_contract(view.results, view.run, "falling").price
     found = {step.name: step.value for step in steps(price)}
-    assert found["Floor at 0"] == -found["Premium"] > 20
-    assert found["Expenses"] == pytest.approx(4) == found["Charged rate"]
+    assert found["Floor at 0"] == -found["Credibility rate"] > 20
+    assert found["Expenses"] == pytest.approx(4) == found["Charged"]
 
 
 def test_the_largest_claims_are_those_of_the_file(book, contracts):

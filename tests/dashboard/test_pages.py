@@ -2,7 +2,6 @@ import json
 
 import polars as pl
 import pytest
-from flask import Flask, g
 
 from credcore import InputError
 from credcore.methods.registry import METHODS
@@ -14,13 +13,6 @@ from credcore_warehouse.queries.review import portfolio
 from credcore_warehouse.queries.review.changes import compare_runs, differences
 from credcore_warehouse.queries.runs import find_run
 from dashboard.books import NEWCOMER, SEGMENTS, page_words, run, sql, warehouse_in
-
-
-@pytest.fixture(autouse=True)
-def _signed_in():
-    with Flask(__name__).app_context():
-        g.user = "reviewer"
-        yield
 
 
 @pytest.mark.parametrize("case", [*METHODS, "no rates", "custom", "quarters"])
@@ -42,8 +34,10 @@ def test_a_segments_overview_has_that_segments_figures(book):
     shown = page_words(book.warehouse, "/", run=run_id, segment=SEGMENTS[2])
     assert f"Charged total | {charged:,.0f} " in shown
     assert f"Contracts in force | {in_force} " in shown
-    assert f"Change on last year | {change:+.1%} ".replace("-", "−") in shown
-    assert "Safety loading | +8.0%" in shown  # balancing gives each segment the loading asked for
+    assert f"Rate change | {change:+.1%} ".replace("-", "−") in shown
+    # Balancing gives each segment the loading asked for.
+    with viewing(book.warehouse, {"run": str(run_id), "segment": SEGMENTS[2]}) as view:
+        assert view.totals["loading"] == pytest.approx(0.08)
 
 
 def test_a_run_without_rates_says_so_and_cannot_be_approved(book):
@@ -54,7 +48,7 @@ def test_a_run_without_rates_says_so_and_cannot_be_approved(book):
     assert "Approve run" not in shown
     assert "Approve run" in page_words(book.warehouse, "/", run=book.runs["bootstrap"])
     against = {"run": book.runs["no rates"], "against": book.runs["bootstrap"]}
-    assert "compares premiums" in page_words(book.warehouse, "/changes", **against)
+    assert "compares credibility rates" in page_words(book.warehouse, "/changes", **against)
 
 
 def test_quarters_are_named_as_quarters(book):

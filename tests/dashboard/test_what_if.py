@@ -8,7 +8,7 @@ from credcore.methods.registry import METHODS
 from credcore_dashboard.pages.what_if_result import outcome, toml_lines
 from credcore_dashboard.trials import Trials
 from credcore_dashboard.view import viewing
-from credcore_warehouse.queries.review import repricing
+from credcore_warehouse.queries import stored_fit
 from credcore_warehouse.queries.review.repricing import reprice, stored_spec, varied_spec
 from dashboard.books import run_book, sql, warehouse_in, words, write_book
 
@@ -32,7 +32,7 @@ def assert_same_prices(repriced, expected):
 @pytest.mark.parametrize("bucket", [29, 1000])
 def test_the_runs_own_model_gives_back_its_premiums(book, monkeypatch, case, bucket):
     """With trend, a claim cap, decay and on-levelling. The last 2 contracts have no cells."""
-    monkeypatch.setattr(repricing, "BUCKET_CONTRACTS", bucket)
+    monkeypatch.setattr(stored_fit, "BUCKET_CONTRACTS", bucket)
     with viewing(book.warehouse, {"run": str(book.runs[case])}) as view:
         repriced = reprice(view.results, view.run, stored_spec(view.run), unheard)
     assert_same_prices(repriced, stored(book.warehouse, view.run.id))
@@ -49,15 +49,21 @@ def test_the_lines_shown_make_the_what_if_real(tmp_path):
     assert_same_prices(repriced, stored(warehouse, run_book(tmp_path, **tomllib.loads(lines))))
 
 
-def test_a_what_if_totals_its_premiums_and_saves_nothing(book):
+def test_a_what_if_is_carried_to_charged_rates_and_margin_and_saves_nothing(book):
     before = book.warehouse.publication()
-    query = "SELECT sum(premium * renewal_exposure) FROM premiums_history WHERE run_id = ?"
-    total = sql(book.warehouse, query, book.runs["buhlmann-straub"]).item()
+    query = """
+        SELECT sum(premium * renewal_exposure), sum(renewal_exposure) FROM premiums_history
+        WHERE run_id = ?
+    """
+    total, exposure = sql(book.warehouse, query, book.runs["buhlmann-straub"]).row(0)
     with viewing(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
         choice = varied_spec(view.run, "buhlmann-straub", "expected-value:0.2", False)
         shown = words(outcome(view, choice, unheard))
-    assert f"Premium total | {1.2 * total:,.0f} | Stored: {total:,.0f}" in shown
-    assert "Change in premiums | +20.0%" in shown
+    assert "Change in credibility rates | +20.0%" in shown
+    # Rebalanced to the indicated total, with expenses of 10 a unit and 20%.
+    charged = (1.2 * total + 10 * exposure) / 0.8
+    assert f"Charged total | {charged:,.0f} | Stored: {(total + 10 * exposure) / 0.8:,.0f}" in shown
+    assert f"Margin | +{0.2 * total:,.0f} | Stored: 0" in shown
     assert book.warehouse.publication() == before
 
 

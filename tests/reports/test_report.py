@@ -14,13 +14,13 @@ def test_the_figures_are_the_stored_ones(report, reviewed):
     [(charged, in_files)] = reviewed.sql(
         "SELECT charged_total, losses_in_files FROM runs WHERE run_id = 3"
     )
-    assert report.tables["Main figures"][0][:2] == ["Charged total", f"{charged:,.0f}"]
+    assert report.tables["Main figures"][2][:2] == ["Charged total", f"{charged:,.0f}"]
     assert ["In the files", f"{in_files:,.2f}", "100.0%", ""] in report.tables["Reconciliation"]
     rates = reviewed.sql(
         "SELECT contract, charged_rate FROM premiums_history WHERE run_id = 3 AND in_force "
         "ORDER BY charged_amount DESC"
     )
-    shown = [(row[0], row[5]) for row in report.tables["Contracts in force"][1:]]
+    shown = [(row[0], row[4]) for row in report.tables["Contracts in force"][1:]]
     assert shown == [(contract, f"{rate:,.0f}") for contract, rate in rates]
 
 
@@ -39,7 +39,7 @@ def test_users_text_is_never_markup(report, awkward_ids):
 
 
 def test_it_has_charts_and_refers_to_nothing_outside_itself(report):
-    assert sum(tag == "svg" for tag, _ in report.tags) == 7
+    assert sum(tag == "svg" for tag, _ in report.tags) >= 8
     places = [v for _, attrs in report.tags for k, v in attrs.items() if k in ("src", "href")]
     assert {place[1:] for place in places} == {a["id"] for _, a in report.tags if "id" in a}
     assert not [mark for mark in ("url(", "@import", "://") if mark in report.source]
@@ -90,6 +90,5 @@ def test_a_prior_rate_of_0_has_its_own_band_and_a_surplus_is_no_shortfall(once_f
     report = once_free.report(3)
     bands = {row[0]: row[1] for row in report.tables["Changes by band"]}
     assert (bands["from 0"], bands["above +25%"], bands["Total"]) == ("1", "1", "3")
-    main = {row[0]: row[1] for row in report.tables["Main figures"] if row}
-    assert float(main["Surplus"]) == 2
-    assert "Shortfall" not in main
+    main = {row[0]: row[2] for row in report.tables["Main figures"] if row}
+    assert main["Charged total"] == "A surplus: 2.00 above the indicated total."

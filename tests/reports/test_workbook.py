@@ -22,19 +22,20 @@ def table(sheet, title):
     return {row[0]: row[1:] for row in itertools.takewhile(any, rows)}
 
 
-def test_the_summary_comes_first_and_names_the_run(workbook):
-    assert workbook.sheetnames == [
-        *("Summary", "Rates", "Findings", "Changes", "Decisions", "Data", "Set aside"),
-        *("Method", "Structure", "Backtest", "Glossary"),
+def test_the_price_list_comes_first_and_the_summary_names_the_run(workbook):
+    assert [sheet.title for sheet in workbook if sheet.sheet_state == "visible"] == [
+        *("Price list", "Summary", "Rates", "Findings", "Changes", "Outcomes", "Decisions"),
+        *("Data", "Set aside", "Method", "Structure", "Backtest", "Glossary"),
     ]
+    assert workbook["Price list"]["A2"].value == workbook["Summary"]["A3"].value
     assert workbook["Summary"]["A1"].value == "<u>fleets</u> & co: rates for 2026"
-    assert workbook["Summary"]["A3"].value.startswith("Approved by <em>reviewer</em> on ")
+    assert workbook["Summary"]["A3"].value.startswith("Approved by <em>reviewer</em> (not verified")
 
 
 def test_every_contract_has_its_stored_figures(workbook, reviewed):
     titles = [
         "Credibility z",
-        "Premium",
+        "Credibility rate",
         "Indicated rate",
         "Charged rate",
         "Charged amount",
@@ -54,7 +55,7 @@ def test_every_contract_has_its_stored_figures(workbook, reviewed):
 def test_each_contracts_steps_add_up_and_the_lapsed_come_last(workbook):
     rows = records(workbook["Rates"])
     for row in rows:
-        steps = ("Premium", "Expenses", "Override", "Rebalancing", "Rate cap")
+        steps = ("Credibility rate", "Expenses", "Overrides", "Rebalancing", "Rate caps")
         assert sum(row[step] for step in steps) == pytest.approx(row["Charged rate"])
     assert (rows[-1]["Contract"], rows[-1]["Status"]) == ("gone", "lapsed")
 
@@ -63,8 +64,8 @@ def test_the_summarys_totals_are_the_runs(workbook, reviewed):
     [(indicated, charged)] = reviewed.sql(
         "SELECT indicated_total, charged_total FROM runs WHERE run_id = 3"
     )
-    steps = table(workbook["Summary"], "From premium to charged rate")
-    parts = ("Premium", "Expenses", "Override", "Rebalancing", "Rate cap")
+    steps = table(workbook["Summary"], "From expected losses to the charged total")
+    parts = ("Expected losses", "Expenses", "Overrides", "Rebalancing", "Rate caps")
     amounts = [steps[name][0] for name in parts]
     assert [sum(amounts[:2]), sum(amounts)] == pytest.approx([indicated, charged])
     assert table(workbook["Summary"], "Rates by segment")["Total"][5] == pytest.approx(charged)
@@ -81,7 +82,7 @@ def test_the_changes_are_those_between_the_two_runs(workbook, reviewed):
     assert table(sheet, "Changes by band")["Total"][:5] == pytest.approx([12, *amounts])
     assert table(sheet, "Changes by segment")["Total"][:7] == pytest.approx([12, 1, 1, *amounts])
     main = table(workbook["Summary"], "Main figures")
-    assert main["Change on last year"][0] == pytest.approx(amounts[3])
+    assert main["Rate change"][0] == pytest.approx(amounts[3])
     by_change = [name for name, *_ in sorted(pairs, key=lambda pair: pair[1] - pair[2])]
     assert list(table(sheet, "Largest rises"))[3:6] == by_change[:3]
     assert list(table(sheet, "Largest falls"))[3] == by_change[-1]
@@ -119,13 +120,14 @@ def test_the_structure_and_backtest_are_the_stored_ones(workbook, reviewed):
         assert (written[segment][name], meanings[name][2]) == (pytest.approx(value), meaning)
     scores = reviewed.sql("SELECT method, score FROM backtest_summary_history WHERE run_id = 3")
     rows = list(table(workbook["Backtest"], "Backtest scores").items())[3:]
-    assert {name: row[0] for name, row in rows} == pytest.approx(dict(scores))
+    assert {name: row[3] for name, row in rows} == pytest.approx(dict(scores))
 
 
 def test_decisions_come_with_who_and_why(workbook):
     sheet = workbook["Decisions"]
     overrides = table(sheet, "Overrides in this run")
-    assert {4321.5, "+writer", "=2+2 <b>agreed</b>"} < set(overrides["007"])
+    assert {4321.5, "=2+2 <b>agreed</b>"} < set(overrides["007"])
+    assert overrides["007"][4].startswith("+writer (not verified")
     assert overrides["1E5"][0].startswith("z 0.250 (was 0.")
     record = table(sheet, "Review record")
     assert "Checked <all>" in record["Approved run 3"]
@@ -155,7 +157,8 @@ def test_the_rates_are_set_up_to_filter_and_print(workbook):
 def test_rows_beyond_a_sheets_limit_go_on_further_sheets(reviewed, workbook, monkeypatch):
     monkeypatch.setattr(sheets, "SHEET_ROWS", 8)
     split = reviewed.workbook(3)
-    assert split.sheetnames[1:4] == ["Rates", "Rates 2", "Findings"]
+    assert split.sheetnames[:2] == ["Price list", "Price list 2"]
+    assert "Rates 3" not in split.sheetnames
     assert split["Rates"].max_row == 8
     assert records(split["Rates"]) + records(split["Rates 2"]) == records(workbook["Rates"])
 

@@ -1,11 +1,12 @@
 import errno
 import os
 
+import duckdb
 import polars as pl
 import pytest
 
 from credcore import InputError
-from credcore_reports import export_run
+from credcore_reports import explanation_text, export_run, sheets
 from credcore_warehouse.storage.layout import RunError
 
 PREMIUMS = "FROM premiums_history WHERE run_id = 3 ORDER BY contract"
@@ -15,12 +16,17 @@ def test_parquet_is_exactly_the_premiums_view(reviewed, awkward_ids):
     frame = pl.read_parquet(reviewed.export(3, ".parquet"))
     assert frame.rows() == reviewed.sql(PREMIUMS)
     assert set(awkward_ids) < set(frame["contract"])
-    assert reviewed.heard == []
+    critical = reviewed.sql(
+        "SELECT message FROM findings WHERE run_id = 3 AND severity = 'critical'"
+    )
+    assert sorted(reviewed.heard) == sorted(f"Warning: {message}" for (message,) in critical)
 
 
 def test_csv_has_the_same_figures_and_tells_of_the_ids_it_changed(reviewed):
     exact = pl.read_parquet(reviewed.export(3, ".parquet"))
-    frame = pl.read_csv(reviewed.export(3, ".CSV"), schema=exact.schema)
+    frame = pl.read_csv(reviewed.export(3, ".CSV"), schema_overrides=exact.schema).drop(
+        "run_digest"
+    )
     assert frame.drop("contract", "segment").equals(exact.drop("contract", "segment"))
     assert set(frame["contract"]) - set(exact["contract"]) == {"'=1+1", "'@SUM(A1)"}
     assert "contract of 2 rows, such as =1+1" in reviewed.heard[0]
@@ -28,7 +34,7 @@ def test_csv_has_the_same_figures_and_tells_of_the_ids_it_changed(reviewed):
 
 def test_exporting_another_run_than_the_approved_one_warns(reviewed):
     reviewed.export(2, ".parquet")
-    assert reviewed.heard == [
+    assert reviewed.heard[-2:] == [
         "Warning: Run 3 is approved for this year, not run 2.",
         "Warning: The overrides that now stand are not those that run 2 applied.",
     ]
@@ -97,3 +103,31 @@ def test_an_earlier_export_is_replaced_and_keeps_its_permissions(reviewed, tmp_p
     export_run(reviewed.warehouse, 3, out)
     assert out.read_text(encoding="utf-8").startswith("run_id,portfolio,")
     assert out.stat().st_mode & 0o777 == 0o600
+
+
+def test_every_export_carries_the_runs_digest(reviewed):
+    [(digest,)] = reviewed.sql("SELECT digest FROM runs WHERE run_id = 3")
+    assert pl.read_parquet_metadata(reviewed.export(3, ".parquet"))["run_digest"] == digest
+    assert set(pl.read_csv(reviewed.export(3, ".csv"), infer_schema=False)["run_digest"]) == {
+        digest
+    }
+    assert digest in reviewed.report(3).text
+    assert any(digest in str(row[0]) for row in reviewed.workbook(3)["Summary"].values)
+
+
+def test_a_run_that_fails_verification_is_not_exported(once_free):
+    for copy in (once_free.folder / "warehouse").rglob("*.duckdb"):
+        with duckdb.connect(copy) as client:
+            client.execute("UPDATE store.runs SET charged_total = 99")
+    for suffix in (".csv", ".parquet", ".xlsx", ".html"):
+        with pytest.raises(RunError, match="outside credcore"):
+            once_free.export(3, suffix)
+    with pytest.raises(RunError, match="outside credcore"):
+        explanation_text(once_free.warehouse, 3, "C1")
+    assert not list(once_free.folder.glob("run-*"))
+
+
+def test_a_long_workbook_tells_how_far_it_is(reviewed, monkeypatch):
+    monkeypatch.setattr(sheets, "LONG", 10)
+    reviewed.export(3, ".xlsx")
+    assert "Writing Rates: 10 of 14 rows..." in reviewed.heard

@@ -2,27 +2,39 @@
 
 from credcore_dashboard.parts import Node, alert, card, empty, heading, panels, picker
 from credcore_dashboard.view import View, whole_number
-from credcore_reports.sections.changes import since_run
+from credcore_reports.sections.changes import since_last_year, since_run
 from credcore_warehouse.queries.runs import Run, find_run
+
+_PRIOR = "prior"
 
 
 def layout(view: View) -> list[Node]:
+    """By default against the prior rates, as the overview's change is."""
     others = {str(run.id): _label(run) for run in view.runs if run.id != view.run.id}
+    has_prior = view.run["charged_total"] is not None and view.totals["renewed"]
+    options = ({_PRIOR: view.baseline[0].upper() + view.baseline[1:]} if has_prior else {}) | others
+    if has_prior and view.query.get("against", _PRIOR) == _PRIOR:
+        about = f"From {view.baseline} to run {_label(view.run)}. {view.rates_are}"
+        choice = picker("against", "Compare with", options, _PRIOR)
+        return [heading("Changes", about, choice), panels(view, since_last_year(view))]
     base = _base(view)
-    choice = picker("against", "Compare with", others, str(base.id) if base else None)
+    choice = picker("against", "Compare with", options, str(base.id) if base else None)
     if base is None:
         advice = "Choose one above." if others else "Price another year, or run this one again."
+        about = f"Run {view.run.id} against another run."
         return [
-            heading(
-                "Changes", f"Run {view.run.id} against another run.", choice if others else None
-            ),
+            heading("Changes", about, choice if others else None),
             card("Nothing to compare with", None, empty(f"There is no earlier run. {advice}")),
         ]
-    has_rates = None not in (base["charged_total"], view.run["charged_total"])
-    no_rates = "One of the runs has no charged rates, so this page compares premiums."
+    about = f"From run {_label(base)} to run {_label(view.run)}. {view.rates_are}"
+    caution = None
+    if None in (base["charged_total"], view.run["charged_total"]):
+        caution = "One of the runs has no charged rates, so this page compares credibility rates."
+    elif view.rates_are_modifiers and not base.shares_year(view.run):
+        caution = "Each year's modifiers are of that year's premium: this is no change in price."
     return [
-        heading("Changes", f"From run {_label(base)} to run {_label(view.run)}.", choice),
-        None if has_rates else alert(None, no_rates, "orange"),
+        heading("Changes", about, choice),
+        alert(None, caution, "orange") if caution else None,
         panels(view, since_run(view, base)),
     ]
 
@@ -36,7 +48,7 @@ def _base(view: View) -> Run | None:
     """The run asked for; or else last year's; or else the portfolio's previous one."""
     run = view.run
     earlier = (r.id for r in view.runs if r["portfolio"] == run["portfolio"] and r.id < run.id)
-    base_id = whole_number(view.query, "against")
+    base_id = None if view.query.get("against") == _PRIOR else whole_number(view.query, "against")
     if base_id is None:
         base_id = run["prior_run_id"] or next(earlier, None)
     return None if base_id is None else find_run(view.results, base_id)

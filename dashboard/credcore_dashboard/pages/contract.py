@@ -23,17 +23,23 @@ def layout(view: View) -> list[Node]:
     override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
     caution = unlikely_rate(price, override["rate"]) if override else None
     methods = chart(exploring.methods(contract.methods, view.column("premium")))
-    others = (tables.history, tables.claims, tables.years, tables.details)
+    others = (
+        tables.causes,
+        tables.history,
+        tables.factors,
+        tables.claims,
+        tables.years,
+    )
     return [
         _heading(view, price),
         _override_state(view, override) if override else None,
         alert("Check the overriding rate", caution) if caution else None,
         panel(view, tables.headlines(view, price)),
-        panel(view, tables.steps(view, price)),
         panels(
             view,
-            (table(view, contract) for table in others),
+            [tables.steps(view, price), *(table(view, contract) for table in others)],
             panel(view, tables.methods(view, contract), methods),
+            panel(view, tables.details(view, contract)),
         ),
         card(
             "Override",
@@ -58,15 +64,21 @@ def _heading(view: View, price: Row) -> Node:
         ("Lapsed", "gray"): not price["in_force"],
         ("New business", "brand"): price["periods"] == 0,
         ("Capped", "orange"): price["cap_effect"],
+        ("At the minimum", "orange"): price["minimum_effect"],
         ("Overridden", "orange"): price["overridden"],
     }
     badges = [badge(*mark) for mark, is_on in marks.items() if is_on]
     jump = html.A("Override or add a note ↓", href="#override-value", className="jump")
-    return heading(price["contract"], about, *badges, jump)
+    page = view.link("/download/explanation.html", contract=price["contract"])
+    printable = html.A("Page for the broker", href=page, target="_blank", className="jump")
+    title = " · ".join(filter(None, [price["contract"], price["name"]]))
+    return heading(
+        title, about, *badges, printable if price["charged_amount"] is not None else None, jump
+    )
 
 
 def _override_state(view: View, override: Row) -> Node:
-    why = f"{override['reason']} ({override['decided_by']}, {moment(override['decided_at'])})"
+    why = f"{override['reason']} ({review.signer(override)}, {moment(override['decided_at'])})"
     if override["kind"] == "withdrawal":
         return alert("Withdrawal pending: the next run drops the override", why, "orange")
     given = review.override_text(view, override)

@@ -1,32 +1,52 @@
 """Every contract of a run, in a grid that the server searches, sorts, filters and pages."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import dash_ag_grid as dag
 import dash_mantine_components as dmc
-from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
+from credcore import InputError
 from credcore.findings import counted
 from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, asked_in, for_link, selection_of
 from credcore_dashboard.notices import explain
-from credcore_dashboard.parts import Node, heading
-from credcore_dashboard.view import View, viewing
+from credcore_dashboard.parts import Node, alert, heading
+from credcore_dashboard.view import View, viewing, whole_number
+from credcore_reports.content import Column
 from credcore_reports.formats import shown
 from credcore_warehouse.queries.review.listing import (
     TEXT_COLUMNS,
+    Selection,
     contract_rows,
     contract_totals,
     outline,
 )
+from credcore_warehouse.queries.review.portfolio import has_tariff, learns_level
+from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.storage.layout import Warehouse
 
 PAGE_ROWS = 100
 _DOWNLOAD = "/download/contracts.csv"
 # Each column's least width.
-_WIDTHS = {"contract": 120, "segment": 140, "status": 85, "exposure": 105, "h_bar": 115, "z": 115}
-_WIDTHS |= {"premium": 105, "prior_rate": 88, "charged_rate": 100, "change": 95}
-_WIDTHS |= {"charged_amount": 115}
+_WIDTHS = {"contract": 120, "name": 170, "segment": 120, "status": 90, "exposure": 105}
+_WIDTHS |= {"h_bar": 115, "tariff": 85, "z": 110, "modifier": 115, "premium": 110, "prior_rate": 88}
+_WIDTHS |= {"charged_rate": 100, "change": 95, "charged_amount": 115}
+
+
+def _columns(view: View) -> list[Column]:
+    on_tariff = has_tariff(view.run) or learns_level(view.run["method"])
+    hidden = ("h_bar",) if on_tariff else ("tariff", "modifier")
+    return view.columns(*(key for key in _WIDTHS if key not in hidden))
+
+
+def selection(view: View, asked: Mapping[str, Any]) -> Selection:
+    return replace(
+        selection_of(asked, {c.key: c.style for c in _columns(view)}),
+        finding=whole_number(view.query, "finding"),
+    )
 
 
 def _definition(name: str, title: str, width: int) -> dict[str, Any]:
@@ -55,7 +75,7 @@ def _definitions(view: View) -> list[dict[str, Any]]:
     widths = _WIDTHS | {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
     return [
         _definition(column.key, column.heading, widths[column.key])
-        for column in view.columns(*widths)
+        for column in _columns(view)
         if rows["has_prior_rates"] or column.key not in ("prior_rate", "change")
     ]
 
@@ -92,7 +112,7 @@ def layout(view: View) -> list[Node]:
     search = dmc.TextInput(
         id="search",
         value=filters.get("contract", {}).get("filter", ""),
-        placeholder="Search contract ids",
+        placeholder="Search ids and names" if "name" in view.roles else "Search contract ids",
         debounce=300,
         w=280,
         **{"aria-label": "Search"},
@@ -100,14 +120,30 @@ def layout(view: View) -> list[Node]:
     download = html.A(
         dmc.Button("Download these rows", variant="default", tabIndex=-1),
         id="contracts-download",
-        href=view.link(_DOWNLOAD, rows=for_link(asked)),
+        href=_download(view, asked),
     )
     about = f"{view.rates_are} Click a heading to sort, its icon to filter."
     return [
         heading("Contracts", about, search, download),
+        _finding(view),
         html.Div("Counting…", id="contracts-count"),
         grid,
     ]
+
+
+def _download(view: View, asked: Mapping[str, Any]) -> str:
+    return view.link(_DOWNLOAD, rows=for_link(asked), finding=view.query.get("finding"))
+
+
+def _finding(view: View) -> Node:
+    if (number := whole_number(view.query, "finding")) is None:
+        return None
+    found = (f for f in run_findings(view.results, view.run.id) if f["finding_number"] == number)
+    if (finding := next(found, None)) is None:
+        raise InputError(f"Run {view.run.id} has no finding {number}.")
+    title = f"Only the contracts of one finding: {finding['contracts'] or 0:,}, less any not priced"
+    back = dcc.Link("Show all contracts.", href=view.link("/contracts"))
+    return alert(title, [finding["message"], " ", back], "orange")
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
@@ -139,11 +175,12 @@ def register(app: Dash, warehouse: Warehouse) -> None:
 
 def _block(view: View, asked: dict[str, Any]) -> tuple[Any, str, str]:
     """A page of rows, a line that sums up all that match, and the link to download those."""
-    selection, start = selection_of(asked), int(asked["startRow"])
-    found = contract_totals(view.results, view.scope, selection)
-    rows = contract_rows(view.results, view.scope, selection, start, start + PAGE_ROWS)
+    wanted, start = selection(view, asked), int(asked["startRow"])
+    found = contract_totals(view.results, view.scope, wanted)
+    rows = contract_rows(view.results, view.scope, wanted, start, start + PAGE_ROWS)
+    columns = _columns(view)
     texts = [
-        {column.key: shown(row[column.key], column.style) for column in view.columns(*_WIDTHS)}
+        {column.key: shown(row[column.key], column.style) for column in columns}
         | {"href": view.link("/contract", contract=row["contract"])}
         for row in rows.to_dicts()
     ]
@@ -151,4 +188,4 @@ def _block(view: View, asked: dict[str, Any]) -> tuple[Any, str, str]:
     if found["charged"] is not None:
         words += f", charged {view.scale.amount(found['charged'])} in all"
     response = {"rowData": texts, "rowCount": found["contracts"]}
-    return response, f"{words}.", view.link(_DOWNLOAD, rows=for_link(asked))
+    return response, f"{words}.", _download(view, asked)

@@ -4,6 +4,7 @@ from dash import html
 
 from credcore_dashboard.parts import Node, heading, panels
 from credcore_dashboard.view import View
+from credcore_reports.heading import digest
 from credcore_reports.sections import data, method, review
 
 
@@ -16,5 +17,6 @@ def layout(view: View) -> list[Node]:
     download = html.A("Download the losses set aside", href=view.link("/download/set-aside.csv"))
     return [
         heading("Data", about, download),
+        html.P(digest(run), className="about typed"),
         panels(view, [review.findings(view), *data.tables(view), method.settings(view)]),
     ]

@@ -7,6 +7,8 @@ from credcore_reports.figures.exploring import over_lambda
 from credcore_reports.formats import CHANGE, FIGURE
 from credcore_reports.sections import backtest, method
 
+_USUAL_LOADING = 0.1
+
 
 def layout(view: View) -> list[Node]:
     whole = "The segment narrows only the structure parameters. The rest is for the whole run."
@@ -24,13 +26,17 @@ def _principle(view: View) -> list[Node]:
     drawn = curve["family"][0]
     in_use = float(parameter) if family == drawn else None
     other = "" if family == drawn else " This run uses another principle."
+    # Beyond a few times the loading in use, the curve is of no use and would flatten the rest.
+    used = curve.filter(parameter=in_use or 0)["loading"]
+    top = 3 * (next(iter(used), None) or view.run["asked_loading"] or _USUAL_LOADING)
+    curve = curve.head(max(2, int((curve["loading"] <= top).sum()) + 1))
     loading = Column("loading", "Loading over the mean loss", CHANGE)
     cells = Column("effective_cells", "Effective number of cells", FIGURE)
     return [
         card(
             "Loading over λ",
             f"What the {drawn} principle adds to the pooled portfolio at each λ.{other}",
-            chart(over_lambda(curve, loading, in_use)),
+            chart(over_lambda(curve, loading, in_use, top)),
         ),
         card(
             "Concentration of the weights",

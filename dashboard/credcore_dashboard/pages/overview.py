@@ -19,6 +19,7 @@ from credcore_dashboard.view import View
 from credcore_reports.content import Row
 from credcore_reports.figures import exploring
 from credcore_reports.formats import moment
+from credcore_reports.heading import approver
 from credcore_reports.sections import review, summary
 from credcore_warehouse.queries.review.portfolio import sample
 from credcore_warehouse.queries.runs import run_findings
@@ -44,7 +45,7 @@ def layout(view: View) -> list[Node]:
 def _approval(view: View) -> tuple[str, Node]:
     run = view.run
     if run["is_approved"]:
-        return "Approved", f"By {run['approved_by']}, {moment(run['approved_at'])}."
+        return "Approved", f"By {approver(run)}, {moment(run['approved_at'])}."
     for other in view.runs:
         if other["is_approved"] and other.shares_year(run):
             link = dcc.Link(f"Run {other.id}", href=view.link("/", run=other.id))

@@ -54,7 +54,7 @@ def layout(view: View) -> list[Node]:
         "stay as they are, and nothing is saved."
     )
     is_asked = any(key in view.query for key in _ASKED)
-    start = empty("Change the model above, and press Compute to see the premiums move.")
+    start = empty("Change the model above, and press Compute to see the rates and the margin move.")
     return [
         heading("What if", about),
         card("The model to try", None, *_form(_asked(view))),

@@ -90,7 +90,9 @@ def methods(priced: pl.DataFrame, premium: Column) -> Figure:
     return figure([dots], axis(premium.heading), y, 180)
 
 
-def over_lambda(curve: pl.DataFrame, column: Column, in_use: float | None) -> Figure:
+def over_lambda(
+    curve: pl.DataFrame, column: Column, in_use: float | None, top: float | None = None
+) -> Figure:
     lambdas, values = curve["parameter"], curve[column.key]
     hover = [
         f"λ = {FIGURE(lam)}<br>{shown(value, column.style)}"
@@ -100,6 +102,8 @@ def over_lambda(curve: pl.DataFrame, column: Column, in_use: float | None) -> Fi
     shapes = [rule(f"In use: λ = {FIGURE(in_use)}", "y", in_use, ORANGE)] if in_use else []
     x = axis("λ (per unit of loss per exposure)", rangemode="tozero")
     y = axis(column.title, column.style, rangemode="tozero")
+    if top is not None and max(values) > top:
+        y["range"] = [0, top]
     return figure([points], x, y, 280, shapes=shapes)
 
 
@@ -114,6 +118,7 @@ def _points(
 ) -> Trace:
     hover = [
         f"<b>{literal(row['contract'])}</b>"
+        + f" {literal(row['name'] or '')}".rstrip()
         + "".join(
             "<br>" + literal(f"{c.title} {(c.style or FIGURE)(row[c.key])}") for c in (x, y, *told)
         )

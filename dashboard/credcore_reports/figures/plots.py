@@ -104,7 +104,8 @@ def plotted(chart: Chart) -> Figure:
         rule(f"{name}, {style.bare(value)}", "x", value * style.per, *look)
         for (name, value), look in zip(chart.levels.items(), cycle([(INK, "dash"), (GREY, "dot")]))
     ]
-    wrapped = (textwrap.wrap(label, 12, max_lines=3, placeholder="…") for label in labels)
+    room = 16 if chart.floating else max(5, 56 // len(labels))
+    wrapped = (textwrap.wrap(label[:48], room, break_long_words=False) for label in labels)
     names = {p: "<br>".join(map(literal, lines)) for p, lines in zip(places, wrapped, strict=True)}
     title = "" if chart.floating else chart.across.title
     x = axis(title, type="category", labelalias=names, showgrid=False, fixedrange=True)

@@ -4,17 +4,29 @@ Each table is written once. The dashboard's pages, the report and the workbook a
 """
 
 from credcore_reports.content import Section
-from credcore_reports.sections import backtest, changes, data, method, review, summary
+from credcore_reports.sections import (
+    backtest,
+    changes,
+    data,
+    method,
+    outcomes,
+    review,
+    summary,
+    tariff,
+)
 from credcore_reports.subject import Subject
 
 
 def sections(subject: Subject) -> list[Section]:
-    return [
+    found = [
         Section("Summary", summary.tables(subject)),
         Section("Findings", [review.findings(subject)]),
-        Section("Changes since last year", changes.since_last_year(subject)),
+        Section("Changes", changes.since_last_year(subject)),
+        Section("Outcomes", outcomes.tables(subject)),
         Section("Decisions", review.decisions(subject)),
         Section("Data", data.tables(subject)),
+        Section("Tariff", tariff.tables(subject)),
         Section("Method and settings", [*method.tables(subject), method.settings(subject)]),
         Section("Backtest", backtest.tables(subject)),
     ]
+    return [section for section in found if section.shown]

@@ -18,6 +18,7 @@ from credcore_reports.content import (
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, shown
 from credcore_reports.sections.method import setting_text
 from credcore_reports.subject import Subject
+from credcore_warehouse.queries.causes import book_causes
 from credcore_warehouse.queries.review.changes import Changes, compare_runs, differences
 from credcore_warehouse.queries.runs import Run, find_run
 
@@ -55,20 +56,24 @@ def since_last_year(subject: Subject) -> list[Table]:
         moves = [Table("Rate changes", empty=empty)]
     else:
         changes = compare_runs(subject.results, subject.scope)
-        moves = _moves(Comparison(subject, changes, "Prior", "Charged"), prior)
+        before = "Current" if subject.has_current_rates else "Prior"
+        comparison = Comparison(subject, changes, before, "Charged")
+        first, bridge, *moves = _moves(comparison, prior, subject.baseline)
+        # Current rates come with no earlier total to start from.
+        moves = [first, _causes(subject), *[bridge] * (not subject.has_current_rates), *moves]
     return moves + (_runs_compared(subject, prior) if prior else [])
 
 
 def since_run(subject: Subject, base: Run) -> list[Table]:
     changes = compare_runs(subject.results, subject.scope, base)
     comparison = Comparison(subject, changes, f"Run {base.id}", f"Run {subject.run.id}")
-    return _moves(comparison, base) + _runs_compared(subject, base)
+    return _moves(comparison, base, f"run {base.id}") + _runs_compared(subject, base)
 
 
-def _moves(comparison: Comparison, base: Run | None) -> list[Table]:
+def _moves(comparison: Comparison, base: Run | None, baseline: str) -> list[Table]:
     changes = comparison.changes
     return [
-        _headlines(comparison),
+        _headlines(comparison, baseline),
         _bridge(comparison),
         *price_moves(comparison),
         _one_sided(comparison, "joiners", changes.joiners, comparison.subject.run),
@@ -86,18 +91,26 @@ def price_moves(comparison: Comparison) -> list[Table]:
     ]
 
 
-def _headlines(comparison: Comparison) -> Table:
+def _headlines(comparison: Comparison, baseline: str) -> Table:
     totals, amount = comparison.changes.totals, comparison.subject.scale.amount
     span = f"From {amount(totals['before_amount'])} to {amount(totals['after_amount'])}."
     name = f"Change in {comparison.measure.title.lower()}s"
     lines: list[Fact] = [
-        (name, totals["change"], CHANGE, "On the same exposure."),
+        (name, totals["change"], CHANGE, f"From {baseline}, on the same exposure."),
         ("Change in amount", totals["change_amount"], amount.change, span),
         ("Renewed", totals["renewed"], COUNT, "In force, with both prices."),
         ("Joiners", totals["joiners"], COUNT, f"Bringing {amount(totals['joiners_amount'])}."),
         ("Leavers", totals["leavers"], COUNT, f"Taking {amount(totals['leavers_amount'])}."),
     ]
     return facts("The change in all", lines)
+
+
+def _causes(subject: Subject) -> Table:
+    causes = book_causes(subject.results, subject.scope)
+    steps = [Step(label, money) for label, money in causes["label", "money"].iter_rows()]
+    steps += [Step("Change in all", sum(step.value for step in steps), True)] * bool(steps)
+    note = f"Each renewal's change from {subject.baseline}, split by cause and summed."
+    return waterfall("Why the prices moved", steps, "Amount", subject.scale.amount.change, note)
 
 
 def _bridge(comparison: Comparison) -> Table:
@@ -110,6 +123,7 @@ def _bridge(comparison: Comparison) -> Table:
         Step("Joiners", totals["joiners_amount"]),
         Step(comparison.after, totals["after_total"], True),
     ]
+    steps = [step for step in steps if step.is_level or step.value]
     note = "Exposure is the growth of the renewed contracts, at their earlier prices."
     amount = comparison.subject.scale.amount
     return waterfall("From one total to the other", steps, "Amount", amount, note)
@@ -146,7 +160,7 @@ def _movers(comparison: Comparison, title: str, rows: list[dict[str, object]], e
             sides = (row[f"{cause.key}_{side}"] for side in ("before", "after"))
             row[cause.key] = " → ".join(shown(value, cause.style) for value in sides)
     columns = [
-        *subject.columns("contract", "segment"),
+        *subject.columns("contract", "name", "segment"),
         *causes,
         replace(measure, key="before", title=comparison.before),
         replace(measure, key="after", title=comparison.after),
@@ -165,7 +179,10 @@ def _one_sided(
         | {"contract": Link(str(row["contract"]), "/contract", contract=row["contract"], **place)}
         for row in found
     ]
-    columns = [*subject.columns("contract", "segment"), replace(comparison.measure, key="price")]
+    columns = [
+        *subject.columns("contract", "name", "segment"),
+        replace(comparison.measure, key="price"),
+    ]
     columns += [Column("amount", "Amount", subject.scale.amount)]
     note = f"{len(rows)} of {comparison.changes.totals[side]:,}, as in run {run.id}."
     return Table(f"Largest {side}", columns, rows, note)
@@ -190,7 +207,7 @@ def _side_by_side(subject: Subject, base: Run, names: list[str]) -> Table:
     scale = subject.scale
     sizes = {
         "contracts": ("Contracts in force", COUNT),
-        "exposure_total": ("Renewal exposure", scale.exposure),
+        "exposure_total": (subject.column("renewal_exposure").title, scale.exposure),
         "indicated_rate_total": ("Indicated total", scale.amount),
         "charged_rate_total": ("Charged total", scale.amount),
     }

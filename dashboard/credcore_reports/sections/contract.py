@@ -1,30 +1,58 @@
 """One contract: its price, its history and its claims."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePath
 
+import polars as pl
+
 from credcore_reports import explaining
-from credcore_reports.content import Chart, Column, Fact, Row, Table, facts, waterfall
+from credcore_reports.content import (
+    Chart,
+    Column,
+    Fact,
+    Row,
+    Table,
+    facts,
+    ratio,
+    total,
+    waterfall,
+)
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, MISSING, SHARE
-from credcore_reports.sections.method import principle_name
+from credcore_reports.sections.method import PUBLISHED, principle_name
 from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review.contract import Contract
+from credcore_warehouse.queries.review.model import tariff_levels
 
 
 def headlines(subject: Subject, price: Row) -> Table:
     scale, rate = subject.scale, subject.scale.rate
     prior = "No prior rate."
-    if price["prior_rate"] is not None:
-        lead = "Prior rate" if price["change"] is None else f"{CHANGE(price['change'])} on"
-        prior = f"{lead} {rate(price['prior_rate'])}."
+    if price["change"] is not None:
+        was = "" if subject.rates_are_modifiers else f", {rate.bare(price['prior_rate'])}"
+        prior = f"{CHANGE(price['change'])} on {subject.baseline}{was}."
+    elif price["prior_rate"] is not None:
+        prior = f"Prior rate {rate(price['prior_rate'])}."
     error = "Before expenses."
     if price["rmse"] is not None:
         error += f" Estimated error ± {rate.bare(price['rmse'])}."
-    exposure = f"On an exposure of {scale.exposure(price['renewal_exposure'])}."
+    base = subject.column("renewal_exposure").title.lower()
+    exposure = f"On a {base} of {scale.exposure(price['renewal_exposure'])}."
     charged = subject.column("charged_rate").title if price["in_force"] else "Rate if renewed"
     own = MISSING if price["h_bar"] is None else price["h_bar"]
+    start: list[Fact] = [("Own experience", own, rate, "Its weighted loss rate.")]
+    if price["is_modified"]:
+        start = [
+            ("Tariff", price["tariff"], rate, "Expected before its own experience."),
+            (
+                "Experience modifier",
+                price["modifier"],
+                FACTOR,
+                "What its experience makes of that.",
+            ),
+        ]
     lines: list[Fact] = [
-        ("Own experience", own, rate, "Its weighted loss rate."),
+        *start,
         ("Credibility z", price["z"], FACTOR, "The trust in its own experience."),
         (subject.column("premium").title, price["premium"], rate, error),
         (charged, price["charged_rate"], rate, prior),
@@ -35,41 +63,76 @@ def headlines(subject: Subject, price: Row) -> Table:
 
 def steps(subject: Subject, price: Row) -> Table:
     rate = subject.scale.rate
-    note = explaining.sentence(price, subject.run["method"], rate)
-    return waterfall(
-        "From own experience to the price", explaining.steps(price), "Rate", rate, note
-    )
+    note = explaining.sentence(price, subject.run["method"], rate, subject.baseline)
+    return waterfall("How the price is built", explaining.steps(price), "Rate", rate, note)
+
+
+def causes(subject: Subject, contract: Contract) -> Table:
+    rows, price, scale = contract.causes.to_dicts(), contract.price, subject.scale
+    if rows:
+        rows.append(total(rows, "label", ["amount", "money"]))
+    rows = [row | {"share": ratio(row["amount"], price["prior_rate"])} for row in rows]
+    columns = [Column("label", "Cause"), Column("amount", "In the rate", scale.rate.change)]
+    columns += [Column("money", "In money", scale.amount.change), Column("share", "Change", CHANGE)]
+    note = f"From {subject.baseline}, on this year's exposure."
+    return Table("Why the price moved", columns, rows, note)
+
+
+def factors(subject: Subject, contract: Contract) -> Table:
+    columns = [
+        Column("factor", "Factor"),
+        Column("level", "Level"),
+        Column("relativity", "Relativity", FACTOR),
+    ]
+    rows = contract.factors.to_dicts()
+    curves = set(tariff_levels(subject.results, subject.run).filter(kind="curve")["factor"])
+    for row in rows:
+        if row["factor"] in curves:
+            with suppress(ValueError):  # a blank
+                row["level"] = FIGURE(float(row["level"]))
+    return Table("Its rating factors", columns, rows, "The tariff is the base rate times these.")
 
 
 def history(subject: Subject, contract: Contract) -> Table:
     if (cells := contract.history).is_empty():
         return Table("History", empty="New business: there are no past periods.")
-    period, rate = subject.column("period"), Column("x", "Loss rate", subject.scale.rate)
-    columns = [period, subject.column("exposure", "Exposure")]
+    price, (period, rate) = contract.price, subject.columns("period", "x")
+    columns = [period, replace(subject.column("size"), key="exposure")]
     columns += [Column("claims", "Claims", COUNT)] * bool(cells["claims"].count())
     columns += [loss := subject.column("loss", "Loss as filed")]
     if not cells["adjusted_loss"].equals(cells["loss"]):
         columns.append(replace(loss, key="adjusted_loss", title="Adjusted loss"))
-    note = (
-        "Loss rates are after any development and trend. A period's weight is its share in the own "
-        "experience: by its exposure, any decay with age, and the principle."
-    )
+    note = "After any development and trend. A period's weight is its share in the own experience"
+    lines, levels = [], {c.title: price[c.key] for c in subject.columns("h_bar", "collective")}
+    if "tariff" in cells and cells["tariff"].count():
+        lines, levels = [subject.column("tariff")], {}
+    columns += [rate, *lines]
+    if price["is_modified"]:
+        cells = cells.with_columns(pl.col("experience") / price["collective"])
+        columns.append(Column("experience", "Counts as, times the tariff", FACTOR))
+        note += (
+            ": recent and large periods weigh more. What it counts as mixes its losses, its losses "
+            "with large ones trimmed, and any number of claims."
+        )
+    else:
+        note += ": by its size, any decay with age, and the principle."
     if subject.run.settings["adjustments"].get("claim_cap") is not None:
         note += " Claims are capped, and then loaded for the segment's losses above the cap."
-    rows, price = subject.labelled(cells).to_dicts(), contract.price
-    levels = {c.title: price[c.key] for c in subject.columns("h_bar", "collective")}
+    rows = subject.labelled(cells).to_dicts()
     known = {name: level for name, level in levels.items() if level is not None}
-    chart = Chart(rows, period, "Loss rate", [rate], levels=known)
-    columns += [rate, Column("weight", "Weight", SHARE)]
-    return Table("History", columns, rows, note, chart=chart)
+    chart = Chart(rows, period, rate.title, [rate], lines, known)
+    return Table("History", [*columns, Column("weight", "Weight", SHARE)], rows, note, chart=chart)
 
 
 def methods(subject: Subject, contract: Contract) -> Table:
     rows = contract.methods.rename({"chosen": "strong"}).to_dicts()
     rows = [row | {"principle": principle_name(row["principle"])} for row in rows]
     columns = [subject.column("method"), Column("principle", "Principle")]
-    columns += subject.columns("z", "premium", "rmse")
-    note = "Bars reach one estimated root mean squared error each way. The run's method is first."
+    columns += subject.columns("h_bar", "z", "premium", "rmse")
+    note = (
+        f"The run's method is first, and {PUBLISHED} is the published estimator. Bars reach one "
+        "estimated root mean squared error each way."
+    )
     return Table("Uncertainty, and the other methods", columns, rows, note)
 
 
@@ -78,17 +141,19 @@ def years(subject: Subject, contract: Contract) -> Table:
     for row in rows:
         row["run"] = f"{row['run_id']}, {'approved' if row['is_approved'] else 'not approved'}"
     period = Column("pricing_period", "Period priced")
-    keys = ("charged_rate", "indicated_rate", "premium")
+    keys: tuple[str, ...] = ("charged_rate", "indicated_rate", "premium")
+    # Modifiers of different years' premiums cannot be compared.
+    keys = ("charged_amount",) if subject.rates_are_modifiers else keys
     rates = subject.columns(*(key for key in keys if contract.years[key].count()))
     note = "This run, and for each other year the approved run or else the latest."
     chart, columns = (
-        Chart(rows, period, "Rate", lines=rates),
+        Chart(rows, period, "Price", lines=rates),
         [period, Column("run", "Run"), *rates],
     )
     return Table(
-        "Rate over the years",
+        "Over the years",
         columns,
-        rows if len(rows) > 1 else [],
+        rows if len(rows) > 1 and rates else [],
         note,
         chart=chart,
         folded=True,
@@ -112,4 +177,6 @@ def claims(subject: Subject, contract: Contract) -> Table:
 
 def details(subject: Subject, contract: Contract) -> Table:
     columns = [Column("name", "Figure"), Column("value", "Value", FIGURE)]
-    return Table(f"Figures of the {subject.run['method']} method", columns, contract.details)
+    return Table(
+        f"Figures of the {subject.run['method']} method", columns, contract.details, folded=True
+    )

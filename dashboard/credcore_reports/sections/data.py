@@ -54,17 +54,17 @@ def _periods(subject: Subject) -> Table:
     for row in rows:
         row["filed"] = ratio(row["loss"], row["exposure"])
         row["adjusted"] = ratio(row["adjusted_loss"], row["adjusted_exposure"])
-    period, rates = subject.column("period"), [Column("filed", "Loss rate", subject.scale.rate)]
-    sizes = [subject.column("exposure", "Exposure"), subject.column("loss", "Losses")]
+    period, rates = subject.column("period"), [replace(subject.column("x"), key="filed")]
+    sizes = [replace(subject.column("size"), key="exposure"), subject.column("loss", "Losses")]
     note = "A period far from the others may be incomplete, or hold one large loss."
     if any(row["filed"] != row["adjusted"] for row in periods):
-        rates.append(Column("adjusted", "Adjusted loss rate", subject.scale.rate))
+        rates.append(Column("adjusted", f"Adjusted {rates[0].title.lower()}", subject.scale.rate))
         sizes += [
             replace(c, key=f"adjusted_{c.key}", title=f"Adjusted {c.title.lower()}") for c in sizes
         ]
         note += " Adjusted figures are after development, trend, on-levelling and the claim cap."
     columns = [period, Column("cells", "Contracts", COUNT), *sizes, *rates]
-    chart = Chart(periods, period, "Loss rate", rates)
+    chart = Chart(periods, period, rates[0].title, rates)
     return Table("Experience by period", columns, rows, note, chart=chart)
 
 

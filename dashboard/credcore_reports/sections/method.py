@@ -10,17 +10,21 @@ from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.principles import FAMILIES
 from credcore_reports.content import Column, Fact, Table, facts
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, Style
+from credcore_reports.sections import learnt
 from credcore_reports.sections.summary import loading
 from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review.changes import pricing_settings
+from credcore_warehouse.queries.review.portfolio import learns_level
 from credcore_warehouse.settings.reference import entries, toml_value
+
+PUBLISHED = "bootstrap"
 
 _PRICING_TABLES = ("model", "adjustments", "rating")
 _MOST_SEGMENTS = 6
 
 
 def tables(subject: Subject) -> list[Table]:
-    return [_model(subject), *_structure(subject), _compared(subject)]
+    return [_model(subject), *learnt.tables(subject), _compared(subject), *_structure(subject)]
 
 
 def principle_name(name: str) -> str:
@@ -51,7 +55,7 @@ def _model(subject: Subject) -> Table:
         ("Method", run["method"], None, _summary(run["method"]) + chosen),
         ("Principle", family, None, about),
         (
-            "Pooled premium",
+            "Pooled rate",
             run["pooled_premium"],
             subject.scale.rate,
             "The portfolio as one contract.",
@@ -78,7 +82,7 @@ def settings(subject: Subject) -> Table:
             value = setting_text(given.get(key))
             if key not in given and entry and entry.method and entry.default is not None:
                 value = f"{toml_value(entry.default)} (default)"
-            meaning = entry.meaning.replace("`", "") if entry else ""
+            meaning = entry.meaning.replace("`", "") if entry and entry.name != "path" else ""
             rows.append({"key": key, "value": value, "meaning": meaning})
     rows.sort(key=lambda row: not row["key"].startswith(_PRICING_TABLES))
     columns = [Column("key", "Setting"), Column("value", "Value")]
@@ -107,8 +111,11 @@ def _structure(subject: Subject) -> list[Table]:
     stored, own = subject.rows("structure_parameters"), subject.run["method"]
     if subject.segment:
         stored = stored.filter(pl.col("segment").is_in([subject.segment, WHOLE_PORTFOLIO]))
-    methods = sorted(set(stored["method"]), key=lambda method: (method != own, method))
-    found = [_parameters(stored.filter(method=method), method == own) for method in methods]
+    stored = stored.filter(~pl.col("name").str.starts_with(learnt.AGE))  # they have a chart
+    methods = sorted(
+        set(stored["method"]), key=lambda method: (method != own, method != PUBLISHED, method)
+    )
+    found = [_parameters(stored.filter(method=method), own) for method in methods]
     if subject.in_workbook and (chosen := stored.filter(method=own))["segment"].n_unique() > 1:
         rows = chosen.pivot("name", index="segment", values="value").sort("segment")
         columns = [subject.column("segment"), *(Column(n, n, FIGURE) for n in rows.columns[1:])]
@@ -116,7 +123,7 @@ def _structure(subject: Subject) -> list[Table]:
     return found
 
 
-def _parameters(stored: pl.DataFrame, is_chosen: bool) -> Table:
+def _parameters(stored: pl.DataFrame, chosen: str) -> Table:
     """A column for each segment or, where they are many, their range."""
     titles = sorted(set(stored["segment"]))
     note = "What the method learnt from the portfolio. Rates here are per unit of exposure."
@@ -136,6 +143,9 @@ def _parameters(stored: pl.DataFrame, is_chosen: bool) -> Table:
         *(Column(f"in {t}", "Value" if t == WHOLE_PORTFOLIO else t, FIGURE) for t in titles),
         Column("meaning", "Meaning", prose=True),
     ]
-    if is_chosen:
+    if (method := stored["method"][0]) == chosen:
         return Table("Structure parameters", columns, rows, note)
-    return Table(f"Parameters of {stored['method'][0]}", columns, rows, folded=True)
+    if method == PUBLISHED and learns_level(chosen):
+        note = f"What {PUBLISHED} learns from the same cells. No rate follows it."
+        return Table("Parameters of the published estimator", columns, rows, note)
+    return Table(f"Parameters of {method}", columns, rows, folded=True)

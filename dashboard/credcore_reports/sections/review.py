@@ -1,33 +1,46 @@
 """What the run found, and what people decided."""
 
+import json
 from collections.abc import Sequence
 
 from credcore.findings import counted
-from credcore_reports.content import Column, Row, Table
+from credcore_reports.content import Column, Link, Row, Table
 from credcore_reports.formats import COUNT, FACTOR
 from credcore_reports.subject import Subject
-from credcore_warehouse.decisions import standing
+from credcore_warehouse.decisions import shown_name, standing
 from credcore_warehouse.queries.review.records import applied_overrides, decision_log
 from credcore_warehouse.queries.runs import run_findings
 
-_SIGNED = [Column("decided_by", "By"), Column("decided_at", "When")]
+_SIGNED = [Column("by", "By"), Column("decided_at", "When")]
 
 
 def findings(subject: Subject, found: Sequence[Row] | None = None, title: str = "") -> Table:
     """All the run's, unless some are given."""
     found = run_findings(subject.results, subject.run.id) if found is None else found
+    found = [{**row, "concerned": _concerned(row)} for row in found]
     columns = [
         Column("severity", "Severity"),
         Column("kind", "Kind"),
-        Column("rows", "Count", COUNT),
-        Column("amount", "Amount", subject.scale.amount),
+        Column("amount", "At stake", subject.scale.amount),
+        Column("concerned", "Contracts", COUNT),
         Column("message", "Finding", prose=True),
     ]
     return Table(title or "Warnings and notes", columns, found, empty="There are no findings.")
 
 
+def _concerned(finding: Row) -> Link | None:
+    if "finding_number" not in finding or not finding["contracts"]:
+        return None
+    number = finding["finding_number"]
+    return Link(COUNT(finding["contracts"]), "/contracts", finding=number, segment=None)
+
+
 def decisions(subject: Subject) -> list[Table]:
     return [pending(subject), applied(subject), log(subject)]
+
+
+def signer(decision: Row) -> str:
+    return shown_name(decision["decided_by"], decision["verified_as"])
 
 
 def override_text(subject: Subject, decision: Row) -> str:
@@ -39,7 +52,7 @@ def override_text(subject: Subject, decision: Row) -> str:
 
 def pending(subject: Subject) -> Table:
     waiting = (row for row in standing(subject.results, subject.run) if row["pending"])
-    rows = [row | {"set": override_text(subject, row)} for row in waiting]
+    rows = [row | {"set": override_text(subject, row), "by": signer(row)} for row in waiting]
     columns = [subject.column("contract"), Column("set", "Override"), *_SIGNED]
     note = "They are in no run's figures yet. The next run of this year applies them."
     title = f"Pending: {counted(len(rows), 'override')}"
@@ -49,13 +62,13 @@ def pending(subject: Subject) -> Table:
 def applied(subject: Subject) -> Table:
     rows = applied_overrides(subject.results, subject.run)
     for row in rows:
-        row["set"] = override_text(subject, row)
+        row |= {"set": override_text(subject, row), "by": signer(row)}
         if row["z"] is not None and row["model_z"] is not None:
             row["set"] += f" (was {FACTOR(row['model_z'])})"
         if row["charged_rate"] is None:
             row["set"] += ", with no effect"
     columns = [
-        subject.column("contract"),
+        *subject.columns("contract", "name"),
         Column("set", "Override"),
         *subject.columns("indicated_rate", "charged_rate"),
         Column("effect", "Effect on amount", subject.scale.amount.change),
@@ -71,6 +84,9 @@ def log(subject: Subject, contract: str | None = None) -> Table:
         row["what"] = (
             f"{'Approved' if row['kind'] == 'approval' else 'Note on'} run {row['run_id']}"
         )
+        accepted = json.loads(row["accepted"] or "{}")
+        texts = [row["text"], *(f"Accepted {kind}: {why}" for kind, why in accepted.items())]
+        row |= {"by": signer(row), "text": "\n".join(filter(None, texts))}
         if row["kind"] in ("override", "withdrawal"):
             row["what"] = f"Override for {row['pricing_year']}: {override_text(subject, row)}"
     columns = [Column("what", "Decision"), *([] if contract else subject.columns("contract"))]

@@ -8,6 +8,7 @@ import polars as pl
 
 from credcore_warehouse.queries.review.portfolio import IN_SCOPE, SAMPLE_SIZE, Scope
 from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.settings.reference import entries
 from credcore_warehouse.storage.results import Results
 
 LISTED = 10
@@ -49,9 +50,10 @@ def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Cha
     measure: Measure = "charged_rate" if has_rates else "premium"
     side = f"""
         SELECT
-            contract, segment, {measure} AS price, prior_rate, renewal_exposure AS exposure, z,
-            h_bar,
-            CASE WHEN overridden THEN 'override' WHEN cap_effect <> 0 THEN 'cap' END AS set_by
+            contract, name, segment, {measure} AS price, prior_rate, renewal_exposure AS exposure,
+            z, h_bar,
+            CASE WHEN overridden THEN 'override' WHEN minimum_effect > 0 THEN 'minimum'
+                WHEN cap_effect <> 0 THEN 'cap' WHEN modifier_effect <> 0 THEN 'bound' END AS set_by
         FROM store.premiums WHERE in_force AND run_id =
     """
     before = "b.price" if base else "if(a.price IS NULL, b.price, a.prior_rate)"
@@ -59,7 +61,8 @@ def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Cha
         f"""
         CREATE OR REPLACE TEMP TABLE moves AS
         SELECT
-            contract, coalesce(a.segment, b.segment) AS segment, {before} AS before,
+            contract, coalesce(a.name, b.name) AS name, coalesce(a.segment, b.segment) AS segment,
+            {before} AS before,
             a.price AS after, coalesce(a.exposure, b.exposure) AS exposure,
             coalesce(b.exposure, a.exposure) AS exposure_before, b.z AS z_before, a.z AS z_after,
             b.h_bar AS h_bar_before, a.h_bar AS h_bar_after, a.set_by,
@@ -76,21 +79,30 @@ def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Cha
 def compare_premiums(
     results: Results, scope: Scope, premiums: pl.DataFrame
 ) -> tuple[Changes, pl.DataFrame]:
-    """`premiums` has `z` and `premium` in the order of the run's contracts. Also gives a sample."""
+    """`premiums` is in the order of the run's contracts. Also gives a sample of the premiums.
+
+    It has `z`, `premium` and `charged_rate`. Without charged rates, premiums are compared.
+    """
+    has_rates = scope.run["charged_total"] is not None and premiums["charged_rate"].count() > 0
+    measure: Measure = "charged_rate" if has_rates else "premium"
     results.connection.register("other", premiums.with_row_index("contract_number"))
     results.connection.execute(
         f"""
         CREATE OR REPLACE TEMP TABLE moves AS
         SELECT
-            contract, segment, b.premium AS before, a.premium AS after,
+            contract, name, segment, b.{measure} AS before, a.{measure} AS after,
             renewal_exposure AS exposure, renewal_exposure AS exposure_before, b.z AS z_before,
-            a.z AS z_after, 'renewed' AS status
+            a.z AS z_after, b.premium AS stored, a.premium AS tried, 'renewed' AS status
         FROM store.premiums b JOIN other a USING (contract_number) WHERE {IN_SCOPE} AND in_force
         """,
         scope.parameters,
     )
-    sample = "SELECT contract, before, after FROM moves ORDER BY hash(contract) LIMIT ?"
-    return _changes(results, "premium"), results.frame(sample, [SAMPLE_SIZE])
+    sample = """
+        SELECT contract, name, stored, tried,
+            sum(tried * exposure) OVER () / nullif(sum(stored * exposure) OVER (), 0) - 1 AS change
+        FROM moves ORDER BY hash(contract) LIMIT ?
+    """
+    return _changes(results, measure), results.frame(sample, [SAMPLE_SIZE])
 
 
 def _changes(results: Results, measure: Measure) -> Changes:
@@ -123,7 +135,7 @@ def _changes(results: Results, measure: Measure) -> Changes:
         ORDER BY abs(change_amount) DESC, contract LIMIT ?
     """
     one_sided = """
-        SELECT contract, segment, coalesce(after, before) AS price, price * exposure AS amount
+        SELECT contract, name, segment, coalesce(after, before) AS price, price * exposure AS amount
         FROM moves WHERE status = ? ORDER BY amount DESC, contract LIMIT ?
     """
     return Changes(
@@ -156,10 +168,12 @@ def pricing_settings(run: Run) -> dict[str, Any]:
 
 
 def _differing(before: dict[str, Any], after: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    """A setting that an earlier release lacked had its default."""
+    defaults = {entry.key: entry.default for entry in entries()}
     return [
         (name, before.get(name), after.get(name))
         for name in after | before
-        if before.get(name) != after.get(name)
+        if before.get(name, defaults.get(name)) != after.get(name, defaults.get(name))
     ]
 
 

@@ -8,7 +8,9 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.principles import Principle, log_weights, parse_principle
-from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE
+from credcore_warehouse.queries.causes import contract_causes
+from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, has_tariff, learns_level
+from credcore_warehouse.queries.review.repricing import contract_model
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -21,7 +23,8 @@ _OWN = "run_id = $run AND contract_number = $number"
 class Contract:
     """`price` joins its rows of `premiums` and `rating_steps`.
 
-    Its `is_blend` says whether the premium, before balancing, is z·h_bar + (1 − z)·collective.
+    Its `is_blend` says whether the premium, before balancing, is z·h_bar + (1 − z)·collective,
+    and `is_modified` whether it is a tariff times a modifier times a loading.
     """
 
     price: dict[str, Any]
@@ -30,6 +33,8 @@ class Contract:
     methods: pl.DataFrame
     details: pl.DataFrame
     years: pl.DataFrame
+    factors: pl.DataFrame
+    causes: pl.DataFrame
 
 
 def find_contract(results: Results, run: Run, contract: str) -> Contract:
@@ -60,13 +65,25 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
     """
     own = {"run": run.id, "number": price["contract_number"]}
     details = f"SELECT name, value FROM store.method_details WHERE {_OWN} ORDER BY name"
+    kinds = {"on_tariff": has_tariff(run), "is_modified": learns_level(run["method"])}
+    history, factors = _history(results, own), pl.DataFrame()
+    if any(kinds.values()) and (model := contract_model(results, run, contract)):
+        weights = model.periods.cast({"period": history["period"].dtype})
+        history, factors = (
+            history.join(weights, "period", "left", maintain_order="left"),
+            model.factors,
+        )
+    else:
+        history = history.with_columns(weight=_weights(run, history))
     return Contract(
-        price | results.rows(steps, named)[0],
-        _history(results, run, own),
+        price | results.rows(steps, named)[0] | kinds,
+        history,
         _largest_claims(results, own),
         _methods(results, own),
         results.frame(details, own),
         _years(results, run, contract),
+        factors,
+        contract_causes(results, run, contract),
     )
 
 
@@ -83,9 +100,9 @@ def unlikely_rate(price: Mapping[str, Any], rate: float | None) -> str | None:
     )
 
 
-def _history(results: Results, run: Run, own: dict[str, int]) -> pl.DataFrame:
-    """`x` is the adjusted loss per unit of exposure, and `weight` the cell's share of h_bar."""
-    cells = results.frame(
+def _history(results: Results, own: dict[str, int]) -> pl.DataFrame:
+    """`x` is the adjusted loss per unit of exposure."""
+    return results.frame(
         f"""
         SELECT
             period, exposure, loss, claims, coalesce(adjusted_loss, loss) AS adjusted_loss,
@@ -95,12 +112,16 @@ def _history(results: Results, run: Run, own: dict[str, int]) -> pl.DataFrame:
         """,
         own,
     )
+
+
+def _weights(run: Run, cells: pl.DataFrame) -> pl.Expr:
+    """Each cell's share of h_bar, where there is no tariff."""
     asked = run.settings["model"]["principle"]
     principle = parse_principle(run["principle"] if isinstance(asked, str) else asked)
     assert isinstance(principle, Principle), "a run records its principle's parameter"
     log_b = pl.col("w").log() + log_weights(principle, cells["x"])
     b = (log_b - log_b.max()).exp()
-    return cells.with_columns(weight=(b / b.sum()).fill_nan(None)).drop("w")
+    return (b / b.sum()).fill_nan(None)
 
 
 def _largest_claims(results: Results, own: dict[str, int]) -> pl.DataFrame:
@@ -118,12 +139,12 @@ def _methods(results: Results, own: dict[str, int]) -> pl.DataFrame:
     return results.frame(
         f"""
         WITH priced AS (
-            SELECT run_id, method, z, premium, rmse
+            SELECT run_id, method, h_bar, z, premium, rmse
             FROM store.premiums JOIN store.runs USING (run_id) WHERE {_OWN}
             UNION ALL
-            SELECT run_id, method, z, premium, rmse FROM store.comparisons WHERE {_OWN}
+            SELECT run_id, method, h_bar, z, premium, rmse FROM store.comparisons WHERE {_OWN}
         )
-        SELECT method, principle, chosen, z, premium, rmse
+        SELECT method, principle, chosen, h_bar, z, premium, rmse
         FROM priced JOIN store.method_totals USING (run_id, method) ORDER BY chosen DESC, method
         """,
         own,
@@ -140,7 +161,9 @@ def _years(results: Results, run: Run, contract: str) -> pl.DataFrame:
                 PARTITION BY pricing_year ORDER BY run_id = $run DESC, is_approved DESC, run_id DESC
             ) = 1
         )
-        SELECT run_id, pricing_period, is_approved, premium, indicated_rate, charged_rate
+        SELECT
+            run_id, pricing_period, is_approved, premium, indicated_rate, charged_rate,
+            charged_rate * renewal_exposure AS charged_amount
         FROM store.premiums JOIN shown USING (run_id)
         WHERE contract = $contract AND (in_force OR run_id = $run) ORDER BY pricing_period
         """,

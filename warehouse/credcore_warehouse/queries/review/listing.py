@@ -7,24 +7,31 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
+from credcore_warehouse.queries.causes import MAIN_CAUSES
 from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, IN_SCOPE, Scope
 from credcore_warehouse.storage.results import Results
 
-TEXT_COLUMNS = ("contract", "segment", "status")
-NUMBER_COLUMNS = (
-    *("periods", "exposure", "loss", "h_bar", "z", "premium", "rmse", "indicated_rate"),
-    *("prior_rate", "charged_rate", "change", "renewal_exposure", "charged_amount"),
+# In the order of a download, where new ones go last.
+COLUMNS = (
+    *("contract", "segment", "status", "periods", "exposure", "loss", "h_bar", "z", "premium"),
+    *("rmse", "indicated_rate", "prior_rate", "charged_rate", "change", "renewal_exposure"),
+    *("charged_amount", "name", "expected_rate", "tariff", "modifier"),
 )
+TEXT_COLUMNS = ("contract", "name", "segment", "status")
 
 _CONTRACTS = f"""
     SELECT
         *, {AMOUNT_AND_CHANGE},
         CASE
             WHEN NOT in_force THEN 'lapsed' WHEN overridden THEN 'overridden'
-            WHEN periods = 0 THEN 'new' WHEN cap_effect <> 0 THEN 'capped' ELSE 'in force'
+            WHEN periods = 0 THEN 'new' WHEN minimum_effect > 0 THEN 'at minimum'
+            WHEN cap_effect <> 0 THEN 'capped' ELSE 'in force'
         END AS status
     FROM store.premiums WHERE {IN_SCOPE}
 """
+_OF_FINDING = """contract IN (
+    SELECT contract FROM store.finding_contracts WHERE run_id = $run AND finding_number = $finding
+)"""
 _EITHER = {"blank": "{column} IS NULL", "notBlank": "{column} IS NOT NULL"}
 _TEXT_TESTS = _EITHER | {
     "contains": "contains(lower({column}), lower({value}))",
@@ -54,10 +61,11 @@ class Filter:
 
 @dataclass(frozen=True)
 class Selection:
-    """`order` has pairs of a column and whether it descends."""
+    """`order` has pairs of a column and whether it descends. A `finding` keeps to its contracts."""
 
     filters: Sequence[Filter] = ()
     order: Sequence[tuple[str, bool]] = ()
+    finding: int | None = None
 
 
 def outline(results: Results, scope: Scope) -> dict[str, Any]:
@@ -77,7 +85,10 @@ def contract_totals(results: Results, scope: Scope, selection: Selection) -> dic
 
 def every_figure(results: Results, scope: Scope, largest: int | None = None) -> pl.DataFrame:
     """Of every contract, those in force first; or only of the largest of those."""
-    query = f"SELECT * EXCLUDE (levels) FROM ({_CONTRACTS})"
+    query = f"""
+        SELECT * EXCLUDE (levels), prior_rate * renewal_exposure AS prior_amount
+        FROM ({_CONTRACTS}) LEFT JOIN {MAIN_CAUSES} USING (run_id, contract_number)
+    """
     if largest is None:
         return results.frame(f"{query} ORDER BY in_force DESC, contract", scope.parameters)
     order = "coalesce(charged_rate, premium) * renewal_exposure DESC, contract"
@@ -94,7 +105,7 @@ def contract_rows(
         for column, descends in selection.order
     ]
     query = f"""
-        SELECT {", ".join(TEXT_COLUMNS + NUMBER_COLUMNS)} {source}
+        SELECT {", ".join(COLUMNS)} {source}
         ORDER BY {", ".join([*order, "contract"])}
     """
     if stop is None:
@@ -104,7 +115,7 @@ def contract_rows(
 
 
 def _known(column: str) -> str:
-    if column not in TEXT_COLUMNS + NUMBER_COLUMNS:
+    if column not in COLUMNS:
         raise InputError(f"The contracts have no column '{column}'.")
     return column
 
@@ -121,5 +132,12 @@ def _selected(scope: Scope, selection: Selection) -> tuple[str, dict[str, Any]]:
                 kind = "text" if is_text else "a number"
                 raise InputError(f"The filter on '{wanted.column}' needs {kind}.")
             parameters[f"value{number}"] = wanted.value
-        conditions.append(test.format(column=wanted.column, value=f"$value{number}"))
+        # A search of the ids is one of the names too.
+        is_search = (wanted.column, wanted.test) == ("contract", "contains")
+        columns = ("contract", "name") if is_search else (wanted.column,)
+        tests = (test.format(column=column, value=f"$value{number}") for column in columns)
+        conditions.append(f"({' OR '.join(tests)})")
+    if selection.finding is not None:
+        conditions.append(_OF_FINDING)
+        parameters["finding"] = selection.finding
     return f"FROM ({_CONTRACTS}) WHERE {' AND '.join(conditions)}", parameters

@@ -16,8 +16,7 @@ AMOUNT_AND_CHANGE = """
 """
 SAMPLE_SIZE = 3_000
 
-# Each rating step has its total in money. `change` compares rates on this year's exposure, so
-# that growth is no part of it.
+# `change` compares rates on this year's exposure, so that growth is no part of it.
 _TOTALS = r"""
     count(*) FILTER (in_force) AS contracts,
     count(*) FILTER (NOT in_force) AS lapsed,
@@ -25,7 +24,7 @@ _TOTALS = r"""
     count(*) FILTER (in_force AND h_bar IS NOT NULL) AS experienced,
     count(*) FILTER (in_force AND prior_rate IS NOT NULL) AS renewed,
     sum(renewal_exposure) AS exposure_total,
-    sum(COLUMNS('^(premium|.*_effect|indicated_rate|charged_rate)$') * renewal_exposure)
+    sum(COLUMNS('^(premium|indicated_rate|charged_rate)$') * renewal_exposure)
         AS "\1_total",
     sum(charged_rate * renewal_exposure) FILTER (prior_rate IS NOT NULL)
         / nullif(sum(prior_rate * renewal_exposure), 0) - 1 AS change,
@@ -71,15 +70,36 @@ def principle_asked(run: Run) -> str:
     return asked if isinstance(asked, str) else ", ".join(f"{k} = {v}" for k, v in asked.items())
 
 
+def has_tariff(run: Run) -> bool:
+    """Whether contracts start from different rates."""
+    keys = ["factors", "manual_rate", *["segment"] * learns_level(run["method"])]
+    return any(run.settings["experience"].get(key) for key in keys)
+
+
+def learns_level(method: str) -> bool:
+    """Whether the method prices as a tariff times a modifier times a loading."""
+    return method in METHODS and METHODS[method].learn is not None
+
+
 def loading_caveat(run: Run) -> str:
-    """To follow "over past losses": a projected premium exceeds them with no loading at all."""
-    projects = run["method"] in METHODS and METHODS[run["method"]].uses_time
-    return ", its trend included" if projects else ""
+    """To follow "over losses": a projected premium exceeds past ones with no loading at all."""
+    if learns_level(run["method"]):
+        return " expected next period"
+    projects = run["method"] in METHODS and METHODS[run["method"]].projects
+    return " of the past" + ", its trend included" * projects
 
 
 def _achieved_loading(results: Results, scope: Scope) -> Any:
     if scope.segment is None:
         return scope.run["achieved_loading"]
+    if learns_level(scope.run["method"]):
+        query = f"""
+            SELECT sum(premium * renewal_exposure)
+                / nullif(sum(expected_rate * renewal_exposure), 0)
+            FROM store.premiums WHERE {IN_SCOPE}
+        """
+        (loaded,) = results.rows(query, scope.parameters)[0].values()
+        return None if loaded is None else loaded - 1
     (row,) = results.rows(
         f"""
         SELECT
@@ -98,7 +118,7 @@ def sample(results: Results, scope: Scope) -> pl.DataFrame:
     """Contracts in force that have experience: all of them, or the same random few each time."""
     return results.frame(
         f"""
-        SELECT contract, segment, coalesce(weighted_exposure, exposure) AS exposure, h_bar, z,
+        SELECT contract, name, segment, coalesce(weighted_exposure, exposure) AS exposure, h_bar, z,
             premium
         FROM store.premiums WHERE {IN_SCOPE} AND in_force AND h_bar IS NOT NULL
         ORDER BY hash(contract_number) LIMIT $size

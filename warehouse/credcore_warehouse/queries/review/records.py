@@ -24,7 +24,7 @@ def decision_log(results: Results, run: Run, contract: str | None = None) -> lis
 def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
     query = """
         SELECT
-            o.*, p.z AS model_z, indicated_rate, charged_rate,
+            o.*, p.name, p.z AS model_z, indicated_rate, charged_rate,
             override_effect * renewal_exposure AS effect
         FROM applied_overrides_history o LEFT JOIN store.premiums p USING (run_id, contract)
         WHERE run_id = ? ORDER BY decision_id
