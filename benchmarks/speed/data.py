@@ -29,6 +29,26 @@ def _parts(contracts: int, periods: int) -> Iterator[pl.DataFrame]:
         )
 
 
+FACTORS = ("class", "region", "cover", "size", "age")
+
+
+def with_factors(part: pl.DataFrame) -> pl.DataFrame:
+    """Three categories and two numbers that the losses follow. `age` changes every period."""
+
+    def drawn(seed: int, levels: int) -> pl.Expr:
+        return (pl.col("contract").hash(seed) % levels).cast(pl.Int32)
+
+    levels = {"class": drawn(1, 40), "region": drawn(2, 12), "cover": drawn(3, 3)}
+    size, age = drawn(4, 10_000) / 100, drawn(5, 50) + pl.col("period") - 2000
+    effect = pl.sum_horizontal(0.3 * level.sin() for level in levels.values())
+    return part.with_columns(
+        *(pl.format("{} {}", pl.lit(name), level).alias(name) for name, level in levels.items()),
+        size=size,
+        age=age,
+        loss=(pl.col("loss") * (effect + size / 200 - age / 100).exp()).round(6),
+    )
+
+
 def portfolio(contracts: int, periods: int = 10) -> pl.DataFrame:
     return pl.concat(_parts(contracts, periods), rechunk=True)
 
@@ -38,9 +58,10 @@ def shuffled_with_text_ids(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.sample(fraction=1, shuffle=True, seed=1).with_columns(text.alias("contract"))
 
 
-def write_parquet(path: Path, contracts: int) -> Path:
+def write_parquet(path: Path, contracts: int, *, factors: bool = False) -> Path:
     """A part at a time, because the largest portfolio need not fit in memory."""
-    with pq.ParquetWriter(path, portfolio(1).to_arrow().schema) as writer:
+    finished = with_factors if factors else pl.DataFrame.clone
+    with pq.ParquetWriter(path, finished(portfolio(1)).to_arrow().schema) as writer:
         for part in _parts(contracts, 10):
-            writer.write_table(part.to_arrow())
+            writer.write_table(finished(part).to_arrow())
     return path

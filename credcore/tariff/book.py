@@ -10,7 +10,8 @@ import polars as pl
 
 from credcore.errors import InputError, NotApplicableError
 from credcore.portfolio import Cells, Factor, Floats, Indices, Portfolio, Runs, hash_text
-from credcore.tariff.design import BLANK, Category, Curve, Design, Profiles, Term
+from credcore.tariff.design import BLANK, Category, Curve, Design, Term
+from credcore.tariff.profiles import Profiles
 
 T = TypeVar("T")
 

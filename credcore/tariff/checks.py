@@ -52,9 +52,7 @@ def _hindsight(book: Book, tariff: Tariff) -> Iterator[Finding]:
     renewed[cells.cells.runs.offsets[:-1]] = False
     w, x, mean = cells.w[renewed], cells.x[renewed], cells.mean(tariff.coefficients)[renewed]
     for term, span in zip(design.terms, design.spans, strict=True):
-        alone = np.zeros(design.size)
-        alone[span] = tariff.coefficients[span]
-        effect = cells.profiles.relativities(alone)
+        effect = cells.profiles.relativities(tariff.only(span))
         now, before = effect[renewed], np.roll(effect, 1)[renewed]
         if np.count_nonzero(now != before) < _ENOUGH or not x.any():
             continue

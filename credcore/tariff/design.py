@@ -9,13 +9,12 @@ import numpy as np
 import polars as pl
 
 from credcore.portfolio import Floats, Indices, Runs
+from credcore.tariff.profiles import Positions, Profiles
 
 BLANK = "(blank)"
 _KNOTS = 7
 # Up to this many entries a dense matrix is the faster, and SciPy need not be imported.
 _DENSE = 300_000
-
-Entries = list[tuple[Indices, Floats]]
 
 
 @dataclass(frozen=True)
@@ -37,11 +36,6 @@ class Category:
     @cached_property
     def _enum(self) -> pl.Enum:
         return pl.Enum(self.levels)
-
-    def entries(self, values: pl.Series) -> Entries:
-        places = self.places(values)
-        seen = places.is_not_null().to_numpy().astype(np.float64)
-        return [(places.fill_null(0).to_numpy().astype(np.intp), seen)]
 
     def roughness(self) -> Floats:
         return np.eye(len(self.levels))
@@ -69,16 +63,19 @@ class Curve:
     def labels(self) -> Sequence[str]:
         return [f"{knot:.12g}" for knot in self.knots] + [BLANK] * self.has_blanks
 
-    def entries(self, values: pl.Series) -> Entries:
-        last = len(self.knots) - 1
-        place = np.interp(values.fill_null(0).to_numpy(), self.knots, np.arange(last + 1.0))
-        low = np.minimum(place.astype(np.intp), max(last - 1, 0))
-        upper = place - low
-        lower, high = 1 - upper, np.minimum(low + 1, last)
+    def positions(self, values: pl.Series, span: slice) -> Positions:
+        numbers, knots = values.fill_null(0).to_numpy(), np.array(self.knots)
+        passed = np.zeros(len(numbers), np.uint8)
+        for knot in knots[1:-1]:  # several times faster than a binary search
+            passed += numbers >= knot
+        low = passed.astype(np.intp)
+        fraction = numbers - knots.take(low)
+        fraction *= np.append(1 / np.diff(knots), 0).take(low)
+        fraction.clip(0, 1, out=fraction)
         if values.has_nulls():
             blank = values.is_null().to_numpy()
-            lower[blank], upper[blank], high[blank] = 0, self.has_blanks, len(self.labels) - 1
-        return [(low, lower), (high, upper)]
+            low[blank], fraction[blank] = len(knots), 0
+        return Positions(span, low, fraction)
 
     def roughness(self) -> Floats:
         """The penalty on steps and bends. A faint ridge leaves the level to the intercept."""
@@ -90,38 +87,6 @@ class Curve:
 
 
 Term = Category | Curve
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """The model's matrix, with a row for each distinct set of factors, and each cell's row."""
-
-    matrix: Any
-    of_cell: Indices
-
-    def linear(self, coefficients: Floats) -> Floats:
-        return np.asarray(self.matrix @ coefficients)
-
-    def relativities(self, coefficients: Floats) -> Floats:
-        return np.exp(self.linear(coefficients))[self.of_cell]
-
-    def sum(self, per_cell: Floats) -> Floats:
-        return np.asarray(np.bincount(self.of_cell, per_cell, self.matrix.shape[0]), np.float64)
-
-    def by_coefficient(self, per_profile: Floats) -> Floats:
-        return np.asarray(per_profile @ self.matrix)
-
-    def information(self, weight: Floats, rows: int) -> Floats:
-        """The first rows of X'·diag(weight)·X."""
-        if isinstance(self.matrix, np.ndarray):
-            return np.asarray((self.matrix[:, :rows].T * weight) @ self.matrix)
-        weighted = self._transposed[:rows]
-        weighted.data *= weight[weighted.indices]
-        return np.asarray((weighted @ self.matrix).toarray())
-
-    @cached_property
-    def _transposed(self) -> Any:
-        return self.matrix.T.tocsr()
 
 
 @dataclass(frozen=True)
@@ -155,37 +120,43 @@ class Design:
         return np.asarray(rows["manual_rate"].to_numpy() / self.manual_unit)
 
     def profiles(self, rows: pl.DataFrame) -> Profiles:
-        if not self.terms:
-            return Profiles(np.ones((1, 1)), np.zeros(rows.height, np.intp))
-        distinct, of_cell = _distinct(rows.select(term.column for term in self.terms))
-        entries = [(np.zeros(distinct.height, np.intp), np.ones(distinct.height))]
-        for term, span in zip(self.terms, self.spans, strict=True):
-            entries += [
-                (span.start + at, value) for at, value in term.entries(distinct[term.column])
-            ]
-        return Profiles(_matrix(entries, self.size), of_cell)
+        spans = list(zip(self.terms, self.spans, strict=True))
+        curves = tuple(
+            t.positions(rows[t.column], span) for t, span in spans if isinstance(t, Curve)
+        )
+        categories = [(term, span) for term, span in spans if isinstance(term, Category)]
+        if not categories:
+            return Profiles(np.eye(1, self.size), np.zeros(rows.height, np.intp), curves)
+        # A contract's categories seldom change, so only the first row of each spell is looked up.
+        spells = Runs.of(*(rows[term.column] for term, _ in categories))
+        columns, profile = [], np.zeros(len(spells), np.intp)
+        for term, span in categories:
+            places = term.places(spells.first(rows[term.column])).cast(pl.Int64) + span.start
+            columns.append(places.fill_null(0).to_numpy())
+            profile, first = _numbered(profile * span.stop + columns[-1])
+        matrix = _matrix(np.column_stack([column[first] for column in columns]), self.size)
+        return Profiles(matrix, np.repeat(profile, spells.lengths), curves)
 
 
-def _distinct(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
-    """A contract's factors seldom change, so only the first row of each spell is looked up."""
-    spells = Runs.of(*rows)
-    heads = rows[pl.Series(spells.offsets[:-1])] if len(spells) < rows.height else rows
-    place = pl.int_range(pl.len(), dtype=pl.UInt32)
-    first = heads.with_columns(first=place).select(pl.first("first").over(rows.columns))
-    earliest = first.to_series().to_numpy()
-    is_first = earliest == np.arange(len(earliest))
-    return heads.filter(is_first), np.repeat((np.cumsum(is_first) - 1)[earliest], spells.lengths)
+def _numbered(keys: Indices) -> tuple[Indices, Indices]:
+    """Each key's place among the distinct keys, and a row that has each of those."""
+    if keys.max() > 20 * len(keys):
+        _, rows, places = np.unique(keys, return_index=True, return_inverse=True)
+        return places, rows
+    row = np.full(keys.max() + 1, -1)
+    row[keys] = np.arange(len(keys))
+    return (np.cumsum(row >= 0) - 1)[keys], row[row >= 0]
 
 
-def _matrix(entries: Entries, size: int) -> Any:
-    height = len(entries[0][0])
+def _matrix(columns: Indices, size: int) -> Any:
+    """Ones in the intercept, and in each row's `columns`. Column 0 stands for an unseen level."""
+    height, width = columns.shape
     if height * size <= _DENSE:
-        dense, row = np.zeros((height, size)), np.arange(height)
-        for column, value in entries:
-            dense[row, column] += value
+        dense = np.zeros((height, size))
+        dense[np.arange(height)[:, None], columns] = dense[:, 0] = 1
         return dense
-    from scipy.sparse import csr_array  # slow to import, and small books do not need it
+    from scipy.sparse import csr_array  # slow to import, and most books do not need it
 
-    columns = np.column_stack([column.astype(np.int32) for column, _ in entries]).ravel()
-    values = np.column_stack([value for _, value in entries]).ravel()
-    return csr_array((values, columns, np.arange(height + 1) * len(entries)), (height, size))
+    places = np.column_stack([np.zeros(height, np.intp), columns]).ravel()
+    ones = np.column_stack([np.ones(height), columns > 0]).ravel()
+    return csr_array((ones, places, np.arange(height + 1) * (width + 1)), (height, size))

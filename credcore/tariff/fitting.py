@@ -8,12 +8,13 @@ import numpy as np
 
 from credcore.portfolio import Floats
 from credcore.tariff.book import Book, CodedCells
-from credcore.tariff.design import Design, Profiles
+from credcore.tariff.design import Design
+from credcore.tariff.profiles import Profiles
 
 _ROUNDS = 6
 _FIRST_SPREAD, _LEAST_SPREAD, _MOST_SPREAD = 0.1, 1e-5, 4.0
 # Newton's error is about the square of its last step, far inside any coefficient's own.
-_SETTLED, _SETTLED_ON_ALL = 1e-4, 0.1
+_SETTLED, _NEAR = 1e-3, 0.1
 
 Response = Callable[[CodedCells], tuple[Floats, Floats]]
 """For each cell, what is to be explained, and the offset that multiplies its relativities."""
@@ -56,7 +57,7 @@ def estimates(book: Book, responses: Sequence[Response]) -> list[Estimate]:
         for place, (first, *rest) in zip(unsettled[:], zip(*scores, strict=True), strict=True):
             stepped, size, freedom = _newton(design, found[place], sum(rest, first))
             found[place] = _respread(design, stepped, freedom)
-            if size < _SETTLED_ON_ALL:
+            if size < _NEAR:
                 unsettled.remove(place)
     return found
 
@@ -66,48 +67,54 @@ def _on_sample(cells: CodedCells, response: Response) -> Estimate:
     coefficients = np.zeros(design.size)
     coefficients[0] = np.log(max(float(cells.w @ y / (cells.w @ offset)), 1e-9))
     fit = Estimate(coefficients, np.full(len(design.terms), _FIRST_SPREAD), np.zeros(design.size))
-    for _ in range(_ROUNDS if design.terms and y.any() else 0):
+    for left in reversed(range(_ROUNDS if design.terms and y.any() else 0)):
         mean = cells.profiles.relativities(fit.coefficients) * offset
         within, between = cells.variances(y / mean, cells.w * mean)
         fit = replace(fit, within=within, between=between)
-        fit, freedom = settled(design, fit, cells.profiles, *_sums(cells, fit, y, offset, mean))
+        profiles, (actual, volume) = cells.profiles.merged(*_weighted(cells, fit, y, offset, mean))
+        fit, freedom = settled(design, fit, profiles, actual, volume, _NEAR if left else _SETTLED)
         fit = _respread(design, fit, freedom)
     return fit
 
 
 def settled(
-    design: Design, fit: Estimate, profiles: Profiles, actual: Floats, volume: Floats
+    design: Design,
+    fit: Estimate,
+    profiles: Profiles,
+    actual: Floats,
+    volume: Floats,
+    last_step: float,
 ) -> tuple[Estimate, Floats]:
     """The best coefficients under the present weights and penalties, and their freedom."""
     for _ in range(8):
-        fit, size, freedom = _newton(design, fit, _score(design, fit, profiles, actual, volume))
-        if size < _SETTLED:
+        expected = volume * profiles.relativities(fit.coefficients)
+        fit, size, freedom = _newton(design, fit, _score(design, profiles, actual, expected))
+        if size < last_step:
             break
     return fit, freedom
 
 
-def _sums(
+def _weighted(
     cells: CodedCells, fit: Estimate, y: Floats, offset: Floats, mean: Floats
 ) -> tuple[Floats, Floats]:
     """Otherwise one large contract would set its class's rate."""
     expected = cells.cells.runs.add(cells.w * mean)
     weight = cells.w * cells.spread(1 / (fit.within + fit.between * expected))
-    return cells.profiles.sum(weight * y), cells.profiles.sum(weight * offset)
+    return weight * y, weight * offset
 
 
 def _scores(fits: Sequence[tuple[Response, Estimate]], cells: CodedCells) -> list[_Score]:
     scores = []
     for response, fit in fits:
         y, offset = response(cells)
-        sums = _sums(cells, fit, y, offset, cells.profiles.relativities(fit.coefficients) * offset)
-        scores.append(_score(cells.coding.design, fit, cells.profiles, *sums))
+        relativities = cells.profiles.relativities(fit.coefficients)
+        actual, volume = _weighted(cells, fit, y, offset, relativities * offset)
+        profiles, sums = cells.profiles.merged(actual, volume * relativities)
+        scores.append(_score(cells.coding.design, profiles, *sums))
     return scores
 
 
-def _score(
-    design: Design, fit: Estimate, profiles: Profiles, actual: Floats, volume: Floats
-) -> _Score:
-    expected = volume * np.exp(profiles.linear(fit.coefficients))
+def _score(design: Design, profiles: Profiles, actual: Floats, expected: Floats) -> _Score:
     narrow = profiles.information(expected, design.narrow)
     return _Score(profiles.by_coefficient(actual - expected), narrow)
 

@@ -16,17 +16,11 @@ _LEVELS = {"factor": pl.String, "kind": pl.String, "level": pl.String, "level_nu
 
 @dataclass(frozen=True)
 class Tariff:
-    """It averages 1 over the past exposure. `errors` are the variances of the coefficients."""
+    """Relative to the book's mean. `errors` are the variances of the coefficients."""
 
     design: Design
     coefficients: Floats
     errors: Floats
-
-    @classmethod
-    def centred(cls, design: Design, coefficients: Floats, errors: Floats, mean: float) -> "Tariff":
-        return cls(
-            design, np.concatenate([coefficients[:1] - np.log(mean), coefficients[1:]]), errors
-        )
 
     @property
     def base(self) -> float:
@@ -43,15 +37,19 @@ class Tariff:
 
     def error_of(self, rows: pl.DataFrame) -> Floats:
         """The variance of each row's log relativity, were the coefficients independent."""
-        profiles = self.design.profiles(rows)
-        return profiles.linear(self.errors)[profiles.of_cell]
+        return self.design.profiles(rows).linear(self.errors)
+
+    def only(self, span: slice) -> Floats:
+        """The coefficients of one factor, and 0 for the rest."""
+        alone = np.zeros(self.design.size)
+        alone[span] = self.coefficients[span]
+        return alone
 
     def explained(self, contract: pl.DataFrame) -> pl.DataFrame:
         """One contract's level of each factor, and its relativity."""
-        rows = []
+        rows, profiles = [], self.design.profiles(contract)
         for term, span in zip(self.design.terms, self.design.spans, strict=True):
-            values, beta = contract[term.column], self.coefficients[span]
-            effect = sum(beta[at[0]] * weight[0] for at, weight in term.entries(values))
+            values, effect = contract[term.column], profiles.linear(self.only(span))[0]
             level = values[0] if isinstance(values[0], str | None) else f"{values[0]:.12g}"
             rows.append((term.name, level or BLANK, np.exp(effect)))
         schema = {"factor": pl.String, "level": pl.String, "relativity": pl.Float64}
@@ -68,12 +66,9 @@ def losses(cells: CodedCells) -> tuple[Floats, Floats]:
 def fitted_tariff(book: Book) -> Tariff:
     """Of the losses as they are."""
     (fit,) = estimates(book, [losses])
-    expected, exposure = book.total(partial(_totals, fit.coefficients))
-    return Tariff.centred(book.coding.design, fit.coefficients, fit.errors, expected / exposure)
-
-
-def _totals(coefficients: Floats, cells: CodedCells) -> Floats:
-    return np.array([cells.w @ cells.mean(coefficients), cells.w.sum()])
+    coefficients, cells = fit.coefficients.copy(), book.sample
+    coefficients[0] -= np.log(np.average(cells.mean(coefficients), weights=cells.w))
+    return Tariff(book.coding.design, coefficients, fit.errors)
 
 
 def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
@@ -101,4 +96,4 @@ def _by_level(tariff: Tariff, cells: Cells) -> Floats:
     profiles = design.profiles(with_segment(cells, design.terms))
     mean = profiles.relativities(tariff.coefficients) * design.offsets(cells.frame)
     sums = w, w * cells.x.to_numpy(), w * mean
-    return np.array([profiles.by_coefficient(profiles.sum(per_cell)) for per_cell in sums])
+    return np.array([profiles.by_coefficient(per_cell) for per_cell in sums])

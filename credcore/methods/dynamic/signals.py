@@ -93,7 +93,7 @@ def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
     portfolio, sample = book.portfolio, book.sample
     period, per_year = portfolio.pricing_period, portfolio.periods_per_year
     coefficients = (tariff or fitted_tariff(book)).coefficients
-    plain = Expectation(coefficients, _levels(book.total(partial(_loss_totals, coefficients))))
+    plain = Expectation(coefficients, _levels(_totals(sample, sample.x, coefficients)))
     trimming = Trimming.of(sample, Histories.of(sample.cells, period, per_year), plain.of(sample))
     signals = Signals(
         per_year, plain, trimming, {}, np.zeros(len(coefficients)), Limit(1.0, np.inf)
@@ -124,17 +124,13 @@ def _has_counts(cells: CodedCells) -> bool:
 
 def _levels(totals: Floats) -> Floats:
     actual, expected = totals
-    return np.asarray(np.maximum(actual / expected, 1e-6))
+    return np.asarray(np.maximum(np.nan_to_num(actual / expected, nan=1), 1e-6))
 
 
 def _totals(cells: CodedCells, signal: Floats, coefficients: Floats) -> Floats:
     return np.array(
         [cells.by_period(cells.w * rate) for rate in (signal, cells.mean(coefficients))]
     )
-
-
-def _loss_totals(coefficients: Floats, cells: CodedCells) -> Floats:
-    return _totals(cells, cells.x, coefficients)
 
 
 def _signal_totals(

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from credcore.methods.dynamic.filtering import Filter, Histories
-from credcore.methods.dynamic.signals import LOSSES, RECENCY, Observed
+from credcore.methods.dynamic.signals import LOSSES, Observed
 from credcore.methods.dynamic.trimming import Limit
 from credcore.portfolio import Floats, Indices
 
 _FIRST_PERSISTENCE = 3.0  # a logit
 # The variances of the pull to the start, which decides what a short history cannot.
-_PULL, _PULL_ON_LAG = 15.0, 0.02
+_PULL, _PULL_ON_LAG = 7.5, 0.01
 _FURTHEST, _MOST_LAG = 12.0, 0.95
-_RECENCY = 0.7
 _NUDGE = 1e-5
 # A gain in the scaled deviance that is far below what chance gives.
 _SETTLED = 0.01
@@ -158,5 +157,4 @@ def _prepared(sample: Observed) -> tuple[_Renewals, Floats]:
     target = Limit.of(cells, mean, 0.99).trimmed(cells, mean)[renewed]
     tariff = cells.mean(expected[LOSSES].coefficients)[renewed]
     weight = w / (1 + w * tariff / np.quantile(w * tariff, 0.9))
-    weight *= sample.recency[renewed] ** (np.log(_RECENCY) / np.log(RECENCY))
     return replace(renewals, actual=weight * target, expected=weight * tariff), start

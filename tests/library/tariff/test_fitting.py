@@ -33,7 +33,7 @@ def test_with_the_same_penalty_the_coefficients_are_glums(monkeypatch, dense):
     spreads, profiles = np.array([0.5, 0.02, 0.001]), design.profiles(rows)
     count, exposure = (rows[name].to_numpy() for name in ("count", "exposure"))
     start = Estimate(np.zeros(design.size), spreads, np.zeros(design.size))
-    ours, _ = settled(design, start, profiles, profiles.sum(count), profiles.sum(exposure))
+    ours, _ = settled(design, start, profiles, count, exposure, 1e-9)
 
     age = rows["age"].to_numpy()
     hats = [np.nan_to_num(np.interp(age, knots, hat)) for hat in np.eye(4)]
