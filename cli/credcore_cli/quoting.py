@@ -1,3 +1,110 @@
 """The commands about one account's price."""
 
-COMMANDS = ()
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from credcore_cli.options import (
+    PortfolioFlag,
+    RunFlag,
+    WarehouseFlag,
+    YearFlag,
+    chosen_run,
+    warehouse_at,
+)
+from credcore_cli.review import Format, FormatFlag
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from credcore_warehouse.queries.runs import Run
+
+_COLUMNS = (
+    *("contract", "name", "periods", "z", "tariff", "modifier", "premium", "expected_rate"),
+    *("indicated_rate", "charged_rate", "renewal_exposure", "charged_amount", "approved_rate"),
+)
+
+
+def quote(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Rows to price, with the run's own columns.")
+    ],
+    claims: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Their claims, if the run has such a file.")
+    ] = None,
+    run: Annotated[
+        int | None, typer.Option(metavar="ID", help="The run. Default: the latest approved.")
+    ] = None,
+    form: FormatFlag = Format.table,
+    warehouse: WarehouseFlag = None,
+    portfolio: PortfolioFlag = None,
+    year: YearFlag = None,
+) -> None:
+    """Price new business or a newer history from an approved run. Nothing is saved."""
+    from credcore_cli.rows import print_rows
+    from credcore_cli.summary import say_finding
+    from credcore_cli.terminal import say
+    from credcore_warehouse.queries.quotes import quote_files, quoting_run
+    from credcore_warehouse.storage.results import published
+
+    store = warehouse_at(warehouse)
+    found = chosen_run(store, run, portfolio, year, approved=year is not None)
+    with published(store) as results:
+        found = found if run is not None else quoting_run(results, found)
+        quoted = quote_files(results, found, file, claims)
+    period = found.period_label(found["pricing_period"])
+    say(f"Quoted for {period} from run {found.id} of {found['portfolio']}.")
+    for finding in quoted.findings:
+        say_finding(finding.severity, finding.message)
+    rates = quoted.rates.select(name for name in _COLUMNS if name in quoted.rates)
+    if form == Format.table:
+        _show_rounded(rates, found)
+    else:
+        print_rows(rates.columns, rates.iter_rows(), form)
+
+
+def _show_rounded(rates: "pl.DataFrame", run: "Run") -> None:
+    from credcore_cli.terminal import show_table
+    from credcore_reports.formats import COUNT, FACTOR, Scale
+
+    scale = Scale.of(run, per_unit=True)
+    styles = {"periods": COUNT, "z": FACTOR, "modifier": FACTOR, "premium": scale.rate}
+    styles |= {"charged_rate": scale.rate, "renewal_exposure": scale.exposure}
+    styles |= {"charged_amount": scale.amount}
+    styles |= {"approved_rate": scale.rate} if rates["approved_rate"].count() else {}
+    texts = [name for name in ("contract", "name") if name in rates]
+    rows = [
+        [*(row[name] for name in texts), *(style(row[name]) for name, style in styles.items())]
+        for row in rates.iter_rows(named=True)
+    ]
+    show_table([*texts, *styles], rows, numbers=styles)
+
+
+def explain(
+    contract: Annotated[str, typer.Argument(metavar="CONTRACT", help="The contract's id.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Write a page to print or send.")
+    ] = None,
+    approved: Annotated[bool, typer.Option("--approved", help="Use the approved run.")] = False,
+    run: RunFlag = None,
+    warehouse: WarehouseFlag = None,
+    portfolio: PortfolioFlag = None,
+    year: YearFlag = None,
+) -> None:
+    """Say in plain words what a contract pays, and why that has changed."""
+    from credcore_cli.terminal import say, show
+    from credcore_reports import explain_contract, explanation_text
+
+    store, contract = warehouse_at(warehouse), contract.strip()
+    found = chosen_run(store, run, portfolio, year, approved=approved)
+    if out is None:
+        show(explanation_text(store, found.id, contract))
+    else:
+        explain_contract(store, found.id, contract, out)
+        show(f"Wrote contract {contract} of run {found.id} to {out}.")
+    if not found["is_approved"]:
+        say(f"Warning: Run {found.id} is not approved, so this price is a draft.")
+
+
+COMMANDS = (quote, explain)

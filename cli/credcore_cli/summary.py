@@ -3,7 +3,6 @@
 import textwrap
 
 from credcore.findings import counted
-from credcore.methods import METHODS
 from credcore.rating import Adequacy
 from credcore_cli.terminal import say, show
 from credcore_reports.formats import CHANGE, FACTOR, SHARE, Scale
@@ -32,8 +31,7 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
     scale, asked, achieved = Scale.of(run), run["asked_loading"], run["achieved_loading"]
     loading = "none: there are no losses"
     if achieved is not None:
-        over = "net premiums" if METHODS[run["method"]].learn else f"losses{loading_caveat(run)}"
-        loading = f"{CHANGE(achieved)} over {over}, before the rating steps"
+        loading = f"{CHANGE(achieved)} over losses{loading_caveat(run)}"
     lines = {
         **(_adequacy(enough, scale) if enough else _NOTHING_CHARGED),
         "Model": f"{run['method']}, {principle_asked(run)}",

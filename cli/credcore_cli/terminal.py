@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.cells import cell_len
@@ -36,9 +36,17 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda doing: status.update(Text(doing))
 
 
-def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Never cut to the terminal's width: half a number is a wrong number."""
-    is_number = [any(_is_number(row[place]) for row in rows) for place in range(len(header))]
+def show_table(
+    header: Sequence[str], rows: Sequence[Sequence[object]], numbers: Container[str] = ()
+) -> None:
+    """Never cut to the terminal's width: half a number is a wrong number.
+
+    `numbers` names the columns of numbers that are already text.
+    """
+    is_number = [
+        name in numbers or any(_is_number(row[place]) for row in rows)
+        for place, name in enumerate(header)
+    ]
     lines = [list(header), *([_cell(value) for value in row] for row in rows)]
     widths = [max(cell_len(line[place]) for line in lines) for place in range(len(header))]
     lines.insert(1, ["-" * width for width in widths])

@@ -12,10 +12,12 @@ import polars as pl
 from credcore import pricing
 from credcore.backtest import Backtest, backtested
 from credcore.errors import CredibilityWarning, InputError
+from credcore.experience import FrameReader
 from credcore.findings import Finding, ranked
 from credcore.methods import contract_table
 from credcore.portfolio import Portfolio, adjusted_cells
 from credcore.pricing import Pricing
+from credcore.rating import quoted_premiums
 
 UNORDERED = (
     "needs to know the periods' order in time, which text does not give. Use years, dates or "
@@ -39,7 +41,7 @@ class Fit:
     findings: tuple[Finding, ...]
     _run: Pricing = field(repr=False)
     _labels: pl.Series | None = field(repr=False)
-    _reader: Any = field(default=None, repr=False)
+    _reader: FrameReader | None = field(default=None, repr=False)
 
     @cached_property
     def tariff(self) -> pl.DataFrame:
@@ -59,6 +61,18 @@ class Fit:
         period = cells["period"] if self._labels is None else self._labels.gather(cells["period"])
         cells = cells.select(contract, period.alias("period"), pl.exclude("row", "period"))
         return cells.sort("contract", "period")
+
+    def quote(self, frame: Any, claims: Any = None) -> pl.DataFrame:
+        """The premiums of other contracts, or of newer histories, with nothing refitted.
+
+        `frame` and `claims` have the fit's own columns. New business needs no period and no loss.
+        """
+        assert self._reader is not None
+        quoted = quoted_premiums(
+            pricing.fitted_model(self._run), self._reader.quoted(frame, claims)
+        )
+        warn(quoted.findings)
+        return quoted.rates.select(name for name in self.premiums.columns if name in quoted.rates)
 
     def backtest(self) -> Backtest:
         """Price each of the last three periods from the earlier ones, by this and other methods."""

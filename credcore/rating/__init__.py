@@ -2,6 +2,8 @@
 
 from credcore.rating.adequacy import BRIDGED, Adequacy, adequacy_from
 from credcore.rating.causes import CAUSES, IS_RENEWAL, LAST_FIGURES, rate_causes
+from credcore.rating.histories import LastYear, earlier_premiums
+from credcore.rating.quotes import Quoted, quoted_premiums, quoted_rates
 from credcore.rating.rates import Rated, rate_premiums
 from credcore.rating.settings import Rating, check_override
 from credcore.rating.steps import EFFECTS, STEP_LABELS, is_same_rate

@@ -33,12 +33,16 @@ _BEFORE_MINIMUM = _CHARGED - pl.col("minimum_effect")
 
 def alarms(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
     yield from _deficits(rates, rating, adequacy)
-    yield from absurd_prices(rates)
+    yield from zero_prices(rates)
+    prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
+    yield from _far_from_indicated(rates, prior)
+    if rates.select(prior.count()).item():
+        yield from _far_from_prior(rates, prior)
     if "balance_factor" in rates:
         yield from _extreme_balance(rates)
 
 
-def absurd_prices(rates: pl.DataFrame) -> Iterator[Finding]:
+def zero_prices(rates: pl.DataFrame) -> Iterator[Finding]:
     collective = balanced(pl.col("collective"), rates)
     if free := Concerned.of(rates, _PAYS & (_CHARGED <= 0), collective.clip(lower_bound=0)):
         message = (
@@ -47,10 +51,6 @@ def absurd_prices(rates: pl.DataFrame) -> Iterator[Finding]:
             "min_modifier, or override those rates."
         )
         yield free.finding("critical", "zero-price", message)
-    prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
-    yield from _far_from_indicated(rates, prior, collective)
-    if rates.select(prior.count()).item():
-        yield from _far_from_prior(rates, prior)
 
 
 def _deficits(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
@@ -94,9 +94,7 @@ def _is_far(rate: pl.Expr, *figures: pl.Expr) -> pl.Expr:
     return _PAYS & (is_high | ((_CHARGED > 0) & (pl.min_horizontal(known) > _FAR * _CHARGED)))
 
 
-def _far_from_indicated(
-    rates: pl.DataFrame, prior: pl.Expr, collective: pl.Expr
-) -> Iterator[Finding]:
+def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
     indicated, exposure = pl.col("indicated_rate"), pl.col("renewal_exposure")
     own = (indicated, indicated + pl.col("modifier_effect"), prior)
     quoted = {"charged": _CHARGED * exposure, "indicated": indicated * exposure}
@@ -109,7 +107,7 @@ def _far_from_indicated(
             f"{money(row['indicated'])} is indicated."
         )
 
-    is_far = overridden & _is_far(_BEFORE_MINIMUM, *own, collective)
+    is_far = overridden & _is_far(_BEFORE_MINIMUM, *own, balanced(pl.col("collective"), rates))
     if rates["overridden"].any() and (far := Concerned.of(rates, is_far, gap, **quoted)):
         message = (
             f"For {far}, the override is over {_FAR} times or under 1/{_FAR} of the indicated, "

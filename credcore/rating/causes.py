@@ -11,7 +11,7 @@ CAUSES = {
     "new_period": "The newest experience",
     "development": "Older claims that developed",
     "ageing": "Periods that aged or dropped out",
-    "factors": "Its own rating factors",
+    "factors": "Its own rating factors and size",
     "portfolio_level": "The portfolio's level and model",
     "expenses": "Expenses",
     "modifier_bounds": "Bounds on the modifier",

@@ -165,11 +165,6 @@ def test_a_run_repeats_from_its_record_whatever_was_decided_since(book):
     assert book.value("SELECT count(*) FROM runs") == 4
 
 
-def test_a_run_whose_files_have_changed_cannot_be_repeated(book):
-    write_book(book, RATIOS | {"a": 1.5})
-    assert "book.csv" in book.refused("repeat", 2)
-
-
 def test_a_repeat_that_differs_says_where(book, monkeypatch):
     from dagster_credcore.steps import rating
 

@@ -4,6 +4,7 @@ import polars as pl
 
 from credcore import pricing
 from credcore_warehouse.recording import Record, Tables
+from dagster_credcore.steps.causes import change_causes, earlier_premiums
 from dagster_credcore.steps.ingest import pricing_of
 from dagster_credcore.steps.rating import precedents, rated_premiums
 from dagster_credcore.steps.work import Work
@@ -20,5 +21,8 @@ def rates_record(work: Work) -> Record:
         "premiums": [table],
         "applied_overrides": [pl.DataFrame({"decision_id": rates.applied_overrides})],
     }
+    if rates.totals and (earlier := earlier_premiums(work)).height:
+        tables["earlier_premiums"] = [earlier.with_row_index("contract_number")]
+        tables["causes"] = [change_causes(work)]
     columns = {"prior_run_id": precedents(work).prior_run_id, **rates.totals}
     return Record(columns, tables, rates.findings)

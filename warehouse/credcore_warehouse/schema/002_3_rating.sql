@@ -11,6 +11,15 @@ CREATE TABLE store.finding_contracts (
     contract VARCHAR NOT NULL
 );
 
+CREATE TABLE store.earlier_premiums (
+    run_id INTEGER NOT NULL,
+    contract_number INTEGER NOT NULL,
+    as_last_year DOUBLE,
+    with_new_factors DOUBLE,
+    with_development DOUBLE,
+    aged DOUBLE NOT NULL
+);
+
 CREATE TABLE store.causes (
     run_id INTEGER NOT NULL,
     contract_number INTEGER NOT NULL,

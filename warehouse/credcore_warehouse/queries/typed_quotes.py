@@ -1,0 +1,181 @@
+"""A quote for one contract whose history is typed in, or taken from the run and then edited."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.experience import Asked, Experience, FrameReader
+from credcore.rating import Quoted
+from credcore_inputs import Calendar
+from credcore_warehouse.experience import stored_basis
+from credcore_warehouse.queries.quotes import quote, quoting_model
+from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.queries.stored_fit import stored_portfolio
+from credcore_warehouse.settings import RunSettings
+from credcore_warehouse.storage.results import Results
+
+Rows = Sequence[Mapping[str, Any]]
+
+_NEW = "New business"
+
+
+@dataclass(frozen=True)
+class QuoteForm:
+    """A row has a `period`, one of `periods` or else `priced`, its `exposure`, and the `inputs`.
+
+    `inputs` has the levels of each category, and None for a number. If the run `has_claims`, each
+    claim has a `period` and an `amount`. If not, a row has the `loss`, and if it `has_counts` the
+    `claim_count`.
+    """
+
+    periods: list[str]
+    priced: str
+    inputs: dict[str, list[str] | None]
+    has_claims: bool
+    has_counts: bool
+
+
+def quote_form(results: Results, run: Run) -> QuoteForm:
+    """Raises `InputError` with the reason if the run cannot quote."""
+    quoting_model(results, run)
+    basis, label = stored_basis(results, run), Calendar(run["period_length"]).label
+    inputs = {name: _choices(results, run, role) for role, name in _inputs(results, run).items()}
+    periods = [label(period) for period in basis.periods]
+    return QuoteForm(periods, label(basis.pricing_period), inputs, *_kinds_of_loss(results, run))
+
+
+def _inputs(results: Results, run: Run) -> dict[str, str]:
+    """The user's name for each column that describes a contract."""
+    source = run.settings["experience"]
+    roles = {role: source[role] for role in ("segment", "manual_rate") if role in source}
+    roles |= {f"level_{depth}": name for depth, name in enumerate(source.get("levels", ()), 1)}
+    return roles | {factor.column: factor.name for factor in stored_basis(results, run).factors}
+
+
+def _choices(results: Results, run: Run, role: str) -> list[str] | None:
+    if role == "segment" or role.startswith("level_"):
+        group = "segment" if role == "segment" else f"levels[{int(role.removeprefix('level_'))}]"
+        query = f"SELECT DISTINCT {group} FROM store.premiums WHERE run_id = ? ORDER BY ALL"
+        return results.frame(query, [run.id]).to_series().to_list()
+    factors = enumerate(stored_basis(results, run).factors, 1)
+    number = next(
+        (n for n, factor in factors if factor.column == role and not factor.is_curve), None
+    )
+    if number is None:
+        return None
+    query = """
+        SELECT DISTINCT category FROM store.factor_values
+        WHERE run_id = ? AND factor_number = ? AND category IS NOT NULL ORDER BY ALL
+    """
+    return results.frame(query, [run.id, number]).to_series().to_list()
+
+
+def _kinds_of_loss(results: Results, run: Run) -> tuple[bool, bool]:
+    query = "SELECT claims, claim_scatter FROM store.experience WHERE run_id = ? LIMIT 1"
+    (cell,) = results.rows(query, [run.id])
+    has_claims = cell["claim_scatter"] is not None
+    return has_claims, cell["claims"] is not None and not has_claims
+
+
+def stored_history(
+    results: Results, run: Run, contract: str
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """A contract's rows and claims as filed, in the form that `quote_typed` takes."""
+    portfolio, inputs = stored_portfolio(results, run, contract), _inputs(results, run)
+    own, cells = portfolio.contracts.row(0, named=True), portfolio.buckets[0].load()
+    named = {"run": run.id, "contract": contract}
+    of_contract = """
+        JOIN store.contract_keys USING (run_id, contract_number)
+        WHERE run_id = $run AND contract = $contract ORDER BY period
+    """
+    filed = (
+        f"SELECT period, exposure, loss, claims AS claim_count FROM store.experience {of_contract}"
+    )
+    coming = {"period": run["pricing_period"], "exposure": own["renewal_exposure"]}
+    pairs = [
+        *zip(results.rows(filed, named), cells.iter_rows(named=True), strict=True),
+        (coming, own),
+    ]
+    rows = [
+        {name: cell.get(role, own[role]) for role, name in inputs.items()}
+        | row
+        | {"period": run.period_label(row["period"])}
+        for row, cell in pairs
+    ]
+    claims = results.rows(f"SELECT period, amount FROM store.claims {of_contract}, line", named)
+    return rows, [claim | {"period": run.period_label(claim["period"])} for claim in claims]
+
+
+def quote_typed(
+    results: Results, run: Run, rows: Rows, claims: Rows = (), contract: str | None = None
+) -> Quoted:
+    """See `QuoteForm`. An input that a row leaves out is that of the last row that gives it."""
+    return quote(results, run, partial(_experience, results, run, rows, claims, contract or _NEW))
+
+
+def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: str) -> Experience:
+    settings, basis = RunSettings.checked(run.settings), stored_basis(results, run)
+    calendar, inputs = Calendar(run["period_length"]), _inputs(results, run)
+    has_claims, has_counts = _kinds_of_loss(results, run)
+    if claims and not has_claims:
+        raise InputError(f"Run {run.id} had no single claims. Give each period's loss instead.")
+    if not rows:
+        raise InputError(f"Give the exposure for {calendar.label(basis.pricing_period)}.")
+    numbers = [
+        "exposure",
+        *([] if has_claims else ["loss"]),
+        *(["claim_count"] if has_counts else []),
+    ]
+    curves = {"manual_rate", *(factor.column for factor in basis.factors if factor.is_curve)}
+
+    def frame(typed: Rows, columns: Mapping[str, bool]) -> pl.DataFrame:
+        periods = [calendar.index(row.get("period") or "") for row in typed]
+        return pl.DataFrame(
+            [
+                pl.repeat(contract, len(typed), dtype=pl.String, eager=True).alias("contract"),
+                pl.Series("period", periods, pl.Int32),
+                *(_column(typed, name, is_number) for name, is_number in columns.items()),
+            ]
+        )
+
+    given = {key: value for row in rows for key, value in row.items() if key in inputs.values()}
+    columns = {name: role in curves for role, name in inputs.items()} | dict.fromkeys(numbers, True)
+    keys = {"contract": "contract", "period": "period"}
+    asked = Asked(
+        settings.adjustments,
+        calendar,
+        basis.pricing_period,
+        zeros_count=False,
+        exposure_is_premium=settings.experience.exposure_is_premium,
+    )
+    reader = FrameReader(
+        keys | inputs | {name: name for name in numbers},
+        keys | {"amount": "amount"} if has_claims else None,
+        asked,
+        {factor.name: factor.is_curve for factor in basis.factors},
+        basis=basis,
+    )
+    filled = [given | dict(row) for row in rows]
+    listed = frame(claims, {"amount": True}) if has_claims else None
+    experience = reader.quoted(frame(filled, columns), listed)
+    if (unmatched := experience.set_aside).height:
+        period = calendar.label(unmatched["period"][0])
+        raise InputError(f"There are losses in {period}, so give the exposure for it too.")
+    return experience
+
+
+def _column(rows: Rows, name: str, is_number: bool) -> pl.Series:
+    values = [None if row.get(name) == "" else row.get(name) for row in rows]
+    if not is_number:
+        return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)
+    try:
+        numbers = pl.Series(name, [None if v is None else float(v) for v in values], pl.Float64)
+    except (TypeError, ValueError):
+        raise InputError(f"Each {name} must be a number.") from None
+    if name == "exposure" and (numbers < 0).any():
+        raise InputError("An exposure cannot be negative.")
+    return numbers
