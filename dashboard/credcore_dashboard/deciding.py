@@ -71,7 +71,7 @@ def approval_dialog(view: View) -> list[Node]:
         dmc.Group(dmc.Button(f"Approve as {current_user()}", id="approve-save"), justify="end"),
     ]
     title = f"Approve run {view.run.id}"
-    dialog = dmc.Modal(dmc.Stack(content, gap="sm"), id="approve-dialog", title=title, size="xl")
+    dialog = dmc.Modal(dmc.Stack(content, gap="sm"), id="approve-dialog", title=title, size=940)
     return [dmc.Button(f"{title}…", id="approve-open"), dialog]
 
 
@@ -95,7 +95,7 @@ def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
         alert("You cannot approve this run", review.refusal) if review.refusal else html.P(words),
         *_critical(view, review),
         *(alert(None, caution, "orange") for caution in review.cautions),
-        *(alert(_title(view, "Warning", [f]), f["message"], "yellow") for f in review.warnings),
+        *(alert(_title(view, "Warning", [f]), f["message"], "orange") for f in review.warnings),
         html.P(more, className="about") if review.more_warnings else None,
     ]
 
