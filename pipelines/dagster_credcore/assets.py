@@ -12,7 +12,6 @@ from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import RunError
 from credcore_warehouse.storage.results import published
 from dagster_credcore.alerting.outcomes import report_published
-from dagster_credcore.materialize import Watcher as Watcher
 from dagster_credcore.names import dagster_name
 from dagster_credcore.scheduling.failures import report_error
 from dagster_credcore.steps.checks import CHECKS

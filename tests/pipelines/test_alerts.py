@@ -25,11 +25,6 @@ def warnings_of(alerts):
     return " ".join(warnings)
 
 
-@pytest.fixture
-def unattended(monkeypatch):
-    monkeypatch.setattr(os, "isatty", lambda _: False)
-
-
 @pytest.fixture(scope="module")
 def certificate(tmp_path_factory):
     if shutil.which("openssl") is None:
@@ -88,10 +83,13 @@ def test_the_command_reports_only_when_nobody_is_at_a_terminal(book, hook, monke
     assert "no experience before 2020" in book.user.value("SELECT reason FROM attempts")
 
 
-@pytest.mark.usefixtures("unattended")
-def test_a_service_that_cannot_load_its_settings_reports_that(book, hook):
+@pytest.mark.parametrize(
+    "source", ['path = "motor.csv"', 'path = "postgresql://127.0.0.1/db"\ntable = "motor"']
+)
+def test_a_service_that_cannot_load_its_settings_reports_that(book, hook, source, monkeypatch):
+    monkeypatch.setattr(os, "isatty", lambda _: False)
     (book.user.folder / "credcore-warehouse").mkdir()
-    book.user.write("credcore.toml", f'{hook.table}[experience]\npath = "motor.csv"\nlos = "x"')
+    book.user.write("credcore.toml", f'{hook.table}[experience]\n{source}\nlos = "x"')
 
     assert "unknown setting 'los'" in book.user.refused("orchestrate", "--port", 0)
 

@@ -125,6 +125,18 @@ def test_the_command_names_the_failed_check(book, spoil):
     assert not (book.user.folder / "credcore-warehouse").exists()
 
 
+def test_ctrl_c_while_a_published_run_clears_up_says_that_it_was_published(book, monkeypatch):
+    def pressed(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("dagster_credcore.steps.work.discard", pressed)
+
+    outcome = book.user.attempt("run")
+
+    assert outcome.status == 130
+    assert outcome.err.count("run 1 was published") == 1
+
+
 def test_the_last_asset_alone_publishes_what_the_whole_job_does(book):
     assert book.price(2026).success
     assert book.price(2026, only="published_run").success

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import dagster as dg
 import pytest
 from dagster._core.test_utils import create_run_for_test
+from dagster._utils import get_run_crash_explanation
 
 from credcore_warehouse.attempts import failure_text, open_failures
 from credcore_warehouse.storage.layout import Warehouse
@@ -109,15 +110,15 @@ def test_bad_data_is_not_tried_again(book, daemon, hook):
 
 def test_a_run_that_could_not_report_itself_is_reported_once(book, daemon, hook):
     tags = book.definitions.resolve_job_def("motor_pricing").tags | {"dagster/partition": "2026"}
+    killed = get_run_crash_explanation("Run execution process for 1", -9)
     for its_tags in (tags, {}):  # the second is from before failures were reported
         run = create_run_for_test(book.instance, "motor_pricing", tags=its_tags)
-        book.instance.report_run_failed(run, "The machine went down.")
+        book.instance.report_engine_event(killed, run)
+        book.instance.report_run_failed(run)
 
     assert daemon.look() == daemon.look(minutes_on=31) == []
 
-    assert book.user.pairs("SELECT pricing_year, reason FROM attempts") == {
-        2026: "The machine went down."
-    }
+    assert book.user.pairs("SELECT pricing_year, reason FROM attempts") == {2026: killed}
     assert len(hook.posts) == 1
 
 

@@ -83,16 +83,19 @@ def report_unloadable(path: Path, error: InputError, warn: Warn) -> None:
     """With what can still be read of the file, if it names a warehouse that exists."""
     with suppress(InputError):
         values = read_toml(path)
-        source = values.get("experience")
-        kept = {name: values[name] for name in ("portfolio", "warehouse") if name in values}
-        kept["experience"] = {"path": source.get("path") if isinstance(source, dict) else None}
-        settings = settings_from(kept, path.parent)
+        source = _only(values.get("experience"), "path", "table", "query")
+        named = _only(values, "portfolio", "warehouse")
+        settings = settings_from(named | {"experience": source}, path.parent)
         with suppress(InputError):
             alerts = Alerts.checked(values.get("alerts", {}))
             settings = settings.model_copy(update={"alerts": alerts})
         if Path(settings.warehouse).is_dir():
             reason = f"The settings do not load, so nothing is scheduled. {error}"
             report_failure(settings, Attempt(now(), settings.portfolio, None, reason), warn)
+
+
+def _only(table: object, *names: str) -> dict[str, object]:
+    return {name: table[name] for name in names if isinstance(table, dict) and name in table}
 
 
 def send_tests(settings_files: Sequence[Path], say: Warn) -> None:

@@ -90,7 +90,7 @@ def _mail_server(alerts: Alerts) -> smtplib.SMTP:
 class _NoRedirects(HTTPRedirectHandler):
     """A redirected POST becomes a GET, which would succeed and deliver nothing."""
 
-    def redirect_request(self, *_: object) -> None:  # type: ignore[override]
+    def redirect_request(self, *_: object) -> None:
         return None
 
 

@@ -103,7 +103,7 @@ def cause_of_failure(events: list[dg.DagsterEvent]) -> str:
                 error = error.cause
             kind, _, message = error.message.strip().partition(": ")
             is_ours = kind.startswith("credcore") or kind.endswith(".Failure")
-            return str(message if is_ours else error.message.strip())
+            return str(message) if is_ours else f"{kind.rpartition('.')[2]}: {message}"
     # Dagster tells of a killed process just before the failure, whose own message says nothing.
     told = [event.message or "" for event in events if event.is_engine_event]
     killed = [message for message in told if message.startswith("Run execution process")]
