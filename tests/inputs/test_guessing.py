@@ -1,4 +1,4 @@
-from datetime import date
+from date, timedeltatime import date
 
 import pytest
 
@@ -92,7 +92,7 @@ def test_the_loss_is_all_that_a_claim_costs(proposed, headers, values, loss, oth
     [
         ("{id}/{year}", r"(.*)/\d\d\d\d"),
         ("{id}-R{term}", r"(.*)-R\d+"),
-        ("{year}-{id}", r"\d\d\d\d-(.*)"),
+        ("{year}-{id}", None),
         ("POL-{row:02}", None),
         ("X-{id}", None),
     ],
@@ -199,3 +199,11 @@ def test_blank_columns_and_headers_like_patterns_do_no_harm(proposed):
         "period": "year",
         "loss": "loss",
     }
+
+
+@pytest.mark.parametrize("header", ["Claim No", "Note"])
+def test_different_claims_valued_on_different_days_are_no_snapshots(proposed, header):
+    days = (date(2025, 1, 1) + timedelta(n) for n in range(100))
+    rows = [(*cell, f"C{cell[0]}{cell[1]}{n}", next(days), 5) for cell in CELLS for n in (1, 2)]
+    claims = table(f"policy,year,{header},Valuation Date,Incurred", rows)
+    assert "evaluated" not in proposed(table("policy,year", CELLS), claims)["claims"].settings

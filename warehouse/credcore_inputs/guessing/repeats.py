@@ -28,8 +28,8 @@ def guess_pattern(sample: Sample, proposal: Proposal) -> None:
             first = sample[contract].text[0]
             stem = re.sub(pattern, r"\1", first)
             change = f"change at each renewal, so that '{first}' is '{stem}'"
-            # With nothing to set them off, the digits may be a serial number's.
-            if pattern == _LAST_DIGITS:
+            # 2024-0001 and P10024 may be serial numbers, which other risks have had before.
+            if pattern == _LAST_DIGITS or pattern.endswith("(.*)"):
                 proposal.offer("contract_pattern", pattern, f"If ids {change}:")
             else:
                 proposal.set("contract_pattern", pattern, f"Ids {change}.")
@@ -46,8 +46,8 @@ def _renewal_patterns(example: str) -> Iterator[str]:
         yield _LAST_DIGITS
 
 
-def guess_claim_id(sample: Sample, proposal: Proposal) -> None:
-    """An id belongs to one contract and period. A number that many claims share does not."""
+def guess_claim_id(sample: Sample, proposal: Proposal) -> list[str]:
+    """An id belongs to one contract and period. It is returned even where no setting needs it."""
     cell = cell_of(proposal)
     for column in sample.called("id", proposal.named(*proposal.settings)):
         claims = sample.where(column.text.is_not_null())
@@ -59,12 +59,13 @@ def guess_claim_id(sample: Sample, proposal: Proposal) -> None:
                 proposal.set("id", column.header, reason)
         elif claims.distinct(column.header) < claims.height:
             proposal.set("id", column.header, "Rows with one id are one claim.")
-        return
+        return [column.header]
+    return []
 
 
-def guess_evaluated(sample: Sample, proposal: Proposal) -> None:
+def guess_evaluated(sample: Sample, proposal: Proposal, claim_id: list[str]) -> None:
     """A date or a lag that tells apart the rows of a claim or cell, whose amounts build up."""
-    key, taken = cell_of(proposal) + proposal.named("id"), proposal.named(*proposal.settings)
+    key, taken = cell_of(proposal) + claim_id, proposal.named(*proposal.settings)
     named = sample.called("evaluated", taken)
     unnamed = [
         column
@@ -78,9 +79,11 @@ def guess_evaluated(sample: Sample, proposal: Proposal) -> None:
         if not column.period_kinds or sample.distinct(*key, column.header) == keys:
             continue
         # Evaluations are few, and shared by all the claims. Dates of payment are not.
-        if column not in named and not _is_shared(sample, column, key):
+        shared = _is_shared(sample, column, key)
+        if column not in named and not shared:
             continue
-        if column in named and _builds_up(sample, column, key, proposal.named("loss")):
+        is_sure = column in named and (shared or claim_id)
+        if is_sure and _builds_up(sample, column, key, proposal.named("loss")):
             reason = "Rows are cumulative snapshots, so only the latest counts."
             proposal.set("evaluated", column.header, reason)
         else:
@@ -91,7 +94,7 @@ def guess_evaluated(sample: Sample, proposal: Proposal) -> None:
 
 def _is_shared(sample: Sample, column: Column, key: list[str]) -> bool:
     once_each = sample.distinct(*key, column.header) >= 0.95 * sample.height
-    return once_each and 4 * column.text.n_unique() <= sample.height
+    return once_each and 3 * column.text.n_unique() <= sample.height
 
 
 def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[str]) -> bool:

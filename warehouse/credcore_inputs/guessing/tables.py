@@ -66,8 +66,7 @@ def _read_experience(
         places.guess_as_of(sample, proposal, valued)
         repeats.guess_pattern(sample, proposal)
         repeats.guess_lines(sample, proposal)
-        repeats.guess_claim_id(sample, proposal)
-        repeats.guess_evaluated(sample, proposal)
+        repeats.guess_evaluated(sample, proposal, repeats.guess_claim_id(sample, proposal))
         repeats.offer_longer_key(sample, proposal)
         repeats.guess_name(sample, proposal)
         guess_factors(sample, proposal)
@@ -91,8 +90,7 @@ def _read_claims(sample: Sample, proposal: Proposal) -> None:
     amounts.guess_loss(sample, proposal)
     proposal.drop("claim_count")
     if _has_cells(sample, proposal):
-        repeats.guess_claim_id(sample, proposal)
-        repeats.guess_evaluated(sample, proposal)
+        repeats.guess_evaluated(sample, proposal, repeats.guess_claim_id(sample, proposal))
     proposal.guesses = [
         replace(guess, name="amount") if guess.name == "loss" else guess
         for guess in proposal.guesses
