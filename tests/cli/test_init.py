@@ -37,6 +37,7 @@ def premiums(user):
         (["joined-exposure-repeated.csv"], 'id = "claim_no"'),
         (["policies.csv", "lossrun-snapshots.csv"], 'evaluated = "evaluation_date"'),
         (["policies.csv", "transactions.csv"], 'id = "claim_no"'),
+        (["policies.csv", "yearend-20*.csv"], 'evaluated = "file name"'),
         (["two-digit-years.csv"], 'period = "year"'),
     ],
 )

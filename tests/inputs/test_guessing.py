@@ -1,4 +1,4 @@
-from date, timedeltatime import date
+from datetime import date, timedelta
 
 import pytest
 

@@ -22,7 +22,7 @@ def start_project(folder: Path, places: Mapping[str, Mapping[str, Any]]) -> None
         raise InputError("Name the policies or the experience too, with --from.")
     sources = {name: ExperienceSource.checked(place) for name, place in places.items()}
     tables = propose(sources["experience"], sources.get("claims")) if sources else {}
-    read_with = {name: tables[name].settings | dict(places[name]) for name in sources}
+    outcome = (_gaps(tables) or trial_reading(tables, places)) if sources else []
     for name, source in sources.items():
         tables[name].set("path", source.with_path(lambda p: relative_path(p, str(folder))).path)
         if source.table:
@@ -36,7 +36,7 @@ def start_project(folder: Path, places: Mapping[str, Mapping[str, Any]]) -> None
         return
     if any(source.secrets() for source in sources.values()):
         show("The password was left out. Give it in the variable PGPASSWORD, or in ~/.pgpass.")
-    for line in (*_guessed(tables), "", *(_gaps(tables) or trial_reading(read_with)), ""):
+    for line in (*_guessed(tables), "", *outcome, ""):
         show(line)
     show(f"Check the settings there, then price it with `{command}`.")
 

@@ -75,6 +75,7 @@ _EXCLUDED_BY = {
     "start": ("period",),
     "layout": ("period",),
     "ratio": ("loss",),
+    "id": ("claim_count",),
     "exposure_is_premium": ("current_rate",),
     "current_rate": ("exposure_is_premium",),
 }

@@ -25,7 +25,11 @@ class Proposal:
         """Takes the place of an earlier guess."""
         names = [guess.name for guess in self.guesses]
         place = names.index(name) if name in names else len(names)
-        self.guesses = [guess for guess in self.guesses if not (guess.name == name and guess.sure)]
+        self.guesses = [
+            guess
+            for guess in self.guesses
+            if guess.name != name or not (guess.sure or guess.value == value)
+        ]
         self.guesses.insert(place, Guess(name, value, reason))
 
     def offer(self, name: str, value: Any, reason: str) -> None:

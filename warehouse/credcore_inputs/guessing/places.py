@@ -8,9 +8,8 @@ import polars as pl
 from credcore_inputs.guessing.guesses import Proposal
 from credcore_inputs.guessing.names import letters
 from credcore_inputs.guessing.sample import Column, Sample
+from credcore_inputs.rows.earning import FAR_OFF
 from credcore_inputs.values.day_numbers import IMPLAUSIBLE_DAYS, DayZero, numbered_day
-
-_FAR_OFF = timedelta(days=20 * 365)
 
 
 def with_day_zero(sample: Sample, proposal: Proposal) -> Sample:
@@ -119,7 +118,7 @@ def guess_as_of(sample: Sample, proposal: Proposal, valued: Column | None) -> No
     if known is None:
         return
     last_end = _latest(ends, date.max.toordinal()) or known
-    if last_end > _today() + _FAR_OFF:
+    if last_end.toordinal() >= FAR_OFF:
         reason = "Far-off ends mean in force up to this day. Make it that of each new extract."
         proposal.set("as_of", known, reason)
     elif last_end > known + timedelta(days=1) or valued is None:

@@ -67,6 +67,8 @@ def _read_experience(
         repeats.guess_pattern(sample, proposal)
         repeats.guess_lines(sample, proposal)
         repeats.guess_evaluated(sample, proposal, repeats.guess_claim_id(sample, proposal))
+        if "id" in proposal.settings:
+            proposal.drop("claim_count")
         repeats.offer_longer_key(sample, proposal)
         repeats.guess_name(sample, proposal)
         guess_factors(sample, proposal)
