@@ -63,7 +63,7 @@ def test_an_extract_of_the_base_book_gives_its_totals_and_premiums(user, files, 
         (["claim-id-as-exposure.csv"], '# exposure = "exposure"', {"Losses": "41,400"}),
         (["triangle-long.csv"], '# development = "chain-ladder"', {"Losses": "41,400"}),
         (["composite-key.csv"], 'segment = "line"', {"Contracts": "6 (6 in force)"}),
-        (["sentinel-999.csv"], "missing = [-999]", {"Exposure": "1,800"}),
+        (["sentinel-999.csv"], "missing = [-999]", {"Exposure": "1,750", "Losses": "37,600"}),
         (["sentinel-loss-9999999.csv"], 'blank_loss = "unknown"', {"Losses": "40,000"}),
         (
             ["sentinel-9999999.csv"],
