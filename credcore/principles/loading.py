@@ -16,6 +16,7 @@ from credcore.principles.families import (
     Principle,
     PrincipleSpec,
     Target,
+    is_unweighted,
     log_weights,
     named,
     parse_principle,
@@ -63,13 +64,17 @@ def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
 
 
 def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[float]]:
-    log_w = np.log(cells.w.to_numpy())
+    w = cells.w.to_numpy()
+    log_w = cache(lambda: np.log(w))
     sums: list[list[float]] = []
     for principle in principles:
-        b = log_w + log_weights(principle, cells.x).to_numpy()
-        log_scale, weightless = b.max(), int(np.count_nonzero(b == -np.inf))
-        b -= log_scale if weightless < len(b) else 0
-        np.exp(b, out=b)
+        if is_unweighted(principle):
+            log_scale, weightless, b = math.log(w.max()), 0, w / w.max()
+        else:
+            b = log_w() + log_weights(principle, cells.x).to_numpy()
+            log_scale, weightless = b.max(), int(np.count_nonzero(b == -np.inf))
+            b -= log_scale if weightless < len(b) else 0
+            np.exp(b, out=b)
         v = values(principle, cells.x).to_numpy()
         bv, bb = np.einsum("i,i", b, v), np.einsum("i,i", b, b)
         sums.append([log_scale, b.sum(), bv, bb, weightless, len(b)])

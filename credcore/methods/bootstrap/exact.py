@@ -20,7 +20,10 @@ _HEAVIEST = 100
 # Up to this log t, t² and b² are both doubles.
 _LARGEST_PLAIN_LOG = 300.0
 # Nodes × cells × contracts worked on at once: small enough to stay in the processor's cache.
-_BLOCK = 100_000
+_BLOCK = 400_000
+# Up to this t·b, that many terms of exp's series are right to 1 part in 10¹³.
+_SERIES_UP_TO, _TERMS = 1.5, 19
+_FACTORIALS = np.cumprod([1.0, *range(1, _TERMS)])
 
 
 def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
@@ -91,14 +94,22 @@ def _power(base: Floats, exponent: int) -> Floats:
 
 def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
     """Σe, t·Σa·e and t²·Σa²·e over the cells, where e = exp(−t·b) and a = b·d."""
-    t, b = np.exp(log_t)[:, None], np.exp(log_b)
-    e = (-t * b.ravel()).reshape(len(t), *b.shape)
-    np.exp(e, out=e)
-    a = b * d
+    t, b = np.exp(log_t), np.exp(log_b)
+    early = int(np.searchsorted(t, _SERIES_UP_TO / b.max()))
+    # Most nodes are early, where one set of powers of b serves them all through exp's series.
+    terms = np.empty((_TERMS + len(t) - early, *b.shape))
+    terms[0] = 1
+    for power in range(1, _TERMS):
+        np.multiply(terms[power - 1], b, out=terms[power])
+    np.exp(np.multiply.outer(-t[early:], b, out=terms[_TERMS:]), out=terms[_TERMS:])
+    mixing = np.eye(len(t), len(terms), _TERMS - early)
+    mixing[:early] = 0
+    mixing[:early, :_TERMS] = np.vander(-t[:early], _TERMS, increasing=True) / _FACTORIALS
+    a, t = b * d, t[:, None]
     return (
-        e.sum(axis=1),
-        t * np.einsum("sjk,jk->sk", e, a),
-        t * t * np.einsum("sjk,jk->sk", e, a * a),
+        mixing @ terms.sum(axis=1),
+        t * mixing @ np.einsum("sjk,jk->sk", terms, a),
+        t * t * mixing @ np.einsum("sjk,jk->sk", terms, a * a),
     )
 
 

@@ -7,7 +7,7 @@ from credcore import pricing
 from credcore.methods import AUTO
 from credcore.steps import Step
 from credcore_warehouse.settings import RunSettings
-from dagster_credcore.steps import ingest, publish, rating
+from dagster_credcore.steps import causes, ingest, publish, rating
 from dagster_credcore.steps.work import Work
 
 
@@ -18,7 +18,7 @@ def steps_of(settings: RunSettings) -> list[Step[Work, Any]]:
         first = replace(first, after=(*first.after, "backtest"))
     every: list[Step[Work, Any]] = [ingest.exposures, ingest.claims, ingest.experience]
     every += [_on_files(pricing.backtest), tariff, first, *others, _on_files(pricing.comparisons)]
-    every += [rating.rated_premiums, publish.published_run]
+    every += [causes.earlier_premiums, rating.rated_premiums, publish.published_run]
     absent = {"claims": settings.claims is None, "backtest": not settings.model.backtest}
     absent["tariff"] = not (settings.experience.factors or settings.experience.manual_rate)
     return [step for step in every if not absent.get(step.name)]
