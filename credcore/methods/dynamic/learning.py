@@ -91,7 +91,7 @@ def learn(portfolio: Portfolio, model: Model) -> Learnt:
 
     mean = cells.mean(tariff.coefficients)
     foretold = mean * (1 + followed.departure.before)
-    foretold *= followed.tuning.lagged(sample.exposure_so_far()[0] / cells.w)
+    foretold *= followed.tuning.charged_lag(sample.exposure_so_far()[0] / cells.w)
     actual, expected = (cells.by_period(cells.w * rate) for rate in (cells.x, foretold))
     foretold *= np.fmax(actual / expected, 1e-6)[cells.period] * book.coding.units.loss
     weighted = WeightedCells(cells.cells, model.principle)

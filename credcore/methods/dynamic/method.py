@@ -182,7 +182,9 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
     exposure = np.where(
         exposure > 0, exposure, column("last_exposure", learnt.coding.units.exposure)
     )
-    lag = np.nan_to_num(learnt.tuning.lagged(column("usual_exposure", np.nan) / exposure), nan=1)
+    lag = np.nan_to_num(
+        learnt.tuning.charged_lag(column("usual_exposure", np.nan) / exposure), nan=1
+    )
     tariff = fitted.detail * learnt.tariff.of(contracts) * lag
     net = tariff * modifier
     relative_error = np.full(len(net), learnt.level_error)

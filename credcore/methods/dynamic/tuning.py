@@ -46,6 +46,10 @@ class Tuning:
         """The factor on a rate, where past exposure is `shrinkage` times the present."""
         return 1 + self.lag * (shrinkage - 1)
 
+    def charged_lag(self, shrinkage: Floats) -> Floats:
+        """A rate is charged on whatever exposure comes, so a collapse may at most double it."""
+        return np.minimum(self.lagged(shrinkage), 2.0)
+
 
 @dataclass(frozen=True)
 class _Trial:

@@ -67,6 +67,7 @@ def test_losses_that_lag_exposure_move_rates_between_contracts_and_not_the_total
     )
     assert np.corrcoef(amounts, (x * w)[:, -1])[0, 1] > np.corrcoef(w[:, -1], (x * w)[:, -1])[0, 1]
     assert "exposure-fell" in kinds(fit)
+    assert column(fit, "exposure_change").max() == 2
 
 
 # The deviance left by the best of glum, GPBoost and LightGBM, in docs/validation.md.
