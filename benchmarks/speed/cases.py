@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 import credcore
-from benchmarks.speed import data, peers
+from benchmarks.speed import data, loss_runs, peers
 from benchmarks.speed.measuring import Cost, Work, call, command, in_turns
 from benchmarks.speed.pages import measure_pages
 from benchmarks.validation.portfolios import FIXTURES, data_folder
@@ -128,6 +128,15 @@ def national(bench: Bench) -> Iterator[Row]:
     yield Row(name, cost, f"{bench.contracts:,} contracts, CSV", standard)
 
 
+def snapshots(bench: Bench) -> Iterator[Row]:
+    rows = 10 * bench.contracts
+    plain, dated = loss_runs.written(bench.folder, rows)
+    for flags, how in (([_NO_BACKTEST], "`run --no-backtest`"), ([], "`run`")):
+        work, peer = (partial(bench.run, path, *flags) for path in (dated, plain))
+        name = f"{how}, {rows:,} snapshot rows, chain ladder"
+        yield bench.beside(name, work, "as many plain claims", peer)
+
+
 def dashboard(bench: Bench) -> Iterator[Row]:
     segmented = bench.frame.with_columns(segment=pl.col("contract") % 20)
     segmented.write_parquet(path := bench.folder / "segmented.parquet")
@@ -155,5 +164,6 @@ def dask(bench: Bench) -> Iterator[Row]:
 
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    group.__name__: group for group in (library, runs, small, history, national, dashboard, dask)
+    group.__name__: group
+    for group in (library, runs, small, history, national, snapshots, dashboard, dask)
 }

@@ -55,6 +55,7 @@ def assemble(
     rows, blanks = _settle_blanks(rows, rules, tally)
     cells = _sum_rows(rows, shares_cells, tally)
     overdrawn = _overdrawn(rows, cells)
+    tally.note("negative-exposure", overdrawn[["contract"]])
     usable = rules.restatement.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
     cells, unusable = _parted(cells, usable)
 
@@ -87,6 +88,7 @@ def _within_window(rows: pl.DataFrame, amount: str, rules: Rules, tally: Tally) 
     is_outside = rules.is_outside(rows["period"])
     if "late" in rows:
         is_outside |= rows["late"].to_numpy()
+        tally[f"late_{amount}"] += number(rows["late"].sum())
     outside, inside = _parted(rows, is_outside)
     if amount in rows:
         tally["outside_window"] += number(outside[amount].sum())

@@ -46,6 +46,7 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
         "claim",
         "Followed {} to another contract, under which a later extract shows the same id.",
     ),
+    "negative-exposure": ("note", "row", "Left out the cells of {} with negative exposure."),
     "unknown-claims": (
         "warning",
         "claim",
@@ -81,6 +82,7 @@ def audit(
         suffixes = list(suffix_sign(portfolio.contracts, len(origin.filed.exposed), origin.table))
     refusing.refuse_thin(tally, rules, origin, suffixes)
     findings += origin.filed.findings(portfolio.periods, portfolio.pricing_period, origin.label)
+    findings += _part_period(tally, rules, origin)
     return set_aside, (*findings, *suffixes, *_unused_factors(rules, origin, portfolio))
 
 
@@ -95,6 +97,21 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
         )
         contracts = tuple(rows["contract"].unique(maintain_order=True))
         yield Finding("warning", kind, message, rows.height, amount, contracts)
+
+
+def _part_period(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Finding]:
+    """Exposure that is given by the period has no days to earn it by."""
+    asked, last = rules.asked, rules.last_period
+    if asked.as_of is None or "written" in origin.columns or tally["late_loss"]:
+        return
+    is_short = (asked.timescale.first_day(last + 1) - asked.as_of).days > 1
+    if is_short and not asked.adjustments.development:
+        message = (
+            f"The losses of {origin.label(last)} are known only to {asked.as_of}, but its exposure "
+            "was taken as given. Unless that is the part earned by then, premiums are too low: "
+            "develop the losses, or give the policies' 'start' and 'end'."
+        )
+        yield Finding("warning", "exposure-not-earned", message)
 
 
 def _unused_in_quote(tally: Tally) -> Iterator[Finding]:

@@ -91,7 +91,9 @@ def cell_histories(rows: pl.DataFrame, ticks: pl.Expr, tally: Tally) -> pl.DataF
         # The blank half of a square is no snapshot.
         known = pl.col("loss").is_not_null()
         rows = rows.filter(known | ~known.any().over("contract", "period"))
-    rows, runs = _in_time(rows.with_columns(pl.col("evaluated").fill_null(0)), _cell_key(), ticks)
+    # Two terms in one period are evaluated each in its own time.
+    key = pl.struct("contract", "period", "ends").hash() if "ends" in rows else _cell_key()
+    rows, runs = _in_time(rows.with_columns(pl.col("evaluated").fill_null(0)), key, ticks)
     opens = runs.first(rows["key"])
     rows = rows.with_columns(opens=runs.spread(opens.ne_missing(opens.shift())))
     if "exposure" in rows and rows["exposure"].has_nulls():

@@ -51,13 +51,16 @@ def refuse_bad_rows(
     if rows := int(tally["uncounted_losses"]):
         raise InputError(f"The claim count is blank beside a loss in {counted(rows, 'row')}.")
     overdrawn = pl.concat(summary.overdrawn for summary in summaries)
-    if overdrawn.height:
+    if overdrawn.height and not rules.asked.drop_negative_exposure:
+        drop = (
+            " To leave such cells out, set drop_negative_exposure = true." if origin.table else ""
+        )
         raise InputError(
             f"The exposure is negative, with too little in the same contract and period to net "
             f"it, in {counted(overdrawn.height, 'row')}:"
             f"{origin.places(overdrawn.sort(pl.all()), 'exposure')}\n"
             "Give a cancellation the period of the cover that it cancels. If the number is a code "
-            "for unknown, list it in the setting 'missing'."
+            f"for unknown, list it in the setting 'missing'.{drop}"
         )
     split = tally.finding("claim-in-several-periods", "critical", "")
     if split.rows and origin.evaluations[-1].height:

@@ -34,6 +34,7 @@ class Asked:
     max_set_aside: float = 0.01
     exposure_is_premium: bool = False
     exposure_repeats: bool = False
+    drop_negative_exposure: bool = False
     as_of: date | None = None
     factors: tuple[Factor, ...] = ()
 
@@ -106,6 +107,11 @@ class Rules:
 
     def restated(self, **changes: object) -> "Rules":
         return replace(self, restatement=replace(self.restatement, **changes))  # type: ignore[arg-type]
+
+    def untrended(self) -> "Rules":
+        """Uncapped too, since a cap on untrended claims would hide part of the trend."""
+        uncapped = self.asked.adjustments.model_copy(update={"claim_cap": None})
+        return self.restated(adjustments=uncapped, trend=0.0)
 
     def is_outside(self, period: pl.Series) -> Mask:
         """Later losses are expected only where the user named the pricing period, or a last day."""

@@ -122,6 +122,9 @@ def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Ite
         )
         members = number(renewed["size"].sum())
         follow = 3 * number(renewed["in_force"].sum()) <= 2 * members
+        # With no separator to go by, the digits must be as few as the years are.
+        endings = tried.select(pl.col("contract").str.strip_prefix(stem).n_unique()).item()
+        follow &= not pattern.startswith(r"(.*)\d") or endings <= 2 * periods
         if renewed.height > 1 and 2 * members > tried.height and follow:
             first, second, *_ = sorted(renewed.sort("stem")["contract"][0])
             settings = {"contract_pattern": pattern}

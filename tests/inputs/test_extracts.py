@@ -259,6 +259,16 @@ def test_a_cancellation_nets_with_its_own_term(price, stop):
     assert "line 18, column 'exposure'" in stop(text("base.csv") + "A,2024,0,-101\n")
 
 
+def test_cells_of_negative_exposure_can_be_left_out(price):
+    priced = price(text("base.csv") + "E,2024,7,-3\n", drop_negative_exposure=True)
+    assert (priced["premium"], priced.figures["losses_set_aside"]) == (BASE, 7)
+
+
+def test_an_as_of_within_a_period_warns_that_its_exposure_is_taken_as_given(price):
+    assert price("base.csv", as_of=date(2025, 6, 30)).warnings == {"exposure-not-earned"}
+    assert price("base.csv", as_of=date(2024, 12, 31)).figures["pricing_year"] == 2025
+
+
 def test_annual_terms_are_in_force_through_all_their_quarters(price):
     rows = "contract,start,end,loss\n" + "".join(
         f"{name},{year}-{month}-01,{year + 1}-{month}-01,{loss + year % 2}\n"

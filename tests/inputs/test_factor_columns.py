@@ -13,6 +13,8 @@ def test_numbers_make_a_curve_and_text_or_leading_zeros_a_category(read):
     assert read(book(1, 2.5, "", "NA"), factors=["f"])["factor_1"] == [1, 2.5, None, None]
     assert read(book(1, "x", ""), factors=["f"])["factor_1"] == ["1", "x", None]
     assert read(book("01", 12), factors=["f"])["factor_1"] == ["01", "12"]
+    assert read(book("R0", "R1"), factors=["f"])["factor_1"] == ["R0", "R1"]
+    assert read(book("$500", "$750"), factors=["f"])["factor_1"] == [500, 750]
 
 
 def test_text_far_down_makes_the_whole_column_a_category(read, small_blocks):

@@ -123,6 +123,9 @@ class ExperienceSource(Source):
     blank_loss: Literal["zero", "unknown"] | None = None
     """What a blank loss beside a positive exposure means. When unset, such a row stops the run."""
 
+    drop_negative_exposure: bool = False
+    """Leave out the cells whose exposure nets below 0, and set their losses aside."""
+
     max_set_aside: float = Field(default=0.01, ge=0, le=1)
     """The largest share of all losses that may be set aside for lack of exposure."""
 

@@ -45,6 +45,7 @@ def asked_of(settings: RunSettings, calendar: Calendar, factors: tuple[Factor, .
         max_set_aside=source.max_set_aside,
         exposure_is_premium=source.exposure_is_premium,
         exposure_repeats=source.exposure_repeats,
+        drop_negative_exposure=source.drop_negative_exposure,
         as_of=source.as_of,
         factors=factors,
     )

@@ -10,7 +10,8 @@ from credcore_inputs.formats.tables import stored
 from credcore_inputs.values.numbers import NumberColumn, finite
 
 _BLANK = r"(?i)^\s*(?:NA|N/A|#N/A|NaN|NULL|None|\.)?\s*$"
-_CODE = r"^\s*0[0-9]"
+_TOP = 100
+_CODE = r"^\s*(?:0[0-9]|\p{L}{1,2}\.? ?[0-9]+\s*$|[0-9]+\p{L}{1,2}\s*$)"
 
 
 @dataclass
@@ -35,10 +36,18 @@ class FactorKinds:
         cells = rows[role]
         if not self.is_curve(role):
             return category_text(cells), None
-        numbers, unread = _numbers(cells, rows.get_column(stored(role), default=None), column)
-        if self.given[role] is None and not cells.dtype.is_numeric() and cells.count():
-            # 007 is a code, and so is whatever a file with types holds as text.
-            if typed or cells.dtype != pl.String or cells.str.contains(_CODE).any():
+        held = rows.get_column(stored(role), default=None)
+        undecided = self.given[role] is None and not cells.dtype.is_numeric() and cells.count()
+        if undecided and not typed and cells.dtype == pl.String:
+            # Most categories show at the top, which spares reading them all as numbers.
+            top = _numbers(cells.head(_TOP), None, NumberColumn(None, expect_points=True))
+            if top[1] is not None and not top[0].count() and top[1].any():
+                return self._category(role, cells), None
+        numbers, unread = _numbers(cells, held, column)
+        if undecided:
+            # 007 is a code, and so is R1, though it could be one rand. So is
+            # whatever a file with types holds as text.
+            if typed or cells.dtype != pl.String or cells.unique().str.contains(_CODE).any():
                 return self._category(role, cells), None
             if unread is not None and unread.any():
                 if numbers.n_unique() > 20 and numbers.count() > 4 * unread.sum():
@@ -59,9 +68,10 @@ def _numbers(
     if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
         return finite(cells.cast(pl.Float64)), None
     text = cells.cast(pl.String)
-    numbers = column.read(text if held is None else text.set(held.is_not_null(), None))
     if held is not None:
-        numbers = numbers.fill_null(finite(held))
+        numbers = column.read(text.set(held.is_not_null(), None)).fill_null(finite(held))
+    else:
+        numbers = column.read(text)
     if numbers.null_count() == text.null_count():
         return numbers, None
     return numbers, numbers.is_null() & ~text.str.contains(_BLANK).fill_null(True)

@@ -1,66 +1,33 @@
 """One file's raw cells become checked rows."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience import parts_of, whole_role
-from credcore_inputs.formats.formulas import UNCALCULATED
+from credcore.experience import whole_role
 from credcore_inputs.formats.tables import stored
 from credcore_inputs.rows import clutter
 from credcore_inputs.rows.earning import FAR_OFF
 from credcore_inputs.rows.endings import Ending
-from credcore_inputs.rows.evaluations import EvaluationColumn
-from credcore_inputs.rows.factors import FactorKinds
+from credcore_inputs.rows.faults import (
+    Forms,
+    as_read,
+    is_blank,
+    possible_faults,
+    report,
+    unreadable,
+)
 from credcore_inputs.rows.layout import Layout
 from credcore_inputs.rows.tally import SHOWN, Tally, shown
 from credcore_inputs.rows.totals import Ledger
 from credcore_inputs.sources import Source
 from credcore_inputs.values import ids
 from credcore_inputs.values.numbers import NumberColumn, finite
-from credcore_inputs.values.periods import PeriodColumn
-
-Fault = tuple[str, pl.Expr, Callable[[str], str]]
-"""Something that can be wrong: the role, where it is wrong, and what to say of a value."""
 
 # Ids typed by hand come in small files, so a large one is compared only at its top.
 _IDS_COMPARED = 100_000
-_LOSSES = ("loss", "ratio", "amount")
-_UNCALCULATED = "its formula was saved without a value. Open the workbook in Excel and save it"
-
-
-@dataclass
-class Forms:
-    """What has been learnt about one file. It outlasts a pass, so that the next can use it."""
-
-    contracts: ids.IdColumn
-    periods: PeriodColumn
-    numbers: dict[str, NumberColumn]
-    factors: FactorKinds
-    evaluations: EvaluationColumn
-    days: PeriodColumn
-    """The periods again, as days, for an `as_of` that falls within one."""
-    totals: set[str] = field(default_factory=set)
-    """Contract names that turned out to be totals."""
-
-
-def _raw(role: str) -> str:
-    return f"raw {role}"
-
-
-def _bad(role: str) -> str:
-    return f"bad {role}"
-
-
-def _is_blank(cells: pl.Series) -> pl.Series:
-    return (
-        cells.str.contains(r"^\s*$").fill_null(True)
-        if cells.dtype == pl.String
-        else cells.is_null()
-    )
 
 
 class FileRows:
@@ -86,7 +53,7 @@ class FileRows:
                 rows = self._checked(self._parsed(self.layout.cells(raw)), raw)
                 rows = self._with_factors(rows)
                 for role, column in self.forms.numbers.items():
-                    column.note_doubt(rows[_raw(role)], rows["line"])
+                    column.note_doubt(rows[as_read(role)], rows["line"])
                 self._earlier = raw
                 self.ending.follow(raw)
                 self.count += rows["line"].n_unique() if self.layout.wide else rows.height
@@ -101,12 +68,10 @@ class FileRows:
         for role in self.layout.factors:
             column = numbers.get(role) or NumberColumn(None, expect_points=True)
             values, unread = kinds.read(role, rows, column, typed=self.layout.typed)
-            rows = rows.with_columns(values.alias(role), rows[role].alias(_raw(role)))
+            rows = rows.with_columns(values.alias(role), rows[role].alias(as_read(role)))
             if unread is not None:
-                self._report(
-                    rows.filter(unread).drop("fields", strict=False),
-                    [(role, pl.lit(True), column.problem)],
-                )
+                faulty = rows.filter(unread).drop("fields", strict=False)
+                report(faulty, [(role, pl.lit(True), column.problem)], self.layout, self.faults)
             if not kinds.is_curve(role):
                 numbers.pop(role, None)
         return rows
@@ -116,13 +81,16 @@ class FileRows:
         layout = self.layout
         columns: dict[str, pl.Series] = {}
         for role in layout.dates:
-            columns |= {role: self.forms.periods.read(cells[role]), _raw(role): cells[role]}
+            columns |= {role: self.forms.periods.read(cells[role]), as_read(role): cells[role]}
         if "end" in columns:
-            unended = _is_blank(cells["end"]) & columns["start"].is_not_null()
+            unended = is_blank(cells["end"]) & columns["start"].is_not_null()
             columns["end"] = columns["end"].set(unended, FAR_OFF)
         if "evaluated" in layout.places:
             given = cells["evaluated"]
-            columns |= {"evaluated": self.forms.evaluations.read(given), _raw("evaluated"): given}
+            columns |= {
+                "evaluated": self.forms.evaluations.read(given),
+                as_read("evaluated"): given,
+            }
         for role in layout.numbers:
             columns |= self._numbers(role, cells)
         for role in layout.labels:
@@ -132,7 +100,10 @@ class FileRows:
             return rows
         # R writes NA in both columns of a period that a contract doesn't have.
         absent = [
-            pl.col(_raw(role)).cast(pl.String).str.contains(r"^\s*(?:NA|NaN)?\s*$").fill_null(True)
+            pl.col(as_read(role))
+            .cast(pl.String)
+            .str.contains(r"^\s*(?:NA|NaN)?\s*$")
+            .fill_null(True)
             & pl.col(role).is_null()
             for role in layout.numbers
             if role in ("loss", "ratio", "exposure") and "" not in layout.places[role]
@@ -148,10 +119,10 @@ class FileRows:
             values, raw = self.forms.numbers[role].read(text), text
             if held is not None:
                 values, raw = values.fill_null(finite(held)), raw.fill_null(held.cast(pl.String))
-        columns = {role: values, _raw(role): raw}
+        columns = {role: values, as_read(role): raw}
         if values.null_count() > raw.null_count():
             filled = raw.cast(pl.String).str.contains(r"\S").fill_null(False)
-            columns[_bad(role)] = values.is_null() & filled
+            columns[unreadable(role)] = values.is_null() & filled
         return columns
 
     def _labels(self, role: str, cells: pl.DataFrame) -> dict[str, pl.Series]:
@@ -162,17 +133,17 @@ class FileRows:
         unusual = not given.dtype.is_integer() and text.str.contains(pattern).any()
         if unusual:
             text = ids.trimmed(text)
-            columns[_bad(role)] = text.str.contains(ids.SPREADSHEET_ERROR).fill_null(False)
+            columns[unreadable(role)] = text.str.contains(ids.SPREADSHEET_ERROR).fill_null(False)
         if not is_contract:
             if unusual and whole_role(role) in ("contract", "id"):
                 text = text.str.replace(r"^([0-9]+)\.0+$", "$1")
-            return {role: text, _raw(role): text} | columns
+            return {role: text, as_read(role): text} | columns
         number = given if given.dtype.is_float() else cells.get_column(stored(role), default=None)
         if number is not None:
             # Excel keeps 15 digits, and a float 15 or, in single precision, 7.
             limit = 2**24 if number.dtype == pl.Float32 else 1e15
             too_long = (number.fill_nan(None).abs() >= limit).fill_null(False)
-            columns[_bad(role)] = too_long | columns.get(_bad(role), False)
+            columns[unreadable(role)] = too_long | columns.get(unreadable(role), False)
         if unusual:
             maybe = text.str.contains(clutter.MAYBE_TOTAL)
             columns["total name"] = pl.select(pl.when(maybe).then(text)).to_series()
@@ -183,13 +154,13 @@ class FileRows:
             top = cells.select("line", label=text).head(len(text) if spaced else _IDS_COMPARED)
             self._note("similar", top.filter(ids.look_alikes(top["label"])))
         text = self.forms.contracts.read(text, unusual=unusual)
-        return {role: text, _raw(role): text} | columns
+        return {role: text, as_read(role): text} | columns
 
     def _checked(self, rows: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         """The rows of data. The others are noted, reported, or left for the ledger to judge."""
         layout = self.layout
         rows = self._without_known_totals(rows, raw)
-        faults = self._faults(rows)
+        faults = possible_faults(rows, layout, self.forms, self._missing)
         contract, dated = pl.col("contract"), pl.all_horizontal(pl.col(layout.dates).is_not_null())
         figures = pl.any_horizontal(False, *(pl.col(role).is_not_null() for role in layout.numbers))
         odd = pl.any_horizontal(wrong for _, wrong, _ in faults)
@@ -212,7 +183,7 @@ class FileRows:
         nameless = contract.is_null() | (name.eq_missing(contract) & (not layout.wide))
         may_be_a_sum = nameless & (pl.col("no_period") | layout.wide) & pl.col("figures")
         others = others.filter(pl.col("clutter").is_null())
-        self._report(others.filter(~may_be_a_sum), faults)
+        report(others.filter(~may_be_a_sum), faults, layout, self.faults)
 
         complete = dated & contract.is_not_null()
         waiting = place.is_in(others.filter(may_be_a_sum)["place"].implode())
@@ -238,79 +209,6 @@ class FileRows:
         known = name.is_in(list(self.forms.totals)) | name.str.contains(clutter.SURELY_TOTAL)
         self._note("total", rows.filter(known).select("line", label=name))
         return rows.filter(~known.fill_null(False))
-
-    def _faults(self, rows: pl.DataFrame) -> list[Fault]:
-        layout = self.layout
-        faults: list[Fault] = []
-
-        def add(role: str, wrong: pl.Expr, problem: str | Callable[[str], str]) -> None:
-            faults.append((role, wrong, problem if callable(problem) else lambda _: problem))
-
-        if "fields" in rows:
-            add("fields", pl.col("fields").is_not_null(), "")
-        for role in parts_of("contract", layout.places):
-            add(role, pl.col(role).is_null(), "")
-        if "evaluated" in layout.places:
-            losses = (pl.col(r).is_not_null() for r in layout.numbers if whole_role(r) in _LOSSES)
-            needed = pl.any_horizontal(pl.lit(~_is_blank(rows[_raw("evaluated")])), *losses)
-            add("evaluated", pl.col("evaluated").is_null() & needed, self.forms.evaluations.problem)
-        for role in layout.dates:
-            add(role, pl.col(role).is_null(), self.forms.periods.problem)
-        for role in layout.labels:
-            if _bad(role) in rows and role != "name":
-                add(role, pl.col(_bad(role)), _label_problem)
-        for role in layout.numbers:
-            unread = pl.col(_bad(role)) if _bad(role) in rows else pl.lit(False)
-            blank = pl.all_horizontal(pl.col(parts_of(role, layout.numbers) or role).is_null())
-            wrong, unknown = (
-                unread | blank if role == "amount" else unread,
-                pl.col(role).is_in(self._missing),
-            )
-            if role == "amount" or _bad(role) in rows:
-                add(role, wrong, self.forms.numbers[role].problem)
-            if role in ("claim_count", "current_rate"):
-                add(role, (pl.col(role) < 0) & ~unknown, "is negative")
-            if role == "manual_rate":
-                exposed = pl.col("exposure") > 0 if "exposure" in layout.numbers else True
-                add(
-                    role,
-                    ((pl.col(role).fill_null(0) <= 0) | unknown) & exposed & ~unread,
-                    "is not above 0",
-                )
-            if role == "exposure" and "ratio" in layout.numbers:
-                add(role, (pl.col("ratio") != 0) & pl.col(role).is_null() & ~unread, "")
-        if "start" in layout.dates:
-            add("end", pl.col("end") < pl.col("start"), "is before the start")
-        return faults
-
-    def _report(self, rows: pl.DataFrame, faults: list[Fault]) -> None:
-        if "fields" in rows:
-            # The values of a row with the wrong number of fields are not in their columns.
-            broken = rows.filter(pl.col("fields").is_not_null()).unique("line", maintain_order=True)
-            examples = broken.head(SHOWN).select("line", "fields").iter_rows()
-            self.faults.add(broken.height, ((n, self._miscount(count)) for n, count in examples))
-            rows, faults = rows.filter(pl.col("fields").is_null()), faults[1:]
-        for role, wrong, problem in faults:
-            found = rows.filter(wrong)
-            if self.layout.wide and "" in self.layout.places.get(role, {}):
-                found = found.unique("line", maintain_order=True)
-            said = []
-            for row in found.head(SHOWN).iter_rows(named=True):
-                header = self.layout.header(role, row[_raw("period")] if self.layout.wide else "")
-                text = "" if row[_raw(role)] is None else str(row[_raw(role)]).strip()
-                what = f"{shown(text)} {problem(text)}" if text else "it is blank"
-                what = _UNCALCULATED if text == UNCALCULATED else what
-                said.append((row["line"], f", column {shown(header)}: {what}"))
-            self.faults.add(found.height, said)
-
-    def _miscount(self, fields: int) -> str:
-        expected = len(self.layout.table.headers)
-        if fields < expected:
-            return f": too few fields ({fields}, where the header has {expected})"
-        return (
-            f": too many fields ({fields}, where the header has {expected}); a value that holds "
-            "the separator needs quotes"
-        )
 
     def _note(self, kind: str, rows: pl.DataFrame) -> None:
         if rows.height:
@@ -358,9 +256,3 @@ class FileRows:
                 '"drop" if it is a total, or "keep" if it is a contract.'
             )
         self.forms.totals.add(contract)
-
-
-def _label_problem(text: str) -> str:
-    if text.startswith("#"):
-        return "is a spreadsheet error"
-    return "is stored as a number, and is too long to have kept all its digits. Store ids as text"

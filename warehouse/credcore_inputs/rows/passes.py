@@ -11,23 +11,24 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.experience import heeded, whole_role
-from credcore.findings import counted
 from credcore.portfolio import Factor
 from credcore_inputs.formats.files import watched
 from credcore_inputs.formats.opening import open_table
 from credcore_inputs.rows.evaluations import EvaluationColumn, named_day
 from credcore_inputs.rows.factors import FactorKinds
+from credcore_inputs.rows.faults import Forms
 from credcore_inputs.rows.layout import Layout, Request
-from credcore_inputs.rows.parsing import FileRows, Forms
+from credcore_inputs.rows.parsing import FileRows
 from credcore_inputs.rows.remarks import remarks
 from credcore_inputs.rows.results import InputFile, Reading, Sink
 from credcore_inputs.rows.shaping import in_periods, shaped
-from credcore_inputs.rows.tally import SHOWN, shown
+from credcore_inputs.rows.tally import shown
+from credcore_inputs.rows.verdicts import refuse_cut_value, refuse_faults, settle_marks
 from credcore_inputs.rows.watching import Watcher
 from credcore_inputs.sources import Source
 from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.ids import IdColumn
-from credcore_inputs.values.numbers import NumberColumn, parse_numbers
+from credcore_inputs.values.numbers import NumberColumn
 from credcore_inputs.values.periods import PeriodColumn, Timeline
 from credcore_inputs.values.short_years import SHORT_FORMS
 from credcore_inputs.values.spellings import Period
@@ -54,9 +55,9 @@ class Reader:
             while self._settle_forms(files) or any([file.settle_totals() for file in files]):  # noqa: C419
                 sink.clear()
                 files = self._read_once(list(fingerprints), sink)
-            _refuse_faults(files)
+            refuse_faults(files)
             for file in files:
-                _refuse_cut_value(file)
+                refuse_cut_value(file)
             calendar = self._timeline.calendar
             if calendar is None or not (
                 self._request.may_be_empty or any(file.count for file in files)
@@ -186,7 +187,7 @@ class Reader:
             stale += [column.settle(shared) for column in dates]
         stale.append(self._factors.stale)
         self._factors.stale = False
-        return _settle_marks(files) or any(stale)
+        return settle_marks(files) or any(stale)
 
 
 def _is_within_a_period(day: date, calendar: Calendar) -> bool:
@@ -207,57 +208,6 @@ def _one_behind(sink: Sink) -> Iterator[Callable[[pl.DataFrame], None]]:
 
         yield write
         writing.result()
-
-
-def _settle_marks(files: list[FileRows]) -> bool:
-    """Give a column with a value like 1,234 the mark that its file, or the others, prove."""
-    decided: list[tuple[NumberColumn, str]] = []
-    for file in files:
-        for role, column in file.forms.numbers.items():
-            if column.doubt is None or role in file.forms.factors.categories:
-                continue
-            beside = [other for other in file.forms.numbers.values() if other.mark]
-            neighbours = beside or (other.forms.numbers.get(role, column) for other in files)
-            if not (mark := column.mark or column.settle(neighbours)):
-                table, (line, text) = file.layout.table, column.doubt
-                point, comma = (parse_numbers(pl.Series([text]), sign)[0] for sign in ".,")
-                raise InputError(
-                    f"{table.name}, {table.unit} {line}, column {shown(file.layout.header(role))}: "
-                    f"{shown(text)} could be {point:g} or {comma:g}, and no other number tells "
-                    f'which. Set decimal = "." for {point:g}, or decimal = "," for {comma:g}.'
-                )
-            decided.append((column, mark))
-    for column, mark in decided:
-        column.mark, column.doubt = mark, None
-    return any(mark == "," for _, mark in decided)
-
-
-def _refuse_faults(files: list[FileRows]) -> None:
-    count = sum(file.faults.count for file in files)
-    lines = [
-        f"{file.layout.table.name}, {file.layout.table.unit} {line}{problem}."
-        for file in files
-        for line, problem in file.faults.examples
-    ][:SHOWN]
-    if count:
-        rest = f", of which these are the first {len(lines)}" if count > len(lines) else ""
-        raise InputError("\n  ".join([f"The data has {counted(count, 'fault')}{rest}:", *lines]))
-
-
-def _refuse_cut_value(file: FileRows) -> None:
-    value, layout = file.ending.open_value(file.last_line), file.layout
-    last = [len(layout.table.headers) - 1]
-    for role, column in file.forms.numbers.items():
-        if (
-            value
-            and last in layout.places[role].values()
-            and file.ending.lacks_decimals(column.mark)
-        ):
-            raise InputError(
-                f"{layout.table.name} seems to be cut short: it ends in line {file.last_line} with "
-                f"{shown(value)}, which has fewer decimals than the values above it. If the value "
-                "is whole, add a line end after it."
-            )
 
 
 def _detected(file: FileRows) -> dict[str, str]:

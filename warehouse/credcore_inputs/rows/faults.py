@@ -1,0 +1,136 @@
+"""What can be wrong with a row's values, and how to say so."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from credcore.experience import parts_of, whole_role
+from credcore_inputs.formats.formulas import UNCALCULATED
+from credcore_inputs.rows.evaluations import EvaluationColumn
+from credcore_inputs.rows.factors import FactorKinds
+from credcore_inputs.rows.layout import Layout
+from credcore_inputs.rows.tally import SHOWN, Tally, shown
+from credcore_inputs.values import ids
+from credcore_inputs.values.numbers import NumberColumn
+from credcore_inputs.values.periods import PeriodColumn
+
+Fault = tuple[str, pl.Expr, Callable[[str], str]]
+"""Something that can be wrong: the role, where it is wrong, and what to say of a value."""
+
+_LOSSES = ("loss", "ratio", "amount")
+_UNCALCULATED = "its formula was saved without a value. Open the workbook in Excel and save it"
+
+
+@dataclass
+class Forms:
+    """What has been learnt about one file. It outlasts a pass, so that the next can use it."""
+
+    contracts: ids.IdColumn
+    periods: PeriodColumn
+    numbers: dict[str, NumberColumn]
+    factors: FactorKinds
+    evaluations: EvaluationColumn
+    days: PeriodColumn
+    """The periods again, as days, for an `as_of` that falls within one."""
+    totals: set[str] = field(default_factory=set)
+    """Contract names that turned out to be totals."""
+
+
+def as_read(role: str) -> str:
+    return f"raw {role}"
+
+
+def unreadable(role: str) -> str:
+    return f"bad {role}"
+
+
+def is_blank(cells: pl.Series) -> pl.Series:
+    return (
+        cells.str.contains(r"^\s*$").fill_null(True)
+        if cells.dtype == pl.String
+        else cells.is_null()
+    )
+
+
+def possible_faults(
+    rows: pl.DataFrame, layout: Layout, forms: Forms, missing: list[float]
+) -> list[Fault]:
+    faults: list[Fault] = []
+
+    def add(role: str, wrong: pl.Expr, problem: str | Callable[[str], str]) -> None:
+        faults.append((role, wrong, problem if callable(problem) else lambda _: problem))
+
+    if "fields" in rows:
+        add("fields", pl.col("fields").is_not_null(), "")
+    for role in parts_of("contract", layout.places):
+        add(role, pl.col(role).is_null(), "")
+    if "evaluated" in layout.places:
+        losses = (pl.col(r).is_not_null() for r in layout.numbers if whole_role(r) in _LOSSES)
+        needed = pl.any_horizontal(pl.lit(~is_blank(rows[as_read("evaluated")])), *losses)
+        add("evaluated", pl.col("evaluated").is_null() & needed, forms.evaluations.problem)
+    for role in layout.dates:
+        add(role, pl.col(role).is_null(), forms.periods.problem)
+    for role in layout.labels:
+        if unreadable(role) in rows and role != "name":
+            add(role, pl.col(unreadable(role)), _label_problem)
+    for role in layout.numbers:
+        unread = pl.col(unreadable(role)) if unreadable(role) in rows else pl.lit(False)
+        blank = pl.all_horizontal(pl.col(parts_of(role, layout.numbers) or role).is_null())
+        wrong, unknown = (
+            unread | blank if role == "amount" else unread,
+            pl.col(role).is_in(missing),
+        )
+        if role == "amount" or unreadable(role) in rows:
+            add(role, wrong, forms.numbers[role].problem)
+        if role in ("claim_count", "current_rate"):
+            add(role, (pl.col(role) < 0) & ~unknown, "is negative")
+        if role == "manual_rate":
+            exposed = pl.col("exposure") > 0 if "exposure" in layout.numbers else True
+            add(
+                role,
+                ((pl.col(role).fill_null(0) <= 0) | unknown) & exposed & ~unread,
+                "is not above 0",
+            )
+        if role == "exposure" and "ratio" in layout.numbers:
+            add(role, (pl.col("ratio") != 0) & pl.col(role).is_null() & ~unread, "")
+    if "start" in layout.dates:
+        add("end", pl.col("end") < pl.col("start"), "is before the start")
+    return faults
+
+
+def report(rows: pl.DataFrame, faults: list[Fault], layout: Layout, tally: Tally) -> None:
+    if "fields" in rows:
+        # The values of a row with the wrong number of fields are not in their columns.
+        broken = rows.filter(pl.col("fields").is_not_null()).unique("line", maintain_order=True)
+        examples = broken.head(SHOWN).select("line", "fields").iter_rows()
+        tally.add(broken.height, ((n, _miscount(count, layout)) for n, count in examples))
+        rows, faults = rows.filter(pl.col("fields").is_null()), faults[1:]
+    for role, wrong, problem in faults:
+        found = rows.filter(wrong)
+        if layout.wide and "" in layout.places.get(role, {}):
+            found = found.unique("line", maintain_order=True)
+        said = []
+        for row in found.head(SHOWN).iter_rows(named=True):
+            header = layout.header(role, row[as_read("period")] if layout.wide else "")
+            text = "" if row[as_read(role)] is None else str(row[as_read(role)]).strip()
+            what = f"{shown(text)} {problem(text)}" if text else "it is blank"
+            what = _UNCALCULATED if text == UNCALCULATED else what
+            said.append((row["line"], f", column {shown(header)}: {what}"))
+        tally.add(found.height, said)
+
+
+def _miscount(fields: int, layout: Layout) -> str:
+    expected = len(layout.table.headers)
+    if fields < expected:
+        return f": too few fields ({fields}, where the header has {expected})"
+    return (
+        f": too many fields ({fields}, where the header has {expected}); a value that holds "
+        "the separator needs quotes"
+    )
+
+
+def _label_problem(text: str) -> str:
+    if text.startswith("#"):
+        return "is a spreadsheet error"
+    return "is stored as a number, and is too long to have kept all its digits. Store ids as text"
