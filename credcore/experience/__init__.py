@@ -23,7 +23,7 @@ from credcore.experience.frames import column_names
 from credcore.experience.in_memory import FrameReader, WholeNumbers, held, hold
 from credcore.experience.origin import Origin, evaluations_in
 from credcore.experience.periods import PeriodsFiled
-from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed, refuse_unknown_history
+from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed
 from credcore.experience.repeats import SAMPLE_ROWS, Sample, repeat_signs
 from credcore.experience.restating import Restatement
 from credcore.experience.rules import Asked, Basis

@@ -7,6 +7,7 @@ from functools import partial
 
 import polars as pl
 
+from credcore.errors import InputError
 from credcore.experience import auditing
 from credcore.experience.assembling import Summary, assemble
 from credcore.experience.development import Triangle, developed_findings, undeveloped_findings
@@ -72,6 +73,9 @@ def experience_on(
         traced(buckets, keep, asked, origin, None, basis.clocks), keep, rules, origin, None
     )
     portfolio = replace(built.portfolio, periods=basis.periods)
+    if "manual_rate" in portfolio.contracts:
+        for contract in portfolio.contracts.filter(pl.col("manual_rate").is_null())["contract"]:
+            raise InputError(f"Contract {contract} has no manual rate above 0 to quote from.")
     if "excess" in portfolio.cell_columns:
         portfolio = _loaded_as(basis.excess_loads, portfolio, keep)
     return replace(built, portfolio=portfolio, basis=basis)

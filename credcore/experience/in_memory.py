@@ -23,7 +23,7 @@ from credcore.experience.frames import (
 )
 from credcore.experience.origin import Origin, evaluations_in
 from credcore.experience.periods import PeriodsFiled
-from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed, refuse_unknown_history
+from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed
 from credcore.experience.rules import Asked, Basis
 from credcore.experience.tallying import Tally, note_identical
 from credcore.experience.totals import last_period_findings
@@ -118,7 +118,8 @@ class FrameReader:
         rows = rating_factors(self._standardised(frame, names), self.kinds)[0]
         if "period" in rows:
             rows = self._in_periods(rows, self._known_periods(rows["period"]))
-        rows = completed(rows, absent, self.basis.pricing_period)
+        lacks_claims = claims is None and self.claim_names is not None
+        rows = completed(rows, absent, self.basis, lacks_claims=lacks_claims)
         claimed = None
         if claims is not None:
             claimed = self._claims(claims, rows)
@@ -126,8 +127,6 @@ class FrameReader:
         elif self.claim_names is not None:
             claimed = rows.clear().select("contract", "period", amount=pl.lit(0.0))
         buckets, origin = held(rows, claimed, self.asked)
-        lacks_claims = claims is None and self.claim_names is not None
-        refuse_unknown_history(self.basis, origin.filed, absent, lacks_claims=lacks_claims)
         built = experience_on(self.basis, buckets, hold, self.asked, origin)
         signs = list(frame_signs(frame, rows, names, not self.asked.exposure_repeats))
         return replace(built, findings=(*built.findings, *signs))

@@ -94,7 +94,8 @@ def _light(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Findin
             f"If {period} is not complete, premiums are too low: give it a development factor, "
             f"or price it from the earlier periods with year = {period} (--year)."
         )
-        yield Finding("warning", "last-period-light", message)
+        lacking = (min(ratios[:-1]) - ratios[-1]) * last["adjusted_exposure"]
+        yield Finding("warning", "last-period-light", message, amount=lacking)
 
 
 def _short(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:

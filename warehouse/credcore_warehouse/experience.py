@@ -17,7 +17,6 @@ from credcore.experience import (
     experience_on,
     held,
     hold,
-    refuse_unknown_history,
 )
 from credcore.portfolio import Factor
 from credcore_inputs import (
@@ -122,7 +121,8 @@ def quoted_experience(
     if not _had_exposure(results, run):
         absent.pop("exposure", None)
         rows = rows if policies.has_terms else rows.drop("exposure", strict=False)
-    rows = completed(rows, absent, basis.pricing_period)
+    lacks_claims = settings.claims is not None and claims_path is None
+    rows = completed(rows, absent, basis, lacks_claims=lacks_claims)
     if settings.claims is not None:
         sink = _Frames()
         if claims_path is not None:
@@ -135,22 +135,11 @@ def quoted_experience(
 
     asked = asked_of(settings, policies.calendar)
     buckets, origin = held(rows, claims, asked)
-    lacks_claims = settings.claims is not None and claims_path is None
-    refuse_unknown_history(basis, origin.filed, absent, lacks_claims=lacks_claims)
     files = [[file.path for file in reading.files] for reading in readings]
     origin = replace(origin, files=files, headers=policies.columns)
     built = experience_on(basis, buckets, hold, asked, origin)
     found = (finding for reading in readings for finding in reading.findings)
     return replace(built, findings=(*found, *built.findings))
-
-
-def quoted_rows(
-    results: Results, run: Run, rows: pl.DataFrame, claims: pl.DataFrame | None = None
-) -> Experience:
-    """The same for sound rows in memory, with the library's column names and period numbers."""
-    asked = asked_of(RunSettings.checked(run.settings), _calendar(run))
-    buckets, origin = held(rows, claims, asked)
-    return experience_on(stored_basis(results, run), buckets, hold, asked, origin)
 
 
 def _at(source: S, path: Path | str) -> S:
@@ -159,7 +148,7 @@ def _at(source: S, path: Path | str) -> S:
 
 
 def _had_exposure(results: Results, run: Run) -> bool:
-    """As a column of its own: one that came from the policies' dates has the header of `end`."""
+    """As a column of its own. Exposure from the policies' dates is stored under `end`'s header."""
     query = "SELECT columns FROM store.input_files WHERE run_id = ? AND role = 'experience'"
     header = json.loads(results.rows(query, [run.id])[0]["columns"]).get("exposure")
     source = run.settings["experience"]

@@ -37,3 +37,8 @@ def test_new_business_keeps_the_books_kind_of_factor():
 def test_a_history_without_its_losses_is_not_taken_for_a_claim_free_one():
     with pytest.raises(InputError, match="need the loss column 'loss'"):
         reader()[1].quoted(PANEL.drop("loss"))
+
+
+def test_new_business_with_no_exposure_column_has_no_renewal_exposure():
+    new = reader()[1].quoted(pl.DataFrame({"contract": ["N"], "exposur": 3})).portfolio
+    assert new.contracts["in_force", "renewal_exposure"].rows() == [(False, None)]

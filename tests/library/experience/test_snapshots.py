@@ -3,11 +3,13 @@
 import pickle
 from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
 
 import credcore
 from credcore.errors import InputError
+from credcore.portfolio import splitting
 
 # The Reinsurance Association of America's triangle for 1981 to 1990, in Mack (1994), and the
 # factors and reserve that the chainladder package publishes for it.
@@ -170,3 +172,34 @@ def test_fit_takes_keys_sums_patterns_and_codes_for_unknown():
     keys = {"contract": ["firm", "policy"], "contract_pattern": r"(.*)-\d"}
     fitted = fit(frame, None, loss=["paid", "owed"], missing=[-999], blank_loss="unknown", **keys)
     assert losses(fitted) == {("1 / a", 1): 1, ("1 / a", 2): 3, ("1 / b", 1): 4, ("1 / b", 3): 6}
+
+
+@pytest.mark.parametrize("joined", [False, True])
+@pytest.mark.parametrize("year", [2025, 2024])
+def test_quarterly_extracts_in_many_buckets_give_each_claims_last_known_value(
+    monkeypatch, joined, year
+):
+    monkeypatch.setattr(splitting, "BUCKET_ROWS", 300)
+    random, rows, wanted = np.random.default_rng(1), [], {}
+    days = pl.date_range(date(2021, 3, 1), date(2024, 9, 1), "3mo", eager=True).dt.month_end()
+    for claim in range(300):
+        contract, period, last = int(random.integers(20)), int(random.integers(2021, 2025)), 0
+        for day in days:
+            if day.year >= period and random.random() < 0.6:
+                rows.append((claim, contract, period, day, float(random.integers(1, 99))))
+                last = rows[-1][-1] if day <= date(year - 1, 9, 30) else last
+        if last:
+            wanted[contract, period] = wanted.get((contract, period), 0) + last
+    claims = pl.DataFrame(rows, ["no", "contract", "period", "at", "loss"], orient="row")
+    claims = claims.sample(fraction=1, shuffle=True, seed=1)
+    policies = claims["contract", "period"].unique().with_columns(exposure=2.0)
+    frames = (
+        {"frame": claims.with_columns(exposure=2.0)}
+        if joined
+        else {"frame": policies, "claims": claims}
+    )
+    fitted = fit(evaluated="at", id="no", year=year, adjustments=LADDER, **frames)
+    assert losses(fitted) == wanted
+    assert set(fitted.experience()["exposure"]) == {2}
+    assert "evaluations-uneven" not in {finding.kind for finding in fitted.findings}
+    assert fitted.backtest().scores["period"].max() == year - 1
