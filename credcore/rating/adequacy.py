@@ -35,8 +35,9 @@ def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
     totals = {"contracts": pl.len(), "exposure": exposure.sum()}
     totals |= {name: pl.col(name).dot(exposure) for name in BRIDGED}
     in_force = rates.lazy().filter("in_force")
-    if "segment" not in rates:
-        return adequacy_from(in_force.select(segment=pl.lit(WHOLE_PORTFOLIO), **totals), rating)
+    segment = rates.get_column("segment", default=pl.Series([WHOLE_PORTFOLIO]))
+    if (segment == segment[0]).all():  # far quicker than grouping
+        return adequacy_from(in_force.select(segment=pl.lit(segment[0]), **totals), rating)
     return adequacy_from(in_force.group_by("segment").agg(**totals), rating)
 
 

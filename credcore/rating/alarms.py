@@ -8,7 +8,7 @@ from credcore.findings import Finding, counted, money
 from credcore.rating.adequacy import Adequacy
 from credcore.rating.concerned import Concerned
 from credcore.rating.settings import Rating
-from credcore.rating.steps import IS_CAPPED, balanced, without_minimum
+from credcore.rating.steps import IS_CAPPED, balanced, with_expenses, without_minimum
 
 EXTREME_FACTOR = 2
 _FAR = 5
@@ -36,6 +36,7 @@ def alarms(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[
     yield from zero_prices(rates)
     prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
     yield from _far_from_indicated(rates, prior)
+    yield from _far_from_experience(rates, rating, prior)
     if rates.select(prior.count()).item():
         yield from _far_from_prior(rates, prior)
     if "balance_factor" in rates:
@@ -115,7 +116,7 @@ def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding
             "amount was typed, override it again."
         )
         yield far.finding("critical", "extreme-override", message)
-    # No other step can take a rate far from all of its own figures.
+    # No other rating step can take a rate far from all of its own figures.
     is_far = ~overridden & _is_far(_BEFORE_MINIMUM, *own)
     if (rates["rebalance_effect"] != 0).any() and (
         far := Concerned.of(rates, is_far, gap, **quoted)
@@ -123,6 +124,25 @@ def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding
         message = (
             f"For {far}, rebalancing takes the price over {_FAR} times or under 1/{_FAR} of the "
             f"indicated and current rates. {example(far)} Lower max_rebalance."
+        )
+        yield far.finding("critical", "extreme-price", message)
+
+
+def _far_from_experience(rates: pl.DataFrame, rating: Rating, prior: pl.Expr) -> Iterator[Finding]:
+    """Credibility lands between a contract's own losses and its class's, unless it extrapolates."""
+    usual = balanced(pl.col("collective"), rates)
+    if "exposure_change" in rates:
+        usual /= pl.col("exposure_change")
+    own = (pl.col("loss") / pl.col("exposure")).fill_nan(None)
+    most = pl.max_horizontal(with_expenses(pl.max_horizontal(own, usual), rating), prior)
+    is_far = pl.min_horizontal(_BEFORE_MINIMUM, "indicated_rate") > _FAR * most
+    condition = _PAYS & ~pl.col("overridden") & is_far
+    if far := Concerned.of(rates, condition, _CHARGED - most, times=_CHARGED / most):
+        row = far.largest
+        message = (
+            f"For {far}, the rate is over {_FAR} times what its own losses, its class or its "
+            f"current rate would give: {row['times']:,.0f} times for contract {row['contract']}. "
+            "Check their exposure and losses, or override those rates."
         )
         yield far.finding("critical", "extreme-price", message)
 

@@ -19,7 +19,7 @@ CAUSES = {
     "rebalancing": "Rebalancing",
     "caps": "Rate caps",
     "minimum_premium": "Minimum premium",
-    "current_rate_gap": "The current rate's gap to its older experience",
+    "current_rate_gap": "Gap already in the current rate",
 }
 
 STAGES = ("as_last_year", "with_new_factors", "with_development", "aged")

@@ -102,8 +102,8 @@ def _rebalanced(
         is_free = ~pl.col("overridden") & (pl.col("cap_effect") == 0)
         free = Concerned.of(rates, is_free, pl.col("rebalance_effect"))
         message = (
-            f"Rebalancing multiplies the indicated rates by {factor:.3g}, so new and uncapped "
-            f"contracts carry a large share of the others' price. {_loosen(rates)}, lower "
+            f"Rebalancing multiplies the indicated rates by {factor:.3g}, which falls on new and "
+            f"uncapped contracts whatever their experience. {_loosen(rates)}, lower "
             "max_rebalance, or turn rebalance off."
         )
         is_extreme = not 1 / EXTREME_FACTOR < factor < EXTREME_FACTOR

@@ -108,7 +108,9 @@ def a_year_on(new_user):
     first_year(user, experience='segment = "kind"', rating="variable_expense = 0.2")
     rows["2", 2023]["loss"] += 300
     rows["4", 2025]["kind"] = "b"
-    run(user, rows, experience='segment = "kind"', rating="variable_expense = 0.2")
+    with pytest.MonkeyPatch.context() as patch:  # so that the two years' buckets differ
+        patch.setattr("credcore.portfolio.splitting.BUCKET_ROWS", 15)
+        run(user, rows, experience='segment = "kind"', rating="variable_expense = 0.2")
     return user
 
 

@@ -123,7 +123,8 @@ def test_quarters_count_to_the_end_of_the_year_and_premium_exposure_stays_as_pla
     user.credcore("run")
     user.credcore("approve", 1)
     later = ["a,x,2025Q3,12.5,7", "a,x,2025Q4,12.5,8", "a,x,2026Q1,12.5,100", "b,x,2026Q1,25,9"]
-    write(user, past, later, experience=setting)
+    write(user, past, later, "[adjustments]\ndevelopment = { 2025Q4 = 1.5 }", setting)
     user.credcore("run")
     assert figures(user, OUTCOMES) == {"a": pytest.approx([25, 20, 15])}
+    assert user.value("SELECT developed_loss FROM outcomes") == pytest.approx(7 + 8 * 1.5)
     assert user.pairs("SELECT contract, prior_rate FROM rate_changes WHERE run_id = 2")["a"] == 1

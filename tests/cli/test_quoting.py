@@ -173,6 +173,13 @@ def test_a_what_if_of_the_runs_own_model_gives_its_charged_total_and_margin(appr
     )
 
 
+def test_a_trend_under_a_claim_cap_is_not_taken_for_development(approved):
+    causes = "SELECT DISTINCT cause FROM rate_change_causes WHERE run_id = 2 AND abs(amount) > 1e-9"
+    found = {row["cause"] for row in approved.sql(causes)}
+    assert "portfolio_level" in found
+    assert not found & {"development", "factors", "new_period"}
+
+
 def test_explain_prints_or_writes_one_contract_and_warns_of_a_draft(approved):
     outcome = approved.credcore("explain", "p7")
     assert "p7" in outcome.out

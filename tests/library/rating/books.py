@@ -21,6 +21,8 @@ def rated(rows, columns=None, **rating):
         periods=(pl.col("status") != "new").cast(pl.Int32),
         collective=1.0,
         expected_rate="premium",
+        exposure=1.0,
+        loss="premium",
     )
     frame = frame.with_columns(pl.Series(*column) for column in (columns or {}).items())
     overrides = dict(frame.select("contract", "override").drop_nulls().rows())

@@ -90,6 +90,14 @@ def test_a_price_far_from_the_current_one_is_reported(premium, wanted):
     assert kinds(rated([("renewing", premium, 10, 1, None)])) == wanted
 
 
+@pytest.mark.parametrize(("loss", "is_far"), [(2.0, True), (9.0, False)])
+def test_a_price_far_above_both_own_losses_and_the_class_is_critical(loss, is_far):
+    found = critical(rated([("renewing", 30, 10, None, None)], {"loss": [loss]}))
+    assert {kind: f.amount for kind, f in found.items()} == (
+        {"extreme-price": 280} if is_far else {}
+    )
+
+
 def test_a_tiny_contract_at_the_minimum_premium_is_no_absurd_price():
     assert kinds(rated([("renewing", 1, 0.01, 1, None)], minimum_premium=250)) == {
         "minimum-premium"

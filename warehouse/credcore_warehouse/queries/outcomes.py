@@ -15,18 +15,21 @@ _FIGURES = """
     count(*) AS contracts, sum(charged_amount) AS charged_amount,
     sum(expected_loss) AS expected_loss, sum(actual_loss) AS actual_loss,
     sum(actual_loss) / nullif(sum(expected_loss), 0) AS actual_to_expected,
-    sum(actual_loss) / nullif(sum(charged_amount), 0) AS loss_ratio
+    sum(actual_loss) / nullif(sum(charged_amount), 0) AS loss_ratio,
+    sum(developed_loss) AS developed_loss,
+    sum(developed_loss) / nullif(sum(expected_loss), 0) AS developed_to_expected
 """
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Losses are as filed in the run `known_from`, so a young year may yet develop.
+    """Losses are as filed in the run `known_from`, and `developed` by that run's factors.
 
     `total`, `segments` and `bands` have `contracts`, `charged_amount`, `expected_loss`,
-    `actual_loss`, `actual_to_expected` and `loss_ratio`. Each band holds about a fifth of the
-    charged amount, at rates from `low` to `high`. In none of them are the contracts that `lapsed`
-    after they were priced, nor the whole run's `unpriced` ones, which lost `unpriced_loss`.
+    `actual_loss`, `actual_to_expected`, `loss_ratio`, `developed_loss` and `developed_to_expected`.
+    Each band holds about a fifth of the charged amount, at rates from `low` to `high`. In none of
+    them are the contracts that `lapsed` after they were priced, nor the whole run's `unpriced`
+    ones, which lost `unpriced_loss`.
     """
 
     known_from: Run

@@ -71,7 +71,7 @@ def _steps_left_out(run: Run, held: pl.Series) -> Iterator[Finding]:
             "quote does neither. See approved_rate for what that run charges."
         )
         yield Finding("note", "quote-not-capped", message, len(held), contracts=held)
-    if run["rebalance_factor"] != 1:
+    if round(run["rebalance_factor"], 3) != 1:
         message = (
             f"Run {run.id} multiplied its rates by {run['rebalance_factor']:.4g} to rebalance its "
             "book. A quote does not carry that factor."

@@ -1,7 +1,7 @@
 """A quote for one contract whose history is typed in, or taken from the run and then edited."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -165,7 +165,9 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
     if (unmatched := experience.set_aside).height:
         period = calendar.label(unmatched["period"][0])
         raise InputError(f"There are losses in {period}, so give the exposure for it too.")
-    return experience
+    # Typed claims have only a period and an amount, so two alike are no sign of a duplicate.
+    findings = tuple(found for found in experience.findings if found.kind != "identical-claims")
+    return replace(experience, findings=findings)
 
 
 def _column(rows: Rows, name: str, is_number: bool) -> pl.Series:

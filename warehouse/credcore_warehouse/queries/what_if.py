@@ -13,8 +13,8 @@ def charged(results: Results, run: Run, premiums: pl.DataFrame) -> Rated:
     contracts = results.frame(
         """
         SELECT
-            contract, segment, in_force, periods, renewal_exposure, current_rate, prior_rate,
-            current_minimum_effect
+            contract, segment, in_force, periods, exposure, loss, renewal_exposure, current_rate,
+            prior_rate, current_minimum_effect
         FROM store.premiums WHERE run_id = ? ORDER BY contract_number
         """,
         [run.id],

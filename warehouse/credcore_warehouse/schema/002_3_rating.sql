@@ -126,13 +126,30 @@ QUALIFY row_number() OVER (
     PARTITION BY a.run_id ORDER BY later.pricing_period DESC, later.run_id DESC
 ) = 1;
 
+-- A run's basis has its development factors by period, counted from year 0.
 CREATE VIEW store.outcome_cells AS
+WITH known AS (
+    SELECT
+        s.*, period,
+        CASE period_length
+            WHEN 'quarter' THEN period // 10 * 4 + period % 10 - 1
+            WHEN 'month' THEN period // 100 * 12 + period % 100 - 1
+            ELSE period
+        END AS counted,
+        CASE WHEN basis IS NOT NULL THEN
+            coalesce((basis ->> ('/development/' || counted))::DOUBLE, 1)
+        END AS to_ultimate
+    FROM store.outcome_sources s
+    JOIN store.runs later ON later.run_id = losses_run_id
+    JOIN store.period_totals t
+        ON t.run_id = losses_run_id AND period BETWEEN first_period AND last_period
+)
 SELECT
     s.run_id, losses_run_id, exposure_is_premium, contract, count(*) AS periods,
-    sum(e.exposure) AS exposure, sum(e.loss) AS actual_loss
-FROM store.outcome_sources s
-JOIN store.experience e
-    ON e.run_id = losses_run_id AND e.period BETWEEN first_period AND last_period
+    sum(e.exposure) AS exposure, sum(e.loss) AS actual_loss,
+    sum(e.loss * to_ultimate) AS developed_loss
+FROM known s
+JOIN store.experience e ON e.run_id = losses_run_id AND e.period = s.period
 JOIN store.contract_keys k ON k.run_id = e.run_id AND k.contract_number = e.contract_number
 GROUP BY ALL;
 
@@ -152,7 +169,7 @@ SELECT
         (charged_rate - minimum_effect) * rated_exposure,
         CASE WHEN minimum_effect > 0 THEN charged_rate * planned_exposure END
     ) AS charged_amount,
-    expected_rate * rated_exposure AS expected_loss, actual_loss
+    expected_rate * rated_exposure AS expected_loss, actual_loss, developed_loss
 FROM known JOIN store.run_keys USING (run_id)
 WHERE rated_exposure > 0;
 
