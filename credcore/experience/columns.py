@@ -10,6 +10,9 @@ from credcore.errors import InputError
 
 def by_role(names: Mapping[str, Any]) -> dict[str, str]:
     """One header a role. Where a role has several, the later ones are `loss 2`, `loss 3`..."""
+    for role, given in names.items():
+        if isinstance(given, list | tuple) and not 0 < len(given) == len(set(given)):
+            raise InputError(f"Give '{role}' one column, or a list of different ones.")
     return {
         role if place == 1 else f"{role} {place}": name
         for role, given in names.items()

@@ -87,7 +87,7 @@ def fit(
     kinds = factor_kinds(factors)
     roles = {
         **keys,
-        **({"loss": loss or "loss", **of_losses} if claims is None else {}),
+        **({"loss": "loss" if loss is None else loss, **of_losses} if claims is None else {}),
         "exposure": exposure or ("exposure" if "exposure" in column_names(frame) else None),
         "segment": segment,
         "claim_count": claim_count,
@@ -99,7 +99,9 @@ def fit(
     }
     names = by_role(roles)
     claim_names = (
-        None if claims is None else by_role({**keys, "amount": loss or "loss", **of_losses})
+        None
+        if claims is None
+        else by_role({**keys, "amount": "loss" if loss is None else loss, **of_losses})
     )
     refuse_circular_factors(names)
     if exposure_is_premium and (current_rate or "exposure" not in names):

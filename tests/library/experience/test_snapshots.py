@@ -203,3 +203,9 @@ def test_quarterly_extracts_in_many_buckets_give_each_claims_last_known_value(
     assert set(fitted.experience()["exposure"]) == {2}
     assert "evaluations-uneven" not in {finding.kind for finding in fitted.findings}
     assert fitted.backtest().scores["period"].max() == year - 1
+
+
+@pytest.mark.parametrize("columns", [[], ["loss", "loss"]])
+def test_a_sum_needs_different_columns(columns):
+    with pytest.raises(InputError, match="list of different ones"):
+        fit(loss=columns)
