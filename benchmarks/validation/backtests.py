@@ -12,17 +12,9 @@ from benchmarks.validation import portfolios
 Fitter = Callable[..., credcore.Fit]
 Summary = dict[str, dict[str, Any]]
 
-_PRINCIPLES = (
-    "net",
-    "esscher:loading=0.02",
-    "esscher:loading=0.08",
-    "modified-variance",
-    "cte:quantile=0.9",
-)
-# Only one of the five states has a quarter above that quantile.
-_UNPRICEABLE = {("Hachemeister", "cte:quantile=0.9")}
+_PRINCIPLES = ("net", "esscher:loading=0.08", "modified-variance")
 _LOADED = ("bootstrap", "calibrated", "gerber")
-_COMPARED = (*_LOADED, "buhlmann-straub", "collective-only", "own-only")
+_COMPARED = (*_LOADED, "dynamic", "buhlmann-straub", "collective-only")
 _NET = (
     "`regression`",
     "at the origin",
@@ -49,17 +41,12 @@ def tables(folder: Path) -> dict[str, str]:
     summaries = {
         (name, principle): _summary(fit(principle))
         for name, fit in fitters.items()
-        for principle in _PRINCIPLES
-        if (name, principle) not in _UNPRICEABLE
+        for principle in _PRINCIPLES[1:]
     }
     rivals = [f"`{method}`" for method in _COMPARED]
     scores = [(name, f"`{spec}`", *_scores(found)) for (name, spec), found in summaries.items()]
     return {
         "backtest": table(("portfolio", "principle", *rivals, "largest cell"), scores, labels=2),
-        "backtest-tally": table(
-            ("method", "beats `bootstrap`", "loses to it", "by over 5%: beats", "loses"),
-            _tally(list(summaries.values())),
-        ),
         "backtest-net": table(
             ("portfolio", *_NET),
             ((name, *_net_scores(name, fit)) for name, fit in fitters.items()),
@@ -77,22 +64,11 @@ def _relative(summary: Summary, base: str = "bootstrap") -> dict[str, float]:
 
 
 def _scores(summary: Summary) -> Iterator[str]:
-    shown = {method: round(ratio, 3) for method, ratio in _relative(summary).items()}
+    shown = {m: round(ratio, 3) for m, ratio in _relative(summary).items() if m in _COMPARED}
     for method in _COMPARED:
         text = f"{shown[method]:.3f}" if method in shown else "none"
         yield f"**{text}**" if shown.get(method) == min(shown.values()) else text
     yield f"{summary['bootstrap']['largest_share']:.0%}"
-
-
-def _tally(summaries: list[Summary]) -> Iterator[tuple[object, ...]]:
-    for method in _COMPARED[1:]:
-        ratios = [round(_relative(found)[method], 3) for found in summaries if method in found]
-        counts = (
-            count
-            for margin in (0, 0.05)
-            for count in (sum(r < 1 - margin for r in ratios), sum(r > 1 + margin for r in ratios))
-        )
-        yield f"`{method}`", *counts
 
 
 def _net_scores(name: str, fit: Fitter) -> Iterator[str]:
@@ -109,6 +85,6 @@ def _net_scores(name: str, fit: Fitter) -> Iterator[str]:
 
 def _loadings(fitters: dict[str, Fitter]) -> Iterator[tuple[str, ...]]:
     for name, fit in fitters.items():
-        for principle in ("net", "esscher:loading=0.08", "modified-variance"):
+        for principle in _PRINCIPLES:
             achieved = (fit(principle, method).achieved_loading for method in _LOADED)
             yield name, f"`{principle}`", *(f"{loading:+z,.1%}" for loading in achieved)

@@ -13,34 +13,18 @@ _BAYES = "exact Bayes"
 
 
 def tables() -> dict[str, str]:
-    accuracy, uncertainty = [], []
+    rows = []
     for name, simulate in SIMULATORS.items():
-        large, small = _measured(simulate, 20_000, 10), _measured(simulate, 100, 200)
-        default = large["bootstrap"]["true"], small["bootstrap"]["true"]
-        for method, result in large.items():
-            few = small[method]
-            z, label = ("", method) if method == _BAYES else (f"{result['z']:.2f}", f"`{method}`")
-            errors = (result["true"] / default[0]) ** 2, (few["true"] / default[1]) ** 2
-            accuracy.append((name, label, z, *(f"{x:.3f}" for x in (result["level"], *errors))))
-            if method != _BAYES:
-                uncertainty.append((name, label, *_honesty(result), *_honesty(few)))
-    honesty = ("reported", "true", "covered")
-    return {
-        "simulation": table(
-            ("portfolio", "method", "mean z", "level", "error", "error, 100 contracts"),
-            accuracy,
-            labels=2,
-        ),
-        "rmse": table(
-            ("portfolio", "method", *honesty, *(f"{name}, 100" for name in honesty)),
-            uncertainty,
-            labels=2,
-        ),
-    }
-
-
-def _honesty(result: dict[str, float]) -> tuple[str, ...]:
-    return f"{result['reported']:.3f}", f"{result['true']:.3f}", f"{result['covered']:.0%}"
+        sizes = _measured(simulate, 20_000, 10), _measured(simulate, 100, 200)
+        floors = [results[_BAYES]["true"] or results["bootstrap"]["true"] for results in sizes]
+        for method in (method for method in sizes[0] if method != _BAYES):
+            figures = [f"{sizes[0][method]['z']:.2f}", f"{sizes[0][method]['level']:.3f}"]
+            for results, floor in zip(sizes, floors, strict=True):
+                own = results[method]
+                figures += [f"{(own['true'] / floor) ** 2:.3f}", f"{own['covered']:.0%}"]
+            rows.append((name, f"`{method}`", *figures))
+    header = ("mean z", "level", "error", "covered", "error, 100", "covered, 100")
+    return {"simulation": table(("portfolio", "method", *header), rows, labels=2)}
 
 
 def _measured(simulate: Simulator, contracts: int, repeats: int) -> dict[str, dict[str, float]]:
@@ -57,7 +41,6 @@ def _measured(simulate: Simulator, contracts: int, repeats: int) -> dict[str, di
         pl.mean("z"),
         level=mean(pl.col("premium")) / mean(pl.col("individual")),
         true=mean(error**2).sqrt(),
-        reported=mean(pl.col("rmse") ** 2).sqrt(),
         covered=mean(error.abs() <= 2 * pl.col("rmse")),
     )
     return {row.pop("method"): row for row in summary.iter_rows(named=True)}

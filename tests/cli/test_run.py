@@ -157,7 +157,7 @@ def test_init_guesses_the_columns_and_its_file_runs(user):
     pl.read_csv(SMALL_PANEL).rename(names).write_csv(user.folder / "book.csv")
     user.credcore("init", "--from", "book.csv")
     user.credcore("run")
-    assert user.pairs(PREMIUMS) == fitted()
+    assert user.pairs(PREMIUMS) == fitted("esscher:loading=0.08", "dynamic")
     written = (user.folder / "credcore.toml").read_text()
     assert "already exists" in user.refused("init")
     assert (user.folder / "credcore.toml").read_text() == written
@@ -167,11 +167,7 @@ def test_a_file_with_other_column_names_is_pointed_to_init(user):
     user.write("wide.csv", "state,ratio.1,ratio.2\n1,5,6\n2,7,9\n")
     assert "credcore init --from" in user.refused("run", "wide.csv")
     assert 'layout = "wide"' in user.credcore("init", "--from", "wide.csv").out
-    written = (user.folder / "credcore.toml").read_text()
-    for key in ("layout", "ratio"):
-        written = written.replace(f"# {key} =", f"{key} =")
-    user.write("credcore.toml", written)
-    user.credcore("run")
+    user.credcore("run", "--method", "bootstrap", "--principle", "net")
     assert user.pairs("SELECT contract, h_bar FROM premiums") == {"1": 5.5, "2": 8}
 
 
