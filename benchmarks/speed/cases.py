@@ -1,11 +1,13 @@
 """What is measured, and beside what."""
 
+import json
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -13,12 +15,13 @@ import credcore
 from benchmarks.speed import data, loss_runs, peers
 from benchmarks.speed.measuring import Cost, Work, call, command, in_turns
 from benchmarks.speed.pages import measure_pages
-from benchmarks.validation.portfolios import FIXTURES, data_folder
+from benchmarks.validation.portfolios import FIXTURES, data_folder, french_motor
 
 _LAMBDA = 0.1
 _ESSCHER = f"esscher:{_LAMBDA}"
 _CREDCORE = Path(sys.executable).with_name("credcore")
 _NO_BACKTEST = "--no-backtest"
+_DYNAMIC = ("--method", "dynamic", "--set", f"factors={json.dumps(data.FACTORS)}")
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,10 @@ class Bench:
         return Row(name, ours, peer, theirs[0] if theirs else None)
 
 
-def _fit(frame: pl.DataFrame, principle: str = _ESSCHER, method: str = "bootstrap") -> Work:
-    fit = partial(credcore.fit, frame, principle, method)
+def _fit(
+    frame: pl.DataFrame, principle: str = _ESSCHER, method: str = "bootstrap", **more: Any
+) -> Work:
+    fit = partial(credcore.fit, frame, principle, method, **more)
     fit()
     return lambda: call(fit)
 
@@ -104,9 +109,41 @@ def runs(bench: Bench) -> Iterator[Row]:
     yield bench.beside("`run --no-backtest`, shuffled, text ids", work, script, peer)
 
 
+def dynamic(bench: Bench) -> Iterator[Row]:
+    if folder := data_folder():
+        motor = french_motor(folder)
+        factors = [name for name in motor.columns if name.startswith("f_")]
+        work = _fit(motor, "net", "dynamic", factors=factors)
+        name = "`fit`, `dynamic`, French motor, three factors"
+        yield bench.beside(name, work, "GPBoost's Poisson GLMM", peers.gpboost(motor))
+        work = _fit(motor, "net", "buhlmann-straub", factors=factors)
+        name = "the same by `buhlmann-straub`, the tariff's penalties learnt"
+        yield bench.beside(name, work, "glum, one penalty", peers.glum(motor))
+    path = data.write_parquet(bench.folder / "factors.parquet", bench.contracts, factors=True)
+    path = data.as_csv(path)
+    name = f"`run --no-backtest`, `dynamic`, {bench.contracts:,} contracts, five factors, CSV"
+    ours, plain = (partial(bench.run, path, _NO_BACKTEST, *flags) for flags in (_DYNAMIC, ()))
+    yield bench.beside(name, ours, "`bootstrap`, no factors", plain)
+
+
+def dynamic_national(bench: Bench) -> Iterator[Row]:
+    costs = [
+        bench.run(
+            data.write_parquet(bench.folder / "factors.parquet", size, factors=True),
+            _NO_BACKTEST,
+            *_DYNAMIC,
+        )
+        for size in (10 * bench.contracts, bench.contracts)
+    ]
+    name = f"the same by `dynamic` on five factors, {10 * bench.contracts:,} contracts"
+    yield Row(name, costs[0], f"{bench.contracts:,} contracts, Parquet", costs[1])
+
+
 def small(bench: Bench) -> Iterator[Row]:
     yield bench.beside("`credcore --help`", partial(command, _CREDCORE, "--help"))
-    yield bench.beside("`run`, 8 contracts", partial(bench.run, FIXTURES / "small-panel.csv"))
+    importing = partial(command, sys.executable, "-c", "import dagster")
+    tiny = partial(bench.run, FIXTURES / "small-panel.csv")
+    yield bench.beside("`run`, 8 contracts", tiny, "`import dagster`", importing)
     if folder := data_folder():
         columns = ["--contract", "IDpol", "--period", "Year", "--loss", "NbClaim"]
         motor = partial(bench.run, folder / "french-motor.csv.gz", *columns, "--exposure", "Expo")
@@ -165,5 +202,16 @@ def dask(bench: Bench) -> Iterator[Row]:
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     group.__name__: group
-    for group in (library, runs, small, history, national, snapshots, dashboard, dask)
+    for group in (
+        library,
+        runs,
+        dynamic,
+        small,
+        history,
+        national,
+        dynamic_national,
+        snapshots,
+        dashboard,
+        dask,
+    )
 }

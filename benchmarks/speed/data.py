@@ -65,3 +65,8 @@ def write_parquet(path: Path, contracts: int, *, factors: bool = False) -> Path:
         for part in _parts(contracts, 10):
             writer.write_table(finished(part).to_arrow())
     return path
+
+
+def as_csv(parquet: Path) -> Path:
+    pl.scan_parquet(parquet).sink_csv(path := parquet.with_suffix(".csv"))
+    return path

@@ -75,3 +75,32 @@ def actuarcredibility(frame: pl.DataFrame) -> Work | None:
 
     price()
     return lambda: call(price)
+
+
+def gpboost(motor: pl.DataFrame) -> Work | None:
+    """A random intercept for each policy: the fit alone, on a design that is already made."""
+    if importlib.util.find_spec("gpboost") is None:
+        return None
+    model = importlib.import_module("gpboost").GPModel
+    dummies = motor.select("^f_.*$").to_dummies(drop_first=True).to_numpy()
+    design = np.column_stack([np.ones(motor.height), dummies])
+    ids, counts = motor["contract"].rank("dense").to_numpy(), motor["loss"].to_numpy()
+    offset = np.log(motor["exposure"].to_numpy())
+    return lambda: call(
+        lambda: model(group_data=ids, likelihood="poisson").fit(y=counts, X=design, offset=offset)
+    )
+
+
+def glum(motor: pl.DataFrame) -> Work:
+    from glum import GeneralizedLinearRegressor
+
+    factors = motor.select("^f_.*$").to_pandas().astype("category")
+    exposure = motor["exposure"].to_numpy()
+    rate = motor["loss"].to_numpy() / exposure
+
+    def fit() -> object:
+        model = GeneralizedLinearRegressor(family="poisson", alpha=1e-4, l1_ratio=0)
+        return model.fit(factors, rate, sample_weight=exposure)
+
+    fit()
+    return lambda: call(fit)

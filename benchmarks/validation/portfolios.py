@@ -61,5 +61,6 @@ def property_claims(folder: Path) -> pl.DataFrame:
 
 def french_motor(folder: Path) -> pl.DataFrame:
     path = folder / "french-motor.csv.gz"
-    frame = _read(path, contract="IDpol", period="Year", exposure="Expo", loss="NbClaim")
+    factors = {"f_usage": "Usage", "f_type": "VehType", "f_power": "VehPower"}
+    frame = _read(path, contract="IDpol", period="Year", exposure="Expo", loss="NbClaim", **factors)
     return frame.with_columns(pl.col("period").cast(pl.Int32), claims="loss")
