@@ -40,7 +40,9 @@ def _alone(frames: list[pl.DataFrame], out: Path) -> None:
     with xlsxwriter.Workbook(out, {"constant_memory": True, "use_zip64": True}) as workbook:
         for rows in (part for frame in frames for part in frame.iter_slices(SHEET_ROWS)):
             sheet = workbook.add_worksheet()
-            writers = [sheet.write_number if t.is_numeric() else sheet.write_string for t in rows.dtypes]
+            writers = [
+                sheet.write_number if t.is_numeric() else sheet.write_string for t in rows.dtypes
+            ]
             for row, values in enumerate(rows.iter_rows()):
                 for place, value in enumerate(values):
                     if value is not None:
@@ -48,7 +50,9 @@ def _alone(frames: list[pl.DataFrame], out: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed.workbook", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.speed.workbook", description=__doc__
+    )
     parser.add_argument("--contracts", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()

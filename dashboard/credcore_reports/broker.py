@@ -14,6 +14,7 @@ from credcore_reports import explaining, heading
 from credcore_reports.content import Column, Row, Step, Table, ratio, total, waterfall
 from credcore_reports.formats import CHANGE, COUNT, SHARE, Style
 from credcore_reports.report import rendered
+from credcore_reports.sections.contract import claim_ids
 from credcore_reports.subject import Subject
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.review.contract import Contract, find_contract
@@ -202,5 +203,9 @@ def _history(subject: Subject, contract: Contract) -> Table:
 
 def _claims(subject: Subject, contract: Contract) -> Table:
     rows = subject.labelled(contract.claims.head(_CLAIMS))
-    columns = [subject.column("period"), Column("amount", "Amount", subject.scale.amount)]
+    columns = [
+        subject.column("period"),
+        *claim_ids(contract),
+        Column("amount", "Amount", subject.scale.amount),
+    ]
     return Table("Its largest claims", columns, rows)

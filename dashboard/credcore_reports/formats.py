@@ -110,7 +110,9 @@ class Scale:
         settings, typical = run.settings, abs(run["pooled_premium"]) or 1
         is_modifier = settings["experience"].get("exposure_is_premium")
         per = 1 if per_unit or is_modifier or typical >= 0.1 else 100 if typical >= 0.002 else 1000
-        rate = Style(3 if is_modifier else decimals_for(typical * per, 4), elastic=True, per=per)
+        rate = Style(
+            3 if is_modifier else decimals_for(2 * typical * per, 4), elastic=True, per=per
+        )
         amount = Style(0, elastic=True, currency=settings.get("currency") or "")
         exposure = amount if is_modifier else Style(0, elastic=True)
         return cls(rate, amount, Style(2, currency=amount.currency), exposure)

@@ -8,6 +8,8 @@ import polars as pl
 from flask import Flask, g
 from plotly.io.json import to_json_plotly
 
+from credcore_dashboard.access import Access
+from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
 from credcore_dashboard.view import viewing
 from credcore_warehouse.settings import settings_from
@@ -103,3 +105,17 @@ def page(warehouse, path, **query):
 
 def page_words(warehouse, path, **query):
     return words(page(warehouse, path, **query))
+
+
+def served_words(warehouse, path, search=""):
+    """With the frame, as the server sends it."""
+    url = [("url", "pathname", path), ("url", "search", search), ("decided", "data", None)]
+    body = {
+        "output": "page.children",
+        "outputs": {"id": "page", "property": "children"},
+        "inputs": [dict(zip(("id", "property", "value"), each, strict=True)) for each in url],
+    }
+    client = create_app(warehouse, Access()).server.test_client()
+    return words(
+        client.post("/_dash-update-component", json=body).json["response"]["page"]["children"]
+    )

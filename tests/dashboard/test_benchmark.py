@@ -1,4 +1,5 @@
 from benchmarks.speed.pages import measure_pages
+from benchmarks.speed.workbook import measure_workbook
 from credcore_dashboard.frame import PAGES
 
 
@@ -7,3 +8,8 @@ def test_the_benchmark_reaches_every_page(book):
     assert set(PAGES) < set(sent)
     # The book fits in one block of rows, so both requests must bring all of it.
     assert sent["/contracts (first rows)"] == sent["/contracts (last rows)"] > 10_000
+
+
+def test_the_workbooks_benchmark_times_both_sides(rated):
+    ours, alone = measure_workbook(rated.folder)
+    assert min(ours.seconds, alone.seconds) > 0

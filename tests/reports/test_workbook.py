@@ -24,8 +24,8 @@ def table(sheet, title):
 
 def test_the_price_list_comes_first_and_the_summary_names_the_run(workbook):
     assert [sheet.title for sheet in workbook if sheet.sheet_state == "visible"] == [
-        *("Price list", "Summary", "Rates", "Findings", "Changes", "Outcomes", "Decisions"),
-        *("Data", "Set aside", "Method", "Structure", "Backtest", "Glossary"),
+        *("Price list", "Summary", "Rates", "Findings", "Changes", "Outcomes", "Method"),
+        *("Structure", "Backtest", "Decisions", "Data", "Set aside", "Glossary"),
     ]
     assert workbook["Price list"]["A2"].value == workbook["Summary"]["A3"].value
     assert workbook["Summary"]["A1"].value == "<u>fleets</u> & co: rates for 2026"

@@ -32,13 +32,15 @@ PAGE_ROWS = 100
 _DOWNLOAD = "/download/contracts.csv"
 # Each column's least width.
 _WIDTHS = {"contract": 120, "name": 170, "segment": 120, "status": 90, "exposure": 105}
+_WIDTHS |= {"renewal_exposure": 105}
 _WIDTHS |= {"h_bar": 115, "tariff": 85, "z": 110, "modifier": 115, "premium": 110, "prior_rate": 88}
 _WIDTHS |= {"charged_rate": 100, "change": 95, "charged_amount": 115}
 
 
 def _columns(view: View) -> list[Column]:
     on_tariff = has_tariff(view.run) or learns_level(view.run["method"])
-    hidden = ("h_bar",) if on_tariff else ("tariff", "modifier")
+    hidden = ["h_bar"] if on_tariff else ["tariff", "modifier"]
+    hidden.append("exposure" if view.rates_are_modifiers else "renewal_exposure")
     return view.columns(*(key for key in _WIDTHS if key not in hidden))
 
 
@@ -103,7 +105,7 @@ def layout(view: View) -> list[Node]:
             "maxBlocksInCache": 10,
             "tooltipShowMode": "whenTruncated",
             "rowHeight": 32,
-            "headerHeight": 50,
+            "headerHeight": 60,
             "enableCellTextSelection": True,
             "ensureDomOrder": True,
         },

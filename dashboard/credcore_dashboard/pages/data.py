@@ -16,7 +16,7 @@ def layout(view: View) -> list[Node]:
     )
     download = html.A("Download the losses set aside", href=view.link("/download/set-aside.csv"))
     return [
-        heading("Data", about, download),
+        heading("Data", about, download if run["losses_set_aside"] else None),
         html.P(digest(run), className="about typed"),
         panels(view, [review.findings(view), *data.tables(view), method.settings(view)]),
     ]

@@ -85,13 +85,14 @@ def plotted(chart: Chart) -> Figure:
     style, labels = chart.style, chart.labels
     # Places stand for the labels, so that two alike are not drawn as one.
     places = [f"#{place}" for place in range(len(labels))]
-    has_legend = not chart.floating and len(chart.bars) + len(chart.lines) + len(chart.levels) > 1
+    has_legend = not chart.floating and len(chart.bars) + len(chart.lines) > 1
+    is_labelled = not has_legend and len(labels) < 15
 
     def series(kind: str, column: Column, **more: Any) -> Trace:
         show, values = column.style or style, chart.values(column)
         name = f"{column.title} " * has_legend
         hover = [literal(f"{at}: {name}{show(v)}") for at, v in zip(labels, values, strict=True)]
-        if kind == "bar" and not has_legend and len(labels) < 15:
+        if kind == "bar" and is_labelled:
             texts = ["" if value is None else show.bare(value) for value in values]
             more |= {"text": texts, "textposition": "outside", "constraintext": "none"}
         more |= {"name": literal(column.title)} if has_legend else {}

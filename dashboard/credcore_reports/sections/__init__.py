@@ -23,10 +23,10 @@ def sections(subject: Subject) -> list[Section]:
         Section("Findings", [review.findings(subject)]),
         Section("Changes", changes.since_last_year(subject)),
         Section("Outcomes", outcomes.tables(subject)),
-        Section("Decisions", review.decisions(subject)),
-        Section("Data", data.tables(subject)),
         Section("Tariff", tariff.tables(subject)),
-        Section("Method and settings", [*method.tables(subject), method.settings(subject)]),
+        Section("Method", method.tables(subject)),
         Section("Backtest", backtest.tables(subject)),
+        Section("Decisions", review.decisions(subject)),
+        Section("Data and settings", [*data.tables(subject), method.settings(subject)]),
     ]
     return [section for section in found if section.shown]

@@ -160,6 +160,10 @@ def years(subject: Subject, contract: Contract) -> Table:
     )
 
 
+def claim_ids(contract: Contract) -> list[Column]:
+    return [Column("claim", "Claim")] * bool(contract.claims["claim"].count())
+
+
 def claims(subject: Subject, contract: Contract) -> Table:
     if (largest := contract.claims).is_empty():
         has_file = "claims" in subject.run.settings
@@ -168,7 +172,7 @@ def claims(subject: Subject, contract: Contract) -> Table:
     for row in rows:
         row["source"] = f"{PurePath(row['path']).name}, line {row['line']:,}"
     amount = Column("amount", "As filed", subject.scale.amount)
-    columns = [subject.column("period"), Column("source", "Source"), amount]
+    columns = [subject.column("period"), *claim_ids(contract), Column("source", "Source"), amount]
     if not largest["adjusted_amount"].equals(largest["amount"]):
         columns.append(Column("adjusted_amount", "After development, trend and cap", amount.style))
     note = f"{len(rows)} of {rows[0]['claims']:,} in the periods used."

@@ -3,15 +3,47 @@
 import json
 from dataclasses import replace
 
-from credcore_reports.content import Chart, Column, Table, ratio, total
-from credcore_reports.formats import COUNT, ID, SHARE
+from credcore_reports.content import Chart, Column, Table, ratio, total, with_unit
+from credcore_reports.formats import CHANGE, COUNT, FACTOR, ID, SHARE
 from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review import records
 from credcore_warehouse.settings.reference import toml_value
 
 
 def tables(subject: Subject) -> list[Table]:
-    return [_reconciliation(subject), _periods(subject), _set_aside(subject), _files(subject)]
+    development = [_triangle(subject), _development(subject)]
+    return [
+        _reconciliation(subject),
+        _periods(subject),
+        *development,
+        _set_aside(subject),
+        _files(subject),
+    ]
+
+
+def _triangle(subject: Subject) -> Table:
+    cells = subject.labelled(subject.rows("triangle").sort("period", "age"))
+    rows: dict[str, dict[str, object]] = {}
+    for period, age, loss in cells["period", "age", "loss"].iter_rows():
+        rows.setdefault(period, {"period": period})[f"at {age}"] = loss
+    # Only the title names the currency, or the headings would be too wide.
+    amount = replace(subject.scale.amount, currency="")
+    ages = [Column(f"at {age}", f"Age {age}", amount) for age in sorted(set(cells["age"]))]
+    note = "Cumulative losses as they were known at each age. Age 1 is within the period itself."
+    title = with_unit("Triangle of losses", subject.scale.amount)
+    return Table(title, [subject.column("period"), *ages], list(rows.values()), note)
+
+
+def _development(subject: Subject) -> Table:
+    rows = subject.rows("development_factors").sort("age").to_dicts()
+    age, ultimate = (
+        Column("age", "Age, in periods", ID),
+        Column("to_ultimate", "To ultimate", FACTOR),
+    )
+    columns = [age, Column("factor", "To the next age", FACTOR), ultimate]
+    note = "The chain ladder's volume-weighted factors. The last is the tail."
+    chart = Chart(rows, age, "Factor to ultimate", [ultimate])
+    return Table("Development factors", columns, rows, note, chart=chart)
 
 
 def _files(subject: Subject) -> Table:
@@ -36,6 +68,11 @@ def _reconciliation(subject: Subject) -> Table:
             "Before the window, or in the period priced or later.",
         ),
     }
+    if superseded := run["losses_superseded"]:
+        parts["Superseded"] = (
+            superseded,
+            "In snapshots that a later one replaced, or taken too late.",
+        )
     rows = [{"part": part, "amount": amount, "why": why} for part, (amount, why) in parts.items()]
     unexplained = round(filed - sum(row["amount"] for row in rows), 2) or 0
     rows.append({"part": "In the files", "amount": filed, "strong": True})
@@ -60,9 +97,16 @@ def _periods(subject: Subject) -> Table:
     if any(row["filed"] != row["adjusted"] for row in periods):
         rates.append(Column("adjusted", f"Adjusted {rates[0].title.lower()}", subject.scale.rate))
         sizes += [
-            replace(c, key=f"adjusted_{c.key}", title=f"Adjusted {c.title.lower()}") for c in sizes
+            replace(c, key=f"adjusted_{c.key}", title=f"Adjusted {c.title.lower()}")
+            for c in sizes
+            if any(row[c.key] != row[f"adjusted_{c.key}"] for row in periods)
         ]
         note += " Adjusted figures are after development, trend, on-levelling and the claim cap."
+    if (error := subject.run["trend_se"]) is not None:
+        trend = CHANGE(subject.run["trend"])
+        note += (
+            f" The trend was estimated: {trend} a year, with a standard error of {SHARE(error)}."
+        )
     columns = [period, Column("cells", "Contracts", COUNT), *sizes, *rates]
     chart = Chart(periods, period, rates[0].title, rates)
     return Table("Experience by period", columns, rows, note, chart=chart)
@@ -71,7 +115,8 @@ def _periods(subject: Subject) -> Table:
 def _set_aside(subject: Subject) -> Table:
     rows = subject.labelled(records.set_aside(subject.results, subject.run, subject.most_rows))
     columns = [
-        *subject.columns("contract", "period"),
+        Column("id", "Contract"),  # no link, for the run may not have priced it
+        subject.column("period"),
         Column("amount", "Amount", subject.scale.exact_amount),
         Column("path", "File"),
         Column("line", "Line", ID),
@@ -80,4 +125,6 @@ def _set_aside(subject: Subject) -> Table:
     note = "These losses are in no rate. The largest are first."
     if rows.height and rows["rows"][0] > rows.height:
         note += f" These are {rows.height} of {rows['rows'][0]:,}."
-    return Table("Losses set aside", columns, rows, note, sheet="Set aside")
+    return Table(
+        "Losses set aside", columns, rows.rename({"contract": "id"}), note, sheet="Set aside"
+    )

@@ -28,8 +28,10 @@ def findings(subject: Subject, found: Sequence[Row] | None = None, title: str = 
     return Table(title or "Warnings and notes", columns, found, empty="There are no findings.")
 
 
-def _concerned(finding: Row) -> Link | None:
-    if "finding_number" not in finding or not finding["contracts"]:
+def _concerned(finding: Row) -> Link | int | None:
+    if "finding_number" not in finding:  # it is not stored, so there is no list to link to
+        return len(finding.get("contracts", ())) or None
+    if not finding["contracts"]:
         return None
     number = finding["finding_number"]
     return Link(COUNT(finding["contracts"]), "/contracts", finding=number, segment=None)
@@ -92,5 +94,5 @@ def log(subject: Subject, contract: str | None = None) -> Table:
     columns = [Column("what", "Decision"), *([] if contract else subject.columns("contract"))]
     columns += [*_SIGNED, Column("text", "Reason or note", prose=True)]
     about = "on this contract" if contract else f"for {subject.run['pricing_year']}"
-    note = f"Every decision {about}, the newest first. None can be edited."
+    note = f"Every decision {about}, the newest first. They cannot be edited."
     return Table("Review record", columns, rows, note, "No notes, overrides or approvals yet.")

@@ -27,7 +27,7 @@ def main_figures(subject: Subject) -> Table:
         against = f"A {kind}: {amount(abs(gap))} {side} the indicated total."
     renewals = f"From {subject.baseline}, over {counted(whole['renewed'], 'renewal')}."
     new = f"{whole['new_business']:,} of them new. " * bool(whole["new_business"])
-    lapsed = f"{whole['lapsed']:,} more lapsed." if whole["lapsed"] else "None has lapsed."
+    lapsed = f"{whole['lapsed']:,} more lapsed." if whole["lapsed"] else "No contract has lapsed."
     lines: list[Fact] = [
         *(_adequacy(subject, subject.adequacy) if subject.adequacy else ()),
         ("Charged total", charged, amount, against),

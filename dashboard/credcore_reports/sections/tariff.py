@@ -101,5 +101,7 @@ def _factor(subject: Subject, levels: pl.DataFrame) -> Table:
     if len(charted) < len(rows):
         note += f" The chart has the {len(charted)} largest levels."
     charted.sort(key=lambda row: row["level_number"])
-    chart = Chart(charted, Column("label", level.title), "Ratio", [_RELATIVITY], [_RATIO])
+    chart = Chart(
+        charted, Column("label", level.title), "Relativity", [_RELATIVITY], levels={"No effect": 1}
+    )
     return Table(f"Factor: {levels['factor'][0]}", columns, rows, note, chart=chart)

@@ -127,9 +127,12 @@ def _weights(run: Run, cells: pl.DataFrame) -> pl.Expr:
 def _largest_claims(results: Results, own: dict[str, int]) -> pl.DataFrame:
     return results.frame(
         f"""
-        SELECT period, amount, adjusted_amount, path, line, count(*) OVER () AS claims
-        FROM store.claims JOIN store.input_files USING (run_id, file_number)
-        WHERE {_OWN} AND role = 'claims' ORDER BY amount DESC, line LIMIT $size
+        WITH files AS (
+            FROM store.input_files WHERE run_id = $run QUALIFY role = min(role) OVER ()
+        )
+        SELECT period, claim, amount, adjusted_amount, path, line, count(*) OVER () AS claims
+        FROM store.claims JOIN files USING (run_id, file_number)
+        WHERE {_OWN} ORDER BY amount DESC, line LIMIT $size
         """,
         own | {"size": LARGEST_CLAIMS},
     )
