@@ -9,7 +9,7 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html,
 
 from credcore import InputError
 from credcore.errors import suggest
-from credcore_dashboard.access import current_user
+from credcore_dashboard.access import current_role, current_user
 from credcore_dashboard.notices import explain
 from credcore_dashboard.pages import (
     changes,
@@ -19,6 +19,7 @@ from credcore_dashboard.pages import (
     model,
     outcomes,
     overview,
+    quote,
     tariff,
     what_if,
 )
@@ -43,9 +44,10 @@ PAGES: dict[str, tuple[str, Callable[[View], list[Node]]]] = {
     "/tariff": ("Tariff", tariff.layout),
     "/model": ("Model", model.layout),
     "/what-if": ("What if", what_if.layout),
+    "/quote": ("Quote", quote.layout),
     "/data": ("Data", data.layout),
 }
-_UNSEGMENTED = ("/contract", "/tariff", "/data")
+_UNSEGMENTED = ("/contract", "/tariff", "/quote", "/data")
 _BLUES = "#e7f3fb #d0e6f5 #a1cbe9 #6fafdd #4897d2 #2585c6 #0072b2 #00649d #00568a #004671"
 _THEME = {
     "primaryColor": "brand",
@@ -73,6 +75,8 @@ def layout() -> Node:
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
+    quote.register(app, warehouse)
+
     @app.callback(
         Output("page", "children"),
         Input("url", "pathname"),
@@ -189,7 +193,7 @@ def _masthead(view: View | None, path: str) -> Node:
     ]
     icon = html.Img(src=prefixed("/assets/icon.svg"), alt="")
     brand = dcc.Link([icon, "credcore"], prefixed("/"), className="brand")
-    user = html.Span(f"Reviewing as {current_user()}", className="user")
+    user = html.Span(f"{current_user()}, {current_role()}", className="user")
     return html.Header(html.Div([brand, html.Nav(links), user], className="band"))
 
 

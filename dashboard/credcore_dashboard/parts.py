@@ -44,7 +44,7 @@ def panel(view: View, table: Table, *more: Node) -> Node:
         return html.Details([html.Summary(table.title), about, rows], className="card wide")
     if table.chart and table.folded:
         rows = [chart(plotted(table.chart)), html.Details([html.Summary("The figures"), rows])]
-        is_wide = len(table.rows) > 7 and table.chart.floating
+        is_wide = table.chart.floating
     elif table.chart:
         drawn = [chart(plotted(table.chart)), rows]
         rows, is_wide = html.Div(drawn, className="" if is_wide else "side-by-side"), True

@@ -103,12 +103,11 @@ def _price(subject: Subject, price: Row) -> str:
     if subject.rates_are_modifiers:
         current = subject.scale.amount(price["renewal_exposure"])
         return f"{words}, {move} the current premium of {current}."
-    return f"{words}. Its rate is {move} {_baseline(subject)}."
+    return f"{words}. The rate is {move} {_baseline(subject)}."
 
 
 def _baseline(subject: Subject) -> str:
-    last_year = f"the rate for {subject.run['pricing_year'] - 1}"
-    return subject.baseline if subject.has_current_rates else last_year
+    return subject.baseline if subject.has_current_rates else "last year's rate"
 
 
 def _paragraphs(subject: Subject, contract: Contract) -> Iterator[str]:
@@ -118,7 +117,7 @@ def _paragraphs(subject: Subject, contract: Contract) -> Iterator[str]:
         per = " per unit" * (scale.rate.per == 1)
         size = scale.exposure(price["renewal_exposure"])
         rate = scale.rate(price["charged_rate"])
-        yield f"The rate is {rate}{per}, on an exposure of {size}.{was}"
+        yield f"That is a rate of {rate}{per}, on an exposure of {size}.{was}"
     others = "risks of its kind" if price["on_tariff"] else "the portfolio as a whole"
     if price["h_bar"] is None:
         yield f"It has no record of its own that can count yet, so it is priced as {others}."
@@ -134,7 +133,7 @@ def _paragraphs(subject: Subject, contract: Contract) -> Iterator[str]:
 
 def _causes(subject: Subject, contract: Contract) -> Table:
     price, amount = contract.price, subject.scale.amount
-    causes = contract.causes.sort(-contract.causes["money"].abs())["label", "money"].rows()
+    causes = contract.causes["label", "money"].rows()
     if not causes:
         return Table("")
     before = price["prior_rate"] * price["renewal_exposure"]

@@ -8,11 +8,12 @@ from credcore_warehouse.storage.results import Results
 _MOST_CRITICAL = 3
 
 
+def period_priced(run: Run) -> str:
+    return "period " * (run["period_length"] == "ordinal") + run.period_label(run["pricing_period"])
+
+
 def title(run: Run) -> str:
-    period = run.period_label(run["pricing_period"])
-    return (
-        f"{run['portfolio']}: rates for {'period ' * (run['period_length'] == 'ordinal')}{period}"
-    )
+    return f"{run['portfolio']}: rates for {period_priced(run)}"
 
 
 def byline(run: Run) -> str:

@@ -10,6 +10,7 @@ import polars as pl
 from credcore.rating import STEP_LABELS, Adequacy
 from credcore_reports.content import MOST_ROWS, Column
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, Scale
+from credcore_reports.heading import period_priced
 from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.causes import baseline
 from credcore_warehouse.queries.review.portfolio import Scope, has_tariff, totals
@@ -48,7 +49,7 @@ class Subject:
 
     @property
     def period(self) -> str:
-        return self.run.period_label(self.run["pricing_period"])
+        return period_priced(self.run)
 
     @cached_property
     def roles(self) -> dict[str, str]:

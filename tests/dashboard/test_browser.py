@@ -1,7 +1,7 @@
 import csv
 import re
 from pathlib import Path
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, urljoin, urlsplit
 
 from playwright.sync_api import expect
 
@@ -212,3 +212,58 @@ def test_the_property_fund_shows_its_reference_figures(tmp_path, request):
     page.get_by_role("link", name="120002").click()
     expect(stat(page, "Credibility z")).to_have_text("0.403")
     expect(stat(page, "Credibility rate")).to_have_text("0.734")
+
+
+def test_a_quote_gives_a_contract_its_own_price_and_prices_newer_claims_and_new_business(
+    visit, rated
+):
+    query = "SELECT premium FROM premiums WHERE run_id = 1 AND contract = 'C-08'"
+    premium = sql(rated, query).item()
+    page = visit(rated, "quote?run=2")
+    expect(page.get_by_text("so this quotes from run 1, for 2024")).to_be_visible()
+    button = page.get_by_role("button", name="Quote", exact=True)
+    button.click()
+    expect(page.get_by_text("Give the exposure for 2024.")).to_be_visible()
+    page.get_by_label("Exposure *").fill("0.01")
+    choose(page, "line", SEGMENTS[2])
+    choose(page, "region", "R2")
+    button.click()
+    expect(stat(page, "Quoted amount")).to_have_text("EUR 1,500")  # the minimum premium
+    expect(stat(page, "Credibility z")).to_have_text("0.000")
+
+    page.get_by_label("Contract", exact=True).fill("C-08")
+    page.get_by_role("button", name="Load its history").click()
+    expect(page.get_by_text("Contract C-08 for 2024")).to_be_visible()
+    button.click()
+    expect(stat(page, "Credibility rate")).to_have_text(f"{premium:,.1f}")
+    claims = page.get_by_label("with spaces between in 2023")
+    claims.fill(f"{claims.input_value()} 2500 2500 2500")
+    expect(stat(page, "Credibility rate")).to_have_count(0)
+    button.click()
+    assert float(stat(page, "Credibility rate").text_content().replace(",", "")) > premium + 1
+
+
+def test_an_override_is_typed_as_tiny_rates_are_shown(visit, tmp_path):
+    rows = (
+        f"{name},{2022 + t},10000,{loss + t}"
+        for name, loss in (("A", 90), ("B", 150))
+        for t in range(3)
+    )
+    (tmp_path / "rows.csv").write_text("\n".join(["contract,period,exposure,loss", *rows]))
+    run(tmp_path, experience={"path": "rows.csv"}, model={"backtest": False})
+    page = visit(warehouse_in(tmp_path), "contract?contract=A")
+    page.get_by_label("New value").fill("1.25")
+    page.get_by_label("Reason").fill("Agreed")
+    page.get_by_role("button", name="Save override").click()
+    expect(page.get_by_text("Override pending: rate 1.25 per 100")).to_be_visible()
+    assert sql(warehouse_in(tmp_path), "SELECT rate FROM overrides").item() == 0.0125
+
+
+def test_the_brokers_page_prints_on_one_sheet(visit, rated):
+    page = visit(rated, "contract?contract=C-08")
+    page.goto(
+        urljoin(page.url, page.get_by_role("link", name="for the broker").get_attribute("href"))
+    )
+    expect(page.locator("h3")).to_have_count(4)
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1

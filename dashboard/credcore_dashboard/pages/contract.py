@@ -71,10 +71,16 @@ def _heading(view: View, price: Row) -> Node:
     jump = html.A("Override or add a note ↓", href="#override-value", className="jump")
     page = view.link("/download/explanation.html", contract=price["contract"])
     printable = html.A("Page for the broker", href=page, target="_blank", className="jump")
-    title = " · ".join(filter(None, [price["contract"], price["name"]]))
-    return heading(
-        title, about, *badges, printable if price["charged_amount"] is not None else None, jump
+    requote = dcc.Link(
+        "Quote with newer claims",
+        href=view.link("/quote", contract=price["contract"]),
+        className="jump",
     )
+    links = [printable] * (price["charged_amount"] is not None) + [requote] * view.run[
+        "is_approved"
+    ]
+    title = " · ".join(filter(None, [price["contract"], price["name"]]))
+    return heading(title, about, *badges, *links, jump)
 
 
 def _override_state(view: View, override: Row) -> Node:

@@ -105,7 +105,7 @@ def plotted(chart: Chart) -> Figure:
         rule(f"{name}, {style.bare(value)}", "x", value * style.per, *look)
         for (name, value), look in zip(chart.levels.items(), cycle([(INK, "dash"), (GREY, "dot")]))
     ]
-    room = 16 if chart.floating else max(5, 56 // len(labels))
+    room = max(6, (120 if chart.floating else 60) // len(labels))
     wrapped = (textwrap.wrap(label[:48], room, break_long_words=False) for label in labels)
     names = {p: "<br>".join(map(literal, lines)) for p, lines in zip(places, wrapped, strict=True)}
     title = "" if chart.floating else chart.across.title

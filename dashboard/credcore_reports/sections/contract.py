@@ -112,7 +112,8 @@ def history(subject: Subject, contract: Contract) -> Table:
         columns.append(Column("experience", "Counts as, times the tariff", FACTOR))
         note += (
             ": recent and large periods weigh more. What it counts as mixes its losses, its losses "
-            "with large ones trimmed, and any number of claims."
+            "with large ones trimmed, and any number of claims, each against the portfolio's level "
+            "in that period."
         )
     else:
         note += ": by its size, any decay with age, and the principle."
@@ -141,7 +142,7 @@ def years(subject: Subject, contract: Contract) -> Table:
     for row in rows:
         row["run"] = f"{row['run_id']}, {'approved' if row['is_approved'] else 'not approved'}"
     period = Column("pricing_period", "Period priced")
-    keys: tuple[str, ...] = ("charged_rate", "indicated_rate", "premium")
+    keys: tuple[str, ...] = ("premium", "indicated_rate", "charged_rate")
     # Modifiers of different years' premiums cannot be compared.
     keys = ("charged_amount",) if subject.rates_are_modifiers else keys
     rates = subject.columns(*(key for key in keys if contract.years[key].count()))
