@@ -66,7 +66,7 @@ def baseline(results: Results, run: Run) -> str | None:
     if prior_id is None:
         return None
     prior = results.row("SELECT is_approved FROM runs WHERE run_id = ?", [prior_id])
-    year = run["pricing_year"] - 1
+    year = "period " * (run["period_length"] == "ordinal") + str(run["pricing_year"] - 1)
     if prior and prior["is_approved"]:
         return f"the approved rate for {year}"
     return f"the rate for {year} in run {prior_id}, which is not approved"

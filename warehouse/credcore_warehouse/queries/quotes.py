@@ -68,7 +68,7 @@ def _steps_left_out(run: Run, held: pl.Series) -> Iterator[Finding]:
     if len(held):
         message = (
             f"Run {run.id} caps or overrides {counted(len(held), 'contract')} quoted here, and a "
-            "quote does neither. See approved_rate for what that run charges."
+            "quote does neither. The approved rate is what that run charges."
         )
         yield Finding("note", "quote-not-capped", message, len(held), contracts=held)
     if round(run["rebalance_factor"], 3) != 1:
