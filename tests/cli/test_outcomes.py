@@ -128,3 +128,16 @@ def test_quarters_count_to_the_end_of_the_year_and_premium_exposure_stays_as_pla
     assert figures(user, OUTCOMES) == {"a": pytest.approx([25, 20, 15])}
     assert user.value("SELECT developed_loss FROM outcomes") == pytest.approx(7 + 8 * 1.5)
     assert user.pairs("SELECT contract, prior_rate FROM rate_changes WHERE run_id = 2")["a"] == 1
+
+
+def test_half_years_count_to_the_end_of_the_year(user):
+    past = ("2023H1", "2023H2", "2024H1", "2024H2")
+    write(user, past)
+    user.credcore("run")
+    user.credcore("approve", 1)
+    later = ["a,x,2025H1,10,7", "a,x,2025H2,10,8", "a,x,2026H1,10,100", "b,x,2026H1,25,9"]
+    write(user, past, later, "[adjustments]\ndevelopment = { 2025H2 = 1.5 }")
+    user.credcore("run")
+    assert user.sql("SELECT actual_loss, developed_loss FROM outcomes") == [
+        {"actual_loss": 15, "developed_loss": 7 + 8 * 1.5}
+    ]

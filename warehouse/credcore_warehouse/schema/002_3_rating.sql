@@ -112,6 +112,7 @@ WITH approved AS (SELECT run_id FROM store.decisions WHERE kind = 'approval')
 SELECT
     a.run_id, later.run_id AS losses_run_id, a.pricing_period AS first_period,
     CASE a.period_length
+        WHEN 'half-year' THEN a.pricing_year * 10 + 2
         WHEN 'quarter' THEN a.pricing_year * 10 + 4
         WHEN 'month' THEN a.pricing_year * 100 + 12
         ELSE a.pricing_period
@@ -132,6 +133,7 @@ WITH known AS (
     SELECT
         s.*, period,
         CASE period_length
+            WHEN 'half-year' THEN period // 10 * 2 + period % 10 - 1
             WHEN 'quarter' THEN period // 10 * 4 + period % 10 - 1
             WHEN 'month' THEN period // 100 * 12 + period % 100 - 1
             ELSE period
