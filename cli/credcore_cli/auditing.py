@@ -1,9 +1,11 @@
 """The commands that check and keep the record."""
 
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from credcore import InputError
 from credcore_cli.options import WarehouseFlag, warehouse_at
 
 if TYPE_CHECKING:
@@ -62,4 +64,44 @@ def _remark(run: "Run") -> str:
     return "digest made later, at an upgrade" if run["digest_made_later"] else ""
 
 
-COMMANDS = (verify, repeat)
+def prune(
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+    warehouse: WarehouseFlag = None,
+) -> None:
+    """Remove superseded runs that were never approved, and the inputs that only they used."""
+    from credcore.findings import counted
+    from credcore_cli.terminal import show, show_table
+    from credcore_warehouse import pruning
+
+    store = warehouse_at(warehouse)
+    found = pruning.prunable(store)
+    if not (found.runs or found.inputs):
+        show("Nothing to prune: every run is its year's latest, was approved, or is a prior run.")
+        return
+    columns = ["run_id", "portfolio", "pricing_year", "published_at", "method", "charged_total"]
+    if found.runs:
+        show_table(columns, [[run[name] for name in columns] for run in found.runs])
+    show(
+        f"This removes the results of {counted(len(found.runs), 'run')}, and "
+        f"{counted(len(found.inputs), 'kept input file')}, for good. Each run's line in "
+        "`credcore runs` stays, and so does every decision."
+    )
+    if not (yes or _confirmed()):
+        show("Nothing was pruned.")
+        raise typer.Exit(1)
+    before = pruning.folder_size(store)
+    pruned = pruning.prune(store, [run.id for run in found.runs])
+    sizes = f"{before / 1e6:,.1f} MB to {pruning.folder_size(store) / 1e6:,.1f} MB"
+    show(f"Pruned {counted(len(pruned), 'run')}. The warehouse went from {sizes}.")
+
+
+def _confirmed() -> bool:
+    try:
+        return typer.confirm("Prune?", err=True)
+    except typer.Abort:
+        if sys.stdin.isatty():
+            raise
+        raise InputError("Nothing was pruned, because nobody answered. Add --yes.") from None
+
+
+COMMANDS = (verify, repeat, prune)

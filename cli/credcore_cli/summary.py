@@ -36,6 +36,7 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
         **(_adequacy(enough, scale) if enough else _NOTHING_CHARGED),
         "Model": f"{run['method']}, {principle_asked(run)}",
         **changed,
+        **_reused(run),
         "Contracts": f"{run['contracts']:,} ({run['contracts_in_force']:,} in force)",
         **({"Collective rate": _collectives(by_segment, scale)} if by_segment else {}),
         "Achieved loading": loading + (f" (asked for {SHARE(asked)})" if asked else ""),
@@ -86,6 +87,12 @@ def _counted(severities: list[str]) -> str:
     parts = [f"{critical} critical"] * bool(critical)
     parts += [counted(warnings, "warning")] * bool(warnings)
     return f"{' and '.join(parts)}, in the view findings" if parts else "no warnings"
+
+
+def _reused(run: Run) -> dict[str, str]:
+    if (other := run["reused_run_id"]) is None:
+        return {}
+    return {"Reused": f"the cells, fit and backtest of run {other}; --recompute reuses nothing"}
 
 
 def _changed(run: Run, runs: list[Run]) -> dict[str, str]:

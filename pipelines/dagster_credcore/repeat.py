@@ -11,7 +11,6 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.rating import Rating
-from credcore_inputs import ClaimsSource, ExperienceSource
 from credcore_warehouse.queries.precedents import stored_precedents
 from credcore_warehouse.queries.runs import Run, find_run, run_files, run_rows
 from credcore_warehouse.settings import Compute, RunSettings
@@ -20,7 +19,7 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 from credcore_warehouse.storage.scratch import Scratch
 from dagster_credcore.steps import ingest, rating
-from dagster_credcore.steps.work import Work, sources_of
+from dagster_credcore.steps.work import Source, Work, sources_of
 
 TOLERANCE = 1e-9
 
@@ -70,9 +69,7 @@ def _on_kept_files(warehouse: Warehouse, run: Run, files: Files, folder: Path) -
     return settings.model_copy(update=changes)
 
 
-def _kept(
-    warehouse: Warehouse, source: ExperienceSource | ClaimsSource, files: Files, folder: Path
-) -> ExperienceSource | ClaimsSource | None:
+def _kept(warehouse: Warehouse, source: Source, files: Files, folder: Path) -> Source | None:
     """The source, reading the kept copies in their first order. None unless all are whole."""
     for number, file in enumerate(files):
         name = "rows" if source.is_database else Path(file["path"]).name.lstrip(".~")

@@ -14,10 +14,11 @@ from credcore import __version__
 from credcore.findings import Finding
 from credcore_warehouse.decisions import now, system_user
 from credcore_warehouse.findings import finding_tables
-from credcore_warehouse.integrity.digests import seal_run
+from credcore_warehouse.integrity.digests import run_tables, seal_run
+from credcore_warehouse.schema import SHARED
 from credcore_warehouse.storage.inputs import keeping
 from credcore_warehouse.storage.interrupting import LateInterrupt
-from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.layout import RunError, Warehouse
 from credcore_warehouse.storage.master import writing
 
 _LAST_ID = "SELECT coalesce(max(run_id), 0) FROM store.runs"
@@ -50,13 +51,25 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
             run_id: int = max(last, warehouse.last_number()) + 1
             run |= {"published_at": now(), "run_by": system_user(), "version": __version__}
             run |= {"digest_made_later": False, "inputs_kept": bool(inputs)}
+            _refuse_pruned(master, run)
+            stored = {name.removeprefix(SHARED): name for name in run_tables(master)}
             for table, frames in {"runs": [pl.DataFrame([run])], **tables}.items():
-                _insert(master, table, run_id, frames)
+                _insert(master, stored.get(table, table), run_id, frames)
             seal_run(master, run_id)
     except LateInterrupt:
         warehouse.notify(f"It was too late to stop: run {run_id} was published.")
         raise
     return run_id
+
+
+def _refuse_pruned(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
+    for name, column in (("prior_run_id", "run_id"), ("reused_run_id", "holder_id")):
+        query = f"FROM store.sharers WHERE {column} = ?"
+        if (other := run.get(name)) and not master.execute(query, [other]).fetchall():
+            raise RunError(
+                f"Run {other} was pruned while this run was building on it. Nothing was "
+                "published. Run again."
+            )
 
 
 def _insert(

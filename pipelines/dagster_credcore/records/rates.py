@@ -7,22 +7,28 @@ from credcore_warehouse.recording import Record, Tables
 from dagster_credcore.steps.causes import change_causes, earlier_premiums
 from dagster_credcore.steps.ingest import pricing_of
 from dagster_credcore.steps.rating import precedents, rated_premiums
+from dagster_credcore.steps.reuse import reused
 from dagster_credcore.steps.work import Work
 
 
 def rates_record(work: Work) -> Record:
-    rates, net = rated_premiums(work), pricing.comparisons(pricing_of(work)).net_premium
-    table = rates.table.hstack(net).with_row_index("contract_number")
+    """A rerun has only its rating steps to add: it shares the rest of each contract's row."""
+    rates, is_rerun = rated_premiums(work), reused(work) is not None
+    table = rates.table.with_row_index("contract_number")
+    tables: Tables = {"rerated": [table]} if is_rerun else {"premiums": [_whole(work, table)]}
+    tables["applied_overrides"] = [pl.DataFrame({"decision_id": rates.applied_overrides})]
+    if rates.totals and (earlier := earlier_premiums(work)).height:
+        tables["causes"] = [change_causes(work)]
+        if not is_rerun:
+            tables["earlier_premiums"] = [earlier.with_row_index("contract_number")]
+    columns = {"prior_run_id": precedents(work).prior_run_id, **rates.totals}
+    return Record(columns, tables, rates.findings)
+
+
+def _whole(work: Work, table: pl.DataFrame) -> pl.DataFrame:
+    table = table.hstack(pricing.comparisons(pricing_of(work)).net_premium)
     if depth := len(work.settings.experience.levels):
         table = table.with_columns(levels=pl.concat_list(f"level_{n + 1}" for n in range(depth)))
     if table["weighted_exposure"].equals(table["exposure"]):
         table = table.drop("weighted_exposure")
-    tables: Tables = {
-        "premiums": [table],
-        "applied_overrides": [pl.DataFrame({"decision_id": rates.applied_overrides})],
-    }
-    if rates.totals and (earlier := earlier_premiums(work)).height:
-        tables["earlier_premiums"] = [earlier.with_row_index("contract_number")]
-        tables["causes"] = [change_causes(work)]
-    columns = {"prior_run_id": precedents(work).prior_run_id, **rates.totals}
-    return Record(columns, tables, rates.findings)
+    return table

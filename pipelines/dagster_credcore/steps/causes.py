@@ -12,6 +12,7 @@ from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.results import Results, published
 from dagster_credcore.steps.ingest import experience, keep_in, pricing_of
 from dagster_credcore.steps.rating import precedents, rated_premiums
+from dagster_credcore.steps.reuse import reused
 from dagster_credcore.steps.work import Work
 
 
@@ -22,6 +23,8 @@ def _priced(work: Work) -> Figures:
 @step("Pricing last year's histories", "credibility_premiums", figures=_priced)
 def earlier_premiums(work: Work) -> pl.DataFrame:
     """One row for each contract, if any is renewed: this year's premium for last year's history."""
+    if found := reused(work):
+        return found.earlier_premiums
     pricing, before = pricing_of(work), None
     portfolio = pricing.portfolio
     if precedents(work).prior_run_id is not None:

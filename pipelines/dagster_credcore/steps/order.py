@@ -8,6 +8,7 @@ from credcore.methods import AUTO
 from credcore.steps import Step
 from credcore_warehouse.settings import RunSettings
 from dagster_credcore.steps import causes, ingest, publish, rating
+from dagster_credcore.steps.skipping import skipped
 from dagster_credcore.steps.work import Work
 
 
@@ -21,7 +22,15 @@ def steps_of(settings: RunSettings) -> list[Step[Work, Any]]:
     every += [causes.earlier_premiums, rating.rated_premiums, publish.published_run]
     absent = {"claims": settings.claims is None, "backtest": not settings.model.backtest}
     absent["tariff"] = not (settings.experience.factors or settings.experience.manual_rate)
-    return [step for step in every if not absent.get(step.name)]
+    return [_unless_reused(step) for step in every if not absent.get(step.name)]
+
+
+def _unless_reused(step: Step[Work, Any]) -> Step[Work, Any]:
+    return replace(
+        step,
+        result=lambda work: None if skipped(step.name, work) else step(work),
+        figures=lambda work: skipped(step.name, work) or step.figures(work),
+    )
 
 
 def _on_files(step: Step[pricing.Pricing, Any]) -> Step[Work, Any]:

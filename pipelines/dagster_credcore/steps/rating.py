@@ -11,8 +11,10 @@ from credcore.methods import CONDITIONAL, contract_table
 from credcore.pricing import contract_statistics, credibility_premiums, plan
 from credcore.rating import is_same_rate, rate_premiums
 from credcore.steps import Figures, remembered, step
+from credcore_inputs import Calendar
 from credcore_warehouse.queries import precedents as stored
 from dagster_credcore.steps.ingest import experience, pricing_of
+from dagster_credcore.steps.reuse import reused
 from dagster_credcore.steps.work import Work
 
 # How many periods back a vanished one is looked for.
@@ -29,9 +31,45 @@ class Rates:
     findings: tuple[Finding, ...]
 
 
+@dataclass(frozen=True)
+class Unrated:
+    """All that rating takes from the cells and the fit, which a rerun has from the warehouse.
+
+    `contracts` has the premiums and the earlier rates. The periods of `totals` are as stored.
+    """
+
+    contracts: pl.DataFrame
+    is_conditional: bool
+    totals: pl.DataFrame
+    calendar: Calendar
+    pricing_period: int
+
+
 @remembered
 def precedents(work: Work) -> stored.Precedents:
+    if found := reused(work):
+        return found.precedents
     return stored.precedents(work.warehouse, work.settings.portfolio, experience(work).pricing_year)
+
+
+def unrated(work: Work) -> Unrated:
+    if found := reused(work):
+        calendar = Calendar(found.run["period_length"])
+        [totals] = found.record.tables["period_totals"]
+        contracts, findings = found.contracts, found.record.findings
+        period = calendar.from_code(found.run["pricing_period"])
+    else:
+        ingested, pricing = experience(work), pricing_of(work)
+        calendar, period = ingested.calendar, pricing.portfolio.pricing_period
+        totals = ingested.totals.with_columns(period=calendar.code(pl.col("period")))
+        premiums, findings = credibility_premiums(pricing).premiums, plan(pricing).findings
+        contracts = _with_earlier_rates(
+            contract_table(pricing.portfolio, contract_statistics(pricing), premiums),
+            precedents(work).rates,
+            work.settings.experience.exposure_is_premium,
+        )
+    is_conditional = any(finding.kind == CONDITIONAL for finding in findings)
+    return Unrated(contracts, is_conditional, totals, calendar, period)
 
 
 def _totals(work: Work) -> Figures:
@@ -46,15 +84,10 @@ def _totals(work: Work) -> Figures:
 @step("Rating", "credibility_premiums", figures=_totals)
 def rated_premiums(work: Work) -> Rates:
     """One row for each contract: its rate after every step, from expenses to the minimum."""
-    before, rating = precedents(work), work.settings.rating
-    pricing = pricing_of(work)
-    premiums = credibility_premiums(pricing).premiums
-    table = contract_table(pricing.portfolio, contract_statistics(pricing), premiums)
-    table = _with_earlier_rates(table, before.rates, work.settings.experience.exposure_is_premium)
-
-    findings = list(_changed_data(work, before.seen))
-    is_conditional = any(finding.kind == CONDITIONAL for finding in plan(pricing).findings)
-    if is_conditional and not rating.charge_conditional:
+    before, rating, fitted = precedents(work), work.settings.rating, unrated(work)
+    table = fitted.contracts
+    findings = list(_changed_data(fitted, before.seen, work.settings.adjustments.window))
+    if fitted.is_conditional and not rating.charge_conditional:
         return Rates(table, {}, [], tuple(findings))
 
     named = [override["contract"] for override in before.overrides]
@@ -74,15 +107,14 @@ def rated_premiums(work: Work) -> Rates:
     return Rates(rated.rates, totals, [o["decision_id"] for o in applied], tuple(findings))
 
 
-def _changed_data(work: Work, seen: dict[str, pl.DataFrame]) -> Iterator[Finding]:
-    ingested, portfolio = experience(work), pricing_of(work).portfolio
-    calendar, end = ingested.calendar, portfolio.pricing_period
-    code = calendar.code(pl.col("period"))
-    reach = min(work.settings.adjustments.window or _LOOK_BACK, _LOOK_BACK)
-    periods = [*range(end - reach, end), *portfolio.periods]
-    codes = pl.DataFrame({"period": periods}).select(code).to_series()
-    labels = dict(zip(codes, map(calendar.label, periods), strict=True))
-    return drift(ingested.totals.with_columns(period=code), seen, labels)
+def _changed_data(
+    fitted: Unrated, seen: dict[str, pl.DataFrame], window: int | None
+) -> Iterator[Finding]:
+    calendar, end = fitted.calendar, fitted.pricing_period
+    reach = min(window or _LOOK_BACK, _LOOK_BACK)
+    periods = [*range(end - reach, end), *map(calendar.from_code, fitted.totals["period"])]
+    codes = pl.DataFrame({"period": periods}).select(calendar.code(pl.col("period"))).to_series()
+    return drift(fitted.totals, seen, dict(zip(codes, map(calendar.label, periods), strict=True)))
 
 
 def _with_earlier_rates(

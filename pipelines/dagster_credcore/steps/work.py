@@ -7,9 +7,10 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar, cast
 
 from credcore.errors import InputError
-from credcore_inputs import ClaimsSource, ExperienceSource, UnavailableError
+from credcore_inputs import ClaimsSource, ExperienceSource, UnavailableError, fetched
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import refuse_without_master
@@ -21,6 +22,9 @@ from credcore_warehouse.storage.scratch import (
     scratch_for,
 )
 
+Source = ExperienceSource | ClaimsSource
+S = TypeVar("S", bound=Source)
+
 
 @dataclass(frozen=True)
 class Work:
@@ -30,10 +34,20 @@ class Work:
     executor: Executor | None
 
 
-def sources_of(settings: RunSettings) -> dict[str, ExperienceSource | ClaimsSource]:
+def sources_of(settings: RunSettings) -> dict[str, Source]:
     """By the role that their files have in `input_files`."""
     claims = {"claims": settings.claims} if settings.claims else {}
     return {"experience": settings.experience, **claims}
+
+
+def readable(work: Work, role: str, source: S) -> S:
+    """A database's rows are fetched once a run, whichever step is the first to want them."""
+    if not source.is_database or source.copy_of_rows:
+        return source
+    if not (copy := work.scratch.folder / f"{role}.parquet").exists():
+        fetched(source, draft := work.scratch.new_path())
+        draft.replace(copy)
+    return cast(S, source.from_copy(copy))
 
 
 @contextmanager

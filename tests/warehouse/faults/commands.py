@@ -18,7 +18,7 @@ from support import SMALL_PANEL
 PATIENCE = 120
 """Seconds after which a process is taken to hang."""
 
-RUN = ("run", SMALL_PANEL, "--no-backtest")
+RUN = ("run", SMALL_PANEL, "--no-backtest", "--recompute")
 
 
 def _context():

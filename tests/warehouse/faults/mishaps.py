@@ -72,7 +72,7 @@ def interrupt_the_attaching():
 
 @later
 def as_user(uid, group, umask, library):
-    """With a main group of their own. `library` is a copy of Python's, which may be root's alone."""
+    """With a main group of their own. `library` is a copy of Python's, which they can read."""
     own = str(Path(os.__file__).parent)
     for paths in (sys.path, *(vars(m).get("__path__") for m in list(sys.modules.values()) if m)):
         if isinstance(paths, list):

@@ -22,7 +22,7 @@ def overwrite(path, start, length=100):
 def overwrite_premiums(path):
     [(block,)] = query(
         path,
-        "SELECT block_id FROM pragma_storage_info('store.premiums') "
+        "SELECT block_id FROM pragma_storage_info('store.shared_premiums') "
         "WHERE column_name = 'premium' AND segment_type = 'DOUBLE'",
     )
     overwrite(path, 3 * 4096 + block * 256 * 1024 + 2000)

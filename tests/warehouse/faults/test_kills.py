@@ -83,6 +83,17 @@ def test_a_kill_at_each_step_of_publishing_loses_nothing(warehouse, tmp_path, mo
     assert outcomes == {("a", "a"), ("a", "ab"), ("ab", "ab")}
 
 
+def test_a_prune_that_is_killed_has_happened_whole_or_not_at_all(warehouse):
+    credcore(warehouse, *RUN)
+    left = "SELECT list(DISTINCT run_id ORDER BY run_id) FROM premiums_history"
+    for moment, runs in (("credcore_warehouse.pruning:all_faults", [1, 2]), (PUBLISH, [2])):
+        credcore(warehouse, "prune", "--yes", faults=[before(moment, die())], status=KILLED)
+        assert shown(warehouse, left) == [([1, 2],)]
+        credcore(warehouse, "verify")
+        assert shown(warehouse, left) == [(runs,)]
+    assert_tidy(warehouse)
+
+
 @pytest.mark.parametrize("fault", [at_stage(2, mishaps.interrupt()), mishaps.interrupt_a_query()])
 def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse, fault):
     credcore(warehouse, *RUN, faults=[fault], status=130)

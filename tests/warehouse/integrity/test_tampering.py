@@ -15,7 +15,7 @@ from credcore_warehouse.storage.results import published
 from support import FIXTURES
 from warehouse.books import copied, edit_every_copy, edit_master, internal, start
 
-RAISE_RATES = "UPDATE store.premiums SET charged_rate = 99"
+RAISE_RATES = "UPDATE store.shared_premiums SET charged_rate = 99"
 RATES = "SELECT contract, charged_rate FROM approved_premiums"
 CUT_LAST = "DELETE FROM store.decisions WHERE decision_id = 3"
 
@@ -157,5 +157,5 @@ def test_an_upgrade_gives_old_runs_digests_that_are_marked_as_made_later(old):
 
 
 def test_an_upgrade_does_not_vouch_for_a_master_that_differs_from_its_snapshots(old):
-    edit_master(old, RAISE_RATES)
+    edit_master(old, RAISE_RATES.replace("shared_", ""))
     assert "not the ones that were published" in failure(old, "runs")

@@ -42,7 +42,7 @@ def add_decision(
 ) -> int:
     """`check` sees the record as it stands under the write lock, and raises to refuse."""
     person = Person.of(who)
-    row = details | {
+    row: dict[str, Any] = details | {
         "kind": kind,
         "decided_by": required_text(person.name, "A decision needs the name of who made it."),
         "verified_as": person.verified_as and checked_text(person.verified_as),

@@ -7,13 +7,16 @@ from duckdb import DuckDBPyConnection
 
 from credcore_warehouse.integrity.digests import (
     Row,
+    TableDigests,
     chained,
     digest_tables,
     history,
     row_digest,
     rows_of,
     run_tables,
+    stored_digests,
 )
+from credcore_warehouse.schema import SHARED
 from credcore_warehouse.schema.migrating import FIRST_WITH_DIGESTS, format_of
 from credcore_warehouse.storage.layout import History
 
@@ -30,35 +33,63 @@ def all_faults(connection: DuckDBPyConnection, run_id: int | None = None) -> lis
     faults = list(decision_faults(connection))
     if run_id is not None:
         return [*faults, *run_faults(connection, run_id)]
-    named = (
-        f'SELECT run_id FROM store."{t}"' for t in ("runs", "digests", *run_tables(connection))
-    )
-    for (each,) in connection.execute(f"{' UNION '.join(named)} ORDER BY 1").fetchall():
-        faults += run_faults(connection, each)
-    return list(dict.fromkeys(faults))
+    tables = ("runs", "digests", *run_tables(connection))
+    named = " UNION ".join(f'SELECT run_id FROM store."{table}"' for table in tables)
+    shared: dict[int, TableDigests] = {}
+    for (each,) in connection.execute(f"{named} ORDER BY 1").fetchall():
+        faults += run_faults(connection, each, shared=shared)
+    return faults
 
 
 def run_faults(
-    connection: DuckDBPyConnection, run_id: int, most_rows: int | None = None
+    connection: DuckDBPyConnection,
+    run_id: int,
+    most_rows: int | None = None,
+    shared: dict[int, TableDigests] | None = None,
 ) -> Iterator[str]:
-    """Tables that were stored with more than `most_rows` are passed over."""
+    """Tables of more than `most_rows` are passed over. `shared` saves hashing a table twice."""
     runs = rows_of(connection, f"FROM store.runs WHERE run_id = {run_id:d}")
     if len(runs) != 1:
         yield f"Run {run_id} has {len(runs)} lines in runs, not 1."
         return
-    [run] = runs
-    stored = {
-        row["table_name"]: (row["rows"], row["digest"])
-        for row in rows_of(connection, f"FROM store.digests WHERE run_id = {run_id:d}")
-    }
+    run, stored = runs[0], stored_digests(connection, run_id)
     if row_digest(run, stored) != run["digest"]:
         yield f"Run {run_id}'s line in runs does not fit its digest."
     large = {name for name, (rows, _) in stored.items() if most_rows and rows > most_rows}
-    tables = [name for name in run_tables(connection) if name not in large]
-    found = digest_tables(connection, run_id, tables)
+    tables = [name for name in run_tables(connection) if name.removeprefix(SHARED) not in large]
+    own = [name for name in tables if not name.startswith(SHARED)]
+    found = digest_tables(connection, run_id, own)
+    if run["pruned_at"] is not None:
+        stored = {}
+        if run_id in needed_runs(connection):
+            yield f"Run {run_id} is marked as pruned, but credcore would have kept it."
+    else:
+        holder, shared = run["reused_run_id"] or run_id, {} if shared is None else shared
+        if holder not in shared:
+            shared[holder] = digest_tables(connection, holder, sorted({*tables} - {*own}))
+        found |= shared[holder]
+        if holder != run_id and digest_tables(connection, run_id, [f"{SHARED}premiums"]):
+            yield f"Run {run_id} has been given more rows in premiums."
     for name in sorted({*stored, *found} - large):
         if found.get(name) != stored.get(name):
             yield f"Run {run_id}'s rows in {name} have changed."
+
+
+def needed_runs(connection: DuckDBPyConnection) -> set[int]:
+    """Each year's latest, any that was ever approved, and the prior runs that those rest on."""
+    needed = connection.execute(
+        """
+        WITH RECURSIVE needed AS (
+            SELECT run_id FROM store.runs
+            WHERE run_id IN (SELECT max(run_id) FROM store.runs GROUP BY portfolio, pricing_year)
+                OR run_id IN (SELECT run_id FROM store.decisions WHERE kind = 'approval')
+            UNION
+            SELECT prior_run_id FROM store.runs JOIN needed USING (run_id)
+        )
+        SELECT run_id FROM needed WHERE run_id IS NOT NULL
+        """
+    )
+    return {run_id for (run_id,) in needed.fetchall()}
 
 
 def decision_faults(connection: DuckDBPyConnection) -> Iterator[str]:

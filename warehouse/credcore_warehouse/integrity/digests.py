@@ -7,6 +7,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from credcore_warehouse.schema import SHARED
 from credcore_warehouse.storage.layout import History
 
 Row = dict[str, Any]
@@ -39,7 +40,13 @@ def run_tables(connection: DuckDBPyConnection) -> list[str]:
 def digest_tables(connection: DuckDBPyConnection, run_id: int, tables: list[str]) -> TableDigests:
     from credcore_warehouse.integrity.hashing import table_digest  # loads NumPy and Arrow
 
-    return {name: found for name in tables if (found := table_digest(connection, name, run_id))}
+    found = {name.removeprefix(SHARED): table_digest(connection, name, run_id) for name in tables}
+    return {name: digest for name, digest in found.items() if digest}
+
+
+def stored_digests(connection: DuckDBPyConnection, run_id: int) -> TableDigests:
+    rows = rows_of(connection, f"FROM store.digests WHERE run_id = {run_id:d}")
+    return {row["table_name"]: (row["rows"], row["digest"]) for row in rows}
 
 
 def row_digest(row: Mapping[str, Any], resting_on: object) -> str:
@@ -55,7 +62,11 @@ def row_digest(row: Mapping[str, Any], resting_on: object) -> str:
 
 def seal_run(master: DuckDBPyConnection, run_id: int) -> None:
     [run] = rows_of(master, f"FROM store.runs WHERE run_id = {run_id:d}")
-    tables = digest_tables(master, run_id, run_tables(master))
+    names = run_tables(master)
+    tables = digest_tables(master, run_id, names)
+    if run["reused_run_id"] is not None:
+        reused = stored_digests(master, run["reused_run_id"])
+        tables |= {name: digest for name, digest in reused.items() if SHARED + name in names}
     master.execute(
         "INSERT INTO store.digests SELECT ?, unnest(?), unnest(?), unnest(?)",
         [run_id, list(tables), *map(list, zip(*tables.values(), strict=True))],

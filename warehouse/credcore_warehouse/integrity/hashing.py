@@ -60,7 +60,7 @@ def _rises(batch: pa.RecordBatch) -> bool:
     for column in batch.columns:
         if not tied.any() or column.null_count or not pa.types.is_integer(column.type):
             break
-        values = column.to_numpy()
+        values = _numbers(column)
         if (tied & (values[1:] < values[:-1])).any():
             return False
         tied &= values[1:] == values[:-1]
@@ -86,28 +86,33 @@ def _streams(name: str, column: pa.Array, seen: Counter[str]) -> Iterator[tuple[
     first, kind = seen[name], column.type
     seen[name] += len(column)
     if column.null_count:
-        nulls = np.flatnonzero(column.is_null().to_numpy(zero_copy_only=False))
+        nulls = np.flatnonzero(_numbers(column.is_null()))
         yield f"{name} nulls", nulls.astype(np.int64) + first
         column = column.drop_null()
     if not len(column):
         return
     if pa.types.is_floating(kind):
         # Sorting does not keep the sign of a zero, or the bits of a NaN.
-        values = column.to_numpy() + 0.0
+        values = _numbers(column) + 0.0
         values[np.isnan(values)] = np.nan
         yield name, values
     elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        yield name, column.to_numpy(zero_copy_only=False)
+        yield name, _numbers(column)
     elif pa.types.is_struct(kind):
         for field, part in zip(kind, column.flatten(), strict=True):
             yield from _streams(f"{name}.{field.name}", part, seen)
     elif pa.types.is_nested(kind):
-        yield f"{name} lengths", pc.list_value_length(column).to_numpy().astype(np.int32)
+        yield f"{name} lengths", _numbers(pc.list_value_length(column)).astype(np.int32)
         yield from _streams(f"{name}[]", column.flatten(), seen)
     elif pa.types.is_temporal(kind):
-        yield name, column.view(pa.int32() if kind.bit_width == 32 else pa.int64()).to_numpy()
+        yield name, _numbers(column.view(pa.int32() if kind.bit_width == 32 else pa.int64()))
     else:
         text = column.cast(pa.large_binary())
         ends = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1]
         yield f"{name} lengths", np.diff(ends).astype(np.int32)
         yield name, np.frombuffer(text.buffers()[2] or b"", np.uint8)[ends[0] : ends[-1]]
+
+
+def _numbers(column: pa.Array) -> NDArray[Any]:
+    """Of a column with no nulls. Its own `to_numpy` would load pandas, where that is installed."""
+    return np.from_dlpack(column.cast(pa.uint8()) if pa.types.is_boolean(column.type) else column)

@@ -122,7 +122,8 @@ def _is_same(copy: Path, reader: Path) -> bool:
 
 
 def _faults_in(copy: Path, run_id: int | None, results: Results) -> list[str]:
-    history, views = results.origin and results.origin.history, view_texts(results.connection)
+    history = results.origin.history if results.origin else None
+    views = view_texts(results.connection)
     try:
         with connect(copy, read_only=True) as connection, interruptible(connection):
             changed = sorted(name for name, _ in views.items() - view_texts(connection).items())

@@ -7,6 +7,8 @@ from credcore.errors import InputError
 
 MIGRATIONS = sorted(Path(__file__).parent.glob("[0-9][0-9][0-9]_*.sql"))
 FORMAT = int(MIGRATIONS[-1].name[:3])
+SHARED = "shared_"
+"""Begins the name of a table whose rows reruns share. A view has the rest of the name."""
 
 
 def read_glossary() -> dict[str, dict[str, str]]:

@@ -5,7 +5,7 @@ import re
 import duckdb
 
 from credcore_warehouse.integrity.digests import seal_older
-from credcore_warehouse.schema import FORMAT, MIGRATIONS, read_glossary
+from credcore_warehouse.schema import FORMAT, MIGRATIONS, SHARED, read_glossary
 
 FIRST_WITH_DIGESTS = 2
 
@@ -57,12 +57,12 @@ def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     glossary = read_glossary()
     statements = []
     for schema, name, is_view, columns in connection.execute(_RELATIONS).fetchall():
-        subject = name.removesuffix("_history")
+        subject = name.removesuffix("_history").removeprefix(SHARED)
         if (about := glossary["relations"].get(subject)) is None:  # someone's own
             continue
         if not is_view:
             about = f"Internal storage, which may change: query the views. {about}"
-        elif subject != name:
+        elif name.endswith("_history"):
             about += " All runs."
         statements.append((f"{'VIEW' if is_view else 'TABLE'} {schema}.{name}", about))
         meanings = glossary["columns"] | glossary.get(subject, {})

@@ -22,17 +22,24 @@ def connect(path: Path, *, read_only: bool) -> duckdb.DuckDBPyConnection:
             "temp_directory": str(_spill_folder()),
         }
     )
-    mode = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_STORAGE_VERSION}'"
-    # ATTACH takes no bound parameters.
-    literal = str(path.absolute()).replace("'", "''")
     try:
         with plain_interrupts():
             connection.execute("SET enable_progress_bar = false")
-            connection.execute(f"ATTACH '{literal}' AS results (TYPE duckdb, {mode}); USE results")
+            attach(connection, path, "results", read_only=read_only)
+            connection.execute("USE results")
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def attach(
+    connection: duckdb.DuckDBPyConnection, path: Path, name: str, *, read_only: bool
+) -> None:
+    mode = "READ_ONLY" if read_only else f"STORAGE_VERSION '{_STORAGE_VERSION}'"
+    # ATTACH takes no bound parameters.
+    literal = str(path.absolute()).replace("'", "''")
+    connection.execute(f"ATTACH '{literal}' AS {name} (TYPE duckdb, {mode})")
 
 
 def _spill_folder() -> Path:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import duckdb
 from filelock import FileLock, Timeout
@@ -10,28 +11,50 @@ from credcore_warehouse.integrity.digests import history
 from credcore_warehouse.integrity.guarding import vet_master
 from credcore_warehouse.schema import FORMAT, refuse_newer
 from credcore_warehouse.schema.migrating import format_of, migrate, restore_views
-from credcore_warehouse.storage.connections import connect
+from credcore_warehouse.storage.connections import attach, connect
 from credcore_warehouse.storage.interrupting import interruptible, uninterrupted
 from credcore_warehouse.storage.layout import RunError, Warehouse, identity, sync_folder
 from credcore_warehouse.storage.publishing import is_current, publish
 from credcore_warehouse.storage.sharing import share, shared_bits, sharing
 
 _SAVED = "The change is saved, and the next credcore command will publish it."
+_MEMORY_LIMIT = "SET memory_limit = '1GB'"
 
 
 @contextmanager
 def writing(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
     """One transaction. Waits for any other writer, and says so."""
-    with warehouse.plain_errors():
-        warehouse.publication()
-        warehouse.internal.mkdir(parents=True, exist_ok=True)
-        with _locked(warehouse, wait=True), _transaction(warehouse) as connection:
-            yield connection
+    with locked(warehouse), _transaction(warehouse) as connection:
+        yield connection
+
+
+@contextmanager
+def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
+    """An empty master to fill from the database `former`, which it then replaces. Call `locked`."""
+    # This also empties the master's log, which must not be replayed on its successor.
+    _open(warehouse, _is_as_left(warehouse))[0].close()
+    try:
+        with connect(_draft(warehouse), read_only=False) as connection:
+            connection.execute(_MEMORY_LIMIT)
+            with interruptible(connection):
+                migrate(connection)
+                attach(connection, warehouse.master, "former", read_only=True)
+                yield connection
+                reached = history(connection)
+                connection.execute("CHECKPOINT results")
+        with uninterrupted():
+            warehouse.unpublished.touch()
+            sync_folder(warehouse.internal)
+            _draft(warehouse).replace(warehouse.master)
+            with warehouse.plain_errors(_SAVED):
+                publish(warehouse, None, reached, sound=True)
+    finally:
+        _clear_draft(warehouse)
 
 
 def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
     """Publish again from the master. Without `wait`, leave it to a writer who is at work."""
-    with warehouse.plain_errors(), suppress(Timeout), _locked(warehouse, wait=wait):
+    with suppress(Timeout), locked(warehouse, wait=wait):
         if force or not is_current(warehouse):
             with _transaction(warehouse, afresh=True):
                 warehouse.notify("Rebuilding results.duckdb from the master copy.")
@@ -47,10 +70,13 @@ def without_writers(warehouse: Warehouse) -> Iterator[None]:
 
 
 @contextmanager
-def _locked(warehouse: Warehouse, *, wait: bool) -> Iterator[None]:
-    share(warehouse, warehouse.internal)
-    with _lock(warehouse, wait=wait), sharing(warehouse):
-        yield
+def locked(warehouse: Warehouse, *, wait: bool = True) -> Iterator[None]:
+    with warehouse.plain_errors():
+        warehouse.publication()
+        warehouse.internal.mkdir(parents=True, exist_ok=True)
+        share(warehouse, warehouse.internal)
+        with _lock(warehouse, wait=wait), sharing(warehouse):
+            yield
 
 
 def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]:
@@ -72,7 +98,7 @@ def _transaction(
     connection, sound = _open(warehouse, is_as_left)
     with ExitStack() as past_return:
         with connection:
-            connection.execute("SET memory_limit = '1GB'")
+            connection.execute(_MEMORY_LIMIT)
             connection.begin()
             with interruptible(connection):
                 if 0 < (found := format_of(connection)) < FORMAT:
@@ -108,6 +134,15 @@ def _how_to_restore(warehouse: Warehouse) -> str:
     )
 
 
+def _draft(warehouse: Warehouse) -> Path:
+    return warehouse.master.with_suffix(".draft")
+
+
+def _clear_draft(warehouse: Warehouse) -> None:
+    for file in warehouse.internal.glob(f"{_draft(warehouse).name}*"):
+        file.unlink()
+
+
 def _is_as_left(warehouse: Warehouse) -> bool:
     publication = warehouse.publication()
     return (
@@ -121,12 +156,11 @@ def _is_as_left(warehouse: Warehouse) -> bool:
 def _open(warehouse: Warehouse, is_as_left: bool) -> tuple[duckdb.DuckDBPyConnection, bool]:
     """The master, and whether all in it fits its digests."""
     refuse_without_master(warehouse)
+    _clear_draft(warehouse)
     if not warehouse.master.exists():
         # Under another name first, because DuckDB cannot open a file that it had only begun.
-        draft = warehouse.master.with_suffix(".draft")
-        draft.unlink(missing_ok=True)
-        connect(draft, read_only=False).close()
-        draft.rename(warehouse.master)
+        connect(_draft(warehouse), read_only=False).close()
+        _draft(warehouse).rename(warehouse.master)
     with _unless_damaged(warehouse):
         with connect(warehouse.master, read_only=True) as connection, interruptible(connection):
             refuse_newer(format_of(connection), warehouse.folder)

@@ -18,8 +18,10 @@ from credcore_warehouse.storage.layout import (
 )
 from credcore_warehouse.storage.snapshot import Snapshot
 
-# Below this size a fresh copy is as quick as updating an old one, and no spare is kept.
-SPARE_FROM_BYTES = 64 * 2**20
+# Below this size a fresh copy is as quick as updating an old one.
+_UPDATE_FROM_BYTES = 64 * 2**20
+# A spare saves one copy at each publication, but takes a third more room.
+SPARE_FROM_BYTES = 512 * 2**20
 
 
 def publish(
@@ -75,15 +77,17 @@ def _others(warehouse: Warehouse, in_use: Collection[str]) -> list[Snapshot]:
     return [Snapshot(folder) for folder in folders if folder.name not in in_use]
 
 
-def _keeps_a_spare(warehouse: Warehouse) -> bool:
-    return os.name == "posix" and warehouse.master.stat().st_size >= SPARE_FROM_BYTES
+def _reaches(warehouse: Warehouse, size: int) -> bool:
+    """Never on Windows, where a copy cannot be updated in place."""
+    return os.name == "posix" and warehouse.master.stat().st_size >= size
 
 
 def _snapshot(
     warehouse: Warehouse, in_use: Collection[str], blocks: Collection[int] | None
 ) -> Snapshot:
     snapshot = Snapshot.new_in(warehouse.snapshots)
-    spares = _others(warehouse, in_use) if _keeps_a_spare(warehouse) else []
+    updates = _reaches(warehouse, min(_UPDATE_FROM_BYTES, SPARE_FROM_BYTES))
+    spares = _others(warehouse, in_use) if updates else []
     try:
         if blocks is None or not any(snapshot.update(s, warehouse.master, blocks) for s in spares):
             snapshot.copy(warehouse.master)
@@ -125,7 +129,7 @@ def _retire(warehouse: Warehouse, old: Snapshot) -> None:
 
 def _clear(warehouse: Warehouse, in_use: Collection[str], *, spare: bool = True) -> None:
     """Remove old snapshots, except those still open, those edited, and perhaps one spare."""
-    wants_spare = spare and _keeps_a_spare(warehouse)
+    wants_spare = spare and _reaches(warehouse, SPARE_FROM_BYTES)
     for old in _others(warehouse, in_use):
         taken = Snapshot.new_in(warehouse.snapshots)
         if not old.folder.is_dir() or old.has_client() or not take(old.folder, taken.folder):

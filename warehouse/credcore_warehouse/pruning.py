@@ -1,0 +1,95 @@
+"""Removing the results of superseded runs that were never approved, and giving the space back."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from credcore_warehouse.decisions import now, system_user
+from credcore_warehouse.integrity.checks import all_faults, needed_runs
+from credcore_warehouse.integrity.digests import run_tables
+from credcore_warehouse.integrity.guarding import AlteredError, in_brief
+from credcore_warehouse.queries.runs import Run, all_runs
+from credcore_warehouse.schema import SHARED
+from credcore_warehouse.storage.inputs import kept_path
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.master import locked, rewriting
+from credcore_warehouse.storage.results import Results, published
+
+
+@dataclass(frozen=True)
+class Prunable:
+    """`inputs` are the kept files that no other run uses. A killed command can leave some."""
+
+    runs: list[Run]
+    inputs: list[Path]
+
+
+def prunable(warehouse: Warehouse) -> Prunable:
+    with published(warehouse) as results:
+        needed = needed_runs(results.connection)
+        runs = [run for run in all_runs(results) if run.id not in needed]
+        return Prunable(runs, _unused_inputs(warehouse, results.connection, needed))
+
+
+def prune(warehouse: Warehouse, run_ids: Collection[int]) -> list[int]:
+    """Gives the runs that went: one that has come to be needed meanwhile stays.
+
+    DuckDB does not shrink a file, so what stays is copied to a new master.
+    """
+    with locked(warehouse):
+        with rewriting(warehouse) as master:
+            _copy(master, "runs")
+            _copy(master, "decisions")
+            staying = {run.id for run in all_runs(Results(master))}
+            going = sorted(staying & set(run_ids) - needed_runs(master))
+            master.execute(
+                "UPDATE store.runs SET pruned_at = ?, pruned_by = ? WHERE run_id IN ?",
+                [now(), system_user(), going],
+            )
+            _copy_the_rest(master)
+            if faults := all_faults(master):
+                raise AlteredError(
+                    f"Nothing was pruned, because the warehouse has been changed outside credcore. "
+                    f"{in_brief(faults)} `credcore verify` says how to recover."
+                )
+            unused = _unused_inputs(warehouse, master, staying - set(going))
+        for file in unused:
+            file.unlink(missing_ok=True)
+    return going
+
+
+def folder_size(warehouse: Warehouse) -> int:
+    files = (path for path in warehouse.internal.rglob("*") if path.is_file())
+    return sum(file.stat().st_size for file in files)
+
+
+def _copy(master: DuckDBPyConnection, table: str, rows: str = "true") -> None:
+    master.execute(f'DELETE FROM store."{table}"')
+    master.execute(f'INSERT INTO store."{table}" BY NAME FROM former.store."{table}" WHERE {rows}')
+
+
+def _copy_the_rest(master: DuckDBPyConnection) -> None:
+    tables = master.execute(
+        """
+        SELECT table_name FROM duckdb_tables()
+        WHERE database_name = current_database() AND table_name NOT IN ('runs', 'decisions')
+        """
+    ).fetchall()
+    of_runs = run_tables(master)
+    for (table,) in tables:
+        owner = "holder_id" if table.startswith(SHARED) else "run_id"
+        kept = master.execute(f"SELECT list(DISTINCT {owner}) FROM store.sharers").fetchall()[0][0]
+        # A plain filter, unlike a join, keeps the rows in their order.
+        rows = f"run_id IN ({', '.join(map(str, kept or [0]))})" if table in of_runs else "true"
+        _copy(master, table, rows)
+
+
+def _unused_inputs(
+    warehouse: Warehouse, connection: DuckDBPyConnection, staying: Collection[int]
+) -> list[Path]:
+    query = "SELECT sha256 FROM store.input_files WHERE run_id IN ?"
+    hashes = connection.execute(query, [list(staying)]).fetchall()
+    used = {kept_path(warehouse, sha256) for (sha256,) in hashes}
+    return sorted(set(warehouse.inputs.glob("*")) - used)
