@@ -35,9 +35,11 @@ class Tariff:
     def of_cells(self, cells: Cells) -> Floats:
         return self.of(with_segment(cells, self.design.terms))
 
-    def error_of(self, rows: pl.DataFrame) -> Floats:
-        """The variance of each row's log relativity, were the coefficients independent."""
-        return self.design.profiles(rows).linear(self.errors)
+    def with_errors(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Adds the `relativity`, and the variance of its log for independent coefficients."""
+        profiles = self.design.profiles(rows)
+        relativity = profiles.relativities(self.coefficients) * self.design.offsets(rows)
+        return rows.with_columns(relativity=relativity, tariff_error=profiles.linear(self.errors))
 
     def only(self, span: slice) -> Floats:
         """The coefficients of one factor, and 0 for the rest."""

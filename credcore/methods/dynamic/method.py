@@ -79,10 +79,10 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     level = sums["recent_actual"] / sums["recent_expected"]
     level *= losses / units.exposure / sums["with_tail"]
     fitted = Structure({"base_rate": level * learnt.tariff.base, "margin_scale": 1.0}, detail=level)
-    in_force = contracts.filter(contracts.get_column("in_force", default=True))
+    in_force = learnt.tariff.with_errors(contracts.filter("in_force"))
     fitted = _carrying_the_loading(in_force, _keeping_the_total(in_force, fitted, model), model)
 
-    priced, exposure = premiums(in_force, fitted, model), _exposure(in_force, learnt)
+    priced, exposure = _priced(in_force, fitted, model), _exposure(in_force, learnt)
     parameters = {
         "collective": np.average(priced["collective"], weights=exposure),
         **fitted.parameters,
@@ -116,7 +116,7 @@ def _recoveries(net: float, priced: float) -> Iterator[Finding]:
 
 def _keeping_the_total(in_force: pl.DataFrame, fitted: Structure, model: Model) -> Structure:
     """The lag only moves premium between contracts, so exposure given in part cannot raise all."""
-    priced = premiums(in_force, fitted, model)
+    priced = _priced(in_force, fitted, model)
     amounts = priced["expected_rate"].to_numpy() * _exposure(in_force, model.learnt)
     lag = priced["exposure_change"].to_numpy()
     scale = float(amounts @ (1 / lag) / amounts.sum())
@@ -144,7 +144,7 @@ def _carrying_the_loading(in_force: pl.DataFrame, fitted: Structure, model: Mode
     if model.learnt.loading is not None:
         if asked is None:
             return fitted
-        priced = premiums(in_force, fitted, model)
+        priced = _priced(in_force, fitted, model)
         found = _achieved(priced, _exposure(in_force, model.learnt))
         if found * _MOST_SCALING > asked:
             return replace(fitted, parameters=fitted.parameters | {"margin_scale": asked / found})
@@ -169,6 +169,10 @@ def _exposure(contracts: pl.DataFrame, learnt: Learnt) -> Floats:
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.DataFrame:
     """For any contracts. The statistics of those with no cells are null, or missing."""
+    return _priced(model.learnt.tariff.with_errors(contracts), fitted, model)
+
+
+def _priced(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.DataFrame:
     learnt: Learnt = model.learnt
 
     def column(name: str, otherwise: float) -> Floats:
@@ -185,7 +189,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
     lag = np.nan_to_num(
         learnt.tuning.charged_lag(column("usual_exposure", np.nan) / exposure), nan=1
     )
-    tariff = fitted.detail * learnt.tariff.of(contracts) * lag
+    tariff = fitted.detail * column("relativity", 1.0) * lag
     net = tariff * modifier
     relative_error = np.full(len(net), learnt.level_error)
     if learnt.loading is None or "even_loading" in fitted.parameters:
@@ -197,7 +201,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
         loading += (loading - 1) * (fitted["margin_scale"] - 1)
     own = np.divide(weighted_ratio, z, out=np.full(len(z), np.nan), where=z > 0) * tariff * loading
     error = learnt.between * column("unexplained", 1.0) * modifier
-    error += (1 - z) ** 2 * learnt.tariff.error_of(contracts) + relative_error * modifier**2
+    error += (1 - z) ** 2 * column("tariff_error", 0.0) + relative_error * modifier**2
     columns = {"z": z, "premium": net * loading, "collective": tariff * loading}
     columns |= {"own_premium": own, "h_bar": own, "rmse": tariff * loading * np.sqrt(error)}
     columns |= {"expected_rate": net, "tariff": tariff, "exposure_change": lag}
