@@ -32,7 +32,7 @@ _PLAIN = {
     CAUSES["rebalancing"]: "An adjustment shared across the portfolio",
     CAUSES["caps"]: "The limit on one year's change",
     CAUSES["portfolio_level"]: "The cost of claims in general, and how it is estimated",
-    CAUSES["current_rate_gap"]: "The current price's gap to what earlier years showed",
+    CAUSES["current_rate_gap"]: "A gap that was already in the current price",
 }
 
 

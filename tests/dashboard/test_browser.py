@@ -198,7 +198,7 @@ def test_the_property_fund_shows_its_reference_figures(tmp_path, request):
         claims={"path": claims, "amount": "Claim", **keys},
     )
     page = request.getfixturevalue("visit")(warehouse_in(tmp_path))
-    expect(page.locator("td.typed").first).to_contain_text("3,383.71")
+    expect(page.get_by_role("row", name="claim-without-policy")).to_contain_text("3,383.71")
     go(page, "Model")
     expect(page.get_by_role("row", name="collective").first).to_contain_text("1.119")
     go(page, "Data")

@@ -12,6 +12,7 @@ from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
 from credcore_reports import explanation_text, export_run
+from credcore_warehouse import decisions
 from credcore_warehouse.attempts import Attempt, record_attempt
 from credcore_warehouse.storage.layout import Warehouse
 from dashboard.books import page_words, run, served_words, sql, warehouse_in
@@ -34,6 +35,8 @@ def warehouse(tmp_path_factory):
     settings = {"adjustments": {"development": "chain-ladder"}, "model": {"backtest": False}}
     run(folder, portfolio="payroll", experience=source, **settings)
     run(folder, portfolio="premium", experience=source | {"exposure_is_premium": True}, **settings)
+    earlier = run(folder, portfolio="payroll", experience=source, year=2024, **settings)
+    decisions.approve(warehouse_in(folder), earlier, who="reviewer")
     return warehouse_in(folder)
 
 
@@ -44,6 +47,11 @@ def test_the_data_page_has_the_triangle_its_factors_and_what_was_superseded(ware
     assert "1 | 2.000 | 2.000" in shown
     assert f"Superseded | {4550 + 9100 + 4556:,.2f}" in shown
     assert "Unexplained | 0.00" in shown
+
+
+def test_a_young_years_outcome_leads_with_its_developed_losses(warehouse):
+    shown = page_words(warehouse, "/outcomes", run=1)
+    assert shown.index(f"Losses of {2 * 4562:,}") < shown.index("Actual losses | 4,562")
 
 
 def test_tiny_rates_are_shown_and_filtered_per_100_and_downloaded_per_unit(warehouse):

@@ -1,5 +1,7 @@
 """What happened in an approved year: its actual losses, against those expected and charged."""
 
+import math
+
 from credcore.findings import counted
 from credcore_reports.content import Chart, Column, Fact, Table, facts
 from credcore_reports.formats import FACTOR, SHARE
@@ -19,11 +21,18 @@ def tables(subject: Subject) -> list[Table]:
     approved = last_known(subject)
     if not approved or not (found := outcomes(subject.results, Scope(approved, subject.segment))):
         return []
+    amount, ratio = subject.scale.amount, "developed_to_expected"
+    losses = [Column("actual_loss", "Actual losses", amount)]
+    if _is_developed(found):
+        losses.append(Column("developed_loss", "Developed to ultimate", amount))
+    else:
+        ratio = "actual_to_expected"
+    amounts = [*subject.columns("charged_amount", "expected_loss"), *losses]
     figures = [
-        *subject.columns("contracts", "charged_amount", "expected_loss"),
-        Column("actual_loss", "Actual losses", subject.scale.amount),
-        Column("actual_to_expected", "Actual / expected", FACTOR),
-        Column("loss_ratio", "Loss ratio", SHARE),
+        subject.column("contracts"),
+        *amounts,
+        Column(ratio, f"{ratio.partition('_')[0].title()} / expected", FACTOR),
+        Column("loss_ratio", "Loss ratio as filed", SHARE),
     ]
     rate, last = (
         subject.scale.rate,
@@ -35,13 +44,19 @@ def tables(subject: Subject) -> list[Table]:
         for row in found.bands.to_dicts()
     ]
     band, year = Column("band", subject.column("charged_rate").heading), approved["pricing_year"]
-    chart = Chart(bands, band, "Amount", figures[1:4])
+    chart = Chart(bands, band, "Amount", [*amounts[:2], amounts[-1]])
     note = "Fifths of the charged amount, with equal rates together. One loss can decide a band."
     return [
         _total(subject, approved, found),
         Table(f"{year} by price band", [band, *figures], [*bands, last], note, chart=chart),
         Table(f"{year} by segment", [subject.column("segment"), *figures], segments),
     ]
+
+
+def _is_developed(found: Outcomes) -> bool:
+    """Where the later run develops the year, its losses as filed would flatter it."""
+    developed, filed = found.total["developed_loss"], found.total["actual_loss"]
+    return developed is not None and not math.isclose(developed, filed)
 
 
 def _total(subject: Subject, approved: Run, found: Outcomes) -> Table:
@@ -57,7 +72,11 @@ def _total(subject: Subject, approved: Run, found: Outcomes) -> Table:
     lines: list[Fact] = [
         ("Actual losses", total["actual_loss"], amount, filed),
         ("Actual / expected", total["actual_to_expected"], FACTOR, expected),
-        ("Loss ratio", total["loss_ratio"], SHARE, charged),
+        ("Loss ratio as filed", total["loss_ratio"], SHARE, charged),
         ("Other losses", found.unpriced_loss if found.unpriced else None, amount, unpriced),
     ]
+    if _is_developed(found):
+        ultimate = amount(total["developed_loss"])
+        about = f"Losses of {ultimate}, by run {found.known_from.id}'s development factors."
+        lines.insert(0, ("Developed / expected", total["developed_to_expected"], FACTOR, about))
     return facts(f"What happened in {year}", lines)
