@@ -12,8 +12,12 @@ from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
 from credcore_dashboard.view import address, viewing
-from credcore_warehouse.queries.review.portfolio import sample, segments
+from credcore_warehouse.queries.quotes import quoting_run
+from credcore_warehouse.queries.review.portfolio import Scope, sample, segments
+from credcore_warehouse.queries.runs import Run
+from credcore_warehouse.queries.typed_quotes import quote_form, stored_history
 from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.results import Results
 
 _GRID_REQUESTS: dict[str, dict[str, Any]] = {
     "first rows": {},
@@ -31,11 +35,15 @@ class Measurement:
 
 def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
     """The median time of each page of the latest run. Scripts, which are cached, do not count."""
-    warehouse = Warehouse(folder)
+    warehouse, quotes = Warehouse(folder), {}
     with viewing(warehouse, {}) as view:
         query, contracts = view.query, view.run["contracts"]
         contract = sample(view.results, view.scope)["contract"][0]
         segment = segments(view.results, view.run)[0]
+        approved = quoting_run(view.results, view.run)
+        if approved["is_approved"]:
+            quoted = sample(view.results, Scope(approved))["contract"][0]
+            quotes = {"/quote (one quote)": _quote(view.results, approved, quoted)}
     requests = {path: _page(path, {**query, "contract": contract}) for path in PAGES}
     requests["/ (one segment)"] = _page("/", {**query, "segment": segment})
     for name, asked in (
@@ -43,7 +51,7 @@ def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
     ).items():
         requests[f"/contracts ({name})"] = _rows({"startRow": 0} | asked, dict(query))
     client = create_app(warehouse, Access()).server.test_client()
-    return [_measure(client, name, body, repeats) for name, body in requests.items()]
+    return [_measure(client, name, body, repeats) for name, body in (requests | quotes).items()]
 
 
 def _prop(name: str, value: Any = None) -> dict[str, Any]:
@@ -67,6 +75,33 @@ def _rows(asked: dict[str, Any], query: dict[str, str]) -> dict[str, Any]:
     }
 
 
+def _quote(results: Results, run: Run, contract: str) -> dict[str, Any]:
+    """The button's request, with the contract's own history."""
+    form, (rows, claims) = quote_form(results, run), stored_history(results, run, contract)
+    typed = [(rows[-1]["period"], "exposure", rows[-1]["exposure"])]
+    for row in rows[:-1]:
+        amounts = " ".join(str(c["amount"]) for c in claims if c["period"] == row["period"])
+        fields = {"amounts": amounts} if form.has_claims else {"loss": row["loss"]}
+        typed += [
+            (row["period"], *field) for field in (fields | {"exposure": row["exposure"]}).items()
+        ]
+    ids = [
+        [({"quote-input": name}, rows[-1][name]) for name in form.inputs],
+        [({"quote-period": period, "field": name}, str(value)) for period, name, value in typed],
+    ]
+    known = {"run": run.id, "contract": contract, "rows": rows, "priced": form.priced}
+    return {
+        "output": "quote-result.children",
+        "outputs": _prop("quote-result.children"),
+        "changedPropIds": ["quote-price.n_clicks"],
+        "inputs": [
+            _prop("quote-price.n_clicks", 1),
+            *([{"id": i, "property": "value", "value": v} for i, v in each] for each in ids),
+        ],
+        "state": [_prop("quote-known.data", known)],
+    }
+
+
 def _measure(client: FlaskClient, name: str, body: dict[str, Any], repeats: int) -> Measurement:
     times = []
     for _ in range(repeats):
@@ -74,7 +109,8 @@ def _measure(client: FlaskClient, name: str, body: dict[str, Any], repeats: int)
         answer = client.post("/_dash-update-component", json=body)
         times.append(time.perf_counter() - start)
     # An error would be quick and small, and so look like a good result.
-    wanted = "/download/contracts.csv" if "state" in body else '"heading"'
+    signs = {"page.children": '"heading"', "quote-result.children": "Quoted amount"}
+    wanted = signs.get(body["output"], "/download/contracts.csv")
     if wanted not in answer.text.replace("\\u002f", "/"):
         raise RuntimeError(f"The dashboard did not show {name}: {answer.text[-500:]}")
     return Measurement(name, median(times), len(answer.data))

@@ -18,7 +18,9 @@ def title(run: Run) -> str:
 
 def byline(run: Run) -> str:
     when = moment(run["published_at"])
-    return f"Run {run.id}, made by {run['run_by']} on {when} with credcore {run['version']}"
+    made = f"Run {run.id}, made by {run['run_by']} on {when} with credcore {run['version']}"
+    reused = run["reused_run_id"]
+    return f"{made}, reusing the cells, fit and backtest of run {reused}" if reused else made
 
 
 def approval(run: Run) -> str:

@@ -8,7 +8,6 @@ from dataclasses import replace
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from credcore.findings import counted
 from credcore_reports import heading
 from credcore_reports.content import Section, Table
 from credcore_reports.sections import sections
@@ -46,9 +45,7 @@ def _fill(book: Book, subject: Subject) -> None:
     prices = price_list(subject, figures)
     banner = [(f"{heading.title(run)}, run {run.id}. {prices.note}", "note"), standing]
     if cautions:
-        banner.append(
-            (f"First read the {counted(len(cautions), 'caution')} on Summary.", "caution")
-        )
+        banner.append(("Read the cautions on the sheet Summary first.", "caution"))
     book.listing(prices, banner)
 
     first, *others = sections(subject)

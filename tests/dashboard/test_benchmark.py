@@ -10,6 +10,10 @@ def test_the_benchmark_reaches_every_page(book):
     assert sent["/contracts (first rows)"] == sent["/contracts (last rows)"] > 10_000
 
 
+def test_the_benchmark_times_a_quote_where_a_run_is_approved(rated):
+    assert measure_pages(rated.folder, 1)[-1].page == "/quote (one quote)"
+
+
 def test_the_workbooks_benchmark_times_both_sides(rated):
     ours, alone = measure_workbook(rated.folder)
     assert min(ours.seconds, alone.seconds) > 0

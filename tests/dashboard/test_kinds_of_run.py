@@ -14,9 +14,10 @@ from credcore_dashboard.frame import PAGES
 from credcore_reports import explanation_text, export_run
 from credcore_warehouse import decisions
 from credcore_warehouse.attempts import Attempt, record_attempt
+from credcore_warehouse.pruning import prune
 from credcore_warehouse.storage.layout import Warehouse
 from dashboard.books import page_words, run, served_words, sql, warehouse_in
-from support import FIXTURES
+from support import FIXTURES, SMALL_PANEL
 
 
 @pytest.fixture(scope="module")
@@ -103,3 +104,14 @@ def test_every_page_and_export_works_on_a_run_of_format_1(tmp_path):
     export_run(warehouse, 3, tmp_path / "rates.xlsx")
     export_run(warehouse, 3, report := tmp_path / "report.html")
     assert "made after the run" in report.read_text(encoding="utf-8")
+
+
+def test_a_rerun_says_what_it_reused_and_a_pruned_run_keeps_its_line(tmp_path):
+    source, warehouse = {"path": str(SMALL_PANEL)}, warehouse_in(tmp_path)
+    for window, expense in ((2, 0), (3, 0), (3, 0.1)):
+        settings = {"adjustments": {"window": window}, "rating": {"variable_expense": expense}}
+        run(tmp_path, experience=source, model={"backtest": False}, **settings)
+    prune(warehouse, [1])
+    assert "reusing the cells, fit and backtest of run 2" in page_words(warehouse, "/")
+    assert "pruned by" in page_words(warehouse, "/data")
+    assert "Run 1 was pruned" in served_words(warehouse, "/", "?run=1")

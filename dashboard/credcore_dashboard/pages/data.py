@@ -18,5 +18,8 @@ def layout(view: View) -> list[Node]:
     return [
         heading("Data", about, download if run["losses_set_aside"] else None),
         html.P(digest(run), className="about typed"),
-        panels(view, [review.findings(view), *data.tables(view), method.settings(view)]),
+        panels(
+            view,
+            [review.findings(view), *data.tables(view), review.runs(view), method.settings(view)],
+        ),
     ]

@@ -19,7 +19,7 @@ from credcore_dashboard.view import View
 from credcore_reports.content import Row
 from credcore_reports.figures import exploring
 from credcore_reports.formats import moment
-from credcore_reports.heading import approver
+from credcore_reports.heading import approver, byline
 from credcore_reports.sections import review, summary
 from credcore_warehouse.queries.review.portfolio import sample
 from credcore_warehouse.queries.runs import run_findings
@@ -28,10 +28,9 @@ from credcore_warehouse.queries.runs import run_findings
 def layout(view: View) -> list[Node]:
     run = view.run
     title = " · ".join(filter(None, [f"{run['portfolio']}, {view.period}", view.segment]))
-    about = f"Run {run.id}, made by {run['run_by']} on {moment(run['published_at'])}. "
     main, *tables = summary.tables(view)
     return [
-        heading(title, about + view.rates_are, *deciding.approval_dialog(view)),
+        heading(title, f"{byline(run)}. {view.rates_are}", *deciding.approval_dialog(view)),
         panel(view, main, stat("Approval", *_approval(view))),
         panel(view, review.pending(view)),
         _findings(view),

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from credcore.findings import counted
 from credcore_reports.content import Column, Link, Row, Table
-from credcore_reports.formats import COUNT, FACTOR
+from credcore_reports.formats import COUNT, FACTOR, ID, moment
 from credcore_reports.subject import Subject
 from credcore_warehouse.decisions import shown_name, standing
 from credcore_warehouse.queries.review.records import applied_overrides, decision_log
-from credcore_warehouse.queries.runs import run_findings
+from credcore_warehouse.queries.runs import all_runs, run_findings
 
 _SIGNED = [Column("by", "By"), Column("decided_at", "When")]
 
@@ -38,7 +38,7 @@ def _concerned(finding: Row) -> Link | int | None:
 
 
 def decisions(subject: Subject) -> list[Table]:
-    return [pending(subject), applied(subject), log(subject)]
+    return [pending(subject), applied(subject), log(subject), runs(subject)]
 
 
 def signer(decision: Row) -> str:
@@ -96,3 +96,23 @@ def log(subject: Subject, contract: str | None = None) -> Table:
     about = "on this contract" if contract else f"for {subject.run['pricing_year']}"
     note = f"Every decision {about}, the newest first. They cannot be edited."
     return Table("Review record", columns, rows, note, "No notes, overrides or approvals yet.")
+
+
+def runs(subject: Subject) -> Table:
+    rows = []
+    for run in all_runs(subject.results, pruned=True):
+        if run.shares_year(subject.run):
+            state = (
+                "approved" if run["is_approved"] else "latest" if run["is_latest"] else "superseded"
+            )
+            if run["pruned_at"]:
+                state = f"pruned by {run['pruned_by']} on {moment(run['pruned_at'])}"
+            rows.append(run.row | {"standing": state, "strong": run.id == subject.run.id})
+    columns = [Column("run_id", "Run", ID), Column("run_by", "By"), Column("published_at", "When")]
+    columns += [Column("charged_total", "Charged total", subject.scale.amount)]
+    columns += [
+        Column("reused_run_id", "Reused the fit of run", ID),
+        Column("standing", "Standing"),
+    ]
+    note = "Of a pruned run, only its line is left."
+    return Table("The runs of this year", columns, rows if len(rows) > 1 else [], note)
