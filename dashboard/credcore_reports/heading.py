@@ -9,7 +9,8 @@ _MOST_CRITICAL = 3
 
 
 def period_priced(run: Run) -> str:
-    return "period " * (run["period_length"] == "ordinal") + run.period_label(run["pricing_period"])
+    label = run.period_label(run["pricing_period"])
+    return f"period {label}" if run["period_length"] == "ordinal" else label
 
 
 def title(run: Run) -> str:

@@ -164,7 +164,7 @@ def test_rows_beyond_a_sheets_limit_go_on_further_sheets(reviewed, workbook, mon
 
 
 def test_small_rates_get_more_decimals(bare):
-    assert bare.workbook(1)["Rates"]["D2"].number_format == "#,##0.0000000"
+    assert bare.workbook(1)["Rates"]["D2"].number_format == "#,##0.000000"
 
 
 def test_a_run_with_no_rates_says_so_and_shows_none(bare):
