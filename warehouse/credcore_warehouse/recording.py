@@ -14,7 +14,9 @@ from credcore import __version__
 from credcore.findings import Finding
 from credcore_warehouse.decisions import now, system_user
 from credcore_warehouse.findings import finding_tables
+from credcore_warehouse.integrity.checks import decision_faults
 from credcore_warehouse.integrity.digests import run_tables, seal_run
+from credcore_warehouse.integrity.guarding import AlteredError, in_brief
 from credcore_warehouse.schema import SHARED
 from credcore_warehouse.storage.inputs import keeping
 from credcore_warehouse.storage.interrupting import LateInterrupt
@@ -51,7 +53,7 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
             run_id: int = max(last, warehouse.last_number()) + 1
             run |= {"published_at": now(), "run_by": system_user(), "version": __version__}
             run |= {"digest_made_later": False, "inputs_kept": bool(inputs)}
-            _refuse_pruned(master, run)
+            _check_footing(master, run)
             stored = {name.removeprefix(SHARED): name for name in run_tables(master)}
             for table, frames in {"runs": [pl.DataFrame([run])], **tables}.items():
                 _insert(master, stored.get(table, table), run_id, frames)
@@ -62,7 +64,13 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
     return run_id
 
 
-def _refuse_pruned(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
+def _check_footing(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
+    """A run rests on the overrides and approvals, and perhaps on other runs."""
+    if faults := list(decision_faults(master)):
+        raise AlteredError(
+            "Nothing was published, because the decisions have been changed outside credcore. "
+            f"{in_brief(faults)} `credcore verify` says how to recover."
+        )
     for name, column in (("prior_run_id", "run_id"), ("reused_run_id", "holder_id")):
         query = f"FROM store.sharers WHERE {column} = ?"
         if (other := run.get(name)) and not master.execute(query, [other]).fetchall():

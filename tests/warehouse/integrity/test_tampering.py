@@ -106,6 +106,11 @@ def test_nothing_uses_a_run_that_was_edited_in_every_copy(book, change):
     assert not (book.folder / "rates.csv").exists()
 
 
+def test_no_run_is_published_on_decisions_that_were_edited_in_every_copy(book):
+    edit_every_copy(book, "UPDATE store.decisions SET text = 'other'")
+    assert "the decisions have been changed" in failure(book, "run", "--year", 2025)
+
+
 def test_a_pass_is_not_remembered_beyond_an_edit_that_keeps_the_snapshots_time(book, monkeypatch):
     monkeypatch.setattr("credcore_warehouse.integrity.verifying._QUICK_ROWS", 1)
     book.credcore("note", "so that the snapshot is vouched for")

@@ -27,14 +27,13 @@ def run_tables(connection: DuckDBPyConnection) -> list[str]:
     """The tables of results: any in `store` that has a `run_id`."""
     found = connection.execute(
         """
-        SELECT table_name FROM duckdb_tables() JOIN duckdb_columns() USING (table_oid, table_name)
-        WHERE duckdb_tables.database_name = current_database()
-            AND duckdb_tables.schema_name = 'store' AND column_name = 'run_id'
+        SELECT table_name FROM duckdb_tables()
+        WHERE database_name = current_database() AND schema_name = 'store'
             AND table_name NOT IN ('runs', 'decisions', 'digests')
         ORDER BY table_name
         """
-    )
-    return [table for (table,) in found.fetchall()]
+    ).fetchall()
+    return [name for (name,) in found if "run_id" in connection.table(f'store."{name}"').columns]
 
 
 def digest_tables(connection: DuckDBPyConnection, run_id: int, tables: list[str]) -> TableDigests:

@@ -126,12 +126,11 @@ def _faults_in(copy: Path, run_id: int | None, results: Results) -> list[str]:
     views = view_texts(results.connection)
     try:
         with connect(copy, read_only=True) as connection, interruptible(connection):
-            changed = sorted(name for name, _ in views.items() - view_texts(connection).items())
-            return [
-                *_cut_short(connection, history),
-                *all_faults(connection, run_id),
-                *(f"The view {name} is not as in the other copies." for name in changed),
-            ]
+            faults = [*_cut_short(connection, history), *all_faults(connection, run_id)]
+            if changed := sorted(views.items() - view_texts(connection).items()):
+                more = f" Nor are {len(changed) - 1} more." if changed[1:] else ""
+                faults.append(f"The view {changed[0][0]} is not as in the other copies.{more}")
+            return faults
     except (duckdb.Error, OSError) as error:
         return [f"It cannot be read: {str(error).partition(chr(10))[0]}"]
 

@@ -68,4 +68,6 @@ def _comment(connection: duckdb.DuckDBPyConnection) -> None:
         meanings = glossary["columns"] | glossary.get(subject, {})
         statements += [(f'COLUMN {schema}.{name}."{c}"', meanings[c]) for c in columns]
     quoted = ((target, text.replace("'", "''")) for target, text in statements)
-    connection.execute(";".join(f"COMMENT ON {target} IS '{text}'" for target, text in quoted))
+    comments = ";".join(f"COMMENT ON {target} IS '{text}'" for target, text in quoted)
+    # The optimizer has nothing to do here, and would take a third of the time.
+    connection.execute(f"PRAGMA disable_optimizer; {comments}; PRAGMA enable_optimizer")
