@@ -67,7 +67,8 @@ def stale_prior(results: Results, run: Run) -> dict[str, Any] | None:
     [moved] = results.rows(
         """
         SELECT
-            count(*) AS contracts, max(p.charged_rate / nullif(now.charged_rate, 0) - 1) AS rise,
+            count(*) AS contracts,
+            max(p.charged_rate / nullif(now.charged_rate, 0) - 1) FILTER (NOT p.overridden) AS rise,
             sum(p.renewal_exposure * abs(
                 now.charged_rate - if($replaced, coalesce(was.charged_rate, 0), p.charged_rate)
             )) AS amount
