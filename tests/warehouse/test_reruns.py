@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import dagster as dg
 import duckdb
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from polars.testing import assert_frame_equal
 from credcore.rating import Rating
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.settings.reference import entries
+from dagster_credcore import portfolio_definitions
 from dagster_credcore.steps import ingest, rating, reuse
 from warehouse.books import RATIOS, copied, edit_every_copy, start, write_year
 
@@ -188,3 +190,20 @@ def test_an_edited_run_is_not_reused_and_spoils_the_reruns_that_share_it(book):
     assert "Run 2's rows in premiums have changed" in book.attempt("verify", "--run", 2).out
     assert reused(book) is None
     assert book.value("SELECT max(premium) FROM premiums") < 99
+
+
+def test_in_dagster_a_reused_step_says_so_and_its_checks_pass(user):
+    start(user).credcore("run", "--year", 2026)
+    job = portfolio_definitions(user.folder / "credcore.toml").resolve_job_def("book_pricing")
+    with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
+        result = job.execute_in_process(partition_key="2026", instance=instance)
+    said = {
+        event.asset_key.path[-1]: "reused_run_id" in event.materialization.metadata
+        for event in result.get_asset_materialization_events()
+    }
+    assert {name for name, is_reused in said.items() if not is_reused} == {
+        "rated_premiums",
+        "published_run",
+    }
+    assert {check.passed for check in result.get_asset_check_evaluations()} == {True}
+    assert user.pairs("SELECT run_id, reused_run_id FROM runs") == {1: None, 2: 1}

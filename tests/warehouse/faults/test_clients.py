@@ -80,7 +80,7 @@ def test_runs_publish_and_the_dashboard_shows_them_while_a_client_stays_open(war
 @pytest.mark.parametrize("killed", [False, True], ids=["closed", "killed"])
 def test_a_clients_changes_are_set_aside_and_never_become_results(warehouse, python, killed):
     with Client(python, warehouse) as client:
-        client.ask("CREATE TABLE mine AS SELECT 7; DELETE FROM store.premiums")
+        client.ask("CREATE TABLE mine AS SELECT 7; DELETE FROM store.shared_premiums")
         if killed:
             client.kill()
     assert str(warehouse / "edited") in note(warehouse)
@@ -101,7 +101,7 @@ def test_a_client_may_go_on_writing_to_the_copy_that_it_opened(warehouse, python
 def test_the_log_of_a_client_killed_on_an_older_copy_is_moved_away(warehouse, python):
     with Client(python, warehouse) as client:
         note(warehouse)
-        client.ask("DELETE FROM store.premiums")
+        client.ask("DELETE FROM store.shared_premiums")
         client.kill()
     credcore(warehouse, "runs")
     with Client(python, warehouse) as client:

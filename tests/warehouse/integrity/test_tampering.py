@@ -108,6 +108,7 @@ def test_nothing_uses_a_run_that_was_edited_in_every_copy(book, change):
 
 def test_no_run_is_published_on_decisions_that_were_edited_in_every_copy(book):
     edit_every_copy(book, "UPDATE store.decisions SET text = 'other'")
+    (internal(book) / "published.json").unlink()
     assert "the decisions have been changed" in failure(book, "run", "--year", 2025)
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from credcore_warehouse.integrity.checks import all_faults, history_fault
+from credcore_warehouse.integrity.checks import all_faults, history_fault, view_texts
 from credcore_warehouse.integrity.digests import history
 from credcore_warehouse.schema.migrating import format_of
 from credcore_warehouse.storage.connections import connect
@@ -26,8 +27,16 @@ def in_brief(faults: list[str]) -> str:
     return " ".join(faults[:_FAULTS_SHOWN]) + (f" There are {more} more." if more > 0 else "")
 
 
-def vet_master(warehouse: Warehouse, master: DuckDBPyConnection) -> bool:
-    """Refuses one that is worse than what is published. False if it has faults that are not new."""
+@dataclass(frozen=True)
+class Vetting:
+    """A master that is not `sound` has faults which the published copies have too."""
+
+    sound: bool = True
+    views_in_doubt: bool = False
+
+
+def vet_master(warehouse: Warehouse, master: DuckDBPyConnection) -> Vetting:
+    """Refuses one that is worse than what is published."""
     _read_all(master)
     faults, publication = all_faults(master), warehouse.publication()
     with _last_copy(warehouse) as (path, copy):
@@ -37,10 +46,9 @@ def vet_master(warehouse: Warehouse, master: DuckDBPyConnection) -> bool:
         lost = published and (
             history_fault(master, published) if format_of(master) else "It is empty."
         )
-        new = list(faults) if copy else []
-        if copy and faults:
-            known = all_faults(copy)
-            new = [fault for fault in faults if fault not in known]
+        known = all_faults(copy) if copy and faults else faults
+        new = [fault for fault in faults if fault not in known]
+        same_views = copy is not None and view_texts(copy) == view_texts(master)
     if lost or new:
         raise AlteredError(
             f"{warehouse.master} has been changed or replaced outside credcore. "
@@ -52,7 +60,7 @@ def vet_master(warehouse: Warehouse, master: DuckDBPyConnection) -> bool:
             f"Warning: The warehouse has been changed outside credcore, and no copy in it is "
             f"sound. {in_brief(faults)} Restore the folder from a backup."
         )
-    return not faults
+    return Vetting(not faults, views_in_doubt=not same_views)
 
 
 def how_to_recover(warehouse: Warehouse, copy: Path | None) -> str:

@@ -22,7 +22,7 @@ SELECT *, decided_by IS NOT DISTINCT FROM verified_as AS name_verified FROM stor
 
 CREATE OR REPLACE VIEW applied_overrides_history AS
 SELECT
-    a.run_id, portfolio, pricing_year, contract, rate, z, text AS reason, d.decision_id,
+    a.run_id, portfolio, pricing_year, d.contract, rate, z, text AS reason, d.decision_id,
     decided_by, decided_at, verified_as, name_verified
 FROM store.applied_overrides a JOIN main.decisions d ON d.decision_id = a.decision_id;
 

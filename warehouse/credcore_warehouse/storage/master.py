@@ -8,7 +8,7 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from credcore_warehouse.integrity.digests import history
-from credcore_warehouse.integrity.guarding import vet_master
+from credcore_warehouse.integrity.guarding import Vetting, vet_master
 from credcore_warehouse.schema import FORMAT, refuse_newer
 from credcore_warehouse.schema.migrating import format_of, migrate, restore_views
 from credcore_warehouse.storage.connections import attach, connect
@@ -32,7 +32,7 @@ def writing(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
 def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
     """An empty master to fill from the database `former`, which it then replaces. Call `locked`."""
     # This also empties the master's log, which must not be replayed on its successor.
-    _open(warehouse, _is_as_left(warehouse))[0].close()
+    _open(warehouse)[0].close()
     try:
         with connect(_draft(warehouse), read_only=False) as connection:
             connection.execute(_MEMORY_LIMIT)
@@ -94,8 +94,7 @@ def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]
 def _transaction(
     warehouse: Warehouse, *, afresh: bool = False
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    is_as_left = _is_as_left(warehouse)
-    connection, sound = _open(warehouse, is_as_left)
+    connection, vetting = _open(warehouse)
     with ExitStack() as past_return:
         with connection:
             connection.execute(_MEMORY_LIMIT)
@@ -104,7 +103,7 @@ def _transaction(
                 if 0 < (found := format_of(connection)) < FORMAT:
                     warehouse.notify(f"Upgrading the warehouse to format {FORMAT}.")
                 migrate(connection)
-                if found and not is_as_left:
+                if found and vetting.views_in_doubt:
                     with _unless_damaged(warehouse):
                         restore_views(connection)
                 yield connection
@@ -118,7 +117,7 @@ def _transaction(
             blocks = connection.execute("SELECT block_id FROM pragma_metadata_info()").fetchall()
         with warehouse.plain_errors(_SAVED):
             metadata = None if afresh else {block for (block,) in blocks}
-            publish(warehouse, metadata, reached, sound=sound)
+            publish(warehouse, metadata, reached, sound=vetting.sound)
 
 
 def refuse_without_master(warehouse: Warehouse) -> None:
@@ -147,14 +146,12 @@ def _is_as_left(warehouse: Warehouse) -> bool:
     publication = warehouse.publication()
     return (
         publication is not None
-        and warehouse.master.exists()
         and publication.master == identity(warehouse.master)
         and not warehouse.master.with_suffix(".duckdb.wal").exists()
     )
 
 
-def _open(warehouse: Warehouse, is_as_left: bool) -> tuple[duckdb.DuckDBPyConnection, bool]:
-    """The master, and whether all in it fits its digests."""
+def _open(warehouse: Warehouse) -> tuple[duckdb.DuckDBPyConnection, Vetting]:
     refuse_without_master(warehouse)
     _clear_draft(warehouse)
     if not warehouse.master.exists():
@@ -164,8 +161,8 @@ def _open(warehouse: Warehouse, is_as_left: bool) -> tuple[duckdb.DuckDBPyConnec
     with _unless_damaged(warehouse):
         with connect(warehouse.master, read_only=True) as connection, interruptible(connection):
             refuse_newer(format_of(connection), warehouse.folder)
-            sound = is_as_left or vet_master(warehouse, connection)
-        return connect(warehouse.master, read_only=False), sound
+            vetting = Vetting() if _is_as_left(warehouse) else vet_master(warehouse, connection)
+        return connect(warehouse.master, read_only=False), vetting
 
 
 @contextmanager
