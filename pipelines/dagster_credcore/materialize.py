@@ -14,6 +14,7 @@ from credcore_warehouse.settings import RunSettings
 from dagster_credcore.steps.checks import CHECKS
 from dagster_credcore.steps.order import steps_of
 from dagster_credcore.steps.publish import published_run
+from dagster_credcore.steps.skipping import skipped
 from dagster_credcore.steps.work import Work, working
 
 
@@ -61,8 +62,9 @@ def _run(settings: RunSettings, watcher: Watcher) -> int:
         clearing_up.enter_context(_termination_interrupts())
         work = clearing_up.enter_context(working(settings, watcher.notify))
         for step in steps_of(settings):
-            watcher.doing(step.doing)
-            _take(step, work)
+            if not skipped(step.name, work):
+                watcher.doing(step.doing)
+                _take(step, work)
         with published_already(run_id := published_run(work), watcher.notify):
             clearing_up.close()
     return run_id

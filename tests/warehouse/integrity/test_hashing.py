@@ -54,8 +54,22 @@ def test_order_batches_other_runs_and_an_added_column_do_not_matter(monkeypatch)
     assert digest([*ROWS, "(2, 1, 1, 'a', 1, [], true)"]) == first
     assert digest(ROWS[::-1]) == first
     monkeypatch.setattr(hashing, "_BATCH_ROWS", 2)
+    monkeypatch.setattr(hashing, "_SORTED_UP_TO", 0)
     assert digest() == first
     assert digest([*ROWS[2:4], *ROWS[:2], ROWS[4]]) == first
+
+
+def test_a_table_that_begins_with_a_name_has_the_same_digest_read_name_by_name(monkeypatch):
+    def by_name(order):
+        columns = "run_id, if(period = 1, 'é', 'z') AS method, contract, loss"
+        return digest(
+            then=f"CREATE OR REPLACE TABLE store.t AS SELECT {columns} FROM store.t {order}"
+        )
+
+    whole = by_name("")
+    monkeypatch.setattr(hashing, "_BATCH_ROWS", 2)
+    monkeypatch.setattr(hashing, "_SORTED_UP_TO", 0)
+    assert by_name("ORDER BY contract") == by_name("ORDER BY contract DESC") == whole
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 _BATCH_ROWS = 122_880
+_SORTED_UP_TO = 2_000
+_NAMES = 16
 
 
 class _OutOfOrderError(Exception):
@@ -38,20 +40,35 @@ def table_digest(
     filled = [f'"{name}"' for name, count in zip(names, counts, strict=True) if count]
     query = f"SELECT {', '.join(filled or ['run_id'])} {source}"
     # The large tables are stored in order, and sorting them would cost more than the hash.
-    with suppress(_OutOfOrderError), connection.sql(query).to_arrow_reader(_BATCH_ROWS) as stored:
-        return rows, _digest(_in_order(stored))
-    query += " ORDER BY ALL ASC NULLS LAST"
-    with connection.sql(query).to_arrow_reader(_BATCH_ROWS) as ordered:
+    if rows > _SORTED_UP_TO:
+        with suppress(_OutOfOrderError):
+            return rows, _digest(_as_stored(connection, query))
+    with connection.sql(f"{query} ORDER BY ALL ASC NULLS LAST").to_arrow_reader(
+        _BATCH_ROWS
+    ) as ordered:
         return rows, _digest(ordered)
 
 
-def _in_order(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    last = None
-    for batch in filter(len, batches):
-        if not (_rises(batch) and (last is None or _rises(pa.concat_batches([last, batch[:1]])))):
+def _as_stored(connection: duckdb.DuckDBPyConnection, query: str) -> Iterator[pa.RecordBatch]:
+    """A table that begins with a name, such as a method's, is in order within each name."""
+    rows = connection.sql(query)
+    parts, ordered_from = [rows], 0
+    if str(rows.types[0]) == "VARCHAR":
+        first = duckdb.ColumnExpression(rows.columns[0])
+        names = [name for (name,) in rows.select(first).distinct().limit(_NAMES + 1).fetchall()]
+        if len(names) > _NAMES or None in names:
             raise _OutOfOrderError
-        last = batch[-1:]
-        yield batch
+        parts = [rows.filter(first == duckdb.ConstantExpression(name)) for name in sorted(names)]
+        ordered_from = 1
+    for part in parts:
+        last = None
+        with part.to_arrow_reader(_BATCH_ROWS) as batches:
+            for batch in filter(len, batches):
+                keys = batch.select(range(ordered_from, batch.num_columns))
+                if not _rises(keys) or (last and not _rises(pa.concat_batches([last, keys[:1]]))):
+                    raise _OutOfOrderError
+                last = keys[-1:]
+                yield batch
 
 
 def _rises(batch: pa.RecordBatch) -> bool:
