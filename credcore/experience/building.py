@@ -8,17 +8,21 @@ from functools import partial
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience import auditing
-from credcore.experience.assembling import Summary, assemble
-from credcore.experience.development import Triangle, developed_findings, undeveloped_findings
-from credcore.experience.evaluations import tick_name
-from credcore.experience.hindsight import KnownAt, developed, rows_known
-from credcore.experience.origin import Origin
-from credcore.experience.refusing import refuse_unfit_settings
-from credcore.experience.rules import EVERY_SNAPSHOT, Asked, Basis, Rules
-from credcore.experience.tallying import Tally
-from credcore.experience.tracing import Filed, Keep, Load, Traced, traced
-from credcore.experience.trend import Trend, estimated_trend
+from credcore.experience.adjustments.development import (
+    Triangle,
+    developed_findings,
+    undeveloped_findings,
+)
+from credcore.experience.adjustments.trend import Trend, estimated_trend
+from credcore.experience.cells.assembling import Summary, assemble
+from credcore.experience.cells.rules import EVERY_SNAPSHOT, Asked, Basis, Rules
+from credcore.experience.cells.tallying import Tally
+from credcore.experience.checks import auditing
+from credcore.experience.checks.refusing import refuse_unfit_settings
+from credcore.experience.rows.origin import Origin
+from credcore.experience.snapshots.evaluations import tick_name
+from credcore.experience.snapshots.hindsight import KnownAt, developed, rows_known
+from credcore.experience.snapshots.tracing import Filed, Keep, Load, Traced, traced
 from credcore.findings import Finding
 from credcore.portfolio import Bucket, Portfolio, map_tasks
 

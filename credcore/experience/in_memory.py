@@ -9,11 +9,14 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.auditing import noted_findings, unused_exposure
 from credcore.experience.building import Experience, experience_from, experience_on
-from credcore.experience.columns import whole_role
-from credcore.experience.frame_signs import frame_signs
-from credcore.experience.frames import (
+from credcore.experience.cells.rules import Asked, Basis
+from credcore.experience.cells.tallying import Tally, note_identical
+from credcore.experience.checks.auditing import noted_findings, unused_exposure
+from credcore.experience.checks.frame_signs import frame_signs
+from credcore.experience.checks.totals import last_period_findings
+from credcore.experience.rows.columns import whole_role
+from credcore.experience.rows.frames import (
     column_names,
     day_numbers,
     numbered_periods,
@@ -21,13 +24,10 @@ from credcore.experience.frames import (
     row_hashes,
     standardised,
 )
-from credcore.experience.origin import Origin, evaluations_in
-from credcore.experience.periods import PeriodsFiled
-from credcore.experience.quoting import NOT_FOR_NEW_BUSINESS, completed
-from credcore.experience.rules import Asked, Basis
-from credcore.experience.tallying import Tally, note_identical
-from credcore.experience.totals import last_period_findings
-from credcore.experience.tracing import Filed, Load
+from credcore.experience.rows.origin import Origin, evaluations_in
+from credcore.experience.rows.periods import PeriodsFiled
+from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, completed
+from credcore.experience.snapshots.tracing import Filed, Load
 from credcore.findings import Finding
 from credcore.portfolio import map_tasks, split
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import linregress
 
 import credcore
-from credcore.experience.trend import estimated_trend
+from credcore.experience.adjustments.trend import estimated_trend
 
 ESTIMATED = {"trend": "estimated"}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from credcore.experience.periods import PeriodsFiled
+from credcore.experience.rows.periods import PeriodsFiled
 
 
 def evaluations_in(rows: pl.DataFrame) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.evaluations import TICKS
+from credcore.experience.snapshots.evaluations import TICKS
 from credcore.findings import Finding, money
 
 _NOTABLE = 0.05

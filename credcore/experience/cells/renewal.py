@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from credcore.experience.factors import factor_columns
-from credcore.experience.restating import Restatement
+from credcore.experience.adjustments.restating import Restatement
+from credcore.experience.rows.factors import factor_columns
 from credcore.portfolio import WHOLE_PORTFOLIO, Floats, where
 
 NO_GROUP = "(none)"

@@ -12,7 +12,7 @@ from typing import Literal
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.periods import Timescale
+from credcore.experience.rows.periods import Timescale
 
 TICKS = 12
 NEVER = 2**30

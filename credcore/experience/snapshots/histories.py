@@ -7,9 +7,9 @@ rows as known at any time are one filter away, and a claim that drops out keeps 
 import numpy as np
 import polars as pl
 
-from credcore.experience.claims import known_claims
-from credcore.experience.evaluations import NEVER
-from credcore.experience.tallying import Tally, note_identical
+from credcore.experience.cells.claims import known_claims
+from credcore.experience.cells.tallying import Tally, note_identical
+from credcore.experience.snapshots.evaluations import NEVER
 from credcore.portfolio import Runs, number, where
 
 FOREVER = NEVER + 1

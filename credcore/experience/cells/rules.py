@@ -9,10 +9,10 @@ from typing import Literal
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.adjustments import Adjustments
-from credcore.experience.evaluations import NEVER, TICKS, Clock, tick_name
-from credcore.experience.periods import PeriodsFiled, Timescale
-from credcore.experience.restating import Restatement
+from credcore.experience.adjustments.restating import Restatement
+from credcore.experience.adjustments.settings import Adjustments
+from credcore.experience.rows.periods import PeriodsFiled, Timescale
+from credcore.experience.snapshots.evaluations import NEVER, TICKS, Clock, tick_name
 from credcore.portfolio import Factor, Mask
 
 EVERY_SNAPSHOT = NEVER - 1

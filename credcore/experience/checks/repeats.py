@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.signs import Sign, lines_to_add
+from credcore.experience.checks.signs import Sign, lines_to_add
 from credcore.findings import counted
 from credcore.portfolio import number
 

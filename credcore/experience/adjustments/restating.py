@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.experience.adjustments import Adjustments
-from credcore.experience.periods import Timescale
+from credcore.experience.adjustments.settings import Adjustments
+from credcore.experience.rows.periods import Timescale
 from credcore.portfolio import Mask
 
 

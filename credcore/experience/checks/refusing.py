@@ -6,11 +6,11 @@ from dataclasses import replace
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.assembling import NO_POLICY_ROW, Summary
-from credcore.experience.origin import Origin
-from credcore.experience.rules import Asked, Rules
-from credcore.experience.signs import MisreadingError, Sign
-from credcore.experience.tallying import Tally
+from credcore.experience.cells.assembling import NO_POLICY_ROW, Summary
+from credcore.experience.cells.rules import Asked, Rules
+from credcore.experience.cells.tallying import Tally
+from credcore.experience.checks.signs import MisreadingError, Sign
+from credcore.experience.rows.origin import Origin
 from credcore.findings import counted
 from credcore.portfolio import number
 

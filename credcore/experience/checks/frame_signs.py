@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.frames import column_names, day_numbers
-from credcore.experience.repeats import SAMPLE_ROWS, Sample, repeat_signs
-from credcore.experience.signs import Sign, sentinel_rows, sentinel_sign
+from credcore.experience.checks.repeats import SAMPLE_ROWS, Sample, repeat_signs
+from credcore.experience.checks.signs import Sign, sentinel_rows, sentinel_sign
+from credcore.experience.rows.frames import column_names, day_numbers
 
 
 def frame_signs(

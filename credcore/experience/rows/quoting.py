@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.rules import Basis
+from credcore.experience.cells.rules import Basis
 
 NOT_FOR_NEW_BUSINESS = (
     *("period", "start", "end", "loss", "ratio", "claim_count", "id", "evaluated"),

@@ -7,11 +7,11 @@ from functools import partial
 
 import polars as pl
 
-from credcore.experience import histories
-from credcore.experience.evaluations import Clock
-from credcore.experience.origin import Origin
-from credcore.experience.rules import Asked
-from credcore.experience.tallying import Tally
+from credcore.experience.cells.rules import Asked
+from credcore.experience.cells.tallying import Tally
+from credcore.experience.rows.origin import Origin
+from credcore.experience.snapshots import histories
+from credcore.experience.snapshots.evaluations import Clock
 from credcore.portfolio import map_tasks
 
 Load = Callable[[], pl.DataFrame]

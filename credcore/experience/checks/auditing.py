@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from credcore.experience import refusing
-from credcore.experience.assembling import NO_EXPOSURE, Summary
-from credcore.experience.origin import Origin
-from credcore.experience.rules import Rules
-from credcore.experience.signs import suffix_sign
-from credcore.experience.tallying import Tally
+from credcore.experience.cells.assembling import NO_EXPOSURE, Summary
+from credcore.experience.cells.rules import Rules
+from credcore.experience.cells.tallying import Tally
+from credcore.experience.checks import refusing
+from credcore.experience.checks.signs import suffix_sign
+from credcore.experience.rows.origin import Origin
 from credcore.findings import Finding, Severity, counted, money
 from credcore.portfolio import Portfolio, number
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from credcore.experience.claims import known_claims, matched, with_claims
-from credcore.experience.factors import RATES, factor_columns, one_value_a_cell
-from credcore.experience.periods import distinct
-from credcore.experience.renewal import renewal_terms
-from credcore.experience.restating import Restatement
-from credcore.experience.rules import Rules
-from credcore.experience.sorting import arrange, cell_keys
-from credcore.experience.tallying import Tally, note_identical
+from credcore.experience.adjustments.restating import Restatement
+from credcore.experience.cells.claims import known_claims, matched, with_claims
+from credcore.experience.cells.renewal import renewal_terms
+from credcore.experience.cells.rules import Rules
+from credcore.experience.cells.sorting import arrange, cell_keys
+from credcore.experience.cells.tallying import Tally, note_identical
+from credcore.experience.rows.factors import RATES, factor_columns, one_value_a_cell
+from credcore.experience.rows.periods import distinct
 from credcore.portfolio import Mask, Runs, number, where
 
 NO_EXPOSURE = "no exposure"

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from credcore.experience.restating import Restatement
-from credcore.experience.sorting import cell_keys, in_order, places
-from credcore.experience.tallying import Tally
+from credcore.experience.adjustments.restating import Restatement
+from credcore.experience.cells.sorting import cell_keys, in_order, places
+from credcore.experience.cells.tallying import Tally
 from credcore.portfolio import where
 
 

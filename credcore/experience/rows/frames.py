@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience.columns import joined_key, parts_of, summed, whole_role
-from credcore.experience.factors import as_text, category_text, factor_columns
+from credcore.experience.rows.columns import joined_key, parts_of, summed, whole_role
+from credcore.experience.rows.factors import as_text, category_text, factor_columns
 from credcore.portfolio import Factor, number
 
 _NEVER_NEGATIVE = ("claim_count", "current_rate")

@@ -7,15 +7,15 @@ from functools import partial
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.assembling import assemble
-from credcore.experience.development import Triangle
-from credcore.experience.evaluations import TICKS
-from credcore.experience.histories import as_known
-from credcore.experience.origin import Origin
-from credcore.experience.rules import Rules, moved_back
-from credcore.experience.sorting import in_order, places
-from credcore.experience.tracing import Filed, Keep, Traced
-from credcore.experience.trend import estimated_trend
+from credcore.experience.adjustments.development import Triangle
+from credcore.experience.adjustments.trend import estimated_trend
+from credcore.experience.cells.assembling import assemble
+from credcore.experience.cells.rules import Rules, moved_back
+from credcore.experience.cells.sorting import in_order, places
+from credcore.experience.rows.origin import Origin
+from credcore.experience.snapshots.evaluations import TICKS
+from credcore.experience.snapshots.histories import as_known
+from credcore.experience.snapshots.tracing import Filed, Keep, Traced
 from credcore.portfolio import Bucket, Portfolio, map_tasks, number
 
 

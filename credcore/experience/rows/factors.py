@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.columns import whole_role
+from credcore.experience.rows.columns import whole_role
 from credcore.portfolio import Runs
 
 Kinds = Mapping[str, Literal["category", "curve"]]

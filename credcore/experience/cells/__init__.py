@@ -1,0 +1,1 @@
+"""Rows summed into one cell for each contract and period, and each contract at renewal."""

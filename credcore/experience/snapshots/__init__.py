@@ -1,0 +1,1 @@
+"""Rows that restate earlier ones, and what was known when."""
