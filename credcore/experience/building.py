@@ -15,6 +15,7 @@ from credcore.experience.adjustments.development import (
 )
 from credcore.experience.adjustments.trend import Trend, estimated_trend
 from credcore.experience.cells.assembling import Summary, assemble
+from credcore.experience.cells.renewal import with_segment
 from credcore.experience.cells.rules import EVERY_SNAPSHOT, Asked, Basis, Rules
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks import auditing
@@ -24,7 +25,7 @@ from credcore.experience.snapshots.evaluations import tick_name
 from credcore.experience.snapshots.hindsight import KnownAt, developed, rows_known
 from credcore.experience.snapshots.tracing import Filed, Keep, Load, Traced, traced
 from credcore.findings import Finding
-from credcore.portfolio import Bucket, Portfolio, map_tasks
+from credcore.portfolio import Bucket, Portfolio, map_tasks, stacked
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def _built(
     tally = Tally.merged([rows.tally, *(summary.tally for summary in summaries)])
     restatement = rules.restatement
     portfolio = Portfolio(
-        pl.concat((summary.contracts for summary in summaries), rechunk=True),
+        with_segment(stacked([summary.contracts for summary in summaries])),
         tuple(Bucket(load, s.contracts.height) for load, s in zip(cells, summaries, strict=True)),
         periods=tuple(sorted(frozenset().union(*(s.periods for s in summaries)))),
         pricing_period=restatement.pricing_period,

@@ -1,21 +1,22 @@
 """The Bühlmann–Straub model, and the step that the other net methods build on."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Structure, blend, refuse_loaded
+from credcore.methods.base import Method, Model, Structure, refuse_loaded
 from credcore.methods.shared.between import Siblings, no_between_variance
 from credcore.methods.shared.moments import precise
-from credcore.portfolio import number
+from credcore.portfolio import Floats, number
 from credcore.principles import WeightedCells
 from credcore.settings import Settings
 
 Estimator = Literal["unbiased", "iterative"]
+Figures = TypeVar("Figures", pl.Expr, Floats)
 
 
 class Options(Settings):
@@ -33,7 +34,7 @@ class Step:
     collective_variance: float
     findings: tuple[Finding, ...]
 
-    def z(self, volume: pl.Expr) -> pl.Expr:
+    def z(self, volume: Figures) -> Figures:
         if self.between == 0:
             return volume * 0.0
         return volume / (volume + self.within / self.between)
@@ -42,8 +43,9 @@ class Step:
     def newcomer_mse(self) -> float:
         return self.between + self.collective_variance
 
-    def mse(self, z: pl.Expr) -> pl.Expr:
-        return (1 - z) * self.between + (1 - z) ** 2 * self.collective_variance
+    def mse(self, z: Figures) -> Figures:
+        rest = 1 - z
+        return (rest * self.collective_variance + self.between) * rest
 
 
 def step(
@@ -68,8 +70,7 @@ def step(
 
 def statistics(weighted: WeightedCells, _model: Model) -> pl.DataFrame:
     """Each contract's Σw(v − H̄)². With v in place of x, `expected-value` needs nothing more."""
-    variance = precise(weighted.mean(weighted.offsets * weighted.offsets), weighted.h_bar)
-    return pl.DataFrame({"scatter": variance * weighted.exposure})
+    return pl.DataFrame({"scatter": precise(weighted.variance, weighted.h_bar) * weighted.exposure})
 
 
 def within_variance(contracts: pl.DataFrame) -> float:
@@ -90,10 +91,12 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
-    z = pl.col("z")
-    return contracts.with_columns(z=fitted.detail.z(pl.col("exposure"))).select(
-        *blend(z, pl.col("h_bar"), fitted["collective"]), rmse=fitted.detail.mse(z).sqrt()
-    )
+    # In NumPy, which reuses its arrays. Polars would take a third as long as the whole fit.
+    own, collective = contracts["h_bar"], fitted["collective"]
+    z = fitted.detail.z(contracts["exposure"].to_numpy())
+    columns = {"z": z, "premium": z * own.fill_null(0).to_numpy() + (1 - z) * collective}
+    columns |= {"collective": np.full(len(z), collective), "own_premium": own}
+    return pl.DataFrame(columns | {"rmse": fitted.detail.mse(z) ** 0.5})
 
 
 BUHLMANN_STRAUB = Method(

@@ -13,7 +13,7 @@ from credcore.errors import InputError, NotApplicableError, suggest
 from credcore.findings import Finding, counted
 from credcore.methods.base import Method, Model, Structure
 from credcore.methods.registry import METHODS
-from credcore.portfolio import WHOLE_PORTFOLIO, Cells, Portfolio
+from credcore.portfolio import WHOLE_PORTFOLIO, Cells, Portfolio, stacked
 from credcore.principles import Principle, WeightedCells
 from credcore.tariff import Tariff
 
@@ -87,7 +87,7 @@ def statistics_of(portfolio: Portfolio, estimators: Sequence[Estimator]) -> list
     parts = portfolio.map(partial(_bucket_statistics, estimators), given)
     if not parts:
         return [pl.DataFrame(schema=_NO_STATISTICS)] * len(estimators)
-    shared, *frames = (pl.concat(frames, rechunk=True) for frames in zip(*parts, strict=True))
+    shared, *frames = map(stacked, zip(*parts, strict=True))
     if shared.height < groups.height:
         groups = groups[shared["row"]]
     return [pl.DataFrame({c.name: c for c in (*shared, *groups, *frame)}) for frame in frames]

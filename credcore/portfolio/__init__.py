@@ -20,7 +20,8 @@ from credcore.portfolio.cells import (
     kept,
     log,
     number,
+    stacked,
     where,
 )
 from credcore.portfolio.hashing import GOLDEN, Words, hash_text, mix
-from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, split
+from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, in_slices, split

@@ -4,9 +4,10 @@ Each Polars expression costs about 0.2 ms to plan, however few the rows, and ari
 holds the GIL. So the sums that every method makes for every bucket are NumPy underneath.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Number = TypeVar("Number", bound=np.number)
+
+_PLAIN = (pl.Float64, pl.Int64, pl.Int32, pl.UInt32)
 
 
 def _changes(key: pl.Series) -> Mask:
@@ -34,13 +38,23 @@ class Runs:
     @classmethod
     def of_rows(cls, row: pl.Series) -> "Runs":
         """Of contracts' numbers, which are the runs' own unless one is missing."""
+        numbers = row.to_numpy()
+        count = int(numbers[-1]) + 1
+        width, rest = divmod(len(numbers), count)
+        # They are sorted, so in a balanced portfolio each run's two ends vouch for it.
+        ends = () if rest else (numbers[::width], numbers[width - 1 :: width])
+        if ends and all((end == np.arange(count, dtype=end.dtype)).all() for end in ends):
+            return cls(np.arange(0, len(numbers) + 1, width), row)
         runs = cls.of(row)
-        return cls(runs.offsets, row) if row[-1] == len(runs) - 1 else runs
+        return cls(runs.offsets, row) if count == len(runs) else runs
 
     @classmethod
     def of(cls, *keys: pl.Series) -> "Runs":
         is_edge = np.ones(len(keys[0]) + 1, dtype=bool)
         is_edge[1:-1] = reduce(np.logical_or, map(_changes, keys))
+        width, rest = divmod(len(is_edge) - 1, max(1, int(np.count_nonzero(is_edge)) - 1))
+        if width and not rest and is_edge[::width].all():
+            return cls(np.arange(0, len(is_edge), width))
         return cls(np.flatnonzero(is_edge))
 
     def __len__(self) -> int:
@@ -55,7 +69,10 @@ class Runs:
         """For each item, which run it is in."""
         if self._numbers is not None:
             return self._numbers
-        return pl.Series(np.repeat(np.arange(len(self), dtype=np.uint32), self.lengths))
+        return pl.Series(self._repeated(np.arange(len(self), dtype=np.uint32)))
+
+    def _repeated(self, per_run: NDArray[Number]) -> NDArray[Number]:
+        return np.repeat(per_run, self._width or self.lengths)
 
     @cached_property
     def _starts(self) -> pl.Series:
@@ -76,6 +93,14 @@ class Runs:
         if self._width:
             return pl.Series(np.einsum("ij,ij->i", *(c.reshape(-1, self._width) for c in (a, b))))
         return pl.Series(self.add(a * b))
+
+    def scatter(self, weights: Floats, items: Floats, means: Floats) -> Floats:
+        """Each run's Σ weight·(item − mean)²."""
+        offsets = self._repeated(means)
+        offsets -= items
+        offsets *= offsets
+        offsets *= weights
+        return self.add(offsets)
 
     @cached_property
     def _width(self) -> int:
@@ -158,8 +183,23 @@ def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
     """The same as `frame.filter`, with nothing to plan."""
     if mask.all():
         return frame
-    keep = pl.Series(mask)
-    return pl.DataFrame([column.filter(keep) for column in frame]) if keep.any() else frame.clear()
+    if not mask.any():
+        return frame.clear()
+    keep = pl.Series(mask.view(np.uint8)).cast(pl.Boolean)  # far quicker than from booleans
+    return pl.DataFrame([column.filter(keep) for column in frame])
+
+
+def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """In one piece. NumPy asks the system for large pages, and so fills them much sooner."""
+    whole = pl.concat(frames)
+    return pl.DataFrame(
+        [
+            pl.Series(column.name, np.concatenate([c.to_numpy() for c in column.get_chunks()]))
+            if column.dtype in _PLAIN and column.n_chunks() > 1 and not column.has_nulls()
+            else column.rechunk()
+            for column in whole
+        ]
+    )
 
 
 def log(series: pl.Series) -> pl.Series:

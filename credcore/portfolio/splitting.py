@@ -1,11 +1,16 @@
 """Splitting rows into buckets that each hold whole contracts."""
 
+from collections.abc import Callable
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
+from credcore.portfolio.buckets import map_tasks
 from credcore.portfolio.cells import Indices, Runs
+
+T = TypeVar("T")
 
 BUCKET_ROWS = 400_000
 HASHES = 4096
@@ -21,6 +26,9 @@ def by_hash(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
 def bucket_ranges(rows: int) -> list[tuple[int, int]]:
     """The first hash of each bucket, and the one after its last."""
     buckets = min(HASHES, max(1, -(-rows // BUCKET_ROWS)))
+    if buckets > 1:
+        # An odd one out leaves threads idle. The rule is fixed, so that machines round alike.
+        buckets += buckets % 2
     return list(pairwise(np.linspace(0, HASHES, buckets + 1).astype(int).tolist()))
 
 
@@ -40,12 +48,21 @@ def split(
         return [(rows, claims)]
     if claims is not None:
         return list(zip(_slices(rows, ranges), _slices(claims, ranges), strict=True))
-    runs = Runs.of(rows["contract"])
-    if not are_distinct(runs.first(rows["contract"])):
-        return [(part, None) for part in _slices(rows, ranges)]
-    even = np.linspace(0, rows.height, len(ranges) + 1).astype(np.intp)
-    cuts = np.unique(runs.offsets[np.searchsorted(runs.offsets, even)]).tolist()
-    return [(rows[start:end], None) for start, end in pairwise(cuts)]
+    ids, even = rows["contract"], np.linspace(0, rows.height, len(ranges) + 1).astype(np.intp)
+    if all(in_slices(lambda part: ids[part.start : part.stop + 1].is_sorted(), len(ids))):
+        cuts = [0, *ids.search_sorted(ids[even[1:] - 1], "right")]
+    else:
+        runs = Runs.of(ids)
+        if not are_distinct(runs.first(ids)):
+            return [(part, None) for part in _slices(rows, ranges)]
+        cuts = runs.offsets[np.searchsorted(runs.offsets, even)].tolist()
+    return [(rows[start:end], None) for start, end in pairwise(sorted(set(cuts)))]
+
+
+def in_slices(task: Callable[[slice], T], rows: int) -> list[T]:
+    """For checks of a long column: a slice stays in the cache, and the threads share the work."""
+    slices = [slice(start, start + BUCKET_ROWS) for start in range(0, rows or 1, BUCKET_ROWS)]
+    return map_tasks(task, slices, executor=None)
 
 
 def _slices(rows: pl.DataFrame, ranges: list[tuple[int, int]]) -> list[pl.DataFrame]:

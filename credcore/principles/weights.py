@@ -83,6 +83,12 @@ class WeightedCells:
         return self.v - self.cells.spread(self.h_bar)
 
     @cached_property
+    def variance(self) -> pl.Series:
+        """The b-weighted mean of (v − H̄)²."""
+        columns = (column.to_numpy() for column in (self.b, self.v, self.h_bar))
+        return pl.Series(self.cells.runs.scatter(*columns)) / self._total_b
+
+    @cached_property
     def least_v(self) -> pl.Series:
         """Each contract's lowest v, or 0 if that is lower."""
         if self.v.to_numpy().min() >= 0:

@@ -42,6 +42,14 @@ def renewal_terms(
     return pl.DataFrame(columns | groups | traits, nan_to_null=True)
 
 
+def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
+    """Where the rows name none, one holds every contract."""
+    if "segment" in contracts:
+        return contracts
+    segment = pl.Series("segment", [WHOLE_PORTFOLIO]).new_from_index(0, contracts.height)
+    return contracts.insert_column(4 if "current_rate" in contracts else 3, segment)
+
+
 def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
     """Those of the last row up to the pricing period. A name or a rate is the last one given."""
     factors = factor_columns(rows.columns)
@@ -52,9 +60,11 @@ def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str
             places = (
                 known if names is factors else known & rows[names[0]].is_not_null()
             ).arg_true()
-            last = np.full(contracts, -1)
-            np.maximum.at(last, rows["row"].gather(places).to_numpy(), places.to_numpy())
-            chosen = pl.Series(last).replace(-1, None)
+            # The rows are in order, so a contract's last is followed by another contract's.
+            row = rows["row"].gather(places).to_numpy()
+            ends = np.flatnonzero(np.diff(row, append=np.uint32(contracts)))
+            chosen = pl.repeat(None, contracts, dtype=pl.UInt32, eager=True)
+            chosen.scatter(row[ends], places.gather(ends))
             traits |= {name: rows[name].gather(chosen) for name in names}
     return traits
 
@@ -84,8 +94,8 @@ def _rate(rows: pl.DataFrame, contracts: int) -> Floats:
 
 def _groups(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
     """The latest label up to the pricing period; of several in one period, the last in order."""
-    groups = {"segment": pl.Series([WHOLE_PORTFOLIO]).new_from_index(0, contracts)}
-    for name in (c for c in rows.columns if c == "segment" or c.startswith("level_")):
+    groups: dict[str, pl.Series] = {}
+    for name in ["segment"] * ("segment" in rows) + [c for c in rows.columns if c[:6] == "level_"]:
         label, period = pl.col(name), pl.col("period")
         latest = (
             rows.select("row", "period", name)

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import Finding, counted
-from credcore.portfolio import number
+from credcore.portfolio import in_slices, number
 
 _RENEWAL_MARKS = (
     *(rf"(.*){gap}\d+" for gap in ("-", "/", "_", r"\.", " ")),
@@ -70,7 +71,8 @@ def heeded(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 def sentinel_rows(values: pl.Series) -> pl.Series:
     """The places of numbers such as -999 and 9999999, where they stand out from the others."""
-    low, high = number(values.min() or 0), number(values.max() or 0)
+    lows, highs = zip(*in_slices(lambda rows: _extremes(values[rows]), len(values)), strict=True)
+    low, high = min(lows), max(highs)
     found = []
     if high >= _SURE_NINES:
         found += list(filter(_is_nines, values.filter(values >= _SURE_NINES).unique().top_k(50)))
@@ -84,6 +86,11 @@ def sentinel_rows(values: pl.Series) -> pl.Series:
             value for value, rows in common if _is_nines(value) and rows >= len(negatives) / 5
         ]
     return values.is_in(found).arg_true() if found else values.clear().cast(pl.UInt32)
+
+
+def _extremes(values: pl.Series) -> tuple[float, float]:
+    numbers = (values.drop_nulls() if values.has_nulls() else values).to_numpy()
+    return float(numbers.min(initial=0)), float(numbers.max(initial=-np.inf))
 
 
 def _is_nines(value: float) -> bool:

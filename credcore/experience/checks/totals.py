@@ -66,9 +66,9 @@ def _last_two_and_all(
 ) -> list[list[float]]:
     """Each has the number of cells, the exposure and the loss."""
     columns, period = adjusted(stored, contracts), stored["period"].to_numpy()
-    masks = [pl.Series(period == wanted) for wanted in periods]
-    sums = [[mask.sum(), *(column.filter(mask).sum() for column in columns)] for mask in masks]
-    return [list(map(number, s)) for s in (*sums, [stored.height, *(c.sum() for c in columns)])]
+    whole = [stored.height, *(number(column.sum()) for column in columns)]
+    places = [np.flatnonzero(period == wanted) for wanted in periods]
+    return [*([len(p), *(c.to_numpy().take(p).sum() for c in columns)] for p in places), whole]
 
 
 def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:

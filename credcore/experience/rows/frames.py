@@ -10,7 +10,7 @@ import polars as pl
 from credcore.errors import InputError, suggest
 from credcore.experience.rows.columns import joined_key, parts_of, summed, whole_role
 from credcore.experience.rows.factors import as_text, category_text, factor_columns
-from credcore.portfolio import Factor, number
+from credcore.portfolio import Factor, in_slices, number
 
 _NEVER_NEGATIVE = ("claim_count", "current_rate")
 _NUMBERS = ("loss", "amount", "exposure", "manual_rate", *_NEVER_NEGATIVE)
@@ -167,7 +167,7 @@ def _numbers(column: pl.Series, role: str, missing: Sequence[float] = ()) -> pl.
         )
     column = column.cast(pl.Float64)
     # A finite sum vouches for every term, in a fraction of the time.
-    if not abs(number(column.sum())) < 1e300:
+    if not abs(sum(in_slices(lambda rows: number(column[rows].sum()), len(column)))) < 1e300:
         _refuse(column, ~(column.abs() < 1e300), "is not a finite number")
     if role in _NEVER_NEGATIVE and number(column.min() or 0) < 0:
         _refuse(column, (column < 0) & ~column.is_in(list(missing)), "is negative")
@@ -199,7 +199,12 @@ def _as_numbers(period: pl.Series) -> pl.Series:
     if period.dtype.is_float():
         period = period.set(period != period.round(), None)
     if period.dtype == pl.Int64 and not period.has_nulls() and len(period):
-        wide = period.to_numpy()
-        if wide.min() >= -(2**31) and wide.max() < 2**31:  # three times faster than cast
-            return pl.Series(period.name, wide.astype(np.int32))
+        wide, narrow = period.to_numpy(), np.empty(len(period), np.int32)
+
+        def copied(rows: slice) -> bool:  # several times faster than cast
+            narrow[rows] = wide[rows]
+            return bool(wide[rows].min() >= -(2**31) and wide[rows].max() < 2**31)
+
+        if all(in_slices(copied, len(period))):
+            return pl.Series(period.name, narrow)
     return period.cast(pl.Int32, strict=False)
