@@ -25,6 +25,12 @@ class ListSink:
     def write(self, frame):
         self.frames.append(frame)
 
+    def part(self):
+        return type(self)()
+
+    def extend(self, part):
+        self.frames += part.frames
+
     def clear(self):
         self.frames = []
 
@@ -70,12 +76,12 @@ def saved(tmp_path):
 def read(saved):
     """Read a path, or text or bytes saved to a file, as experience."""
 
-    def read(content, with_losses=True, sink=None, **settings):
+    def read(content, with_losses=True, sink=None, executor=None, **settings):
         sink = sink or ListSink()
         source = content
         if not isinstance(source, ExperienceSource):
             source = ExperienceSource(path=str(saved(content)), **settings)
-        reading = read_experience(source, sink, with_losses=with_losses)
+        reading = read_experience(source, sink, with_losses=with_losses, executor=executor)
         return Result(sink.frames, reading)
 
     return read

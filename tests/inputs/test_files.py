@@ -107,6 +107,12 @@ def test_a_file_that_changes_while_it_is_read_is_refused(refusal, saved, change)
     pending = [[sys.executable, "-S", "-c", f"import os, sys; {code}", path]]
 
     class Meddler:
+        def part(self):
+            return self
+
+        def extend(self, part):
+            pass
+
         def write(self, frame):
             if pending:
                 subprocess.run(pending.pop(), check=True)

@@ -99,6 +99,12 @@ class _Frames:
     def write(self, frame: pl.DataFrame) -> None:
         self.frames.append(frame)
 
+    def part(self) -> "_Frames":
+        return _Frames()
+
+    def extend(self, part: "_Frames") -> None:
+        self.frames += part.frames
+
     def clear(self) -> None:
         self.frames.clear()
 

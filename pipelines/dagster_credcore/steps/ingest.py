@@ -18,11 +18,11 @@ from credcore.experience import (
 from credcore.portfolio import bucket_ranges, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
-from credcore_inputs import Calendar, Reading, fetched, read_claims, read_experience
+from credcore_inputs import Calendar, Reading, read_claims, read_experience
 from credcore_warehouse.experience import asked_of
 from credcore_warehouse.storage.scratch import Scratch, read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
-from dagster_credcore.steps.work import Work
+from dagster_credcore.steps.work import Work, readable
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,10 @@ def _claims_read(work: Work) -> Figures:
 def exposures(work: Work) -> Source:
     """One row for each row of the experience files, parsed and checked."""
     staged, settings = Staged(work.scratch), work.settings
-    source = fetched(settings.experience, work.scratch.new_path())
-    reading = read_experience(source, staged, with_losses=settings.claims is None)
+    source = readable(work, "experience", settings.experience)
+    reading = read_experience(
+        source, staged, with_losses=settings.claims is None, executor=work.executor
+    )
     return Source(staged, reading, source.path if source.is_database else None)
 
 
@@ -80,8 +82,10 @@ def claims(work: Work) -> Source | None:
     if work.settings.claims is None:
         return None
     staged, policies = Staged(work.scratch), exposures(work).reading
-    source = fetched(work.settings.claims, work.scratch.new_path())
-    reading = read_claims(source, staged, policies.calendar, policies.id_spellings, policies)
+    source = readable(work, "claims", work.settings.claims)
+    reading = read_claims(
+        source, staged, policies.calendar, policies.id_spellings, policies, executor=work.executor
+    )
     return Source(staged, reading, source.path if source.is_database else None)
 
 

@@ -1,8 +1,11 @@
 """Parquet files and DuckDB tables, whose columns have types."""
 
 import json
+import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -32,7 +35,9 @@ _DUCKDB_COLUMNS = """
 """
 
 
-def open_parquet(path: Path, file: BinaryIO, zone: str | None) -> Table:
+def open_parquet(
+    path: Path, file: BinaryIO, zone: str | None, row_groups: range | None = None
+) -> Table:
     from pyarrow import parquet
 
     problem = f"{path} cannot be read as Parquet; it may be damaged or cut short"
@@ -42,9 +47,25 @@ def open_parquet(path: Path, file: BinaryIO, zone: str | None) -> Table:
         )
         headers = [tidy(name) for name in reader.schema_arrow.names]
     check_width(path, len(headers))
-    batches = _frames(reader.iter_batches(_batch_rows(headers)), problem, zone)
+    groups = row_groups or range(reader.num_row_groups)
+    heights = [reader.metadata.row_group(group).num_rows for group in range(groups.stop)]
+    rows = max(1, sum(heights[groups.start :]))
+    # Even batches, so that a row group of 2²⁰ rows is not one full batch and a scrap.
+    size = math.ceil(rows / math.ceil(rows / (1.1 * _batch_rows(headers))))
+    line = 1 + sum(heights[: groups.start])
+    batches = _frames(reader.iter_batches(size, list(groups)), problem, zone, line)
     copied = (reader.schema_arrow.metadata or {}).get(DETECTED)
-    return Table(path, headers, batches, json.loads(copied) if copied else {"format": "parquet"})
+    table = Table(path, headers, batches, json.loads(copied) if copied else {"format": "parquet"})
+    if groups.start:
+        before = max((n for n in range(groups.start) if heights[n]), default=0)
+        table.preceding = partial(_last_batch, path, zone, before)
+    return table
+
+
+def _last_batch(path: Path, zone: str | None, row_group: int) -> pl.DataFrame:
+    with path.open("rb") as file:
+        table = open_parquet(path, file, zone, range(row_group, row_group + 1))
+        return deque(table.batches, maxlen=1)[0]
 
 
 def open_duckdb(path: Path, source: Form, score: Score, stack: ExitStack) -> Table:
@@ -99,9 +120,8 @@ def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
 
 
 def _frames(
-    batches: Iterable[pa.RecordBatch], problem: str, zone: str | None
+    batches: Iterable[pa.RecordBatch], problem: str, zone: str | None, line: int = 1
 ) -> Iterator[pl.DataFrame]:
-    line = 1
     with _plain_errors(problem):
         for batch in batches:
             columns = {}

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from credcore.errors import InputError
 from credcore_inputs.formats.files import unreadable
+from credcore_inputs.formats.pieces import WORKBOOK_MARKS, is_parquet
 from credcore_inputs.formats.settings import Form
 from credcore_inputs.formats.tables import Score, Table
 
@@ -15,10 +16,13 @@ T = TypeVar("T")
 
 
 @contextmanager
-def open_table(path: Path, source: Form, score: Score) -> Iterator[Table]:
+def open_table(
+    path: Path, source: Form, score: Score, row_groups: range | None = None
+) -> Iterator[Table]:
+    """With `row_groups`, only those of a Parquet file."""
     with ExitStack() as stack:
         try:
-            table = _open(path, source, score, stack)
+            table = _open(path, source, score, row_groups, stack)
         except OSError as error:
             raise unreadable(path, error) from None
         if source.is_database:
@@ -26,23 +30,27 @@ def open_table(path: Path, source: Form, score: Score) -> Iterator[Table]:
         table.day_zero = source.day_zero or table.day_zero
         table.batches = _one_ahead(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
         yield table
+    # What is left can be sent to another machine.
+    table.batches, table.preceding = iter(()), None
 
 
-def _open(path: Path, source: Form, score: Score, stack: ExitStack) -> Table:
+def _open(
+    path: Path, source: Form, score: Score, row_groups: range | None, stack: ExitStack
+) -> Table:
     # Each kind's library is slow to import, so only the one that is needed is.
     file = stack.enter_context(path.open("rb"))
     start = file.read(512)
     file.seek(0)
     if not start:
         raise InputError(f"{path} is empty.")
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if start.startswith(WORKBOOK_MARKS):
         from credcore_inputs.formats.workbooks import open_workbook
 
         return open_workbook(path, file, source.sheet, score)
-    if start.startswith(b"PAR1") and b"\0" in start:
+    if is_parquet(start):
         from credcore_inputs.formats.databases import open_parquet
 
-        return open_parquet(path, file, source.time_zone)
+        return open_parquet(path, file, source.time_zone, row_groups)
     if start[8:12] == b"DUCK" and b"\0" in start:
         from credcore_inputs.formats.databases import open_duckdb
 

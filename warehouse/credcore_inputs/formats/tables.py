@@ -45,6 +45,8 @@ class Table:
     day_zero: DayZero | None = None
     origin: str | None = None
     """The database of which the file is a copy."""
+    preceding: Callable[[], pl.DataFrame] | None = None
+    """For a later piece of a file: reads the batch before its first."""
 
     @property
     def name(self) -> str:

@@ -48,6 +48,18 @@ class EvaluationColumn:
             self._own.days = not kinds or kinds.most_common(1)[0][0] == "date"
             self.column = self._new_column(self._own)
 
+    def decisions(self) -> dict[str, object]:
+        if self.column is None:
+            return {"evaluations": "lags" if self._are_lags else None}
+        kind = "days" if self._own.days else "periods"
+        return {"evaluations": kind} | self.column.decisions("evaluations")
+
+    def absorb(self, later: "EvaluationColumn") -> None:
+        self._are_lags, self._own.days = later._are_lags, later._own.days
+        if later.column is not None:
+            self.column = self.column or self._new_column(self._own)
+            self.column.absorb(later.column)
+
     def problem(self, text: str) -> str:
         return self.column.problem(text) if self.column else "is no lag, as the others are"
 

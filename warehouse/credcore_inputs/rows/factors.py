@@ -29,6 +29,15 @@ class FactorKinds:
     def is_curve(self, role: str) -> bool:
         return self.given[role] is not False and role not in self.categories
 
+    def absorb(self, later: "FactorKinds") -> None:
+        new = later.categories - self.categories
+        self.stale |= later.stale or not new.isdisjoint(self._written)
+        self.nearly_curves |= {
+            role: text for role, text in later.nearly_curves.items() if role in new
+        }
+        self.categories |= new
+        self._written |= later._written
+
     def read(
         self, role: str, rows: pl.DataFrame, column: NumberColumn, *, typed: bool
     ) -> tuple[pl.Series, pl.Series | None]:

@@ -36,6 +36,30 @@ class Forms:
     totals: set[str] = field(default_factory=set)
     """Contract names that turned out to be totals."""
 
+    def decisions(self) -> dict[str, object]:
+        """What is decided once, by the first values that can, and then holds for the rest."""
+        decided: dict[str, object] = dict.fromkeys(self.factors.categories, "category")
+        decided |= {f"mark of {role}": column.mark for role, column in self._marked().items()}
+        decided |= self.periods.decisions("periods") | self.days.decisions("days")
+        decided |= self.evaluations.decisions()
+        return {name: choice for name, choice in decided.items() if choice is not None}
+
+    def _marked(self) -> dict[str, NumberColumn]:
+        return {
+            role: one for role, one in self.numbers.items() if role not in self.factors.categories
+        }
+
+    def absorb(self, later: "Forms") -> None:
+        """Learn what the next piece did, whose `decisions` include these."""
+        self.contracts.absorb(later.contracts)
+        self.periods.absorb(later.periods)
+        self.days.absorb(later.days)
+        self.evaluations.absorb(later.evaluations)
+        self.factors.absorb(later.factors)
+        self.numbers = {role: one for role, one in self.numbers.items() if role in later.numbers}
+        for role, column in self.numbers.items():
+            column.absorb(later.numbers[role])
+
 
 def as_read(role: str) -> str:
     return f"raw {role}"

@@ -31,7 +31,7 @@ _IDS_COMPARED = 100_000
 
 
 class FileRows:
-    """One pass over one file."""
+    """One pass over one file, or over a piece of it."""
 
     def __init__(self, layout: Layout, forms: Forms, source: Source) -> None:
         self.layout, self.forms, self._total_rows = layout, forms, source.total_rows
@@ -61,6 +61,15 @@ class FileRows:
                     self.last_line = rows["line"][-1]
                     yield rows, raw
         self._earlier = None
+
+    def absorb(self, later: "FileRows") -> None:
+        """Take in the next piece of the same file."""
+        self.count += later.count
+        self.faults.add(later.faults.count, later.faults.examples)
+        for kind, tally in later.noted.items():
+            self.noted[kind].add(tally.count, tally.examples)
+        self._ledger.absorb(later._ledger)
+        self.ending, self.last_line = later.ending, later.last_line or self.last_line
 
     def _with_factors(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Read last, so that a footer's text does not make a category of a curve."""
@@ -150,7 +159,7 @@ class FileRows:
             labelled = cells.select("line", label=text)
             self._note("rounded", labelled.filter(text.str.contains(ids.ROUNDED)))
         spaced = unusual and text.str.contains("\xa0", literal=True).any()
-        if spaced or self._earlier is None:
+        if spaced or (self._earlier is None and self.layout.table.preceding is None):
             top = cells.select("line", label=text).head(len(text) if spaced else _IDS_COMPARED)
             self._note("similar", top.filter(ids.look_alikes(top["label"])))
         text = self.forms.contracts.read(text, unusual=unusual)
@@ -175,6 +184,8 @@ class FileRows:
 
         rows, place = rows.with_row_index("place"), pl.col("place")
         others = rows.filter(is_odd).with_columns(dated=dated, figures=figures)
+        if self._earlier is None and layout.table.preceding:
+            self._earlier = layout.table.preceding()
         others = clutter.classify(others, raw, self._earlier, layout)
         for kind in ("header", "total", "note"):
             self._note(kind, others.filter(clutter=kind))

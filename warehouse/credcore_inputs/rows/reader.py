@@ -1,6 +1,7 @@
 """Reading a source's files into a sink. Polars is imported only once there is a file to read."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 
 from credcore_inputs.rows.results import Reading, Sink
@@ -14,6 +15,7 @@ def read_experience(
     *,
     with_losses: bool,
     quoted_for: tuple[Calendar, int] | None = None,
+    executor: Executor | None = None,
 ) -> Reading:
     """Write the rows of contract and period to `sink`, or raise `InputError`.
 
@@ -52,7 +54,7 @@ def read_experience(
         spared = tuple(role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
         request = replace(request, optional=spared, period_if_none=calendar.label(period))
         timeline = Timeline(calendar, calendar.length, days=by_dates)
-    return Reader(source, request, timeline).read(sink)
+    return Reader(source, request, timeline, executor=executor).read(sink)
 
 
 def read_claims(
@@ -63,6 +65,7 @@ def read_claims(
     policies: Reading | None = None,
     *,
     may_be_empty: bool = False,
+    executor: Executor | None = None,
 ) -> Reading:
     """Write the claims to `sink`. `calendar` and `id_spellings` are those of the `policies`."""
     from credcore.experience import by_role
@@ -74,8 +77,8 @@ def read_claims(
     roles = {"contract": source.contract, "period": source.period, "amount": source.amount}
     as_of = policies.as_of if policies else None
     request = Request(by_role(roles | _identity(source)), as_of=as_of, may_be_empty=may_be_empty)
-    reader = Reader(source, request, Timeline(calendar, calendar.length), id_spellings or {})
-    reading = reader.read(sink)
+    timeline = Timeline(calendar, calendar.length)
+    reading = Reader(source, request, timeline, id_spellings or {}, executor).read(sink)
     bases = different_bases(policies, reading.columns["period"]) if policies else ()
     return replace(reading, findings=(*reading.findings, *bases))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, Self
 
 from credcore.findings import Finding
 from credcore_inputs.values.calendar import Calendar
@@ -20,6 +20,12 @@ class Sink(Protocol):
 
     def write(self, frame: pl.DataFrame) -> None:
         """Take the next batch, in file order. Every batch has the same columns."""
+
+    def part(self) -> Self:
+        """An empty one for a piece of the input, which may be filled on another machine."""
+
+    def extend(self, part: Self) -> None:
+        """Take what a `part` holds, in file order."""
 
     def clear(self) -> None:
         """Forget everything written: the reading starts again."""

@@ -86,6 +86,13 @@ class Terms:
                 known.group_by("start").agg(pl.max("end"), pl.sum("loss"), weight=weight.sum())
             )
 
+    def absorb(self, later: "Terms") -> None:
+        self.tally = Tally.merged([self.tally, later.tally])
+        self.first_open = self.first_open or later.first_open
+        self.last_start = max(self.last_start, later.last_start)
+        self.last_end = max(self.last_end, later.last_end)
+        self.by_start += later.by_start
+
     def findings(self, calendar: Calendar) -> Iterator[Finding]:
         if rows := int(self.tally["open-ended"]):
             seen = f"{counted(rows, 'row')} with a blank or far-off end ({self.first_open})"

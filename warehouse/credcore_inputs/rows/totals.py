@@ -83,6 +83,10 @@ class Ledger:
             large = large.filter(size >= (least or math.inf)).drop_nulls(["period", "contract"])
             self._largest.append(large.filter(size == size.max().over("period")))
 
+    def absorb(self, later: "Ledger") -> None:
+        self._entries += later._entries
+        self._largest += later._largest
+
     def unnamed_total(self) -> tuple[int, str] | None:
         """The first line and id of a contract that is the sum of the others in each period."""
         if not self._largest:

@@ -90,7 +90,28 @@ class Watcher:
         part = rows[[when, f"raw {when}", *(name for name in _SAMPLED if name in rows)]][chosen]
         part = part.rename({when: "period", f"raw {when}": "dated"})
         part = part.with_columns(as_text(part["dated"]), hash=hashes.gather(chosen), **others)
+        self._add_to_sample(part)
+
+    def part(self) -> "Watcher":
+        """A new one for the next piece of the files."""
+        part = Watcher(self._source, self.terms.as_of)
+        part._highest = self._highest
+        return part
+
+    def absorb(self, later: "Watcher") -> None:
+        self.terms.absorb(later.terms)
+        self._rows, self._highest = self._rows + later._rows, min(self._highest, later._highest)
+        for column, found in later._sentinels.items():
+            self._sentinels[column] += found
+        for header, units in later._currencies.items():
+            for unit, place in units.items():
+                self._currencies[header].setdefault(unit, place)
+        if later._sample is not None:
+            self._add_to_sample(later._sample)
+
+    def _add_to_sample(self, part: pl.DataFrame) -> None:
         sample = part if self._sample is None else pl.concat([self._sample, part], how="diagonal")
+        sample = sample.filter(pl.col("hash") <= self._highest)
         if sample.height > SAMPLE_ROWS:
             self._highest = sample["hash"].bottom_k(SAMPLE_ROWS).max()  # type: ignore[assignment]
         self._sample = sample.filter(pl.col("hash") <= self._highest).head(5 * SAMPLE_ROWS)

@@ -53,6 +53,15 @@ class IdColumn:
             return short
         return ids.replace_strict(self._exceptions, default=short, return_dtype=pl.String)
 
+    def absorb(self, later: "IdColumn") -> None:
+        """Ids that were read before any `.0` was watched for must be read again."""
+        seen = [one._seen for one in (self, later) if one._seen is not None]
+        if seen:
+            unwatched = (one._read_any and one._seen is None for one in (self, later))
+            self._missed_some |= later._missed_some or any(unwatched)
+            self._seen = pl.concat(seen).unique()
+        self._read_any |= later._read_any
+
     def clashes(self) -> list[str]:
         """The ids that differ from another in this file only by a `.0`."""
         if self._seen is None:

@@ -131,6 +131,12 @@ class NumberColumn:
             for first in _shapes(text.cast(pl.String)).is_in(list(self._doubtful)).arg_true()[:1]:
                 self.doubt = lines[first], text[first]
 
+    def absorb(self, later: "NumberColumn") -> None:
+        self.mark, self.doubt = later.mark, self.doubt or later.doubt
+        self._doubtful |= later._doubtful
+        self._has_integers |= later._has_integers
+        self.currencies |= later.currencies
+
     def settle(self, neighbours: Iterable["NumberColumn"]) -> str | None:
         """The mark of a column that proved none, if its setting and its neighbours agree on one."""
         marks = {other.mark for other in neighbours if other.mark}

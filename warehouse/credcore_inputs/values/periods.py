@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import polars as pl
 
@@ -80,11 +80,7 @@ class PeriodColumn:
         elif len(distinct) > 1000 and cells.dtype.is_float():
             cells = cells.floor().zip_with(cells > 10_000, cells)
             distinct = cells.unique().drop_nulls()
-        if max(len(distinct), len(self._known)) > limits.MAX_DISTINCT_PERIODS:
-            raise InputError(
-                f"{self.name} has over {limits.MAX_DISTINCT_PERIODS:,} different values, so it "
-                "does not hold periods or dates."
-            )
+        self._refuse_many(max(len(distinct), len(self._known)))
         texts = distinct.cast(pl.String).to_list()
         self._learn(texts, cells)
         places = [self._place(text, self._forms) for text in texts]
@@ -97,14 +93,43 @@ class PeriodColumn:
             return pl.Series(places, dtype=pl.Int32).gather(codes)
         return cells.replace_strict(distinct, places, default=None, return_dtype=pl.Int32)
 
-    def _learn(self, texts: list[str], cells: pl.Series) -> None:
-        for text in texts:
-            if text not in self._known:
-                self._known[text] = readings(text, self._day_zero)
-                self._fits.update(self._known[text].keys())
+    def _refuse_many(self, values: int) -> None:
+        if values > limits.MAX_DISTINCT_PERIODS:
+            raise InputError(
+                f"{self.name} has over {limits.MAX_DISTINCT_PERIODS:,} different values, so it "
+                "does not hold periods or dates."
+            )
+
+    def decisions(self, name: str) -> dict[str, object]:
+        calendar = self._timeline.calendar
+        return {
+            f"kind of {name}": self._kind,
+            f"calendar of {name}": calendar and astuple(calendar),
+        }
+
+    def absorb(self, later: "PeriodColumn") -> None:
+        """A value that the next piece placed otherwise is found out by `settle`."""
+        if not self._known:
+            self.shifted_midnight = later.shifted_midnight
+        self._refuse_many(len(self._known))
+        if later._known:
+            self._know(
+                {text: meant for text, meant in later._known.items() if text not in self._known}
+            )
+        self._changed |= later._changed
+        for text, place in later._given.items():
+            self._changed |= self._given.setdefault(text, place) != place
+        self._kind, self._timeline.calendar = later._kind, later._timeline.calendar
+
+    def _know(self, new: dict[str, dict[str, Period]]) -> None:
+        self._known |= new
+        self._fits.update(form for meant in new.values() for form in meant)
         self._forms = tuple(self._best(forms)[0] for forms in self._choices())
         if not self._settled:
             self._short = self._short_form([self])
+
+    def _learn(self, texts: list[str], cells: pl.Series) -> None:
+        self._know({t: readings(t, self._day_zero) for t in texts if t not in self._known})
         if self._kind is None:
             top = cells.drop_nulls().head(10_000).cast(pl.String).value_counts()
             kinds: Counter[Kind] = Counter()

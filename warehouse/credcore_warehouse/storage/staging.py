@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 
+from credcore.errors import InputError
 from credcore.experience import PeriodsFiled, evaluations_in
 from credcore.portfolio import Indices, by_hash, number
 from credcore_warehouse.storage.scratch import Scratch, read_frame
@@ -34,6 +35,8 @@ class Staged:
     rows: int = 0
     losses: float = 0.0
     absolute_losses: float = 0.0
+    hashings: set[object] = field(default_factory=set)
+    """What each machine that wrote a block makes of the same text."""
 
     def write(self, frame: pl.DataFrame) -> None:
         grouped, starts = by_hash(frame)
@@ -46,9 +49,28 @@ class Staged:
         self.filed = PeriodsFiled.merged([self.filed, PeriodsFiled.of(frame)])
         self.evaluations.append(evaluations_in(frame))
         self.rows += frame.height
+        self.hashings.add(pl.Series(["a", "the id of a contract"]).hash().bitwise_xor())
         for name in {"loss", "amount"} & set(frame.columns):
             self.losses += number(frame[name].sum())
             self.absolute_losses += number(frame[name].abs().sum())
+
+    def part(self) -> "Staged":
+        return Staged(self.scratch)
+
+    def extend(self, part: "Staged") -> None:
+        self.hashings |= part.hashings
+        if len(self.hashings) > 1:
+            raise InputError(
+                "The Dask workers hash ids differently, which would split contracts in two. Give "
+                "every worker, and this machine, the same version of Polars."
+            )
+        if part.blocks:
+            self.blocks += part.blocks
+            self.empty, self.filed = part.empty, PeriodsFiled.merged([self.filed, part.filed])
+            self.evaluations += part.evaluations
+            self.rows += part.rows
+            self.losses += part.losses
+            self.absolute_losses += part.absolute_losses
 
     def clear(self) -> None:
         for path, _ in self.blocks:

@@ -1,0 +1,64 @@
+"""Files cut into pieces that can be read at once: Parquet by row group, and others whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from credcore_inputs import limits
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`number` counts the files. `row_groups` is None for a whole file."""
+
+    path: Path
+    number: int
+    stamp: tuple[int, int] | None = None
+    row_groups: range | None = None
+
+    def is_same_here(self) -> bool:
+        """Another machine may have another file at this path. With no stamp, none is trusted."""
+        return self.stamp == _stamp(self.path)
+
+
+def is_parquet(start: bytes) -> bool:
+    return start.startswith(b"PAR1") and b"\0" in start
+
+
+def pieces_of(path: Path, number: int) -> Iterator[Piece]:
+    """A file that cannot be opened is one piece, whose reading will say what is wrong."""
+    try:
+        stamp = _stamp(path)
+        with path.open("rb") as file:
+            start = file.read(512)
+    except OSError:
+        stamp, start = None, b""
+    if start.startswith(WORKBOOK_MARKS):
+        stamp = None  # A sheet is loaded whole, and several at once may not fit in memory.
+    ranges = _row_groups(path) if is_parquet(start) else []
+    for groups in ranges if len(ranges) > 1 else [None]:
+        yield Piece(path, number, stamp, groups)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _row_groups(path: Path) -> list[range]:
+    from pyarrow import ArrowException, parquet
+
+    try:
+        with path.open("rb") as file:
+            metadata = parquet.read_metadata(file)
+    except (OSError, UnicodeError, ArrowException):
+        return []
+    ranges, first, rows = [], 0, 0
+    for after in range(1, metadata.num_row_groups + 1):
+        rows += metadata.row_group(after - 1).num_rows
+        if rows >= limits.BATCH_ROWS or after == metadata.num_row_groups:
+            ranges.append(range(first, after))
+            first, rows = after, 0
+    return ranges
