@@ -48,6 +48,8 @@ def panel(view: View, table: Table, *more: Node) -> Node:
     elif table.chart:
         drawn = [chart(plotted(table.chart)), rows]
         rows, is_wide = html.Div(drawn, className="" if is_wide else "side-by-side"), True
+    else:
+        is_wide |= len(table.columns) == _HALF_WIDTH
     return card(table.title, table.note, html.Div(rows), *more, wide=is_wide)
 
 

@@ -18,6 +18,7 @@ from credcore_reports.sections.contract import claim_ids
 from credcore_reports.subject import Subject
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.review.contract import Contract, find_contract
+from credcore_warehouse.queries.review.model import parameters
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import Results, published
@@ -128,6 +129,8 @@ def _paragraphs(subject: Subject, contract: Contract) -> Iterator[str]:
     words += ", because a record of this size is partly luck." if price["z"] < 0.995 else "."
     if price["is_modified"]:
         words += " Recent periods count for more, and a large claim counts only in part."
+    if parameters(subject.results, subject.run).get("share_counts"):
+        words += " The number of claims counts, as well as their cost."
     yield words
 
 

@@ -11,10 +11,12 @@ import pytest
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
+from credcore_dashboard.view import viewing
 from credcore_reports import explanation_text, export_run
 from credcore_warehouse import decisions
 from credcore_warehouse.attempts import Attempt, record_attempt
 from credcore_warehouse.pruning import prune
+from credcore_warehouse.queries.review.contract import find_contract
 from credcore_warehouse.storage.layout import Warehouse
 from dashboard.books import page_words, run, served_words, sql, warehouse_in
 from support import FIXTURES, SMALL_PANEL
@@ -115,3 +117,15 @@ def test_a_rerun_says_what_it_reused_and_a_pruned_run_keeps_its_line(tmp_path):
     assert "reusing the cells, fit and backtest of run 2" in page_words(warehouse, "/")
     assert "pruned by" in page_words(warehouse, "/data")
     assert "Run 1 was pruned" in served_words(warehouse, "/", "?run=1")
+
+
+def test_the_published_estimator_on_a_manual_rate_blends_towards_the_tariff(tmp_path):
+    rows = pl.read_csv(SMALL_PANEL).with_columns(book=pl.col("contract").rank("dense") % 2 + 1)
+    rows.write_csv(tmp_path / "rows.csv")
+    run(tmp_path, experience={"path": "rows.csv", "manual_rate": "book"}, model={"backtest": False})
+    with viewing(warehouse_in(tmp_path), {}) as view:
+        contract = find_contract(view.results, view.run, "A")
+    weights, own = contract.history["weight"], contract.history["x"]
+    assert weights.dot(own) == pytest.approx(contract.price["h_bar"])
+    assert "Towards the tariff" in page_words(warehouse_in(tmp_path), "/contract", contract="A")
+    assert "times its book." in page_words(warehouse_in(tmp_path), "/tariff")

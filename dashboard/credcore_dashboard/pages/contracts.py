@@ -31,10 +31,9 @@ from credcore_warehouse.storage.layout import Warehouse
 PAGE_ROWS = 100
 _DOWNLOAD = "/download/contracts.csv"
 # Each column's least width.
-_WIDTHS = {"contract": 120, "name": 170, "segment": 120, "status": 90, "exposure": 105}
-_WIDTHS |= {"renewal_exposure": 105}
-_WIDTHS |= {"h_bar": 115, "tariff": 85, "z": 110, "modifier": 115, "premium": 110, "prior_rate": 88}
-_WIDTHS |= {"charged_rate": 100, "change": 95, "charged_amount": 115}
+_WIDTHS = {"contract": 120, "name": 170, "segment": 115, "status": 95, "renewal_exposure": 110}
+_WIDTHS |= {"prior_rate": 88, "charged_rate": 100, "change": 95, "charged_amount": 115}
+_WIDTHS |= {"premium": 118, "z": 118, "h_bar": 120, "modifier": 122, "tariff": 85, "exposure": 115}
 
 
 def _columns(view: View) -> list[Column]:
@@ -64,7 +63,8 @@ def _definition(name: str, title: str, width: int) -> dict[str, Any]:
         "filterParams": options | {"filterOptions": TEXT_FILTERS if is_text else NUMBER_FILTERS},
     }
     if name == "contract":
-        return column | {"cellRenderer": "ContractLink", "suppressHeaderFilterButton": True}
+        link = {"cellRenderer": "ContractLink", "suppressHeaderFilterButton": True}
+        return column | link | {"pinned": "left", "width": width}
     return (
         column
         if is_text
@@ -76,9 +76,10 @@ def _definitions(view: View) -> list[dict[str, Any]]:
     rows = outline(view.results, view.scope)
     widths = _WIDTHS | {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
     return [
-        _definition(column.key, column.heading, widths[column.key])
-        for column in _columns(view)
-        if rows["has_prior_rates"] or column.key not in ("prior_rate", "change")
+        # The page's heading gives the rates' unit.
+        _definition(c.key, c.title if c.style == view.scale.rate else c.heading, widths[c.key])
+        for c in _columns(view)
+        if rows["has_prior_rates"] or c.key not in ("prior_rate", "change")
     ]
 
 
@@ -143,7 +144,7 @@ def _finding(view: View) -> Node:
     found = (f for f in run_findings(view.results, view.run.id) if f["finding_number"] == number)
     if (finding := next(found, None)) is None:
         raise InputError(f"Run {view.run.id} has no finding {number}.")
-    title = f"Only the contracts of one finding: {finding['contracts'] or 0:,}, less any not priced"
+    title = f"Only the {counted(finding['contracts'] or 0, 'contract')} of this finding"
     back = dcc.Link("Show all contracts.", href=view.link("/contracts"))
     return alert(title, [finding["message"], " ", back], "orange")
 

@@ -60,7 +60,8 @@ def _findings(view: View) -> Node:
     for finding in found:
         if finding["severity"] != "note":
             kinds.setdefault(finding["kind"], finding)
-    more = f"See {counted(len(found) - len(kinds), 'more finding')} on the Data page."
+    others = counted(len(found) - len(kinds), "more finding" if kinds else "note")
+    more = f"See {others} on the Data page."
     link = dcc.Link(more, href=view.link("/data")) if len(found) > len(kinds) else None
     if not kinds:
         return alert(None, ["The run raised no warnings. ", link], "teal")
