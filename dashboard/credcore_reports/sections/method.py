@@ -104,6 +104,8 @@ def _compared(subject: Subject) -> Table:
         Column("about", "What it does", prose=True),
     ]
     note = "The same experience priced by each, lapsed contracts included. Rates follow the first."
+    if learns_level(subject.run["method"]):
+        note += " Its loading is over its own expected losses, and the others' over past losses."
     return Table("Methods side by side", columns, rows, note)
 
 

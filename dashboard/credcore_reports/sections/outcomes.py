@@ -43,13 +43,13 @@ def tables(subject: Subject) -> list[Table]:
         row | {"band": f"{rate.bare(row['low'])} to {rate.bare(row['high'])}"}
         for row in found.bands.to_dicts()
     ]
-    band, year = Column("band", subject.column("charged_rate").heading), approved["pricing_year"]
+    band = Column("band", subject.column("charged_rate").heading)
     chart = Chart(bands, band, "Amount", [*amounts[:2], amounts[-1]])
     note = "Fifths of the charged amount, with equal rates together. One loss can decide a band."
     return [
         _total(subject, approved, found),
-        Table(f"{year} by price band", [band, *figures], [*bands, last], note, chart=chart),
-        Table(f"{year} by segment", [subject.column("segment"), *figures], segments),
+        Table("Outcomes by price band", [band, *figures], [*bands, last], note, chart=chart),
+        Table("Outcomes by segment", [subject.column("segment"), *figures], segments),
     ]
 
 
@@ -60,7 +60,8 @@ def _is_developed(found: Outcomes) -> bool:
 
 
 def _total(subject: Subject, approved: Run, found: Outcomes) -> Table:
-    total, amount, year = found.total, subject.scale.amount, approved["pricing_year"]
+    total, amount = found.total, subject.scale.amount
+    year = "period " * (approved["period_length"] == "ordinal") + str(approved["pricing_year"])
     filed = f"For {year}, as filed in run {found.known_from.id}. They may yet develop."
     expected = f"Run {approved.id}, approved for {year}, expected {amount(total['expected_loss'])}."
     contracts = counted(total["contracts"], "contract")
