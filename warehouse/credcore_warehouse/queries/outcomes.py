@@ -75,9 +75,10 @@ def outcomes(results: Results, scope: Scope) -> Outcomes | None:
         f"SELECT count(*) AS priced FROM store.charged WHERE {IN_SCOPE} AND renewal_exposure > 0"
     )
     lapsed = f"{priced} AND contract NOT IN (SELECT contract FROM known)"
-    unpriced = """
+    whole = "known" if scope.segment is None else "outcomes_history"
+    unpriced = f"""
         SELECT count(*) AS unpriced, coalesce(sum(actual_loss), 0) AS unpriced_loss
-        FROM store.outcome_cells ANTI JOIN outcomes_history USING (run_id, contract)
+        FROM store.outcome_cells ANTI JOIN {whole} USING (run_id, contract)
         WHERE run_id = ?
     """
     return Outcomes(
