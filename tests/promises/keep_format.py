@@ -37,6 +37,8 @@ STEPS = (
     "override 2 --z 0.5 --reason Agreed --by reviewer",
     "note Seen --contract 3 --by reviewer",
     "run --method bootstrap --principle esscher:0.05 --set levels=[]",
+    "run --method bootstrap --principle esscher:0.05 --set levels=[] --set fixed_expense=0.1",
+    "prune --yes",
 )
 
 

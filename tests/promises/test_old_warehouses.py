@@ -34,11 +34,13 @@ def test_every_view_gives_the_rows_that_it_gave(old):
             assert in_order(found.to_arrow_table().to_pylist()) == in_order(rows), view
 
 
-def test_its_runs_repeat_and_export_and_its_next_run_applies_its_decisions(old):
-    for run in (1, 3):
+def test_its_runs_verify_repeat_and_export_and_its_next_run_applies_its_decisions(old):
+    old.credcore("verify")
+    for run in (1, last := old.value("SELECT max(run_id) FROM runs")):
         assert "are the same" in old.credcore("repeat", run).out
     assert "Wrote run 1" in old.credcore("export", "report.html", "--run", 1).out
     old.credcore("run")
-    assert old.pairs("SELECT contract, z FROM applied_overrides WHERE run_id = 4") == {"2": 0.5}
-    assert old.sql("FROM findings WHERE run_id = 4 AND kind = 'past-data-changed'") == []
-    assert old.value("SELECT prior_run_id FROM runs WHERE run_id = 4") == 1
+    new = f"WHERE run_id = {last + 1}"
+    assert old.pairs(f"SELECT contract, z FROM applied_overrides {new}") == {"2": 0.5}
+    assert old.sql(f"FROM findings {new} AND kind = 'past-data-changed'") == []
+    assert old.value(f"SELECT prior_run_id FROM runs {new}") == 1

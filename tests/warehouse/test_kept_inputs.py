@@ -8,19 +8,7 @@ import pytest
 from credcore_warehouse.queries.runs import Run
 from dagster_credcore import repeat
 from dagster_credcore.steps import publish
-from warehouse.books import RATIOS, copied, internal, start, write_year
-
-
-@pytest.fixture(scope="module")
-def priced(new_user):
-    user = start(new_user())
-    user.credcore("run")
-    return user
-
-
-@pytest.fixture
-def book(priced, tmp_path):
-    return copied(priced, tmp_path)
+from warehouse.books import RATIOS, internal, start, write_year
 
 
 def kept(user):

@@ -15,7 +15,7 @@ from credcore_warehouse.settings import settings_from
 from credcore_warehouse.settings.reference import entries
 from dagster_credcore import portfolio_definitions
 from dagster_credcore.steps import ingest, rating, reuse
-from warehouse.books import RATIOS, copied, edit_every_copy, start, write_year
+from warehouse.books import RATIOS, edit_every_copy, start, write_year
 
 SETTINGS = """
 portfolio = "book"
@@ -149,18 +149,6 @@ def test_the_key_follows_the_code_and_not_only_its_version(tmp_path, monkeypatch
     assert reuse._code.__wrapped__() == reuse._code()
     (package / "limits.py").write_text("")
     assert reuse._code.__wrapped__() != reuse._code()
-
-
-@pytest.fixture(scope="module")
-def priced(new_user):
-    user = start(new_user())
-    user.credcore("run")
-    return user
-
-
-@pytest.fixture
-def book(priced, tmp_path):
-    return copied(priced, tmp_path)
 
 
 def test_other_contents_or_another_file_are_worked_out_afresh(book):
