@@ -30,7 +30,8 @@ def test_every_view_gives_the_rows_that_it_gave(old):
     old.credcore("runs")
     with duckdb.connect(old.folder / "credcore-warehouse/results.duckdb", read_only=True) as client:
         for view, rows in json.loads((old.folder / "views.json").read_text()).items():
-            found = client.table(view).select(*(f'"{name}"' for name in rows[0]))
+            columns = [f'"{name}"' for name in rows[0]] if rows else ["*"]
+            found = client.table(view).select(", ".join(columns))
             assert in_order(found.to_arrow_table().to_pylist()) == in_order(rows), view
 
 
