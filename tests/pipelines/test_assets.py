@@ -38,6 +38,7 @@ def test_every_asset_says_what_a_row_is_and_gives_its_figures(user, instance):
         "structure_parameters": 1,
         "credibility_premiums": 8,
         "comparisons": 16,
+        "earlier_premiums": 0,
         "rated_premiums": 8,
         "published_run": 1,
     }

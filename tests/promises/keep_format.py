@@ -39,6 +39,9 @@ STEPS = (
     "run --method bootstrap --principle esscher:0.05 --set levels=[]",
     "run --method bootstrap --principle esscher:0.05 --set levels=[] --set fixed_expense=0.1",
     "prune --yes",
+    "run --portfolio rated --method dynamic --principle esscher:loading=0.1 --set levels=[] "
+    '--set decay=1 --set factors=["region"]',
+    "approve 5 --by reviewer",
 )
 
 

@@ -45,3 +45,16 @@ def test_its_runs_verify_repeat_and_export_and_its_next_run_applies_its_decision
     assert old.pairs(f"SELECT contract, z FROM applied_overrides {new}") == {"2": 0.5}
     assert old.sql(f"FROM findings {new} AND kind = 'past-data-changed'") == []
     assert old.value(f"SELECT prior_run_id FROM runs {new}") == 1
+
+
+def test_its_fitted_model_quotes_the_premiums_that_it_gave_or_says_why_not(old):
+    quote = "quote", "policies.csv", "--claims", "claims.csv", "--format", "json", "--run"
+    run = old.value("SELECT max(run_id) FROM runs WHERE is_approved")
+    if old.value(f"SELECT digest_made_later FROM runs WHERE run_id = {run}"):
+        assert "earlier credcore" in old.refused(*quote, run)
+    else:
+        quoted = {
+            row["contract"]: row["premium"] for row in json.loads(old.credcore(*quote, run).out)
+        }
+        stored = old.pairs(f"SELECT contract, premium FROM premiums WHERE run_id = {run}")
+        assert quoted == pytest.approx(stored, rel=1e-9)

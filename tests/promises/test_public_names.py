@@ -52,6 +52,14 @@ def python_names():
                 yield from parameters(name, thing)
 
 
+def commands(prefix, group):
+    for name, command in getattr(group, "commands", {}).items():
+        yield f"{prefix} {name}"
+        flags = (flag for parameter in command.params for flag in parameter.opts)
+        yield from (f"{prefix} {name} {flag}" for flag in flags if flag.startswith("-"))
+        yield from commands(f"{prefix} {name}", command)
+
+
 def public_names(demo_user):
     yield from (f"python {name}" for name in python_names())
     fitted = credcore.fit(pl.read_csv(SMALL_PANEL))
@@ -61,12 +69,9 @@ def public_names(demo_user):
     yield from (f"principle {name}" for name in FAMILIES)
     yield from (f"setting {entry.key}" for entry in entries())
     yield from (f"page {path}" for path in PAGES)
-    for name, command in typer.main.get_command(app).commands.items():
-        yield f"command {name}"
-        flags = (flag for parameter in command.params for flag in parameter.opts)
-        yield from (f"command {name} {flag}" for flag in flags if flag.startswith("-"))
+    yield from commands("command", typer.main.get_command(app))
     definitions = dagster_credcore.portfolio_definitions(
-        demo_user.folder / "credcore-demo/credcore.toml"
+        demo_user.folder / "credcore-demo/property/credcore.toml"
     )
     yield from (f"asset {spec.key.path[-1]}" for spec in definitions.resolve_all_asset_specs())
     for row in demo_user.sql(
