@@ -83,7 +83,7 @@ def on_tariff(portfolio: Portfolio, estimator: Estimator, premiums: pl.DataFrame
     """The method has priced multiples of the tariff. This gives each contract its own."""
     if estimator.model.tariff is None or estimator.method.learn:
         return premiums
-    tariff = pl.Series(estimator.model.tariff.of(portfolio.contracts))
+    tariff = pl.Series(estimator.model.tariff.of_contracts(portfolio))
     rates = pl.selectors.by_name(_RATES, require_all=False) | pl.selectors.starts_with("premium_")
     return premiums.with_columns(rates * tariff, pl.col("^boot_var$") * tariff**2)
 

@@ -1,6 +1,6 @@
 """A portfolio as buckets of whole contracts, so that all its cells are never needed at once."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -134,6 +134,11 @@ class Portfolio:
     @cached_property
     def _rows(self) -> pl.Series:
         return pl.int_range(self.contracts.height, dtype=pl.UInt32, eager=True).alias("row")
+
+    @cached_property
+    def shared(self) -> dict[Hashable, Any]:
+        """What one method has worked out from `contracts`, for the others."""
+        return {}
 
     @cached_property
     def segments(self) -> dict[str, pl.Series | None]:

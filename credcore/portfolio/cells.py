@@ -4,10 +4,10 @@ Each Polars expression costs about 0.2 ms to plan, however few the rows, and ari
 holds the GIL. So the sums that every method makes for every bucket are NumPy underneath.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -129,6 +129,8 @@ class Cells:
     frame: pl.DataFrame
     runs: Runs
     contracts: pl.DataFrame
+    shared: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
+    """What one method has worked out from the rating factors, for the others in the same pass."""
 
     @property
     def w(self) -> pl.Series:

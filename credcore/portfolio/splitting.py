@@ -1,8 +1,9 @@
 """Splitting rows into buckets that each hold whole contracts."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -62,7 +63,13 @@ def split(
 def in_slices(task: Callable[[slice], T], rows: int) -> list[T]:
     """For checks of a long column: a slice stays in the cache, and the threads share the work."""
     slices = [slice(start, start + BUCKET_ROWS) for start in range(0, rows or 1, BUCKET_ROWS)]
-    return map_tasks(task, slices, executor=None)
+    # A new thread does not inherit what NumPy has been told to say of undefined figures.
+    return map_tasks(partial(_quietly, np.geterr(), task), slices, executor=None)
+
+
+def _quietly(errors: Any, task: Callable[[slice], T], rows: slice) -> T:
+    with np.errstate(**errors):
+        return task(rows)
 
 
 def _slices(rows: pl.DataFrame, ranges: list[tuple[int, int]]) -> list[pl.DataFrame]:

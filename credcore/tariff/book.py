@@ -71,14 +71,17 @@ class CodedCells:
 
     @cached_property
     def profiles(self) -> Profiles:
-        return self.coding.design.profiles(self.factors)
+        return profiles_of(self.cells, self.coding.design)
 
     @cached_property
     def offset(self) -> Floats:
         return self.coding.design.offsets(self.cells.frame)
 
     def mean(self, coefficients: Floats) -> Floats:
-        return self.profiles.relativities(coefficients) * self.offset
+        relativities = self.profiles.relativities(coefficients)
+        return (
+            relativities if self.coding.design.manual_unit is None else relativities * self.offset
+        )
 
     def by_period(self, per_cell: Floats) -> Floats:
         return np.asarray(np.bincount(self.period, per_cell, len(self.coding.periods)), np.float64)
@@ -97,6 +100,19 @@ class CodedCells:
         excess = total @ np.square(own - total @ own / total.sum()) - (len(runs) - 1) * within
         spread = total.sum() - total @ total / total.sum()
         return float(within), float(max(excess, 0) / spread) if spread > 0 else 0.0
+
+
+def segments_for(portfolio: Portfolio, design: Design) -> pl.DataFrame | None:
+    """Sent with the cells only where they are a factor."""
+    is_factor = any(term.column == SEGMENT.column for term in design.terms)
+    return portfolio.contracts.select("segment") if is_factor else None
+
+
+def profiles_of(cells: Cells, design: Design) -> Profiles:
+    if design not in cells.shared:
+        cells.shared[design] = design.profiles(with_segment(cells, design.terms))
+    profiles: Profiles = cells.shared[design]
+    return profiles
 
 
 def with_segment(cells: Cells, factors: Sequence[Factor | Term]) -> pl.DataFrame:
@@ -125,7 +141,7 @@ class Book:
     def map(self, task: Callable[[CodedCells], T]) -> list[T]:
         if not self.is_sampled:
             return [task(self.sample)]
-        given = self.portfolio.contracts.select("segment")
+        given = segments_for(self.portfolio, self.coding.design)
         return self.portfolio.map(partial(_coded, self.coding, task), given)
 
     def total(self, task: Callable[[CodedCells], Floats]) -> Floats:
@@ -133,6 +149,12 @@ class Book:
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> "Book":
+        if Book not in portfolio.shared:
+            portfolio.shared[Book] = cls._scanned(portfolio)
+        return cls(portfolio, *portfolio.shared[Book])
+
+    @staticmethod
+    def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, tuple[str, ...]]:
         factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
         share = SAMPLE_CELLS / min(len(portfolio.periods), 50) / portfolio.contracts.height
         given = portfolio.contracts.select("contract", "segment")
@@ -150,7 +172,7 @@ class Book:
         units = Units(exposure / cells, loss / exposure, claims / exposure)
         coded = CodedCells(sample, Coding(design, units, portfolio.periods))
         constant = tuple(term.name for term in terms if len(term.labels) == 1)
-        return cls(portfolio, coded, share < 1, max(scan.largest_x for scan in scans), constant)
+        return coded, share < 1, max(scan.largest_x for scan in scans), constant
 
 
 def _coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:

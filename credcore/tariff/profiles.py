@@ -30,9 +30,10 @@ class Positions:
 
     def effect(self, coefficients: Floats) -> Floats:
         own = np.append(coefficients[self.span], [0.0, 0.0])
-        effect = np.diff(own).take(self.low)
+        # "clip" spares checking each index, all of which are in range.
+        effect = np.diff(own).take(self.low, mode="clip")
         effect *= self.fraction
-        effect += own.take(self.low)
+        effect += own.take(self.low, mode="clip")
         return effect
 
     def shared(self, whole: Floats, upper: Floats) -> Floats:
@@ -58,7 +59,7 @@ class Profiles:
 
     def relativities(self, coefficients: Floats) -> Floats:
         if self.curves:
-            return np.exp(self.linear(coefficients))
+            return np.exp(linear := self.linear(coefficients), out=linear)
         return np.asarray(np.exp(self.matrix @ coefficients).take(self.of_row))
 
     def merged(self, *per_row: Floats) -> tuple["Profiles", list[Floats]]:

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.portfolio import Cells, Floats, Portfolio
-from credcore.tariff.book import Book, CodedCells, with_segment
+from credcore.portfolio import Cells, Floats, Portfolio, in_slices, stacked
+from credcore.tariff.book import Book, CodedCells, profiles_of, segments_for
 from credcore.tariff.design import BLANK, Category, Design
 from credcore.tariff.fitting import estimates
 
@@ -33,13 +33,27 @@ class Tariff:
         )
 
     def of_cells(self, cells: Cells) -> Floats:
-        return self.of(with_segment(cells, self.design.terms))
+        relativities = profiles_of(cells, self.design).relativities(self.coefficients)
+        return relativities * self.design.offsets(cells.frame)
+
+    def of_contracts(self, portfolio: Portfolio) -> Floats:
+        rows, key = portfolio.contracts, (self.design, self.coefficients.tobytes())
+        if key not in portfolio.shared:
+            portfolio.shared[key] = np.concatenate(in_slices(lambda p: self.of(rows[p]), len(rows)))
+        return np.asarray(portfolio.shared[key])
 
     def with_errors(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Adds the `relativity`, and the variance of its log for independent coefficients."""
+        return rows.with_columns(
+            stacked(in_slices(lambda part: self._errors(rows[part]), len(rows)))
+        )
+
+    def _errors(self, rows: pl.DataFrame) -> pl.DataFrame:
         profiles = self.design.profiles(rows)
         relativity = profiles.relativities(self.coefficients) * self.design.offsets(rows)
-        return rows.with_columns(relativity=relativity, tariff_error=profiles.linear(self.errors))
+        return pl.DataFrame(
+            {"relativity": relativity, "tariff_error": profiles.linear(self.errors)}
+        )
 
     def only(self, span: slice) -> Floats:
         """The coefficients of one factor, and 0 for the rest."""
@@ -84,7 +98,8 @@ def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
     figures = np.zeros((4, 1))
     if tariff and terms:
         exposure, actual, expected = np.sum(
-            portfolio.map(partial(_by_level, tariff), portfolio.contracts.select("segment")), axis=0
+            portfolio.map(partial(_by_level, tariff), segments_for(portfolio, tariff.design)),
+            axis=0,
         )
         expected *= actual[0] / expected[0]
         figures = np.array([np.exp(tariff.coefficients), exposure, actual, expected])
@@ -95,7 +110,7 @@ def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
 
 def _by_level(tariff: Tariff, cells: Cells) -> Floats:
     design, w = tariff.design, cells.w.to_numpy()
-    profiles = design.profiles(with_segment(cells, design.terms))
+    profiles = profiles_of(cells, design)
     mean = profiles.relativities(tariff.coefficients) * design.offsets(cells.frame)
     sums = w, w * cells.x.to_numpy(), w * mean
     return np.array([profiles.by_coefficient(per_cell) for per_cell in sums])

@@ -1,27 +1,50 @@
 """A portfolio's rating factors as the warehouse keeps them: only where one changes."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from credcore.experience import Keep, Load
 from credcore.portfolio import Factor, Portfolio, Runs
 
 MANUAL_RATE = Factor("manual_rate", "manual_rate", is_curve=True)
 
 
-def factor_values(portfolio: Portfolio) -> Iterator[pl.DataFrame]:
-    """Each cell's values, and the contract's in the period priced. 0 numbers the manual rate."""
+def factor_values(portfolio: Portfolio, code: pl.Expr, keep: Keep) -> Iterator[pl.DataFrame]:
+    """Each cell's values, and the contract's in the period priced. 0 numbers the manual rate.
+
+    They come in order of factor, contract and period, which spares their digest a sort. `code`
+    gives the warehouse's number for a `period`.
+    """
     if not portfolio.has_tariff:
         return
     factors = _numbered(portfolio.factors, "manual_rate" in portfolio.contracts)
-    given = portfolio.given_by_bucket(portfolio.contracts[f.column] for f in factors.values())
-    for bucket, contracts in zip(portfolio.buckets, given, strict=True):
-        cells = bucket.load()
-        for number, factor in factors.items():
-            yield _changes(cells, contracts, factor, portfolio.pricing_period).with_columns(
-                factor_number=pl.lit(number, pl.Int16)
+    task = partial(
+        _kept_changes, dict(sorted(factors.items())), portfolio.pricing_period, code, keep
+    )
+    columns = [portfolio.contracts[factor.column] for factor in factors.values()]
+    for loads in zip(*portfolio.map_stored(task, columns), strict=True):
+        yield from (load() for load in loads)
+
+
+def _kept_changes(
+    factors: dict[int, Factor],
+    priced: int,
+    code: pl.Expr,
+    keep: Keep,
+    cells: pl.DataFrame,
+    contracts: pl.DataFrame,
+) -> list[Load]:
+    return [
+        keep(
+            _changes(cells, contracts, factor, priced).with_columns(
+                period=code, factor_number=pl.lit(number, pl.Int16)
             )
+        )
+        for number, factor in factors.items()
+    ]
 
 
 def _numbered(factors: Sequence[Factor], has_manual_rate: bool) -> dict[int, Factor]:
@@ -45,6 +68,7 @@ def _changes(
         last["value"].ne_missing(coming["value"][last["row"]]).to_numpy()
     )
     rows = pl.concat([past, coming.filter(is_new)], how="vertical_relaxed")
+    rows = rows[np.argsort(rows["row"].to_numpy(), kind="stable")]
     return rows.select(
         "period",
         contract_number=contracts["row"].gather(rows["row"]),

@@ -11,7 +11,7 @@ from credcore.findings import Finding, counted
 from credcore.methods.base import Method, Model, Structure
 from credcore.methods.dynamic.learning import Followed, Learnt, learn
 from credcore.methods.dynamic.signals import COUNTS, TRIMMED, Observed
-from credcore.portfolio import Cells, Floats, Portfolio, number
+from credcore.portfolio import Cells, Floats, Portfolio, in_slices, number, stacked
 from credcore.principles import WeightedCells, asked_loading, net_factor
 from credcore.tariff import CodedCells
 
@@ -173,6 +173,11 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
 
 
 def _priced(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.DataFrame:
+    """A slice at a time, since each contract takes some thirty figures on the way."""
+    return stacked(in_slices(lambda rows: _prices(contracts[rows], fitted, model), len(contracts)))
+
+
+def _prices(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.DataFrame:
     learnt: Learnt = model.learnt
 
     def column(name: str, otherwise: float) -> Floats:

@@ -1,6 +1,7 @@
 """The record of the model, the methods beside it and the backtest."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from credcore.methods import explain_parameter, to_json
 from credcore.principles import asked_loading, pool
 from credcore_warehouse.factor_values import factor_values
 from credcore_warehouse.recording import Record, Tables
-from dagster_credcore.steps.ingest import Ingested, experience, pricing_of
+from dagster_credcore.steps.ingest import experience, keep_in, pricing_of
 from dagster_credcore.steps.work import Work
 
 _SHARED = ("z", "premium", "rmse", "collective", "own_premium", "balance_factor")
@@ -37,10 +38,11 @@ def model_record(work: Work) -> Record:
         "effective_cells": pooled.effective_cells,
         "largest_weight_share": pooled.largest_share,
     }
-    return Record(columns, _tables(run, experience(work)), tuple(pricing.findings(run)))
+    return Record(columns, _tables(run, work), tuple(pricing.findings(run)))
 
 
-def _tables(run: pricing.Pricing, ingested: Ingested) -> Tables:
+def _tables(run: pricing.Pricing, work: Work) -> Tables:
+    code, keep = experience(work).calendar.code(pl.col("period")), partial(keep_in, work.scratch)
     plan, compared = pricing.plan(run), pricing.comparisons(run)
     methods = {plan.method: (plan.principle.name, pricing.credibility_premiums(run))}
     methods |= compared.rivals
@@ -59,10 +61,7 @@ def _tables(run: pricing.Pricing, ingested: Ingested) -> Tables:
         "method_details": _details(run),
         "models": [pl.DataFrame({"model": [to_json(pricing.fitted_model(run))]})],
         "tariff": [pricing.tariff_table(run)],
-        "factor_values": (
-            values.with_columns(period=ingested.calendar.code(pl.col("period")))
-            for values in factor_values(run.portfolio)
-        ),
+        "factor_values": factor_values(run.portfolio, code, keep),
         "method_totals": [pl.DataFrame(totals)],
         "structure_parameters": structures,
         "loading_curve": [compared.curve.rename(names)],
@@ -73,7 +72,7 @@ def _tables(run: pricing.Pricing, ingested: Ingested) -> Tables:
     }
     if run.backtests:
         tested = pricing.backtest(run)
-        scores = tested.scores.with_columns(period=ingested.calendar.code(pl.col("period")))
+        scores = tested.scores.with_columns(period=code)
         tables |= {
             "backtests": [scores],
             "backtest_summary": [tested.summary],

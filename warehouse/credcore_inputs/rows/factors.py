@@ -47,16 +47,18 @@ class FactorKinds:
             return category_text(cells), None
         held = rows.get_column(stored(role), default=None)
         undecided = self.given[role] is None and not cells.dtype.is_numeric() and cells.count()
-        if undecided and not typed and cells.dtype == pl.String:
+        if undecided and typed:
+            # Whatever a file with types holds as text is a category.
+            return self._category(role, cells), None
+        if undecided and cells.dtype == pl.String:
             # Most categories show at the top, which spares reading them all as numbers.
             top = _numbers(cells.head(_TOP), None, NumberColumn(None, expect_points=True))
             if top[1] is not None and not top[0].count() and top[1].any():
                 return self._category(role, cells), None
         numbers, unread = _numbers(cells, held, column)
         if undecided:
-            # 007 is a code, and so is R1, though it could be one rand. So is
-            # whatever a file with types holds as text.
-            if typed or cells.dtype != pl.String or cells.unique().str.contains(_CODE).any():
+            # 007 is a code, and so is R1, though it could be one rand.
+            if cells.dtype != pl.String or cells.unique().str.contains(_CODE).any():
                 return self._category(role, cells), None
             if unread is not None and unread.any():
                 if numbers.n_unique() > 20 and numbers.count() > 4 * unread.sum():

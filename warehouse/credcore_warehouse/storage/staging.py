@@ -9,7 +9,7 @@ import pyarrow as pa
 from credcore.errors import InputError
 from credcore.experience import PeriodsFiled, evaluations_in
 from credcore.portfolio import Indices, by_hash, number
-from credcore_warehouse.storage.scratch import Scratch, read_frame
+from credcore_warehouse.storage.scratch import Scratch
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,14 @@ class Slices:
     empty: pl.DataFrame
 
     def load(self) -> pl.DataFrame:
-        return pl.concat([self.empty, *(read_frame(*part) for part in self.parts)], rechunk=True)
+        if not self.parts:
+            return self.empty
+        return pl.DataFrame(pa.concat_tables(_read(*part) for part in self.parts)).rechunk()
+
+
+def _read(path: Path, offset: int, length: int) -> pa.Table:
+    with pa.memory_map(str(path)) as file:
+        return pa.ipc.open_file(file).read_all().slice(offset, length)
 
 
 @dataclass
