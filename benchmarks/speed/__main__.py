@@ -1,35 +1,45 @@
-"""Measure credcore beside its peers, and print the table of docs/performance.md."""
+"""Measure credcore beside its peers, and print the tables of docs/performance.md."""
 
 import argparse
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.markdown import DOCS, rewrite, table
-from benchmarks.speed.cases import GROUPS, Bench, Row
+from benchmarks.speed.bench import Bench, Row
+from benchmarks.speed.fits import library
 from benchmarks.speed.measuring import Cost
+from benchmarks.speed.pages import dashboard
+from benchmarks.speed.reruns import reruns
+from benchmarks.speed.runs import dask, national, runs, snapshots
+from benchmarks.speed.workbook import workbook
 from credcore import CredibilityWarning
 
-_HEADER = ("work", "peer", "credcore", "the peer", "credcore is")
+GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    group.__name__: group
+    for group in (library, runs, snapshots, national, reruns, dashboard, workbook, dask)
+}
 
 
 def _cost(cost: Cost) -> str:
     memory = f", {cost.peak_bytes / 1e9:.2f} GB" if cost.peak_bytes else ""
-    return f"{cost.seconds:.3g} s{memory}"
+    seconds = f"{cost.seconds:.3g}" if cost.seconds < 100 else f"{cost.seconds:,.0f}"
+    return f"{seconds} s{memory}"
 
 
 def _cells(row: Row) -> tuple[str, ...]:
     if row.peer_cost is None:
-        return row.work, row.peer or "", _cost(row.cost), "not installed" if row.peer else "", ""
+        return row.work, _cost(row.cost), f"{row.peer}: not installed", ""
     ratio = row.peer_cost.seconds / row.cost.seconds
-    verdict = f"{ratio:.1f}× faster" if ratio >= 1.05 else f"{1 / ratio:.1f}× the time"
-    return row.work, row.peer or "", _cost(row.cost), _cost(row.peer_cost), verdict
+    verdict = f"{ratio:.1f}× faster" if ratio >= 1.05 else f"{1 / ratio:.1f}×"
+    return row.work, _cost(row.cost), f"{row.peer}: {_cost(row.peer_cost)}", row.verdict or verdict
 
 
 def _table(rows: list[Row]) -> str:
     if any(row.peer for row in rows):
-        return table(_HEADER, map(_cells, rows), labels=2)
+        return table(("work", "credcore", "beside", "ratio"), map(_cells, rows))
     return table(("work", "credcore"), ((row.work, _cost(row.cost)) for row in rows))
 
 
@@ -38,20 +48,18 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
     parser.add_argument("--contracts", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--folder", type=Path, help="for the data and warehouses: about 25 GB")
+    parser.add_argument("--folder", type=Path, help="for the data and warehouses: about 45 GB")
     parser.add_argument("--write", action="store_true", help="rewrite the tables in the docs")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", CredibilityWarning)
 
-    tables = {}
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
         bench = Bench(Path(folder), arguments.contracts, arguments.repeats)
         for name in arguments.only:
             print(f"Measuring: {name}", file=sys.stderr)
-            tables[name] = _table(list(GROUPS[name](bench)))
-            print(tables[name], end="\n\n", flush=True)
-    if arguments.write:
-        rewrite(DOCS / "performance.md", tables)
+            print(measured := _table(list(GROUPS[name](bench))), end="\n\n", flush=True)
+            if arguments.write:
+                rewrite(DOCS / "performance.md", {name: measured})
 
 
 if __name__ == "__main__":

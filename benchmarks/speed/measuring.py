@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
+_LONG = 30
 # A child's peak memory starts at its parent's, so a small process in between does the waiting.
 _WAITER = """
 import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
-open(sys.argv[1], "w").write(f"{time.perf_counter() - start} {usage.ru_maxrss}")
+seconds, worked = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+open(sys.argv[1], "w").write(f"{seconds} {usage.ru_maxrss} {worked}")
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -24,6 +26,7 @@ sys.exit(os.waitstatus_to_exitcode(status))
 class Cost:
     seconds: float
     peak_bytes: int | None = None
+    processor_seconds: float = 0.0
 
 
 Work = Callable[[], Cost]
@@ -41,13 +44,15 @@ def command(*arguments: str | Path) -> Cost:
         done = subprocess.run(waiter, capture_output=True, text=True, check=False)
         if done.returncode:
             raise SystemExit(f"{' '.join(waiter[4:])} failed:\n{done.stderr}")
-        seconds, peak = record.read().split()
-    return Cost(float(seconds), int(peak) * _BYTES_PER_UNIT)
+        seconds, peak, worked = record.read().split()
+    return Cost(float(seconds), int(peak) * _BYTES_PER_UNIT, float(worked))
 
 
 def in_turns(works: Sequence[Work], repeats: int) -> list[Cost]:
-    """Each one's median time, and highest peak of memory."""
-    rounds = [[work() for work in works] for _ in range(repeats)]
+    """Each one's median time, and highest peak of memory. Long ones are measured once."""
+    rounds = [[work() for work in works]]
+    if sum(cost.seconds for cost in rounds[0]) < _LONG:
+        rounds += [[work() for work in works] for _ in range(repeats - 1)]
     return [
         Cost(
             statistics.median(cost.seconds for cost in costs),

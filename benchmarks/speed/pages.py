@@ -1,13 +1,18 @@
 """How long the server takes over each stored page of the dashboard, and how much it sends."""
 
+import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+import polars as pl
 from flask.testing import FlaskClient
 
+from benchmarks.speed.bench import CREDCORE, DYNAMIC, NO_BACKTEST, Bench, Row
+from benchmarks.speed.measuring import Cost, command
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
@@ -31,6 +36,25 @@ class Measurement:
     page: str
     seconds: float
     bytes: int
+
+
+def dashboard(bench: Bench) -> Iterator[Row]:
+    """Two approved years in 20 segments, with rating factors, so that no page is empty."""
+    rows = pl.scan_parquet(bench.with_factors(bench.contracts))
+    path = bench.folder / "segmented.parquet"
+    rows.with_columns(segment=pl.col("contract") % 20).sink_parquet(path)
+    for year in ("2025", "2026"):
+        flags = ("--segment", "segment", "--year", year, NO_BACKTEST, *DYNAMIC)
+        bench.run(path, *flags, fresh=year == "2025")
+        command(CREDCORE, "approve", "--warehouse", bench.warehouse)
+    *pages, quote = measure_pages(bench.warehouse, bench.repeats)
+    for page in (*pages, quote):
+        print(f"{page.page}: {page.seconds:.3f} s, {page.bytes:,} bytes", file=sys.stderr)
+    slowest = max(pages, key=lambda page: page.seconds)
+    largest = max(pages, key=lambda page: page.bytes)
+    yield Row(f"slowest of {len(pages)} requests, `{slowest.page}`", Cost(slowest.seconds))
+    yield Row(f"largest, `{largest.page}`, {largest.bytes / 1000:,.0f} kB", Cost(largest.seconds))
+    yield Row("one typed quote", Cost(quote.seconds))
 
 
 def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:

@@ -1,16 +1,15 @@
 """How long the workbook takes, beside XlsxWriter alone on the cells of its two long sheets."""
 
-import argparse
-import sys
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 import xlsxwriter
 
-from benchmarks.speed import data
-from benchmarks.speed.measuring import Cost, call, command, in_turns
+from benchmarks.speed.bench import NO_BACKTEST, Bench, Row
+from benchmarks.speed.measuring import Cost, call, in_turns
 from credcore_reports import export_run
 from credcore_reports.sections.rates import all_contracts, price_list
 from credcore_reports.sheets import SHEET_ROWS
@@ -49,23 +48,9 @@ def _alone(frames: list[pl.DataFrame], out: Path) -> None:
                         writers[place](row, place, value)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.speed.workbook", description=__doc__
-    )
-    parser.add_argument("--contracts", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=1)
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        source, folder = Path(scratch) / "book.parquet", Path(scratch) / "warehouse"
-        data.portfolio(arguments.contracts).write_parquet(source)
-        run = (Path(sys.executable).with_name("credcore"), "run", source, "--warehouse", folder)
-        for year in (("--year", "2025"), ()):
-            command(*run, "--no-backtest", *year)
-        ours, alone = (cost.seconds for cost in measure_workbook(folder, arguments.repeats))
-    print(f"The workbook of {arguments.contracts:,} contracts: {ours:.1f} s.")
-    print(f"XlsxWriter alone: {alone:.1f} s. The workbook takes {ours / alone:.2f} times that.")
-
-
-if __name__ == "__main__":
-    main()
+def workbook(bench: Bench) -> Iterator[Row]:
+    """Of a renewal, so that last year's columns are filled too. It is long, and measured once."""
+    bench.run(bench.csv, NO_BACKTEST, "--year", "2025")
+    bench.run(bench.csv, NO_BACKTEST, fresh=False)
+    ours, alone = measure_workbook(bench.warehouse)
+    yield Row(f"workbook, {bench.contracts:,} contracts", ours, "XlsxWriter alone", alone)

@@ -1,0 +1,76 @@
+"""Whole runs, from the file to published results."""
+
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.speed import data, loss_runs, peers
+from benchmarks.speed.bench import DYNAMIC, NO_BACKTEST, Bench, Row
+from benchmarks.speed.measuring import Cost, command
+from benchmarks.validation.portfolios import FIXTURES
+
+
+def runs(bench: Bench) -> Iterator[Row]:
+    importing = partial(command, sys.executable, "-c", "import dagster")
+    tiny = partial(bench.run, FIXTURES / "small-panel.csv")
+    yield bench.beside("8 contracts, with backtest", tiny, "`import dagster`", importing)
+    plain = partial(bench.run, bench.csv, NO_BACKTEST)
+    yield bench.beside(f"{bench.contracts:,}, CSV", plain, "R", peers.actuar_script(bench.csv))
+    yield bench.beside("with backtest", partial(bench.run, bench.csv), "without", plain)
+    data.shuffled_with_text_ids(bench.frame).write_csv(shuffled := bench.folder / "shuffled.csv")
+    work = partial(bench.run, shuffled, NO_BACKTEST)
+    yield bench.beside("shuffled, text ids", work, "R", peers.actuar_script(shuffled))
+    path = data.as_csv(bench.with_factors(bench.contracts))
+    ours, plain = (partial(bench.run, path, NO_BACKTEST, *flags) for flags in (DYNAMIC, ()))
+    yield bench.beside("`dynamic`, five factors", ours, "`bootstrap`, none", plain)
+
+
+def snapshots(bench: Bench) -> Iterator[Row]:
+    rows = 10 * bench.contracts
+    plain, dated = loss_runs.written(bench.folder, rows)
+    work, peer = (partial(bench.run, path, NO_BACKTEST) for path in (dated, plain))
+    yield bench.beside(f"{rows:,} snapshots, chain ladder", work, "plain claims", peer)
+
+
+def national(bench: Bench) -> Iterator[Row]:
+    sizes = 10 * bench.contracts, bench.contracts
+    plain = (data.write_parquet(bench.folder / "plain.parquet", size) for size in sizes)
+    for name, paths, flags in (
+        (f"`bootstrap`, {sizes[0]:,} contracts", plain, ()),
+        ("`dynamic`, five factors", map(bench.with_factors, sizes), DYNAMIC),
+    ):
+        large, standard = (bench.run(path, NO_BACKTEST, *flags) for path in paths)
+        yield Row(name, large, f"{sizes[1]:,}", standard)
+
+
+def dask(bench: Bench) -> Iterator[Row]:
+    """The driver's share is its processor time, over that of itself and the workers together."""
+    try:
+        from dask import config
+        from distributed import Client, LocalCluster
+    except ImportError:
+        print("Dask is not installed: skipped it.", file=sys.stderr)
+        return
+    # Dask's default hands each freed array back to the system, and would apply to our runs too.
+    config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
+    with (
+        LocalCluster(  # type: ignore[no-untyped-call]
+            host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,  # type: ignore[no-untyped-call]
+    ):
+
+        def worked() -> float:
+            return float(sum(client.run(time.process_time).values()))
+
+        flags = (*DYNAMIC, "--set", f"dask_scheduler={cluster.scheduler_address}")
+        for name, size, backtest in (
+            (f"{10 * bench.contracts:,} contracts", 10 * bench.contracts, [NO_BACKTEST]),
+            (f"{bench.contracts:,}, with backtest", bench.contracts, []),
+        ):
+            path, before = bench.with_factors(size), worked()
+            cost = bench.run(path, *backtest, *flags)
+            driver, workers = cost.processor_seconds, worked() - before
+            share = f"{driver / (driver + workers):.0%} on the driver"
+            yield Row(name, Cost(driver, cost.peak_bytes), "workers", Cost(workers), share)
