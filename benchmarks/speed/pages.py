@@ -43,10 +43,10 @@ def dashboard(bench: Bench) -> Iterator[Row]:
     rows = pl.scan_parquet(bench.with_factors(bench.contracts))
     path = bench.folder / "segmented.parquet"
     rows.with_columns(segment=pl.col("contract") % 20).sink_parquet(path)
-    for year in ("2025", "2026"):
+    for run, year in (("1", "2025"), ("2", "2026")):
         flags = ("--segment", "segment", "--year", year, NO_BACKTEST, *DYNAMIC)
         bench.run(path, *flags, fresh=year == "2025")
-        command(CREDCORE, "approve", "--warehouse", bench.warehouse)
+        command(CREDCORE, "approve", run, "--warehouse", bench.warehouse)
     *pages, quote = measure_pages(bench.warehouse, bench.repeats)
     for page in (*pages, quote):
         print(f"{page.page}: {page.seconds:.3f} s, {page.bytes:,} bytes", file=sys.stderr)
