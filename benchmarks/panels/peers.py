@@ -6,6 +6,8 @@ Premiums are per unit of exposure. Every peer sees the factors and log exposure,
 period's losses brought to one level, so that inflation does not pass for a contract's own risk.
 """
 
+from typing import Any
+
 import gpboost
 import lightgbm
 import numpy as np
@@ -102,7 +104,7 @@ def lightgbm_lags(frame: pl.DataFrame, period: int) -> pl.DataFrame:
         (np.flatnonzero(fold[past] != j), np.flatnonzero(fold[past] == j)) for j in range(_FOLDS)
     ]
     stop = lightgbm.early_stopping(30, verbose=False)
-    curve = lightgbm.cv(settings, data, 1000, folds=folds, callbacks=[stop])
+    curve: dict[str, Any] = lightgbm.cv(settings, data, 1000, folds=folds, callbacks=[stop])
     model = lightgbm.train(settings, data, len(curve["valid poisson-mean"]))
     return _premiums(rows, np.asarray(model.predict(design), dtype=np.float64))
 
@@ -179,7 +181,7 @@ def _variances(ids: NDArray[np.uint32], ratio: Floats, volume: Floats) -> tuple[
     total = np.bincount(ids, volume)
     seen = np.count_nonzero(total)
     own = np.bincount(ids, volume * ratio) / np.where(total > 0, total, 1)
-    within = volume @ (ratio - own[ids]) ** 2 / max(1, np.count_nonzero(volume) - seen)
+    within = volume @ (ratio - own[ids]) ** 2 / max(1, int(np.count_nonzero(volume) - seen))
     spread = total @ (own - total @ own / total.sum()) ** 2 - (seen - 1) * within
     return float(within), max(0.0, float(spread / (total.sum() - total @ total / total.sum())))
 

@@ -55,7 +55,9 @@ def test_the_manual_names_every_argument_and_setting():
     arguments = set(inspect.signature(credcore.fit).parameters) - {"frame", "options"}
     assert [name for name in arguments if f"`{name}`" not in page("library.md")] == []
     settings = [*credcore.Adjustments.model_fields, *credcore.Rating.model_fields]
-    assert [name for name in settings if f"`{name}" not in page("adjustments.md") + page("rating.md")] == []
+    assert [
+        name for name in settings if f"`{name}" not in page("adjustments.md") + page("rating.md")
+    ] == []
 
 
 def test_the_manual_lists_every_kind_of_finding():

@@ -160,7 +160,7 @@ def changed_settings(run: Run, base: Run) -> list[tuple[str, Any, Any]]:
 
 def pricing_settings(run: Run) -> dict[str, Any]:
     """Those that bear on the prices, by names such as `model.method`."""
-    settings = {}
+    settings: dict[str, Any] = {}
     for table, values in run.settings.items():
         if isinstance(values, Mapping) and table not in ("schedule", "alerts", "compute"):
             settings |= {f"{table}.{name}": v for name, v in values.items() if v not in ({}, [])}
