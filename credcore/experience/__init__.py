@@ -6,7 +6,8 @@ from credcore.experience.building import Experience, experience_from, experience
 from credcore.experience.cells.rules import Asked, Basis
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks.auditing import unused_exposure
-from credcore.experience.checks.repeats import SAMPLE_ROWS, Sample, repeat_signs
+from credcore.experience.checks.repeats import INCREMENTAL, repeat_signs
+from credcore.experience.checks.sample import SAMPLE_ROWS, Sample
 from credcore.experience.checks.signs import (
     MisreadingError,
     Sign,
@@ -15,6 +16,7 @@ from credcore.experience.checks.signs import (
     sentinel_rows,
     sentinel_sign,
 )
+from credcore.experience.checks.stakes import plain_spelling, with_similar_ids
 from credcore.experience.checks.totals import drift, last_period_findings, period_totals
 from credcore.experience.in_memory import FrameReader, WholeNumbers, held, hold
 from credcore.experience.rows.columns import (

@@ -23,7 +23,7 @@ from credcore.experience.checks.refusing import refuse_unfit_settings
 from credcore.experience.rows.origin import Origin
 from credcore.experience.snapshots.evaluations import tick_name
 from credcore.experience.snapshots.hindsight import KnownAt, developed, rows_known
-from credcore.experience.snapshots.tracing import Filed, Keep, Load, Traced, traced
+from credcore.experience.snapshots.tracing import Filed, Keep, Load, Traced, newest_tick, traced
 from credcore.findings import Finding
 from credcore.portfolio import Bucket, Portfolio, map_tasks, stacked
 
@@ -61,7 +61,8 @@ def experience_from(
         portfolio = replace(portfolio, known_at=KnownAt(rows, keep, rules, origin, portfolio))
     findings = [*_snapshot_findings(rules, rows, triangle, portfolio.periods)]
     findings += [trend.finding()] if trend else []
-    findings = [*built.findings, *findings]
+    kinds = {finding.kind for finding in findings}
+    findings = [*(finding for finding in built.findings if finding.kind not in kinds), *findings]
     return replace(
         built, portfolio=portfolio, findings=tuple(findings), triangle=triangle, trend=trend
     )
@@ -73,10 +74,15 @@ def experience_on(
     """Other contracts' rows, treated as those that gave `basis` were. Nothing is estimated."""
     asked = replace(asked, period=basis.pricing_period, factors=basis.factors)
     restatement = basis.restatement(asked.adjustments, asked.timescale)
-    rules = Rules(asked, restatement, basis.periods[-1], basis.cutoff, keeps_all=True)
-    built = _built(
-        traced(buckets, keep, asked, origin, None, basis.clocks), keep, rules, origin, None
+    rules = Rules(
+        asked, restatement, basis.periods[-1], basis.cutoff, basis.in_force_on, keeps_all=True
     )
+    # Snapshots that the book left out stay out. Ones newer than any that it had count.
+    if (newest_tick(basis.clocks, asked, origin) or 0) > basis.newest:
+        rules = replace(rules, cutoff=EVERY_SNAPSHOT, valued=basis.cutoff)
+        asked = replace(asked, as_of=None)
+    rows = traced(buckets, keep, asked, origin, None, basis.clocks)
+    built = _built(rows, keep, rules, origin, None)
     portfolio = replace(built.portfolio, periods=basis.periods)
     if "manual_rate" in portfolio.contracts:
         for contract in portfolio.contracts.filter(pl.col("manual_rate").is_null())["contract"]:
@@ -120,10 +126,6 @@ def _built(
         periods_per_year=restatement.periods_per_year,
     )
     set_aside, findings = auditing.audit(portfolio, summaries, tally, rules, origin)
-    # A quote's newer snapshots count, unless the run's factors or its year tie it to older ones.
-    is_tied = (
-        rules.asked.adjustments.uses_chain_ladder or rules.cutoff not in (rows.ticks or ())[-1:]
-    )
     basis = Basis(
         restatement.pricing_period,
         portfolio.periods,
@@ -132,17 +134,20 @@ def _built(
         {} if rules.keeps_all else portfolio.excess_loads,
         portfolio.factors,
         restatement.last_known,
-        rules.cutoff if is_tied else EVERY_SNAPSHOT,
+        rules.cutoff,
         rows.clocks,
+        newest_tick(rows.clocks, rules.asked, origin) or EVERY_SNAPSHOT,
+        restatement.ladder,
+        rules.in_force_on,
     )
     totals = tally["outside_window"], tally["superseded"], int(tally["cells"])
     return Experience(portfolio, tuple(filter(None, claims)), set_aside, *totals, findings, basis)
 
 
 def _assembled(rules: Rules, keep: Keep, bucket: Filed) -> tuple[Load, Load | None, Summary]:
-    rows, claims, superseded = rows_known(bucket, pl.lit(rules.cutoff), rules)
+    rows, claims, tally = rows_known(bucket, pl.lit(rules.cutoff), rules)
     cells, matched, summary = assemble(rows, claims, rules)
-    summary.tally["superseded"] += superseded
+    summary = replace(summary, tally=Tally.merged([summary.tally, tally]))
     return keep(cells), None if matched is None else keep(matched), summary
 
 

@@ -94,8 +94,9 @@ class FrameReader:
         if shares_cells and "row_hash" not in rows:
             note_identical(rows.with_columns(row_hashes(frame)), "row", tally := Tally())
             findings += noted_findings(tally)
+        is_joined = "id" in rows and "exposure" in rows
         findings += frame_signs(
-            frame, rows, self.names, shares_cells and not asked.exposure_repeats
+            frame, rows, self.names, is_joined or (shares_cells and not asked.exposure_repeats)
         )
         if claimed is not None and self.claim_names is not None:
             findings += frame_signs(claims, claimed, self.claim_names, True)

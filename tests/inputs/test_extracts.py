@@ -1,19 +1,10 @@
 """Loss runs, terms and triangles as insurers export them, from the files to the premiums."""
 
-import shutil
-from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 import pytest
 
-from credcore.errors import InputError
-from credcore.pricing import credibility_premiums
-from credcore_warehouse.settings import settings_from
-from dagster_credcore.records.data import data_record
-from dagster_credcore.steps.checks import losses_reconcile
-from dagster_credcore.steps.ingest import experience, pricing_of
-from dagster_credcore.steps.work import working
 from support import FIXTURES, real_data
 
 EXTRACTS = FIXTURES / "extracts"
@@ -32,68 +23,6 @@ TRIANGLE = {
     "loss": "incurred",
     "exposure": "earned_premium",
 }
-
-
-@dataclass
-class Priced:
-    contracts: pl.DataFrame
-    cells: dict
-    figures: dict
-    findings: dict
-
-    def __getitem__(self, column):
-        return dict(self.contracts["contract", column].rows())
-
-    @property
-    def charged(self):
-        return (self.contracts["premium"] * self.contracts["renewal_exposure"]).sum()
-
-    @property
-    def warnings(self):
-        return {kind for kind, finding in self.findings.items() if finding.severity != "note"}
-
-
-@pytest.fixture
-def price(tmp_path):
-    """Price a fixture, or the text given, by Bühlmann–Straub."""
-    shutil.copytree(EXTRACTS, tmp_path, dirs_exist_ok=True)
-
-    def placed(source, name):
-        if "\n" not in source["path"]:
-            return source
-        (tmp_path / name).write_text(source["path"])
-        return source | {"path": name}
-
-    def price(path, claims=None, adjustments=None, year=None, **source):
-        values = {
-            "experience": placed({"path": str(path), **source}, "rows.csv"),
-            "claims": claims and placed(claims, "claims.csv"),
-            "adjustments": adjustments or {},
-            "year": year,
-            "model": {"method": "buhlmann-straub"},
-        }
-        with working(settings_from(values, tmp_path), print) as work:
-            record, portfolio = data_record(work), experience(work).experience.portfolio
-            assert losses_reconcile(work).passed
-            contracts = portfolio.contracts.hstack(
-                credibility_premiums(pricing_of(work)).premiums["z", "premium"]
-            )
-            ids = contracts["contract"]
-            rows = portfolio.buckets[0].load()["row", "period", "loss", "exposure"].rows()
-            cells = {(ids[row], period): (loss, exposure) for row, period, loss, exposure in rows}
-        return Priced(contracts, cells, record.columns, {f.kind: f for f in record.findings})
-
-    return price
-
-
-@pytest.fixture
-def stop(price):
-    def message(*arguments, **settings):
-        with pytest.raises(InputError) as caught:
-            price(*arguments, **settings)
-        return str(caught.value)
-
-    return message
 
 
 def text(name):

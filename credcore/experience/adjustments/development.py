@@ -19,12 +19,14 @@ class Triangle:
     """Cumulative losses by period and age, at the tick `latest` and at whole periods before it.
 
     Age 1 is the evaluation within the period itself. `even` says that each diagonal's snapshot
-    was taken at the same point of its period.
+    was taken at the same point of its period. `carried` is the part of the losses whose contracts
+    were no longer evaluated, and which is therefore in no link.
     """
 
     losses: dict[tuple[int, int], float]
     latest: int
     even: bool
+    carried: dict[tuple[int, int], float]
 
     @classmethod
     def of(cls, movements: pl.DataFrame, latest: int) -> "Triangle":
@@ -45,39 +47,49 @@ class Triangle:
                 if diagonal in ends:
                     losses[period, diagonal - period + 1] = total
         even = all((latest - tick) % TICKS <= 1 for tick in ends.values())
-        return cls(losses, latest, even)
+        stopped = known.filter(pl.col("stops") <= latest - TICKS).select(
+            "period", "amount", diagonal=latest // TICKS - (latest - pl.col("stops")) // TICKS
+        )
+        parts: dict[tuple[int, int], list[float]] = defaultdict(list)
+        for period, amount, last in stopped.iter_rows():
+            for diagonal in range(last + 1, latest // TICKS + 1):
+                parts[period, diagonal - period + 1].append(amount)
+        return cls(losses, latest, even, {at: math.fsum(part) for at, part in parts.items()})
 
     def age(self, period: int) -> int:
         return self.latest // TICKS - period + 1
 
     def factors(self, tail: float) -> pl.DataFrame:
         """A row for each `age`: the `factor` to the next, and `to_ultimate`. The tail ends it."""
-        oldest = max(age for _, age in self.losses)
-        factors = [*map(self._factor, range(1, max(oldest, 2))), tail]
-        table = pl.DataFrame({"age": range(1, len(factors) + 1), "factor": factors})
+        youngest, oldest = (end(age for _, age in self.losses) for end in (min, max))
+        factors = [*map(self._factor, range(youngest, max(oldest, youngest + 1))), tail]
+        table = pl.DataFrame({"age": range(youngest, youngest + len(factors)), "factor": factors})
         return table.with_columns(to_ultimate=pl.col("factor").cum_prod(reverse=True))
 
     def _factor(self, age: int) -> float:
         links = [
-            (loss, self.losses[period, age + 1])
+            (loss, self.losses[period, age + 1], self.carried.get((period, age + 1), 0.0))
             for (period, at), loss in self.losses.items()
             if at == age and (period, age + 1) in self.losses
         ]
-        before, after = (math.fsum(link[side] for link in links) for side in (0, 1))
-        if links and before == after:
+        before, after = (math.fsum(link[side] - link[2] for link in links) for side in (0, 1))
+        if links and math.isclose(before, after, abs_tol=1e-6):
             return 1.0
         if before <= 0 or after <= 0:
-            raise InputError(
-                f"The chain ladder has no factor from age {age} to {age + 1}: no period has losses "
-                "at both. It needs evaluations one period apart. Add earlier ones, or give the "
-                "factors as development = { 2025 = 1.15 }."
-            )
+            raise _no_factor(age)
         return after / before
 
     def to_ultimate(self, periods: Iterable[int], tail: float) -> dict[int, float]:
-        by_age = self.factors(tail)["to_ultimate"]
-        ages = {period: self.age(period) for period in periods}
-        return {p: by_age[min(age, len(by_age)) - 1] for p, age in ages.items() if age > 0}
+        by_age = dict(self.factors(tail)["age", "to_ultimate"].iter_rows())
+        ages = {period: age for period in periods if (age := self.age(period)) > 0}
+        if (youngest := min(ages.values(), default=min(by_age))) < min(by_age):
+            raise _no_factor(youngest)
+        return {period: by_age[min(age, max(by_age))] for period, age in ages.items()}
+
+    def by_ticks(self, tail: float) -> dict[int, float]:
+        """The factors to ultimate, by the ticks from a period's start to its evaluation."""
+        rows = self.factors(tail)["age", "to_ultimate"].iter_rows()
+        return {(age - 1) * TICKS + self.latest % TICKS: factor for age, factor in rows}
 
     def emerging(self, periods: Iterable[int], tail: float) -> tuple[float, float]:
         """The periods' latest losses, and what the chain ladder adds to them."""
@@ -88,6 +100,14 @@ class Triangle:
     def frame(self) -> pl.DataFrame:
         rows = [(period, age, loss) for (period, age), loss in self.losses.items()]
         return pl.DataFrame(rows, ["period", "age", "loss"], orient="row")
+
+
+def _no_factor(age: int) -> InputError:
+    return InputError(
+        f"The chain ladder has no factor from age {age} to {age + 1}: no period has losses at "
+        "both. It needs evaluations one period apart. Add earlier ones, or give the factors as "
+        "development = { 2025 = 1.15 }."
+    )
 
 
 def developed_findings(

@@ -1,7 +1,7 @@
 """Bringing past losses and exposures to the level of the period being priced."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -23,6 +23,8 @@ class Restatement:
     spans: dict[int | str, Sequence[int]]
     last_known: int
     """The last period of which any loss is known."""
+    ladder: dict[int, float] = field(default_factory=dict)
+    """The chain ladder's factors to ultimate, by the ticks since a period began."""
 
     @classmethod
     def placed(
@@ -54,10 +56,13 @@ class Restatement:
     def changes_losses(self) -> bool:
         return bool(self.adjustments.development or self.adjustments.trend)
 
-    def level_loss(self, amount: pl.Expr) -> pl.Expr:
+    def level_loss(self, rows: pl.DataFrame, column: str) -> pl.Expr:
         """Developed, then trended."""
+        amount = pl.col(column)
         if self.development:
             amount *= _factor(self.development)
+        if "own_age" in rows:
+            amount *= pl.col("own_age")
         if self.trend:
             years = (self.pricing_period - pl.col("period")) / self.periods_per_year
             amount *= (1 + self.trend) ** years

@@ -7,6 +7,7 @@ import polars as pl
 
 from credcore.experience.adjustments.restating import Restatement
 from credcore.experience.cells.claims import known_claims, matched, with_claims
+from credcore.experience.cells.cover import to_period_end
 from credcore.experience.cells.renewal import renewal_terms
 from credcore.experience.cells.rules import Rules
 from credcore.experience.cells.sorting import arrange, cell_keys
@@ -24,7 +25,8 @@ _WHERE = ("file", "line", "contract", "period")
 class Summary:
     """The small part of a bucket's result. `blanks` holds the first few blank losses.
 
-    `overdrawn` holds the negative exposures that their cells cannot net.
+    `overdrawn` holds the negative exposures that their cells cannot net, and `spellings` the
+    distinct values of each segment, level and category.
     """
 
     contracts: pl.DataFrame
@@ -34,6 +36,7 @@ class Summary:
     periods: frozenset[int]
     cell_columns: frozenset[str]
     tally: Tally
+    spellings: dict[str, pl.Series]
 
 
 def assemble(
@@ -42,14 +45,13 @@ def assemble(
     """The cells as `Bucket` describes them, the claims that are in them, and the summary."""
     tally = Tally()
     if "written" in rows and rules.asked.adjustments.uses_chain_ladder:
-        # The factors bring the losses to those of the whole period, or the whole term.
-        rows = rows.with_columns(exposure="written")
+        rows = to_period_end(rows, rules)
     ids, rows, shares_cells = arrange(_cancellations_placed(rows))
     note_identical(rows if shares_cells else rows.clear(), "row", tally)
     filed, rows = rows, one_value_a_cell(rows, shares_cells)
     # The tail of an expiring term says nothing of the risk that renews.
     latest = one_value_a_cell(filed.filter(~pl.col("tail")), True) if "tail" in rows else rows
-    contracts = renewal_terms(ids, rows, latest, rules.restatement, rules.last_period)
+    contracts = renewal_terms(ids, rows, latest, rules)
 
     rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _settle_blanks(rows, rules, tally)
@@ -74,8 +76,12 @@ def assemble(
         contracts, cells = (frame.with_columns(current_rate=1.0) for frame in (contracts, cells))
 
     periods = distinct(cells["period"])
+    labels = [name for name in contracts.columns if name.startswith(("segment", "level_"))]
+    spellings = {name: contracts[name].unique() for name in labels}
+    for name in (factor.column for factor in rules.asked.factors if not factor.is_curve):
+        spellings[name] = pl.concat([cells[name].unique(), contracts[name].unique()])
     summary = Summary(
-        contracts, set_aside, blanks, overdrawn, periods, frozenset(cells.columns), tally
+        contracts, set_aside, blanks, overdrawn, periods, frozenset(cells.columns), tally, spellings
     )
     return cells, claims, summary
 
@@ -118,6 +124,7 @@ def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFr
         rows = rows.with_columns(claims=pl.col("claim_count").fill_null(0))
     sums = [name for name in ("exposure", "loss", "claims") if name in rows]
     traits = ["row", "period", *factor_columns(rows.columns), *(r for r in RATES if r in rows)]
+    traits += ["own_age"] * ("own_age" in rows)
     cells = rows[traits + sums]
     if shares_cells and len(runs := Runs.of(rows["row"], rows["period"])) < rows.height:
         tally["rows-summed"] += int(runs.lengths[runs.lengths > 1].sum())
@@ -166,7 +173,8 @@ def _losses_in(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
 def _level_cells(cells: pl.DataFrame, restatement: Restatement) -> pl.DataFrame:
     if not restatement.changes_losses:
         return cells
-    return cells.with_columns(level_loss=restatement.level_loss(pl.col("loss")))
+    cells = cells.with_columns(level_loss=restatement.level_loss(cells, "loss"))
+    return cells.drop("own_age", strict=False)
 
 
 def _finish(

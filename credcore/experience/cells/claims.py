@@ -31,7 +31,7 @@ def matched(
 def with_claims(
     cells: pl.DataFrame, claims: pl.DataFrame, restatement: Restatement, tally: Tally
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    claims = claims.with_columns(level=restatement.level_loss(pl.col("amount")))
+    claims = claims.with_columns(level=restatement.level_loss(claims, "amount"))
     claims = claims.with_columns(capped=restatement.cap(pl.col("level")))
     if restatement.caps and (claims["amount"] < 0).any():
         claims = claims.with_columns(capped=_recovering_excess_first())

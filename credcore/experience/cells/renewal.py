@@ -3,27 +3,33 @@
 import numpy as np
 import polars as pl
 
-from credcore.experience.adjustments.restating import Restatement
+from credcore.experience.cells.cover import endorsed, expiring_cover
+from credcore.experience.cells.rules import Rules
 from credcore.experience.rows.factors import factor_columns
 from credcore.portfolio import WHOLE_PORTFOLIO, Floats, where
 
 NO_GROUP = "(none)"
-_TERMS = ("row", "exposure", "current_rate", "written", "running", "straddles", "tail")
+_TERMS = (
+    *("row", "period", "exposure", "current_rate", "written", "running", "straddles", "tail"),
+    *("through", "ends", "starts", "expires", "daily", "renews"),
+)
 
 
 def renewal_terms(
-    ids: pl.Series, rows: pl.DataFrame, latest: pl.DataFrame, restatement: Restatement, last: int
+    ids: pl.Series, rows: pl.DataFrame, latest: pl.DataFrame, rules: Rules
 ) -> pl.DataFrame:
     """A row for each id. `regrouped` marks a contract that has changed its segment or level.
 
-    `latest` are the rows that describe the risk, and `last` is the last period of experience.
+    `latest` are the rows that describe the risk.
     """
+    restatement, last = rules.restatement, rules.last_period
     known = rows[[name for name in _TERMS if name in rows]]
-    period = rows["period"].to_numpy()
-    is_last = period == last
-    if "through" in rows:
-        is_last |= (period < last) & (rows["through"].to_numpy() >= last)
-    expiring, coming = where(known, is_last), where(known, period == restatement.pricing_period)
+    if "written" in known:
+        known = endorsed(known, last)
+        expiring = expiring_cover(known, rules)
+    else:
+        expiring = where(known, known["period"].to_numpy() == last)
+    coming = where(known, known["period"].to_numpy() == restatement.pricing_period)
 
     past = _exposure(expiring, len(ids)) * restatement.on_level.get(last, 1.0)
     given = _exposure(coming, len(ids))

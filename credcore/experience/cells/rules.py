@@ -43,7 +43,8 @@ class Asked:
 class Basis:
     """All that a portfolio's own data decided, so that other rows can be treated alike.
 
-    `clocks` read the evaluations of the experience and of the claims.
+    `clocks` read the evaluations of the experience and of the claims. Snapshots counted up to the
+    tick `cutoff`, and were on file up to `newest`.
     """
 
     pricing_period: int
@@ -55,6 +56,9 @@ class Basis:
     last_known: int = NEVER
     cutoff: int = EVERY_SNAPSHOT
     clocks: tuple[Clock | None, ...] = (None, None)
+    newest: int = EVERY_SNAPSHOT
+    ladder: dict[int, float] = field(default_factory=dict)
+    in_force_on: int | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), ensure_ascii=False)
@@ -66,24 +70,31 @@ class Basis:
             stored,
             periods=tuple(stored.periods),
             development={int(period): factor for period, factor in stored.development.items()},
+            ladder={int(age): factor for age, factor in stored.ladder.items()},
             factors=tuple(Factor(**factor) for factor in values["factors"]),
             clocks=tuple(Clock(**clock) if clock else None for clock in values["clocks"]),
         )
 
     def restatement(self, adjustments: Adjustments, timescale: Timescale) -> Restatement:
         placed = Restatement.placed(adjustments, self.pricing_period, timescale, self.last_known)
-        return replace(placed, development=self.development, trend=self.trend)
+        return replace(placed, development=self.development, ladder=self.ladder, trend=self.trend)
 
 
 @dataclass(frozen=True)
 class Rules:
-    """Snapshots count up to the tick `cutoff`. A quote `keeps_all` its contracts."""
+    """Snapshots count up to the tick `cutoff`. A quote `keeps_all` its contracts.
+
+    Cover that runs on the day number `in_force_on` renews. A quote whose snapshots are newer than
+    its book's has the book's cutoff in `valued`.
+    """
 
     asked: Asked
     restatement: Restatement
     last_period: int
     cutoff: int = EVERY_SNAPSHOT
+    in_force_on: int | None = None
     keeps_all: bool = False
+    valued: int | None = None
 
     @classmethod
     def settled(cls, asked: Asked, filed: PeriodsFiled, ticks: Sequence[int] | None) -> "Rules":
@@ -101,9 +112,17 @@ class Rules:
                 cutoff = moved_back(ticks, cutoff, default, period, scale)
                 last_known = cutoff // TICKS
         restatement = Restatement.placed(asked.adjustments, period, scale, last_known)
-        return cls(
-            asked, restatement, filed.until(last_known).last_before(period, scale.label), cutoff
-        )
+        last = filed.until(last_known).last_before(period, scale.label)
+        # With no as_of, the extract is known only to be no older than its latest policy.
+        day = asked.as_of.toordinal() if asked.as_of else filed.last_start or None
+        return cls(asked, restatement, last, cutoff, day)
+
+    def elapsed(self, period: int) -> float:
+        """The share of a period that is over at `as_of`."""
+        if self.asked.as_of is None:
+            return 1.0
+        opens, closes = map(self.asked.timescale.first_day, (period, period + 1))
+        return min(((self.asked.as_of - opens).days + 1) / (closes - opens).days, 1.0)
 
     def restated(self, **changes: object) -> "Rules":
         return replace(self, restatement=replace(self.restatement, **changes))  # type: ignore[arg-type]

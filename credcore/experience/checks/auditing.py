@@ -1,15 +1,24 @@
 """The buckets' summaries taken together, and what a run's reader should know of them."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 import polars as pl
 
 from credcore.experience.cells.assembling import NO_EXPOSURE, Summary
-from credcore.experience.cells.rules import Rules
+from credcore.experience.cells.rules import EVERY_SNAPSHOT, Rules
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks import refusing
 from credcore.experience.checks.signs import suffix_sign
+from credcore.experience.checks.stakes import (
+    cells_where,
+    claim_free_findings,
+    concerning,
+    similar_levels,
+)
 from credcore.experience.rows.origin import Origin
+from credcore.experience.snapshots.ages import age_findings
+from credcore.experience.snapshots.evaluations import TICKS, tick_name
 from credcore.findings import Finding, Severity, counted, money
 from credcore.portfolio import Portfolio, number
 
@@ -32,7 +41,7 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
     "policy-rows-alike": (
         "warning",
         "row",
-        "Counted the exposure of {} without a claim only once, as it equals that of another such "
+        "Counted the exposure of {} without a claim together with an equal one of another "
         "row. If they are different risks, add the column that tells them apart to 'contract'.",
     ),
     "claim-in-several-periods": (
@@ -73,6 +82,8 @@ def audit(
         *_row_findings(tally, rules, origin),
         *_loss_findings(tally, rules),
     ]
+    if rules.cutoff != EVERY_SNAPSHOT or rules.valued:
+        findings += age_findings(tally, rules, are_cells=not origin.has_claims)
     if rules.keeps_all:
         return set_aside, (*findings, *_unused_in_quote(tally))
 
@@ -82,7 +93,10 @@ def audit(
         suffixes = list(suffix_sign(portfolio.contracts, len(origin.filed.exposed), origin.table))
     refusing.refuse_thin(tally, rules, origin, suffixes)
     findings += origin.filed.findings(portfolio.periods, portfolio.pricing_period, origin.label)
-    findings += _part_period(tally, rules, origin)
+    findings += claim_free_findings(portfolio, origin.filed.claimed, origin.label)
+    if rules.asked.as_of or rules.cutoff < TICKS * (rules.last_period + 1) - 1:
+        findings += _part_period(portfolio, tally, rules, origin)
+    findings += similar_levels(portfolio, [s.spellings for s in summaries], origin.headers)
     return set_aside, (*findings, *suffixes, *_unused_factors(rules, origin, portfolio))
 
 
@@ -99,19 +113,37 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("warning", kind, message, rows.height, amount, contracts)
 
 
-def _part_period(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Finding]:
-    """Exposure that is given by the period has no days to earn it by."""
-    asked, last = rules.asked, rules.last_period
-    if asked.as_of is None or "written" in origin.columns or tally["late_loss"]:
+def _part_period(
+    portfolio: Portfolio, tally: Tally, rules: Rules, origin: Origin
+) -> Iterator[Finding]:
+    """The losses end within the last period, but its exposure does not."""
+    asked, last, has_terms = rules.asked, rules.last_period, "written" in origin.columns
+    scale, ladder = asked.timescale, asked.adjustments.uses_chain_ladder
+    earned = rules.elapsed(last)
+    valued = (rules.cutoff + 1) / TICKS - last
+    if has_terms or tally["late_loss"]:
+        is_short = valued < earned - 0.5 / TICKS
+    else:
+        is_short = min(earned, valued) < 1
+    # Terms beside claims lack the renewals of the rest of the period, which the ladder includes.
+    lacks_renewals = ladder and has_terms and origin.claim_columns and earned >= 1
+    if not is_short or (asked.adjustments.development and not lacks_renewals):
         return
-    is_short = (asked.timescale.first_day(last + 1) - asked.as_of).days > 1
-    if is_short and not asked.adjustments.development:
-        message = (
-            f"The losses of {origin.label(last)} are known only to {asked.as_of}, but its exposure "
-            "was taken as given. Unless that is the part earned by then, premiums are too low: "
-            "develop the losses, or give the policies' 'start' and 'end'."
-        )
-        yield Finding("warning", "exposure-not-earned", message)
+    share = min(earned, valued)
+    known = asked.as_of if earned <= valued else tick_name(rules.cutoff, scale)
+    remedy = "develop the losses, or give the policies' 'start' and 'end', and as_of"
+    if has_terms:
+        opens = scale.first_day(last)
+        day = opens + (scale.first_day(last + 1) - opens) * share
+        day = (day + timedelta(days=15)).replace(day=min(opens.day, 28)) - timedelta(days=1)
+        remedy = f"set as_of to the day of the valuation, such as as_of = {day}"
+    message = (
+        f"The losses of {origin.label(last)} are known only to {known}, but its exposure was taken "
+        f"as given. Unless that is the part earned by then, premiums are wrong: {remedy}."
+    )
+    cells = cells_where(portfolio, pl.col("period") == last)
+    lacking = cells.with_columns(pl.col("loss") * (1 / share - 1))
+    yield concerning(Finding("warning", "exposure-not-earned", message), lacking)
 
 
 def _unused_in_quote(tally: Tally) -> Iterator[Finding]:
@@ -141,6 +173,14 @@ def unused_exposure(headers: Sequence[str], likely: str | None = None) -> Iterat
 
 def _row_findings(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Finding]:
     yield from noted_findings(tally)
+    if redated := int(tally["redated_claims"]):
+        message = (
+            f"Followed {counted(redated, 'claim')} to another period, in which a later snapshot "
+            "has the same id. If claims are numbered afresh each period, give 'id' a list of the "
+            "number's column and the period's."
+        )
+        is_rare = redated <= 0.05 * tally["revalued_claims"]
+        yield tally.finding("claim-redated", "note" if is_rare else "warning", message)
     rows = int(tally["rows-summed"] + tally["repeated-exposure"])
     only_claims = not (origin.claim_columns or tally["claimless_rows"])
     if rows and "exposure" not in origin.columns and only_claims:

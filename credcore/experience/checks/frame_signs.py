@@ -6,8 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.repeats import SAMPLE_ROWS, Sample, repeat_signs
+from credcore.experience.checks.repeats import repeat_signs
+from credcore.experience.checks.sample import SAMPLE_ROWS, Sample
 from credcore.experience.checks.signs import Sign, sentinel_rows, sentinel_sign
+from credcore.experience.rows.columns import parts_of
 from credcore.experience.rows.frames import column_names, day_numbers
 
 
@@ -30,7 +32,9 @@ def _sample(frame: Any, rows: pl.DataFrame, names: Mapping[str, str]) -> Sample:
     chosen = (rows["contract", "period"].hash_rows() % one_in == 0).arg_true()[: 5 * SAMPLE_ROWS]
     unused = [name for name in column_names(frame) if name not in names.values()]
     others = {str(name): column for name, column in _columns_at(frame, unused, chosen)}
-    return Sample(rows[chosen], others, names, _in_order, None, rows.height / max(len(chosen), 1))
+    key = dict(_columns_at(frame, [names[part] for part in parts_of("contract", names)], chosen))
+    scale = rows.height / max(len(chosen), 1)
+    return Sample(rows[chosen], others, names, _in_order, None, scale, key)
 
 
 def _columns_at(frame: Any, names: list[str], rows: pl.Series) -> Iterator[tuple[str, pl.Series]]:

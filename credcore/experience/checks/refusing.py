@@ -69,6 +69,15 @@ def refuse_bad_rows(
             f"period, as for contract {next(iter(split.contracts))}. If claims are numbered afresh "
             "each period, give 'id' a list of the number's column and the period's."
         )
+    redated = tally["redated_claims"]
+    if redated > max(2, tally["revalued_claims"] / 2):
+        raise InputError(
+            f"{counted(int(redated), 'claim')}, most of those with several snapshots, change their "
+            f"period from one to the next, as for contract "
+            f"{tally.contracts['claim-redated'][0].sort()[0]}. The ids seem to be numbered afresh "
+            "each period, so different claims would supersede each other. Give 'id' the number's "
+            'column and the period\'s, as in id = ["ClaimNo", "LossDate"].'
+        )
 
 
 def refuse_much_set_aside(rows: pl.DataFrame, tally: Tally, limit: float, origin: Origin) -> None:

@@ -1,83 +1,25 @@
 """Signs, in a sample of whole cells, that rows which share a cell are not meant to be added up."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.signs import Sign, lines_to_add
+from credcore.experience.checks.merging import merging_signs
+from credcore.experience.checks.sample import CELL, Sample
+from credcore.experience.checks.signs import Sign
 from credcore.findings import counted
 from credcore.portfolio import number
 
-SAMPLE_ROWS = 20_000
-
-_CELL = ["contract", "period"]
-_MARK = "(?:id|no|nr|num|number|nummer|numero|ref|reference|key)"
-_CLAIM = "(?:claim|clm|loss|occurrence|accident|incident|schaden|sinistre|siniestro)"
-_CLAIM_ID = rf"{_CLAIM}{_MARK}|{_MARK}(?:de)?{_CLAIM}"
-_BARE_ID = rf"claim|(?:file|case)?{_MARK}"
 _EVALUATION = (
     r".*(?:evaluat|valuation|valued|develop|snapshot|extract|maturity|stichtag|abwicklung).*"
     r"|(?:eval|val|dev|asat|asof)(?:date|dt|year|yr|lag|period|months?|age|quarter)?|lag|devp"
 )
 _PAYMENT = r".*(?:pay|paid|trans|txn|book|zahl).*"
 _LINE = r"line|lob|lineofbusiness|coverage|cover|product|sparte|branche|section"
-
-
-@dataclass(frozen=True)
-class Sample:
-    """`rows` are as read, and `others` their unused columns. There are `scale` times as many.
-
-    `headers` are the user's, by role. `in_order` gives numbers that sort as a column's dates,
-    periods or lags do, or None if it holds none. `table` is as in `Sign`.
-    """
-
-    rows: pl.DataFrame
-    others: Mapping[str, pl.Series]
-    headers: Mapping[str, str]
-    in_order: Callable[[pl.Series], pl.Series | None]
-    table: str | None
-    scale: float = 1.0
-
-    @cached_property
-    def money(self) -> str | None:
-        return next((name for name in ("amount", "loss") if name in self.rows), None)
-
-    @cached_property
-    def claim_id(self) -> str | None:
-        """An unused column that is named like a claim's id, and tells the claims apart."""
-        pattern = f"{_CLAIM_ID}|{_BARE_ID}" if self.money == "amount" else _CLAIM_ID
-        for header in self.named(pattern) if "id" not in self.rows else ():
-            known = self.rows[_CELL].with_columns(id=self.others[header]).drop_nulls("id")
-            if known["id"].n_unique() > max(known.n_unique() / 2, known.height / 200):
-                return header
-        return None
-
-    @cached_property
-    def claims(self) -> pl.DataFrame:
-        """The rows, with the `id` that they have or seem to."""
-        return self.rows.with_columns(id=self.others[self.claim_id]) if self.claim_id else self.rows
-
-    def named(self, pattern: str) -> list[str]:
-        letters = {
-            header: re.sub(r"[(\[].*|[^a-z]", "", header.casefold()) for header in self.others
-        }
-        return [header for header in self.others if re.fullmatch(pattern, letters[header])]
-
-    def sign(
-        self, kind: str, seen: str, settings: dict[str, Any], rows: pl.DataFrame, *, sure: bool
-    ) -> Sign:
-        """`rows` are those at stake."""
-        message = f"{seen} {'Set' if sure else 'If so, set'} {lines_to_add(settings, self.table)}."
-        if self.table:
-            message += " If the rows are meant to be added up, set sum_rows = true."
-        amount = self.scale * number(rows[self.money].sum()) if self.money else None
-        count, ids = round(self.scale * rows.height), tuple(rows["contract"].unique().sort())
-        severity = "critical" if sure else "warning"
-        return Sign(severity, kind, message, count, amount, ids, settings, self.table)  # type: ignore[arg-type]
+INCREMENTAL = r".*(?:increment|movement|inperiod).*|incr.*|.*incr"
+"""Of a header's letters: the amounts are to be added up, whatever else their rows show."""
 
 
 def repeat_signs(sample: Sample) -> Iterator[Sign]:
@@ -89,12 +31,17 @@ def repeat_signs(sample: Sample) -> Iterator[Sign]:
         yield sign
     if sample.money != "amount" and not sample.claim_id and "id" not in rows:
         yield from _lines(sample)
+    yield from merging_signs(sample)
 
 
 def _snapshots(sample: Sample) -> Sign | None:
     rows, named = sample.claims, sample.named(_EVALUATION)
-    figure, key = sample.money or "exposure", _CELL + (["id"] if "id" in rows else [])
+    figure, key = sample.money or "exposure", CELL + (["id"] if "id" in rows else [])
+    if "dated" in rows and "id" not in rows:
+        key.append("dated")  # Rows of different days are no snapshots of each other.
     if "evaluated" in rows or figure not in rows or rows.n_unique(key) == rows.height:
+        return None
+    if re.fullmatch(INCREMENTAL, re.sub("[^a-z]", "", sample.headers.get(figure, "").casefold())):
         return None
     ruled_out = [*named, *sample.named(_PAYMENT)]
     unnamed = (h for h, v in sample.others.items() if h not in ruled_out and 1 < v.n_unique() <= 60)
@@ -111,6 +58,7 @@ def _snapshots(sample: Sample) -> Sign | None:
         steady, many = number((steps >= 0.8).mean()), len(steps) >= (3 if "id" in key else 8)
         if header in named:
             likely, sure = steady >= 0.5 or not many, many and steady >= 0.75
+            sure &= "id" in key or (number((steps != 1).mean()) > 0 and _is_a_triangle(totals))
         else:
             rising = number((steps >= 1).mean()) >= 0.9 and number((steps > 1).mean()) >= 0.2
             likely, sure = rising and len(steps) >= 12 and totals.height > 0.8 * dated.height, False
@@ -128,12 +76,19 @@ def _snapshots(sample: Sample) -> Sign | None:
     return None
 
 
+def _is_a_triangle(totals: pl.DataFrame) -> bool:
+    """Periods share their evaluations, and each has several or the older ones have more."""
+    counts = totals.group_by("period").agg(pl.n_unique("at")).sort("period")["at"]
+    is_shared = totals["at"].n_unique() < counts.sum()
+    return bool(is_shared and (counts[0] > counts[-1] or counts[0] > 2))
+
+
 def _loss_runs(sample: Sample) -> Sign | None:
     """Files that each list the claims again, with nothing but their names to date them."""
     rows = sample.claims
     if "evaluated" in rows or "file" not in rows or not sample.money or rows["file"].n_unique() < 2:
         return None
-    key, figure = _CELL + (["id"] if "id" in rows else []), pl.col(sample.money)
+    key, figure = CELL + (["id"] if "id" in rows else []), pl.col(sample.money)
     totals = rows.drop_nulls(key).group_by(*key, "file").agg(figure.sum()).sort("file")
     totals = totals.with_columns(next=figure.shift(-1).over(key))
     earlier = totals.filter(pl.col("file") < pl.max("file"), figure > 0)
@@ -160,7 +115,7 @@ def _join(sample: Sample) -> Sign | None:
     rows = sample.rows
     if "id" in rows or not {"loss", "exposure"} <= set(rows.columns):
         return None
-    cell = _CELL + (["evaluated"] if "evaluated" in rows else [])
+    cell = CELL + (["evaluated"] if "evaluated" in rows else [])
     shared = rows.filter(pl.col("exposure") > 0).filter(pl.len().over(cell) > 1)
     cells = shared.group_by(cell).agg(
         rows=pl.len(), same=pl.n_unique("exposure") == 1, claimed=(pl.col("loss") != 0).mean()
@@ -168,9 +123,15 @@ def _join(sample: Sample) -> Sign | None:
     if cells.is_empty() or number(cells["same"].mean()) < (0.6 if sample.claim_id else 0.9):
         return None
     varied = cells["rows"].n_unique() > 1 or shared.height < rows.height
-    if not sample.claim_id and not (
-        cells.height > 2 and varied and number(cells["claimed"].mean()) > 0.95
-    ):
+    # Rows with a claim's id and rows with none, in one cell, are its months or its risks.
+    mixed = False
+    if sample.claim_id:
+        bare = pl.col("id").is_null() & (pl.col("loss").fill_null(0) == 0)
+        beside = sample.claims.group_by(cell).agg(mixed=bare.any() & ~bare.all())["mixed"]
+        mixed = beside.sum() > 0.05 * cells.height
+        if mixed and not varied:
+            return None
+    elif not (cells.height > 2 and varied and number(cells["claimed"].mean()) > 0.95):
         return None
     seen = (
         f"Rows of one contract and period repeat its exposure, as for contract "
@@ -180,7 +141,8 @@ def _join(sample: Sample) -> Sign | None:
     settings: dict[str, Any] = (
         {"id": sample.claim_id} if sample.claim_id else {"exposure_repeats": True}
     )
-    sure = bool(sample.claim_id) and number(cells["same"].mean()) >= 0.9
+    in_parts = not varied and "dated" in rows and rows.n_unique([*cell, "dated"]) == rows.height
+    sure = bool(sample.claim_id) and number(cells["same"].mean()) >= 0.9 and not (mixed or in_parts)
     return sample.sign("exposure-repeats", seen, settings, shared, sure=sure)
 
 
@@ -192,7 +154,7 @@ def _payments(sample: Sample) -> Sign | None:
     repeated = claims.filter(pl.len().over(key) > 1)
     if "evaluated" in claims:
         # Without the id, a claim that has dropped out of the latest extract would be lost.
-        stale = pl.max("evaluated").over("contract", "id") < pl.max("evaluated").over(_CELL)
+        stale = pl.max("evaluated").over("contract", "id") < pl.max("evaluated").over(CELL)
         repeated = pl.concat([repeated, claims.filter(stale)])
     if repeated.is_empty():
         return None
@@ -207,24 +169,24 @@ def _payments(sample: Sample) -> Sign | None:
 def _lines(sample: Sample) -> Iterator[Sign]:
     """One contract in two segments or lines at once, which are added up as if they were one."""
     rows = sample.rows
-    if rows.n_unique(_CELL) == rows.height:
+    if rows.n_unique(CELL) == rows.height:
         return
     columns = {sample.headers["segment"]: rows["segment"]} if "segment" in rows else {}
     columns |= {header: sample.others[header] for header in sample.named(_LINE)}
     for header, values in columns.items():
         lined = rows.with_columns(line_of=values).drop_nulls("line_of")
-        split = lined.filter(pl.n_unique("line_of").over(_CELL) > 1)
+        split = lined.filter(pl.n_unique("line_of").over(CELL) > 1)
         # A contract that moves is in two segments for one period only.
         lasting = split.filter(pl.n_unique("period").over("contract") > 1)
-        share = split.n_unique(_CELL) / rows.n_unique(_CELL)
+        share = split.n_unique(CELL) / rows.n_unique(CELL)
         if lasting.height or (sample.scale > 1 and share > 0.1):
-            first = split.sort(*_CELL, "line_of").filter(pl.col("contract") == pl.min("contract"))
+            first = split.sort(*CELL, "line_of").filter(pl.col("contract") == pl.min("contract"))
             one, other = first["line_of"].unique(maintain_order=True)[:2]
             seen = (
                 f"Contract {first['contract'][0]} is in '{one}' and '{other}' of '{header}' at "
                 "once, and its rows were added up. Each looks like a contract of its own."
             )
-            key = [name for role, name in sample.headers.items() if role.startswith("contract")]
+            settings = {"contract": [*sample.key, header]}
             sure = header == sample.headers.get("segment") and share >= 0.5
-            yield sample.sign("two-segments", seen, {"contract": [*key, header]}, split, sure=sure)
+            yield sample.sign("two-segments", seen, settings, split, sure=sure)
             return

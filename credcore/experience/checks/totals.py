@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from credcore.experience.checks.stakes import cells_where, concerning
 from credcore.findings import Finding, counted
 from credcore.portfolio import Portfolio, adjusted, hash_text, number
 
@@ -45,7 +46,7 @@ def last_period_findings(
     """The signs that the last period is not complete. Give the `totals` if they are at hand."""
     if totals is not None or _may_end_oddly(portfolio):
         totals = period_totals(portfolio) if totals is None else totals
-        yield from _light(totals, label)
+        yield from _light(portfolio, totals, label)
         yield from _short(totals, label)
 
 
@@ -76,7 +77,9 @@ def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
     return usual >= 10 and last_cells < usual / 3
 
 
-def _light(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+def _light(
+    portfolio: Portfolio, totals: pl.DataFrame, label: Callable[[int], str]
+) -> Iterator[Finding]:
     """A few early claims make the period being priced look like experience."""
     ratios = (totals["adjusted_loss"] / totals["adjusted_exposure"]).to_list()
     last = totals.row(-1, named=True)
@@ -87,7 +90,9 @@ def _light(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Findin
             "periods' average, and the others count as lapsed unless they have a later row. If "
             f"{period} is the period to price, say so with year = {period} (--year)."
         )
-        yield Finding("warning", "last-period-thin", message, last["cells"])
+        lapsed = ~pl.col("in_force") & (pl.col("period") == portfolio.periods[-2])
+        finding = Finding("warning", "last-period-thin", message, last["cells"])
+        yield concerning(finding, cells_where(portfolio, lapsed, "in_force"))
     if len(ratios) > 2 and last["cells"] >= 50 and 0 < ratios[-1] < min(ratios[:-1]) / 3:
         message = (
             f"Losses per unit of exposure in {period} are under a third of any earlier period's. "

@@ -10,6 +10,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import Finding
+from credcore.portfolio import number
 
 _LONGEST_GAP = 100
 
@@ -31,6 +32,8 @@ class PeriodsFiled:
     exposed: frozenset[int] = frozenset()
     claimed: frozenset[int] = frozenset()
     reported: frozenset[int] = frozenset()
+    last_start: int = 0
+    """The day number of the latest policy's first day, where rows have one."""
 
     @classmethod
     def of(cls, rows: pl.DataFrame) -> "PeriodsFiled":
@@ -48,20 +51,24 @@ class PeriodsFiled:
         if "amount" in rows:
             return cls(claimed=having(rows["amount"] != 0), reported=every)
         exposed = having(rows["exposure"] > 0) if "exposure" in rows else every
+        last_start = int(number(rows["starts"].max())) if "starts" in rows else 0
         if "loss" not in rows:
-            return cls(exposed)
+            return cls(exposed, last_start=last_start)
         loss = rows["loss"]
         reported = having(loss.is_not_null()) if loss.has_nulls() else every
-        return cls(exposed, having(loss != 0), reported)
+        return cls(exposed, having(loss != 0), reported, last_start)
 
     @classmethod
     def merged(cls, parts: Iterable["PeriodsFiled"]) -> "PeriodsFiled":
+        parts = list(parts)
         sets = zip(*((p.exposed, p.claimed, p.reported) for p in parts), strict=True)
-        return cls(*(frozenset().union(*periods) for periods in sets))
+        exposed, claimed, reported = (frozenset[int]().union(*periods) for periods in sets)
+        return cls(exposed, claimed, reported, max(part.last_start for part in parts))
 
     def until(self, last: int) -> "PeriodsFiled":
         sets = (self.exposed, self.claimed, self.reported)
-        return PeriodsFiled(*(frozenset(p for p in periods if p <= last) for periods in sets))
+        exposed, claimed, reported = (frozenset(p for p in one if p <= last) for one in sets)
+        return PeriodsFiled(exposed, claimed, reported, self.last_start)
 
     def next_period(self, *, zeros_count: bool = False) -> int:
         """The one after the last with losses. A claim far from any exposure does not move it."""
@@ -91,13 +98,6 @@ class PeriodsFiled:
         self, used: tuple[int, ...], pricing_period: int, label: Callable[[int], str]
     ) -> list[Finding]:
         findings = []
-        if claim_free := [label(p) for p in used if p not in self.claimed]:
-            message = (
-                f"The portfolio has exposure but not one claim in {', '.join(claim_free)}. If the "
-                "claims data does not cover that, premiums are too low: add the claims, or leave "
-                "the period out."
-            )
-            findings.append(Finding("warning", "claim-free-period", message))
         if pricing_period - used[-1] > 1:
             message = (
                 f"The experience ends in {label(used[-1])}, but {label(pricing_period)} is being "

@@ -18,6 +18,7 @@ _BLANKS = {
     "exposure": pl.Float64,
     "written": pl.Float64,
     "running": pl.Float64,
+    "renews": pl.Float64,
     "id": pl.String,
     "name": pl.String,
 }
@@ -32,7 +33,7 @@ def completed(
     _refuse_unknown_history(rows, absent, basis.pricing_period, lacks_claims)
     roles = {"loss" if role == "ratio" else role for role in absent}
     if "exposure" in absent and "written" in rows:
-        roles |= {"written", "running"}
+        roles |= {"written", "running", "renews"}
     return rows.with_columns(pl.lit(None, _BLANKS[r]).alias(r) for r in _BLANKS if r in roles)
 
 

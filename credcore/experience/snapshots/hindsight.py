@@ -12,7 +12,9 @@ from credcore.experience.adjustments.trend import estimated_trend
 from credcore.experience.cells.assembling import assemble
 from credcore.experience.cells.rules import Rules, moved_back
 from credcore.experience.cells.sorting import in_order, places
+from credcore.experience.cells.tallying import Tally
 from credcore.experience.rows.origin import Origin
+from credcore.experience.snapshots import ages
 from credcore.experience.snapshots.evaluations import TICKS
 from credcore.experience.snapshots.histories import as_known
 from credcore.experience.snapshots.tracing import Filed, Keep, Traced
@@ -21,14 +23,18 @@ from credcore.portfolio import Bucket, Portfolio, map_tasks, number
 
 def rows_known(
     bucket: Filed, cutoff: pl.Expr, rules: Rules
-) -> tuple[pl.DataFrame, pl.DataFrame | None, float]:
-    """The rows and claims at `cutoff`, and the losses in the snapshots that do not count then."""
-    filed = [load() for load in bucket if load]
+) -> tuple[pl.DataFrame, pl.DataFrame | None, Tally]:
+    """The rows and claims at `cutoff`, and a tally of the snapshots that do not count then."""
+    filed, tally = [load() for load in bucket if load], Tally()
     known = [as_known(frame, cutoff, rules.restatement.pricing_period) for frame in filed]
-    amount, superseded = "amount" if len(filed) > 1 else "loss", 0.0
     if "seen" in filed[-1]:
-        superseded = number(filed[-1][amount].sum()) - number(known[-1][amount].sum())
-    return known[0], known[1] if len(known) > 1 else None, superseded
+        amount = "amount" if len(filed) > 1 else "loss"
+        tally["superseded"] = number(filed[-1][amount].sum()) - number(known[-1][amount].sum())
+        known[-1] = ages.at_own_age(filed[-1], known[-1], cutoff, rules, tally)
+        if rules.keeps_all:
+            ages.note_left_out(filed[-1], known[-1], rules, tally)
+            ages.refuse_unearned(known[0], known[-1], rules, tally)
+    return known[0], known[1] if len(known) > 1 else None, tally
 
 
 def developed(rules: Rules, rows: Traced, origin: Origin) -> tuple[Rules, Triangle | None]:
@@ -37,7 +43,8 @@ def developed(rules: Rules, rows: Traced, origin: Origin) -> tuple[Rules, Triang
     triangle, adjustments = Triangle.of(rows.movements, rules.cutoff), rules.asked.adjustments
     if adjustments.uses_chain_ladder:
         periods = sorted(p for p in origin.filed.exposed if p <= rules.last_period)
-        rules = rules.restated(development=triangle.to_ultimate(periods, adjustments.tail))
+        development = triangle.to_ultimate(periods, adjustments.tail)
+        rules = rules.restated(development=development, ladder=triangle.by_ticks(adjustments.tail))
     return rules, triangle
 
 
@@ -84,7 +91,8 @@ class KnownAt(Mapping[int, tuple[Bucket, ...]]):
                     f"No snapshot of {scale.label(period - 1)} had been taken by then."
                 )
             then = replace(now, cutoff=cutoff, last_period=period - 1)
-            earlier = developed(then, self.rows, self.origin)[0].restatement.development
+            then = developed(then, self.rows, self.origin)[0]
+            earlier = then.restatement.development
             then = then.restated(development=now.restatement.development | earlier)
         if now.asked.adjustments.estimates_trend:
             untrended = replace(self.portfolio, buckets=self._buckets(period, then.untrended()))

@@ -18,7 +18,7 @@ _OF_A_CLAIM = ("file", "line", "row_hash", "id", "loss", "claim_count", "late")
 
 def exposure_once(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
     """Where a policy's row repeats for each of its claims, only the first keeps the exposure."""
-    sums = [name for name in ("exposure", "written", "running") if name in rows]
+    sums = [name for name in ("exposure", "written", "running", "daily", "renews") if name in rows]
     first = _first_of_policy(rows)
     tally["repeated-exposure"] += rows.height - number(first.sum())
     return rows.with_columns(pl.col(sums) * first)
@@ -29,8 +29,11 @@ def unjoined(rows: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, pl.DataFra
     first = _first_of_policy(rows)
     tally["repeated-exposure"] += rows.height - number(first.sum())
     if "exposure" in rows:
-        bare = rows.filter(pl.col("id").is_null(), pl.col("exposure") > 0)
-        tally.note("policy-rows-alike", bare.filter(~_first_of_policy(bare)).select("contract"))
+        # A join gives a policy a row with no claim only if it has no other.
+        is_bare = pl.col("id").is_null() & (pl.col("exposure") > 0)
+        is_bare &= pl.col("loss").fill_null(0) == 0 if "loss" in rows else True
+        alike = rows.filter(is_bare, pl.struct(pl.exclude(_OF_A_CLAIM)).is_duplicated())
+        tally.note("policy-rows-alike", alike.select("contract"))
     policies = rows.filter(first).drop(_OF_A_CLAIM[2:], strict=False)
     if "loss" not in rows:
         return policies, None
@@ -63,7 +66,22 @@ def claim_histories(claims: pl.DataFrame, ticks: pl.Expr | None, tally: Tally) -
         claims, runs = _in_time(claims, key, ticks)
         if len(runs) < claims.height:
             claims = _without_copies(claims, "amount", claims["id"].is_not_null(), tally)
-    return _one_row_a_claim(claims.drop("row_hash", strict=False), tally)
+            twins = ~pl.struct("key", "evaluated", "row_hash").is_first_distinct()
+            tally.note("identical-claims", claims.filter(twins))
+    claims = _one_row_a_claim(claims.drop("row_hash", strict=False), tally)
+    if ticks is not None:
+        _note_redated(claims, tally)
+    return claims
+
+
+def _note_redated(claims: pl.DataFrame, tally: Tally) -> None:
+    """The snapshots that one of another period supersedes. If many are, ids restart each period."""
+    key, period = claims["key"].to_numpy(), claims["period"].to_numpy()
+    goes_on = key[1:] == key[:-1]
+    tally["revalued_claims"] += np.count_nonzero(np.diff(goes_on.view(np.int8), prepend=0) == 1)
+    redated = claims[np.flatnonzero(goes_on & (period[1:] != period[:-1]))]
+    tally["redated_claims"] += redated["key"].n_unique()
+    tally.note("claim-redated", redated)
 
 
 def _one_row_a_claim(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
@@ -123,10 +141,14 @@ def _in_time(frame: pl.DataFrame, key: pl.Expr, ticks: pl.Expr) -> tuple[pl.Data
 def _without_copies(
     frame: pl.DataFrame, amount: str, known_by_key: pl.Series | pl.Expr, tally: Tally
 ) -> pl.DataFrame:
-    """Extracts that overlap hold the same snapshot twice."""
-    if "row_hash" not in frame:
+    """Extracts that overlap hold the same snapshot twice. Equal rows of one file are no copies."""
+    if "file" not in frame:
         return frame
-    is_copy = ~pl.struct("key", "evaluated", "row_hash").is_first_distinct() & known_by_key
+    row = pl.struct("key", "evaluated", "row_hash")
+    if frame.select(row.is_first_distinct().all()).item():
+        return frame
+    nth = pl.int_range(pl.len()).over(row, "file")
+    is_copy = ~pl.struct(row, nth=nth).is_first_distinct() & known_by_key
     copies = frame.filter(is_copy)
     tally.note("snapshots-repeated", copies)
     tally["superseded"] += number(copies[amount].sum())
@@ -180,13 +202,18 @@ def ended(claims: pl.DataFrame, moved: pl.DataFrame, tally: Tally) -> pl.DataFra
 
 
 def movements(frame: pl.DataFrame) -> pl.DataFrame:
-    """How each period's losses moved at each `tick`, and whether a snapshot was `taken` then."""
-    amount = pl.col("amount" if "amount" in frame else "loss")
+    """How each period's losses moved at each `tick`, and whether a snapshot was `taken` then.
+
+    A cell's contract `stops` being evaluated at a tick. A claim never does: it closes.
+    """
+    amount, seen = pl.col("amount" if "amount" in frame else "loss"), pl.col("seen")
+    stops = pl.lit(NEVER) if "amount" in frame else (seen * (seen < NEVER)).max().over("contract")
     spans = (
         frame.filter(amount.is_not_null())
-        .group_by("period", "seen", "until")
+        .with_columns(stops=stops)
+        .group_by("period", "stops", "seen", "until")
         .agg(amount=amount.sum())
     )
-    rises = spans.select("period", tick="seen", amount="amount", taken=True)
-    falls = spans.select("period", tick="until", amount=-pl.col("amount"), taken=False)
+    rises = spans.select("period", "stops", tick="seen", amount="amount", taken=True)
+    falls = spans.select("period", "stops", tick="until", amount=-pl.col("amount"), taken=False)
     return pl.concat([rises, falls]).filter(pl.col("tick") < NEVER)

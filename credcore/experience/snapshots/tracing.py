@@ -78,6 +78,14 @@ def traced(
     )
 
 
+def newest_tick(clocks: Sequence[Clock | None], asked: Asked, origin: Origin) -> int | None:
+    """Of the losses' latest snapshot on file, whatever `as_of` says."""
+    clock, pairs = clocks[-1], origin.evaluations[-1]
+    if clock is None or pairs.is_empty():
+        return None
+    return int(pairs.select(clock.ticks(None, asked.timescale, 0).max()).item())
+
+
 def _traced_bucket(
     keep: Keep, exposure_repeats: bool, ticks: list[pl.Expr | None], bucket: Filed
 ) -> _Part:

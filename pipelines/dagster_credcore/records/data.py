@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience import last_period_findings
+from credcore.experience import last_period_findings, with_similar_ids
 from credcore.portfolio import adjusted_cells
 from credcore_warehouse.locating import relative_path
 from credcore_warehouse.recording import Record, Tables
@@ -39,8 +39,9 @@ def data_record(work: Work) -> Record:
         "basis": ingested.experience.basis.to_json(),
         **losses_reconcile(work).figures,
     }
+    read = (finding for source in _sources(work).values() for finding in source.reading.findings)
     findings = (
-        *(finding for source in _sources(work).values() for finding in source.reading.findings),
+        *with_similar_ids(read, portfolio),
         *ingested.experience.findings,
         *last_period_findings(portfolio, calendar.label, ingested.totals),
     )

@@ -217,5 +217,7 @@ def test_a_recovery_in_another_period_than_a_capped_claim_is_a_warning():
 
 def test_one_early_claim_of_the_coming_period_does_not_lapse_the_book_in_silence():
     rows = frame(*((f"c{n}", p, 10 + n, 1) for n in range(12) for p in (1, 2)), ("a", 3, 90, 1))
-    assert finding(credcore.fit(rows), "last-period-thin") == (1, None)
+    staying = rows.filter(pl.col("period") == pl.max("period"))
+    lapsed = rows.filter(pl.col("period") == pl.max("period") - 1).join(staying, "contract", "anti")
+    assert finding(credcore.fit(rows), "last-period-thin") == (1, lapsed["loss"].sum())
     assert "last-period-thin" not in kinds(credcore.fit(rows, year=3))

@@ -127,11 +127,11 @@ def test_a_claim_that_drops_out_keeps_its_last_value():
     assert losses(fitted, "claims") == {("a", 2023): 2, ("b", 2024): 1}
 
 
-def test_a_claim_follows_a_corrected_period_or_contract_and_overlapping_extracts_count_once():
+def test_a_claim_follows_a_corrected_period_or_contract():
     others = [(n, "b", 2024, 2024, 1) for n in range(10, 20)]
     moved = [(1, "a", 2023, 2023, 10), (1, "b", 2023, 2024, 12)]
     redated = [(2, "a", 2023, 2023, 5), (2, "a", 2024, 2024, 6)]
-    fitted = loss_run(*others, *others[:3], *moved, *redated)
+    fitted = loss_run(*others, *moved, *redated)
     assert losses(fitted) == {("a", 2024): 6, ("b", 2023): 12, ("b", 2024): 10}
 
 

@@ -27,6 +27,12 @@ def guess_loss(sample: Sample, proposal: Proposal) -> None:
         _figures(sample, proposal, meaning)
         for meaning in ("incurred", "loss", "paid", "outstanding")
     )
+    recoveries = _figures(sample, proposal, "recovery")
+    incurred, paid, reserves = (
+        [column for column in kind if column not in recoveries]
+        for kind in (incurred, paid, reserves)
+    )
+    siblings = [incurred, paid + reserves]
     money = [*incurred, *plain, *paid]
     for column in [column for column in plain if _counts_claims(column, money)]:
         plain.remove(column)
@@ -47,13 +53,38 @@ def guess_loss(sample: Sample, proposal: Proposal) -> None:
     reason = "Paid and outstanding, summed." if reserves and reserves[0] in best else ""
     if best == paid:
         reason = "Paid losses leave out the reserves: see `development`."
-    proposal.set("loss", _headers(best), reason)
+    if _total(recoveries) > 0:
+        reason += (
+            f" '{recoveries[0].header}' ({_against(recoveries, best)}) is not taken off: to net "
+            "it, export it as negative amounts and add it here."
+        )
+    proposal.set("loss", _headers(best), reason.strip())
     for other in [other for other in others if other != paid and not _adds_up_alike(other, best)][
         :2
     ]:
         proposal.offer(
             "loss", _headers(other), f"Or, if this is the loss ({_against(other, best)}):"
         )
+    _offer_the_rest(proposal, best, siblings, recoveries)
+
+
+def _offer_the_rest(
+    proposal: Proposal, best: list[Column], siblings: list[list[Column]], recoveries: list[Column]
+) -> None:
+    """Amounts beside those chosen, which no header shows to be in them already."""
+    for kind in (kind for kind in siblings if best[0] in kind):
+        rest = [c for c in kind if c not in best and c.total and not _is_a_total(c)]
+        if rest and not _is_a_total(best[0]) and not _adds_up_alike(rest, best):
+            reason = f"Or, if these are all parts of the loss ({_against(best + rest, best)}):"
+            proposal.offer("loss", _headers(best + rest), reason)
+            best = best + rest
+    if _total(recoveries) < 0:
+        proposal.offer("loss", _headers(best + recoveries), "Or, net of recoveries:")
+
+
+def _is_a_total(column: Column) -> bool:
+    """Such as `Total Paid`, `Net Paid` or a bare `Paid`, and unlike `Paid Loss` or `Paid Auto`."""
+    return column.is_called("total") or column.is_called("whole")
 
 
 def _headers(columns: list[Column]) -> str | list[str]:

@@ -92,7 +92,13 @@ _TRAITS = {
     "premium": (_EARNED, _OTHER_PREMIUM),
     "ratio": ("(?:loss)?ratio|lr|purepremium|burningcost",),
     "total": (".*(?:total|gesamt).*",),
-    "part": (".*(?:indemnity|medical|expense|alae|legal|injury|damage).*",),
+    "part": (
+        ".*(?:indemnity|medical|expense|alae|legal|injury|damage).*",
+        "(?:bi|pd|med|ind|exp|lae|dcc)(?:paid|reserves?|incurred|outstanding|os)"
+        "|(?:paid|reserves?|incurred|outstanding|os)(?:bi|pd|med|ind|exp|lae|dcc)",
+    ),
+    "whole": (f"(?:paid|incurred){_SUM}", "(?:net|gross).*|.*(?:net|gross)"),
+    "recovery": (f"{_NO_AMOUNT}(?!.*(?:net|gross)of).*(?:recover|salvage|subrogation|regress).*",),
     "date": (f".*(?:{_DATE}|datum)|date.*|dol",),
     "transaction": (".*(?:pay|paid|trans|txn|book|post|entry|check|cheque).*",),
     "identifier": (f"{_ID}.*|.*{_ID}",),

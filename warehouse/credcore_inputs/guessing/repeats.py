@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from credcore.experience import INCREMENTAL
 from credcore_inputs.guessing.guesses import Proposal
+from credcore_inputs.guessing.names import letters
 from credcore_inputs.guessing.sample import Column, Sample
 
 _LAST_DIGITS = r"(.*)\d\d"
@@ -54,7 +56,11 @@ def guess_claim_id(sample: Sample, proposal: Proposal) -> list[str]:
         if not claims.height or not claims.decides([column.header], *cell):
             continue
         if exposure := proposal.named("exposure"):
-            if sample.distinct(*cell) < sample.height and sample.decides(cell, *exposure):
+            # A join has no row without a claim in a cell that has claims.
+            bare = sample.where(column.text.is_null())
+            mixed = claims.distinct(*cell) + bare.distinct(*cell) - sample.distinct(*cell)
+            repeats = sample.distinct(*cell) < sample.height and sample.decides(cell, *exposure)
+            if repeats and mixed <= 0.05 * claims.distinct(*cell):
                 reason = "Claims are joined to policies, so the exposure repeats. It counts once."
                 proposal.set("id", column.header, reason)
         elif claims.distinct(column.header) < claims.height:
@@ -82,14 +88,27 @@ def guess_evaluated(sample: Sample, proposal: Proposal, claim_id: list[str]) -> 
         shared = _is_shared(sample, column, key)
         if column not in named and not shared:
             continue
-        is_sure = column in named and (shared or claim_id)
-        if is_sure and _builds_up(sample, column, key, proposal.named("loss")):
+        # A triangle's periods have evaluations in common. Rows valued once each have none.
+        when = proposal.named("period", "start")
+        in_common = sample.distinct(column.header) < sample.distinct(column.header, *when)
+        is_sure = column in named and (claim_id or (shared and in_common))
+        if any(re.fullmatch(INCREMENTAL, letters(header)) for header in proposal.named("loss")):
+            _guess_increments(sample, proposal, column in named)
+        elif is_sure and _builds_up(sample, column, key, proposal.named("loss")):
             reason = "Rows are cumulative snapshots, so only the latest counts."
             proposal.set("evaluated", column.header, reason)
         else:
             reason = "If rows are cumulative snapshots, and not amounts to add up:"
             proposal.offer("evaluated", column.header, reason)
         return
+
+
+def _guess_increments(sample: Sample, proposal: Proposal, by_development: bool) -> None:
+    """A triangle of increments is added up, but not the exposure on each of its rows."""
+    exposure = proposal.named("exposure")
+    if by_development and exposure and sample.decides(cell_of(proposal), *exposure):
+        reason = "The losses are increments to add up, and the exposure repeats. It counts once."
+        proposal.set("exposure_repeats", True, reason)
 
 
 def _is_shared(sample: Sample, column: Column, key: list[str]) -> bool:
@@ -104,10 +123,13 @@ def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[s
     amount = pl.sum_horizontal(pl.lit(sample[header].numbers) for header in losses)
     rows = pl.select(key=sample.keys(*key), time=evaluated.times, amount=amount)
     ends = rows.group_by("key").agg(
-        pl.len(), last=pl.col("amount").sort_by("time").last(), peak=pl.col("amount").max()
+        pl.len(),
+        last=pl.col("amount").sort_by("time").last(),
+        peak=pl.col("amount").max(),
+        moves=pl.col("amount").n_unique() > 1,
     )
-    last, peak = ends.filter(pl.col("len") > 1).select("last", "peak").sum().row(0)
-    return bool(last >= 0.6 * peak)
+    last, peak, moves = ends.filter(pl.col("len") > 1)["last", "peak", "moves"].sum().row(0)
+    return bool(moves and last >= 0.6 * peak)
 
 
 def guess_lines(sample: Sample, proposal: Proposal) -> None:

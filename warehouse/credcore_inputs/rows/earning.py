@@ -12,11 +12,15 @@ from credcore_inputs.values.spellings import Period
 FAR_OFF = date(2075, 1, 1).toordinal()
 """An end from here on, such as 2099-12-31 or 9999-12-31, means that the cover is in force."""
 
-TERM_COLUMNS = ("written", "running", "straddles", "tail", "through", "ends")
+TERM_COLUMNS = (
+    *("written", "running", "straddles", "tail", "through", "ends"),
+    *("starts", "expires", "daily", "renews"),
+)
 """`written` is the exposure with no regard to `as_of`, and `running` that of a whole period of the
 cover in force on the period's last day. A term `straddles` that day if it is long and runs on,
 and its `tail` is its last part. A whole term `ends` on that day number, and covers the last day of
-each period `through` that one."""
+each period `through` that one. Any cover `starts` and `expires` on those day numbers. Its first
+part has its exposure `daily` and, if it is long, that with which it `renews`."""
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _LONGEST_TERM = 550  # 18 months
@@ -108,15 +112,18 @@ def _shared(rows: pl.DataFrame, per_year: int) -> pl.DataFrame:
     if "exposure" in rows:
         exposure, filed = pl.col("exposure"), pl.col("filed_to") - _START
         written, as_earned = (exposure * (days(day) / filed) for day in (_END, earned_to))
-        per_period = exposure / periods
+        per_period, daily = exposure / periods, exposure / filed
+        whole_period = daily * term / periods
     else:
         each = pl.when(whole).then(term / periods).otherwise(closes - opens)
         written, as_earned, per_period = days(_END) / each, days(earned_to) / each, pl.lit(1.0)
+        daily = whole_period = per_period
 
     # The losses so far belong to the days so far.
     known_to = pl.when(earned_to > _START).then(earned_to).otherwise(_END)
     share = days(known_to) / (known_to - _START)
     long_enough = term >= 0.95 * 365 / per_year
+    is_first = opens <= _START
     part_of_period = ~whole & (opens < _START) & (closes < _END) & long_enough
     return rows.with_columns(
         *(pl.col(name) * share for name in ("loss", "claim_count") if name in rows),
@@ -125,4 +132,10 @@ def _shared(rows: pl.DataFrame, per_year: int) -> pl.DataFrame:
         running=pl.when(part_of_period).then(per_period).when(closes <= _END).then(written),
         straddles=(closes < _END) & long_enough & (written > 0).fill_null(False),
         tail=(opens > _START) & (closes >= _END),
+        starts=_START.cast(pl.Int32),
+        expires=_END.cast(pl.Int32),
+        daily=pl.when(is_first).then(daily),
+        renews=pl.when(is_first & long_enough).then(
+            pl.when(whole).then(written).otherwise(whole_period)
+        ),
     )

@@ -16,7 +16,22 @@ from credcore_inputs.values.periods import PeriodColumn, Timeline
 from credcore_inputs.values.spellings import ANY_FORM, Period, readings
 
 _LAG = r"(?i)^\s*(?:lag|dev|age|d)?[ _]?(\d{1,3})(?:\.0+)? ?(?:m|mos?|months?|y|years?)?\s*$"
-_IN_A_NAME = (r"\d{4}[-_.]?\d\d[-_.]?\d\d", r"\d{4}[-_ ]?[QqHh]\d", r"\d{4}[-_]?\d\d", r"\d{4}")
+_GAP, _MONTH, _DAY = "[-_. ]?", r"(?:(?<![A-Za-z])[A-Za-z]{3,9}|[A-Z][a-z]{2,8})(?![a-z])", r"\d\d?"
+_IN_A_NAME = (
+    r"\d{4}[-_.]?\d\d[-_.]?\d\d",
+    rf"{_DAY}[-_.]{_DAY}[-_.](?:\d{{4}}|\d\d)",
+    rf"{_DAY}{_GAP}{_MONTH}{_GAP}\d{{4}}",
+    rf"{_MONTH}{_GAP}{_DAY},?[-_. ]\d{{4}}",
+    rf"\d{{4}}{_GAP}[QqHh]\d",
+    rf"(?:[QqHh]\d|\d[Qq]){_GAP}\d{{4}}",
+    rf"{_MONTH}{_GAP}\d{{4}}",
+    rf"\d{{4}}{_GAP}{_MONTH}",
+    r"\d{4}[-_]?\d\d",
+    r"\d\d[-_.]\d{4}",
+    r"\d{4}",
+    rf"{_MONTH}{_GAP}\d\d",
+)
+"""The most exact first."""
 
 
 class EvaluationColumn:
@@ -84,10 +99,18 @@ def last_day(kind: str, number: int, periods: Timeline) -> int:
 def named_day(path: Path, periods: Timeline) -> int:
     """The last day of the date or period in a file's name."""
     for pattern in _IN_A_NAME:
-        for text in reversed(re.findall(rf"(?<!\d){pattern}(?!\d)", path.name)):
+        for text in reversed(re.findall(rf"(?=(?<!\d)({pattern})(?!\d))", path.name)):
             meant = readings(text.replace("_", "-"))
             if period := meant.get(ANY_FORM) or meant.get("months"):
                 return last_day(period.kind, period.number, periods)
+            days = {meant[form].number for form in ("dmy", "mdy") if form in meant}
+            if len(days) > 1:
+                raise InputError(
+                    f"In the name {path.name}, {text} may have the day or the month first. Name it "
+                    "like claims-2025-12-31.csv."
+                )
+            if days:
+                return days.pop()
     raise InputError(
         f'{path.name} has no year or date in its name, which evaluated = "{FILE_NAME}" needs. '
         "Name it like claims-2025.csv or claims-2025-12-31.csv."

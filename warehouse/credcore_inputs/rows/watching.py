@@ -12,6 +12,7 @@ from credcore.experience import (
     Sample,
     Sign,
     lines_to_add,
+    parts_of,
     repeat_signs,
     sentinel_rows,
     sentinel_sign,
@@ -89,6 +90,8 @@ class Watcher:
         }
         part = rows[[when, f"raw {when}", *(name for name in _SAMPLED if name in rows)]][chosen]
         part = part.rename({when: "period", f"raw {when}": "dated"})
+        for role in parts_of("contract", layout.places) if self._source.contract_pattern else ():
+            others[f"key {layout.header(role)}"] = rows[f"raw {role}"].gather(chosen)
         part = part.with_columns(as_text(part["dated"]), hash=hashes.gather(chosen), **others)
         self._add_to_sample(part)
 
@@ -125,18 +128,19 @@ class Watcher:
         if self._sample is None or self._source.sum_rows:
             return
         rows, scale = (
-            self._sample.select(pl.exclude("^other .*$")),
+            self._sample.select(pl.exclude("^(?:other|key) .*$")),
             self._rows / self._sample.height,
         )
-        signs = repeat_signs(Sample(rows, self._others(), headers, in_order, self._table, scale))
+        others, key = self._others(), self._others("key ")
+        signs = repeat_signs(Sample(rows, others, headers, in_order, self._table, scale, key))
         once = getattr(self._source, "exposure_repeats", False)
         yield from (sign for sign in signs if not (once and sign.kind == "exposure-repeats"))
 
-    def _others(self) -> dict[str, pl.Series]:
+    def _others(self, mark: str = "other ") -> dict[str, pl.Series]:
         return {
-            column.name.removeprefix("other "): column.str.strip_chars().replace("", None)
+            column.name.removeprefix(mark): column.str.strip_chars().replace("", None)
             for column in (() if self._sample is None else self._sample)
-            if column.name.startswith("other ")
+            if column.name.startswith(mark)
         }
 
     def starts_with_periods(self, calendar: Calendar) -> bool:

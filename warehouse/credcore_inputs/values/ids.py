@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from credcore.experience import as_text as as_text
+from credcore.experience import plain_spelling
 
 SPREADSHEET_ERROR = (
     r"^#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG|UNCALCULATED)!|NAME\?|#+)$"
@@ -28,7 +29,7 @@ def trimmed(text: pl.Series) -> pl.Series:
 def look_alikes(ids: pl.Series) -> pl.Series:
     """The ids that differ from an earlier one only in case, spacing, or how they were typed."""
     distinct = ids.unique(maintain_order=True).drop_nulls()
-    plain = distinct.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"^'|\s", "")
+    plain = plain_spelling(distinct)
     return ids.is_in(distinct.filter(~plain.is_first_distinct()).implode())
 
 

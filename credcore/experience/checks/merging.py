@@ -1,0 +1,95 @@
+"""Signs that the settings take for one what is two: risks, ids, or extracts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from credcore.experience.checks.sample import CELL, Sample
+from credcore.experience.checks.signs import Sign, lines_to_add
+
+_OF_A_CLAIM = (
+    r".*(?:claim|loss|status|cause|peril|open|closed|injur|accident|paid|pay|reserve|incur|trans"
+    r"|date|month|quarter|adjust|handler|schaden).*"
+)
+
+
+def merging_signs(sample: Sample) -> Iterator[Sign]:
+    yield from _files_of_one_date(sample)
+    if sample.money != "amount":
+        yield from _joined_risks(sample)
+        yield from _stripped_ids(sample)
+
+
+def _files_of_one_date(sample: Sample) -> Iterator[Sign]:
+    """Two values of one claim at one evaluation are added up. Exact copies are not."""
+    rows = sample.rows
+    if not sample.money or not {"file", "evaluated"} <= set(rows.columns):
+        return
+    key = [*CELL, "evaluated", *(["id"] if "id" in rows else [])]
+    totals = rows.drop_nulls(key).group_by(*key, "file").agg(pl.sum(sample.money))
+    differing = sample.money if "id" in rows else "file"
+    twice = totals.filter(pl.n_unique(differing).over(key) > 1).sort(key)
+    by_name = "evaluated" not in sample.headers
+    if twice.height and ("id" in rows or (by_name and 2 * twice.height > totals.height)):
+        what = f"claim '{twice['id'][0]}'" if "id" in rows else f"contract {twice['contract'][0]}"
+        seen = (
+            f"Two files of one date each give a value for {what}, and the two would be added up. "
+            "If they are successive snapshots, "
+            + ("name each with its day, like claims-2025-06-30.csv." if by_name else "keep one.")
+        )
+        yield sample.sign("snapshots-of-one-date", seen, {}, twice, sure=by_name and "id" in rows)
+
+
+def _joined_risks(sample: Sample) -> Iterator[Sign]:
+    """A policy's vehicles are the same in each period, where its claims' traits are not."""
+    if not {"id", "exposure"} <= set(sample.rows.columns):
+        return
+    policy = [*CELL, "exposure"]
+    if sample.rows.n_unique(policy) == sample.rows.height:
+        return
+    ruled_out = sample.named(_OF_A_CLAIM)
+    for header in (header for header in sample.others if header not in ruled_out):
+        rows = sample.rows.with_columns(risk=sample.others[header]).drop_nulls("risk")
+        risks = rows.group_by(CELL).agg(pl.col("risk").unique().sort().str.join("\n"))
+        split = rows.filter(pl.n_unique("risk").over(policy) > 1, pl.col("exposure") > 0)
+        contracts = (
+            risks.join(split, "contract", "semi")
+            .group_by("contract")
+            .agg(periods=pl.len(), is_steady=pl.n_unique("risk") == 1)
+            .filter(pl.col("periods") > 1)
+        )
+        if contracts.height and contracts["is_steady"].sum() >= 0.8 * contracts.height:
+            seen = (
+                f"Contract {split['contract'].sort()[0]} has the same values of '{header}' in each "
+                "period, with equal exposures that were counted once. They may be different risks."
+            )
+            settings = {"contract": [*sample.key, header]}
+            sign = sample.sign("policy-rows-alike", seen, settings, split, sure=False)
+            # Adding the rows up is no remedy here.
+            advice = f"If so, set {lines_to_add(settings, sample.table)}."
+            yield replace(sign, message=f"{seen} {advice}")
+            return
+
+
+def _stripped_ids(sample: Sample) -> Iterator[Sign]:
+    """An expiring id and its renewal may share one period. Other ids that do are other risks."""
+    for header, filed in sample.key_parts.items():
+        rows = sample.rows.with_columns(filed=filed)
+        cells = rows.group_by(CELL).agg(pl.col("filed").unique().sort())
+        cells = cells.filter(pl.col("filed").list.len() > 1)
+        if cells.is_empty():
+            continue
+        lasting = rows.filter(pl.n_unique("period").over("contract", "filed") > 1)
+        goes_on = pl.col("contract").is_in(lasting["contract"].implode()) | (sample.scale > 1)
+        recurs = pl.n_unique("period").over(pl.col("filed").list.join("\n")) > 1
+        merged = cells.filter(recurs | ~goes_on | (pl.col("filed").list.len() > 2)).sort(CELL)
+        if merged.height:
+            one, other, *_ = merged["filed"][0]
+            seen = (
+                f"The contract_pattern makes one contract of '{one}' and '{other}' of '{header}', "
+                "which are in the same period. If they are different risks, narrow the pattern so "
+                "that it fits only what changes at renewal."
+            )
+            rows = rows.join(merged, CELL, "semi")
+            yield sample.sign("pattern-merges", seen, {}, rows, sure=False)

@@ -1,0 +1,127 @@
+"""Contracts whose latest snapshot is older or newer than the book's, and so of another age."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.experience.cells.rules import Rules
+from credcore.experience.cells.tallying import Tally
+from credcore.experience.snapshots.evaluations import TICKS, tick_name
+from credcore.experience.snapshots.histories import FOREVER
+from credcore.findings import Finding, counted, money
+
+_SEEN, _DUE, _LAST = pl.col("seen"), pl.col("due"), pl.col("last")
+
+
+def at_own_age(
+    filed: pl.DataFrame, known: pl.DataFrame, cutoff: pl.Expr, rules: Rules, tally: Tally
+) -> pl.DataFrame:
+    """The `known` losses, where need be with `own_age`, which corrects their period's factor.
+
+    A cell that is no longer evaluated is still open. A claim that drops out is taken as closed.
+    """
+    ladder, are_cells = rules.restatement.ladder, "amount" not in known
+    if not (ladder or rules.keeps_all):
+        return known
+    amount = pl.col("loss" if are_cells else "amount")
+    due = (cutoff if rules.valued is None else pl.lit(rules.valued)).cast(pl.Int32)
+    taken = filed.lazy().filter(cutoff >= _SEEN, amount.is_not_null()).with_columns(due=due)
+    lives = taken.group_by("contract", "due").agg(
+        first=_SEEN.min(),
+        last=_SEEN.max(),
+        in_step=((_DUE - _SEEN) % TICKS <= 1).any(),
+        oldest_kept=_SEEN.filter(pl.col("until") == FOREVER).min(),
+    )
+    contracts = lives.collect()
+    if not are_cells:
+        tally["claims_drop_out"] += contracts.filter(pl.col("oldest_kept") < _LAST).height
+    contracts = contracts.filter(~(_DUE - _LAST).is_between(0, 1))
+    if contracts.is_empty():
+        return known
+    rows = known.with_columns(due=due).join(
+        contracts, ["contract", "due"], "left", maintain_order="left"
+    )
+    is_newer = (_LAST > _DUE).fill_null(False)
+    tally.note("newer-snapshots", rows.filter(is_newer, amount != 0))
+    if not ladder:
+        return known
+
+    valued = pl.when(is_newer).then(_LAST).otherwise(_DUE - (_DUE - _LAST) // TICKS * TICKS)
+    usual, own = (_emerged(rows, tick.fill_null(_DUE), ladder) for tick in (_DUE, valued))
+    rows = rows.with_columns(own_age=usual / own, added=amount * (1 / own - 1 / usual))
+    stopped = rows.filter(~is_newer, pl.col("added") != 0)
+    tally.note("evaluations-stop", stopped.select("contract", amount="added"))
+    uneven = (_DUE - _LAST) % TICKS > 1
+    if not (are_cells or rules.keeps_all):
+        uneven = ~pl.col("in_step") & (_LAST - pl.col("first") >= TICKS - 1)
+    tally.note("evaluations-uneven", rows.filter(~is_newer, uneven, amount != 0))
+    if "late" in rows and not are_cells:
+        # The factor of an older age takes the later accidents to be known.
+        rows = rows.with_columns(pl.col("late") & ~is_newer)
+    own_age = pl.when(is_newer | are_cells).then("own_age").otherwise(1.0)
+    return rows.select(*known.columns, own_age=own_age)
+
+
+def _emerged(rows: pl.DataFrame, tick: pl.Expr, ladder: dict[int, float]) -> pl.Series:
+    """The share of the ultimate losses known at each row's age, linear between two ages."""
+    age = rows.select(tick - TICKS * pl.col("period")).to_series().to_numpy()
+    return pl.Series(np.interp(age, list(ladder), [1 / factor for factor in ladder.values()]))
+
+
+def note_left_out(filed: pl.DataFrame, known: pl.DataFrame, rules: Rules, tally: Tally) -> None:
+    """For a quote: how the snapshots after the cutoff would have changed each contract's losses."""
+    amount, is_final = pl.col("amount" if "amount" in known else "loss"), pl.col("until") == FOREVER
+    later = filed.filter(is_final, rules.cutoff < _SEEN).select("contract", amount=amount)
+    replaced = known.filter(~is_final).select("contract", amount=-amount)
+    changes = pl.concat([later, replaced]).group_by("contract").sum()
+    tally.note("snapshots-left-out", changes.filter(pl.col("amount") != 0))
+
+
+def refuse_unearned(rows: pl.DataFrame, losses: pl.DataFrame, rules: Rules, tally: Tally) -> None:
+    """Undated losses known beyond `as_of` do not match exposure that is earned only to it."""
+    if not tally["newer-snapshots"] or rules.restatement.ladder or "written" not in rows:
+        return
+    newer = pl.concat(tally.contracts["newer-snapshots"]).implode()
+    past = rows.filter(rules.restatement.in_window(rows["period"]), pl.col("contract").is_in(newer))
+    unearned = past.filter(pl.col("exposure") < 0.999 * pl.col("written"))
+    if unearned.height and "late" not in losses:
+        raise InputError(
+            f"The losses of contract {unearned['contract'][0]} were valued after "
+            f"{rules.asked.as_of}, the as_of to which the run earns exposure. Give the losses as "
+            "they stood then, or make a run with a later as_of."
+        )
+
+
+def age_findings(tally: Tally, rules: Rules, *, are_cells: bool) -> Iterator[Finding]:
+    """Where single claims drop out of the extracts, so may all of a contract's."""
+    when = tick_name(rules.valued or rules.cutoff, rules.asked.timescale)
+    how = "Each was developed from its own age." if rules.restatement.ladder else "They count."
+    messages = {
+        "newer-snapshots": f"The losses of {{}} were valued after the book's ({when}). {how}",
+        "snapshots-left-out": (
+            f"As in the book, snapshots after {when} were left out. They would change the losses "
+            "of {} by {}. To use them, price the book with a later as_of or year."
+        ),
+    }
+    if not tally["claims_drop_out"]:
+        fate = (
+            "They are in no later link of the chain ladder, and were developed from their own "
+            "age, which adds {}."
+            if are_cells
+            else "Their claims were taken as closed. If they are open, about {} is missing."
+        )
+        messages["evaluations-stop"] = (
+            f"The evaluations of {{}} stop a period or more before {when}. {fate} Give their "
+            "latest snapshots."
+        )
+        messages["evaluations-uneven"] = (
+            f"The losses of {{}} were valued at another point of the period than {when}, so the "
+            "chain ladder treats unlike ages as alike. Value all contracts on the same dates."
+        )
+    for kind, message in messages.items():
+        if tally[kind]:
+            ids = tally.finding(kind, "warning", "").contracts
+            text = message.format(counted(len(ids), "contract"), money(tally.amounts[kind]))
+            yield tally.finding(kind, "warning", text)
