@@ -127,6 +127,8 @@ def _compare_override(
     name, new, old = ("z", z, price["z"]) if rate is None else ("rate", rate, price["charged_rate"])
     had = "none" if old is None else f"{old:,.7g}"
     show(f"Contract {contract}: {name} {new:,.10g}, where run {run.id} has {had}.")
+    if z is not None and (price["cap_effect"] or 0) != 0:
+        say("Warning: The rate caps hold this price now, and will not hold an overridden one.")
     if caution := unlikely_rate(price, rate):
         say(f"Warning: {caution}")
 

@@ -13,7 +13,7 @@ from credcore.experience.adjustments.development import (
     developed_findings,
     undeveloped_findings,
 )
-from credcore.experience.adjustments.trend import Trend, estimated_trend
+from credcore.experience.adjustments.trend import Trend, counted_twice, estimated_trend
 from credcore.experience.cells.assembling import Summary, assemble
 from credcore.experience.cells.renewal import with_segment
 from credcore.experience.cells.rules import EVERY_SNAPSHOT, Asked, Basis, Rules
@@ -60,7 +60,7 @@ def experience_from(
     if triangle or trend:
         portfolio = replace(portfolio, known_at=KnownAt(rows, keep, rules, origin, portfolio))
     findings = [*_snapshot_findings(rules, rows, triangle, portfolio.periods)]
-    findings += [trend.finding()] if trend else []
+    findings += [trend.finding()] if trend else counted_twice(portfolio, rules.restatement.trend)
     kinds = {finding.kind for finding in findings}
     findings = [*(finding for finding in built.findings if finding.kind not in kinds), *findings]
     return replace(

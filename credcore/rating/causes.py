@@ -5,7 +5,7 @@ from itertools import pairwise
 import polars as pl
 
 from credcore.rating.settings import Rating
-from credcore.rating.steps import is_same_rate, with_expenses
+from credcore.rating.steps import as_felt, is_same_rate, with_expenses
 
 CAUSES = {
     "new_period": "The newest experience",
@@ -45,7 +45,7 @@ def rate_causes(
     `earlier` is what `earlier_premiums` gave. `last` has each contract's `LAST_FIGURES` in last
     year's run, null where it had none. Where the prior rate is not what that run charged, last
     year's rating steps are no part of it: this year's count in full, and `current_rate_gap` leads
-    from the prior rate to the earliest premium that is known.
+    from the prior rate to the earliest indicated rate that is known.
     """
     given = [] if last is None else [column.alias(f"last_{column.name}") for column in last]
     frame = rates.hstack([*earlier, *given])
@@ -61,11 +61,19 @@ def rate_causes(
         name: after - before if name == "new_period" else pl.when(was_priced).then(after - before)
         for name, (before, after) in zip(_OF_THE_PREMIUM, pairwise(stages), strict=True)
     }
-    causes["expenses"] = pl.when(was_charged).then(stages[0] - pl.col("last_indicated_rate"))
-    for name, effect in _OF_THE_STEPS.items():
-        undone = pl.when(was_charged).then(f"last_{effect}").fill_null(0)
-        causes[name] = pl.col(effect) - undone
-    gap = pl.when(was_charged).then(charged).otherwise(pl.coalesce(stages[0], stages[-2])) - prior
+    indicated = pl.col("last_indicated_rate")
+    causes["expenses"] = stages[0] - indicated
+    now, then = _step_effects(""), _step_effects("last_")
+    for name in _OF_THE_STEPS:
+        causes[name] = now[name] - pl.when(was_charged).then(then[name]).fill_null(0)
+    earliest = pl.coalesce(indicated, stages[0], stages[-2])
+    gap = pl.when(was_charged).then(charged).otherwise(earliest) - prior
     causes["current_rate_gap"] = pl.when(gap != 0).then(gap)
     renewals = frame.lazy().with_row_index("contract_number").filter(IS_RENEWAL)
     return renewals.select("contract_number", **{name: causes[name] for name in CAUSES}).collect()
+
+
+def _step_effects(prefix: str) -> dict[str, pl.Expr]:
+    effects = {name: pl.col(prefix + effect) for name, effect in _OF_THE_STEPS.items()}
+    effects["rebalancing"], effects["caps"] = as_felt(effects["rebalancing"], effects["caps"])
+    return effects

@@ -8,9 +8,10 @@ from credcore.findings import Finding, Severity, counted, money
 from credcore.rating.alarms import EXTREME_FACTOR
 from credcore.rating.concerned import Concerned
 from credcore.rating.settings import Rating
-from credcore.rating.steps import IS_CAPPED
+from credcore.rating.steps import IS_CAPPED, as_felt, cap_limits
 
 _LARGE_FACTOR = 1.25
+_REBALANCING, _CAP = as_felt(pl.col("rebalance_effect"), pl.col("cap_effect"))
 
 
 def remarks(
@@ -20,10 +21,11 @@ def remarks(
     if rating.min_modifier is not None or rating.max_modifier is not None:
         yield from _bounded(rates)
     if rating.max_increase is not None or rating.max_decrease is not None:
-        yield from _capped(rates)
+        yield from _capped(rates, rating)
+        yield from _past_the_caps(rates, rating)
     if rating.rebalance:
         yield from _rebalanced(rates, rating, factor, shortfall)
-    if rating.minimum_premium and (raised := _moved(rates, "minimum_effect")):
+    if rating.minimum_premium and (raised := _moved(rates, pl.col("minimum_effect"))):
         message = (
             f"The minimum premium of {money(rating.minimum_premium)} raised {raised}, by "
             f"{money(raised.amount)} in all."
@@ -31,8 +33,8 @@ def remarks(
         yield raised.finding("note", "minimum-premium", message)
 
 
-def _moved(rates: pl.DataFrame, effect: str) -> Concerned:
-    return Concerned.of(rates, pl.col(effect) != 0, pl.col(effect), effect=effect)
+def _moved(rates: pl.DataFrame, effect: pl.Expr) -> Concerned:
+    return Concerned.of(rates, effect.abs() > 1e-12 * pl.col("charged_rate"), effect, effect=effect)
 
 
 def _net(amount: float) -> str:
@@ -51,7 +53,7 @@ def _floored(rates: pl.DataFrame) -> Iterator[Finding]:
 
 
 def _bounded(rates: pl.DataFrame) -> Iterator[Finding]:
-    if held := _moved(rates, "modifier_effect"):
+    if held := _moved(rates, pl.col("modifier_effect")):
         lowered = int((held.rows["effect"] < 0).sum())
         message = (
             f"The bounds on the modifier lowered {counted(lowered, 'premium')} and raised "
@@ -60,7 +62,7 @@ def _bounded(rates: pl.DataFrame) -> Iterator[Finding]:
         yield held.finding("note", "modifiers-bounded", message)
 
 
-def _capped(rates: pl.DataFrame) -> Iterator[Finding]:
+def _capped(rates: pl.DataFrame, rating: Rating) -> Iterator[Finding]:
     lacks_rate = IS_CAPPED & pl.col("current_rate").is_null()
     if rates["current_rate"].null_count() == rates.height:
         message = (
@@ -75,11 +77,27 @@ def _capped(rates: pl.DataFrame) -> Iterator[Finding]:
             "by hand."
         )
         yield free.finding("note", "current-rates-missing", message)
-    if held := _moved(rates, "cap_effect"):
+    if held := _moved(rates, _CAP):
         up = int((held.rows["effect"] < 0).sum())
         changes = f"{counted(up, 'increase')} and {counted(held.rows.height - up, 'decrease')}"
         message = f"The rate caps held back {changes}. {_net(held.amount)}"
+        message += " What they only take back of the rebalancing is left out." * rating.rebalance
         yield held.finding("note", "rates-capped", message)
+
+
+def _past_the_caps(rates: pl.DataFrame, rating: Rating) -> Iterator[Finding]:
+    """An override lifts the caps, so one meant as relief can raise a capped price."""
+    rate, current = pl.col("charged_rate") - pl.col("minimum_effect"), pl.col("current_rate")
+    beyond = rate - rate.clip(*cap_limits(current, rates, rating))
+    is_past = pl.col("overridden") & (pl.col("periods") > 0) & (beyond.abs() > 1e-9 * current)
+    if past := Concerned.of(rates, is_past, beyond, change=rate / current - 1):
+        row = past.largest
+        message = (
+            f"An override is not capped, and takes {past} past the rate caps: contract "
+            f"{row['contract']} moves by {row['change']:+.1%}. {_net(past.amount)} To stay within "
+            "them, override the rate itself, or withdraw the override."
+        )
+        yield past.finding("warning", "override-past-caps", message)
 
 
 def _rebalanced(
@@ -99,12 +117,11 @@ def _rebalanced(
         )
         yield Finding("warning", "rebalance-shortfall", message, amount=shortfall)
     if not 1 / _LARGE_FACTOR <= factor <= _LARGE_FACTOR:
-        is_free = ~pl.col("overridden") & (pl.col("cap_effect") == 0)
-        free = Concerned.of(rates, is_free, pl.col("rebalance_effect"))
+        free = _moved(rates, _REBALANCING)
         message = (
-            f"Rebalancing multiplies the indicated rates by {factor:.3g}, which falls on new and "
-            f"uncapped contracts whatever their experience. {_loosen(rates)}, lower "
-            "max_rebalance, or turn rebalance off."
+            f"Rebalancing multiplies the indicated rates by {factor:.3g}, which moves the price "
+            f"of {free} whatever the experience. {_loosen(rates)}, lower max_rebalance, or turn "
+            "rebalance off."
         )
         is_extreme = not 1 / EXTREME_FACTOR < factor < EXTREME_FACTOR
         severity: Severity = "critical" if is_extreme and free else "warning"

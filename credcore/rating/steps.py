@@ -35,12 +35,8 @@ def charge(
         least=_least_rate(rating, rates),
     ).with_columns(overridden=fixed.is_not_null())
 
-    current = pl.when(IS_CAPPED).then("current_rate")
-    frame = frame.with_columns(
-        # Else a rate that the minimum once raised would stay high after the contract has grown.
-        lowest=_limit(without_minimum(current, premiums), rating.max_decrease, -1),
-        highest=_limit(current, rating.max_increase, 1),
-    )
+    lowest, highest = cap_limits(pl.when(IS_CAPPED).then("current_rate"), premiums, rating)
+    frame = frame.with_columns(lowest=lowest, highest=highest)
     factor = 1.0
     if rating.rebalance:
         factor = rebalance_factor(frame.filter("in_force"), rating.max_rebalance)
@@ -61,6 +57,19 @@ def charge(
     )
     working = ("bounded", "fixed", "least", "lowest", "highest", "before_caps", "capped")
     return frame.drop(working), factor
+
+
+def cap_limits(current: pl.Expr, premiums: pl.DataFrame, rating: Rating) -> tuple[pl.Expr, pl.Expr]:
+    # Else a rate that the minimum once raised would stay high after the contract has grown.
+    lowest = _limit(without_minimum(current, premiums), rating.max_decrease, -1)
+    return lowest, _limit(current, rating.max_increase, 1)
+
+
+def as_felt(rebalancing: pl.Expr, cap: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The two effects, without the rebalancing that a cap only takes back."""
+    both = rebalancing + cap
+    cap = pl.when(cap * both > 0).then(both).otherwise(both * 0)
+    return both - cap, cap
 
 
 def with_expenses(premium: pl.Expr, rating: Rating) -> pl.Expr:

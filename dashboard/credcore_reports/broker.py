@@ -7,9 +7,11 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import polars as pl
+
 from credcore.errors import InputError
 from credcore.findings import counted
-from credcore.rating import CAUSES
+from credcore.rating import CAUSES, as_felt
 from credcore_reports import explaining, heading
 from credcore_reports.content import Column, Row, Step, Table, ratio, total, waterfall
 from credcore_reports.formats import CHANGE, COUNT, SHARE, Style
@@ -131,6 +133,8 @@ def _paragraphs(subject: Subject, contract: Contract) -> Iterator[str]:
         words += " Recent periods count for more, and a large claim counts only in part."
     if parameters(subject.results, subject.run).get("share_counts"):
         words += " The number of claims counts, as well as their cost."
+    if (z := price["overriding_z"]) is not None:
+        words += f" The underwriter's adjustment then counts its record for {_WHOLE_SHARE(z)}."
     yield words
 
 
@@ -173,7 +177,9 @@ def _build_up(subject: Subject, price: Row) -> Table:
     ]
     steps = [Step(f"{first} {kind}", start, True)]
     steps += [step for step in moves if abs(step.value) > 1e-9 * abs(start)]
-    steps += explaining.later_steps(price)
+    rebalancing, cap = as_felt(pl.lit(price["rebalance_effect"]), pl.lit(price["cap_effect"]))
+    felt = pl.select(rebalance_effect=rebalancing, cap_effect=cap).row(0, named=True)
+    steps += explaining.later_steps({**price, **felt})
     money = [step._replace(value=step.value * price["renewal_exposure"]) for step in steps]
     return _in_money("How it is made up", money, price, subject.scale.amount)
 

@@ -65,6 +65,9 @@ def _on_kept_files(warehouse: Warehouse, run: Run, files: Files, folder: Path) -
     changes: dict[str, Any] = {"compute": Compute(reuse=False)}
     for role, source in sources_of(settings).items():
         own = [file for file in files if file["role"] == role]
+        for form in (json.loads(file["detected"]) for file in own):
+            if "time zone" in form and not source.is_database:
+                source = source.model_copy(update={"time_zone": form["time zone"]})
         changes[role] = _kept(warehouse, source, own, folder / f"kept-{role}") or source
     return settings.model_copy(update=changes)
 

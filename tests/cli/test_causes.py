@@ -210,3 +210,21 @@ def test_a_prior_run_of_format_1_gives_causes_too(user):
     found = moved(causes(user))
     assert {"new_period", "portfolio_level"} <= found
     assert not found & {"development", "factors"}
+
+
+def test_new_expenses_are_no_part_of_the_gap_in_a_current_rate(user):
+    run(user, book(2024), experience='current_rate = "rate"')
+    settings = {"experience": 'current_rate = "rate"', "rating": "variable_expense = 0.2"}
+    run(user, book(2024), "--year", 2026, **settings)
+    net = premium(user, 1, "7")["premium"]
+    assert causes(user)["7"] == pytest.approx({"current_rate_gap": net - 50, "expenses": net / 4})
+
+
+def test_rebalancing_that_a_cap_takes_back_is_no_cause(user):
+    rating = "max_increase = 0.1\nrebalance = true"
+    run(user, book(2024), experience='current_rate = "rate"', rating=rating)
+    found = causes(user)
+    assert "rebalancing" in found["0"]
+    assert {"rebalancing", "caps"} & found["7"].keys() == {"caps"}
+    assert "shared across" not in user.credcore("explain", 7).out
+    assert "rate caps hold" in user.credcore("override", 7, "--z", 0.9, "--reason", "Agreed").err

@@ -49,3 +49,17 @@ def test_the_tail_of_an_expiring_policy_is_not_the_renewal_exposure(user):
     user.credcore("run")
     short = "SELECT pricing_year FROM findings WHERE kind = 'last-period-short'"
     assert user.value(short) == 2024
+
+
+@pytest.mark.parametrize(
+    ("adjustments", "severity"), [("development = { 2024 = 1.2 }", "note"), ("", "warning")]
+)
+def test_losses_that_moved_in_a_year_are_expected_where_they_are_developed(
+    user, adjustments, severity
+):
+    write_book(user, [2023, 2024], adjustments)
+    user.credcore("run")
+    write_book(user, [2023, 2024, 2025], adjustments)
+    user.write("book.csv", (user.folder / "book.csv").read_text().replace("2024,1,30", "2024,1,36"))
+    user.credcore("run")
+    assert user.value(CHANGED.replace("amount", "severity")) == severity

@@ -49,3 +49,7 @@ def test_new_business_has_no_record_and_a_lapsed_contract_no_price(reviewed):
     assert "Why it changed" not in text
     with pytest.raises(InputError, match="has lapsed"):
         explanation_text(reviewed.warehouse, 3, "gone")
+
+
+def test_it_gives_the_weight_that_an_override_set(reviewed):
+    assert "then counts its record for 25%" in page_of(reviewed, "1E5").text

@@ -112,3 +112,20 @@ def test_a_prior_year_that_was_replaced_or_approved_since_is_critical(user):
     moved = sum(10 * abs(now[contract] - was[contract]) for contract in RATIOS)
     assert critical(user, 3)["amount"] == pytest.approx(moved)
     assert "--accept prior-year-replaced" in user.refused("approve", 3)
+
+
+def test_a_year_approved_after_the_next_is_said_wherever_its_rates_are_handed_over(user):
+    start(user).credcore("run", "--year", 2025)
+    user.credcore("run")
+    user.credcore("approve", 2)
+    assert "its caps did not hold" in " ".join(user.credcore("approve", 1).err.split())
+    for command in ("export rates.csv --approved", "quote book-2025.csv"):
+        assert "the caps did not hold" in " ".join(user.credcore(*command.split()).err.split())
+
+
+def test_a_dropped_rule_is_told_however_many_runs_follow(strict, tmp_path):
+    user = copied(strict, tmp_path)
+    user.credcore("run")
+    user.credcore("run")
+    warned = " ".join(user.credcore("approve", 4).err.split())
+    assert "Run 2 was made under review.second_person, and this run was not" in warned

@@ -1,7 +1,11 @@
 """A run keeps the bytes that it priced, and repeats from them."""
 
 import hashlib
+import os
+import subprocess
+import sys
 
+import duckdb
 import pyarrow as pa
 import pytest
 
@@ -82,3 +86,27 @@ def test_a_correction_is_named_only_for_an_old_run_on_which_it_bears(
     assert words in correction
     assert named(settings, factor, detected, is_old=False) == []
     assert named('{"experience": {"start": "From"}, "claims": {}}', 1.9, {}) == []
+
+
+def test_timestamps_that_fell_in_one_zones_years_repeat_in_another(user):
+    with duckdb.connect(user.folder / "book.duckdb") as connection:
+        connection.execute(
+            """
+            CREATE TABLE book AS
+            SELECT contract, make_timestamptz(year, 1, 1, 2, 0, 0, 'UTC') AS period,
+                contract * 10 + year % 3 AS loss
+            FROM range(1, 5) c(contract), range(2021, 2025) y(year)
+            """
+        )
+    user.write("credcore.toml", '[experience]\npath = "book.duckdb"\nperiod_length = "year"\n')
+
+    def said(zone, *command):
+        command = [sys.executable, "-c", "from credcore_cli.main import main; main()", *command]
+        done = subprocess.run(
+            command, cwd=user.folder, env=os.environ | {"TZ": zone}, capture_output=True, check=True
+        )
+        return (done.stdout + done.stderr).decode()
+
+    said("UTC", "run", "--no-backtest")
+    assert "are the same" in said("America/New_York", "repeat", "1")
+    assert "Reusing" not in said("America/New_York", "run", "--no-backtest")

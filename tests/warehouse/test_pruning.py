@@ -90,3 +90,14 @@ def test_the_disk_space_comes_back(user):
     assert pruning.folder_size(store) > 1.3 * one_run
     user.credcore("prune", "--yes")
     assert pruning.folder_size(store) < 1.1 * one_run
+
+
+def test_a_pruned_run_has_no_lapses(book):
+    book.credcore("prune", "--yes")
+    changes = set(book.value("SELECT list(DISTINCT run_id) FROM rate_changes_history"))
+    assert changes == {1, 3, 4, 7}
+
+
+def test_a_master_that_another_program_only_rewrote_verifies(book):
+    edit_master(book, "CREATE TABLE passing (a INTEGER); DROP TABLE passing")
+    assert book.attempt("verify").status == 0

@@ -2,10 +2,11 @@
 
 The levels are those of the model E[loss] = exposure × contract's rate × period's level, fitted by
 quasi-Poisson likelihood. Each contract is so compared only with itself, and joiners, leavers and
-growth make no trend.
+growth make no trend. Nor does inflation that a manual rate already follows.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from credcore.portfolio import Cells, Floats, Portfolio
 
 _PRIOR_SD = 0.03
 _MOST_STEPS = 50
+_SLIGHT_DRIFT = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,33 @@ def estimated_trend(portfolio: Portfolio) -> Trend:
     return Trend(math.expm1(shrunk), math.expm1(slope), math.sqrt(variance) * math.exp(slope))
 
 
+def counted_twice(portfolio: Portfolio, trend: float) -> Iterator[Finding]:
+    """A stated trend, where the manual rate moves the same way."""
+    if not (trend and "manual_rate" in portfolio.contracts):
+        return
+    moved, periods = np.sum([(0, 0), *portfolio.map(_manual_moves)], axis=0)
+    drift = math.expm1(moved / periods * portfolio.periods_per_year) if periods else 0.0
+    if drift * math.copysign(1, trend) > _SLIGHT_DRIFT:
+        message = (
+            f"Like for like, the manual rate moves by {drift:+.1%} a year, and the prices follow "
+            f"it. The trend of {trend:+.1%} comes on top. Give the trend net of that, or set "
+            'trend = "estimated".'
+        )
+        yield Finding("warning", "trend-counted-twice", message)
+
+
+def _manual_moves(cells: Cells) -> tuple[float, float]:
+    """Weighted sums of the steps in the log rate, and in the period, within contracts."""
+    weight = (_volume(cells)[1:]) * (np.diff(cells.runs.numbers.to_numpy()) == 0)
+    rate, period = (cells.frame[name].to_numpy() for name in ("manual_rate", "period"))
+    return weight @ np.diff(np.log(rate)), weight @ np.diff(period)
+
+
+def _volume(cells: Cells) -> Floats:
+    manual = cells.frame.get_column("manual_rate", default=1.0)
+    return (cells.w * manual).to_numpy()
+
+
 def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
     """By Newton's method, with the contracts' rates solved out. A period with no loss has none."""
     periods = np.array(portfolio.periods)
@@ -80,7 +109,7 @@ def _sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
     from scipy.sparse import csr_array
 
     runs, place = cells.runs, np.searchsorted(periods, cells.frame["period"].to_numpy())
-    volume = cells.w.to_numpy() * levels[place]
+    volume = _volume(cells) * levels[place]
     comparable = np.repeat(runs.add((volume > 0).astype(float)) > 1, runs.lengths) & (volume > 0)
     loss = np.clip((cells.w * cells.x).to_numpy(), 0, None) * comparable
     share = np.nan_to_num(volume / np.repeat(runs.add(volume), runs.lengths))

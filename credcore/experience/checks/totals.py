@@ -10,6 +10,7 @@ from credcore.experience.checks.stakes import cells_where, concerning
 from credcore.findings import Finding, counted
 from credcore.portfolio import Portfolio, adjusted, hash_text, number
 
+_DUE = "The development cause of each change shows what the factors did not foresee."
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 
@@ -118,18 +119,23 @@ def _short(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Findin
 
 
 def drift(
-    totals: pl.DataFrame, seen: Mapping[str, pl.DataFrame], labels: Mapping[int, str]
+    totals: pl.DataFrame,
+    seen: Mapping[str, pl.DataFrame],
+    labels: Mapping[int, str],
+    develops: bool,
 ) -> Iterator[Finding]:
     """Periods whose data is not what an earlier run saw. Each difference is told once.
 
     `labels` names every period that this run would use, so one that has vanished is told too.
+    Where the book `develops`, losses are meant to have moved since a run for an earlier period.
     """
     told = set()
-    differs = pl.any_horizontal(
-        ~pl.col(name).is_close(pl.col(f"{name}_then"), rel_tol=1e-12) for name in _COMPARED
-    )
+    moved = {n: ~pl.col(n).is_close(pl.col(f"{n}_then"), rel_tol=1e-12) for n in _COMPARED}
+    differs = pl.any_horizontal(moved.values())
     for run, then in seen.items():
         both = totals.join(then, "period", "right", suffix="_then").fill_null(0)
+        both = both.with_columns(exposure_differs=moved["exposure_checksum"])
+        is_earlier = number(then["period"].max()) < number(totals["period"].max())
         changed = both.filter(differs, pl.col("period").is_in(list(labels))).sort("period")
         for row in changed.iter_rows(named=True):
             changes = [
@@ -144,9 +150,12 @@ def drift(
             what = ", ".join(changes) or "the totals agree, but not contract by contract"
             if (row["period"], what) not in told:
                 told.add((row["period"], what))
+                is_due = develops and is_earlier and not row["exposure_differs"]
                 message = (
                     f"The data for {labels[row['period']]} differs from what {run} saw: {what}. "
-                    "Check that late claims or corrections explain it."
                 )
+                message += _DUE if is_due else "Check that late claims or corrections explain it."
                 amount = row["loss"] - row["loss_then"]
-                yield Finding("warning", "past-data-changed", message, amount=amount)
+                yield Finding(
+                    "note" if is_due else "warning", "past-data-changed", message, amount=amount
+                )

@@ -20,6 +20,7 @@ _AGES_SHOWN = 10
 _LEAST_LEVEL = 0.05
 # Margins that would need more scaling than this say nothing of who should bear the loading.
 _MOST_SCALING = 20
+_UNLOADED_SHARE = 0.25
 _LARGE_LAG = 1.5
 _SUMS = ("loss", "gross", "recent_actual", "recent_expected", "with_tail", "without_tail")
 
@@ -142,12 +143,15 @@ def _carrying_the_loading(in_force: pl.DataFrame, fitted: Structure, model: Mode
     asked = asked_loading(model.principle) if net_factor(model.principle) is None else None
     even = asked or 0.0
     if model.learnt.loading is not None:
-        if asked is None:
+        if asked is None and not model.learnt.loading.slopes.any():
             return fitted
-        priced = _priced(in_force, fitted, model)
-        found = _achieved(priced, _exposure(in_force, model.learnt))
-        if found * _MOST_SCALING > asked:
-            return replace(fitted, parameters=fitted.parameters | {"margin_scale": asked / found})
+        priced, exposure = _priced(in_force, fitted, model), _exposure(in_force, model.learnt)
+        found = _achieved(priced, exposure)
+        if asked is None or found * _MOST_SCALING > asked:
+            scale = 1.0 if asked is None else asked / found
+            uneven = _uneven(in_force["contract"], priced, exposure, found, scale)
+            parameters = fitted.parameters | {"margin_scale": scale}
+            return Structure(parameters, (*fitted.findings, *uneven), fitted.detail)
     message = (
         f"The experience does not show which contracts are the more volatile under "
         f"'{model.principle.name}', so every premium carries the same loading, {even:.1%}."
@@ -155,6 +159,25 @@ def _carrying_the_loading(in_force: pl.DataFrame, fitted: Structure, model: Mode
     parameters = {"base_rate": fitted["base_rate"], "even_loading": even}
     finding = Finding("note" if asked else "warning", "loading-even", message)
     return replace(fitted, parameters=parameters, findings=(*fitted.findings, finding))
+
+
+def _uneven(
+    contracts: pl.Series, priced: pl.DataFrame, exposure: Floats, found: float, scale: float
+) -> Iterator[Finding]:
+    """A principle weighs losses per unit of exposure, and those of a large contract vary little."""
+    expected = exposure * priced["expected_rate"].to_numpy()
+    loading = (priced["premium"] / priced["expected_rate"]).to_numpy() - 1
+    is_light = (loading < found / 10) & (expected > 0)
+    if found > 0 and (share := expected[is_light].sum() / expected.sum()) > _UNLOADED_SHARE:
+        concerned = contracts.filter(is_light)
+        message = (
+            f"{share:.0%} of the expected losses, those of {counted(len(concerned), 'contract')}, "
+            f"carry under a tenth of the book's loading of {found * scale:.1%}, because they "
+            f"vary little per unit of exposure. Others carry up to {loading.max() * scale:.0%}. "
+            f'To load all alike, set principle = "expected-value:{found * scale:.2g}".'
+        )
+        amount = float(scale * expected[is_light] @ (found - loading[is_light]))
+        yield Finding("warning", "loading-uneven", message, len(concerned), amount, concerned)
 
 
 def _achieved(priced: pl.DataFrame, exposure: Floats) -> float:

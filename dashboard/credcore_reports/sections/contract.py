@@ -90,7 +90,9 @@ def factors(subject: Subject, contract: Contract) -> Table:
         if row["factor"] in curves:
             with suppress(ValueError):  # a blank
                 row["level"] = FIGURE(float(row["level"]))
-    return Table("Its rating factors", columns, rows, "The tariff is the base rate times these.")
+    manual = subject.run.settings["experience"].get("manual_rate")
+    base = f"its {manual}, times the base factor," if manual else "the base rate"
+    return Table("Its rating factors", columns, rows, f"The tariff is {base} times these.")
 
 
 def history(subject: Subject, contract: Contract) -> Table:

@@ -8,10 +8,11 @@ import polars as pl
 from credcore_reports.content import Chart, Column, Fact, Styled, Table, facts
 from credcore_reports.formats import COUNT, FACTOR, FIGURE, SHARE, shown
 from credcore_reports.subject import Subject
-from credcore_warehouse.queries.review.model import parameters, tariff_levels
+from credcore_warehouse.queries.review.model import base_rates, parameters, tariff_levels
 from credcore_warehouse.queries.review.portfolio import has_tariff
 
 _MOST_CHARTED = 24
+_NO_EFFECT = 0.0005
 _RELATIVITY = Column("relativity", "Relativity", FACTOR)
 _RATIO = Column("actual_to_expected", "Actual / expected", FACTOR)
 
@@ -42,13 +43,18 @@ def by_effect(subject: Subject) -> list[dict[str, Any]]:
 
 def _base(subject: Subject, factors: int) -> Table:
     learnt = parameters(subject.results, subject.run)
-    base, lag = learnt.get("base_rate"), learnt.get("exposure_lag")
+    bases = {f" in {name}": base for name, base in base_rates(subject.results, subject.run).items()}
+    bases = {"": learnt["base_rate"]} if "base_rate" in learnt else bases
+    lag = learnt.get("exposure_lag")
     manual = subject.run.settings["experience"].get("manual_rate")
     rule = "A contract's tariff is this, times its relativity for each factor"
     lines: list[Fact] = [
-        ("Base factor", base, FIGURE, f"{rule}, times its {manual}.")
+        (f"Base factor{where}", base, FIGURE, f"{rule}, times its {manual}.")
         if manual
-        else ("Base rate", base, subject.scale.rate, f"{rule}."),
+        else (f"Base rate{where}", base, subject.scale.rate, f"{rule}.")
+        for where, base in bases.items()
+    ]
+    lines += [
         (
             "Rating factors",
             factors,
@@ -97,6 +103,9 @@ def _factor(subject: Subject, levels: pl.DataFrame) -> Table:
     ]
     note = "The curve is straight in logs between these values, and flat beyond them. " * is_curve
     note += "Actual / expected far from 1 is what credibility held back."
+    title = f"Factor: {levels['factor'][0]}"
+    if (levels["relativity"] - 1).abs().lt(_NO_EFFECT).all():
+        return Table(title, columns, rows, "It has no effect: its levels differ only by chance.")
     charted = sorted(rows, key=lambda row: -row["exposure"])[:_MOST_CHARTED]
     if len(charted) < len(rows):
         note += f" The chart has the {len(charted)} largest levels."
@@ -104,4 +113,4 @@ def _factor(subject: Subject, levels: pl.DataFrame) -> Table:
     chart = Chart(
         charted, Column("label", level.title), "Relativity", [_RELATIVITY], levels={"No effect": 1}
     )
-    return Table(f"Factor: {levels['factor'][0]}", columns, rows, note, chart=chart)
+    return Table(title, columns, rows, note, chart=chart)

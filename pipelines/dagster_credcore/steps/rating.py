@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.experience import drift
+from credcore.experience import Adjustments, drift
 from credcore.findings import Finding
 from credcore.methods import CONDITIONAL, contract_table
 from credcore.pricing import contract_statistics, credibility_premiums, plan
@@ -86,7 +86,7 @@ def rated_premiums(work: Work) -> Rates:
     """One row for each contract: its rate after every step, from expenses to the minimum."""
     before, rating, fitted = precedents(work), work.settings.rating, unrated(work)
     table = fitted.contracts
-    findings = list(_changed_data(fitted, before.seen, work.settings.adjustments.window))
+    findings = list(_changed_data(fitted, before.seen, work.settings.adjustments))
     if fitted.is_conditional and not rating.charge_conditional:
         return Rates(table, {}, [], tuple(findings))
 
@@ -108,13 +108,14 @@ def rated_premiums(work: Work) -> Rates:
 
 
 def _changed_data(
-    fitted: Unrated, seen: dict[str, pl.DataFrame], window: int | None
+    fitted: Unrated, seen: dict[str, pl.DataFrame], adjustments: Adjustments
 ) -> Iterator[Finding]:
     calendar, end = fitted.calendar, fitted.pricing_period
-    reach = min(window or _LOOK_BACK, _LOOK_BACK)
+    reach = min(adjustments.window or _LOOK_BACK, _LOOK_BACK)
     periods = [*range(end - reach, end), *map(calendar.from_code, fitted.totals["period"])]
     codes = pl.DataFrame({"period": periods}).select(calendar.code(pl.col("period"))).to_series()
-    return drift(fitted.totals, seen, dict(zip(codes, map(calendar.label, periods), strict=True)))
+    labels = dict(zip(codes, map(calendar.label, periods), strict=True))
+    return drift(fitted.totals, seen, labels, develops=bool(adjustments.development))
 
 
 def _with_earlier_rates(

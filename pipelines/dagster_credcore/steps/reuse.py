@@ -3,6 +3,7 @@
 import hashlib
 import json
 import sys
+import time
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module, metadata
@@ -45,6 +46,8 @@ class Reused:
 def fit_key(settings: RunSettings) -> str:
     feeding = {name: v for name, v in settings.for_record().items() if name not in AFTER_THE_FIT}
     del feeding["compute"]["reuse"]
+    # A DuckDB file's timestamps are given their days in this computer's zone.
+    feeding["zone"] = [time.tzname, time.timezone, time.altzone]
     # Not sorted: the order of the factors is part of the model.
     return hashlib.sha256(json.dumps([feeding, _code()]).encode()).hexdigest()
 

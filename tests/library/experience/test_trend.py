@@ -54,3 +54,21 @@ def test_a_claim_free_period_is_passed_over_and_two_periods_give_no_trend():
 def test_a_backtest_estimates_it_from_the_earlier_periods_only():
     fold = fit(book([1, 1, 1, 1, 3]), ESTIMATED)._portfolio.before(4).buckets[0].load()
     assert fold["level_loss"].to_list() == pytest.approx(fold["loss"].to_list())
+
+
+def on_a_manual_rate(growth, trend):
+    frame = book(1.1 ** np.arange(6.0)).with_columns(manual=growth ** pl.col("period"))
+    return credcore.fit(
+        frame, "net", "buhlmann-straub", manual_rate="manual", adjustments={"trend": trend}
+    )
+
+
+def test_inflation_that_the_manual_rate_follows_is_no_trend():
+    given = on_a_manual_rate(1.1, 0).premiums["premium"].to_list()
+    assert on_a_manual_rate(1.1, "estimated").premiums["premium"].to_list() == pytest.approx(given)
+
+
+@pytest.mark.parametrize(("growth", "warned"), [(1.1, 1), (1.0, 0), (0.9, 0)])
+def test_a_stated_trend_on_a_rising_manual_rate_is_a_warning(growth, warned):
+    found = [f for f in on_a_manual_rate(growth, 0.1).findings if f.kind == "trend-counted-twice"]
+    assert ["moves by +10.0% a year" in f.message for f in found] == [True] * warned

@@ -225,3 +225,17 @@ def test_a_bad_setting_or_override_is_refused_with_its_cause(arguments, cause):
     fit = credcore.fit(with_newcomer(balanced([[1, 3], [6, 10]], 1), 9))
     with pytest.raises(credcore.InputError, match=cause):
         credcore.rate(fit, **arguments)
+
+
+def test_findings_leave_out_the_rebalancing_that_a_cap_takes_back():
+    rows = [("renewing", 2, 10, 1, None), ("renewing", 1, 10, 1, None), ("new", 1, 1, None, None)]
+    found = {f.kind: f for f in rated(rows, max_increase=0.1, rebalance=True).findings}
+    capped, rebalanced = found["rates-capped"], found["rebalance-large"]
+    assert (list(capped.contracts), capped.amount) == (["0"], pytest.approx(-9))
+    assert (sorted(rebalanced.contracts), rebalanced.amount) == (["1", "2"], pytest.approx(2))
+
+
+def test_an_override_past_the_caps_is_a_warning():
+    rows = [("renewing", 2, 10, 1, 1.5), ("renewing", 2, 10, 1, 1.1), ("new", 2, 10, 1, 1.5)]
+    [past] = (f for f in rated(rows, max_increase=0.1).findings if f.kind == "override-past-caps")
+    assert (list(past.contracts), past.amount) == (["0"], pytest.approx(4))

@@ -96,8 +96,12 @@ def open_duckdb(path: Path, source: Form, score: Score, stack: ExitStack) -> Tab
     problem = f"{path} (table '{chosen}') cannot be read"
     with _plain_errors(problem, duckdb.Error):
         rows = connection.sql(f"SELECT * FROM source.{_quoted(schema)}.{_quoted(name)}")
-        batches = _frames(rows.to_arrow_reader(_batch_rows(headers)), problem, source.time_zone)
-    return Table(path, headers, batches, {"format": "duckdb", "table": chosen})
+        reader = rows.to_arrow_reader(_batch_rows(headers))
+    detected = {"format": "duckdb", "table": chosen}
+    # Such a file keeps no zone, so DuckDB gives its timestamps in this computer's.
+    for zone in filter(None, (getattr(kind, "tz", None) for kind in reader.schema.types)):
+        detected["time zone"] = source.time_zone or zone
+    return Table(path, headers, _frames(reader, problem, source.time_zone), detected)
 
 
 def _quoted(text: str, mark: str = '"') -> str:

@@ -55,7 +55,8 @@ class Form(Settings):
 
     time_zone: str | None = None
     """The zone, such as `Europe/Zurich`, in which a database's or Parquet file's timestamps with a
-    time zone are given their days. When unset, it is the server's or the file's."""
+    time zone are given their days. When unset, it is the server's, the Parquet file's or, for
+    DuckDB, the computer's."""
 
     total_rows: Literal["keep", "drop"] | None = None
     """What to do with rows that have a contract and a period but are labelled `Total`. When

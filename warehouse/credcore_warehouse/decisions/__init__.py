@@ -1,7 +1,7 @@
 """Overrides, notes and approvals. They are only ever added, each with who and when."""
 
 from credcore_warehouse.decisions.approving import ApprovalReview, approve, review_approval
-from credcore_warehouse.decisions.cautions import approval_cautions
+from credcore_warehouse.decisions.cautions import approval_cautions, stale_prior
 from credcore_warehouse.decisions.log import now
 from credcore_warehouse.decisions.overriding import (
     note,
@@ -23,6 +23,7 @@ __all__ = [
     "overrides_changed",
     "review_approval",
     "shown_name",
+    "stale_prior",
     "standing",
     "system_user",
     "withdraw",

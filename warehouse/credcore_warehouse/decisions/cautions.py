@@ -13,7 +13,10 @@ PRIOR_REPLACED = "prior-year-replaced"
 
 def approval_cautions(results: Results, run: Run) -> list[str]:
     """What someone who approves this run may not have noticed."""
-    runs = [other for other in all_runs(results) if other["portfolio"] == run["portfolio"]]
+    made = [
+        each for each in all_runs(results, pruned=True) if each["portfolio"] == run["portfolio"]
+    ]
+    runs = [other for other in made if other["pruned_at"] is None]
     year = [other for other in runs if other.shares_year(run)]
     cautions = [
         f"This takes the place of run {other.id}, approved by {other['approved_by']}."
@@ -24,30 +27,50 @@ def approval_cautions(results: Results, run: Run) -> list[str]:
         cautions.append(f"Run {year[0].id} is a later run for {run['pricing_year']}.")
     if overrides_changed(results, run):
         cautions.append("Overrides have changed since this run. Only a new run applies them.")
-    return [*cautions, *_undercut(run, runs), *_rules_dropped(run, runs)]
+    return [*cautions, *_undercut(results, run, runs), *_rules_dropped(run, made)]
 
 
-def _undercut(run: Run, runs: list[Run]) -> Iterator[str]:
+def _undercut(results: Results, run: Run, runs: list[Run]) -> Iterator[str]:
     year = run["pricing_year"]
     for later in runs:
         stands = later["is_approved"] or later["is_latest"]
         prior = later["prior_run_id"]
-        if stands and later["pricing_year"] == year + 1 and prior not in (None, run.id):
-            state, then = (
-                ("approved", ", and approve that") if later["is_approved"] else ("latest", "")
-            )
+        if not (stands and later["pricing_year"] == year + 1):
+            continue
+        state, then = ("approved", ", and approve that") if later["is_approved"] else ("latest", "")
+        which, again = (
+            f"Run {later.id}, the {state} run for {year + 1},",
+            f"Run {year + 1} again{then}.",
+        )
+        if prior not in (None, run.id):
             yield (
-                f"Run {later.id}, the {state} run for {year + 1}, was priced from run {prior}'s "
-                f"rates for {year}, which this approval replaces. Run {year + 1} again{then}."
+                f"{which} was priced from run {prior}'s rates for {year}, which this approval "
+                f"replaces. {again}"
             )
+        elif _has_caps(later) and _lacked_current_rates(results, later):
+            yield f"{which} was priced before this approval, so its caps did not hold. {again}"
+
+
+def _has_caps(run: Run) -> bool:
+    return bool({"max_increase", "max_decrease"} & run.settings.get("rating", {}).keys())
+
+
+def _lacked_current_rates(results: Results, run: Run) -> bool:
+    query = """
+        SELECT 1 FROM store.premiums
+        WHERE run_id = ? AND in_force AND periods > 0 AND current_rate IS NULL LIMIT 1
+    """
+    return results.row(query, [run.id]) is not None
 
 
 def _rules_dropped(run: Run, runs: list[Run]) -> Iterator[str]:
     """A run keeps its rules, but a new one can be made without them."""
-    previous = next((other for other in runs if other.id < run.id), None)
+    earlier = [other for other in runs if other.id < run.id]
+    approved = max((other.id for other in earlier if other["is_approved"]), default=0)
     for rule in ("second_person", "acknowledge"):
-        if previous and previous.requires(rule) and not run.requires(rule):
-            yield f"Run {previous.id} was made under review.{rule}, and this run was not."
+        ruled = [other.id for other in earlier if other.id >= approved and other.requires(rule)]
+        if ruled and not run.requires(rule):
+            yield f"Run {max(ruled)} was made under review.{rule}, and this run was not."
 
 
 def stale_prior(results: Results, run: Run) -> dict[str, Any] | None:
@@ -61,8 +84,7 @@ def stale_prior(results: Results, run: Run) -> dict[str, Any] | None:
         return None
     now = approved["run_id"]
     is_replaced = used not in (None, now)
-    rating = run.settings.get("rating", {})
-    if not (is_replaced or {"max_increase", "max_decrease"} & rating.keys()):
+    if not (is_replaced or _has_caps(run)):
         return None
     [moved] = results.rows(
         """

@@ -129,9 +129,9 @@ def history_fault(connection: DuckDBPyConnection, published: History) -> str | N
 
 
 def view_texts(connection: DuckDBPyConnection) -> dict[str, str]:
-    """DuckDB lists a view's excluded columns in any order, so they are sorted here."""
+    """DuckDB lists a view's excluded and replaced columns in any order, so they are sorted here."""
     return {
-        name: re.sub(r"(?<=EXCLUDE \()[^()]*", _sorted_names, sql)
+        name: re.sub(r"(?<=EXCLUDE \(|REPLACE \()[^()]*", _sorted_names, sql)
         for name, sql in connection.execute(_VIEWS).fetchall()
     }
 

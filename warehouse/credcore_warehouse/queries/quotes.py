@@ -10,6 +10,7 @@ from credcore.experience import Experience
 from credcore.findings import Finding, counted, ranked
 from credcore.methods import FittedModel
 from credcore.rating import Quoted, Rating, quoted_rates
+from credcore_warehouse.decisions import stale_prior
 from credcore_warehouse.experience import quoted_experience
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.runs import Run, all_runs
@@ -60,8 +61,11 @@ def quote(results: Results, run: Run, read: Callable[[], Experience]) -> Quoted:
         [run.id],
     )
     rates = quoted.rates.join(own.drop("was_held"), "contract", "left", maintain_order="left")
-    left_out = _steps_left_out(run, own.filter("was_held")["contract"])
-    return Quoted(rates, ranked((*quoted.findings, *left_out)))
+    found = [*quoted.findings, *_steps_left_out(run, own.filter("was_held")["contract"])]
+    # Only the approved rate rests on the prior year, so new business is spared the search.
+    if own.height and (stale := stale_prior(results, run)):
+        found.append(Finding("warning", stale["kind"], stale["message"]))
+    return Quoted(rates, ranked(found))
 
 
 def _steps_left_out(run: Run, held: pl.Series) -> Iterator[Finding]:

@@ -80,3 +80,23 @@ JOIN store.shared_premiums t ON t.run_id = s.holder_id AND t.contract_number = r
 CREATE OR REPLACE VIEW store.contract_keys AS
 SELECT s.run_id, contract_number, contract
 FROM store.shared_premiums t JOIN store.sharers s ON s.holder_id = t.run_id;
+
+-- A pruned run has no premiums, which must not make its contracts look lapsed.
+CREATE OR REPLACE VIEW rate_changes_history AS
+SELECT
+    run_id, portfolio, pricing_year, contract, segment,
+    CASE WHEN prior_rate IS NULL THEN 'new' ELSE 'renewed' END AS status,
+    prior_premium, premium, prior_rate, charged_rate,
+    charged_rate / nullif(prior_rate, 0) - 1 AS change,
+    renewal_exposure, (charged_rate - prior_rate) * renewal_exposure AS change_amount
+FROM store.premiums JOIN store.run_keys USING (run_id)
+WHERE in_force
+UNION ALL
+SELECT
+    r.run_id, portfolio, pricing_year, was.contract, was.segment, 'lapsed',
+    was.premium, NULL, was.charged_rate, NULL, NULL, NULL, NULL
+FROM store.runs r JOIN store.premiums was ON was.run_id = r.prior_run_id AND was.in_force
+WHERE r.pruned_at IS NULL AND NOT EXISTS (
+    SELECT 1 FROM store.premiums p
+    WHERE p.run_id = r.run_id AND p.contract = was.contract AND p.in_force
+);

@@ -175,3 +175,14 @@ def test_the_parameters_are_explained_and_their_weights_add_up():
     )
     assert total.row(0) == pytest.approx((1, column(fit, "z").mean()))
     assert parameter(fit, "share_counts") > 0
+
+
+@pytest.mark.parametrize(("largest", "warned"), [(1000, True), (1, False)])
+def test_a_loading_that_spares_much_of_the_book_is_a_warning(largest, warned):
+    exposure = np.repeat(np.geomspace(1, largest, 400), 6)
+    loss = 10.0 * np.random.default_rng(0).poisson(0.1 * exposure)
+    cells = {"contract": np.arange(2400) // 6, "period": np.arange(2400) % 6}
+    frame = pl.DataFrame(cells | {"exposure": exposure, "loss": loss})
+    assert (
+        "loading-uneven" in kinds(credcore.fit(frame, "esscher:loading=0.08", "dynamic"))
+    ) == warned

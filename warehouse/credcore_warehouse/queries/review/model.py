@@ -22,6 +22,15 @@ def quintiles(results: Results, run: Run) -> pl.DataFrame:
     return results.frame(query, [run.id, run["method"]])
 
 
+def base_rates(results: Results, run: Run) -> dict[str, float]:
+    """By segment."""
+    query = """
+        SELECT segment, value FROM store.structure_parameters
+        WHERE run_id = ? AND method = ? AND name = 'base_rate' ORDER BY segment
+    """
+    return {row["segment"]: row["value"] for row in results.rows(query, [run.id, run["method"]])}
+
+
 def parameters(results: Results, run: Run) -> dict[str, float]:
     """Those of the run's method that are alike in every segment."""
     query = """
