@@ -204,10 +204,10 @@ def _rivals(pricing: Pricing) -> Figures:
 def comparisons(pricing: Pricing) -> Comparisons:
     """One row for each contract and other method: bootstrap, calibrated and Bühlmann–Straub."""
     chosen, result = estimator(pricing), credibility_premiums(pricing)
-    rivals = [
+    rivals = (
         (rival, pricing.scratch.load(f"statistics-{rival.method.name}"))
         for rival in rivals_of(chosen, pricing.portfolio)
-    ]
+    )
     return compared(pricing.portfolio, chosen, result, rivals, pricing.spec.balance)
 
 

@@ -1,6 +1,6 @@
 """The methods that every run shows beside its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,6 +13,8 @@ from credcore.methods.premiums import Priced, priced
 from credcore.methods.specification import NET_METHOD, PUBLISHED_METHOD
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, loading_curve, net_factor
+
+_KEPT = ("z", "premium", "rmse")
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def compared(
     portfolio: Portfolio,
     chosen: Estimator,
     result: Priced,
-    with_statistics: Sequence[tuple[Estimator, pl.DataFrame]],
+    with_statistics: Iterable[tuple[Estimator, pl.DataFrame]],
     balance: bool,
 ) -> Comparisons:
     findings, rivals = [], {}
@@ -48,12 +50,13 @@ def compared(
         try:
             structures = structures_of(portfolio, rival, statistics)
             # net_premium is never balanced, so that it means the same in every run.
-            other = priced(portfolio, rival, statistics, structures, balance and name != NET_METHOD)
+            balanced = balance and name != NET_METHOD
+            other = priced(portfolio, rival, statistics, structures, balanced).only(*_KEPT)
         except InputError as error:
             message = f"{error} The run has no comparison with it."
             findings.append(Finding("note", "no-comparison", message))
         else:
-            rivals[name] = (rival.model.principle.name, other.only("h_bar", "z", "premium", "rmse"))
+            rivals[name] = (rival.model.principle.name, other)
     if chosen.method.name == PUBLISHED_METHOD and "calibrated" in rivals:
         findings += bootstrap_findings(result, rivals["calibrated"][1])
     net, principle = {}, chosen.model.principle

@@ -13,7 +13,7 @@ from credcore.errors import InputError, NotApplicableError, suggest
 from credcore.findings import Finding, counted
 from credcore.methods.base import Method, Model, Structure
 from credcore.methods.registry import METHODS
-from credcore.portfolio import WHOLE_PORTFOLIO, Cells, Portfolio, stacked
+from credcore.portfolio import WHOLE_PORTFOLIO, Cells, Portfolio, Stack
 from credcore.principles import Principle, WeightedCells
 from credcore.tariff import Tariff
 
@@ -84,10 +84,13 @@ def statistics_of(portfolio: Portfolio, estimators: Sequence[Estimator]) -> list
     """For each estimator, a row for each contract that has cells. One pass serves them all."""
     groups = portfolio.contracts.select("segment", pl.selectors.starts_with("level_"))
     given = portfolio.contracts.select("contract", "segment")
-    parts = portfolio.map(partial(_bucket_statistics, estimators), given)
-    if not parts:
+    stacks = [Stack(portfolio.contracts.height) for _ in range(1 + len(estimators))]
+    for parts in portfolio.stream(partial(_bucket_statistics, estimators), given):
+        for stack, part in zip(stacks, parts, strict=True):
+            stack.add(part)
+    shared, *frames = (stack.frame() for stack in stacks)
+    if shared.is_empty():
         return [pl.DataFrame(schema=_NO_STATISTICS)] * len(estimators)
-    shared, *frames = map(stacked, zip(*parts, strict=True))
     if shared.height < groups.height:
         groups = groups[shared["row"]]
     return [pl.DataFrame({c.name: c for c in (*shared, *groups, *frame)}) for frame in frames]

@@ -8,7 +8,6 @@ from credcore.portfolio.buckets import (
     adjusted,
     adjusted_cells,
     is_rating_column,
-    map_tasks,
 )
 from credcore.portfolio.cells import (
     Cells,
@@ -20,8 +19,9 @@ from credcore.portfolio.cells import (
     kept,
     log,
     number,
-    stacked,
     where,
 )
 from credcore.portfolio.hashing import GOLDEN, Words, hash_text, mix
 from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, in_slices, split
+from credcore.portfolio.stacking import Stack, stacked
+from credcore.portfolio.tasks import map_tasks

@@ -1,7 +1,7 @@
 """A portfolio as buckets of whole contracts, so that all its cells are never needed at once."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.portfolio.cells import Cells, Runs, where
+from credcore.portfolio.tasks import stream_tasks
 
 T = TypeVar("T")
 
@@ -42,17 +43,6 @@ class Factor:
 
 def is_rating_column(name: str) -> bool:
     return name in ("manual_rate", "current_rate") or name.startswith("factor_")
-
-
-def map_tasks(
-    task: Callable[..., T], *arguments: Sequence[Any], executor: Executor | None
-) -> list[T]:
-    if executor is not None:
-        return list(executor.map(task, *arguments))
-    if len(arguments[0]) == 1:
-        return list(map(task, *arguments))
-    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
-        return list(threads.map(task, *arguments))
 
 
 @dataclass(frozen=True)
@@ -95,27 +85,36 @@ class Portfolio:
 
     def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
         """Run `task` on each bucket that has cells. `given` has a row for every contract."""
+        return list(self.stream(task, given))
+
+    def stream(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> Iterator[T]:
+        """The same, for results too large to be held together."""
         return self._map(task, given, np.less)
 
     def map_priced_period(self, task: Callable[[Cells], T], given: pl.DataFrame) -> list[T]:
         """The same on the cells of the pricing period itself, which only a backtest has."""
-        return self._map(task, given, np.equal)
+        return list(self._map(task, given, np.equal))
 
     def _map(
         self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: np.ufunc
-    ) -> list[T]:
+    ) -> Iterator[T]:
         """`keep` compares each cell's period with the pricing period."""
         extras = [] if given is None else given.get_columns()
         run = partial(_run, task, keep, self.pricing_period, self.decay_weight())
-        done = self.map_stored(run, self.excess_load_columns() + extras)
-        return [result for results in done for result in results]
+        done = self._stream_stored(run, self.excess_load_columns() + extras)
+        return (result for results in done for result in results)
 
     def map_stored(
         self, task: Callable[[pl.DataFrame, pl.DataFrame], T], columns: Iterable[pl.Series] = ()
     ) -> list[T]:
         """Run `task` on each bucket's stored cells and its contracts' `row` and `columns`."""
+        return list(self._stream_stored(task, columns))
+
+    def _stream_stored(
+        self, task: Callable[[pl.DataFrame, pl.DataFrame], T], columns: Iterable[pl.Series]
+    ) -> Iterator[T]:
         given = self.given_by_bucket(columns)
-        return map_tasks(partial(_load, task), self.buckets, given, executor=self.executor)
+        return stream_tasks(partial(_load, task), self.buckets, given, executor=self.executor)
 
     def given_by_bucket(self, columns: Iterable[pl.Series]) -> list[pl.DataFrame]:
         given = pl.DataFrame([self._rows, *columns])

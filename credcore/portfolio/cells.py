@@ -4,7 +4,7 @@ Each Polars expression costs about 0.2 ms to plan, however few the rows, and ari
 holds the GIL. So the sums that every method makes for every bucket are NumPy underneath.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, TypeVar
@@ -17,8 +17,6 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Number = TypeVar("Number", bound=np.number)
-
-_PLAIN = (pl.Float64, pl.Int64, pl.Int32, pl.UInt32)
 
 
 def _changes(key: pl.Series) -> Mask:
@@ -189,19 +187,6 @@ def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
         return frame.clear()
     keep = pl.Series(mask.view(np.uint8)).cast(pl.Boolean)  # far quicker than from booleans
     return pl.DataFrame([column.filter(keep) for column in frame])
-
-
-def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """In one piece. NumPy asks the system for large pages, and so fills them much sooner."""
-    whole = pl.concat(frames)
-    return pl.DataFrame(
-        [
-            pl.Series(column.name, np.concatenate([c.to_numpy() for c in column.get_chunks()]))
-            if column.dtype in _PLAIN and column.n_chunks() > 1 and not column.has_nulls()
-            else column.rechunk()
-            for column in whole
-        ]
-    )
 
 
 def log(series: pl.Series) -> pl.Series:

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from credcore.portfolio.buckets import map_tasks
 from credcore.portfolio.cells import Indices, Runs
+from credcore.portfolio.tasks import map_tasks
 
 T = TypeVar("T")
 

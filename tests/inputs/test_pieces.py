@@ -1,7 +1,7 @@
 """Pieces that are read at once must give what reading them one after another does."""
 
 import pickle
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from datetime import date
 
@@ -16,16 +16,16 @@ GROUP, ROWS = 20, 240
 
 
 class Elsewhere(Executor):
-    """Like another machine: it works on copies, and in no particular order."""
+    """Like another machine: it works on copies."""
 
     def __init__(self):
         self.results = []
 
-    def map(self, task, *arguments):
-        sent = pickle.loads(pickle.dumps((task, list(zip(*arguments, strict=True)))))
-        results = [pickle.loads(pickle.dumps(sent[0](*one))) for one in reversed(sent[1])][::-1]
-        self.results += results
-        return results
+    def submit(self, task, argument):
+        result = task(pickle.loads(pickle.dumps(argument)))
+        self.results.append(pickle.loads(pickle.dumps(result)))
+        (done := Future()).set_result(self.results[-1])
+        return done
 
 
 def book(**columns):
@@ -142,10 +142,10 @@ def test_a_fault_in_a_later_row_group_is_named_by_its_row_in_the_file(refusal, t
 
 def test_a_worker_that_has_another_file_at_the_path_reads_nothing(read, tmp_path, monkeypatch):
     class Stale(Elsewhere):
-        def map(self, task, *arguments):
+        def submit(self, task, argument):
             with monkeypatch.context() as there:
                 there.setattr(pieces, "_stamp", lambda _: (1, 1))
-                return super().map(task, *arguments)
+                return super().submit(task, argument)
 
     book().write_parquet(path := tmp_path / "book.parquet", row_group_size=GROUP)
     result = read(path, executor=(workers := Stale()))

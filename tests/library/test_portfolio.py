@@ -1,0 +1,35 @@
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from credcore.portfolio import Runs, bucket_ranges, split, splitting, stacked
+
+
+@pytest.mark.parametrize(("rows", "buckets"), [(1, 1), (400_000, 1), (400_001, 2), (1_000_000, 4)])
+def test_several_buckets_are_an_even_number(rows, buckets):
+    assert len(bucket_ranges(rows)) == buckets
+
+
+@pytest.mark.parametrize(
+    "ids", [[1, 1, 1, 1, 1, 2, 3, 3], [1, 2, 3, 4, 1, 2, 3, 4], [3, 3, 1, 1, 1, 2, 2, 2], [7] * 8]
+)
+@pytest.mark.parametrize("kind", [pl.Int64, pl.String])
+def test_no_contract_is_split_between_buckets(monkeypatch, ids, kind):
+    monkeypatch.setattr(splitting, "BUCKET_ROWS", 4)
+    rows = pl.DataFrame({"contract": ids}).cast(kind)
+    buckets = [bucket for bucket, _ in split(rows, None)]
+    assert sum(bucket.height for bucket in buckets) == len(ids)
+    assert sum(bucket["contract"].n_unique() for bucket in buckets) == len(set(ids))
+
+
+@pytest.mark.parametrize("lengths", [[2, 2, 2], [1, 2, 3], [3, 1, 2], [2, 3, 1], [3, 0, 3], [1]])
+def test_runs_that_only_average_an_even_length_keep_their_own(lengths):
+    rows = pl.Series(np.repeat(np.arange(len(lengths), dtype=np.uint32), lengths))
+    for runs in (Runs.of(rows), Runs.of_rows(rows)):
+        assert runs.lengths.tolist() == [length for length in lengths if length]
+
+
+def test_stacking_keeps_nulls_that_come_late_and_every_type():
+    whole = pl.DataFrame({"a": [1.0, np.nan, None, 4.0], "b": list("wxyz"), "c": [1, 2, 3, 4]})
+    assert_frame_equal(stacked([whole[:0], whole[:2], whole[2:3], whole[3:]]), whole)
