@@ -57,6 +57,7 @@ def compared(
             findings.append(Finding("note", "no-comparison", message))
         else:
             rivals[name] = (rival.model.principle.name, other)
+        del statistics  # before the next rival's are loaded
     if chosen.method.name == PUBLISHED_METHOD and "calibrated" in rivals:
         findings += bootstrap_findings(result, rivals["calibrated"][1])
     net, principle = {}, chosen.model.principle

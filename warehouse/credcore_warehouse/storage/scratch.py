@@ -18,6 +18,7 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.sharing import share
 
 _LARGE_ROWS = 10_000
+_LONG_ROWS = 250_000
 
 
 def write_frame(frame: pl.DataFrame, path: Path) -> None:
@@ -59,16 +60,20 @@ class _Saver(pickle.Pickler):
         super().__init__(file)
         self.scratch = scratch
 
-    def persistent_id(self, obj: Any) -> str | None:
+    def persistent_id(self, obj: Any) -> list[Path] | None:
         if not isinstance(obj, pl.DataFrame) or obj.height < _LARGE_ROWS:
             return None
-        write_frame(obj, path := self.scratch.new_path())
-        return str(path)
+        # Writing copies what is written, so a very long frame goes a column at a time.
+        parts = [column.to_frame() for column in obj] if obj.height > _LONG_ROWS else [obj]
+        paths = [self.scratch.new_path() for _ in parts]
+        for part, path in zip(parts, paths, strict=True):
+            write_frame(part, path)
+        return paths
 
 
 class _Loader(pickle.Unpickler):
     def persistent_load(self, pid: Any) -> pl.DataFrame:
-        return read_frame(Path(pid))
+        return pl.DataFrame([column for path in pid for column in read_frame(path)])
 
 
 def _work(warehouse: Warehouse) -> Path:
