@@ -47,9 +47,9 @@ class Bench:
         self.frame.write_csv(path := self.folder / "standard.csv")
         return path
 
-    def with_factors(self, contracts: int) -> Path:
-        path = self.folder / f"factors-{contracts}.parquet"
-        return path if path.exists() else data.write_parquet(path, contracts, factors=True)
+    def parquet(self, contracts: int, *, factors: bool = True) -> Path:
+        path = self.folder / f"{'factors' if factors else 'plain'}-{contracts}.parquet"
+        return path if path.exists() else data.write_parquet(path, contracts, factors=factors)
 
     @property
     def warehouse(self) -> Path:

@@ -40,7 +40,7 @@ class Measurement:
 
 def dashboard(bench: Bench) -> Iterator[Row]:
     """Two approved years in 20 segments, with rating factors, so that no page is empty."""
-    rows = pl.scan_parquet(bench.with_factors(bench.contracts))
+    rows = pl.scan_parquet(bench.parquet(bench.contracts))
     path = bench.folder / "segmented.parquet"
     rows.with_columns(segment=pl.col("contract") % 20).sink_parquet(path)
     for run, year in (("1", "2025"), ("2", "2026")):

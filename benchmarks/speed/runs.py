@@ -21,7 +21,7 @@ def runs(bench: Bench) -> Iterator[Row]:
     data.shuffled_with_text_ids(bench.frame).write_csv(shuffled := bench.folder / "shuffled.csv")
     work = partial(bench.run, shuffled, NO_BACKTEST)
     yield bench.beside("shuffled, text ids", work, "R", peers.actuar_script(shuffled))
-    path = data.as_csv(bench.with_factors(bench.contracts))
+    path = data.as_csv(bench.parquet(bench.contracts))
     ours, plain = (partial(bench.run, path, NO_BACKTEST, *flags) for flags in (DYNAMIC, ()))
     yield bench.beside("`dynamic`, five factors", ours, "`bootstrap`, none", plain)
 
@@ -35,11 +35,11 @@ def snapshots(bench: Bench) -> Iterator[Row]:
 
 def national(bench: Bench) -> Iterator[Row]:
     sizes = 10 * bench.contracts, bench.contracts
-    plain = (data.write_parquet(bench.folder / "plain.parquet", size) for size in sizes)
-    for name, paths, flags in (
-        (f"`bootstrap`, {sizes[0]:,} contracts", plain, ()),
-        ("`dynamic`, five factors", map(bench.with_factors, sizes), DYNAMIC),
+    for name, flags in (
+        (f"`bootstrap`, {sizes[0]:,} contracts", ()),
+        ("`dynamic`, five factors", DYNAMIC),
     ):
+        paths = (bench.parquet(size, factors=bool(flags)) for size in sizes)
         large, standard = (bench.run(path, NO_BACKTEST, *flags) for path in paths)
         yield Row(name, large, f"{sizes[1]:,}", standard)
 
@@ -69,7 +69,7 @@ def dask(bench: Bench) -> Iterator[Row]:
             (f"{10 * bench.contracts:,} contracts", 10 * bench.contracts, [NO_BACKTEST]),
             (f"{bench.contracts:,}, with backtest", bench.contracts, []),
         ):
-            path, before = bench.with_factors(size), worked()
+            path, before = bench.parquet(size), worked()
             cost = bench.run(path, *backtest, *flags)
             driver, workers = cost.processor_seconds, worked() - before
             share = f"{driver / (driver + workers):.0%} on the driver"

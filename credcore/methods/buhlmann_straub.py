@@ -94,7 +94,9 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     # In NumPy, which reuses its arrays. Polars would take a third as long as the whole fit.
     own, collective = contracts["h_bar"], fitted["collective"]
     z = fitted.detail.z(contracts["exposure"].to_numpy())
-    columns = {"z": z, "premium": z * own.fill_null(0).to_numpy() + (1 - z) * collective}
+    premium = (1 - z) * collective
+    premium += z * (own.fill_null(0) if own.has_nulls() else own).to_numpy()
+    columns = {"z": z, "premium": premium}
     columns |= {"collective": np.full(len(z), collective), "own_premium": own}
     return pl.DataFrame(columns | {"rmse": fitted.detail.mse(z) ** 0.5})
 

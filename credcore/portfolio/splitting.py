@@ -62,7 +62,8 @@ def split(
 
 def in_slices(task: Callable[[slice], T], rows: int) -> list[T]:
     """For checks of a long column: a slice stays in the cache, and the threads share the work."""
-    slices = [slice(start, start + BUCKET_ROWS) for start in range(0, rows or 1, BUCKET_ROWS)]
+    step = -(-BUCKET_ROWS // 3)
+    slices = [slice(start, start + step) for start in range(0, rows or 1, step)]
     # A new thread does not inherit what NumPy has been told to say of undefined figures.
     return map_tasks(partial(_quietly, np.geterr(), task), slices, executor=None)
 

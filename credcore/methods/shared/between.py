@@ -73,7 +73,9 @@ class Siblings:
         """Σ weight·(Y − Ȳ)² for each parent, with no part played by rounding."""
         offsets = self.y - self._each(self.mean(weight))
         offsets -= self._each(self._dot(weight, offsets) / self.sum(weight))
-        offsets[np.abs(offsets) <= ROUNDING * np.abs(self.y)] = 0
+        np.abs(offsets, out=offsets)
+        if offsets.min() <= ROUNDING * max(self.y.max(), -self.y.min()):
+            offsets[offsets <= ROUNDING * np.abs(self.y)] = 0
         return self._dot(weight, np.square(offsets, out=offsets))
 
     def _spread(self) -> Floats:
