@@ -42,7 +42,8 @@ def test_the_changes_reach_the_caps_and_stay_within_them(demo_user):
 
 def test_the_steps_add_up_from_own_experience_to_the_charged_rate(demo_user):
     gap = """own_experience + credibility_effect + balance_effect + expense_effect
-        + override_effect + rebalance_effect + cap_effect - charged_rate"""
+        + modifier_effect + override_effect + rebalance_effect + cap_effect + minimum_effect
+        - charged_rate"""
     adding_up = demo_user.value(f"SELECT count_if(abs({gap}) < 1e-8) FROM rating_steps")
     assert adding_up == demo_user.value("SELECT sum(contracts) FROM runs")
 
@@ -77,7 +78,8 @@ def test_a_dynamic_run_keeps_what_the_published_estimator_gives(demo_user, user)
     user.write("credcore.toml", 'warehouse = "own"')
     published = "method = 'bootstrap' AND portfolio = 'demo-property' AND pricing_year = 2027"
     for query in (
-        *(f"SELECT contract, {name} FROM comparisons" for name in ("h_bar", "z", "premium")),
+        "SELECT contract, coalesce(h_bar, -1) FROM comparisons",  # new business has none
+        *(f"SELECT contract, {name} FROM comparisons" for name in ("z", "premium")),
         "SELECT segment || name, value FROM structure_parameters",
     ):
         alone = user.pairs(f"{query} WHERE {published}")

@@ -31,7 +31,7 @@ def test_a_run_stores_the_chosen_method_with_two_others_beside_it(user):
     calibrated = user.pairs("SELECT contract, premium FROM comparisons WHERE method = 'calibrated'")
     assert calibrated == fitted("esscher:0.1", "calibrated")
     assert {row["method"] for row in user.sql("FROM backtests")} == {
-        *("bootstrap", "calibrated", "gerber", "buhlmann-straub"),
+        *("bootstrap", "calibrated", "gerber", "buhlmann-straub", "dynamic"),
         *("collective-only", "own-only"),
     }
 

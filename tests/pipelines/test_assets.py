@@ -48,7 +48,7 @@ def test_every_asset_says_what_a_row_is_and_gives_its_figures(user, instance):
     assert figures["rated_premiums"]["charged_total"] == pytest.approx(charged)
     assert figures["published_run"]["run_id"] == 1
     specs = definitions.resolve_all_asset_specs()
-    assert [spec.description[:7] for spec in specs] == ["One row"] * 10
+    assert [spec.description[:7] for spec in specs] == ["One row"] * 11
     assert [check.passed for check in result.get_asset_check_evaluations()] == [True] * 4
 
 

@@ -31,7 +31,7 @@ def rows(server, read, tmp_path):
     return read_rows
 
 
-@pytest.fixture(scope="module", autouse=True)
+@pytest.fixture(scope="session", autouse=True)
 def tables(postgres):
     postgres.sql(
         """
