@@ -20,18 +20,23 @@ class Triangle:
 
     Age 1 is the evaluation within the period itself. `even` says that each diagonal's snapshot
     was taken at the same point of its period. `carried` is the part of the losses whose contracts
-    were no longer evaluated, and which is therefore in no link.
+    were no longer evaluated, and which is therefore in no link. `brought` is what contracts
+    had when first evaluated, which is no development.
     """
 
     losses: dict[tuple[int, int], float]
     latest: int
     even: bool
     carried: dict[tuple[int, int], float]
+    brought: dict[tuple[int, int], float]
 
     @classmethod
     def of(cls, movements: pl.DataFrame, latest: int) -> "Triangle":
+        def diagonal_of(tick: str) -> pl.Expr:
+            return latest // TICKS - (latest - pl.col(tick)) // TICKS
+
         known = movements.filter(pl.col("tick") <= latest).with_columns(
-            diagonal=latest // TICKS - (latest - pl.col("tick")) // TICKS
+            diagonal=diagonal_of("tick")
         )
         taken = known.filter("taken")
         ends = dict(taken.group_by("diagonal").agg(pl.max("tick")).iter_rows())
@@ -48,13 +53,18 @@ class Triangle:
                     losses[period, diagonal - period + 1] = total
         even = all((latest - tick) % TICKS <= 1 for tick in ends.values())
         stopped = known.filter(pl.col("stops") <= latest - TICKS).select(
-            "period", "amount", diagonal=latest // TICKS - (latest - pl.col("stops")) // TICKS
+            "period", "amount", diagonal=diagonal_of("stops")
         )
         parts: dict[tuple[int, int], list[float]] = defaultdict(list)
         for period, amount, last in stopped.iter_rows():
             for diagonal in range(last + 1, latest // TICKS + 1):
                 parts[period, diagonal - period + 1].append(amount)
-        return cls(losses, latest, even, {at: math.fsum(part) for at, part in parts.items()})
+        joined = known.filter(diagonal=diagonal_of("starts"))["period", "diagonal", "amount"]
+        firsts: dict[tuple[int, int], list[float]] = defaultdict(list)
+        for period, diagonal, amount in joined.iter_rows():
+            firsts[period, diagonal - period + 1].append(amount)
+        carried, brought = ({at: math.fsum(of[at]) for at in of} for of in (parts, firsts))
+        return cls(losses, latest, even, carried, brought)
 
     def age(self, period: int) -> int:
         return self.latest // TICKS - period + 1
@@ -68,9 +78,9 @@ class Triangle:
 
     def _factor(self, age: int) -> float:
         links = [
-            (loss, self.losses[period, age + 1], self.carried.get((period, age + 1), 0.0))
+            (loss, self.losses[later] - self.brought.get(later, 0.0), self.carried.get(later, 0.0))
             for (period, at), loss in self.losses.items()
-            if at == age and (period, age + 1) in self.losses
+            if at == age and (later := (period, age + 1)) in self.losses
         ]
         before, after = (math.fsum(link[side] - link[2] for link in links) for side in (0, 1))
         if links and math.isclose(before, after, abs_tol=1e-6):

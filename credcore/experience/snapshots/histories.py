@@ -204,16 +204,19 @@ def ended(claims: pl.DataFrame, moved: pl.DataFrame, tally: Tally) -> pl.DataFra
 def movements(frame: pl.DataFrame) -> pl.DataFrame:
     """How each period's losses moved at each `tick`, and whether a snapshot was `taken` then.
 
-    A cell's contract `stops` being evaluated at a tick. A claim never does: it closes.
+    A cell's contract `stops` being evaluated at a tick. A claim never does: it closes. Where
+    rows have exposure, and so exist with or without a claim, the contract also `starts` at one.
     """
     amount, seen = pl.col("amount" if "amount" in frame else "loss"), pl.col("seen")
     stops = pl.lit(NEVER) if "amount" in frame else (seen * (seen < NEVER)).max().over("contract")
+    starts = seen.min().over("contract") if "exposure" in frame else pl.lit(NEVER)
+    keys = ("period", "starts", "stops")
     spans = (
         frame.filter(amount.is_not_null())
-        .with_columns(stops=stops)
-        .group_by("period", "stops", "seen", "until")
+        .with_columns(starts=starts, stops=stops)
+        .group_by(*keys, "seen", "until")
         .agg(amount=amount.sum())
     )
-    rises = spans.select("period", "stops", tick="seen", amount="amount", taken=True)
-    falls = spans.select("period", "stops", tick="until", amount=-pl.col("amount"), taken=False)
+    rises = spans.select(*keys, tick="seen", amount="amount", taken=True)
+    falls = spans.select(*keys, tick="until", amount=-pl.col("amount"), taken=False)
     return pl.concat([rises, falls]).filter(pl.col("tick") < NEVER)

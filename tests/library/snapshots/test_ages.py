@@ -175,3 +175,9 @@ def test_a_claim_free_period_has_its_contracts_and_the_losses_that_it_may_lack()
     finding = found(fit(POLICIES.with_columns(loss=7.0 * (pl.col("period") > 2022))))
     assert finding["claim-free-period"].amount == pytest.approx(21)
     assert finding["claim-free-period"].contracts == ("A", "B", "C")
+
+
+def test_the_history_that_a_contract_brings_when_it_joins_is_no_development():
+    joined = TRIANGLE.filter(~IS_B | (AT.dt.year() >= 2024))
+    fitted = fit(joined, evaluated="at", adjustments=LADDER)
+    assert developed(fitted, "A") == pytest.approx([1000] * 4)
