@@ -1,8 +1,10 @@
 """Pricing each of the last periods from the ones before it, and scoring the result (2.2)."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -89,12 +91,19 @@ def _scored(before: Portfolio, spec: ModelSpec, deciding: list[str]) -> Iterator
     for name in deciding:
         with suppress(NotApplicableError):
             estimators.append(spec.estimator(name, principle, fold, tariff))
-    results = _priced(fold, spec, principle, estimators)
-    for name in (name for name in _ONLOOKERS if name not in deciding):
-        with suppress(InputError):
-            seen = replace(fold, decay=1.0) if METHODS[name].learn else fold
-            onlooker = spec.estimator(name, principle, seen, tariff)
-            results += _priced(seen, spec, principle, [onlooker])
+
+    def looked_on(name: str) -> list[tuple[Estimator, pl.DataFrame]]:
+        seen = replace(fold, decay=1.0) if METHODS[name].learn and fold.decay != 1 else fold
+        try:
+            return _priced(seen, spec, principle, [spec.estimator(name, principle, seen, tariff)])
+        except InputError:
+            return []
+
+    # Learning on a sample keeps only one core busy, so the onlookers work beside the others.
+    with ThreadPoolExecutor(1) as beside:
+        onlookers = beside.map(looked_on, [name for name in _ONLOOKERS if name not in deciding])
+        results = _priced(fold, spec, principle, estimators)
+        results += chain.from_iterable(onlookers)
     for estimator, premiums in results:
         premium, collective, own = map(held_out.of_renewals, premiums)
         yield held_out.scored(estimator.method.name, premium, collective)

@@ -2,14 +2,23 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from credcore.backtest.bands import by_band
 from credcore.errors import NotApplicableError
-from credcore.portfolio import Cells, Floats, Indices, Portfolio, hash_text, is_rating_column, where
+from credcore.portfolio import (
+    Cells,
+    Floats,
+    Indices,
+    Portfolio,
+    cached_property,
+    hash_text,
+    is_rating_column,
+    where,
+)
 from credcore.principles import Principle, WeightedCells
 
 # Contracts are pooled into this many groups, whose scatter gives the standard errors.

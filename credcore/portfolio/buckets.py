@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.portfolio.cells import Cells, Runs, where
-from credcore.portfolio.tasks import stream_tasks
+from credcore.portfolio.tasks import cached_property, stream_tasks
 
 T = TypeVar("T")
 

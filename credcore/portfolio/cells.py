@@ -6,12 +6,14 @@ holds the GIL. So the sums that every method makes for every bucket are NumPy un
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+from credcore.portfolio.tasks import cached_property
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -1,12 +1,11 @@
 """Cells under a principle: the weights b = w·h(x), kept in logs, and each contract's H̄."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from credcore.portfolio import Cells, exp, log
+from credcore.portfolio import Cells, cached_property, exp, log
 from credcore.principles.families import Principle, is_plain, is_unweighted, log_weights, values
 
 _LOWEST = float(np.finfo(np.float64).min)

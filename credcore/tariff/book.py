@@ -2,14 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, NotApplicableError
-from credcore.portfolio import Cells, Factor, Floats, Indices, Portfolio, Runs, hash_text
+from credcore.portfolio import (
+    Cells,
+    Factor,
+    Floats,
+    Indices,
+    Portfolio,
+    Runs,
+    cached_property,
+    hash_text,
+)
 from credcore.tariff.design import BLANK, Category, Curve, Design, Term
 from credcore.tariff.profiles import Profiles
 

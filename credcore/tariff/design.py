@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from credcore.portfolio import Floats, Indices, Runs
+from credcore.portfolio import Floats, Indices, Runs, cached_property
 from credcore.tariff.profiles import Positions, Profiles
 
 BLANK = "(blank)"

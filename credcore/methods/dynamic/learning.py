@@ -1,7 +1,6 @@
 """All that `dynamic` learns from a portfolio, after which any contract is priced on its own."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from credcore.methods.dynamic.filtering import Filter, Path
 from credcore.methods.dynamic.loading import Loading, learnt_loading
 from credcore.methods.dynamic.signals import LOSSES, Observed, Signals, learnt_signals
 from credcore.methods.dynamic.tuning import Tuning, tuned
-from credcore.portfolio import Floats, Portfolio
+from credcore.portfolio import Floats, Portfolio, cached_property
 from credcore.principles import WeightedCells
 from credcore.tariff import Book, Coding, Tariff
 

@@ -1,13 +1,13 @@
 """What a cell says of its contract's risk: its losses, those trimmed, and its number of claims."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from credcore.methods.dynamic.filtering import Histories
 from credcore.methods.dynamic.trimming import Limit, Trimming
-from credcore.portfolio import Floats
+from credcore.portfolio import Floats, cached_property
 from credcore.tariff import Book, CodedCells, Tariff, estimates, fitted_tariff
 
 LOSSES, TRIMMED, COUNTS = "losses", "trimmed", "counts"

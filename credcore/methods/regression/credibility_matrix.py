@@ -5,13 +5,12 @@ A line is (intercept, slope). Arrays have the contracts along their last axis.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from credcore.findings import Finding
 from credcore.methods.shared.between import no_between_variance
-from credcore.portfolio import Floats
+from credcore.portfolio import Floats, cached_property
 
 MOST_ITERATIONS = 600
 _TOLERANCE = 1e-11

@@ -1,14 +1,13 @@
 """The variance between means that share a parent, which every net method estimates."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from credcore.findings import Finding
 from credcore.methods.shared.moments import ROUNDING
-from credcore.portfolio import Floats, Indices
+from credcore.portfolio import Floats, Indices, cached_property
 
 Pooling = Literal["buhlmann-gisler", "ohlsson", "iterative"]
 
