@@ -36,8 +36,8 @@ def snapshots(bench: Bench) -> Iterator[Row]:
 def national(bench: Bench) -> Iterator[Row]:
     sizes = 10 * bench.contracts, bench.contracts
     for name, flags in (
-        (f"`bootstrap`, {sizes[0]:,} contracts", ()),
-        ("`dynamic`, five factors", DYNAMIC),
+        (f"`dynamic`, five factors, {sizes[0]:,} contracts", DYNAMIC),
+        ("`bootstrap`, none", ()),
     ):
         paths = (bench.parquet(size, factors=bool(flags)) for size in sizes)
         large, standard = (bench.run(path, NO_BACKTEST, *flags) for path in paths)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -70,10 +71,11 @@ class FrameReader:
     labels: pl.Series | None = None
     basis: Basis | None = None
 
-    def book(self, frame: Any, claims: Any) -> tuple[Experience, "FrameReader"]:
+    def book(self, frame: Any, claims: Any) -> tuple[Experience, "FrameReader", Iterator[Finding]]:
+        """The last are more findings, looked for only when taken: no price waits for them."""
         rows, factors = rating_factors(self._standardised(frame, self.names), self.kinds)
         claimed = None if claims is None else self._claims(claims, rows)
-        findings = list(_grouped_dates(rows["period"]))
+        grouped = _grouped_dates(rows["period"])
         periods, labels = numbered_periods([f["period"] for f in (rows, claimed) if f is not None])
         rows = self._in_periods(rows, periods[0])
         claimed = None if claimed is None else self._in_periods(claimed, periods[1])
@@ -85,24 +87,33 @@ class FrameReader:
         built = experience_from(
             buckets, hold, asked, replace(origin, headers=dict(self.names)), None
         )
-        if labels is None:
-            findings += last_period_findings(built.portfolio, str)
+        kinds = {factor.name: factor.is_curve for factor in factors}
+        reader = replace(self, asked=asked, kinds=kinds, labels=labels, basis=built.basis)
+        return built, reader, chain(grouped, reader._signs(built, frame, rows, claims, claimed))
+
+    def _signs(
+        self,
+        built: Experience,
+        frame: Any,
+        rows: pl.DataFrame,
+        claims: Any,
+        claimed: pl.DataFrame | None,
+    ) -> Iterator[Finding]:
+        if self.labels is None:
+            yield from last_period_findings(built.portfolio, str)
         if "exposure" not in rows:
-            findings += unused_exposure(list(map(str, column_names(frame))))
+            yield from unused_exposure(list(map(str, column_names(frame))))
         # Hashing every column would slow the plain book, whose cells have one row each.
         shares_cells = any(finding.kind == "rows-summed" for finding in built.findings)
         if shares_cells and "row_hash" not in rows:
             note_identical(rows.with_columns(row_hashes(frame)), "row", tally := Tally())
-            findings += noted_findings(tally)
+            yield from noted_findings(tally)
         is_joined = "id" in rows and "exposure" in rows
-        findings += frame_signs(
-            frame, rows, self.names, is_joined or (shares_cells and not asked.exposure_repeats)
+        yield from frame_signs(
+            frame, rows, self.names, is_joined or (shares_cells and not self.asked.exposure_repeats)
         )
         if claimed is not None and self.claim_names is not None:
-            findings += frame_signs(claims, claimed, self.claim_names, True)
-        kinds = {factor.name: factor.is_curve for factor in factors}
-        reader = replace(self, asked=asked, kinds=kinds, labels=labels, basis=built.basis)
-        return replace(built, findings=(*built.findings, *findings)), reader
+            yield from frame_signs(claims, claimed, self.claim_names, True)
 
     def quoted(self, frame: Any, claims: Any = None) -> Experience:
         """Contracts with no history need no period and no loss."""

@@ -1,7 +1,7 @@
 """`fit`: the steps of a run, on frames in memory."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date, datetime
 from numbers import Integral, Real
@@ -20,9 +20,10 @@ from credcore.experience import (
     factor_kinds,
     refuse_circular_factors,
 )
+from credcore.findings import Finding
 from credcore.interface.result import UNORDERED, Fit, fitted, warn
 from credcore.methods import ModelSpec
-from credcore.pricing import Pricing
+from credcore.pricing import Pricing, contract_statistics, credibility_premiums
 from credcore.principles import PrincipleSpec
 
 
@@ -122,14 +123,20 @@ def fit(
     reader = FrameReader(
         names, claim_names, asked, kinds, checked_pattern(contract_pattern), _codes(missing)
     )
-    experience, reader = reader.book(frame, claims)
+    experience, reader, signs = reader.book(frame, claims)
     labels = reader.labels
     if labels is not None and (
         year is not None or evaluated or adjustments.uses_time or spec.uses_time
     ):
         raise InputError(f"This fit {UNORDERED}")
     portfolio = replace(experience.portfolio, executor=executor)
-    result = fitted(Pricing(portfolio, spec), experience.findings, labels)
+    run = Pricing(portfolio, spec)
+    contract_statistics(run)
+    # The steps that remain keep only one core busy.
+    with ThreadPoolExecutor(1) as beside:
+        found: Future[list[Finding]] = beside.submit(list, signs)
+        credibility_premiums(run)
+    result = fitted(run, (*experience.findings, *found.result()), labels)
     unknown = ["segment"] if segment is None else []
     unknown += [] if labels is None else ["in_force", "renewal_exposure", "current_rate"]
     warn(result.findings)

@@ -38,7 +38,7 @@ def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
     log_b, v, h_bar = weighted.log_b.to_numpy(), weighted.v.to_numpy(), weighted.h_bar.to_numpy()
     mean, variance = h_bar.copy(), h_bar * 0
     for members, index in cells.blocks(_varies(weighted)):
-        block = log_b[index], v[index] - h_bar[members]
+        block = log_b.take(index), v.take(index) - h_bar[members]
         if options.resamples is None:
             shift, variance[members] = exact_moments(*block)
         else:
@@ -58,7 +58,9 @@ def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
 def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
     """Whether resampling can change a contract's H̄: its weighted cells are not all alike."""
     starts = weighted.cells.runs.offsets[:-1]
-    v = np.where(weighted.log_b.to_numpy() > -np.inf, weighted.v.to_numpy(), np.nan)
+    log_b, v = weighted.log_b.to_numpy(), weighted.v.to_numpy()
+    if not log_b.min() > -np.inf:
+        v = np.where(log_b > -np.inf, v, np.nan)
     highest, lowest = np.fmax.reduceat(v, starts), np.fmin.reduceat(v, starts)
     return np.asarray(highest - lowest > 1e-14 * np.abs(highest))
 
