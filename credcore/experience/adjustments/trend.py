@@ -81,7 +81,7 @@ def _manual_moves(cells: Cells) -> tuple[float, float]:
 
 def _volume(cells: Cells) -> Floats:
     manual = cells.frame.get_column("manual_rate", default=1.0)
-    return (cells.w * manual).to_numpy()
+    return np.asarray((cells.w * manual).to_numpy())
 
 
 def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
