@@ -105,7 +105,7 @@ def _factor(subject: Subject, levels: pl.DataFrame) -> Table:
     note += "Actual / expected far from 1 is what credibility held back."
     title = f"Factor: {levels['factor'][0]}"
     if (levels["relativity"] - 1).abs().lt(_NO_EFFECT).all():
-        return Table(title, columns, rows, "It has no effect: its levels differ only by chance.")
+        return Table(title, columns, rows, "No effect: chance could explain how its levels differ.")
     charted = sorted(rows, key=lambda row: -row["exposure"])[:_MOST_CHARTED]
     if len(charted) < len(rows):
         note += f" The chart has the {len(charted)} largest levels."
