@@ -33,9 +33,9 @@ Work = Callable[[], Cost]
 
 
 def call(function: Callable[[], object], scale: float = 1) -> Cost:
-    start = time.perf_counter()
+    start, worked = time.perf_counter(), time.process_time()
     function()
-    return Cost((time.perf_counter() - start) * scale)
+    return Cost((time.perf_counter() - start) * scale, None, (time.process_time() - worked) * scale)
 
 
 def command(*arguments: str | Path) -> Cost:
@@ -57,6 +57,7 @@ def in_turns(works: Sequence[Work], repeats: int) -> list[Cost]:
         Cost(
             statistics.median(cost.seconds for cost in costs),
             max(cost.peak_bytes or 0 for cost in costs) or None,
+            statistics.median(cost.processor_seconds for cost in costs),
         )
         for costs in zip(*rounds, strict=True)
     ]

@@ -65,12 +65,10 @@ def dask(bench: Bench) -> Iterator[Row]:
             return float(sum(client.run(time.process_time).values()))
 
         flags = (*DYNAMIC, "--set", f"dask_scheduler={cluster.scheduler_address}")
-        for name, size, backtest in (
-            (f"{10 * bench.contracts:,} contracts", 10 * bench.contracts, [NO_BACKTEST]),
-            (f"{bench.contracts:,}, with backtest", bench.contracts, []),
-        ):
-            path, before = bench.parquet(size), worked()
-            cost = bench.run(path, *backtest, *flags)
-            driver, workers = cost.processor_seconds, worked() - before
-            share = f"{driver / (driver + workers):.0%} on the driver"
-            yield Row(name, Cost(driver, cost.peak_bytes), "workers", Cost(workers), share)
+        path, before = bench.parquet(10 * bench.contracts), worked()
+        cost = bench.run(path, NO_BACKTEST, *flags)
+        driver, workers = cost.processor_seconds, worked() - before
+    name, share = f"{10 * bench.contracts:,} contracts", driver / (driver + workers)
+    yield Row(
+        name, Cost(driver, cost.peak_bytes), "workers", Cost(workers), f"{share:.0%} on the driver"
+    )

@@ -49,8 +49,8 @@ def _alone(frames: list[pl.DataFrame], out: Path) -> None:
 
 
 def workbook(bench: Bench) -> Iterator[Row]:
-    """Of a renewal, so that last year's columns are filled too. It is long, and measured once."""
+    """Of a renewal, so that last year's columns are filled too. In processor time, once."""
     bench.run(bench.csv, NO_BACKTEST, "--year", "2025")
     bench.run(bench.csv, NO_BACKTEST, fresh=False)
-    ours, alone = measure_workbook(bench.warehouse)
+    ours, alone = (Cost(cost.processor_seconds) for cost in measure_workbook(bench.warehouse))
     yield Row(f"workbook, {bench.contracts:,} contracts", ours, "XlsxWriter alone", alone)
