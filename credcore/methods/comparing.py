@@ -14,7 +14,7 @@ from credcore.methods.specification import NET_METHOD, PUBLISHED_METHOD
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, loading_curve, net_factor
 
-_KEPT = ("z", "premium", "rmse")
+_KEPT = ("h_bar", "z", "premium", "rmse")
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,8 @@ class Portfolio:
             partial(_excess_by_segment, self.pricing_period), [self.contracts["segment"]]
         )
         loads = {}
-        for segment, capped, excess in pl.concat(parts).group_by("segment").sum().iter_rows():
+        sums = pl.concat(parts).group_by("segment").sum().sort("segment")
+        for segment, capped, excess in sums.iter_rows():
             if excess > 0 and capped <= 0:
                 raise InputError(
                     f"Segment '{segment}' has no positive capped losses to carry its excess. "

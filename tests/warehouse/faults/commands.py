@@ -3,6 +3,7 @@
 import hashlib
 import multiprocessing
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -33,6 +34,8 @@ def _context():
 def _in_child(arguments, faults, logs):
     for number, name in ((1, "out"), (2, "err")):
         os.dup2(os.open(logs / name, os.O_WRONLY), number)
+    # A shell's background job ignores Ctrl+C, and hands that down.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     for fault in faults:
         fault()
     main(arguments)
