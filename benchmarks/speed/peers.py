@@ -70,10 +70,10 @@ def actuarcredibility(frame: pl.DataFrame) -> Work | None:
     model = importlib.import_module("actuarcredibility").BuhlmannStraubModel
     table = frame.with_columns(ratio=pl.col("loss") / pl.col("exposure")).to_pandas()
 
-    def price() -> object:
-        return model().fit(table, "contract", "ratio", "exposure").credibility_premium()
+    def price(rows: int | None = None) -> object:
+        return model().fit(table[:rows], "contract", "ratio", "exposure").credibility_premium()
 
-    price()
+    price(200_000)  # to warm up
     return lambda: call(price)
 
 
