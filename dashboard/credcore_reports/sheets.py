@@ -1,10 +1,12 @@
 """Writing cells, and long tables, on worksheets. Text is only ever written as text."""
 
+import inspect
 import math
 import textwrap
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import partial
+from types import MethodType
 from typing import Any
 
 import polars as pl
@@ -111,9 +113,10 @@ class Book:
             and values.dtype.is_numeric()
             and values.is_finite().all()
         ):
-            return sheet.write_number, self.format("text", style.excel(_low(values)), True, False)
+            look = self.format("text", style.excel(_low(values)), True, False)
+            return _by_numbers(sheet.write_number), look
         if not style and values.dtype == pl.String and not values.str.contains(_AWKWARD).any():
-            return sheet.write_string, self.format("text", wrap=False)
+            return _by_numbers(sheet.write_string), self.format("text", wrap=False)
 
         def write(row: int, place: int, value: Any, look: str) -> None:
             self.write(sheet, row, place, Styled(value, style), look, wrap=False)
@@ -134,6 +137,11 @@ class Book:
             # Excel shows a long text as #### under the text format.
             code = "@" if len(text) < 255 else "General"
             _write_text(sheet, row, place, text, self.format(look, code, style is not None, wrap))
+
+
+def _by_numbers(method: Any) -> Callable[..., Any]:
+    """Without the wrapper that looks for an address such as "A1", a tenth of a cell's cost."""
+    return MethodType(inspect.unwrap(method.__func__), method.__self__)
 
 
 def _low(values: pl.Series) -> float:
