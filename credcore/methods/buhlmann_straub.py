@@ -45,7 +45,10 @@ class Step:
 
     def mse(self, z: Figures) -> Figures:
         rest = 1 - z
-        return (rest * self.collective_variance + self.between) * rest
+        mse = rest * self.collective_variance
+        mse += self.between
+        mse *= rest
+        return mse
 
 
 def step(
@@ -56,7 +59,7 @@ def step(
     subject: str = "Contracts",
 ) -> Step:
     """Estimate the between variance and the collective from two or more means of `subject`."""
-    means = Siblings(y.to_numpy(), volume.to_numpy(), np.zeros(len(y), np.intp), within)
+    means = Siblings(y.to_numpy(), volume.to_numpy(), None, within)
     between = means.between("ohlsson" if estimator == "unbiased" else estimator)
     weight = means.z(between) if between else means.volume
     return Step(
@@ -96,9 +99,10 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     z = fitted.detail.z(contracts["exposure"].to_numpy())
     premium = (1 - z) * collective
     premium += z * (own.fill_null(0) if own.has_nulls() else own).to_numpy()
+    mse = fitted.detail.mse(z)
     columns = {"z": z, "premium": premium}
     columns |= {"collective": np.full(len(z), collective), "own_premium": own}
-    return pl.DataFrame(columns | {"rmse": fitted.detail.mse(z) ** 0.5})
+    return pl.DataFrame(columns | {"rmse": np.sqrt(mse, out=mse)})
 
 
 BUHLMANN_STRAUB = Method(

@@ -11,7 +11,7 @@ from credcore.methods.balance import balance_factors
 from credcore.methods.base import Structure
 from credcore.methods.estimating import Estimator, Structures, every_contract, with_newcomers
 from credcore.methods.parameters import parameter_table
-from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio, number
+from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio, dot, number
 from credcore.principles import Principle, net_factor
 
 _RATES = ("premium", "collective", "own_premium", "rmse", "h_bar", "boot_mean", "frequency")
@@ -51,7 +51,7 @@ def priced(
         factors = balance_factors(portfolio, estimator, structures, statistics, amounts)
     premiums = balanced(portfolio, premiums, factors)
     own = experienced(premiums.select("z", "premium"), statistics)
-    total = number(own["premium"].dot(statistics["exposure"]))
+    total = dot(own["premium"], statistics["exposure"])
     loaded, net = total, number(statistics["loss"].sum())
     if estimator.method.learn:
         # Its level looks ahead, so its loading is over the net premiums of the book in force.
@@ -92,13 +92,15 @@ def with_expected_rates(
     premiums: pl.DataFrame, principle: Principle, net: pl.DataFrame | None
 ) -> pl.DataFrame:
     """`net` is Bühlmann–Straub's, for a method that gives only its loaded premium."""
-    balance = pl.col("balance_factor") if "balance_factor" in premiums else pl.lit(1.0)
-    collective, expected = pl.col("collective") * balance, {}
+    collective, expected = pl.col("collective"), {}
+    if "balance_factor" in premiums:
+        collective *= pl.col("balance_factor")
     if net is not None:
         expected = {"expected_rate": pl.lit(net["premium"]), "tariff": pl.lit(net["collective"])}
     elif "expected_rate" not in premiums:
-        factor = net_factor(principle) or 1.0
-        expected = {"expected_rate": pl.col("premium") / factor, "tariff": collective / factor}
+        expected = {"expected_rate": pl.col("premium"), "tariff": collective}
+        if (factor := net_factor(principle) or 1.0) != 1:
+            expected = {name: loaded / factor for name, loaded in expected.items()}
     modifier = pl.when(collective > 0).then(pl.col("premium") / collective)
     return premiums.with_columns(**expected, modifier=modifier)
 

@@ -15,6 +15,7 @@ from credcore.portfolio.cells import (
     Indices,
     Mask,
     Runs,
+    dot,
     exp,
     kept,
     log,

@@ -34,6 +34,8 @@ class Runs:
 
     offsets: Indices
     _numbers: pl.Series | None = None
+    _width: int = 0
+    """The runs' length if they are known to share one, as in a balanced portfolio."""
 
     @classmethod
     def of_rows(cls, row: pl.Series) -> "Runs":
@@ -44,9 +46,9 @@ class Runs:
         # They are sorted, so in a balanced portfolio each run's two ends vouch for it.
         ends = () if rest else (numbers[::width], numbers[width - 1 :: width])
         if ends and all((end == np.arange(count, dtype=end.dtype)).all() for end in ends):
-            return cls(np.arange(0, len(numbers) + 1, width), row)
+            return cls(np.arange(0, len(numbers) + 1, width), row, width)
         runs = cls.of(row)
-        return cls(runs.offsets, row) if count == len(runs) else runs
+        return replace(runs, _numbers=row) if count == len(runs) else runs
 
     @classmethod
     def of(cls, *keys: pl.Series) -> "Runs":
@@ -54,7 +56,7 @@ class Runs:
         is_edge[1:-1] = reduce(np.logical_or, map(_changes, keys))
         width, rest = divmod(len(is_edge) - 1, max(1, int(np.count_nonzero(is_edge)) - 1))
         if width and not rest and is_edge[::width].all():
-            return cls(np.arange(0, len(is_edge), width))
+            return cls(np.arange(0, len(is_edge), width), None, width)
         return cls(np.flatnonzero(is_edge))
 
     def __len__(self) -> int:
@@ -62,7 +64,7 @@ class Runs:
 
     @cached_property
     def lengths(self) -> Indices:
-        return np.diff(self.offsets)
+        return np.full(len(self), self._width) if self._width else np.diff(self.offsets)
 
     @cached_property
     def numbers(self) -> pl.Series:
@@ -101,11 +103,6 @@ class Runs:
         offsets *= offsets
         offsets *= weights
         return self.add(offsets)
-
-    @cached_property
-    def _width(self) -> int:
-        """The runs' length if they share one, as in a balanced portfolio; else 0."""
-        return int(self.lengths[0]) if len(self) and np.ptp(self.lengths) == 0 else 0
 
     def first(self, items: pl.Series) -> pl.Series:
         return items[self._starts]
@@ -183,9 +180,10 @@ def kept(series: pl.Series, mask: Mask) -> pl.Series:
 
 def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
     """The same as `frame.filter`, with nothing to plan."""
-    if mask.all():
+    count = np.count_nonzero(mask)
+    if count == len(mask):
         return frame
-    if not mask.any():
+    if not count:
         return frame.clear()
     keep = pl.Series(mask.view(np.uint8)).cast(pl.Boolean)  # far quicker than from booleans
     return pl.DataFrame([column.filter(keep) for column in frame])
@@ -194,6 +192,11 @@ def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
 def log(series: pl.Series) -> pl.Series:
     with np.errstate(divide="ignore"):
         return pl.Series(np.log(series.to_numpy()))
+
+
+def dot(first: pl.Series, second: pl.Series) -> float:
+    """Of columns with no nulls. Polars would first write out the products."""
+    return float(np.einsum("i,i", first.to_numpy(), second.to_numpy()))
 
 
 def number(value: object) -> float:

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 BUCKET_ROWS = 400_000
 HASHES = 4096
+_ENOUGH_SLICES = 8
 
 
 def by_hash(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
@@ -49,8 +50,10 @@ def split(
         return [(rows, claims)]
     if claims is not None:
         return list(zip(_slices(rows, ranges), _slices(claims, ranges), strict=True))
-    ids, even = rows["contract"], np.linspace(0, rows.height, len(ranges) + 1).astype(np.intp)
-    if all(in_slices(lambda part: ids[part.start : part.stop + 1].is_sorted(), len(ids))):
+    # Each bucket has a fixed cost, so slices grow once there are enough for the threads.
+    count = min(len(ranges), max(_ENOUGH_SLICES, len(bucket_ranges(rows.height // 3))))
+    ids, even = rows["contract"], np.linspace(0, rows.height, count + 1).astype(np.intp)
+    if ids.is_sorted():
         cuts = [0, *ids.search_sorted(ids[even[1:] - 1], "right")]
     else:
         runs = Runs.of(ids)

@@ -19,6 +19,8 @@ from credcore.portfolio import Mask, Runs, number, where
 NO_EXPOSURE = "no exposure"
 NO_POLICY_ROW = "no policy row"
 _WHERE = ("file", "line", "contract", "period")
+_REASONS = pl.Series("reason", [NO_POLICY_ROW, NO_EXPOSURE])
+_NO_AMOUNTS = pl.Series("amount", [], pl.Float64)
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,10 @@ def assemble(
     rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _settle_blanks(rows, rules, tally)
     cells = _sum_rows(rows, shares_cells, tally)
-    overdrawn = _overdrawn(rows, cells)
-    tally.note("negative-exposure", overdrawn[["contract"]])
-    usable = rules.restatement.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
+    usable, overdrawn = rules.restatement.in_window(cells["period"]), _no_places(rows, _NO_AMOUNTS)
+    if not (is_exposed := cells["exposure"].to_numpy() > 0).all():
+        usable, overdrawn = usable & is_exposed, _overdrawn(rows, cells)
+        tally.note("negative-exposure", overdrawn["contract"].to_frame())
     cells, unusable = _parted(cells, usable)
 
     if claims is None:
@@ -106,7 +109,7 @@ def _settle_blanks(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     place = [name for name in _WHERE if name in rows]
     if "loss" not in rows or not rows["loss"].has_nulls():
-        return rows, rows.clear()[place]
+        return rows, _no_places(rows)
     is_blank = pl.col("loss").is_null() & pl.Series(rules.restatement.in_window(rows["period"]))
     if "exposure" in rows:
         is_blank &= pl.col("exposure").fill_null(0) > 0
@@ -125,7 +128,7 @@ def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFr
     sums = [name for name in ("exposure", "loss", "claims") if name in rows]
     traits = ["row", "period", *factor_columns(rows.columns), *(r for r in RATES if r in rows)]
     traits += ["own_age"] * ("own_age" in rows)
-    cells = rows[traits + sums]
+    cells = pl.DataFrame([rows[name] for name in traits + sums])
     if shares_cells and len(runs := Runs.of(rows["row"], rows["period"])) < rows.height:
         tally["rows-summed"] += int(runs.lengths[runs.lengths > 1].sum())
         keys = [runs.first(rows[name]) for name in traits]
@@ -148,25 +151,29 @@ def _cancellations_placed(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _overdrawn(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    place = [name for name in _WHERE if name in rows]
-    if number(cells["exposure"].min() or 0) >= 0:
-        return pl.DataFrame(
-            [rows[name].clear() for name in place] + [pl.Series("amount", [], pl.Float64)]
-        )
+    if number(cells["exposure"].min()) >= 0:
+        return _no_places(rows, _NO_AMOUNTS)
     negative = pl.col("exposure") < 0
     found = rows.filter(negative).join(cells.filter(negative), ["row", "period"], "semi")
-    return found.select(*place, amount="exposure")
+    return found.select(*(name for name in _WHERE if name in rows), amount="exposure")
+
+
+def _no_places(rows: pl.DataFrame, *more: pl.Series) -> pl.DataFrame:
+    """What nearly every bucket has to report, without a query to plan."""
+    return pl.DataFrame([*(rows[name].clear() for name in _WHERE if name in rows), *more])
 
 
 def _listed(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFrame:
     """Losses that are set aside. `has_row` marks those whose contract has a row for the period."""
-    reason = pl.Series("reason", [NO_POLICY_ROW, NO_EXPOSURE])[pl.Series(has_row.astype(np.uint32))]
+    reason = _REASONS[pl.Series(has_row.astype(np.uint32))]
     columns = [*(rows[name] for name in _WHERE if name in rows), rows[amount].alias("amount")]
     return where(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
 
 
 def _losses_in(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    inside = rows.join(cells, ["row", "period"], "semi") if cells.height else rows.clear()
+    if cells.is_empty():
+        return _no_places(rows, _NO_AMOUNTS, _REASONS.clear())
+    inside = rows.join(cells, ["row", "period"], "semi")
     return _listed(inside, "loss", np.ones(inside.height, dtype=bool))
 
 

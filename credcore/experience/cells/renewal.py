@@ -23,13 +23,12 @@ def renewal_terms(
     `latest` are the rows that describe the risk.
     """
     restatement, last = rules.restatement, rules.last_period
-    known = rows[[name for name in _TERMS if name in rows]]
-    if "written" in known:
-        known = endorsed(known, last)
-        expiring = expiring_cover(known, rules)
+    if "written" in rows:
+        terms = endorsed(rows[[name for name in _TERMS if name in rows]], last)
+        expiring = expiring_cover(terms, rules)
+        coming = terms.filter(period=restatement.pricing_period)
     else:
-        expiring = where(known, known["period"].to_numpy() == last)
-    coming = where(known, known["period"].to_numpy() == restatement.pricing_period)
+        expiring, coming = (_in_period(rows, p) for p in (last, restatement.pricing_period))
 
     past = _exposure(expiring, len(ids)) * restatement.on_level.get(last, 1.0)
     given = _exposure(coming, len(ids))
@@ -46,6 +45,11 @@ def renewal_terms(
     groups = _groups(rows, len(ids), restatement.pricing_period)
     traits = _traits(latest, len(ids), restatement.pricing_period)
     return pl.DataFrame(columns | groups | traits, nan_to_null=True)
+
+
+def _in_period(rows: pl.DataFrame, period: int) -> pl.DataFrame:
+    wanted = [rows[name] for name in ("row", "exposure", "current_rate", "tail") if name in rows]
+    return where(pl.DataFrame(wanted), rows["period"].to_numpy() == period)
 
 
 def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
@@ -87,7 +91,10 @@ def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
     elif rows.height:
         rows = rows.drop_nulls("exposure") if rows["exposure"].has_nulls() else rows
         row = rows["row"].to_numpy().astype(np.intp)
-        total[row] = np.bincount(row, rows["exposure"].to_numpy())[row].clip(0)
+        summed = np.bincount(row, rows["exposure"].to_numpy(), contracts).clip(0)
+        if len(row) == contracts and (row[1:] > row[:-1]).all():
+            return summed
+        total[row] = summed[row]
     return total
 
 

@@ -12,7 +12,7 @@ def arrange(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
     runs = Runs.of(rows["contract"])
     ids = runs.first(rows["contract"])
     if are_distinct(ids):
-        rows = rows.with_columns(row=runs.numbers)
+        rows = rows.hstack([runs.numbers.alias("row")])
         period = rows["period"].to_numpy()
         falls = period[1:] <= period[:-1]
         falls[runs.offsets[1:-1] - 1] = False

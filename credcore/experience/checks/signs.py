@@ -12,7 +12,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import Finding, counted
-from credcore.portfolio import in_slices, number
+from credcore.portfolio import number
 
 _RENEWAL_MARKS = (
     *(rf"(.*){gap}\d+" for gap in ("-", "/", "_", r"\.", " ")),
@@ -71,8 +71,7 @@ def heeded(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 def sentinel_rows(values: pl.Series) -> pl.Series:
     """The places of numbers such as -999 and 9999999, where they stand out from the others."""
-    lows, highs = zip(*in_slices(lambda rows: _extremes(values[rows]), len(values)), strict=True)
-    low, high = min(lows), max(highs)
+    low, high = _extremes(values)
     found = []
     if high >= _SURE_NINES:
         found += list(filter(_is_nines, values.filter(values >= _SURE_NINES).unique().top_k(50)))
@@ -89,7 +88,11 @@ def sentinel_rows(values: pl.Series) -> pl.Series:
 
 
 def _extremes(values: pl.Series) -> tuple[float, float]:
-    numbers = (values.drop_nulls() if values.has_nulls() else values).to_numpy()
+    numbers = (values.drop_nulls() if values.has_nulls() else values).cast(pl.Float64).to_numpy()
+    # Read as whole numbers, floats keep their order, with the negative ones above all the others.
+    top = np.uint64(numbers.view(np.uint64).max(initial=0)).view(np.float64)
+    if top > 0:
+        return 0.0, float(top)
     return float(numbers.min(initial=0)), float(numbers.max(initial=-np.inf))
 
 

@@ -52,25 +52,29 @@ def last_period_findings(
 
 
 def _may_end_oddly(portfolio: Portfolio) -> bool:
-    """A quick test that spares most portfolios their totals."""
-    task = partial(_last_two_and_all, portfolio.periods[-2:])
-    before, last, whole = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), 0)
-    (cells, exposure, loss), (_, earlier_exposure, earlier_loss) = last, whole - last
+    """A quick test, on the last two periods alone, that spares most portfolios their totals."""
+    if len(portfolio.periods) < 2:
+        return False
+    task = partial(_last_two, portfolio.periods[-2])
+    sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), 0)
+    every_cell, cells_before, cells, exposure_before, exposure, loss_before, loss = sums
     return bool(
-        _ends_thin(cells, whole[0], len(portfolio.periods))
-        or 2.9 * loss * earlier_exposure < earlier_loss * exposure
-        or exposure * before[0] < 0.71 * before[1] * cells
+        _ends_thin(cells, every_cell, len(portfolio.periods))
+        or 2.9 * loss * exposure_before < loss_before * exposure
+        or exposure * cells_before < 0.71 * exposure_before * cells
     )
 
 
-def _last_two_and_all(
-    periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
-) -> list[list[float]]:
-    """Each has the number of cells, the exposure and the loss."""
-    columns, period = adjusted(stored, contracts), stored["period"].to_numpy()
-    whole = [stored.height, *(number(column.sum()) for column in columns)]
-    places = [np.flatnonzero(period == wanted) for wanted in periods]
-    return [*([len(p), *(c.to_numpy().take(p).sum() for c in columns)] for p in places), whole]
+def _last_two(before: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> list[float]:
+    period = stored["period"].to_numpy()
+    places = np.flatnonzero(period >= before)
+    is_last = period.take(places) > before
+    last_cells = int(np.count_nonzero(is_last))
+    sums: list[float] = [stored.height, len(places) - last_cells, last_cells]
+    for column in adjusted(stored, contracts):
+        both = column.to_numpy().take(places)
+        sums += [both.sum() - (last := np.einsum("i,i", both, is_last)), last]
+    return sums
 
 
 def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:

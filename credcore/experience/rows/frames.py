@@ -167,7 +167,7 @@ def _numbers(column: pl.Series, role: str, missing: Sequence[float] = ()) -> pl.
         )
     column = column.cast(pl.Float64)
     # A finite sum vouches for every term, in a fraction of the time.
-    if not abs(sum(in_slices(lambda rows: number(column[rows].sum()), len(column)))) < 1e300:
+    if not abs(number(column.sum())) < 1e300:
         _refuse(column, ~(column.abs() < 1e300), "is not a finite number")
     if role in _NEVER_NEGATIVE and number(column.min() or 0) < 0:
         _refuse(column, (column < 0) & ~column.is_in(list(missing)), "is negative")
@@ -203,7 +203,7 @@ def _as_numbers(period: pl.Series) -> pl.Series:
 
         def copied(rows: slice) -> bool:  # several times faster than cast
             narrow[rows] = wide[rows]
-            return bool(wide[rows].min() >= -(2**31) and wide[rows].max() < 2**31)
+            return bool(wide[rows].view(np.uint64).max() < 2**31)  # and none is negative
 
         if all(in_slices(copied, len(period))):
             return pl.Series(period.name, narrow)

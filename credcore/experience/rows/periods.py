@@ -13,6 +13,7 @@ from credcore.findings import Finding
 from credcore.portfolio import number
 
 _LONGEST_GAP = 100
+_EARLY_ROWS = 4000
 
 
 class Timescale(Protocol):
@@ -45,18 +46,19 @@ class PeriodsFiled:
         period = rows["period"]
         every = distinct(period)
 
-        def having(wanted: pl.Series) -> frozenset[int]:
-            return every if wanted.all(ignore_nulls=False) else distinct(period.filter(wanted))
+        def having(name: str, test: Callable[[pl.Series], pl.Series]) -> frozenset[int]:
+            # The first rows mostly show every period, and then the rest need not be read.
+            early = period[:_EARLY_ROWS].filter(test(rows[name][:_EARLY_ROWS]))
+            return every if distinct(early) == every else distinct(period.filter(test(rows[name])))
 
         if "amount" in rows:
-            return cls(claimed=having(rows["amount"] != 0), reported=every)
-        exposed = having(rows["exposure"] > 0) if "exposure" in rows else every
+            return cls(claimed=having("amount", lambda amount: amount != 0), reported=every)
+        exposed = having("exposure", lambda size: size > 0) if "exposure" in rows else every
         last_start = int(number(rows["starts"].max())) if "starts" in rows else 0
         if "loss" not in rows:
             return cls(exposed, last_start=last_start)
-        loss = rows["loss"]
-        reported = having(loss.is_not_null()) if loss.has_nulls() else every
-        return cls(exposed, having(loss != 0), reported, last_start)
+        reported = having("loss", pl.Series.is_not_null) if rows["loss"].has_nulls() else every
+        return cls(exposed, having("loss", lambda loss: loss != 0), reported, last_start)
 
     @classmethod
     def merged(cls, parts: Iterable["PeriodsFiled"]) -> "PeriodsFiled":

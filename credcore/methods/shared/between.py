@@ -13,30 +13,37 @@ Pooling = Literal["buhlmann-gisler", "ohlsson", "iterative"]
 
 # The iterative estimate is sought down to exp(−200) times its upper bound.
 _SEARCHED = 200.0
+_DOMINANT = 0.6
+
+
+def credibility(volume: Floats, k: float) -> Floats:
+    """V/(V + k), in one new array: fresh memory costs more than the arithmetic."""
+    z = volume + k
+    return np.divide(volume, z, out=z)
 
 
 @dataclass(frozen=True)
 class Siblings:
     """Means Y with volumes V, each of variance between + `within`/V about its parent's mean.
 
-    `parent` numbers the parents from 0, and each has a child.
+    `parent` numbers the parents from 0, and each has a child. With None there is one parent.
     """
 
     y: Floats
     volume: Floats
-    parent: Indices
+    parent: Indices | None
     within: float
 
     @cached_property
     def children(self) -> Indices:
-        return np.bincount(self.parent) if self.parent.any() else np.array([len(self.parent)])
+        return np.array([len(self.y)]) if self.parent is None else np.bincount(self.parent)
 
     @property
     def degrees(self) -> int:
         return len(self.y) - len(self.children)
 
     def sum(self, per_child: Floats) -> Floats:
-        if len(self.children) == 1:
+        if self.parent is None or len(self.children) == 1:
             return np.array([per_child.sum()])
         return np.asarray(np.bincount(self.parent, per_child), dtype=np.float64)
 
@@ -55,7 +62,7 @@ class Siblings:
     def z(self, between: float) -> Floats:
         if between == 0:
             return np.zeros_like(self.volume)
-        return self.volume / (self.volume + self.within / between)
+        return credibility(self.volume, self.within / between)
 
     def between(self, pooling: Pooling) -> float:
         """Cut at 0. With one parent, the first two poolings are the unbiased estimator."""
@@ -70,8 +77,9 @@ class Siblings:
 
     def _scatter(self, weight: Floats) -> Floats:
         """Σ weight·(Y − Ȳ)² for each parent, with no part played by rounding."""
-        offsets = self.y - self._each(self.mean(weight))
-        offsets -= self._each(self._dot(weight, offsets) / self.sum(weight))
+        total = self.sum(weight)
+        offsets = self.y - self._each(self._dot(weight, self.y) / total)
+        offsets -= self._each(self._dot(weight, offsets) / total)
         np.abs(offsets, out=offsets)
         if offsets.min() <= ROUNDING * max(self.y.max(), -self.y.min()):
             offsets[offsets <= ROUNDING * np.abs(self.y)] = 0
@@ -80,10 +88,12 @@ class Siblings:
     def _spread(self) -> Floats:
         """c = ΣV − ΣV²/ΣV, without the cancellation where one child has nearly all the volume."""
         total = self.sum(self.volume)
-        rest = self._each(total) - self.volume
-        if (dominant := self.volume > self._each(0.6 * total)).any():
-            rest = np.where(dominant, self._each(self.sum(self.volume * ~dominant)), rest)
-        return self._dot(self.volume / self._each(total), rest)
+        share = self.volume / self._each(total)
+        if share.max() <= _DOMINANT:
+            return total - self._dot(share, self.volume)
+        dominant = share > _DOMINANT
+        others = self._each(self.sum(self.volume * ~dominant))
+        return self._dot(share, np.where(dominant, others, self._each(total) - self.volume))
 
     def _fixed_point(self) -> float:
         """The a = Σz(Y − Ȳ_z)² / degrees of Bichsel and Straub.

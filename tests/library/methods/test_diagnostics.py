@@ -9,6 +9,7 @@ import pytest
 import credcore
 from credcore.methods.diagnostics import bootstrap_findings
 from credcore.methods.premiums import Priced
+from credcore.portfolio import splitting
 from library.methods.panels import balanced, kinds, workers_comp
 
 
@@ -89,6 +90,27 @@ def test_an_incomplete_last_period_is_reported_until_it_is_developed():
     assert "in 5 are under a third" in message(credcore.fit(frame), "last-period-light")
     developed = credcore.fit(frame, adjustments={"development": {5: 5}})
     assert "last-period-light" not in kinds(developed)
+
+
+@pytest.mark.parametrize(
+    ("losses", "exposure", "expected"),
+    [
+        ([1, 1, 1, 1, 0.31], 1, {"last-period-light"}),
+        ([1, 1, 1, 9, 0.31], 1, {"last-period-light"}),
+        ([0.5, 1, 1, 1, 0.31], 1, set()),
+        ([1, 1, 1, 1, 0.35], 1, set()),
+        ([1, 1, 1, 1, 0.69], 0.69, {"last-period-short"}),
+        ([1, 1, 1, 1, 0.71], 0.71, set()),
+    ],
+)
+def test_an_odd_last_period_is_seen_up_to_its_threshold_across_buckets(
+    monkeypatch, losses, exposure, expected
+):
+    monkeypatch.setattr(splitting, "BUCKET_ROWS", 70)
+    frame = balanced(np.linspace(1, 2, 60)[:, None] * losses).with_columns(
+        exposure=pl.when(pl.col("period") == 5).then(exposure).otherwise(1.0)
+    )
+    assert {kind for kind in kinds(credcore.fit(frame)) if "last-period" in kind} == expected
 
 
 @pytest.mark.parametrize(
