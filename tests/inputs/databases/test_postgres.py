@@ -192,3 +192,15 @@ def test_without_the_extra_the_error_names_it(rows, monkeypatch):
     monkeypatch.setitem(sys.modules, "adbc_driver_postgresql", None)
     with pytest.raises(InputError, match=r"credcore\[postgres\]"):
         rows(query=ROW)
+
+
+def test_a_factor_of_type_numeric_is_a_curve_and_one_of_text_a_category(rows):
+    query = """
+        SELECT n::text AS contract, 2024 AS period, 5 AS loss,
+            (n * 1.234)::numeric AS size, (n * 1000)::numeric AS whole, n::text AS class
+        FROM generate_series(0, 2) AS n
+    """
+    result = rows(query=query, factors=["size", "whole", "class"])
+    assert result["factor_1"] == [0, 1.234, 2.468]
+    assert result["factor_2"] == [0, 1000, 2000]
+    assert result["factor_3"] == ["0", "1", "2"]

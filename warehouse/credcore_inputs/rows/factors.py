@@ -47,8 +47,8 @@ class FactorKinds:
             return category_text(cells), None
         held = rows.get_column(stored(role), default=None)
         undecided = self.given[role] is None and not cells.dtype.is_numeric() and cells.count()
-        if undecided and typed:
-            # Whatever a file with types holds as text is a category.
+        if undecided and typed and held is None:
+            # Whatever a file with types holds as text is a category, but for a database's decimals.
             return self._category(role, cells), None
         if undecided and cells.dtype == pl.String:
             # Most categories show at the top, which spares reading them all as numbers.
