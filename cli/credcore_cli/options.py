@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,14 @@ if TYPE_CHECKING:
 DEMO_FOLDER = Path("credcore-demo")
 _DEMO_PORTFOLIOS = ("demo-fleets", "demo-property")
 
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+FormatFlag = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 WarehouseFlag = Annotated[
     Path | None,
     typer.Option(

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from credcore_cli.options import (
+    Format,
+    FormatFlag,
     PortfolioFlag,
     RunFlag,
     WarehouseFlag,
@@ -13,7 +15,6 @@ from credcore_cli.options import (
     chosen_run,
     warehouse_at,
 )
-from credcore_cli.review import Format, FormatFlag
 
 if TYPE_CHECKING:
     import polars as pl

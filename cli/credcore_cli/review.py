@@ -1,6 +1,5 @@
 """The commands that read results and record decisions."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +8,8 @@ import typer
 from credcore import InputError
 from credcore_cli.options import (
     ByFlag,
+    Format,
+    FormatFlag,
     PortfolioFlag,
     RunFlag,
     WarehouseFlag,
@@ -21,15 +22,6 @@ from credcore_warehouse.storage.layout import Warehouse
 if TYPE_CHECKING:
     from credcore_warehouse.decisions import ApprovalReview
     from credcore_warehouse.queries.runs import Run
-
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
-FormatFlag = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 
 
 def sql(

@@ -11,7 +11,7 @@ from credcore.rating.settings import Rating
 from credcore.rating.steps import IS_CAPPED, balanced, with_expenses, without_minimum
 
 EXTREME_FACTOR = 2
-_FAR = 5
+FAR = 5  # times, between two rates that should be alike
 _ABSURD_CHANGE = 20
 # As shares of the expected losses. Net premiums have a margin of 0, give or take a little.
 _BOOK_DEFICIT = 0.005
@@ -91,8 +91,8 @@ def _deficits(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterat
 
 def _is_far(rate: pl.Expr, *figures: pl.Expr) -> pl.Expr:
     known = [pl.when(figure > 0).then(figure) for figure in figures]
-    is_high = rate > _FAR * pl.max_horizontal(known)
-    return _PAYS & (is_high | ((_CHARGED > 0) & (pl.min_horizontal(known) > _FAR * _CHARGED)))
+    is_high = rate > FAR * pl.max_horizontal(known)
+    return _PAYS & (is_high | ((_CHARGED > 0) & (pl.min_horizontal(known) > FAR * _CHARGED)))
 
 
 def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
@@ -111,7 +111,7 @@ def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding
     is_far = overridden & _is_far(_BEFORE_MINIMUM, *own, balanced(pl.col("collective"), rates))
     if rates["overridden"].any() and (far := Concerned.of(rates, is_far, gap, **quoted)):
         message = (
-            f"For {far}, the override is over {_FAR} times or under 1/{_FAR} of the indicated, "
+            f"For {far}, the override is over {FAR} times or under 1/{FAR} of the indicated, "
             f"current and collective rates. {example(far)} A rate is per unit of exposure: if an "
             "amount was typed, override it again."
         )
@@ -122,7 +122,7 @@ def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding
         far := Concerned.of(rates, is_far, gap, **quoted)
     ):
         message = (
-            f"For {far}, rebalancing takes the price over {_FAR} times or under 1/{_FAR} of the "
+            f"For {far}, rebalancing takes the price over {FAR} times or under 1/{FAR} of the "
             f"indicated and current rates. {example(far)} Lower max_rebalance."
         )
         yield far.finding("critical", "extreme-price", message)
@@ -135,12 +135,12 @@ def _far_from_experience(rates: pl.DataFrame, rating: Rating, prior: pl.Expr) ->
         usual /= pl.col("exposure_change")
     own = (pl.col("loss") / pl.col("exposure")).fill_nan(None)
     most = pl.max_horizontal(with_expenses(pl.max_horizontal(own, usual), rating), prior)
-    is_far = pl.min_horizontal(_BEFORE_MINIMUM, "indicated_rate") > _FAR * most
+    is_far = pl.min_horizontal(_BEFORE_MINIMUM, "indicated_rate") > FAR * most
     condition = _PAYS & ~pl.col("overridden") & is_far
     if far := Concerned.of(rates, condition, _CHARGED - most, times=_CHARGED / most):
         row = far.largest
         message = (
-            f"For {far}, the rate is over {_FAR} times what its own losses, its class or its "
+            f"For {far}, the rate is over {FAR} times what its own losses, its class or its "
             f"current rate would give: {row['times']:,.0f} times for contract {row['contract']}. "
             "Check their exposure and losses, or override those rates."
         )
@@ -152,14 +152,14 @@ def _far_from_prior(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
     times = pl.max_horizontal(_BEFORE_MINIMUM / prior, without_minimum(prior, rates) / _CHARGED)
     moved = Concerned.of(
         rates,
-        _PAYS & IS_CAPPED & (prior > 0) & (_CHARGED > 0) & (times > _FAR),
+        _PAYS & IS_CAPPED & (prior > 0) & (_CHARGED > 0) & (times > FAR),
         (_CHARGED - prior).abs(),
         times=times,
         before=prior * exposure,
         after=_CHARGED * exposure,
     ).rows
     absurd = pl.col("times") > _ABSURD_CHANGE
-    for rows, limit in ((moved.filter(absurd), _ABSURD_CHANGE), (moved.filter(~absurd), _FAR)):
+    for rows, limit in ((moved.filter(absurd), _ABSURD_CHANGE), (moved.filter(~absurd), FAR)):
         if far := Concerned(rows):
             row = far.largest
             message = (

@@ -20,7 +20,7 @@ def remarks(
     yield from _floored(rates)
     if rating.min_modifier is not None or rating.max_modifier is not None:
         yield from _bounded(rates)
-    if rating.max_increase is not None or rating.max_decrease is not None:
+    if rating.has_caps:
         yield from _capped(rates, rating)
         yield from _past_the_caps(rates, rating)
     if rating.rebalance:

@@ -34,6 +34,10 @@ class Rating(Settings):
     charge_conditional: bool = False
     """Give rates even where the principle ignores claim-free periods and those are common."""
 
+    @property
+    def has_caps(self) -> bool:
+        return self.max_increase is not None or self.max_decrease is not None
+
 
 def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from credcore.findings import counted
+from credcore.rating import Rating
 from credcore_warehouse.decisions.overriding import overrides_changed
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.storage.results import Results
@@ -52,7 +53,7 @@ def _undercut(results: Results, run: Run, runs: list[Run]) -> Iterator[str]:
 
 
 def _has_caps(run: Run) -> bool:
-    return bool({"max_increase", "max_decrease"} & run.settings.get("rating", {}).keys())
+    return Rating.checked(run.settings.get("rating", {})).has_caps
 
 
 def _lacked_current_rates(results: Results, run: Run) -> bool:

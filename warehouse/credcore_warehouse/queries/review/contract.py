@@ -8,6 +8,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.principles import Principle, log_weights, parse_principle
+from credcore.rating import FAR
 from credcore_warehouse.queries.causes import contract_causes
 from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, has_tariff, learns_level
 from credcore_warehouse.queries.review.repricing import contract_model
@@ -15,7 +16,6 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 LARGEST_CLAIMS = 10
-_FAR = 5
 _OWN = "run_id = $run AND contract_number = $number"
 
 
@@ -91,9 +91,9 @@ def unlikely_rate(price: Mapping[str, Any], rate: float | None) -> str | None:
     """A caution for an overriding rate that is far from all the contract's other figures."""
     known = [price[name] for name in ("indicated_rate", "prior_rate", "premium", "collective")]
     known = [figure for figure in known if figure is not None and figure > 0]
-    if rate is None or not known or min(known) / _FAR <= rate <= max(known) * _FAR:
+    if rate is None or not known or min(known) / FAR <= rate <= max(known) * FAR:
         return None
-    side = f"over {_FAR} times" if rate > max(known) else f"under 1/{_FAR} of"
+    side = f"over {FAR} times" if rate > max(known) else f"under 1/{FAR} of"
     return (
         f"That is {side} both the contract's premium and the collective. A rate is per unit of "
         "exposure. If it is a slip, override it again."
