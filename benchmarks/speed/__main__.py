@@ -1,6 +1,7 @@
 """Measure credcore beside its peers, and print the tables of docs/performance.md."""
 
 import argparse
+import compileall
 import sys
 import tempfile
 import warnings
@@ -17,6 +18,7 @@ from benchmarks.speed.runs import dask, national, runs, snapshots
 from benchmarks.speed.workbook import workbook
 from credcore import CredibilityWarning
 
+SOURCES = ("credcore", "warehouse", "pipelines", "dashboard", "cli")
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     group.__name__: group
     for group in (library, runs, snapshots, national, reruns, dashboard, workbook, dask)
@@ -52,6 +54,9 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="rewrite the tables in the docs")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", CredibilityWarning)
+    # As an install does, and as the peers are. Else each command may compile the source anew.
+    for source in SOURCES:
+        compileall.compile_dir(DOCS.parent / source, quiet=1)
 
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
         bench = Bench(Path(folder), arguments.contracts, arguments.repeats)
