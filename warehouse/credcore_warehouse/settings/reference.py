@@ -1,10 +1,14 @@
 """Every setting as a flat list, for --set, `credcore init` and the reference page."""
 
+import ast
+import inspect
 import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
+from itertools import pairwise
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -21,8 +25,12 @@ class Entry:
 
     table: str
     name: str
-    field: FieldInfo
+    owner: type[Settings]
     method: str | None = None
+
+    @property
+    def field(self) -> FieldInfo:
+        return self.owner.model_fields[self.name]
 
     @property
     def key(self) -> str:
@@ -30,7 +38,7 @@ class Entry:
 
     @property
     def meaning(self) -> str:
-        return " ".join((self.field.description or "").split())
+        return " ".join(_docstrings(self.owner).get(self.name, "").split())
 
     @property
     def default(self) -> Any:
@@ -53,6 +61,19 @@ class Entry:
         return str in kinds and not any(kind is int or get_origin(kind) is dict for kind in kinds)
 
 
+@cache
+def _docstrings(owner: type[Settings]) -> dict[str, str]:
+    """Pydantic could read them, but would do so at the start of every command."""
+    found = {}
+    for base in (base for base in reversed(owner.__mro__) if issubclass(base, Settings)):
+        [definition] = ast.parse(inspect.getsource(base)).body
+        for pair in pairwise(ast.iter_child_nodes(definition)):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = text
+    return found
+
+
 def entries() -> list[Entry]:
     return list(_entries())
 
@@ -62,12 +83,12 @@ def _entries() -> Iterator[Entry]:
         kinds = (field.annotation, *get_args(field.annotation))
         table = next((k for k in kinds if isinstance(k, type) and issubclass(k, Settings)), None)
         if table is None:
-            yield Entry("", name, field)
+            yield Entry("", name, RunSettings)
         else:
-            yield from (Entry(name, *item) for item in table.model_fields.items())
+            yield from (Entry(name, setting, table) for setting in table.model_fields)
         for method in METHODS.values() if name == "model" else ():
-            for option in method.options.model_fields.items():
-                yield Entry(name, *option, method.name)
+            for option in method.options.model_fields:
+                yield Entry(name, option, method.options, method.name)
 
 
 def toml_value(value: Any) -> str:
