@@ -187,3 +187,36 @@ def test_explain_prints_or_writes_one_contract_and_warns_of_a_draft(approved):
     assert "draft" not in approved.credcore("explain", "p7", "--run", 1, "--out", "p7.html").err
     assert "p7" in (approved.folder / "p7.html").read_text(encoding="utf-8")
     assert "no contract 'nobody'" in approved.refused("explain", "nobody")
+
+
+def test_undated_losses_valued_after_the_exposure_was_earned_are_not_quoted(user):
+    header, *terms = (FIXTURES / "extracts" / "terms-with-losses.csv").read_text().splitlines()
+
+    def valued(day, rows):
+        return "\n".join([f"{header},valued", *(f"{row},{day}" for row in rows)])
+
+    user.write("terms.csv", valued("2025-12-31", terms))
+    user.write(
+        "credcore.toml",
+        """
+        [experience]
+        path = "terms.csv"
+        contract = "policy"
+        start = "inception"
+        end = "expiry"
+        loss = "incurred"
+        evaluated = "valued"
+        as_of = 2025-12-31
+        [model]
+        method = "buhlmann-straub"
+        backtest = false
+        """,
+    )
+    user.credcore("run")
+    user.credcore("approve", 1)
+    user.write("then.csv", valued("2025-12-31", terms[:4]))
+    [quote] = json.loads(user.credcore("quote", "then.csv", "--format", "json").out)
+    own = user.value("SELECT charged_rate FROM premiums WHERE contract = 'A'")
+    assert quote["charged_rate"] == pytest.approx(own)
+    user.write("later.csv", valued("2026-06-30", terms[:4]))
+    assert "contract A were valued after 2025-12-31" in user.refused("quote", "later.csv")
