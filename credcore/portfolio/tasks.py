@@ -1,19 +1,50 @@
 """One task for each bucket, on threads or on the caller's executor. Results come in order."""
 
 import functools
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
 # Once it has freed a block this large, glibc keeps smaller ones for reuse. Else the system would
 # clear fresh pages for nearly every array of every bucket, which is a sixth of a fit's time.
 np.empty(24 << 20, np.uint8)
+
+
+class _SingleThreadedBlas:
+    """Its own threads would spin on the cores that the buckets need.
+
+    The limit is the whole process's, so the first to enter sets it and the last to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @functools.cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 
 
 def map_tasks(
@@ -31,7 +62,7 @@ def stream_tasks(
     elif len(arguments[0]) == 1:
         yield from map(task, *arguments)
     else:
-        with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
+        with _SINGLE_THREADED_BLAS, ThreadPoolExecutor(pl.thread_pool_size()) as threads:
             yield from threads.map(task, *arguments)
 
 

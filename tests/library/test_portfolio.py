@@ -1,9 +1,11 @@
 import numpy as np
 import polars as pl
 import pytest
+import threadpoolctl
 from polars.testing import assert_frame_equal
 
 from credcore.portfolio import Runs, bucket_ranges, split, splitting, stacked
+from credcore.portfolio.tasks import stream_tasks
 
 
 @pytest.mark.parametrize(("rows", "buckets"), [(1, 1), (400_000, 1), (400_001, 2), (1_000_000, 4)])
@@ -33,3 +35,18 @@ def test_runs_that_only_average_an_even_length_keep_their_own(lengths):
 def test_stacking_keeps_nulls_that_come_late_and_every_type():
     whole = pl.DataFrame({"a": [1.0, np.nan, None, 4.0], "b": list("wxyz"), "c": [1, 2, 3, 4]})
     assert_frame_equal(stacked([whole[:0], whole[:2], whole[2:3], whole[3:]]), whole)
+
+
+def test_blas_has_one_thread_until_the_last_of_overlapping_passes_ends():
+    def threads(_=None):
+        libraries = threadpoolctl.threadpool_info()
+        return {each["num_threads"] for each in libraries if "numpy" in each["filepath"]}
+
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = threads()
+        first, second = (stream_tasks(threads, range(2), executor=None) for _ in range(2))
+        assert next(first) == next(second) == {1}
+        list(first)
+        assert threads() == {1}
+        list(second)
+        assert threads() == before == {2}
