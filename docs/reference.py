@@ -43,7 +43,8 @@ def _settings() -> Iterator[str]:
 def _setting(entry: Entry) -> tuple[str, str, str]:
     is_unset = entry.default is None or entry.default in ((), {})
     default = "" if is_unset else f"`{toml_value(entry.default)}`"
-    choices = f" One of {', '.join(f'`{c}`' for c in entry.choices)}." if entry.choices else ""
+    # A lone choice stands in for a number, and the meaning says so.
+    choices = f" One of {', '.join(f'`{c}`' for c in entry.choices)}." * (len(entry.choices) > 1)
     method = f"For `{entry.method}`. " if entry.method else ""
     return f"`{entry.name}`", default, method + entry.meaning + choices
 
