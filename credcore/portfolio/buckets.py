@@ -132,7 +132,7 @@ class Portfolio:
 
     @cached_property
     def _rows(self) -> pl.Series:
-        return pl.int_range(self.contracts.height, dtype=pl.UInt32, eager=True).alias("row")
+        return pl.Series("row", np.arange(self.contracts.height, dtype=np.uint32))
 
     @cached_property
     def shared(self) -> dict[Hashable, Any]:

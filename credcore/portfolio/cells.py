@@ -20,6 +20,8 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Number = TypeVar("Number", bound=np.number)
 
+_CACHED_ITEMS = 100_000
+
 
 def _changes(key: pl.Series) -> Mask:
     if key.dtype.is_integer() and key.dtype not in (pl.Int128, pl.UInt128) and not key.has_nulls():
@@ -98,11 +100,22 @@ class Runs:
 
     def scatter(self, weights: Floats, items: Floats, means: Floats) -> Floats:
         """Each run's Σ weight·(item − mean)²."""
-        offsets = self._repeated(means)
-        offsets -= items
-        offsets *= offsets
-        offsets *= weights
-        return self.add(offsets)
+        sums = np.empty(len(self))
+        for own, span, runs in self._pieces():
+            offsets = runs._repeated(means[own])
+            offsets -= items[span]
+            offsets *= offsets
+            offsets *= weights[span]
+            sums[own] = runs.add(offsets)
+        return sums
+
+    def _pieces(self) -> Iterator[tuple[slice, slice, "Runs"]]:
+        """Few enough runs to stay in the processor's cache: their places, and their items'."""
+        step = max(1, _CACHED_ITEMS * len(self) // max(1, int(self.offsets[-1])))
+        for start in range(0, len(self), step):
+            offsets = self.offsets[start : start + step + 1]
+            runs = Runs(offsets - offsets[0], None, self._width)
+            yield slice(start, start + step), slice(offsets[0], offsets[-1]), runs
 
     def first(self, items: pl.Series) -> pl.Series:
         return items[self._starts]

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 _PLAIN = (pl.Float64, pl.Int64, pl.Int32, pl.UInt32)
+_LARGE_PAGE = 2 << 20
 
 
 class Stack:
@@ -24,7 +25,7 @@ class Stack:
                 column.to_numpy() if column.dtype in _PLAIN and not column.has_nulls() else None
             )
             if held is None:
-                held = [] if values is None else np.empty(self._most_rows, values.dtype)
+                held = [] if values is None else _empty(self._most_rows, values.dtype)
             elif isinstance(held, np.ndarray) and (values is None or values.dtype != held.dtype):
                 held = [pl.Series(column.name, held[:start])]
             if isinstance(held, list):
@@ -43,6 +44,15 @@ class Stack:
                 for name, held in self._columns.items()
             ]
         )
+
+
+def _empty(rows: int, dtype: np.dtype[Any]) -> np.typing.NDArray[Any]:
+    """Starting on a large page, or its two ends would come in small ones."""
+    if (size := rows * dtype.itemsize) < _LARGE_PAGE:
+        return np.empty(rows, dtype)
+    block = np.empty(size + 2 * _LARGE_PAGE, np.uint8)
+    start = -block.ctypes.data % _LARGE_PAGE
+    return block[start : start + size].view(dtype)
 
 
 def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import pytest
 import threadpoolctl
 from polars.testing import assert_frame_equal
 
-from credcore.portfolio import Runs, bucket_ranges, split, splitting, stacked
+from credcore.portfolio import Runs, bucket_ranges, cells, split, splitting, stacked
 from credcore.portfolio.tasks import stream_tasks
 
 
@@ -30,6 +30,21 @@ def test_runs_that_only_average_an_even_length_keep_their_own(lengths):
     rows = pl.Series(np.repeat(np.arange(len(lengths), dtype=np.uint32), lengths))
     for runs in (Runs.of(rows), Runs.of_rows(rows)):
         assert runs.lengths.tolist() == [length for length in lengths if length]
+
+
+@pytest.mark.parametrize("lengths", [[3] * 7, [1, 9, 2, 1, 1, 4, 3], [21]])
+def test_each_runs_scatter_is_its_own_however_the_work_is_cut(monkeypatch, lengths):
+    monkeypatch.setattr(cells, "_CACHED_ITEMS", 7)
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    weights, items = np.random.default_rng(0).random((2, len(run)))
+    means = np.linspace(0, 1, len(lengths))
+    expected = np.bincount(run, weights * (items - means[run]) ** 2)
+    assert Runs.of(pl.Series(run)).scatter(weights, items, means) == pytest.approx(expected)
+
+
+def test_stacking_long_columns_keeps_every_row():
+    whole = pl.select(a=pl.int_range(600_001, dtype=pl.UInt32)).with_columns(b=pl.col("a") / 3)
+    assert_frame_equal(stacked([whole[:7], whole[7:]]), whole)
 
 
 def test_stacking_keeps_nulls_that_come_late_and_every_type():

@@ -55,14 +55,19 @@ def assemble(
     latest = one_value_a_cell(filed.filter(~pl.col("tail")), True) if "tail" in rows else rows
     contracts = renewal_terms(ids, rows, latest, rules)
 
-    rows = _within_window(rows, "loss", rules, tally)
+    # Mostly every row is experience, which the distinct periods show sooner than the rows.
+    periods = distinct(rows["period"])
+    all_inside = rules.restatement.in_window(pl.Series(list(periods), dtype=pl.Int32)).all()
+    if "late" in rows or not all_inside:
+        rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _settle_blanks(rows, rules, tally)
     cells = _sum_rows(rows, shares_cells, tally)
-    usable, overdrawn = rules.restatement.in_window(cells["period"]), _no_places(rows, _NO_AMOUNTS)
-    if not (is_exposed := cells["exposure"].to_numpy() > 0).all():
-        usable, overdrawn = usable & is_exposed, _overdrawn(rows, cells)
+    overdrawn, unusable = _no_places(rows, _NO_AMOUNTS), cells.clear()
+    if not (all_inside and (cells["exposure"].to_numpy() > 0).all()):
+        overdrawn = _overdrawn(rows, cells)
         tally.note("negative-exposure", overdrawn["contract"].to_frame())
-    cells, unusable = _parted(cells, usable)
+        usable = rules.restatement.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
+        cells, unusable = _parted(cells, usable)
 
     if claims is None:
         set_aside = _losses_in(rows, unusable)
@@ -74,11 +79,13 @@ def assemble(
         set_aside = _listed(rest, "amount", np.isin(cell_keys(rest), cell_keys(unusable)))
         cells, claims = with_claims(cells, claims, rules.restatement, tally)
     cells = _finish(cells, ids, rules.restatement, tally)
-    contracts, cells, claims = _drop_unseen(contracts, cells, claims, rules, tally)
+    has_every_row = cells.height == filed.height
+    seen = contracts.height if has_every_row else _count_contracts(cells)
+    contracts, cells, claims = _drop_unseen(contracts, cells, claims, seen, rules, tally)
     if rules.asked.exposure_is_premium:
         contracts, cells = (frame.with_columns(current_rate=1.0) for frame in (contracts, cells))
 
-    periods = distinct(cells["period"])
+    periods = periods if has_every_row else distinct(cells["period"])
     labels = [name for name in contracts.columns if name.startswith(("segment", "level_"))]
     spellings = {name: contracts[name].unique() for name in labels}
     for name in (factor.column for factor in rules.asked.factors if not factor.is_curve):
@@ -151,7 +158,7 @@ def _cancellations_placed(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _overdrawn(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    if number(cells["exposure"].min()) >= 0:
+    if number(cells["exposure"].min() or 0) >= 0:
         return _no_places(rows, _NO_AMOUNTS)
     negative = pl.col("exposure") < 0
     found = rows.filter(negative).join(cells.filter(negative), ["row", "period"], "semi")
@@ -200,20 +207,24 @@ def _finish(
     return cells
 
 
+def _count_contracts(cells: pl.DataFrame) -> int:
+    row = cells["row"].to_numpy()
+    return int(np.count_nonzero(row[1:] != row[:-1])) + bool(len(row))
+
+
 def _drop_unseen(
     contracts: pl.DataFrame,
     cells: pl.DataFrame,
     claims: pl.DataFrame | None,
+    experienced: int,
     rules: Rules,
     tally: Tally,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None]:
     """Leave out the contracts that have no cell and are not in force."""
-    row = cells["row"].to_numpy()
-    experienced = np.count_nonzero(row[1:] != row[:-1]) + bool(len(row))
     tally["experienced_contracts"] += experienced
     if experienced < contracts.height and not rules.keeps_all:
         keep = contracts["in_force"].to_numpy().copy()
-        keep[row] = True
+        keep[cells["row"].to_numpy()] = True
         tally.note("contracts-left-out", contracts.filter(~keep))
         renumbered = pl.Series("row", np.cumsum(keep) - keep, dtype=pl.UInt32)
         contracts = contracts.filter(keep)

@@ -9,6 +9,7 @@ from credcore.experience.rows.factors import factor_columns
 from credcore.portfolio import WHOLE_PORTFOLIO, Floats, where
 
 NO_GROUP = "(none)"
+_PIECE = 2**16
 _TERMS = (
     *("row", "period", "exposure", "current_rate", "written", "running", "straddles", "tail"),
     *("through", "ends", "starts", "expires", "daily", "renews"),
@@ -56,7 +57,10 @@ def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
     """Where the rows name none, one holds every contract."""
     if "segment" in contracts:
         return contracts
-    segment = pl.Series("segment", [WHOLE_PORTFOLIO]).new_from_index(0, contracts.height)
+    # Each piece is the same memory.
+    piece = pl.Series("segment", [WHOLE_PORTFOLIO]).new_from_index(0, min(contracts.height, _PIECE))
+    pieces = [piece] * (1 + contracts.height // _PIECE)
+    segment = pl.concat(pieces, rechunk=False)[: contracts.height]
     return contracts.insert_column(4 if "current_rate" in contracts else 3, segment)
 
 

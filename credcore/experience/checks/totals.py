@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.experience.checks.stakes import cells_where, concerning
 from credcore.findings import Finding, counted
-from credcore.portfolio import Portfolio, adjusted, hash_text, number
+from credcore.portfolio import Indices, Portfolio, adjusted, hash_text, number
 
 _DUE = "The development cause of each change shows what the factors did not foresee."
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
@@ -55,7 +55,7 @@ def _may_end_oddly(portfolio: Portfolio) -> bool:
     """A quick test, on the last two periods alone, that spares most portfolios their totals."""
     if len(portfolio.periods) < 2:
         return False
-    task = partial(_last_two, portfolio.periods[-2])
+    task = partial(_last_two, portfolio.periods)
     sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), 0)
     every_cell, cells_before, cells, exposure_before, exposure, loss_before, loss = sums
     return bool(
@@ -65,16 +65,16 @@ def _may_end_oddly(portfolio: Portfolio) -> bool:
     )
 
 
-def _last_two(before: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> list[float]:
-    period = stored["period"].to_numpy()
-    places = np.flatnonzero(period >= before)
-    is_last = period.take(places) > before
-    last_cells = int(np.count_nonzero(is_last))
-    sums: list[float] = [stored.height, len(places) - last_cells, last_cells]
-    for column in adjusted(stored, contracts):
-        both = column.to_numpy().take(places)
-        sums += [both.sum() - (last := np.einsum("i,i", both, is_last)), last]
-    return sums
+def _last_two(
+    periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
+) -> list[float]:
+    period, count = stored["period"].to_numpy(), len(periods)
+    # Where every contract has every period, their places need no search.
+    places: list[slice | Indices] = [slice(count - 2, None, count), slice(count - 1, None, count)]
+    if stored.height != contracts.height * count:
+        places = [np.flatnonzero(period == wanted) for wanted in periods[-2:]]
+    parts = [column.to_numpy()[own] for column in adjusted(stored, contracts) for own in places]
+    return [stored.height, len(parts[0]), len(parts[1]), *(part.sum() for part in parts)]
 
 
 def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:

@@ -103,13 +103,15 @@ def test_an_incomplete_last_period_is_reported_until_it_is_developed():
         ([1, 1, 1, 1, 0.71], 0.71, set()),
     ],
 )
+@pytest.mark.parametrize("missing_rows", [0, 3])
 def test_an_odd_last_period_is_seen_up_to_its_threshold_across_buckets(
-    monkeypatch, losses, exposure, expected
+    monkeypatch, losses, exposure, expected, missing_rows
 ):
     monkeypatch.setattr(splitting, "BUCKET_ROWS", 70)
     frame = balanced(np.linspace(1, 2, 60)[:, None] * losses).with_columns(
         exposure=pl.when(pl.col("period") == 5).then(exposure).otherwise(1.0)
     )
+    frame = frame.filter((pl.col("period") > 1) | (pl.col("contract") % 10 >= missing_rows))
     assert {kind for kind in kinds(credcore.fit(frame)) if "last-period" in kind} == expected
 
 
