@@ -13,15 +13,16 @@ class Histories:
     """Cells arranged as every contract's first, then every second, and so on.
 
     The longest histories lead, so each turn is one slice, and works on a prefix of the contracts.
-    `years` is the time since the contract's cell before, and `wait` that from its last cell to
-    the period priced.
+    `gaps` are the periods since the contract's cell before, and `waits` those from its last cell
+    to the period priced.
     """
 
     order: Indices
     turns: list[slice]
     contracts: Indices
-    years: Floats
-    wait: Floats
+    gaps: Indices
+    waits: Indices
+    periods_per_year: int
 
     @classmethod
     def of(cls, cells: Cells, pricing_period: int, periods_per_year: int) -> "Histories":
@@ -31,10 +32,17 @@ class Histories:
         counts = len(runs) - np.cumsum(np.bincount(runs.lengths))[:-1]
         order = np.concatenate([starts[:count] + turn for turn, count in enumerate(counts)])
         turns = [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
-        years = np.diff(period, prepend=0)[order] / periods_per_year
-        years[turns[0]] = 0
-        wait = (pricing_period - period[runs.offsets[1:] - 1][contracts]) / periods_per_year
-        return cls(order, turns, contracts, years, wait)
+        gaps = np.diff(period, prepend=0)[order].astype(np.intp, copy=False)
+        gaps[turns[0]] = 0
+        waits = pricing_period - period[runs.offsets[1:] - 1][contracts].astype(np.intp)
+        return cls(order, turns, contracts, gaps, waits, periods_per_year)
+
+    def lasting(self, persistence: float, periods: Indices) -> Floats:
+        """ρ to the power of each time in years. Few times differ, so they are looked up."""
+        if periods.min() < 0 or (longest := int(periods.max())) > len(periods):
+            return np.asarray(persistence ** (periods / self.periods_per_year))
+        powers = persistence ** (np.arange(longest + 1) / self.periods_per_year)
+        return np.asarray(powers.take(periods))
 
     @property
     def renewals(self) -> slice:
@@ -70,18 +78,21 @@ class Path:
 
 @dataclass(frozen=True)
 class Filter:
-    """The gain g of each arranged cell, and the share `kept` of what was known before it."""
+    """The gain g of each arranged cell, and the share `kept` of what was known before it.
+
+    `left` is the share of what each contract's last cell knew that lasts to the period priced.
+    """
 
     histories: Histories
-    persistence: float
     kept: Floats
+    left: Floats
     gain: Floats
     variance: Path
 
     @classmethod
     def of(cls, histories: Histories, volume: Floats, k: float, persistence: float) -> "Filter":
         """With a persistence ρ of 1, this is Bühlmann–Straub about a known mean."""
-        kept = np.exp(histories.years * np.log(persistence))
+        kept = histories.lasting(persistence, histories.gaps)
         gain, before = np.empty(len(volume)), np.empty(len(volume))
         known = np.zeros(len(histories.contracts))  # 1 − P
         for turn in histories.turns:
@@ -90,8 +101,9 @@ class Filter:
             evidence = variance * volume[turn]
             np.divide(evidence, evidence + k, out=gain[turn])
             np.subtract(1, variance * (1 - gain[turn]), out=present)
-        priced = histories.by_contract(1 - known * persistence ** (2 * histories.wait))
-        return cls(histories, persistence, kept, gain, Path(before, priced))
+        left = histories.lasting(persistence, histories.waits)
+        priced = histories.by_contract(1 - known * np.square(left))
+        return cls(histories, kept, left, gain, Path(before, priced))
 
     def smoothed(self, arranged: Floats) -> Path:
         """The sum of each cell's weight times its value. Of ones, that is z."""
@@ -100,12 +112,11 @@ class Filter:
             present = level[: turn.stop - turn.start]
             np.multiply(present, self.kept[turn], out=before[turn])
             np.add(before[turn], self.gain[turn] * (arranged[turn] - before[turn]), out=present)
-        faded = level * self.persistence**self.histories.wait
-        return Path(before, self.histories.by_contract(faded))
+        return Path(before, self.histories.by_contract(level * self.left))
 
     def weights(self) -> Floats:
         """Each arranged cell's weight in the period priced."""
-        weights, left = np.empty(len(self.gain)), self.persistence**self.histories.wait
+        weights, left = np.empty(len(self.gain)), self.left.copy()
         for turn in reversed(self.histories.turns):
             present = left[: turn.stop - turn.start]
             weights[turn] = self.gain[turn] * present
