@@ -25,7 +25,8 @@ class _SingleThreadedBlas:
     """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+        # Reentrant, since an abandoned pass may be collected, and so leave, at any moment.
+        self._lock, self._users, self._limit = threading.RLock(), 0, ExitStack()
 
     @functools.cached_property
     def _libraries(self) -> ThreadpoolController:
