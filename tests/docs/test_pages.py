@@ -32,7 +32,8 @@ def test_example_queries_give_rows_on_the_demo(demo_user, query):
 
 def test_the_example_settings_are_valid(user):
     user.write("credcore.toml", blocks(DOCS / "settings.md", "toml")[0])
-    assert load_settings(user.folder / "credcore.toml").adjustments.claim_cap == 100_000
+    settings = load_settings(user.folder / "credcore.toml")
+    assert (settings.model.method, settings.adjustments.trend) == ("dynamic", 0.04)
 
 
 def test_every_table_view_and_column_has_a_comment(demo_user):
