@@ -114,7 +114,6 @@ def _within_window(rows: pl.DataFrame, amount: str, rules: Rules, tally: Tally) 
 def _settle_blanks(
     rows: pl.DataFrame, rules: Rules, tally: Tally
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    place = [name for name in _WHERE if name in rows]
     if "loss" not in rows or not rows["loss"].has_nulls():
         return rows, _no_places(rows)
     is_blank = pl.col("loss").is_null() & pl.Series(rules.restatement.in_window(rows["period"]))
@@ -124,6 +123,7 @@ def _settle_blanks(
     tally.note("blank-losses", blanks.select("contract"))
     if rules.asked.blank_loss == "unknown":
         rows = rows.filter(~is_blank)
+    place = _place(rows)
     return rows.with_columns(pl.col("loss").fill_null(0)), blanks[place].sort(place).head(5)
 
 
@@ -162,18 +162,22 @@ def _overdrawn(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
         return _no_places(rows, _NO_AMOUNTS)
     negative = pl.col("exposure") < 0
     found = rows.filter(negative).join(cells.filter(negative), ["row", "period"], "semi")
-    return found.select(*(name for name in _WHERE if name in rows), amount="exposure")
+    return found.select(*_place(rows), amount="exposure")
+
+
+def _place(rows: pl.DataFrame) -> list[str]:
+    return [name for name in _WHERE if name in rows]
 
 
 def _no_places(rows: pl.DataFrame, *more: pl.Series) -> pl.DataFrame:
     """What nearly every bucket has to report, without a query to plan."""
-    return pl.DataFrame([*(rows[name].clear() for name in _WHERE if name in rows), *more])
+    return pl.DataFrame([*(rows[name].clear() for name in _place(rows)), *more])
 
 
 def _listed(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFrame:
     """Losses that are set aside. `has_row` marks those whose contract has a row for the period."""
     reason = _REASONS[pl.Series(has_row.astype(np.uint32))]
-    columns = [*(rows[name] for name in _WHERE if name in rows), rows[amount].alias("amount")]
+    columns = [*(rows[name] for name in _place(rows)), rows[amount].alias("amount")]
     return where(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
 
 

@@ -16,12 +16,6 @@ _SEARCHED = 200.0
 _DOMINANT = 0.6
 
 
-def credibility(volume: Floats, k: float) -> Floats:
-    """V/(V + k), in one new array: fresh memory costs more than the arithmetic."""
-    z = volume + k
-    return np.divide(volume, z, out=z)
-
-
 @dataclass(frozen=True)
 class Siblings:
     """Means Y with volumes V, each of variance between + `within`/V about its parent's mean.
@@ -62,7 +56,8 @@ class Siblings:
     def z(self, between: float) -> Floats:
         if between == 0:
             return np.zeros_like(self.volume)
-        return credibility(self.volume, self.within / between)
+        z = self.volume + self.within / between
+        return np.divide(self.volume, z, out=z)  # fresh memory costs more than the arithmetic
 
     def between(self, pooling: Pooling) -> float:
         """Cut at 0. With one parent, the first two poolings are the unbiased estimator."""
@@ -77,9 +72,8 @@ class Siblings:
 
     def _scatter(self, weight: Floats) -> Floats:
         """Σ weight·(Y − Ȳ)² for each parent, with no part played by rounding."""
-        total = self.sum(weight)
-        offsets = self.y - self._each(self._dot(weight, self.y) / total)
-        offsets -= self._each(self._dot(weight, offsets) / total)
+        offsets = self.y - self._each(self.mean(weight))
+        offsets -= self._each(self._dot(weight, offsets) / self.sum(weight))
         np.abs(offsets, out=offsets)
         if offsets.min() <= ROUNDING * max(self.y.max(), -self.y.min()):
             offsets[offsets <= ROUNDING * np.abs(self.y)] = 0
