@@ -21,6 +21,7 @@ Mask = NDArray[np.bool_]
 Number = TypeVar("Number", bound=np.number)
 
 _CACHED_ITEMS = 100_000
+_SHORT_RUN = 8
 
 
 def _changes(key: pl.Series) -> Mask:
@@ -79,6 +80,16 @@ class Runs:
         return np.repeat(per_run, self._width or self.lengths)
 
     @cached_property
+    def _owners(self) -> Indices | None:
+        """Each item's run, where runs are short and uneven: NumPy is slow to start on each."""
+        if self._width or self.offsets[-1] >= _SHORT_RUN * len(self):
+            return None
+        return self._repeated(np.arange(len(self)))
+
+    def repeated(self, per_run: Floats) -> Floats:
+        return self._repeated(per_run) if self._owners is None else per_run.take(self._owners)
+
+    @cached_property
     def _starts(self) -> pl.Series:
         return pl.Series(self.offsets[:-1].astype(np.uint32))
 
@@ -89,6 +100,8 @@ class Runs:
     def add(self, items: Floats) -> Floats:
         if self._width:
             return np.asarray(np.einsum("ij->i", items.reshape(-1, self._width)))
+        if items.dtype == np.float64 and self._owners is not None:
+            return np.asarray(np.bincount(self._owners, items), np.float64)
         return np.add.reduceat(items, self.offsets[:-1])
 
     def dot(self, first: pl.Series, second: pl.Series) -> pl.Series:

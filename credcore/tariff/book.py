@@ -1,9 +1,9 @@
 """A portfolio as a tariff sees it: free of units, with its factors coded, and a fixed sample."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -51,6 +51,16 @@ class CodedCells:
 
     cells: Cells
     coding: Coding
+    _remembered: dict[Hashable, Any] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def remembered(self, key: Hashable, work: Callable[[], T]) -> T:
+        """For what several passes over these cells need. The `key` holds all else it rests on."""
+        if key not in self._remembered:
+            self._remembered[key] = work()
+        result: T = self._remembered[key]
+        return result
 
     @cached_property
     def w(self) -> Floats:
@@ -95,15 +105,12 @@ class CodedCells:
     def by_period(self, per_cell: Floats) -> Floats:
         return np.asarray(np.bincount(self.period, per_cell, len(self.coding.periods)), np.float64)
 
-    def spread(self, per_contract: Floats) -> Floats:
-        return np.repeat(per_contract, self.cells.runs.lengths)
-
     def variances(self, ratio: Floats, volume: Floats) -> tuple[float, float]:
         """Bühlmann–Straub's within and between variances of ratios near 1."""
         runs = self.cells.runs
         total = runs.add(volume)
         own = runs.add(volume * ratio) / total
-        scatter = volume @ np.square(ratio - self.spread(own))
+        scatter = volume @ np.square(ratio - runs.repeated(own))
         # The floor keeps weights finite where the tariff fits every cell exactly.
         within = max(scatter / max(1, len(ratio) - len(runs)), 1e-6 * volume.mean())
         excess = total @ np.square(own - total @ own / total.sum()) - (len(runs) - 1) * within
@@ -150,6 +157,16 @@ class Book:
     def map(self, task: Callable[[CodedCells], T]) -> list[T]:
         if not self.is_sampled:
             return [task(self.sample)]
+        if len(self.portfolio.buckets) == 1 and self.portfolio.executor is None:
+            return [task(cells) for cells in self._lone_bucket]
+        return self._pass(task)
+
+    @cached_property
+    def _lone_bucket(self) -> list[CodedCells]:
+        """Kept between passes, since each would hold as much and code it all again."""
+        return self._pass(lambda cells: cells)
+
+    def _pass(self, task: Callable[[CodedCells], T]) -> list[T]:
         given = segments_for(self.portfolio, self.coding.design)
         return self.portfolio.map(partial(_coded, self.coding, task), given)
 

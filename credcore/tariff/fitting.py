@@ -98,8 +98,8 @@ def _weighted(
     cells: CodedCells, fit: Estimate, y: Floats, offset: Floats, mean: Floats
 ) -> tuple[Floats, Floats]:
     """Otherwise one large contract would set its class's rate."""
-    expected = cells.cells.runs.add(cells.w * mean)
-    weight = cells.w * cells.spread(1 / (fit.within + fit.between * expected))
+    runs = cells.cells.runs
+    weight = cells.w * runs.repeated(1 / (fit.within + fit.between * runs.add(cells.w * mean)))
     return weight * y, weight * offset
 
 

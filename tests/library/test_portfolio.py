@@ -42,6 +42,16 @@ def test_each_runs_scatter_is_its_own_however_the_work_is_cut(monkeypatch, lengt
     assert Runs.of(pl.Series(run)).scatter(weights, items, means) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("lengths", [[3] * 4, [1, 4, 2, 1], [30, 1, 12]])
+@pytest.mark.parametrize("first", [0.5, 2**55])
+def test_runs_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, first):
+    runs = Runs.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
+    per_run = first + np.arange(1, len(lengths) + 1)
+    items = runs.repeated(per_run)
+    assert items.tolist() == np.repeat(per_run, lengths).tolist()
+    assert runs.add(items).tolist() == (per_run * lengths).tolist()
+
+
 def test_stacking_long_columns_keeps_every_row():
     whole = pl.select(a=pl.int_range(600_001, dtype=pl.UInt32)).with_columns(b=pl.col("a") / 3)
     assert_frame_equal(stacked([whole[:7], whole[7:]]), whole)

@@ -15,7 +15,7 @@ LOSSES, TRIMMED, COUNTS = "losses", "trimmed", "counts"
 RECENCY = 0.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Expectation:
     """A signal's tariff, and the `levels` that bring it to each period's total."""
 
@@ -51,12 +51,14 @@ class Observed:
 
     @cached_property
     def histories(self) -> Histories:
-        return Histories.of(self.cells.cells, self.pricing_period, self.signals.periods_per_year)
+        return _histories(self.cells, self.pricing_period, self.signals.periods_per_year)
 
     @cached_property
     def trimmed(self) -> Floats:
-        mean = self.signals.plain.of(self.cells)
-        return self.signals.trimming.trimmed(self.cells, self.histories, mean)
+        cells, plain, trimming = self.cells, self.signals.plain, self.signals.trimming
+        return cells.remembered(
+            (plain, trimming), lambda: trimming.trimmed(cells, self.histories, plain.of(cells))
+        )
 
     @cached_property
     def recency(self) -> Floats:
@@ -94,7 +96,7 @@ def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
     period, per_year = portfolio.pricing_period, portfolio.periods_per_year
     coefficients = (tariff or fitted_tariff(book)).coefficients
     plain = Expectation(coefficients, _levels(_totals(sample, sample.x, coefficients)))
-    trimming = Trimming.of(sample, Histories.of(sample.cells, period, per_year), plain.of(sample))
+    trimming = Trimming.of(sample, _histories(sample, period, per_year), plain.of(sample))
     signals = Signals(
         per_year, plain, trimming, {}, np.zeros(len(coefficients)), Limit(1.0, np.inf)
     )
@@ -113,6 +115,11 @@ def learnt_signals(book: Book, tariff: Tariff | None) -> tuple[Signals, Floats]:
     precedent = Limit.of_precedent(sample, expected[LOSSES].of(sample))
     signals = Signals(per_year, plain, trimming, expected, tail.coefficients, precedent)
     return signals, fits[0].errors + tail.errors
+
+
+def _histories(cells: CodedCells, period: int, per_year: int) -> Histories:
+    key = (Histories, period, per_year)
+    return cells.remembered(key, partial(Histories.of, cells.cells, period, per_year))
 
 
 def _has_counts(cells: CodedCells) -> bool:
