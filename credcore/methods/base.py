@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from credcore.findings import Finding
@@ -120,3 +121,11 @@ def blend(z: pl.Expr, own: pl.Expr, collective: pl.Expr | float) -> list[pl.Expr
         complement.alias("collective"),
         own.alias("own_premium"),
     ]
+
+
+def blended(z: Floats, own: pl.Series, collective: float) -> pl.DataFrame:
+    """The same for one collective, in NumPy, which reuses its arrays: Polars is far slower."""
+    premium = (1 - z) * collective
+    premium += z * (own.fill_null(0) if own.has_nulls() else own).to_numpy()
+    columns = {"z": z, "premium": premium, "collective": np.full(len(z), collective, np.float64)}
+    return pl.DataFrame(columns | {"own_premium": own})

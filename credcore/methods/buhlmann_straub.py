@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Structure, refuse_loaded
+from credcore.methods.base import Method, Model, Structure, blended, refuse_loaded
 from credcore.methods.shared.between import Siblings, no_between_variance
 from credcore.methods.shared.moments import precise
 from credcore.portfolio import Floats, number
@@ -94,15 +94,10 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
-    # In NumPy, which reuses its arrays. Polars would take a third as long as the whole fit.
-    own, collective = contracts["h_bar"], fitted["collective"]
     z = fitted.detail.z(contracts["exposure"].to_numpy())
-    premium = (1 - z) * collective
-    premium += z * (own.fill_null(0) if own.has_nulls() else own).to_numpy()
     mse = fitted.detail.mse(z)
-    columns = {"z": z, "premium": premium}
-    columns |= {"collective": np.full(len(z), collective), "own_premium": own}
-    return pl.DataFrame(columns | {"rmse": np.sqrt(mse, out=mse)})
+    rmse = pl.Series("rmse", np.sqrt(mse, out=mse))
+    return blended(z, contracts["h_bar"], fitted["collective"]).hstack([rmse])
 
 
 BUHLMANN_STRAUB = Method(

@@ -104,6 +104,12 @@ class Runs:
             return np.asarray(np.bincount(self._owners, items), np.float64)
         return np.add.reduceat(items, self.offsets[:-1])
 
+    def extreme(self, pick: np.ufunc, items: Floats) -> Floats:
+        """Each run's highest or lowest, by `np.maximum` or its like."""
+        if 1 < self._width <= 2 * _SHORT_RUN:
+            return np.asarray(reduce(pick, items.reshape(-1, self._width).T))
+        return np.asarray(pick.reduceat(items, self.offsets[:-1]))
+
     def dot(self, first: pl.Series, second: pl.Series) -> pl.Series:
         """Each run's sum of products."""
         a, b = first.to_numpy(), second.to_numpy()
@@ -179,7 +185,7 @@ class Cells:
         return self.runs.sum(per_cell)
 
     def max(self, per_cell: pl.Series) -> pl.Series:
-        return pl.Series(np.maximum.reduceat(per_cell.to_numpy(), self.runs.offsets[:-1]))
+        return pl.Series(self.runs.extreme(np.maximum, per_cell.to_numpy()))
 
     def spread(self, per_contract: pl.Series) -> pl.Series:
         """Each contract's value on each of its cells."""

@@ -97,5 +97,5 @@ class WeightedCells:
 
 def scale_within_contracts(cells: Cells, log_b: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Weights over each contract's largest, which can neither overflow nor all underflow."""
-    log_scale = cells.max(log_b).clip(lower_bound=_LOWEST)
+    log_scale = pl.Series(np.maximum(cells.max(log_b).to_numpy(), _LOWEST))
     return exp(log_b - cells.spread(log_scale)), log_scale

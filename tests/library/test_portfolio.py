@@ -52,6 +52,15 @@ def test_runs_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, fi
     assert runs.add(items).tolist() == (per_run * lengths).tolist()
 
 
+@pytest.mark.parametrize("lengths", [[3] * 4, [1] * 3, [20] * 2, [1, 4, 2, 1]])
+def test_each_runs_extreme_is_its_own(lengths):
+    runs = Runs.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
+    items = np.random.default_rng(0).normal(size=sum(lengths))
+    parts = np.split(items, np.cumsum(lengths)[:-1])
+    assert runs.extreme(np.maximum, items).tolist() == [max(part) for part in parts]
+    assert runs.extreme(np.fmin, items).tolist() == [min(part) for part in parts]
+
+
 def test_stacking_long_columns_keeps_every_row():
     whole = pl.select(a=pl.int_range(600_001, dtype=pl.UInt32)).with_columns(b=pl.col("a") / 3)
     assert_frame_equal(stacked([whole[:7], whole[7:]]), whole)

@@ -6,6 +6,7 @@ a column for each contract.
 """
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from credcore.portfolio import Floats
 
@@ -21,9 +22,11 @@ _HEAVIEST = 100
 _LARGEST_PLAIN_LOG = 300.0
 # Nodes × cells × contracts worked on at once: small enough to stay in the processor's cache.
 _BLOCK = 400_000
-# Up to this t·b, that many terms of exp's series are right to 1 part in 10¹³.
-_SERIES_UP_TO, _TERMS = 1.5, 19
-_FACTORIALS = np.cumprod([1.0, *range(1, _TERMS)])
+# Up to this u = t·b, a polynomial with that many terms gives exp(−u) to 1 part in 10¹³. Taylor's
+# would need 19. It is exact at 0, since an error there would be raised to the power n.
+_SERIES_UP_TO, _TERMS = 1.5, 13
+_SLOPE = Chebyshev.interpolate(lambda u: np.expm1(-u) / u, _TERMS - 2, (0, _SERIES_UP_TO))
+_SERIES = np.append(1, _SLOPE.convert(kind=Polynomial).coef)
 
 
 def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
@@ -43,7 +46,7 @@ def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
     nodes = np.ceil((last_node - _FIRST_NODE) / _STEP).astype(np.intp) + 1
 
     first, second = np.empty((2, log_b.shape[1]))
-    for count in np.unique(nodes):
+    for count in np.flatnonzero(np.bincount(nodes)).tolist():
         alike = np.flatnonzero(nodes == count)
         width = max(1, _BLOCK // (count * n))
         for start in range(0, len(alike), width):
@@ -51,7 +54,7 @@ def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
             first[block], second[block] = _integrate(
                 log_b.take(block, axis=1), d.take(block, axis=1), count
             )
-    kept = 1 - (weightless / n) ** n
+    kept = 1 - (weightless / n) ** n if weightless.any() else 1
     mean = first / kept
     return mean, np.maximum(second / kept - mean**2, 0)
 
@@ -79,16 +82,20 @@ def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
     power = _power(f, n - 2)
     dt_over_t = _STEP * (1 + np.exp(-s))
     # The sums over cells are n·f₁ and n·f₂, which absorbs the formula's leading factors of n.
-    first = np.einsum("s,sk->k", dt_over_t, tf1 * f * power)
-    second = np.einsum("s,sk->k", dt_over_t, (ttf2 * f + (n - 1) / n * tf1**2) * power)
-    return first, second
+    power *= dt_over_t[:, None]
+    f *= power
+    power *= tf1
+    first, squares, products = (
+        np.einsum("sk,sk->k", *pair) for pair in ((tf1, f), (ttf2, f), (tf1, power))
+    )
+    return first, squares + (n - 1) / n * products
 
 
 def _power(base: Floats, exponent: int) -> Floats:
     """By squaring, which is several times faster than `**`."""
     if exponent < 2:
         return base**exponent
-    half = np.square(_power(base, exponent // 2))
+    half = np.square(base if exponent < 4 else _power(base, exponent // 2))
     return half * base if exponent % 2 else half
 
 
@@ -96,20 +103,25 @@ def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats
     """Σe, t·Σa·e and t²·Σa²·e over the cells, where e = exp(−t·b) and a = b·d."""
     t, b = np.exp(log_t), np.exp(log_b)
     early = int(np.searchsorted(t, _SERIES_UP_TO / b.max()))
-    # Most nodes are early, where one set of powers of b serves them all through exp's series.
+    # Most nodes are early, where one set of powers of b serves them all through the polynomial.
     terms = np.empty((_TERMS + len(t) - early, *b.shape))
     terms[0] = 1
     for power in range(1, _TERMS):
         np.multiply(terms[power - 1], b, out=terms[power])
     np.exp(np.multiply.outer(-t[early:], b, out=terms[_TERMS:]), out=terms[_TERMS:])
-    mixing = np.eye(len(t), len(terms), _TERMS - early)
-    mixing[:early] = 0
-    mixing[:early, :_TERMS] = np.vander(-t[:early], _TERMS, increasing=True) / _FACTORIALS
-    a, t = b * d, t[:, None]
+    mixing = np.vander(t[:early], _TERMS, increasing=True) * _SERIES
+
+    def at_nodes(sums: Floats, factor: Floats) -> Floats:
+        nodes = np.empty((len(t), sums.shape[1]))
+        np.matmul(factor[:early, None] * mixing, sums[:_TERMS], out=nodes[:early])
+        np.multiply(factor[early:, None], sums[_TERMS:], out=nodes[early:])
+        return nodes
+
+    a = b * d
     return (
-        mixing @ terms.sum(axis=1),
-        t * mixing @ np.einsum("sjk,jk->sk", terms, a),
-        t * t * mixing @ np.einsum("sjk,jk->sk", terms, a * a),
+        at_nodes(np.ones(len(b)) @ terms, np.ones(len(t))),
+        at_nodes(np.einsum("sjk,jk->sk", terms, a), t),
+        at_nodes(np.einsum("sjk,jk->sk", terms, a * a), t * t),
     )
 
 

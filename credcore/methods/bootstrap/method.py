@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding, counted
-from credcore.methods.base import Method, Model, Structure, blend
+from credcore.methods.base import Method, Model, Structure, blended
 from credcore.methods.bootstrap.exact import exact_moments
 from credcore.methods.bootstrap.monte_carlo import sampled_moments
 from credcore.methods.shared.moments import Weights
-from credcore.portfolio import hash_text, mix, number
+from credcore.portfolio import Floats, hash_text, mix, number, where
 from credcore.principles import WeightedCells
 from credcore.settings import Settings
 
@@ -57,17 +57,16 @@ def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
 
 def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
     """Whether resampling can change a contract's H̄: its weighted cells are not all alike."""
-    starts = weighted.cells.runs.offsets[:-1]
     log_b, v = weighted.log_b.to_numpy(), weighted.v.to_numpy()
     if not log_b.min() > -np.inf:
         v = np.where(log_b > -np.inf, v, np.nan)
-    highest, lowest = np.fmax.reduceat(v, starts), np.fmin.reduceat(v, starts)
+    highest, lowest = (weighted.cells.runs.extreme(pick, v) for pick in (np.fmax, np.fmin))
     return np.asarray(highest - lowest > 1e-14 * np.abs(highest))
 
 
 def structure(contracts: pl.DataFrame, model: Model) -> Structure:
-    defined = contracts.drop_nulls("h_bar")
-    repeated = defined.filter(pl.col("periods") >= 2)
+    defined = contracts.drop_nulls("h_bar") if contracts["h_bar"].has_nulls() else contracts
+    repeated = where(defined, defined["periods"].to_numpy() >= 2)
     if repeated.is_empty():
         raise NotApplicableError("it needs a contract with two periods and a weight h(x) above 0")
 
@@ -81,8 +80,8 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     p = m2.mean(repeated["boot_var"])  # 4.22
     phi = p / mean_inverse_w
 
-    uncapped = defined.select(_z(u, q, phi)).to_series()
-    z = uncapped.clip(upper_bound=1)
+    uncapped = _z(defined, u, q, phi)
+    z = pl.Series(np.minimum(uncapped, 1))
     blend_weights = z / number(z.max()) if number(z.max()) > 0 else defined["exposure"]
     collective = number(blend_weights.dot(defined["h_bar"])) / number(blend_weights.sum())  # 4.14
     supplied = model.options.collective
@@ -102,10 +101,12 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     )
 
 
-def _z(u: float, q: float, phi: float) -> pl.Expr:
+@np.errstate(all="ignore")
+def _z(contracts: pl.DataFrame, u: float, q: float, phi: float) -> Floats:
     """4.7, with p_i = φ / W_i."""
-    spread = q + phi / pl.col("exposure")
-    return pl.when((spread > 0) & pl.col("h_bar").is_not_null()).then(u / spread).otherwise(0.0)
+    spread = q + phi / contracts["exposure"].to_numpy()
+    is_credited = (spread > 0) & contracts["h_bar"].is_not_null().to_numpy()
+    return np.asarray(np.divide(u, spread, out=np.zeros(len(spread)), where=is_credited))
 
 
 def _capped(contracts: int) -> tuple[Finding, ...]:
@@ -117,18 +118,15 @@ def _capped(contracts: int) -> tuple[Finding, ...]:
     return (Finding("warning", "z-capped", message, rows=contracts),) if contracts else ()
 
 
+@np.errstate(all="ignore")
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
     between, noise, collective_error = fitted.detail
-    z = pl.col("z")
-    mse = (1 - z) ** 2 * (between + collective_error) + z**2 * noise / pl.col("exposure")
-    return contracts.with_columns(
-        z=_z(fitted["u"], fitted["q"], fitted["phi"]).clip(upper_bound=1)
-    ).select(
-        *blend(z, pl.col("h_bar"), fitted["collective"]),
-        "boot_mean",
-        "boot_var",
-        rmse=mse.sqrt(),
-    )
+    own, collective = contracts["h_bar"], fitted["collective"]
+    z = np.minimum(_z(contracts, fitted["u"], fitted["q"], fitted["phi"]), 1)
+    mse = (1 - z) ** 2 * (between + collective_error)
+    mse += z**2 * noise / contracts["exposure"].to_numpy()
+    columns = contracts.select("boot_mean", "boot_var").get_columns()
+    return blended(z, own, collective).hstack([*columns, pl.Series("rmse", np.sqrt(mse))])
 
 
 BOOTSTRAP = Method(
