@@ -123,7 +123,7 @@ def blend(z: pl.Expr, own: pl.Expr, collective: pl.Expr | float) -> list[pl.Expr
     ]
 
 
-def blended(z: Floats, own: pl.Series, collective: float) -> pl.DataFrame:
+def blend_arrays(z: Floats, own: pl.Series, collective: float) -> pl.DataFrame:
     """The same for one collective, in NumPy, which reuses its arrays: Polars is far slower."""
     premium = (1 - z) * collective
     premium += z * (own.fill_null(0) if own.has_nulls() else own).to_numpy()

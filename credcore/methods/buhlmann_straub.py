@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Structure, blended, refuse_loaded
+from credcore.methods.base import Method, Model, Structure, blend_arrays, refuse_loaded
 from credcore.methods.shared.between import Siblings, no_between_variance
 from credcore.methods.shared.moments import precise
 from credcore.portfolio import Floats, number
@@ -97,7 +97,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     z = fitted.detail.z(contracts["exposure"].to_numpy())
     mse = fitted.detail.mse(z)
     rmse = pl.Series("rmse", np.sqrt(mse, out=mse))
-    return blended(z, contracts["h_bar"], fitted["collective"]).hstack([rmse])
+    return blend_arrays(z, contracts["h_bar"], fitted["collective"]).hstack([rmse])
 
 
 BUHLMANN_STRAUB = Method(

@@ -110,10 +110,10 @@ def _sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
 
     runs, place = cells.runs, np.searchsorted(periods, cells.frame["period"].to_numpy())
     volume = _volume(cells) * levels[place]
-    comparable = np.repeat(runs.add((volume > 0).astype(float)) > 1, runs.lengths) & (volume > 0)
+    comparable = (runs.repeated(runs.add((volume > 0).astype(float))) > 1) & (volume > 0)
     loss = np.clip((cells.w * cells.x).to_numpy(), 0, None) * comparable
-    share = np.nan_to_num(volume / np.repeat(runs.add(volume), runs.lengths))
-    total = np.repeat(runs.add(loss), runs.lengths)
+    share = np.nan_to_num(volume / runs.repeated(runs.add(volume)))
+    total = runs.repeated(runs.add(loss))
     roots = csr_array((share * np.sqrt(total), place, runs.offsets), (len(runs), len(periods)))
     actual, expected = (np.bincount(place, part, len(periods)) for part in (loss, share * total))
     return [actual, expected, (roots.T @ roots).toarray()]

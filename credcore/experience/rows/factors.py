@@ -107,9 +107,9 @@ def one_value_a_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
 @np.errstate(all="ignore")
 def _weighted(rate: pl.Series, weight: pl.Series, runs: Runs) -> pl.Series:
     """Kept within the rows' own rates, which a cancellation's negative weight could leave."""
-    rates, starts = rate.to_numpy(), runs.offsets[:-1]
+    rates = rate.to_numpy()
     weights = np.where(np.isnan(rates), 0, weight.to_numpy())
-    low, high = np.fmin.reduceat(rates, starts), np.fmax.reduceat(rates, starts)
+    low, high = runs.extreme(np.fmin, rates), runs.extreme(np.fmax, rates)
     total = runs.add(weights)
     mean = np.where(total > 0, runs.add(np.nan_to_num(rates) * weights) / total, high)
     return runs.spread(pl.Series(rate.name, np.clip(mean, low, high), nan_to_null=True))

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding, counted
-from credcore.methods.base import Method, Model, Structure, blended
+from credcore.methods.base import Method, Model, Structure, blend_arrays
 from credcore.methods.bootstrap.exact import exact_moments
 from credcore.methods.bootstrap.monte_carlo import sampled_moments
 from credcore.methods.shared.moments import Weights
@@ -126,7 +126,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     mse = (1 - z) ** 2 * (between + collective_error)
     mse += z**2 * noise / contracts["exposure"].to_numpy()
     columns = contracts.select("boot_mean", "boot_var").get_columns()
-    return blended(z, own, collective).hstack([*columns, pl.Series("rmse", np.sqrt(mse))])
+    return blend_arrays(z, own, collective).hstack([*columns, pl.Series("rmse", np.sqrt(mse))])
 
 
 BOOTSTRAP = Method(
