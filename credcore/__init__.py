@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from credcore import known
     from credcore.backtest import Backtest
     from credcore.experience import Adjustments
-    from credcore.interface import Fit, fit, rate
+    from credcore.interface import Fit, SavedModel, fit, load, rate
     from credcore.principles import Principle
     from credcore.rating import Rated, Rating
 
@@ -26,8 +26,10 @@ __all__ = [
     "Principle",
     "Rated",
     "Rating",
+    "SavedModel",
     "fit",
     "known",
+    "load",
     "rate",
 ]
 
@@ -39,7 +41,9 @@ _HOMES = {
     "Principle": "principles",
     "Rated": "rating",
     "Rating": "rating",
+    "SavedModel": "interface",
     "fit": "interface",
+    "load": "interface",
     "rate": "interface",
 }
 

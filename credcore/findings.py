@@ -1,6 +1,8 @@
 """What a fit or a run wants its reader to know."""
 
-from collections.abc import Collection, Iterable
+import json
+import re
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -27,9 +29,22 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed_segments(segments: Sequence[str]) -> str:
+    """Return "Segment 'a'", or "Segments 'a', 'b'" with at most five named."""
+    more = f" and {len(segments) - 5:,} more" if len(segments) > 5 else ""
+    names = ", ".join(f"'{segment}'" for segment in segments[:5])
+    return f"Segment{'s' if len(segments) > 1 else ''} {names}{more}"
+
+
 def money(amount: float) -> str:
     """'8,412,907', '12.50': cents only where they matter."""
     return f"{amount:z,.{0 if abs(amount) >= 1000 else 2}f}"
+
+
+def setting_key(name: str) -> str:
+    """Return a name as the key of a TOML table, in quotes where it needs them."""
+    is_bare = re.fullmatch(r"[A-Za-z0-9_-]+", name)
+    return name if is_bare else json.dumps(name, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def ranked(findings: Iterable[Finding]) -> tuple[Finding, ...]:

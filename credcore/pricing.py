@@ -1,29 +1,31 @@
 """The steps from cells to credibility premiums. `fit`, the assets and the what-if all take them."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
 from credcore.backtest import Backtest, backtested, choose
+from credcore.errors import NotApplicableError
 from credcore.findings import Finding
 from credcore.methods import (
     AUTO,
+    METHODS,
     NET_METHOD,
     Comparisons,
+    Estimate,
     Estimator,
     FittedModel,
     ModelSpec,
     Priced,
-    Structures,
     compared,
+    fit_each,
     net_beside,
     premium_findings,
-    priced,
+    required,
     rivals_of,
-    statistics_of,
-    structures_of,
     weighing,
     with_expected_rates,
 )
@@ -34,7 +36,6 @@ from credcore.tariff import (
     Book,
     Tariff,
     factor_findings,
-    fitted_tariff,
     rating_table,
     refuse_outcomes,
     unseen_levels,
@@ -86,36 +87,42 @@ def plan(pricing: Pricing) -> Plan:
     return Plan(method, principle, pooled, tuple(findings))
 
 
-@dataclass(frozen=True)
-class RatingFactors:
-    """The tariff of the losses as they are. A method that learns its own starts from it."""
+def estimator(pricing: Pricing) -> Estimator:
+    """Return the chosen method, with its principle and options."""
+    chosen = plan(pricing)
+    return pricing.spec.estimator(chosen.method, chosen.principle, pricing.portfolio)
 
-    tariff: Tariff | None = None
-    findings: tuple[Finding, ...] = ()
+
+@remembered
+def estimate(pricing: Pricing) -> Estimate:
+    """Return the chosen method's fit. The next three steps each give one part of it."""
+    portfolio, chosen = pricing.portfolio, estimator(pricing)
+    if portfolio.has_tariff:
+        with suppress(NotApplicableError):  # the fit then says so, and names the method
+            refuse_outcomes(Book.of(portfolio))
+    # The methods beside it are fitted now, because they can share its work.
+    beside = (rivals_of if pricing.compares else net_beside)(chosen, portfolio)
+    own, *others = fit_each(portfolio, [chosen, *beside])
+    fitted = required(own)
+    for rival, result in zip(beside, others, strict=True):
+        pricing.scratch.save(f"estimate-{rival.method.name}", result)
+    if portfolio.has_tariff and fitted.model.tariff:
+        on_factors = factor_findings(Book.of(portfolio), fitted.model.tariff)
+        fitted = replace(fitted, findings=(*on_factors, *fitted.findings))
+    return fitted
 
 
 def _factors(pricing: Pricing) -> Figures:
-    fitted = tariff(pricing).tariff
+    fitted = tariff(pricing)
     terms = fitted.design.terms if fitted else ()
-    levels = {f"levels of {term.name}": len(term.labels) for term in terms}
+    levels = {f"levels of {term.name}": len(term.observed_labels) for term in terms}
     return {"rows": sum(levels.values()), **levels}
 
 
 @step("Fitting the tariff", "experience", figures=_factors)
-def tariff(pricing: Pricing) -> RatingFactors:
+def tariff(pricing: Pricing) -> Tariff | None:
     """One row for each level of each rating factor, with its relativity."""
-    if not pricing.portfolio.has_tariff:
-        return RatingFactors()
-    book = Book.of(pricing.portfolio)
-    refuse_outcomes(book)
-    fitted = fitted_tariff(book)
-    return RatingFactors(fitted, tuple(factor_findings(book, fitted)))
-
-
-@remembered
-def estimator(pricing: Pricing) -> Estimator:
-    chosen, fitted = plan(pricing), tariff(pricing).tariff
-    return pricing.spec.estimator(chosen.method, chosen.principle, pricing.portfolio, fitted)
+    return estimate(pricing).model.tariff
 
 
 def _statistics(pricing: Pricing) -> Figures:
@@ -126,28 +133,22 @@ def _statistics(pricing: Pricing) -> Figures:
 @step("Computing contract statistics", "experience", "tariff", figures=_statistics)
 def contract_statistics(pricing: Pricing) -> pl.DataFrame:
     """One row for each contract: its own experience H̄, and what the method needs of it."""
-    chosen = estimator(pricing)
-    rivals = (rivals_of if pricing.compares else net_beside)(chosen, pricing.portfolio)
-    # The rivals' statistics are stored too, because they share this pass over the cells.
-    own, *others = statistics_of(pricing.portfolio, [chosen, *rivals])
-    for rival, statistics in zip(rivals, others, strict=True):
-        pricing.scratch.save(f"statistics-{rival.method.name}", statistics)
-    return own
+    return estimate(pricing).statistics.select("row", "periods", "exposure", "loss", "h_bar")
 
 
 def _structure(pricing: Pricing) -> Figures:
-    by_segment = structure_parameters(pricing).by_segment
-    figures: Figures = {"rows": len(by_segment), "method": plan(pricing).method}
-    for segment, fitted in list(by_segment.items())[:10]:
-        shown = ", ".join(f"{name} = {value:.6g}" for name, value in fitted.parameters.items())
-        figures[f"segment {segment}"] = shown
+    segments = structure_parameters(pricing).partition_by("segment", maintain_order=True)
+    figures: Figures = {"rows": len(segments), "method": plan(pricing).method}
+    for rows in segments[:10]:
+        shown = ", ".join(f"{name} = {value:.6g}" for _, name, value in rows.iter_rows())
+        figures[f"segment {rows['segment'][0]}"] = shown
     return figures
 
 
 @step("Estimating structure parameters", "contract_statistics", figures=_structure)
-def structure_parameters(pricing: Pricing) -> Structures:
+def structure_parameters(pricing: Pricing) -> pl.DataFrame:
     """One row for each segment: its collective premium and variances."""
-    return structures_of(pricing.portfolio, estimator(pricing), contract_statistics(pricing))
+    return estimate(pricing).structure
 
 
 def _premiums(pricing: Pricing) -> Figures:
@@ -159,30 +160,28 @@ def _premiums(pricing: Pricing) -> Figures:
 @step("Computing premiums", "contract_statistics", "structure_parameters", figures=_premiums)
 def credibility_premiums(pricing: Pricing) -> Priced:
     """One row for each contract: its credibility factor z and its premium."""
-    statistics, structures = contract_statistics(pricing), structure_parameters(pricing)
     portfolio, chosen, net = pricing.portfolio, estimator(pricing), None
-    result = priced(portfolio, chosen, statistics, structures, pricing.spec.balance)
-    if beside := _net_model(pricing):
-        net = beside.premiums(portfolio, pricing.scratch.load(f"statistics-{NET_METHOD}"))
-    premiums = with_expected_rates(result.premiums, chosen.model.principle, net)
-    return replace(result, premiums=premiums)
+    own = chosen.priced(portfolio, estimate(pricing))
+    for beside in net_beside(chosen, portfolio):
+        net = beside.priced(portfolio, _net_estimate(pricing))
+    return with_expected_rates(own, chosen.model.principle, net)
 
 
-@remembered
-def _net_model(pricing: Pricing) -> FittedModel | None:
-    for net in net_beside(estimator(pricing), pricing.portfolio):
-        statistics = pricing.scratch.load(f"statistics-{NET_METHOD}")
-        return FittedModel(net, structures_of(pricing.portfolio, net, statistics))
-    return None
+def _net_estimate(pricing: Pricing) -> Estimate:
+    return required(pricing.scratch.load(f"estimate-{NET_METHOD}"))
 
 
 def fitted_model(pricing: Pricing) -> FittedModel:
-    portfolio, factors = pricing.portfolio, credibility_premiums(pricing).balance_factors
+    """Return the fit in the form that quotes other contracts."""
+    portfolio, chosen, own, net = pricing.portfolio, estimator(pricing), estimate(pricing), None
+    for beside in net_beside(chosen, portfolio):
+        fitted = _net_estimate(pricing)
+        net = FittedModel(beside.method, fitted.model, fitted.parameters)
     return FittedModel(
-        estimator(pricing),
-        structure_parameters(pricing),
-        dict(factors),
-        _net_model(pricing),
+        chosen.method,
+        own.model,
+        own.parameters,
+        net,
         portfolio.excess_loads,
         portfolio.decay,
         portfolio.pricing_period - portfolio.periods[-1],
@@ -191,13 +190,14 @@ def fitted_model(pricing: Pricing) -> FittedModel:
 
 
 def tariff_table(pricing: Pricing) -> pl.DataFrame:
-    return rating_table(pricing.portfolio, estimator(pricing).tariff)
+    """Return the rating table of the tariff that prices."""
+    return rating_table(pricing.portfolio, tariff(pricing))
 
 
 def _rivals(pricing: Pricing) -> Figures:
-    rivals = comparisons(pricing).rivals
-    figures: Figures = {"rows": sum(result.premiums.height for _, result in rivals.values())}
-    return figures | {f"mean z of {name}": result.mean_z for name, (_, result) in rivals.items()}
+    rivals = {name: result.priced for name, result in comparisons(pricing).rivals.items()}
+    figures: Figures = {"rows": sum(result.premiums.height for result in rivals.values())}
+    return figures | {f"mean z of {name}": result.mean_z for name, result in rivals.items()}
 
 
 @step("Comparing with other methods", "credibility_premiums", figures=_rivals)
@@ -205,10 +205,10 @@ def comparisons(pricing: Pricing) -> Comparisons:
     """One row for each contract and other method: bootstrap, calibrated and Bühlmann–Straub."""
     chosen, result = estimator(pricing), credibility_premiums(pricing)
     rivals = (
-        (rival, pricing.scratch.load(f"statistics-{rival.method.name}"))
+        (rival, pricing.scratch.load(f"estimate-{rival.method.name}"))
         for rival in rivals_of(chosen, pricing.portfolio)
     )
-    return compared(pricing.portfolio, chosen, result, rivals, pricing.spec.balance)
+    return compared(pricing.portfolio, chosen, result, rivals)
 
 
 PREMIUM_STEPS: tuple[Step[Pricing, Any], ...] = (
@@ -220,17 +220,15 @@ PREMIUM_STEPS: tuple[Step[Pricing, Any], ...] = (
 
 
 def findings(pricing: Pricing) -> Iterator[Finding]:
-    yield from plan(pricing).findings
-    yield from tariff(pricing).findings
-    if in_use := estimator(pricing).tariff:
-        premium = credibility_premiums(pricing).premiums["premium"]
-        yield from unseen_levels(in_use, pricing.portfolio.contracts, premium)
-    yield from structure_parameters(pricing).findings
-    yield from premium_findings(
-        plan(pricing).principle,
-        credibility_premiums(pricing),
-        pricing.portfolio.contracts["contract"],
-    )
+    """Yield the findings of every step."""
+    chosen, contracts = plan(pricing), pricing.portfolio.contracts
+    result = credibility_premiums(pricing)
+    yield from chosen.findings
+    if in_use := tariff(pricing):
+        yield from unseen_levels(in_use, contracts, result.premiums["premium"])
+    yield from estimate(pricing).findings
+    projects = METHODS[chosen.method].projects
+    yield from premium_findings(chosen.principle, result, contracts["contract"], projects)
     if pricing.compares:
         yield from comparisons(pricing).findings
     if pricing.backtests or pricing.spec.method == AUTO:

@@ -21,11 +21,6 @@ if TYPE_CHECKING:
 
     from credcore_warehouse.queries.runs import Run
 
-_COLUMNS = (
-    *("contract", "name", "periods", "z", "tariff", "modifier", "premium", "expected_rate"),
-    *("indicated_rate", "charged_rate", "renewal_exposure", "charged_amount", "approved_rate"),
-)
-
 
 def quote(
     file: Annotated[
@@ -43,6 +38,7 @@ def quote(
     year: YearFlag = None,
 ) -> None:
     """Price new business or a newer history from an approved run. Nothing is saved."""
+    from credcore.rating import QUOTE_COLUMNS
     from credcore_cli.rows import print_rows
     from credcore_cli.summary import say_finding
     from credcore_cli.terminal import say
@@ -58,7 +54,7 @@ def quote(
     say(f"Quoted for {period} from run {found.id} of {found['portfolio']}.")
     for finding in quoted.findings:
         say_finding(finding.severity, finding.message)
-    rates = quoted.rates.select(name for name in _COLUMNS if name in quoted.rates)
+    rates = quoted.rates.select(name for name in QUOTE_COLUMNS if name in quoted.rates)
     if form == Format.table:
         _show_rounded(rates, found)
     else:

@@ -58,7 +58,9 @@ def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> No
 
 
 def export(
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="Ends in .xlsx .html .csv .parquet.")],
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="Ends in .xlsx .html .csv .parquet .json.")
+    ],
     warehouse: WarehouseFlag = None,
     run: RunFlag = None,
     portfolio: PortfolioFlag = None,
@@ -67,7 +69,7 @@ def export(
         bool, typer.Option("--approved", help="The year's approved run, not its latest.")
     ] = False,
 ) -> None:
-    """Write a run's rates, workbook or report."""
+    """Write a run's rates, workbook, report or fitted model."""
     from credcore_cli.terminal import show
     from credcore_reports import export_run
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -21,20 +20,10 @@ from credcore.backtest.summary import (
 )
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding
-from credcore.methods import (
-    AUTO,
-    METHODS,
-    PUBLISHED_METHOD,
-    Estimator,
-    ModelSpec,
-    priced,
-    statistics_of,
-    structures_of,
-    with_newcomers,
-)
+from credcore.methods import AUTO, METHODS, PUBLISHED_METHOD, Model, ModelSpec, fit_each, required
 from credcore.portfolio import Floats, Portfolio
 from credcore.principles import Principle, resolve
-from credcore.tariff import Book, fitted_tariff
+from credcore.tariff import Book, Tariff
 
 BASELINES = ("collective-only", "own-only")
 # Shown in every backtest, but they have no say in which periods count, or in what `auto` picks.
@@ -85,62 +74,51 @@ def _scored(before: Portfolio, spec: ModelSpec, deciding: list[str]) -> Iterator
     """Each method's premiums, and then the baselines'."""
     principle = resolve(spec.principle, before)
     held_out = HeldOut.of(before, principle)
-    fold, estimators = held_out.fold, []
-    baselines: dict[str, Floats] = {}
-    tariff = fitted_tariff(Book.of(fold)) if fold.has_tariff else None
-    for name in deciding:
-        with suppress(NotApplicableError):
-            estimators.append(spec.estimator(name, principle, fold, tariff))
-
-    def looked_on(name: str) -> list[tuple[Estimator, pl.DataFrame]]:
-        seen = replace(fold, decay=1.0) if METHODS[name].learn and fold.decay != 1 else fold
-        try:
-            return _priced(seen, spec, principle, [spec.estimator(name, principle, seen, tariff)])
-        except InputError:
-            return []
-
-    # Learning on a sample keeps only one core busy, so the onlookers work beside the others.
+    fold, baselines = held_out.fold, dict[str, Floats]()
+    names = list(dict.fromkeys([*deciding, *_ONLOOKERS]))
+    # A method that fades experience by itself is fitted without the decay. That keeps only one
+    # core busy, so it works beside the others.
+    apart = [name for name in names if METHODS[name].sets_level]
+    undecayed = fold if fold.decay == 1 else replace(fold, decay=1.0)
+    if fold.has_tariff:
+        Book.of(fold)  # once, for both threads
     with ThreadPoolExecutor(1) as beside:
-        onlookers = beside.map(looked_on, [name for name in _ONLOOKERS if name not in deciding])
-        results = _priced(fold, spec, principle, estimators)
-        results += chain.from_iterable(onlookers)
-    for estimator, premiums in results:
+        later = beside.submit(_priced, undecayed, spec, principle, apart, deciding)
+        results = _priced(fold, spec, principle, [n for n in names if n not in apart], deciding)
+        results |= later.result()
+    for name in (name for name in names if name in results):
+        model, premiums = results[name]
         premium, collective, own = map(held_out.of_renewals, premiums)
-        yield held_out.scored(estimator.method.name, premium, collective)
-        if (
-            not baselines
-            and estimator.model.principle is principle
-            and estimator.method.name in deciding
-        ):
-            baselines = _baselines(held_out, estimator, collective, own)
+        yield held_out.scored(name, premium, collective)
+        if not baselines and model.principle is principle and name in deciding:
+            baselines = _baselines(held_out, model.tariff, collective, own)
     for name, premium in baselines.items():
         yield held_out.scored(name, premium)
 
 
 def _priced(
-    fold: Portfolio, spec: ModelSpec, principle: Principle, estimators: list[Estimator]
-) -> list[tuple[Estimator, pl.DataFrame]]:
-    """For each that can price the fold, every contract's premium, collective and H̄."""
-    results = []
-    for estimator, statistics in zip(estimators, statistics_of(fold, estimators), strict=True):
+    fold: Portfolio, spec: ModelSpec, principle: Principle, names: list[str], deciding: list[str]
+) -> dict[str, tuple[Model, pl.DataFrame]]:
+    """Return every contract's premium, collective and H̄, by each method that can price the fold."""
+    estimators, results = [], {}
+    for name in names:
         with suppress(NotApplicableError):
-            structures = structures_of(fold, estimator, statistics)
-            balance = spec.balances(estimator, principle)
-            premiums = priced(fold, estimator, statistics, structures, balance).premiums
-            if estimator.method.learn:  # whose own experience is already trimmed and weighted
-                premiums = premiums.with_columns(
-                    with_newcomers(statistics, premiums.height, "h_bar")
-                )
-            own = pl.coalesce("h_bar", "collective")
-            results.append((estimator, premiums.select("premium", "collective", own)))
+            estimators.append(spec.estimator(name, principle, fold))
+    for estimator, result in zip(estimators, fit_each(fold, estimators), strict=True):
+        name = estimator.method.name
+        with suppress(NotApplicableError if name in deciding else InputError):
+            estimate = required(result)
+            priced = estimator.priced(fold, estimate)
+            own = pl.coalesce(priced.history["h_bar"], "collective")
+            results[name] = estimate.model, priced.premiums.select("premium", "collective", own)
     return results
 
 
 def _baselines(
-    held_out: HeldOut, estimator: Estimator, collective: Floats, own: Floats
+    held_out: HeldOut, tariff: Tariff | None, collective: Floats, own: Floats
 ) -> dict[str, Floats]:
     cells, baselines = held_out.cells, dict(zip(BASELINES, (collective, own), strict=True))
-    if (tariff := estimator.tariff) is not None:
+    if tariff is not None:
         flat = np.average(collective, weights=cells["w"])
         baselines["collective-only"] = np.full(cells.height, flat)
         if tariff.design.terms or tariff.design.manual_unit:

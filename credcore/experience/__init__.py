@@ -35,8 +35,9 @@ from credcore.experience.rows.factors import (
     factor_kinds,
     refuse_circular_factors,
 )
-from credcore.experience.rows.frames import column_names
+from credcore.experience.rows.frames import column_names, to_polars
 from credcore.experience.rows.origin import Origin, evaluations_in
 from credcore.experience.rows.periods import PeriodsFiled
 from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, completed
+from credcore.experience.snapshots.evaluations import Clock
 from credcore.experience.snapshots.tracing import Filed, Keep, Load

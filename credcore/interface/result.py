@@ -1,20 +1,22 @@
 """What `fit` gives."""
 
 import math
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from credcore import pricing
+from credcore import pricing, saved
 from credcore.backtest import Backtest, backtested
 from credcore.errors import CredibilityWarning, InputError
 from credcore.experience import FrameReader
 from credcore.findings import Finding, ranked
-from credcore.methods import contract_table
+from credcore.methods import FittedModel, contract_table
 from credcore.portfolio import Portfolio, adjusted_cells
 from credcore.pricing import Pricing
 from credcore.rating import quoted_premiums
@@ -23,6 +25,7 @@ UNORDERED = (
     "needs to know the periods' order in time, which text does not give. Use years, dates or "
     "consecutive whole numbers as the periods."
 )
+_FIRST = ("contract", "segment", "h_bar", "z", "premium", "rmse")
 
 
 @dataclass(frozen=True)
@@ -68,11 +71,24 @@ class Fit:
         `frame` and `claims` have the fit's own columns. New business needs no period and no loss.
         """
         assert self._reader is not None
-        quoted = quoted_premiums(
-            pricing.fitted_model(self._run), self._reader.quoted(frame, claims)
+        rates, findings = quoted_frame(pricing.fitted_model(self._run), self._reader, frame, claims)
+        warn(findings)
+        return rates
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model as JSON, for `credcore.load`. It holds no contract's data."""
+        reader, document = self._reader, saved.saved(pricing.fitted_model(self._run))
+        assert reader is not None
+        assert reader.basis is not None
+        document.adjustments = reader.asked.adjustments
+        document.basis, document.frames = (
+            saved.saved_basis(reader.basis),
+            saved.saved_reader(reader),
         )
-        warn(quoted.findings)
-        return quoted.rates.select(name for name in self.premiums.columns if name in quoted.rates)
+        try:
+            Path(path).write_text(document.as_file(), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
     def backtest(self) -> Backtest:
         """Price each of the last three periods from the earlier ones, by this and other methods."""
@@ -89,12 +105,11 @@ def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> 
             "the others."
         )
 
-    table = contract_table(run.portfolio, pricing.contract_statistics(run), result.premiums)
-    first = ("contract", "segment", "h_bar", "z", "premium", "rmse")
-    table = table.select(*first, pl.exclude(first))
+    table = contract_table(run.portfolio, result)
+    table = table.select(*_FIRST, pl.exclude(_FIRST))
     return Fit(
         table if table["contract"].is_sorted() else table.sort("contract"),
-        result.structure.pivot("name", index="segment", values="value"),
+        pricing.structure_parameters(run).pivot("name", index="segment", values="value"),
         plan.principle.name,
         plan.method,
         result.achieved_loading,
@@ -102,6 +117,21 @@ def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> 
         run,
         labels,
     )
+
+
+def quoted_frame(
+    model: FittedModel, reader: FrameReader, frame: Any, claims: Any
+) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
+    """Return the premiums of the frames' contracts, in a fit's columns, and the findings."""
+    quoted = quoted_premiums(model, reader.quoted(frame, claims))
+    return known_columns(quoted.rates.select(*_FIRST, pl.exclude(_FIRST)), reader), quoted.findings
+
+
+def known_columns(premiums: pl.DataFrame, reader: FrameReader) -> pl.DataFrame:
+    """Return the premiums without the columns on which the user's frame says nothing."""
+    unknown = [] if "segment" in reader.names else ["segment"]
+    unknown += [] if reader.labels is None else ["in_force", "renewal_exposure", "current_rate"]
+    return premiums.drop(unknown, strict=False)
 
 
 def warn(findings: Iterable[Finding]) -> None:

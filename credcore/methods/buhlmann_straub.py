@@ -8,7 +8,8 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Structure, blend_arrays, refuse_loaded
+from credcore.methods.base import Model, refuse_loaded
+from credcore.methods.classical import ClassicalMethod, Structure, blend_arrays
 from credcore.methods.shared.between import Siblings, no_between_variance
 from credcore.methods.shared.moments import precise
 from credcore.portfolio import Floats, number
@@ -100,7 +101,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     return blend_arrays(z, contracts["h_bar"], fitted["collective"]).hstack([rmse])
 
 
-BUHLMANN_STRAUB = Method(
+BUHLMANN_STRAUB = ClassicalMethod(
     name="buhlmann-straub",
     summary="The classical net premium; Bühlmann's where there is no exposure.",
     parameters={

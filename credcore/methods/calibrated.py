@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import NotApplicableError
-from credcore.methods.base import Method, Model, Structure, blend
+from credcore.methods.base import Model
+from credcore.methods.classical import ClassicalMethod, Structure, blend, weigh
 from credcore.methods.shared.leave_one_out import (
     Prediction,
     dominant,
@@ -89,7 +90,7 @@ def refine(
 
 
 def _centre_terms(model: Model, cells: Cells) -> pl.DataFrame:
-    weighted = model.weigh(cells)
+    weighted = weigh(cells, model)
     volume = others(cells, weighted.cells.w)
     credibility = volume / (volume + cells.spread(cells.contracts["k"]))
     mean_credibility = weighted.mean(credibility)
@@ -114,7 +115,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     return priced.with_columns(pl.col("premium").clip(lower_bound=floor))
 
 
-CALIBRATED = Method(
+CALIBRATED = ClassicalMethod(
     name="calibrated",
     summary="Learns z from how well a contract's other periods predict each one. Any principle.",
     parameters={

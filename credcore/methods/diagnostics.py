@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from credcore.findings import Finding, counted
-from credcore.methods.premiums import Priced
+from credcore.methods.base import Priced
 from credcore.portfolio import Portfolio, number
 from credcore.principles import NET, Pooled, Principle, asked_loading, is_unweighted, pool
 
@@ -52,11 +52,13 @@ def _weight_findings(
         yield Finding("warning", "concentrated-weights", message)
 
 
-def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[Finding]:
+def _total_findings(
+    asked: float, achieved: float, result: Priced, projects: bool
+) -> Iterator[Finding]:
     is_balanced = "balance_factor" in result.premiums
     gap = result.total * abs(achieved - asked) / (1 + achieved) if achieved > -1 else None
     advice = "Set balance = true to scale the premiums to it."
-    if result.projected:
+    if projects:
         advice = "The gap includes the trend that the method projects, which balance would remove."
     elif is_balanced:
         advice = "Thin or claim-free segments are not scaled to their own losses: merge them."
@@ -66,13 +68,13 @@ def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[F
             f"asked for. {advice}"
         )
         yield Finding("warning", "loading-missed", message, amount=gap)
-    if not asked and abs(achieved) > _NET_MISS and not result.projected:
+    if not asked and abs(achieved) > _NET_MISS and not projects:
         message = (
             f"On the past exposure these net premiums come to {abs(achieved):.1%} "
             f"{'more' if achieved > 0 else 'less'} than the total of the losses. {advice}"
         )
         yield Finding("warning", "total-missed", message, amount=gap)
-    if result.projected and is_balanced:
+    if projects and is_balanced:
         message = (
             "balance scaled the premiums to the level of past losses, which removes the "
             "portfolio's projected trend. Turn it off, unless the trend setting already brings "
@@ -82,11 +84,12 @@ def _total_findings(asked: float, achieved: float, result: Priced) -> Iterator[F
 
 
 def premium_findings(
-    principle: Principle, result: Priced, contracts: pl.Series
+    principle: Principle, result: Priced, contracts: pl.Series, projects: bool
 ) -> Iterator[Finding]:
+    """Yield the findings on the premiums. A method that `projects` need not match the past."""
     asked, achieved = asked_loading(principle), result.achieved_loading
     if asked is not None and achieved is not None:
-        yield from _total_findings(asked, achieved, result)
+        yield from _total_findings(asked, achieved, result, projects)
     premium = result.premiums["premium"]
     if number(premium.min()) <= 0:
         rows = int((premium <= 0).sum())

@@ -4,8 +4,9 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, counted
-from credcore.methods.base import Method, Model, Structure
+from credcore.methods.base import Model
 from credcore.methods.buhlmann_straub import Step, step
+from credcore.methods.classical import ClassicalMethod, Structure
 from credcore.methods.shared import claims
 from credcore.portfolio import number
 
@@ -101,7 +102,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     )
 
 
-FREQUENCY_SEVERITY = Method(
+FREQUENCY_SEVERITY = ClassicalMethod(
     name="frequency-severity",
     summary="A net premium with separate credibility for the number and the size of claims.",
     parameters={

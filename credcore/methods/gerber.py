@@ -6,7 +6,8 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Structure, blend
+from credcore.methods.base import Model
+from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.leave_one_out import (
     Prediction,
     lowest_premium,
@@ -61,7 +62,7 @@ def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
         between = u
         message = (
             "Heavy tails made the between variance of 'gerber' implausibly small, so it was set "
-            "to u. Method 'dynamic', which trims large losses, is steadier."
+            "to u. Method 'dynamic', which caps large losses, is steadier."
         )
         findings = (Finding("note", "between-variance-replaced", message),)
     within = max(0.0, total - between) / inverse_volume
@@ -89,7 +90,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     return priced.with_columns(pl.col("premium").clip(lower_bound=floor))
 
 
-GERBER = Method(
+GERBER = ClassicalMethod(
     name="gerber",
     summary="Gerber's premium, linear in the mean loss, for principles with v(x) = x.",
     parameters={

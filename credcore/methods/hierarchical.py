@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Structure, blend, refuse_loaded
+from credcore.methods.base import Model, refuse_loaded
 from credcore.methods.buhlmann_straub import statistics, within_variance
+from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.between import Pooling, Siblings, no_between_variance
 from credcore.portfolio import Indices, Portfolio, Runs, number
 from credcore.settings import Settings
@@ -127,7 +128,7 @@ def newcomers(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.S
     return premium
 
 
-HIERARCHICAL = Method(
+HIERARCHICAL = ClassicalMethod(
     name="hierarchical",
     summary="Jewell's net premium: each contract leans on its group, and each group on its parent.",
     parameters={

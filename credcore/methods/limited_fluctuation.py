@@ -8,8 +8,9 @@ import polars as pl
 from pydantic import Field
 
 from credcore.errors import NotApplicableError
-from credcore.methods.base import Method, Model, Structure, blend
+from credcore.methods.base import Model
 from credcore.methods.buhlmann_straub import step, within_variance
+from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared import claims
 from credcore.methods.shared.moments import Weights
 from credcore.portfolio import number
@@ -71,7 +72,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     ).select(*blend(z, pl.col("h_bar"), fitted["collective"]), "claims", rmse=rmse)
 
 
-LIMITED_FLUCTUATION = Method(
+LIMITED_FLUCTUATION = ClassicalMethod(
     name="limited-fluctuation",
     summary="The classical square-root rule, from each contract's number of claims.",
     parameters={

@@ -1,11 +1,12 @@
 """A fit's structure parameters as a table, and in plain words."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
-from credcore.methods.estimating import Estimator, Structures
-from credcore.methods.registry import METHODS
+from credcore.methods.base import Method
 from credcore.portfolio import Portfolio
-from credcore.principles import FAMILIES, Named
+from credcore.principles import FAMILIES, Named, Principle
 
 _PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
 
@@ -20,30 +21,37 @@ _SHARED_PARAMETERS = {
 }
 
 
-def explain_parameter(method: str, name: str) -> str | None:
-    """A name made at run time, such as one for each level, is explained by its longest prefix."""
-    meanings = {**_SHARED_PARAMETERS, **METHODS[method].parameters}
+def explain_parameter(method: Method, name: str) -> str | None:
+    """Return a parameter's meaning. A name made at run time takes that of its longest prefix."""
+    meanings = {**_SHARED_PARAMETERS, **method.parameters}
     prefixes = [key for key in meanings if name.startswith(key)]
     return meanings[max(prefixes, key=len)] if prefixes else None
 
 
 def parameter_table(
-    portfolio: Portfolio, estimator: Estimator, structures: Structures, factors: dict[str, float]
+    portfolio: Portfolio,
+    principle: Principle,
+    by_segment: Mapping[str, Mapping[str, float]],
+    *,
+    pooled: bool = False,
 ) -> pl.DataFrame:
-    principle, shared = estimator.model.principle, {}
+    """Return a method's parameters, with the principle's and any excess load, one in each row.
+
+    `pooled` parameters serve all the segments, so each one's excess load is listed under its name.
+    """
+    shared = {}
     if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
         shared[_PARAMETER_NAMES.get(symbol, symbol)] = principle.parameter
     loads, rows = portfolio.excess_loads, []
-    for segment, fitted in structures.by_segment.items():
-        # One structure over several segments lists each one's load under its name.
-        members = list(portfolio.segments) if estimator.method.pools_segments else [segment]
-        own = {
+    for segment, parameters in by_segment.items():
+        members = list(portfolio.segments) if pooled else [segment]
+        excess = {
             "excess_load" + (f"_{member}" if len(members) > 1 else ""): loads.get(member, 0.0)
             for member in (members if loads else ())
         }
-        own |= {"balance_factor": factors[members[0]]} if factors else {}
-        if estimator.model.tariff and not estimator.method.learn:
-            own["base_rate"] = fitted["collective"] * estimator.model.tariff.base
-        rows += [(segment, *item) for item in (fitted.parameters | shared | own).items()]
+        # These two have always come last, and the columns of `Fit.structure` follow this order.
+        last = [name for name in ("balance_factor", "base_rate") if name in parameters]
+        named = {**parameters, **shared, **excess}
+        rows += [(segment, name, named[name]) for name in sorted(named, key=last.__contains__)]
     schema = {"segment": pl.String, "name": pl.String, "value": pl.Float64}
     return pl.DataFrame(rows, schema=schema, orient="row")

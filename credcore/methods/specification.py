@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from credcore.errors import InputError
-from credcore.methods.estimating import Estimator, checked_options
+from credcore.methods.estimator import Estimator, checked_options
 from credcore.methods.registry import METHODS
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, Principle, PrincipleSpec, net_factor, parse_principle
-from credcore.tariff import Tariff
 
 AUTO = "auto"
 PUBLISHED_METHOD = "bootstrap"
@@ -29,7 +28,7 @@ class ModelSpec:
         parse_principle(self.principle)
         if self.method != AUTO:
             checked_options(self.method, self.options)
-            if self.balance and METHODS[self.method].learn:
+            if self.balance and METHODS[self.method].sets_level:
                 raise InputError(
                     f"Method '{self.method}' sets its own level, and carries the loading asked "
                     "for exactly, so remove balance."
@@ -50,16 +49,11 @@ class ModelSpec:
                 f"Method '{self.method}' would ignore 'levels', which belongs to 'hierarchical'."
             )
 
-    def estimator(
-        self, name: str, principle: Principle, portfolio: Portfolio, tariff: Tariff | None
-    ) -> Estimator:
-        """The chosen method or a rival. Beside a loaded principle, Bühlmann–Straub stays net."""
+    def estimator(self, name: str, principle: Principle, portfolio: Portfolio) -> Estimator:
+        """Return the named method. Beside a loaded principle, Bühlmann–Straub stays net."""
         if name == self.method:
-            return Estimator.of(name, principle, self.options, portfolio, tariff)
-        is_net = name == NET_METHOD and net_factor(principle) is None
-        return Estimator.of(name, NET if is_net else principle, {}, portfolio, tariff)
-
-    def balances(self, estimator: Estimator, principle: Principle) -> bool:
-        return (
-            self.balance and estimator.model.principle is principle and not estimator.method.learn
-        )
+            return Estimator.of(name, principle, self.options, portfolio, self.balance)
+        if name == NET_METHOD and net_factor(principle) is None:
+            return Estimator.of(name, NET, {}, portfolio)
+        balance = self.balance and not METHODS[name].sets_level
+        return Estimator.of(name, principle, {}, portfolio, balance)

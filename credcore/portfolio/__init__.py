@@ -9,6 +9,7 @@ from credcore.portfolio.buckets import (
     adjusted_cells,
     is_rating_column,
 )
+from credcore.portfolio.caching import cached_property
 from credcore.portfolio.cells import (
     Cells,
     Floats,
@@ -25,4 +26,4 @@ from credcore.portfolio.cells import (
 from credcore.portfolio.hashing import GOLDEN, Words, hash_text, mix
 from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, in_slices, split
 from credcore.portfolio.stacking import Stack, stacked
-from credcore.portfolio.tasks import cached_property, map_tasks
+from credcore.portfolio.tasks import map_tasks

@@ -1,17 +1,18 @@
 """A portfolio as buckets of whole contracts, so that all its cells are never needed at once."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
+from credcore.portfolio.caching import Cache, cached_property
 from credcore.portfolio.cells import Cells, Runs, where
-from credcore.portfolio.tasks import cached_property, stream_tasks
+from credcore.portfolio.tasks import stream_tasks
 
 T = TypeVar("T")
 
@@ -135,9 +136,8 @@ class Portfolio:
         return pl.Series("row", np.arange(self.contracts.height, dtype=np.uint32))
 
     @cached_property
-    def shared(self) -> dict[Hashable, Any]:
-        """What one method has worked out from `contracts`, for the others."""
-        return {}
+    def cache(self) -> Cache:
+        return Cache()
 
     @cached_property
     def segments(self) -> dict[str, pl.Series | None]:

@@ -4,16 +4,16 @@ Each Polars expression costs about 0.2 ms to plan, however few the rows, and ari
 holds the GIL. So the sums that every method makes for every bucket are NumPy underneath.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from credcore.portfolio.tasks import cached_property
+from credcore.portfolio.caching import Cache, cached_property
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -158,8 +158,7 @@ class Cells:
     frame: pl.DataFrame
     runs: Runs
     contracts: pl.DataFrame
-    shared: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
-    """What one method has worked out from the rating factors, for the others in the same pass."""
+    cache: Cache = field(default_factory=Cache, repr=False, compare=False)
 
     @property
     def w(self) -> pl.Series:
@@ -178,7 +177,8 @@ class Cells:
         """The exposure becomes the expected losses, and x their multiple."""
         columns = {"w": self.w.to_numpy() * tariff, "x": self.x.to_numpy() / tariff}
         columns |= {"observed": self.x.to_numpy(), "tariff": tariff}
-        return replace(self, frame=self.frame.drop("w", "x").hstack(pl.DataFrame(columns)))
+        frame = self.frame.drop("w", "x").hstack(pl.DataFrame(columns))
+        return Cells(frame, self.runs, self.contracts)
 
     def sum(self, per_cell: pl.Series) -> pl.Series:
         """One total for each contract."""

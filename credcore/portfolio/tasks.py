@@ -4,7 +4,7 @@ import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 import numpy as np
@@ -65,11 +65,3 @@ def stream_tasks(
     else:
         with _SINGLE_THREADED_BLAS, ThreadPoolExecutor(pl.thread_pool_size()) as threads:
             yield from threads.map(task, *arguments)
-
-
-class cached_property(functools.cached_property[T]):
-    """Python 3.11's own has one lock for all instances, so buckets would wait for one another."""
-
-    def __init__(self, func: Callable[[Any], T]) -> None:
-        super().__init__(func)
-        self.lock = nullcontext()

@@ -7,6 +7,7 @@ from credcore.principles.families import (
     Principle,
     PrincipleSpec,
     Target,
+    Typed,
     asked_loading,
     is_plain,
     is_unweighted,

@@ -4,7 +4,7 @@ from credcore.rating.adequacy import BRIDGED, Adequacy, adequacy_from
 from credcore.rating.alarms import FAR
 from credcore.rating.causes import CAUSES, IS_RENEWAL, LAST_FIGURES, rate_causes
 from credcore.rating.histories import LastYear, earlier_premiums
-from credcore.rating.quotes import Quoted, quoted_premiums, quoted_rates
+from credcore.rating.quotes import QUOTE_COLUMNS, Quoted, quoted_premiums, quoted_rates
 from credcore.rating.rates import Rated, rate_premiums
 from credcore.rating.settings import Rating, check_override
 from credcore.rating.steps import EFFECTS, STEP_LABELS, as_felt, is_same_rate

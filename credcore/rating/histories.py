@@ -92,7 +92,7 @@ def _stages(
     dropped = as_seen.filter(~period.is_in(pricer.shell.periods))
     as_known = pl.concat([older.filter(period.is_in(basis.periods)), dropped]).sort(_CELL)
 
-    then = basis.pricing_period if model.decay != 1 or model.estimator.method.uses_time else now
+    then = basis.pricing_period if model.decay != 1 or model.method.uses_time else now
     histories = [
         (then, contracts_then, as_seen),
         (then, contracts, as_seen),

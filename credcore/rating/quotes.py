@@ -13,6 +13,11 @@ from credcore.rating.remarks import remarks
 from credcore.rating.settings import Rating
 from credcore.rating.steps import charge
 
+QUOTE_COLUMNS = (
+    *("contract", "name", "periods", "z", "tariff", "modifier", "premium", "expected_rate"),
+    *("indicated_rate", "charged_rate", "renewal_exposure", "charged_amount", "approved_rate"),
+)
+"""What a user is given of a run's quote, where it has them."""
 _OF_THE_BOOK = {"max_increase": None, "max_decrease": None, "rebalance": False}
 
 

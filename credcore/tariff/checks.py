@@ -8,7 +8,8 @@ import polars as pl
 from credcore.errors import InputError
 from credcore.findings import Finding, counted
 from credcore.portfolio import Floats, number
-from credcore.tariff.book import SEGMENT, Book
+from credcore.tariff.book import Book
+from credcore.tariff.coding import SEGMENT
 from credcore.tariff.design import BLANK, Category, Curve
 from credcore.tariff.relativities import Tariff
 
@@ -74,10 +75,10 @@ def _deviance(w: Floats, x: Floats, mean: Floats) -> float:
 
 def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -> Iterator[Finding]:
     """Of the contracts in force."""
-    for term in tariff.design.terms:
+    for term, span in zip(tariff.design.terms, tariff.design.spans, strict=True):
         values = contracts[term.column]
         if isinstance(term, Curve):
-            unseen = values.is_null() & (not term.has_blanks)
+            unseen = values.is_null() & (not term.blanks)
         else:
             unseen = term.places(values).is_null()
         unseen &= contracts.get_column("in_force", default=True)
@@ -85,11 +86,14 @@ def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -
             concerned = contracts.filter(unseen)
             levels = concerned[term.column].cast(pl.String).fill_null(BLANK).unique().sort()
             shown = ", ".join(f"'{level}'" for level in levels[:5]) + ", ..." * (len(levels) > 5)
-            message = (
-                f"No experience has '{term.name}' at {shown}, so the relativity is 1 for "
-                f"{counted(concerned.height, 'contract')}. Check the spelling, or give them the "
-                "nearest known level."
-            )
+            them = counted(concerned.height, "contract")
+            outcome = f"1 for {them}. Check the spelling, or give them the nearest known level."
+            if isinstance(term, Curve):
+                outcome = (
+                    f"{np.exp(tariff.coefficients[span][-1]):.3f}, the curve's mean, for {them}."
+                )
+                outcome += " Give the value, if it is known."
+            message = f"No experience has '{term.name}' at {shown}, so the relativity is {outcome}"
             exposure = concerned.get_column("renewal_exposure", default=1.0)
             amount = number((premium.filter(unseen) * exposure).sum())
             yield Finding(

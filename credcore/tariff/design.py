@@ -1,17 +1,19 @@
 """Rating factors as the columns of a log-linear model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from credcore.portfolio import Floats, Indices, Runs, cached_property
+from credcore.tariff.glm import Penalty
 from credcore.tariff.profiles import Positions, Profiles
 
 BLANK = "(blank)"
 _KNOTS = 7
+_CLASS_OF_BLANKS = 20  # contracts
 # Up to this many entries a dense matrix is the faster, and SciPy need not be imported.
 _DENSE = 300_000
 
@@ -28,6 +30,8 @@ class Category:
     def labels(self) -> Sequence[str]:
         return self.levels
 
+    observed_labels = labels
+
     def places(self, values: pl.Series) -> pl.Series:
         """Null for an unseen level."""
         return values.fill_null(BLANK).cast(self._enum, strict=False).to_physical()
@@ -36,31 +40,46 @@ class Category:
     def _enum(self) -> pl.Enum:
         return pl.Enum(self.levels)
 
-    def roughness(self) -> Floats:
-        return np.eye(len(self.levels))
-
 
 @dataclass(frozen=True)
 class Curve:
-    """Straight between its knots, and flat beyond them. A blank has a coefficient of its own."""
+    """A numeric factor: log-linear between its knots, and flat beyond them.
+
+    Its last coefficient is that of a blank, which is shrunk towards the curve's mean. `shares` are
+    the knots' weights in that mean, and `blanks` counts the contracts that have a blank. Only
+    fitting needs those two.
+    """
 
     name: str
     column: str
     knots: tuple[float, ...]
-    has_blanks: bool
+    blanks: int = 0
+    shares: tuple[float, ...] = ()
 
     @classmethod
-    def through(cls, name: str, column: str, values: pl.Series, has_blanks: bool) -> "Curve":
+    def through(
+        cls, name: str, column: str, values: pl.Series, exposure: Floats, blanks: int
+    ) -> "Curve":
+        """Return the curve whose knots are quantiles of `values`."""
         known = values.drop_nulls().to_numpy()
         knots = np.unique(known)
         if len(knots) > _KNOTS:
             spread = np.quantile(known, np.linspace(0.01, 0.99, _KNOTS), method="nearest")
             knots = np.unique(spread) if spread[0] < spread[-1] else knots[[0, -1]]
-        return cls(name, column, tuple(knots.tolist()) or (0.0,), has_blanks)
+        if not len(knots):
+            return cls(name, column, (0.0,), blanks, (1.0,))
+        curve = cls(name, column, tuple(knots.tolist()), blanks)
+        shares = curve.positions(values, slice(0, len(knots) + 1)).sums(exposure)[:-1]
+        return replace(curve, shares=tuple((shares / shares.sum()).tolist()))
 
     @property
     def labels(self) -> Sequence[str]:
-        return [f"{knot:.12g}" for knot in self.knots] + [BLANK] * self.has_blanks
+        return [*(f"{knot:.12g}" for knot in self.knots), BLANK]
+
+    @property
+    def observed_labels(self) -> Sequence[str]:
+        """The labels, without the blank if the experience has none."""
+        return self.labels if self.blanks else self.labels[:-1]
 
     def positions(self, values: pl.Series, span: slice) -> Positions:
         numbers, knots = values.fill_null(0).to_numpy(), np.array(self.knots)
@@ -77,12 +96,25 @@ class Curve:
         return Positions(span, low, fraction)
 
     def roughness(self) -> Floats:
-        """The penalty on steps and bends. A faint ridge leaves the level to the intercept."""
+        """Return the penalty on steps, on bends, and on a blank's distance from the mean.
+
+        A faint ridge leaves the level to the intercept.
+        """
         one = np.eye(len(self.knots))
         steps, bends = np.diff(one, axis=0), np.diff(one, 2, axis=0)
-        penalty = np.eye(len(self.labels))
-        penalty[: len(one), : len(one)] = steps.T @ steps + 4 * bends.T @ bends + 1e-3 * one
+        distance = np.array([*self.shares, -1])
+        # A few blanks are more likely slips than a class, so they are held more tightly.
+        tightness = max(1, (_CLASS_OF_BLANKS / self.blanks) ** 2) if self.blanks else 1
+        penalty: Floats = tightness * np.outer(distance, distance)
+        penalty[:-1, :-1] += steps.T @ steps + 4 * bends.T @ bends + 1e-3 * one
         return penalty
+
+    def bounded_blank(self, coefficients: Floats, variance: float) -> float:
+        """Return a blank's coefficient: in the curve's range, unless many are clearly beyond."""
+        blank = float(coefficients[-1])
+        inside = float(np.clip(blank, coefficients[:-1].min(), coefficients[:-1].max()))
+        is_class = self.blanks >= _CLASS_OF_BLANKS and abs(blank - inside) > 2 * variance**0.5
+        return blank if is_class else inside
 
 
 Term = Category | Curve
@@ -113,6 +145,16 @@ class Design:
         is_category = self.terms and isinstance(self.terms[-1], Category)
         return self.spans[-1].start if is_category else self.size
 
+    def penalty(self, variances: Floats) -> Penalty:
+        """Return the penalty under which each factor's effects have the given prior variance."""
+        ridge, blocks = np.zeros(self.size), []
+        for term, span, variance in zip(self.terms, self.spans, variances, strict=True):
+            if isinstance(term, Curve):
+                blocks.append((span, term.roughness() / variance))
+            else:
+                ridge[span] = 1 / variance
+        return Penalty(ridge, tuple(blocks))
+
     def offsets(self, rows: pl.DataFrame) -> Floats:
         if self.manual_unit is None:
             return np.ones(rows.height)
@@ -125,7 +167,7 @@ class Design:
         )
         categories = [(term, span) for term, span in spans if isinstance(term, Category)]
         if not categories:
-            return Profiles(np.eye(1, self.size), np.zeros(rows.height, np.intp), curves)
+            return Profiles(np.eye(1, self.size), np.zeros(rows.height, np.intp), self.size, curves)
         # A contract's categories seldom change, so only the first row of each spell is looked up.
         spells = Runs.of(*(rows[term.column] for term, _ in categories))
         columns, profile = [], np.zeros(len(spells), np.intp)
@@ -134,7 +176,7 @@ class Design:
             columns.append(places.fill_null(0).to_numpy())
             profile, first = _numbered(profile * span.stop + columns[-1])
         matrix = _matrix(np.column_stack([column[first] for column in columns]), self.size)
-        return Profiles(matrix, np.repeat(profile, spells.lengths), curves)
+        return Profiles(matrix, np.repeat(profile, spells.lengths), self.narrow, curves)
 
 
 def _numbered(keys: Indices) -> tuple[Indices, Indices]:

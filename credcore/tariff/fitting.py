@@ -1,4 +1,4 @@
-"""A penalised quasi-Poisson fit, in which each factor's penalty is its own credibility."""
+"""Fitting a tariff: a quasi-Poisson GLM in which each factor's penalty is its own credibility."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,150 +7,152 @@ from functools import partial
 import numpy as np
 
 from credcore.portfolio import Floats
-from credcore.tariff.book import Book, CodedCells
-from credcore.tariff.design import Design
-from credcore.tariff.profiles import Profiles
+from credcore.tariff.book import Book
+from credcore.tariff.coding import CodedCells
+from credcore.tariff.design import Curve, Design
+from credcore.tariff.glm import Iterate, Score, irls, irls_step
 
-_ROUNDS = 6
-_FIRST_SPREAD, _LEAST_SPREAD, _MOST_SPREAD = 0.1, 1e-5, 4.0
+_FIRST_VARIANCE, _LEAST_VARIANCE, _MOST_VARIANCE = 0.1, 1e-5, 4.0
 # Newton's error is about the square of its last step, far inside any coefficient's own.
-_SETTLED, _NEAR = 1e-3, 0.1
+_CONVERGED, _NEAR = 1e-3, 0.1
 
 Response = Callable[[CodedCells], tuple[Floats, Floats]]
-"""For each cell, what is to be explained, and the offset that multiplies its relativities."""
+"""Gives each cell's value to explain, and the offset that multiplies its relativities."""
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """`spreads` are the variances of each factor's true effects, and `errors` those of the fit.
+class GlmFit:
+    """The coefficients, the variances of their `errors`, and each factor's prior variance.
 
-    A contract's cells count for 1/(`within` + `between` × its expected losses).
+    A contract's cells are weighted by 1 / (`within` + `between` × its expected losses), so that no
+    large contract sets its class's rate. `period_levels` multiply the offset, if there are any. A
+    factor shrinks to nothing unless it varies `noise_multiple` times as much as noise alone would.
+    Akaike's criterion gives the usual multiple, 2.
     """
 
     coefficients: Floats
-    spreads: Floats
+    prior_variances: Floats
     errors: Floats
     within: float = 1.0
     between: float = 0.0
+    period_levels: Floats | None = None
+    noise_multiple: float = 2.0
+
+    @classmethod
+    def flat(cls, design: Design, mean: float = 1.0) -> "GlmFit":
+        """Return the start of a fit, in which no factor has any effect."""
+        coefficients, variances = np.zeros(design.size), np.full(len(design.terms), _FIRST_VARIANCE)
+        coefficients[0] = np.log(mean)
+        return cls(coefficients, variances, np.zeros(design.size))
+
+    def offset(self, cells: CodedCells, given: Floats) -> Floats:
+        if self.period_levels is None:
+            return given
+        return given * self.period_levels.take(cells.period)
 
 
-@dataclass(frozen=True)
-class _Score:
-    """The likelihood's slope, and the narrow coefficients' rows of its information."""
+def fit_sample(
+    cells: CodedCells,
+    y: Floats,
+    offset: Floats,
+    *,
+    by_period: bool = False,
+    start: GlmFit | None = None,
+    rounds: int = 6,
+    is_final: bool = True,
+) -> GlmFit:
+    """Return the GLM of `y` on these cells. With `by_period`, each period has a level of its own.
 
-    slope: Floats
-    narrow: Floats
-
-    def __add__(self, other: "_Score") -> "_Score":
-        return _Score(self.slope + other.slope, self.narrow + other.narrow)
-
-
-def estimates(book: Book, responses: Sequence[Response]) -> list[Estimate]:
-    """Learnt on the sample. In a large book, a few passes over every cell then finish the fit."""
-    design = book.coding.design
-    found = [_on_sample(book.sample, response) for response in responses]
-    unsettled = list(range(len(found))) if book.is_sampled and design.terms else []
-    for _ in range(8):
-        if not unsettled:
-            break
-        scores = book.map(partial(_scores, [(responses[i], found[i]) for i in unsettled]))
-        for place, (first, *rest) in zip(unsettled[:], zip(*scores, strict=True), strict=True):
-            stepped, size, freedom = _newton(design, found[place], sum(rest, first))
-            found[place] = _respread(design, stepped, freedom)
-            if size < _NEAR:
-                unsettled.remove(place)
-    return found
-
-
-def _on_sample(cells: CodedCells, response: Response) -> Estimate:
-    design, (y, offset) = cells.coding.design, response(cells)
-    coefficients = np.zeros(design.size)
-    coefficients[0] = np.log(max(float(cells.w @ y / (cells.w @ offset)), 1e-9))
-    fit = Estimate(coefficients, np.full(len(design.terms), _FIRST_SPREAD), np.zeros(design.size))
-    for left in reversed(range(_ROUNDS if design.terms and y.any() else 0)):
-        mean = cells.profiles.relativities(fit.coefficients) * offset
+    Each round estimates the period levels and the weights, then the coefficients by IRLS, and
+    then the prior variances. A fit that is not final stops its last IRLS as early as the others.
+    """
+    design = cells.coding.design
+    fit = start or GlmFit.flat(design, float(cells.w @ y / (cells.w @ offset)) or 1.0)
+    for left in reversed(range(rounds if design.terms and y.any() else 0)):
+        relativities = cells.profiles.relativities(fit.coefficients)
+        if by_period:
+            actual, expected = (cells.by_period(cells.w * v) for v in (y, relativities * offset))
+            fit = replace(fit, period_levels=np.fmax(actual / expected, 1e-6))
+        levelled = fit.offset(cells, offset)
+        mean = relativities * levelled
         within, between = cells.variances(y / mean, cells.w * mean)
         fit = replace(fit, within=within, between=between)
-        profiles, (actual, volume) = cells.profiles.merged(*_weighted(cells, fit, y, offset, mean))
-        fit, freedom = settled(design, fit, profiles, actual, volume, _NEAR if left else _SETTLED)
-        fit = _respread(design, fit, freedom)
+        profiles, (actual, volume) = cells.profiles.merged(
+            *_weighted(cells, fit, y, levelled, mean)
+        )
+        tolerance = _CONVERGED if is_final and not left else _NEAR
+        penalty = design.penalty(fit.prior_variances)
+        fit = _updated(
+            design, fit, irls(profiles, actual, volume, fit.coefficients, penalty, tolerance)
+        )
     return fit
 
 
-def settled(
-    design: Design,
-    fit: Estimate,
-    profiles: Profiles,
-    actual: Floats,
-    volume: Floats,
-    last_step: float,
-) -> tuple[Estimate, Floats]:
-    """The best coefficients under the present weights and penalties, and their freedom."""
+def finish_fits(book: Book, fits: Sequence[tuple[Response, GlmFit]]) -> list[GlmFit]:
+    """Return fits made on the sample, taken on to every cell, with their blanks in range."""
+    design, found = book.coding.design, [fit for _, fit in fits]
+    moving = list(range(len(found))) if book.is_sampled and design.terms else []
     for _ in range(8):
-        expected = volume * profiles.relativities(fit.coefficients)
-        fit, size, freedom = _newton(design, fit, _score(design, profiles, actual, expected))
-        if size < last_step:
+        if not moving:
             break
-    return fit, freedom
+        scores = book.stream(partial(_scores, [(fits[i][0], found[i]) for i in moving]))
+        for place, (first, *rest) in zip(moving[:], zip(*scores, strict=True), strict=True):
+            fit = found[place]
+            iterate = irls_step(
+                fit.coefficients, sum(rest, first), design.penalty(fit.prior_variances)
+            )
+            found[place] = _updated(design, fit, iterate)
+            if iterate.step < _NEAR:
+                moving.remove(place)
+    return [replace(f, coefficients=bound_blanks(design, f.coefficients, f.errors)) for f in found]
+
+
+def bound_blanks(design: Design, coefficients: Floats, errors: Floats) -> Floats:
+    """Return the coefficients with each curve's blank held as `Curve.bounded_blank` says."""
+    bounded = coefficients.copy()
+    for term, span in zip(design.terms, design.spans, strict=True):
+        if isinstance(term, Curve):
+            bounded[span.stop - 1] = term.bounded_blank(coefficients[span], errors[span.stop - 1])
+    return bounded
 
 
 def _weighted(
-    cells: CodedCells, fit: Estimate, y: Floats, offset: Floats, mean: Floats
+    cells: CodedCells, fit: GlmFit, y: Floats, offset: Floats, mean: Floats
 ) -> tuple[Floats, Floats]:
-    """Otherwise one large contract would set its class's rate."""
+    """Return `y` and the offset, each times the cell's GLM weight."""
     runs = cells.cells.runs
     weight = cells.w * runs.repeated(1 / (fit.within + fit.between * runs.add(cells.w * mean)))
     return weight * y, weight * offset
 
 
-def _scores(fits: Sequence[tuple[Response, Estimate]], cells: CodedCells) -> list[_Score]:
+def _scores(fits: Sequence[tuple[Response, GlmFit]], cells: CodedCells) -> list[Score]:
     scores = []
     for response, fit in fits:
         y, offset = response(cells)
-        relativities = cells.profiles.relativities(fit.coefficients)
+        offset, relativities = (
+            fit.offset(cells, offset),
+            cells.profiles.relativities(fit.coefficients),
+        )
         actual, volume = _weighted(cells, fit, y, offset, relativities * offset)
         profiles, sums = cells.profiles.merged(actual, volume * relativities)
-        scores.append(_score(cells.coding.design, profiles, *sums))
+        scores.append(Score.of(profiles, *sums))
     return scores
 
 
-def _score(design: Design, profiles: Profiles, actual: Floats, expected: Floats) -> _Score:
-    narrow = profiles.information(expected, design.narrow)
-    return _Score(profiles.by_coefficient(actual - expected), narrow)
+def _updated(design: Design, fit: GlmFit, iterate: Iterate) -> GlmFit:
+    """Return the fit at the iterate, with the Fellner–Schall update of its prior variances.
 
-
-def _newton(design: Design, fit: Estimate, score: _Score) -> tuple[Estimate, float, Floats]:
-    """One step, its size, and each coefficient's degrees of freedom.
-
-    The last category's block is diagonal, and is eliminated, so it may have any number of levels.
+    A factor's variance is its roughness over the `noise_multiple` of its degrees of freedom.
     """
-    n, beta = design.narrow, fit.coefficients
-    penalty, ridge = np.zeros((n, n)), 1 / fit.spreads[-1]
-    for term, span, spread in zip(design.terms, design.spans, fit.spreads, strict=True):
-        if span.stop <= n:
-            penalty[span, span] = term.roughness() / spread
-    # A category's entries are 0 or 1, so its diagonal is its row against the intercept.
-    cross, diagonal = score.narrow[:, n:], score.narrow[0, n:] + ridge
-    leaning = cross / diagonal
-    inverse = np.linalg.inv(score.narrow[:, :n] + penalty - leaning @ cross.T)
-    slope, wide_slope = score.slope[:n] - penalty @ beta[:n], score.slope[n:] - ridge * beta[n:]
-    step = inverse @ (slope - leaning @ wide_slope)
-    step = np.concatenate([step, (wide_slope - step @ cross) / diagonal])
-    size = float(np.abs(step).max())
-    wide_variance = 1 / diagonal + (leaning * (inverse @ leaning)).sum(axis=0)
-    freedom = 1 - np.concatenate([(inverse * penalty).sum(axis=1), ridge * wide_variance])
-    errors = 1 / np.concatenate([np.diag(score.narrow[:, :n] + penalty), diagonal])
-    return replace(fit, coefficients=beta + step / max(1, size), errors=errors), size, freedom
-
-
-def _respread(design: Design, fit: Estimate, freedom: Floats) -> Estimate:
-    """The Fellner–Schall update: a factor's roughness over its degrees of freedom.
-
-    As in Akaike's criterion, a factor must show twice the roughness that noise alone would.
-    """
-    spreads = []
-    for term, span in zip(design.terms, design.spans, strict=True):
-        beta = fit.coefficients[span]
-        size = beta @ beta if span.stop > design.narrow else beta @ term.roughness() @ beta
-        spreads.append((size + 1e-6) / max(2 * freedom[span].sum(), 1e-6))
-    return replace(fit, spreads=np.clip(spreads, _LEAST_SPREAD, _MOST_SPREAD))
+    beta, degrees = iterate.coefficients, iterate.hessian.degrees_of_freedom()
+    roughness = beta * design.penalty(np.ones(len(design.terms))).times(beta)
+    variances = [
+        (roughness[span].sum() + 1e-6) / max(fit.noise_multiple * degrees[span].sum(), 1e-6)
+        for span in design.spans
+    ]
+    return replace(
+        fit,
+        coefficients=beta,
+        prior_variances=np.clip(variances, _LEAST_VARIANCE, _MOST_VARIANCE),
+        errors=iterate.hessian.variances(),
+    )

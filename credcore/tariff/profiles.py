@@ -1,12 +1,15 @@
 """The rows of a tariff's model, in a form whose sums take a few passes whatever its size."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from credcore.portfolio import Floats, Indices
+
+# The information stays sparse where it has this many entries, and under this share are filled.
+_LARGE, _SPARSE = 100_000, 0.03
 
 
 def _count(index: Indices, weights: Floats, size: int) -> Floats:
@@ -15,10 +18,7 @@ def _count(index: Indices, weights: Floats, size: int) -> Floats:
 
 @dataclass(frozen=True)
 class Positions:
-    """Each row lies a `fraction` of the way from the coefficient `low` of a curve to the next.
-
-    A row beyond the curve's `span` has no coefficient.
-    """
+    """Each row lies a `fraction` of the way from the coefficient `low` of a curve to the next."""
 
     span: slice
     low: Indices
@@ -26,29 +26,56 @@ class Positions:
 
     @property
     def size(self) -> int:
-        return int(self.span.stop - self.span.start + 1)
+        return int(self.span.stop - self.span.start)
 
     def effect(self, coefficients: Floats) -> Floats:
-        own = np.append(coefficients[self.span], [0.0, 0.0])
+        own = np.append(coefficients[self.span], 0.0)
         # "clip" spares checking each index, all of which are in range.
         effect = np.diff(own).take(self.low, mode="clip")
         effect *= self.fraction
         effect += own.take(self.low, mode="clip")
         return effect
 
+    def sums(self, per_row: Floats) -> Floats:
+        """Return the curve's part of X'y."""
+        parts = (per_row, per_row * self.fraction)
+        return self.shared(*(_count(self.low, part, self.size) for part in parts))
+
     def shared(self, whole: Floats, upper: Floats) -> Floats:
         """Sums by `low`, along the last axis, shared between the coefficients on either side."""
         sums = whole - upper
         sums[..., 1:] += upper[..., :-1]
-        return sums[..., :-1]
+        return sums
+
+
+@dataclass(frozen=True)
+class Information:
+    """X'WX in blocks: `wide` is the diagonal of the widest category, and `narrow` all the rest.
+
+    `narrow` and `cross` are NumPy or SciPy sparse arrays.
+    """
+
+    narrow: Any
+    cross: Any
+    wide: Floats
+
+    def __add__(self, other: "Information") -> "Information":
+        return Information(
+            self.narrow + other.narrow, self.cross + other.cross, self.wide + other.wide
+        )
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """`matrix` has a row for each distinct set of categories, and `of_row` says whose it is."""
+    """A design matrix X, in which rows with the same categories share one row of `matrix`.
+
+    `of_row` gives each row's place in `matrix`. The coefficients from `narrow` on are those of the
+    widest category.
+    """
 
     matrix: Any
     of_row: Indices
+    narrow: int
     curves: tuple[Positions, ...] = ()
 
     def linear(self, coefficients: Floats) -> Floats:
@@ -76,43 +103,45 @@ class Profiles:
         """X'·y."""
         sums = np.asarray(self._by_profile(per_row) @ self.matrix)
         for curve in self.curves:
-            parts = (per_row, per_row * curve.fraction)
-            sums[curve.span] = curve.shared(*(_count(curve.low, y, curve.size) for y in parts))
+            sums[curve.span] = curve.sums(per_row)
         return sums
 
-    def information(self, weight: Floats, rows: int) -> Floats:
-        """The first rows of X'·diag(weight)·X, which include every curve's."""
-        profiles, narrow = self.matrix.shape[0], self.matrix[:, :rows].T
-        product = (narrow * self._by_profile(weight)) @ self.matrix
-        information: Floats = product if isinstance(product, np.ndarray) else product.toarray()
+    def information(self, weight: Floats) -> Information:
+        """Return X'WX, where W has the `weight`s on its diagonal."""
+        n, size = self.narrow, self.matrix.shape[1]
+        product = (self.matrix[:, :n].T * self._by_profile(weight)) @ self.matrix
+        is_dense = isinstance(product, np.ndarray)
+        if not is_dense and (n * size < _LARGE or product.nnz > _SPARSE * n * size):
+            product, is_dense = product.toarray(), True
+        # A category's entries are 0 or 1, so its diagonal is its row against the intercept.
+        narrow, cross = product[:, :n], product[:, n:]
+        wide = cross[0] if is_dense else cross[[0]].toarray()[0]
+        for curve, rows in self._curve_rows(weight):
+            place: Any = np.eye(n, len(rows), -curve.span.start)
+            placed = place @ rows if is_dense else type(product)(place) @ type(product)(rows)
+            narrow, cross = narrow + placed[:, :n] + placed[:, :n].T, cross + placed[:, n:]
+        return Information(narrow, cross, wide)
+
+    def _curve_rows(self, weight: Floats) -> Iterator[tuple[Positions, Floats]]:
+        """Yield each curve's rows of X'WX, less what their transposes will add."""
+        profiles = self.matrix.shape[0]
         uppers = [weight * curve.fraction for curve in self.curves]
-        for curve, upper in zip(self.curves, uppers, strict=True):
+        for place, (curve, upper) in enumerate(zip(self.curves, uppers, strict=True)):
             index = self.of_row * curve.size + curve.low
             sums = [
                 _count(index, y, profiles * curve.size).reshape(profiles, -1)
                 for y in (weight, upper)
             ]
-            cross = curve.shared(*sums).T @ self.matrix
-            information[curve.span] += cross
-            information[:, curve.span] += cross[:, :rows].T
-            squares = _count(curve.low, upper * curve.fraction, curve.size)
+            rows = curve.shared(*sums).T @ self.matrix
+            squares = np.diag(_count(curve.low, upper * curve.fraction, curve.size))
             whole, part = (np.diag(each.sum(axis=0)) for each in sums)
-            information[curve.span, curve.span] = _block(
-                curve, curve, whole, part, part, np.diag(squares)
-            )
-        for (first, upper), (second, other) in combinations(
-            zip(self.curves, uppers, strict=True), 2
-        ):
-            index, shape = first.low * second.size + second.low, (first.size, second.size)
-            parts = (weight, upper, other, upper * second.fraction)
-            block = _block(
-                first,
-                second,
-                *(_count(index, y, shape[0] * shape[1]).reshape(shape) for y in parts),
-            )
-            information[first.span, second.span] = block
-            information[second.span, first.span] = block.T
-        return information
+            rows[:, curve.span] = _block(curve, curve, whole, part, part, squares) / 2
+            for second, other in zip(self.curves[:place], uppers, strict=False):
+                index, shape = curve.low * second.size + second.low, (curve.size, second.size)
+                parts = (weight, upper, other, upper * second.fraction)
+                counts = (_count(index, y, shape[0] * shape[1]).reshape(shape) for y in parts)
+                rows[:, second.span] = _block(curve, second, *counts)
+            yield curve, rows
 
 
 def _block(

@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from credcore.portfolio import Cells, Floats, Portfolio, in_slices, stacked
-from credcore.tariff.book import Book, CodedCells, profiles_of, segments_for
+from credcore.tariff.book import Book
+from credcore.tariff.coding import CodedCells, profiles_of, segments_for
 from credcore.tariff.design import BLANK, Category, Design
-from credcore.tariff.fitting import estimates
+from credcore.tariff.fitting import finish_fits, fit_sample
 
 _LEVELS = {"factor": pl.String, "kind": pl.String, "level": pl.String, "level_number": pl.Int32}
 
@@ -37,10 +38,11 @@ class Tariff:
         return relativities * self.design.offsets(cells.frame)
 
     def of_contracts(self, portfolio: Portfolio) -> Floats:
-        rows, key = portfolio.contracts, (self.design, self.coefficients.tobytes())
-        if key not in portfolio.shared:
-            portfolio.shared[key] = np.concatenate(in_slices(lambda p: self.of(rows[p]), len(rows)))
-        return np.asarray(portfolio.shared[key])
+        rows = portfolio.contracts
+        return portfolio.cache.get(
+            (self.design, self.coefficients.tobytes()),
+            lambda: np.concatenate(in_slices(lambda part: self.of(rows[part]), len(rows))),
+        )
 
     def with_errors(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Adds the `relativity`, and the variance of its log for independent coefficients."""
@@ -75,16 +77,21 @@ class Tariff:
 NO_TARIFF = Tariff(Design(), np.zeros(1), np.zeros(1))
 
 
-def losses(cells: CodedCells) -> tuple[Floats, Floats]:
+def _losses(cells: CodedCells) -> tuple[Floats, Floats]:
     return cells.x, cells.offset
 
 
 def fitted_tariff(book: Book) -> Tariff:
-    """Of the losses as they are."""
-    (fit,) = estimates(book, [losses])
-    coefficients, cells = fit.coefficients.copy(), book.sample
-    coefficients[0] -= np.log(np.average(cells.mean(coefficients), weights=cells.w))
-    return Tariff(book.coding.design, coefficients, fit.errors)
+    """Return the tariff of the losses as they are, which the classical methods use."""
+    (fit,) = finish_fits(book, [(_losses, fit_sample(book.sample, *_losses(book.sample)))])
+    return Tariff(book.coding.design, normalised(book.sample, fit.coefficients), fit.errors)
+
+
+def normalised(cells: CodedCells, coefficients: Floats) -> Floats:
+    """Return the coefficients with the intercept at which the cells' mean tariff is 1."""
+    shifted = coefficients.copy()
+    shifted[0] -= np.log(np.average(cells.mean(coefficients), weights=cells.w))
+    return shifted
 
 
 def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
@@ -105,7 +112,9 @@ def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
         figures = np.array([np.exp(tariff.coefficients), exposure, actual, expected])
     names = ["relativity", "exposure", "actual", "expected"]
     table = pl.DataFrame(rows, _LEVELS, orient="row")
-    return table.hstack(pl.DataFrame(figures[:, 1:].T, names, orient="row"))
+    is_observed = [n < len(term.observed_labels) for term in terms for n in range(len(term.labels))]
+    table = table.hstack(pl.DataFrame(figures[:, 1:].T, names, orient="row"))
+    return table.filter(pl.Series(is_observed, dtype=pl.Boolean))
 
 
 def _by_level(tariff: Tariff, cells: Cells) -> Floats:

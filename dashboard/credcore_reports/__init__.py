@@ -1,4 +1,4 @@
-"""A run as a file: its rates, a workbook or a report. And one contract's price, explained."""
+"""A run as a file: its rates, workbook, report or model. And one contract's price, explained."""
 
 from pathlib import Path
 

@@ -20,11 +20,12 @@ from credcore_reports.workbook import workbook_bytes
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.locating import absolute_path
 from credcore_warehouse.queries import exports as queries
+from credcore_warehouse.queries.quotes import exported_model
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import NO_ROOM, RunError, Warehouse
 from credcore_warehouse.storage.results import Results, published
 
-_SUFFIXES = (".xlsx", ".html", ".csv", ".parquet")
+_SUFFIXES = (".xlsx", ".html", ".csv", ".parquet", ".json")
 
 
 def write_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
@@ -96,6 +97,8 @@ def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], No
         return report_bytes(results, run)
     if suffix == ".xlsx":
         return workbook_bytes(results, run, notify)
+    if suffix == ".json":
+        return exported_model(results, run).encode()
     premiums = queries.premiums(results, run)
     if suffix == ".parquet":
         premiums.write_parquet(buffer := io.BytesIO(), metadata={"run_digest": run["digest"]})

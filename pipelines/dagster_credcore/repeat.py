@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,20 +9,19 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.rating import Rating
 from credcore_warehouse.queries.precedents import stored_precedents
 from credcore_warehouse.queries.runs import Run, find_run, run_files, run_rows
+from credcore_warehouse.queries.stored_fit import predates_format_3
 from credcore_warehouse.settings import Compute, RunSettings
 from credcore_warehouse.storage.inputs import read_kept
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 from credcore_warehouse.storage.scratch import Scratch
+from dagster_credcore.corrections import Files, since_format_1, since_format_2
 from dagster_credcore.steps import ingest, rating
 from dagster_credcore.steps.work import Source, Work, sources_of
 
 TOLERANCE = 1e-9
-
-Files = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,7 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
         run = find_run(results, run_id)
         before, files = stored_precedents(results, run), run_files(results, run_id)
         stored = run_rows(results, "premiums", run_id).select("contract", "premium", "charged_rate")
+        is_old = predates_format_3(results, run)
     with (
         tempfile.TemporaryDirectory(prefix="credcore-") as name,
         Warehouse(Path(name)).plain_errors(),
@@ -57,7 +56,9 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
         again = table.select("contract", premium_again="premium", charged_rate_again=rate)
         both = stored.join(again, "contract", "full", coalesce=True)
         differing = both.filter(~(_agrees("premium") & _agrees("charged_rate")))
-        return Repetition(both.height, differing, list(_corrections(run, files, read)))
+        corrections = list(since_format_1(run, files, read)) if run["digest_made_later"] else []
+        corrections += since_format_2(run, ingest.pricing_of(work).portfolio) if is_old else ()
+        return Repetition(both.height, differing, corrections)
 
 
 def _on_kept_files(warehouse: Warehouse, run: Run, files: Files, folder: Path) -> RunSettings:
@@ -113,27 +114,6 @@ def _advice(run: Run) -> str:
     if run["inputs_kept"]:
         return "`credcore verify` checks the warehouse's copies of its files."
     return "The run kept no copies of its files: restore them, or make a new run."
-
-
-def _corrections(run: Run, files: Files, read: dict[str, dict[str, str]]) -> Iterator[str]:
-    """Those listed under upgrading in docs/warehouse.md, where they bear on this run."""
-    if not run["digest_made_later"]:
-        return
-    if "start" in run.settings["experience"] and "claims" not in run.settings:
-        yield (
-            "A term of up to 18 months that carries its own loss now goes whole into the period "
-            "of its inception. The run shared it among the periods by days."
-        )
-    factor, most = run["rebalance_factor"], Rating().max_rebalance
-    if factor is not None and not 1 / most <= factor <= most:
-        yield (
-            f"The rebalancing factor now stays between {1 / most:g} and {most:g}, by "
-            f"rating.max_rebalance. The run's was {factor:.4g}."
-        )
-    for file in files:
-        then, now = json.loads(file["detected"]), read[file["sha256"]]
-        if any(then.get(key) != now.get(key) for key in ("date system", "date order", "periods")):
-            yield f"The dates or periods of {Path(file['path']).name} are now read differently."
 
 
 def _agrees(name: str) -> pl.Expr:

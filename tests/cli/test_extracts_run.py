@@ -7,7 +7,7 @@ import pytest
 
 from credcore.errors import InputError
 from credcore.portfolio import adjusted
-from credcore_warehouse.experience import quoted_experience, stored_basis
+from credcore_warehouse.experience import quote_reader, stored_basis
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
@@ -51,7 +51,7 @@ def quote(priced, results, rows, claims=None):
     if claims is not None:
         priced.write("quote-claims.csv", claims)
     paths = priced.folder / "quote.csv", claims and priced.folder / "quote-claims.csv"
-    return quoted_experience(results, find_run(results), *paths).portfolio
+    return quote_reader(results, find_run(results)).quoted(*paths).portfolio
 
 
 def test_the_triangle_its_factors_and_the_claims_ids_are_stored(priced):

@@ -1,59 +1,12 @@
-"""From a run's settings to what is asked of its rows, and other rows treated as a run's were."""
+"""How a stored run treated its rows, so that other rows can be treated alike."""
 
 import json
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import TypeVar
 
-import polars as pl
-
-from credcore.errors import InputError
-from credcore.experience import (
-    Asked,
-    Basis,
-    Experience,
-    Restatement,
-    completed,
-    experience_on,
-    held,
-    hold,
-)
-from credcore.portfolio import Factor
-from credcore_inputs import (
-    Calendar,
-    ClaimsSource,
-    ExperienceSource,
-    read_claims,
-    read_experience,
-)
+from credcore.experience import Basis, Restatement
+from credcore_inputs import Calendar, QuoteReader
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.results import Results
-
-S = TypeVar("S", ExperienceSource, ClaimsSource)
-
-
-def asked_of(settings: RunSettings, calendar: Calendar, factors: tuple[Factor, ...] = ()) -> Asked:
-    source = settings.experience
-    return Asked(
-        settings.adjustments,
-        calendar,
-        None if settings.year is None else calendar.index(settings.year),
-        zeros_count=False,
-        blank_loss=source.blank_loss,
-        max_set_aside=source.max_set_aside,
-        exposure_is_premium=source.exposure_is_premium,
-        exposure_repeats=source.exposure_repeats,
-        drop_negative_exposure=source.drop_negative_exposure,
-        as_of=source.as_of,
-        factors=factors,
-    )
-
-
-def stored_restatement(results: Results, run: Run) -> Restatement:
-    """The run's development and trend as numbers, whether given or estimated."""
-    adjustments = RunSettings.checked(run.settings).adjustments
-    return stored_basis(results, run).restatement(adjustments, _calendar(run))
 
 
 def stored_basis(results: Results, run: Run) -> Basis:
@@ -92,65 +45,11 @@ def _calendar(run: Run) -> Calendar:
     return Calendar(run["period_length"], run.settings["experience"].get("year_end"))
 
 
-@dataclass
-class _Frames:
-    frames: list[pl.DataFrame] = field(default_factory=list)
-
-    def write(self, frame: pl.DataFrame) -> None:
-        self.frames.append(frame)
-
-    def part(self) -> "_Frames":
-        return _Frames()
-
-    def extend(self, part: "_Frames") -> None:
-        self.frames += part.frames
-
-    def clear(self) -> None:
-        self.frames.clear()
-
-
-def quoted_experience(
-    results: Results, run: Run, path: Path | str, claims_path: Path | str | None = None
-) -> Experience:
-    """The rows of a file with the run's columns. Nothing is estimated, and nothing written."""
+def quote_reader(results: Results, run: Run) -> QuoteReader:
+    """Return the reader of files that have the run's columns."""
     settings, basis = RunSettings.checked(run.settings), stored_basis(results, run)
-    if claims_path is not None and settings.claims is None:
-        raise InputError(f"Run {run.id} had no claims file: its losses were in the experience.")
-    kinds = {factor.name: "curve" if factor.is_curve else "category" for factor in basis.factors}
-    source = _at(settings.experience, path).model_copy(update={"factors": kinds})
-    sink, priced = _Frames(), (_calendar(run), basis.pricing_period)
-    readings = [
-        read_experience(source, sink, with_losses=settings.claims is None, quoted_for=priced)
-    ]
-    policies, claims = readings[0], None
-    rows, absent = pl.concat(sink.frames), dict(policies.absent)
-    if not _had_exposure(results, run):
-        absent.pop("exposure", None)
-        rows = rows if policies.has_terms else rows.drop("exposure", strict=False)
-    lacks_claims = settings.claims is not None and claims_path is None
-    rows = completed(rows, absent, basis, lacks_claims=lacks_claims)
-    if settings.claims is not None:
-        sink = _Frames()
-        if claims_path is not None:
-            listed, spelt = _at(settings.claims, claims_path), policies.id_spellings
-            readings.append(
-                read_claims(listed, sink, priced[0], spelt, policies, may_be_empty=True)
-            )
-        none = rows.clear().select("file", "line", "contract", "period", amount=pl.lit(0.0))
-        claims = pl.concat(sink.frames or [none])
-
-    asked = asked_of(settings, policies.calendar)
-    buckets, origin = held(rows, claims, asked)
-    files = [[file.path for file in reading.files] for reading in readings]
-    origin = replace(origin, files=files, headers=policies.columns)
-    built = experience_on(basis, buckets, hold, asked, origin)
-    found = (finding for reading in readings for finding in reading.findings)
-    return replace(built, findings=(*found, *built.findings))
-
-
-def _at(source: S, path: Path | str) -> S:
-    elsewhere = {"path": str(path), "sheet": None, "table": None, "query": None}
-    return source.model_copy(update=elsewhere)
+    sources, has_exposure = (settings.experience, settings.claims), _had_exposure(results, run)
+    return QuoteReader(*sources, settings.adjustments, basis, _calendar(run), has_exposure)
 
 
 def _had_exposure(results: Results, run: Run) -> bool:

@@ -36,7 +36,7 @@ def standardised(
             known = [str(column) for column in present]
             role = role.rstrip("_ 0123456789")
             raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
-    source = _to_polars(frame, list(dict.fromkeys(names.values())))
+    source = to_polars(frame, list(dict.fromkeys(names.values())))
     columns = []
     for role in (role for role in names if role == whole_role(role)):
         parts = [_checked(source[names[part]], role, missing) for part in parts_of(role, names)]
@@ -85,7 +85,8 @@ def rating_factors(
     return rows, tuple(factors)
 
 
-def _to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
+def to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
+    """Return a Polars frame that has at least these columns of the user's."""
     if isinstance(frame, pl.DataFrame):
         return frame
     if isinstance(frame, pl.LazyFrame):

@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding, counted
-from credcore.methods.base import Method, Model, Structure, blend_arrays
+from credcore.methods.base import Model
 from credcore.methods.bootstrap.exact import exact_moments
 from credcore.methods.bootstrap.monte_carlo import sampled_moments
+from credcore.methods.classical import ClassicalMethod, Structure, blend_arrays
 from credcore.methods.shared.moments import Weights
 from credcore.portfolio import Floats, hash_text, mix, number, where
 from credcore.principles import WeightedCells
@@ -129,7 +130,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     return blend_arrays(z, own, collective).hstack([*columns, pl.Series("rmse", np.sqrt(mse))])
 
 
-BOOTSTRAP = Method(
+BOOTSTRAP = ClassicalMethod(
     name="bootstrap",
     summary="The published estimator of Wen, Mei and Zheng, for any principle.",
     parameters={

@@ -1,1 +1,1 @@
-"""A tariff, corrected by each contract's recent experience. docs/dynamic.md has the formulas."""
+"""The method `dynamic`. Start at `fitting.py`, which lists the steps of docs/dynamic.md."""

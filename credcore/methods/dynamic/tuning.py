@@ -1,164 +1,181 @@
-"""How fast experience fades, and how far each signal is believed: what foretold the past best."""
+"""Tuning the Kalman filters to the one-step predictions of the capped losses."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from credcore.methods.dynamic.filtering import Filter, Histories
-from credcore.methods.dynamic.signals import LOSSES, Observed
-from credcore.methods.dynamic.trimming import Limit
-from credcore.portfolio import Floats, Indices
+from credcore.methods.dynamic.credibility import VarianceComponents
+from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
+from credcore.methods.dynamic.histories import histories_of
+from credcore.methods.dynamic.kalman import KalmanFilter, Transitions
+from credcore.methods.dynamic.signals import CAPPED, WINSORISED, Signals
+from credcore.portfolio import Floats
+from credcore.tariff import CodedCells
 
-_FIRST_PERSISTENCE = 3.0  # a logit
-# The variances of the pull to the start, which decides what a short history cannot.
-_PULL, _PULL_ON_LAG = 7.5, 0.01
+# The prior's means: of logit ρ, and of the log share of the capped losses, which are the noisiest.
+_PERSISTENCE, _CAPPED_SHARE = 3.0, -2.25
+# Its variances. The ks may move far together, but not apart: they would trade off against the
+# shares, so that the optimum is flat and one claim can move it a long way.
+_OF_PERSISTENCE, _OF_ALL_KS, _OF_EACH_K, _OF_SHARE, _OF_LAG = 2.0, 2.0, 0.5, 1.0, 0.01
 _FURTHEST, _MOST_LAG = 12.0, 0.95
-_NUDGE = 1e-5
+_DIFFERENCE = 1e-5
 # A gain in the scaled deviance that is far below what chance gives.
-_SETTLED = 0.01
+_CONVERGED = 0.01
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """ρ a year, each signal's k and share, and the share of losses that follow past exposure."""
+    """ρ for a year, each signal's k by segment and its share, and the exposure lag."""
 
     persistence: float
-    ks: dict[str, float]
-    shares: dict[str, float]
+    ks: Mapping[str, Floats]
+    shares: Mapping[str, float]
     lag: float
 
-    @classmethod
-    def at(cls, theta: Floats, names: Collection[str]) -> "Tuning":
-        """θ is logit ρ, each log k, the log of each later share over the first, and the lag."""
-        ks, shares = np.exp(theta[1 : 1 + len(names)]), np.exp([0, *theta[1 + len(names) : -1]])
-        return cls(
-            float(1 / (1 + np.exp(-theta[0]))),
-            dict(zip(names, ks.tolist(), strict=True)),
-            dict(zip(names, (shares / shares.sum()).tolist(), strict=True)),
-            float(theta[-1]),
-        )
-
-    def mixed(self, by_signal: dict[str, Floats]) -> Floats:
+    def mixed(self, by_signal: Mapping[str, Floats]) -> Floats:
+        """Return the signals' figures, weighted by their shares."""
         return np.asarray(sum(share * by_signal[name] for name, share in self.shares.items()))
-
-    def lagged(self, shrinkage: Floats) -> Floats:
-        """The factor on a rate, where past exposure is `shrinkage` times the present."""
-        return 1 + self.lag * (shrinkage - 1)
-
-    def charged_lag(self, shrinkage: Floats) -> Floats:
-        """A rate is charged on whatever exposure comes, so a collapse may at most double it."""
-        return np.minimum(self.lagged(shrinkage), 2.0)
 
 
 @dataclass(frozen=True)
 class _Trial:
+    """One tuning, with each signal's modifiers for the renewals and the amounts predicted."""
+
     tuning: Tuning
-    levels: dict[str, Floats]
-    modifier: Floats
-    foretold: Floats
+    modifiers: dict[str, Floats]
+    predicted: Floats
 
 
-@dataclass(frozen=True)
-class _Renewals:
-    """The sample's cells that have one before them, and the signals that are to foretell them."""
+class _Objective:
+    """The weighted capped losses of the renewals, and their predictions under any θ.
 
-    histories: Histories
-    evidence: dict[str, tuple[Floats, Floats]]
-    period: Indices
-    shrinkage: Floats
-    actual: Floats
-    expected: Floats
+    θ is logit ρ, the log of each k over Bühlmann–Straub's, the signals' log shares, and the lag.
+    """
 
-    def _level(self, name: str, k: float, persistence: float) -> Floats:
-        surprise, volume = self.evidence[name]
-        path = Filter.of(self.histories, volume, k, persistence).smoothed(surprise)
-        return 1 + path.before[self.histories.renewals]
+    def __init__(self, cells: CodedCells, signals: Signals) -> None:
+        self._cells, self._evidence = cells, (evidence := signals.evidence(cells))
+        self._histories = histories = histories_of(cells)
+        self._segment = cells.segment[histories.order] if cells.coding.segments else 0
+        self._components = {
+            name: VarianceComponents.of(cells, *map(histories.by_cell, (one.ratio, one.volume)))
+            for name, one in evidence.items()
+        }
+        # A risk differs from its class as much whether its losses are capped or winsorised, and the
+        # winsorised ones show by how much more steadily.
+        between = self._components[WINSORISED].between
+        self._components[CAPPED] = replace(self._components[CAPPED], between=between)
+        renewed, capped = histories.order[histories.renewals], evidence[CAPPED]
+        self._stratum = cells.stratum[renewed]
+        self._exposure_ratio = (
+            recent_exposure(cells).one_step[histories.renewals] / cells.w[renewed]
+        )
+        # A cell counts by its precision and not its money, and that levels off in large cells.
+        precision = capped.volume / self._components[CAPPED].within.take(self._segment)
+        precision = precision[histories.renewals]
+        self._weight = precision / (1 + precision / np.quantile(precision, 0.9))
+        self.actual = self._weight * capped.ratio[histories.renewals]
+        levels = signals.expected[CAPPED].levels
+        self.actual *= (levels / levels.mean(axis=1, keepdims=True)).take(self._stratum)
+        self._totals = np.bincount(self._stratum, self.actual)
+
+    def _tuning(self, theta: Floats) -> Tuning:
+        count = len(self._evidence)
+        multiples, shares = np.exp(theta[1 : 1 + count]), np.exp(theta[1 + count : -1])
+        ks = (one.k(m) for one, m in zip(self._components.values(), multiples, strict=True))
+        return Tuning(
+            float(1 / (1 + np.exp(-theta[0]))),
+            dict(zip(self._evidence, ks, strict=True)),
+            dict(zip(self._evidence, (shares / shares.sum()).tolist(), strict=True)),
+            float(theta[-1]),
+        )
+
+    def _modifiers(self, tuning: Tuning) -> dict[str, Floats]:
+        coding, modifiers = self._cells.coding, {}
+        transitions = Transitions.of(
+            self._histories, tuning.persistence, coding.periods_per_year, coding.periods[-1]
+        )
+        for name, one in self._evidence.items():
+            kalman = KalmanFilter.of(transitions, one.volume / tuning.ks[name].take(self._segment))
+            modifiers[name] = one.modifier(kalman)[self._histories.renewals]
+        return modifiers
 
     def tried(self, theta: Floats) -> _Trial:
-        """Levelled to each period's total, which no contract's own history can foresee."""
-        tuning = Tuning.at(theta, self.evidence)
-        levels = {name: self._level(name, k, tuning.persistence) for name, k in tuning.ks.items()}
-        modifier = tuning.mixed(levels)
-        amounts = self.expected * modifier * tuning.lagged(self.shrinkage)
-        actual, expected = (np.bincount(self.period, part) for part in (self.actual, amounts))
-        foretold = amounts * (actual / np.maximum(expected, 1e-300))[self.period]
-        return _Trial(tuning, levels, modifier, np.maximum(foretold, 1e-300))
+        """Return the trial, scaled to each period's total, which no contract's history foresees."""
+        tuning = self._tuning(theta)
+        modifiers = self._modifiers(tuning)
+        amounts = (
+            self._weight * tuning.mixed(modifiers) * lag_factor(tuning.lag, self._exposure_ratio)
+        )
+        levels = self._totals / np.maximum(np.bincount(self._stratum, amounts), 1e-300)
+        return _Trial(tuning, modifiers, np.maximum(amounts * levels.take(self._stratum), 1e-300))
 
-    def slopes(self, trial: _Trial) -> Floats:
-        """How the log of what is foretold moves with each element of θ."""
-        tuning, rho = trial.tuning, trial.tuning.persistence
-        by_rho, by_k, by_share = np.zeros(len(trial.modifier)), [], []
-        for name, level in trial.levels.items():
-            k, share = tuning.ks[name], tuning.shares[name]
-            nudged = self._level(name, k, rho + _NUDGE * rho * (1 - rho))
-            by_rho += (nudged - level) * (share / _NUDGE)
-            by_k.append((self._level(name, k * (1 + _NUDGE), rho) - level) * (share / _NUDGE))
-            by_share.append(share * (level - trial.modifier))
-        by_lag = (self.shrinkage - 1) / tuning.lagged(self.shrinkage)
-        return np.array([*(np.array([by_rho, *by_k, *by_share[1:]]) / trial.modifier), by_lag])
+    def jacobian(self, theta: Floats, trial: _Trial) -> Floats:
+        """Return the derivatives of the log predictions, with a row for each element of θ."""
+        tuning, count = trial.tuning, len(self._evidence)
+        mixed, shift = tuning.mixed(trial.modifiers), np.zeros((2, len(theta)))
+        # Each k moves only its own signal, so one difference serves them all.
+        shift[0, 0] = shift[1, 1 : 1 + count] = _DIFFERENCE
+        by_rho, by_k = (self._modifiers(self._tuning(theta + each)) for each in shift)
+        parts = [(tuning.shares[name], own, by_k[name]) for name, own in trial.modifiers.items()]
+        rows = [
+            (tuning.mixed(by_rho) - mixed) / _DIFFERENCE,
+            *((moved - own) * (share / _DIFFERENCE) for share, own, moved in parts),
+            *(share * (own - mixed) for share, own, _ in parts),
+        ]
+        lags = (lag_factor(tuning.lag + each, self._exposure_ratio) for each in (_DIFFERENCE, 0))
+        return np.array([*(np.array(rows) / mixed), np.log(np.divide(*lags)) / _DIFFERENCE])
 
-    def information(self, slopes: Floats, foretold: Floats) -> Floats:
-        """Less the part that each period's own level takes up."""
-        weighted = slopes * foretold
-        sums = np.array([np.bincount(self.period, row) for row in weighted])
-        totals = np.maximum(np.bincount(self.period, foretold), 1e-300)
-        return np.asarray(weighted @ slopes.T - sums / totals @ sums.T)
+    def information(self, jacobian: Floats, predicted: Floats) -> Floats:
+        """Return the Fisher information, less the part that each period's own level takes up."""
+        weighted = jacobian * predicted
+        sums = np.array([np.bincount(self._stratum, row) for row in weighted])
+        totals = np.maximum(np.bincount(self._stratum, predicted), 1e-300)
+        return np.asarray(weighted @ jacobian.T - sums / totals @ sums.T)
 
 
-def tuned(sample: Observed) -> Tuning:
-    """Fisher scoring on the Poisson deviance, with a weak pull to Bühlmann–Straub."""
-    renewals, start = _prepared(sample)
-    actual, theta, trial = renewals.actual, start, renewals.tried(start)
+def _prior(signals: list[str]) -> tuple[Floats, Floats]:
+    """Return the mean and the precision matrix of the normal prior on θ."""
+    count = len(signals)
+    shares = [_CAPPED_SHARE * (name == CAPPED) for name in signals]
+    covariance = np.diag([_OF_PERSISTENCE, *[_OF_EACH_K] * count, *[_OF_SHARE] * count, _OF_LAG])
+    covariance[1 : 1 + count, 1 : 1 + count] += _OF_ALL_KS
+    return np.array([_PERSISTENCE, *[0.0] * count, *shares, 0.0]), np.linalg.inv(covariance)
+
+
+def tune(cells: CodedCells, signals: Signals) -> Tuning:
+    """Return the tuning with the least Poisson deviance, under a prior at Bühlmann–Straub.
+
+    The prior settles what a short history cannot. The search is by Fisher scoring.
+    """
+    objective, (start, prior) = _Objective(cells, signals), _prior(list(signals.expected))
+    actual, theta, trial = objective.actual, start, objective.tried(start)
     if not actual.any():
         return trial.tuning
-    pearson = np.mean(np.square(actual - trial.foretold) / trial.foretold)
-    dispersion = max(float(pearson), 1e-6 * actual.mean())
-    pull = np.array([*[_PULL] * (len(start) - 1), _PULL_ON_LAG])
     lows, highs = np.append(start[:-1] - _FURTHEST, 0), np.append(start[:-1] + _FURTHEST, _MOST_LAG)
 
-    def cost(theta: Floats, trial: _Trial) -> float:
-        deviance = -2 * (actual @ np.log(trial.foretold))
-        return float(deviance / dispersion + np.square(theta - start) @ (1 / pull))
+    def cost(theta: Floats, trial: _Trial, dispersion: float) -> float:
+        deviance = -2 * (actual @ np.log(trial.predicted))
+        return float(deviance / dispersion + (theta - start) @ prior @ (theta - start))
 
-    lowest = cost(theta, trial)
     for _ in range(30):
-        slopes = renewals.slopes(trial)
-        gradient = slopes @ (actual - trial.foretold) / dispersion - (theta - start) / pull
-        information = renewals.information(slopes, trial.foretold) / dispersion + np.diag(1 / pull)
+        pearson = np.mean(np.square(actual - trial.predicted) / trial.predicted)
+        dispersion = max(float(pearson), 1e-6 * actual.mean())
+        lowest = cost(theta, trial, dispersion)
+        jacobian = objective.jacobian(theta, trial)
+        gradient = jacobian @ (actual - trial.predicted) / dispersion - prior @ (theta - start)
+        information = objective.information(jacobian, trial.predicted) / dispersion + prior
         free = np.where(gradient < 0, theta > lows, theta < highs)
         step = np.zeros(len(theta))
         step[free] = np.linalg.solve(information[free][:, free], gradient[free])
-        if step @ gradient < _SETTLED:
+        if step @ gradient < _CONVERGED:
             break
         step /= max(1, np.abs(step).max() / 2)
         for length in (1, 0.4, 0.1, 0.02):
             further = np.clip(theta + length * step, lows, highs)
-            if (reached := cost(further, attempt := renewals.tried(further))) < lowest:
-                theta, lowest, trial = further, reached, attempt
+            if cost(further, attempt := objective.tried(further), dispersion) < lowest:
+                theta, trial = further, attempt
                 break
         else:
             break
     return trial.tuning
-
-
-def _prepared(sample: Observed) -> tuple[_Renewals, Floats]:
-    """No one cell may decide the tuning: its loss is lightly trimmed, and its weight levels off."""
-    cells, histories, expected = sample.cells, sample.histories, sample.signals.expected
-    evidence, log_ks = {}, []
-    for name in expected:
-        ratio, volume = sample.evidence(name)
-        within, between = cells.variances(ratio, volume)
-        evidence[name] = (ratio - 1)[histories.order], volume[histories.order]
-        log_ks.append(np.log(within / max(between, within / 1000 / volume.mean())))
-    start = np.array([_FIRST_PERSISTENCE, *log_ks, *[0.0] * len(expected)])
-
-    renewed, mean = histories.order[histories.renewals], expected[LOSSES].of(cells)
-    w, shrinkage = cells.w[renewed], (sample.exposure_so_far()[0] / cells.w)[renewed]
-    amounts = w * cells.x[renewed], w * mean[renewed]
-    renewals = _Renewals(histories, evidence, cells.period[renewed], shrinkage, *amounts)
-    mean[renewed] = np.maximum(renewals.tried(start).foretold / w, 1e-12)
-    target = Limit.of(cells, mean, 0.99).trimmed(cells, mean)[renewed]
-    tariff = cells.mean(expected[LOSSES].coefficients)[renewed]
-    weight = w / (1 + w * tariff / np.quantile(w * tariff, 0.9))
-    return replace(renewals, actual=weight * target, expected=weight * tariff), start

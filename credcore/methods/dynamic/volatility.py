@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from credcore.methods.dynamic.filtering import Histories
+from credcore.methods.dynamic.histories import Histories
 from credcore.portfolio import Floats
 from credcore.principles import WeightedCells
 
@@ -24,8 +24,8 @@ class Volatility:
     usual: Floats
 
     @classmethod
-    def learnt(cls, weighted: WeightedCells, histories: Histories) -> tuple["Volatility", Floats]:
-        """Also gives the trait of each cell's earlier cells."""
+    def fit(cls, weighted: WeightedCells, histories: Histories) -> tuple["Volatility", Floats]:
+        """Return the scoring, and each cell's covariate from the cells before it."""
         periods = histories.earlier(np.ones(len(histories.order))) + 1
         ratio = _ratios_so_far(weighted, histories)
         own = _own_loading(ratio, periods)
@@ -34,10 +34,10 @@ class Volatility:
         overall = score[length > 0].mean()
         usual = (np.bincount(length, score) + _FEW * overall) / (np.bincount(length) + _FEW)
         volatility = cls(typical, usual)
-        return volatility, np.roll(volatility.trait(ratio, periods), 1) * (periods > 1)
+        return volatility, np.roll(volatility.covariate(ratio, periods), 1) * (periods > 1)
 
-    def trait(self, ratio: Floats, periods: Floats) -> Floats:
-        """Bounded, so that one large loss says no more than that the contract has them."""
+    def covariate(self, ratio: Floats, periods: Floats) -> Floats:
+        """Return the score less the usual one. It is bounded, so that no one loss dominates."""
         own = _own_loading(ratio, periods)
         usual = self.usual[np.clip(periods, 1, len(self.usual)).astype(np.intp) - 1]
         degrees = np.maximum(periods - 1, 0)
@@ -45,20 +45,20 @@ class Volatility:
 
 
 def _own_loading(ratio: Floats, periods: Floats) -> Floats:
-    """The ratio is NaN or infinite where H̄ or X̄ shows nothing."""
+    """Return H̄ / X̄ − 1, corrected for a short history, or 0 where the ratio is undefined."""
     own = np.where(np.isfinite(ratio), np.maximum(ratio - 1, 0), 0)
     return np.asarray(own * periods / np.maximum(periods - 1, 1))
 
 
 def _ratios_so_far(weighted: WeightedCells, histories: Histories) -> Floats:
-    """Up to and with each cell. The weights stay in logs, where they cannot overflow."""
+    """Return H̄ / X̄ up to and with each cell. Weights stay in logs, so they cannot overflow."""
     order, w, x = histories.order, weighted.cells.w.to_numpy(), weighted.cells.x.to_numpy()
     log_m, h_bar = weighted.log_b.to_numpy()[order], weighted.v.to_numpy()[order]
-    for before, turn in pairwise(histories.turns):
-        last = slice(before.start, before.start + turn.stop - turn.start)
-        total = np.logaddexp(log_m[last], log_m[turn])
-        share = np.nan_to_num(np.exp(log_m[turn] - total))
-        h_bar[turn], log_m[turn] = h_bar[last] + share * (h_bar[turn] - h_bar[last]), total
+    for before, step in pairwise(histories.steps):
+        last = slice(before.start, before.start + step.stop - step.start)
+        total = np.logaddexp(log_m[last], log_m[step])
+        share = np.nan_to_num(np.exp(log_m[step] - total))
+        h_bar[step], log_m[step] = h_bar[last] + share * (h_bar[step] - h_bar[last]), total
     h_bar[log_m == -np.inf] = np.nan
     mean = (histories.earlier(w * x) + w * x) / (histories.earlier(w) + w)
     return np.asarray(histories.by_cell(h_bar) / np.where(mean > 0, mean, np.nan))

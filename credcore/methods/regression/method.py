@@ -13,8 +13,9 @@ from pydantic import model_validator
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, Severity
-from credcore.methods.base import Method, Model, Structure, refuse_loaded
+from credcore.methods.base import Model, refuse_loaded
 from credcore.methods.buhlmann_straub import Estimator, step
+from credcore.methods.classical import ClassicalMethod, Structure
 from credcore.methods.regression.credibility_matrix import Lines, between_matrix
 from credcore.methods.shared.moments import precise
 from credcore.portfolio import Floats, number
@@ -180,7 +181,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.Dat
     )
 
 
-REGRESSION = Method(
+REGRESSION = ClassicalMethod(
     name="regression",
     summary="Hachemeister's net premium: each contract's trend, projected to the pricing period.",
     parameters={

@@ -24,7 +24,7 @@ from credcore_warehouse.queries.review.listing import (
     contract_totals,
     outline,
 )
-from credcore_warehouse.queries.review.portfolio import has_tariff, learns_level
+from credcore_warehouse.queries.review.portfolio import has_tariff, sets_level
 from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.storage.layout import Warehouse
 
@@ -37,7 +37,7 @@ _WIDTHS |= {"premium": 118, "z": 118, "h_bar": 120, "modifier": 122, "tariff": 8
 
 
 def _columns(view: View) -> list[Column]:
-    on_tariff = has_tariff(view.run) or learns_level(view.run["method"])
+    on_tariff = has_tariff(view.run) or sets_level(view.run["method"])
     hidden = ["h_bar"] if on_tariff else ["tariff", "modifier"]
     hidden.append("exposure" if view.rates_are_modifiers else "renewal_exposure")
     return view.columns(*(key for key in _WIDTHS if key not in hidden))

@@ -13,8 +13,8 @@ from credcore_warehouse.queries.review.model import parameters
 AGE = "weight_age_"
 
 _SIGNALS = {
-    "losses": "Losses as they are",
-    "trimmed": "Losses with large ones trimmed",
+    "losses": "Losses up to the caps",
+    "trimmed": "Winsorised losses",
     "counts": "Numbers of claims",
 }
 
@@ -66,12 +66,6 @@ def _of_experience(subject: Subject, learnt: dict[str, float]) -> Iterator[tuple
     if (most := max(shares.values())) > 0:
         signal = max(shares, key=shares.__getitem__)
         yield "Signals", f"{signal} say most about a contract: {SHARE(most)} of its modifier."
-    if learnt.get("large_loss_load", 0) > 0:
-        load = SHARE(learnt["large_loss_load"])
-        yield (
-            "Large losses",
-            f"What was trimmed from them adds {load} to the rest, and all bear it.",
-        )
 
 
 def _of_factors(subject: Subject) -> Iterator[tuple[str, str]]:

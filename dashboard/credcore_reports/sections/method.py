@@ -10,11 +10,11 @@ from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.principles import FAMILIES
 from credcore_reports.content import Column, Fact, Table, facts
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, Style
-from credcore_reports.sections import learnt
+from credcore_reports.sections import large_losses, learnt
 from credcore_reports.sections.summary import loading
 from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review.changes import pricing_settings
-from credcore_warehouse.queries.review.portfolio import learns_level
+from credcore_warehouse.queries.review.portfolio import sets_level
 from credcore_warehouse.settings.reference import entries, toml_value
 
 PUBLISHED = "bootstrap"
@@ -24,7 +24,8 @@ _MOST_SEGMENTS = 6
 
 
 def tables(subject: Subject) -> list[Table]:
-    return [_model(subject), *learnt.tables(subject), _compared(subject), *_structure(subject)]
+    fitted = [*large_losses.tables(subject), *learnt.tables(subject)]
+    return [_model(subject), *fitted, _compared(subject), *_structure(subject)]
 
 
 def principle_name(name: str) -> str:
@@ -49,6 +50,8 @@ def _model(subject: Subject) -> Table:
     run, family = subject.run, subject.run["principle"].partition(":")[0]
     chosen = " Chosen by its backtest score." * (run.settings["model"]["method"] == "auto")
     about = f"{FAMILIES[family].summary} " if family in FAMILIES else ""
+    if "loading-even" in subject.rows("findings")["kind"]:
+        about = "The loading came out flat, so volatile contracts pay no more than others. "
     about += f"As applied: {principle_name(run['principle'])}." * (family != run["principle"])
     cells = f"What the {run['cells']:,} cells count as, by weight. A cell is a contract's period."
     lines: list[Fact] = [
@@ -104,7 +107,7 @@ def _compared(subject: Subject) -> Table:
         Column("about", "What it does", prose=True),
     ]
     note = "The same experience priced by each, lapsed contracts included. Rates follow the first."
-    if learns_level(subject.run["method"]):
+    if sets_level(subject.run["method"]):
         note += " Its loading is over its own expected losses, and the others' over past losses."
     return Table("Methods side by side", columns, rows, note)
 
@@ -147,7 +150,7 @@ def _parameters(stored: pl.DataFrame, chosen: str) -> Table:
     ]
     if (method := stored["method"][0]) == chosen:
         return Table("Structure parameters", columns, rows, note)
-    if method == PUBLISHED and learns_level(chosen):
+    if method == PUBLISHED and sets_level(chosen):
         note = f"What {PUBLISHED} learns from the same cells. No rate follows it."
         return Table("Parameters of the published estimator", columns, rows, note)
     return Table(f"Parameters of {method}", columns, rows, folded=True)

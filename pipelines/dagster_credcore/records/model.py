@@ -6,8 +6,9 @@ from functools import partial
 import polars as pl
 
 from credcore import pricing
-from credcore.methods import explain_parameter, to_json
+from credcore.methods import METHODS, MethodResult, explain_parameter
 from credcore.principles import asked_loading, pool
+from credcore.saved import to_json
 from credcore_warehouse.factor_values import factor_values
 from credcore_warehouse.recording import Record, Tables
 from dagster_credcore.steps.ingest import experience, keep_in, pricing_of
@@ -44,18 +45,19 @@ def model_record(work: Work) -> Record:
 def _tables(run: pricing.Pricing, work: Work) -> Tables:
     code, keep = experience(work).calendar.code(pl.col("period")), partial(keep_in, work.scratch)
     plan, compared = pricing.plan(run), pricing.comparisons(run)
-    methods = {plan.method: (plan.principle.name, pricing.credibility_premiums(run))}
-    methods |= compared.rivals
+    parts = pricing.structure_parameters(run), pricing.credibility_premiums(run)
+    methods = {plan.method: MethodResult(plan.principle.name, *parts)} | compared.rivals
     totals, structures = [], []
-    for method, (principle, result) in methods.items():
+    for method, result in methods.items():
+        priced, structure = result.priced, result.structure
         totals.append(
-            {"method": method, "principle": principle, "chosen": method == plan.method}
-            | {"mean_z": result.mean_z, "total_premium": result.total}
-            | {"achieved_loading": result.achieved_loading}
+            {"method": method, "principle": result.principle, "chosen": method == plan.method}
+            | {"mean_z": priced.mean_z, "total_premium": priced.total}
+            | {"achieved_loading": priced.achieved_loading}
         )
-        meanings = {name: explain_parameter(method, name) for name in set(result.structure["name"])}
+        meanings = {n: explain_parameter(METHODS[method], n) for n in set(structure["name"])}
         meaning = pl.col("name").replace_strict(meanings, return_dtype=pl.String)
-        structures.append(result.structure.with_columns(method=pl.lit(method), meaning=meaning))
+        structures.append(structure.with_columns(method=pl.lit(method), meaning=meaning))
     names = {"lambda": "parameter", "largest_share": "largest_weight_share"}
     tables: Tables = {
         "method_details": _details(run),
@@ -66,8 +68,10 @@ def _tables(run: pricing.Pricing, work: Work) -> Tables:
         "structure_parameters": structures,
         "loading_curve": [compared.curve.rename(names)],
         "comparisons": (
-            result.premiums.with_row_index("contract_number").with_columns(method=pl.lit(method))
-            for method, (_, result) in compared.rivals.items()
+            result.priced.premiums.with_row_index("contract_number").with_columns(
+                method=pl.lit(method)
+            )
+            for method, result in compared.rivals.items()
         ),
     }
     if run.backtests:

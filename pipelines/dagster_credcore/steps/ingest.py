@@ -18,8 +18,7 @@ from credcore.experience import (
 from credcore.portfolio import bucket_ranges, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
-from credcore_inputs import Calendar, Reading, read_claims, read_experience
-from credcore_warehouse.experience import asked_of
+from credcore_inputs import Calendar, Reading, asked_of, read_claims, read_experience
 from credcore_warehouse.storage.scratch import Scratch, read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
 from dagster_credcore.steps.work import Work, readable
@@ -127,13 +126,13 @@ def experience(work: Work) -> Ingested:
         "experience",
     )
     keep = partial(keep_in, work.scratch)
-    built = experience_from(
-        buckets,
-        keep,
-        asked_of(work.settings, calendar, rows.reading.factors),
-        origin,
-        work.executor,
+    settings = work.settings
+    asked = replace(
+        asked_of(settings.experience, settings.adjustments, calendar),
+        period=None if settings.year is None else calendar.index(settings.year),
+        factors=rows.reading.factors,
     )
+    built = experience_from(buckets, keep, asked, origin, work.executor)
     totals = period_totals(replace(built.portfolio, executor=work.executor))
     restatement = built.basis.restatement(work.settings.adjustments, calendar)
     return Ingested(built, calendar, sources[-1], totals, restatement)

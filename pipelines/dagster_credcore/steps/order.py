@@ -16,7 +16,7 @@ def steps_of(settings: RunSettings) -> list[Step[Work, Any]]:
     """In an order in which they can run."""
     tariff, first, *others = map(_on_files, pricing.PREMIUM_STEPS)
     if settings.model.method == AUTO:
-        first = replace(first, after=(*first.after, "backtest"))
+        tariff, first = (replace(s, after=(*s.after, "backtest")) for s in (tariff, first))
     every: list[Step[Work, Any]] = [ingest.exposures, ingest.claims, ingest.experience]
     every += [_on_files(pricing.backtest), tariff, first, *others, _on_files(pricing.comparisons)]
     every += [causes.earlier_premiums, rating.rated_premiums, publish.published_run]

@@ -8,7 +8,7 @@ import polars as pl
 from credcore.experience import Adjustments, drift
 from credcore.findings import Finding
 from credcore.methods import CONDITIONAL, contract_table
-from credcore.pricing import contract_statistics, credibility_premiums, plan
+from credcore.pricing import credibility_premiums, plan
 from credcore.rating import is_same_rate, rate_premiums
 from credcore.steps import Figures, remembered, step
 from credcore_inputs import Calendar
@@ -62,9 +62,9 @@ def unrated(work: Work) -> Unrated:
         ingested, pricing = experience(work), pricing_of(work)
         calendar, period = ingested.calendar, pricing.portfolio.pricing_period
         totals = ingested.totals.with_columns(period=calendar.code(pl.col("period")))
-        premiums, findings = credibility_premiums(pricing).premiums, plan(pricing).findings
+        findings = plan(pricing).findings
         contracts = _with_earlier_rates(
-            contract_table(pricing.portfolio, contract_statistics(pricing), premiums),
+            contract_table(pricing.portfolio, credibility_premiums(pricing)),
             precedents(work).rates,
             work.settings.experience.exposure_is_premium,
         )

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import credcore
+from credcore.methods.base import Priced
 from credcore.methods.diagnostics import bootstrap_findings
-from credcore.methods.premiums import Priced
 from credcore.portfolio import splitting
 from library.methods.panels import balanced, kinds, workers_comp
 

@@ -9,8 +9,9 @@ from polars.testing import assert_frame_equal
 
 import credcore
 from credcore import pricing
-from credcore.methods import ModelSpec, from_json, to_json
+from credcore.methods import ModelSpec
 from credcore.portfolio import Bucket
+from credcore.saved import from_json, to_json
 from library.books import FACTORS, book
 from library.tariff.test_methods_on_a_tariff import CASES
 

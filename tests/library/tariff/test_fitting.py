@@ -8,17 +8,26 @@ from scipy.linalg import block_diag
 
 import credcore
 from credcore.tariff import design as designs
+from credcore.tariff import glm, profiles
 from credcore.tariff.design import Category, Curve, Design
-from credcore.tariff.fitting import Estimate, settled
+from credcore.tariff.glm import irls
 from library.books import FACTORS, KINDS, book, coming, dynamic
 from library.methods.panels import column
 
 
-@pytest.mark.parametrize("dense", [10**9, 0], ids=["dense", "sparse"])
-def test_with_the_same_penalty_the_coefficients_are_glums(monkeypatch, dense):
+@pytest.fixture(params=["dense", "sparse design", "sparse information"])
+def storage(request, monkeypatch):
+    if request.param != "dense":
+        monkeypatch.setattr(designs, "_DENSE", 0)
+    if request.param == "sparse information":
+        monkeypatch.setattr(profiles, "_LARGE", 0)
+        monkeypatch.setattr(profiles, "_SPARSE", 1)
+        monkeypatch.setattr(glm, "_MANY", 0)
+
+
+def test_with_the_same_penalty_the_coefficients_and_degrees_of_freedom_are_exact(storage):
     from glum import GeneralizedLinearRegressor
 
-    monkeypatch.setattr(designs, "_DENSE", dense)
     rows = (
         book()
         .drop_nulls()
@@ -28,12 +37,13 @@ def test_with_the_same_penalty_the_coefficients_are_glums(monkeypatch, dense):
         )
     )
     knots, zones = [5.0, 15, 30, 38], sorted(rows["zone"].unique())
-    terms = Category("kind", "kind", tuple(KINDS)), Curve("age", "age", tuple(knots), True)
-    design = Design((*terms, Category("zone", "zone", tuple(zones))))
-    spreads, profiles = np.array([0.5, 0.02, 0.001]), design.profiles(rows)
+    curve = Curve("age", "age", tuple(knots), 60, (0.1, 0.4, 0.3, 0.2))
+    size = Curve("size", "exposure", (1.0, 6.0), 0, (0.5, 0.5))
+    kind, zone = Category("kind", "kind", tuple(KINDS)), Category("zone", "zone", tuple(zones))
+    design, variances = Design((kind, curve, size, zone)), np.array([0.5, 0.02, 0.1, 0.001])
     count, exposure = (rows[name].to_numpy() for name in ("count", "exposure"))
-    start = Estimate(np.zeros(design.size), spreads, np.zeros(design.size))
-    ours, _ = settled(design, start, profiles, count, exposure, 1e-9)
+    start, matrix = np.zeros(design.size), design.profiles(rows)
+    ours = irls(matrix, count, exposure, start, design.penalty(variances), 1e-9)
 
     age = rows["age"].to_numpy()
     hats = [np.nan_to_num(np.interp(age, knots, hat)) for hat in np.eye(4)]
@@ -41,13 +51,24 @@ def test_with_the_same_penalty_the_coefficients_are_glums(monkeypatch, dense):
         *(rows["kind"] == k for k in KINDS),
         *hats,
         np.isnan(age),
+        *(np.interp(exposure, size.knots, hat) for hat in np.eye(2)),
+        np.zeros(rows.height),
         *(rows["zone"] == z for z in zones),
     ]
-    penalty = block_diag(*(t.roughness() / s for t, s in zip(design.terms, spreads, strict=True)))
+    shapes = np.eye(3), curve.roughness(), size.roughness(), np.eye(40)
+    penalty = block_diag(*(shape / v for shape, v in zip(shapes, variances, strict=True)))
     theirs = GeneralizedLinearRegressor(
         family="poisson", alpha=1 / exposure.sum(), l1_ratio=0, P2=penalty, gradient_tol=1e-12
     ).fit(np.column_stack(columns).astype(float), count / exposure, sample_weight=exposure)
     assert_allclose(ours.coefficients, [theirs.intercept_, *theirs.coef_], atol=1e-6)
+
+    x = np.column_stack([np.ones(rows.height), *columns])
+    information = x.T * (exposure * np.exp(x @ ours.coefficients)) @ x
+    degrees = np.linalg.solve(information + block_diag(0, penalty), information).diagonal()
+    found = ours.hessian.degrees_of_freedom()
+    assert_allclose(
+        *([each[span].sum() for span in design.spans] for each in (found, degrees)), 1e-6
+    )
 
 
 def relativities(fit, factor):

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
+from credcore import saved
 from credcore.errors import InputError
 from credcore.experience import Experience
 from credcore.findings import Finding, counted, ranked
 from credcore.methods import FittedModel
 from credcore.rating import Quoted, Rating, quoted_rates
 from credcore_warehouse.decisions import stale_prior
-from credcore_warehouse.experience import quoted_experience
+from credcore_warehouse.experience import quote_reader
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.queries.stored_fit import stored_model
@@ -41,9 +42,17 @@ def quoting_model(results: Results, run: Run) -> FittedModel:
     return stored_model(results, run)
 
 
+def exported_model(results: Results, run: Run) -> str:
+    """Return the run's model as JSON, with all else that quoting needs."""
+    document, reader = saved.saved(stored_model(results, run)), quote_reader(results, run)
+    document.adjustments, document.basis = reader.adjustments, saved.saved_basis(reader.basis)
+    document.files, document.rating = reader.saved(), Rating.checked(run.settings["rating"])
+    return document.as_file()
+
+
 def quote_files(results: Results, run: Run, path: Path, claims: Path | None = None) -> Quoted:
     """The files have the columns of the run's own."""
-    return quote(results, run, lambda: quoted_experience(results, run, path, claims))
+    return quote(results, run, lambda: quote_reader(results, run).quoted(path, claims))
 
 
 def quote(results: Results, run: Run, read: Callable[[], Experience]) -> Quoted:

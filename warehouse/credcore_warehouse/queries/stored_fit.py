@@ -6,8 +6,9 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.methods import FittedModel, from_json
+from credcore.methods import FittedModel
 from credcore.portfolio import Bucket, Portfolio
+from credcore.saved import from_json, is_format_2
 from credcore_inputs import Calendar
 from credcore_warehouse.factor_values import with_factors
 from credcore_warehouse.queries.runs import Run
@@ -18,9 +19,19 @@ _AMONG = "run_id = $run AND contract_number >= $first AND contract_number < $sto
 _ROW = '(contract_number - $first)::UINTEGER AS "row"'
 
 
-def find_model(results: Results, run: Run) -> FittedModel | None:
+def _model_text(results: Results, run: Run) -> str | None:
     row = results.row("SELECT model FROM store.models WHERE run_id = ?", [run.id])
-    return from_json(row["model"]) if row else None
+    return str(row["model"]) if row else None
+
+
+def find_model(results: Results, run: Run) -> FittedModel | None:
+    """Return the run's fitted model. A run of format 1 kept none."""
+    return from_json(text) if (text := _model_text(results, run)) else None
+
+
+def predates_format_3(results: Results, run: Run) -> bool:
+    """Return whether a release of format 1 or 2 made the run."""
+    return (text := _model_text(results, run)) is None or is_format_2(text)
 
 
 def stored_model(results: Results, run: Run) -> FittedModel:

@@ -3,7 +3,6 @@
 import ast
 import inspect
 import json
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -14,6 +13,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from credcore.findings import setting_key
 from credcore.methods import METHODS
 from credcore.settings import Settings
 from credcore_warehouse.settings import RunSettings
@@ -93,7 +93,7 @@ def _entries() -> Iterator[Entry]:
 
 def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = (f"{_toml_key(str(key))} = {toml_value(item)}" for key, item in value.items())
+        pairs = (f"{setting_key(str(key))} = {toml_value(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}" if value else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
@@ -103,7 +103,3 @@ def toml_value(value: Any) -> str:
         return f"'{value}'"
     # JSON's strings and numbers are TOML's too, but for one character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)

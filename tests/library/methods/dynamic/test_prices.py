@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import credcore
-from credcore.methods import explain_parameter
+from credcore.methods import METHODS, explain_parameter
 from credcore.portfolio import splitting
 from credcore.tariff import book as tariff_book
 from library.books import book, coming, dynamic
@@ -169,7 +169,7 @@ def test_what_it_cannot_use_is_refused(frame, arguments, cause):
 
 def test_the_parameters_are_explained_and_their_weights_add_up():
     fit = dynamic(book(), "esscher:loading=0.1")
-    assert all(explain_parameter("dynamic", name) for name in fit.structure.columns[1:])
+    assert all(explain_parameter(METHODS["dynamic"], name) for name in fit.structure.columns[1:])
     total = fit.structure.select(
         pl.sum_horizontal("^share_.*$"), ages=pl.sum_horizontal("^weight_age_.*$")
     )

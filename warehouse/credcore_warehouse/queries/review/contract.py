@@ -10,7 +10,7 @@ from credcore.errors import InputError
 from credcore.principles import Principle, log_weights, parse_principle
 from credcore.rating import FAR
 from credcore_warehouse.queries.causes import contract_causes
-from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, has_tariff, learns_level
+from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, has_tariff, sets_level
 from credcore_warehouse.queries.review.repricing import contract_model
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
@@ -65,7 +65,7 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
     """
     own = {"run": run.id, "number": price["contract_number"]}
     details = f"SELECT name, value FROM store.method_details WHERE {_OWN} ORDER BY name"
-    kinds = {"on_tariff": has_tariff(run), "is_modified": learns_level(run["method"])}
+    kinds = {"on_tariff": has_tariff(run), "is_modified": sets_level(run["method"])}
     history, factors = _history(results, own), pl.DataFrame()
     if any(kinds.values()) and (model := contract_model(results, run, contract)):
         weights = model.periods.cast({"period": history["period"].dtype})

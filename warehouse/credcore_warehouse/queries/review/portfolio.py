@@ -72,18 +72,18 @@ def principle_asked(run: Run) -> str:
 
 def has_tariff(run: Run) -> bool:
     """Whether contracts start from different rates."""
-    keys = ["factors", "manual_rate", *["segment"] * learns_level(run["method"])]
+    keys = ["factors", "manual_rate", *["segment"] * sets_level(run["method"])]
     return any(run.settings["experience"].get(key) for key in keys)
 
 
-def learns_level(method: str) -> bool:
+def sets_level(method: str) -> bool:
     """Whether the method prices as a tariff times a modifier times a loading."""
-    return method in METHODS and METHODS[method].learn is not None
+    return method in METHODS and METHODS[method].sets_level
 
 
 def loading_caveat(run: Run) -> str:
     """To follow "over losses": a projected premium exceeds past ones with no loading at all."""
-    if learns_level(run["method"]):
+    if sets_level(run["method"]):
         return " expected next period"
     projects = run["method"] in METHODS and METHODS[run["method"]].projects
     return " of the past" + ", its trend included" * projects
@@ -92,7 +92,7 @@ def loading_caveat(run: Run) -> str:
 def _achieved_loading(results: Results, scope: Scope) -> Any:
     if scope.segment is None:
         return scope.run["achieved_loading"]
-    if learns_level(scope.run["method"]):
+    if sets_level(scope.run["method"]):
         query = f"""
             SELECT sum(premium * renewal_exposure)
                 / nullif(sum(expected_rate * renewal_exposure), 0)

@@ -62,7 +62,7 @@ def contract_model(results: Results, run: Run, contract: str) -> ContractModel |
     """None for a run of format 1."""
     if (model := find_model(results, run)) is None:
         return None
-    portfolio, tariff = stored_portfolio(results, run, contract), model.estimator.tariff
+    portfolio, tariff = stored_portfolio(results, run, contract), model.tariff
     price = model.price(portfolio).row(0, named=True)
     lag = price.get("exposure_change", 1.0)
     now = pl.lit(price["tariff"] / lag if tariff else None, pl.Float64)

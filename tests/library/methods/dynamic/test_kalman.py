@@ -1,30 +1,32 @@
-"""The filter, against conditional expectations worked out from the whole covariance matrix."""
+"""The Kalman filter, against conditional expectations worked out from the whole covariance matrix."""
 
 import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from credcore.methods.dynamic.filtering import Filter, Histories
+from credcore.methods.dynamic.histories import Histories
+from credcore.methods.dynamic.kalman import KalmanFilter, Transitions
 from credcore.portfolio import Cells, Runs
 
 PERIODS = [[1, 2, 5], [4], [1, 2, 3, 4, 6], [2, 6]]
 PRICED, K = 8, 1.7
 
 
-def histories(per_year=1):
+def histories():
     frame = pl.DataFrame({"period": np.concatenate(PERIODS)})
     runs = Runs(np.cumsum([0, *map(len, PERIODS)]))
-    return Histories.of(Cells(frame, runs, pl.DataFrame()), PRICED, per_year), runs
+    return Histories.of(Cells(frame, runs, pl.DataFrame())), runs
 
 
 @pytest.mark.parametrize(("persistence", "per_year"), [(0.8, 1), (0.6, 4), (1.0, 1)])
 def test_weights_and_variance_are_those_of_the_best_linear_predictor(persistence, per_year):
-    arranged, runs = histories(per_year)
+    arranged, runs = histories()
     volume, value = np.random.default_rng(0).gamma(2, 1, (2, runs.offsets[-1]))
-    followed = Filter.of(arranged, volume[arranged.order], K, persistence)
-    weights = arranged.by_cell(followed.weights())
-    smoothed = followed.smoothed(value[arranged.order]).priced
+    transitions = Transitions.of(arranged, persistence, per_year, PRICED)
+    kalman = KalmanFilter.of(transitions, volume[arranged.order] / K)
+    weights = arranged.by_cell(kalman.weights())
+    smoothed = kalman.weighted_sum(value[arranged.order]).final
     for contract, periods in enumerate(PERIODS):
         own, years = slice(*runs.offsets[contract : contract + 2]), np.divide(periods, per_year)
         covariance = persistence ** np.abs(years[:, None] - years) + np.diag(K / volume[own])
@@ -32,7 +34,7 @@ def test_weights_and_variance_are_those_of_the_best_linear_predictor(persistence
         best = np.linalg.solve(covariance, ahead)
         assert_allclose(weights[own], best, 1e-12)
         assert smoothed[contract] == pytest.approx(best @ value[own], rel=1e-12)
-        assert followed.variance.priced[contract] == pytest.approx(1 - best @ ahead, rel=1e-12)
+        assert kalman.variance.final[contract] == pytest.approx(1 - best @ ahead, rel=1e-12)
 
 
 def test_earlier_sums_stay_within_each_contract():

@@ -3,19 +3,23 @@
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.methods.estimating import Estimator, Structures
+from credcore.methods.base import Model
+from credcore.methods.classical.formulas import Formulas
+from credcore.methods.classical.structures import Structures
 from credcore.portfolio import Portfolio, number
 from credcore.principles import asked_loading
 
 
 def balance_factors(
     portfolio: Portfolio,
-    estimator: Estimator,
+    method: Formulas,
+    model: Model,
     structures: Structures,
     statistics: pl.DataFrame,
     amounts: pl.Series,
 ) -> dict[str, float]:
-    principle = estimator.model.principle
+    """Return each segment's factor, from the `amounts` of premium on the past exposure."""
+    principle = model.principle
     if (loading := asked_loading(principle)) is None:
         raise InputError(
             f"balance scales the premiums to the loading asked for, but '{principle.name}' asks "
@@ -26,7 +30,7 @@ def balance_factors(
     if min(loss, amount) <= 0:
         raise InputError("balance needs total losses and premiums above 0.")
     factors = dict.fromkeys(portfolio.segments, (1 + loading) * loss / amount)
-    if estimator.method.pools_segments:
+    if method.pools_segments:
         # Scaling each segment to its own losses would give it full credibility.
         return factors
     # A thin or claim-free segment would be scaled to its own few losses, or to nothing.

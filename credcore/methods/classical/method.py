@@ -1,0 +1,100 @@
+"""Fitting and pricing by a classical method's formulas, on the tariff of the losses as they are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.methods.base import Estimate, Model, Priced
+from credcore.methods.classical.balance import balance_factors
+from credcore.methods.classical.formulas import Formulas, Structure, weigh
+from credcore.methods.classical.premiums import balanced, experienced, on_tariff, unbalanced
+from credcore.methods.classical.statistics import Request, statistics_of
+from credcore.methods.classical.structures import structures_of
+from credcore.methods.history import HISTORY, with_newcomers
+from credcore.methods.parameters import parameter_table
+from credcore.portfolio import Cells, Portfolio, dot, number
+from credcore.tariff import Book, fitted_tariff
+
+
+@dataclass(frozen=True)
+class ClassicalParameters:
+    """The structure that prices each segment, and each segment's factor under `balance`."""
+
+    structures: dict[str, Structure]
+    balance_factors: dict[str, float] = field(default_factory=dict)
+
+
+class ClassicalMethod(Formulas):
+    """A method that blends each contract's own mean with its segment's."""
+
+    def fit(self, portfolio: Portfolio, model: Model) -> Estimate:
+        (estimate,) = fit_classical(portfolio, [(self, model)])
+        if isinstance(estimate, InputError):
+            raise estimate
+        return estimate
+
+    def price(
+        self,
+        portfolio: Portfolio,
+        model: Model,
+        parameters: ClassicalParameters,
+        statistics: pl.DataFrame | None = None,
+    ) -> Priced:
+        if statistics is None:
+            (statistics,) = statistics_of(portfolio, [(self, model)])
+        premiums = unbalanced(portfolio, self, model, parameters.structures, statistics)
+        premiums = balanced(portfolio, premiums, parameters.balance_factors)
+        own = experienced(premiums.select("z", "premium"), statistics)
+        total, loss = dot(own["premium"], statistics["exposure"]), number(statistics["loss"].sum())
+        premiums = on_tariff(portfolio, model, premiums)
+        history = with_newcomers(statistics, premiums.height, *HISTORY)
+        return Priced(
+            premiums,
+            history.with_columns(premiums["h_bar"]),
+            total / loss - 1 if loss > 0 else None,
+            total,
+            number(own["z"].mean() or 0),
+        )
+
+    def cell_weights(
+        self, cells: Cells, model: Model, parameters: ClassicalParameters, price: Mapping[str, Any]
+    ) -> pl.DataFrame:
+        weighted = weigh(cells, model)
+        tariff = model.tariff.of(pl.DataFrame([dict(price)]))[0] if model.tariff else 1.0
+        return pl.DataFrame({"weight": weighted.b, "experience": weighted.v * tariff})
+
+
+def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Estimate | InputError]:
+    """Return each method's fit, or why it has none. They share one tariff and one pass."""
+    tariff = fitted_tariff(Book.of(portfolio)) if portfolio.has_tariff else None
+    requests = [(method, replace(model, tariff=tariff)) for method, model in requests]
+    estimates: list[Estimate | InputError] = []
+    for request, statistics in zip(requests, statistics_of(portfolio, requests), strict=True):
+        try:
+            estimates.append(_estimate(portfolio, *request, statistics))
+        except InputError as error:
+            estimates.append(error)
+    return estimates
+
+
+def _estimate(
+    portfolio: Portfolio, method: Formulas, model: Model, statistics: pl.DataFrame
+) -> Estimate:
+    structures, factors = structures_of(portfolio, method, model, statistics), {}
+    if model.balance:
+        premiums = unbalanced(portfolio, method, model, structures.by_segment, statistics)
+        amounts = experienced(premiums, statistics)["premium"] * statistics["exposure"]
+        factors = balance_factors(portfolio, method, model, structures, statistics, amounts)
+    shown = {}
+    for segment, structure in structures.by_segment.items():
+        shown[segment] = own = dict(structure.parameters)
+        if factors:
+            own["balance_factor"] = factors.get(segment) or next(iter(factors.values()))
+        if model.tariff:
+            own["base_rate"] = structure["collective"] * model.tariff.base
+    parameters = ClassicalParameters(structures.by_segment, factors)
+    table = parameter_table(portfolio, model.principle, shown, pooled=method.pools_segments)
+    return Estimate(model, parameters, table, statistics, structures.findings)

@@ -1,0 +1,93 @@
+"""Every contract's premium from its statistics: new business, balance and the tariff."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError, suggest
+from credcore.methods.base import Model
+from credcore.methods.classical.formulas import Formulas, Structure
+from credcore.portfolio import Portfolio
+
+_RATES = ("premium", "collective", "own_premium", "rmse", "h_bar", "boot_mean", "frequency")
+
+
+def unbalanced(
+    portfolio: Portfolio,
+    method: Formulas,
+    model: Model,
+    structures: Mapping[str, Structure],
+    statistics: pl.DataFrame,
+) -> pl.DataFrame:
+    """Return a row for every contract of the portfolio, in its order, new business included."""
+    parts = [
+        method.premiums(contracts, fitted, model).with_columns(contracts["row"], contracts["h_bar"])
+        for contracts, fitted in (
+            _by_structure(statistics, structures) if statistics.height else ()
+        )
+    ]
+    if statistics.height < portfolio.contracts.height:
+        is_new = np.ones(portfolio.contracts.height, dtype=bool)
+        is_new[statistics["row"].to_numpy()] = False
+        newcomers = portfolio.contracts.with_row_index("row").filter(is_new)
+        parts += [_new(method, model, *group) for group in _by_structure(newcomers, structures)]
+    if len(parts) == 1:
+        return parts[0].drop("row")
+    return pl.concat(parts, how="diagonal_relaxed").sort("row").drop("row")
+
+
+def _by_structure(
+    contracts: pl.DataFrame, structures: Mapping[str, Structure]
+) -> Iterator[tuple[pl.DataFrame, Structure]]:
+    if len(structures) == 1:
+        yield contracts, *structures.values()  # type: ignore[misc]
+    else:
+        for (segment,), members in contracts.group_by("segment"):
+            if segment not in structures:
+                known = suggest(segment, structures)
+                raise InputError(f"These prices have no segment '{segment}'. {known}")
+            yield members, structures[segment]
+
+
+def _new(
+    method: Formulas, model: Model, contracts: pl.DataFrame, fitted: Structure
+) -> pl.DataFrame:
+    price = method.newcomers
+    premium = price(contracts, fitted, model) if price else pl.lit(fitted["collective"])
+    return contracts.select(
+        "row",
+        z=pl.lit(0.0),
+        premium=premium,
+        collective=premium,
+        own_premium=pl.lit(None, pl.Float64),
+        h_bar=pl.lit(None, pl.Float64),
+        rmse=pl.lit(fitted.newcomer_rmse, pl.Float64),
+    )
+
+
+def experienced(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of the contracts that have cells."""
+    return (
+        by_contract if by_contract.height == statistics.height else by_contract[statistics["row"]]
+    )
+
+
+def balanced(
+    portfolio: Portfolio, premiums: pl.DataFrame, factors: Mapping[str, float]
+) -> pl.DataFrame:
+    if not factors:
+        return premiums
+    usual = float(np.median(list(factors.values())))
+    segment = portfolio.contracts["segment"]
+    factor = segment.replace_strict(factors, default=usual, return_dtype=pl.Float64)
+    return premiums.with_columns(pl.col("premium", "rmse") * factor, balance_factor=factor)
+
+
+def on_tariff(portfolio: Portfolio, model: Model, premiums: pl.DataFrame) -> pl.DataFrame:
+    """Return premiums that were multiples of the tariff, times each contract's tariff."""
+    if model.tariff is None:
+        return premiums
+    tariff = pl.Series(model.tariff.of_contracts(portfolio))
+    rates = pl.selectors.by_name(_RATES, require_all=False) | pl.selectors.starts_with("premium_")
+    return premiums.with_columns(rates * tariff, pl.col("^boot_var$") * tariff**2)

@@ -1,0 +1,41 @@
+"""Each contract's statistics, for several methods in one pass over the cells."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import polars as pl
+
+from credcore.methods.base import Model
+from credcore.methods.classical.formulas import Formulas, weigh
+from credcore.methods.history import NO_HISTORY, h_bar_of, history_of
+from credcore.portfolio import Cells, Portfolio, Stack
+from credcore.principles import WeightedCells
+
+Request = tuple[Formulas, Model]
+
+
+def statistics_of(portfolio: Portfolio, requests: Sequence[Request]) -> list[pl.DataFrame]:
+    """Return, for each method, a row for each contract that has cells. All have one tariff."""
+    groups = portfolio.contracts.select("segment", pl.selectors.starts_with("level_"))
+    given = portfolio.contracts.select("contract", "segment")
+    stacks = [Stack(portfolio.contracts.height) for _ in range(1 + len(requests))]
+    for parts in portfolio.stream(partial(_bucket_statistics, requests), given):
+        for stack, part in zip(stacks, parts, strict=True):
+            stack.add(part)
+    shared, *frames = (stack.frame() for stack in stacks)
+    if shared.is_empty():
+        return [NO_HISTORY] * len(requests)
+    if shared.height < groups.height:
+        groups = groups[shared["row"]]
+    return [pl.DataFrame({c.name: c for c in (*shared, *groups, *frame)}) for frame in frames]
+
+
+def _bucket_statistics(requests: Sequence[Request], cells: Cells) -> list[pl.DataFrame]:
+    by_principle: dict[int, WeightedCells] = {}
+    frames = []
+    for method, model in requests:
+        if id(model.principle) not in by_principle:
+            by_principle[id(model.principle)] = weigh(cells, model)
+        weighted = by_principle[id(model.principle)]
+        frames.append(pl.DataFrame([h_bar_of(weighted), *method.statistics(weighted, model)]))
+    return [history_of(weighted), *frames]

@@ -1,0 +1,34 @@
+"""The contracts that will renew, on which the level and the loading are balanced."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from credcore.methods.dynamic.pricing import DynamicParameters, premiums_of
+
+_KEPT = ("collective", "expected_rate", "premium", "exposure_change")
+
+
+@dataclass(frozen=True)
+class BookInForce:
+    """The rows of the contracts in force, and the `exposure` by which each counts."""
+
+    contracts: pl.DataFrame
+    exposure: pl.Series
+
+    @classmethod
+    def of(cls, contracts: pl.DataFrame, mean_exposure: float) -> "BookInForce":
+        """Return those in force. If none has a renewal exposure, they count alike."""
+        rows = contracts if contracts["in_force"].all() else contracts.filter("in_force")
+        exposure = rows["renewal_exposure"].fill_null(0)
+        return cls(rows, exposure if exposure.sum() else exposure + mean_exposure)
+
+    def priced(self, fitted: DynamicParameters) -> pl.DataFrame:
+        """Return each contract's rates, and its `expected_loss` and `margin` in money."""
+        rates, exposure = premiums_of(self.contracts, fitted).select(_KEPT), pl.lit(self.exposure)
+        return rates.with_columns(
+            *self.contracts["contract", "segment"],
+            exposure=exposure,
+            expected_loss=exposure * pl.col("expected_rate"),
+            margin=exposure * (pl.col("premium") - pl.col("expected_rate")),
+        )

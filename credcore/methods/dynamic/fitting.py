@@ -1,0 +1,142 @@
+"""Fitting `dynamic`, in the steps of docs/dynamic.md."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore.methods.base import Estimate, Model
+from credcore.methods.dynamic import checks
+from credcore.methods.dynamic.book_in_force import BookInForce
+from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
+from credcore.methods.dynamic.large_loss_load import (
+    Loads,
+    LossTotals,
+    estimated_loads,
+    with_selection,
+)
+from credcore.methods.dynamic.large_losses import fit_loss_limits
+from credcore.methods.dynamic.levels import period_sums, projected_level
+from credcore.methods.dynamic.loading import NO_LOADING, Loading, fit_loading
+from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
+from credcore.methods.dynamic.pricing import DynamicParameters, with_statistics
+from credcore.methods.dynamic.signals import CAPPED, WINSORISED, fit_tariff
+from credcore.methods.dynamic.structure import structure_table
+from credcore.methods.dynamic.tuning import tune
+from credcore.portfolio import Floats, Portfolio, Stack
+from credcore.principles import Principle, WeightedCells, asked_loading, net_factor
+from credcore.tariff import Book, CodedCells
+
+# Margins that would need more scaling than this say nothing of who should bear the loading.
+_MOST_SCALING = 20
+
+
+@np.errstate(all="ignore")
+def fit(portfolio: Portfolio, model: Model) -> Estimate:
+    """Return the fit of `dynamic` to the portfolio."""
+    book = Book.of(portfolio)
+    # 1. Winsorise and cap the large losses.
+    limits, glm = fit_loss_limits(book.sample)
+    # 2. Fit the tariff, and what is expected of each signal.
+    tariff, signals = fit_tariff(book, limits, glm)
+    # 3. Tune the Kalman filters and the exposure lag.
+    rating = ExperienceRating(book.coding, signals, tune(book.sample, signals))
+    # 4. Filter each contract's signals into its experience modifier.
+    statistics, by_period, totals = _filter_book(book, rating, model)
+    # 5. Project the level of the capped losses.
+    level, level_error = projected_level(by_period, book.coding)
+    level *= totals.base / totals.with_tail
+    sample = FilteredCells(book.sample, rating, model.pricing_period)
+    between = sample.between_variance()
+    fitted = DynamicParameters(
+        rating, level, Loads(), NO_LOADING, between, level_error, book.mean_exposure
+    )
+    in_force = BookInForce.of(with_statistics(portfolio, statistics, tariff), book.mean_exposure)
+    fitted = _with_total_kept(fitted, in_force)
+    # 6. Add the large-loss load.
+    estimated = estimated_loads(totals, book.coding)
+    loads = with_selection(estimated, model.options.large_loss_load, portfolio)
+    fitted = replace(fitted, large_loss_load=loads)
+    # 7. Add the safety loading.
+    loading = _safety_loading(sample, model.principle, book.largest_x)
+    fitted = replace(fitted, loading=_scaled_as_asked(loading, fitted, in_force, model.principle))
+
+    model, prices = replace(model, tariff=tariff), in_force.priced(fitted)
+    structure = structure_table(portfolio, model, fitted, sample, totals, prices)
+    findings = (
+        *checks.on_thin_data(book, statistics, prices),
+        *checks.on_recoveries(totals),
+        *checks.on_large_losses(portfolio, model, fitted, totals, statistics, prices),
+        *checks.on_exposure(prices),
+        *checks.on_loading(model.principle, prices),
+    )
+    return Estimate(model, fitted, structure, statistics, findings)
+
+
+def _filter_book(
+    book: Book, rating: ExperienceRating, model: Model
+) -> tuple[pl.DataFrame, Floats, LossTotals]:
+    """Return each contract's statistics, the `period_sums` of the level, and the losses' totals."""
+    stack, by_period, totals = Stack(book.portfolio.contracts.height), [], []
+    for statistics, sums, losses in book.stream(partial(_filter_cells, rating, model)):
+        stack.add(statistics)
+        by_period.append(sums)
+        totals.append(losses)
+    return stack.frame(), np.sum(by_period, axis=0), LossTotals(*np.sum(totals, axis=0))
+
+
+def _filter_cells(
+    rating: ExperienceRating, model: Model, cells: CodedCells
+) -> tuple[pl.DataFrame, Floats, Floats]:
+    filtered, signals = FilteredCells(cells, rating, model.pricing_period), rating.signals
+    predicted = cells.mean(signals.expected[WINSORISED].coefficients) * filtered.one_step_modifiers
+    sums = period_sums(cells, signals.limits.applied(cells).winsorised, predicted)
+    return filtered.statistics(model.principle), sums, LossTotals.sums(cells, signals)
+
+
+def _with_total_kept(fitted: DynamicParameters, in_force: BookInForce) -> DynamicParameters:
+    """Return the level at which the exposure lag leaves each segment's total as it was.
+
+    Otherwise exposure that is given only in part would raise every rate.
+    """
+    if not fitted.rating.tuning.lag:
+        return fitted
+    prices, coding = in_force.priced(fitted), fitted.rating.coding
+    rows, lagged = coding.segment_rows(prices), prices["expected_loss"].to_numpy()
+    plain = lagged / prices["exposure_change"].to_numpy()
+    ratio = coding.totals(rows, plain) / coding.totals(rows, lagged)
+    return replace(fitted, level=fitted.level * np.nan_to_num(ratio, nan=1))
+
+
+def _safety_loading(
+    sample: FilteredCells, principle: Principle, largest_x: float
+) -> Loading | None:
+    """Return the loading that the whole losses show beside their one-step net premiums."""
+    if (factor := net_factor(principle)) is not None:
+        return Loading.even(factor)
+    cells, rating = sample.cells, sample.rating
+    recent = sample.histories.by_cell(recent_exposure(cells).one_step)
+    predicted = cells.mean(rating.signals.expected[CAPPED].coefficients) * sample.one_step_modifiers
+    predicted *= lag_factor(rating.tuning.lag, recent / cells.w)
+    actual, expected = (cells.by_stratum(cells.w * rate) for rate in (cells.x, predicted))
+    least = 1e-6 * actual.sum(axis=1, keepdims=True) / expected.sum(axis=1, keepdims=True)
+    predicted *= np.fmax(actual / expected, least).take(cells.stratum)
+    weighted = WeightedCells(cells.cells, principle)
+    return fit_loading(weighted, sample.histories, predicted, largest_x)
+
+
+def _scaled_as_asked(
+    loading: Loading | None, fitted: DynamicParameters, in_force: BookInForce, principle: Principle
+) -> Loading:
+    """Return the loading with its margins scaled, so that the book carries any `loading=`."""
+    asked = asked_loading(principle)
+    if loading is None:
+        return Loading.even(1 + (asked or 0))
+    if asked is None or net_factor(principle) is not None:
+        return loading
+    prices = in_force.priced(replace(fitted, loading=loading))
+    found = float(prices["margin"].sum()) / float(prices["expected_loss"].sum())
+    if found * _MOST_SCALING > asked:
+        return replace(loading, margin_scale=asked / found)
+    return Loading.even(1 + asked)

@@ -1,0 +1,97 @@
+"""Each contract's experience modifier: its signals, filtered and then mixed by their shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from credcore.errors import InputError
+from credcore.methods.dynamic.credibility import VarianceComponents
+from credcore.methods.dynamic.exposure_lag import recent_exposure
+from credcore.methods.dynamic.histories import histories_of
+from credcore.methods.dynamic.kalman import KalmanFilter, Transitions
+from credcore.methods.dynamic.signals import CAPPED, COUNTS, Signals
+from credcore.methods.dynamic.tuning import Tuning
+from credcore.methods.history import h_bar_of, history_of
+from credcore.portfolio import Floats, cached_property
+from credcore.principles import Principle, WeightedCells
+from credcore.tariff import CodedCells, Coding
+
+
+@dataclass(frozen=True, eq=False)
+class ExperienceRating:
+    """All that turns a contract's cells into its modifier."""
+
+    coding: Coding
+    signals: Signals
+    tuning: Tuning
+
+
+class FilteredCells:
+    """Whole contracts' cells, with a Kalman filter for each signal."""
+
+    def __init__(self, cells: CodedCells, rating: ExperienceRating, pricing_period: int) -> None:
+        if COUNTS in rating.signals.expected and "claims" not in cells.cells.frame:
+            raise InputError("These prices rest on claim counts too. Give each period's claims.")
+        self.cells, self.rating, self.histories = cells, rating, histories_of(cells)
+        self.evidence = rating.signals.evidence(cells)
+        tuning, per_year = rating.tuning, rating.coding.periods_per_year
+        transitions = Transitions.of(self.histories, tuning.persistence, per_year, pricing_period)
+        segment = cells.segment[self.histories.order]
+        self._filters = {
+            name: KalmanFilter.of(transitions, one.volume / tuning.ks[name].take(segment))
+            for name, one in self.evidence.items()
+        }
+
+    @cached_property
+    def one_step_modifiers(self) -> Floats:
+        """Each cell's modifier from the cells before it."""
+        each = {name: self.evidence[name].modifier(one) for name, one in self._filters.items()}
+        return self.histories.by_cell(self.rating.tuning.mixed(each))
+
+    def weights(self) -> tuple[Floats, Floats]:
+        """Return each cell's weight in the modifier, and that times its actual over expected."""
+        by_cell, weights, amounts = self.histories.by_cell, {}, {}
+        for name, kalman in self._filters.items():
+            evidence, weight = self.evidence[name], kalman.weights()
+            weights[name], amounts[name] = weight, weight * evidence.ratio
+            if evidence.severity:
+                by_contract = self.cells.cells.runs.repeated(evidence.severity.final)
+                amounts[name] *= by_contract[self.histories.order]
+        mixed = self.rating.tuning.mixed
+        return by_cell(mixed(weights)), by_cell(mixed(amounts))
+
+    def statistics(self, principle: Principle) -> pl.DataFrame:
+        """Return a row for each contract, with all that its price needs from its cells."""
+        cells, runs = self.cells, self.cells.cells.runs
+        weighted, (weight, amount) = WeightedCells(cells.cells, principle), self.weights()
+        variances = {name: one.variance.final for name, one in self._filters.items()}
+        excess = cells.w * (cells.x - self.rating.signals.limits.applied(cells).capped)
+        own = {
+            "z": runs.add(weight),
+            "weighted_ratio": runs.add(amount),
+            "unexplained": self.rating.tuning.mixed(variances),
+            "recent_exposure": recent_exposure(cells).final,
+            "last_exposure": cells.w[runs.offsets[1:] - 1],
+            "excess_loss": runs.add(excess),
+        }
+        return pl.DataFrame([*history_of(weighted), h_bar_of(weighted), *pl.DataFrame(own)])
+
+    def between_variance(self) -> float:
+        """Return the variance of true modifiers, with its own standard error added.
+
+        A modifier's covariance with the next cell is that variance times the share explained.
+        Unlike Bühlmann and Straub's estimate, this holds when risks drift.
+        """
+        cells, by_cell, capped = self.cells, self.histories.by_cell, self.evidence[CAPPED]
+        ratio, volume = by_cell(capped.ratio), by_cell(capped.volume)
+        components = VarianceComponents.of(cells, ratio, volume)
+        weight = 1 / (cells.of_segment(components.within) / volume + components.between)
+        variances = {name: one.variance.one_step for name, one in self._filters.items()}
+        explained = weight * (1 - by_cell(self.rating.tuning.mixed(variances)))
+        if explained.sum() <= 0:
+            return 0.0
+        products = weight * (self.one_step_modifiers - 1) * (ratio - 1)
+        estimate = products.sum() / explained.sum()
+        error = np.linalg.norm(products - estimate * explained) / explained.sum()
+        return float(np.hypot(max(estimate, 0), error))

@@ -1,0 +1,109 @@
+"""premium = tariff × modifier × loading, where modifier = z × own experience + (1 − z)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from credcore.methods.base import Model, Priced
+from credcore.methods.dynamic.exposure_lag import lag_factor
+from credcore.methods.dynamic.large_loss_load import Loads
+from credcore.methods.dynamic.loading import Loading
+from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
+from credcore.methods.history import HISTORY, NO_HISTORY, with_newcomers
+from credcore.portfolio import Cells, Floats, Portfolio, Stack, in_slices, number, stacked
+from credcore.tariff import CodedCells, Tariff
+
+
+@dataclass(frozen=True)
+class DynamicParameters:
+    """Everything that `dynamic` fitted, besides the tariff. The arrays are by segment.
+
+    A contract's expected losses are its relativity and its modifier, times the `level` of the
+    capped losses, times 1 plus the `large_loss_load`. The variances `between` true modifiers and of
+    the `level_error` serve only `rmse`. `mean_exposure` stands in for one that is not known.
+    """
+
+    rating: ExperienceRating
+    level: Floats
+    large_loss_load: Loads
+    loading: Loading
+    between: float
+    level_error: Floats
+    mean_exposure: float
+
+
+@np.errstate(all="ignore")
+def price(
+    portfolio: Portfolio,
+    model: Model,
+    parameters: DynamicParameters,
+    statistics: pl.DataFrame | None,
+) -> Priced:
+    """Return the premiums of any portfolio. See `Method.price`."""
+    assert model.tariff is not None
+    if statistics is None:
+        task, stack = (
+            partial(_statistics, parameters.rating, model),
+            Stack(portfolio.contracts.height),
+        )
+        for part in portfolio.stream(task, portfolio.contracts.select("segment")):
+            stack.add(part)
+        statistics = stack.frame() if stack.frame().height else NO_HISTORY
+    contracts = with_statistics(portfolio, statistics, model.tariff)
+    premiums, history = premiums_of(contracts, parameters), contracts.select(HISTORY)
+    # The level looks ahead, so the loading is over the net premiums of the book in force.
+    exposure = contracts["renewal_exposure"].fill_null(0)
+    loaded, net = (number(exposure.dot(premiums[name])) for name in ("premium", "expected_rate"))
+    total = number(history["exposure"].fill_null(0).dot(premiums["premium"]))
+    mean_z = number(premiums["z"].sum()) / max(statistics.height, 1)
+    return Priced(premiums, history, loaded / net - 1 if net > 0 else None, total, mean_z)
+
+
+def _statistics(rating: ExperienceRating, model: Model, cells: Cells) -> pl.DataFrame:
+    filtered = FilteredCells(CodedCells(cells, rating.coding), rating, model.pricing_period)
+    return filtered.statistics(model.principle)
+
+
+def with_statistics(portfolio: Portfolio, statistics: pl.DataFrame, tariff: Tariff) -> pl.DataFrame:
+    """Return every contract, with its relativity and, unless it is new, its statistics."""
+    own = with_newcomers(statistics, portfolio.contracts.height, *statistics.columns)
+    return tariff.with_errors(portfolio.contracts).hstack(own.drop("row"))
+
+
+def premiums_of(contracts: pl.DataFrame, parameters: DynamicParameters) -> pl.DataFrame:
+    """Return the premiums of rows that `with_statistics` gave."""
+    # A slice at a time, since each contract takes some thirty figures on the way.
+    return stacked(in_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts)))
+
+
+@np.errstate(all="ignore")
+def _premiums(contracts: pl.DataFrame, fitted: DynamicParameters) -> pl.DataFrame:
+    def column(name: str, otherwise: float) -> Floats:
+        if name not in contracts:
+            return np.full(contracts.height, otherwise)
+        return contracts[name].fill_null(otherwise).to_numpy()
+
+    segment, periods = fitted.rating.coding.segment_rows(contracts), column("periods", 0)
+    exposure = column("renewal_exposure", 0.0)
+    exposure = np.where(exposure > 0, exposure, column("last_exposure", fitted.mean_exposure))
+    lag = lag_factor(fitted.rating.tuning.lag, column("recent_exposure", np.nan) / exposure)
+    lag = np.nan_to_num(lag, nan=1)
+    base = fitted.level.take(segment) * (1 + fitted.large_loss_load.of(contracts))
+    tariff = base * column("relativity", 1.0) * lag
+
+    z, weighted_ratio = column("z", 0.0).clip(max=1), column("weighted_ratio", 0.0)
+    modifier = np.maximum(1 - z + weighted_ratio, 1e-9)
+    net = tariff * modifier
+    own_loading = column("h_bar", np.nan) * column("exposure", 0.0) / column("loss", 0.0).clip(0)
+    loading = fitted.loading.of(net, exposure, own_loading, periods)
+
+    error = fitted.between * column("unexplained", 1.0) * modifier
+    error += (1 - z) ** 2 * column("tariff_error", 0.0)
+    error += (fitted.level_error.take(segment) + fitted.loading.error(periods)) * modifier**2
+    own = np.where(z > 0, weighted_ratio / z, np.nan) * tariff * loading
+    columns = {"z": z, "premium": net * loading, "collective": tariff * loading}
+    columns |= {"own_premium": own, "h_bar": own, "rmse": tariff * loading * np.sqrt(error)}
+    columns |= {"expected_rate": net, "tariff": tariff, "exposure_change": lag}
+    return pl.DataFrame(columns | {"excess_loss": column("excess_loss", 0.0)}, nan_to_null=True)

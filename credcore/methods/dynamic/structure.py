@@ -1,0 +1,93 @@
+"""The structure parameters that `dynamic` shows, and what each means."""
+
+import numpy as np
+import polars as pl
+
+from credcore.methods.base import Model
+from credcore.methods.dynamic.large_loss_load import LossTotals
+from credcore.methods.dynamic.modifiers import FilteredCells
+from credcore.methods.dynamic.pricing import DynamicParameters
+from credcore.methods.parameters import parameter_table
+from credcore.portfolio import Portfolio
+from credcore.principles import net_factor
+
+_AGES_SHOWN = 10
+
+MEANINGS = {
+    "collective": "The mean premium of the contracts in force, had they no experience.",
+    "margin_scale": "The factor on every margin that gives the book the loading asked for.",
+    "even_loading": "The loading that every premium carries.",
+    "persistence": "The share of a modifier's distance from 1 that lasts a year.",
+    "exposure_lag": "The share of losses that follow recent exposure, and not the present.",
+    "between": "How much contracts' true modifiers differ, as a variance.",
+    "large_loss_load": "The load on every net premium for the losses above the caps.",
+    "large_loss_load_estimated": "The losses above the caps, as a share of those below them.",
+    "large_loss_cap": "The median contract's cap on its losses in one period.",
+    "large_loss_cap_highest": "The highest cap on a contract's losses in one period.",
+    "capped_cells": "The number of times that a contract's losses in a period exceeded its cap.",
+    "excess_losses": "The losses above the caps, over all periods.",
+    "share_losses": "The share of the modifier that follows the capped losses.",
+    "share_trimmed": "The share of the modifier that follows the winsorised losses.",
+    "share_counts": "The share of the modifier that follows the number of claims.",
+    "k_": "The exposure at the mean tariff for which one period of this signal gets z = 0.5.",
+    "weight_age_": "The mean weight in a modifier of experience that many years old; the "
+    f"{_AGES_SHOWN}th includes older.",
+}
+
+
+def structure_table(
+    portfolio: Portfolio,
+    model: Model,
+    fitted: DynamicParameters,
+    sample: FilteredCells,
+    totals: LossTotals,
+    prices: pl.DataFrame,
+) -> pl.DataFrame:
+    """Return each segment's parameters. A thin segment shows those of the whole book."""
+    assert model.tariff is not None
+    cells, tuning, loading = sample.cells, fitted.rating.tuning, fitted.loading
+    caps = cells.w * fitted.rating.signals.limits.applied(cells).cap
+    by_row = {
+        "large_loss_load_estimated": totals.load,
+        "large_loss_cap": cells.in_segments(lambda own: float(np.median(own)), caps),
+        "large_loss_cap_highest": cells.in_segments(np.max, caps),
+        "capped_cells": totals.capped_cells,
+        "excess_losses": totals.excess,
+        **{f"k_{name}": k for name, k in tuning.ks.items()},
+    }
+    general = {
+        **(
+            {"even_loading": float(np.expm1(loading.intercept))}
+            if loading.is_even and net_factor(model.principle) is None
+            else {"margin_scale": loading.margin_scale}
+        ),
+        "persistence": tuning.persistence,
+        "exposure_lag": tuning.lag,
+        "between": fitted.between,
+        **{f"share_{name}": share for name, share in tuning.shares.items()},
+    }
+    mean = pl.col("collective").dot("exposure") / pl.sum("exposure")
+    collectives = dict(prices.group_by("segment").agg(mean.fill_nan(None)).drop_nulls().iter_rows())
+    segments, ages = pl.DataFrame({"segment": list(portfolio.segments)}), _by_age(sample, model)
+    rows, loads = cells.coding.segment_rows(segments), fitted.large_loss_load.of(segments)
+    shown = {}
+    for segment, row, load in zip(portfolio.segments, rows, loads, strict=True):
+        level = fitted.level[row] * (1 + load)
+        shown[segment] = {
+            "collective": collectives.get(segment, level),
+            "base_rate": level * model.tariff.base,
+            **general,
+            "large_loss_load": load,
+            **{name: values[row] for name, values in by_row.items()},
+            **ages,
+        }
+    return parameter_table(portfolio, model.principle, shown)
+
+
+def _by_age(sample: FilteredCells, model: Model) -> dict[str, float]:
+    """Return the mean weight in a modifier of the experience one year old, two, and so on."""
+    cells = sample.cells
+    ages = model.pricing_period - cells.cells.frame["period"].to_numpy()
+    years = np.ceil(ages / cells.coding.periods_per_year).astype(np.intp).clip(max=_AGES_SHOWN)
+    weights = np.bincount(years, sample.weights()[0])[1:] / len(cells.cells.runs)
+    return {f"weight_age_{age}": weight for age, weight in enumerate(weights.tolist(), 1)}

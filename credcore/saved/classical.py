@@ -1,0 +1,101 @@
+"""The classical methods' parameters, to and from their saved form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from credcore.methods.buhlmann_straub import Step
+from credcore.methods.classical import ClassicalParameters, Structure
+from credcore.methods.hierarchical import Tree
+from credcore.methods.regression.method import Collective
+from credcore.saved import schema
+
+# The saved names of the details that are a plain tuple, in its order.
+_TUPLES = {
+    "bootstrap": ("between", "within", "collective_variance"),
+    "calibrated": ("lowest_premium", "collective_variance"),
+    "gerber": ("lowest_premium", "collective_variance"),
+}
+_LINE_ERRORS = ("intercept_variance", "line_covariance", "slope_variance")
+_PARTS = ("frequency", "severity")
+
+
+def saved_classical(method: str, parameters: ClassicalParameters) -> schema.Classical:
+    segments = {
+        segment: schema.SegmentStructure(
+            parameters=structure.parameters,
+            newcomer_rmse=structure.newcomer_rmse,
+            details=_details(method, structure.detail),
+            groups=_groups(structure.detail.nodes) if method == "hierarchical" else [],
+        )
+        for segment, structure in parameters.structures.items()
+    }
+    return schema.Classical(segments=segments, balance_factors=parameters.balance_factors)
+
+
+def restored_classical(method: str, saved: schema.Classical) -> ClassicalParameters:
+    structures = {
+        segment: Structure(one.parameters, (), _detail(method, one), one.newcomer_rmse)
+        for segment, one in saved.segments.items()
+    }
+    return ClassicalParameters(structures, saved.balance_factors)
+
+
+def _details(method: str, detail: Any) -> dict[str, float]:
+    """Return, by name, the figures that pricing needs and the parameters do not show."""
+    match method:
+        case "buhlmann-straub":
+            return {"collective_variance": detail.collective_variance}
+        case "frequency-severity":
+            steps = zip(_PARTS, detail, strict=True)
+            return {f"{part}_variance": step.collective_variance for part, step in steps}
+        case "limited-fluctuation":
+            return {} if detail is None else {"within": detail}
+        case "regression":
+            return dict(zip(_LINE_ERRORS, detail.error[np.triu_indices(2)].tolist(), strict=True))
+        case "hierarchical":
+            return {}
+    return dict(zip(_TUPLES[method], detail, strict=True))
+
+
+def _detail(method: str, saved: schema.SegmentStructure) -> Any:
+    named = saved.parameters | saved.details
+    match method:
+        case "buhlmann-straub":
+            return _step(named, "within", "between", "collective", "collective_variance")
+        case "frequency-severity":
+            return tuple(
+                _step(named, f"within_{p}", f"between_{p}", f"mean_{p}", f"{p}_variance")
+                for p in _PARTS
+            )
+        case "limited-fluctuation":
+            return named.get("within")
+        case "regression":
+            between = _matrix(named, "between_intercept", "between_covariance", "between_slope")
+            line = np.array([named["intercept"], named["slope"]])
+            return Collective(line, _matrix(named, *_LINE_ERRORS), between, ())
+        case "hierarchical":
+            levels = _levels(len(saved.groups[0][0]))
+            rows = [dict(zip(levels, path, strict=True)) | own for path, own in saved.groups]
+            return Tree(pl.DataFrame(rows), tuple(n for n in levels if f"between_{n}" in named))
+    return tuple(named[name] for name in _TUPLES[method])
+
+
+def _step(named: Mapping[str, float], *names: str) -> Step:
+    within, between, collective, variance = (named[name] for name in names)
+    return Step(within, between, collective, variance, ())
+
+
+def _matrix(named: Mapping[str, float], first: str, both: str, second: str) -> Any:
+    return np.array([[named[first], named[both]], [named[both], named[second]]])
+
+
+def _levels(depth: int) -> list[str]:
+    return ["segment", *(f"level_{number}" for number in range(1, depth))]
+
+
+def _groups(nodes: pl.DataFrame) -> list[tuple[list[str], dict[str, float]]]:
+    paths = nodes.select("segment", pl.selectors.starts_with("level_"))
+    return list(zip(map(list, paths.rows()), nodes.drop(paths.columns).to_dicts(), strict=True))

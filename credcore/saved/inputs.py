@@ -1,0 +1,113 @@
+"""How a book's rows were read and adjusted, to and from the saved form."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import polars as pl
+
+from credcore.experience import (
+    Adjustments,
+    Asked,
+    Basis,
+    Clock,
+    FrameReader,
+    WholeNumbers,
+    by_role,
+    whole_role,
+)
+from credcore.methods import FittedModel
+from credcore.saved import schema
+
+
+def saved_basis(basis: Basis) -> schema.ExperienceBasis:
+    return schema.ExperienceBasis(
+        periods=list(basis.periods),
+        development=basis.development,
+        trend=basis.trend,
+        last_period_known=basis.last_known,
+        valuation_used=basis.cutoff,
+        newest_valuation=basis.newest,
+        valuation_columns=[
+            schema.ValuationColumn(
+                kind=c.kind, steps_per_period=c.steps, origin=c.origin, days_late=c.late_start
+            )
+            if c
+            else None
+            for c in basis.clocks
+        ],
+        development_by_age=basis.ladder,
+        in_force_on=date.fromordinal(basis.in_force_on) if basis.in_force_on else None,
+    )
+
+
+def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
+    return Basis(
+        pricing_period=fitted.model.pricing_period,
+        periods=tuple(saved.periods),
+        development=saved.development,
+        trend=saved.trend,
+        excess_loads=fitted.excess_loads,
+        factors=fitted.factors,
+        last_known=saved.last_period_known,
+        cutoff=saved.valuation_used,
+        clocks=tuple(
+            Clock(c.kind, c.steps_per_period, c.origin, c.days_late) if c else None
+            for c in saved.valuation_columns
+        ),
+        newest=saved.newest_valuation,
+        ladder=saved.development_by_age,
+        in_force_on=saved.in_force_on.toordinal() if saved.in_force_on else None,
+    )
+
+
+def saved_reader(reader: FrameReader) -> schema.FrameInput:
+    asked = reader.asked
+    return schema.FrameInput(
+        columns=_columns(reader.names),
+        claim_columns=None if reader.claim_names is None else _columns(reader.claim_names),
+        period_labels=None if reader.labels is None else reader.labels.to_list(),
+        contract_pattern=reader.contract_pattern,
+        missing=list(reader.missing),
+        as_of=asked.as_of,
+        blank_loss=asked.blank_loss,
+        max_set_aside=asked.max_set_aside,
+        exposure_is_premium=asked.exposure_is_premium,
+        exposure_repeats=asked.exposure_repeats,
+    )
+
+
+def _columns(names: Mapping[str, str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for role, name in names.items():
+        columns.setdefault(whole_role(role), []).append(name)
+    return columns
+
+
+def restored_reader(
+    saved: schema.FrameInput, adjustments: Adjustments, basis: Basis
+) -> FrameReader:
+    labels = (
+        None if saved.period_labels is None else pl.Series(saved.period_labels, dtype=pl.String)
+    )
+    asked = Asked(
+        adjustments,
+        WholeNumbers(labels),
+        basis.pricing_period,
+        zeros_count=True,
+        blank_loss=saved.blank_loss,
+        max_set_aside=saved.max_set_aside,
+        exposure_is_premium=saved.exposure_is_premium,
+        exposure_repeats=saved.exposure_repeats,
+        as_of=saved.as_of,
+        factors=basis.factors,
+    )
+    return FrameReader(
+        by_role(saved.columns),
+        None if saved.claim_columns is None else by_role(saved.claim_columns),
+        asked,
+        {factor.name: factor.is_curve for factor in basis.factors},
+        saved.contract_pattern,
+        tuple(saved.missing),
+        labels,
+        basis,
+    )

@@ -1,0 +1,163 @@
+"""Rows to quote, read and adjusted as a run's own rows were."""
+
+import os
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from credcore.errors import InputError
+from credcore_inputs.rows.reader import read_claims, read_experience
+from credcore_inputs.sources import ClaimsSource, ExperienceSource
+from credcore_inputs.values.calendar import Calendar
+
+if TYPE_CHECKING:  # these load Polars
+    import polars as pl
+
+    from credcore.experience import Adjustments, Asked, Basis, Experience
+    from credcore.saved import FileInput
+
+S = TypeVar("S", ExperienceSource, ClaimsSource)
+
+_LOCATION = {"path", "sheet", "table", "query"}
+
+
+def asked_of(source: ExperienceSource, adjustments: "Adjustments", calendar: Calendar) -> "Asked":
+    """Return what the settings ask of a run's rows, whatever the period priced."""
+    from credcore.experience import Asked
+
+    return Asked(
+        adjustments,
+        calendar,
+        None,
+        zeros_count=False,
+        blank_loss=source.blank_loss,
+        max_set_aside=source.max_set_aside,
+        exposure_is_premium=source.exposure_is_premium,
+        exposure_repeats=source.exposure_repeats,
+        drop_negative_exposure=source.drop_negative_exposure,
+        as_of=source.as_of,
+    )
+
+
+@dataclass(frozen=True)
+class QuoteReader:
+    """A run's way of reading. `has_exposure` says whether its exposure had a column of its own."""
+
+    experience: ExperienceSource
+    claims: ClaimsSource | None
+    adjustments: "Adjustments"
+    basis: "Basis"
+    calendar: Calendar
+    has_exposure: bool
+
+    def saved(self) -> "FileInput":
+        """Return its form in a saved model, which does not say where the run's files were."""
+        from credcore.saved import FileInput
+
+        def settings(source: S) -> dict[str, Any]:
+            return source.model_dump(mode="json", exclude=_LOCATION, exclude_defaults=True)
+
+        return FileInput(
+            experience=settings(self.experience),
+            claims=settings(self.claims) if self.claims else None,
+            period_length=self.calendar.length,
+            has_exposure=self.has_exposure,
+        )
+
+    @classmethod
+    def restored(
+        cls, saved: "FileInput", adjustments: "Adjustments", basis: "Basis"
+    ) -> "QuoteReader":
+        experience = ExperienceSource.checked(saved.experience | {"path": "experience"})
+        claims = None if saved.claims is None else saved.claims | {"path": "claims"}
+        return cls(
+            experience,
+            None if claims is None else ClaimsSource.checked(claims),
+            adjustments,
+            basis,
+            Calendar(saved.period_length, experience.year_end),
+            saved.has_exposure,
+        )
+
+    def quoted(self, rows: Any, claims: Any = None) -> "Experience":
+        """Return the cells of files or frames with the run's columns. Nothing is estimated."""
+        if claims is not None and self.claims is None:
+            raise InputError("The run had no claims file: its losses were in the experience.")
+        with tempfile.TemporaryDirectory(prefix="credcore-") as folder:
+            path = _as_file(rows, Path(folder, "frame"))
+            claims_path = None if claims is None else _as_file(claims, Path(folder, "claims"))
+            try:
+                return self._read(path, claims_path)
+            except InputError as error:
+                raise InputError(str(error).replace(folder + os.sep, "")) from None
+
+    def _read(self, path: str, claims_path: str | None) -> "Experience":
+        import polars as pl
+
+        from credcore.experience import completed, experience_on, held, hold
+
+        basis, sink = self.basis, _Frames()
+        kinds = {
+            factor.name: "curve" if factor.is_curve else "category" for factor in basis.factors
+        }
+        source = _at(self.experience, path).model_copy(update={"factors": kinds})
+        priced = self.calendar, basis.pricing_period
+        readings = [read_experience(source, sink, with_losses=not self.claims, quoted_for=priced)]
+        policies, claims = readings[0], None
+        rows, absent = pl.concat(sink.frames), dict(policies.absent)
+        if not self.has_exposure:
+            absent.pop("exposure", None)
+            rows = rows if policies.has_terms else rows.drop("exposure", strict=False)
+        lacks_claims = self.claims is not None and claims_path is None
+        rows = completed(rows, absent, basis, lacks_claims=lacks_claims)
+        if self.claims is not None:
+            sink = _Frames()
+            if claims_path is not None:
+                listed, spelt = _at(self.claims, claims_path), policies.id_spellings
+                readings.append(
+                    read_claims(listed, sink, self.calendar, spelt, policies, may_be_empty=True)
+                )
+            none = rows.clear().select("file", "line", "contract", "period", amount=pl.lit(0.0))
+            claims = pl.concat(sink.frames or [none])
+
+        asked = asked_of(self.experience, self.adjustments, policies.calendar)
+        buckets, origin = held(rows, claims, asked)
+        files = [[file.path for file in reading.files] for reading in readings]
+        origin = replace(origin, files=files, headers=policies.columns)
+        built = experience_on(basis, buckets, hold, asked, origin)
+        found = (finding for reading in readings for finding in reading.findings)
+        return replace(built, findings=(*found, *built.findings))
+
+
+def _as_file(rows: Any, spare: Path) -> str:
+    """Return the path of a file, or of a frame after writing it to `spare` as Parquet."""
+    from credcore.experience import column_names, to_polars
+
+    if isinstance(rows, str | os.PathLike):
+        return os.fspath(rows)
+    to_polars(rows, column_names(rows)).write_parquet(spare)
+    return str(spare)
+
+
+def _at(source: S, path: str) -> S:
+    return source.model_copy(update=dict.fromkeys(_LOCATION) | {"path": path})
+
+
+@dataclass
+class _Frames:
+    """A `Sink` that keeps the rows in memory."""
+
+    frames: list["pl.DataFrame"] = field(default_factory=list)
+
+    def write(self, frame: "pl.DataFrame") -> None:
+        self.frames.append(frame)
+
+    def part(self) -> "_Frames":
+        return _Frames()
+
+    def extend(self, part: "_Frames") -> None:
+        self.frames += part.frames
+
+    def clear(self) -> None:
+        self.frames.clear()

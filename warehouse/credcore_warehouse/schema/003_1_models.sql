@@ -1,0 +1,2 @@
+-- No table changes here. From format 3, store.models holds the JSON of docs/saved-models.md, which
+-- an earlier credcore cannot read. Older rows keep their text, and are converted on reading.
