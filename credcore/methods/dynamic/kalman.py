@@ -26,7 +26,10 @@ class Transitions:
         cls, histories: Histories, persistence: float, per_year: int, pricing_period: int
     ) -> "Transitions":
         def power(periods: Indices) -> Floats:
-            return np.asarray(np.exp(periods * (np.log(persistence) / per_year)))
+            # Few gaps differ, so their powers are looked up.
+            if periods.min() >= 0 and (longest := int(periods.max())) < len(periods):
+                return np.asarray(persistence ** (np.arange(longest + 1) / per_year)).take(periods)
+            return np.asarray(persistence ** (periods / per_year))
 
         return cls(histories, power(histories.gaps), power(pricing_period - histories.last_periods))
 

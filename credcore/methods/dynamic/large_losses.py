@@ -136,8 +136,11 @@ def fit_loss_limits(cells: CodedCells) -> tuple[LossLimits, GlmFit]:
 
 def _flat_rate(cells: CodedCells) -> Floats:
     """Return each segment's mean rate, times any manual rate, without its highest losses."""
-    volume, rate = cells.w * cells.offset, cells.x / cells.offset
-    amount = volume * np.minimum(rate, cells.of_segment(_high_among_losses(cells, rate)))
+    amount, rate = cells.w * cells.x, cells.x / cells.offset
+    highest_amount, highest_rate = (
+        cells.of_segment(_high_among_losses(cells, values)) for values in (amount, rate)
+    )
     # A large contract's rate may be ordinary even where its loss is the largest of all.
-    amount = np.minimum(amount, cells.of_segment(_high_among_losses(cells, cells.w * cells.x)))
-    return cells.offset * cells.of_segment(cells.by_segment(amount) / cells.by_segment(volume))
+    volume = cells.w * cells.offset * (amount <= highest_amount * (1 + 1e-9))
+    mean = cells.by_segment(volume * np.minimum(rate, highest_rate)) / cells.by_segment(volume)
+    return cells.offset * cells.of_segment(mean)

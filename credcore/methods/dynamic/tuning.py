@@ -10,18 +10,20 @@ from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
 from credcore.methods.dynamic.histories import histories_of
 from credcore.methods.dynamic.kalman import KalmanFilter, Transitions
 from credcore.methods.dynamic.signals import CAPPED, WINSORISED, Signals
-from credcore.portfolio import Floats
+from credcore.portfolio import Floats, Mask
 from credcore.tariff import CodedCells
 
 # The prior's means: of logit ρ, and of the log share of the capped losses, which are the noisiest.
-_PERSISTENCE, _CAPPED_SHARE = 3.0, -2.25
+_PERSISTENCE, _CAPPED_SHARE = 4.0, -2.25
 # Its variances. The ks may move far together, but not apart: they would trade off against the
 # shares, so that the optimum is flat and one claim can move it a long way.
-_OF_PERSISTENCE, _OF_ALL_KS, _OF_EACH_K, _OF_SHARE, _OF_LAG = 2.0, 2.0, 0.5, 1.0, 0.01
+_OF_PERSISTENCE, _OF_ALL_KS, _OF_EACH_K, _OF_SHARE, _OF_LAG = 4.0, 2.0, 0.5, 1.0, 0.01
 _FURTHEST, _MOST_LAG = 12.0, 0.95
 _DIFFERENCE = 1e-5
-# A gain in the scaled deviance that is far below what chance gives.
-_CONVERGED = 0.01
+_LONGEST_STEP = 1.5
+# The search ends at a gain in the scaled deviance that is far below what chance gives, or at a
+# step that moves the predictions by this little.
+_CONVERGED, _PRECISION = 0.01, 0.002
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,7 @@ def _prior(signals: list[str]) -> tuple[Floats, Floats]:
 def tune(cells: CodedCells, signals: Signals) -> Tuning:
     """Return the tuning with the least Poisson deviance, under a prior at Bühlmann–Straub.
 
-    The prior settles what a short history cannot. The search is by Fisher scoring.
+    The prior settles what a short history cannot. The search is damped Fisher scoring.
     """
     objective, (start, prior) = _Objective(cells, signals), _prior(list(signals.expected))
     actual, theta, trial = objective.actual, start, objective.tried(start)
@@ -158,24 +160,36 @@ def tune(cells: CodedCells, signals: Signals) -> Tuning:
         deviance = -2 * (actual @ np.log(trial.predicted))
         return float(deviance / dispersion + (theta - start) @ prior @ (theta - start))
 
+    damping = 0.0
     for _ in range(30):
         pearson = np.mean(np.square(actual - trial.predicted) / trial.predicted)
         dispersion = max(float(pearson), 1e-6 * actual.mean())
-        lowest = cost(theta, trial, dispersion)
-        jacobian = objective.jacobian(theta, trial)
+        jacobian, lowest = objective.jacobian(theta, trial), cost(theta, trial, dispersion)
         gradient = jacobian @ (actual - trial.predicted) / dispersion - prior @ (theta - start)
         information = objective.information(jacobian, trial.predicted) / dispersion + prior
         free = np.where(gradient < 0, theta > lows, theta < highs)
-        step = np.zeros(len(theta))
-        step[free] = np.linalg.solve(information[free][:, free], gradient[free])
-        if step @ gradient < _CONVERGED:
-            break
-        step /= max(1, np.abs(step).max() / 2)
-        for length in (1, 0.4, 0.1, 0.02):
-            further = np.clip(theta + length * step, lows, highs)
-            if cost(further, attempt := objective.tried(further), dispersion) < lowest:
+        negligible = max(_CONVERGED, _PRECISION**2 * actual.sum() / dispersion)
+        while True:
+            step, damping = _damped_step(information, gradient, free, damping)
+            promised = step @ (2 * gradient - information @ step)
+            if not promised > negligible:
+                return trial.tuning
+            further = np.clip(theta + step, lows, highs)
+            gain = lowest - cost(further, attempt := objective.tried(further), dispersion)
+            damping = damping / 4 if gain > promised / 2 else max(4 * damping, 1)
+            if gain > 0:
                 theta, trial = further, attempt
                 break
-        else:
-            break
     return trial.tuning
+
+
+def _damped_step(
+    information: Floats, gradient: Floats, free: Mask, damping: float
+) -> tuple[Floats, float]:
+    """Return the Levenberg–Marquardt step, and the damping, raised until the step is short."""
+    step, matrix = np.zeros(len(gradient)), information[free][:, free]
+    while True:
+        step[free] = np.linalg.solve(matrix + damping * np.eye(len(matrix)), gradient[free])
+        if not np.abs(step).max() > _LONGEST_STEP:
+            return step, damping
+        damping = max(1.5 * damping, 0.1)

@@ -1,4 +1,4 @@
-"""The Kalman filter, against conditional expectations worked out from the whole covariance matrix."""
+"""The Kalman filter, against conditional expectations from the whole covariance matrix."""
 
 import numpy as np
 import polars as pl
