@@ -6,7 +6,7 @@ growth make no trend. Nor does inflation that a manual rate already follows.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from credcore.findings import Finding
-from credcore.portfolio import Cells, Floats, Portfolio
+from credcore.portfolio import Cells, Floats, Mask, Portfolio
 
 _PRIOR_SD = 0.03
 _MOST_STEPS = 50
@@ -85,13 +85,23 @@ def _volume(cells: Cells) -> Floats:
 
 
 def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
-    """By Newton's method, with the contracts' rates solved out. A period with no loss has none."""
     periods = np.array(portfolio.periods)
-    usable, logs = np.ones(len(periods), dtype=bool), np.zeros(len(periods))
+    usable, logs = fitted_levels(
+        lambda levels: portfolio.map(partial(_sums, periods, levels)), len(periods)
+    )
+    return periods[usable], logs[usable]
+
+
+def fitted_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple[Mask, Floats]:
+    """Return which periods have a level, and the levels' logarithms. One with no loss has none.
+
+    This is Newton's method, with the contracts' rates solved out. For given levels, `sums_at`
+    returns what `_sums` does, for each part of the book.
+    """
+    usable, logs = np.ones(periods, dtype=bool), np.zeros(periods)
     for _ in range(_MOST_STEPS):
-        parts = portfolio.map(partial(_sums, periods, np.exp(logs) * usable))
-        if not parts:
-            return periods[:0], logs[:0]
+        if not (parts := sums_at(np.exp(logs) * usable)):
+            return np.zeros_like(usable), logs
         actual, expected, together = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
         if (usable & (actual <= 0)).any():
             usable &= actual > 0
@@ -101,7 +111,7 @@ def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
         # The error squares at each step, so what is left after this one is negligible.
         if np.abs(step).max() < 1e-5:
             break
-    return periods[usable], logs[usable]
+    return usable, logs
 
 
 def _sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
