@@ -6,6 +6,7 @@ from credcore.experience.building import Experience, experience_from, experience
 from credcore.experience.cells.rules import Asked, Basis
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks.auditing import unused_exposure
+from credcore.experience.checks.levels import level_findings
 from credcore.experience.checks.repeats import INCREMENTAL, repeat_signs
 from credcore.experience.checks.sample import SAMPLE_ROWS, Sample
 from credcore.experience.checks.signs import (

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date, datetime
+from itertools import chain
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -18,11 +19,12 @@ from credcore.experience import (
     checked_pattern,
     column_names,
     factor_kinds,
+    level_findings,
     refuse_circular_factors,
 )
 from credcore.findings import Finding
 from credcore.interface.result import UNORDERED, Fit, fitted, warn
-from credcore.methods import ModelSpec
+from credcore.methods import METHODS, ModelSpec
 from credcore.pricing import Pricing, contract_statistics, credibility_premiums
 from credcore.principles import PrincipleSpec
 
@@ -132,6 +134,10 @@ def fit(
     portfolio = replace(experience.portfolio, executor=executor)
     run = Pricing(portfolio, spec)
     contract_statistics(run)
+    if labels is None:
+        projects = method in METHODS and METHODS[method].projects
+        built = replace(experience, portfolio=portfolio)
+        signs = chain(signs, level_findings(built, adjustments, str, projects=projects))
     # The steps that remain keep only one core busy.
     with ThreadPoolExecutor(1) as beside:
         found: Future[list[Finding]] = beside.submit(list, signs)

@@ -296,6 +296,6 @@ def test_clean_public_books_show_no_sign(price):
     fund = price(real_data("property-fund-policies.csv"), claims, exposure="BCcov", **keys)
     assert fund.warnings == {"claim-without-policy", "identical-claims"}
     columns = {"contract": "CL", "period": "YR", "loss": "LOSS", "exposure": "PR"}
-    assert not price(real_data("workers-comp.csv"), **columns).warnings
+    assert price(real_data("workers-comp.csv"), **columns).warnings == {"last-period-light"}
     columns = {"contract": "IDpol", "period": "Year", "loss": "NbClaim", "exposure": "Expo"}
-    assert not price(real_data("french-motor.csv.gz"), **columns).warnings
+    assert price(real_data("french-motor.csv.gz"), **columns).warnings == {"trend-ignored"}

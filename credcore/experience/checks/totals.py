@@ -44,10 +44,13 @@ def _bucket_totals(
 def last_period_findings(
     portfolio: Portfolio, label: Callable[[int], str], totals: pl.DataFrame | None = None
 ) -> Iterator[Finding]:
-    """The signs that the last period is not complete. Give the `totals` if they are at hand."""
+    """The signs that the last period lacks contracts or exposure.
+
+    Give the `totals` if they are at hand.
+    """
     if totals is not None or _may_end_oddly(portfolio):
         totals = period_totals(portfolio) if totals is None else totals
-        yield from _light(portfolio, totals, label)
+        yield from _thin(portfolio, totals, label)
         yield from _short(totals, label)
 
 
@@ -56,11 +59,10 @@ def _may_end_oddly(portfolio: Portfolio) -> bool:
     if len(portfolio.periods) < 2:
         return False
     task = partial(_last_two, portfolio.periods)
-    sums = np.sum(portfolio.map_stored(task, portfolio.excess_load_columns()), 0)
-    every_cell, cells_before, cells, exposure_before, exposure, loss_before, loss = sums
+    sums = np.sum(portfolio.map_stored(task), 0)
+    every_cell, cells_before, cells, exposure_before, exposure = sums
     return bool(
         _ends_thin(cells, every_cell, len(portfolio.periods))
-        or 2.9 * loss * exposure_before < loss_before * exposure
         or exposure * cells_before < 0.71 * exposure_before * cells
     )
 
@@ -73,7 +75,7 @@ def _last_two(
     places: list[slice | Indices] = [slice(count - 2, None, count), slice(count - 1, None, count)]
     if stored.height != contracts.height * count:
         places = [np.flatnonzero(period == wanted) for wanted in periods[-2:]]
-    parts = [column.to_numpy()[own] for column in adjusted(stored, contracts) for own in places]
+    parts = [adjusted(stored, contracts)[0].to_numpy()[own] for own in places]
     return [stored.height, len(parts[0]), len(parts[1]), *(part.sum() for part in parts)]
 
 
@@ -82,11 +84,10 @@ def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
     return usual >= 10 and last_cells < usual / 3
 
 
-def _light(
+def _thin(
     portfolio: Portfolio, totals: pl.DataFrame, label: Callable[[int], str]
 ) -> Iterator[Finding]:
     """A few early claims make the period being priced look like experience."""
-    ratios = (totals["adjusted_loss"] / totals["adjusted_exposure"]).to_list()
     last = totals.row(-1, named=True)
     period = label(last["period"])
     if _ends_thin(last["cells"], number(totals["cells"].sum()), totals.height):
@@ -98,14 +99,6 @@ def _light(
         lapsed = ~pl.col("in_force") & (pl.col("period") == portfolio.periods[-2])
         finding = Finding("warning", "last-period-thin", message, last["cells"])
         yield concerning(finding, cells_where(portfolio, lapsed, "in_force"))
-    if len(ratios) > 2 and last["cells"] >= 50 and 0 < ratios[-1] < min(ratios[:-1]) / 3:
-        message = (
-            f"Losses per unit of exposure in {period} are under a third of any earlier period's. "
-            f"If {period} is not complete, premiums are too low: give it a development factor, "
-            f"or price it from the earlier periods with year = {period} (--year)."
-        )
-        lacking = (min(ratios[:-1]) - ratios[-1]) * last["adjusted_exposure"]
-        yield Finding("warning", "last-period-light", message, amount=lacking)
 
 
 def _short(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import polars as pl
 
-from credcore.experience import last_period_findings, with_similar_ids
+from credcore.experience import last_period_findings, level_findings, with_similar_ids
+from credcore.methods import METHODS
 from credcore.portfolio import adjusted_cells
 from credcore_warehouse.locating import relative_path
 from credcore_warehouse.recording import Record, Tables
@@ -40,10 +41,14 @@ def data_record(work: Work) -> Record:
         **losses_reconcile(work).figures,
     }
     read = (finding for source in _sources(work).values() for finding in source.reading.findings)
+    built = replace(ingested.experience, portfolio=replace(portfolio, executor=work.executor))
+    method = work.settings.model.method
+    projects = method in METHODS and METHODS[method].projects
     findings = (
         *with_similar_ids(read, portfolio),
         *ingested.experience.findings,
         *last_period_findings(portfolio, calendar.label, ingested.totals),
+        *level_findings(built, work.settings.adjustments, calendar.label, projects=projects),
     )
     tables = _tables(work, ingested) | {"input_files": [pl.DataFrame(files)]}
     return Record(columns, tables, findings)

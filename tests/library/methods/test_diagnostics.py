@@ -87,7 +87,7 @@ def test_a_claim_free_segment_is_not_given_away_in_silence():
 
 def test_an_incomplete_last_period_is_reported_until_it_is_developed():
     frame = balanced(steady() * [1, 1, 1, 1, 0.2])
-    assert "in 5 are under a third" in message(credcore.fit(frame), "last-period-light")
+    assert "in 5 are 80% below" in message(credcore.fit(frame), "last-period-light")
     developed = credcore.fit(frame, adjustments={"development": {5: 5}})
     assert "last-period-light" not in kinds(developed)
 
@@ -97,8 +97,9 @@ def test_an_incomplete_last_period_is_reported_until_it_is_developed():
     [
         ([1, 1, 1, 1, 0.31], 1, {"last-period-light"}),
         ([1, 1, 1, 9, 0.31], 1, {"last-period-light"}),
-        ([0.5, 1, 1, 1, 0.31], 1, set()),
-        ([1, 1, 1, 1, 0.35], 1, set()),
+        ([0.5, 1, 1, 1, 0.31], 1, {"last-period-light"}),
+        ([1, 1, 1, 1, 0.79], 1, {"last-period-light"}),
+        ([1, 1, 1, 1, 0.81], 1, set()),
         ([1, 1, 1, 1, 0.69], 0.69, {"last-period-short"}),
         ([1, 1, 1, 1, 0.71], 0.71, set()),
     ],

@@ -1,0 +1,106 @@
+"""The signs that the book's level cannot be trusted: a light last period, a trend, and seasons."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from credcore.experience.adjustments.settings import Adjustments
+from credcore.experience.building import Experience
+from credcore.experience.checks.level_messages import light_finding, seasonal_finding, trend_finding
+from credcore.experience.checks.level_model import LevelModel
+from credcore.experience.checks.period_levels import Levels, period_levels
+from credcore.experience.checks.totals import period_totals
+from credcore.findings import Finding
+from credcore.portfolio import Portfolio
+
+_FEWEST_PERIODS = 3
+_FEWEST_CONTRACTS = 50
+_CATASTROPHE = math.log(2.5)
+_LIGHT = math.log(0.8)
+_LIGHT_SIGNIFICANCE = 0.01
+_SUSPECT_SIGNIFICANCE = 0.1
+_LEAST_TREND = 0.025
+_TREND_SIGNIFICANCE = 0.015
+_LEAST_SEASON = 0.1
+_SEASONS_PROBABILITY = 0.99
+
+
+def level_findings(
+    experience: Experience, adjustments: Adjustments, label: Callable[[int], str], *, projects: bool
+) -> Iterator[Finding]:
+    """Yield the warnings on the periods' levels. A method that `projects` has its own trend."""
+    portfolio, per_year = experience.portfolio, experience.portfolio.periods_per_year
+    if len(portfolio.periods) < _FEWEST_PERIODS:
+        return
+    levels = period_levels(experience)
+    if len(levels.periods) > _FEWEST_PERIODS:
+        levels = levels.only(levels.logs < np.sort(levels.logs)[-2] + _CATASTROPHE)
+    model = LevelModel.of(levels, per_year)
+    factors, suspect = _shortfalls(levels, model, portfolio)
+    if factors := factors or _collapse(levels, portfolio):
+        yield light_finding(experience, factors, adjustments, label)
+    # A period that may be incomplete would pass for a falling trend, or for a season.
+    if suspect := suspect | set(factors):
+        levels = levels.only(levels.periods < min(suspect))
+        model = LevelModel.of(levels, per_year)
+    if len(levels.periods) < max(_FEWEST_PERIODS, 2 * per_year):
+        return
+
+    if not (projects or adjustments.estimates_trend):
+        slope = model.trend(levels, per_year)
+        tail, trend = slope.lower_tail(slope.estimates), math.expm1(slope.mean)
+        if abs(trend) >= _LEAST_TREND and 2 * min(tail, 1 - tail) < _TREND_SIGNIFICANCE:
+            yield trend_finding(experience, trend)
+    if per_year > 1:
+        probability, ratios = model.seasons(levels, per_year)
+        if probability > _SEASONS_PROBABILITY and np.abs(ratios - 1).max() >= _LEAST_SEASON:
+            yield seasonal_finding(portfolio, ratios, adjustments, label)
+
+
+def _shortfalls(
+    levels: Levels, model: LevelModel, portfolio: Portfolio
+) -> tuple[dict[int, float], set[int]]:
+    """Return the factors that raise light last periods to their expected level, and any suspects.
+
+    The likeliest drop that began in the last year is tested and made good, until none is left.
+    A suspect is a period whose drop falls a little short of significance.
+    """
+    periods, per_year = levels.periods, portfolio.periods_per_year
+    if len(periods) < _FEWEST_PERIODS or periods[-1] != portfolio.periods[-1]:
+        return {}, set()
+    lengths = range(1, max(1, min(per_year, len(periods) - per_year)) + 1)
+    steps = [(periods > periods[-1] - length).astype(float) for length in lengths]
+    raised, suspect = np.zeros(len(periods)), set()
+    for _ in steps:
+        effects = [(model.effect(levels.logs + raised, step), step) for step in steps]
+        if not (drops := [(effect, step) for effect, step in effects if effect.mean < _LIGHT]):
+            break
+        drop, step = max(drops, key=lambda pair: pair[0].log_evidence)
+        # A sum of few claims is nearer to normal in its square root than in its logarithm.
+        p_value = drop.lower_tail(2 * np.expm1(drop.estimates / 2))
+        if p_value < _SUSPECT_SIGNIFICANCE:
+            suspect |= set(periods[step > 0].tolist())
+        # Each step is one more chance of a false alarm, though they overlap too much to add up.
+        if p_value * math.sqrt(len(steps)) > _LIGHT_SIGNIFICANCE:
+            break
+        raised -= drop.mean * step
+    pairs = zip(periods.tolist(), raised, strict=True)
+    return {period: math.exp(log) for period, log in pairs if log}, suspect
+
+
+def _collapse(levels: Levels, portfolio: Portfolio) -> dict[int, float]:
+    """Return a factor for a last period with under a third of every earlier one's loss rate.
+
+    That needs no test, so it serves where claims are few or the last period's contracts are new.
+    """
+    last = portfolio.periods[-1]
+    if len(levels.periods) > 1 and levels.periods[-1] == last:
+        is_comparable = levels.covariance[-1, -1] < 1
+        if is_comparable and levels.logs[-1] > levels.logs[:-1].min() + _LIGHT:
+            return {}
+    totals = period_totals(portfolio)
+    *earlier, rate = totals["adjusted_loss"] / totals["adjusted_exposure"]
+    if totals["cells"][-1] >= _FEWEST_CONTRACTS and 0 < rate < min(earlier) / 3:
+        return {last: float(np.median(earlier)) / rate}
+    return {}

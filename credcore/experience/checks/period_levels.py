@@ -1,0 +1,168 @@
+"""Each period's level of adjusted losses, like for like, and the levels' sampling covariance.
+
+The model is that of the estimated trend, E[loss] = volume × contract's rate × period's level,
+where the volume is the exposure times any manual rate. Here it is fitted to winsorised losses,
+held as matrices with a row for each period and a column for each contract that has a loss.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from credcore.experience.adjustments.trend import fitted_levels
+from credcore.experience.building import Experience
+from credcore.portfolio import Floats, Indices, Mask, Portfolio, adjusted
+
+_MOST_PERIODS = 60
+_MOST_CELLS_UNSAMPLED = 500_000
+_SAMPLED_LOSSES = 20_000
+_FEWEST_LOSSES = 30
+_WINSORISED_SHARE = 0.02
+_UNKNOWN_VARIANCE = 100.0
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The logarithms of some periods' levels, up to a constant, and their sampling covariance."""
+
+    periods: Indices
+    logs: Floats
+    covariance: Floats
+
+    def only(self, kept: Mask) -> "Levels":
+        return Levels(self.periods[kept], self.logs[kept], self.covariance[np.ix_(kept, kept)])
+
+
+def period_levels(experience: Experience) -> Levels:
+    """Return the levels of the latest periods that have losses, or of none if those are few."""
+    portfolio = experience.portfolio
+    periods = np.array(portfolio.periods[-_MOST_PERIODS:])
+    is_sampled = experience.cells > _MOST_CELLS_UNSAMPLED
+    quota = _SAMPLED_LOSSES / len(portfolio.buckets) if is_sampled else None
+    parts = portfolio.map_stored(partial(_matrices, periods, quota))
+    volume, loss = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
+    development = factors_of(experience.basis.development, periods)
+    # Else the cap would take back part of a development factor.
+    loss /= development[:, None]
+    if len(positive := loss[loss > 0]) < _FEWEST_LOSSES:
+        return Levels(periods[:0], np.empty(0), np.empty((0, 0)))
+    _winsorise(loss, volume, np.quantile(positive, 1 - _WINSORISED_SHARE, method="lower"))
+    loss *= development[:, None]
+
+    actual, total = loss.sum(1), loss.sum(0)
+    usable, logs = fitted_levels(partial(_sums, volume, actual, total), len(periods))
+    covariance = _covariance(volume, loss, total, np.exp(logs) * usable)
+    # A developed period rests on fewer claims than its losses suggest.
+    covariance += np.diag(covariance.diagonal() * (development - 1).clip(0))
+    # The logarithm of a sum of few claims varies more than the first-order term says.
+    covariance += np.diag(covariance.diagonal().clip(max=1) ** 2)
+    return Levels(periods, logs, covariance).only(usable)
+
+
+def period_losses(portfolio: Portfolio) -> Floats:
+    """Return each period's adjusted losses, before any claim cap."""
+    task = partial(_period_losses, np.array(portfolio.periods))
+    return np.asarray(np.sum(portfolio.map_stored(task), 0))
+
+
+def factors_of(by_period: Mapping[int, float], periods: Indices) -> Floats:
+    """Return each period's factor, which is 1 unless given."""
+    return np.array([by_period.get(period, 1.0) for period in periods.tolist()])
+
+
+def _period_losses(periods: Indices, stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
+    place = stored["period"].to_numpy() - periods[0]
+    sums = np.bincount(place, _uncapped(stored, contracts), periods[-1] - periods[0] + 1)
+    return np.asarray(sums[periods - periods[0]], float)
+
+
+def _uncapped(stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
+    loss = adjusted(stored, contracts)[1].to_numpy()
+    return loss + stored["excess"].to_numpy() if "excess" in stored else loss
+
+
+def _matrices(
+    periods: Indices, quota: float | None, stored: pl.DataFrame, contracts: pl.DataFrame
+) -> tuple[Floats, Floats]:
+    """Return a bucket's volumes and losses, from a sample if it has over `quota` losses."""
+    row, period = stored["row"].to_numpy(), stored["period"].to_numpy()
+    volume, loss = adjusted(stored, contracts)[0].to_numpy(), _uncapped(stored, contracts)
+    if "manual_rate" in stored:
+        volume = volume * stored["manual_rate"].to_numpy()
+    if quota and len(row) > quota:
+        cells = _sample(row, loss, contracts.height, quota)
+        row, period, volume, loss = (column[cells] for column in (row, period, volume, loss))
+        row = np.cumsum(np.diff(row, prepend=row[:1]) > 0)
+
+    # Like for like, a contract says nothing unless it has a loss and two periods.
+    is_recent = period >= periods[0]
+    has_next = np.append((row[1:] == row[:-1]) & is_recent[:-1], False)[: len(row)]
+    is_paired = has_next | np.roll(has_next, 1)
+    wanted = np.zeros(int(row.max(initial=0)) + 1, dtype=bool)
+    wanted[row[np.flatnonzero((loss > 0) & is_paired)]] = True
+    cells = np.flatnonzero(wanted.take(row) & is_recent)
+
+    count = np.count_nonzero(wanted)
+    starts = np.searchsorted(periods, np.arange(periods[0], periods[-1] + 1)) * count - 1
+    places = starts.take(period.take(cells) - periods[0]) + np.cumsum(wanted).take(row.take(cells))
+    volumes, losses = np.zeros((2, len(periods) * count))
+    volumes[places], losses[places] = volume.take(cells), loss.take(cells).clip(0)
+    return volumes.reshape(len(periods), count), losses.reshape(len(periods), count)
+
+
+def _sample(row: Indices, loss: Floats, contracts: int, quota: float) -> Indices:
+    """Return the cells of a random sample of contracts that has about `quota` losses."""
+    random = np.random.default_rng(0)
+    losses = len(loss) * np.mean(loss[random.integers(len(loss), size=1000)] > 0)
+    size = int(np.ceil(contracts * quota / max(losses, quota)))
+    chosen = np.sort(random.choice(contracts, min(size, contracts), replace=False)).astype(
+        row.dtype
+    )
+    starts, ends = np.searchsorted(row, chosen), np.searchsorted(row, chosen, "right")
+    lengths = ends - starts
+    return np.asarray(np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
+
+
+def _winsorise(loss: Floats, volume: Floats, cap: float) -> None:
+    """Lower each loss to `cap`, or if that is more, to twice its contract's second highest rate.
+
+    A large contract is over the cap in every period, and would otherwise show no change of level.
+    """
+    over = np.flatnonzero(loss.max(0) > cap)
+    losses, volumes = loss[:, over], volume[:, over]
+    rates = np.divide(losses, volumes, out=np.zeros_like(losses), where=volumes > 0)
+    loss[:, over] = np.minimum(losses, np.maximum(cap, 2 * np.sort(rates, 0)[-2] * volumes))
+
+
+def _sums(volume: Floats, actual: Floats, total: Floats, levels: Floats) -> list[Any]:
+    """Return what `fitted_levels` needs: actual and expected losses, and the links of periods."""
+    roots = volume * (np.sqrt(total) / (levels @ volume))
+    links = roots @ roots.T * np.outer(levels, levels)
+    return [(actual, links.sum(1), links)]
+
+
+def _covariance(volume: Floats, loss: Floats, total: Floats, levels: Floats) -> Floats:
+    """Return the sandwich covariance of the log levels, with a dispersion for each contract.
+
+    It is taken at equal levels, as in a score test. A period that happened to have no large claim
+    would otherwise seem both low and precise.
+    """
+    fitted = volume * levels[:, None]
+    fitted *= total / fitted.sum(0)
+    poisson = total - np.einsum("ij,ij->j", fitted, fitted) / total
+    fitted -= loss
+    dispersion = np.einsum("ij,ij->j", fitted, fitted) / np.maximum(poisson, 1e-9 * total)
+    equal = np.ones(len(levels))
+    information, scores = (
+        np.diag(expected) - links
+        for weights in (total, total * dispersion)
+        for _, expected, links in _sums(volume, equal, weights, equal)
+    )
+    inverse = np.linalg.pinv(information, 1e-10, hermitian=True)
+    # Periods that share no contract cannot be compared.
+    unknown = np.eye(len(levels)) - inverse @ information - 1 / len(levels)
+    return np.asarray(inverse @ scores @ inverse + _UNKNOWN_VARIANCE * unknown)
