@@ -23,7 +23,7 @@ from credcore.experience import (
     refuse_circular_factors,
 )
 from credcore.findings import Finding
-from credcore.interface.result import UNORDERED, Fit, fitted, warn
+from credcore.interface.result import UNORDERED, Fit, fitted, known_columns, warn
 from credcore.methods import METHODS, ModelSpec
 from credcore.pricing import Pricing, contract_statistics, credibility_premiums
 from credcore.principles import PrincipleSpec
@@ -143,10 +143,8 @@ def fit(
         found: Future[list[Finding]] = beside.submit(list, signs)
         credibility_premiums(run)
     result = fitted(run, (*experience.findings, *found.result()), labels)
-    unknown = ["segment"] if segment is None else []
-    unknown += [] if labels is None else ["in_force", "renewal_exposure", "current_rate"]
     warn(result.findings)
-    return replace(result, premiums=result.premiums.drop(unknown, strict=False), _reader=reader)
+    return replace(result, premiums=known_columns(result.premiums, reader), _reader=reader)
 
 
 def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: Any) -> None:

@@ -4,6 +4,7 @@ It maximises Σ (actual·log μ − volume·μ) − β'Pβ / 2, where μ = exp(X
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,47 +64,50 @@ class Hessian:
         self._wide = information.wide + penalty.ridge[size:]
         self._scaled_cross = information.cross * (1 / self._wide)
 
-    def _complement(self) -> Floats:
+    @cached_property
+    def _lower_inverse(self) -> Floats:
+        """The lower triangle of the complement's inverse."""
         matrix = self._information.narrow - self._scaled_cross @ self._information.cross.T
         dense: Floats = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         dense[np.diag_indices(self._size)] += self._penalty.ridge[: self._size]
         for span, block in self._penalty.blocks:
             dense[span, span] += block
-        return dense
+        if self._size >= _MANY:
+            from scipy.linalg.lapack import dpotrf, dpotri
 
-    @cached_property
-    def _cholesky(self) -> Floats | None:
-        """The complement's lower factor. None where it is small, or rounding left it indefinite."""
-        if self._size < _MANY:
-            return None
-        from scipy.linalg.lapack import dpotrf
+            factor, is_indefinite = dpotrf(dense.T, lower=1)
+            if not is_indefinite:
+                return np.asarray(dpotri(factor, lower=1, overwrite_c=1)[0])
+        return np.asarray(np.tril(np.linalg.inv(dense)), np.float64)
 
-        factor, failed = dpotrf(self._complement().T, lower=1, overwrite_a=1)
-        return None if failed else np.asarray(factor)
-
-    @cached_property
     def covariance(self) -> Floats:
-        """The block of the inverse that belongs to the coefficients outside the widest category."""
-        if self._cholesky is None:
-            return np.asarray(np.linalg.inv(self._complement()), np.float64)
-        from scipy.linalg.lapack import dpotri
-
-        lower = dpotri(self._cholesky, lower=1)[0]
-        inverse: Floats = lower + lower.T
-        inverse[np.diag_indices(self._size)] /= 2
-        return inverse
+        """Return the block of the inverse for the coefficients outside the widest category."""
+        return self._lower_inverse + np.tril(self._lower_inverse, -1).T
 
     def solve(self, gradient: Floats) -> Floats:
         """Return the Newton step."""
         wide = gradient[self._size :]
         reduced = gradient[: self._size] - self._scaled_cross @ wide
-        if self._cholesky is None:
-            step = self.covariance @ reduced
-        else:
-            from scipy.linalg import cho_solve
-
-            step = cho_solve((self._cholesky, True), reduced, check_finite=False)
+        is_dense = isinstance(self._scaled_cross, np.ndarray)
+        if is_dense or (step := self._conjugate_gradients(reduced)) is None:
+            step = self.covariance() @ reduced
         return np.concatenate([step, (wide - step @ self._information.cross) / self._wide])
+
+    def _conjugate_gradients(self, reduced: Floats) -> Floats | None:
+        """Return the solution for a sparse complement, far sooner than its inverse, or None."""
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        size, narrow, cross = self._size, self._information.narrow, self._information.cross.T
+
+        def times(step: Floats) -> Floats:
+            penalty = self._penalty.times(np.pad(step, (0, len(self._wide))))[:size]
+            return np.asarray(narrow @ step - self._scaled_cross @ (cross @ step) + penalty)
+
+        operator = LinearOperator((size, size), times, dtype=np.float64)
+        jacobi = diags_array(self.variances()[:size])
+        step, failed = cg(operator, reduced, rtol=1e-12, maxiter=500, M=jacobi)
+        return None if failed else np.asarray(step, np.float64)
 
     def variances(self) -> Floats:
         """Return each coefficient's variance, given the others."""
@@ -112,15 +116,19 @@ class Hessian:
 
     def degrees_of_freedom(self) -> Floats:
         """Return effective degrees of freedom, whose sum over one factor is that factor's."""
-        covariance, ridge, size = self.covariance, self._penalty.ridge, self._size
-        lost = ridge * np.concatenate([covariance.diagonal(), 1 / self._wide])
+        lower, ridge, size = self._lower_inverse, self._penalty.ridge, self._size
+        lost = ridge * np.concatenate([lower.diagonal(), 1 / self._wide])
         for span, block in self._penalty.blocks:
-            lost[span] += (covariance[span, span] * block).sum(axis=1)
+            lost[span.start] += _trace_of_product(block, lower[span, span])
         if len(self._wide):
-            lost[size] += (
-                ridge[size] * (self._scaled_cross @ self._scaled_cross.T * covariance).sum()
-            )
+            outer = self._scaled_cross @ self._scaled_cross.T
+            lost[size] += ridge[size] * _trace_of_product(outer, lower)
         return np.asarray(1 - lost)
+
+
+def _trace_of_product(symmetric: Any, lower: Floats) -> float:
+    """Return tr(AB) for a symmetric A, and a symmetric B that is given by its lower triangle."""
+    return float(2 * (symmetric * lower).sum() - symmetric.diagonal() @ lower.diagonal())
 
 
 @dataclass(frozen=True)

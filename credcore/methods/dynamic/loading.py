@@ -115,7 +115,7 @@ def _log_linear(design: Floats, y: Floats, weight: Floats, offset: Floats) -> tu
     # A faint ridge on the slopes keeps them finite where two covariates coincide.
     penalty = Penalty(1e-9 * actual.sum() * (np.arange(size) > 0))
     fit = irls(Profiles(design, np.arange(len(y)), size), actual, volume, start, penalty, 1e-9, 40)
-    beta, reach = fit.coefficients, design @ fit.hessian.covariance
+    beta, reach = fit.coefficients, design @ fit.hessian.covariance()
     expected = volume * np.exp(design @ beta)
     leverage = np.einsum("ij,ij->i", reach, design) * expected
     return beta, reach * ((actual - expected) / np.maximum(1 - leverage, 0.02))[:, None]

@@ -13,17 +13,18 @@ from credcore.methods.dynamic.signals import CAPPED, WINSORISED, Signals
 from credcore.portfolio import Floats, Mask
 from credcore.tariff import CodedCells
 
-# The prior's means: of logit ρ, and of the log share of the capped losses, which are the noisiest.
-_PERSISTENCE, _CAPPED_SHARE = 4.0, -2.25
-# Its variances. The ks may move far together, but not apart: they would trade off against the
+# The prior on −log ρ is half-normal. One on logit ρ would leave two optima, near 1 and far from it.
+_DECAY_SD = 0.06
+# The prior mean of the log share of the capped losses, which are the noisiest signal.
+_CAPPED_SHARE = -2.25
+# Prior variances. The ks may move far together, but not apart: they would trade off against the
 # shares, so that the optimum is flat and one claim can move it a long way.
-_OF_PERSISTENCE, _OF_ALL_KS, _OF_EACH_K, _OF_SHARE, _OF_LAG = 4.0, 2.0, 0.5, 1.0, 0.01
-_FURTHEST, _MOST_LAG = 12.0, 0.95
-_DIFFERENCE = 1e-5
-_LONGEST_STEP = 1.5
-# The search ends at a gain in the scaled deviance that is far below what chance gives, or at a
-# step that moves the predictions by this little.
-_CONVERGED, _PRECISION = 0.01, 0.002
+_OF_ALL_KS, _OF_EACH_K, _OF_SHARE, _OF_LAG = 2.0, 0.5, 1.0, 0.01
+_FURTHEST, _MOST_DECAY, _MOST_LAG = 12.0, 5.0, 0.95
+_DIFFERENCE, _LONGEST_STEP = 1e-5, 1.5
+# The search ends at a gain in the scaled deviance that is far below what chance gives, or that is
+# this share of the whole.
+_CONVERGED, _CONVERGED_SHARE = 0.01, 2e-6
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class _Trial:
 class _Objective:
     """The weighted capped losses of the renewals, and their predictions under any θ.
 
-    θ is logit ρ, the log of each k over Bühlmann–Straub's, the signals' log shares, and the lag.
+    θ is −log ρ in prior standard deviations, the log of each k over Bühlmann–Straub's, the signals'
+    log shares, and the lag.
     """
 
     def __init__(self, cells: CodedCells, signals: Signals) -> None:
@@ -86,7 +88,7 @@ class _Objective:
         multiples, shares = np.exp(theta[1 : 1 + count]), np.exp(theta[1 + count : -1])
         ks = (one.k(m) for one, m in zip(self._components.values(), multiples, strict=True))
         return Tuning(
-            float(1 / (1 + np.exp(-theta[0]))),
+            float(np.exp(-_DECAY_SD * theta[0])),
             dict(zip(self._evidence, ks, strict=True)),
             dict(zip(self._evidence, (shares / shares.sum()).tolist(), strict=True)),
             float(theta[-1]),
@@ -140,9 +142,9 @@ def _prior(signals: list[str]) -> tuple[Floats, Floats]:
     """Return the mean and the precision matrix of the normal prior on θ."""
     count = len(signals)
     shares = [_CAPPED_SHARE * (name == CAPPED) for name in signals]
-    covariance = np.diag([_OF_PERSISTENCE, *[_OF_EACH_K] * count, *[_OF_SHARE] * count, _OF_LAG])
+    covariance = np.diag([1, *[_OF_EACH_K] * count, *[_OF_SHARE] * count, _OF_LAG])
     covariance[1 : 1 + count, 1 : 1 + count] += _OF_ALL_KS
-    return np.array([_PERSISTENCE, *[0.0] * count, *shares, 0.0]), np.linalg.inv(covariance)
+    return np.array([*[0.0] * (1 + count), *shares, 0.0]), np.linalg.inv(covariance)
 
 
 def tune(cells: CodedCells, signals: Signals) -> Tuning:
@@ -154,13 +156,14 @@ def tune(cells: CodedCells, signals: Signals) -> Tuning:
     actual, theta, trial = objective.actual, start, objective.tried(start)
     if not actual.any():
         return trial.tuning
-    lows, highs = np.append(start[:-1] - _FURTHEST, 0), np.append(start[:-1] + _FURTHEST, _MOST_LAG)
+    lows = np.array([0, *(start[1:-1] - _FURTHEST), 0])
+    highs = np.array([_MOST_DECAY / _DECAY_SD, *(start[1:-1] + _FURTHEST), _MOST_LAG])
 
     def cost(theta: Floats, trial: _Trial, dispersion: float) -> float:
         deviance = -2 * (actual @ np.log(trial.predicted))
         return float(deviance / dispersion + (theta - start) @ prior @ (theta - start))
 
-    damping = 0.0
+    damping, negligible = 0.0, max(_CONVERGED, _CONVERGED_SHARE * len(actual))
     for _ in range(30):
         pearson = np.mean(np.square(actual - trial.predicted) / trial.predicted)
         dispersion = max(float(pearson), 1e-6 * actual.mean())
@@ -168,7 +171,6 @@ def tune(cells: CodedCells, signals: Signals) -> Tuning:
         gradient = jacobian @ (actual - trial.predicted) / dispersion - prior @ (theta - start)
         information = objective.information(jacobian, trial.predicted) / dispersion + prior
         free = np.where(gradient < 0, theta > lows, theta < highs)
-        negligible = max(_CONVERGED, _PRECISION**2 * actual.sum() / dispersion)
         while True:
             step, damping = _damped_step(information, gradient, free, damping)
             promised = step @ (2 * gradient - information @ step)
