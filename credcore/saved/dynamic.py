@@ -100,7 +100,8 @@ def restored_dynamic(saved: schema.Dynamic, design: Design) -> DynamicParameters
         limit(large.cap),
         expected(large.cap_tariff) if large.cap_tariff else None,
     )
-    named = {name: saved.signals[key] for name, key in _SIGNALS.items() if key in saved.signals}
+    present = (name for name in _SIGNALS if name != COUNTS or "counts" in saved.signals)
+    named = {name: saved.signals[_SIGNALS[name]] for name in present}
     signals = Signals(
         limits,
         {name: expected(signal.expected) for name, signal in named.items()},

@@ -34,3 +34,8 @@ def dynamic(frame, principle="net", **settings):
 
 def coming(frame):
     return frame.filter(pl.col("period") == pl.col("period").max())
+
+
+def with_claim(frame, contract, period, amount):
+    hit = pl.when(contract=contract, period=period).then(amount).otherwise(0)
+    return frame.with_columns(pl.col("loss") + hit)

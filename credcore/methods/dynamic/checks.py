@@ -43,17 +43,17 @@ def on_thin_data(book: Book, statistics: pl.DataFrame, prices: pl.DataFrame) -> 
     *own, whole = renewals_with_losses(book.sample).tolist()
     if whole < ENOUGH_RENEWALS:
         subject = f"Contracts with a loss have only {counted(int(whole), 'renewal')} between them"
-        concerned, fewest = prices, whole
+        concerned, renewals = prices, whole
     elif few := {name: n for name, n in zip(alone, own, strict=True) if n < ENOUGH_RENEWALS}:
         subject = f"{listed_segments(list(few))}: contracts with a loss have too few renewals"
-        concerned, fewest = prices.filter(pl.col("segment").is_in(list(few))), max(few.values())
+        concerned, renewals = prices.filter(pl.col("segment").is_in(list(few))), max(few.values())
     else:
         return
     amount = number(concerned["expected_loss"].sum())
     message = (
         f"{subject}, and it takes {ENOUGH_RENEWALS} to tell risk from chance. So credibility was "
         f"kept cautious: one period of average size gets a z of at most "
-        f"{most_z(np.array(fewest)):.2f}. That bears on expected losses of {money(amount)}. Add "
+        f"{most_z(renewals):.2f}. That bears on expected losses of {money(amount)}. Add "
         "earlier periods, and check that a contract keeps its id when it renews."
     )
     yield Finding("warning", "few-renewals", message, concerned.height, amount)

@@ -8,16 +8,24 @@ from credcore.portfolio import Floats
 from credcore.tariff import CodedCells, between_variance
 
 ENOUGH_RENEWALS = 20
-_CAUTIOUS_Z = 0.1
+# The cautious z of one cell of the mean volume is at most the first figure. It is less where the
+# cells vary so much that a between variance of the second would not justify it.
+_CAUTIOUS_Z, _CAUTIOUS_BETWEEN = 0.1, 0.1
 
 
 @dataclass(frozen=True)
 class VarianceComponents:
-    """Each segment's `within` variance and `least_k`, and one `between` variance for them all."""
+    """Each segment's `within` variance, and one `between` variance for them all.
+
+    A cell of the `mean_volume` gets the z that those give, with the weight `reliability`, and
+    otherwise the `cautious_z`.
+    """
 
     within: Floats
     between: float
-    least_k: Floats
+    mean_volume: Floats
+    reliability: Floats
+    cautious_z: Floats
 
     @classmethod
     def of(cls, cells: CodedCells, ratio: Floats, volume: Floats) -> "VarianceComponents":
@@ -35,16 +43,28 @@ class VarianceComponents:
         precision = total / within.take(cells.contract_segment)
         between = between_variance(own[renewed], precision[renewed], 1.0)
         between = max(between, len(ratio) / 1000 / precision.sum())
-        return cls(within, between, mean_volume * (1 / most_z(renewals) - 1))
+        variance = cells.in_segments(np.mean, volume * np.square(ratio - 1)) / mean_volume
+        cautious_z = np.minimum(_CAUTIOUS_Z, _CAUTIOUS_BETWEEN / variance)
+        return cls(within, between, mean_volume, _reliability(renewals), cautious_z)
 
     def k(self, multiple: float = 1.0) -> Floats:
-        """Return each segment's k: a multiple of within over between, or else its `least_k`."""
-        return np.maximum(multiple * self.within / self.between, self.least_k)
+        """Return each segment's k. With enough renewals, it is a multiple of within over between."""
+        k, volume, weight = (
+            multiple * self.within / self.between,
+            self.mean_volume,
+            self.reliability,
+        )
+        z = weight * volume / (volume + k) + (1 - weight) * self.cautious_z
+        return np.where(weight < 1, volume * (1 / z - 1), k)
 
 
-def most_z(renewals: Floats) -> Floats:
+def _reliability(renewals: Floats) -> Floats:
+    return np.asarray(np.square(np.minimum(renewals / ENOUGH_RENEWALS, 1)))
+
+
+def most_z(renewals: float) -> float:
     """Return the highest z that one cell of the mean volume may get, after so many renewals."""
-    return np.minimum(_CAUTIOUS_Z + (1 - _CAUTIOUS_Z) * renewals / ENOUGH_RENEWALS, 1)
+    return _CAUTIOUS_Z + (1 - _CAUTIOUS_Z) * float(_reliability(np.array(renewals)))
 
 
 def renewals_with_losses(cells: CodedCells) -> Floats:

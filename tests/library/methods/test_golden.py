@@ -8,7 +8,7 @@ from credcore.methods import METHODS
 from library.methods import golden
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "dynamic"])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_method_gives_its_pinned_prices(method):
     for name, principle in golden.cases(method):
         found = golden.pinned(golden.fitted(method, name, principle).premiums).to_numpy()

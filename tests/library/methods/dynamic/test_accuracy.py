@@ -1,5 +1,7 @@
 """`dynamic` against the truth of simulated books, and on real ones."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -8,7 +10,7 @@ import credcore
 from benchmarks.validation.truths import SIMULATORS
 from library.books import book, coming, dynamic
 from library.methods.panels import balanced, column, kinds, parameter
-from support import real_data
+from support import FIXTURES, real_data
 
 
 @pytest.mark.parametrize(
@@ -70,19 +72,34 @@ def test_losses_that_lag_exposure_move_rates_between_contracts_and_not_the_total
     assert column(fit, "exposure_change").max() == 2
 
 
-# The deviance left by the best of glum, GPBoost and LightGBM, in docs/validation.md.
-@pytest.mark.parametrize(
-    ("name", "peer"),
-    [
-        ("property_fund", 0.982),
-        ("property_fund_count", 0.512),
-        ("workers_comp", 0.175),
-        ("schedule_p_1998", 0.403),
-        ("medicare", 0.056),
-    ],
-)
-def test_on_real_panels_it_leaves_no_more_deviance_than_the_best_peer(name, peer):
+# 4% above the deviance left by the release of format 2, or less where the best peer left less.
+BOUNDS = {
+    "aus_insurers": 1.0887,
+    "french_motor_3": 0.7733,
+    "hachemeister": 0.1657,
+    "medicare": 0.0176,
+    "oil_pipelines": 0.9566,
+    "property_fund": 0.982,
+    "property_fund_capped": 0.9073,
+    "property_fund_count": 0.5296,
+    "rand_health": 0.771,
+    "road_deaths": 0.1137,
+    "schedule_p_1998": 0.403,
+    "us_agencies": 1.1174,
+    "us_crop": 0.6381,
+    "workers_comp": 0.1707,
+}
+
+
+def test_on_the_real_panels_it_leaves_the_deviance_that_the_manual_states():
     from benchmarks.panels.scoring import deviance_left, own_method
 
-    panel = pl.read_parquet(real_data(f"panels/{name}.parquet"))
-    assert deviance_left(panel, own_method("dynamic")) < peer
+    manual = (FIXTURES.parents[1] / "docs" / "validation.md").read_text(encoding="utf-8")
+    table = manual.partition("<!-- table: panels -->")[2].partition("<!-- end")[0]
+    stated = {name: float(score) for name, score in re.findall(r"\| `(\w+)` \| ([\d.]+)", table)}
+    assert stated.keys() == BOUNDS.keys()
+    for name, most in BOUNDS.items():
+        panel = pl.read_parquet(real_data(f"panels/{name}.parquet"))
+        score = deviance_left(panel, own_method("dynamic"))
+        assert score == pytest.approx(stated[name], abs=6e-4), name
+        assert score < most, name

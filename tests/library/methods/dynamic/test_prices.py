@@ -186,3 +186,15 @@ def test_a_loading_that_spares_much_of_the_book_is_a_warning(largest, warned):
     assert (
         "loading-uneven" in kinds(credcore.fit(frame, "esscher:loading=0.08", "dynamic"))
     ) == warned
+
+
+@pytest.mark.parametrize("principle", ["esscher:loading=0.08", "esscher:0.001"])
+def test_a_loading_that_came_out_flat_is_said_so_with_a_line_that_gives_the_same_prices(principle):
+    frame = book(12)
+    fit = credcore.fit(frame, principle, "dynamic")
+    (found,) = (finding for finding in fit.findings if finding.kind == "loading-even")
+    margins = column(fit, "premium") - column(fit, "expected_rate")
+    assert found.amount == pytest.approx(margins @ column(fit, "renewal_exposure"))
+    plain = credcore.fit(frame, found.message.split('"')[1], "dynamic")
+    assert_allclose(column(plain, "premium"), column(fit, "premium"), 1e-3)
+    assert "loading-even" not in kinds(plain) | kinds(dynamic(book(), principle))
