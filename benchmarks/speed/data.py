@@ -49,6 +49,15 @@ def with_factors(part: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def with_wide_factors(frame: pl.DataFrame) -> pl.DataFrame:
+    """Return the frame with two crossed categories that the losses follow, `a` and `b`."""
+    a, b = pl.col("contract") % 10_000, pl.col("contract").hash(1) % 1_900
+    effect = 0.3 * (a.cast(pl.Float64).sin() + b.cast(pl.Float64).sin())
+    return frame.with_columns(
+        pl.col("loss") * effect.exp(), a=a.cast(pl.String), b=b.cast(pl.String)
+    )
+
+
 def portfolio(contracts: int, periods: int = 10) -> pl.DataFrame:
     return pl.concat(_parts(contracts, periods), rechunk=True)
 

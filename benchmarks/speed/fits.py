@@ -36,6 +36,10 @@ def library(bench: Bench) -> Iterator[Row]:
     for rows, name in ((frame, f"`buhlmann-straub`, {n:,}"), (shuffled, "shuffled, text ids")):
         work = _fit(rows, "net", "buhlmann-straub")
         yield bench.beside(name, work, "`actuarcredibility`", peers.actuarcredibility(rows))
+    wide = data.with_wide_factors(data.portfolio(20_000, 5))
+    both, first = (_fit(wide, "net", "dynamic", factors=list(names)) for names in ("ab", "a"))
+    name = "`dynamic`, 20,000, factors of 10,000 and 1,900 levels"
+    yield bench.beside(name, both, "the first alone", first)
     yield from _with_factors(bench)
 
 

@@ -6,6 +6,8 @@ from datetime import date
 import polars as pl
 
 from credcore.experience import (
+    EVERY_SNAPSHOT,
+    NEVER,
     Adjustments,
     Asked,
     Basis,
@@ -24,9 +26,9 @@ def saved_basis(basis: Basis) -> schema.ExperienceBasis:
         periods=list(basis.periods),
         development=basis.development,
         trend=basis.trend,
-        last_period_known=basis.last_known,
-        valuation_used=basis.cutoff,
-        newest_valuation=basis.newest,
+        last_period_known=None if basis.last_known == NEVER else basis.last_known,
+        valuation_used=None if basis.cutoff == EVERY_SNAPSHOT else basis.cutoff,
+        newest_valuation=None if basis.newest == EVERY_SNAPSHOT else basis.newest,
         valuation_columns=[
             schema.ValuationColumn(
                 kind=c.kind, steps_per_period=c.steps, origin=c.origin, days_late=c.late_start
@@ -48,13 +50,13 @@ def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
         trend=saved.trend,
         excess_loads=fitted.excess_loads,
         factors=fitted.factors,
-        last_known=saved.last_period_known,
-        cutoff=saved.valuation_used,
+        last_known=NEVER if saved.last_period_known is None else saved.last_period_known,
+        cutoff=EVERY_SNAPSHOT if saved.valuation_used is None else saved.valuation_used,
         clocks=tuple(
             Clock(c.kind, c.steps_per_period, c.origin, c.days_late) if c else None
             for c in saved.valuation_columns
         ),
-        newest=saved.newest_valuation,
+        newest=EVERY_SNAPSHOT if saved.newest_valuation is None else saved.newest_valuation,
         ladder=saved.development_by_age,
         in_force_on=saved.in_force_on.toordinal() if saved.in_force_on else None,
     )

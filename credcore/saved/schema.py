@@ -136,9 +136,9 @@ class ExperienceBasis(Part):
     periods: list[int]
     development: dict[int, float]
     trend: float
-    last_period_known: int
-    valuation_used: int
-    newest_valuation: int
+    last_period_known: int | None
+    valuation_used: int | None
+    newest_valuation: int | None
     valuation_columns: list[ValuationColumn | None]
     development_by_age: dict[int, float]
     in_force_on: date | None
@@ -189,6 +189,7 @@ class Document(Part):
     frames: FrameInput | None = None
     files: FileInput | None = None
     rating: Rating | None = None
+    run_digest: str | None = None
 
     def as_file(self) -> str:
         """Return the JSON, indented for people to read."""

@@ -23,7 +23,7 @@ def page(name):
 def test_the_public_names_are_these():
     assert set(credcore.__all__) == {
         *("fit", "Fit", "Adjustments", "Principle", "Backtest", "rate", "Rated", "Rating"),
-        *("Finding", "InputError", "CredibilityWarning", "known"),
+        *("Finding", "InputError", "CredibilityWarning", "known", "load", "SavedModel"),
     }
     assert all(hasattr(credcore, name) for name in credcore.__all__)
 

@@ -1,4 +1,4 @@
-"""Each fixture is a whole project, as the release with that format left it. Never remake one."""
+"""Each fixture is a whole project, as its format's release left it. Never remake a released one."""
 
 import json
 import tarfile
@@ -6,13 +6,18 @@ import tarfile
 import duckdb
 import pytest
 
+import credcore
 from credcore_warehouse.schema import FORMAT
 from support import FIXTURES
 
 
 @pytest.fixture(params=range(1, FORMAT + 1), ids=lambda number: f"format {number}")
 def old(request, user):
-    with tarfile.open(FIXTURES / "warehouses" / f"format-{request.param}.tar.xz") as archive:
+    return unpacked(user, request.param)
+
+
+def unpacked(user, number):
+    with tarfile.open(FIXTURES / "warehouses" / f"format-{number}.tar.xz") as archive:
         archive.extractall(user.folder, filter="data")
     return user
 
@@ -37,7 +42,8 @@ def test_every_view_gives_the_rows_that_it_gave(old):
 
 def test_its_runs_verify_repeat_and_export_and_its_next_run_applies_its_decisions(old):
     old.credcore("verify")
-    for run in (1, last := old.value("SELECT max(run_id) FROM runs")):
+    last = old.value("SELECT max(run_id) FROM runs")
+    for run in (1, old.value("SELECT max(run_id) FROM runs WHERE method = 'bootstrap'")):
         assert "are the same" in old.credcore("repeat", run).out
     assert "Wrote run 1" in old.credcore("export", "report.html", "--run", 1).out
     old.credcore("run")
@@ -57,4 +63,14 @@ def test_its_fitted_model_quotes_the_premiums_that_it_gave_or_says_why_not(old):
             row["contract"]: row["premium"] for row in json.loads(old.credcore(*quote, run).out)
         }
         stored = old.pairs(f"SELECT contract, premium FROM premiums WHERE run_id = {run}")
-        assert quoted == pytest.approx(stored, rel=1e-9)
+        assert quoted == pytest.approx(stored, rel=1e-12)
+        old.credcore("export", "model.json", "--run", run)
+        files = (old.folder / name for name in ("policies.csv", "claims.csv"))
+        loaded = credcore.load(old.folder / "model.json").quote(*files)
+        assert dict(loaded["contract", "premium"].rows()) == pytest.approx(stored, rel=1e-12)
+
+
+def test_repeat_names_the_correction_to_dynamic_only_for_a_run_from_before_it(new_user):
+    before, since = (unpacked(new_user(), number).attempt("repeat", 5) for number in (2, 3))
+    assert (before.status, since.status) == (1, 0)
+    assert "'dynamic' now caps large losses" in before.err

@@ -175,7 +175,7 @@ def on_loading(principle: Principle, prices: pl.DataFrame) -> Iterator[Finding]:
         )
         if mean > 0:
             message += f' To say so in the settings, set principle = "expected-value:{mean:.3g}".'
-        severity: Severity = "note" if asked_loading(principle) == 0 else "warning"
+        severity: Severity = "note" if mean > 0 or asked_loading(principle) == 0 else "warning"
         yield Finding(severity, "loading-even", message, amount=margin)
         return
     is_light = (loadings < mean / 10) & (expected > 0)

@@ -47,6 +47,7 @@ def exported_model(results: Results, run: Run) -> str:
     document, reader = saved.saved(stored_model(results, run)), quote_reader(results, run)
     document.adjustments, document.basis = reader.adjustments, saved.saved_basis(reader.basis)
     document.files, document.rating = reader.saved(), Rating.checked(run.settings["rating"])
+    document.run_digest = run["digest"]
     return document.as_file()
 
 
