@@ -25,7 +25,8 @@ def _row(name: str, panel: pl.DataFrame) -> tuple[str, ...]:
     periods = panel["period"].unique().sort()
     in_force = panel.filter(period=periods[-1]).sort("contract")
     exposure, largest = in_force["exposure"].to_numpy(), float(panel["loss"].to_numpy().max())
-    before, own, others, falls = _premiums(panel), [], [], []
+    before, own, falls = _premiums(panel), [], []
+    others: list[float] = []
     for size, period in product(_SIZES, (periods[-1], periods[-3])):
         is_present = in_force["contract"].is_in(panel.filter(period=period)["contract"].implode())
         by_size = np.flatnonzero(is_present)[np.argsort(exposure[is_present], kind="stable")]

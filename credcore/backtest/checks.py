@@ -71,7 +71,7 @@ def _outdone(summary: pl.DataFrame, method: str) -> Iterator[Finding]:
             if best["method"] in METHODS:
                 remedy = f"Consider method = '{best['method']}'"
             message = (
-                f"In the backtest, '{best['method']}' foretold losses clearly better than "
+                f"In the backtest, '{best['method']}' predicted losses clearly better than "
                 f"'{method}': it left {best['deviance_left']:.3f} of a flat rate's deviance, "
                 f"against {own:.3f}. {remedy}."
             )

@@ -8,6 +8,9 @@ from credcore.methods.base import Method
 from credcore.portfolio import Portfolio
 from credcore.principles import FAMILIES, Named, Principle
 
+OF = "_of_"
+"""Joins the name of a parameter of `dynamic` to that of the segment whose own it is."""
+
 _PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
 
 _SHARED_PARAMETERS = {

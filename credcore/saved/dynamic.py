@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from credcore.methods.dynamic.large_loss_load import Loads
 from credcore.methods.dynamic.large_losses import LossLimits, Threshold
 from credcore.methods.dynamic.levels import Expectation
 from credcore.methods.dynamic.loading import Loading
@@ -24,7 +23,7 @@ _SIGNALS: dict[str, Any] = {CAPPED: "capped", WINSORISED: "winsorised", COUNTS: 
 
 def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
     coding, signals, tuning = fitted.rating.coding, fitted.rating.signals, fitted.rating.tuning
-    limits, loading = signals.limits, fitted.loading
+    loading = fitted.loading
 
     def expected(own: Expectation) -> schema.ExpectedValue:
         coefficients = saved_coefficients(coding.design, own.coefficients)
@@ -34,18 +33,22 @@ def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
         volume, residual = own.large_volume.tolist(), own.residual.tolist()
         return schema.ResidualLimit(large_volume=volume, residual=residual)
 
+    def limits(own: LossLimits) -> schema.LargeLosses:
+        return schema.LargeLosses(
+            tariff=expected(own.tariff),
+            first_winsorising=limit(own.on_tariff),
+            k=own.k.tolist(),
+            winsorising=limit(own.winsorising),
+            cap=limit(own.cap),
+            cap_tariff=expected(own.cap_tariff) if own.cap_tariff else None,
+        )
+
     return schema.Dynamic(
         periods=list(coding.periods),
         periods_per_year=coding.periods_per_year,
         segments=list(coding.segments),
-        large_losses=schema.LargeLosses(
-            tariff=expected(limits.tariff),
-            first_winsorising=limit(limits.on_tariff),
-            k=limits.k.tolist(),
-            winsorising=limit(limits.winsorising),
-            cap=limit(limits.cap),
-            cap_tariff=expected(limits.cap_tariff) if limits.cap_tariff else None,
-        ),
+        large_losses=limits(signals.limits),
+        large_counts=limits(signals.count_limits) if signals.count_limits else None,
         signals={
             _SIGNALS[name]: schema.Signal(
                 expected=expected(own), k=tuning.ks[name].tolist(), share=tuning.shares[name]
@@ -56,9 +59,7 @@ def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
         volume_includes_level=signals.volume_has_level,
         persistence=tuning.persistence,
         exposure_lag=tuning.lag,
-        level=fitted.level.tolist(),
-        large_loss_load=fitted.large_loss_load.default,
-        large_loss_load_by_segment=dict(fitted.large_loss_load.by_segment),
+        level=fitted.level,
         loading=schema.SafetyLoading(
             intercept=loading.intercept,
             slopes=tuple(loading.slopes),
@@ -79,11 +80,7 @@ def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
 
 def restored_dynamic(saved: schema.Dynamic, design: Design) -> DynamicParameters:
     coding = Coding(design, tuple(saved.periods), saved.periods_per_year, tuple(saved.segments))
-    by_segment, large, loading = (
-        partial(_array, coding.shape[:1]),
-        saved.large_losses,
-        saved.loading,
-    )
+    by_segment, loading = partial(_array, coding.shape[:1]), saved.loading
 
     def expected(own: schema.ExpectedValue) -> Expectation:
         levels = _array(coding.shape, own.period_levels)
@@ -92,18 +89,21 @@ def restored_dynamic(saved: schema.Dynamic, design: Design) -> DynamicParameters
     def limit(own: schema.ResidualLimit) -> Threshold:
         return Threshold(by_segment(own.large_volume), by_segment(own.residual))
 
-    limits = LossLimits(
-        expected(large.tariff),
-        limit(large.first_winsorising),
-        by_segment(large.k),
-        limit(large.winsorising),
-        limit(large.cap),
-        expected(large.cap_tariff) if large.cap_tariff else None,
-    )
+    def limits(own: schema.LargeLosses) -> LossLimits:
+        return LossLimits(
+            expected(own.tariff),
+            limit(own.first_winsorising),
+            by_segment(own.k),
+            limit(own.winsorising),
+            limit(own.cap),
+            expected(own.cap_tariff) if own.cap_tariff else None,
+        )
+
     present = (name for name in _SIGNALS if name != COUNTS or "counts" in saved.signals)
     named = {name: saved.signals[_SIGNALS[name]] for name in present}
     signals = Signals(
-        limits,
+        limits(saved.large_losses),
+        limits(saved.large_counts) if saved.large_counts else None,
         {name: expected(signal.expected) for name, signal in named.items()},
         saved.severity_k,
         saved.volume_includes_level,
@@ -116,8 +116,7 @@ def restored_dynamic(saved: schema.Dynamic, design: Design) -> DynamicParameters
     )
     return DynamicParameters(
         ExperienceRating(coding, signals, tuning),
-        by_segment(saved.level),
-        Loads(saved.large_loss_load, saved.large_loss_load_by_segment),
+        saved.level,
         Loading(
             loading.intercept,
             np.array(loading.slopes),

@@ -140,6 +140,7 @@ def _dynamic(old: Stored, structure: Stored) -> Stored:
             "cap": limit(signals["precedent"]),
             "cap_tariff": expected(signals["expected"]["losses"], units["loss"]),
         },
+        "large_counts": None,
         "signals": {
             _SIGNALS[name]: {
                 "expected": expected(own, unit(name)),
@@ -152,10 +153,7 @@ def _dynamic(old: Stored, structure: Stored) -> Stored:
         "volume_includes_level": True,
         "persistence": tuning["persistence"],
         "exposure_lag": tuning["lag"],
-        # Their level included the large losses.
-        "level": [structure["detail"]],
-        "large_loss_load": 0.0,
-        "large_loss_load_by_segment": {},
+        "level": structure["detail"],
         "loading": _loading(old["loading"], parameters),
         "between": old["between"],
         "level_variance": [old["level_error"]],

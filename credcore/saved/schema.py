@@ -1,16 +1,19 @@
 """The schema of a saved model. Its field names are public: add to them, and never rename one."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt
 
 from credcore.experience import Adjustments
 from credcore.rating import Rating
 
 VERSION = 1
 
-BySegment = list[float]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+NotNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+BySegment = list[NotNegative]
 """A value for each of `Dynamic.segments`, and a last one for the whole book."""
 
 
@@ -66,7 +69,7 @@ class ExpectedValue(Part):
     """A tariff, and for each segment the level of each period."""
 
     coefficients: Coefficients
-    period_levels: list[list[float]]
+    period_levels: list[list[Positive]]
 
 
 class ResidualLimit(Part):
@@ -86,7 +89,7 @@ class LargeLosses(Part):
 class Signal(Part):
     expected: ExpectedValue
     k: BySegment
-    share: float
+    share: Fraction
 
 
 class SafetyLoading(Part):
@@ -104,21 +107,20 @@ class SafetyLoading(Part):
 
 class Dynamic(Part):
     periods: list[int]
-    periods_per_year: int
+    periods_per_year: PositiveInt
     segments: list[str]
     large_losses: LargeLosses
+    large_counts: LargeLosses | None
     signals: dict[Literal["capped", "winsorised", "counts"], Signal]
-    severity_k: float | None
+    severity_k: Positive | None
     volume_includes_level: bool
-    persistence: float
-    exposure_lag: float
-    level: BySegment
-    large_loss_load: float
-    large_loss_load_by_segment: dict[str, float]
+    persistence: Fraction
+    exposure_lag: Fraction
+    level: Positive
     loading: SafetyLoading
-    between: float
+    between: NotNegative
     level_variance: BySegment
-    mean_exposure: float
+    mean_exposure: Positive
 
 
 class ValuationColumn(Part):
@@ -177,7 +179,7 @@ class Document(Part):
     options: dict[str, Any]
     pricing_period: int
     periods_ahead: int
-    decay: float
+    decay: Fraction
     excess_loads: dict[str, float]
     factors: list[RatingFactor]
     tariff: SavedTariff | None

@@ -14,6 +14,7 @@ from credcore.tariff.coding import SEGMENT, CodedCells, Coding, segments_for, wi
 from credcore.tariff.design import BLANK, Category, Curve, Design, Term
 
 T = TypeVar("T")
+Names = tuple[str, ...]
 
 SAMPLE_CELLS = 500_000
 SEGMENT_LOSSES = 10
@@ -25,7 +26,8 @@ _MOST_COEFFICIENTS = 2_000
 class Book:
     """A portfolio with its `sample`, which is every cell unless there are over `SAMPLE_CELLS`.
 
-    `constant` names the factors that have one value, and so are not in the design.
+    `segments` are those that have cells, in order. `constant` names the factors that have one
+    value, and so are not in the design.
     """
 
     portfolio: Portfolio
@@ -33,6 +35,7 @@ class Book:
     is_sampled: bool
     mean_exposure: float
     largest_x: float
+    segments: tuple[str, ...]
     constant: tuple[str, ...]
 
     @property
@@ -59,7 +62,8 @@ def _coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:
     return task(CodedCells(cells, coding))
 
 
-def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, tuple[str, ...]]:
+def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Names, Names]:
+    """Return the fields of a `Book` after its portfolio, from one pass over the cells."""
     factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
     shares = _sampling_shares(portfolio)
     given = portfolio.contracts.select("contract", "segment")
@@ -76,9 +80,10 @@ def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, tupl
     terms = [_term(factor, rows, scans) for factor in factors]
     constant = tuple(term.name for term in terms if not _varies(term))
     design = Design(_arranged(terms), manual / exposure if manual else None)
-    segments = _standing_alone(sample) if len(portfolio.segments) > 1 else ()
-    coding = Coding(design, portfolio.periods, portfolio.periods_per_year, segments)
-    return CodedCells(sample, coding), bool(shares), exposure / cells, largest_x, constant
+    segments = tuple(terms[-1].labels if SEGMENT in factors else portfolio.segments)
+    alone = _standing_alone(sample) if len(segments) > 1 else ()
+    coding = Coding(design, portfolio.periods, portfolio.periods_per_year, alone)
+    return CodedCells(sample, coding), bool(shares), exposure / cells, largest_x, segments, constant
 
 
 def _sampling_shares(portfolio: Portfolio) -> dict[str, float]:

@@ -47,7 +47,10 @@ def factor_findings(book: Book, tariff: Tariff) -> Iterator[Finding]:
 
 
 def _hindsight(book: Book, tariff: Tariff) -> Iterator[Finding]:
-    """A trait of the risk foretells losses nearly as well a period late. An outcome does not."""
+    """Yield the factors that explain their own period's losses, and not the next period's.
+
+    A true rating factor predicts losses nearly as well a period late. An outcome does not.
+    """
     cells, design = book.sample, tariff.design
     renewed = np.ones(len(cells.w), dtype=bool)
     renewed[cells.cells.runs.offsets[:-1]] = False

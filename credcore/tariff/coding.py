@@ -1,7 +1,7 @@
 """Cells as arrays, with their rating factors, periods and segments numbered."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -60,8 +60,11 @@ class CodedCells:
         return np.asarray(np.maximum(self.cells.x.to_numpy(), 0))
 
     @cached_property
-    def claims(self) -> Floats:
-        return self.cells.frame["claims"].to_numpy().astype(np.float64, copy=False)
+    def counted(self) -> "CodedCells":
+        """The same cells, with their number of claims in place of their loss."""
+        frame = self.cells.frame
+        frequency = pl.Series("x", frame["claims"].to_numpy() / self.w)
+        return CodedCells(replace(self.cells, frame=frame.with_columns(frequency)), self.coding)
 
     @cached_property
     def period(self) -> Indices:

@@ -135,6 +135,10 @@ class Design:
         edges = np.cumsum([1, *(len(term.labels) for term in self.terms)]).tolist()
         return [slice(*edges[place : place + 2]) for place in range(len(self.terms))]
 
+    def place_of(self, column: str) -> int:
+        """Return one factor's place among the terms."""
+        return [term.column for term in self.terms].index(column)
+
     @property
     def size(self) -> int:
         return self.spans[-1].stop if self.terms else 1

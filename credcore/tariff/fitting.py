@@ -25,9 +25,9 @@ class GlmFit:
     """The coefficients, the variances of their `errors`, and each factor's prior variance.
 
     A contract's cells are weighted by 1 / (`within` + `between` × its expected losses), so that no
-    large contract sets its class's rate. `period_levels` multiply the offset, if there are any. A
-    factor shrinks to nothing unless it varies `noise_multiple` times as much as noise alone would.
-    Akaike's criterion gives the usual multiple, 2.
+    large contract sets its class's rate. Any `segment_weights` multiply the exposure first, and any
+    `period_levels` the offset. A factor shrinks to nothing unless it varies `noise_multiple` times
+    as much as noise alone would. Akaike's criterion gives the usual multiple, 2.
     """
 
     coefficients: Floats
@@ -36,14 +36,21 @@ class GlmFit:
     within: float = 1.0
     between: float = 0.0
     period_levels: Floats | None = None
+    segment_weights: Floats | None = None
     noise_multiple: float = 2.0
 
     @classmethod
-    def flat(cls, design: Design, mean: float = 1.0) -> "GlmFit":
-        """Return the start of a fit, in which no factor has any effect."""
+    def flat(cls, cells: CodedCells, y: Floats, offset: Floats) -> "GlmFit":
+        """Return the start of a fit of `y`, in which no factor has any effect."""
+        design = cells.coding.design
         coefficients, variances = np.zeros(design.size), np.full(len(design.terms), _FIRST_VARIANCE)
-        coefficients[0] = np.log(mean)
+        coefficients[0] = np.log(float(cells.w @ y / (cells.w @ offset)) or 1.0)
         return cls(coefficients, variances, np.zeros(design.size))
+
+    def exposure(self, cells: CodedCells) -> Floats:
+        if self.segment_weights is None:
+            return cells.w
+        return cells.w * cells.of_segment(self.segment_weights)
 
     def offset(self, cells: CodedCells, given: Floats) -> Floats:
         if self.period_levels is None:
@@ -55,27 +62,28 @@ def fit_sample(
     cells: CodedCells,
     y: Floats,
     offset: Floats,
+    fit: GlmFit,
     *,
     by_period: bool = False,
-    start: GlmFit | None = None,
     rounds: int = 6,
     is_final: bool = True,
 ) -> GlmFit:
-    """Return the GLM of `y` on these cells. With `by_period`, each period has a level of its own.
+    """Return the GLM of `y` on these cells, starting from `fit`.
 
-    Each round estimates the period levels and the weights, then the coefficients by IRLS, and
-    then the prior variances. A fit that is not final stops its last IRLS as early as the others.
+    Each round estimates the weights and, if `by_period`, a level for each period; then the
+    coefficients by IRLS; and then the prior variances. A fit that is not final stops its last IRLS
+    as early as the others.
     """
     design = cells.coding.design
-    fit = start or GlmFit.flat(design, float(cells.w @ y / (cells.w @ offset)) or 1.0)
+    w = fit.exposure(cells)
     for left in reversed(range(rounds if design.terms and y.any() else 0)):
         relativities = cells.profiles.relativities(fit.coefficients)
         if by_period:
-            actual, expected = (cells.by_period(cells.w * v) for v in (y, relativities * offset))
+            actual, expected = (cells.by_period(w * v) for v in (y, relativities * offset))
             fit = replace(fit, period_levels=np.fmax(actual / expected, 1e-6))
         levelled = fit.offset(cells, offset)
         mean = relativities * levelled
-        within, between = cells.variances(y / mean, cells.w * mean)
+        within, between = cells.variances(y / mean, w * mean)
         fit = replace(fit, within=within, between=between)
         profiles, (actual, volume) = cells.profiles.merged(
             *_weighted(cells, fit, y, levelled, mean)
@@ -120,8 +128,8 @@ def _weighted(
     cells: CodedCells, fit: GlmFit, y: Floats, offset: Floats, mean: Floats
 ) -> tuple[Floats, Floats]:
     """Return `y` and the offset, each times the cell's GLM weight."""
-    runs = cells.cells.runs
-    weight = cells.w * runs.repeated(1 / (fit.within + fit.between * runs.add(cells.w * mean)))
+    runs, w = cells.cells.runs, fit.exposure(cells)
+    weight = w * runs.repeated(1 / (fit.within + fit.between * runs.add(w * mean)))
     return weight * y, weight * offset
 
 
@@ -129,10 +137,8 @@ def _scores(fits: Sequence[tuple[Response, GlmFit]], cells: CodedCells) -> list[
     scores = []
     for response, fit in fits:
         y, offset = response(cells)
-        offset, relativities = (
-            fit.offset(cells, offset),
-            cells.profiles.relativities(fit.coefficients),
-        )
+        offset = fit.offset(cells, offset)
+        relativities = cells.profiles.relativities(fit.coefficients)
         actual, volume = _weighted(cells, fit, y, offset, relativities * offset)
         profiles, sums = cells.profiles.merged(actual, volume * relativities)
         scores.append(Score.of(profiles, *sums))

@@ -18,6 +18,8 @@ Files = list[dict[str, Any]]
 
 def since_format_1(run: Run, files: Files, read: dict[str, dict[str, str]]) -> Iterator[str]:
     """Yield the corrections of format 2. `read` has what is now detected in each file."""
+    if not run["digest_made_later"]:
+        return
     if "start" in run.settings["experience"] and "claims" not in run.settings:
         yield (
             "A term of up to 18 months that carries its own loss now goes whole into the period "

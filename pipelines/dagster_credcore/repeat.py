@@ -56,7 +56,7 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
         again = table.select("contract", premium_again="premium", charged_rate_again=rate)
         both = stored.join(again, "contract", "full", coalesce=True)
         differing = both.filter(~(_agrees("premium") & _agrees("charged_rate")))
-        corrections = list(since_format_1(run, files, read)) if run["digest_made_later"] else []
+        corrections = list(since_format_1(run, files, read))
         corrections += since_format_2(run, ingest.pricing_of(work).portfolio) if is_old else ()
         return Repetition(both.height, differing, corrections)
 

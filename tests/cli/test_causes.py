@@ -180,7 +180,14 @@ def test_under_a_tariff_only_the_contract_whose_factor_changed_has_that_cause(us
     found = causes(user)
     assert [contract for contract, own in found.items() if "factors" in own] == ["2"]
     assert found["2"]["factors"] > 0
-    assert moved(found) == {"portfolio_level", "factors", "ageing", "new_period"}
+    # These risks never drift, so no period counts for less as it ages.
+    assert (
+        user.value(
+            "SELECT value FROM structure_parameters WHERE name = 'persistence' AND run_id = 2"
+        )
+        == 1
+    )
+    assert moved(found) == {"portfolio_level", "factors", "new_period"}
 
 
 def test_under_every_method_a_history_that_is_unchanged_is_no_cause(user):

@@ -16,7 +16,8 @@ from credcore_dashboard.view import viewing
 from credcore_reports import export_run
 from credcore_reports.explaining import steps
 from credcore_warehouse.queries.review.contract import find_contract
-from dashboard.books import SEGMENTS, page, page_words, sql
+from dashboard.books import SEGMENTS, page, page_words, sql, warehouse_in
+from library.books import book
 
 
 def charts(part):
@@ -156,3 +157,24 @@ def test_the_price_list_has_names_both_years_and_the_main_cause(rated, workbook)
     assert row["This year's amount (EUR)"] == pytest.approx(stored["charged_amount"])
     assert row["Main cause"] in page_words(rated, "/contract", contract="C-08")
     assert listed["C-58"]["Main cause"] == "New business"
+
+
+def test_the_model_page_has_each_segments_cap_and_load(rated):
+    query = "SELECT name, value FROM structure_parameters_history WHERE run_id = 2"
+    stored, shown = dict(sql(rated, query).rows()), page_words(rated, "/model")
+    table = shown[shown.index("Large losses") : shown.index("What was learnt")]
+    for suffix in ("", *(f"_of_{segment}" for segment in SEGMENTS)):
+        assert f"{stored[f'large_loss_cap{suffix}']:,.0f}" in table
+        loads = (stored[f"large_loss_load{name}{suffix}"] for name in ("_estimated", ""))
+        assert " | ".join(map("{:.1%}".format, loads)) in table
+
+
+def test_the_model_page_says_that_volatile_contracts_pay_more_only_where_they_do(user):
+    claimed = []
+    for contracts in (12, 600):
+        book(contracts).write_csv(user.folder / "book.csv")
+        flags = "--method", "dynamic", "--principle", "esscher:loading=0.08", "--no-backtest"
+        user.credcore("run", "book.csv", *flags)
+        shown = page_words(warehouse_in(user.folder), "/model")
+        claimed.append(("so that volatile contracts pay more" in shown, "came out flat" in shown))
+    assert claimed == [(False, True), (True, False)]

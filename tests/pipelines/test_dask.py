@@ -132,7 +132,7 @@ def tracer(folder):
         name = "tracer"
 
         def setup(self, worker):
-            from credcore.methods.dynamic import filtering
+            from credcore.methods.dynamic import kalman
             from credcore.tariff import fitting
             from credcore_inputs.rows import pieces
 
@@ -146,8 +146,8 @@ def tracer(folder):
                 setattr(owner, name, traced)
 
             trace(pieces, "shaped")
-            trace(fitting, "_score")
-            trace(filtering.Filter, "smoothed")
+            trace(fitting, "_weighted")
+            trace(kalman.KalmanFilter, "weighted_sum")
 
     return Tracer()
 
@@ -186,7 +186,7 @@ def test_workers_read_fit_the_tariff_and_filter_as_threads_do(cluster, user, par
     assert_same_on(cluster, user)
 
     done = {file.name.split(".")[0] for file in user.folder.glob("*.traced")}
-    assert done == {"shaped", "_score", "smoothed"}
+    assert done == {"shaped", "_weighted", "weighted_sum"}
     said = "SELECT kind, message FROM findings_history WHERE run_id = {}"
     threads, workers = (user.pairs(said.format(run)) for run in (1, 2))
     assert workers == threads

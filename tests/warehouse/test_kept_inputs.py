@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from credcore_warehouse.queries.runs import Run
-from dagster_credcore import repeat
+from dagster_credcore import corrections
 from dagster_credcore.steps import publish
 from warehouse.books import RATIOS, internal, start, write_year
 
@@ -80,7 +80,7 @@ def test_a_correction_is_named_only_for_an_old_run_on_which_it_bears(
     def named(settings, factor, detected, is_old=True):
         run = Run({"digest_made_later": is_old, "settings": settings, "rebalance_factor": factor})
         files = [{"path": "../book.xlsx", "sha256": "1", "detected": "{}"}]
-        return list(repeat._corrections(run, files, {"1": detected}))
+        return list(corrections.since_format_1(run, files, {"1": detected}))
 
     [correction] = named(settings, factor, detected)
     assert words in correction

@@ -14,11 +14,12 @@ from credcore.portfolio import Floats, Portfolio
 
 def light_finding(
     experience: Experience,
+    measure: str,
     factors: dict[int, float],
     adjustments: Adjustments,
     label: Callable[[int], str],
 ) -> Finding:
-    """Return the warning that the last periods' losses are too low by these `factors`."""
+    """Return the warning that the last periods' `measure` is too low by these `factors`."""
     portfolio, given = experience.portfolio, experience.basis.development
     periods, losses = np.array(portfolio.periods), period_losses(portfolio)
     missing = float(losses @ (factors_of(factors, periods) - 1))
@@ -27,7 +28,7 @@ def light_finding(
     combined = given | {p: round(given.get(p, 1.0) * factor, 2) for p, factor in factors.items()}
     line = _development_line(combined, portfolio.periods_per_year, label)
     message = (
-        f"The losses {f'in {last}' if first == last else f'from {first} to {last}'} are "
+        f"The {measure} {f'in {last}' if first == last else f'from {first} to {last}'} are "
         f"{1 - share:.0%} below the level that the earlier periods suggest, which is more than "
         f"chance explains. If they are incomplete, about {money(missing)} of losses is missing, "
         "and premiums are too low. "

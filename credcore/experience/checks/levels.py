@@ -33,13 +33,16 @@ def level_findings(
     portfolio, per_year = experience.portfolio, experience.portfolio.periods_per_year
     if len(portfolio.periods) < _FEWEST_PERIODS:
         return
-    levels = period_levels(experience)
-    if len(levels.periods) > _FEWEST_PERIODS:
-        levels = levels.only(levels.logs < np.sort(levels.logs)[-2] + _CATASTROPHE)
+    levels = _without_catastrophe(period_levels(experience))
     model = LevelModel.of(levels, per_year)
     factors, suspect = _shortfalls(levels, model, portfolio)
     if factors := factors or _collapse(levels, portfolio):
-        yield light_finding(experience, factors, adjustments, label)
+        yield light_finding(experience, "losses", factors, adjustments, label)
+    elif "claims" in portfolio.cell_columns:
+        # Where amounts vary widely, the number of claims shows sooner that some are missing.
+        counts = _without_catastrophe(period_levels(experience, of_counts=True))
+        if factors := _shortfalls(counts, LevelModel.of(counts, per_year), portfolio)[0]:
+            yield light_finding(experience, "claim counts", factors, adjustments, label)
     # A period that may be incomplete would pass for a falling trend, or for a season.
     if suspect := suspect | set(factors):
         levels = levels.only(levels.periods < min(suspect))
@@ -56,6 +59,12 @@ def level_findings(
         probability, ratios = model.seasons(levels, per_year)
         if probability > _SEASONS_PROBABILITY and np.abs(ratios - 1).max() >= _LEAST_SEASON:
             yield seasonal_finding(portfolio, ratios, adjustments, label)
+
+
+def _without_catastrophe(levels: Levels) -> Levels:
+    if len(levels.periods) <= _FEWEST_PERIODS:
+        return levels
+    return levels.only(levels.logs < np.sort(levels.logs)[-2] + _CATASTROPHE)
 
 
 def _shortfalls(

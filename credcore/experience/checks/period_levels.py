@@ -37,17 +37,20 @@ class Levels:
         return Levels(self.periods[kept], self.logs[kept], self.covariance[np.ix_(kept, kept)])
 
 
-def period_levels(experience: Experience) -> Levels:
-    """Return the levels of the latest periods that have losses, or of none if those are few."""
+def period_levels(experience: Experience, *, of_counts: bool = False) -> Levels:
+    """Return the levels of the latest periods that have losses, or of none if those are few.
+
+    Levels `of_counts` are those of the numbers of claims, times the losses' development factors.
+    """
     portfolio = experience.portfolio
     periods = np.array(portfolio.periods[-_MOST_PERIODS:])
     is_sampled = experience.cells > _MOST_CELLS_UNSAMPLED
     quota = _SAMPLED_LOSSES / len(portfolio.buckets) if is_sampled else None
-    parts = portfolio.map_stored(partial(_matrices, periods, quota))
+    parts = portfolio.map_stored(partial(_matrices, periods, quota, of_counts))
     volume, loss = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
     development = factors_of(experience.basis.development, periods)
     # Else the cap would take back part of a development factor.
-    loss /= development[:, None]
+    loss /= 1 if of_counts else development[:, None]
     if len(positive := loss[loss > 0]) < _FEWEST_LOSSES:
         return Levels(periods[:0], np.empty(0), np.empty((0, 0)))
     _winsorise(loss, volume, np.quantile(positive, 1 - _WINSORISED_SHARE, method="lower"))
@@ -86,12 +89,18 @@ def _uncapped(stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
 
 
 def _matrices(
-    periods: Indices, quota: float | None, stored: pl.DataFrame, contracts: pl.DataFrame
+    periods: Indices,
+    quota: float | None,
+    of_counts: bool,
+    stored: pl.DataFrame,
+    contracts: pl.DataFrame,
 ) -> tuple[Floats, Floats]:
     """Return a bucket's volumes and losses, from a sample if it has over `quota` losses."""
     row, period = stored["row"].to_numpy(), stored["period"].to_numpy()
     volume, loss = adjusted(stored, contracts)[0].to_numpy(), _uncapped(stored, contracts)
-    if "manual_rate" in stored:
+    if of_counts:
+        volume, loss = stored["exposure"].to_numpy(), stored["claims"].to_numpy()
+    elif "manual_rate" in stored:
         volume = volume * stored["manual_rate"].to_numpy()
     if quota and len(row) > quota:
         cells = _sample(row, loss, contracts.height, quota)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.methods.dynamic.pricing import DynamicParameters, premiums_of
+from credcore.methods.dynamic.pricing import DynamicParameters, premiums_of, with_statistics
+from credcore.tariff import Book, Tariff
 
 _KEPT = ("collective", "expected_rate", "premium", "exposure_change")
 
@@ -17,11 +18,12 @@ class BookInForce:
     exposure: pl.Series
 
     @classmethod
-    def of(cls, contracts: pl.DataFrame, mean_exposure: float) -> "BookInForce":
+    def of(cls, book: Book, statistics: pl.DataFrame, tariff: Tariff) -> "BookInForce":
         """Return those in force. If none has a renewal exposure, they count alike."""
+        contracts = with_statistics(book.portfolio, statistics, tariff)
         rows = contracts if contracts["in_force"].all() else contracts.filter("in_force")
         exposure = rows["renewal_exposure"].fill_null(0)
-        return cls(rows, exposure if exposure.sum() else exposure + mean_exposure)
+        return cls(rows, exposure if exposure.sum() else exposure + book.mean_exposure)
 
     def priced(self, fitted: DynamicParameters) -> pl.DataFrame:
         """Return each contract's rates, and its `expected_loss` and `margin` in money."""

@@ -1,13 +1,15 @@
 """Bühlmann–Straub's k for each segment, kept cautious where few renewals support it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from credcore.portfolio import Floats
 from credcore.tariff import CodedCells, between_variance
 
-ENOUGH_RENEWALS = 20
+# The renewals that are enough: one for every two contracts with a loss, but between these.
+_FEWEST_NEEDED, _MOST_NEEDED = 20, 200
 # The cautious z of one cell of the mean volume is at most the first figure. It is less where the
 # cells vary so much that a between variance of the second would not justify it.
 _CAUTIOUS_Z, _CAUTIOUS_BETWEEN = 0.1, 0.1
@@ -30,14 +32,14 @@ class VarianceComponents:
     @classmethod
     def of(cls, cells: CodedCells, ratio: Floats, volume: Floats) -> "VarianceComponents":
         """Return the estimates from cells' actual over expected, and their volumes."""
-        runs, renewals = cells.cells.runs, renewals_with_losses(cells)
+        runs, reliability = cells.cells.runs, _reliability(*renewals_with_losses(cells))
         total, mean_volume = runs.add(volume), cells.in_segments(np.mean, volume)
         own = runs.add(volume * ratio) / total
         scatter = cells.by_segment(volume * np.square(ratio - runs.repeated(own)))
-        degrees = cells.by_segment(runs.repeated(1 - 1 / runs.lengths))
+        degrees = cells.coding.totals(cells.contract_segment, (runs.lengths - 1).astype(np.float64))
         # The floor keeps k above 0 where the tariff fits every cell exactly.
         within = np.maximum(scatter / np.maximum(degrees, 1), 1e-6 * mean_volume)
-        within = np.where(renewals < ENOUGH_RENEWALS, np.maximum(within, within[-1]), within)
+        within = np.where(reliability < 1, np.maximum(within, within[-1]), within)
         # Only these show both variances, so that a large loss cannot count in just the one.
         renewed = runs.lengths > 1
         precision = total / within.take(cells.contract_segment)
@@ -45,37 +47,31 @@ class VarianceComponents:
         between = max(between, len(ratio) / 1000 / precision.sum())
         variance = cells.in_segments(np.mean, volume * np.square(ratio - 1)) / mean_volume
         cautious_z = np.minimum(_CAUTIOUS_Z, _CAUTIOUS_BETWEEN / variance)
-        return cls(within, between, mean_volume, _reliability(renewals), cautious_z)
+        return cls(within, between, mean_volume, reliability, cautious_z)
 
     def k(self, multiple: float = 1.0) -> Floats:
-        """Return each segment's k. With enough renewals, it is a multiple of within over between."""
-        k, volume, weight = (
-            multiple * self.within / self.between,
-            self.mean_volume,
-            self.reliability,
-        )
+        """Return each segment's k: with enough renewals, a multiple of within over between."""
+        k = multiple * self.within / self.between
+        volume, weight = self.mean_volume, self.reliability
         z = weight * volume / (volume + k) + (1 - weight) * self.cautious_z
         return np.where(weight < 1, volume * (1 / z - 1), k)
 
 
-def _reliability(renewals: Floats) -> Floats:
-    return np.asarray(np.square(np.minimum(renewals / ENOUGH_RENEWALS, 1)))
+def _reliability(renewals: Floats, needed: Floats) -> Floats:
+    return np.asarray(np.square(np.minimum(renewals / needed, 1)))
 
 
-def most_z(renewals: float) -> float:
+def most_z(renewals: Floats, needed: Floats) -> Floats:
     """Return the highest z that one cell of the mean volume may get, after so many renewals."""
-    return _CAUTIOUS_Z + (1 - _CAUTIOUS_Z) * float(_reliability(np.array(renewals)))
+    return _CAUTIOUS_Z + (1 - _CAUTIOUS_Z) * _reliability(renewals, needed)
 
 
-def renewals_with_losses(cells: CodedCells) -> Floats:
-    """Return each segment's number of renewals among the contracts that ever had a loss.
+def renewals_with_losses(cells: CodedCells) -> tuple[Floats, Floats]:
+    """Return each segment's renewals of contracts that ever had a loss, and the number needed.
 
     Only those show how far a contract's losses vary from one period to the next.
     """
-
-    def count() -> Floats:
-        runs = cells.cells.runs
-        share = (1 - 1 / runs.lengths) * (runs.add(cells.x) > 0)
-        return cells.by_segment(runs.repeated(share)).round()
-
-    return cells.cells.cache.get(renewals_with_losses, count)
+    runs, totals = cells.cells.runs, partial(cells.coding.totals, cells.contract_segment)
+    has_loss = (runs.add(cells.x) > 0).astype(np.float64)
+    needed = np.clip(totals(has_loss) // 2, _FEWEST_NEEDED, _MOST_NEEDED)
+    return totals(has_loss * (runs.lengths - 1)), needed

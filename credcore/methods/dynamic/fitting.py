@@ -10,23 +10,24 @@ from credcore.methods.base import Estimate, Model
 from credcore.methods.dynamic import checks
 from credcore.methods.dynamic.book_in_force import BookInForce
 from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
+from credcore.methods.dynamic.large_loss_checks import on_large_losses
 from credcore.methods.dynamic.large_loss_load import (
     Loads,
     LossTotals,
-    estimated_loads,
-    with_selection,
+    large_loss_loads,
 )
 from credcore.methods.dynamic.large_losses import fit_loss_limits
 from credcore.methods.dynamic.levels import period_sums, projected_level
 from credcore.methods.dynamic.loading import NO_LOADING, Loading, fit_loading
 from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
-from credcore.methods.dynamic.pricing import DynamicParameters, with_statistics
-from credcore.methods.dynamic.signals import CAPPED, WINSORISED, fit_tariff
+from credcore.methods.dynamic.pricing import DynamicParameters
+from credcore.methods.dynamic.signals import CAPPED, WINSORISED
 from credcore.methods.dynamic.structure import structure_table
+from credcore.methods.dynamic.tariffs import fit_tariff
 from credcore.methods.dynamic.tuning import tune
 from credcore.portfolio import Floats, Portfolio, Stack
 from credcore.principles import Principle, WeightedCells, asked_loading, net_factor
-from credcore.tariff import Book, CodedCells
+from credcore.tariff import SEGMENT, Book, CodedCells, Tariff
 
 # Margins that would need more scaling than this say nothing of who should bear the loading.
 _MOST_SCALING = 20
@@ -44,30 +45,30 @@ def fit(portfolio: Portfolio, model: Model) -> Estimate:
     rating = ExperienceRating(book.coding, signals, tune(book.sample, signals))
     # 4. Filter each contract's signals into its experience modifier.
     statistics, by_period, totals = _filter_book(book, rating, model)
-    # 5. Project the level of the capped losses.
-    level, level_error = projected_level(by_period, book.coding)
-    level *= totals.base / totals.with_tail
     sample = FilteredCells(book.sample, rating, model.pricing_period)
+    # 5. Project each segment's level.
+    levels, level_error = projected_level(by_period, book.coding)
+    levels *= totals.base / totals.with_tail  # from winsorised losses to capped, less recoveries
     between = sample.between_variance()
-    fitted = DynamicParameters(
-        rating, level, Loads(), NO_LOADING, between, level_error, book.mean_exposure
-    )
-    in_force = BookInForce.of(with_statistics(portfolio, statistics, tariff), book.mean_exposure)
-    fitted = _with_total_kept(fitted, in_force)
+    fitted = DynamicParameters(rating, 1.0, NO_LOADING, between, level_error, book.mean_exposure)
+    in_force = BookInForce.of(book, statistics, tariff)
+    levels *= _lag_correction(levels, fitted, in_force)
     # 6. Add the large-loss load.
-    estimated = estimated_loads(totals, book.coding)
-    loads = with_selection(estimated, model.options.large_loss_load, portfolio)
-    fitted = replace(fitted, large_loss_load=loads)
+    loads = large_loss_loads(totals, book, model.options.large_loss_load)
+    level, tariff = _with_segments_rates(tariff, book, levels, loads)
+    fitted = replace(fitted, level=level)
+    if len(portfolio.segments) > 1:
+        in_force = BookInForce.of(book, statistics, tariff)
     # 7. Add the safety loading.
     loading = _safety_loading(sample, model.principle, book.largest_x)
     fitted = replace(fitted, loading=_scaled_as_asked(loading, fitted, in_force, model.principle))
 
     model, prices = replace(model, tariff=tariff), in_force.priced(fitted)
-    structure = structure_table(portfolio, model, fitted, sample, totals, prices)
+    structure = structure_table(portfolio, model, fitted, sample, totals, loads, prices)
     findings = (
         *checks.on_thin_data(book, statistics, prices),
-        *checks.on_recoveries(totals),
-        *checks.on_large_losses(portfolio, model, fitted, totals, statistics, prices),
+        *checks.on_counts(book, prices),
+        *on_large_losses(book, totals, model.options.large_loss_load, statistics, prices),
         *checks.on_exposure(prices),
         *checks.on_loading(model.principle, prices),
     )
@@ -95,18 +96,33 @@ def _filter_cells(
     return filtered.statistics(model.principle), sums, LossTotals.sums(cells, signals)
 
 
-def _with_total_kept(fitted: DynamicParameters, in_force: BookInForce) -> DynamicParameters:
-    """Return the level at which the exposure lag leaves each segment's total as it was.
+def _lag_correction(levels: Floats, fitted: DynamicParameters, in_force: BookInForce) -> Floats:
+    """Return the factor with which the exposure lag leaves each segment's total as it was.
 
     Otherwise exposure that is given only in part would raise every rate.
     """
     if not fitted.rating.tuning.lag:
-        return fitted
+        return np.ones(len(levels))
     prices, coding = in_force.priced(fitted), fitted.rating.coding
-    rows, lagged = coding.segment_rows(prices), prices["expected_loss"].to_numpy()
+    rows = coding.segment_rows(prices)
+    lagged = prices["expected_loss"].to_numpy() * levels.take(rows)
     plain = lagged / prices["exposure_change"].to_numpy()
-    ratio = coding.totals(rows, plain) / coding.totals(rows, lagged)
-    return replace(fitted, level=fitted.level * np.nan_to_num(ratio, nan=1))
+    return np.nan_to_num(coding.totals(rows, plain) / coding.totals(rows, lagged), nan=1)
+
+
+def _with_segments_rates(
+    tariff: Tariff, book: Book, levels: Floats, loads: Loads
+) -> tuple[float, Tariff]:
+    """Return the book's level times its load, and the tariff with each segment's own in it."""
+    segments = pl.DataFrame({"segment": book.segments})
+    rates = levels.take(book.coding.segment_rows(segments)) * (1 + loads.of(segments))
+    if len(rates) == 1:
+        return float(rates[0]), tariff
+    level, coefficients = float(levels[-1] * (1 + loads.default)), tariff.coefficients.copy()
+    coefficients[tariff.design.spans[tariff.design.place_of(SEGMENT.column)]] += np.log(
+        rates / level
+    )
+    return level, replace(tariff, coefficients=coefficients)
 
 
 def _safety_loading(

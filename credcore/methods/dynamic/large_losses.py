@@ -1,16 +1,17 @@
 """Limiting large losses, so that what lies above a cell's cap reaches only one flat load."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.methods.dynamic.credibility import VarianceComponents
 from credcore.methods.dynamic.histories import histories_of
 from credcore.methods.dynamic.levels import Expectation, period_levels, period_sums
 from credcore.portfolio import Floats
-from credcore.tariff import CodedCells, GlmFit, fit_sample
+from credcore.tariff import SEGMENT, CodedCells, GlmFit, fit_sample
 
 WINSOR_QUANTILE = 0.97
 CAP_MULTIPLE = 3
@@ -84,6 +85,15 @@ class LossLimits:
     def applied(self, cells: CodedCells) -> LimitedLosses:
         return cells.cells.cache.get(self, partial(self._limited, cells))
 
+    def excess_and_recoveries(self, cells: CodedCells) -> tuple[Floats, Floats]:
+        """Return each contract's losses above its caps, and its recoveries, net of each other.
+
+        A recovery most likely reverses the contract's largest loss.
+        """
+        runs, capped = cells.cells.runs, self.applied(cells).capped
+        net = runs.add(cells.w * (cells.cells.x.to_numpy() - capped))
+        return np.maximum(net, 0), np.maximum(-net, 0)
+
     def _limited(self, cells: CodedCells) -> LimitedLosses:
         tariff = self.tariff.of(cells)
         once = np.minimum(cells.x, self.on_tariff.limit(cells, tariff))
@@ -108,17 +118,12 @@ def fit_loss_limits(cells: CodedCells) -> tuple[LossLimits, GlmFit]:
     """
     if not cells.x.any():
         raise NotApplicableError("it needs a loss above 0 among the contracts that it samples")
-    flat, glm = _flat_rate(cells), None
+    flat = _flat_rate(cells)
     winsorised = np.minimum(cells.x, Threshold.winsorising(cells, flat).limit(cells, flat))
+    glm = _first_glm(cells, winsorised, flat)
     for rounds in (3, 2):
         glm = fit_sample(
-            cells,
-            winsorised,
-            cells.offset,
-            by_period=True,
-            start=glm,
-            rounds=rounds,
-            is_final=False,
+            cells, winsorised, cells.offset, glm, by_period=True, rounds=rounds, is_final=False
         )
         sums = period_sums(cells, winsorised, cells.mean(glm.coefficients))
         expectation = Expectation(glm.coefficients, period_levels(sums))
@@ -129,9 +134,25 @@ def fit_loss_limits(cells: CodedCells) -> tuple[LossLimits, GlmFit]:
         expected = _with_earlier_experience(cells, tariff, once, k)
         threshold = Threshold.winsorising(cells, expected)
         winsorised = np.minimum(cells.x, threshold.limit(cells, expected))
-    assert glm is not None
     cap = Threshold(threshold.large_volume, CAP_MULTIPLE * threshold.residual)
     return LossLimits(expectation, on_tariff, k, threshold, cap), glm
+
+
+def _first_glm(cells: CodedCells, winsorised: Floats, flat: Floats) -> GlmFit:
+    """Return the start of the first GLM, in which only the segments differ."""
+    glm, design = GlmFit.flat(cells, winsorised, cells.offset), cells.coding.design
+    if not cells.coding.segments:
+        return glm
+    # In the common relativities, a segment counts by its precision and not by its money.
+    within = VarianceComponents.of(cells, winsorised / flat, cells.w * flat).within
+    # Covers may differ a thousandfold, which a few rounds from a common rate would not make up.
+    place = design.place_of(SEGMENT.column)
+    rates = cells.by_segment(cells.w * winsorised) / cells.by_segment(cells.w * cells.offset)
+    rows = cells.coding.segment_rows(pl.DataFrame({"segment": design.terms[place].labels}))
+    logs = np.log(rates.take(rows))
+    glm.coefficients[0], glm.coefficients[design.spans[place]] = logs.mean(), logs - logs.mean()
+    glm.prior_variances[place] += logs.var()
+    return replace(glm, segment_weights=within[-1] / within)
 
 
 def _flat_rate(cells: CodedCells) -> Floats:

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from credcore.methods.base import Estimate, Method, Model, Priced
 from credcore.methods.dynamic.fitting import fit
+from credcore.methods.dynamic.large_loss_load import MOST_LOAD
 from credcore.methods.dynamic.modifiers import FilteredCells
 from credcore.methods.dynamic.pricing import DynamicParameters, price
 from credcore.methods.dynamic.structure import MEANINGS
@@ -16,7 +17,7 @@ from credcore.portfolio import Cells, Portfolio
 from credcore.settings import Settings
 from credcore.tariff import CodedCells
 
-Load = Annotated[float, Field(ge=0, le=10, strict=True)]
+Load = Annotated[float, Field(ge=0, le=MOST_LOAD, strict=True)]
 
 
 class Options(Settings):
@@ -34,8 +35,8 @@ class Options(Settings):
             return handler(value)
         except ValidationError:
             raise ValueError(
-                f"give a fraction from 0 to 10, such as 0.3 for 30%, or a table of them by "
-                f"segment, not {value!r}"
+                f"give a fraction from 0 to {MOST_LOAD}, such as 0.3 for 30%, or a table of "
+                f"them by segment, not {value!r}"
             ) from None
 
 

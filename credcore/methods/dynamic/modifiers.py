@@ -66,14 +66,13 @@ class FilteredCells:
         cells, runs = self.cells, self.cells.cells.runs
         weighted, (weight, amount) = WeightedCells(cells.cells, principle), self.weights()
         variances = {name: one.variance.final for name, one in self._filters.items()}
-        excess = cells.w * (cells.x - self.rating.signals.limits.applied(cells).capped)
         own = {
             "z": runs.add(weight),
             "weighted_ratio": runs.add(amount),
             "unexplained": self.rating.tuning.mixed(variances),
             "recent_exposure": recent_exposure(cells).final,
             "last_exposure": cells.w[runs.offsets[1:] - 1],
-            "excess_loss": runs.add(excess),
+            "excess_loss": self.rating.signals.limits.excess_and_recoveries(cells)[0],
         }
         return pl.DataFrame([*history_of(weighted), h_bar_of(weighted), *pl.DataFrame(own)])
 

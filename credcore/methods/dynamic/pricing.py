@@ -8,7 +8,6 @@ import polars as pl
 
 from credcore.methods.base import Model, Priced
 from credcore.methods.dynamic.exposure_lag import lag_factor
-from credcore.methods.dynamic.large_loss_load import Loads
 from credcore.methods.dynamic.loading import Loading
 from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
 from credcore.methods.history import HISTORY, NO_HISTORY, with_newcomers
@@ -18,16 +17,15 @@ from credcore.tariff import CodedCells, Tariff
 
 @dataclass(frozen=True)
 class DynamicParameters:
-    """Everything that `dynamic` fitted, besides the tariff. The arrays are by segment.
+    """Everything that `dynamic` fitted, besides the tariff.
 
-    A contract's expected losses are its relativity and its modifier, times the `level` of the
-    capped losses, times 1 plus the `large_loss_load`. The variances `between` true modifiers and of
-    the `level_error` serve only `rmse`. `mean_exposure` stands in for one that is not known.
+    A contract's expected losses are its relativity and its modifier, times the `level`, which
+    includes the large-loss load. The variances `between` true modifiers and, by segment, of the
+    `level_error` serve only `rmse`. `mean_exposure` stands in for one that is not known.
     """
 
     rating: ExperienceRating
-    level: Floats
-    large_loss_load: Loads
+    level: float
     loading: Loading
     between: float
     level_error: Floats
@@ -90,8 +88,7 @@ def _premiums(contracts: pl.DataFrame, fitted: DynamicParameters) -> pl.DataFram
     exposure = np.where(exposure > 0, exposure, column("last_exposure", fitted.mean_exposure))
     lag = lag_factor(fitted.rating.tuning.lag, column("recent_exposure", np.nan) / exposure)
     lag = np.nan_to_num(lag, nan=1)
-    base = fitted.level.take(segment) * (1 + fitted.large_loss_load.of(contracts))
-    tariff = base * column("relativity", 1.0) * lag
+    tariff = fitted.level * column("relativity", 1.0) * lag
 
     z, weighted_ratio = column("z", 0.0).clip(max=1), column("weighted_ratio", 0.0)
     modifier = np.maximum(1 - z + weighted_ratio, 1e-9)

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from credcore.methods.base import Model
-from credcore.methods.dynamic.large_loss_load import LossTotals
+from credcore.methods.dynamic.large_loss_load import Loads, LossTotals
 from credcore.methods.dynamic.modifiers import FilteredCells
 from credcore.methods.dynamic.pricing import DynamicParameters
-from credcore.methods.parameters import parameter_table
-from credcore.portfolio import Portfolio
+from credcore.methods.parameters import OF, parameter_table
+from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio
 from credcore.principles import net_factor
 
 _AGES_SHOWN = 10
@@ -41,47 +41,40 @@ def structure_table(
     fitted: DynamicParameters,
     sample: FilteredCells,
     totals: LossTotals,
+    loads: Loads,
     prices: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Return each segment's parameters. A thin segment shows those of the whole book."""
+    """Return the whole book's parameters. A segment's own follow, as `NAME_of_SEGMENT`."""
     assert model.tariff is not None
     cells, tuning, loading = sample.cells, fitted.rating.tuning, fitted.loading
     caps = cells.w * fitted.rating.signals.limits.applied(cells).cap
-    by_row = {
+    by_segment = {
+        **{f"k_{name}": k for name, k in tuning.ks.items()},
         "large_loss_load_estimated": totals.load,
         "large_loss_cap": cells.in_segments(lambda own: float(np.median(own)), caps),
         "large_loss_cap_highest": cells.in_segments(np.max, caps),
         "capped_cells": totals.capped_cells,
         "excess_losses": totals.excess,
-        **{f"k_{name}": k for name, k in tuning.ks.items()},
     }
-    general = {
-        **(
-            {"even_loading": float(np.expm1(loading.intercept))}
-            if loading.is_even and net_factor(model.principle) is None
-            else {"margin_scale": loading.margin_scale}
-        ),
+    is_even = loading.is_even and net_factor(model.principle) is None
+    even, scaled = np.expm1(loading.intercept), loading.margin_scale
+    parameters = {
+        "collective": np.average(prices["collective"], weights=prices["exposure"]),
+        "base_rate": fitted.level * model.tariff.base,
+        **({"even_loading": even} if is_even else {"margin_scale": scaled}),
         "persistence": tuning.persistence,
         "exposure_lag": tuning.lag,
         "between": fitted.between,
+        "large_loss_load": loads.mean(prices),
         **{f"share_{name}": share for name, share in tuning.shares.items()},
+        **{name: values[-1] for name, values in by_segment.items()},
+        **_by_age(sample, model),
     }
-    mean = pl.col("collective").dot("exposure") / pl.sum("exposure")
-    collectives = dict(prices.group_by("segment").agg(mean.fill_nan(None)).drop_nulls().iter_rows())
-    segments, ages = pl.DataFrame({"segment": list(portfolio.segments)}), _by_age(sample, model)
-    rows, loads = cells.coding.segment_rows(segments), fitted.large_loss_load.of(segments)
-    shown = {}
-    for segment, row, load in zip(portfolio.segments, rows, loads, strict=True):
-        level = fitted.level[row] * (1 + load)
-        shown[segment] = {
-            "collective": collectives.get(segment, level),
-            "base_rate": level * model.tariff.base,
-            **general,
-            "large_loss_load": load,
-            **{name: values[row] for name, values in by_row.items()},
-            **ages,
-        }
-    return parameter_table(portfolio, model.principle, shown)
+    for row, segment in enumerate(cells.coding.segments):
+        parameters |= {f"{name}{OF}{segment}": values[row] for name, values in by_segment.items()}
+    for segment in dict.fromkeys([*cells.coding.segments, *loads.by_segment]):
+        parameters[f"large_loss_load{OF}{segment}"] = loads.by_segment.get(segment, loads.default)
+    return parameter_table(portfolio, model.principle, {WHOLE_PORTFOLIO: parameters}, pooled=True)
 
 
 def _by_age(sample: FilteredCells, model: Model) -> dict[str, float]:

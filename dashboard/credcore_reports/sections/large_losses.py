@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-import polars as pl
-
-from credcore.portfolio import WHOLE_PORTFOLIO
+from credcore.methods import OF
 from credcore_reports.content import Column, Fact, Table, facts
 from credcore_reports.formats import COUNT, SHARE
 from credcore_reports.subject import Subject
@@ -26,20 +24,22 @@ _NOTE = (
 
 def tables(subject: Subject) -> list[Table]:
     """Return the table of caps and loads, or nothing if the run's method has none."""
-    stored = subject.rows("structure_parameters").filter(
-        pl.col("name").is_in(PARAMETERS), method=subject.run["method"]
-    )
-    if subject.segment:
-        stored = stored.filter(pl.col("segment").is_in([subject.segment, WHOLE_PORTFOLIO]))
-    if PARAMETERS[0] not in stored["name"]:
+    stored = subject.rows("structure_parameters").filter(method=subject.run["method"])
+    values = dict(stored["name", "value"].iter_rows())
+    if PARAMETERS[0] not in values:
         return []
     amount = subject.scale.amount
-    styles = (amount, amount, COUNT, amount, SHARE, SHARE)
-    columns = list(map(Column, PARAMETERS, _TITLES, styles))
-    rows = stored.pivot("name", index="segment", values="value").sort("segment").to_dicts()
-    if len(rows) > 1:
-        note = f"{_NOTE} A thin segment shows the whole portfolio's figures."
-        return [Table("Large losses", [subject.column("segment"), *columns], rows, note)]
+    columns = list(map(Column, PARAMETERS, _TITLES, (amount, amount, COUNT, amount, SHARE, SHARE)))
+    prefix = f"large_loss_load{OF}"
+    if segments := sorted(name.removeprefix(prefix) for name in values if name.startswith(prefix)):
+        rows = [
+            {"segment": segment} | {name: values.get(name + OF + segment) for name in PARAMETERS}
+            for segment in segments
+            if subject.segment in (None, segment)
+        ]
+        whole = {"segment": "Whole portfolio", "strong": True} | values
+        note = f"{_NOTE} A thin segment takes the whole portfolio's estimate."
+        return [Table("Large losses", [subject.column("segment"), *columns], [*rows, whole], note)]
     meanings = dict(stored["name", "meaning"].iter_rows())
-    lines: list[Fact] = [(c.title, rows[0][c.key], c.style, meanings[c.key]) for c in columns]
+    lines: list[Fact] = [(c.title, values[c.key], c.style, meanings[c.key]) for c in columns]
     return [replace(facts("Large losses", lines), note=_NOTE)]

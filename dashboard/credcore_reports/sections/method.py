@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore.methods import METHODS
+from credcore.methods import METHODS, OF
 from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.principles import FAMILIES
 from credcore_reports.content import Column, Fact, Table, facts
@@ -117,6 +117,8 @@ def _structure(subject: Subject) -> list[Table]:
     if subject.segment:
         stored = stored.filter(pl.col("segment").is_in([subject.segment, WHOLE_PORTFOLIO]))
     stored = stored.filter(~pl.col("name").str.starts_with(learnt.AGE))  # they have a chart
+    if not subject.in_workbook:
+        stored = stored.filter(~pl.col("name").str.contains(OF, literal=True))
     methods = sorted(
         set(stored["method"]), key=lambda method: (method != own, method != PUBLISHED, method)
     )

@@ -180,3 +180,15 @@ def test_healthy_books_seldom_warn(frequency, spread):
         for seed, (passing, walk) in enumerate(noise)
     )
     assert sum(bool(found(frame)) for frame in books) <= 3
+
+
+def test_where_amounts_vary_widely_the_counts_show_that_claims_are_missing():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.5 * np.array(HALVED), (400, 5))
+    frame = balanced((counts > 0) * rng.lognormal(0, 3, counts.shape)).with_columns(
+        n=counts.ravel()
+    )
+    assert not found(frame)
+    warning = found(frame, claim_count="n")[LIGHT]
+    assert line(warning)["development"]["5"] == pytest.approx(2, rel=0.2)
+    assert not found(frame, claim_count="n", adjustments=line(warning))

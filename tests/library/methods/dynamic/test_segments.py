@@ -1,5 +1,7 @@
 """Each segment carries its own level and large losses, and an actuary may select the load."""
 
+import tomllib
+
 import numpy as np
 import polars as pl
 import pytest
@@ -78,10 +80,22 @@ def test_a_thin_segment_borrows_the_books_level_and_load():
     (found,) = (finding for finding in fit.findings if finding.kind == "thin-segment")
     assert "Segment 'rare'" in found.message
     assert found.amount == pytest.approx(totals(fit)["rare"])
-    rare, own = (fit.structure.filter((col("segment") == "rare") == b) for b in (True, False))
-    assert rare["excess_losses"].item() == pytest.approx(own["excess_losses"].sum())
-    loads = own["large_loss_load"]
-    assert loads.min() < rare["large_loss_load"].item() < loads.max()
+    *own, whole = fit.structure.select(
+        "^large_loss_load_estimated_of_.*$", "large_loss_load_estimated"
+    ).row(0)
+    assert len(own) == 3
+    assert min(own) < whole < max(own)
+    selected = dynamic(
+        with_claim(frame, 9, 2, 1e5), segment="line", factors=[], large_loss_load={"rare": 0}
+    )
+    assert totals(fit)["rare"] == pytest.approx(totals(selected)["rare"] * (1 + whole))
+
+
+def test_a_contracts_tariff_is_one_base_rate_times_its_segments_relativity():
+    fit = dynamic(covers(0), segment="cover", factors=[], large_loss_load={"glass": 1})
+    relativity = fit.premiums["segment"].replace_strict(*fit.tariff["level", "relativity"])
+    by_hand = parameter(fit, "base_rate") * relativity * fit.premiums["exposure_change"]
+    assert_allclose(column(fit, "tariff"), by_hand, 1e-12)
 
 
 def test_a_selected_load_takes_the_place_of_the_estimate_and_changes_nothing_else():
@@ -101,7 +115,7 @@ def test_a_table_selects_the_load_of_the_segments_that_it_names():
     frame = covers(0)
     estimated = dynamic(frame, segment="cover")
     selected = dynamic(frame, segment="cover", large_loss_load={"building": 2, "glass": 0})
-    loads = dict(estimated.structure["segment", "large_loss_load"].rows())
+    loads = {name: parameter(estimated, f"large_loss_load_of_{name}") for name in COVERS}
     expected = totals(estimated)
     expected["building"] *= 3 / (1 + loads["building"])
     expected["glass"] /= 1 + loads["glass"]
@@ -114,10 +128,60 @@ def test_a_table_selects_the_load_of_the_segments_that_it_names():
         ({"large_loss_load": 30}, "such as 0.3 for 30%"),
         ({"large_loss_load": -0.1}, "from 0 to 10"),
         ({"large_loss_load": {"shop": True}}, "from 0 to 10"),
-        ({"large_loss_load": {"shops": 0.1}}, "not a segment. Did you mean 'shop'"),
+        ({"large_loss_load": {"shops": 0.1}}, "any experience. Did you mean 'shop'"),
         ({"large_loss_load": 0.1, "method": "bootstrap"}, "belongs to 'dynamic'"),
     ],
 )
 def test_a_load_that_cannot_be_meant_is_refused(settings, cause):
     with pytest.raises(credcore.InputError, match=cause):
         credcore.fit(book(60), **{"method": "dynamic", "segment": "kind"} | settings)
+
+
+def with_a_thin_segment(contract, amount):
+    frame = with_claim(book(), contract, 2, amount)
+    thin = pl.when(col("contract") == 3).then(pl.lit("rare")).otherwise("kind")
+    return frame.with_columns(line=thin)
+
+
+def test_the_whole_book_bears_a_thin_segments_large_loss():
+    total = book()["loss"].sum()
+    plain, hit = (dynamic(with_a_thin_segment(3, n), segment="line") for n in (0, total / 2))
+    assert sum(totals(hit).values()) == pytest.approx(1.5 * sum(totals(plain).values()), rel=0.02)
+
+
+@pytest.mark.parametrize("contract", [3, 9], ids=["in the thin one", "in another"])
+def test_the_line_that_undoes_a_dominant_loss_restores_every_segment(contract):
+    frame = with_a_thin_segment(contract, 2 * book()["loss"].sum())
+    findings = dynamic(frame, segment="line").findings
+    (found,) = (finding for finding in findings if finding.kind == "large-loss-dominates")
+    line = tomllib.loads(found.message.rpartition(", set ")[2].rstrip("."))
+    restored = dynamic(frame, segment="line", **line)
+    expected = totals(
+        dynamic(with_a_thin_segment(contract, 1e5), segment="line", large_loss_load=0)
+    )
+    assert totals(restored) == pytest.approx(expected, rel=0.01)
+    assert "large-loss-dominates" not in kinds(restored)
+
+
+def test_a_large_loss_in_a_segment_that_has_lapsed_is_no_warning():
+    frame = with_claim(covers(0), 3007, 2, 1e8).filter(
+        (col("cover") != "theft") | (col("period") < 5)
+    )
+    findings = dynamic(frame, segment="cover").findings
+    assert [3007] not in [list(f.contracts) for f in findings if f.kind == "large-loss-dominates"]
+
+
+def test_one_segments_unit_of_money_hardly_moves_anothers_prices():
+    frame = covers(1)
+    scaled = frame.with_columns(col("loss") * pl.when(cover="contents").then(50).otherwise(1))
+    before, after = (dynamic(rows, segment="cover") for rows in (frame, scaled))
+    is_other = column(before, "segment") != "contents"
+    assert_allclose(column(after, "premium")[is_other], column(before, "premium")[is_other], 0.02)
+
+
+def test_a_recovery_comes_off_the_large_loss_that_it_reverses():
+    frame = book().with_columns(col("loss") * ((col("contract") != 9) | (col("period") != 3)))
+    reversed_ = with_claim(with_claim(frame, 9, 2, 1e7), 9, 3, -1e7)
+    clean, fit = (dynamic(rows, large_loss_load=0.1) for rows in (frame, reversed_))
+    assert column(fit, "premium").sum() == pytest.approx(column(clean, "premium").sum(), rel=0.01)
+    assert "large-loss-dominates" not in kinds(dynamic(reversed_))

@@ -182,3 +182,35 @@ def test_on_the_fund_a_blank_deductible_hardly_moves_its_account(fund):
     (deductible,) = (name for name in panel.columns if "deduct" in name.lower())
     blank = panel.with_columns(pl.when(col("contract") != "138149").then(deductible))
     assert expected(blank, "138149") == pytest.approx(expected(panel, "138149"), rel=0.25)
+
+
+def test_a_count_above_its_cap_changes_no_price():
+    large, larger = (
+        dynamic(
+            book().with_columns(col("count") + pl.when(contract=7, period=4).then(n).otherwise(0))
+        )
+        for n in (1000, 99_999)
+    )
+    assert_allclose(column(larger, "premium"), column(large, "premium"), 1e-9)
+    moves = np.delete(column(large, "premium") / column(dynamic(book()), "premium"), 7)
+    assert 0.9 < moves.min() < moves.max() < 1.1
+
+
+def test_counts_that_are_missing_for_many_losses_are_left_out_and_said_so():
+    frame = book().with_columns(col("count") * (col("kind") != "shop"))
+    fit = dynamic(frame)
+    assert_allclose(column(fit, "premium"), column(dynamic(frame, claim_count=None), "premium"))
+    assert "counts-not-used" in kinds(fit) - kinds(dynamic(book()))
+
+
+@pytest.mark.parametrize("earlier", [30, 120])
+def test_a_large_book_of_identical_risks_needs_many_renewals_before_z_is_believed(earlier):
+    for seed in range(8):
+        rng, contract = np.random.default_rng(seed), [*range(2000), *range(earlier)]
+        loss = rng.lognormal(0, 1.5, len(contract)) * (rng.random(len(contract)) < 0.3)
+        frame = pl.DataFrame(
+            {"contract": contract, "period": [2] * 2000 + [1] * earlier, "loss": loss}
+        )
+        fit = credcore.fit(frame, method="dynamic")
+        assert column(fit, "z").mean() < 0.1
+        assert "few-renewals" in kinds(fit)

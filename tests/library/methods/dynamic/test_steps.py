@@ -13,7 +13,8 @@ from credcore.methods.dynamic.histories import histories_of
 from credcore.methods.dynamic.large_loss_load import LossTotals
 from credcore.methods.dynamic.large_losses import Threshold, fit_loss_limits, high_order_statistic
 from credcore.methods.dynamic.levels import period_levels, period_sums, projected_level
-from credcore.methods.dynamic.signals import COUNTS, WINSORISED, Signals, fit_tariff
+from credcore.methods.dynamic.signals import COUNTS, WINSORISED
+from credcore.methods.dynamic.tariffs import fit_tariff
 from credcore.methods.dynamic.tuning import tune
 from credcore.tariff import Book
 from library.books import FACTORS, book, with_claim
@@ -82,12 +83,14 @@ def test_a_bad_period_for_the_whole_book_has_no_more_volume_than_another():
 def test_the_severity_modifier_has_the_credibility_n_over_n_plus_50():
     prepared = coded(book(), claim_count="count")
     cells, fitted = prepared.sample, signals_of(prepared)[1]
-    signals = Signals(fitted.limits, fitted.expected)
     size = fitted.expected[WINSORISED].of(cells) / fitted.expected[COUNTS].of(cells)
-    losses, claims = (cells.w * fitted.limits.applied(cells).winsorised)[:5], cells.claims[:5]
+    losses, claims = (
+        (cells.w * fitted.limits.applied(cells).winsorised)[:5],
+        (cells.w * cells.counted.x)[:5],
+    )
     own, n = losses.sum() / (claims @ size[:5]), claims.sum()
     assert n > 0
-    found = signals.evidence(cells)[COUNTS].severity
+    found = fitted.evidence(cells)[COUNTS].severity
     assert found.final[0] == pytest.approx(1 + n / (n + 50) * (own - 1))
     assert_allclose(found.one_step[: len(found.final)], 1)
 
@@ -144,5 +147,5 @@ def test_a_period_without_losses_keeps_a_level_well_above_0():
 
 
 def test_the_load_is_the_excess_over_the_capped_losses_less_recoveries():
-    totals = LossTotals(*np.array([[1100.0], [200], [1000], [900], [2]]))
-    assert (totals.base[0], totals.excess[0], totals.load[0]) == (800, 300, 0.375)
+    totals = LossTotals(*np.array([[1000.0], [900], [2], [300], [200]]))
+    assert (totals.base[0], totals.net[0], totals.load[0]) == (800, 1100, 0.375)

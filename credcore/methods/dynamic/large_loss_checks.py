@@ -1,0 +1,110 @@
+"""What an actuary should know about the large losses. `prices` are those of the book in force."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from credcore.findings import Finding, Severity, counted, money, setting_key
+from credcore.methods.dynamic.large_loss_load import (
+    LEAST_SHARE,
+    MOST_LOAD,
+    Loads,
+    LossTotals,
+    Selection,
+    large_loss_loads,
+)
+from credcore.portfolio import number
+from credcore.tariff import Book
+
+# Rises in a segment's prices that one contract's excess may cause.
+_LARGE_RISE, _EXTREME_RISE = 0.1, 1.0
+
+
+def on_large_losses(
+    book: Book,
+    totals: LossTotals,
+    selection: Selection,
+    statistics: pl.DataFrame,
+    prices: pl.DataFrame,
+) -> Iterator[Finding]:
+    """Yield what was capped, whether one contract decides the load, and what a selection moves."""
+    yield from _recoveries(totals)
+    capped = statistics.select("row", "excess_loss").filter(pl.col("excess_loss") > 0)
+    capped = capped.hstack(book.portfolio.contracts["contract", "segment"][capped["row"]])
+    capped = capped.sort("excess_loss", "contract", descending=True)
+    if capped.height:
+        excess, contracts = number(capped["excess_loss"].sum()), capped["contract"]
+        message = (
+            f"Losses of {money(excess)} lie above the large-loss caps of "
+            f"{counted(capped.height, 'contract')}, most of all {contracts[0]}. They count in no "
+            "contract's own experience: the large-loss load is there to provide for them."
+        )
+        yield Finding("note", "large-losses-capped", message, capped.height, excess, contracts)
+
+    segments = prices.group_by("segment").agg(pl.sum("expected_loss")).sort("segment")
+    loads = large_loss_loads(totals, book, selection)
+    before_load = segments["expected_loss"].to_numpy() / (1 + loads.of(segments))
+    largest = capped.with_columns(row=book.coding.segment_rows(capped))
+    for loss in largest.unique("row", keep="first", maintain_order=True).iter_rows(named=True):
+        excess_left = totals.excess.copy()
+        excess_left[sorted({loss["row"], len(excess_left) - 1})] -= loss["excess_loss"]
+        without = large_loss_loads(replace(totals, excess=excess_left), book, selection)
+        added = loads.of(segments) - without.of(segments)
+        if (rise := (added / (1 + without.of(segments))).max()) > _LARGE_RISE:
+            line = _line(book, loads, without, selection)
+            yield _dominant(book, loss, float(rise), float(before_load @ added), line)
+    if selection is not None:
+        estimate = np.average(large_loss_loads(totals, book).of(segments), weights=before_load)
+        change = float((loads.mean(segments) - estimate) * before_load.sum())
+        message = (
+            f"The large-loss load was selected. It is {loads.mean(segments):.1%} where the "
+            f"estimate is {estimate:.1%}, which {'adds' if change > 0 else 'removes'} "
+            f"{money(abs(change))} of expected losses."
+        )
+        yield Finding("note", "large-loss-load-selected", message, amount=change)
+
+
+def _dominant(
+    book: Book, loss: Mapping[str, Any], rise: float, amount: float, line: str
+) -> Finding:
+    is_own = loss["segment"] in book.coding.segments
+    prices = f"the prices of segment '{loss['segment']}'" if is_own else "every price"
+    message = (
+        f"Contract {loss['contract']} has {money(loss['excess_loss'])} of losses above its cap. "
+        f"Through the large-loss load, that raises {prices} by up to {rise:,.0%}, and the expected "
+        f"losses by {money(amount)}. Check the amount, and judge how often such a loss will recur. "
+        f"To price as if it never will, set {line}."
+    )
+    severity: Severity = "critical" if rise > _EXTREME_RISE else "warning"
+    return Finding(severity, "large-loss-dominates", message, 1, amount, [loss["contract"]])
+
+
+def _line(book: Book, loads: Loads, wanted: Loads, selection: Selection) -> str:
+    """Return the setting that gives the `wanted` loads, and keeps any that were selected."""
+
+    def shown(load: float) -> str:
+        return f"{round(min(load, MOST_LOAD), 3):g}"
+
+    if not wanted.by_segment:
+        return f"large_loss_load = {shown(wanted.default)}"
+    entries = dict(selection) if isinstance(selection, Mapping) else {}
+    for segment in book.coding.segments or book.segments:
+        now, then = (each.by_segment.get(segment, each.default) for each in (loads, wanted))
+        if now - then > 1e-9:
+            entries[segment] = then
+    table = ", ".join(f"{setting_key(name)} = {shown(load)}" for name, load in entries.items())
+    return f"large_loss_load = {{ {table} }}"
+
+
+def _recoveries(totals: LossTotals) -> Iterator[Finding]:
+    """Yield recoveries that leave a segment, or the book, next to no losses to price."""
+    floor = LEAST_SHARE * totals.capped
+    if (short := floor - totals.net).max() > 0:
+        message = (
+            f"Recoveries leave total losses of {totals.net[short.argmax()]:,.2f}, so the premiums "
+            f"were set at {LEAST_SHARE:.0%} of the losses before them. Check the amounts' signs."
+        )
+        yield Finding("critical", "recoveries-exceed-losses", message, amount=float(short.max()))
