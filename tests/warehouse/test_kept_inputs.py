@@ -6,12 +6,15 @@ import subprocess
 import sys
 
 import duckdb
+import polars as pl
 import pyarrow as pa
 import pytest
 
+import credcore
 from credcore_warehouse.queries.runs import Run
 from dagster_credcore import corrections
 from dagster_credcore.steps import publish
+from library.books import book as simulated_book
 from warehouse.books import RATIOS, internal, start, write_year
 
 
@@ -110,3 +113,18 @@ def test_timestamps_that_fell_in_one_zones_years_repeat_in_another(user):
     said("UTC", "run", "--no-backtest")
     assert "are the same" in said("America/New_York", "repeat", "1")
     assert "Reusing" not in said("America/New_York", "run", "--no-backtest")
+
+
+def test_the_corrections_of_format_3_are_named_where_they_bear(monkeypatch):
+    def named(method, frame):
+        portfolio = credcore.fit(frame, factors=["age"])._portfolio
+        return list(corrections.since_format_2(Run({"method": method}), portfolio))
+
+    frame = simulated_book(30)
+    assert named("bootstrap", frame) == []
+    assert "caps large losses" in named("dynamic", frame)[0]
+    for period in (1, 6):
+        blank = frame.with_columns(pl.when(pl.col("period") != period).then("age"))
+        assert "A blank 'age'" in named("bootstrap", blank)[0]
+    monkeypatch.setattr(corrections, "SAMPLE_CELLS", 100)
+    assert "from a sample" in named("bootstrap", frame)[0]

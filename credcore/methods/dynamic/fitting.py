@@ -11,11 +11,7 @@ from credcore.methods.dynamic import checks
 from credcore.methods.dynamic.book_in_force import BookInForce
 from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
 from credcore.methods.dynamic.large_loss_checks import on_large_losses
-from credcore.methods.dynamic.large_loss_load import (
-    Loads,
-    LossTotals,
-    large_loss_loads,
-)
+from credcore.methods.dynamic.large_loss_load import Loads, LossTotals, large_loss_loads
 from credcore.methods.dynamic.large_losses import fit_loss_limits
 from credcore.methods.dynamic.levels import period_sums, projected_level
 from credcore.methods.dynamic.loading import NO_LOADING, Loading, fit_loading
@@ -64,7 +60,7 @@ def fit(portfolio: Portfolio, model: Model) -> Estimate:
     fitted = replace(fitted, loading=_scaled_as_asked(loading, fitted, in_force, model.principle))
 
     model, prices = replace(model, tariff=tariff), in_force.priced(fitted)
-    structure = structure_table(portfolio, model, fitted, sample, totals, loads, prices)
+    structure = structure_table(book, model, fitted, sample, totals, loads, prices)
     findings = (
         *checks.on_thin_data(book, statistics, prices),
         *checks.on_counts(book, prices),
@@ -119,9 +115,8 @@ def _with_segments_rates(
     if len(rates) == 1:
         return float(rates[0]), tariff
     level, coefficients = float(levels[-1] * (1 + loads.default)), tariff.coefficients.copy()
-    coefficients[tariff.design.spans[tariff.design.place_of(SEGMENT.column)]] += np.log(
-        rates / level
-    )
+    span = tariff.design.spans[tariff.design.place_of(SEGMENT.column)]
+    coefficients[span] += np.log(rates / level)
     return level, replace(tariff, coefficients=coefficients)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from credcore.findings import Finding, Severity, counted, money, setting_key
@@ -19,8 +18,8 @@ from credcore.methods.dynamic.large_loss_load import (
 from credcore.portfolio import number
 from credcore.tariff import Book
 
-# Rises in a segment's prices that one contract's excess may cause.
-_LARGE_RISE, _EXTREME_RISE = 0.1, 1.0
+# One contract's excess is a warning if it raises the book, or a segment, by this much.
+_RISE_OF_BOOK, _RISE_OF_SEGMENT, _CRITICAL_RISE = 0.1, 0.25, 1.0
 
 
 def on_large_losses(
@@ -52,12 +51,13 @@ def on_large_losses(
         excess_left = totals.excess.copy()
         excess_left[sorted({loss["row"], len(excess_left) - 1})] -= loss["excess_loss"]
         without = large_loss_loads(replace(totals, excess=excess_left), book, selection)
-        added = loads.of(segments) - without.of(segments)
-        if (rise := (added / (1 + without.of(segments))).max()) > _LARGE_RISE:
-            line = _line(book, loads, without, selection)
-            yield _dominant(book, loss, float(rise), float(before_load @ added), line)
+        left = 1 + without.of(segments)
+        added = 1 + loads.of(segments) - left
+        rise, amount = float((added / left).max()), float(before_load @ added)
+        if rise > _RISE_OF_SEGMENT or amount > _RISE_OF_BOOK * (before_load @ left):
+            yield _dominant(book, loss, rise, amount, _line(book, loads, without, selection))
     if selection is not None:
-        estimate = np.average(large_loss_loads(totals, book).of(segments), weights=before_load)
+        estimate = loads.mean(segments, large_loss_loads(totals, book))
         change = float((loads.mean(segments) - estimate) * before_load.sum())
         message = (
             f"The large-loss load was selected. It is {loads.mean(segments):.1%} where the "
@@ -78,7 +78,7 @@ def _dominant(
         f"losses by {money(amount)}. Check the amount, and judge how often such a loss will recur. "
         f"To price as if it never will, set {line}."
     )
-    severity: Severity = "critical" if rise > _EXTREME_RISE else "warning"
+    severity: Severity = "critical" if rise > _CRITICAL_RISE else "warning"
     return Finding(severity, "large-loss-dominates", message, 1, amount, [loss["contract"]])
 
 

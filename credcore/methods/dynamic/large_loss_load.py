@@ -83,12 +83,12 @@ class Loads:
         segment = contracts["segment"]
         return segment.replace_strict(self.by_segment, default=self.default).to_numpy()
 
-    def mean(self, prices: pl.DataFrame) -> float:
-        """Return the load that these contracts' `expected_loss` carries in all."""
-        if not self.by_segment:
-            return self.default
-        amounts = prices["expected_loss"].to_numpy()
-        return float(amounts.sum() / (amounts / (1 + self.of(prices))).sum() - 1)
+    def mean(self, prices: pl.DataFrame, other: "Loads | None" = None) -> float:
+        """Return the mean load in these contracts' `expected_loss`, or that of `other` loads."""
+        if not (wanted := other or self).by_segment:
+            return wanted.default
+        before_load = prices["expected_loss"].to_numpy() / (1 + self.of(prices))
+        return float(np.average(wanted.of(prices), weights=before_load))
 
 
 def large_loss_loads(totals: LossTotals, book: Book, selection: Selection = None) -> Loads:

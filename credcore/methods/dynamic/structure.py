@@ -4,12 +4,13 @@ import numpy as np
 import polars as pl
 
 from credcore.methods.base import Model
-from credcore.methods.dynamic.large_loss_load import Loads, LossTotals
+from credcore.methods.dynamic.large_loss_load import Loads, LossTotals, large_loss_loads
 from credcore.methods.dynamic.modifiers import FilteredCells
 from credcore.methods.dynamic.pricing import DynamicParameters
 from credcore.methods.parameters import OF, parameter_table
-from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio
+from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.principles import net_factor
+from credcore.tariff import Book
 
 _AGES_SHOWN = 10
 
@@ -36,7 +37,7 @@ MEANINGS = {
 
 
 def structure_table(
-    portfolio: Portfolio,
+    book: Book,
     model: Model,
     fitted: DynamicParameters,
     sample: FilteredCells,
@@ -68,13 +69,16 @@ def structure_table(
         "large_loss_load": loads.mean(prices),
         **{f"share_{name}": share for name, share in tuning.shares.items()},
         **{name: values[-1] for name, values in by_segment.items()},
+        "large_loss_load_estimated": loads.mean(prices, large_loss_loads(totals, book)),
         **_by_age(sample, model),
     }
     for row, segment in enumerate(cells.coding.segments):
         parameters |= {f"{name}{OF}{segment}": values[row] for name, values in by_segment.items()}
     for segment in dict.fromkeys([*cells.coding.segments, *loads.by_segment]):
         parameters[f"large_loss_load{OF}{segment}"] = loads.by_segment.get(segment, loads.default)
-    return parameter_table(portfolio, model.principle, {WHOLE_PORTFOLIO: parameters}, pooled=True)
+    return parameter_table(
+        book.portfolio, model.principle, {WHOLE_PORTFOLIO: parameters}, pooled=True
+    )
 
 
 def _by_age(sample: FilteredCells, model: Model) -> dict[str, float]:

@@ -113,9 +113,9 @@ def history(subject: Subject, contract: Contract) -> Table:
         cells = cells.with_columns(pl.col("experience") / price["collective"])
         columns.append(Column("experience", "Counts as, times the tariff", FACTOR))
         note += (
-            ": recent and large periods weigh more. What it counts as mixes its losses, its losses "
-            "with large ones trimmed, and any number of claims, each against the portfolio's level "
-            "in that period."
+            ": recent and large periods weigh more. What it counts as mixes its capped losses, its "
+            "winsorised losses and any number of claims, each against the portfolio's level in "
+            "that period."
         )
     else:
         note += ": by its size, any decay with age, and the principle."

@@ -1,9 +1,7 @@
 """The large-loss caps of `dynamic`, and the load that spreads the losses above them."""
 
-from dataclasses import replace
-
 from credcore.methods import OF
-from credcore_reports.content import Column, Fact, Table, facts
+from credcore_reports.content import Column, Table
 from credcore_reports.formats import COUNT, SHARE
 from credcore_reports.subject import Subject
 
@@ -31,15 +29,13 @@ def tables(subject: Subject) -> list[Table]:
     amount = subject.scale.amount
     columns = list(map(Column, PARAMETERS, _TITLES, (amount, amount, COUNT, amount, SHARE, SHARE)))
     prefix = f"large_loss_load{OF}"
-    if segments := sorted(name.removeprefix(prefix) for name in values if name.startswith(prefix)):
-        rows = [
-            {"segment": segment} | {name: values.get(name + OF + segment) for name in PARAMETERS}
-            for segment in segments
-            if subject.segment in (None, segment)
-        ]
-        whole = {"segment": "Whole portfolio", "strong": True} | values
-        note = f"{_NOTE} A thin segment takes the whole portfolio's estimate."
-        return [Table("Large losses", [subject.column("segment"), *columns], [*rows, whole], note)]
-    meanings = dict(stored["name", "meaning"].iter_rows())
-    lines: list[Fact] = [(c.title, values[c.key], c.style, meanings[c.key]) for c in columns]
-    return [replace(facts("Large losses", lines), note=_NOTE)]
+    if not (segments := sorted(n.removeprefix(prefix) for n in values if n.startswith(prefix))):
+        return [Table("Large losses", columns, [values], _NOTE)]
+    rows = [
+        {"segment": segment} | {name: values.get(name + OF + segment) for name in PARAMETERS}
+        for segment in segments
+        if subject.segment in (None, segment)
+    ]
+    whole = {"segment": "Whole portfolio", "strong": True} | values
+    note = f"{_NOTE} A thin segment that is not listed takes the others' mean load."
+    return [Table("Large losses", [subject.column("segment"), *columns], [*rows, whole], note)]

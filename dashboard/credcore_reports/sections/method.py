@@ -117,8 +117,9 @@ def _structure(subject: Subject) -> list[Table]:
     if subject.segment:
         stored = stored.filter(pl.col("segment").is_in([subject.segment, WHOLE_PORTFOLIO]))
     stored = stored.filter(~pl.col("name").str.starts_with(learnt.AGE))  # they have a chart
-    if not subject.in_workbook:
-        stored = stored.filter(~pl.col("name").str.contains(OF, literal=True))
+    if large_losses.PARAMETERS[0] in stored["name"] and not subject.in_workbook:
+        name = pl.col("name").str.split(OF)  # large losses have a table, by segment
+        stored = stored.filter(name.list.len() == 1, ~name.list[0].is_in(large_losses.PARAMETERS))
     methods = sorted(
         set(stored["method"]), key=lambda method: (method != own, method != PUBLISHED, method)
     )

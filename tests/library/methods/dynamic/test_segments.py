@@ -80,11 +80,9 @@ def test_a_thin_segment_borrows_the_books_level_and_load():
     (found,) = (finding for finding in fit.findings if finding.kind == "thin-segment")
     assert "Segment 'rare'" in found.message
     assert found.amount == pytest.approx(totals(fit)["rare"])
-    *own, whole = fit.structure.select(
-        "^large_loss_load_estimated_of_.*$", "large_loss_load_estimated"
-    ).row(0)
-    assert len(own) == 3
-    assert min(own) < whole < max(own)
+    others = fit.premiums.filter(col("segment") != "rare")
+    whole = others["excess_loss"].sum() / (others["loss"] - others["excess_loss"]).sum()
+    assert whole > 0.1
     selected = dynamic(
         with_claim(frame, 9, 2, 1e5), segment="line", factors=[], large_loss_load={"rare": 0}
     )
