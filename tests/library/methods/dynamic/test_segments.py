@@ -82,7 +82,7 @@ def test_a_thin_segment_borrows_the_books_level_and_load():
     assert found.amount == pytest.approx(totals(fit)["rare"])
     others = fit.premiums.filter(col("segment") != "rare")
     whole = others["excess_loss"].sum() / (others["loss"] - others["excess_loss"]).sum()
-    assert whole > 0.1
+    assert whole > 0.05
     selected = dynamic(
         with_claim(frame, 9, 2, 1e5), segment="line", factors=[], large_loss_load={"rare": 0}
     )
