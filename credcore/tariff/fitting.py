@@ -59,51 +59,63 @@ class GlmFit:
 
 
 def fit_sample(
-    cells: CodedCells,
-    y: Floats,
-    offset: Floats,
-    fit: GlmFit,
-    *,
-    by_period: bool = False,
-    rounds: int = 6,
-    is_final: bool = True,
+    cells: CodedCells, y: Floats, offset: Floats, fit: GlmFit, *, rounds: int, by_period: bool
 ) -> GlmFit:
-    """Return the GLM of `y` on these cells, starting from `fit`.
+    """Return a GLM of `y` on these cells, after some rounds from `fit`. It is not converged.
 
     Each round estimates the weights and, if `by_period`, a level for each period; then the
-    coefficients by IRLS; and then the prior variances. A fit that is not final stops its last IRLS
-    as early as the others.
+    coefficients by IRLS; and then the prior variances.
     """
-    design = cells.coding.design
-    w = fit.exposure(cells)
-    for left in reversed(range(rounds if design.terms and y.any() else 0)):
-        relativities = cells.profiles.relativities(fit.coefficients)
-        if by_period:
-            actual, expected = (cells.by_period(w * v) for v in (y, relativities * offset))
-            fit = replace(fit, period_levels=np.fmax(actual / expected, 1e-6))
-        levelled = fit.offset(cells, offset)
-        mean = relativities * levelled
-        within, between = cells.variances(y / mean, w * mean)
-        fit = replace(fit, within=within, between=between)
-        profiles, (actual, volume) = cells.profiles.merged(
-            *_weighted(cells, fit, y, levelled, mean)
-        )
-        tolerance = _CONVERGED if is_final and not left else _NEAR
-        penalty = design.penalty(fit.prior_variances)
-        fit = _updated(
-            design, fit, irls(profiles, actual, volume, fit.coefficients, penalty, tolerance)
-        )
+    for _ in range(rounds if cells.coding.design.terms and y.any() else 0):
+        fit = _updated(cells.coding.design, *_round(cells, y, offset, fit, by_period, _NEAR))
     return fit
 
 
-def finish_fits(book: Book, fits: Sequence[tuple[Response, GlmFit]]) -> list[GlmFit]:
-    """Return fits made on the sample, taken on to every cell, with their blanks in range."""
-    design, found = book.coding.design, [fit for _, fit in fits]
-    moving = list(range(len(found))) if book.is_sampled and design.terms else []
+def _round(
+    cells: CodedCells, y: Floats, offset: Floats, fit: GlmFit, by_period: bool, tolerance: float
+) -> tuple[GlmFit, Iterate]:
+    """Return the fit with new weights and period levels, and the IRLS solution under them."""
+    w, relativities = fit.exposure(cells), cells.profiles.relativities(fit.coefficients)
+    if by_period:
+        actual, expected = (cells.by_period(w * v) for v in (y, relativities * offset))
+        fit = replace(fit, period_levels=np.fmax(actual / expected, 1e-6))
+    offset = fit.offset(cells, offset)
+    mean = relativities * offset
+    within, between = cells.variances(y / mean, w * mean)
+    fit = replace(fit, within=within, between=between)
+    profiles, (actual, volume) = cells.profiles.merged(*_weighted(cells, fit, y, offset, mean))
+    penalty = cells.coding.design.penalty(fit.prior_variances)
+    return fit, irls(profiles, actual, volume, fit.coefficients, penalty, tolerance)
+
+
+def fit_book(
+    book: Book, starts: Sequence[tuple[Response, GlmFit]], *, rounds: int, by_period: bool = False
+) -> list[GlmFit]:
+    """Return the final GLM of each response, with its blanks in range.
+
+    The rounds are on the sample. In a large book, a few passes over every cell then follow.
+    """
+    cells, design, fits = book.sample, book.coding.design, []
+    for response, start in starts:
+        y, offset = response(cells)
+        fit = fit_sample(cells, y, offset, start, rounds=rounds - 1, by_period=by_period)
+        if design.terms and y.any():
+            fit, last = _round(cells, y, offset, fit, by_period, _CONVERGED)
+            # New prior variances are the costliest part, and only further passes would use them.
+            fit = _updated(design, fit, last) if book.is_sampled else _at(fit, last)
+        fits.append(fit)
+    if book.is_sampled and design.terms:
+        fits = _on_every_cell(book, [response for response, _ in starts], fits)
+    return [replace(f, coefficients=bound_blanks(design, f.coefficients, f.errors)) for f in fits]
+
+
+def _on_every_cell(book: Book, responses: Sequence[Response], fits: list[GlmFit]) -> list[GlmFit]:
+    design, found = book.coding.design, list(fits)
+    moving = list(range(len(found)))
     for _ in range(8):
         if not moving:
             break
-        scores = book.stream(partial(_scores, [(fits[i][0], found[i]) for i in moving]))
+        scores = book.stream(partial(_scores, [(responses[i], found[i]) for i in moving]))
         for place, (first, *rest) in zip(moving[:], zip(*scores, strict=True), strict=True):
             fit = found[place]
             iterate = irls_step(
@@ -112,7 +124,7 @@ def finish_fits(book: Book, fits: Sequence[tuple[Response, GlmFit]]) -> list[Glm
             found[place] = _updated(design, fit, iterate)
             if iterate.step < _NEAR:
                 moving.remove(place)
-    return [replace(f, coefficients=bound_blanks(design, f.coefficients, f.errors)) for f in found]
+    return found
 
 
 def bound_blanks(design: Design, coefficients: Floats, errors: Floats) -> Floats:
@@ -156,9 +168,9 @@ def _updated(design: Design, fit: GlmFit, iterate: Iterate) -> GlmFit:
         (roughness[span].sum() + 1e-6) / max(fit.noise_multiple * degrees[span].sum(), 1e-6)
         for span in design.spans
     ]
-    return replace(
-        fit,
-        coefficients=beta,
-        prior_variances=np.clip(variances, _LEAST_VARIANCE, _MOST_VARIANCE),
-        errors=iterate.hessian.variances(),
-    )
+    bounded = np.clip(variances, _LEAST_VARIANCE, _MOST_VARIANCE)
+    return replace(_at(fit, iterate), prior_variances=bounded)
+
+
+def _at(fit: GlmFit, iterate: Iterate) -> GlmFit:
+    return replace(fit, coefficients=iterate.coefficients, errors=iterate.hessian.variances())

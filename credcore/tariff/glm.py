@@ -64,21 +64,24 @@ class Hessian:
         self._wide = information.wide + penalty.ridge[size:]
         self._scaled_cross = information.cross * (1 / self._wide)
 
-    @cached_property
-    def _lower_inverse(self) -> Floats:
-        """The lower triangle of the complement's inverse."""
+    def _complement(self) -> Floats:
         matrix = self._information.narrow - self._scaled_cross @ self._information.cross.T
         dense: Floats = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         dense[np.diag_indices(self._size)] += self._penalty.ridge[: self._size]
         for span, block in self._penalty.blocks:
             dense[span, span] += block
+        return dense
+
+    @cached_property
+    def _lower_inverse(self) -> Floats:
+        """The lower triangle of the complement's inverse."""
         if self._size >= _MANY:
             from scipy.linalg.lapack import dpotrf, dpotri
 
-            factor, is_indefinite = dpotrf(dense.T, lower=1)
+            factor, is_indefinite = dpotrf(self._complement().T, lower=1, overwrite_a=1)
             if not is_indefinite:
                 return np.asarray(dpotri(factor, lower=1, overwrite_c=1)[0])
-        return np.asarray(np.tril(np.linalg.inv(dense)), np.float64)
+        return np.asarray(np.tril(np.linalg.inv(self._complement())), np.float64)
 
     def covariance(self) -> Floats:
         """Return the block of the inverse for the coefficients outside the widest category."""

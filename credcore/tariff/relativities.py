@@ -10,7 +10,7 @@ from credcore.portfolio import Cells, Floats, Portfolio, in_slices, stacked
 from credcore.tariff.book import Book
 from credcore.tariff.coding import CodedCells, profiles_of, segments_for
 from credcore.tariff.design import BLANK, Category, Design
-from credcore.tariff.fitting import GlmFit, finish_fits, fit_sample
+from credcore.tariff.fitting import GlmFit, fit_book
 
 _LEVELS = {"factor": pl.String, "kind": pl.String, "level": pl.String, "level_number": pl.Int32}
 
@@ -83,8 +83,8 @@ def _losses(cells: CodedCells) -> tuple[Floats, Floats]:
 
 def fitted_tariff(book: Book) -> Tariff:
     """Return the tariff of the losses as they are, which the classical methods use."""
-    data = book.sample, *_losses(book.sample)
-    (fit,) = finish_fits(book, [(_losses, fit_sample(*data, GlmFit.flat(*data)))])
+    start = GlmFit.flat(book.sample, *_losses(book.sample))
+    (fit,) = fit_book(book, [(_losses, start)], rounds=6)
     return Tariff(book.coding.design, normalised(book.sample, fit.coefficients), fit.errors)
 
 

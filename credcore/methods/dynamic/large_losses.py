@@ -122,9 +122,7 @@ def fit_loss_limits(cells: CodedCells) -> tuple[LossLimits, GlmFit]:
     winsorised = np.minimum(cells.x, Threshold.winsorising(cells, flat).limit(cells, flat))
     glm = _first_glm(cells, winsorised, flat)
     for rounds in (3, 2):
-        glm = fit_sample(
-            cells, winsorised, cells.offset, glm, by_period=True, rounds=rounds, is_final=False
-        )
+        glm = fit_sample(cells, winsorised, cells.offset, glm, rounds=rounds, by_period=True)
         sums = period_sums(cells, winsorised, cells.mean(glm.coefficients))
         expectation = Expectation(glm.coefficients, period_levels(sums))
         tariff = expectation.of(cells)

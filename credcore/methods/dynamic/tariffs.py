@@ -10,16 +10,7 @@ from credcore.methods.dynamic.large_losses import LossLimits, fit_loss_limits
 from credcore.methods.dynamic.levels import Expectation, period_levels, period_sums
 from credcore.methods.dynamic.signals import CAPPED, COUNTS, WINSORISED, Signals
 from credcore.portfolio import Floats
-from credcore.tariff import (
-    Book,
-    CodedCells,
-    GlmFit,
-    Tariff,
-    bound_blanks,
-    finish_fits,
-    fit_sample,
-    normalised,
-)
+from credcore.tariff import Book, CodedCells, GlmFit, Tariff, bound_blanks, fit_book, normalised
 
 # The layer up to the caps is made of a few cells, so chance alone often looks like a difference.
 _TAIL_NOISE_MULTIPLE = 8.0
@@ -36,11 +27,9 @@ def fit_tariff(book: Book, limits: LossLimits, start: GlmFit) -> tuple[Tariff, S
     starts, count_limits = {WINSORISED: start}, None
     if _counts_are_a_signal(cells):
         count_limits, starts[COUNTS] = fit_loss_limits(cells.counted)
-    signals, fits = Signals(limits, count_limits, {}), []
-    for name, glm in starts.items():
-        response = partial(_signal_response, signals, name)
-        fits.append((response, fit_sample(cells, *response(cells), glm, by_period=True, rounds=2)))
-    glms = dict(zip(starts, finish_fits(book, fits), strict=True))
+    signals = Signals(limits, count_limits, {})
+    responses = [(partial(_signal_response, signals, name), glm) for name, glm in starts.items()]
+    glms = dict(zip(starts, fit_book(book, responses, rounds=2, by_period=True), strict=True))
 
     ordinary = glms[WINSORISED]
     tail = _tail_tariff(book, limits, ordinary)
@@ -58,13 +47,12 @@ def _tail_tariff(book: Book, limits: LossLimits, ordinary: GlmFit) -> GlmFit:
     cells, coefficients = book.sample, ordinary.coefficients
     sums = period_sums(cells, limits.applied(cells).winsorised, cells.mean(coefficients))
     response = partial(_layer_response, limits, Expectation(coefficients, period_levels(sums)))
-    data = cells, *response(cells)
     start = replace(
-        GlmFit.flat(*data),
+        GlmFit.flat(cells, *response(cells)),
         segment_weights=ordinary.segment_weights,
         noise_multiple=_TAIL_NOISE_MULTIPLE,
     )
-    return finish_fits(book, [(response, fit_sample(*data, start, rounds=4))])[0]
+    return fit_book(book, [(response, start)], rounds=4)[0]
 
 
 def lacks_counts(cells: CodedCells) -> bool:
