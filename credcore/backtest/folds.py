@@ -27,7 +27,7 @@ from credcore.tariff import Book, Tariff
 
 BASELINES = ("collective-only", "own-only")
 # Shown in every backtest, but they have no say in which periods count, or in what `auto` picks.
-_ONLOOKERS = ("dynamic", PUBLISHED_METHOD)
+_BENCHMARK_METHODS = ("dynamic", PUBLISHED_METHOD)
 _PERIODS = 3
 
 
@@ -50,11 +50,12 @@ def backtested(
 ) -> Backtest:
     first = PUBLISHED_METHOD if spec.method == AUTO else spec.method
     deciding = list(dict.fromkeys([first, *RIVALS]))
+    names = list(dict.fromkeys([*deciding, *_BENCHMARK_METHODS]))
     scored: list[Scored] = []
     skipped: dict[str, str] = {}
     for period in portfolio.periods[2:][-_PERIODS:]:
         try:
-            scored += list(_scored(portfolio.before(period), spec, deciding))
+            scored += list(_scored(portfolio.before(period), spec, names, deciding))
         except InputError as error:
             skipped[label(period)] = str(error)
     scores = score_table(scored, [*deciding, *BASELINES])
@@ -63,19 +64,19 @@ def backtested(
     chooses = spec.method == AUTO
     method = choose(summary, spec)[0] if chooses else first
     summary = with_deviance(summary, compared, method)
-    names = list(dict.fromkeys([*deciding, *_ONLOOKERS]))
     findings = tuple(
         backtest_findings(portfolio, scores, summary, names, skipped, label, method, chooses)
     )
     return Backtest(scores, summary, lift_table(compared), findings, quintile_table(compared))
 
 
-def _scored(before: Portfolio, spec: ModelSpec, deciding: list[str]) -> Iterator[Scored]:
+def _scored(
+    before: Portfolio, spec: ModelSpec, names: list[str], deciding: list[str]
+) -> Iterator[Scored]:
     """Each method's premiums, and then the baselines'."""
     principle = resolve(spec.principle, before)
     held_out = HeldOut.of(before, principle)
     fold, baselines = held_out.fold, dict[str, Floats]()
-    names = list(dict.fromkeys([*deciding, *_ONLOOKERS]))
     # A method that fades experience by itself is fitted without the decay. That keeps only one
     # core busy, so it works beside the others.
     apart = [name for name in names if METHODS[name].sets_level]

@@ -24,7 +24,7 @@ from credcore.experience import (
 )
 from credcore.findings import Finding
 from credcore.interface.result import UNORDERED, Fit, fitted, known_columns, warn
-from credcore.methods import METHODS, ModelSpec
+from credcore.methods import ModelSpec
 from credcore.pricing import Pricing, contract_statistics, credibility_premiums
 from credcore.principles import PrincipleSpec
 
@@ -135,9 +135,8 @@ def fit(
     run = Pricing(portfolio, spec)
     contract_statistics(run)
     if labels is None:
-        projects = method in METHODS and METHODS[method].projects
         built = replace(experience, portfolio=portfolio)
-        signs = chain(signs, level_findings(built, adjustments, str, projects=projects))
+        signs = chain(signs, level_findings(built, adjustments, str, projects=spec.projects))
     # The steps that remain keep only one core busy.
     with ThreadPoolExecutor(1) as beside:
         found: Future[list[Finding]] = beside.submit(list, signs)

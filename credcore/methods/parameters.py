@@ -52,7 +52,7 @@ def parameter_table(
             "excess_load" + (f"_{member}" if len(members) > 1 else ""): loads.get(member, 0.0)
             for member in (members if loads else ())
         }
-        # These two have always come last, and the columns of `Fit.structure` follow this order.
+        # These two come last: programs may rely on the order of the columns of `Fit.structure`.
         last = [name for name in ("balance_factor", "base_rate") if name in parameters]
         named = {**parameters, **shared, **excess}
         rows += [(segment, name, named[name]) for name in sorted(named, key=last.__contains__)]

@@ -43,6 +43,11 @@ class ModelSpec:
     def uses_time(self) -> bool:
         return self.method == AUTO or METHODS[self.method].uses_time
 
+    @property
+    def projects(self) -> bool:
+        """Whether the named method projects a trend of its own. `auto` names none."""
+        return self.method != AUTO and METHODS[self.method].projects
+
     def check_levels(self, levels: Sequence[str]) -> None:
         if levels and (self.method == AUTO or not METHODS[self.method].uses_levels):
             raise InputError(

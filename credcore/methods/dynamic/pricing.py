@@ -42,13 +42,12 @@ def price(
     """Return the premiums of any portfolio. See `Method.price`."""
     assert model.tariff is not None
     if statistics is None:
-        task, stack = (
-            partial(_statistics, parameters.rating, model),
-            Stack(portfolio.contracts.height),
-        )
+        task = partial(_statistics, parameters.rating, model)
+        stack = Stack(portfolio.contracts.height)
         for part in portfolio.stream(task, portfolio.contracts.select("segment")):
             stack.add(part)
-        statistics = stack.frame() if stack.frame().height else NO_HISTORY
+        found = stack.frame()
+        statistics = found if found.height else NO_HISTORY
     contracts = with_statistics(portfolio, statistics, model.tariff)
     premiums, history = premiums_of(contracts, parameters), contracts.select(HISTORY)
     # The level looks ahead, so the loading is over the net premiums of the book in force.

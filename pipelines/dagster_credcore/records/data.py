@@ -8,7 +8,6 @@ from typing import Any
 import polars as pl
 
 from credcore.experience import last_period_findings, level_findings, with_similar_ids
-from credcore.methods import METHODS
 from credcore.portfolio import adjusted_cells
 from credcore_warehouse.locating import relative_path
 from credcore_warehouse.recording import Record, Tables
@@ -42,8 +41,7 @@ def data_record(work: Work) -> Record:
     }
     read = (finding for source in _sources(work).values() for finding in source.reading.findings)
     built = replace(ingested.experience, portfolio=replace(portfolio, executor=work.executor))
-    method = work.settings.model.method
-    projects = method in METHODS and METHODS[method].projects
+    projects = work.settings.model.spec().projects
     findings = (
         *with_similar_ids(read, portfolio),
         *ingested.experience.findings,

@@ -80,12 +80,12 @@ def test_a_fold_is_priced_on_its_own_periods_factors(tested):
 
 
 @pytest.mark.parametrize("method", ["auto", "buhlmann-straub"])
-def test_onlookers_change_no_other_score_and_not_what_auto_picks(monkeypatch, method):
+def test_benchmark_methods_change_no_other_score_and_not_what_auto_picks(monkeypatch, method):
     frame = book(1000, 6, drift=0.4).drop_nulls()
     fit = credcore.fit(frame, method=method, factors=FACTORS, claim_count="count")
     watched = fit.backtest().summary
     assert watched.sort("score")["method"][0] == "dynamic"
-    monkeypatch.setattr(folds, "_ONLOOKERS", ())
+    monkeypatch.setattr(folds, "_BENCHMARK_METHODS", ())
     alone = credcore.fit(frame, method=method, factors=FACTORS, claim_count="count")
     assert alone.method == fit.method != "dynamic"
     summary = alone.backtest().summary
