@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore.backtest import Backtest, backtested, choose
+from credcore.backtest import Backtest, choose, run_backtest
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
 from credcore.methods import (
@@ -20,13 +20,13 @@ from credcore.methods import (
     FittedModel,
     ModelSpec,
     Priced,
+    benchmarks_of,
+    check_weights,
     compared,
     fit_each,
-    net_beside,
+    net_estimators,
     premium_findings,
     required,
-    rivals_of,
-    weighing,
     with_expected_rates,
 )
 from credcore.portfolio import Portfolio
@@ -73,13 +73,13 @@ def _scores(pricing: Pricing) -> Figures:
 @step("Backtesting the methods", "experience", figures=_scores)
 def backtest(pricing: Pricing) -> Backtest:
     """One row for each method and held-out period, with its score."""
-    return backtested(pricing.portfolio, pricing.spec, pricing.label)
+    return run_backtest(pricing.portfolio, pricing.spec, pricing.label)
 
 
 @remembered
 def plan(pricing: Pricing) -> Plan:
     principle = resolve(pricing.spec.principle, pricing.portfolio)
-    pooled, findings = weighing(pricing.portfolio, principle)
+    pooled, findings = check_weights(pricing.portfolio, principle)
     method = pricing.spec.method
     if method == AUTO:
         method, reason = choose(backtest(pricing).summary, pricing.spec)
@@ -101,11 +101,11 @@ def estimate(pricing: Pricing) -> Estimate:
         with suppress(NotApplicableError):  # the fit then says so, and names the method
             refuse_outcomes(Book.of(portfolio))
     # The methods beside it are fitted now, because they can share its work.
-    beside = (rivals_of if pricing.compares else net_beside)(chosen, portfolio)
+    beside = (benchmarks_of if pricing.compares else net_estimators)(chosen, portfolio)
     own, *others = fit_each(portfolio, [chosen, *beside])
     fitted = required(own)
-    for rival, result in zip(beside, others, strict=True):
-        pricing.scratch.save(f"estimate-{rival.method.name}", result)
+    for benchmark, result in zip(beside, others, strict=True):
+        pricing.scratch.save(f"estimate-{benchmark.method.name}", result)
     if portfolio.has_tariff and fitted.model.tariff:
         on_factors = factor_findings(Book.of(portfolio), fitted.model.tariff)
         fitted = replace(fitted, findings=(*on_factors, *fitted.findings))
@@ -162,7 +162,7 @@ def credibility_premiums(pricing: Pricing) -> Priced:
     """One row for each contract: its credibility factor z and its premium."""
     portfolio, chosen, net = pricing.portfolio, estimator(pricing), None
     own = chosen.priced(portfolio, estimate(pricing))
-    for beside in net_beside(chosen, portfolio):
+    for beside in net_estimators(chosen, portfolio):
         net = beside.priced(portfolio, _net_estimate(pricing))
     return with_expected_rates(own, chosen.model.principle, net)
 
@@ -174,7 +174,7 @@ def _net_estimate(pricing: Pricing) -> Estimate:
 def fitted_model(pricing: Pricing) -> FittedModel:
     """Return the fit in the form that quotes other contracts."""
     portfolio, chosen, own, net = pricing.portfolio, estimator(pricing), estimate(pricing), None
-    for beside in net_beside(chosen, portfolio):
+    for beside in net_estimators(chosen, portfolio):
         fitted = _net_estimate(pricing)
         net = FittedModel(beside.method, fitted.model, fitted.parameters)
     return FittedModel(
@@ -194,21 +194,21 @@ def tariff_table(pricing: Pricing) -> pl.DataFrame:
     return rating_table(pricing.portfolio, tariff(pricing))
 
 
-def _rivals(pricing: Pricing) -> Figures:
-    rivals = {name: result.priced for name, result in comparisons(pricing).rivals.items()}
-    figures: Figures = {"rows": sum(result.premiums.height for result in rivals.values())}
-    return figures | {f"mean z of {name}": result.mean_z for name, result in rivals.items()}
+def _benchmarks(pricing: Pricing) -> Figures:
+    benchmarks = {name: result.priced for name, result in comparisons(pricing).benchmarks.items()}
+    figures: Figures = {"rows": sum(result.premiums.height for result in benchmarks.values())}
+    return figures | {f"mean z of {name}": result.mean_z for name, result in benchmarks.items()}
 
 
-@step("Comparing with other methods", "credibility_premiums", figures=_rivals)
+@step("Comparing with other methods", "credibility_premiums", figures=_benchmarks)
 def comparisons(pricing: Pricing) -> Comparisons:
     """One row for each contract and other method: bootstrap, calibrated and Bühlmann–Straub."""
     chosen, result = estimator(pricing), credibility_premiums(pricing)
-    rivals = (
-        (rival, pricing.scratch.load(f"estimate-{rival.method.name}"))
-        for rival in rivals_of(chosen, pricing.portfolio)
+    benchmarks = (
+        (benchmark, pricing.scratch.load(f"estimate-{benchmark.method.name}"))
+        for benchmark in benchmarks_of(chosen, pricing.portfolio)
     )
-    return compared(pricing.portfolio, chosen, result, rivals)
+    return compared(pricing.portfolio, chosen, result, benchmarks)
 
 
 PREMIUM_STEPS: tuple[Step[Pricing, Any], ...] = (

@@ -43,15 +43,17 @@ def tables(folder: Path) -> dict[str, str]:
         for name, fit in fitters.items()
         for principle in _PRINCIPLES[1:]
     }
-    rivals = [f"`{method}`" for method in _COMPARED]
+    benchmarks = [f"`{method}`" for method in _COMPARED]
     scores = [(name, f"`{spec}`", *_scores(found)) for (name, spec), found in summaries.items()]
     return {
-        "backtest": table(("portfolio", "principle", *rivals, "largest cell"), scores, labels=2),
+        "backtest": table(
+            ("portfolio", "principle", *benchmarks, "largest cell"), scores, labels=2
+        ),
         "backtest-net": table(
             ("portfolio", *_NET),
             ((name, *_net_scores(name, fit)) for name, fit in fitters.items()),
         ),
-        "loading": table(("portfolio", "principle", *rivals[:3]), _loadings(fitters), labels=2),
+        "loading": table(("portfolio", "principle", *benchmarks[:3]), _loadings(fitters), labels=2),
     }
 
 

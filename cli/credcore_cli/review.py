@@ -123,8 +123,8 @@ def _compare_override(
     show(f"Contract {contract}: {name} {new:,.10g}, where run {run.id} has {had}.")
     if z is not None and (price["cap_effect"] or 0) != 0:
         say("Warning: The rate caps hold this price now, and will not hold an overridden one.")
-    if caution := unlikely_rate(price, rate):
-        say(f"Warning: {caution}")
+    if conflict := unlikely_rate(price, rate):
+        say(f"Warning: {conflict}")
 
 
 def note(
@@ -201,8 +201,8 @@ def _show_review(run: "Run", review: "ApprovalReview") -> None:
         say_finding(finding["severity"], f"[{finding['kind']}] {finding['message']}")
     if review.more_warnings:
         say(f"The view findings has {review.more_warnings} more, with less money at stake.")
-    for caution in review.cautions:
-        say_finding("warning", caution)
+    for conflict in review.conflicts:
+        say_finding("warning", conflict)
 
 
 COMMANDS = (runs, sql, export, override, note, approve)

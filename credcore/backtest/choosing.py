@@ -10,14 +10,17 @@ from credcore.methods import (
 )
 from credcore.principles import Target, net_factor, parse_principle
 
-RIVALS = ("calibrated", "gerber", NET_METHOD)
+BENCHMARK_METHODS = ("calibrated", "gerber", NET_METHOD)
 
 
 def choose(summary: pl.DataFrame, spec: ModelSpec) -> tuple[str, Finding]:
     """For `auto`: the best score among the methods that price the principle asked for."""
     principle = parse_principle(spec.principle)
     is_net = not isinstance(principle, Target) and net_factor(principle) is not None
-    candidates = [PUBLISHED_METHOD, *(name for name in RIVALS if is_net or name != NET_METHOD)]
+    candidates = [
+        PUBLISHED_METHOD,
+        *(name for name in BENCHMARK_METHODS if is_net or name != NET_METHOD),
+    ]
     ranked = summary.filter(pl.col("method").is_in(candidates)).sort("score", maintain_order=True)
     if ranked.is_empty():
         message = "With no backtest to choose by, method 'auto' used the default, 'bootstrap'."

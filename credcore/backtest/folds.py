@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from credcore.backtest.checks import backtest_findings
-from credcore.backtest.choosing import RIVALS, choose
+from credcore.backtest.choosing import BENCHMARK_METHODS, choose
 from credcore.backtest.scores import HeldOut, Scored
 from credcore.backtest.summary import (
     lift_table,
@@ -20,7 +20,15 @@ from credcore.backtest.summary import (
 )
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding
-from credcore.methods import AUTO, METHODS, PUBLISHED_METHOD, Model, ModelSpec, fit_each, required
+from credcore.methods import (
+    AUTO,
+    METHODS,
+    PUBLISHED_METHOD,
+    Assumptions,
+    ModelSpec,
+    fit_each,
+    required,
+)
 from credcore.portfolio import Floats, Portfolio
 from credcore.principles import Principle, resolve
 from credcore.tariff import Book, Tariff
@@ -45,11 +53,11 @@ class Backtest:
     quintiles: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
-def backtested(
+def run_backtest(
     portfolio: Portfolio, spec: ModelSpec, label: Callable[[int], str] = str
 ) -> Backtest:
     first = PUBLISHED_METHOD if spec.method == AUTO else spec.method
-    deciding = list(dict.fromkeys([first, *RIVALS]))
+    deciding = list(dict.fromkeys([first, *BENCHMARK_METHODS]))
     names = list(dict.fromkeys([*deciding, *_BENCHMARK_METHODS]))
     scored: list[Scored] = []
     skipped: dict[str, str] = {}
@@ -99,7 +107,7 @@ def _scored(
 
 def _priced(
     fold: Portfolio, spec: ModelSpec, principle: Principle, names: list[str], deciding: list[str]
-) -> dict[str, tuple[Model, pl.DataFrame]]:
+) -> dict[str, tuple[Assumptions, pl.DataFrame]]:
     """Return every contract's premium, collective and H̄, by each method that can price the fold."""
     estimators, results = [], {}
     for name in names:

@@ -140,7 +140,7 @@ def _quintiles(w: Floats, loss: Floats, premium: Floats, collective: Floats) -> 
 
 def _latest(cells: Cells) -> pl.DataFrame:
     kept = ["period", "w", *filter(is_rating_column, cells.frame.columns)]
-    return cells.frame[kept][cells.runs.offsets[1:] - 1].with_columns(cells.contracts["row"])
+    return cells.frame[kept][cells.groups.offsets[1:] - 1].with_columns(cells.contracts["row"])
 
 
 def _as_then(contracts: pl.DataFrame, *cells: pl.DataFrame) -> pl.DataFrame:

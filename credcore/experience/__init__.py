@@ -3,7 +3,7 @@
 from credcore.experience.adjustments.restating import Restatement
 from credcore.experience.adjustments.settings import Adjustments
 from credcore.experience.building import Experience, experience_from, experience_on
-from credcore.experience.cells.rules import EVERY_SNAPSHOT, Asked, Basis
+from credcore.experience.cells.rules import EVERY_SNAPSHOT, Basis, ExperienceOptions
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks.auditing import unused_exposure
 from credcore.experience.checks.levels import level_findings
@@ -37,7 +37,7 @@ from credcore.experience.rows.factors import (
     refuse_circular_factors,
 )
 from credcore.experience.rows.frames import column_names, to_polars
-from credcore.experience.rows.origin import Origin, evaluations_in
+from credcore.experience.rows.origin import InputDescription, evaluations_in
 from credcore.experience.rows.periods import PeriodsFiled
 from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, completed
 from credcore.experience.snapshots.evaluations import NEVER, Clock

@@ -16,11 +16,11 @@ from credcore.experience.adjustments.development import (
 from credcore.experience.adjustments.trend import Trend, counted_twice, estimated_trend
 from credcore.experience.cells.assembling import Summary, assemble
 from credcore.experience.cells.renewal import with_segment
-from credcore.experience.cells.rules import EVERY_SNAPSHOT, Asked, Basis, Rules
+from credcore.experience.cells.rules import EVERY_SNAPSHOT, Basis, ExperienceOptions, Rules
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks import auditing
 from credcore.experience.checks.refusing import refuse_unfit_settings
-from credcore.experience.rows.origin import Origin
+from credcore.experience.rows.origin import InputDescription
 from credcore.experience.snapshots.evaluations import tick_name
 from credcore.experience.snapshots.hindsight import KnownAt, developed, rows_known
 from credcore.experience.snapshots.tracing import Filed, Keep, Load, Traced, newest_tick, traced
@@ -45,7 +45,11 @@ class Experience:
 
 
 def experience_from(
-    buckets: Sequence[Filed], keep: Keep, asked: Asked, origin: Origin, executor: Executor | None
+    buckets: Sequence[Filed],
+    keep: Keep,
+    asked: ExperienceOptions,
+    origin: InputDescription,
+    executor: Executor | None,
 ) -> Experience:
     refuse_unfit_settings(asked, origin)
     rows = traced(buckets, keep, asked, origin, executor)
@@ -69,7 +73,11 @@ def experience_from(
 
 
 def experience_on(
-    basis: Basis, buckets: Sequence[Filed], keep: Keep, asked: Asked, origin: Origin
+    basis: Basis,
+    buckets: Sequence[Filed],
+    keep: Keep,
+    asked: ExperienceOptions,
+    origin: InputDescription,
 ) -> Experience:
     """Other contracts' rows, treated as those that gave `basis` were. Nothing is estimated."""
     asked = replace(asked, period=basis.pricing_period, factors=basis.factors)
@@ -109,7 +117,7 @@ def _loaded_as(loads: dict[str, float], portfolio: Portfolio, keep: Keep) -> Por
 
 
 def _built(
-    rows: Traced, keep: Keep, rules: Rules, origin: Origin, executor: Executor | None
+    rows: Traced, keep: Keep, rules: Rules, origin: InputDescription, executor: Executor | None
 ) -> Experience:
     done = map_tasks(partial(_assembled, rules, keep), rows.buckets, executor=executor)
     cells, claims, summaries = zip(*done, strict=True)

@@ -11,7 +11,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.experience.building import Experience, experience_from, experience_on
-from credcore.experience.cells.rules import Asked, Basis
+from credcore.experience.cells.rules import Basis, ExperienceOptions
 from credcore.experience.cells.tallying import Tally, note_identical
 from credcore.experience.checks.auditing import noted_findings, unused_exposure
 from credcore.experience.checks.frame_signs import frame_signs
@@ -25,7 +25,7 @@ from credcore.experience.rows.frames import (
     row_hashes,
     standardised,
 )
-from credcore.experience.rows.origin import Origin, evaluations_in
+from credcore.experience.rows.origin import InputDescription, evaluations_in
 from credcore.experience.rows.periods import PeriodsFiled
 from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, completed
 from credcore.experience.snapshots.tracing import Filed, Load
@@ -64,7 +64,7 @@ class FrameReader:
 
     names: Mapping[str, str]
     claim_names: Mapping[str, str] | None
-    asked: Asked
+    asked: ExperienceOptions
     kinds: Mapping[str, bool | None] = field(default_factory=dict)
     contract_pattern: str | None = None
     missing: tuple[float, ...] = ()
@@ -175,11 +175,11 @@ class FrameReader:
 
 
 def held(
-    rows: pl.DataFrame, claims: pl.DataFrame | None, asked: Asked
-) -> tuple[list[Filed], Origin]:
+    rows: pl.DataFrame, claims: pl.DataFrame | None, asked: ExperienceOptions
+) -> tuple[list[Filed], InputDescription]:
     buckets = split(rows, claims)
     frames = [frame for bucket in buckets for frame in bucket if frame is not None]
-    origin = Origin(
+    origin = InputDescription(
         PeriodsFiled.merged(map_tasks(PeriodsFiled.of, frames, executor=None)),
         frozenset(rows.columns),
         frozenset(() if claims is None else claims.columns),

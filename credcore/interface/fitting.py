@@ -11,7 +11,7 @@ from typing import Any, Literal
 from credcore.errors import InputError
 from credcore.experience import (
     Adjustments,
-    Asked,
+    ExperienceOptions,
     FactorSpec,
     FrameReader,
     WholeNumbers,
@@ -111,7 +111,7 @@ def fit(
         raise InputError(
             "exposure_is_premium needs the premium's column as exposure, and no current_rate."
         )
-    asked = Asked(
+    asked = ExperienceOptions(
         adjustments,
         WholeNumbers(),
         None if year is None else int(year),

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from credcore import pricing, saved
-from credcore.backtest import Backtest, backtested
+from credcore.backtest import Backtest, run_backtest
 from credcore.errors import CredibilityWarning, InputError
 from credcore.experience import FrameReader
 from credcore.findings import Finding, ranked
@@ -94,7 +94,7 @@ class Fit:
         """Price each of the last three periods from the earlier ones, by this and other methods."""
         if self._labels is not None:
             raise InputError(f"A backtest {UNORDERED}")
-        return backtested(self._portfolio, self._run.spec)
+        return run_backtest(self._portfolio, self._run.spec)
 
 
 def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> Fit:

@@ -19,7 +19,7 @@ class NoOptions(Settings):
 
 
 @dataclass(frozen=True)
-class Model:
+class Assumptions:
     """What is asked of a method. `options` is an instance of the method's own `Options`.
 
     `tariff` is the one that prices, once it has been fitted.
@@ -40,7 +40,7 @@ class Estimate:
     in the columns segment, name and value. `statistics` has a row for each contract with cells.
     """
 
-    model: Model
+    model: Assumptions
     parameters: Any
     structure: pl.DataFrame
     statistics: pl.DataFrame
@@ -80,21 +80,21 @@ class Method(ABC):
     summary: str
     parameters: Mapping[str, str]
     options: type[Settings] = NoOptions
-    refuses: Callable[[Portfolio, Model], str | None] = lambda _portfolio, _model: None
+    refuses: Callable[[Portfolio, Assumptions], str | None] = lambda _portfolio, _model: None
     uses_time: bool = False
     projects: bool = False
     uses_levels: bool = False
     sets_level: bool = False
 
     @abstractmethod
-    def fit(self, portfolio: Portfolio, model: Model) -> Estimate:
+    def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
         """Return the fit to the portfolio, or raise `NotApplicableError` with the reason."""
 
     @abstractmethod
     def price(
         self,
         portfolio: Portfolio,
-        model: Model,
+        model: Assumptions,
         parameters: Any,
         statistics: pl.DataFrame | None = None,
     ) -> Priced:
@@ -102,7 +102,7 @@ class Method(ABC):
 
     @abstractmethod
     def cell_weights(
-        self, cells: Cells, model: Model, parameters: Any, price: Mapping[str, Any]
+        self, cells: Cells, model: Assumptions, parameters: Any, price: Mapping[str, Any]
     ) -> pl.DataFrame:
         """Return the `weight` and `experience` of one contract's cells, given its `price`.
 
@@ -119,7 +119,7 @@ def _registered(name: str) -> Method:
     return METHODS[name]
 
 
-def refuse_loaded(_portfolio: Portfolio, model: Model) -> str | None:
+def refuse_loaded(_portfolio: Portfolio, model: Assumptions) -> str | None:
     """Return why a method that knows only expected losses cannot take a loaded principle."""
     if net_factor(model.principle) is None:
         return (

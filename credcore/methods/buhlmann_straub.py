@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Model, refuse_loaded
+from credcore.methods.base import Assumptions, refuse_loaded
 from credcore.methods.classical import ClassicalMethod, Structure, blend_arrays
 from credcore.methods.shared.between import Siblings, no_between_variance
 from credcore.methods.shared.moments import precise
@@ -26,7 +26,7 @@ class Options(Settings):
 
 
 @dataclass(frozen=True)
-class Step:
+class RandomEffects:
     """Means Y with volumes V, each of variance `between` + `within`/V about the `collective`."""
 
     within: float
@@ -58,12 +58,12 @@ def step(
     within: float,
     estimator: Estimator = "unbiased",
     subject: str = "Contracts",
-) -> Step:
+) -> RandomEffects:
     """Estimate the between variance and the collective from two or more means of `subject`."""
     means = Siblings(y.to_numpy(), volume.to_numpy(), None, within)
     between = means.between("ohlsson" if estimator == "unbiased" else estimator)
     weight = means.z(between) if between else means.volume
-    return Step(
+    return RandomEffects(
         within,
         between,
         collective=means.mean(weight).item(),
@@ -72,7 +72,7 @@ def step(
     )
 
 
-def statistics(weighted: WeightedCells, _model: Model) -> pl.DataFrame:
+def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
     """Each contract's Σw(v − H̄)². With v in place of x, `expected-value` needs nothing more."""
     return pl.DataFrame({"scatter": precise(weighted.variance, weighted.h_bar) * weighted.exposure})
 
@@ -85,7 +85,7 @@ def within_variance(contracts: pl.DataFrame) -> float:
     return number(contracts["scatter"].sum()) / degrees
 
 
-def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     within = within_variance(contracts)
     fitted = step(contracts["h_bar"], contracts["exposure"], within, model.options.estimator)
     parameters = {"collective": fitted.collective, "within": within, "between": fitted.between}
@@ -94,7 +94,7 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
     return Structure(parameters, fitted.findings, fitted, fitted.newcomer_mse**0.5)
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     z = fitted.detail.z(contracts["exposure"].to_numpy())
     mse = fitted.detail.mse(z)
     rmse = pl.Series("rmse", np.sqrt(mse, out=mse))

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import NotApplicableError
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.classical import ClassicalMethod, Structure, blend, weigh
 from credcore.methods.shared.leave_one_out import (
     Prediction,
@@ -36,13 +36,13 @@ def _predictor(weighted: WeightedCells) -> pl.Series:
     return g.fill_nan(0)
 
 
-def statistics(weighted: WeightedCells, _model: Model) -> pl.DataFrame:
+def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
     volume = others(weighted.cells, weighted.cells.w)
     terms = prediction_terms(weighted, _predictor(weighted), volume)
     return terms.with_columns(weighted_cells=weighted.weighted_cells)
 
 
-def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
     predictable = contracts.filter(pl.col("weighted_cells") >= 2)
     if predictable.is_empty():
         raise NotApplicableError("it needs a contract with two periods whose h(x) is above 0")
@@ -67,7 +67,7 @@ def _weightless_premium(contracts: pl.DataFrame) -> float:
 
 
 def refine(
-    portfolio: Portfolio, model: Model, structures: Mapping[str | None, Structure]
+    portfolio: Portfolio, model: Assumptions, structures: Mapping[str | None, Structure]
 ) -> dict[str | None, Structure]:
     """w, the mean of g weighted by b·V/(V + k). It needs k, and so a second look at the cells."""
     ks = {name: fitted["k"] for name, fitted in structures.items() if "k" in fitted.parameters}
@@ -89,7 +89,7 @@ def refine(
     return refined
 
 
-def _centre_terms(model: Model, cells: Cells) -> pl.DataFrame:
+def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
     weighted = weigh(cells, model)
     volume = others(cells, weighted.cells.w)
     credibility = volume / (volume + cells.spread(cells.contracts["k"]))
@@ -103,7 +103,7 @@ def _centre_terms(model: Model, cells: Cells) -> pl.DataFrame:
     ).filter(weighted.weighted_cells >= 2)
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     level, (floor, level_error) = fitted["collective"], fitted.detail
     exposure, defined = pl.col("exposure"), pl.col("h_bar").is_not_null()
     z = exposure / (exposure + fitted["k"]) if fitted["u"] > 0 else pl.lit(0.0)

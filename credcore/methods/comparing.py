@@ -28,15 +28,15 @@ class MethodResult:
 
 @dataclass(frozen=True)
 class Comparisons:
-    """`rivals` gives each other method's result, by its name."""
+    """`benchmarks` gives each other method's result, by its name."""
 
-    rivals: dict[str, MethodResult]
+    benchmarks: dict[str, MethodResult]
     net_premium: pl.DataFrame
     curve: pl.DataFrame
     findings: tuple[Finding, ...]
 
 
-def rivals_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
+def benchmarks_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
     """Return the methods that a run shows beside the chosen one."""
     model = chosen.model
     principles = {"calibrated": model.principle, NET_METHOD: NET, PUBLISHED_METHOD: model.principle}
@@ -55,25 +55,25 @@ def compared(
     fitted: Iterable[tuple[Estimator, Estimate | InputError]],
 ) -> Comparisons:
     """Return the other methods' premiums, and what they show about the chosen one's `result`."""
-    findings, rivals = [], {}
-    for rival, estimate in fitted:
+    findings, benchmarks = [], {}
+    for benchmark, estimate in fitted:
         if isinstance(estimate, InputError):
             message = f"{estimate} The run has no comparison with it."
             findings.append(Finding("note", "no-comparison", message))
             continue
-        other = rival.priced(portfolio, estimate)
+        other = benchmark.priced(portfolio, estimate)
         other = replace(other, premiums=other.premiums.select(_KEPT), history=pl.DataFrame())
-        rivals[rival.method.name] = MethodResult(
-            rival.model.principle.name, estimate.structure, other
+        benchmarks[benchmark.method.name] = MethodResult(
+            benchmark.model.principle.name, estimate.structure, other
         )
         del estimate  # before the next one's statistics are loaded
-    if chosen.method.name == PUBLISHED_METHOD and "calibrated" in rivals:
-        findings += bootstrap_findings(result, rivals["calibrated"].priced)
+    if chosen.method.name == PUBLISHED_METHOD and "calibrated" in benchmarks:
+        findings += bootstrap_findings(result, benchmarks["calibrated"].priced)
     net, principle = {}, chosen.model.principle
-    if NET_METHOD in rivals:
-        net["net_premium"] = rivals[NET_METHOD].priced.premiums["premium"]
+    if NET_METHOD in benchmarks:
+        net["net_premium"] = benchmarks[NET_METHOD].priced.premiums["premium"]
     elif chosen.method.name == NET_METHOD:
         factor = result.premiums.get_column("balance_factor", default=1.0)
         net["net_premium"] = result.premiums["premium"] / factor / (net_factor(principle) or 1.0)
     curve = loading_curve(portfolio, principle)
-    return Comparisons(rivals, pl.DataFrame(net), curve, tuple(findings))
+    return Comparisons(benchmarks, pl.DataFrame(net), curve, tuple(findings))

@@ -17,7 +17,9 @@ _HEAVY_CELL = 0.1
 _NET_MISS = 0.02
 
 
-def weighing(portfolio: Portfolio, principle: Principle) -> tuple[Pooled | None, list[Finding]]:
+def check_weights(
+    portfolio: Portfolio, principle: Principle
+) -> tuple[Pooled | None, list[Finding]]:
     """How the principle spreads its weight over the cells, unless h = 1."""
     if is_unweighted(principle):
         return None, []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from credcore.errors import InputError, NotApplicableError, suggest
-from credcore.methods.base import Estimate, Method, Model, Priced
+from credcore.methods.base import Assumptions, Estimate, Method, Priced
 from credcore.methods.classical import ClassicalMethod, fit_classical
 from credcore.methods.registry import METHODS
 from credcore.portfolio import Portfolio
@@ -17,7 +17,7 @@ class Estimator:
     """A method, with the principle and options under which it is to be fitted."""
 
     method: Method
-    model: Model
+    model: Assumptions
 
     @classmethod
     def of(
@@ -29,7 +29,9 @@ class Estimator:
         balance: bool = False,
     ) -> "Estimator":
         """Return the estimator, or raise `NotApplicableError` if it refuses this portfolio."""
-        model = Model(principle, checked_options(name, options), portfolio.pricing_period, balance)
+        model = Assumptions(
+            principle, checked_options(name, options), portfolio.pricing_period, balance
+        )
         if reason := METHODS[name].refuses(portfolio, model):
             raise _not_applicable(name, reason)
         return cls(METHODS[name], model)

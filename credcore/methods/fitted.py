@@ -9,7 +9,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model, Priced
+from credcore.methods.base import Assumptions, Method, Priced
 from credcore.methods.estimator import Estimator
 from credcore.methods.history import contract_table
 from credcore.methods.specification import NET_METHOD
@@ -18,7 +18,7 @@ from credcore.principles import NET, Principle, net_factor
 from credcore.tariff import Tariff, unseen_levels
 
 
-def net_beside(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
+def net_estimators(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
     """Return Bühlmann–Straub, where the chosen method's premium does not show expected losses."""
     if chosen.method.sets_level or net_factor(chosen.model.principle) is not None:
         return []
@@ -52,7 +52,7 @@ class FittedModel:
     """
 
     method: Method
-    model: Model
+    model: Assumptions
     parameters: Any
     net: "FittedModel | None" = None
     excess_loads: dict[str, float] = field(default_factory=dict)

@@ -4,14 +4,14 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, counted
-from credcore.methods.base import Model
-from credcore.methods.buhlmann_straub import Step, step
+from credcore.methods.base import Assumptions
+from credcore.methods.buhlmann_straub import RandomEffects, step
 from credcore.methods.classical import ClassicalMethod, Structure
 from credcore.methods.shared import claims
 from credcore.portfolio import number
 
 
-def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
     severity, frequency = _severity(contracts), _frequency(contracts)
     k, m = frequency.collective, severity.collective
     parameters = {"collective": k * m}
@@ -30,7 +30,7 @@ def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
     )
 
 
-def _frequency(contracts: pl.DataFrame) -> Step:
+def _frequency(contracts: pl.DataFrame) -> RandomEffects:
     """A Poisson count's variance is its mean."""
     count, exposure = contracts["claims"], contracts["exposure"]
     k = number(count.sum()) / number(exposure.sum())
@@ -38,7 +38,7 @@ def _frequency(contracts: pl.DataFrame) -> Step:
     return step(count / exposure, exposure, within, subject="Contracts' claim frequencies")
 
 
-def _severity(contracts: pl.DataFrame) -> Step:
+def _severity(contracts: pl.DataFrame) -> RandomEffects:
     claimants = contracts.filter(pl.col("claims") > 0)
     if claimants.height < 2:
         raise NotApplicableError("it needs two contracts that have a claim")
@@ -69,7 +69,7 @@ def _unclaimed(contracts: pl.DataFrame) -> tuple[Finding, ...]:
     return (finding,) if len(losses) else ()
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     frequency, severity = fitted.detail
     k, m, a, b = frequency.collective, severity.collective, frequency.between, severity.between
     count, exposure = pl.col("claims"), pl.col("exposure")

@@ -6,7 +6,7 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.leave_one_out import (
     Prediction,
@@ -18,7 +18,7 @@ from credcore.portfolio import Cells, Portfolio
 from credcore.principles import Principle, WeightedCells, is_plain, values
 
 
-def refuses(portfolio: Portfolio, model: Model) -> str | None:
+def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
     principle = model.principle
     if is_plain(principle) or all(portfolio.map(partial(_is_identity, principle))):
         return None
@@ -29,7 +29,7 @@ def _is_identity(principle: Principle, cells: Cells) -> bool:
     return values(principle, cells.x).equals(cells.x)
 
 
-def statistics(weighted: WeightedCells, _model: Model) -> pl.DataFrame:
+def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
     cells = weighted.cells
     volume = others(cells, cells.w)
     g = others(cells, cells.w * cells.x) / volume
@@ -45,12 +45,12 @@ def statistics(weighted: WeightedCells, _model: Model) -> pl.DataFrame:
         centre = cells.spread(cells.max(g.set(~outlier, float("-inf"))).clip(lower_bound=-1e150))
         scatter = others(cells, cells.w * (cells.x - centre) ** 2).zip_with(outlier, scatter)
 
-    degrees = pl.Series(cells.runs.lengths) - 2
+    degrees = pl.Series(cells.groups.lengths) - 2
     terms = prediction_terms(weighted, g, volume)
     return terms.with_columns(scatter=weighted.mean(scatter.clip(lower_bound=0)) / degrees)
 
 
-def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
     long = contracts.filter(pl.col("periods") >= 3, pl.col("h_bar").is_not_null())
     if long.is_empty():
         raise NotApplicableError("it needs a contract with three periods and a weight above 0")
@@ -75,7 +75,7 @@ def structure(contracts: pl.DataFrame, _model: Model) -> Structure:
     )
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     u, between, level = fitted["u"], fitted["between"], fitted["collective"]
     floor, level_error = fitted.detail
     exposure = pl.col("exposure")

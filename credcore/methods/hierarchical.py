@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from credcore.findings import Finding
-from credcore.methods.base import Model, refuse_loaded
+from credcore.methods.base import Assumptions, refuse_loaded
 from credcore.methods.buhlmann_straub import statistics, within_variance
 from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.between import Pooling, Siblings, no_between_variance
-from credcore.portfolio import Indices, Portfolio, Runs, number
+from credcore.portfolio import Groups, Indices, Portfolio, number
 from credcore.settings import Settings
 
 
@@ -34,7 +34,7 @@ def _levels(contracts: pl.DataFrame) -> list[str]:
     return ["segment", *sorted(numbered, key=lambda name: (len(name), name))]
 
 
-def refuses(portfolio: Portfolio, model: Model) -> str | None:
+def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
     if len(_levels(portfolio.contracts)) == len(portfolio.segments) == 1:
         return (
             "it needs groups of contracts. Name a segment column that has two or more segments, or "
@@ -43,13 +43,13 @@ def refuses(portfolio: Portfolio, model: Model) -> str | None:
     return refuse_loaded(portfolio, model)
 
 
-def _parents(contracts: pl.DataFrame, paths: pl.DataFrame) -> tuple[list[Indices], list[Runs]]:
+def _parents(contracts: pl.DataFrame, paths: pl.DataFrame) -> tuple[list[Indices], list[Groups]]:
     """Each level's nodes as runs of the sorted paths, and from the top down, their parents."""
-    runs = [Runs.of(*paths[:, : depth + 1]) for depth in range(paths.width)]
-    above = [np.zeros(paths.height), *(level.numbers.to_numpy() for level in runs)]
-    parents = [number[level.offsets[:-1]] for number, level in zip(above, runs, strict=False)]
+    groups = [Groups.of(*paths[:, : depth + 1]) for depth in range(paths.width)]
+    above = [np.zeros(paths.height), *(level.numbers.to_numpy() for level in groups)]
+    parents = [number[level.offsets[:-1]] for number, level in zip(above, groups, strict=False)]
     parents.append(_looked_up(contracts, paths.with_row_index("path"))["path"].to_numpy())
-    return [parent.astype(np.intp) for parent in parents], runs
+    return [parent.astype(np.intp) for parent in parents], groups
 
 
 def _looked_up(contracts: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
@@ -58,10 +58,10 @@ def _looked_up(contracts: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
     return contracts.select(path).join(nodes, path, "left", maintain_order="left")
 
 
-def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     levels = _levels(contracts)
     paths = contracts.select(levels).unique().sort(levels)
-    parents, runs = _parents(contracts, paths)
+    parents, groups = _parents(contracts, paths)
 
     within = sigma = within_variance(contracts)
     y, volume = contracts["h_bar"].to_numpy(), contracts["exposure"].to_numpy()
@@ -74,7 +74,7 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
         y, volume, sigma = siblings.mean(weight), siblings.sum(weight), a or sigma
 
     premium, mse, nodes = y, sigma / volume, paths
-    for name, level in zip(levels, runs, strict=True):
+    for name, level in zip(levels, groups, strict=True):
         siblings, a = fitted[name]
         z = siblings.z(a)
         premium = z * siblings.y + (1 - z) * premium[siblings.parent]
@@ -82,7 +82,7 @@ def structure(contracts: pl.DataFrame, model: Model) -> Structure:
         results = {f"z_{name}": z, f"premium_{name}": premium}
         nodes = nodes.with_columns(pl.DataFrame(results)[level.numbers])
 
-    shown = levels if len(runs[0]) > 1 else levels[1:]
+    shown = levels if len(groups[0]) > 1 else levels[1:]
     variances = {f"between_{name}": fitted[name][1] for name in [*shown, "contracts"]}
     return Structure(
         {"collective": y.item(), **variances, "within": within},
@@ -105,7 +105,7 @@ def _findings(fitted: dict[str, tuple[Siblings, float]]) -> Iterator[Finding]:
             yield no_between_variance(subject)
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     tree: Tree = fitted.detail
     a, exposure, z = fitted["between_contracts"], pl.col("exposure"), pl.col("z")
     rows = _looked_up(contracts, tree.nodes).hstack(contracts.select("h_bar", "exposure"))
@@ -118,7 +118,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Da
     )
 
 
-def newcomers(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.Series:
+def newcomers(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.Series:
     """The premium of the lowest node on a contract's path that has experience."""
     levels = _levels(contracts)
     premium = pl.repeat(fitted["collective"], contracts.height, eager=True)

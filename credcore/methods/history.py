@@ -16,7 +16,7 @@ NO_HISTORY = pl.DataFrame(
 def history_of(weighted: WeightedCells) -> pl.DataFrame:
     """Return each contract's `row` in the portfolio, its number of periods, exposure and loss."""
     cells = weighted.cells
-    columns = {"row": cells.contracts["row"], "periods": cells.runs.lengths.astype(np.int32)}
+    columns = {"row": cells.contracts["row"], "periods": cells.groups.lengths.astype(np.int32)}
     return pl.DataFrame(columns | {"exposure": weighted.exposure, "loss": weighted.loss})
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from credcore.errors import NotApplicableError
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.buhlmann_straub import step, within_variance
 from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared import claims
@@ -26,7 +26,7 @@ class Options(Settings):
     """Allow for the varying size of claims too, by raising the standard by the factor 1 + CV²."""
 
 
-def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     options, exposure = model.options, contracts["exposure"]
     by_exposure = Weights(exposure / number(exposure.sum()))
     if number(contracts["claims"].sum()) == 0:
@@ -62,7 +62,7 @@ def _cv_squared(claimants: pl.DataFrame) -> float:
     return variance / mean**2
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     z, rmse = pl.col("z"), pl.lit(None, pl.Float64)
     if fitted.newcomer_rmse is not None:
         noise = fitted.detail / pl.col("exposure")

@@ -13,9 +13,9 @@ from credcore.portfolio.caching import cached_property
 from credcore.portfolio.cells import (
     Cells,
     Floats,
+    Groups,
     Indices,
     Mask,
-    Runs,
     dot,
     exp,
     kept,

@@ -11,7 +11,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.portfolio.caching import Cache, cached_property
-from credcore.portfolio.cells import Cells, Runs, where
+from credcore.portfolio.cells import Cells, Groups, where
 from credcore.portfolio.tasks import stream_tasks
 
 T = TypeVar("T")
@@ -247,6 +247,8 @@ def _run(
     frame = frame.hstack([column for column in stored if is_rating_column(column.name)])
     if keep is np.equal and "excess" in stored:
         frame = frame.with_columns(uncapped=stored["level_loss"] + stored["excess"])
-    runs = Runs.of_rows(stored["row"])
-    present = contracts if len(runs) == contracts.height else contracts[runs.first(stored["row"])]
-    return [task(Cells(frame, runs, present))]
+    groups = Groups.of_rows(stored["row"])
+    present = (
+        contracts if len(groups) == contracts.height else contracts[groups.first(stored["row"])]
+    )
+    return [task(Cells(frame, groups, present))]

@@ -32,7 +32,7 @@ def _changes(key: pl.Series) -> Mask:
 
 
 @dataclass(frozen=True)
-class Runs:
+class Groups:
     """Runs of equal values in a sorted column. Summing them is far faster than grouping."""
 
     offsets: Indices
@@ -41,7 +41,7 @@ class Runs:
     """The runs' length if they are known to share one, as in a balanced portfolio."""
 
     @classmethod
-    def of_rows(cls, row: pl.Series) -> "Runs":
+    def of_rows(cls, row: pl.Series) -> "Groups":
         """Of contracts' numbers, which are the runs' own unless one is missing."""
         numbers = row.to_numpy()
         count = int(numbers[-1]) + 1
@@ -50,11 +50,11 @@ class Runs:
         ends = () if rest else (numbers[::width], numbers[width - 1 :: width])
         if ends and all((end == np.arange(count, dtype=end.dtype)).all() for end in ends):
             return cls(np.arange(0, len(numbers) + 1, width), row, width)
-        runs = cls.of(row)
-        return replace(runs, _numbers=row) if count == len(runs) else runs
+        groups = cls.of(row)
+        return replace(groups, _numbers=row) if count == len(groups) else groups
 
     @classmethod
-    def of(cls, *keys: pl.Series) -> "Runs":
+    def of(cls, *keys: pl.Series) -> "Groups":
         is_edge = np.ones(len(keys[0]) + 1, dtype=bool)
         is_edge[1:-1] = reduce(np.logical_or, map(_changes, keys))
         width, rest = divmod(len(is_edge) - 1, max(1, int(np.count_nonzero(is_edge)) - 1))
@@ -120,21 +120,21 @@ class Runs:
     def scatter(self, weights: Floats, items: Floats, means: Floats) -> Floats:
         """Each run's Σ weight·(item − mean)²."""
         sums = np.empty(len(self))
-        for own, span, runs in self._pieces():
-            offsets = runs._repeated(means[own])
+        for own, span, groups in self._pieces():
+            offsets = groups._repeated(means[own])
             offsets -= items[span]
             offsets *= offsets
             offsets *= weights[span]
-            sums[own] = runs.add(offsets)
+            sums[own] = groups.add(offsets)
         return sums
 
-    def _pieces(self) -> Iterator[tuple[slice, slice, "Runs"]]:
+    def _pieces(self) -> Iterator[tuple[slice, slice, "Groups"]]:
         """Few enough runs to stay in the processor's cache: their places, and their items'."""
         step = max(1, _CACHED_ITEMS * len(self) // max(1, int(self.offsets[-1])))
         for start in range(0, len(self), step):
             offsets = self.offsets[start : start + step + 1]
-            runs = Runs(offsets - offsets[0], None, self._width)
-            yield slice(start, start + step), slice(offsets[0], offsets[-1]), runs
+            groups = Groups(offsets - offsets[0], None, self._width)
+            yield slice(start, start + step), slice(offsets[0], offsets[-1]), groups
 
     def first(self, items: pl.Series) -> pl.Series:
         return items[self._starts]
@@ -156,7 +156,7 @@ class Cells:
     """
 
     frame: pl.DataFrame
-    runs: Runs
+    groups: Groups
     contracts: pl.DataFrame
     cache: Cache = field(default_factory=Cache, repr=False, compare=False)
 
@@ -178,26 +178,26 @@ class Cells:
         columns = {"w": self.w.to_numpy() * tariff, "x": self.x.to_numpy() / tariff}
         columns |= {"observed": self.x.to_numpy(), "tariff": tariff}
         frame = self.frame.drop("w", "x").hstack(pl.DataFrame(columns))
-        return Cells(frame, self.runs, self.contracts)
+        return Cells(frame, self.groups, self.contracts)
 
     def sum(self, per_cell: pl.Series) -> pl.Series:
         """One total for each contract."""
-        return self.runs.sum(per_cell)
+        return self.groups.sum(per_cell)
 
     def max(self, per_cell: pl.Series) -> pl.Series:
-        return pl.Series(self.runs.extreme(np.maximum, per_cell.to_numpy()))
+        return pl.Series(self.groups.extreme(np.maximum, per_cell.to_numpy()))
 
     def spread(self, per_contract: pl.Series) -> pl.Series:
         """Each contract's value on each of its cells."""
-        return self.runs.spread(per_contract)
+        return self.groups.spread(per_contract)
 
     def blocks(self, wanted: Mask) -> Iterator[tuple[Indices, Indices]]:
         """The wanted contracts by their number of cells n: their positions, and an n-row index."""
-        lengths = np.where(wanted, self.runs.lengths, 0)
+        lengths = np.where(wanted, self.groups.lengths, 0)
         for n in np.flatnonzero(np.bincount(lengths)):
             if n:
                 members = np.flatnonzero(lengths == n)
-                yield members, self.runs.offsets[members] + np.arange(n)[:, None]
+                yield members, self.groups.offsets[members] + np.arange(n)[:, None]
 
 
 def exp(series: pl.Series) -> pl.Series:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from credcore.portfolio.cells import Indices, Runs
+from credcore.portfolio.cells import Groups, Indices
 from credcore.portfolio.tasks import map_tasks
 
 T = TypeVar("T")
@@ -56,10 +56,10 @@ def split(
     if ids.is_sorted():
         cuts = [0, *ids.search_sorted(ids[even[1:] - 1], "right")]
     else:
-        runs = Runs.of(ids)
-        if not are_distinct(runs.first(ids)):
+        groups = Groups.of(ids)
+        if not are_distinct(groups.first(ids)):
             return [(part, None) for part in _slices(rows, ranges)]
-        cuts = runs.offsets[np.searchsorted(runs.offsets, even)].tolist()
+        cuts = groups.offsets[np.searchsorted(groups.offsets, even)].tolist()
     return [(rows[start:end], None) for start, end in pairwise(sorted(set(cuts)))]
 
 

@@ -34,7 +34,7 @@ class WeightedCells:
     @cached_property
     def _scaled(self) -> tuple[pl.Series, pl.Series]:
         if is_unweighted(self.principle):
-            return self.cells.w, pl.Series(np.zeros(len(self.cells.runs)))
+            return self.cells.w, pl.Series(np.zeros(len(self.cells.groups)))
         return scale_within_contracts(self.cells, self.log_b)
 
     @property
@@ -53,13 +53,13 @@ class WeightedCells:
 
     @cached_property
     def loss(self) -> pl.Series:
-        return self.cells.runs.dot(self.cells.w, self.cells.x)
+        return self.cells.groups.dot(self.cells.w, self.cells.x)
 
     @cached_property
     def weighted_cells(self) -> pl.Series:
         """How many of each contract's cells have b > 0."""
         if self.log_b.to_numpy().min() > -np.inf:
-            return pl.Series(self.cells.runs.lengths.astype(np.int32))
+            return pl.Series(self.cells.groups.lengths.astype(np.int32))
         return self.cells.sum((self.log_b > -np.inf).cast(pl.Int32)).cast(pl.Int32)
 
     @cached_property
@@ -68,7 +68,7 @@ class WeightedCells:
 
     def mean(self, per_cell: pl.Series) -> pl.Series:
         """Each contract's b-weighted mean; NaN where it has no weight."""
-        return self.cells.runs.dot(self.b, per_cell) / self._total_b
+        return self.cells.groups.dot(self.b, per_cell) / self._total_b
 
     @cached_property
     def h_bar(self) -> pl.Series:
@@ -85,13 +85,13 @@ class WeightedCells:
     def variance(self) -> pl.Series:
         """The b-weighted mean of (v − H̄)²."""
         columns = (column.to_numpy() for column in (self.b, self.v, self.h_bar))
-        return pl.Series(self.cells.runs.scatter(*columns)) / self._total_b
+        return pl.Series(self.cells.groups.scatter(*columns)) / self._total_b
 
     @cached_property
     def least_v(self) -> pl.Series:
         """Each contract's lowest v, or 0 if that is lower."""
         if self.v.to_numpy().min() >= 0:
-            return pl.Series(np.zeros(len(self.cells.runs)))
+            return pl.Series(np.zeros(len(self.cells.groups)))
         return (-self.cells.max(-self.v)).clip(upper_bound=0)
 
 

@@ -7,4 +7,4 @@ from credcore.rating.histories import LastYear, earlier_premiums
 from credcore.rating.quotes import QUOTE_COLUMNS, Quoted, quoted_premiums, quoted_rates
 from credcore.rating.rates import Rated, rate_premiums
 from credcore.rating.settings import Rating, check_override
-from credcore.rating.steps import EFFECTS, STEP_LABELS, as_felt, is_same_rate
+from credcore.rating.steps import EFFECTS, STEP_LABELS, is_same_rate, net_of_caps

@@ -5,7 +5,7 @@ from itertools import pairwise
 import polars as pl
 
 from credcore.rating.settings import Rating
-from credcore.rating.steps import as_felt, is_same_rate, with_expenses
+from credcore.rating.steps import is_same_rate, net_of_caps, with_expenses
 
 CAUSES = {
     "new_period": "The newest experience",
@@ -75,5 +75,5 @@ def rate_causes(
 
 def _step_effects(prefix: str) -> dict[str, pl.Expr]:
     effects = {name: pl.col(prefix + effect) for name, effect in _OF_THE_STEPS.items()}
-    effects["rebalancing"], effects["caps"] = as_felt(effects["rebalancing"], effects["caps"])
+    effects["rebalancing"], effects["caps"] = net_of_caps(effects["rebalancing"], effects["caps"])
     return effects

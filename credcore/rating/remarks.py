@@ -8,10 +8,10 @@ from credcore.findings import Finding, Severity, counted, money
 from credcore.rating.alarms import EXTREME_FACTOR
 from credcore.rating.concerned import Concerned
 from credcore.rating.settings import Rating
-from credcore.rating.steps import IS_CAPPED, as_felt, cap_limits
+from credcore.rating.steps import IS_CAPPED, cap_limits, net_of_caps
 
 _LARGE_FACTOR = 1.25
-_REBALANCING, _CAP = as_felt(pl.col("rebalance_effect"), pl.col("cap_effect"))
+_REBALANCING, _CAP = net_of_caps(pl.col("rebalance_effect"), pl.col("cap_effect"))
 
 
 def remarks(

@@ -65,7 +65,7 @@ def cap_limits(current: pl.Expr, premiums: pl.DataFrame, rating: Rating) -> tupl
     return lowest, _limit(current, rating.max_increase, 1)
 
 
-def as_felt(rebalancing: pl.Expr, cap: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+def net_of_caps(rebalancing: pl.Expr, cap: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
     """The two effects, without the rebalancing that a cap only takes back."""
     both = rebalancing + cap
     cap = pl.when(cap * both > 0).then(both).otherwise(both * 0)

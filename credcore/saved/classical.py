@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from credcore.methods.buhlmann_straub import Step
+from credcore.methods.buhlmann_straub import RandomEffects
 from credcore.methods.classical import ClassicalParameters, Structure
 from credcore.methods.hierarchical import Tree
 from credcore.methods.regression.method import Collective
@@ -83,9 +83,9 @@ def _detail(method: str, saved: schema.SegmentStructure) -> Any:
     return tuple(named[name] for name in _TUPLES[method])
 
 
-def _step(named: Mapping[str, float], *names: str) -> Step:
+def _step(named: Mapping[str, float], *names: str) -> RandomEffects:
     within, between, collective, variance = (named[name] for name in names)
-    return Step(within, between, collective, variance, ())
+    return RandomEffects(within, between, collective, variance, ())
 
 
 def _matrix(named: Mapping[str, float], first: str, both: str, second: str) -> Any:

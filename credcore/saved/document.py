@@ -5,7 +5,7 @@ import json
 from pydantic import ValidationError
 
 from credcore.errors import InputError
-from credcore.methods import METHODS, NET_METHOD, FittedModel, Model
+from credcore.methods import METHODS, NET_METHOD, Assumptions, FittedModel
 from credcore.methods.dynamic.pricing import DynamicParameters
 from credcore.principles import NET, Named, Principle, Typed, parse_principle
 from credcore.saved import format_2
@@ -102,10 +102,10 @@ def _restored(document: Document) -> FittedModel:
     net = None
     if document.expected_losses:
         net_method = METHODS[NET_METHOD]
-        net_model = Model(NET, net_method.options(), period, tariff=tariff)
+        net_model = Assumptions(NET, net_method.options(), period, tariff=tariff)
         net = FittedModel(
             net_method, net_model, restored_classical(NET_METHOD, document.expected_losses)
         )
-    model = Model(principle, method.options.checked(document.options), period, tariff=tariff)
+    model = Assumptions(principle, method.options.checked(document.options), period, tariff=tariff)
     history = document.excess_loads, document.decay, document.periods_ahead
     return FittedModel(method, model, parameters, net, *history, factors)

@@ -9,9 +9,9 @@ from credcore.experience import (
     EVERY_SNAPSHOT,
     NEVER,
     Adjustments,
-    Asked,
     Basis,
     Clock,
+    ExperienceOptions,
     FrameReader,
     WholeNumbers,
     by_role,
@@ -91,7 +91,7 @@ def restored_reader(
     labels = (
         None if saved.period_labels is None else pl.Series(saved.period_labels, dtype=pl.String)
     )
-    asked = Asked(
+    asked = ExperienceOptions(
         adjustments,
         WholeNumbers(labels),
         basis.pricing_period,

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, NotApplicableError
-from credcore.portfolio import Cells, Factor, Floats, Indices, Portfolio, Runs, hash_text
+from credcore.portfolio import Cells, Factor, Floats, Groups, Indices, Portfolio, hash_text
 from credcore.tariff.coding import SEGMENT, CodedCells, Coding, segments_for, with_segment
 from credcore.tariff.design import BLANK, Category, Curve, Design, Term
 
@@ -75,7 +75,7 @@ def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Name
     if largest_x <= 0 or contracts.height < 2 or frame.height == contracts.height:
         raise NotApplicableError("it needs a loss above 0, two contracts and a renewal")
     lengths = np.concatenate([scan.lengths for scan in scans])
-    sample = Cells(frame, Runs(np.concatenate([[0], np.cumsum(lengths)])), contracts)
+    sample = Cells(frame, Groups(np.concatenate([[0], np.cumsum(lengths)])), contracts)
     rows = with_segment(sample, factors)
     terms = [_term(factor, rows, scans) for factor in factors]
     constant = tuple(term.name for term in terms if not _varies(term))
@@ -109,7 +109,7 @@ def _count_cells(before: int, stored: pl.DataFrame, _contracts: pl.DataFrame) ->
 
 def _standing_alone(sample: Cells) -> tuple[str, ...]:
     """Return the segments that have two contracts and enough cells with a loss."""
-    losses = pl.Series("losses", sample.runs.add((sample.x.to_numpy() > 0).astype(np.float64)))
+    losses = pl.Series("losses", sample.groups.add((sample.x.to_numpy() > 0).astype(np.float64)))
     segments = pl.DataFrame([sample.contracts["segment"], losses]).group_by("segment")
     enough = segments.agg(enough=(pl.len() >= 2) & (pl.sum("losses") >= SEGMENT_LOSSES))
     return tuple(enough.filter("enough")["segment"].sort())
@@ -137,8 +137,8 @@ def _scan(factors: Sequence[Factor], shares: dict[str, float], cells: Cells) -> 
         if not factor.is_curve:
             levels[factor.column] = {*values.drop_nulls().unique(), *[BLANK] * values.has_nulls()}
         elif values.has_nulls():
-            blanks[factor.column] = cells.runs.numbers.filter(values.is_null()).n_unique()
-    contracts, lengths = cells.contracts, cells.runs.lengths
+            blanks[factor.column] = cells.groups.numbers.filter(values.is_null()).n_unique()
+    contracts, lengths = cells.contracts, cells.groups.lengths
     if shares:
         # A contract is drawn by its id alone, wherever its rows were in the file.
         share = contracts["segment"].replace_strict(shares, return_dtype=pl.Float64).to_numpy()

@@ -22,7 +22,7 @@ def refuse_outcomes(book: Book) -> None:
     cells, rows = book.sample.cells, book.sample.factors
     outcomes = {"loss": cells.w * cells.x, "loss per unit of exposure": cells.x}
     outcomes |= {"claim count": cells.frame["claims"]} if "claims" in cells.frame else {}
-    for term in book.coding.design.terms if len(cells.runs) >= _ENOUGH else ():
+    for term in book.coding.design.terms if len(cells.groups) >= _ENOUGH else ():
         values = rows[term.column].cast(pl.Float64, strict=False).to_numpy()
         for name, outcome in outcomes.items():
             if np.allclose(values, outcome.to_numpy(), rtol=1e-9, atol=0):
@@ -30,7 +30,7 @@ def refuse_outcomes(book: Book) -> None:
                     f"The factor '{term.name}' is each period's own {name}, which nobody knows "
                     "when the period is priced. Take it out of factors."
                 )
-        latest = cells.runs.first(rows[term.column])
+        latest = cells.groups.first(rows[term.column])
         is_id = isinstance(term, Category) and latest.n_unique() == len(latest)
         if is_id and term.column != SEGMENT.column:
             raise InputError(
@@ -53,7 +53,7 @@ def _hindsight(book: Book, tariff: Tariff) -> Iterator[Finding]:
     """
     cells, design = book.sample, tariff.design
     renewed = np.ones(len(cells.w), dtype=bool)
-    renewed[cells.cells.runs.offsets[:-1]] = False
+    renewed[cells.cells.groups.offsets[:-1]] = False
     w, x, mean = cells.w[renewed], cells.x[renewed], cells.mean(tariff.coefficients)[renewed]
     for term, span in zip(design.terms, design.spans, strict=True):
         effect = cells.profiles.relativities(tariff.only(span))

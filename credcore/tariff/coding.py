@@ -82,7 +82,7 @@ class CodedCells:
     @cached_property
     def segment(self) -> Indices:
         """Each cell's row in a figure by segment."""
-        return np.repeat(self.contract_segment, self.cells.runs.lengths)
+        return np.repeat(self.contract_segment, self.cells.groups.lengths)
 
     @cached_property
     def stratum(self) -> Indices:
@@ -144,12 +144,12 @@ class CodedCells:
 
     def variances(self, ratio: Floats, volume: Floats) -> tuple[float, float]:
         """Return Bühlmann–Straub's within and between variances of ratios near 1."""
-        runs = self.cells.runs
-        total = runs.add(volume)
-        own = runs.add(volume * ratio) / total
-        scatter = volume @ np.square(ratio - runs.repeated(own))
+        groups = self.cells.groups
+        total = groups.add(volume)
+        own = groups.add(volume * ratio) / total
+        scatter = volume @ np.square(ratio - groups.repeated(own))
         # The floor keeps weights finite where the tariff fits every cell exactly.
-        within = float(max(scatter / max(1, len(ratio) - len(runs)), 1e-6 * volume.mean()))
+        within = float(max(scatter / max(1, len(ratio) - len(groups)), 1e-6 * volume.mean()))
         return within, between_variance(own, total, within)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from credcore.portfolio import Floats, Indices, Runs, cached_property
+from credcore.portfolio import Floats, Groups, Indices, cached_property
 from credcore.tariff.glm import Penalty
 from credcore.tariff.profiles import Positions, Profiles
 
@@ -173,7 +173,7 @@ class Design:
         if not categories:
             return Profiles(np.eye(1, self.size), np.zeros(rows.height, np.intp), self.size, curves)
         # A contract's categories seldom change, so only the first row of each spell is looked up.
-        spells = Runs.of(*(rows[term.column] for term, _ in categories))
+        spells = Groups.of(*(rows[term.column] for term, _ in categories))
         columns, profile = [], np.zeros(len(spells), np.intp)
         for term, span in categories:
             places = term.places(spells.first(rows[term.column])).cast(pl.Int64) + span.start

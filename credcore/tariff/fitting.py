@@ -140,8 +140,8 @@ def _weighted(
     cells: CodedCells, fit: GlmFit, y: Floats, offset: Floats, mean: Floats
 ) -> tuple[Floats, Floats]:
     """Return `y` and the offset, each times the cell's GLM weight."""
-    runs, w = cells.cells.runs, fit.exposure(cells)
-    weight = w * runs.repeated(1 / (fit.within + fit.between * runs.add(w * mean)))
+    groups, w = cells.cells.groups, fit.exposure(cells)
+    weight = w * groups.repeated(1 / (fit.within + fit.between * groups.add(w * mean)))
     return weight * y, weight * offset
 
 

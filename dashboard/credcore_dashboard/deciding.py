@@ -94,7 +94,7 @@ def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
         panel(view, facts("", lines)),
         alert("You cannot approve this run", review.refusal) if review.refusal else html.P(words),
         *_critical(view, review),
-        *(alert(None, caution, "orange") for caution in review.cautions),
+        *(alert(None, conflict, "orange") for conflict in review.conflicts),
         *(alert(_title(view, "Warning", [f]), f["message"], "orange") for f in review.warnings),
         html.P(more, className="about") if review.more_warnings else None,
     ]

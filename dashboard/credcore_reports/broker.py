@@ -11,7 +11,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import counted
-from credcore.rating import CAUSES, as_felt
+from credcore.rating import CAUSES, net_of_caps
 from credcore_reports import explaining, heading
 from credcore_reports.content import Column, Row, Step, Table, ratio, total, waterfall
 from credcore_reports.formats import CHANGE, COUNT, SHARE, Style
@@ -177,7 +177,7 @@ def _build_up(subject: Subject, price: Row) -> Table:
     ]
     steps = [Step(f"{first} {kind}", start, True)]
     steps += [step for step in moves if abs(step.value) > 1e-9 * abs(start)]
-    rebalancing, cap = as_felt(pl.lit(price["rebalance_effect"]), pl.lit(price["cap_effect"]))
+    rebalancing, cap = net_of_caps(pl.lit(price["rebalance_effect"]), pl.lit(price["cap_effect"]))
     felt = pl.select(rebalance_effect=rebalancing, cap_effect=cap).row(0, named=True)
     steps += explaining.later_steps({**price, **felt})
     money = [step._replace(value=step.value * price["renewal_exposure"]) for step in steps]

@@ -1,7 +1,7 @@
 """What heads an export: which run it is, and how it stands."""
 
 from credcore_reports.formats import moment
-from credcore_warehouse.decisions import overrides_changed, shown_name, stale_prior
+from credcore_warehouse.decisions import overrides_changed, replaced_prior_finding, shown_name
 from credcore_warehouse.queries.runs import Run, all_runs, run_findings
 from credcore_warehouse.storage.results import Results
 
@@ -46,7 +46,7 @@ def cautions(results: Results, run: Run) -> list[str]:
     found = [f["message"] for f in run_findings(results, run.id) if f["severity"] == "critical"]
     if len(found) > _MOST_CRITICAL:
         found[_MOST_CRITICAL:] = [f"There are {len(found):,} critical findings in all."]
-    if stale := stale_prior(results, run):
+    if stale := replaced_prior_finding(results, run):
         found.insert(0, stale["message"])
     if run["charged_total"] is None:
         found.insert(0, f"Run {run.id} has premiums but no rates, because of a critical finding.")

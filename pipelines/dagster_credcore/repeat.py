@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore_warehouse.queries.precedents import stored_precedents
+from credcore_warehouse.queries.prior_runs import stored_prior_runs
 from credcore_warehouse.queries.runs import Run, find_run, run_files, run_rows
 from credcore_warehouse.queries.stored_fit import predates_format_3
 from credcore_warehouse.settings import Compute, RunSettings
@@ -40,7 +40,7 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
     """It works in a temporary folder, so it needs only to read the warehouse."""
     with published(warehouse) as results:
         run = find_run(results, run_id)
-        before, files = stored_precedents(results, run), run_files(results, run_id)
+        before, files = stored_prior_runs(results, run), run_files(results, run_id)
         stored = run_rows(results, "premiums", run_id).select("contract", "premium", "charged_rate")
         is_old = predates_format_3(results, run)
     with (
@@ -49,7 +49,7 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
     ):
         settings = _on_kept_files(warehouse, run, files, Path(name))
         work = Work(settings, warehouse, Scratch(Path(name)), None)
-        work.scratch.save(rating.precedents.__name__, before)
+        work.scratch.save(rating.prior_runs.__name__, before)
         read = _read_again(work, run, files)
         table = rating.rated_premiums(work).table
         rate = table.get_column("charged_rate", default=pl.lit(None, pl.Float64))

@@ -84,10 +84,10 @@ def test_the_model_page_has_the_ages_the_published_estimator_and_both_actuals(ra
     query = "SELECT value FROM structure_parameters_history WHERE run_id = 2 AND name = ?"
     assert f"1 | {sql(rated, query, 'weight_age_1').item():.1%}" in shown
     query = "SELECT * FROM backtest_summary_history WHERE run_id = 2 AND method = ?"
-    (own,), (rival,) = (sql(rated, query, name).to_dicts() for name in ("dynamic", "tariff-only"))
+    (own,), (other,) = (sql(rated, query, name).to_dicts() for name in ("dynamic", "tariff-only"))
     assert f"{own['actual_uncapped']:,.0f} | {own['actual']:,.0f}" in shown
     assert re.search(
-        rf"tariff-only \| {rival['deviance_left']:.3f} \| \S+ \| {rival['deviance_left_se']:.3f}",
+        rf"tariff-only \| {other['deviance_left']:.3f} \| \S+ \| {other['deviance_left_se']:.3f}",
         shown,
     )
     for title in ("Parameters of the published estimator", "The quintile test", "What was learnt"):

@@ -4,7 +4,7 @@ import pytest
 import threadpoolctl
 from polars.testing import assert_frame_equal
 
-from credcore.portfolio import Runs, bucket_ranges, cells, split, splitting, stacked
+from credcore.portfolio import Groups, bucket_ranges, cells, split, splitting, stacked
 from credcore.portfolio.tasks import stream_tasks
 
 
@@ -28,8 +28,8 @@ def test_no_contract_is_split_between_buckets(monkeypatch, ids, kind):
 @pytest.mark.parametrize("lengths", [[2, 2, 2], [1, 2, 3], [3, 1, 2], [2, 3, 1], [3, 0, 3], [1]])
 def test_runs_that_only_average_an_even_length_keep_their_own(lengths):
     rows = pl.Series(np.repeat(np.arange(len(lengths), dtype=np.uint32), lengths))
-    for runs in (Runs.of(rows), Runs.of_rows(rows)):
-        assert runs.lengths.tolist() == [length for length in lengths if length]
+    for groups in (Groups.of(rows), Groups.of_rows(rows)):
+        assert groups.lengths.tolist() == [length for length in lengths if length]
 
 
 @pytest.mark.parametrize("lengths", [[3] * 7, [1, 9, 2, 1, 1, 4, 3], [21]])
@@ -39,26 +39,26 @@ def test_each_runs_scatter_is_its_own_however_the_work_is_cut(monkeypatch, lengt
     weights, items = np.random.default_rng(0).random((2, len(run)))
     means = np.linspace(0, 1, len(lengths))
     expected = np.bincount(run, weights * (items - means[run]) ** 2)
-    assert Runs.of(pl.Series(run)).scatter(weights, items, means) == pytest.approx(expected)
+    assert Groups.of(pl.Series(run)).scatter(weights, items, means) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1, 4, 2, 1], [30, 1, 12]])
 @pytest.mark.parametrize("first", [0.5, 2**55])
 def test_runs_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, first):
-    runs = Runs.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
+    groups = Groups.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
     per_run = first + np.arange(1, len(lengths) + 1)
-    items = runs.repeated(per_run)
+    items = groups.repeated(per_run)
     assert items.tolist() == np.repeat(per_run, lengths).tolist()
-    assert runs.add(items).tolist() == (per_run * lengths).tolist()
+    assert groups.add(items).tolist() == (per_run * lengths).tolist()
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1] * 3, [20] * 2, [1, 4, 2, 1]])
 def test_each_runs_extreme_is_its_own(lengths):
-    runs = Runs.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
+    groups = Groups.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
     items = np.random.default_rng(0).normal(size=sum(lengths))
     parts = np.split(items, np.cumsum(lengths)[:-1])
-    assert runs.extreme(np.maximum, items).tolist() == [max(part) for part in parts]
-    assert runs.extreme(np.fmin, items).tolist() == [min(part) for part in parts]
+    assert groups.extreme(np.maximum, items).tolist() == [max(part) for part in parts]
+    assert groups.extreme(np.fmin, items).tolist() == [min(part) for part in parts]
 
 
 def test_stacking_long_columns_keeps_every_row():

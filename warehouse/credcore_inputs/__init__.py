@@ -8,7 +8,7 @@ from credcore_inputs.formats.files import UnavailableError, input_paths
 from credcore_inputs.formats.postgres import fetched
 from credcore_inputs.formats.settings import source_name
 from credcore_inputs.guessing import Guess, Proposal, guess_columns, propose
-from credcore_inputs.quoting import QuoteReader, asked_of
+from credcore_inputs.quoting import QuoteReader, experience_options
 from credcore_inputs.rows.reader import read_claims, read_experience
 from credcore_inputs.rows.results import InputFile, Reading, Sink
 from credcore_inputs.sources import ClaimsSource, ExperienceSource
@@ -25,7 +25,7 @@ __all__ = [
     "Reading",
     "Sink",
     "UnavailableError",
-    "asked_of",
+    "experience_options",
     "fetched",
     "guess_columns",
     "input_paths",

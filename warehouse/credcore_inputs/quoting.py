@@ -14,7 +14,7 @@ from credcore_inputs.values.calendar import Calendar
 if TYPE_CHECKING:  # these load Polars
     import polars as pl
 
-    from credcore.experience import Adjustments, Asked, Basis, Experience
+    from credcore.experience import Adjustments, Basis, Experience, ExperienceOptions
     from credcore.saved import FileInput
 
 S = TypeVar("S", ExperienceSource, ClaimsSource)
@@ -22,11 +22,13 @@ S = TypeVar("S", ExperienceSource, ClaimsSource)
 _LOCATION = {"path", "sheet", "table", "query"}
 
 
-def asked_of(source: ExperienceSource, adjustments: "Adjustments", calendar: Calendar) -> "Asked":
+def experience_options(
+    source: ExperienceSource, adjustments: "Adjustments", calendar: Calendar
+) -> "ExperienceOptions":
     """Return what the settings ask of a run's rows, whatever the period priced."""
-    from credcore.experience import Asked
+    from credcore.experience import ExperienceOptions
 
-    return Asked(
+    return ExperienceOptions(
         adjustments,
         calendar,
         None,
@@ -121,7 +123,7 @@ class QuoteReader:
             none = rows.clear().select("file", "line", "contract", "period", amount=pl.lit(0.0))
             claims = pl.concat(sink.frames or [none])
 
-        asked = asked_of(self.experience, self.adjustments, policies.calendar)
+        asked = experience_options(self.experience, self.adjustments, policies.calendar)
         buckets, origin = held(rows, claims, asked)
         files = [[file.path for file in reading.files] for reading in readings]
         origin = replace(origin, files=files, headers=policies.columns)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from credcore.experience import Keep, Load
-from credcore.portfolio import Factor, Portfolio, Runs
+from credcore.portfolio import Factor, Groups, Portfolio
 
 MANUAL_RATE = Factor("manual_rate", "manual_rate", is_curve=True)
 
@@ -56,7 +56,7 @@ def _changes(
 ) -> pl.DataFrame:
     past = cells.select("row", "period", value=factor.column)
     if past.height:
-        past = past[pl.Series(Runs.of(past["row"], past["value"]).offsets[:-1])]
+        past = past[pl.Series(Groups.of(past["row"], past["value"]).offsets[:-1])]
     coming = contracts.select(
         row=pl.int_range(pl.len(), dtype=pl.UInt32),
         period=pl.lit(priced, pl.Int32),

@@ -74,7 +74,7 @@ def counted_twice(portfolio: Portfolio, trend: float) -> Iterator[Finding]:
 
 def _manual_moves(cells: Cells) -> tuple[float, float]:
     """Weighted sums of the steps in the log rate, and in the period, within contracts."""
-    weight = (_volume(cells)[1:]) * (np.diff(cells.runs.numbers.to_numpy()) == 0)
+    weight = (_volume(cells)[1:]) * (np.diff(cells.groups.numbers.to_numpy()) == 0)
     rate, period = (cells.frame[name].to_numpy() for name in ("manual_rate", "period"))
     return weight @ np.diff(np.log(rate)), weight @ np.diff(period)
 
@@ -118,12 +118,12 @@ def _sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
     """Each period's actual and expected losses, and the part of the Hessian that links periods."""
     from scipy.sparse import csr_array
 
-    runs, place = cells.runs, np.searchsorted(periods, cells.frame["period"].to_numpy())
+    groups, place = cells.groups, np.searchsorted(periods, cells.frame["period"].to_numpy())
     volume = _volume(cells) * levels[place]
-    comparable = (runs.repeated(runs.add((volume > 0).astype(float))) > 1) & (volume > 0)
+    comparable = (groups.repeated(groups.add((volume > 0).astype(float))) > 1) & (volume > 0)
     loss = np.clip((cells.w * cells.x).to_numpy(), 0, None) * comparable
-    share = np.nan_to_num(volume / runs.repeated(runs.add(volume)))
-    total = runs.repeated(runs.add(loss))
-    roots = csr_array((share * np.sqrt(total), place, runs.offsets), (len(runs), len(periods)))
+    share = np.nan_to_num(volume / groups.repeated(groups.add(volume)))
+    total = groups.repeated(groups.add(loss))
+    roots = csr_array((share * np.sqrt(total), place, groups.offsets), (len(groups), len(periods)))
     actual, expected = (np.bincount(place, part, len(periods)) for part in (loss, share * total))
     return [actual, expected, (roots.T @ roots).toarray()]

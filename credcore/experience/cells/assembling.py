@@ -14,7 +14,7 @@ from credcore.experience.cells.sorting import arrange, cell_keys
 from credcore.experience.cells.tallying import Tally, note_identical
 from credcore.experience.rows.factors import RATES, factor_columns, one_value_a_cell
 from credcore.experience.rows.periods import distinct
-from credcore.portfolio import Mask, Runs, number, where
+from credcore.portfolio import Groups, Mask, number, where
 
 NO_EXPOSURE = "no exposure"
 NO_POLICY_ROW = "no policy row"
@@ -136,13 +136,13 @@ def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFr
     traits = ["row", "period", *factor_columns(rows.columns), *(r for r in RATES if r in rows)]
     traits += ["own_age"] * ("own_age" in rows)
     cells = pl.DataFrame([rows[name] for name in traits + sums])
-    if shares_cells and len(runs := Runs.of(rows["row"], rows["period"])) < rows.height:
-        tally["rows-summed"] += int(runs.lengths[runs.lengths > 1].sum())
-        keys = [runs.first(rows[name]) for name in traits]
-        cells = pl.DataFrame(keys + [runs.sum(rows[name].fill_null(0)) for name in sums])
+    if shares_cells and len(groups := Groups.of(rows["row"], rows["period"])) < rows.height:
+        tally["rows-summed"] += int(groups.lengths[groups.lengths > 1].sum())
+        keys = [groups.first(rows[name]) for name in traits]
+        cells = pl.DataFrame(keys + [groups.sum(rows[name].fill_null(0)) for name in sums])
         if "exposure" in rows and number(rows["exposure"].min() or 0) < 0:
             # A full cancellation leaves nothing, not a rounding error to divide by.
-            net, gross = cells["exposure"], runs.sum(rows["exposure"].fill_null(0).abs())
+            net, gross = cells["exposure"], groups.sum(rows["exposure"].fill_null(0).abs())
             cells = cells.with_columns(net * (net.abs() > 1e-9 * gross))
     return cells if "exposure" in cells else cells.with_columns(exposure=1.0)
 

@@ -19,7 +19,7 @@ EVERY_SNAPSHOT = NEVER - 1
 
 
 @dataclass(frozen=True)
-class Asked:
+class ExperienceOptions:
     """`period` is the one to price, if the user named it.
 
     `zeros_count` is the one difference between `fit` and a run: whether a last period with only
@@ -88,7 +88,7 @@ class Rules:
     its book's has the book's cutoff in `valued`.
     """
 
-    asked: Asked
+    asked: ExperienceOptions
     restatement: Restatement
     last_period: int
     cutoff: int = EVERY_SNAPSHOT
@@ -97,7 +97,9 @@ class Rules:
     valued: int | None = None
 
     @classmethod
-    def settled(cls, asked: Asked, filed: PeriodsFiled, ticks: Sequence[int] | None) -> "Rules":
+    def settled(
+        cls, asked: ExperienceOptions, filed: PeriodsFiled, ticks: Sequence[int] | None
+    ) -> "Rules":
         """`ticks` are those of the losses' snapshots, in order, if they are snapshots."""
         scale, period, cutoff = asked.timescale, asked.period, EVERY_SNAPSHOT
         last_known = NEVER if asked.as_of is None else _period_of(asked.as_of, filed, scale)

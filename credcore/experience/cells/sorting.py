@@ -4,23 +4,23 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from credcore.portfolio import Runs, are_distinct
+from credcore.portfolio import Groups, are_distinct
 
 
 def arrange(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
     """The ids; the sorted rows, numbered by id in `row`; and whether any two share a cell."""
-    runs = Runs.of(rows["contract"])
-    ids = runs.first(rows["contract"])
+    groups = Groups.of(rows["contract"])
+    ids = groups.first(rows["contract"])
     if are_distinct(ids):
-        rows = rows.hstack([runs.numbers.alias("row")])
+        rows = rows.hstack([groups.numbers.alias("row")])
         period = rows["period"].to_numpy()
         falls = period[1:] <= period[:-1]
-        falls[runs.offsets[1:-1] - 1] = False
+        falls[groups.offsets[1:-1] - 1] = False
         if not falls.any():
             return ids, rows, False
     else:
         ids, numbers = _numbered(ids)
-        rows = rows.with_columns(row=runs.spread(numbers))
+        rows = rows.with_columns(row=groups.spread(numbers))
     rows = in_order(rows)
     return ids, rows, not np.diff(cell_keys(rows)).all()
 

@@ -16,7 +16,7 @@ from credcore.experience.checks.stakes import (
     concerning,
     similar_levels,
 )
-from credcore.experience.rows.origin import Origin
+from credcore.experience.rows.origin import InputDescription
 from credcore.experience.snapshots.ages import age_findings
 from credcore.experience.snapshots.evaluations import TICKS, tick_name
 from credcore.findings import Finding, Severity, counted, money
@@ -71,7 +71,11 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
 
 
 def audit(
-    portfolio: Portfolio, summaries: Sequence[Summary], tally: Tally, rules: Rules, origin: Origin
+    portfolio: Portfolio,
+    summaries: Sequence[Summary],
+    tally: Tally,
+    rules: Rules,
+    origin: InputDescription,
 ) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
     """The losses set aside, and the findings. A quote's few contracts need not make a book."""
     set_aside = pl.concat(summary.set_aside for summary in summaries)
@@ -114,7 +118,7 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
 
 
 def _part_period(
-    portfolio: Portfolio, tally: Tally, rules: Rules, origin: Origin
+    portfolio: Portfolio, tally: Tally, rules: Rules, origin: InputDescription
 ) -> Iterator[Finding]:
     """The losses end within the last period, but its exposure does not."""
     asked, last, has_terms = rules.asked, rules.last_period, "written" in origin.columns
@@ -171,7 +175,7 @@ def unused_exposure(headers: Sequence[str], likely: str | None = None) -> Iterat
         yield Finding("warning", "exposure-not-used", message)
 
 
-def _row_findings(tally: Tally, rules: Rules, origin: Origin) -> Iterator[Finding]:
+def _row_findings(tally: Tally, rules: Rules, origin: InputDescription) -> Iterator[Finding]:
     yield from noted_findings(tally)
     if redated := int(tally["redated_claims"]):
         message = (
@@ -218,7 +222,9 @@ def _loss_findings(tally: Tally, rules: Rules) -> Iterator[Finding]:
         yield tally.finding("claims-capped", "note", message)
 
 
-def _unused_factors(rules: Rules, origin: Origin, portfolio: Portfolio) -> Iterator[Finding]:
+def _unused_factors(
+    rules: Rules, origin: InputDescription, portfolio: Portfolio
+) -> Iterator[Finding]:
     used, spans = set(portfolio.periods), rules.restatement.spans
     for name, keys in rules.asked.adjustments.factors_given.items():
         if unused := [key for key in keys if used.isdisjoint(spans[key])]:

@@ -7,15 +7,15 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.experience.cells.assembling import NO_POLICY_ROW, Summary
-from credcore.experience.cells.rules import Asked, Rules
+from credcore.experience.cells.rules import ExperienceOptions, Rules
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks.signs import MisreadingError, Sign
-from credcore.experience.rows.origin import Origin
+from credcore.experience.rows.origin import InputDescription
 from credcore.findings import counted
 from credcore.portfolio import number
 
 
-def refuse_unfit_settings(asked: Asked, origin: Origin) -> None:
+def refuse_unfit_settings(asked: ExperienceOptions, origin: InputDescription) -> None:
     adjustments = asked.adjustments
     if adjustments.claim_cap is not None and not origin.has_claims:
         raise InputError(
@@ -38,7 +38,7 @@ def refuse_unfit_settings(asked: Asked, origin: Origin) -> None:
 
 
 def refuse_bad_rows(
-    summaries: Sequence[Summary], tally: Tally, rules: Rules, origin: Origin
+    summaries: Sequence[Summary], tally: Tally, rules: Rules, origin: InputDescription
 ) -> None:
     if tally["blank-losses"] and rules.asked.blank_loss is None:
         blanks = pl.concat(summary.blanks for summary in summaries).sort(pl.all())
@@ -80,7 +80,9 @@ def refuse_bad_rows(
         )
 
 
-def refuse_much_set_aside(rows: pl.DataFrame, tally: Tally, limit: float, origin: Origin) -> None:
+def refuse_much_set_aside(
+    rows: pl.DataFrame, tally: Tally, limit: float, origin: InputDescription
+) -> None:
     amount = number(rows["amount"].abs().sum())
     if amount and (share := amount / (abs(tally["used"]) + amount)) > limit:
         hint = ""
@@ -94,7 +96,9 @@ def refuse_much_set_aside(rows: pl.DataFrame, tally: Tally, limit: float, origin
         )
 
 
-def refuse_thin(tally: Tally, rules: Rules, origin: Origin, suffixes: Sequence[Sign]) -> None:
+def refuse_thin(
+    tally: Tally, rules: Rules, origin: InputDescription, suffixes: Sequence[Sign]
+) -> None:
     contracts, before = int(tally["experienced_contracts"]), rules.restatement.pricing_period
     if contracts < 2 or tally["cells"] == contracts:
         has = counted(contracts, "contract") + (", each with one period" if contracts > 1 else "")

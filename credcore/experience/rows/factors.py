@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.experience.rows.columns import whole_role
-from credcore.portfolio import Runs
+from credcore.portfolio import Groups
 
 Kinds = Mapping[str, Literal["category", "curve"]]
 FactorSpec = Sequence[str | Kinds] | Kinds
@@ -91,25 +91,27 @@ def one_value_a_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
         rows = rows.with_columns(pl.when(pl.col(name) > 0).then(name) for name in rates)
     if not (shares_cells and rows.height and (rates or factors)):
         return rows
-    runs = Runs.of(rows["row"], rows["period"])
+    groups = Groups.of(rows["row"], rows["period"])
     weights = (rows[name] for name in ("written", "exposure") if name in rows)
     weight = next(weights, pl.ones(len(rows), eager=True)).fill_null(0)
-    rows = rows.with_columns(_weighted(rows[name], weight, runs) for name in rates)
+    rows = rows.with_columns(_weighted(rows[name], weight, groups) for name in rates)
     if not factors:
         return rows
-    shared = np.flatnonzero(np.repeat(runs.lengths > 1, runs.lengths))
-    rivals = rows[factors].with_columns(cell=runs.numbers, weight=weight).with_row_index()[shared]
+    shared = np.flatnonzero(np.repeat(groups.lengths > 1, groups.lengths))
+    competing = (
+        rows[factors].with_columns(cell=groups.numbers, weight=weight).with_row_index()[shared]
+    )
     order = np.arange(rows.height, dtype=np.uint32)
-    order[shared] = rivals.sort("cell", -pl.col("weight"), *factors, nulls_last=True)["index"]
-    return rows.with_columns(rows[factors][np.repeat(order[runs.offsets[:-1]], runs.lengths)])
+    order[shared] = competing.sort("cell", -pl.col("weight"), *factors, nulls_last=True)["index"]
+    return rows.with_columns(rows[factors][np.repeat(order[groups.offsets[:-1]], groups.lengths)])
 
 
 @np.errstate(all="ignore")
-def _weighted(rate: pl.Series, weight: pl.Series, runs: Runs) -> pl.Series:
+def _weighted(rate: pl.Series, weight: pl.Series, groups: Groups) -> pl.Series:
     """Kept within the rows' own rates, which a cancellation's negative weight could leave."""
     rates = rate.to_numpy()
     weights = np.where(np.isnan(rates), 0, weight.to_numpy())
-    low, high = runs.extreme(np.fmin, rates), runs.extreme(np.fmax, rates)
-    total = runs.add(weights)
-    mean = np.where(total > 0, runs.add(np.nan_to_num(rates) * weights) / total, high)
-    return runs.spread(pl.Series(rate.name, np.clip(mean, low, high), nan_to_null=True))
+    low, high = groups.extreme(np.fmin, rates), groups.extreme(np.fmax, rates)
+    total = groups.add(weights)
+    mean = np.where(total > 0, groups.add(np.nan_to_num(rates) * weights) / total, high)
+    return groups.spread(pl.Series(rate.name, np.clip(mean, low, high), nan_to_null=True))

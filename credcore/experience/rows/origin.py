@@ -19,7 +19,7 @@ def evaluations_in(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 @dataclass(frozen=True)
-class Origin:
+class InputDescription:
     """`evaluations` and `files` are each the experience's, and then the claims'."""
 
     filed: PeriodsFiled

@@ -13,7 +13,7 @@ from credcore.experience.cells.assembling import assemble
 from credcore.experience.cells.rules import Rules, moved_back
 from credcore.experience.cells.sorting import in_order, places
 from credcore.experience.cells.tallying import Tally
-from credcore.experience.rows.origin import Origin
+from credcore.experience.rows.origin import InputDescription
 from credcore.experience.snapshots import ages
 from credcore.experience.snapshots.evaluations import TICKS
 from credcore.experience.snapshots.histories import as_known
@@ -37,7 +37,9 @@ def rows_known(
     return known[0], known[1] if len(known) > 1 else None, tally
 
 
-def developed(rules: Rules, rows: Traced, origin: Origin) -> tuple[Rules, Triangle | None]:
+def developed(
+    rules: Rules, rows: Traced, origin: InputDescription
+) -> tuple[Rules, Triangle | None]:
     if rows.movements is None:
         return rules, None
     triangle, adjustments = Triangle.of(rows.movements, rules.cutoff), rules.asked.adjustments
@@ -55,7 +57,7 @@ class KnownAt(Mapping[int, tuple[Bucket, ...]]):
     rows: Traced
     keep: Keep
     rules: Rules
-    origin: Origin
+    origin: InputDescription
     portfolio: Portfolio
     built: dict[int, tuple[Bucket, ...]] = field(default_factory=dict)
 

@@ -10,7 +10,7 @@ import polars as pl
 from credcore.experience.cells.claims import known_claims
 from credcore.experience.cells.tallying import Tally, note_identical
 from credcore.experience.snapshots.evaluations import NEVER
-from credcore.portfolio import Runs, number, where
+from credcore.portfolio import Groups, number, where
 
 FOREVER = NEVER + 1
 _OF_A_CLAIM = ("file", "line", "row_hash", "id", "loss", "claim_count", "late")
@@ -61,10 +61,10 @@ def claim_histories(claims: pl.DataFrame, ticks: pl.Expr | None, tally: Tally) -
     if ticks is None:
         note_identical(claims, "claim", tally)
         claims = claims.with_columns(key=key).sort("key", maintain_order=True)
-        runs = Runs.of(claims["key"])
+        groups = Groups.of(claims["key"])
     else:
-        claims, runs = _in_time(claims, key, ticks)
-        if len(runs) < claims.height:
+        claims, groups = _in_time(claims, key, ticks)
+        if len(groups) < claims.height:
             claims = _without_copies(claims, "amount", claims["id"].is_not_null(), tally)
             twins = ~pl.struct("key", "evaluated", "row_hash").is_first_distinct()
             tally.note("identical-claims", claims.filter(twins))
@@ -88,17 +88,17 @@ def _one_row_a_claim(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
     """A claim's rows are summed, in the earliest of their periods."""
     nameless = claims["id"].is_null()
     keys = [claims[name] for name in ("key", "evaluated") if name in claims]
-    runs = Runs.of(*keys, nameless.cum_sum())
-    if len(runs) == claims.height:
+    groups = Groups.of(*keys, nameless.cum_sum())
+    if len(groups) == claims.height:
         return claims
     period = pl.Series(
-        "period", np.minimum.reduceat(claims["period"].to_numpy(), runs.offsets[:-1])
+        "period", np.minimum.reduceat(claims["period"].to_numpy(), groups.offsets[:-1])
     )
-    tally.note("claim-in-several-periods", claims.filter(claims["period"] != runs.spread(period)))
-    tally["claim-rows-merged"] += claims.height - len(runs)
-    merged = claims[runs.offsets[:-1]].with_columns(period, runs.sum(claims["amount"]))
+    tally.note("claim-in-several-periods", claims.filter(claims["period"] != groups.spread(period)))
+    tally["claim-rows-merged"] += claims.height - len(groups)
+    merged = claims[groups.offsets[:-1]].with_columns(period, groups.sum(claims["amount"]))
     if "late" in claims:
-        late = np.logical_and.reduceat(claims["late"].to_numpy(), runs.offsets[:-1])
+        late = np.logical_and.reduceat(claims["late"].to_numpy(), groups.offsets[:-1])
         merged = merged.with_columns(late=pl.Series(late))
     return merged
 
@@ -111,15 +111,15 @@ def cell_histories(rows: pl.DataFrame, ticks: pl.Expr, tally: Tally) -> pl.DataF
         rows = rows.filter(known | ~known.any().over("contract", "period"))
     # Two terms in one period are evaluated each in its own time.
     key = pl.struct("contract", "period", "ends").hash() if "ends" in rows else _cell_key()
-    rows, runs = _in_time(rows.with_columns(pl.col("evaluated").fill_null(0)), key, ticks)
-    opens = runs.first(rows["key"])
-    rows = rows.with_columns(opens=runs.spread(opens.ne_missing(opens.shift())))
+    rows, groups = _in_time(rows.with_columns(pl.col("evaluated").fill_null(0)), key, ticks)
+    opens = groups.first(rows["key"])
+    rows = rows.with_columns(opens=groups.spread(opens.ne_missing(opens.shift())))
     if "exposure" in rows and rows["exposure"].has_nulls():
-        exposure, alone = pl.col("exposure"), runs.spread(pl.Series(runs.lengths == 1))
+        exposure, alone = pl.col("exposure"), groups.spread(pl.Series(groups.lengths == 1))
         rows = rows.with_columns(
             pl.when(alone).then(exposure.forward_fill().over("key")).otherwise(exposure)
         )
-    if len(runs) < rows.height and "loss" in rows:
+    if len(groups) < rows.height and "loss" in rows:
         rows = _without_copies(rows, "loss", pl.lit(True), tally)
     return rows
 
@@ -128,14 +128,14 @@ def _cell_key() -> pl.Expr:
     return pl.struct("contract", "period").hash(1)
 
 
-def _in_time(frame: pl.DataFrame, key: pl.Expr, ticks: pl.Expr) -> tuple[pl.DataFrame, Runs]:
+def _in_time(frame: pl.DataFrame, key: pl.Expr, ticks: pl.Expr) -> tuple[pl.DataFrame, Groups]:
     """In order of key and evaluation, with a run for each snapshot."""
     frame = frame.with_columns(key=key, seen=ticks).sort("key", "evaluated", maintain_order=True)
-    runs = Runs.of(frame["key"], frame["evaluated"])
-    keys, seen = runs.first(frame["key"]).to_numpy(), runs.first(frame["seen"]).to_numpy()
-    until = np.full(len(runs), FOREVER, dtype=np.int32)
+    groups = Groups.of(frame["key"], frame["evaluated"])
+    keys, seen = groups.first(frame["key"]).to_numpy(), groups.first(frame["seen"]).to_numpy()
+    until = np.full(len(groups), FOREVER, dtype=np.int32)
     until[:-1] = np.where(keys[1:] == keys[:-1], seen[1:], FOREVER)
-    return frame.with_columns(until=pl.Series(np.repeat(until, runs.lengths))), runs
+    return frame.with_columns(until=pl.Series(np.repeat(until, groups.lengths))), groups
 
 
 def _without_copies(
@@ -172,10 +172,10 @@ def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.Da
 
 def lifetimes(claims: pl.DataFrame) -> pl.DataFrame:
     """Each claim's `key`, the hash of its bare id, and the ticks of its first and last snapshot."""
-    runs = Runs.of(claims["key"])
+    groups = Groups.of(claims["key"])
     first, last = (
-        claims[["key", "id", "seen"]][runs.offsets[:-1]],
-        claims["seen"][runs.offsets[1:] - 1],
+        claims[["key", "id", "seen"]][groups.offsets[:-1]],
+        claims["seen"][groups.offsets[1:] - 1],
     )
     lives = first.with_columns(last=last).drop_nulls("id")
     return lives.with_columns(pl.col("id").hash())

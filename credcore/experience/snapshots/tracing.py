@@ -7,9 +7,9 @@ from functools import partial
 
 import polars as pl
 
-from credcore.experience.cells.rules import Asked
+from credcore.experience.cells.rules import ExperienceOptions
 from credcore.experience.cells.tallying import Tally
-from credcore.experience.rows.origin import Origin
+from credcore.experience.rows.origin import InputDescription
 from credcore.experience.snapshots import histories
 from credcore.experience.snapshots.evaluations import Clock
 from credcore.portfolio import map_tasks
@@ -51,8 +51,8 @@ class _Part:
 def traced(
     buckets: Sequence[Filed],
     keep: Keep,
-    asked: Asked,
-    origin: Origin,
+    asked: ExperienceOptions,
+    origin: InputDescription,
     executor: Executor | None,
     clocks: tuple[Clock | None, ...] | None = None,
 ) -> Traced:
@@ -78,7 +78,9 @@ def traced(
     )
 
 
-def newest_tick(clocks: Sequence[Clock | None], asked: Asked, origin: Origin) -> int | None:
+def newest_tick(
+    clocks: Sequence[Clock | None], asked: ExperienceOptions, origin: InputDescription
+) -> int | None:
     """Of the losses' latest snapshot on file, whatever `as_of` says."""
     clock, pairs = clocks[-1], origin.evaluations[-1]
     if clock is None or pairs.is_empty():

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from credcore.errors import InputError, NotApplicableError
 from credcore.findings import Finding, counted
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.bootstrap.exact import exact_moments
 from credcore.methods.bootstrap.monte_carlo import sampled_moments
 from credcore.methods.classical import ClassicalMethod, Structure, blend_arrays
@@ -33,7 +33,7 @@ class Options(Settings):
         return self
 
 
-def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
+def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     """h_i and s_i², the mean and variance of the resampled H̄ (4.16)."""
     cells, options = weighted.cells, model.options
     log_b, v, h_bar = weighted.log_b.to_numpy(), weighted.v.to_numpy(), weighted.h_bar.to_numpy()
@@ -61,11 +61,11 @@ def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
     log_b, v = weighted.log_b.to_numpy(), weighted.v.to_numpy()
     if not log_b.min() > -np.inf:
         v = np.where(log_b > -np.inf, v, np.nan)
-    highest, lowest = (weighted.cells.runs.extreme(pick, v) for pick in (np.fmax, np.fmin))
+    highest, lowest = (weighted.cells.groups.extreme(pick, v) for pick in (np.fmax, np.fmin))
     return np.asarray(highest - lowest > 1e-14 * np.abs(highest))
 
 
-def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     defined = contracts.drop_nulls("h_bar") if contracts["h_bar"].has_nulls() else contracts
     repeated = where(defined, defined["periods"].to_numpy() >= 2)
     if repeated.is_empty():
@@ -120,7 +120,7 @@ def _capped(contracts: int) -> tuple[Finding, ...]:
 
 
 @np.errstate(all="ignore")
-def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
     between, noise, collective_error = fitted.detail
     own, collective = contracts["h_bar"], fitted["collective"]
     z = np.minimum(_z(contracts, fitted["u"], fitted["q"], fitted["phi"]), 1)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.classical.formulas import Formulas
 from credcore.methods.classical.structures import Structures
 from credcore.portfolio import Portfolio, number
@@ -13,7 +13,7 @@ from credcore.principles import asked_loading
 def balance_factors(
     portfolio: Portfolio,
     method: Formulas,
-    model: Model,
+    model: Assumptions,
     structures: Structures,
     statistics: pl.DataFrame,
     amounts: pl.Series,

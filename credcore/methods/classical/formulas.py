@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from credcore.findings import Finding
-from credcore.methods.base import Method, Model
+from credcore.methods.base import Assumptions, Method
 from credcore.portfolio import Cells, Floats, Portfolio
 from credcore.principles import WeightedCells
 
@@ -30,7 +30,7 @@ class Structure:
 
 
 Refinement = Callable[
-    [Portfolio, Model, Mapping[str | None, Structure]], dict[str | None, Structure]
+    [Portfolio, Assumptions, Mapping[str | None, Structure]], dict[str | None, Structure]
 ]
 
 
@@ -49,15 +49,15 @@ class Formulas(Method):
     - `pools_segments` is for a method that models the segments itself, in one structure.
     """
 
-    statistics: Callable[[WeightedCells, Model], pl.DataFrame]
-    structure: Callable[[pl.DataFrame, Model], Structure]
-    premiums: Callable[[pl.DataFrame, Structure, Model], pl.DataFrame]
+    statistics: Callable[[WeightedCells, Assumptions], pl.DataFrame]
+    structure: Callable[[pl.DataFrame, Assumptions], Structure]
+    premiums: Callable[[pl.DataFrame, Structure, Assumptions], pl.DataFrame]
     refine: Refinement | None = None
-    newcomers: Callable[[pl.DataFrame, Structure, Model], pl.Series] | None = None
+    newcomers: Callable[[pl.DataFrame, Structure, Assumptions], pl.Series] | None = None
     pools_segments: bool = False
 
 
-def weigh(cells: Cells, model: Model) -> WeightedCells:
+def weigh(cells: Cells, model: Assumptions) -> WeightedCells:
     """Return the cells under the model's principle, as multiples of any tariff."""
     rated = cells if model.tariff is None else cells.on_tariff(model.tariff.of_cells(cells))
     return WeightedCells(rated, model.principle)

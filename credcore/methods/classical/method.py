@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.methods.base import Estimate, Model, Priced
+from credcore.methods.base import Assumptions, Estimate, Priced
 from credcore.methods.classical.balance import balance_factors
 from credcore.methods.classical.formulas import Formulas, Structure, weigh
 from credcore.methods.classical.premiums import balanced, experienced, on_tariff, unbalanced
@@ -30,7 +30,7 @@ class ClassicalParameters:
 class ClassicalMethod(Formulas):
     """A method that blends each contract's own mean with its segment's."""
 
-    def fit(self, portfolio: Portfolio, model: Model) -> Estimate:
+    def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
         (estimate,) = fit_classical(portfolio, [(self, model)])
         if isinstance(estimate, InputError):
             raise estimate
@@ -39,7 +39,7 @@ class ClassicalMethod(Formulas):
     def price(
         self,
         portfolio: Portfolio,
-        model: Model,
+        model: Assumptions,
         parameters: ClassicalParameters,
         statistics: pl.DataFrame | None = None,
     ) -> Priced:
@@ -60,7 +60,11 @@ class ClassicalMethod(Formulas):
         )
 
     def cell_weights(
-        self, cells: Cells, model: Model, parameters: ClassicalParameters, price: Mapping[str, Any]
+        self,
+        cells: Cells,
+        model: Assumptions,
+        parameters: ClassicalParameters,
+        price: Mapping[str, Any],
     ) -> pl.DataFrame:
         weighted = weigh(cells, model)
         tariff = model.tariff.of(pl.DataFrame([dict(price)]))[0] if model.tariff else 1.0
@@ -81,7 +85,7 @@ def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Est
 
 
 def _estimate(
-    portfolio: Portfolio, method: Formulas, model: Model, statistics: pl.DataFrame
+    portfolio: Portfolio, method: Formulas, model: Assumptions, statistics: pl.DataFrame
 ) -> Estimate:
     structures, factors = structures_of(portfolio, method, model, statistics), {}
     if model.balance:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.classical.formulas import Formulas, Structure
 from credcore.portfolio import Portfolio
 
@@ -16,7 +16,7 @@ _RATES = ("premium", "collective", "own_premium", "rmse", "h_bar", "boot_mean", 
 def unbalanced(
     portfolio: Portfolio,
     method: Formulas,
-    model: Model,
+    model: Assumptions,
     structures: Mapping[str, Structure],
     statistics: pl.DataFrame,
 ) -> pl.DataFrame:
@@ -51,7 +51,7 @@ def _by_structure(
 
 
 def _new(
-    method: Formulas, model: Model, contracts: pl.DataFrame, fitted: Structure
+    method: Formulas, model: Assumptions, contracts: pl.DataFrame, fitted: Structure
 ) -> pl.DataFrame:
     price = method.newcomers
     premium = price(contracts, fitted, model) if price else pl.lit(fitted["collective"])
@@ -84,7 +84,7 @@ def balanced(
     return premiums.with_columns(pl.col("premium", "rmse") * factor, balance_factor=factor)
 
 
-def on_tariff(portfolio: Portfolio, model: Model, premiums: pl.DataFrame) -> pl.DataFrame:
+def on_tariff(portfolio: Portfolio, model: Assumptions, premiums: pl.DataFrame) -> pl.DataFrame:
     """Return premiums that were multiples of the tariff, times each contract's tariff."""
     if model.tariff is None:
         return premiums

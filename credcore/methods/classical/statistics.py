@@ -5,13 +5,13 @@ from functools import partial
 
 import polars as pl
 
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.classical.formulas import Formulas, weigh
 from credcore.methods.history import NO_HISTORY, h_bar_of, history_of
 from credcore.portfolio import Cells, Portfolio, Stack
 from credcore.principles import WeightedCells
 
-Request = tuple[Formulas, Model]
+Request = tuple[Formulas, Assumptions]
 
 
 def statistics_of(portfolio: Portfolio, requests: Sequence[Request]) -> list[pl.DataFrame]:

@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, counted, listed_segments
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.classical.formulas import Formulas, Structure
 from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio
 
@@ -23,7 +23,7 @@ class Structures:
 
 
 def structures_of(
-    portfolio: Portfolio, method: Formulas, model: Model, statistics: pl.DataFrame
+    portfolio: Portfolio, method: Formulas, model: Assumptions, statistics: pl.DataFrame
 ) -> Structures:
     """Return the structure of each segment, estimated from its contracts' statistics."""
     segments = [WHOLE_PORTFOLIO] if method.pools_segments else list(portfolio.segments)
@@ -46,7 +46,7 @@ def structures_of(
     )
 
 
-def _whole_structure(method: Formulas, model: Model, contracts: pl.DataFrame) -> Structure:
+def _whole_structure(method: Formulas, model: Assumptions, contracts: pl.DataFrame) -> Structure:
     """Return the whole portfolio's structure. With nothing to borrow, one H̄ has to serve."""
     defined = contracts["h_bar"].count()
     if contracts.height < 2 or not defined:

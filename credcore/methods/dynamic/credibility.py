@@ -32,16 +32,18 @@ class VarianceComponents:
     @classmethod
     def of(cls, cells: CodedCells, ratio: Floats, volume: Floats) -> "VarianceComponents":
         """Return the estimates from cells' actual over expected, and their volumes."""
-        runs, reliability = cells.cells.runs, _reliability(*renewals_with_losses(cells))
-        total, mean_volume = runs.add(volume), cells.in_segments(np.mean, volume)
-        own = runs.add(volume * ratio) / total
-        scatter = cells.by_segment(volume * np.square(ratio - runs.repeated(own)))
-        degrees = cells.coding.totals(cells.contract_segment, (runs.lengths - 1).astype(np.float64))
+        groups, reliability = cells.cells.groups, _reliability(*renewals_with_losses(cells))
+        total, mean_volume = groups.add(volume), cells.in_segments(np.mean, volume)
+        own = groups.add(volume * ratio) / total
+        scatter = cells.by_segment(volume * np.square(ratio - groups.repeated(own)))
+        degrees = cells.coding.totals(
+            cells.contract_segment, (groups.lengths - 1).astype(np.float64)
+        )
         # The floor keeps k above 0 where the tariff fits every cell exactly.
         within = np.maximum(scatter / np.maximum(degrees, 1), 1e-6 * mean_volume)
         within = np.where(reliability < 1, np.maximum(within, within[-1]), within)
         # Only these show both variances, so that a large loss cannot count in just the one.
-        renewed = runs.lengths > 1
+        renewed = groups.lengths > 1
         precision = total / within.take(cells.contract_segment)
         between = between_variance(own[renewed], precision[renewed], 1.0)
         between = max(between, len(ratio) / 1000 / precision.sum())
@@ -71,7 +73,7 @@ def renewals_with_losses(cells: CodedCells) -> tuple[Floats, Floats]:
 
     Only those show how far a contract's losses vary from one period to the next.
     """
-    runs, totals = cells.cells.runs, partial(cells.coding.totals, cells.contract_segment)
-    has_loss = (runs.add(cells.x) > 0).astype(np.float64)
+    groups, totals = cells.cells.groups, partial(cells.coding.totals, cells.contract_segment)
+    has_loss = (groups.add(cells.x) > 0).astype(np.float64)
     needed = np.clip(totals(has_loss) // 2, _FEWEST_NEEDED, _MOST_NEEDED)
-    return totals(has_loss * (runs.lengths - 1)), needed
+    return totals(has_loss * (groups.lengths - 1)), needed

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.methods.base import Estimate, Model
+from credcore.methods.base import Assumptions, Estimate
 from credcore.methods.dynamic import checks
 from credcore.methods.dynamic.book_in_force import BookInForce
 from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
@@ -30,7 +30,7 @@ _MOST_SCALING = 20
 
 
 @np.errstate(all="ignore")
-def fit(portfolio: Portfolio, model: Model) -> Estimate:
+def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
     """Return the fit of `dynamic` to the portfolio."""
     book = Book.of(portfolio)
     # 1. Winsorise and cap the large losses.
@@ -72,7 +72,7 @@ def fit(portfolio: Portfolio, model: Model) -> Estimate:
 
 
 def _filter_book(
-    book: Book, rating: ExperienceRating, model: Model
+    book: Book, rating: ExperienceRating, model: Assumptions
 ) -> tuple[pl.DataFrame, Floats, LossTotals]:
     """Return each contract's statistics, the `period_sums` of the level, and the losses' totals."""
     stack, by_period, totals = Stack(book.portfolio.contracts.height), [], []
@@ -84,7 +84,7 @@ def _filter_book(
 
 
 def _filter_cells(
-    rating: ExperienceRating, model: Model, cells: CodedCells
+    rating: ExperienceRating, model: Assumptions, cells: CodedCells
 ) -> tuple[pl.DataFrame, Floats, Floats]:
     filtered, signals = FilteredCells(cells, rating, model.pricing_period), rating.signals
     predicted = cells.mean(signals.expected[WINSORISED].coefficients) * filtered.one_step_modifiers

@@ -33,15 +33,15 @@ class Histories:
 
     @classmethod
     def of(cls, cells: Cells) -> "Histories":
-        runs, period = cells.runs, cells.frame["period"].to_numpy()
-        contracts = np.argsort(-runs.lengths, kind="stable")
-        starts = runs.offsets[contracts]
-        counts = len(runs) - np.cumsum(np.bincount(runs.lengths))[:-1]
+        groups, period = cells.groups, cells.frame["period"].to_numpy()
+        contracts = np.argsort(-groups.lengths, kind="stable")
+        starts = groups.offsets[contracts]
+        counts = len(groups) - np.cumsum(np.bincount(groups.lengths))[:-1]
         order = np.concatenate([starts[:count] + step for step, count in enumerate(counts)])
         steps = [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
         gaps = np.diff(period, prepend=0)[order].astype(np.intp, copy=False)
         gaps[steps[0]] = 0
-        last_periods = period[runs.offsets[1:] - 1][contracts].astype(np.intp)
+        last_periods = period[groups.offsets[1:] - 1][contracts].astype(np.intp)
         return cls(order, steps, contracts, gaps, last_periods)
 
     @property

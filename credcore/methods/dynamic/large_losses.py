@@ -90,8 +90,8 @@ class LossLimits:
 
         A recovery most likely reverses the contract's largest loss.
         """
-        runs, capped = cells.cells.runs, self.applied(cells).capped
-        net = runs.add(cells.w * (cells.cells.x.to_numpy() - capped))
+        groups, capped = cells.cells.groups, self.applied(cells).capped
+        net = groups.add(cells.w * (cells.cells.x.to_numpy() - capped))
         return np.maximum(net, 0), np.maximum(-net, 0)
 
     def _limited(self, cells: CodedCells) -> LimitedLosses:

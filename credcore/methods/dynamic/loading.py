@@ -90,7 +90,7 @@ def fit_loading(
     lows, highs = np.quantile(covariates, [0.005, 0.995], axis=0)
     covariates, contract = (
         np.clip(covariates, lows, highs),
-        cells.runs.numbers.to_numpy()[use].astype(np.intp),
+        cells.groups.numbers.to_numpy()[use].astype(np.intp),
     )
     varies = covariates.std(axis=0) > 1e-9
     varies &= np.count_nonzero(np.bincount(contract, b * v[use] * x[use])) >= _ENOUGH

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field, ValidationError, field_validator
 
-from credcore.methods.base import Estimate, Method, Model, Priced
+from credcore.methods.base import Assumptions, Estimate, Method, Priced
 from credcore.methods.dynamic.fitting import fit
 from credcore.methods.dynamic.large_loss_load import MOST_LOAD
 from credcore.methods.dynamic.modifiers import FilteredCells
@@ -40,7 +40,7 @@ class Options(Settings):
             ) from None
 
 
-def refuses(portfolio: Portfolio, _model: Model) -> str | None:
+def refuses(portfolio: Portfolio, _model: Assumptions) -> str | None:
     if portfolio.decay != 1:
         return "it estimates for itself how fast experience fades, so remove decay"
     return None
@@ -49,20 +49,24 @@ def refuses(portfolio: Portfolio, _model: Model) -> str | None:
 class DynamicMethod(Method):
     """A tariff, corrected by a Kalman filter of each contract's limited losses and claims."""
 
-    def fit(self, portfolio: Portfolio, model: Model) -> Estimate:
+    def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
         return fit(portfolio, model)
 
     def price(
         self,
         portfolio: Portfolio,
-        model: Model,
+        model: Assumptions,
         parameters: DynamicParameters,
         statistics: pl.DataFrame | None = None,
     ) -> Priced:
         return price(portfolio, model, parameters, statistics)
 
     def cell_weights(
-        self, cells: Cells, model: Model, parameters: DynamicParameters, price: Mapping[str, Any]
+        self,
+        cells: Cells,
+        model: Assumptions,
+        parameters: DynamicParameters,
+        price: Mapping[str, Any],
     ) -> pl.DataFrame:
         coded = CodedCells(cells, parameters.rating.coding)
         weight, amount = FilteredCells(coded, parameters.rating, model.pricing_period).weights()

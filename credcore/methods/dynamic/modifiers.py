@@ -56,22 +56,22 @@ class FilteredCells:
             evidence, weight = self.evidence[name], kalman.weights()
             weights[name], amounts[name] = weight, weight * evidence.ratio
             if evidence.severity:
-                by_contract = self.cells.cells.runs.repeated(evidence.severity.final)
+                by_contract = self.cells.cells.groups.repeated(evidence.severity.final)
                 amounts[name] *= by_contract[self.histories.order]
         mixed = self.rating.tuning.mixed
         return by_cell(mixed(weights)), by_cell(mixed(amounts))
 
     def statistics(self, principle: Principle) -> pl.DataFrame:
         """Return a row for each contract, with all that its price needs from its cells."""
-        cells, runs = self.cells, self.cells.cells.runs
+        cells, groups = self.cells, self.cells.cells.groups
         weighted, (weight, amount) = WeightedCells(cells.cells, principle), self.weights()
         variances = {name: one.variance.final for name, one in self._filters.items()}
         own = {
-            "z": runs.add(weight),
-            "weighted_ratio": runs.add(amount),
+            "z": groups.add(weight),
+            "weighted_ratio": groups.add(amount),
             "unexplained": self.rating.tuning.mixed(variances),
             "recent_exposure": recent_exposure(cells).final,
-            "last_exposure": cells.w[runs.offsets[1:] - 1],
+            "last_exposure": cells.w[groups.offsets[1:] - 1],
             "excess_loss": self.rating.signals.limits.excess_and_recoveries(cells)[0],
         }
         return pl.DataFrame([*history_of(weighted), h_bar_of(weighted), *pl.DataFrame(own)])

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.methods.base import Model, Priced
+from credcore.methods.base import Assumptions, Priced
 from credcore.methods.dynamic.exposure_lag import lag_factor
 from credcore.methods.dynamic.loading import Loading
 from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
@@ -35,7 +35,7 @@ class DynamicParameters:
 @np.errstate(all="ignore")
 def price(
     portfolio: Portfolio,
-    model: Model,
+    model: Assumptions,
     parameters: DynamicParameters,
     statistics: pl.DataFrame | None,
 ) -> Priced:
@@ -58,7 +58,7 @@ def price(
     return Priced(premiums, history, loaded / net - 1 if net > 0 else None, total, mean_z)
 
 
-def _statistics(rating: ExperienceRating, model: Model, cells: Cells) -> pl.DataFrame:
+def _statistics(rating: ExperienceRating, model: Assumptions, cells: Cells) -> pl.DataFrame:
     filtered = FilteredCells(CodedCells(cells, rating.coding), rating, model.pricing_period)
     return filtered.statistics(model.principle)
 

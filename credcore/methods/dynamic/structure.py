@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from credcore.methods.base import Model
+from credcore.methods.base import Assumptions
 from credcore.methods.dynamic.large_loss_load import Loads, LossTotals, large_loss_loads
 from credcore.methods.dynamic.modifiers import FilteredCells
 from credcore.methods.dynamic.pricing import DynamicParameters
@@ -38,7 +38,7 @@ MEANINGS = {
 
 def structure_table(
     book: Book,
-    model: Model,
+    model: Assumptions,
     fitted: DynamicParameters,
     sample: FilteredCells,
     totals: LossTotals,
@@ -81,10 +81,10 @@ def structure_table(
     )
 
 
-def _by_age(sample: FilteredCells, model: Model) -> dict[str, float]:
+def _by_age(sample: FilteredCells, model: Assumptions) -> dict[str, float]:
     """Return the mean weight in a modifier of the experience one year old, two, and so on."""
     cells = sample.cells
     ages = model.pricing_period - cells.cells.frame["period"].to_numpy()
     years = np.ceil(ages / cells.coding.periods_per_year).astype(np.intp).clip(max=_AGES_SHOWN)
-    weights = np.bincount(years, sample.weights()[0])[1:] / len(cells.cells.runs)
+    weights = np.bincount(years, sample.weights()[0])[1:] / len(cells.cells.groups)
     return {f"weight_age_{age}": weight for age, weight in enumerate(weights.tolist(), 1)}

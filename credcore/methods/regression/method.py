@@ -13,7 +13,7 @@ from pydantic import model_validator
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, Severity
-from credcore.methods.base import Model, refuse_loaded
+from credcore.methods.base import Assumptions, refuse_loaded
 from credcore.methods.buhlmann_straub import Estimator, step
 from credcore.methods.classical import ClassicalMethod, Structure
 from credcore.methods.regression.credibility_matrix import Lines, between_matrix
@@ -49,10 +49,10 @@ class Collective:
     findings: tuple[Finding, ...]
 
 
-def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
+def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     """Each contract's own weighted least squares line, with time 0 at the pricing period."""
     cells = weighted.cells
-    periods = pl.Series(cells.runs.lengths)
+    periods = pl.Series(cells.groups.lengths)
     t = cells.frame["period"].cast(pl.Float64) - model.pricing_period
     time = weighted.mean(t)
     t, y = t - cells.spread(time), weighted.v - cells.spread(weighted.h_bar)
@@ -70,7 +70,7 @@ def _lines(contracts: pl.DataFrame, horizon: float) -> Lines:
     return Lines(*(column.to_numpy() for column in columns))
 
 
-def structure(contracts: pl.DataFrame, model: Model) -> Structure:
+def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     if contracts["variance"].count() == 0 or (contracts["spread"] > 0).sum() < 2:
         raise NotApplicableError("it needs a contract with three periods, and another with two")
     within = number(contracts["variance"].mean())
@@ -142,7 +142,7 @@ def _full_matrix(lines: Lines, within: float) -> Collective:
     return Collective(line, error * within, between, findings)
 
 
-def _credibility(lines: Lines, fitted: Structure, model: Model) -> tuple[Floats, Floats]:
+def _credibility(lines: Lines, fitted: Structure, model: Assumptions) -> tuple[Floats, Floats]:
     """z of the level and of the slope; and the premium's weights on own mean and own slope."""
     between, within, horizon = fitted.detail.between, fitted["within"], fitted["horizon"]
     variances = np.diag(between)[:, None]
@@ -157,7 +157,7 @@ def _credibility(lines: Lines, fitted: Structure, model: Model) -> tuple[Floats,
     return z.clip(0, 1), np.array([of_level, (of_slope - of_level * lines.time) * lines.has_slope])
 
 
-def premiums(contracts: pl.DataFrame, fitted: Structure, model: Model) -> pl.DataFrame:
+def premiums(contracts: pl.DataFrame, fitted: Structure, model: Assumptions) -> pl.DataFrame:
     collective: Collective = fitted.detail
     horizon, (intercept, slope) = fitted["horizon"], collective.line
     lines = _lines(contracts, horizon)

@@ -3,19 +3,19 @@
 import polars as pl
 
 from credcore.methods import buhlmann_straub
-from credcore.methods.base import Model, refuse_loaded
+from credcore.methods.base import Assumptions, refuse_loaded
 from credcore.methods.shared.moments import precise
 from credcore.portfolio import Portfolio, number
 from credcore.principles import WeightedCells, net_factor
 
 
-def refuse_uncounted(portfolio: Portfolio, model: Model) -> str | None:
+def refuse_uncounted(portfolio: Portfolio, model: Assumptions) -> str | None:
     if "claims" not in portfolio.cell_columns:
         return "it needs claim counts. Give the claims one a row, or name a claim_count column"
     return refuse_loaded(portfolio, model)
 
 
-def statistics(weighted: WeightedCells, model: Model) -> pl.DataFrame:
+def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     """The count, and the scatter of claim sizes: of single claims, or else of cells' mean claims.
 
     Each of those sizes adds its decay weight to `sizes`. `claim_decay` and `exposure_decay` are the

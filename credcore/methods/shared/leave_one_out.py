@@ -28,9 +28,9 @@ def others(cells: Cells, per_cell: pl.Series) -> pl.Series:
     if len(large := np.flatnonzero(size < np.abs(own))):
         small = own.copy()
         small[large] = 0
-        contract = cells.runs.numbers.to_numpy()[large]
+        contract = cells.groups.numbers.to_numpy()[large]
         other_large = np.bincount(contract, own[large])[contract] - own[large]
-        rest[large] = cells.runs.add(small)[contract] + other_large
+        rest[large] = cells.groups.add(small)[contract] + other_large
     return pl.Series(rest)
 
 

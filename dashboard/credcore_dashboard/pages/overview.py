@@ -21,7 +21,7 @@ from credcore_reports.figures import exploring
 from credcore_reports.formats import moment
 from credcore_reports.heading import approver, byline
 from credcore_reports.sections import review, summary
-from credcore_warehouse.decisions import stale_prior
+from credcore_warehouse.decisions import replaced_prior_finding
 from credcore_warehouse.queries.review.portfolio import sample
 from credcore_warehouse.queries.runs import run_findings
 
@@ -30,7 +30,7 @@ def layout(view: View) -> list[Node]:
     run = view.run
     title = " · ".join(filter(None, [f"{run['portfolio']}, {view.period}", view.segment]))
     main, *tables = summary.tables(view)
-    stale = stale_prior(view.results, run)
+    stale = replaced_prior_finding(view.results, run)
     return [
         heading(title, f"{byline(run)}. {view.rates_are}", *deciding.approval_dialog(view)),
         stale and alert(None, stale["message"], "red"),

@@ -88,13 +88,13 @@ def _of_backtest(subject: Subject) -> Iterator[tuple[str, str]]:
     )
     if own.is_empty() or others.is_empty():
         return
-    left, rival = own["deviance_left"][0], others.row(0, named=True)
-    gap, error = rival["deviance_left"] - left, rival["deviance_left_se"]
+    left, best = own["deviance_left"][0], others.row(0, named=True)
+    gap, error = best["deviance_left"] - left, best["deviance_left_se"]
     verdict = "which is worse" if gap > 0 else "which is better"
     if error is None or abs(gap) <= 2 * error:
         verdict = "and the difference may be chance"
     words = (
         f"On periods that it had not seen, it left {SHARE(left)} of a flat rate's deviance. The "
-        f"best of the others, {rival['method']}, left {SHARE(rival['deviance_left'])}, {verdict}."
+        f"best of the others, {best['method']}, left {SHARE(best['deviance_left'])}, {verdict}."
     )
     yield "Backtest", words

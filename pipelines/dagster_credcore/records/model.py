@@ -46,7 +46,7 @@ def _tables(run: pricing.Pricing, work: Work) -> Tables:
     code, keep = experience(work).calendar.code(pl.col("period")), partial(keep_in, work.scratch)
     plan, compared = pricing.plan(run), pricing.comparisons(run)
     parts = pricing.structure_parameters(run), pricing.credibility_premiums(run)
-    methods = {plan.method: MethodResult(plan.principle.name, *parts)} | compared.rivals
+    methods = {plan.method: MethodResult(plan.principle.name, *parts)} | compared.benchmarks
     totals, structures = [], []
     for method, result in methods.items():
         priced, structure = result.priced, result.structure
@@ -71,7 +71,7 @@ def _tables(run: pricing.Pricing, work: Work) -> Tables:
             result.priced.premiums.with_row_index("contract_number").with_columns(
                 method=pl.lit(method)
             )
-            for method, result in compared.rivals.items()
+            for method, result in compared.benchmarks.items()
         ),
     }
     if run.backtests:

@@ -6,7 +6,7 @@ from credcore import pricing
 from credcore_warehouse.recording import Record, Tables
 from dagster_credcore.steps.causes import change_causes, earlier_premiums
 from dagster_credcore.steps.ingest import pricing_of
-from dagster_credcore.steps.rating import precedents, rated_premiums
+from dagster_credcore.steps.rating import prior_runs, rated_premiums
 from dagster_credcore.steps.reuse import reused
 from dagster_credcore.steps.work import Work
 
@@ -21,7 +21,7 @@ def rates_record(work: Work) -> Record:
         tables["causes"] = [change_causes(work)]
         if not is_rerun:
             tables["earlier_premiums"] = [earlier.with_row_index("contract_number")]
-    columns = {"prior_run_id": precedents(work).prior_run_id, **rates.totals}
+    columns = {"prior_run_id": prior_runs(work).prior_run_id, **rates.totals}
     return Record(columns, tables, rates.findings)
 
 

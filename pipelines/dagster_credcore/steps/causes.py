@@ -11,13 +11,13 @@ from credcore_warehouse.queries.last_year import last_figures, last_year
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.results import Results, published
 from dagster_credcore.steps.ingest import experience, keep_in, pricing_of
-from dagster_credcore.steps.rating import precedents, rated_premiums
+from dagster_credcore.steps.rating import prior_runs, rated_premiums
 from dagster_credcore.steps.reuse import reused
 from dagster_credcore.steps.work import Work
 
 
 def _priced(work: Work) -> Figures:
-    return {"rows": earlier_premiums(work).height, "prior_run_id": precedents(work).prior_run_id}
+    return {"rows": earlier_premiums(work).height, "prior_run_id": prior_runs(work).prior_run_id}
 
 
 @step("Pricing last year's histories", "credibility_premiums", figures=_priced)
@@ -27,7 +27,7 @@ def earlier_premiums(work: Work) -> pl.DataFrame:
         return found.earlier_premiums
     pricing, before = pricing_of(work), None
     portfolio = pricing.portfolio
-    if precedents(work).prior_run_id is not None:
+    if prior_runs(work).prior_run_id is not None:
         with published(work.warehouse) as results:
             if prior := _comparable(results, work):
                 before = last_year(results, prior, portfolio, partial(keep_in, work.scratch))
@@ -39,7 +39,7 @@ def earlier_premiums(work: Work) -> pl.DataFrame:
 
 def change_causes(work: Work) -> pl.DataFrame:
     rates, earlier, last = rated_premiums(work).table, earlier_premiums(work), None
-    prior_id = precedents(work).prior_run_id
+    prior_id = prior_runs(work).prior_run_id
     if earlier.get_column("as_last_year", default=pl.Series()).count():
         with published(work.warehouse) as results:
             last = last_figures(results, find_run(results, prior_id), rates["contract"])
@@ -50,7 +50,7 @@ def change_causes(work: Work) -> pl.DataFrame:
 
 def _comparable(results: Results, work: Work) -> Run | None:
     """The prior run, unless its periods or its exposure were of another kind."""
-    prior, now = find_run(results, precedents(work).prior_run_id), work.settings.experience
+    prior, now = find_run(results, prior_runs(work).prior_run_id), work.settings.experience
     then = prior.settings["experience"]
     same_exposure = then.get("exposure") == now.exposure
     return (

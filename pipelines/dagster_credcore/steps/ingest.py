@@ -8,8 +8,8 @@ import polars as pl
 from credcore.errors import InputError
 from credcore.experience import (
     Experience,
+    InputDescription,
     Load,
-    Origin,
     PeriodsFiled,
     Restatement,
     experience_from,
@@ -18,7 +18,7 @@ from credcore.experience import (
 from credcore.portfolio import bucket_ranges, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
-from credcore_inputs import Calendar, Reading, asked_of, read_claims, read_experience
+from credcore_inputs import Calendar, Reading, experience_options, read_claims, read_experience
 from credcore_warehouse.storage.scratch import Scratch, read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
 from dagster_credcore.steps.work import Work, readable
@@ -115,7 +115,7 @@ def experience(work: Work) -> Ingested:
         )
         for hashes in ranges
     ]
-    origin = Origin(
+    origin = InputDescription(
         filed,
         frozenset(rows.staged.empty.columns),
         frozenset(claimed.staged.empty.columns if claimed else ()),
@@ -128,7 +128,7 @@ def experience(work: Work) -> Ingested:
     keep = partial(keep_in, work.scratch)
     settings = work.settings
     asked = replace(
-        asked_of(settings.experience, settings.adjustments, calendar),
+        experience_options(settings.experience, settings.adjustments, calendar),
         period=None if settings.year is None else calendar.index(settings.year),
         factors=rows.reading.factors,
     )

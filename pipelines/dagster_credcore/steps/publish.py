@@ -11,7 +11,7 @@ from dagster_credcore.records.model import model_record
 from dagster_credcore.records.rates import rates_record
 from dagster_credcore.steps.checks import CHECKS
 from dagster_credcore.steps.ingest import claims, exposures
-from dagster_credcore.steps.rating import precedents, rated_premiums
+from dagster_credcore.steps.rating import prior_runs, rated_premiums
 from dagster_credcore.steps.reuse import fit_key, is_hashed_whole, prior_is_approved, reused
 from dagster_credcore.steps.skipping import skipped
 from dagster_credcore.steps.work import Work
@@ -48,7 +48,7 @@ def published_run(work: Work) -> int:
     parts = [named, *fit, rates]
     if rated_premiums(work).totals and all(map(is_hashed_whole, files.values())):
         key, columns = fit_key(work.settings), rated_premiums(work).table.columns
-        approved = prior_is_approved(precedents(work))
+        approved = prior_is_approved(prior_runs(work))
         parts.append(fit_record(key, fit, rates, columns, prior_was_approved=approved))
     return record_run(work.warehouse, *parts)
 

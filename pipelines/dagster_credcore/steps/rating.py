@@ -12,7 +12,7 @@ from credcore.pricing import credibility_premiums, plan
 from credcore.rating import is_same_rate, rate_premiums
 from credcore.steps import Figures, remembered, step
 from credcore_inputs import Calendar
-from credcore_warehouse.queries import precedents as stored
+from credcore_warehouse.queries import prior_runs as stored
 from dagster_credcore.steps.ingest import experience, pricing_of
 from dagster_credcore.steps.reuse import reused
 from dagster_credcore.steps.work import Work
@@ -46,10 +46,10 @@ class Unrated:
 
 
 @remembered
-def precedents(work: Work) -> stored.Precedents:
+def prior_runs(work: Work) -> stored.PriorRuns:
     if found := reused(work):
-        return found.precedents
-    return stored.precedents(work.warehouse, work.settings.portfolio, experience(work).pricing_year)
+        return found.prior_runs
+    return stored.prior_runs(work.warehouse, work.settings.portfolio, experience(work).pricing_year)
 
 
 def unrated(work: Work) -> Unrated:
@@ -65,7 +65,7 @@ def unrated(work: Work) -> Unrated:
         findings = plan(pricing).findings
         contracts = _with_earlier_rates(
             contract_table(pricing.portfolio, credibility_premiums(pricing)),
-            precedents(work).rates,
+            prior_runs(work).rates,
             work.settings.experience.exposure_is_premium,
         )
     is_conditional = any(finding.kind == CONDITIONAL for finding in findings)
@@ -84,7 +84,7 @@ def _totals(work: Work) -> Figures:
 @step("Rating", "credibility_premiums", figures=_totals)
 def rated_premiums(work: Work) -> Rates:
     """One row for each contract: its rate after every step, from expenses to the minimum."""
-    before, rating, fitted = precedents(work), work.settings.rating, unrated(work)
+    before, rating, fitted = prior_runs(work), work.settings.rating, unrated(work)
     table = fitted.contracts
     findings = list(_changed_data(fitted, before.seen, work.settings.adjustments))
     if fitted.is_conditional and not rating.charge_conditional:

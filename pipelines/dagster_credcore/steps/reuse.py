@@ -16,7 +16,7 @@ from credcore_inputs import input_paths
 from credcore_warehouse.integrity.guarding import AlteredError
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.locating import relative_path
-from credcore_warehouse.queries import precedents as earlier
+from credcore_warehouse.queries import prior_runs as earlier
 from credcore_warehouse.queries import reusing
 from credcore_warehouse.queries.last_year import stored_earlier_premiums
 from credcore_warehouse.queries.runs import Run, run_files
@@ -37,7 +37,7 @@ class Reused:
 
     run: Run
     record: Record
-    precedents: earlier.Precedents
+    prior_runs: earlier.PriorRuns
     contracts: pl.DataFrame
     earlier_premiums: pl.DataFrame
     inputs: dict[str, Path]
@@ -98,7 +98,7 @@ def _reusable(work: Work, results: Results, key: str) -> Reused | None:
         if inputs != [(f["role"], f["path"], f["sha256"]) for f in run_files(results, run.id)]:
             continue
         # The current rates, and the causes of each change, come from the prior run.
-        before = earlier.precedents(work.warehouse, run["portfolio"], run["pricing_year"])
+        before = earlier.prior_runs(work.warehouse, run["portfolio"], run["pricing_year"])
         prior = before.prior_run_id, prior_is_approved(before)
         if prior != (run["prior_run_id"], parts.prior_was_approved):
             return None
@@ -118,7 +118,7 @@ def _reusable(work: Work, results: Results, key: str) -> Reused | None:
     return None
 
 
-def prior_is_approved(before: earlier.Precedents) -> bool:
+def prior_is_approved(before: earlier.PriorRuns) -> bool:
     return before.rates is not None and "approved_rate" in before.rates
 
 

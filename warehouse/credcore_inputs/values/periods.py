@@ -160,8 +160,8 @@ class PeriodColumn:
         best = [form for form in forms if self._fits[form] == most]
         # 25/11/21 could be year first, but that is rare. It stays a candidate only where the last
         # number spreads like days of the month do.
-        rival = most > 0 and len(best) > 1 and "ymd" in best
-        if rival and self._years_spanned(best[0]) <= max(12, self._years_spanned("ymd")):
+        benchmark = most > 0 and len(best) > 1 and "ymd" in best
+        if benchmark and self._years_spanned(best[0]) <= max(12, self._years_spanned("ymd")):
             best.remove("ymd")
         return best
 
@@ -247,8 +247,8 @@ class PeriodColumn:
         period, calendar = self._meaning(text, self._forms), self._timeline.calendar
         meant = self._readings(text).keys() - {NO_END}
         if period is None and meant:
-            rivals = zip(self._forms, (_ORDERS, _DASHED, _POINTED), strict=True)
-            form = next((form for form, forms in rivals if meant & set(forms)), "whole years")
+            benchmarks = zip(self._forms, (_ORDERS, _DASHED, _POINTED), strict=True)
+            form = next((form for form, forms in benchmarks if meant & set(forms)), "whole years")
             return f"does not fit the form of the column ({self._short or form})"
         undeclared = self._day_zero is None and DAY_NUMBER.fullmatch(text)
         hint = f". If the column holds day numbers, set {DAY_ZERO_HINT}" if undeclared else ""

@@ -8,7 +8,7 @@ from typing import Any
 
 from credcore.errors import InputError
 from credcore.rating import Adequacy
-from credcore_warehouse.decisions.cautions import approval_cautions, stale_prior
+from credcore_warehouse.decisions.conflicts import approval_conflicts, replaced_prior_finding
 from credcore_warehouse.decisions.log import add_decision, checked_text, required_text
 from credcore_warehouse.decisions.people import Person
 from credcore_warehouse.integrity.verifying import require_intact
@@ -32,7 +32,7 @@ class ApprovalReview:
     critical: list[dict[str, Any]]
     warnings: list[dict[str, Any]]
     more_warnings: int
-    cautions: list[str]
+    conflicts: list[str]
     to_accept: list[str]
     refusal: str | None
 
@@ -44,7 +44,7 @@ def review_approval(results: Results, run: Run, who: str | Person) -> ApprovalRe
         critical=critical,
         warnings=warnings[:_WARNINGS_SHOWN],
         more_warnings=len(warnings[_WARNINGS_SHOWN:]),
-        cautions=approval_cautions(results, run),
+        conflicts=approval_conflicts(results, run),
         to_accept=_kinds(critical) if run.requires("acknowledge") else [],
         refusal=_refusal(results, run, Person.of(who)),
     )
@@ -101,7 +101,7 @@ def _enforce(person: Person, reasons: Mapping[str, str], results: Results, run: 
 
 
 def _findings(results: Results, run: Run, severity: str) -> list[dict[str, Any]]:
-    stale = stale_prior(results, run) if severity == "critical" else None
+    stale = replaced_prior_finding(results, run) if severity == "critical" else None
     own = [each for each in run_findings(results, run.id) if each["severity"] == severity]
     return [stale, *own] if stale else own
 

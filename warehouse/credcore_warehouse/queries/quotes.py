@@ -11,7 +11,7 @@ from credcore.experience import Experience
 from credcore.findings import Finding, counted, ranked
 from credcore.methods import FittedModel
 from credcore.rating import Quoted, Rating, quoted_rates
-from credcore_warehouse.decisions import stale_prior
+from credcore_warehouse.decisions import replaced_prior_finding
 from credcore_warehouse.experience import quote_reader
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.runs import Run, all_runs
@@ -73,7 +73,7 @@ def quote(results: Results, run: Run, read: Callable[[], Experience]) -> Quoted:
     rates = quoted.rates.join(own.drop("was_held"), "contract", "left", maintain_order="left")
     found = [*quoted.findings, *_steps_left_out(run, own.filter("was_held")["contract"])]
     # Only the approved rate rests on the prior year, so new business is spared the search.
-    if own.height and (stale := stale_prior(results, run)):
+    if own.height and (stale := replaced_prior_finding(results, run)):
         found.append(Finding("warning", stale["kind"], stale["message"]))
     return Quoted(rates, ranked(found))
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience import Asked, Experience, FrameReader
+from credcore.experience import Experience, ExperienceOptions, FrameReader
 from credcore.rating import Quoted
 from credcore_inputs import Calendar
 from credcore_warehouse.experience import stored_basis
@@ -145,7 +145,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
     given = {key: value for row in rows for key, value in row.items() if key in inputs.values()}
     columns = {name: role in curves for role, name in inputs.items()} | dict.fromkeys(numbers, True)
     keys = {"contract": "contract", "period": "period"}
-    asked = Asked(
+    asked = ExperienceOptions(
         settings.adjustments,
         calendar,
         basis.pricing_period,

@@ -3,7 +3,7 @@
 import polars as pl
 
 from credcore.rating import Rated, Rating, rate_premiums
-from credcore_warehouse.queries.precedents import applied_overrides, rates_and_zs
+from credcore_warehouse.queries.prior_runs import applied_overrides, rates_and_zs
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 

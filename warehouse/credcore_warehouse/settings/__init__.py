@@ -3,7 +3,7 @@
 from credcore_warehouse.settings.review import Review
 from credcore_warehouse.settings.run import (
     Compute,
-    Model,
+    ModelSettings,
     RunSettings,
     load_settings,
     settings_from,
@@ -13,7 +13,7 @@ from credcore_warehouse.settings.schedule import Alerts, Schedule
 __all__ = [
     "Alerts",
     "Compute",
-    "Model",
+    "ModelSettings",
     "Review",
     "RunSettings",
     "Schedule",

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from credcore.methods import ModelSpec
 
 
-class Model(Settings):
+class ModelSettings(Settings):
     """How the premiums are estimated. A method's own options go here too."""
 
     model_config = ConfigDict(extra="allow")
@@ -72,7 +72,7 @@ class RunSettings(Settings):
 
     experience: ExperienceSource
     claims: ClaimsSource | None = None
-    model: Model = Field(default_factory=Model)
+    model: ModelSettings = Field(default_factory=ModelSettings)
     adjustments: Adjustments = Field(default_factory=Adjustments)
     rating: Rating = Field(default_factory=Rating)
     review: Review = Field(default_factory=Review)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from credcore.methods.dynamic.histories import Histories
 from credcore.methods.dynamic.kalman import KalmanFilter, Transitions
-from credcore.portfolio import Cells, Runs
+from credcore.portfolio import Cells, Groups
 
 PERIODS = [[1, 2, 5], [4], [1, 2, 3, 4, 6], [2, 6]]
 PRICED, K = 8, 1.7
@@ -15,20 +15,20 @@ PRICED, K = 8, 1.7
 
 def histories():
     frame = pl.DataFrame({"period": np.concatenate(PERIODS)})
-    runs = Runs(np.cumsum([0, *map(len, PERIODS)]))
-    return Histories.of(Cells(frame, runs, pl.DataFrame())), runs
+    groups = Groups(np.cumsum([0, *map(len, PERIODS)]))
+    return Histories.of(Cells(frame, groups, pl.DataFrame())), groups
 
 
 @pytest.mark.parametrize(("persistence", "per_year"), [(0.8, 1), (0.6, 4), (1.0, 1)])
 def test_weights_and_variance_are_those_of_the_best_linear_predictor(persistence, per_year):
-    arranged, runs = histories()
-    volume, value = np.random.default_rng(0).gamma(2, 1, (2, runs.offsets[-1]))
+    arranged, groups = histories()
+    volume, value = np.random.default_rng(0).gamma(2, 1, (2, groups.offsets[-1]))
     transitions = Transitions.of(arranged, persistence, per_year, PRICED)
     kalman = KalmanFilter.of(transitions, volume[arranged.order] / K)
     weights = arranged.by_cell(kalman.weights())
     smoothed = kalman.weighted_sum(value[arranged.order]).final
     for contract, periods in enumerate(PERIODS):
-        own, years = slice(*runs.offsets[contract : contract + 2]), np.divide(periods, per_year)
+        own, years = slice(*groups.offsets[contract : contract + 2]), np.divide(periods, per_year)
         covariance = persistence ** np.abs(years[:, None] - years) + np.diag(K / volume[own])
         ahead = persistence ** (PRICED / per_year - years)
         best = np.linalg.solve(covariance, ahead)

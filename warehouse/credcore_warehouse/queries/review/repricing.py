@@ -13,7 +13,7 @@ from credcore.tariff import NO_TARIFF
 from credcore_inputs import Calendar
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.queries.stored_fit import find_model, stored_portfolio
-from credcore_warehouse.settings import Model
+from credcore_warehouse.settings import ModelSettings
 from credcore_warehouse.storage.results import Results
 
 Progress = Callable[[str, float], None]
@@ -30,7 +30,7 @@ class Repriced:
 
 def stored_spec(run: Run) -> ModelSpec:
     """The run's own model, with the method that `auto` chose."""
-    asked = Model.checked(run.settings["model"]).spec()
+    asked = ModelSettings.checked(run.settings["model"]).spec()
     return ModelSpec(run["method"], asked.principle, asked.balance, asked.options)
 
 

@@ -12,23 +12,23 @@ from credcore_warehouse.storage.results import Results
 PRIOR_REPLACED = "prior-year-replaced"
 
 
-def approval_cautions(results: Results, run: Run) -> list[str]:
+def approval_conflicts(results: Results, run: Run) -> list[str]:
     """What someone who approves this run may not have noticed."""
     made = [
         each for each in all_runs(results, pruned=True) if each["portfolio"] == run["portfolio"]
     ]
     runs = [other for other in made if other["pruned_at"] is None]
     year = [other for other in runs if other.shares_year(run)]
-    cautions = [
+    conflicts = [
         f"This takes the place of run {other.id}, approved by {other['approved_by']}."
         for other in year
         if other["is_approved"] and other.id != run.id
     ]
     if not run["is_latest"]:
-        cautions.append(f"Run {year[0].id} is a later run for {run['pricing_year']}.")
+        conflicts.append(f"Run {year[0].id} is a later run for {run['pricing_year']}.")
     if overrides_changed(results, run):
-        cautions.append("Overrides have changed since this run. Only a new run applies them.")
-    return [*cautions, *_undercut(results, run, runs), *_rules_dropped(run, made)]
+        conflicts.append("Overrides have changed since this run. Only a new run applies them.")
+    return [*conflicts, *_undercut(results, run, runs), *_rules_dropped(run, made)]
 
 
 def _undercut(results: Results, run: Run, runs: list[Run]) -> Iterator[str]:
@@ -74,7 +74,7 @@ def _rules_dropped(run: Run, runs: list[Run]) -> Iterator[str]:
             yield f"Run {max(ruled)} was made under review.{rule}, and this run was not."
 
 
-def stale_prior(results: Results, run: Run) -> dict[str, Any] | None:
+def replaced_prior_finding(results: Results, run: Run) -> dict[str, Any] | None:
     """A critical finding, if the rates approved for the year before are not those that it used."""
     year, used = run["pricing_year"], run["prior_run_id"]
     approved = results.row(

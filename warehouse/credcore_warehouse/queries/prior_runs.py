@@ -12,7 +12,7 @@ from credcore_warehouse.storage.results import NoResultsError, Results, publishe
 
 
 @dataclass(frozen=True)
-class Precedents:
+class PriorRuns:
     """`rates` has `contract`, and some of `approved_rate`, `prior_rate`, `prior_premium` and
     `prior_minimum_effect`.
 
@@ -25,15 +25,15 @@ class Precedents:
     seen: dict[str, pl.DataFrame] = field(default_factory=dict)
 
 
-def precedents(warehouse: Warehouse, portfolio: str, year: int) -> Precedents:
+def prior_runs(warehouse: Warehouse, portfolio: str, year: int) -> PriorRuns:
     try:
         with published(warehouse) as results:
             return _precedents(results, portfolio, year)
     except NoResultsError:
-        return Precedents()
+        return PriorRuns()
 
 
-def _precedents(results: Results, portfolio: str, year: int) -> Precedents:
+def _precedents(results: Results, portfolio: str, year: int) -> PriorRuns:
     runs = [run for run in all_runs(results) if run["portfolio"] == portfolio]
     last_year = [run for run in runs if run["pricing_year"] == year - 1]
     prior = max(last_year, key=lambda run: (run["is_approved"], run.id), default=None)
@@ -51,7 +51,7 @@ def _precedents(results: Results, portfolio: str, year: int) -> Precedents:
         if run is not None
     }
     if prior is None:
-        return Precedents(None, None, overrides, seen)
+        return PriorRuns(None, None, overrides, seen)
     require_intact(results, prior.id, quick=True)
     rates = results.frame(
         """
@@ -66,14 +66,14 @@ def _precedents(results: Results, portfolio: str, year: int) -> Precedents:
         rates = rates.with_columns(
             approved_rate=pl.when(pl.col("prior_rate") > 0).then("prior_rate")
         )
-    return Precedents(prior.id, rates, overrides, seen)
+    return PriorRuns(prior.id, rates, overrides, seen)
 
 
 def _period_totals(results: Results, run: Run) -> pl.DataFrame:
     return results.frame("SELECT * FROM store.period_totals WHERE run_id = ?", [run.id])
 
 
-def stored_precedents(results: Results, run: Run) -> Precedents:
+def stored_prior_runs(results: Results, run: Run) -> PriorRuns:
     """The overrides and current rates that a run used, whatever has been decided since."""
     rates = results.frame(
         """
@@ -82,7 +82,7 @@ def stored_precedents(results: Results, run: Run) -> Precedents:
         """,
         [run.id],
     )
-    return Precedents(run["prior_run_id"], rates, applied_overrides(results, run))
+    return PriorRuns(run["prior_run_id"], rates, applied_overrides(results, run))
 
 
 def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
