@@ -18,7 +18,7 @@ def repeat(
 ) -> None:
     """Work a run out again from its record and kept files, and compare. Publishes nothing."""
     from credcore_cli.terminal import say, show, show_table
-    from dagster_credcore.repeat import repeat_run
+    from credcore_engine.repeat import repeat_run
 
     repetition = repeat_run(warehouse_at(warehouse), run_id)
     differing = repetition.differing

@@ -109,15 +109,15 @@ def _materialized(settings: "RunSettings", prefix: str = "") -> int:
     from credcore_cli.terminal import progress, say
 
     with progress() as doing:
-        from dagster_credcore.materialize import Watcher, materialize_run
+        from credcore_engine.running import RunListener, run_portfolio
 
-        return materialize_run(settings, Watcher(lambda step: doing(prefix + step), say))
+        return run_portfolio(settings, RunListener(lambda step: doing(prefix + step), say))
 
 
 def _summarised(settings: "RunSettings", run_id: int) -> None:
     from credcore_cli.summary import summarise
     from credcore_cli.terminal import say
-    from dagster_credcore.materialize import published_already
+    from credcore_engine.running import published_already
 
     with published_already(run_id, say):
         summarise(warehouse_at(Path(settings.warehouse)), run_id)

@@ -67,7 +67,7 @@ def orchestrate(
 
     files = settings or [Path(SETTINGS_FILE)]
     if test_alerts:
-        from dagster_credcore.alerting.outcomes import send_tests
+        from credcore_engine.alerting.outcomes import send_tests
 
         send_tests(files, say)
     else:

@@ -7,17 +7,17 @@ import dagster as dg
 
 from credcore.errors import InputError
 from credcore.steps import Step
+from credcore_engine.alerting.outcomes import report_published
+from credcore_engine.steps.checks import CHECKS
+from credcore_engine.steps.order import steps_of
+from credcore_engine.steps.publish import published_run
+from credcore_engine.steps.work import Work, working
 from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import RunError
 from credcore_warehouse.storage.results import published
-from dagster_credcore.alerting.outcomes import report_published
 from dagster_credcore.names import dagster_name
 from dagster_credcore.scheduling.failures import report_error
-from dagster_credcore.steps.checks import CHECKS
-from dagster_credcore.steps.order import steps_of
-from dagster_credcore.steps.publish import published_run
-from dagster_credcore.steps.work import Work, working
 
 
 def portfolio_assets(

@@ -166,7 +166,7 @@ def test_a_run_repeats_from_its_record_whatever_was_decided_since(book):
 
 
 def test_a_repeat_that_differs_says_where(book, monkeypatch):
-    from dagster_credcore.steps import rating
+    from credcore_engine.steps import rating
 
     rate = rating.rate_premiums
     uncapped = {"max_increase": None}

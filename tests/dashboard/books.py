@@ -12,10 +12,10 @@ from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
 from credcore_dashboard.view import viewing
+from credcore_engine.running import RunListener, run_portfolio
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
-from dagster_credcore.materialize import Watcher, materialize_run
 
 SEGMENTS = ("Farms", "Shops", "<i>Mills</i> & Co")
 FORMULA_ID = "=SUM(A1) 100%_'"
@@ -55,10 +55,10 @@ def write_book(folder, label=str):
 
 def run(folder, **settings):
     """Price the files in `folder`, and give the run's id."""
-    quiet = Watcher(lambda _: None, lambda _: None)
+    quiet = RunListener(lambda _: None, lambda _: None)
     # Dagster wants an event loop of its own, and Playwright holds this thread's.
     with ThreadPoolExecutor(1) as thread:
-        return thread.submit(materialize_run, settings_from(settings, folder), quiet).result()
+        return thread.submit(run_portfolio, settings_from(settings, folder), quiet).result()
 
 
 def run_book(folder, portfolio="book", levels=(), columns=None, **settings):

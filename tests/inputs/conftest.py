@@ -9,6 +9,11 @@ import pytest
 
 from credcore.errors import InputError
 from credcore.pricing import credibility_premiums
+from credcore_engine.records.data import data_record
+from credcore_engine.steps.checks import losses_reconcile
+from credcore_engine.steps.ingest import experience as ingested
+from credcore_engine.steps.ingest import pricing_of
+from credcore_engine.steps.work import working
 from credcore_inputs import (
     ClaimsSource,
     ExperienceSource,
@@ -18,11 +23,6 @@ from credcore_inputs import (
     read_experience,
 )
 from credcore_warehouse.settings import settings_from
-from dagster_credcore.records.data import data_record
-from dagster_credcore.steps.checks import losses_reconcile
-from dagster_credcore.steps.ingest import experience as ingested
-from dagster_credcore.steps.ingest import pricing_of
-from dagster_credcore.steps.work import working
 from support import FIXTURES, SMALL_PANEL
 
 

@@ -7,8 +7,8 @@ import pytest
 from aiosmtpd.smtp import AuthResult
 
 from credcore import InputError
+from credcore_engine.alerting.sending import Alert, send, without_secrets
 from credcore_warehouse.settings import Alerts, load_settings
-from dagster_credcore.alerting.sending import Alert, send, without_secrets
 from pipelines.listeners import TOKEN, mail_server
 
 ALERT = Alert("a run of prämien\nfailed", "Because of <!channel>.", {"event": "failed"})

@@ -5,10 +5,10 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from credcore_engine.steps import checks, ingest
+from credcore_engine.steps.work import working
 from credcore_warehouse.settings import load_settings
 from dagster_credcore import portfolio_definitions
-from dagster_credcore.steps import checks, ingest
-from dagster_credcore.steps.work import working
 from support import SMALL_PANEL
 
 PANEL = pl.read_csv(SMALL_PANEL)
@@ -130,7 +130,7 @@ def test_ctrl_c_while_a_published_run_clears_up_says_that_it_was_published(book,
     def pressed(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("dagster_credcore.steps.work.discard", pressed)
+    monkeypatch.setattr("credcore_engine.steps.work.discard", pressed)
 
     outcome = book.user.attempt("run")
 

@@ -5,11 +5,11 @@ import pytest
 from dagster._core.test_utils import create_run_for_test
 from dagster._utils import get_run_crash_explanation
 
+from credcore_engine.steps import ingest
 from credcore_warehouse.attempts import failure_text, open_failures
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 from dagster_credcore.scheduling import failures, sensors
-from dagster_credcore.steps import ingest
 
 SCHEDULE = '[schedule]\ncron = "0 6 1 11 *"\nretry_hours = 2\nretry_minutes = 30\n'
 

@@ -7,12 +7,12 @@ import numpy as np
 import openpyxl
 import pytest
 
+from credcore_engine.running import RunListener, run_portfolio
 from credcore_reports import export_run
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
-from dagster_credcore.materialize import Watcher, materialize_run
 
 IDS = ["007", "1E5", "-12", "=1+1", "@SUM(A1)", "{=A1}", "<b>A</b> & Co", "<r><t>x</t></r>"]
 IDS += ["mailto:underwriter", 'Zürich, "Nord"', "12345678901234567890", "A-1"]
@@ -30,7 +30,7 @@ class Book:
     def run(self, segment="line", **values):
         source = {"path": "book.csv", "segment": segment}
         values = {"warehouse": "warehouse", "experience": source} | values
-        return materialize_run(settings_from(values, self.folder), Watcher(print, print))
+        return run_portfolio(settings_from(values, self.folder), RunListener(print, print))
 
     def sql(self, query):
         with published(self.warehouse) as results:

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pytest
 
 import credcore
+from credcore_engine import corrections
+from credcore_engine.steps import publish
 from credcore_warehouse.queries.runs import Run
-from dagster_credcore import corrections
-from dagster_credcore.steps import publish
 from library.books import book as simulated_book
 from warehouse.books import RATIOS, internal, start, write_year
 

@@ -11,10 +11,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from credcore.rating import Rating
+from credcore_engine.steps import ingest, rating, reuse
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.settings.reference import entries
 from dagster_credcore import portfolio_definitions
-from dagster_credcore.steps import ingest, rating, reuse
 from warehouse.books import RATIOS, edit_every_copy, start, write_year
 
 SETTINGS = """

@@ -8,11 +8,11 @@ from typing import Any
 
 from credcore.errors import InputError
 from credcore.experience import MisreadingError, Sign
+from credcore_engine.records.data import data_record
+from credcore_engine.steps.ingest import experience
+from credcore_engine.steps.work import working
 from credcore_inputs import Proposal
 from credcore_warehouse.settings import settings_from
-from dagster_credcore.records.data import data_record
-from dagster_credcore.steps.ingest import experience
-from dagster_credcore.steps.work import working
 
 _MOST_READINGS = 5
 _NO_EXPOSURE = " (1 for each contract and period that has a row)"

@@ -9,8 +9,8 @@ import dagster as dg
 from filelock import FileLock, Timeout
 
 from credcore.errors import InputError
+from credcore_engine.alerting.sending import NOT_SENT
 from credcore_warehouse.storage.layout import Warehouse
-from dagster_credcore.alerting.sending import NOT_SENT
 from dagster_credcore.names import YEAR_TAG
 from dagster_credcore.scheduling.failures import cause_of_failure, events_of, retry_until
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import dagster as dg
 
 from credcore.errors import InputError
+from credcore_engine.alerting.outcomes import is_attended, report_unloadable
 from credcore_warehouse.settings import RunSettings, load_settings
 from credcore_warehouse.storage.layout import Warehouse
-from dagster_credcore.alerting.outcomes import is_attended, report_unloadable
 from dagster_credcore.assets import year_notice
 from dagster_credcore.definitions import definitions_of
 from dagster_credcore.names import schedule_name

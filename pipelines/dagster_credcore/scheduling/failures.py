@@ -8,11 +8,11 @@ from datetime import UTC, datetime, timedelta
 
 import dagster as dg
 
+from credcore_engine.alerting.outcomes import Warn, reason_of, report_failure
 from credcore_inputs import UnavailableError
 from credcore_warehouse.attempts import Attempt
 from credcore_warehouse.decisions import now
 from credcore_warehouse.settings import RunSettings
-from dagster_credcore.alerting.outcomes import Warn, reason_of, report_failure
 from dagster_credcore.names import YEAR_TAG, dagster_name, job_name
 
 REPORTED_TAG = "credcore/reported"

@@ -142,7 +142,7 @@ def summarising_between_writes():
 @later
 def at_stage(number, mishap):
     """As the pipeline starts its nth step."""
-    before("dagster_credcore.materialize:_take", mishap, call=number)()
+    before("credcore_engine.running:_take", mishap, call=number)()
 
 
 @later

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from credcore_engine.steps.order import steps_of
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
-from dagster_credcore.steps.order import steps_of
 from support import SMALL_PANEL
 from warehouse.faults import mishaps
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs

@@ -12,7 +12,7 @@ for module in (
     "credcore_cli.summary",
     "credcore_inputs.formats.delimited",
     "credcore_inputs.rows.passes",
-    "dagster_credcore.materialize",
+    "credcore_engine.running",
 ):
     importlib.import_module(module)
 with suppress(ImportError):

@@ -9,10 +9,10 @@ from credcore.portfolio import number
 from credcore.pricing import credibility_premiums
 from credcore.rating import EFFECTS
 from credcore.steps import remembered
+from credcore_engine.steps.ingest import experience, pricing_of
+from credcore_engine.steps.rating import rated_premiums
+from credcore_engine.steps.work import Work
 from credcore_warehouse.storage.layout import RunError
-from dagster_credcore.steps.ingest import experience, pricing_of
-from dagster_credcore.steps.rating import rated_premiums
-from dagster_credcore.steps.work import Work
 
 
 @dataclass(frozen=True)

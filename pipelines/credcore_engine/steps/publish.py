@@ -4,17 +4,17 @@ import json
 from pathlib import Path
 
 from credcore.steps import Figures, step
+from credcore_engine.records.data import data_record
+from credcore_engine.records.model import model_record
+from credcore_engine.records.rates import rates_record
+from credcore_engine.steps.checks import CHECKS
+from credcore_engine.steps.ingest import claims, exposures
+from credcore_engine.steps.rating import prior_runs, rated_premiums
+from credcore_engine.steps.reuse import fit_key, is_hashed_whole, prior_is_approved, reused
+from credcore_engine.steps.skipping import skipped
+from credcore_engine.steps.work import Work
 from credcore_warehouse.queries.reusing import fit_record
 from credcore_warehouse.recording import Record, record_run
-from dagster_credcore.records.data import data_record
-from dagster_credcore.records.model import model_record
-from dagster_credcore.records.rates import rates_record
-from dagster_credcore.steps.checks import CHECKS
-from dagster_credcore.steps.ingest import claims, exposures
-from dagster_credcore.steps.rating import prior_runs, rated_premiums
-from dagster_credcore.steps.reuse import fit_key, is_hashed_whole, prior_is_approved, reused
-from dagster_credcore.steps.skipping import skipped
-from dagster_credcore.steps.work import Work
 
 
 def _published(work: Work) -> Figures:

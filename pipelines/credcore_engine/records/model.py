@@ -9,10 +9,10 @@ from credcore import pricing
 from credcore.methods import METHODS, MethodResult, explain_parameter
 from credcore.principles import asked_loading, pool
 from credcore.saved import to_json
+from credcore_engine.steps.ingest import experience, keep_in, pricing_of
+from credcore_engine.steps.work import Work
 from credcore_warehouse.factor_values import factor_values
 from credcore_warehouse.recording import Record, Tables
-from dagster_credcore.steps.ingest import experience, keep_in, pricing_of
-from dagster_credcore.steps.work import Work
 
 _SHARED = ("z", "premium", "rmse", "collective", "own_premium", "balance_factor")
 _STORED_WITH_PREMIUMS = (

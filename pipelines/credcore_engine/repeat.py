@@ -9,6 +9,9 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
+from credcore_engine.corrections import Files, since_format_1, since_format_2
+from credcore_engine.steps import ingest, rating
+from credcore_engine.steps.work import Source, Work, sources_of
 from credcore_warehouse.queries.prior_runs import stored_prior_runs
 from credcore_warehouse.queries.runs import Run, find_run, run_files, run_rows
 from credcore_warehouse.queries.stored_fit import predates_format_3
@@ -17,9 +20,6 @@ from credcore_warehouse.storage.inputs import read_kept
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 from credcore_warehouse.storage.scratch import Scratch
-from dagster_credcore.corrections import Files, since_format_1, since_format_2
-from dagster_credcore.steps import ingest, rating
-from dagster_credcore.steps.work import Source, Work, sources_of
 
 TOLERANCE = 1e-9
 

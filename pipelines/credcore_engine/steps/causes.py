@@ -7,13 +7,13 @@ import polars as pl
 from credcore import rating
 from credcore.pricing import fitted_model
 from credcore.steps import Figures, step
+from credcore_engine.steps.ingest import experience, keep_in, pricing_of
+from credcore_engine.steps.rating import prior_runs, rated_premiums
+from credcore_engine.steps.reuse import reused
+from credcore_engine.steps.work import Work
 from credcore_warehouse.queries.last_year import last_figures, last_year
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.results import Results, published
-from dagster_credcore.steps.ingest import experience, keep_in, pricing_of
-from dagster_credcore.steps.rating import prior_runs, rated_premiums
-from dagster_credcore.steps.reuse import reused
-from dagster_credcore.steps.work import Work
 
 
 def _priced(work: Work) -> Figures:

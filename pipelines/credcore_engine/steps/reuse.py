@@ -12,6 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from credcore.steps import remembered
+from credcore_engine.steps.work import Work, readable, sources_of
 from credcore_inputs import input_paths
 from credcore_warehouse.integrity.guarding import AlteredError
 from credcore_warehouse.integrity.verifying import require_intact
@@ -23,11 +24,10 @@ from credcore_warehouse.queries.runs import Run, run_files
 from credcore_warehouse.recording import Record
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.results import NoResultsError, Results, published
-from dagster_credcore.steps.work import Work, readable, sources_of
 
 # Any other setting, and so any new one, is taken to feed the fit.
 AFTER_THE_FIT = ("rating", "review", "schedule", "alerts", "keep_inputs", "warehouse")
-_PACKAGES = ("credcore", "credcore_inputs", "credcore_warehouse", "dagster_credcore")
+_PACKAGES = ("credcore", "credcore_inputs", "credcore_warehouse", "credcore_engine")
 _LIBRARIES = ("charset-normalizer", "duckdb", "fastexcel", "numpy", "polars", "pyarrow", "scipy")
 
 

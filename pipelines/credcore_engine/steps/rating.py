@@ -11,11 +11,11 @@ from credcore.methods import CONDITIONAL, contract_table
 from credcore.pricing import credibility_premiums, plan
 from credcore.rating import is_same_rate, rate_premiums
 from credcore.steps import Figures, remembered, step
+from credcore_engine.steps.ingest import experience, pricing_of
+from credcore_engine.steps.reuse import reused
+from credcore_engine.steps.work import Work
 from credcore_inputs import Calendar
 from credcore_warehouse.queries import prior_runs as stored
-from dagster_credcore.steps.ingest import experience, pricing_of
-from dagster_credcore.steps.reuse import reused
-from dagster_credcore.steps.work import Work
 
 # How many periods back a vanished one is looked for.
 _LOOK_BACK = 600

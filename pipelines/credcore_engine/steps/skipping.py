@@ -1,9 +1,9 @@
 """The steps that a rerun leaves out."""
 
 from credcore.steps import Figures
-from dagster_credcore.steps.checks import CHECKS, Verdict
-from dagster_credcore.steps.reuse import reused
-from dagster_credcore.steps.work import Work
+from credcore_engine.steps.checks import CHECKS, Verdict
+from credcore_engine.steps.reuse import reused
+from credcore_engine.steps.work import Work
 
 _ALWAYS_TAKEN = ("rated_premiums", "published_run")
 

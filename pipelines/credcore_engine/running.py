@@ -8,42 +8,42 @@ from dataclasses import dataclass
 from typing import Any
 
 from credcore.steps import Step
+from credcore_engine.steps.checks import CHECKS
+from credcore_engine.steps.order import steps_of
+from credcore_engine.steps.publish import published_run
+from credcore_engine.steps.skipping import skipped
+from credcore_engine.steps.work import Work, working
 from credcore_warehouse.attempts import Attempt
 from credcore_warehouse.decisions import now
 from credcore_warehouse.settings import RunSettings
-from dagster_credcore.steps.checks import CHECKS
-from dagster_credcore.steps.order import steps_of
-from dagster_credcore.steps.publish import published_run
-from dagster_credcore.steps.skipping import skipped
-from dagster_credcore.steps.work import Work, working
 
 
 @dataclass(frozen=True)
-class Watcher:
+class RunListener:
     """Hears what a run is doing, and any wait or repair."""
 
     doing: Callable[[str], None]
     notify: Callable[[str], None]
 
 
-def materialize_run(settings: RunSettings, watcher: Watcher) -> int:
+def run_portfolio(settings: RunSettings, listener: RunListener) -> int:
     """Gives the published run's id. With [alerts] and no terminal, as under cron, it reports."""
     if not settings.alerts.are_set:
-        return _run(settings, watcher)
+        return _run(settings, listener)
     # Mail and HTTP are loaded only by those who use them.
-    from dagster_credcore.alerting import outcomes
+    from credcore_engine.alerting import outcomes
 
     if outcomes.is_attended():
-        return _run(settings, watcher)
+        return _run(settings, listener)
     try:
-        run_id = _run(settings, watcher)
+        run_id = _run(settings, listener)
     except Exception as error:
         year = settings.year if isinstance(settings.year, int) else None
         attempt = Attempt(now(), settings.portfolio, year, outcomes.reason_of(error))
-        outcomes.report_failure(settings, attempt, watcher.notify)
+        outcomes.report_failure(settings, attempt, listener.notify)
         raise
-    with published_already(run_id, watcher.notify):
-        outcomes.report_published(settings, run_id, watcher.notify)
+    with published_already(run_id, listener.notify):
+        outcomes.report_published(settings, run_id, listener.notify)
     return run_id
 
 
@@ -57,15 +57,15 @@ def published_already(run_id: int, notify: Callable[[str], None]) -> Iterator[No
         raise
 
 
-def _run(settings: RunSettings, watcher: Watcher) -> int:
+def _run(settings: RunSettings, listener: RunListener) -> int:
     with ExitStack() as clearing_up:
         clearing_up.enter_context(_termination_interrupts())
-        work = clearing_up.enter_context(working(settings, watcher.notify))
+        work = clearing_up.enter_context(working(settings, listener.notify))
         for step in steps_of(settings):
             if not skipped(step.name, work):
-                watcher.doing(step.doing)
+                listener.doing(step.doing)
                 _take(step, work)
-        with published_already(run_id := published_run(work), watcher.notify):
+        with published_already(run_id := published_run(work), listener.notify):
             clearing_up.close()
     return run_id
 

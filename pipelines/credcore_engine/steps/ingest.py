@@ -18,10 +18,10 @@ from credcore.experience import (
 from credcore.portfolio import bucket_ranges, number
 from credcore.pricing import Pricing
 from credcore.steps import Figures, step
+from credcore_engine.steps.work import Work, readable
 from credcore_inputs import Calendar, Reading, experience_options, read_claims, read_experience
 from credcore_warehouse.storage.scratch import Scratch, read_frame, write_frame
 from credcore_warehouse.storage.staging import Slices, Staged
-from dagster_credcore.steps.work import Work, readable
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,17 @@ import polars as pl
 
 from credcore.experience import last_period_findings, level_findings, with_similar_ids
 from credcore.portfolio import adjusted_cells
-from credcore_warehouse.locating import relative_path
-from credcore_warehouse.recording import Record, Tables
-from dagster_credcore.steps.checks import losses_reconcile
-from dagster_credcore.steps.ingest import (
+from credcore_engine.steps.checks import losses_reconcile
+from credcore_engine.steps.ingest import (
     Ingested,
     Source,
     claims,
     experience,
     exposures,
 )
-from dagster_credcore.steps.work import Work
+from credcore_engine.steps.work import Work
+from credcore_warehouse.locating import relative_path
+from credcore_warehouse.recording import Record, Tables
 
 
 def data_record(work: Work) -> Record:

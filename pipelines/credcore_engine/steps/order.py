@@ -6,10 +6,10 @@ from typing import Any
 from credcore import pricing
 from credcore.methods import AUTO
 from credcore.steps import Step
+from credcore_engine.steps import causes, ingest, publish, rating
+from credcore_engine.steps.skipping import skipped
+from credcore_engine.steps.work import Work
 from credcore_warehouse.settings import RunSettings
-from dagster_credcore.steps import causes, ingest, publish, rating
-from dagster_credcore.steps.skipping import skipped
-from dagster_credcore.steps.work import Work
 
 
 def steps_of(settings: RunSettings) -> list[Step[Work, Any]]:

@@ -3,12 +3,12 @@
 import polars as pl
 
 from credcore import pricing
+from credcore_engine.steps.causes import change_causes, earlier_premiums
+from credcore_engine.steps.ingest import pricing_of
+from credcore_engine.steps.rating import prior_runs, rated_premiums
+from credcore_engine.steps.reuse import reused
+from credcore_engine.steps.work import Work
 from credcore_warehouse.recording import Record, Tables
-from dagster_credcore.steps.causes import change_causes, earlier_premiums
-from dagster_credcore.steps.ingest import pricing_of
-from dagster_credcore.steps.rating import prior_runs, rated_premiums
-from dagster_credcore.steps.reuse import reused
-from dagster_credcore.steps.work import Work
 
 
 def rates_record(work: Work) -> Record:

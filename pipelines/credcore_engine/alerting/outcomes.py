@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from credcore.errors import InputError
+from credcore_engine.alerting.sending import NOT_SENT, Alert, send, without_secrets
 from credcore_warehouse.attempts import Attempt, failure_text, record_attempt
 from credcore_warehouse.decisions import now
 from credcore_warehouse.locating import read_toml
@@ -15,7 +16,6 @@ from credcore_warehouse.queries.runs import find_run, run_findings
 from credcore_warehouse.settings import Alerts, RunSettings, load_settings, settings_from
 from credcore_warehouse.storage.layout import RunError, Warehouse
 from credcore_warehouse.storage.results import published
-from dagster_credcore.alerting.sending import NOT_SENT, Alert, send, without_secrets
 
 Warn = Callable[[str], None]
 

@@ -1,0 +1,1 @@
+"""The steps of a run, and the code that takes, checks and publishes them without Dagster."""
