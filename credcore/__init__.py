@@ -1,4 +1,9 @@
-"""Credibility premiums under loaded principles: frames in, frames out."""
+"""Price insurance contracts by credibility, under the net premium or a loaded premium principle.
+
+`fit` turns a frame of experience into credibility premiums, and `rate` turns those into charged
+rates. `load` reads a saved model, and `known` gives exact premiums from a stated prior.
+docs/library.md is the manual.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

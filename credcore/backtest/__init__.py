@@ -1,4 +1,4 @@
-"""Pricing past periods from the ones before them: scores and comparisons."""
+"""The backtest, which prices past periods from the periods before them and scores each method."""
 
 from credcore.backtest.choosing import choose
 from credcore.backtest.folds import Backtest, run_backtest

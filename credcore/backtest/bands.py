@@ -1,4 +1,4 @@
-"""Held-out cells in tenths or fifths of their exposure."""
+"""Grouping held-out cells into deciles or quintiles, for the lift and quintile tables."""
 
 import numpy as np
 
@@ -8,7 +8,11 @@ _BINS = 20_000
 
 
 def by_band(bands: int, order: Floats, w: Floats, *amounts: Floats) -> Floats:
-    """The sums of `amounts` in bands of equal `w`, lowest `order` first. Ties stay together."""
+    """Return the sum of each of `amounts` in each band, with a row for each band.
+
+    Cells are ranked by `order`, lowest first, and cut into bands with equal totals of the weight
+    `w`. Cells that tie stay in one band.
+    """
     band = np.zeros(len(order), dtype=np.uint8)
     for edge in _edges(bands, order, w):
         band += order > edge

@@ -1,13 +1,11 @@
-"""What a backtest left out, and what its reader should make of it."""
+"""Checks on a backtest: what it had to leave out, and what its results suggest."""
 
 from collections.abc import Callable, Iterator
 
 import polars as pl
 
 from credcore.findings import Finding, Severity
-from credcore.methods import (
-    METHODS,
-)
+from credcore.methods import METHODS
 from credcore.portfolio import Portfolio
 
 
@@ -21,6 +19,11 @@ def backtest_findings(
     method: str,
     chooses: bool,
 ) -> Iterator[Finding]:
+    """Yield the findings of a backtest.
+
+    `names` are the methods that were tried, and `skipped` has the reason for each period left out.
+    `method` is the method that prices, and `chooses` says whether `auto` picked it.
+    """
     for period, reason in skipped.items():
         yield Finding(
             "note", "backtest-period-skipped", f"The backtest left out {period}. {reason}"
@@ -58,11 +61,14 @@ def backtest_findings(
         yield Finding(
             severity, "backtest-dominated", message, contracts=[worst["largest_contract"]]
         )
-    yield from _outdone(summary, method)
+    yield from _check_outperformed(summary, method)
 
 
-def _outdone(summary: pl.DataFrame, method: str) -> Iterator[Finding]:
-    """By more than twice the standard error of the difference."""
+def _check_outperformed(summary: pl.DataFrame, method: str) -> Iterator[Finding]:
+    """Yield a warning if another method left clearly less deviance than `method` did.
+
+    The difference must exceed both 2% and twice its standard error.
+    """
     for own in summary.filter(method=method)["deviance_left"].drop_nulls():
         gain = own - pl.col("deviance_left")
         better = summary.filter(gain > 2 * pl.col("deviance_left_se"), gain > 0.02 * own)

@@ -1,20 +1,19 @@
-"""The method that `auto` stands for."""
+"""Choosing a method from the backtest, for `method = "auto"`."""
 
 import polars as pl
 
 from credcore.findings import Finding
-from credcore.methods import (
-    NET_METHOD,
-    PUBLISHED_METHOD,
-    ModelSpec,
-)
+from credcore.methods import NET_METHOD, PUBLISHED_METHOD, ModelSpec
 from credcore.principles import Target, net_factor, parse_principle
 
 BENCHMARK_METHODS = ("calibrated", "gerber", NET_METHOD)
 
 
 def choose(summary: pl.DataFrame, spec: ModelSpec) -> tuple[str, Finding]:
-    """For `auto`: the best score among the methods that price the principle asked for."""
+    """Return the method that `auto` picks, and a finding that says why.
+
+    It is the candidate with the lowest backtest score, among those that can price the principle.
+    """
     principle = parse_principle(spec.principle)
     is_net = not isinstance(principle, Target) and net_factor(principle) is not None
     candidates = [

@@ -1,4 +1,7 @@
-"""Pricing each of the last periods from the ones before it, and scoring the result (2.2)."""
+"""Running a backtest: each of the last three periods is priced from the periods before it.
+
+A fold is the portfolio as it was known when one such held-out period was priced.
+"""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +13,7 @@ import polars as pl
 
 from credcore.backtest.checks import backtest_findings
 from credcore.backtest.choosing import BENCHMARK_METHODS, choose
-from credcore.backtest.scores import HeldOut, Scored
+from credcore.backtest.scores import HeldOut, PeriodScore
 from credcore.backtest.summary import (
     lift_table,
     quintile_table,
@@ -34,16 +37,25 @@ from credcore.principles import Principle, resolve
 from credcore.tariff import Book, Tariff
 
 BASELINES = ("collective-only", "own-only")
-# Shown in every backtest, but they have no say in which periods count, or in what `auto` picks.
-_BENCHMARK_METHODS = ("dynamic", PUBLISHED_METHOD)
+# Every backtest shows these methods, but they do not decide which periods are compared.
+_ALWAYS_SHOWN = ("dynamic", PUBLISHED_METHOD)
 _PERIODS = 3
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """`scores` has a row for each method and period, and `summary` one for each method.
+    """The result of `Fit.backtest`: how well each method would have priced the latest periods.
 
-    The summary, the `lift` and the `quintiles` cover the periods marked `compared`.
+    - `scores` has a row for each method and held-out period. Its column `compared` marks the
+      periods that the other three tables cover.
+    - `summary` has a row for each method, with its `score`, `deviance_left` and
+      `actual_to_expected` over those periods.
+    - `lift` has each method's actual and expected losses by decile of its premium.
+    - `quintiles` has actual over expected by quintile of the experience modifier, `before` and
+      `after` the modifier is applied.
+    - `findings` say what was left out, and warn if another method did clearly better.
+
+    docs/choosing.md explains how to read the tables.
     """
 
     scores: pl.DataFrame
@@ -56,14 +68,18 @@ class Backtest:
 def run_backtest(
     portfolio: Portfolio, spec: ModelSpec, label: Callable[[int], str] = str
 ) -> Backtest:
+    """Backtest the specified method, the benchmark methods and the baselines.
+
+    `label` gives a period's name in messages.
+    """
     first = PUBLISHED_METHOD if spec.method == AUTO else spec.method
     deciding = list(dict.fromkeys([first, *BENCHMARK_METHODS]))
-    names = list(dict.fromkeys([*deciding, *_BENCHMARK_METHODS]))
-    scored: list[Scored] = []
+    names = list(dict.fromkeys([*deciding, *_ALWAYS_SHOWN]))
+    scored: list[PeriodScore] = []
     skipped: dict[str, str] = {}
     for period in portfolio.periods[2:][-_PERIODS:]:
         try:
-            scored += list(_scored(portfolio.before(period), spec, names, deciding))
+            scored += list(_score_fold(portfolio.before(period), spec, names, deciding))
         except InputError as error:
             skipped[label(period)] = str(error)
     scores = score_table(scored, [*deciding, *BASELINES])
@@ -78,10 +94,10 @@ def run_backtest(
     return Backtest(scores, summary, lift_table(compared), findings, quintile_table(compared))
 
 
-def _scored(
+def _score_fold(
     before: Portfolio, spec: ModelSpec, names: list[str], deciding: list[str]
-) -> Iterator[Scored]:
-    """Each method's premiums, and then the baselines'."""
+) -> Iterator[PeriodScore]:
+    """Yield the scores of one held-out period: each method's, and then each baseline's."""
     principle = resolve(spec.principle, before)
     held_out = HeldOut.of(before, principle)
     fold, baselines = held_out.fold, dict[str, Floats]()
@@ -92,23 +108,26 @@ def _scored(
     if fold.has_tariff:
         Book.of(fold)  # once, for both threads
     with ThreadPoolExecutor(1) as beside:
-        later = beside.submit(_priced, undecayed, spec, principle, apart, deciding)
-        results = _priced(fold, spec, principle, [n for n in names if n not in apart], deciding)
+        later = beside.submit(_price_fold, undecayed, spec, principle, apart, deciding)
+        results = _price_fold(fold, spec, principle, [n for n in names if n not in apart], deciding)
         results |= later.result()
     for name in (name for name in names if name in results):
         model, premiums = results[name]
         premium, collective, own = map(held_out.of_renewals, premiums)
-        yield held_out.scored(name, premium, collective)
+        yield held_out.score(name, premium, collective)
         if not baselines and model.principle is principle and name in deciding:
             baselines = _baselines(held_out, model.tariff, collective, own)
     for name, premium in baselines.items():
-        yield held_out.scored(name, premium)
+        yield held_out.score(name, premium)
 
 
-def _priced(
+def _price_fold(
     fold: Portfolio, spec: ModelSpec, principle: Principle, names: list[str], deciding: list[str]
 ) -> dict[str, tuple[Assumptions, pl.DataFrame]]:
-    """Return every contract's premium, collective and H̄, by each method that can price the fold."""
+    """Return each method's fitted assumptions, and each contract's premium, collective and H̄.
+
+    A method that cannot price the fold is left out.
+    """
     estimators, results = [], {}
     for name in names:
         with suppress(NotApplicableError):
@@ -126,6 +145,11 @@ def _priced(
 def _baselines(
     held_out: HeldOut, tariff: Tariff | None, collective: Floats, own: Floats
 ) -> dict[str, Floats]:
+    """Return the premiums of the simple baselines that the methods should beat, by name.
+
+    They are the collective alone, the contract's own experience alone and, where available, the
+    tariff alone and the current rates.
+    """
     cells, baselines = held_out.cells, dict(zip(BASELINES, (collective, own), strict=True))
     if tariff is not None:
         flat = np.average(collective, weights=cells["w"])

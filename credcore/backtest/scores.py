@@ -1,4 +1,4 @@
-"""A held-out period's cells, and how well premiums did on them."""
+"""The cells of a held-out period, and the scores of premiums against them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -40,8 +40,11 @@ QUINTILE_SCHEMA = _KEYS | {"quintile": pl.Int32} | QUINTILE_SUMS
 
 
 @dataclass(frozen=True)
-class Scored:
-    """One method in one period. `deviances` has its own and a flat rate's, by group."""
+class PeriodScore:
+    """One method's results in one held-out period, as rows of the backtest's tables.
+
+    `deviances` has two rows, the method's deviance and a flat rate's, by group of contracts.
+    """
 
     method: str
     period: int
@@ -53,34 +56,47 @@ class Scored:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A period's renewals, and the `fold`: the portfolio as it was known when they were priced."""
+    """One held-out period: the `cells` of the contracts that renewed in it, and its `fold`.
+
+    The fold is the portfolio as it was known when that period was priced.
+    """
 
     cells: pl.DataFrame
     fold: Portfolio
 
     @classmethod
     def of(cls, before: Portfolio, principle: Principle) -> "HeldOut":
+        """Return the held-out period that follows the experience of the portfolio `before`."""
         ids = before.contracts.select("contract")
-        cells = pl.concat(before.map_priced_period(partial(_cells, principle), ids), rechunk=True)
-        latest = pl.concat(before.map(_latest))
+        task = partial(_scoring_cells, principle)
+        cells = pl.concat(before.map_priced_period(task, ids), rechunk=True)
+        latest = pl.concat(before.map(_latest_cells))
         has_history = np.zeros(before.contracts.height, dtype=bool)
         has_history[latest["row"].to_numpy()] = True
         renewals = where(cells, has_history[cells["row"].to_numpy()])
         latest = latest.with_columns(pl.when(period=before.periods[-1]).then("w"))
-        return cls(renewals, replace(before, contracts=_as_then(before.contracts, latest, cells)))
+        contracts = _contracts_as_known(before.contracts, latest, cells)
+        return cls(renewals, replace(before, contracts=contracts))
 
     def of_renewals(self, per_contract: pl.Series) -> Floats:
+        """Return each held-out cell's value from a series with one value for each contract."""
         return per_contract.gather(self.cells["row"]).to_numpy()
 
     @cached_property
     def _b(self) -> tuple[Floats, float]:
+        """The cells' weights b = w·h(x) over the largest weight, and the log of that weight."""
         log_b = self.cells["log_b"].to_numpy()
         if (log_scale := float(log_b.max(initial=-math.inf))) == -math.inf:
             raise NotApplicableError("No contract with a history has a weight h(x) above 0 in it.")
         return np.exp(log_b - log_scale), log_scale
 
-    def scored(self, method: str, premium: Floats, collective: Floats | None = None) -> Scored:
-        """Σb·(v − premium)² / Σb (2.2), and the tests that a loading does not sway."""
+    def score(self, method: str, premium: Floats, collective: Floats | None = None) -> PeriodScore:
+        """Return the score of one method's premiums, with their deviance, lift and quintiles.
+
+        The score is the weighted mean squared error Σb·(v − premium)² / Σb, which the principle's
+        best premium minimises. The deviance does not depend on the overall level of the premiums.
+        Quintiles are given only if `collective` is.
+        """
         w, x, v = (self.cells[name].to_numpy() for name in ("w", "x", "v"))
         (b, log_scale), key = self._b, (method, self.fold.pricing_period)
         terms, deviances = b * (v - premium) ** 2, self._deviances(premium)
@@ -101,18 +117,25 @@ class HeldOut:
             [(*key, band, *row) for band, row in enumerate(table.tolist(), 1) if row[0]]
             for table in (sums, fifths)
         )
-        return Scored(*key, score, lift, quintiles, deviances)
+        return PeriodScore(*key, score, lift, quintiles, deviances)
 
     @cached_property
     def _relative(self) -> tuple[Floats, Floats, Floats, Indices]:
-        """Exposure and losses with means of 1, their own part of the deviance, and their groups."""
+        """The inputs of the deviance that are the same for every method.
+
+        They are the exposures and the loss rates y, each scaled to a mean of 1, the term y·log y −
+        y, and each cell's group.
+        """
         w, x = self.cells["w"].to_numpy(), self.cells["x"].to_numpy().clip(0)
         w, y = w / w.mean(), x * (w.sum() / (w @ x) if x.any() else 0)
         group = self.cells["group"].to_numpy().astype(np.intp)
         return w, y, y * np.log(np.where(y > 0, y, 1)) - y, group
 
     def _deviances(self, premium: Floats) -> Floats:
-        """Poisson's, of premiums floored at 1% of their mean and scaled to the period's total."""
+        """Return the Poisson deviance of the premiums and that of a flat rate, by group.
+
+        The premiums are first floored at 1% of their mean, and scaled to the period's total losses.
+        """
         w, y, own, group = self._relative
         if not y.any():
             return np.zeros((2, GROUPS))
@@ -124,12 +147,17 @@ class HeldOut:
 
 
 def deviance_left(deviances: Floats) -> float | None:
+    """Return a method's deviance as a share of a flat rate's, or None if the latter is 0."""
     own, flat = deviances.sum(axis=1)
     return float(own / flat) if flat > 1e-12 else None
 
 
 def _quintiles(w: Floats, loss: Floats, premium: Floats, collective: Floats) -> Floats:
-    """By the modifier, in fifths of the losses expected without it. Both meet the total."""
+    """Return the exposure, losses and expected losses in each quintile of the experience modifier.
+
+    Expected losses are given before and after the modifier, both scaled to the actual total. The
+    quintiles have equal expected losses before the modifier.
+    """
     before, after = w * collective, w * premium
     if min(loss.sum(), collective.min(), after.sum()) <= 0:
         return np.empty(0)
@@ -138,13 +166,17 @@ def _quintiles(w: Floats, loss: Floats, premium: Floats, collective: Floats) -> 
     return by_band(5, (premium / collective).round(10), before, w, loss, before, after)
 
 
-def _latest(cells: Cells) -> pl.DataFrame:
+def _latest_cells(cells: Cells) -> pl.DataFrame:
+    """Return the period, exposure and rating columns of each contract's latest cell."""
     kept = ["period", "w", *filter(is_rating_column, cells.frame.columns)]
     return cells.frame[kept][cells.groups.offsets[1:] - 1].with_columns(cells.contracts["row"])
 
 
-def _as_then(contracts: pl.DataFrame, *cells: pl.DataFrame) -> pl.DataFrame:
-    """Each contract's factors and exposure are those of the last of `cells` that has it."""
+def _contracts_as_known(contracts: pl.DataFrame, *cells: pl.DataFrame) -> pl.DataFrame:
+    """Return the contracts with the factors and exposure that they had in the held-out period.
+
+    Each contract takes its values from the last of the frames `cells` in which it appears.
+    """
     columns = {
         name: contracts[name].clone()
         for name in contracts.columns
@@ -160,14 +192,9 @@ def _as_then(contracts: pl.DataFrame, *cells: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _cells(principle: Principle, cells: Cells) -> pl.DataFrame:
+def _scoring_cells(principle: Principle, cells: Cells) -> pl.DataFrame:
+    """Return one bucket's held-out cells, with their v(x), log weight and group."""
     weighted = WeightedCells(cells, principle)
     group = (hash_text(cells.contracts["contract"]) % np.uint64(GROUPS)).astype(np.uint16)
-    columns = {
-        "row": cells.contracts["row"],
-        "group": group,
-        "v": weighted.v,
-        "log_b": weighted.log_b,
-    }
-    own = pl.DataFrame(columns)
+    own = cells.contracts.select("row", group=group, v=weighted.v, log_b=weighted.log_b)
     return cells.frame.drop("period", "claims", "claim_scatter", strict=False).hstack(own)

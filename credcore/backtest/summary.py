@@ -1,4 +1,4 @@
-"""The held-out periods taken together."""
+"""The tables of a backtest, which combine the scores of all held-out periods."""
 
 from collections.abc import Collection, Sequence
 
@@ -11,19 +11,22 @@ from credcore.backtest.scores import (
     QUINTILE_SUMS,
     SCORE_SCHEMA,
     SUMS,
-    Scored,
+    PeriodScore,
     deviance_left,
 )
 
 
-def _over(actual: str, expected: str) -> pl.Expr:
+def _ratio(actual: str, expected: str) -> pl.Expr:
+    """Return the ratio of two columns, or null where the denominator is not above 0."""
     return pl.when(pl.col(expected) > 0).then(pl.col(actual) / pl.col(expected))
 
 
-def score_table(scored: Sequence[Scored], deciding: Collection[str]) -> pl.DataFrame:
-    """A period is `compared` if all of the `deciding` methods that priced any period priced it.
+def score_table(scored: Sequence[PeriodScore], deciding: Collection[str]) -> pl.DataFrame:
+    """Return a row for each method and period, with a column that marks the rows `compared`.
 
-    Another method counts only if it priced every such period, so it changes nobody's score.
+    A period is compared if every `deciding` method priced it, ignoring those that priced no period.
+    Any other method is compared only if it priced all such periods, so adding it changes no other
+    method's score.
     """
     scores = pl.DataFrame([one.score for one in scored], SCORE_SCHEMA, orient="row")
     deciders = pl.col("method").filter(pl.col("method").is_in(list(deciding))).n_unique()
@@ -34,11 +37,12 @@ def score_table(scored: Sequence[Scored], deciding: Collection[str]) -> pl.DataF
             compared
             & (compared.sum().over("method") == pl.col("period").filter(compared).n_unique())
         )
-        .with_columns(actual_to_expected=_over("actual", "expected"))
+        .with_columns(actual_to_expected=_ratio("actual", "expected"))
     )
 
 
 def summary_table(scores: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each method, with its score and totals over the periods compared."""
     scale = pl.col("log_weight").max()
     weight = (pl.col("log_weight") - scale).exp()
     top = (weight * pl.col("score")).sum()
@@ -52,15 +56,18 @@ def summary_table(scores: pl.DataFrame) -> pl.DataFrame:
             score=top / weight.sum(),
             largest_share=((pl.col("log_largest").max() - scale).exp() / top).fill_nan(0),
         )
-        .with_columns(actual_to_expected=_over("actual", "expected"))
+        .with_columns(actual_to_expected=_ratio("actual", "expected"))
         .select("method", "periods", "cells", "score", "largest_share", "actual_to_expected", *sums)
     )
 
 
 def with_deviance(
-    summary: pl.DataFrame, compared: Sequence[Scored], reference: str
+    summary: pl.DataFrame, compared: Sequence[PeriodScore], reference: str
 ) -> pl.DataFrame:
-    """The standard error is that of each method's difference from the `reference`."""
+    """Return the summary with each method's deviance left, and a standard error.
+
+    The standard error is that of the difference between the method and the `reference` method.
+    """
     totals = {
         method: np.sum([one.deviances for one in compared if one.method == method], axis=0)
         for method in summary["method"]
@@ -77,19 +84,21 @@ def with_deviance(
     return summary.hstack(pl.DataFrame(rows, schema, orient="row"))
 
 
-def lift_table(compared: Sequence[Scored]) -> pl.DataFrame:
+def lift_table(compared: Sequence[PeriodScore]) -> pl.DataFrame:
+    """Return each method's exposure, actual and expected losses by decile of its premium."""
     rows = pl.DataFrame([row for one in compared for row in one.lift], LIFT_SCHEMA, orient="row")
     return rows.group_by("method", "decile").agg(pl.sum(*SUMS)).sort("method", "decile")
 
 
-def quintile_table(compared: Sequence[Scored]) -> pl.DataFrame:
+def quintile_table(compared: Sequence[PeriodScore]) -> pl.DataFrame:
+    """Return each method's actual over expected by quintile of the experience modifier."""
     rows = [row for one in compared for row in one.quintiles]
     return (
         pl.DataFrame(rows, QUINTILE_SCHEMA, orient="row")
         .group_by("method", "quintile")
         .agg(pl.sum(*QUINTILE_SUMS))
         .with_columns(
-            before=_over("actual", "expected_before"), after=_over("actual", "expected_after")
+            before=_ratio("actual", "expected_before"), after=_ratio("actual", "expected_after")
         )
         .sort("method", "quintile")
     )

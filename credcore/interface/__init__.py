@@ -1,4 +1,4 @@
-"""What a Python user calls."""
+"""The functions and classes that a Python user calls: `fit`, `rate`, `load` and their results."""
 
 from credcore.interface.fitting import fit
 from credcore.interface.rating import rate

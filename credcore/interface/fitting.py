@@ -1,4 +1,4 @@
-"""`fit`: the steps of a run, on frames in memory."""
+"""The public function `fit`, which takes the pricing steps of a run on frames in memory."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -23,7 +23,7 @@ from credcore.experience import (
     refuse_circular_factors,
 )
 from credcore.findings import Finding
-from credcore.interface.result import UNORDERED, Fit, fitted, known_columns, warn
+from credcore.interface.result import UNORDERED, Fit, build_fit, drop_unknown_columns, warn
 from credcore.methods import ModelSpec
 from credcore.pricing import Pricing, contract_statistics, credibility_premiums
 from credcore.principles import PrincipleSpec
@@ -61,13 +61,56 @@ def fit(
     executor: Executor | None = None,
     **options: Any,
 ) -> Fit:
-    """Credibility premiums per unit of exposure, for each contract of a portfolio.
+    """Fit a credibility model, and return each contract's premium per unit of exposure.
 
-    `frame` is Polars, pandas or Arrow, with a row for each contract and period. The keywords
-    `contract` to `evaluated` name its columns; `exposure` is optional. With `claims`, a frame of
-    one claim a row under the same column names, the losses come from there, and `id` and
-    `evaluated` are its columns. `options` belong to
-    the method. docs/library.md describes them all.
+    Args:
+        frame: The experience, as a Polars, pandas or Arrow frame with a row for each contract and
+            period. Rows of the same contract and period are added up. Rows with a blank loss in
+            the period priced give renewal exposures and new business.
+        principle: The premium principle: a name such as "net" or "esscher:loading=0.08", a
+            `Principle`, or formulas such as {"v": "x", "h": "1 + x"}.
+        method: The credibility method, such as "dynamic" or "buhlmann-straub". With "auto", a
+            backtest chooses it.
+        contract: The column of contract ids, or several columns that together form the id.
+        period: The column of periods: years, dates or consecutive whole numbers.
+        loss: The column of losses, or several columns to add up. The default is "loss".
+        exposure: The column of exposures. The default is "exposure" if the frame has it, and
+            otherwise an exposure of 1.
+        segment: A column of groups, each of which gets its own structure parameters and level.
+        levels: The columns of a hierarchy, from the top down, for the method "hierarchical".
+        claim_count: A column of claim counts. It cannot be combined with `claims` or `id`.
+        current_rate: The column of current rates, from which `rate` measures its caps.
+        factors: The rating factors of the tariff: a list of columns, or a mapping from each
+            column to "category" or "curve".
+        manual_rate: A column of existing rates, which becomes the offset of the tariff.
+        name: A column of names to show beside the ids.
+        id: The column or columns that identify a claim.
+        evaluated: The column of valuation dates or lags, if the losses are cumulative snapshots.
+        contract_pattern: A regular expression that captures the part of an id that stays the
+            same at renewal.
+        missing: Numbers that are codes for an unknown value, such as -999.
+        as_of: The date of the data extract.
+        exposure_is_premium: Whether the exposure is a premium. The current rate is then 1.
+        exposure_repeats: Whether the rows of one contract and period each repeat its exposure,
+            which then counts once.
+        claims: A frame with one row for each claim. The losses then come from it alone. It uses
+            the same `contract`, `period` and `loss` names, and holds `id` and `evaluated`.
+        year: The period to price. The default is the one after the last with a loss filled in.
+        adjustments: The window, development, trend, claim cap and decay, as `Adjustments` or a
+            mapping of its fields.
+        balance: Whether to scale the premiums so that they carry the loading asked for.
+        blank_loss: Whether a blank loss beside an exposure means "zero" or "unknown". By default
+            it is an error.
+        max_set_aside: The largest share of the losses that may be left out for lack of exposure.
+        executor: An executor for the passes over the cells. The default is a pool of threads.
+        **options: Options of the method, such as `large_loss_load=0.3`.
+
+    Returns:
+        A `Fit`, with the premiums, the structure parameters and the findings. Each finding that
+        is more severe than a note is also issued as a `CredibilityWarning`.
+
+    Raises:
+        InputError: If the data or the settings cannot be priced. The message gives the cause.
 
     >>> import polars as pl
     >>> frame = pl.DataFrame(
@@ -120,10 +163,10 @@ def fit(
         max_set_aside=max_set_aside,
         exposure_is_premium=exposure_is_premium,
         exposure_repeats=exposure_repeats,
-        as_of=_day(as_of),
+        as_of=_parse_as_of(as_of),
     )
     reader = FrameReader(
-        names, claim_names, asked, kinds, checked_pattern(contract_pattern), _codes(missing)
+        names, claim_names, asked, kinds, checked_pattern(contract_pattern), _parse_missing(missing)
     )
     experience, reader, signs = reader.book(frame, claims)
     labels = reader.labels
@@ -141,12 +184,13 @@ def fit(
     with ThreadPoolExecutor(1) as beside:
         found: Future[list[Finding]] = beside.submit(list, signs)
         credibility_premiums(run)
-    result = fitted(run, (*experience.findings, *found.result()), labels)
+    result = build_fit(run, (*experience.findings, *found.result()), labels)
     warn(result.findings)
-    return replace(result, premiums=known_columns(result.premiums, reader), _reader=reader)
+    return replace(result, premiums=drop_unknown_columns(result.premiums, reader), _reader=reader)
 
 
 def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: Any) -> None:
+    """Raise `InputError` if one of these arguments of `fit` has the wrong type or range."""
     if year is not None and (isinstance(year, bool) or not isinstance(year, Integral)):
         raise InputError(f"year is a whole number, not {year!r}.")
     if balance not in (True, False):
@@ -157,7 +201,8 @@ def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: An
         raise InputError(f"max_set_aside is a fraction from 0 to 1, not {max_set_aside!r}.")
 
 
-def _day(as_of: Any) -> date | None:
+def _parse_as_of(as_of: Any) -> date | None:
+    """Return the argument `as_of` as a date or None, or raise `InputError`."""
     try:
         day = date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
     except ValueError:
@@ -167,7 +212,8 @@ def _day(as_of: Any) -> date | None:
     return day.date() if isinstance(day, datetime) else day
 
 
-def _codes(missing: Any) -> tuple[float, ...]:
+def _parse_missing(missing: Any) -> tuple[float, ...]:
+    """Return the argument `missing` as a tuple of numbers, or raise `InputError`."""
     try:
         return tuple(map(float, [missing] if isinstance(missing, Real | str) else missing))
     except (TypeError, ValueError):

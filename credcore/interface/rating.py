@@ -1,4 +1,4 @@
-"""`rate`: the steps after credibility, on a fit."""
+"""The public function `rate`, which turns a fit's premiums into charged rates."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,26 @@ def rate(
     rate_overrides: Mapping[Any, float] | None = None,
     z_overrides: Mapping[Any, float] | None = None,
 ) -> Rated:
-    """Charged rates from a fit. The overrides map a contract's id to its rate or its z."""
+    """Turn a fit's credibility premiums into the rates to charge.
+
+    The steps are expenses, bounds on the modifier, overrides, rebalancing, rate caps and the
+    minimum premium. docs/rating.md describes them.
+
+    Args:
+        fitted: The result of `fit`.
+        rating: The settings of the steps, as a `Rating` or a mapping of its fields. By default
+            every step is off.
+        rate_overrides: The rates to charge as given, per unit of exposure, by contract id.
+        z_overrides: The credibility factors to use in place of the estimates, by contract id.
+
+    Returns:
+        A `Rated`, with the rates, their adequacy and the findings. Each finding that is more
+        severe than a note is also issued as a `CredibilityWarning`.
+
+    Raises:
+        InputError: If a setting or an override is invalid, if the periods have no order in time,
+            or if the premiums are conditional on a loss and `charge_conditional` is not set.
+    """
     rating = Rating.checked(rating or {})
     if fitted._labels is not None:
         raise InputError(f"To see which contracts are in force, rating {UNORDERED}")

@@ -1,4 +1,4 @@
-"""What `fit` gives."""
+"""The class `Fit`, which `fit` returns, and the functions that build it."""
 
 import math
 import os
@@ -30,10 +30,19 @@ _FIRST = ("contract", "segment", "h_bar", "z", "premium", "rmse")
 
 @dataclass(frozen=True)
 class Fit:
-    """The result of `fit`.
+    """A fitted credibility model with its premiums, as `fit` returns it.
 
-    `premiums` has a row for each contract, in order of id, and `structure` one for each segment.
-    `principle` and `method` name what was used, with `loading=`, `quantile=` and `auto` resolved.
+    - `premiums` has a row for each contract, in order of id. Its main columns are the contract's
+      own experience `h_bar`, its credibility `z`, its `premium` per unit of exposure, and the
+      premium's estimated error `rmse`.
+    - `structure` has the structure parameters, with a row for each segment or one for the book.
+    - `principle` and `method` name what was used, once any `loading=`, `quantile=` or `auto` has
+      been resolved.
+    - `achieved_loading` is the premiums divided by the losses, less 1. Under `dynamic` the divisor
+      is the net premiums of the contracts in force.
+    - `findings` are the results of the checks, with the most severe first.
+
+    Pass it to `rate` to get charged rates. docs/library.md lists every column.
     """
 
     premiums: pl.DataFrame
@@ -48,7 +57,7 @@ class Fit:
 
     @cached_property
     def tariff(self) -> pl.DataFrame:
-        """A row for each level of each rating factor: its relativity and exposure."""
+        """The rating table: the relativity, exposure and losses of each level of each factor."""
         return pricing.tariff_table(self._run)
 
     @property
@@ -56,7 +65,7 @@ class Fit:
         return self._run.portfolio
 
     def experience(self) -> pl.DataFrame:
-        """The cells that were used, as given and after the adjustments."""
+        """Return a row for each contract and period used, as given and after the adjustments."""
         portfolio = self._portfolio
         task = partial(adjusted_cells, portfolio.decay_weight())
         cells = pl.concat(portfolio.map_stored(task, portfolio.excess_load_columns()))
@@ -66,38 +75,50 @@ class Fit:
         return cells.sort("contract", "period")
 
     def quote(self, frame: Any, claims: Any = None) -> pl.DataFrame:
-        """The premiums of other contracts, or of newer histories, with nothing refitted.
+        """Return the premiums of other contracts, or of newer histories, without refitting.
 
-        `frame` and `claims` have the fit's own columns. New business needs no period and no loss.
+        `frame` and `claims` have the same columns as the frames given to `fit`. New business needs
+        no period and no loss. The result has the columns of `premiums`. Findings more severe than a
+        note are issued as a `CredibilityWarning`.
         """
         assert self._reader is not None
-        rates, findings = quoted_frame(pricing.fitted_model(self._run), self._reader, frame, claims)
+        rates, findings = quote_frame(pricing.fitted_model(self._run), self._reader, frame, claims)
         warn(findings)
         return rates
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as JSON, for `credcore.load`. It holds no contract's data."""
+        """Write the fitted model to `path` as JSON, which `credcore.load` reads.
+
+        The file holds no contract's id or history. `InputError` is raised if the file cannot be
+        written, or if the principle is made of Python functions.
+        """
         reader, document = self._reader, saved.saved(pricing.fitted_model(self._run))
         assert reader is not None
         assert reader.basis is not None
         document.adjustments = reader.asked.adjustments
-        document.basis, document.frames = (
-            saved.saved_basis(reader.basis),
-            saved.saved_reader(reader),
-        )
+        document.basis = saved.saved_basis(reader.basis)
+        document.frames = saved.saved_reader(reader)
         try:
             Path(path).write_text(document.as_file(), encoding="utf-8")
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
     def backtest(self) -> Backtest:
-        """Price each of the last three periods from the earlier ones, by this and other methods."""
+        """Return a backtest of this method and the benchmark methods.
+
+        Each of the last three periods is priced from the periods before it, and the premiums are
+        scored against that period's losses.
+        """
         if self._labels is not None:
             raise InputError(f"A backtest {UNORDERED}")
         return run_backtest(self._portfolio, self._run.spec)
 
 
-def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> Fit:
+def build_fit(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> Fit:
+    """Return the `Fit` of a priced portfolio, or raise `InputError` if its premiums overflow.
+
+    `found` are the findings on the data, and `labels` are the periods' names if they are text.
+    """
     plan, result = pricing.plan(run), pricing.credibility_premiums(run)
     if not math.isfinite(result.total):
         raise InputError(
@@ -119,22 +140,27 @@ def fitted(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> 
     )
 
 
-def quoted_frame(
+def quote_frame(
     model: FittedModel, reader: FrameReader, frame: Any, claims: Any
 ) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
-    """Return the premiums of the frames' contracts, in a fit's columns, and the findings."""
+    """Return the premiums of the contracts in `frame` under a fitted model, and the findings."""
     quoted = quoted_premiums(model, reader.quoted(frame, claims))
-    return known_columns(quoted.rates.select(*_FIRST, pl.exclude(_FIRST)), reader), quoted.findings
+    rates = quoted.rates.select(*_FIRST, pl.exclude(_FIRST))
+    return drop_unknown_columns(rates, reader), quoted.findings
 
 
-def known_columns(premiums: pl.DataFrame, reader: FrameReader) -> pl.DataFrame:
-    """Return the premiums without the columns on which the user's frame says nothing."""
+def drop_unknown_columns(premiums: pl.DataFrame, reader: FrameReader) -> pl.DataFrame:
+    """Return the premiums without the columns that the user's data cannot fill.
+
+    These are `segment` if none was named, and the renewal columns if the periods have no order.
+    """
     unknown = [] if "segment" in reader.names else ["segment"]
     unknown += [] if reader.labels is None else ["in_force", "renewal_exposure", "current_rate"]
     return premiums.drop(unknown, strict=False)
 
 
 def warn(findings: Iterable[Finding]) -> None:
+    """Issue a `CredibilityWarning` for each finding that is more severe than a note."""
     for finding in findings:
         if finding.severity != "note":
             warnings.warn(finding.message, CredibilityWarning, stacklevel=3)

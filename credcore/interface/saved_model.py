@@ -1,4 +1,4 @@
-"""`load`, and the saved model that it gives."""
+"""The public function `load`, and the `SavedModel` that it returns."""
 
 import os
 from dataclasses import dataclass, field
@@ -10,14 +10,18 @@ import polars as pl
 from credcore import saved
 from credcore.errors import InputError
 from credcore.experience import FrameReader
-from credcore.interface.result import quoted_frame, warn
+from credcore.interface.result import quote_frame, warn
 from credcore.methods import FittedModel
 from credcore.rating import QUOTE_COLUMNS, Rating, quoted_rates
 
 
 @dataclass(frozen=True)
 class SavedModel:
-    """A model that `Fit.save` or `credcore export model.json` wrote. `load` gives one."""
+    """A fitted model read from a JSON file by `load`, which can quote contracts.
+
+    `method` and `principle` name what was fitted, and `quote` gives prices. The file is written by
+    `Fit.save`, or from a run by `credcore export model.json`.
+    """
 
     method: str
     principle: str
@@ -26,13 +30,14 @@ class SavedModel:
     _rating: Rating | None = field(repr=False)
 
     def quote(self, frame: Any, claims: Any = None) -> pl.DataFrame:
-        """Return the prices of other contracts, or of newer histories, with nothing refitted.
+        """Return the prices of other contracts, or of newer histories, without refitting.
 
-        `frame` and `claims` have the columns that the model was fitted on. A fit's model gives what
-        `Fit.quote` does. A run's gives what `credcore quote` does, and takes files as well.
+        `frame` and `claims` have the columns that the model was fitted on. A model saved from a fit
+        returns premiums, as `Fit.quote` does. A model exported from a run returns charged rates, as
+        `credcore quote` does, and also accepts paths of files.
         """
         if isinstance(self._reader, FrameReader):
-            rates, findings = quoted_frame(self._fitted, self._reader, frame, claims)
+            rates, findings = quote_frame(self._fitted, self._reader, frame, claims)
         else:
             experience = self._reader.quoted(frame, claims)
             quoted = quoted_rates(self._fitted, experience, self._rating or Rating())
@@ -43,10 +48,15 @@ class SavedModel:
 
 
 def load(path: str | os.PathLike[str]) -> SavedModel:
-    """Return the model in a file that `Fit.save` or `credcore export model.json` wrote."""
+    """Read a saved model, and return it as a `SavedModel`.
+
+    `path` is a JSON file that `Fit.save` or `credcore export model.json` wrote. No code in the file
+    is ever run. `InputError` is raised if the file cannot be read, is damaged, or comes from a
+    newer version of the schema.
+    """
     try:
-        document = saved.parsed(Path(path).read_text(encoding="utf-8-sig"))
-        fitted = saved.restored(document)
+        document = saved.parse(Path(path).read_text(encoding="utf-8-sig"))
+        fitted = saved.from_document(document)
         reader = _reader(document, fitted)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
@@ -59,7 +69,7 @@ def load(path: str | os.PathLike[str]) -> SavedModel:
 
 
 def _reader(document: saved.Document, fitted: FittedModel) -> Any:
-    """Return what turns the rows to quote into cells, as the model's own rows were turned."""
+    """Return the reader that turns rows to quote into cells, in the way the fitted rows were."""
     if document.basis and (adjustments := document.adjustments):
         basis = saved.restored_basis(document.basis, fitted)
         if document.frames:

@@ -1,4 +1,4 @@
-"""Whether the rates charged cover the expected losses and the expenses."""
+"""Rate adequacy: whether the rates charged cover the expected losses and the expenses."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,12 @@ BRIDGED = ("expected_rate", "premium", *EFFECTS, "charged_rate")
 
 @dataclass(frozen=True)
 class Adequacy:
-    """Money, over the contracts in force, on their renewal exposure.
+    """The expected losses, expenses and margin of the contracts in force, at the rates charged.
 
-    `margin` is the charged amount less expenses and expected losses, and both ratios are to the
-    charged amount. `segments` has these six figures and `contracts` for each segment. `bridge` has
-    the `step`, `label` and `amount` of what adds up from the expected losses to the charged amount.
+    Amounts are money, on the renewal exposure. `margin` is the charged amount less expenses and
+    expected losses, and both ratios divide by the charged amount. `segments` has these six figures
+    and the number of `contracts` for each segment. `bridge` has the `step`, `label` and `amount` of
+    each item that leads from the expected losses to the charged amount.
     """
 
     expected_loss: float
@@ -31,6 +32,7 @@ class Adequacy:
 
 
 def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
+    """Return the adequacy of the charged rates, from a frame with a row for each contract."""
     exposure = pl.col("renewal_exposure")
     totals = {"contracts": pl.len(), "exposure": exposure.sum()}
     totals |= {name: pl.col(name).dot(exposure) for name in BRIDGED}
@@ -42,7 +44,10 @@ def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
 
 
 def adequacy_from(totals: pl.DataFrame | pl.LazyFrame, rating: Rating) -> Adequacy:
-    """`totals` has each segment's `contracts` and `exposure`, and all of `BRIDGED` as money."""
+    """Return the adequacy of the charged rates, from a frame with a row for each segment.
+
+    `totals` has the segment's `contracts` and `exposure`, and each of `BRIDGED` as money.
+    """
     by_segment = totals.lazy().sort("segment").collect()
     whole = by_segment.drop("segment").sum()
     total = whole.row(0, named=True)
@@ -59,7 +64,10 @@ def adequacy_from(totals: pl.DataFrame | pl.LazyFrame, rating: Rating) -> Adequa
 
 
 def _figures(totals: pl.DataFrame, rating: Rating) -> pl.DataFrame:
-    """Variable expenses follow what is charged, not what was indicated."""
+    """Return the expected losses, expenses, charged amount, margin and ratios of each row.
+
+    Variable expenses are a share of the amount charged, and not of the amount indicated.
+    """
     expected, charged = pl.col("expected_rate"), pl.col("charged_rate")
     expenses = rating.fixed_expense * pl.col("exposure") + rating.variable_expense * charged
     left = charged - expenses - expected

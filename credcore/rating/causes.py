@@ -1,4 +1,4 @@
-"""Why each renewal's rate differs from its prior rate, in causes that sum to the change."""
+"""Splitting the change in each renewal's rate into causes that add up to the change."""
 
 from itertools import pairwise
 
@@ -23,16 +23,16 @@ CAUSES = {
 }
 
 STAGES = ("as_last_year", "with_new_factors", "with_development", "aged")
-# What takes the premium to each of the stages, and from the last to this year's premium.
-_OF_THE_PREMIUM = ("portfolio_level", "factors", "development", "ageing", "new_period")
-_OF_THE_STEPS = {
+# The cause of each move: from last year's premium through the STAGES to this year's premium.
+_PREMIUM_CAUSES = ("portfolio_level", "factors", "development", "ageing", "new_period")
+_STEP_CAUSES = {
     "modifier_bounds": "modifier_effect",
     "overrides": "override_effect",
     "rebalancing": "rebalance_effect",
     "caps": "cap_effect",
     "minimum_premium": "minimum_effect",
 }
-LAST_FIGURES = ("premium", "indicated_rate", *_OF_THE_STEPS.values(), "charged_rate")
+LAST_FIGURES = ("premium", "indicated_rate", *_STEP_CAUSES.values(), "charged_rate")
 
 IS_RENEWAL = pl.col("in_force") & pl.col("prior_rate").is_not_null()
 
@@ -40,12 +40,14 @@ IS_RENEWAL = pl.col("in_force") & pl.col("prior_rate").is_not_null()
 def rate_causes(
     rates: pl.DataFrame, earlier: pl.DataFrame, last: pl.DataFrame | None, rating: Rating
 ) -> pl.DataFrame:
-    """A row for each renewal: its `contract_number`, and each of `CAUSES` that can be told.
+    """Return a row for each renewal, with its `contract_number` and the amount of each of `CAUSES`.
 
-    `earlier` is what `earlier_premiums` gave. `last` has each contract's `LAST_FIGURES` in last
-    year's run, null where it had none. Where the prior rate is not what that run charged, last
-    year's rating steps are no part of it: this year's count in full, and `current_rate_gap` leads
-    from the prior rate to the earliest indicated rate that is known.
+    A cause that cannot be determined is null. `earlier` is the result of `earlier_premiums`. `last`
+    has each contract's `LAST_FIGURES` from last year's run, or nulls if it was not in that run.
+
+    If the prior rate is not the rate that last year's run charged, it includes none of that run's
+    rating steps. This year's steps then count in full, and `current_rate_gap` is the difference
+    between the earliest known indicated rate and the prior rate.
     """
     given = [] if last is None else [column.alias(f"last_{column.name}") for column in last]
     frame = rates.hstack([*earlier, *given])
@@ -59,12 +61,12 @@ def rate_causes(
     stages = [with_expenses(pl.col(name), rating) for name in ("last_premium", *STAGES, "premium")]
     causes = {
         name: after - before if name == "new_period" else pl.when(was_priced).then(after - before)
-        for name, (before, after) in zip(_OF_THE_PREMIUM, pairwise(stages), strict=True)
+        for name, (before, after) in zip(_PREMIUM_CAUSES, pairwise(stages), strict=True)
     }
     indicated = pl.col("last_indicated_rate")
     causes["expenses"] = stages[0] - indicated
     now, then = _step_effects(""), _step_effects("last_")
-    for name in _OF_THE_STEPS:
+    for name in _STEP_CAUSES:
         causes[name] = now[name] - pl.when(was_charged).then(then[name]).fill_null(0)
     earliest = pl.coalesce(indicated, stages[0], stages[-2])
     gap = pl.when(was_charged).then(charged).otherwise(earliest) - prior
@@ -74,6 +76,7 @@ def rate_causes(
 
 
 def _step_effects(prefix: str) -> dict[str, pl.Expr]:
-    effects = {name: pl.col(prefix + effect) for name, effect in _OF_THE_STEPS.items()}
+    """Return each rating step's effect, by its cause's name, from the columns with this prefix."""
+    effects = {name: pl.col(prefix + effect) for name, effect in _STEP_CAUSES.items()}
     effects["rebalancing"], effects["caps"] = net_of_caps(effects["rebalancing"], effects["caps"])
     return effects

@@ -1,4 +1,4 @@
-"""From credibility premiums to charged rates, with what a reviewer should know about them."""
+"""Rating a portfolio: its charged rates, their adequacy, and the findings on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,20 +8,23 @@ import polars as pl
 from credcore.findings import Finding, ranked
 from credcore.portfolio import number
 from credcore.rating.adequacy import Adequacy, adequacy_of
-from credcore.rating.alarms import alarms
-from credcore.rating.remarks import remarks
+from credcore.rating.rate_checks import check_rates
 from credcore.rating.settings import Rating
+from credcore.rating.step_checks import check_steps
 from credcore.rating.steps import charge
 
 
 @dataclass(frozen=True)
 class Rated:
-    """The result of `rate`.
+    """The charged rates of a portfolio, as `rate` returns them.
 
-    `rates` adds to the premiums the `indicated_rate`, `charged_rate` and `charged_amount`, and the
-    effect of each step, which sum from `premium` to `charged_rate`. `shortfall` is the indicated
-    total less the charged total, over the contracts in force. `adequacy` has the expected loss
-    ratio and the margin at the rates charged.
+    - `rates` has the columns of the fit's premiums, and adds `indicated_rate`, `charged_rate` and
+      `charged_amount`. It also has the effect of each step, and `premium` plus these effects is
+      `charged_rate`.
+    - `rebalance_factor` is the factor that rebalancing applied, or 1.
+    - `shortfall` is the indicated total less the charged total, over the contracts in force.
+    - `findings` are the results of the checks on the rates, with the most severe first.
+    - `adequacy` has the expected loss ratio and the margin at the rates charged.
     """
 
     rates: pl.DataFrame
@@ -37,12 +40,15 @@ def rate_premiums(
     rate_overrides: Mapping[str, float],
     z_overrides: Mapping[str, float],
 ) -> Rated:
-    """`premiums` has `in_force`, `renewal_exposure` and `current_rate`."""
+    """Apply the rating steps to the premiums, and return the rates, adequacy and findings.
+
+    `premiums` must have the columns `in_force`, `renewal_exposure` and `current_rate`.
+    """
     rates, factor = charge(premiums, rating, rate_overrides, z_overrides)
     adequacy = adequacy_of(rates, rating)
     indicated = pl.col("indicated_rate") * pl.col("renewal_exposure")
     wanted = number(rates.select(indicated.filter("in_force").sum()).item())
     shortfall = wanted - adequacy.charged_amount
     shortfall = shortfall if abs(shortfall) > 1e-9 * abs(wanted) else 0.0
-    found = (*alarms(rates, rating, adequacy), *remarks(rates, rating, factor, shortfall))
+    found = (*check_rates(rates, rating, adequacy), *check_steps(rates, rating, factor, shortfall))
     return Rated(rates, factor, shortfall, ranked(found), adequacy)

@@ -1,4 +1,4 @@
-"""The one factor by which the free rates pay for what the other steps give away."""
+"""The rebalancing (off-balance) factor, which recovers what the other rating steps give away."""
 
 import math
 
@@ -9,15 +9,17 @@ from credcore.portfolio import Floats
 
 
 def rebalance_factor(in_force: pl.DataFrame, limit: float) -> float:
-    """The f from 1/limit to limit at which the charged total is nearest to the indicated total.
+    """Return the factor f that brings the charged total nearest to the indicated total.
 
-    A contract pays its `fixed` rate, or else f · `bounded` held between `lowest` and `highest`;
-    and never less than `least`.
+    The factor stays between 1 / `limit` and `limit`. A contract pays its `fixed` rate if it is
+    overridden, and otherwise f × `bounded`, clipped between `lowest` and `highest`. It never pays
+    less than `least`.
     """
-    return min(limit, max(1 / limit, _nearest(in_force)))
+    return min(limit, max(1 / limit, _solve_factor(in_force)))
 
 
-def _nearest(in_force: pl.DataFrame) -> float:
+def _solve_factor(in_force: pl.DataFrame) -> float:
+    """Return the rebalancing factor before any limit, found by Brent's method."""
     exposure, fixed = pl.col("renewal_exposure"), pl.col("fixed").clip(lower_bound="least")
     wanted = in_force.select(
         (exposure * (pl.col("indicated_rate") - fixed.fill_null(0))).sum()

@@ -1,4 +1,4 @@
-"""The settings of the steps after credibility."""
+"""The settings of the rating steps, which turn a credibility premium into a charged rate."""
 
 import math
 from numbers import Real
@@ -11,31 +11,38 @@ from credcore.settings import Settings
 
 
 class Rating(Settings):
-    """What turns a premium into a charged rate. Each step is off by default."""
+    """The settings that turn a credibility premium into a charged rate.
+
+    Pass them to `rate`, or give them under `[rating]` in a run's settings. Each step is off by
+    default. Shares are fractions, so 0.25 means 25%. docs/rating.md describes the steps.
+    """
 
     fixed_expense: Annotated[float, Field(ge=0)] = 0.0
-    """Expenses for each unit of exposure."""
+    """The fixed expenses per unit of exposure."""
     variable_expense: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """Expenses and profit as a fraction of the rate."""
+    """The variable expenses and profit, as a fraction of the rate."""
     min_modifier: Annotated[float, Field(ge=0, le=1)] | None = None
-    """The lowest premium, as a multiple of the tariff or collective."""
+    """The lowest premium allowed, as a multiple of the tariff or collective."""
     max_modifier: Annotated[float, Field(ge=1)] | None = None
-    """The highest premium, as a multiple of the tariff or collective."""
+    """The highest premium allowed, as a multiple of the tariff or collective."""
     max_increase: Annotated[float, Field(ge=0, le=10)] | None = None
-    """The largest rise from the current rate, as a fraction."""
+    """The largest rise allowed from the current rate, as a fraction."""
     max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
-    """The largest fall from the current rate, as a fraction."""
+    """The largest fall allowed from the current rate, as a fraction."""
     rebalance: bool = False
-    """Scale the rates before the caps, so that the charged total equals the indicated total."""
+    """Whether to scale all rates by one factor before the caps apply, so that the charged total
+    equals the indicated total."""
     max_rebalance: Annotated[float, Field(ge=1)] = 2.0
-    """The rebalancing factor stays between 1 over this and this."""
+    """The highest rebalancing factor allowed. The lowest is its reciprocal."""
     minimum_premium: Annotated[float, Field(ge=0)] | None = None
-    """The least amount of money that a contract is charged for the period priced."""
+    """The smallest amount of money that a contract is charged for the period priced."""
     charge_conditional: bool = False
-    """Give rates even where the principle ignores claim-free periods and those are common."""
+    """Whether to give rates even if the principle ignores claim-free periods and such periods are
+    common. The premium is then the size of a loss, given that there is one."""
 
     @property
     def has_caps(self) -> bool:
+        """Whether a cap on increases or on decreases is set."""
         return self.max_increase is not None or self.max_decrease is not None
 
 
@@ -44,6 +51,7 @@ def _is_number(value: object) -> bool:
 
 
 def check_override(rate: float | None, z: float | None) -> None:
+    """Raise `InputError` unless the override gives exactly one valid value: a rate or a z."""
     if (rate is None) == (z is None):
         raise InputError("An override gives either a rate or a z, and not both.")
     if rate is not None and not (_is_number(rate) and 0 <= rate < math.inf):

@@ -1,4 +1,4 @@
-"""The steps from a premium to a charged rate, each with its effect."""
+"""The six rating steps, which turn a credibility premium into a charged rate."""
 
 import math
 from collections.abc import Mapping
@@ -26,13 +26,17 @@ _NO_RATE = pl.lit(None, pl.Float64)
 def charge(
     premiums: pl.DataFrame, rating: Rating, rates: Mapping[str, float], zs: Mapping[str, float]
 ) -> tuple[pl.DataFrame, float]:
-    """The premiums with every step's effect, and the rebalancing factor."""
+    """Apply the six rating steps, and return the rates and the rebalancing factor.
+
+    The frame returned is `premiums` with the charged rate and each step's effect added. `rates` and
+    `zs` are the overrides of the rate and of z, by contract id.
+    """
     indicated, bounded, fixed = pl.col("indicated_rate"), pl.col("bounded"), pl.col("fixed")
     frame = premiums.with_columns(
         indicated_rate=with_expenses(pl.col("premium"), rating),
         bounded=with_expenses(_within_bounds(premiums, rating), rating),
-        fixed=pl.coalesce(_given(rates), _rate_at_z(premiums, rating, zs)),
-        least=_least_rate(rating, rates),
+        fixed=pl.coalesce(_by_contract(rates), _rate_at_z(premiums, rating, zs)),
+        least=_minimum_rate(rating, rates),
     ).with_columns(overridden=fixed.is_not_null())
 
     lowest, highest = cap_limits(pl.when(IS_CAPPED).then("current_rate"), premiums, rating)
@@ -60,42 +64,56 @@ def charge(
 
 
 def cap_limits(current: pl.Expr, premiums: pl.DataFrame, rating: Rating) -> tuple[pl.Expr, pl.Expr]:
-    # Else a rate that the minimum once raised would stay high after the contract has grown.
+    """Return the lowest and the highest rate that the caps allow, given the `current` rate."""
+    # Otherwise a rate that the minimum premium once raised would stay high as the contract grows.
     lowest = _limit(without_minimum(current, premiums), rating.max_decrease, -1)
     return lowest, _limit(current, rating.max_increase, 1)
 
 
 def net_of_caps(rebalancing: pl.Expr, cap: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """The two effects, without the rebalancing that a cap only takes back."""
+    """Return the effects of rebalancing and of the caps, with the part that cancels removed.
+
+    If rebalancing moves a rate and a cap moves it back, neither step is credited with that move.
+    """
     both = rebalancing + cap
     cap = pl.when(cap * both > 0).then(both).otherwise(both * 0)
     return both - cap, cap
 
 
 def with_expenses(premium: pl.Expr, rating: Rating) -> pl.Expr:
-    """A premium below 0 counts as 0: it may not eat into the expenses, nor be paid out."""
+    """Return the rate that covers a premium and the fixed and variable expenses.
+
+    A negative premium counts as 0, so that the rate always covers the expenses.
+    """
     return (premium.clip(lower_bound=0) + rating.fixed_expense) / (1 - rating.variable_expense)
 
 
 def is_same_rate(filed: pl.Expr, charged: pl.Expr) -> pl.Expr:
-    """Whether a current rate is last year's charged one, which a policy system may have rounded."""
+    """Return whether a current rate in the data is within 1% of the rate charged last year.
+
+    The tolerance allows for rounding by a policy system.
+    """
     return filed.is_close(charged, rel_tol=0.01)
 
 
-def balanced(premium: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
+def after_balance(premium: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
+    """Return `premium` times the balance factor, if the frame `premiums` has one."""
     return premium * pl.col("balance_factor") if "balance_factor" in premiums else premium
 
 
 def without_minimum(current_rate: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
-    """`current_minimum_effect` is the part of the current rate that a minimum premium added."""
+    """Return the current rate without the part that last year's minimum premium added to it."""
     if "current_minimum_effect" not in premiums:
         return current_rate
     return current_rate - pl.col("current_minimum_effect").fill_null(0)
 
 
 def _within_bounds(premiums: pl.DataFrame, rating: Rating) -> pl.Expr:
-    """A collective of 0 or less, as a falling line can give, bounds nothing."""
-    premium, base = pl.col("premium"), balanced(pl.col("collective"), premiums)
+    """Return the premium, clipped to `min_modifier` and `max_modifier` times the collective.
+
+    No bounds apply where the collective is 0 or less, as it can be under a falling regression line.
+    """
+    premium, base = pl.col("premium"), after_balance(pl.col("collective"), premiums)
     if rating.min_modifier is None and rating.max_modifier is None:
         return premium
     lowest, highest = (
@@ -105,22 +123,27 @@ def _within_bounds(premiums: pl.DataFrame, rating: Rating) -> pl.Expr:
     return pl.when(base > 0).then(premium.clip(lowest, highest)).otherwise(premium)
 
 
-def _least_rate(rating: Rating, rates: Mapping[str, float]) -> pl.Expr:
-    """An overriding rate is charged as given, and a contract with no exposure pays nothing."""
+def _minimum_rate(rating: Rating, rates: Mapping[str, float]) -> pl.Expr:
+    """Return the rate at which each contract pays the minimum premium, or 0 where none applies.
+
+    The minimum does not apply to an overriding rate, or to a contract with no exposure.
+    """
     if not rating.minimum_premium:
         return pl.lit(0.0)
     exposure = pl.col("renewal_exposure")
-    applies = pl.col("in_force") & (exposure > 0) & _given(rates).is_null()
+    applies = pl.col("in_force") & (exposure > 0) & _by_contract(rates).is_null()
     return pl.when(applies).then(rating.minimum_premium / exposure).otherwise(0.0)
 
 
 def _limit(current: pl.Expr, change: float | None, sign: int) -> pl.Expr:
+    """Return the cap on a rise (`sign` 1) or a fall (−1), which is infinite where there is none."""
     if change is None:
         return pl.lit(sign * math.inf)
     return (current * (1 + sign * change)).fill_null(sign * math.inf)
 
 
-def _given(values: Mapping[str, float]) -> pl.Expr:
+def _by_contract(values: Mapping[str, float]) -> pl.Expr:
+    """Return each contract's entry in `values`, or null if it has none."""
     if not values:
         return _NO_RATE
     floats = {name: float(value) for name, value in values.items()}
@@ -129,13 +152,14 @@ def _given(values: Mapping[str, float]) -> pl.Expr:
 
 
 def _rate_at_z(premiums: pl.DataFrame, rating: Rating, zs: Mapping[str, float]) -> pl.Expr:
+    """Return the rate of each contract whose z is overridden, and null for the other contracts."""
     if not zs:
         return _NO_RATE
-    z, own = _given(zs), pl.col("own_premium")
+    z, own = _by_contract(zs), pl.col("own_premium")
     if len(unknown := premiums.filter(z > 0, own.is_null())["contract"]):
         raise InputError(
             f"Contract {unknown[0]} has no experience of its own under this principle, so its "
             "z cannot be overridden. Override its rate instead."
         )
     premium = z * own.fill_null(0) + (1 - z) * pl.col("collective")
-    return with_expenses(balanced(premium, premiums), rating)
+    return with_expenses(after_balance(premium, premiums), rating)

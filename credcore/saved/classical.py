@@ -1,4 +1,4 @@
-"""The classical methods' parameters, to and from their saved form."""
+"""Converting the classical methods' parameters to and from their saved form."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from credcore.methods.hierarchical import Tree
 from credcore.methods.regression.method import Collective
 from credcore.saved import schema
 
-# The saved names of the details that are a plain tuple, in its order.
+# These methods keep their details as a plain tuple. Its elements are saved under these names.
 _TUPLES = {
     "bootstrap": ("between", "within", "collective_variance"),
     "calibrated": ("lowest_premium", "collective_variance"),
@@ -23,6 +23,7 @@ _PARTS = ("frequency", "severity")
 
 
 def saved_classical(method: str, parameters: ClassicalParameters) -> schema.Classical:
+    """Return a classical method's fitted parameters in their saved form."""
     segments = {
         segment: schema.SegmentStructure(
             parameters=structure.parameters,
@@ -36,6 +37,7 @@ def saved_classical(method: str, parameters: ClassicalParameters) -> schema.Clas
 
 
 def restored_classical(method: str, saved: schema.Classical) -> ClassicalParameters:
+    """Return a classical method's fitted parameters, rebuilt from their saved form."""
     structures = {
         segment: Structure(one.parameters, (), _detail(method, one), one.newcomer_rmse)
         for segment, one in saved.segments.items()
@@ -44,7 +46,7 @@ def restored_classical(method: str, saved: schema.Classical) -> ClassicalParamet
 
 
 def _details(method: str, detail: Any) -> dict[str, float]:
-    """Return, by name, the figures that pricing needs and the parameters do not show."""
+    """Return, by name, the figures that pricing needs beyond the structure parameters."""
     match method:
         case "buhlmann-straub":
             return {"collective_variance": detail.collective_variance}
@@ -61,13 +63,14 @@ def _details(method: str, detail: Any) -> dict[str, float]:
 
 
 def _detail(method: str, saved: schema.SegmentStructure) -> Any:
+    """Return a method's own `Structure.detail`, rebuilt from one segment's saved figures."""
     named = saved.parameters | saved.details
     match method:
         case "buhlmann-straub":
-            return _step(named, "within", "between", "collective", "collective_variance")
+            return _random_effects(named, "within", "between", "collective", "collective_variance")
         case "frequency-severity":
             return tuple(
-                _step(named, f"within_{p}", f"between_{p}", f"mean_{p}", f"{p}_variance")
+                _random_effects(named, f"within_{p}", f"between_{p}", f"mean_{p}", f"{p}_variance")
                 for p in _PARTS
             )
         case "limited-fluctuation":
@@ -83,19 +86,23 @@ def _detail(method: str, saved: schema.SegmentStructure) -> Any:
     return tuple(named[name] for name in _TUPLES[method])
 
 
-def _step(named: Mapping[str, float], *names: str) -> RandomEffects:
+def _random_effects(named: Mapping[str, float], *names: str) -> RandomEffects:
+    """Return a Bühlmann–Straub model from the four saved figures with the given names."""
     within, between, collective, variance = (named[name] for name in names)
     return RandomEffects(within, between, collective, variance, ())
 
 
 def _matrix(named: Mapping[str, float], first: str, both: str, second: str) -> Any:
+    """Return the symmetric 2 × 2 matrix whose three distinct entries have the given names."""
     return np.array([[named[first], named[both]], [named[both], named[second]]])
 
 
 def _levels(depth: int) -> list[str]:
+    """Return the names of the columns of a hierarchy of the given depth, from the top down."""
     return ["segment", *(f"level_{number}" for number in range(1, depth))]
 
 
 def _groups(nodes: pl.DataFrame) -> list[tuple[list[str], dict[str, float]]]:
+    """Return the path and the figures of each lowest group of a hierarchy."""
     paths = nodes.select("segment", pl.selectors.starts_with("level_"))
     return list(zip(map(list, paths.rows()), nodes.drop(paths.columns).to_dicts(), strict=True))

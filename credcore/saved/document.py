@@ -1,4 +1,4 @@
-"""A fitted model, to and from its saved form."""
+"""Converting a whole fitted model to and from its saved form."""
 
 import json
 
@@ -16,13 +16,13 @@ from credcore.saved.tariffs import restored_factors, restored_tariff, saved_fact
 
 
 def to_json(fitted: FittedModel) -> str:
-    """Return the model as a warehouse stores it."""
+    """Return the model as the JSON text that a warehouse stores."""
     return saved(fitted).model_dump_json()
 
 
 def from_json(text: str) -> FittedModel:
-    """Return a model that a warehouse of any format stored."""
-    return restored(parsed(text))
+    """Return the model in the JSON text that a warehouse of any format stored."""
+    return from_document(parse(text))
 
 
 def is_format_2(text: str) -> bool:
@@ -30,10 +30,10 @@ def is_format_2(text: str) -> bool:
     return text.startswith('{"kind":"FittedModel"')
 
 
-def parsed(text: str) -> Document:
-    """Return the checked document, or raise `InputError` with what is wrong with it."""
+def parse(text: str) -> Document:
+    """Return the JSON text as a validated `Document`, or raise `InputError` with the fault."""
     try:
-        values = format_2.converted(text) if is_format_2(text) else json.loads(text)
+        values = format_2.convert(text) if is_format_2(text) else json.loads(text)
     except ValueError as error:
         raise InputError(f"It is not JSON: {error}.") from None
     if not isinstance(values, dict) or not isinstance(values.get("version"), int):
@@ -51,7 +51,7 @@ def parsed(text: str) -> Document:
 
 
 def saved(fitted: FittedModel) -> Document:
-    """Return the saved form of the model alone, with nothing on how to read rows."""
+    """Return the model as a `Document`, without the fields that say how to read rows to quote."""
     name, model, own = fitted.method.name, fitted.model, fitted.parameters
     if not isinstance(model.principle, Named | Typed):
         raise InputError(
@@ -76,17 +76,17 @@ def saved(fitted: FittedModel) -> Document:
     )
 
 
-def restored(document: Document) -> FittedModel:
+def from_document(document: Document) -> FittedModel:
     """Return the model that the document describes, or raise `InputError` if its parts disagree."""
     try:
-        return _restored(document)
+        return _from_document(document)
     except KeyError as error:
         raise InputError(f"The model needs {error}, which is missing or unknown.") from None
     except (IndexError, ValueError) as error:
         raise InputError(f"The model's parts disagree: {error}.") from None
 
 
-def _restored(document: Document) -> FittedModel:
+def _from_document(document: Document) -> FittedModel:
     method, principle = METHODS[document.method], parse_principle(document.principle)
     if not isinstance(principle, Principle):
         raise ValueError("the principle has no parameter")

@@ -1,4 +1,4 @@
-"""The parameters of `dynamic`, to and from their saved form."""
+"""Converting the parameters of `dynamic` to and from their saved form."""
 
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ _SIGNALS: dict[str, Any] = {CAPPED: "capped", WINSORISED: "winsorised", COUNTS: 
 
 
 def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
+    """Return the fitted parameters of `dynamic` in their saved form."""
     coding, signals, tuning = fitted.rating.coding, fitted.rating.signals, fitted.rating.tuning
     loading = fitted.loading
 
@@ -36,7 +37,7 @@ def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
     def limits(own: LossLimits) -> schema.LargeLosses:
         return schema.LargeLosses(
             tariff=expected(own.tariff),
-            first_winsorising=limit(own.on_tariff),
+            first_winsorising=limit(own.first_winsorising),
             k=own.k.tolist(),
             winsorising=limit(own.winsorising),
             cap=limit(own.cap),
@@ -65,10 +66,10 @@ def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
             slopes=tuple(loading.slopes),
             lowest_covariates=tuple(loading.lows),
             highest_covariates=tuple(loading.highs),
-            typical_volatility=loading.volatility.typical,
-            mean_volatility_scores=loading.volatility.usual.tolist(),
+            typical_volatility=loading.volatility.median_loading,
+            mean_volatility_scores=loading.volatility.mean_scores.tolist(),
             variance=loading.variance,
-            least_loading=loading.least,
+            least_loading=loading.floor,
             highest_premium=loading.ceiling if loading.ceiling < np.inf else None,
             margin_scale=loading.margin_scale,
         ),
@@ -79,6 +80,7 @@ def saved_dynamic(fitted: DynamicParameters) -> schema.Dynamic:
 
 
 def restored_dynamic(saved: schema.Dynamic, design: Design) -> DynamicParameters:
+    """Return the fitted parameters of `dynamic`, rebuilt from their saved form."""
     coding = Coding(design, tuple(saved.periods), saved.periods_per_year, tuple(saved.segments))
     by_segment, loading = partial(_array, coding.shape[:1]), saved.loading
 
@@ -135,6 +137,7 @@ def restored_dynamic(saved: schema.Dynamic, design: Design) -> DynamicParameters
 
 
 def _array(shape: tuple[int, ...], values: Any) -> Floats:
+    """Return the values as an array, or raise `ValueError` if they do not have the given shape."""
     if (array := np.array(values, np.float64)).shape != shape:
         raise ValueError("a figure does not have one value for each segment and period")
     return array

@@ -14,8 +14,8 @@ Stored = dict[str, Any]
 _SIGNALS = {"losses": "capped", "trimmed": "winsorised", "counts": "counts"}
 
 
-def converted(text: str) -> Stored:
-    """Return the model in the present schema."""
+def convert(text: str) -> Stored:
+    """Return a model stored in format 2 as a dictionary in the present schema."""
     old = json.loads(text, object_hook=lambda stored: _plain(stored["kind"], stored["of"]))
     method, principle, options, pricing_period, tariff, dynamic = old["estimator"]
     tariff = dynamic["tariff"] if dynamic else tariff
@@ -41,10 +41,12 @@ def converted(text: str) -> Stored:
 
 
 def _plain(kind: str, content: Any) -> Any:
+    """Return the content of one stored object, as a dictionary if it was a mapping."""
     return dict(content) if kind == "mapping" else content
 
 
 def _tariff(old: Stored) -> Stored:
+    """Return a tariff of format 2 in the present schema."""
     design = old["design"]
     terms = [
         {"factor": None if term["column"] == "segment" else term["name"]}
@@ -60,7 +62,10 @@ def _tariff(old: Stored) -> Stored:
 
 
 def _coefficients(design: Stored, values: list[float]) -> Stored:
-    """Return the values by term. Where a curve had seen no blank, a blank had the coefficient 0."""
+    """Return a flat list of coefficients split by term.
+
+    Format 2 stored no coefficient for a blank if the curve's experience had none, and used 0.
+    """
     terms, start = [], 1
     for term in design["terms"]:
         size = len(term["levels"]) if "levels" in term else len(term["knots"]) + term["has_blanks"]
@@ -70,6 +75,7 @@ def _coefficients(design: Stored, values: list[float]) -> Stored:
 
 
 def _classical(method: str, old: Stored) -> Stored:
+    """Return a classical method's parameters of format 2 in the present schema."""
     segments = {
         segment: {"parameters": one["parameters"], "newcomer_rmse": one["newcomer_rmse"]}
         | {"details": _details(method, one["detail"])}
@@ -80,6 +86,7 @@ def _classical(method: str, old: Stored) -> Stored:
 
 
 def _details(method: str, old: Any) -> Stored:
+    """Return a classical method's details of format 2 under their present names."""
     match method:
         case "bootstrap":
             return {"between": old[0], "within": old[1], "collective_variance": old[2]}
@@ -103,13 +110,17 @@ def _details(method: str, old: Any) -> Stored:
 
 
 def _groups(nodes: Stored) -> list[tuple[list[str], Stored]]:
+    """Return the path and the figures of each lowest group of a hierarchy stored in format 2."""
     path = [name for name in nodes if name == "segment" or name.startswith("level_")]
     rows = (dict(zip(nodes, row, strict=True)) for row in zip(*nodes.values(), strict=True))
     return [([row.pop(name) for name in path], row) for row in rows]
 
 
 def _dynamic(old: Stored, structure: Stored) -> Stored:
-    """Return the parameters in the user's units. They were in units of the book's means."""
+    """Return the parameters of `dynamic` in the present schema, and in the user's own units.
+
+    Format 2 stored them in units of the book's mean exposure and mean loss.
+    """
     coding, signals, tuning = old["coding"], old["signals"], old["tuning"]
     units, parameters = coding["units"], structure["parameters"]
     money = units["exposure"] * units["loss"]
@@ -162,6 +173,7 @@ def _dynamic(old: Stored, structure: Stored) -> Stored:
 
 
 def _loading(old: Stored | None, parameters: Stored) -> Stored:
+    """Return a safety loading of format 2 in the present schema. A missing loading becomes flat."""
     if old is None or "even_loading" in parameters:
         old = dict.fromkeys(("slopes", "lows", "highs"), (0.0, 0.0, 0.0)) | {
             "intercept": math.log1p(parameters.get("even_loading", 0.0)),

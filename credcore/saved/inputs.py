@@ -1,4 +1,4 @@
-"""How a book's rows were read and adjusted, to and from the saved form."""
+"""Converting the rules by which a model's rows were read and adjusted to and from saved form."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -22,6 +22,7 @@ from credcore.saved import schema
 
 
 def saved_basis(basis: Basis) -> schema.ExperienceBasis:
+    """Return the basis of the experience (its periods, development and trend) in saved form."""
     return schema.ExperienceBasis(
         periods=list(basis.periods),
         development=basis.development,
@@ -43,6 +44,7 @@ def saved_basis(basis: Basis) -> schema.ExperienceBasis:
 
 
 def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
+    """Return the basis of the experience, rebuilt from its saved form and the fitted model."""
     return Basis(
         pricing_period=fitted.model.pricing_period,
         periods=tuple(saved.periods),
@@ -63,6 +65,7 @@ def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
 
 
 def saved_reader(reader: FrameReader) -> schema.FrameInput:
+    """Return the settings with which `fit` read its frames, in saved form."""
     asked = reader.asked
     return schema.FrameInput(
         columns=_columns(reader.names),
@@ -79,6 +82,7 @@ def saved_reader(reader: FrameReader) -> schema.FrameInput:
 
 
 def _columns(names: Mapping[str, str]) -> dict[str, list[str]]:
+    """Return the user's column names as a list for each role, since a role may have several."""
     columns: dict[str, list[str]] = {}
     for role, name in names.items():
         columns.setdefault(whole_role(role), []).append(name)
@@ -88,6 +92,7 @@ def _columns(names: Mapping[str, str]) -> dict[str, list[str]]:
 def restored_reader(
     saved: schema.FrameInput, adjustments: Adjustments, basis: Basis
 ) -> FrameReader:
+    """Return a reader that reads frames to quote in the way that `fit` read its own frames."""
     labels = (
         None if saved.period_labels is None else pl.Series(saved.period_labels, dtype=pl.String)
     )

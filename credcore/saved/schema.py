@@ -18,18 +18,23 @@ BySegment = list[NotNegative]
 
 
 class Part(BaseModel):
-    """The base of every object in the file."""
+    """The base class of every JSON object in a saved model. It refuses unknown fields."""
 
     model_config = ConfigDict(extra="forbid", ser_json_inf_nan="strings", defer_build=True)
 
 
 class RatingFactor(Part):
+    """A rating factor's name, and whether it is categorical or a numeric curve."""
+
     name: str
     kind: Literal["category", "curve"]
 
 
 class TariffTerm(Part):
-    """A category with its `levels`, or a curve with its `knots`. The segment has no `factor`."""
+    """One term of the tariff: a category with its `levels`, or a curve with its `knots`.
+
+    `factor` is None for the term that rates the segment.
+    """
 
     factor: str | None
     levels: list[str] | None = None
@@ -38,13 +43,18 @@ class TariffTerm(Part):
 
 
 class Coefficients(Part):
-    """The `intercept`, and a list for each term. A curve's last value is that of a blank."""
+    """A tariff's coefficients: the `intercept`, and a list for each term.
+
+    The last value in a curve's list is the coefficient of a blank.
+    """
 
     intercept: float
     terms: list[list[float]]
 
 
 class SavedTariff(Part):
+    """A tariff: its terms, their coefficients, and the variances of the coefficients."""
+
     terms: list[TariffTerm]
     mean_manual_rate: float | None
     coefficients: Coefficients
@@ -52,7 +62,10 @@ class SavedTariff(Part):
 
 
 class SegmentStructure(Part):
-    """One segment under a classical method. `groups` has a hierarchy's lowest groups."""
+    """One segment's structure parameters under a classical method.
+
+    Under `hierarchical`, `groups` has the path and the figures of each lowest group.
+    """
 
     parameters: dict[str, float]
     newcomer_rmse: float | None
@@ -61,23 +74,29 @@ class SegmentStructure(Part):
 
 
 class Classical(Part):
+    """A classical method's parameters and balance factors, by segment."""
+
     segments: dict[str, SegmentStructure]
     balance_factors: dict[str, float]
 
 
 class ExpectedValue(Part):
-    """A tariff, and for each segment the level of each period."""
+    """A model of the cells' expected values: a tariff, and a level for each segment and period."""
 
     coefficients: Coefficients
     period_levels: list[list[Positive]]
 
 
 class ResidualLimit(Part):
+    """An upper limit on a cell's loss, stated for each segment as a standardised residual."""
+
     large_volume: BySegment
     residual: BySegment
 
 
 class LargeLosses(Part):
+    """The rules by which `dynamic` winsorises and caps losses or claim counts."""
+
     tariff: ExpectedValue
     first_winsorising: ResidualLimit
     k: BySegment
@@ -87,12 +106,16 @@ class LargeLosses(Part):
 
 
 class Signal(Part):
+    """One signal of `dynamic`: its expected value, its k, and its share of the modifier."""
+
     expected: ExpectedValue
     k: BySegment
     share: Fraction
 
 
 class SafetyLoading(Part):
+    """The safety loading of `dynamic`: a log-linear model in three covariates, with its bounds."""
+
     intercept: float
     slopes: tuple[float, float, float]
     lowest_covariates: tuple[float, float, float]
@@ -106,6 +129,8 @@ class SafetyLoading(Part):
 
 
 class Dynamic(Part):
+    """The fitted parameters of the method `dynamic`, apart from the tariff."""
+
     periods: list[int]
     periods_per_year: PositiveInt
     segments: list[str]
@@ -124,7 +149,7 @@ class Dynamic(Part):
 
 
 class ValuationColumn(Part):
-    """How the column `evaluated` was read."""
+    """How the column of valuation dates or lags, `evaluated`, was interpreted."""
 
     kind: Literal["date", "period", "short year", "lag"]
     steps_per_period: int
@@ -133,7 +158,10 @@ class ValuationColumn(Part):
 
 
 class ExperienceBasis(Part):
-    """What the book's own data decided. Valuations are counted in twelfths of a period."""
+    """The periods, development factors and trend that were derived from the fitted data.
+
+    Valuation dates are counted in twelfths of a period.
+    """
 
     periods: list[int]
     development: dict[int, float]
@@ -147,7 +175,7 @@ class ExperienceBasis(Part):
 
 
 class FrameInput(Part):
-    """How `credcore.fit` read its frames. The columns are listed by their role."""
+    """The settings with which `credcore.fit` read its frames. Columns are listed by their role."""
 
     columns: dict[str, list[str]]
     claim_columns: dict[str, list[str]] | None
@@ -162,7 +190,7 @@ class FrameInput(Part):
 
 
 class FileInput(Part):
-    """How a run read its files: its `[experience]` and `[claims]`, without their locations."""
+    """The settings with which a run read its files: `[experience]` and `[claims]`, less paths."""
 
     experience: dict[str, Any]
     claims: dict[str, Any] | None
@@ -171,7 +199,10 @@ class FileInput(Part):
 
 
 class Document(Part):
-    """A saved model. The fields from `adjustments` on say how to read and rate what is quoted."""
+    """A whole saved model.
+
+    The fields from `adjustments` onwards say how to read and rate the rows that are quoted.
+    """
 
     version: int
     method: str

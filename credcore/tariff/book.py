@@ -1,4 +1,4 @@
-"""A portfolio prepared for fitting: its coding, and a fixed sample of its cells."""
+"""Preparing a portfolio for fitting: coding its factors, and sampling its cells."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,16 +18,17 @@ Names = tuple[str, ...]
 
 SAMPLE_CELLS = 500_000
 SEGMENT_LOSSES = 10
-"""The cells with a loss that a segment needs to stand alone."""
-_MOST_COEFFICIENTS = 2_000
+"""The number of cells with a loss that a segment needs to have parameters of its own."""
+_MAX_COEFFICIENTS = 2_000
 
 
 @dataclass(frozen=True)
 class Book:
-    """A portfolio with its `sample`, which is every cell unless there are over `SAMPLE_CELLS`.
+    """A portfolio prepared for fitting, with its factors coded and a `sample` of its cells.
 
-    `segments` are those that have cells, in order. `constant` names the factors that have one
-    value, and so are not in the design.
+    The sample is the whole portfolio unless that has more than `SAMPLE_CELLS` cells. `segments`
+    lists, in order, the segments that have cells. `constant` names the factors that have only one
+    value, and so are left out of the design.
     """
 
     portfolio: Portfolio
@@ -40,30 +41,33 @@ class Book:
 
     @property
     def coding(self) -> Coding:
+        """The numbering of the portfolio's factors, periods and segments."""
         return self.sample.coding
 
     def stream(self, task: Callable[[CodedCells], T]) -> Iterator[T]:
-        """Yield the task's result for each part of the portfolio, in order."""
+        """Run `task` on each part of the whole portfolio's coded cells, and yield the results."""
         if not self.is_sampled:
             return iter([task(self.sample)])
         given = segments_for(self.portfolio, self.coding.design)
-        return self.portfolio.stream(partial(_coded, self.coding, task), given)
+        return self.portfolio.stream(partial(_run_on_coded, self.coding, task), given)
 
     def total(self, task: Callable[[CodedCells], Floats]) -> Floats:
-        """Return the sum of the task's results over the portfolio."""
+        """Return the sum of the results of `task` over all parts of the portfolio."""
         return np.asarray(sum(self.stream(task)))
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> "Book":
-        return cls(portfolio, *portfolio.cache.get(Book, partial(_scanned, portfolio)))
+        """Return the portfolio prepared for fitting. The work is done once and then cached."""
+        return cls(portfolio, *portfolio.cache.get(Book, partial(_scan_portfolio, portfolio)))
 
 
-def _coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:
+def _run_on_coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:
+    """Code one bucket's cells, and return the result of `task` on them."""
     return task(CodedCells(cells, coding))
 
 
-def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Names, Names]:
-    """Return the fields of a `Book` after its portfolio, from one pass over the cells."""
+def _scan_portfolio(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Names, Names]:
+    """Return every field of a `Book` except `portfolio`, from one pass over the cells."""
     factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
     shares = _sampling_shares(portfolio)
     given = portfolio.contracts.select("contract", "segment")
@@ -79,15 +83,15 @@ def _scanned(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Name
     rows = with_segment(sample, factors)
     terms = [_term(factor, rows, scans) for factor in factors]
     constant = tuple(term.name for term in terms if not _varies(term))
-    design = Design(_arranged(terms), manual / exposure if manual else None)
+    design = Design(_order_terms(terms), manual / exposure if manual else None)
     segments = tuple(terms[-1].labels if SEGMENT in factors else portfolio.segments)
-    alone = _standing_alone(sample) if len(segments) > 1 else ()
+    alone = _standalone_segments(sample) if len(segments) > 1 else ()
     coding = Coding(design, portfolio.periods, portfolio.periods_per_year, alone)
     return CodedCells(sample, coding), bool(shares), exposure / cells, largest_x, segments, constant
 
 
 def _sampling_shares(portfolio: Portfolio) -> dict[str, float]:
-    """Return the share of each segment's contracts to draw, or nothing to take every cell."""
+    """Return the share of each segment's contracts to sample, or {} if no sampling is needed."""
     contracts = portfolio.contracts.height
     if contracts * len(portfolio.periods) <= SAMPLE_CELLS:
         return {}
@@ -95,7 +99,7 @@ def _sampling_shares(portfolio: Portfolio) -> dict[str, float]:
     # However long the histories are, the sample has one contract for every 50 of its cells.
     if (share := SAMPLE_CELLS / min(cells, 50 * contracts)) >= 1:
         return {}
-    # A small segment is drawn more densely, since it has figures of its own to estimate.
+    # A small segment is sampled more densely, since it has parameters of its own to estimate.
     least = contracts / len(portfolio.segments) / 4
     return {
         name: share * max(1, least / (contracts if rows is None else len(rows)))
@@ -107,8 +111,8 @@ def _count_cells(before: int, stored: pl.DataFrame, _contracts: pl.DataFrame) ->
     return int(np.count_nonzero(stored["period"].to_numpy() < before))
 
 
-def _standing_alone(sample: Cells) -> tuple[str, ...]:
-    """Return the segments that have two contracts and enough cells with a loss."""
+def _standalone_segments(sample: Cells) -> tuple[str, ...]:
+    """Return the segments with at least two contracts and `SEGMENT_LOSSES` cells with a loss."""
     losses = pl.Series("losses", sample.groups.add((sample.x.to_numpy() > 0).astype(np.float64)))
     segments = pl.DataFrame([sample.contracts["segment"], losses]).group_by("segment")
     enough = segments.agg(enough=(pl.len() >= 2) & (pl.sum("losses") >= SEGMENT_LOSSES))
@@ -117,7 +121,12 @@ def _standing_alone(sample: Cells) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class _Scan:
-    """One bucket's sums, categories' `levels`, curves' `blanks`, and part of the sample."""
+    """The summary of one bucket of cells, and the bucket's part of the sample.
+
+    `sums` holds the number of cells, the exposure, and the exposure times any manual rate. `levels`
+    has each categorical factor's levels, and `blanks` counts the contracts with a blank in each
+    numeric factor.
+    """
 
     sums: list[float]
     largest_x: float
@@ -129,6 +138,7 @@ class _Scan:
 
 
 def _scan(factors: Sequence[Factor], shares: dict[str, float], cells: Cells) -> _Scan:
+    """Summarise one bucket's cells, and sample the given `shares` of its contracts."""
     frame, w = cells.frame, cells.w.to_numpy()
     manual = w @ frame["manual_rate"].to_numpy() if "manual_rate" in frame else 0.0
     levels, blanks = {}, {}
@@ -150,6 +160,7 @@ def _scan(factors: Sequence[Factor], shares: dict[str, float], cells: Cells) -> 
 
 
 def _term(factor: Factor, sample: pl.DataFrame, scans: Sequence[_Scan]) -> Term:
+    """Return the model term for one factor: a curve if it is numeric, and otherwise a category."""
     name, column = factor.name, factor.column
     if factor.is_curve:
         blanks = sum(scan.blanks.get(column, 0) for scan in scans)
@@ -161,17 +172,17 @@ def _varies(term: Term) -> bool:
     return len(term.observed_labels) > 1
 
 
-def _arranged(terms: Sequence[Term]) -> tuple[Term, ...]:
+def _order_terms(terms: Sequence[Term]) -> tuple[Term, ...]:
     """Return the terms that vary, with the category that has the most levels last."""
     varied = list(filter(_varies, terms))
     categories = [term for term in varied if isinstance(term, Category)]
     widest = max(categories, key=lambda term: len(term.labels), default=None)
     others = [term for term in varied if term is not widest]
-    if (size := sum(len(term.observed_labels) for term in others)) > _MOST_COEFFICIENTS:
+    if (size := sum(len(term.observed_labels) for term in others)) > _MAX_COEFFICIENTS:
         wide = max(others, key=lambda term: len(term.labels))
         raise InputError(
             f"Beside the factor with the most levels, the others have {size:,} between them, and "
-            f"the most is {_MOST_COEFFICIENTS:,}. Group the {len(wide.labels):,} levels of "
+            f"the most is {_MAX_COEFFICIENTS:,}. Group the {len(wide.labels):,} levels of "
             f"'{wide.name}', or leave it out."
         )
     return (*others, widest) if widest else tuple(others)

@@ -1,4 +1,4 @@
-"""Rating factors that must not be used, or that deserve a second look."""
+"""Checks on the rating factors: factors that are refused, and factors that give findings."""
 
 from collections.abc import Iterator
 
@@ -13,16 +13,19 @@ from credcore.tariff.coding import SEGMENT
 from credcore.tariff.design import BLANK, Category, Curve
 from credcore.tariff.relativities import Tariff
 
-# With fewer contracts or changes than this, a likeness may be chance.
-_ENOUGH = 20
+# With fewer contracts or changes of value than this, what the checks see may be a coincidence.
+_MIN_OBSERVATIONS = 20
 
 
 def refuse_outcomes(book: Book) -> None:
-    """By their values, since a copy of the loss or the id may have any name."""
+    """Raise `InputError` if a rating factor is a copy of the loss, the claim count or the id.
+
+    Columns are compared by their values, since a copy may have any name.
+    """
     cells, rows = book.sample.cells, book.sample.factors
     outcomes = {"loss": cells.w * cells.x, "loss per unit of exposure": cells.x}
     outcomes |= {"claim count": cells.frame["claims"]} if "claims" in cells.frame else {}
-    for term in book.coding.design.terms if len(cells.groups) >= _ENOUGH else ():
+    for term in book.coding.design.terms if len(cells.groups) >= _MIN_OBSERVATIONS else ():
         values = rows[term.column].cast(pl.Float64, strict=False).to_numpy()
         for name, outcome in outcomes.items():
             if np.allclose(values, outcome.to_numpy(), rtol=1e-9, atol=0):
@@ -40,25 +43,27 @@ def refuse_outcomes(book: Book) -> None:
 
 
 def factor_findings(book: Book, tariff: Tariff) -> Iterator[Finding]:
+    """Yield findings on factors that are constant, or that seem to be outcomes of the losses."""
     for name in book.constant:
         message = f"The factor '{name}' has one value in all the experience, so it has no effect."
         yield Finding("note", "factor-constant", message)
-    yield from _hindsight(book, tariff)
+    yield from _check_leakage(book, tariff)
 
 
-def _hindsight(book: Book, tariff: Tariff) -> Iterator[Finding]:
-    """Yield the factors that explain their own period's losses, and not the next period's.
+def _check_leakage(book: Book, tariff: Tariff) -> Iterator[Finding]:
+    """Yield a warning for each factor that explains its own period's losses but not the next's.
 
-    A true rating factor predicts losses nearly as well a period late. An outcome does not.
+    A true rating factor predicts losses nearly as well when it is one period old. A factor that is
+    an outcome of the losses does not.
     """
     cells, design = book.sample, tariff.design
     renewed = np.ones(len(cells.w), dtype=bool)
     renewed[cells.cells.groups.offsets[:-1]] = False
     w, x, mean = cells.w[renewed], cells.x[renewed], cells.mean(tariff.coefficients)[renewed]
     for term, span in zip(design.terms, design.spans, strict=True):
-        effect = cells.profiles.relativities(tariff.only(span))
+        effect = cells.matrix.relativities(tariff.only(span))
         now, before = effect[renewed], np.roll(effect, 1)[renewed]
-        if np.count_nonzero(now != before) < _ENOUGH or not x.any():
+        if np.count_nonzero(now != before) < _MIN_OBSERVATIONS or not x.any():
             continue
         own, late, without = (_deviance(w, x, mean / now * other) for other in (now, before, 1))
         if own < 0.75 * late and own < 0.85 * without:
@@ -72,12 +77,16 @@ def _hindsight(book: Book, tariff: Tariff) -> Iterator[Finding]:
 
 
 def _deviance(w: Floats, x: Floats, mean: Floats) -> float:
+    """Return half the Poisson deviance of the rates `x`, with `mean` scaled to their total."""
     ratio = x / mean * (w @ mean) / (w @ x)
     return float((w * x) @ np.log(np.where(x > 0, ratio, 1)))
 
 
 def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -> Iterator[Finding]:
-    """Of the contracts in force."""
+    """Yield a warning for each factor with a level that is in force but has no experience.
+
+    A blank in a numeric factor counts as such a level, if the experience had no blanks.
+    """
     for term, span in zip(tariff.design.terms, tariff.design.spans, strict=True):
         values = contracts[term.column]
         if isinstance(term, Curve):
@@ -86,10 +95,10 @@ def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -
             unseen = term.places(values).is_null()
         unseen &= contracts.get_column("in_force", default=True)
         if unseen.any():
-            concerned = contracts.filter(unseen)
-            levels = concerned[term.column].cast(pl.String).fill_null(BLANK).unique().sort()
+            affected = contracts.filter(unseen)
+            levels = affected[term.column].cast(pl.String).fill_null(BLANK).unique().sort()
             shown = ", ".join(f"'{level}'" for level in levels[:5]) + ", ..." * (len(levels) > 5)
-            them = counted(concerned.height, "contract")
+            them = counted(affected.height, "contract")
             outcome = f"1 for {them}. Check the spelling, or give them the nearest known level."
             if isinstance(term, Curve):
                 outcome = (
@@ -97,8 +106,8 @@ def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -
                 )
                 outcome += " Give the value, if it is known."
             message = f"No experience has '{term.name}' at {shown}, so the relativity is {outcome}"
-            exposure = concerned.get_column("renewal_exposure", default=1.0)
+            exposure = affected.get_column("renewal_exposure", default=1.0)
             amount = number((premium.filter(unseen) * exposure).sum())
             yield Finding(
-                "warning", "unseen-level", message, concerned.height, amount, concerned["contract"]
+                "warning", "unseen-level", message, affected.height, amount, affected["contract"]
             )

@@ -1,4 +1,4 @@
-"""Cells as arrays, with their rating factors, periods and segments numbered."""
+"""Cells as NumPy arrays, with their rating factors, periods and segments coded as numbers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,17 +8,18 @@ import polars as pl
 
 from credcore.portfolio import Cells, Factor, Floats, Indices, Portfolio, cached_property
 from credcore.tariff.design import Design, Term
-from credcore.tariff.profiles import Profiles
+from credcore.tariff.design_matrix import DesignMatrix
 
 SEGMENT = Factor("segment", "segment", is_curve=False)
 
 
 @dataclass(frozen=True)
 class Coding:
-    """How a book's factors, periods and segments are numbered.
+    """The numbering of a portfolio's factors, periods and segments.
 
-    `segments` are those with enough losses to stand alone. A figure by segment is an array with a
-    row for each of them, and a last row for the whole book, which every other segment borrows.
+    `segments` lists the stand-alone segments, which have enough losses for parameters of their own.
+    An array by segment has a row for each of them, and a last row for the whole book. Every other
+    segment uses that last row.
     """
 
     design: Design
@@ -28,39 +29,43 @@ class Coding:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of a figure by segment and period."""
+        """The shape of an array that has a row for each segment and a column for each period."""
         return len(self.segments) + 1, len(self.periods)
 
     def segment_rows(self, contracts: pl.DataFrame) -> Indices:
-        """Return the row that each contract takes in a figure by segment."""
+        """Return the index of each contract's segment in an array by segment."""
         if not (book := len(self.segments)):
             return np.zeros(contracts.height, np.intp)
         rows = contracts["segment"].replace_strict(self.segments, range(book), default=book)
         return rows.to_numpy().astype(np.intp)
 
     def totals(self, rows: Indices, values: Floats) -> Floats:
-        """Return the sums by segment of values that take these rows."""
-        return _with_book(np.asarray(np.bincount(rows, values, self.shape[0]), np.float64))
+        """Return the sums of `values` by segment, where `rows` has each value's segment index."""
+        return _with_total(np.asarray(np.bincount(rows, values, self.shape[0]), np.float64))
 
 
 @dataclass(frozen=True)
 class CodedCells:
-    """Whole contracts' cells under a coding."""
+    """The cells of whole contracts as arrays, numbered according to a `Coding`."""
 
     cells: Cells
     coding: Coding
 
     @cached_property
     def w(self) -> Floats:
+        """The exposure of each cell."""
         return self.cells.w.to_numpy()
 
     @cached_property
     def x(self) -> Floats:
-        """The loss per unit of exposure, floored at 0. Recoveries come back in the level."""
+        """Each cell's loss per unit of exposure, floored at 0.
+
+        The recoveries that the floor removes are allowed for later, in the overall level.
+        """
         return np.asarray(np.maximum(self.cells.x.to_numpy(), 0))
 
     @cached_property
-    def counted(self) -> "CodedCells":
+    def claim_counts(self) -> "CodedCells":
         """The same cells, with their number of claims in place of their loss."""
         frame = self.cells.frame
         frequency = pl.Series("x", frame["claims"].to_numpy() / self.w)
@@ -68,7 +73,10 @@ class CodedCells:
 
     @cached_property
     def period(self) -> Indices:
-        """Each cell's place among the book's periods. One that the book lacks takes the next."""
+        """Each cell's index among the fitted periods.
+
+        A period that was not fitted takes the next fitted period, or else the last.
+        """
         periods, period = self.coding.periods, self.cells.frame["period"].to_numpy()
         if periods[-1] - periods[0] == len(periods) - 1:
             return np.asarray(np.clip(period - periods[0], 0, len(periods) - 1), np.intp)
@@ -76,74 +84,81 @@ class CodedCells:
 
     @cached_property
     def contract_segment(self) -> Indices:
-        """Each contract's row in a figure by segment."""
+        """The index of each contract's segment in an array by segment."""
         return self.coding.segment_rows(self.cells.contracts)
 
     @cached_property
     def segment(self) -> Indices:
-        """Each cell's row in a figure by segment."""
+        """The index of each cell's segment in an array by segment."""
         return np.repeat(self.contract_segment, self.cells.groups.lengths)
 
     @cached_property
     def stratum(self) -> Indices:
-        """Each cell's place in a flattened figure by segment and period."""
+        """Each cell's stratum: its index in a flattened array by segment and period."""
         if not self.coding.segments:
             return self.period
         return self.segment * len(self.coding.periods) + self.period
 
     @cached_property
     def factors(self) -> pl.DataFrame:
+        """The cells' frame, with a column for every rating factor in the design."""
         return with_segment(self.cells, self.coding.design.terms)
 
     @cached_property
-    def profiles(self) -> Profiles:
-        return profiles_of(self.cells, self.coding.design)
+    def matrix(self) -> DesignMatrix:
+        """The design matrix of the cells."""
+        return design_matrix_of(self.cells, self.coding.design)
 
     @cached_property
     def offset(self) -> Floats:
+        """Each cell's manual rate relative to the mean manual rate, or 1 if there is none."""
         return self.coding.design.offsets(self.cells.frame)
 
     def mean(self, coefficients: Floats) -> Floats:
         """Return each cell's tariff under the coefficients, with any manual rate."""
-        relativities = self.profiles.relativities(coefficients)
+        relativities = self.matrix.relativities(coefficients)
         return (
             relativities if self.coding.design.manual_unit is None else relativities * self.offset
         )
 
     def of_segment(self, by_segment: Floats) -> Floats:
-        """Return each cell's value of a figure by segment, in a shape that broadcasts."""
+        """Return each cell's value from an array by segment.
+
+        With no stand-alone segments the result has one element, which NumPy broadcasts.
+        """
         return by_segment.take(self.segment) if self.coding.segments else by_segment
 
     def by_period(self, per_cell: Floats) -> Floats:
-        """Return the sum in each period."""
+        """Return the sum of `per_cell` in each period."""
         return np.asarray(np.bincount(self.period, per_cell, len(self.coding.periods)), np.float64)
 
     def by_stratum(self, per_cell: Floats) -> Floats:
-        """Return the sums by segment and period."""
+        """Return the sum of `per_cell` by segment and period. The last row is the whole book's."""
         shape = self.coding.shape
         sums = np.bincount(self.stratum, per_cell, shape[0] * shape[1]).reshape(shape)
-        return _with_book(np.asarray(sums, np.float64))
+        return _with_total(np.asarray(sums, np.float64))
 
     def by_segment(self, per_cell: Floats) -> Floats:
-        """Return the sums by segment."""
+        """Return the sum of `per_cell` in each segment, and lastly in the whole book."""
         if not self.coding.segments:
             return np.array([per_cell.sum()], np.float64)
         return self.coding.totals(self.segment, per_cell)
 
     def in_segments(self, statistic: Callable[[Floats], float], per_cell: Floats) -> Floats:
-        """Return a statistic of each segment's cells, and last of all the cells."""
+        """Return a `statistic` of `per_cell` in each segment, and lastly in the whole book."""
         parts = [*(per_cell[members] for members in self._members), per_cell]
         return np.array([statistic(part) for part in parts])
 
     @cached_property
     def _members(self) -> list[Indices]:
+        """The indices of each stand-alone segment's cells."""
         if not (count := len(self.coding.segments)):
             return []
         ends = np.bincount(self.segment, minlength=count)[:count].cumsum()
         return np.split(np.argsort(self.segment, kind="stable"), ends)[:count]
 
     def variances(self, ratio: Floats, volume: Floats) -> tuple[float, float]:
-        """Return Bühlmann–Straub's within and between variances of ratios near 1."""
+        """Return Bühlmann–Straub's within and between variances of actual over expected ratios."""
         groups = self.cells.groups
         total = groups.add(volume)
         own = groups.add(volume * ratio) / total
@@ -154,31 +169,32 @@ class CodedCells:
 
 
 def between_variance(means: Floats, volumes: Floats, within: float) -> float:
-    """Return Bühlmann–Straub's unbiased estimate from the contracts' means, at least 0."""
+    """Return Bühlmann–Straub's unbiased estimate of the between variance, floored at 0."""
     total = volumes.sum()
     excess = volumes @ np.square(means - volumes @ means / total) - (len(means) - 1) * within
     spread = total - volumes @ volumes / total
     return float(max(excess, 0) / spread) if spread > 0 else 0.0
 
 
-def _with_book(sums: Floats) -> Floats:
+def _with_total(sums: Floats) -> Floats:
+    """Replace the last row of `sums` with the total of all the rows, and return the array."""
     sums[-1] = sums.sum(axis=0)
     return sums
 
 
 def segments_for(portfolio: Portfolio, design: Design) -> pl.DataFrame | None:
-    """Return the contracts' segments to send with the cells, where they are a factor."""
+    """Return the contracts' segment column if the design uses it as a factor, or else None."""
     is_factor = any(term.column == SEGMENT.column for term in design.terms)
     return portfolio.contracts.select("segment") if is_factor else None
 
 
-def profiles_of(cells: Cells, design: Design) -> Profiles:
+def design_matrix_of(cells: Cells, design: Design) -> DesignMatrix:
     """Return the cells' design matrix."""
-    return cells.cache.get(design, lambda: design.profiles(with_segment(cells, design.terms)))
+    return cells.cache.get(design, lambda: design.matrix(with_segment(cells, design.terms)))
 
 
 def with_segment(cells: Cells, factors: Sequence[Factor | Term]) -> pl.DataFrame:
-    """Return the cells' frame, with their segment where it is one of the factors."""
+    """Return the cells' frame, with a segment column added if the segment is one of the factors."""
     if not any(factor.column == SEGMENT.column for factor in factors):
         return cells.frame
     return cells.frame.with_columns(cells.spread(cells.contracts["segment"]))

@@ -1,4 +1,4 @@
-"""Rating factors as the columns of a log-linear model."""
+"""The terms of a tariff's model: categories for text factors, and curves for numeric ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,19 +8,22 @@ import numpy as np
 import polars as pl
 
 from credcore.portfolio import Floats, Groups, Indices, cached_property
+from credcore.tariff.design_matrix import CurveBasis, DesignMatrix
 from credcore.tariff.glm import Penalty
-from credcore.tariff.profiles import Positions, Profiles
 
 BLANK = "(blank)"
 _KNOTS = 7
-_CLASS_OF_BLANKS = 20  # contracts
+_BLANKS_FOR_CLASS = 20  # contracts with a blank that are needed to rate blanks as a class
 # Up to this many entries a dense matrix is the faster, and SciPy need not be imported.
-_DENSE = 300_000
+_MAX_DENSE_ENTRIES = 300_000
 
 
 @dataclass(frozen=True)
 class Category:
-    """A coefficient for each level, blank included. An unseen level has none, and so gets 1."""
+    """A categorical factor, with one coefficient for each level. A blank is a level too.
+
+    A level that the experience does not have gets a relativity of 1.
+    """
 
     name: str
     column: str
@@ -28,12 +31,13 @@ class Category:
 
     @property
     def labels(self) -> Sequence[str]:
+        """The label of each coefficient."""
         return self.levels
 
     observed_labels = labels
 
     def places(self, values: pl.Series) -> pl.Series:
-        """Null for an unseen level."""
+        """Return each value's index among the levels, or null for an unseen level."""
         return values.fill_null(BLANK).cast(self._enum, strict=False).to_physical()
 
     @cached_property
@@ -43,11 +47,11 @@ class Category:
 
 @dataclass(frozen=True)
 class Curve:
-    """A numeric factor: log-linear between its knots, and flat beyond them.
+    """A numeric factor, whose relativity is log-linear between its knots and flat beyond them.
 
-    Its last coefficient is that of a blank, which is shrunk towards the curve's mean. `shares` are
-    the knots' weights in that mean, and `blanks` counts the contracts that have a blank. Only
-    fitting needs those two.
+    It has a coefficient for each knot, and a last one for a blank, which is shrunk towards the
+    curve's mean. `shares` are the knots' weights in that mean, and `blanks` counts the contracts
+    that have a blank. These two fields are used only in fitting.
     """
 
     name: str
@@ -69,11 +73,12 @@ class Curve:
         if not len(knots):
             return cls(name, column, (0.0,), blanks, (1.0,))
         curve = cls(name, column, tuple(knots.tolist()), blanks)
-        shares = curve.positions(values, slice(0, len(knots) + 1)).sums(exposure)[:-1]
+        shares = curve.basis(values, slice(0, len(knots) + 1)).sums(exposure)[:-1]
         return replace(curve, shares=tuple((shares / shares.sum()).tolist()))
 
     @property
     def labels(self) -> Sequence[str]:
+        """The label of each coefficient: the knots, and then the blank."""
         return [*(f"{knot:.12g}" for knot in self.knots), BLANK]
 
     @property
@@ -81,7 +86,8 @@ class Curve:
         """The labels, without the blank if the experience has none."""
         return self.labels if self.blanks else self.labels[:-1]
 
-    def positions(self, values: pl.Series, span: slice) -> Positions:
+    def basis(self, values: pl.Series, span: slice) -> CurveBasis:
+        """Return the curve's columns of the design matrix, for the given values of the factor."""
         numbers, knots = values.fill_null(0).to_numpy(), np.array(self.knots)
         passed = np.zeros(len(numbers), np.uint8)
         for knot in knots[1:-1]:  # several times faster than a binary search
@@ -93,27 +99,32 @@ class Curve:
         if values.has_nulls():
             blank = values.is_null().to_numpy()
             low[blank], fraction[blank] = len(knots), 0
-        return Positions(span, low, fraction)
+        return CurveBasis(span, low, fraction)
 
     def roughness(self) -> Floats:
-        """Return the penalty on steps, on bends, and on a blank's distance from the mean.
+        """Return the curve's penalty matrix.
 
-        A faint ridge leaves the level to the intercept.
+        It penalises first and second differences between knots, and the distance of a blank from
+        the curve's mean. A very small ridge term leaves the overall level to the intercept.
         """
         one = np.eye(len(self.knots))
         steps, bends = np.diff(one, axis=0), np.diff(one, 2, axis=0)
         distance = np.array([*self.shares, -1])
-        # A few blanks are more likely slips than a class, so they are held more tightly.
-        tightness = max(1, (_CLASS_OF_BLANKS / self.blanks) ** 2) if self.blanks else 1
+        # A few blanks are more likely data errors than a class, so they are penalised more.
+        tightness = max(1, (_BLANKS_FOR_CLASS / self.blanks) ** 2) if self.blanks else 1
         penalty: Floats = tightness * np.outer(distance, distance)
         penalty[:-1, :-1] += steps.T @ steps + 4 * bends.T @ bends + 1e-3 * one
         return penalty
 
     def bounded_blank(self, coefficients: Floats, variance: float) -> float:
-        """Return a blank's coefficient: in the curve's range, unless many are clearly beyond."""
+        """Return the coefficient of a blank, clipped to the range of the curve.
+
+        It is not clipped if enough contracts are blank and it lies more than two standard errors
+        outside that range.
+        """
         blank = float(coefficients[-1])
         inside = float(np.clip(blank, coefficients[:-1].min(), coefficients[:-1].max()))
-        is_class = self.blanks >= _CLASS_OF_BLANKS and abs(blank - inside) > 2 * variance**0.5
+        is_class = self.blanks >= _BLANKS_FOR_CLASS and abs(blank - inside) > 2 * variance**0.5
         return blank if is_class else inside
 
 
@@ -122,9 +133,10 @@ Term = Category | Curve
 
 @dataclass(frozen=True)
 class Design:
-    """The intercept is coefficient 0. The category with the most levels comes last.
+    """The terms of a tariff, which fix the order of its coefficients.
 
-    `manual_unit` is the mean manual rate, where there is one.
+    The intercept is coefficient 0, and the category with the most levels comes last. `manual_unit`
+    is the mean manual rate, or None if there is no manual rate.
     """
 
     terms: tuple[Term, ...] = ()
@@ -132,20 +144,22 @@ class Design:
 
     @cached_property
     def spans(self) -> list[slice]:
+        """Each term's slice of the coefficients."""
         edges = np.cumsum([1, *(len(term.labels) for term in self.terms)]).tolist()
         return [slice(*edges[place : place + 2]) for place in range(len(self.terms))]
 
     def place_of(self, column: str) -> int:
-        """Return one factor's place among the terms."""
+        """Return the index of the term that reads the given column."""
         return [term.column for term in self.terms].index(column)
 
     @property
     def size(self) -> int:
+        """The number of coefficients, including the intercept."""
         return self.spans[-1].stop if self.terms else 1
 
     @property
     def narrow(self) -> int:
-        """The coefficients before the last category's, which may have very many levels."""
+        """The number of coefficients before those of the category with the most levels."""
         is_category = self.terms and isinstance(self.terms[-1], Category)
         return self.spans[-1].start if is_category else self.size
 
@@ -160,31 +174,33 @@ class Design:
         return Penalty(ridge, tuple(blocks))
 
     def offsets(self, rows: pl.DataFrame) -> Floats:
+        """Return each row's manual rate relative to the mean manual rate, or 1 if there is none."""
         if self.manual_unit is None:
             return np.ones(rows.height)
         return np.asarray(rows["manual_rate"].to_numpy() / self.manual_unit)
 
-    def profiles(self, rows: pl.DataFrame) -> Profiles:
+    def matrix(self, rows: pl.DataFrame) -> DesignMatrix:
+        """Return the design matrix of the rows."""
         spans = list(zip(self.terms, self.spans, strict=True))
-        curves = tuple(
-            t.positions(rows[t.column], span) for t, span in spans if isinstance(t, Curve)
-        )
+        curves = tuple(t.basis(rows[t.column], span) for t, span in spans if isinstance(t, Curve))
         categories = [(term, span) for term, span in spans if isinstance(term, Category)]
         if not categories:
-            return Profiles(np.eye(1, self.size), np.zeros(rows.height, np.intp), self.size, curves)
+            return DesignMatrix(
+                np.eye(1, self.size), np.zeros(rows.height, np.intp), self.size, curves
+            )
         # A contract's categories seldom change, so only the first row of each spell is looked up.
         spells = Groups.of(*(rows[term.column] for term, _ in categories))
-        columns, profile = [], np.zeros(len(spells), np.intp)
+        columns, pattern = [], np.zeros(len(spells), np.intp)
         for term, span in categories:
             places = term.places(spells.first(rows[term.column])).cast(pl.Int64) + span.start
             columns.append(places.fill_null(0).to_numpy())
-            profile, first = _numbered(profile * span.stop + columns[-1])
-        matrix = _matrix(np.column_stack([column[first] for column in columns]), self.size)
-        return Profiles(matrix, np.repeat(profile, spells.lengths), self.narrow, curves)
+            pattern, first = _factorise(pattern * span.stop + columns[-1])
+        patterns = _matrix(np.column_stack([column[first] for column in columns]), self.size)
+        return DesignMatrix(patterns, np.repeat(pattern, spells.lengths), self.narrow, curves)
 
 
-def _numbered(keys: Indices) -> tuple[Indices, Indices]:
-    """Each key's place among the distinct keys, and a row that has each of those."""
+def _factorise(keys: Indices) -> tuple[Indices, Indices]:
+    """Return each key's index among the distinct keys, and one row that has each distinct key."""
     if keys.max() > 20 * len(keys):
         _, rows, places = np.unique(keys, return_index=True, return_inverse=True)
         return places, rows
@@ -194,9 +210,12 @@ def _numbered(keys: Indices) -> tuple[Indices, Indices]:
 
 
 def _matrix(columns: Indices, size: int) -> Any:
-    """Ones in the intercept, and in each row's `columns`. Column 0 stands for an unseen level."""
+    """Return an indicator matrix with a 1 in the intercept and in each row's `columns`.
+
+    An unseen level is given as column 0, so that it adds nothing to the intercept.
+    """
     height, width = columns.shape
-    if height * size <= _DENSE:
+    if height * size <= _MAX_DENSE_ENTRIES:
         dense = np.zeros((height, size))
         dense[np.arange(height)[:, None], columns] = dense[:, 0] = 1
         return dense

@@ -1,4 +1,4 @@
-"""The one GLM solver: penalised quasi-Poisson regression with a log link, by IRLS.
+"""The library's GLM solver: penalised quasi-Poisson regression with a log link, by IRLS.
 
 It maximises Σ (actual·log μ − volume·μ) − β'Pβ / 2, where μ = exp(Xβ) and P is the penalty.
 """
@@ -9,27 +9,28 @@ from typing import Any
 import numpy as np
 
 from credcore.portfolio import Floats, cached_property
-from credcore.tariff.profiles import Information, Profiles
+from credcore.tariff.design_matrix import DesignMatrix, Information
 
 # From this many dense coefficients, a Cholesky factor saves more than SciPy takes to import.
-_MANY = 200
+_CHOLESKY_SIZE = 200
 
 
 @dataclass(frozen=True)
 class Penalty:
-    """The matrix P: a `ridge` on its diagonal, and a dense block for each curve."""
+    """The penalty matrix P: a `ridge` on its diagonal, and a dense block for each curve."""
 
     ridge: Floats
     blocks: tuple[tuple[slice, Floats], ...] = ()
 
     def times(self, coefficients: Floats) -> Floats:
-        """Return Pβ."""
+        """Return the penalty matrix times the coefficients, Pβ."""
         product = self.ridge * coefficients
         for span, block in self.blocks:
             product[span] += block @ coefficients[span]
         return product
 
     def diagonal(self) -> Floats:
+        """Return the diagonal of the penalty matrix."""
         diagonal = self.ridge.copy()
         for span, block in self.blocks:
             diagonal[span] += block.diagonal()
@@ -38,24 +39,28 @@ class Penalty:
 
 @dataclass(frozen=True)
 class Score:
-    """The gradient of the quasi-likelihood, and its Fisher information. Both add over rows."""
+    """The gradient and Fisher information of the quasi-likelihood.
+
+    Both are sums over rows, so the scores of separate buckets can be added.
+    """
 
     gradient: Floats
     information: Information
 
     @classmethod
-    def of(cls, profiles: Profiles, actual: Floats, expected: Floats) -> "Score":
-        return cls(profiles.by_coefficient(actual - expected), profiles.information(expected))
+    def of(cls, matrix: DesignMatrix, actual: Floats, expected: Floats) -> "Score":
+        """Return the score of rows with the given `actual` and `expected` amounts."""
+        return cls(matrix.by_coefficient(actual - expected), matrix.information(expected))
 
     def __add__(self, other: "Score") -> "Score":
         return Score(self.gradient + other.gradient, self.information + other.information)
 
 
 class Hessian:
-    """The information plus the penalty.
+    """The Hessian of the penalised objective: the Fisher information plus the penalty.
 
-    The widest category's block is diagonal. It is eliminated through the Schur complement, so that
-    category may have any number of levels.
+    The block of the category with the most levels is diagonal. It is eliminated through the Schur
+    complement, so that category may have any number of levels.
     """
 
     def __init__(self, information: Information, penalty: Penalty) -> None:
@@ -65,6 +70,7 @@ class Hessian:
         self._scaled_cross = information.cross * (1 / self._wide)
 
     def _complement(self) -> Floats:
+        """Return the Schur complement of the diagonal block, as a dense matrix."""
         matrix = self._information.narrow - self._scaled_cross @ self._information.cross.T
         dense: Floats = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         dense[np.diag_indices(self._size)] += self._penalty.ridge[: self._size]
@@ -74,8 +80,8 @@ class Hessian:
 
     @cached_property
     def _lower_inverse(self) -> Floats:
-        """The lower triangle of the complement's inverse."""
-        if self._size >= _MANY:
+        """The lower triangle of the inverse of the Schur complement."""
+        if self._size >= _CHOLESKY_SIZE:
             from scipy.linalg.lapack import dpotrf, dpotri
 
             factor, is_indefinite = dpotrf(self._complement().T, lower=1, overwrite_a=1)
@@ -84,11 +90,11 @@ class Hessian:
         return np.asarray(np.tril(np.linalg.inv(self._complement())), np.float64)
 
     def covariance(self) -> Floats:
-        """Return the block of the inverse for the coefficients outside the widest category."""
+        """Return the covariance matrix of all coefficients but those of the widest category."""
         return self._lower_inverse + np.tril(self._lower_inverse, -1).T
 
     def solve(self, gradient: Floats) -> Floats:
-        """Return the Newton step."""
+        """Return the Newton step for the given gradient."""
         wide = gradient[self._size :]
         reduced = gradient[: self._size] - self._scaled_cross @ wide
         is_dense = isinstance(self._scaled_cross, np.ndarray)
@@ -97,7 +103,7 @@ class Hessian:
         return np.concatenate([step, (wide - step @ self._information.cross) / self._wide])
 
     def _conjugate_gradients(self, reduced: Floats) -> Floats | None:
-        """Return the solution for a sparse complement, far sooner than its inverse, or None."""
+        """Solve a sparse Schur system by conjugate gradients, or return None if that fails."""
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import LinearOperator, cg
 
@@ -113,12 +119,15 @@ class Hessian:
         return None if failed else np.asarray(step, np.float64)
 
     def variances(self) -> Floats:
-        """Return each coefficient's variance, given the others."""
+        """Return each coefficient's variance, with all other coefficients held fixed."""
         information = self._information.narrow.diagonal(), self._information.wide
         return 1 / (np.concatenate(information) + self._penalty.diagonal())
 
     def degrees_of_freedom(self) -> Floats:
-        """Return effective degrees of freedom, whose sum over one factor is that factor's."""
+        """Return the effective degrees of freedom, with one element for each coefficient.
+
+        Only the sum over a whole factor's coefficients is meaningful.
+        """
         lower, ridge, size = self._lower_inverse, self._penalty.ridge, self._size
         lost = ridge * np.concatenate([lower.diagonal(), 1 / self._wide])
         for span, block in self._penalty.blocks:
@@ -136,7 +145,7 @@ def _trace_of_product(symmetric: Any, lower: Floats) -> float:
 
 @dataclass(frozen=True)
 class Iterate:
-    """The coefficients after one IRLS step, the step's largest element, and its Hessian."""
+    """The result of one IRLS step: the coefficients, the largest change, and the Hessian."""
 
     coefficients: Floats
     step: float
@@ -144,7 +153,7 @@ class Iterate:
 
 
 def irls_step(coefficients: Floats, score: Score, penalty: Penalty) -> Iterate:
-    """Return the next iterate. A step is shortened so that no coefficient moves by more than 1."""
+    """Take one IRLS step, shortened if needed so that no coefficient moves by more than 1."""
     hessian = Hessian(score.information, penalty)
     step = hessian.solve(score.gradient - penalty.times(coefficients))
     size = float(np.abs(step).max())
@@ -152,18 +161,21 @@ def irls_step(coefficients: Floats, score: Score, penalty: Penalty) -> Iterate:
 
 
 def irls(
-    profiles: Profiles,
+    matrix: DesignMatrix,
     actual: Floats,
     volume: Floats,
     coefficients: Floats,
     penalty: Penalty,
     tolerance: float,
-    most_steps: int = 8,
+    max_steps: int = 8,
 ) -> Iterate:
-    """Return the fit, from a start at `coefficients`, once a step is below the `tolerance`."""
-    for _ in range(most_steps):
-        expected = volume * profiles.relativities(coefficients)
-        iterate = irls_step(coefficients, Score.of(profiles, actual, expected), penalty)
+    """Fit the GLM by iteratively reweighted least squares, starting from `coefficients`.
+
+    It stops once a step is smaller than `tolerance`, or after `max_steps` steps.
+    """
+    for _ in range(max_steps):
+        expected = volume * matrix.relativities(coefficients)
+        iterate = irls_step(coefficients, Score.of(matrix, actual, expected), penalty)
         coefficients = iterate.coefficients
         if iterate.step < tolerance:
             break

@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.portfolio import Cells, Floats, Portfolio, in_slices, stacked
 from credcore.tariff.book import Book
-from credcore.tariff.coding import CodedCells, profiles_of, segments_for
+from credcore.tariff.coding import CodedCells, design_matrix_of, segments_for
 from credcore.tariff.design import BLANK, Category, Design
 from credcore.tariff.fitting import GlmFit, fit_book
 
@@ -17,57 +17,65 @@ _LEVELS = {"factor": pl.String, "kind": pl.String, "level": pl.String, "level_nu
 
 @dataclass(frozen=True)
 class Tariff:
-    """Relative to the book's mean. `errors` are the variances of the coefficients."""
+    """A fitted tariff, which gives each contract's expected loss rate relative to the book's mean.
+
+    `coefficients` are the log relativities, and `variances` are their sampling variances.
+    """
 
     design: Design
     coefficients: Floats
-    errors: Floats
+    variances: Floats
 
     @property
     def base(self) -> float:
-        """What multiplies the relativities and any manual rate."""
+        """The constant that multiplies the factors' relativities and any manual rate."""
         return float(np.exp(self.coefficients[0]) / (self.design.manual_unit or 1))
 
     def of(self, rows: pl.DataFrame) -> Floats:
-        return self.design.profiles(rows).relativities(self.coefficients) * self.design.offsets(
-            rows
-        )
+        """Return each row's tariff: the product of its relativities, `base` and any manual rate."""
+        return self.design.matrix(rows).relativities(self.coefficients) * self.design.offsets(rows)
 
     def of_cells(self, cells: Cells) -> Floats:
-        relativities = profiles_of(cells, self.design).relativities(self.coefficients)
+        """Return each cell's tariff, from the factors that the contract had in that period."""
+        relativities = design_matrix_of(cells, self.design).relativities(self.coefficients)
         return relativities * self.design.offsets(cells.frame)
 
     def of_contracts(self, portfolio: Portfolio) -> Floats:
+        """Return each contract's tariff in the period priced."""
         rows = portfolio.contracts
         return portfolio.cache.get(
             (self.design, self.coefficients.tobytes()),
             lambda: np.concatenate(in_slices(lambda part: self.of(rows[part]), len(rows))),
         )
 
-    def with_errors(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Adds the `relativity`, and the variance of its log for independent coefficients."""
+    def with_relativities(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows with two more columns, `relativity` and `tariff_error`.
+
+        They are the row's tariff and the variance of its log, with the coefficients treated as
+        independent.
+        """
         return rows.with_columns(
-            stacked(in_slices(lambda part: self._errors(rows[part]), len(rows)))
+            stacked(in_slices(lambda part: self._relativity_columns(rows[part]), len(rows)))
         )
 
-    def _errors(self, rows: pl.DataFrame) -> pl.DataFrame:
-        profiles = self.design.profiles(rows)
-        relativity = profiles.relativities(self.coefficients) * self.design.offsets(rows)
+    def _relativity_columns(self, rows: pl.DataFrame) -> pl.DataFrame:
+        matrix = self.design.matrix(rows)
+        relativity = matrix.relativities(self.coefficients) * self.design.offsets(rows)
         return pl.DataFrame(
-            {"relativity": relativity, "tariff_error": profiles.linear(self.errors)}
+            {"relativity": relativity, "tariff_error": matrix.linear(self.variances)}
         )
 
     def only(self, span: slice) -> Floats:
-        """The coefficients of one factor, and 0 for the rest."""
+        """Return the coefficients with all but one factor's `span` set to 0."""
         alone = np.zeros(self.design.size)
         alone[span] = self.coefficients[span]
         return alone
 
     def explained(self, contract: pl.DataFrame) -> pl.DataFrame:
-        """One contract's level of each factor, and its relativity."""
-        rows, profiles = [], self.design.profiles(contract)
+        """Return a row for each factor, with one contract's level and that level's relativity."""
+        rows, matrix = [], self.design.matrix(contract)
         for term, span in zip(self.design.terms, self.design.spans, strict=True):
-            values, effect = contract[term.column], profiles.linear(self.only(span))[0]
+            values, effect = contract[term.column], matrix.linear(self.only(span))[0]
             level = values[0] if isinstance(values[0], str | None) else f"{values[0]:.12g}"
             rows.append((term.name, level or BLANK, np.exp(effect)))
         schema = {"factor": pl.String, "level": pl.String, "relativity": pl.Float64}
@@ -78,25 +86,30 @@ NO_TARIFF = Tariff(Design(), np.zeros(1), np.zeros(1))
 
 
 def _losses(cells: CodedCells) -> tuple[Floats, Floats]:
+    """Return the response and the offset for a GLM of the uncapped losses."""
     return cells.x, cells.offset
 
 
 def fitted_tariff(book: Book) -> Tariff:
-    """Return the tariff of the losses as they are, which the classical methods use."""
+    """Fit and return the tariff that the classical methods use, with no limit on large losses."""
     start = GlmFit.flat(book.sample, *_losses(book.sample))
     (fit,) = fit_book(book, [(_losses, start)], rounds=6)
-    return Tariff(book.coding.design, normalised(book.sample, fit.coefficients), fit.errors)
+    return Tariff(book.coding.design, normalise(book.sample, fit.coefficients), fit.variances)
 
 
-def normalised(cells: CodedCells, coefficients: Floats) -> Floats:
-    """Return the coefficients with the intercept at which the cells' mean tariff is 1."""
+def normalise(cells: CodedCells, coefficients: Floats) -> Floats:
+    """Return the coefficients with the intercept shifted so that the cells' mean tariff is 1."""
     shifted = coefficients.copy()
     shifted[0] -= np.log(np.average(cells.mean(coefficients), weights=cells.w))
     return shifted
 
 
 def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
-    """A row for each level and knot. A cell between two knots is shared between them."""
+    """Return the rating table: the relativity, exposure and losses of each level and knot.
+
+    A cell that lies between two knots is shared between them. The expected losses are scaled to the
+    actual total.
+    """
     terms = tariff.design.terms if tariff else ()
     rows = [
         (term.name, "category" if isinstance(term, Category) else "curve", label, number)
@@ -106,7 +119,7 @@ def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
     figures = np.zeros((4, 1))
     if tariff and terms:
         exposure, actual, expected = np.sum(
-            portfolio.map(partial(_by_level, tariff), segments_for(portfolio, tariff.design)),
+            portfolio.map(partial(_sums_by_level, tariff), segments_for(portfolio, tariff.design)),
             axis=0,
         )
         expected *= actual[0] / expected[0]
@@ -118,9 +131,8 @@ def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
     return table.filter(pl.Series(is_observed, dtype=pl.Boolean))
 
 
-def _by_level(tariff: Tariff, cells: Cells) -> Floats:
-    design, w = tariff.design, cells.w.to_numpy()
-    profiles = profiles_of(cells, design)
-    mean = profiles.relativities(tariff.coefficients) * design.offsets(cells.frame)
-    sums = w, w * cells.x.to_numpy(), w * mean
-    return np.array([profiles.by_coefficient(per_cell) for per_cell in sums])
+def _sums_by_level(tariff: Tariff, cells: Cells) -> Floats:
+    """Return the exposure, actual losses and expected losses of these cells, by coefficient."""
+    matrix, w = design_matrix_of(cells, tariff.design), cells.w.to_numpy()
+    sums = w, w * cells.x.to_numpy(), w * tariff.of_cells(cells)
+    return np.array([matrix.by_coefficient(per_cell) for per_cell in sums])

@@ -1,4 +1,4 @@
-"""The library's public names, its imports and its manual."""
+"""Tests of the library's public names, its imports and its manual."""
 
 import doctest
 import inspect

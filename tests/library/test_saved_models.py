@@ -1,4 +1,4 @@
-"""A saved model quotes as its fit does, and a model of format 2 as it did."""
+"""Tests that a saved model quotes as its fit does, and that a model of format 2 still does."""
 
 import json
 import lzma
@@ -23,7 +23,7 @@ OLD = json.loads(lzma.decompress((golden.FOLDER / "format-2-models.json.xz").rea
 
 
 def to_quote():
-    """The golden book with blank ages, a new class and losses far above any cap."""
+    """Return the golden book with blank ages, a new class and losses far above any cap."""
     contract = col("contract")
     return golden.book().with_columns(
         pl.when(contract % 10 != 4).then("age"),
@@ -57,7 +57,7 @@ def test_a_model_of_format_2_quotes_as_that_release_did_and_so_does_its_conversi
         assert_allclose(found, np.array(OLD[case]["quotes"], dtype=float), 1e-12, 1e-12)
 
 
-def test_it_keeps_claims_keys_snapshots_and_adjustments(tmp_path):
+def test_a_saved_model_keeps_claims_keys_snapshots_and_adjustments(tmp_path):
     rows = book(80).with_columns(branch=col("contract") % 2, policy=col("contract") // 2)
     claims = rows.filter(col("loss") > 0).select("branch", "policy", "period", "loss")
     claims = claims.with_row_index("claim").join(pl.DataFrame({"year": range(1, 6)}), how="cross")
@@ -84,14 +84,14 @@ def test_it_keeps_claims_keys_snapshots_and_adjustments(tmp_path):
     assert_frame_equal(reloaded(fit, tmp_path).quote(rows, claims), fit.premiums, rel_tol=1e-9)
 
 
-def test_periods_that_are_labels_stay_so(tmp_path):
+def test_a_model_with_text_periods_quotes_as_its_fit_does(tmp_path):
     frame = book(30).drop_nulls().with_columns(pl.format("season {}", "period").alias("period"))
     fit = credcore.fit(frame, "esscher:0.001")
     assert_frame_equal(reloaded(fit, tmp_path).quote(frame), fit.premiums, rel_tol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["dynamic", "bootstrap"])
-def test_it_holds_no_contracts_data(method, tmp_path):
+def test_a_saved_model_holds_no_contracts_data(method, tmp_path):
     sizes = []
     for contracts in (100, 2000):
         frame = book(contracts).with_columns(pl.format("POLICY-{}", "contract").alias("contract"))
@@ -124,7 +124,7 @@ def test_a_damaged_model_is_refused_with_the_cause(tmp_path, change, cause):
         credcore.load(path)
 
 
-def test_what_cannot_be_saved_or_read_is_said_so(tmp_path):
+def test_a_failure_to_save_or_load_gives_its_cause(tmp_path):
     fit = credcore.fit(book(30), credcore.Principle(lambda x: x * 2))
     with pytest.raises(credcore.InputError, match="two formulas"):
         fit.save(tmp_path / "model.json")

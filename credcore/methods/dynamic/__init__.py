@@ -1,1 +1,4 @@
-"""The method `dynamic`. Start at `fitting.py`, which lists the steps of docs/dynamic.md."""
+"""The credibility method `dynamic`, which docs/dynamic.md describes.
+
+Start reading at `fitting.py`, whose function `fit` lists the method's seven steps.
+"""

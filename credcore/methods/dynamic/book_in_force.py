@@ -1,4 +1,4 @@
-"""The contracts that will renew, on which the level and the loading are balanced."""
+"""The contracts in force, over which the level and the safety loading are balanced."""
 
 from dataclasses import dataclass
 
@@ -7,27 +7,28 @@ import polars as pl
 from credcore.methods.dynamic.pricing import DynamicParameters, premiums_of, with_statistics
 from credcore.tariff import Book, Tariff
 
-_KEPT = ("collective", "expected_rate", "premium", "exposure_change")
+_RATE_COLUMNS = ("collective", "expected_rate", "premium", "exposure_change")
 
 
 @dataclass(frozen=True)
 class BookInForce:
-    """The rows of the contracts in force, and the `exposure` by which each counts."""
+    """The `contracts` in force with their statistics, and the `exposure` that weights each one."""
 
     contracts: pl.DataFrame
     exposure: pl.Series
 
     @classmethod
     def of(cls, book: Book, statistics: pl.DataFrame, tariff: Tariff) -> "BookInForce":
-        """Return those in force. If none has a renewal exposure, they count alike."""
+        """Return the contracts in force. If none has a renewal exposure, all get equal weights."""
         contracts = with_statistics(book.portfolio, statistics, tariff)
         rows = contracts if contracts["in_force"].all() else contracts.filter("in_force")
         exposure = rows["renewal_exposure"].fill_null(0)
         return cls(rows, exposure if exposure.sum() else exposure + book.mean_exposure)
 
-    def priced(self, fitted: DynamicParameters) -> pl.DataFrame:
+    def price(self, fitted: DynamicParameters) -> pl.DataFrame:
         """Return each contract's rates, and its `expected_loss` and `margin` in money."""
-        rates, exposure = premiums_of(self.contracts, fitted).select(_KEPT), pl.lit(self.exposure)
+        rates = premiums_of(self.contracts, fitted).select(_RATE_COLUMNS)
+        exposure = pl.lit(self.exposure)
         return rates.with_columns(
             *self.contracts["contract", "segment"],
             exposure=exposure,

@@ -1,4 +1,4 @@
-"""What an actuary should know about a fit of `dynamic`. `prices` are those of the book in force."""
+"""Checks on a fit of `dynamic`. In each function, `prices` are those of the contracts in force."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from credcore.findings import Finding, Severity, counted, listed_segments, money
-from credcore.methods.dynamic.credibility import most_z, renewals_with_losses
 from credcore.methods.dynamic.tariffs import lacks_counts
+from credcore.methods.dynamic.variance_components import max_z, renewals_with_losses
 from credcore.portfolio import number
 from credcore.principles import Principle, asked_loading, net_factor
 from credcore.tariff import SEGMENT_LOSSES, Book
@@ -16,45 +16,47 @@ _LARGE_LAG = 1.5
 _UNLOADED_SHARE = 0.25
 
 
-def on_thin_data(book: Book, statistics: pl.DataFrame, prices: pl.DataFrame) -> Iterator[Finding]:
-    """Yield the segments that borrow the book's level, and those with too few renewals."""
+def check_thin_data(
+    book: Book, statistics: pl.DataFrame, prices: pl.DataFrame
+) -> Iterator[Finding]:
+    """Yield warnings of segments too thin for a level of their own, and of too few renewals."""
     segments, alone = book.segments, book.coding.segments
     if len(segments) > 1 and (thin := sorted({*segments} - {*alone})):
-        concerned = prices.filter(pl.col("segment").is_in(thin))
+        affected = prices.filter(pl.col("segment").is_in(thin))
         is_thin = book.portfolio.contracts["segment"].gather(statistics["row"]).is_in(thin)
-        past, amount = statistics.filter(is_thin), number(concerned["expected_loss"].sum())
+        past, amount = statistics.filter(is_thin), number(affected["expected_loss"].sum())
         message = (
-            f"{listed_segments(thin)}: a level of its own needs two contracts and "
-            f"{SEGMENT_LOSSES} losses, counting one at most for a contract in a period. So the "
+            f"{listed_segments(thin)}: to have its own level, a segment needs two contracts and "
+            f"{SEGMENT_LOSSES} losses, counting at most one for each contract and period. So the "
             "whole portfolio's level and large-loss load were used, and all segments bear any "
             f"losses above the caps. The expected losses are {money(amount)}, where past losses "
             f"were {money(number(past['loss'].sum()) / len(book.portfolio.periods))} a period. "
             "Merge thin segments with similar ones."
         )
-        yield Finding("warning", "thin-segment", message, len(thin), amount, concerned["contract"])
+        yield Finding("warning", "thin-segment", message, len(thin), amount, affected["contract"])
 
     renewals, needed = renewals_with_losses(book.sample)
     if not (is_few := renewals < needed).any():
         return
-    subject, concerned = "Contracts with a loss have", prices
+    subject, affected = "Contracts with a loss have", prices
     if not is_few[-1]:
         few = [segment for segment, is_short in zip(alone, is_few, strict=False) if is_short]
         subject = f"{listed_segments(few)}: contracts with a loss have"
-        concerned = prices.filter(pl.col("segment").is_in(few))
+        affected = prices.filter(pl.col("segment").is_in(few))
     row = -1 if is_few[-1] else np.argmax(np.where(is_few, renewals / needed, -1))
-    amount = number(concerned["expected_loss"].sum())
+    amount = number(affected["expected_loss"].sum())
     message = (
         f"{subject} no more than {counted(int(renewals[row]), 'renewal')} between them, and it "
-        f"takes {needed[row]:.0f} to tell risk from chance. So credibility was moved towards a "
+        f"takes {needed[row]:.0f} to estimate credibility reliably. So z was moved towards a "
         f"cautious value: one period of average size gets a z of at most "
-        f"{most_z(renewals, needed)[row]:.2f}. That bears on expected losses of {money(amount)}. "
+        f"{max_z(renewals, needed)[row]:.2f}. That affects expected losses of {money(amount)}. "
         "Add earlier periods, and check that a contract keeps its id when it renews."
     )
-    yield Finding("warning", "few-renewals", message, concerned.height, amount)
+    yield Finding("warning", "few-renewals", message, affected.height, amount)
 
 
-def on_counts(book: Book, prices: pl.DataFrame) -> Iterator[Finding]:
-    """Yield claim counts that were left out because too many are missing."""
+def check_claim_counts(book: Book, prices: pl.DataFrame) -> Iterator[Finding]:
+    """Yield a warning if the claim counts were not used because too many are missing."""
     if lacks_counts(book.sample):
         amount = number(prices["expected_loss"].sum())
         message = (
@@ -65,8 +67,8 @@ def on_counts(book: Book, prices: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("warning", "counts-not-used", message, amount=amount)
 
 
-def on_exposure(prices: pl.DataFrame) -> Iterator[Finding]:
-    """Yield the contracts whose rate the exposure lag raises most."""
+def check_exposure_lag(prices: pl.DataFrame) -> Iterator[Finding]:
+    """Yield a warning if the exposure lag raises some contracts' rates by more than half."""
     lag = pl.col("exposure_change")
     overall = (pl.col("expected_loss") / lag).sum() / pl.sum("expected_loss")
     prices = prices.select("contract", "expected_loss", times=lag * overall)
@@ -81,8 +83,8 @@ def on_exposure(prices: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("warning", "exposure-fell", message, far.height, amount, far["contract"])
 
 
-def on_loading(principle: Principle, prices: pl.DataFrame) -> Iterator[Finding]:
-    """Yield a loading that came out flat, or one that much of the book escapes."""
+def check_loading(principle: Principle, prices: pl.DataFrame) -> Iterator[Finding]:
+    """Yield a finding if the safety loading is flat, or if much of the book carries almost none."""
     if net_factor(principle) is not None:
         return
     expected, margin = prices["expected_loss"].to_numpy(), number(prices["margin"].sum())
@@ -101,12 +103,12 @@ def on_loading(principle: Principle, prices: pl.DataFrame) -> Iterator[Finding]:
         return
     is_light = (loadings < mean / 10) & (expected > 0)
     if mean > 0 and (share := expected[is_light].sum() / expected.sum()) > _UNLOADED_SHARE:
-        concerned = prices["contract"].filter(is_light)
+        affected = prices["contract"].filter(is_light)
         message = (
-            f"{share:.0%} of the expected losses, those of {counted(len(concerned), 'contract')}, "
+            f"{share:.0%} of the expected losses, those of {counted(len(affected), 'contract')}, "
             f"carry under a tenth of the book's loading of {mean:.1%}, because they vary little "
             f"per unit of exposure. Others carry up to {loadings.max():.0%}. To load all alike, "
             f'set principle = "expected-value:{mean:.2g}".'
         )
         amount = float(expected[is_light] @ (mean - loadings[is_light]))
-        yield Finding("warning", "loading-uneven", message, len(concerned), amount, concerned)
+        yield Finding("warning", "loading-uneven", message, len(affected), amount, affected)

@@ -1,27 +1,30 @@
-"""The factor on a rate where losses follow a change in exposure slowly."""
+"""The exposure lag, which adjusts a rate where losses respond slowly to a change in exposure."""
 
 import numpy as np
 
-from credcore.methods.dynamic.histories import Prediction, histories_of
+from credcore.methods.dynamic.histories import OneStepValues, histories_of
 from credcore.portfolio import Floats
 from credcore.tariff import CodedCells
 
-_RECENCY = 0.5  # each year back counts this much
-# A rate is charged on whatever exposure comes, so a collapse may at most double it.
-_MOST = 2.0
+_RECENCY = 0.5  # the weight of each year's exposure, relative to the next year's
+# The exposure may turn out higher than planned, so a fall in exposure may at most double a rate.
+_MAX_FACTOR = 2.0
 
 
-def recent_exposure(cells: CodedCells) -> Prediction:
-    """Return the recent mean exposure of a contract's earlier cells. Its first has its own."""
+def recent_exposure(cells: CodedCells) -> OneStepValues:
+    """Return the exponentially weighted mean exposure of each contract's earlier cells.
+
+    A contract's first cell has no earlier cells, so its own exposure is used.
+    """
     histories, period = histories_of(cells), cells.cells.frame["period"].to_numpy()
     log_weight = (period.max() - period) * (np.log(_RECENCY) / cells.coding.periods_per_year)
     recency = np.exp(np.maximum(log_weight, -200))
     total, weight = (histories.running_sum(part) for part in (recency * cells.w, recency))
     own = cells.w[histories.order]
     one_step = np.divide(total.one_step, weight.one_step, out=own, where=weight.one_step > 0)
-    return Prediction(one_step, total.final / weight.final)
+    return OneStepValues(one_step, total.final / weight.final)
 
 
 def lag_factor(lag: float, exposure_ratio: Floats) -> Floats:
-    """Return the factor on a rate whose recent exposure is that multiple of the present."""
-    return np.minimum(1 + lag * (exposure_ratio - 1), _MOST)
+    """Return the factor on a rate, where `exposure_ratio` is recent over current exposure."""
+    return np.minimum(1 + lag * (exposure_ratio - 1), _MAX_FACTOR)

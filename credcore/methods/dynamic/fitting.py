@@ -1,4 +1,4 @@
-"""Fitting `dynamic`, in the steps of docs/dynamic.md."""
+"""Fitting the method `dynamic`, in the seven steps of docs/dynamic.md."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ from credcore.methods.base import Assumptions, Estimate
 from credcore.methods.dynamic import checks
 from credcore.methods.dynamic.book_in_force import BookInForce
 from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
-from credcore.methods.dynamic.large_loss_checks import on_large_losses
+from credcore.methods.dynamic.large_loss_checks import check_large_losses
 from credcore.methods.dynamic.large_loss_load import Loads, LossTotals, large_loss_loads
 from credcore.methods.dynamic.large_losses import fit_loss_limits
 from credcore.methods.dynamic.levels import period_sums, projected_level
@@ -25,13 +25,13 @@ from credcore.portfolio import Floats, Portfolio, Stack
 from credcore.principles import Principle, WeightedCells, asked_loading, net_factor
 from credcore.tariff import SEGMENT, Book, CodedCells, Tariff
 
-# Margins that would need more scaling than this say nothing of who should bear the loading.
-_MOST_SCALING = 20
+# Margins that would have to be scaled up by more than this are noise, so a flat loading is used.
+_MAX_SCALING = 20
 
 
 @np.errstate(all="ignore")
 def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
-    """Return the fit of `dynamic` to the portfolio."""
+    """Fit `dynamic` to the portfolio, and return its parameters, statistics and findings."""
     book = Book.of(portfolio)
     # 1. Winsorise and cap the large losses.
     limits, glm = fit_loss_limits(book.sample)
@@ -51,22 +51,22 @@ def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
     levels *= _lag_correction(levels, fitted, in_force)
     # 6. Add the large-loss load.
     loads = large_loss_loads(totals, book, model.options.large_loss_load)
-    level, tariff = _with_segments_rates(tariff, book, levels, loads)
+    level, tariff = _add_segment_levels(tariff, book, levels, loads)
     fitted = replace(fitted, level=level)
     if len(portfolio.segments) > 1:
         in_force = BookInForce.of(book, statistics, tariff)
     # 7. Add the safety loading.
     loading = _safety_loading(sample, model.principle, book.largest_x)
-    fitted = replace(fitted, loading=_scaled_as_asked(loading, fitted, in_force, model.principle))
+    fitted = replace(fitted, loading=_scale_to_target(loading, fitted, in_force, model.principle))
 
-    model, prices = replace(model, tariff=tariff), in_force.priced(fitted)
+    model, prices = replace(model, tariff=tariff), in_force.price(fitted)
     structure = structure_table(book, model, fitted, sample, totals, loads, prices)
     findings = (
-        *checks.on_thin_data(book, statistics, prices),
-        *checks.on_counts(book, prices),
-        *on_large_losses(book, totals, model.options.large_loss_load, statistics, prices),
-        *checks.on_exposure(prices),
-        *checks.on_loading(model.principle, prices),
+        *checks.check_thin_data(book, statistics, prices),
+        *checks.check_claim_counts(book, prices),
+        *check_large_losses(book, totals, model.options.large_loss_load, statistics, prices),
+        *checks.check_exposure_lag(prices),
+        *checks.check_loading(model.principle, prices),
     )
     return Estimate(model, fitted, structure, statistics, findings)
 
@@ -74,7 +74,11 @@ def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
 def _filter_book(
     book: Book, rating: ExperienceRating, model: Assumptions
 ) -> tuple[pl.DataFrame, Floats, LossTotals]:
-    """Return each contract's statistics, the `period_sums` of the level, and the losses' totals."""
+    """Run the Kalman filters over every contract.
+
+    The results are each contract's statistics, the `period_sums` from which the level is projected,
+    and the loss totals from which the large-loss load is estimated.
+    """
     stack, by_period, totals = Stack(book.portfolio.contracts.height), [], []
     for statistics, sums, losses in book.stream(partial(_filter_cells, rating, model)):
         stack.add(statistics)
@@ -86,30 +90,34 @@ def _filter_book(
 def _filter_cells(
     rating: ExperienceRating, model: Assumptions, cells: CodedCells
 ) -> tuple[pl.DataFrame, Floats, Floats]:
+    """Return one bucket's part of each of the three results of `_filter_book`."""
     filtered, signals = FilteredCells(cells, rating, model.pricing_period), rating.signals
     predicted = cells.mean(signals.expected[WINSORISED].coefficients) * filtered.one_step_modifiers
-    sums = period_sums(cells, signals.limits.applied(cells).winsorised, predicted)
+    sums = period_sums(cells, signals.limits.apply(cells).winsorised, predicted)
     return filtered.statistics(model.principle), sums, LossTotals.sums(cells, signals)
 
 
 def _lag_correction(levels: Floats, fitted: DynamicParameters, in_force: BookInForce) -> Floats:
-    """Return the factor with which the exposure lag leaves each segment's total as it was.
+    """Return the factor by segment that stops the exposure lag from changing a segment's total.
 
-    Otherwise exposure that is given only in part would raise every rate.
+    Without it, every rate would rise if exposure were given for only part of the period priced.
     """
     if not fitted.rating.tuning.lag:
         return np.ones(len(levels))
-    prices, coding = in_force.priced(fitted), fitted.rating.coding
+    prices, coding = in_force.price(fitted), fitted.rating.coding
     rows = coding.segment_rows(prices)
     lagged = prices["expected_loss"].to_numpy() * levels.take(rows)
     plain = lagged / prices["exposure_change"].to_numpy()
     return np.nan_to_num(coding.totals(rows, plain) / coding.totals(rows, lagged), nan=1)
 
 
-def _with_segments_rates(
+def _add_segment_levels(
     tariff: Tariff, book: Book, levels: Floats, loads: Loads
 ) -> tuple[float, Tariff]:
-    """Return the book's level times its load, and the tariff with each segment's own in it."""
+    """Return the whole book's level including its large-loss load, and the tariff to go with it.
+
+    Where there are several segments, each one's own level and load become part of its relativity.
+    """
     segments = pl.DataFrame({"segment": book.segments})
     rates = levels.take(book.coding.segment_rows(segments)) * (1 + loads.of(segments))
     if len(rates) == 1:
@@ -123,9 +131,12 @@ def _with_segments_rates(
 def _safety_loading(
     sample: FilteredCells, principle: Principle, largest_x: float
 ) -> Loading | None:
-    """Return the loading that the whole losses show beside their one-step net premiums."""
+    """Return the principle's safety loading, or None if the data cannot show one.
+
+    It is estimated by comparing the uncapped losses with their one-step predicted net premiums.
+    """
     if (factor := net_factor(principle)) is not None:
-        return Loading.even(factor)
+        return Loading.flat(factor)
     cells, rating = sample.cells, sample.rating
     recent = sample.histories.by_cell(recent_exposure(cells).one_step)
     predicted = cells.mean(rating.signals.expected[CAPPED].coefficients) * sample.one_step_modifiers
@@ -137,17 +148,21 @@ def _safety_loading(
     return fit_loading(weighted, sample.histories, predicted, largest_x)
 
 
-def _scaled_as_asked(
+def _scale_to_target(
     loading: Loading | None, fitted: DynamicParameters, in_force: BookInForce, principle: Principle
 ) -> Loading:
-    """Return the loading with its margins scaled, so that the book carries any `loading=`."""
+    """Return the loading, scaled so that the book in force carries the target set by `loading=`.
+
+    Without a target, the loading is unchanged. A flat loading takes its place if none could be
+    estimated, or if its margins are too small to scale up.
+    """
     asked = asked_loading(principle)
     if loading is None:
-        return Loading.even(1 + (asked or 0))
+        return Loading.flat(1 + (asked or 0))
     if asked is None or net_factor(principle) is not None:
         return loading
-    prices = in_force.priced(replace(fitted, loading=loading))
+    prices = in_force.price(replace(fitted, loading=loading))
     found = float(prices["margin"].sum()) / float(prices["expected_loss"].sum())
-    if found * _MOST_SCALING > asked:
+    if found * _MAX_SCALING > asked:
         return replace(loading, margin_scale=asked / found)
-    return Loading.even(1 + asked)
+    return Loading.flat(1 + asked)

@@ -1,4 +1,4 @@
-"""Cells arranged so that a recursion over time runs for every contract at once."""
+"""Cells rearranged so that a recursion over time can run for every contract at once."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,8 +10,12 @@ from credcore.tariff import CodedCells
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """A figure from a contract's earlier cells: before each arranged cell, and after its last."""
+class OneStepValues:
+    """A quantity that is computed from a contract's earlier cells only.
+
+    `one_step` has its value just before each cell, in the time-major order of `Histories`. `final`
+    has its value after each contract's last cell, in the contracts' own order.
+    """
 
     one_step: Floats
     final: Floats
@@ -19,10 +23,12 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Histories:
-    """Cells arranged as every contract's first, then every second, and so on.
+    """The time-major order of cells: every contract's first cell, then every second, and so on.
 
-    The longest histories lead, so each of the `steps` is one slice, which covers a prefix of the
-    `contracts`. `gaps` are the periods since the contract's cell before.
+    `order` lists the cells in that order, and an array in that order is called arranged. Each of
+    the `steps` is the slice that holds one step's cells. `contracts` are sorted with the longest
+    history first, so every step covers a prefix of them. `gaps` has the number of periods since the
+    contract's previous cell, and `last_periods` has each contract's last period.
     """
 
     order: Indices
@@ -33,6 +39,7 @@ class Histories:
 
     @classmethod
     def of(cls, cells: Cells) -> "Histories":
+        """Return the time-major order of these cells."""
         groups, period = cells.groups, cells.frame["period"].to_numpy()
         contracts = np.argsort(-groups.lengths, kind="stable")
         starts = groups.offsets[contracts]
@@ -46,35 +53,36 @@ class Histories:
 
     @property
     def renewals(self) -> slice:
-        """The arranged cells that have one before them."""
+        """The slice of arranged cells that are not their contract's first."""
         return slice(len(self.contracts), None)
 
     def by_cell(self, arranged: Floats) -> Floats:
-        """Return arranged values in the cells' own order."""
+        """Return time-major values put back in the cells' original order."""
         restored = np.empty(len(arranged))
         restored[self.order] = arranged
         return restored
 
     def by_contract(self, longest_first: Floats) -> Floats:
-        """Return values in the contracts' own order."""
+        """Return one value for each contract, put back in the contracts' original order."""
         restored = np.empty(len(longest_first))
         restored[self.contracts] = longest_first
         return restored
 
-    def running_sum(self, per_cell: Floats) -> Prediction:
-        """Return the sum over each contract's earlier cells."""
+    def running_sum(self, per_cell: Floats) -> OneStepValues:
+        """Return each contract's running total, before each of its cells and after the last."""
         arranged, total = per_cell[self.order], np.zeros(len(self.contracts))
         earlier = np.empty(len(per_cell))
         for step in self.steps:
             present = total[: step.stop - step.start]
             earlier[step] = present
             present += arranged[step]
-        return Prediction(earlier, self.by_contract(total))
+        return OneStepValues(earlier, self.by_contract(total))
 
-    def earlier(self, per_cell: Floats) -> Floats:
-        """Return, in the cells' own order, the sum over the contract's earlier cells."""
+    def sum_of_earlier(self, per_cell: Floats) -> Floats:
+        """Return, for each cell, the sum of `per_cell` over the same contract's earlier cells."""
         return self.by_cell(self.running_sum(per_cell).one_step)
 
 
 def histories_of(cells: CodedCells) -> Histories:
+    """Return the time-major order of the cells, which is computed once and then cached."""
     return cells.cells.cache.get(Histories, lambda: Histories.of(cells.cells))

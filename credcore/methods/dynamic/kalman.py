@@ -9,13 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from credcore.methods.dynamic.histories import Histories, Prediction
+from credcore.methods.dynamic.histories import Histories, OneStepValues
 from credcore.portfolio import Floats, Indices
 
 
 @dataclass(frozen=True)
 class Transitions:
-    """ρ to the power of the years before each arranged cell, and before the period priced."""
+    """The AR(1) transition factors: the persistence ρ to the power of the years that pass.
+
+    `between_cells` has the factor since the previous cell, for each cell in time-major order.
+    `to_priced` has the factor from each contract's last cell to the period priced.
+    """
 
     histories: Histories
     between_cells: Floats
@@ -25,6 +29,8 @@ class Transitions:
     def of(
         cls, histories: Histories, persistence: float, per_year: int, pricing_period: int
     ) -> "Transitions":
+        """Return the transition factors for a yearly persistence and `per_year` periods a year."""
+
         def power(periods: Indices) -> Floats:
             # Few gaps differ, so their powers are looked up.
             if periods.min() >= 0 and (longest := int(periods.max())) < len(periods):
@@ -36,42 +42,48 @@ class Transitions:
 
 @dataclass(frozen=True)
 class KalmanFilter:
-    """Each arranged cell's `gain` g, and the `variance` P of the predicted state."""
+    """The Kalman `gain` g of each cell, and the `variance` P of the predicted state.
+
+    Neither depends on the observed values, so one filter can be applied to several series.
+    """
 
     transitions: Transitions
     gain: Floats
-    variance: Prediction
+    variance: OneStepValues
 
     @classmethod
     def of(cls, transitions: Transitions, precision: Floats) -> "KalmanFilter":
-        """Return the filter for arranged cells of the given V / k.
+        """Return the filter for cells whose `precision` V / k is given in time-major order.
 
-        With ρ = 1, it is Bühlmann–Straub about a known mean.
+        With ρ = 1, the filter is Bühlmann–Straub credibility about a known mean.
         """
-        histories, kept = transitions.histories, transitions.between_cells
+        histories, rho = transitions.histories, transitions.between_cells
         gain, before = np.empty(len(precision)), np.empty(len(precision))
         explained = np.zeros(len(histories.contracts))  # 1 − P
         for step in histories.steps:
             present = explained[: step.stop - step.start]
-            variance = np.subtract(1, present * np.square(kept[step]), out=before[step])
-            evidence = variance * precision[step]
-            np.divide(evidence, evidence + 1, out=gain[step])
+            variance = np.subtract(1, present * np.square(rho[step]), out=before[step])
+            signal_to_noise = variance * precision[step]
+            np.divide(signal_to_noise, signal_to_noise + 1, out=gain[step])
             np.subtract(1, variance * (1 - gain[step]), out=present)
         final = histories.by_contract(1 - explained * np.square(transitions.to_priced))
-        return cls(transitions, gain, Prediction(before, final))
+        return cls(transitions, gain, OneStepValues(before, final))
 
-    def weighted_sum(self, arranged: Floats) -> Prediction:
-        """Return the sum of the earlier cells' values times their weights. Of ones, that is z."""
-        histories, kept = self.transitions.histories, self.transitions.between_cells
+    def weighted_sum(self, arranged: Floats) -> OneStepValues:
+        """Return the credibility-weighted sum of each contract's earlier values of a series.
+
+        For a series of ones, that sum is the credibility factor z.
+        """
+        histories, rho = self.transitions.histories, self.transitions.between_cells
         before, state = np.empty(len(arranged)), np.zeros(len(histories.contracts))
         for step in histories.steps:
             present = state[: step.stop - step.start]
-            np.multiply(present, kept[step], out=before[step])
+            np.multiply(present, rho[step], out=before[step])
             np.add(before[step], self.gain[step] * (arranged[step] - before[step]), out=present)
-        return Prediction(before, histories.by_contract(state * self.transitions.to_priced))
+        return OneStepValues(before, histories.by_contract(state * self.transitions.to_priced))
 
     def weights(self) -> Floats:
-        """Return each arranged cell's weight in the period priced."""
+        """Return each cell's weight in the final prediction, in time-major order."""
         weights, left = np.empty(len(self.gain)), self.transitions.to_priced.copy()
         for step in reversed(self.transitions.histories.steps):
             present = left[: step.stop - step.start]

@@ -1,4 +1,4 @@
-"""What an actuary should know about the large losses. `prices` are those of the book in force."""
+"""Checks on the large losses in a fit of `dynamic`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,8 +8,8 @@ import polars as pl
 
 from credcore.findings import Finding, Severity, counted, money, setting_key
 from credcore.methods.dynamic.large_loss_load import (
-    LEAST_SHARE,
-    MOST_LOAD,
+    MAX_LOAD,
+    MIN_NET_SHARE,
     Loads,
     LossTotals,
     Selection,
@@ -18,19 +18,23 @@ from credcore.methods.dynamic.large_loss_load import (
 from credcore.portfolio import number
 from credcore.tariff import Book
 
-# One contract's excess is a warning if it raises the book, or a segment, by this much.
+# The rises in prices at which one contract's excess losses are a warning, and then critical.
 _RISE_OF_BOOK, _RISE_OF_SEGMENT, _CRITICAL_RISE = 0.1, 0.25, 1.0
 
 
-def on_large_losses(
+def check_large_losses(
     book: Book,
     totals: LossTotals,
     selection: Selection,
     statistics: pl.DataFrame,
     prices: pl.DataFrame,
 ) -> Iterator[Finding]:
-    """Yield what was capped, whether one contract decides the load, and what a selection moves."""
-    yield from _recoveries(totals)
+    """Yield the findings on large losses and recoveries.
+
+    They report the losses above the caps, any contract that dominates the large-loss load, and the
+    effect of a selected load. `prices` are those of the contracts in force.
+    """
+    yield from _check_recoveries(totals)
     capped = statistics.select("row", "excess_loss").filter(pl.col("excess_loss") > 0)
     capped = capped.hstack(book.portfolio.contracts["contract", "segment"][capped["row"]])
     capped = capped.sort("excess_loss", "contract", descending=True)
@@ -55,7 +59,8 @@ def on_large_losses(
         added = 1 + loads.of(segments) - left
         rise, amount = float((added / left).max()), float(before_load @ added)
         if rise > _RISE_OF_SEGMENT or amount > _RISE_OF_BOOK * (before_load @ left):
-            yield _dominant(book, loss, rise, amount, _line(book, loads, without, selection))
+            line = _load_setting(book, loads, without, selection)
+            yield _dominant_loss_finding(book, loss, rise, amount, line)
     if selection is not None:
         estimate = loads.mean(segments, large_loss_loads(totals, book))
         change = float((loads.mean(segments) - estimate) * before_load.sum())
@@ -67,9 +72,10 @@ def on_large_losses(
         yield Finding("note", "large-loss-load-selected", message, amount=change)
 
 
-def _dominant(
+def _dominant_loss_finding(
     book: Book, loss: Mapping[str, Any], rise: float, amount: float, line: str
 ) -> Finding:
+    """Return the finding that one contract's excess `loss` raises prices by the fraction `rise`."""
     is_own = loss["segment"] in book.coding.segments
     prices = f"the prices of segment '{loss['segment']}'" if is_own else "every price"
     message = (
@@ -82,11 +88,11 @@ def _dominant(
     return Finding(severity, "large-loss-dominates", message, 1, amount, [loss["contract"]])
 
 
-def _line(book: Book, loads: Loads, wanted: Loads, selection: Selection) -> str:
-    """Return the setting that gives the `wanted` loads, and keeps any that were selected."""
+def _load_setting(book: Book, loads: Loads, wanted: Loads, selection: Selection) -> str:
+    """Return the line of settings that gives the `wanted` loads and keeps any selected loads."""
 
     def shown(load: float) -> str:
-        return f"{round(min(load, MOST_LOAD), 3):g}"
+        return f"{round(min(load, MAX_LOAD), 3):g}"
 
     if not wanted.by_segment:
         return f"large_loss_load = {shown(wanted.default)}"
@@ -99,12 +105,12 @@ def _line(book: Book, loads: Loads, wanted: Loads, selection: Selection) -> str:
     return f"large_loss_load = {{ {table} }}"
 
 
-def _recoveries(totals: LossTotals) -> Iterator[Finding]:
-    """Yield recoveries that leave a segment, or the book, next to no losses to price."""
-    floor = LEAST_SHARE * totals.capped
+def _check_recoveries(totals: LossTotals) -> Iterator[Finding]:
+    """Yield a critical finding if recoveries cancel nearly all losses of a segment or the book."""
+    floor = MIN_NET_SHARE * totals.capped
     if (short := floor - totals.net).max() > 0:
         message = (
             f"Recoveries leave total losses of {totals.net[short.argmax()]:,.2f}, so the premiums "
-            f"were set at {LEAST_SHARE:.0%} of the losses before them. Check the amounts' signs."
+            f"were set at {MIN_NET_SHARE:.0%} of the losses before them. Check the amounts' signs."
         )
         yield Finding("critical", "recoveries-exceed-losses", message, amount=float(short.max()))

@@ -1,4 +1,4 @@
-"""The large-loss load: what lies above the caps, spread flat over a segment's capped losses."""
+"""The large-loss load, which spreads the losses above the caps over a segment's capped losses."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,21 +11,22 @@ from credcore.methods.dynamic.signals import CAPPED, WINSORISED, Signals
 from credcore.portfolio import Floats
 from credcore.tariff import Book, CodedCells
 
-LEAST_SHARE = 0.05
-"""Recoveries lower the losses no further than to this share of those before them."""
+MIN_NET_SHARE = 0.05
+"""Recoveries cannot lower a segment's capped losses below this share of their gross amount."""
 
-MOST_LOAD = 10
-"""The highest load that may be selected. More is probably a percentage."""
+MAX_LOAD = 10
+"""The highest load that a user may select. A larger number was probably meant as a percentage."""
 
 Selection = float | Mapping[str, float] | None
 
 
 @dataclass(frozen=True)
 class LossTotals:
-    """Each segment's totals over all periods.
+    """The loss totals over all periods, for each segment and lastly for the whole book.
 
-    `excess` and `recoveries` are net of each other within a contract. `with_tail` is the winsorised
-    losses times the tail tariff, and `capped_cells` counts the cells that are above their cap.
+    `capped` is the losses up to the caps, and `excess` the losses above them. Within a contract,
+    `excess` and `recoveries` are netted against each other. `with_tail` is the winsorised losses
+    times the tail tariff, and `capped_cells` counts the cells that exceed their cap.
     """
 
     capped: Floats
@@ -36,10 +37,10 @@ class LossTotals:
 
     @staticmethod
     def sums(cells: CodedCells, signals: Signals) -> Floats:
-        """Return these cells' part of each field, in order."""
-        limited, w = signals.limits.applied(cells), cells.w
+        """Return these cells' contribution to each total, in the order of the class's fields."""
+        limited, w = signals.limits.apply(cells), cells.w
         tail = signals.expected[CAPPED].coefficients - signals.expected[WINSORISED].coefficients
-        with_tail = limited.winsorised * cells.profiles.relativities(tail)
+        with_tail = limited.winsorised * cells.matrix.relativities(tail)
         by_cell = (w * limited.capped, w * with_tail, (cells.x > limited.cap).astype(np.float64))
         by_contract = signals.limits.excess_and_recoveries(cells)
         totals = (cells.coding.totals(cells.contract_segment, part) for part in by_contract)
@@ -47,44 +48,51 @@ class LossTotals:
 
     @property
     def net(self) -> Floats:
-        """All the losses, less all the recoveries."""
+        """The total losses, including the excess, net of recoveries."""
         return self.capped + self.excess - self.recoveries
 
     @property
     def base(self) -> Floats:
-        """The capped losses less recoveries, to which the load applies."""
-        return np.maximum(self.capped - self.recoveries, LEAST_SHARE * self.capped)
+        """The losses to which the load applies: the capped losses net of recoveries."""
+        return np.maximum(self.capped - self.recoveries, MIN_NET_SHARE * self.capped)
 
     @property
     def load(self) -> Floats:
-        """The estimate of the load. The whole book bears the excess of the thin segments."""
-        past_floor = np.maximum(self.recoveries - (1 - LEAST_SHARE) * self.capped, 0)
+        """The estimated load of each segment: its excess losses divided by its `base`.
+
+        The excess losses of thin segments are spread over the whole book.
+        """
+        past_floor = np.maximum(self.recoveries - (1 - MIN_NET_SHARE) * self.capped, 0)
         excess = np.maximum(self.excess - past_floor, 0)
         of_thin = max(excess[-1] - excess[:-1].sum(), 0) / self.base[-1]
         own = excess[:-1] / self.base[:-1] + of_thin
         return np.append(own, self.mean(own) if len(own) else of_thin)
 
     def mean(self, loads: Floats) -> float:
-        """Return the mean of a load for each of the segments that stand alone."""
+        """Return the mean of the stand-alone segments' `loads`, weighted by their `base` losses."""
         return float(np.average(loads, weights=self.base[:-1]))
 
 
 @dataclass(frozen=True)
 class Loads:
-    """The load of each named segment, and the `default` for any other."""
+    """The large-loss load of each named segment, and the `default` load of any other segment."""
 
     default: float = 0.0
     by_segment: Mapping[str, float] = field(default_factory=dict)
 
     def of(self, contracts: pl.DataFrame) -> Floats:
-        """Return each contract's load."""
+        """Return the large-loss load of each contract, according to its segment."""
         if not self.by_segment:
             return np.full(contracts.height, self.default)
         segment = contracts["segment"]
         return segment.replace_strict(self.by_segment, default=self.default).to_numpy()
 
     def mean(self, prices: pl.DataFrame, other: "Loads | None" = None) -> float:
-        """Return the mean load in these contracts' `expected_loss`, or that of `other` loads."""
+        """Return the contracts' mean load, weighted by their expected losses before the load.
+
+        `prices` must include these loads. If `other` is given, its loads are averaged instead, with
+        the same weights.
+        """
         if not (wanted := other or self).by_segment:
             return wanted.default
         before_load = prices["expected_loss"].to_numpy() / (1 + self.of(prices))
@@ -92,7 +100,10 @@ class Loads:
 
 
 def large_loss_loads(totals: LossTotals, book: Book, selection: Selection = None) -> Loads:
-    """Return the loads as selected, or else as estimated. A thin segment has the others' mean."""
+    """Return the large-loss loads: the user's `selection` where given, and otherwise the estimates.
+
+    A thin segment gets the mean load of the other segments.
+    """
     if selection is not None and not isinstance(selection, Mapping):
         return Loads(selection)
     for name in sorted((selection or {}).keys() - set(book.segments)):

@@ -1,4 +1,7 @@
-"""Limiting large losses, so that what lies above a cell's cap reaches only one flat load."""
+"""Winsorising and capping large losses.
+
+The part of a loss above its cell's cap affects net premiums only through the large-loss load.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import NotApplicableError
-from credcore.methods.dynamic.credibility import VarianceComponents
 from credcore.methods.dynamic.histories import histories_of
-from credcore.methods.dynamic.levels import Expectation, period_levels, period_sums
+from credcore.methods.dynamic.levels import Expectation, period_sums, smoothed_period_levels
+from credcore.methods.dynamic.variance_components import VarianceComponents
 from credcore.portfolio import Floats
 from credcore.tariff import SEGMENT, CodedCells, GlmFit, fit_sample
 
@@ -19,10 +22,10 @@ CAP_MULTIPLE = 3
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
-    """The highest standardised `residual` that a cell may have, by segment.
+    """An upper limit on a cell's loss, stated for each segment as a standardised `residual`.
 
-    A cell of expected loss V has the residual (actual / expected − 1)·√(V / (1 + V/V₉₀)), where
-    V₉₀ is the `large_volume`. Beyond that, a cell's size adds little to its precision.
+    A cell with expected loss V has the residual (actual / expected − 1)·√(V / (1 + V/V₉₀)). V₉₀ is
+    the `large_volume`, beyond which a cell's size adds little to its precision.
     """
 
     large_volume: Floats
@@ -30,7 +33,7 @@ class Threshold:
 
     @classmethod
     def winsorising(cls, cells: CodedCells, expected: Floats) -> "Threshold":
-        """Return the threshold at a high order statistic of the cells that have a loss."""
+        """Return the winsorising threshold: a high quantile of the residuals of nonzero losses."""
         volume = cells.w * expected
         large_volume = cells.in_segments(lambda v: float(np.quantile(v, 0.9)), volume)
         residuals = (cells.x / expected - 1) * _precision(volume, cells.of_segment(large_volume))
@@ -43,15 +46,20 @@ class Threshold:
 
 
 def _precision(volume: Floats, large_volume: Floats) -> Floats:
+    """Return the factor that standardises the residual of a cell with the given expected loss."""
     return np.sqrt(volume / (1 + volume / large_volume))
 
 
 def _high_among_losses(cells: CodedCells, values: Floats) -> Floats:
+    """Return each segment's `high_order_statistic` of `values`, over the cells with a loss."""
     return cells.in_segments(high_order_statistic, np.where(cells.x > 0, values, -np.inf))
 
 
 def high_order_statistic(values: Floats) -> float:
-    """Return the quantile of the finite values as one of them, and never as the largest."""
+    """Return the order statistic of the finite values at the quantile `WINSOR_QUANTILE`.
+
+    It is never the largest of several values, so the largest loss cannot set its own limit.
+    """
     values = values[values > -np.inf]
     place = max(0, min(int(WINSOR_QUANTILE * (len(values) - 1)), len(values) - 2))
     return float(np.partition(values, place)[place])
@@ -59,7 +67,7 @@ def high_order_statistic(values: Floats) -> float:
 
 @dataclass(frozen=True)
 class LimitedLosses:
-    """Each cell's loss per unit of exposure, `winsorised` and `capped`, and its `cap`."""
+    """Each cell's `winsorised` loss, `capped` loss and `cap`, all per unit of exposure."""
 
     winsorised: Floats
     capped: Floats
@@ -68,36 +76,40 @@ class LimitedLosses:
 
 @dataclass(frozen=True, eq=False)
 class LossLimits:
-    """The rules that winsorise and cap any contract's cells.
+    """The fitted rules that winsorise and cap the losses of any contract.
 
-    A cell is judged against the `tariff` times its contract's modifier from earlier cells, if that
-    is above 1, so a contract that is always high is believed. That modifier has the constant `k`,
-    and sees losses limited by `on_tariff`. Models of format 2 cap against a `cap_tariff` instead.
+    A cell's limits are relative to its expected loss. That is the `tariff` times the contract's
+    Bühlmann–Straub modifier from earlier cells, if the modifier is above 1, so a contract whose
+    losses are always high gets higher limits. The modifier uses the credibility constant `k`, and
+    losses limited by `first_winsorising`. Models from a warehouse of format 2 set the cap relative
+    to `cap_tariff` instead.
     """
 
     tariff: Expectation
-    on_tariff: Threshold
+    first_winsorising: Threshold
     k: Floats
     winsorising: Threshold
     cap: Threshold
     cap_tariff: Expectation | None = None
 
-    def applied(self, cells: CodedCells) -> LimitedLosses:
-        return cells.cells.cache.get(self, partial(self._limited, cells))
+    def apply(self, cells: CodedCells) -> LimitedLosses:
+        """Return the cells' winsorised and capped losses."""
+        return cells.cells.cache.get(self, partial(self._limit_losses, cells))
 
     def excess_and_recoveries(self, cells: CodedCells) -> tuple[Floats, Floats]:
-        """Return each contract's losses above its caps, and its recoveries, net of each other.
+        """Return each contract's losses above its caps, and its recoveries.
 
-        A recovery most likely reverses the contract's largest loss.
+        The two are netted within the contract, so one of them is 0. This is because a recovery most
+        likely reverses the contract's largest loss.
         """
-        groups, capped = cells.cells.groups, self.applied(cells).capped
+        groups, capped = cells.cells.groups, self.apply(cells).capped
         net = groups.add(cells.w * (cells.cells.x.to_numpy() - capped))
         return np.maximum(net, 0), np.maximum(-net, 0)
 
-    def _limited(self, cells: CodedCells) -> LimitedLosses:
+    def _limit_losses(self, cells: CodedCells) -> LimitedLosses:
         tariff = self.tariff.of(cells)
-        once = np.minimum(cells.x, self.on_tariff.limit(cells, tariff))
-        expected = _with_earlier_experience(cells, tariff, once, self.k)
+        first_pass = np.minimum(cells.x, self.first_winsorising.limit(cells, tariff))
+        expected = _with_earlier_experience(cells, tariff, first_pass, self.k)
         cap = self.cap.limit(cells, self.cap_tariff.of(cells) if self.cap_tariff else expected)
         winsorised = np.minimum(cells.x, self.winsorising.limit(cells, expected))
         return LimitedLosses(winsorised, np.minimum(cells.x, cap), cap)
@@ -105,16 +117,16 @@ class LossLimits:
 
 def _with_earlier_experience(cells: CodedCells, tariff: Floats, loss: Floats, k: Floats) -> Floats:
     """Return the tariff times the Bühlmann–Straub modifier of earlier cells, if that is above 1."""
-    actual, expected = (histories_of(cells).earlier(cells.w * rate) for rate in (loss, tariff))
-    k = cells.of_segment(k)
+    histories, k = histories_of(cells), cells.of_segment(k)
+    actual, expected = (histories.sum_of_earlier(cells.w * rate) for rate in (loss, tariff))
     return tariff * np.maximum(1, (actual + k) / (expected + k))
 
 
 def fit_loss_limits(cells: CodedCells) -> tuple[LossLimits, GlmFit]:
-    """Return the limits, and the last GLM behind them. No fit sees a loss that was not limited.
+    """Estimate the winsorising thresholds and caps, and return them with the last GLM fitted.
 
-    Losses are winsorised against a flat rate, and then twice against a tariff fitted to the last
-    winsorised losses.
+    Losses are first winsorised against a flat rate. Then, twice over, a tariff is fitted to the
+    winsorised losses and the losses are winsorised against it. So no GLM sees an unlimited loss.
     """
     if not cells.x.any():
         raise NotApplicableError("it needs a loss above 0 among the contracts that it samples")
@@ -124,26 +136,26 @@ def fit_loss_limits(cells: CodedCells) -> tuple[LossLimits, GlmFit]:
     for rounds in (3, 2):
         glm = fit_sample(cells, winsorised, cells.offset, glm, rounds=rounds, by_period=True)
         sums = period_sums(cells, winsorised, cells.mean(glm.coefficients))
-        expectation = Expectation(glm.coefficients, period_levels(sums))
+        expectation = Expectation(glm.coefficients, smoothed_period_levels(sums))
         tariff = expectation.of(cells)
-        on_tariff = Threshold.winsorising(cells, tariff)
-        once = np.minimum(cells.x, on_tariff.limit(cells, tariff))
-        k = VarianceComponents.of(cells, once / tariff, cells.w * tariff).k()
-        expected = _with_earlier_experience(cells, tariff, once, k)
+        first_winsorising = Threshold.winsorising(cells, tariff)
+        first_pass = np.minimum(cells.x, first_winsorising.limit(cells, tariff))
+        k = VarianceComponents.of(cells, first_pass / tariff, cells.w * tariff).k()
+        expected = _with_earlier_experience(cells, tariff, first_pass, k)
         threshold = Threshold.winsorising(cells, expected)
         winsorised = np.minimum(cells.x, threshold.limit(cells, expected))
     cap = Threshold(threshold.large_volume, CAP_MULTIPLE * threshold.residual)
-    return LossLimits(expectation, on_tariff, k, threshold, cap), glm
+    return LossLimits(expectation, first_winsorising, k, threshold, cap), glm
 
 
 def _first_glm(cells: CodedCells, winsorised: Floats, flat: Floats) -> GlmFit:
-    """Return the start of the first GLM, in which only the segments differ."""
+    """Return the starting values of the first GLM, in which only the segments' rates differ."""
     glm, design = GlmFit.flat(cells, winsorised, cells.offset), cells.coding.design
     if not cells.coding.segments:
         return glm
-    # In the common relativities, a segment counts by its precision and not by its money.
+    # The segments share the relativities, so weight each by its precision rather than its money.
     within = VarianceComponents.of(cells, winsorised / flat, cells.w * flat).within
-    # Covers may differ a thousandfold, which a few rounds from a common rate would not make up.
+    # Segments' rates may differ a thousandfold, too far for a few rounds from a common start.
     place = design.place_of(SEGMENT.column)
     rates = cells.by_segment(cells.w * winsorised) / cells.by_segment(cells.w * cells.offset)
     rows = cells.coding.segment_rows(pl.DataFrame({"segment": design.terms[place].labels}))
@@ -154,7 +166,10 @@ def _first_glm(cells: CodedCells, winsorised: Floats, flat: Floats) -> GlmFit:
 
 
 def _flat_rate(cells: CodedCells) -> Floats:
-    """Return each segment's mean rate, times any manual rate, without its highest losses."""
+    """Return each cell's first expected rate: its segment's mean rate times any manual rate.
+
+    The mean leaves out the segment's largest losses, and limits its highest rates.
+    """
     amount, rate = cells.w * cells.x, cells.x / cells.offset
     highest_amount, highest_rate = (
         cells.of_segment(_high_among_losses(cells, values)) for values in (amount, rate)

@@ -10,19 +10,20 @@ from credcore.methods.dynamic.histories import Histories
 from credcore.methods.dynamic.volatility import Volatility
 from credcore.portfolio import Floats, Indices
 from credcore.principles import Principle, WeightedCells, log_weights, values
-from credcore.tariff import Penalty, Profiles, irls
+from credcore.tariff import DesignMatrix, Penalty, irls
 
-# Fewer contracts with a weighted loss than this cannot show how the loading varies.
-_ENOUGH = 20
+# The loading's slopes are estimated only if this many contracts have a loss with a weight above 0.
+_MIN_CONTRACTS = 20
 
 
 @dataclass(frozen=True)
 class Loading:
-    """A ratio that is log-linear in three covariates, each held between `lows` and `highs`.
+    """The fitted safety loading: the ratio of premium to net premium, as a log-linear model.
 
-    They are the log net premium, the log exposure and the volatility. The ratio is at least
-    `least`, and takes no premium above `ceiling`. Its margin over 1 is then multiplied by
-    `margin_scale`. `variance` is that of the part of its log that volatility explains.
+    Its three covariates are the log net premium, the log exposure and the volatility, each clipped
+    to lie between `lows` and `highs`. The ratio is at least `floor`, and takes no premium above
+    `ceiling`. Its margin over 1 is then multiplied by `margin_scale`. `variance` is the variance of
+    the volatility term in its log.
     """
 
     intercept: float
@@ -31,38 +32,41 @@ class Loading:
     highs: Floats
     volatility: Volatility
     variance: float = 0.0
-    least: float = 0.0
+    floor: float = 0.0
     ceiling: float = np.inf
     margin_scale: float = 1.0
 
     @classmethod
-    def even(cls, factor: float) -> "Loading":
+    def flat(cls, factor: float) -> "Loading":
         """Return the loading that multiplies every premium by `factor`."""
         slopes, lows, highs = np.zeros((3, 3))
         return cls(float(np.log(factor)), slopes, lows, highs, Volatility(1.0, np.zeros(1)))
 
     @property
-    def is_even(self) -> bool:
-        """Whether it is one factor for all, with nothing to bound or scale it."""
+    def is_flat(self) -> bool:
+        """Whether the loading is the same factor for every contract, with no ceiling or scaling."""
         return not self.slopes.any() and (self.ceiling, self.margin_scale) == (np.inf, 1)
 
     def of(self, net: Floats, exposure: Floats, ratio: Floats, periods: Floats) -> Floats:
-        """Return each contract's loading. `ratio` is its H̄ over its X̄."""
+        """Return the factor on each contract's `net` premium. `ratio` is the contract's H̄ / X̄."""
         loading = np.full(len(net), self.intercept)
         if self.slopes.any():
             covariates = _covariates(net, exposure, self.volatility.covariate(ratio, periods))
             loading += np.clip(covariates, self.lows, self.highs) @ self.slopes
-        loading = np.minimum(np.maximum(np.exp(loading), self.least), self.ceiling / net)
+        loading = np.minimum(np.maximum(np.exp(loading), self.floor), self.ceiling / net)
         return np.asarray(loading + (loading - 1) * (self.margin_scale - 1))
 
     def error(self, periods: Floats) -> Floats:
-        """Return the variance of its log. A short history shows only part of the volatility."""
+        """Return the error variance of the log loading, for histories of the given lengths.
+
+        It falls as the history grows, since a short history reveals only part of the volatility.
+        """
         return np.asarray(
             self.variance * 4 / np.maximum(periods, 1) * min(self.margin_scale, 1) ** 2
         )
 
 
-NO_LOADING = Loading.even(1.0)
+NO_LOADING = Loading.flat(1.0)
 
 
 def _covariates(net: Floats, exposure: Floats, volatility: Floats) -> Floats:
@@ -72,10 +76,11 @@ def _covariates(net: Floats, exposure: Floats, volatility: Floats) -> Floats:
 def fit_loading(
     weighted: WeightedCells, histories: Histories, predicted: Floats, largest_x: float
 ) -> Loading | None:
-    """Return the loading, or None if the cells show none.
+    """Estimate the safety loading, or return None if no cell has a loss with a weight above 0.
 
-    Two quasi-Poisson GLMs correct the one-step net premiums `predicted`: one to the losses, and
-    one to v(x) under the weights b. The loading is their ratio, in which the net's noise cancels.
+    Two quasi-Poisson GLMs are fitted, both with the one-step net premiums `predicted` as offset.
+    One models the losses, weighted by exposure. The other models the principle's v(x), weighted by
+    b = exposure × h(x). The loading is the ratio of the two, so noise in the net premium cancels.
     """
     cells, log_b = weighted.cells, weighted.log_b.to_numpy()
     w, x, v = cells.w.to_numpy(), cells.x.to_numpy().clip(0), weighted.v.to_numpy().clip(0)
@@ -85,21 +90,19 @@ def fit_loading(
     b = np.exp(log_b[use] - log_b[use].max())
     if not (x[use].any() and b @ v[use] > 0):
         return None
-    volatility, so_far = Volatility.fit(weighted, histories)
-    covariates = _covariates(predicted, w, so_far)[use]
+    volatility, past_volatility = Volatility.fit(weighted, histories)
+    covariates = _covariates(predicted, w, past_volatility)[use]
     lows, highs = np.quantile(covariates, [0.005, 0.995], axis=0)
-    covariates, contract = (
-        np.clip(covariates, lows, highs),
-        cells.groups.numbers.to_numpy()[use].astype(np.intp),
-    )
+    covariates = np.clip(covariates, lows, highs)
+    contract = cells.groups.numbers.to_numpy()[use].astype(np.intp)
     varies = covariates.std(axis=0) > 1e-9
-    varies &= np.count_nonzero(np.bincount(contract, b * v[use] * x[use])) >= _ENOUGH
+    varies &= np.count_nonzero(np.bincount(contract, b * v[use] * x[use])) >= _MIN_CONTRACTS
     centre, scale = covariates.mean(axis=0)[varies], covariates.std(axis=0)[varies]
     design = np.column_stack([np.ones(len(use)), (covariates[:, varies] - centre) / scale])
 
-    plain, plain_influence = _log_linear(design, x[use], w[use], predicted[use])
-    tilted, tilted_influence = _log_linear(design, v[use], b, predicted[use])
-    delta = _shrunk(tilted - plain, tilted_influence - plain_influence, contract)
+    plain, plain_influence = _fit_glm(design, x[use], w[use], predicted[use])
+    tilted, tilted_influence = _fit_glm(design, v[use], b, predicted[use])
+    delta = _shrink_slopes(tilted - plain, tilted_influence - plain_influence, contract)
     intercept = np.log(b @ v[use] / (b @ (predicted[use] * np.exp(design @ (plain + delta)))))
     slopes = np.zeros(3)
     slopes[varies] = delta[1:] / scale
@@ -108,30 +111,35 @@ def fit_loading(
     return Loading(float(intercept), slopes, lows, highs, volatility, variance, *bounds)
 
 
-def _log_linear(design: Floats, y: Floats, weight: Floats, offset: Floats) -> tuple[Floats, Floats]:
+def _fit_glm(design: Floats, y: Floats, weight: Floats, offset: Floats) -> tuple[Floats, Floats]:
     """Return a quasi-Poisson GLM's coefficients, and each row's influence on them."""
     size, actual, volume = design.shape[1], weight * y, weight * offset
     start = np.eye(size)[0] * np.log(actual.sum() / volume.sum())
     # A faint ridge on the slopes keeps them finite where two covariates coincide.
     penalty = Penalty(1e-9 * actual.sum() * (np.arange(size) > 0))
-    fit = irls(Profiles(design, np.arange(len(y)), size), actual, volume, start, penalty, 1e-9, 40)
-    beta, reach = fit.coefficients, design @ fit.hessian.covariance()
+    matrix = DesignMatrix(design, np.arange(len(y)), size)
+    fit = irls(matrix, actual, volume, start, penalty, 1e-9, 40)
+    beta, influence = fit.coefficients, design @ fit.hessian.covariance()
     expected = volume * np.exp(design @ beta)
-    leverage = np.einsum("ij,ij->i", reach, design) * expected
-    return beta, reach * ((actual - expected) / np.maximum(1 - leverage, 0.02))[:, None]
+    leverage = np.einsum("ij,ij->i", influence, design) * expected
+    return beta, influence * ((actual - expected) / np.maximum(1 - leverage, 0.02))[:, None]
 
 
-def _shrunk(delta: Floats, influences: Floats, contract: Indices) -> Floats:
-    """Return the slopes, each shrunk by its variance clustered by contract, and no intercept."""
+def _shrink_slopes(delta: Floats, influences: Floats, contract: Indices) -> Floats:
+    """Return the coefficients with each slope shrunk towards 0, and with an intercept of 0.
+
+    A slope is shrunk more the larger its sampling variance, which is clustered by contract.
+    """
     noise = np.array([np.square(np.bincount(contract, column)).sum() for column in influences.T])
     shrunk = delta * np.maximum(0, 1 - 2 * noise / np.maximum(np.square(delta), 1e-300))
     return np.array([0, *shrunk[1:]])
 
 
 def _bounds(weighted: WeightedCells, largest_x: float) -> tuple[float, float]:
-    """Return the least loading and the highest premium.
+    """Return the floor on the loading and the ceiling on the premium.
 
-    A rising h cannot lower the mean, and the size of a loss is no more than the largest.
+    If v(x) = x and h is increasing, the premium cannot be below the mean, so the floor is 1. If
+    h(0) = 0, the premium is the size of a loss, so it cannot exceed the largest v(x).
     """
     principle, x = weighted.principle, weighted.cells.x.sort()
     log_h = log_weights(principle, x).to_numpy()
@@ -141,7 +149,10 @@ def _bounds(weighted: WeightedCells, largest_x: float) -> tuple[float, float]:
 
 
 def _ignores_no_loss(principle: Principle) -> bool:
-    """Return whether h(0) = 0. A custom h need not be defined there."""
+    """Return whether the principle gives no weight to a loss of 0, that is, whether h(0) = 0.
+
+    A custom h that is undefined at 0 gives False.
+    """
     try:
         return bool(log_weights(principle, pl.Series([0.0]))[0] == -np.inf)
     except InputError:

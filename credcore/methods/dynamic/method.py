@@ -1,4 +1,4 @@
-"""The definition of `dynamic`, and its option."""
+"""The definition of the method `dynamic`, and of its one option."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from credcore.methods.base import Assumptions, Estimate, Method, Priced
 from credcore.methods.dynamic.fitting import fit
-from credcore.methods.dynamic.large_loss_load import MOST_LOAD
+from credcore.methods.dynamic.large_loss_load import MAX_LOAD
 from credcore.methods.dynamic.modifiers import FilteredCells
 from credcore.methods.dynamic.pricing import DynamicParameters, price
 from credcore.methods.dynamic.structure import MEANINGS
@@ -17,37 +17,46 @@ from credcore.portfolio import Cells, Portfolio
 from credcore.settings import Settings
 from credcore.tariff import CodedCells
 
-Load = Annotated[float, Field(ge=0, le=MOST_LOAD, strict=True)]
+Load = Annotated[float, Field(ge=0, le=MAX_LOAD, strict=True)]
 
 
-class Options(Settings):
+class DynamicOptions(Settings):
+    """The settings of the method `dynamic`."""
+
     large_loss_load: Load | dict[str, Load] | None = None
-    """The load for losses above the caps, as a fraction of those below, in place of the estimate.
-    A table gives it by segment, such as `{ Fire = 0.3 }`."""
+    """The large-loss load to use in place of the estimate, as a fraction of the losses below the
+    large-loss caps. A table gives a load for each segment, such as `{ Fire = 0.3 }`."""
 
     @field_validator("large_loss_load", mode="wrap")
     @classmethod
-    def _one_fault(cls, value: Any, handler: Any) -> Any:
-        """Return the value, or raise one error where pydantic would list one for each form."""
+    def _with_one_error(cls, value: Any, handler: Any) -> Any:
+        """Return the validated load, or raise a single error.
+
+        Pydantic would otherwise report one error for each type that the field allows.
+        """
         if isinstance(value, Mapping):
             value = {str(segment): load for segment, load in value.items()}
         try:
             return handler(value)
         except ValidationError:
             raise ValueError(
-                f"give a fraction from 0 to {MOST_LOAD}, such as 0.3 for 30%, or a table of "
+                f"give a fraction from 0 to {MAX_LOAD}, such as 0.3 for 30%, or a table of "
                 f"them by segment, not {value!r}"
             ) from None
 
 
-def refuses(portfolio: Portfolio, _model: Assumptions) -> str | None:
+def refuse_decay(portfolio: Portfolio, _model: Assumptions) -> str | None:
+    """Return the reason why `dynamic` cannot be used with `decay`, or None if there is no decay."""
     if portfolio.decay != 1:
-        return "it estimates for itself how fast experience fades, so remove decay"
+        return "it estimates the weight of older experience itself, so remove decay"
     return None
 
 
 class DynamicMethod(Method):
-    """A tariff, corrected by a Kalman filter of each contract's limited losses and claims."""
+    """The method that multiplies a GLM tariff by each contract's experience modifier.
+
+    The modifier comes from Kalman filters of the contract's limited losses and claim counts.
+    """
 
     def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
         return fit(portfolio, model)
@@ -78,8 +87,8 @@ DYNAMIC = DynamicMethod(
     name="dynamic",
     summary="A tariff, corrected by each contract's recent, capped experience. Any principle.",
     parameters=MEANINGS,
-    options=Options,
-    refuses=refuses,
+    options=DynamicOptions,
+    refuses=refuse_decay,
     uses_time=True,
     sets_level=True,
 )

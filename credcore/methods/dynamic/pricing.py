@@ -1,4 +1,7 @@
-"""premium = tariff × modifier × loading, where modifier = z × own experience + (1 − z)."""
+"""Pricing contracts under a fit of `dynamic`.
+
+premium = tariff × modifier × loading, where modifier = z × own experience + (1 − z).
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +20,12 @@ from credcore.tariff import CodedCells, Tariff
 
 @dataclass(frozen=True)
 class DynamicParameters:
-    """Everything that `dynamic` fitted, besides the tariff.
+    """The fitted parameters of `dynamic`, apart from the tariff.
 
-    A contract's expected losses are its relativity and its modifier, times the `level`, which
-    includes the large-loss load. The variances `between` true modifiers and, by segment, of the
-    `level_error` serve only `rmse`. `mean_exposure` stands in for one that is not known.
+    A contract's expected loss rate is its relativity × its modifier × `level`, and `level` includes
+    the large-loss load. Two variances are used only for `rmse`: `between` is that of the true
+    modifiers, and `level_error` that of each segment's level. `mean_exposure` is used for a
+    contract whose exposure is unknown.
     """
 
     rating: ExperienceRating
@@ -39,7 +43,7 @@ def price(
     parameters: DynamicParameters,
     statistics: pl.DataFrame | None,
 ) -> Priced:
-    """Return the premiums of any portfolio. See `Method.price`."""
+    """Return the premiums of any portfolio under the fitted parameters. See `Method.price`."""
     assert model.tariff is not None
     if statistics is None:
         task = partial(_statistics, parameters.rating, model)
@@ -50,7 +54,7 @@ def price(
         statistics = found if found.height else NO_HISTORY
     contracts = with_statistics(portfolio, statistics, model.tariff)
     premiums, history = premiums_of(contracts, parameters), contracts.select(HISTORY)
-    # The level looks ahead, so the loading is over the net premiums of the book in force.
+    # The level is projected, so the loading is measured against net premiums, not past losses.
     exposure = contracts["renewal_exposure"].fill_null(0)
     loaded, net = (number(exposure.dot(premiums[name])) for name in ("premium", "expected_rate"))
     total = number(history["exposure"].fill_null(0).dot(premiums["premium"]))
@@ -59,24 +63,27 @@ def price(
 
 
 def _statistics(rating: ExperienceRating, model: Assumptions, cells: Cells) -> pl.DataFrame:
+    """Filter one bucket's cells, and return a row of statistics for each contract."""
     filtered = FilteredCells(CodedCells(cells, rating.coding), rating, model.pricing_period)
     return filtered.statistics(model.principle)
 
 
 def with_statistics(portfolio: Portfolio, statistics: pl.DataFrame, tariff: Tariff) -> pl.DataFrame:
-    """Return every contract, with its relativity and, unless it is new, its statistics."""
+    """Return a row for each contract, with its relativity and statistics (null if it is new)."""
     own = with_newcomers(statistics, portfolio.contracts.height, *statistics.columns)
-    return tariff.with_errors(portfolio.contracts).hstack(own.drop("row"))
+    return tariff.with_relativities(portfolio.contracts).hstack(own.drop("row"))
 
 
 def premiums_of(contracts: pl.DataFrame, parameters: DynamicParameters) -> pl.DataFrame:
-    """Return the premiums of rows that `with_statistics` gave."""
+    """Return the premium, z and other results of each row that `with_statistics` returned."""
     # A slice at a time, since each contract takes some thirty figures on the way.
     return stacked(in_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts)))
 
 
 @np.errstate(all="ignore")
 def _premiums(contracts: pl.DataFrame, fitted: DynamicParameters) -> pl.DataFrame:
+    """Return the premiums of one slice of contracts: tariff × modifier × loading."""
+
     def column(name: str, otherwise: float) -> Floats:
         if name not in contracts:
             return np.full(contracts.height, otherwise)
@@ -95,7 +102,7 @@ def _premiums(contracts: pl.DataFrame, fitted: DynamicParameters) -> pl.DataFram
     own_loading = column("h_bar", np.nan) * column("exposure", 0.0) / column("loss", 0.0).clip(0)
     loading = fitted.loading.of(net, exposure, own_loading, periods)
 
-    error = fitted.between * column("unexplained", 1.0) * modifier
+    error = fitted.between * column("state_variance", 1.0) * modifier
     error += (1 - z) ** 2 * column("tariff_error", 0.0)
     error += (fitted.level_error.take(segment) + fitted.loading.error(periods)) * modifier**2
     own = np.where(z > 0, weighted_ratio / z, np.nan) * tariff * loading

@@ -1,4 +1,4 @@
-"""The signals of a contract's risk: its capped losses, its winsorised losses and its claims."""
+"""The three signals of a contract's risk: capped losses, winsorised losses and claim counts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,31 +6,32 @@ from functools import partial
 
 import numpy as np
 
-from credcore.methods.dynamic.histories import Prediction, histories_of
+from credcore.methods.dynamic.histories import OneStepValues, histories_of
 from credcore.methods.dynamic.kalman import KalmanFilter
 from credcore.methods.dynamic.large_losses import LossLimits
 from credcore.methods.dynamic.levels import Expectation
 from credcore.portfolio import Floats
 from credcore.tariff import CodedCells
 
-# These names are public: they end those of the structure parameters share_ and k_.
+# These strings are public, as the endings of the structure parameters share_* and k_*.
 CAPPED, WINSORISED, COUNTS = "losses", "trimmed", "counts"
 SEVERITY_K = 50.0
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """One signal in arranged cells: actual over expected, and the volume behind each ratio.
+class Observations:
+    """One signal's observations: each cell's actual over expected, and the volume behind it.
 
-    Claim counts also have a `severity` modifier, which values them at the contract's own size.
+    The arrays are in time-major order. Claim counts also have a `severity` modifier, which values
+    the claims at the contract's own mean claim size.
     """
 
     ratio: Floats
     volume: Floats
-    severity: Prediction | None = None
+    severity: OneStepValues | None = None
 
     def modifier(self, kalman: KalmanFilter) -> Floats:
-        """Return the one-step predictions of 1 − z + z × own experience."""
+        """Return each cell's modifier, predicted from earlier cells: 1 − z + z × experience."""
         if self.severity is None:
             return 1 + kalman.weighted_sum(self.ratio - 1).one_step
         z, own = (kalman.weighted_sum(v).one_step for v in (np.ones(len(self.ratio)), self.ratio))
@@ -39,10 +40,11 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """The `limits` on the losses and on any claim counts, and what is `expected` of each signal.
+    """The fitted rules that turn cells into signals: the large-loss limits and expected values.
 
-    Models of format 2 have no `count_limits` or `severity_k`, and a volume that includes the
-    period's level.
+    `limits` apply to the losses and `count_limits` to any claim counts. `expected` has each
+    signal's expected value. Models from a warehouse of format 2 have no `count_limits` or
+    `severity_k`, and their volumes include the period's level.
     """
 
     limits: LossLimits
@@ -52,18 +54,18 @@ class Signals:
     volume_has_level: bool = False
 
     def observed(self, name: str, cells: CodedCells) -> Floats:
-        """Return each cell's value of one signal, for a unit of exposure."""
+        """Return the named signal's value in each cell, per unit of exposure."""
         if name == COUNTS:
-            limits, counted = self.count_limits, cells.counted
-            return limits.applied(counted).capped if limits else counted.x
-        limited = self.limits.applied(cells)
+            limits, counted = self.count_limits, cells.claim_counts
+            return limits.apply(counted).capped if limits else counted.x
+        limited = self.limits.apply(cells)
         return limited.capped if name == CAPPED else limited.winsorised
 
-    def evidence(self, cells: CodedCells) -> dict[str, Evidence]:
-        """Return each signal's evidence in these cells."""
-        return cells.cells.cache.get(self, partial(self._evidence, cells))
+    def observations(self, cells: CodedCells) -> dict[str, Observations]:
+        """Return the observations of every signal in these cells, by the signal's name."""
+        return cells.cells.cache.get(self, partial(self._observations, cells))
 
-    def _evidence(self, cells: CodedCells) -> dict[str, Evidence]:
+    def _observations(self, cells: CodedCells) -> dict[str, Observations]:
         order, found, means = histories_of(cells).order, {}, {}
         for name, expectation in self.expected.items():
             tariff = cells.mean(expectation.coefficients)
@@ -72,11 +74,15 @@ class Signals:
             volume = cells.w * (mean if self.volume_has_level else tariff)
             severity = self._severity(cells, means) if name == COUNTS else None
             ratio = self.observed(name, cells) / mean
-            found[name] = Evidence(ratio[order], volume[order], severity)
+            found[name] = Observations(ratio[order], volume[order], severity)
         return found
 
-    def _severity(self, cells: CodedCells, means: Mapping[str, Floats]) -> Prediction | None:
-        """Return Gerber's severity modifier: own mean claim over its class's, with credibility."""
+    def _severity(self, cells: CodedCells, means: Mapping[str, Floats]) -> OneStepValues | None:
+        """Return the severity modifier of Gerber's frequency-severity model, if it is used.
+
+        It is the contract's mean claim over its class's, with credibility n / (n + k) after n
+        claims.
+        """
         if (k := self.severity_k) is None:
             return None
         losses, claims = (cells.w * self.observed(name, cells) for name in (WINSORISED, COUNTS))
@@ -86,4 +92,5 @@ class Signals:
         def modifier(count: Floats, actual: Floats, expected: Floats) -> Floats:
             return np.where(count > 0, 1 + count / (count + k) * (actual / expected - 1), 1)
 
-        return Prediction(modifier(*(s.one_step for s in sums)), modifier(*(s.final for s in sums)))
+        one_step, final = [s.one_step for s in sums], [s.final for s in sums]
+        return OneStepValues(modifier(*one_step), modifier(*final))

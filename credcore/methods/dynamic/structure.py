@@ -1,4 +1,4 @@
-"""The structure parameters that `dynamic` shows, and what each means."""
+"""The table of structure parameters that `dynamic` reports, and the meaning of each."""
 
 import numpy as np
 import polars as pl
@@ -15,11 +15,11 @@ from credcore.tariff import Book
 _AGES_SHOWN = 10
 
 MEANINGS = {
-    "collective": "The mean premium of the contracts in force, had they no experience.",
+    "collective": "The mean premium that the contracts in force would pay with no experience.",
     "margin_scale": "The factor on every margin that gives the book the loading asked for.",
     "even_loading": "The loading that every premium carries.",
-    "persistence": "The share of a modifier's distance from 1 that lasts a year.",
-    "exposure_lag": "The share of losses that follow recent exposure, and not the present.",
+    "persistence": "The share of a modifier's distance from 1 that remains after a year.",
+    "exposure_lag": "The share of losses that depends on recent exposure rather than current.",
     "between": "How much contracts' true modifiers differ, as a variance.",
     "large_loss_load": "The load on every net premium for the losses above the caps.",
     "large_loss_load_estimated": "The losses above the caps, as a share of those below them.",
@@ -27,9 +27,9 @@ MEANINGS = {
     "large_loss_cap_highest": "The highest cap on a contract's losses in one period.",
     "capped_cells": "The number of times that a contract's losses in a period exceeded its cap.",
     "excess_losses": "The losses above the caps, over all periods.",
-    "share_losses": "The share of the modifier that follows the capped losses.",
-    "share_trimmed": "The share of the modifier that follows the winsorised losses.",
-    "share_counts": "The share of the modifier that follows the number of claims.",
+    "share_losses": "The share of the modifier that is based on the capped losses.",
+    "share_trimmed": "The share of the modifier that is based on the winsorised losses.",
+    "share_counts": "The share of the modifier that is based on the number of claims.",
     "k_": "The exposure at the mean tariff for which one period of this signal gets z = 0.5.",
     "weight_age_": "The mean weight in a modifier of experience that many years old; the "
     f"{_AGES_SHOWN}th includes older.",
@@ -45,10 +45,13 @@ def structure_table(
     loads: Loads,
     prices: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Return the whole book's parameters. A segment's own follow, as `NAME_of_SEGMENT`."""
+    """Return the table of structure parameters.
+
+    The whole book's come first. Each segment's own follow, under names like `NAME_of_SEGMENT`.
+    """
     assert model.tariff is not None
     cells, tuning, loading = sample.cells, fitted.rating.tuning, fitted.loading
-    caps = cells.w * fitted.rating.signals.limits.applied(cells).cap
+    caps = cells.w * fitted.rating.signals.limits.apply(cells).cap
     by_segment = {
         **{f"k_{name}": k for name, k in tuning.ks.items()},
         "large_loss_load_estimated": totals.load,
@@ -57,12 +60,12 @@ def structure_table(
         "capped_cells": totals.capped_cells,
         "excess_losses": totals.excess,
     }
-    is_even = loading.is_even and net_factor(model.principle) is None
+    is_flat = loading.is_flat and net_factor(model.principle) is None
     even, scaled = np.expm1(loading.intercept), loading.margin_scale
     parameters = {
         "collective": np.average(prices["collective"], weights=prices["exposure"]),
         "base_rate": fitted.level * model.tariff.base,
-        **({"even_loading": even} if is_even else {"margin_scale": scaled}),
+        **({"even_loading": even} if is_flat else {"margin_scale": scaled}),
         "persistence": tuning.persistence,
         "exposure_lag": tuning.lag,
         "between": fitted.between,
@@ -70,7 +73,7 @@ def structure_table(
         **{f"share_{name}": share for name, share in tuning.shares.items()},
         **{name: values[-1] for name, values in by_segment.items()},
         "large_loss_load_estimated": loads.mean(prices, large_loss_loads(totals, book)),
-        **_by_age(sample, model),
+        **_weights_by_age(sample, model),
     }
     for row, segment in enumerate(cells.coding.segments):
         parameters |= {f"{name}{OF}{segment}": values[row] for name, values in by_segment.items()}
@@ -81,8 +84,8 @@ def structure_table(
     )
 
 
-def _by_age(sample: FilteredCells, model: Assumptions) -> dict[str, float]:
-    """Return the mean weight in a modifier of the experience one year old, two, and so on."""
+def _weights_by_age(sample: FilteredCells, model: Assumptions) -> dict[str, float]:
+    """Return the mean weight that a modifier gives to experience of each age, in years."""
     cells = sample.cells
     ages = model.pricing_period - cells.cells.frame["period"].to_numpy()
     years = np.ceil(ages / cells.coding.periods_per_year).astype(np.intp).clip(max=_AGES_SHOWN)

@@ -1,49 +1,53 @@
-"""Tuning the Kalman filters to the one-step predictions of the capped losses."""
+"""Estimating the Kalman filters' parameters from how well they predict the next capped loss."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from credcore.methods.dynamic.credibility import VarianceComponents
 from credcore.methods.dynamic.exposure_lag import lag_factor, recent_exposure
 from credcore.methods.dynamic.histories import histories_of
 from credcore.methods.dynamic.kalman import KalmanFilter, Transitions
 from credcore.methods.dynamic.signals import CAPPED, WINSORISED, Signals
+from credcore.methods.dynamic.variance_components import VarianceComponents
 from credcore.portfolio import Floats, Mask
 from credcore.tariff import CodedCells
 
-# The prior on −log ρ is half-normal. One on logit ρ would leave two optima, near 1 and far from it.
+# The prior on −log ρ is half-normal. A prior on logit ρ would give the objective two optima.
 _DECAY_SD = 0.06
 # The prior mean of the log share of the capped losses, which are the noisiest signal.
 _CAPPED_SHARE = -2.25
-# Prior variances. The ks may move far together, but not apart: they would trade off against the
-# shares, so that the optimum is flat and one claim can move it a long way.
-_OF_ALL_KS, _OF_EACH_K, _OF_SHARE, _OF_LAG = 2.0, 0.5, 1.0, 0.01
-_FURTHEST, _MOST_DECAY, _MOST_LAG = 12.0, 5.0, 0.95
-_DIFFERENCE, _LONGEST_STEP = 1e-5, 1.5
-# The search ends at a gain in the scaled deviance that is far below what chance gives, or that is
-# this share of the whole.
+# Prior variances. The signals' ks may move far together, but not far apart. Otherwise they would
+# trade off against the shares, the optimum would be flat, and one claim could move it a long way.
+_COMMON_K_VAR, _K_VAR, _SHARE_VAR, _LAG_VAR = 2.0, 0.5, 1.0, 0.01
+_MAX_LOG_MOVE, _MAX_DECAY, _MAX_LAG = 12.0, 5.0, 0.95
+_DIFFERENCE, _MAX_STEP = 1e-5, 1.5
+# The search stops when a step would lower the scaled deviance by less than the first figure, which
+# is far below sampling noise, or by less than the second figure for each cell.
 _CONVERGED, _CONVERGED_SHARE = 0.01, 2e-6
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """ρ for a year, each signal's k by segment and its share, and the exposure lag."""
+    """The estimated parameters of the Kalman filters.
+
+    They are the yearly `persistence` ρ, each signal's credibility constant k by segment, each
+    signal's share of the modifier, and the exposure `lag`.
+    """
 
     persistence: float
     ks: Mapping[str, Floats]
     shares: Mapping[str, float]
     lag: float
 
-    def mixed(self, by_signal: Mapping[str, Floats]) -> Floats:
-        """Return the signals' figures, weighted by their shares."""
+    def blend(self, by_signal: Mapping[str, Floats]) -> Floats:
+        """Return the average of one array for each signal, weighted by the signals' shares."""
         return np.asarray(sum(share * by_signal[name] for name, share in self.shares.items()))
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """One tuning, with each signal's modifiers for the renewals and the amounts predicted."""
+    """One candidate tuning, with the modifiers and the losses that it predicts for the renewals."""
 
     tuning: Tuning
     modifiers: dict[str, Floats]
@@ -51,30 +55,30 @@ class _Trial:
 
 
 class _Objective:
-    """The weighted capped losses of the renewals, and their predictions under any θ.
+    """The data that tuning fits: the renewals' weighted capped losses, and their predictions.
 
-    θ is −log ρ in prior standard deviations, the log of each k over Bühlmann–Straub's, the signals'
-    log shares, and the lag.
+    The parameter vector θ holds, in order: −log ρ in prior standard deviations, the log of each
+    signal's k over its Bühlmann–Straub estimate, each signal's log share, and the exposure lag.
     """
 
     def __init__(self, cells: CodedCells, signals: Signals) -> None:
-        self._cells, self._evidence = cells, (evidence := signals.evidence(cells))
+        self._cells, self._observations = cells, (observations := signals.observations(cells))
         self._histories = histories = histories_of(cells)
         self._segment = cells.segment[histories.order] if cells.coding.segments else 0
         self._components = {
             name: VarianceComponents.of(cells, *map(histories.by_cell, (one.ratio, one.volume)))
-            for name, one in evidence.items()
+            for name, one in observations.items()
         }
-        # A risk differs from its class as much whether its losses are capped or winsorised, and the
-        # winsorised ones show by how much more steadily.
+        # Capped and winsorised losses have the same between variance, and the winsorised losses
+        # estimate it with less noise.
         between = self._components[WINSORISED].between
         self._components[CAPPED] = replace(self._components[CAPPED], between=between)
-        renewed, capped = histories.order[histories.renewals], evidence[CAPPED]
+        renewed, capped = histories.order[histories.renewals], observations[CAPPED]
         self._stratum = cells.stratum[renewed]
         self._exposure_ratio = (
             recent_exposure(cells).one_step[histories.renewals] / cells.w[renewed]
         )
-        # A cell counts by its precision and not its money, and that levels off in large cells.
+        # Cells are weighted by precision rather than money. The weight levels off in large cells.
         precision = capped.volume / self._components[CAPPED].within.take(self._segment)
         precision = precision[histories.renewals]
         self._weight = precision / (1 + precision / np.quantile(precision, 0.9))
@@ -84,54 +88,60 @@ class _Objective:
         self._totals = np.bincount(self._stratum, self.actual)
 
     def _tuning(self, theta: Floats) -> Tuning:
-        count = len(self._evidence)
+        """Return the tuning that the parameter vector θ stands for."""
+        count = len(self._observations)
         multiples, shares = np.exp(theta[1 : 1 + count]), np.exp(theta[1 + count : -1])
         ks = (one.k(m) for one, m in zip(self._components.values(), multiples, strict=True))
         return Tuning(
             float(np.exp(-_DECAY_SD * theta[0])),
-            dict(zip(self._evidence, ks, strict=True)),
-            dict(zip(self._evidence, (shares / shares.sum()).tolist(), strict=True)),
+            dict(zip(self._observations, ks, strict=True)),
+            dict(zip(self._observations, (shares / shares.sum()).tolist(), strict=True)),
             float(theta[-1]),
         )
 
     def _modifiers(self, tuning: Tuning) -> dict[str, Floats]:
+        """Return each signal's one-step predicted modifiers for the renewals."""
         coding, modifiers = self._cells.coding, {}
         transitions = Transitions.of(
             self._histories, tuning.persistence, coding.periods_per_year, coding.periods[-1]
         )
-        for name, one in self._evidence.items():
+        for name, one in self._observations.items():
             kalman = KalmanFilter.of(transitions, one.volume / tuning.ks[name].take(self._segment))
             modifiers[name] = one.modifier(kalman)[self._histories.renewals]
         return modifiers
 
-    def tried(self, theta: Floats) -> _Trial:
-        """Return the trial, scaled to each period's total, which no contract's history foresees."""
+    def evaluate(self, theta: Floats) -> _Trial:
+        """Return the predictions under θ.
+
+        They are scaled to each period's actual total, since no contract's history can predict the
+        level of the whole book.
+        """
         tuning = self._tuning(theta)
         modifiers = self._modifiers(tuning)
         amounts = (
-            self._weight * tuning.mixed(modifiers) * lag_factor(tuning.lag, self._exposure_ratio)
+            self._weight * tuning.blend(modifiers) * lag_factor(tuning.lag, self._exposure_ratio)
         )
         levels = self._totals / np.maximum(np.bincount(self._stratum, amounts), 1e-300)
         return _Trial(tuning, modifiers, np.maximum(amounts * levels.take(self._stratum), 1e-300))
 
     def jacobian(self, theta: Floats, trial: _Trial) -> Floats:
         """Return the derivatives of the log predictions, with a row for each element of θ."""
-        tuning, count = trial.tuning, len(self._evidence)
-        mixed, shift = tuning.mixed(trial.modifiers), np.zeros((2, len(theta)))
+        tuning, count = trial.tuning, len(self._observations)
+        blend, shift = tuning.blend(trial.modifiers), np.zeros((2, len(theta)))
         # Each k moves only its own signal, so one difference serves them all.
         shift[0, 0] = shift[1, 1 : 1 + count] = _DIFFERENCE
         by_rho, by_k = (self._modifiers(self._tuning(theta + each)) for each in shift)
         parts = [(tuning.shares[name], own, by_k[name]) for name, own in trial.modifiers.items()]
         rows = [
-            (tuning.mixed(by_rho) - mixed) / _DIFFERENCE,
+            (tuning.blend(by_rho) - blend) / _DIFFERENCE,
             *((moved - own) * (share / _DIFFERENCE) for share, own, moved in parts),
-            *(share * (own - mixed) for share, own, _ in parts),
+            *(share * (own - blend) for share, own, _ in parts),
         ]
         lags = (lag_factor(tuning.lag + each, self._exposure_ratio) for each in (_DIFFERENCE, 0))
-        return np.array([*(np.array(rows) / mixed), np.log(np.divide(*lags)) / _DIFFERENCE])
+        return np.array([*(np.array(rows) / blend), np.log(np.divide(*lags)) / _DIFFERENCE])
 
     def information(self, jacobian: Floats, predicted: Floats) -> Floats:
-        """Return the Fisher information, less the part that each period's own level takes up."""
+        """Return the Fisher information of θ, with each period's level profiled out."""
         weighted = jacobian * predicted
         sums = np.array([np.bincount(self._stratum, row) for row in weighted])
         totals = np.maximum(np.bincount(self._stratum, predicted), 1e-300)
@@ -142,22 +152,23 @@ def _prior(signals: list[str]) -> tuple[Floats, Floats]:
     """Return the mean and the precision matrix of the normal prior on θ."""
     count = len(signals)
     shares = [_CAPPED_SHARE * (name == CAPPED) for name in signals]
-    covariance = np.diag([1, *[_OF_EACH_K] * count, *[_OF_SHARE] * count, _OF_LAG])
-    covariance[1 : 1 + count, 1 : 1 + count] += _OF_ALL_KS
+    covariance = np.diag([1, *[_K_VAR] * count, *[_SHARE_VAR] * count, _LAG_VAR])
+    covariance[1 : 1 + count, 1 : 1 + count] += _COMMON_K_VAR
     return np.array([*[0.0] * (1 + count), *shares, 0.0]), np.linalg.inv(covariance)
 
 
 def tune(cells: CodedCells, signals: Signals) -> Tuning:
-    """Return the tuning with the least Poisson deviance, under a prior at Bühlmann–Straub.
+    """Return the tuning that minimises the Poisson deviance of the one-step predictions.
 
-    The prior settles what a short history cannot. The search is damped Fisher scoring.
+    A normal prior, centred on the Bühlmann–Straub estimates, decides whatever a short history
+    cannot. The search is Fisher scoring with Levenberg–Marquardt damping.
     """
     objective, (start, prior) = _Objective(cells, signals), _prior(list(signals.expected))
-    actual, theta, trial = objective.actual, start, objective.tried(start)
+    actual, theta, trial = objective.actual, start, objective.evaluate(start)
     if not actual.any():
         return trial.tuning
-    lows = np.array([0, *(start[1:-1] - _FURTHEST), 0])
-    highs = np.array([_MOST_DECAY / _DECAY_SD, *(start[1:-1] + _FURTHEST), _MOST_LAG])
+    lows = np.array([0, *(start[1:-1] - _MAX_LOG_MOVE), 0])
+    highs = np.array([_MAX_DECAY / _DECAY_SD, *(start[1:-1] + _MAX_LOG_MOVE), _MAX_LAG])
 
     def cost(theta: Floats, trial: _Trial, dispersion: float) -> float:
         deviance = -2 * (actual @ np.log(trial.predicted))
@@ -173,12 +184,12 @@ def tune(cells: CodedCells, signals: Signals) -> Tuning:
         free = np.where(gradient < 0, theta > lows, theta < highs)
         while True:
             step, damping = _damped_step(information, gradient, free, damping)
-            promised = step @ (2 * gradient - information @ step)
-            if not promised > negligible:
+            predicted_gain = step @ (2 * gradient - information @ step)
+            if not predicted_gain > negligible:
                 return trial.tuning
             further = np.clip(theta + step, lows, highs)
-            gain = lowest - cost(further, attempt := objective.tried(further), dispersion)
-            damping = damping / 4 if gain > promised / 2 else max(4 * damping, 1)
+            gain = lowest - cost(further, attempt := objective.evaluate(further), dispersion)
+            damping = damping / 4 if gain > predicted_gain / 2 else max(4 * damping, 1)
             if gain > 0:
                 theta, trial = further, attempt
                 break
@@ -188,10 +199,13 @@ def tune(cells: CodedCells, signals: Signals) -> Tuning:
 def _damped_step(
     information: Floats, gradient: Floats, free: Mask, damping: float
 ) -> tuple[Floats, float]:
-    """Return the Levenberg–Marquardt step, and the damping, raised until the step is short."""
+    """Return the Levenberg–Marquardt step in the `free` parameters, and the damping used.
+
+    The damping is raised until no element of the step exceeds `_MAX_STEP`.
+    """
     step, matrix = np.zeros(len(gradient)), information[free][:, free]
     while True:
         step[free] = np.linalg.solve(matrix + damping * np.eye(len(matrix)), gradient[free])
-        if not np.abs(step).max() > _LONGEST_STEP:
+        if not np.abs(step).max() > _MAX_STEP:
             return step, damping
         damping = max(1.5 * damping, 0.1)

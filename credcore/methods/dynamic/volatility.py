@@ -1,4 +1,8 @@
-"""How volatile a contract has been: the loading that its own cells show, H̄ over X̄."""
+"""A contract's volatility, which is a covariate of the safety loading.
+
+It is measured by the contract's own loading: its experience under the principle, H̄, divided by its
+mean loss rate, X̄, less 1.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,39 +13,44 @@ from credcore.methods.dynamic.histories import Histories
 from credcore.portfolio import Floats
 from credcore.principles import WeightedCells
 
-# Where fewer contracts than this have a history of some length, the whole book's mean counts more.
-_FEW = 20
+# The mean score at each length of history is shrunk to the overall mean by this many contracts.
+_PRIOR_CONTRACTS = 20
 
 
 @dataclass(frozen=True)
 class Volatility:
-    """A `typical` own loading scores 0.5. `usual` is the mean score after 1, 2... periods.
+    """The fitted scale that turns a contract's own loading into a volatility score from 0 to 1.
 
-    H̄ grows with the number of periods, so a contract is set beside others with as many.
+    An own loading equal to `median_loading` scores 0.5. `mean_scores` has the mean score of
+    contracts with 1, 2, ... periods. H̄ tends to grow with the number of periods, so a contract is
+    compared with others whose history is as long.
     """
 
-    typical: float
-    usual: Floats
+    median_loading: float
+    mean_scores: Floats
 
     @classmethod
     def fit(cls, weighted: WeightedCells, histories: Histories) -> tuple["Volatility", Floats]:
-        """Return the scoring, and each cell's covariate from the cells before it."""
-        periods = histories.earlier(np.ones(len(histories.order))) + 1
+        """Return the fitted scale, and each cell's volatility covariate from the earlier cells."""
+        periods = histories.sum_of_earlier(np.ones(len(histories.order))) + 1
         ratio = _ratios_so_far(weighted, histories)
         own = _own_loading(ratio, periods)
-        typical = float(np.median(own[own > 1e-9])) if (own > 1e-9).any() else 1.0
-        score, length = own / (own + typical), periods.astype(np.intp) - 1
+        median_loading = float(np.median(own[own > 1e-9])) if (own > 1e-9).any() else 1.0
+        score, length = own / (own + median_loading), periods.astype(np.intp) - 1
         overall = score[length > 0].mean()
-        usual = (np.bincount(length, score) + _FEW * overall) / (np.bincount(length) + _FEW)
-        volatility = cls(typical, usual)
+        totals = np.bincount(length, score) + _PRIOR_CONTRACTS * overall
+        volatility = cls(median_loading, totals / (np.bincount(length) + _PRIOR_CONTRACTS))
         return volatility, np.roll(volatility.covariate(ratio, periods), 1) * (periods > 1)
 
     def covariate(self, ratio: Floats, periods: Floats) -> Floats:
-        """Return the score less the usual one. It is bounded, so that no one loss dominates."""
+        """Return each contract's volatility score less the mean score for a history of its length.
+
+        `ratio` is H̄ / X̄. The score is bounded, so that no single loss dominates it.
+        """
         own = _own_loading(ratio, periods)
-        usual = self.usual[np.clip(periods, 1, len(self.usual)).astype(np.intp) - 1]
+        mean = self.mean_scores[np.clip(periods, 1, len(self.mean_scores)).astype(np.intp) - 1]
         degrees = np.maximum(periods - 1, 0)
-        return np.asarray(degrees / (degrees + 0.5) * (own / (own + self.typical) - usual))
+        return np.asarray(degrees / (degrees + 0.5) * (own / (own + self.median_loading) - mean))
 
 
 def _own_loading(ratio: Floats, periods: Floats) -> Floats:
@@ -51,7 +60,10 @@ def _own_loading(ratio: Floats, periods: Floats) -> Floats:
 
 
 def _ratios_so_far(weighted: WeightedCells, histories: Histories) -> Floats:
-    """Return H̄ / X̄ up to and with each cell. Weights stay in logs, so they cannot overflow."""
+    """Return each cell's H̄ / X̄ over its contract's history up to and including that cell.
+
+    The weights are kept in logs, so that they cannot overflow.
+    """
     order, w, x = histories.order, weighted.cells.w.to_numpy(), weighted.cells.x.to_numpy()
     log_m, h_bar = weighted.log_b.to_numpy()[order], weighted.v.to_numpy()[order]
     for before, step in pairwise(histories.steps):
@@ -60,5 +72,5 @@ def _ratios_so_far(weighted: WeightedCells, histories: Histories) -> Floats:
         share = np.nan_to_num(np.exp(log_m[step] - total))
         h_bar[step], log_m[step] = h_bar[last] + share * (h_bar[step] - h_bar[last]), total
     h_bar[log_m == -np.inf] = np.nan
-    mean = (histories.earlier(w * x) + w * x) / (histories.earlier(w) + w)
+    mean = (histories.sum_of_earlier(w * x) + w * x) / (histories.sum_of_earlier(w) + w)
     return np.asarray(histories.by_cell(h_bar) / np.where(mean > 0, mean, np.nan))

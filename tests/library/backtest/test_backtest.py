@@ -1,4 +1,4 @@
-"""The backtest and `auto`."""
+"""Tests of the backtest, and of how `auto` chooses a method from it."""
 
 import numpy as np
 import polars as pl
@@ -16,7 +16,7 @@ BASELINES = ["collective-only", "own-only"]
 
 
 def plain_backtest(frame, principle, periods, **settings):
-    """For each method and period: Σb·error², Σb, losses and premiums, from separate fits."""
+    """Return Σb·error², Σb, losses and premiums by method and period, from separate fits."""
     sums = {}
     for period in periods:
         past = frame.filter(pl.col("period") < period)
@@ -105,7 +105,7 @@ def test_a_held_out_periods_losses_change_no_premium_scored_against_it(
 ):
     frame, claims = with_claims(awkward(0, 40))
     adjustments = {"claim_cap": 3, "trend": 0.05, "decay": 0.9}
-    scored = HeldOut.scored
+    scored = HeldOut.score
 
     def premiums(claims):
         seen = {}
@@ -114,7 +114,7 @@ def test_a_held_out_periods_losses_change_no_premium_scored_against_it(
             seen[method, self.fold.pricing_period] = premiums
             return scored(self, method, premiums, *rest)
 
-        monkeypatch.setattr(HeldOut, "scored", spy)
+        monkeypatch.setattr(HeldOut, "score", spy)
         credcore.fit(
             frame, principle, claims=claims, adjustments=adjustments, **settings
         ).backtest()

@@ -1,4 +1,4 @@
-"""Deviance left, the baselines and the quintile test."""
+"""Tests of the backtest's deviance left, its baselines and its quintile table."""
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from library.methods.panels import awkward, kinds, with_claims
 
 
 def deviances(rows, rate):
-    """For each row, in units in which its period's mean exposure and loss rate are 1."""
+    """Return each row's Poisson deviance, with each period's mean exposure and rate scaled to 1."""
     w, x = pl.col("exposure"), pl.col("loss") / pl.col("exposure")
     scaled = (value * w.sum() / (value * w).sum() for value in (x, rate))
     parts = rows.select(
@@ -83,13 +83,13 @@ def test_a_fold_is_priced_on_its_own_periods_factors(tested):
 def test_benchmark_methods_change_no_other_score_and_not_what_auto_picks(monkeypatch, method):
     frame = book(1000, 6, drift=0.4).drop_nulls()
     fit = credcore.fit(frame, method=method, factors=FACTORS, claim_count="count")
-    watched = fit.backtest().summary
-    assert watched.sort("score")["method"][0] == "dynamic"
-    monkeypatch.setattr(folds, "_BENCHMARK_METHODS", ())
+    together = fit.backtest().summary
+    assert together.sort("score")["method"][0] == "dynamic"
+    monkeypatch.setattr(folds, "_ALWAYS_SHOWN", ())
     alone = credcore.fit(frame, method=method, factors=FACTORS, claim_count="count")
     assert alone.method == fit.method != "dynamic"
     summary = alone.backtest().summary
-    assert summary.equals(watched.join(summary, "method", "semi", maintain_order="left"))
+    assert summary.equals(together.join(summary, "method", "semi", maintain_order="left"))
 
 
 def test_under_a_claim_cap_both_the_scored_and_the_whole_losses_are_shown():

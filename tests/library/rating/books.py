@@ -11,9 +11,10 @@ SCHEMA = {"status": pl.String} | dict.fromkeys(
 
 
 def rated(rows, columns=None, **rating):
-    """Each row is a status (renewing, new or lapsed), premium, exposure, rate and override.
+    """Return the result of rating premiums that are written out by hand.
 
-    Contracts are numbered from "0". The collective is 1, and the premiums are net.
+    Each row has a status (renewing, new or lapsed), a premium, an exposure, a current rate and an
+    override. Contracts are numbered from "0". The collective is 1, and the premiums are net.
     """
     frame = pl.DataFrame(rows, SCHEMA, orient="row").with_columns(
         contract=pl.int_range(pl.len()).cast(pl.String),

@@ -1,4 +1,4 @@
-"""Whether the rates are enough, and the findings that say when they are not, or are absurd."""
+"""Tests of rate adequacy, and of the findings on inadequate or extreme rates."""
 
 import pytest
 
@@ -20,7 +20,7 @@ def capped():
     return rated([*rows, ("lapsed", 10, None, None, None)], columns, **rating)
 
 
-def test_the_margin_is_at_the_rates_charged_with_variable_expenses_on_those(capped):
+def test_the_margin_is_at_the_rates_charged_and_variable_expenses_are_a_share_of_them(capped):
     whole = capped.adequacy
     assert (whole.expected_loss, whole.expenses, whole.charged_amount) == pytest.approx(
         (63, 24, 70)
@@ -43,7 +43,7 @@ def test_a_negative_margin_comes_first_with_its_money_contracts_and_cause(capped
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "calibrated", "buhlmann-straub"])
-def test_net_premiums_have_no_margin_and_raise_no_alarm(method):
+def test_net_premiums_have_no_margin_and_give_no_critical_finding(method):
     result = credcore.rate(credcore.fit(awkward(0), "net", method), {"variable_expense": 0.3})
     assert (result.adequacy.margin, result.adequacy.expected_loss_ratio) == (0, pytest.approx(0.7))
     assert critical(result) == {}
@@ -63,7 +63,7 @@ def test_a_segment_that_the_others_pay_for_is_a_warning():
 
 
 @pytest.mark.parametrize("remedy", [{"minimum_premium": 1}, {"min_modifier": 0.5}])
-def test_a_price_of_0_is_critical_and_each_remedy_mends_it(remedy):
+def test_a_price_of_0_is_critical_and_each_remedy_removes_it(remedy):
     rows = [
         ("renewing", 0, 10, None, None),
         ("lapsed", 0, None, None, None),
@@ -98,7 +98,7 @@ def test_a_price_far_above_both_own_losses_and_the_class_is_critical(loss, is_fa
     )
 
 
-def test_a_tiny_contract_at_the_minimum_premium_is_no_absurd_price():
+def test_a_tiny_contract_at_the_minimum_premium_is_not_reported_as_extreme():
     assert kinds(rated([("renewing", 1, 0.01, 1, None)], minimum_premium=250)) == {
         "minimum-premium"
     }

@@ -1,4 +1,4 @@
-"""Quotes from a fit: nothing is refitted, so a contract of the book gets its own premium."""
+"""Tests of quotes from a fit. Nothing is refitted, so a fitted contract gets its own premium."""
 
 import pickle
 
@@ -70,7 +70,7 @@ def test_a_level_that_the_fit_never_saw_is_a_warning(fit):
         fit.quote(pl.DataFrame({"contract": ["n"], "exposure": 1.0, "kind": "zeppelin"}))
 
 
-def test_losses_of_the_period_priced_do_not_count_and_that_is_said(book, fit):
+def test_losses_of_the_period_priced_are_left_out_with_a_warning(book, fit):
     rows = book[0].filter(contract="c5")
     rows = pl.concat([rows, rows.tail(1).with_columns(period=pl.col("period") + 1)])
     late = pl.DataFrame([("c5", 2025, 777.0)], book[1].schema, orient="row")

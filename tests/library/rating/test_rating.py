@@ -1,4 +1,4 @@
-"""Expenses, overrides, caps and rebalancing."""
+"""Tests of the rating steps: expenses, bounds, overrides, rebalancing, caps and the minimum."""
 
 import math
 
@@ -67,7 +67,7 @@ def charged(row, rating, factor):
 
 @given(ROWS, RATINGS)
 @settings(max_examples=400, deadline=None, derandomize=True)
-def test_every_step_holds_together_with_the_others(rows, rating):
+def test_any_combination_of_steps_gives_the_rates_worked_out_row_by_row(rows, rating):
     result = rated(rows, **rating)
     rates, factor = result.rates, result.rebalance_factor
     limit = rating["max_rebalance"]
@@ -149,7 +149,7 @@ def test_the_minimum_beats_a_cap_and_a_z_but_not_an_overriding_rate():
     assert rates["charged_amount"][0] == 4
 
 
-def test_nobody_is_given_away_to_offset_an_override():
+def test_no_rate_is_cut_to_0_to_offset_an_override():
     result = rated([("renewing", 1, 10, 1, 5), ("renewing", 1, 10, 1, None)], rebalance=True)
     assert result.rates["charged_rate"].to_list() == [5, 1]
     assert result.shortfall == -40
@@ -159,7 +159,7 @@ def test_nobody_is_given_away_to_offset_an_override():
     ("rates", "wanted"),
     [((None, None), {"no-current-rates"}), ((1, None), {"current-rates-missing"}), ((1, 1), set())],
 )
-def test_caps_that_lack_a_current_rate_say_so(rates, wanted):
+def test_caps_without_a_current_rate_give_a_finding(rates, wanted):
     rows = [("renewing", 1, 1, rate, None) for rate in rates] + [("new", 1, 1, None, None)]
     assert kinds(rated(rows, max_increase=0.1)) == wanted
 

@@ -1,4 +1,4 @@
-"""The tariff's fit, against glum and against the truth."""
+"""Tests of the tariff's GLM, against glum and against the true relativities of simulated books."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 import credcore
 from credcore.tariff import design as designs
-from credcore.tariff import glm, profiles
+from credcore.tariff import design_matrix, glm
 from credcore.tariff.design import Category, Curve, Design
 from credcore.tariff.glm import irls
 from library.books import FACTORS, KINDS, book, coming, dynamic
@@ -18,11 +18,11 @@ from library.methods.panels import column
 @pytest.fixture(params=["dense", "sparse design", "sparse information"])
 def storage(request, monkeypatch):
     if request.param != "dense":
-        monkeypatch.setattr(designs, "_DENSE", 0)
+        monkeypatch.setattr(designs, "_MAX_DENSE_ENTRIES", 0)
     if request.param == "sparse information":
-        monkeypatch.setattr(profiles, "_LARGE", 0)
-        monkeypatch.setattr(profiles, "_SPARSE", 1)
-        monkeypatch.setattr(glm, "_MANY", 0)
+        monkeypatch.setattr(design_matrix, "_MIN_SPARSE_ENTRIES", 0)
+        monkeypatch.setattr(design_matrix, "_MAX_DENSITY", 1)
+        monkeypatch.setattr(glm, "_CHOLESKY_SIZE", 0)
 
 
 def test_with_the_same_penalty_the_coefficients_and_degrees_of_freedom_are_exact(storage):
@@ -42,7 +42,7 @@ def test_with_the_same_penalty_the_coefficients_and_degrees_of_freedom_are_exact
     kind, zone = Category("kind", "kind", tuple(KINDS)), Category("zone", "zone", tuple(zones))
     design, variances = Design((kind, curve, size, zone)), np.array([0.5, 0.02, 0.1, 0.001])
     count, exposure = (rows[name].to_numpy() for name in ("count", "exposure"))
-    start, matrix = np.zeros(design.size), design.profiles(rows)
+    start, matrix = np.zeros(design.size), design.matrix(rows)
     ours = irls(matrix, count, exposure, start, design.penalty(variances), 1e-9)
 
     age = rows["age"].to_numpy()

@@ -1,4 +1,4 @@
-"""Rating factors and a manual rate under every method."""
+"""Tests of rating factors and a manual rate under every method."""
 
 import numpy as np
 import polars as pl
@@ -114,7 +114,7 @@ def test_a_copy_of_the_loss_the_count_or_the_id_is_refused(copy, cause):
         dynamic(book(100).with_columns(copy=copy), factors=["kind", "copy"])
 
 
-def test_a_factor_that_knows_its_periods_losses_is_warned_of_and_a_changing_trait_is_not():
+def test_a_factor_derived_from_its_periods_losses_gets_a_warning_and_a_true_factor_is_not():
     frame = book().with_columns(mean_claim=(pl.col("loss") / pl.col("count")).fill_nan(0))
     assert "factor-knows-losses" in kinds(dynamic(frame, factors=["kind", "mean_claim"]))
     assert "factor-knows-losses" not in kinds(dynamic(frame))

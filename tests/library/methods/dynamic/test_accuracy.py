@@ -1,4 +1,4 @@
-"""`dynamic` against the truth of simulated books, and on real ones."""
+"""Tests of the accuracy of `dynamic`, on simulated books with known risks and on real books."""
 
 import re
 
@@ -72,7 +72,8 @@ def test_losses_that_lag_exposure_move_rates_between_contracts_and_not_the_total
     assert column(fit, "exposure_change").max() == 2
 
 
-# 4% above the deviance left by the release of format 2, or less where the best peer left less.
+# Each bound is 4% above the deviance left by the release that wrote format 2, or by the best other
+# package where that did better.
 BOUNDS = {
     "aus_insurers": 1.0887,
     "french_motor_3": 0.7733,
@@ -91,7 +92,7 @@ BOUNDS = {
 }
 
 
-def test_on_the_real_panels_it_leaves_the_deviance_that_the_manual_states():
+def test_on_the_real_panels_dynamic_leaves_the_deviance_that_the_manual_states():
     from benchmarks.panels.scoring import deviance_left, own_method
 
     manual = (FIXTURES.parents[1] / "docs" / "validation.md").read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The Kalman filter, against conditional expectations from the whole covariance matrix."""
+"""Tests of the Kalman filter, against conditional expectations from the full covariance matrix."""
 
 import numpy as np
 import polars as pl
@@ -38,16 +38,5 @@ def test_weights_and_variance_are_those_of_the_best_linear_predictor(persistence
 
 
 def test_earlier_sums_stay_within_each_contract():
-    assert histories()[0].earlier(np.arange(1.0, 12)).tolist() == [
-        0,
-        1,
-        3,
-        0,
-        0,
-        5,
-        11,
-        18,
-        26,
-        0,
-        10,
-    ]
+    sums = histories()[0].sum_of_earlier(np.arange(1.0, 12))
+    assert sums.tolist() == [0, 1, 3, 0, 0, 5, 11, 18, 26, 0, 10]

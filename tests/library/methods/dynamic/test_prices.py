@@ -1,4 +1,4 @@
-"""What the premiums of `dynamic` are made of, and which books it prices."""
+"""Tests of how the premiums of `dynamic` are composed, and of which books it can price."""
 
 import numpy as np
 import polars as pl
@@ -28,7 +28,7 @@ PRINCIPLES = [
 
 
 @pytest.mark.parametrize("principle", PRINCIPLES, ids=range(len(PRINCIPLES)))
-def test_a_premium_is_the_blend_and_the_product_that_it_claims_to_be(principle):
+def test_a_premium_is_both_a_credibility_blend_and_tariff_times_modifier(principle):
     premiums = dynamic(
         book().filter((pl.col("contract") > 5) | (pl.col("period") == 6)), principle
     ).premiums
@@ -79,7 +79,7 @@ def test_row_order_units_and_buckets_change_no_price(monkeypatch, is_sampled):
         assert_allclose(column(after, name) / unit, column(before, name), 1e-7)
 
 
-def test_a_book_learnt_from_a_sample_gets_nearly_the_prices_of_the_whole(monkeypatch):
+def test_a_book_fitted_on_a_sample_gets_nearly_the_prices_of_the_whole(monkeypatch):
     frame = book(6000)
     whole = dynamic(frame)
     monkeypatch.setattr(tariff_book, "SAMPLE_CELLS", 8000)
@@ -145,7 +145,7 @@ def test_recoveries_above_the_losses_are_critical():
     assert ("critical", "recoveries-exceed-losses") in {(f.severity, f.kind) for f in fit.findings}
 
 
-def test_where_no_margin_shows_the_loading_is_even_and_said_so():
+def test_where_no_margin_can_be_estimated_the_loading_is_flat_with_a_finding():
     fit = credcore.fit(
         balanced([[9, 1, 1], [1, 1, 1], [1, 1, 1]]), "esscher:loading=0.1", "dynamic"
     )
@@ -162,7 +162,7 @@ def test_where_no_margin_shows_the_loading_is_even_and_said_so():
         (balanced([[0, 0], [0, 0]]), {}, "a loss above 0"),
     ],
 )
-def test_what_it_cannot_use_is_refused(frame, arguments, cause):
+def test_data_or_settings_that_dynamic_cannot_use_are_refused(frame, arguments, cause):
     with pytest.raises(credcore.InputError, match=cause):
         credcore.fit(frame, method="dynamic", **arguments)
 
@@ -178,7 +178,7 @@ def test_the_parameters_are_explained_and_their_weights_add_up():
 
 
 @pytest.mark.parametrize(("largest", "warned"), [(1000, True), (1, False)])
-def test_a_loading_that_spares_much_of_the_book_is_a_warning(largest, warned):
+def test_a_loading_that_much_of_the_book_escapes_is_a_warning(largest, warned):
     exposure = np.repeat(np.geomspace(1, largest, 400), 6)
     loss = 10.0 * np.random.default_rng(0).poisson(0.1 * exposure)
     cells = {"contract": np.arange(2400) // 6, "period": np.arange(2400) % 6}
@@ -189,7 +189,7 @@ def test_a_loading_that_spares_much_of_the_book_is_a_warning(largest, warned):
 
 
 @pytest.mark.parametrize("principle", ["esscher:loading=0.08", "esscher:0.001"])
-def test_a_loading_that_came_out_flat_is_said_so_with_a_line_that_gives_the_same_prices(principle):
+def test_a_flat_loading_is_reported_with_a_setting_that_gives_the_same_prices(principle):
     frame = book(12)
     fit = credcore.fit(frame, principle, "dynamic")
     (found,) = (finding for finding in fit.findings if finding.kind == "loading-even")

@@ -1,4 +1,4 @@
-"""Each segment carries its own level and large losses, and an actuary may select the load."""
+"""Tests that each segment carries its own level and large losses, and of selected loads."""
 
 import tomllib
 
@@ -130,7 +130,7 @@ def test_a_table_selects_the_load_of_the_segments_that_it_names():
         ({"large_loss_load": 0.1, "method": "bootstrap"}, "belongs to 'dynamic'"),
     ],
 )
-def test_a_load_that_cannot_be_meant_is_refused(settings, cause):
+def test_an_invalid_large_loss_load_is_refused(settings, cause):
     with pytest.raises(credcore.InputError, match=cause):
         credcore.fit(book(60), **{"method": "dynamic", "segment": "kind"} | settings)
 
@@ -148,7 +148,7 @@ def test_the_whole_book_bears_a_thin_segments_large_loss():
 
 
 @pytest.mark.parametrize("contract", [3, 9], ids=["in the thin one", "in another"])
-def test_the_line_that_undoes_a_dominant_loss_restores_every_segment(contract):
+def test_the_setting_that_undoes_a_dominant_loss_restores_every_segment(contract):
     frame = with_a_thin_segment(contract, 2 * book()["loss"].sum())
     findings = dynamic(frame, segment="line").findings
     (found,) = (finding for finding in findings if finding.kind == "large-loss-dominates")

@@ -1,4 +1,4 @@
-"""No single claim, blank or id decides a price."""
+"""Tests that no single claim, blank value or id has a large effect on the prices of `dynamic`."""
 
 import numpy as np
 import polars as pl
@@ -51,7 +51,7 @@ def test_a_larger_claim_never_lowers_its_own_net_premium_by_over_2_percent(seed)
         assert premiums[-1] > premiums[0]
 
 
-def test_ids_units_and_row_order_change_nothing_until_the_cells_really_are_many(monkeypatch):
+def test_ids_units_and_row_order_change_no_price_in_a_book_just_below_the_sample_size(monkeypatch):
     # Contracts times periods is over the limit, and the cells are just within it.
     frame = book(500, 24).filter(
         ((col("period") - col("contract")) % 24 < 5) | (col("period") == 25)
@@ -66,7 +66,7 @@ def test_ids_units_and_row_order_change_nothing_until_the_cells_really_are_many(
 
 
 def blank_over_curve(fit, frame):
-    """The lowest tariff over the ages, a blank age's, and the highest."""
+    """Return the lowest tariff over all ages, the tariff of a blank age, and the highest tariff."""
     ages = [*np.linspace(frame["age"].min(), frame["age"].max(), 200), None]
     rows = pl.DataFrame({"contract": range(201), "age": ages, "kind": "shop", "exposure": 1.0})
     *curve, blank = fit.quote(rows)["tariff"]
@@ -131,7 +131,7 @@ def test_a_one_year_book_with_a_few_earlier_rows_gets_a_cautious_z(earlier):
 
 
 @pytest.mark.parametrize(("share", "severity"), [(0.3, "warning"), (5, "critical")])
-def test_a_loss_that_decides_the_load_is_named_with_a_line_that_undoes_it(share, severity):
+def test_a_loss_that_decides_the_load_is_named_with_a_setting_that_undoes_it(share, severity):
     frame = book()
     shocked = with_claim(frame, 7, 4, share * frame["loss"].sum())
     before, after = dynamic(frame), dynamic(shocked)
@@ -196,7 +196,7 @@ def test_a_count_above_its_cap_changes_no_price():
     assert 0.9 < moves.min() < moves.max() < 1.1
 
 
-def test_counts_that_are_missing_for_many_losses_are_left_out_and_said_so():
+def test_counts_that_are_missing_for_many_losses_are_left_out_with_a_finding():
     frame = book().with_columns(col("count") * (col("kind") != "shop"))
     fit = dynamic(frame)
     assert_allclose(column(fit, "premium"), column(dynamic(frame, claim_count=None), "premium"))
@@ -204,7 +204,7 @@ def test_counts_that_are_missing_for_many_losses_are_left_out_and_said_so():
 
 
 @pytest.mark.parametrize("earlier", [30, 120])
-def test_a_large_book_of_identical_risks_needs_many_renewals_before_z_is_believed(earlier):
+def test_a_large_book_of_identical_risks_needs_many_renewals_to_get_a_high_z(earlier):
     for seed in range(8):
         rng, contract = np.random.default_rng(seed), [*range(2000), *range(earlier)]
         loss = rng.lognormal(0, 1.5, len(contract)) * (rng.random(len(contract)) < 0.3)

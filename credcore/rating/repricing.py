@@ -1,4 +1,7 @@
-"""What this year's model would charge for last year's history, brought up to date step by step."""
+"""Repricing last year's history under this year's model, to explain why each premium changed.
+
+The history is brought up to date one change at a time, and priced after each change.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,11 +20,11 @@ _CELL = ["row", "period"]
 
 @dataclass(frozen=True)
 class LastYear:
-    """Last year's run, set out as this year's portfolio is, by its contracts and its buckets.
+    """The data of last year's run, arranged in the same contracts and buckets as this year's.
 
-    `contracts` is this year's frame, with last year's segments, factors and renewal exposures.
-    Each of `cells` loads `row`, `period`, `exposure`, `loss`, `level_loss`, `claims`,
-    `claim_scatter` and any of the rating columns, as a bucket of that run had them.
+    `contracts` is this year's frame of contracts, with last year's segments, factors and renewal
+    exposures. `cells` has one function for each bucket, which loads last year's `row`, `period`,
+    `exposure`, `loss`, `level_loss`, `claims`, `claim_scatter` and any rating columns.
     """
 
     basis: Basis
@@ -31,13 +34,18 @@ class LastYear:
 
 @dataclass(frozen=True)
 class _Pricer:
-    """This year's model and terms, without the book, so that a task carries little."""
+    """This year's model, ready to price any version of a bucket's history.
+
+    `shell` is the portfolio without its contracts and cells, so that it is cheap to send to a
+    worker.
+    """
 
     model: FittedModel
     shell: Portfolio
     restatement: Restatement
 
     def premium(self, period: int, contracts: pl.DataFrame, cells: pl.DataFrame) -> pl.Series:
+        """Return the contracts' premiums for `period`, given the history `cells`."""
         portfolio = replace(
             self.shell,
             contracts=contracts.drop("row"),
@@ -51,9 +59,10 @@ class _Pricer:
 def earlier_premiums(
     model: FittedModel, portfolio: Portfolio, restatement: Restatement, last_year: LastYear | None
 ) -> pl.DataFrame:
-    """Each contract's premium at each of `STAGES`; only the newest periods are still to come.
+    """Return each contract's premium at each of the `STAGES` between last year and this year.
 
-    With no `last_year` there is only `aged`: the premium without the latest year's experience.
+    The last stage, `aged`, lacks only the newest periods. Without `last_year` it is the only stage,
+    and is the premium without the latest year's experience.
     """
     shell = replace(
         portfolio, contracts=portfolio.contracts.clear(), buckets=(), known_at={}, executor=None
@@ -61,23 +70,22 @@ def earlier_premiums(
     pricer = _Pricer(replace(model, net=None), shell, restatement)
     given = portfolio.buckets, portfolio.given_by_bucket(portfolio.contracts)
     if last_year is None:
-        parts = map_tasks(partial(_without_newest, pricer), *given, executor=portfolio.executor)
+        parts = map_tasks(partial(_price_older, pricer), *given, executor=portfolio.executor)
     else:
-        then, task = (
-            portfolio.given_by_bucket(last_year.contracts),
-            partial(_stages, pricer, last_year.basis),
-        )
+        then = portfolio.given_by_bucket(last_year.contracts)
+        task = partial(_price_stages, pricer, last_year.basis)
         parts = map_tasks(task, *given, then, last_year.cells, executor=portfolio.executor)
     return pl.concat(parts)
 
 
-def _without_newest(pricer: _Pricer, bucket: Bucket, contracts: pl.DataFrame) -> pl.DataFrame:
+def _price_older(pricer: _Pricer, bucket: Bucket, contracts: pl.DataFrame) -> pl.DataFrame:
+    """Return one bucket's premiums without the latest year's experience, as the column `aged`."""
     shell = pricer.shell
     older = bucket.load().filter(pl.col("period") <= shell.periods[-1] - shell.periods_per_year)
-    return pricer.premium(shell.pricing_period, contracts, _as_used(older)).to_frame("aged")
+    return pricer.premium(shell.pricing_period, contracts, _as_adjusted(older)).to_frame("aged")
 
 
-def _stages(
+def _price_stages(
     pricer: _Pricer,
     basis: Basis,
     bucket: Bucket,
@@ -85,10 +93,11 @@ def _stages(
     contracts_then: pl.DataFrame,
     cells_then: Callable[[], pl.DataFrame],
 ) -> pl.DataFrame:
+    """Return one bucket's premiums at each of the `STAGES`."""
     period, now, model = pl.col("period"), pricer.shell.pricing_period, pricer.model
     older = bucket.load().filter(period <= basis.periods[-1])
-    as_seen = _as_seen(older, cells_then(), contracts_then, basis, pricer.restatement)
-    older = _as_used(older)
+    as_seen = _restate_last_year(older, cells_then(), contracts_then, basis, pricer.restatement)
+    older = _as_adjusted(older)
     dropped = as_seen.filter(~period.is_in(pricer.shell.periods))
     as_known = pl.concat([older.filter(period.is_in(basis.periods)), dropped]).sort(_CELL)
 
@@ -108,10 +117,13 @@ def _stages(
     return pl.DataFrame(dict(zip(STAGES, premiums, strict=True)))
 
 
-def _as_seen(
+def _restate_last_year(
     cells: pl.DataFrame, old: pl.DataFrame, contracts: pl.DataFrame, then: Basis, now: Restatement
 ) -> pl.DataFrame:
-    """Last year's cells at this year's level, with this year's columns."""
+    """Return last year's cells `old`, restated at this year's trend and on-level factors.
+
+    The result has the same columns as this year's `cells`.
+    """
     old = old.join(cells, _CELL, "left", suffix="_now")
     redeveloped = [
         p for p in then.periods if then.development.get(p, 1) != now.development.get(p, 1)
@@ -121,8 +133,8 @@ def _as_seen(
         pl.col(name).is_close(pl.col(f"{name}_now"), rel_tol=1e-12) | pl.col(name).is_null()
         for name in filed
     ).fill_null(False)
-    # Where nothing has changed this year's own cell serves, and is exact under a claim cap too.
-    same = _as_used(cells.join(old.filter(is_same), _CELL, "semi"))
+    # An unchanged cell is taken from this year's data, which is exact even under a claim cap.
+    same = _as_adjusted(cells.join(old.filter(is_same), _CELL, "semi"))
 
     def trend(rate: float, priced: int) -> pl.Expr:
         return (1 + rate) ** ((priced - pl.col("period")) / now.periods_per_year)
@@ -134,14 +146,18 @@ def _as_seen(
         claim_scatter=pl.col("claim_scatter") * further**2,
     )
     columns = (
-        _known(name, changed, contracts).cast(kind).alias(name)
+        _last_year_column(name, changed, contracts).cast(kind).alias(name)
         for name, kind in same.schema.items()
     )
     return pl.concat([same, changed.select(columns)]).sort(_CELL)
 
 
-def _known(name: str, old: pl.DataFrame, contracts: pl.DataFrame) -> pl.Expr:
-    """What last year's run did not have comes from this year's cell, or else from the contract."""
+def _last_year_column(name: str, old: pl.DataFrame, contracts: pl.DataFrame) -> pl.Expr:
+    """Return an expression for one column of last year's cells.
+
+    A value that last year's run did not store comes from this year's cell, or else from the
+    contract.
+    """
     given = [pl.col(column) for column in (name, f"{name}_now") if column in old]
     if not is_rating_column(name):
         return pl.coalesce(*given, pl.col("loss") > 0 if name == "claims" else 0)
@@ -150,7 +166,7 @@ def _known(name: str, old: pl.DataFrame, contracts: pl.DataFrame) -> pl.Expr:
     return pl.coalesce(*given, pl.lit(contracts[name]).gather("row"))
 
 
-def _as_used(cells: pl.DataFrame) -> pl.DataFrame:
-    """The adjusted figures take the place of those filed."""
+def _as_adjusted(cells: pl.DataFrame) -> pl.DataFrame:
+    """Return the cells with their adjusted exposure and loss in place of the reported ones."""
     levelled = {name: f"level_{name}" for name in ("exposure", "loss") if f"level_{name}" in cells}
     return cells.with_columns(**levelled).drop(*levelled.values())

@@ -1,4 +1,4 @@
-"""Rates that nobody should charge without looking: too little in all, or absurd one by one."""
+"""Checks on the charged rates: totals that fall short of costs, and extreme single rates."""
 
 from collections.abc import Iterator
 
@@ -6,46 +6,48 @@ import polars as pl
 
 from credcore.findings import Finding, counted, money
 from credcore.rating.adequacy import Adequacy
-from credcore.rating.concerned import Concerned
+from credcore.rating.affected import AffectedContracts
 from credcore.rating.settings import Rating
-from credcore.rating.steps import IS_CAPPED, balanced, with_expenses, without_minimum
+from credcore.rating.steps import IS_CAPPED, after_balance, with_expenses, without_minimum
 
 EXTREME_FACTOR = 2
-FAR = 5  # times, between two rates that should be alike
-_ABSURD_CHANGE = 20
-# As shares of the expected losses. Net premiums have a margin of 0, give or take a little.
+FAR = 5  # two rates that should be similar are reported if one is this many times the other
+_EXTREME_CHANGE = 20
+# The deficits tolerated, as shares of the expected losses. Net premiums have a margin of about 0.
 _BOOK_DEFICIT = 0.005
 _SEGMENT_DEFICIT = 0.05
 
 _REMEDIES = {
     "loading": "The premiums themselves fall short: add a loading, or choose another method",
-    "modifier_effect": "Most goes to max_modifier: raise it",
-    "override_effect": "Most goes to overrides: review them",
-    "rebalance_effect": "Most goes to rebalancing: lower max_rebalance",
-    "cap_effect": "Most goes to the rate caps: raise max_increase",
+    "modifier_effect": "The largest cause is max_modifier: raise it",
+    "override_effect": "The largest cause is the overrides: review them",
+    "rebalance_effect": "The largest cause is rebalancing: lower max_rebalance",
+    "cap_effect": "The largest cause is the rate caps: raise max_increase",
 }
 
 _CHARGED = pl.col("charged_rate")
-_PAYS = pl.col("renewal_exposure") > 0
+_HAS_EXPOSURE = pl.col("renewal_exposure") > 0
 # A minimum premium is meant to be far above a tiny contract's rate.
 _BEFORE_MINIMUM = _CHARGED - pl.col("minimum_effect")
 
 
-def alarms(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
-    yield from _deficits(rates, rating, adequacy)
-    yield from zero_prices(rates)
+def check_rates(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
+    """Yield the findings on negative margins, prices of 0, and extreme rates or balance factors."""
+    yield from _check_margins(rates, rating, adequacy)
+    yield from check_zero_prices(rates)
     prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
-    yield from _far_from_indicated(rates, prior)
-    yield from _far_from_experience(rates, rating, prior)
+    yield from _check_against_indicated(rates, prior)
+    yield from _check_against_losses(rates, rating, prior)
     if rates.select(prior.count()).item():
-        yield from _far_from_prior(rates, prior)
+        yield from _check_against_prior(rates, prior)
     if "balance_factor" in rates:
-        yield from _extreme_balance(rates)
+        yield from _check_balance_factor(rates)
 
 
-def zero_prices(rates: pl.DataFrame) -> Iterator[Finding]:
-    collective = balanced(pl.col("collective"), rates)
-    if free := Concerned.of(rates, _PAYS & (_CHARGED <= 0), collective.clip(lower_bound=0)):
+def check_zero_prices(rates: pl.DataFrame) -> Iterator[Finding]:
+    """Yield a critical finding if any contract in force with exposure would pay nothing."""
+    collective = after_balance(pl.col("collective"), rates).clip(lower_bound=0)
+    if free := AffectedContracts.of(rates, _HAS_EXPOSURE & (_CHARGED <= 0), collective):
         message = (
             f"The price is 0 for {free} in force, such as {free.largest['contract']}. At the "
             f"collective rate they would pay {money(free.amount)}. Set a minimum_premium or a "
@@ -54,7 +56,8 @@ def zero_prices(rates: pl.DataFrame) -> Iterator[Finding]:
         yield free.finding("critical", "zero-price", message)
 
 
-def _deficits(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
+def _check_margins(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
+    """Yield a finding if the book, or else a segment, does not cover its losses and expenses."""
     margin = _CHARGED * (1 - rating.variable_expense) - rating.fixed_expense
     margin -= pl.col("expected_rate")
     is_short = margin < -1e-9 * _CHARGED
@@ -69,14 +72,14 @@ def _deficits(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterat
             + (f" and expenses of {money(adequacy.expenses)}" if adequacy.expenses else "")
             + f". {_REMEDIES[step]}{rebalance}."
         )
-        short = Concerned.of(rates, is_short, -margin)
+        short = AffectedContracts.of(rates, is_short, -margin)
         yield short.finding("critical", "negative-margin", message, -adequacy.margin)
         return
     losing = adequacy.segments.filter(
         pl.col("margin") < -_SEGMENT_DEFICIT * pl.col("expected_loss").abs()
     ).sort("margin")
     if losing.height:
-        short = Concerned.of(
+        short = AffectedContracts.of(
             rates, is_short & pl.col("segment").is_in(losing["segment"].to_list()), -margin
         )
         deficit = -float(losing["margin"].sum())
@@ -89,27 +92,33 @@ def _deficits(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterat
         yield short.finding("warning", "segment-margin-negative", message, deficit)
 
 
-def _is_far(rate: pl.Expr, *figures: pl.Expr) -> pl.Expr:
+def _is_far(*figures: pl.Expr) -> pl.Expr:
+    """Return whether the charged rate is over `FAR` times, or under 1/`FAR` of, all the figures.
+
+    Figures of 0 or less are ignored. A minimum premium does not count towards a high rate.
+    """
     known = [pl.when(figure > 0).then(figure) for figure in figures]
-    is_high = rate > FAR * pl.max_horizontal(known)
-    return _PAYS & (is_high | ((_CHARGED > 0) & (pl.min_horizontal(known) > FAR * _CHARGED)))
+    is_high = FAR * pl.max_horizontal(known) < _BEFORE_MINIMUM
+    is_low = (_CHARGED > 0) & (pl.min_horizontal(known) > FAR * _CHARGED)
+    return _HAS_EXPOSURE & (is_high | is_low)
 
 
-def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
+def _check_against_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
+    """Yield a critical finding if an override or rebalancing moves a rate far from indicated."""
     indicated, exposure = pl.col("indicated_rate"), pl.col("renewal_exposure")
     own = (indicated, indicated + pl.col("modifier_effect"), prior)
     quoted = {"charged": _CHARGED * exposure, "indicated": indicated * exposure}
     overridden, gap = pl.col("overridden"), (_CHARGED - indicated).abs()
 
-    def example(far: Concerned) -> str:
+    def example(far: AffectedContracts) -> str:
         row = far.largest
         return (
             f"Contract {row['contract']} would pay {money(row['charged'])}, where "
             f"{money(row['indicated'])} is indicated."
         )
 
-    is_far = overridden & _is_far(_BEFORE_MINIMUM, *own, balanced(pl.col("collective"), rates))
-    if rates["overridden"].any() and (far := Concerned.of(rates, is_far, gap, **quoted)):
+    is_far = overridden & _is_far(*own, after_balance(pl.col("collective"), rates))
+    if rates["overridden"].any() and (far := AffectedContracts.of(rates, is_far, gap, **quoted)):
         message = (
             f"For {far}, the override is over {FAR} times or under 1/{FAR} of the indicated, "
             f"current and collective rates. {example(far)} A rate is per unit of exposure: if an "
@@ -117,9 +126,9 @@ def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding
         )
         yield far.finding("critical", "extreme-override", message)
     # No other rating step can take a rate far from all of its own figures.
-    is_far = ~overridden & _is_far(_BEFORE_MINIMUM, *own)
+    is_far = ~overridden & _is_far(*own)
     if (rates["rebalance_effect"] != 0).any() and (
-        far := Concerned.of(rates, is_far, gap, **quoted)
+        far := AffectedContracts.of(rates, is_far, gap, **quoted)
     ):
         message = (
             f"For {far}, rebalancing takes the price over {FAR} times or under 1/{FAR} of the "
@@ -128,16 +137,20 @@ def _far_from_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding
         yield far.finding("critical", "extreme-price", message)
 
 
-def _far_from_experience(rates: pl.DataFrame, rating: Rating, prior: pl.Expr) -> Iterator[Finding]:
-    """Credibility lands between a contract's own losses and its class's, unless it extrapolates."""
-    usual = balanced(pl.col("collective"), rates)
+def _check_against_losses(rates: pl.DataFrame, rating: Rating, prior: pl.Expr) -> Iterator[Finding]:
+    """Yield a critical finding for rates far above the contract's losses, class and prior rate.
+
+    A credibility premium lies between the contract's own losses and its class's, so such a rate
+    means that the method has extrapolated.
+    """
+    usual = after_balance(pl.col("collective"), rates)
     if "exposure_change" in rates:
         usual /= pl.col("exposure_change")
     own = (pl.col("loss") / pl.col("exposure")).fill_nan(None)
     most = pl.max_horizontal(with_expenses(pl.max_horizontal(own, usual), rating), prior)
     is_far = pl.min_horizontal(_BEFORE_MINIMUM, "indicated_rate") > FAR * most
-    condition = _PAYS & ~pl.col("overridden") & is_far
-    if far := Concerned.of(rates, condition, _CHARGED - most, times=_CHARGED / most):
+    condition = _HAS_EXPOSURE & ~pl.col("overridden") & is_far
+    if far := AffectedContracts.of(rates, condition, _CHARGED - most, times=_CHARGED / most):
         row = far.largest
         message = (
             f"For {far}, the rate is over {FAR} times what its own losses, its class or its "
@@ -147,20 +160,21 @@ def _far_from_experience(rates: pl.DataFrame, rating: Rating, prior: pl.Expr) ->
         yield far.finding("critical", "extreme-price", message)
 
 
-def _far_from_prior(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
+def _check_against_prior(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
+    """Yield findings on renewals whose rate is many times higher or lower than the prior rate."""
     exposure = pl.col("renewal_exposure")
     times = pl.max_horizontal(_BEFORE_MINIMUM / prior, without_minimum(prior, rates) / _CHARGED)
-    moved = Concerned.of(
+    moved = AffectedContracts.of(
         rates,
-        _PAYS & IS_CAPPED & (prior > 0) & (_CHARGED > 0) & (times > FAR),
+        _HAS_EXPOSURE & IS_CAPPED & (prior > 0) & (_CHARGED > 0) & (times > FAR),
         (_CHARGED - prior).abs(),
         times=times,
         before=prior * exposure,
         after=_CHARGED * exposure,
     ).rows
-    absurd = pl.col("times") > _ABSURD_CHANGE
-    for rows, limit in ((moved.filter(absurd), _ABSURD_CHANGE), (moved.filter(~absurd), FAR)):
-        if far := Concerned(rows):
+    absurd = pl.col("times") > _EXTREME_CHANGE
+    for rows, limit in ((moved.filter(absurd), _EXTREME_CHANGE), (moved.filter(~absurd), FAR)):
+        if far := AffectedContracts(rows):
             row = far.largest
             message = (
                 f"For {far}, the price is over {limit} times or under 1/{limit} of the current "
@@ -168,18 +182,19 @@ def _far_from_prior(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
                 f"{money(row['after'])}. Check their data, then set max_increase and max_decrease, "
                 "or override those rates."
             )
-            if limit == _ABSURD_CHANGE:
+            if limit == _EXTREME_CHANGE:
                 yield far.finding("critical", "extreme-change", message)
             else:
                 yield far.finding("warning", "large-change", message)
 
 
-def _extreme_balance(rates: pl.DataFrame) -> Iterator[Finding]:
+def _check_balance_factor(rates: pl.DataFrame) -> Iterator[Finding]:
+    """Yield a critical finding if `balance` more than doubles or halves some premiums."""
     factor, premium = pl.col("balance_factor"), pl.col("premium")
     is_extreme = ~factor.is_between(1 / EXTREME_FACTOR, EXTREME_FACTOR)
     segment = {"segment": "segment"} if "segment" in rates else {}
     moved = (premium - premium / factor).abs()
-    if scaled := Concerned.of(rates, is_extreme, moved, factor=factor, **segment):
+    if scaled := AffectedContracts.of(rates, is_extreme, moved, factor=factor, **segment):
         row = scaled.largest
         is_part = segment and rates["segment"].n_unique() > 1
         where = f", as in segment '{row['segment']}'" if is_part else ""

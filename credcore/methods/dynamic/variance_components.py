@@ -1,4 +1,7 @@
-"""Bühlmann–Straub's k for each segment, kept cautious where few renewals support it."""
+"""Bühlmann–Straub's variance components and credibility constant k, for each segment.
+
+Where a segment has too few renewals to estimate them, k is moved towards a cautious value.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,19 +11,19 @@ import numpy as np
 from credcore.portfolio import Floats
 from credcore.tariff import CodedCells, between_variance
 
-# The renewals that are enough: one for every two contracts with a loss, but between these.
-_FEWEST_NEEDED, _MOST_NEEDED = 20, 200
-# The cautious z of one cell of the mean volume is at most the first figure. It is less where the
-# cells vary so much that a between variance of the second would not justify it.
+# A segment needs one renewal for every two contracts with a loss, within these bounds.
+_MIN_RENEWALS, _MAX_RENEWALS = 20, 200
+# The cautious z of one cell of the mean volume is at most _CAUTIOUS_Z. Where cells are very
+# volatile, it is only what a between variance of _CAUTIOUS_BETWEEN would justify.
 _CAUTIOUS_Z, _CAUTIOUS_BETWEEN = 0.1, 0.1
 
 
 @dataclass(frozen=True)
 class VarianceComponents:
-    """Each segment's `within` variance, and one `between` variance for them all.
+    """The `within` variance of each segment, and one `between` variance that all segments share.
 
-    A cell of the `mean_volume` gets the z that those give, with the weight `reliability`, and
-    otherwise the `cautious_z`.
+    The z of a cell of the `mean_volume` is a weighted average. The z that the two variances imply
+    has the weight `reliability`, and `cautious_z` has the rest.
     """
 
     within: Floats
@@ -31,7 +34,7 @@ class VarianceComponents:
 
     @classmethod
     def of(cls, cells: CodedCells, ratio: Floats, volume: Floats) -> "VarianceComponents":
-        """Return the estimates from cells' actual over expected, and their volumes."""
+        """Estimate the components from each cell's actual over expected `ratio` and `volume`."""
         groups, reliability = cells.cells.groups, _reliability(*renewals_with_losses(cells))
         total, mean_volume = groups.add(volume), cells.in_segments(np.mean, volume)
         own = groups.add(volume * ratio) / total
@@ -42,7 +45,7 @@ class VarianceComponents:
         # The floor keeps k above 0 where the tariff fits every cell exactly.
         within = np.maximum(scatter / np.maximum(degrees, 1), 1e-6 * mean_volume)
         within = np.where(reliability < 1, np.maximum(within, within[-1]), within)
-        # Only these show both variances, so that a large loss cannot count in just the one.
+        # Use renewed contracts only, so that a large loss raises both variances or neither.
         renewed = groups.lengths > 1
         precision = total / within.take(cells.contract_segment)
         between = between_variance(own[renewed], precision[renewed], 1.0)
@@ -52,7 +55,11 @@ class VarianceComponents:
         return cls(within, between, mean_volume, reliability, cautious_z)
 
     def k(self, multiple: float = 1.0) -> Floats:
-        """Return each segment's k: with enough renewals, a multiple of within over between."""
+        """Return each segment's credibility constant k.
+
+        With enough renewals, k is `multiple` × within / between. With fewer, it is moved towards
+        the value that gives the cautious z.
+        """
         k = multiple * self.within / self.between
         volume, weight = self.mean_volume, self.reliability
         z = weight * volume / (volume + k) + (1 - weight) * self.cautious_z
@@ -60,20 +67,21 @@ class VarianceComponents:
 
 
 def _reliability(renewals: Floats, needed: Floats) -> Floats:
+    """Return the weight given to the estimated z, which is (renewals / needed)² but at most 1."""
     return np.asarray(np.square(np.minimum(renewals / needed, 1)))
 
 
-def most_z(renewals: Floats, needed: Floats) -> Floats:
-    """Return the highest z that one cell of the mean volume may get, after so many renewals."""
+def max_z(renewals: Floats, needed: Floats) -> Floats:
+    """Return the highest z that one cell of the mean volume can get with so few renewals."""
     return _CAUTIOUS_Z + (1 - _CAUTIOUS_Z) * _reliability(renewals, needed)
 
 
 def renewals_with_losses(cells: CodedCells) -> tuple[Floats, Floats]:
-    """Return each segment's renewals of contracts that ever had a loss, and the number needed.
+    """Return each segment's number of renewals of contracts with a loss, and the number needed.
 
-    Only those show how far a contract's losses vary from one period to the next.
+    Only contracts that have had a loss show how much losses vary from one period to the next.
     """
     groups, totals = cells.cells.groups, partial(cells.coding.totals, cells.contract_segment)
     has_loss = (groups.add(cells.x) > 0).astype(np.float64)
-    needed = np.clip(totals(has_loss) // 2, _FEWEST_NEEDED, _MOST_NEEDED)
+    needed = np.clip(totals(has_loss) // 2, _MIN_RENEWALS, _MAX_RENEWALS)
     return totals(has_loss * (groups.lengths - 1)), needed
