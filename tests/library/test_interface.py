@@ -12,6 +12,7 @@ import pytest
 import credcore
 from credcore.interface import fitting as _fit
 from credcore.principles import families as _principles
+from library.finding_kinds import kinds_in
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -40,8 +41,10 @@ print(*sys.modules)
     assert {"credcore", "dagster", "duckdb", "dash"} & set(run.stdout.split()) == {"credcore"}
 
 
-def test_the_manuals_examples_run():
-    result = doctest.testfile(str(DOCS / "library.md"), module_relative=False, encoding="utf-8")
+@pytest.mark.parametrize("name", ["library", "dynamic", "rating", "findings", "saved-models"])
+def test_the_manuals_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = doctest.testfile(str(DOCS / f"{name}.md"), module_relative=False, encoding="utf-8")
     assert (result.attempted > 0, result.failed) == (True, 0)
 
 
@@ -60,9 +63,52 @@ def test_the_manual_names_every_argument_and_setting():
     ] == []
 
 
-def test_the_manual_lists_every_kind_of_finding():
-    files = Path(credcore.__file__).parent.rglob("*.py")
-    source = "".join(file.read_text(encoding="utf-8") for file in files)
-    kinds = set(re.findall(r'Finding\(\s*[^,]+,\s*"([a-z-]+)"', source))
-    assert len(kinds) > 30
-    assert [kind for kind in kinds if f"`{kind}`" not in page("findings.md")] == []
+def documented_kinds(text):
+    """Return the kinds in the first column of the page's tables of findings."""
+    tables = re.findall(r"^\| kind \|.*?(?:\n\n|\Z)", text, re.MULTILINE | re.DOTALL)
+    cells = re.findall(r"^\|(.*?)\|", "".join(tables), re.MULTILINE)
+    return set(re.findall(r"`(.*?)`", "".join(cells)))
+
+
+def test_the_manual_lists_exactly_the_kinds_of_finding_that_the_code_gives():
+    folders = ("credcore", "warehouse", "pipelines", "dashboard", "cli")
+    files = [file for folder in folders for file in (DOCS.parent / folder).rglob("*.py")]
+    given = kinds_in(file.read_text(encoding="utf-8") for file in files)
+    documented = documented_kinds(page("findings.md"))
+    assert {"negative-margin", "sentinel", "total-rows", "prior-year-replaced"} <= given
+    assert given - documented == set(), "document these, or add other words to NOT_KINDS"
+    assert documented - given == set(), "no code gives these"
+
+
+WRAPPER = "def report(text, name): return Finding('note', name, text)"
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [
+        ["Finding('note', 'new', text)"],
+        ["findings.Finding(severity, message=text, kind='new')"],
+        ["class Hint(Finding): ...", "class Tip(Hint): ...", "Tip(severity, 'new', text)"],
+        [WRAPPER, "rows.report(text, 'new')"],
+        ["def warn(self, *, k): return report('', k)", WRAPPER, "rows.warn(k='new')"],
+        ["KIND = 'new'", "Finding('note', KIND, text)"],
+        ["kind = 'new' if rare else 'new'\nFinding('note', kind, text)"],
+        ["T = {'new': ('note', 'row')}\nfor k, (s, noun) in T.items(): Finding(s, k, noun)"],
+        ["T = {'row': ('note', 'new')}\nfor noun, (s, k) in T.items(): Finding(s, k, noun)"],
+        ["row = {'severity': 'note', 'kind': 'new'}"],
+    ],
+)
+def test_a_kind_of_finding_is_seen_however_it_is_built(sources):
+    assert kinds_in(sources) == {"new"}
+
+
+@pytest.mark.parametrize(
+    ("source", "kinds"),
+    [
+        ("Finding('note', lookup('very-new'), text)", {"very-new"}),
+        ("Finding('note', f'odd-{noun}', text)", {"f'odd-{noun}'"}),
+        ("def old(finding: Finding): return finding.kind == 'now-unused'", set()),
+    ],
+)
+def test_a_computed_kind_is_seen_and_a_kind_that_is_only_read_is_not(source, kinds):
+    assert kinds_in([source]) == kinds
