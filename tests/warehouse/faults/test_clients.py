@@ -11,7 +11,6 @@ import pytest
 from flask import Flask, g
 
 from credcore_warehouse import decisions
-from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
 from dashboard.books import page_words
 from warehouse.faults.commands import RUN, assert_tidy, credcore, query, shown, whole_runs
@@ -108,8 +107,7 @@ def test_the_log_of_a_client_killed_on_an_older_copy_is_moved_away(warehouse, py
         assert client.ask("SELECT count(*) FROM premiums") == [[8]]
 
 
-def test_a_copy_that_a_client_has_open_is_never_used_as_the_spare(warehouse, monkeypatch):
-    monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
+def test_a_copy_that_a_client_has_open_is_never_changed_or_removed(warehouse):
     first = (warehouse / "results.duckdb").resolve()
     with Client(sys.executable, warehouse, read_only=True):
         note(warehouse)

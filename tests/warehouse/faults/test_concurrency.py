@@ -1,9 +1,6 @@
 """Writers take turns, and readers wait for nobody."""
 
-import pytest
-
 from credcore_warehouse import decisions
-from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs
@@ -12,7 +9,6 @@ from warehouse.faults.mishaps import (
     PUBLISH,
     at_stage,
     before,
-    keeping_a_spare,
     pause,
     resume,
     summarising_between_writes,
@@ -75,14 +71,10 @@ def test_a_reader_sees_the_last_state_at_once_and_a_killed_writer_frees_the_lock
     assert whole_runs(warehouse) == [1, 2]
 
 
-@pytest.mark.parametrize("spare", [False, True])
-def test_readers_always_see_a_whole_state_while_many_write(warehouse, monkeypatch, spare):
-    if spare:
-        monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
+def test_readers_always_see_a_whole_state_while_many_write(warehouse):
     store, counts = Warehouse(warehouse), []
     with published(store) as held:
-        faults = [keeping_a_spare()] * spare
-        writers = [Command(warehouse, "note", n, faults=faults) for n in range(5)]
+        writers = [Command(warehouse, "note", n) for n in range(5)]
         while any(writer.process.is_alive() for writer in writers):
             with published(store) as results:
                 counts.append(results.row("SELECT count(text) AS n FROM decisions")["n"])
@@ -94,4 +86,4 @@ def test_readers_always_see_a_whole_state_while_many_write(warehouse, monkeypatc
     assert shown(warehouse, "SELECT string_agg(text, '' ORDER BY text) FROM decisions") == [
         ("012345",)
     ]
-    assert_tidy(warehouse, snapshots=2 + spare)
+    assert_tidy(warehouse)

@@ -6,10 +6,7 @@ import shutil
 import pytest
 
 from credcore_warehouse import decisions
-from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import writing
-from credcore_warehouse.storage.snapshot import Snapshot
 from warehouse.faults.commands import assert_tidy, credcore, query, shown, whole_runs
 
 
@@ -83,18 +80,13 @@ def test_a_plain_copy_of_the_folder_is_a_working_backup(warehouse, tmp_path):
     assert_tidy(warehouse)
 
 
-def test_a_spare_that_is_brought_up_to_date_equals_the_master(warehouse, monkeypatch):
-    store = Warehouse(warehouse)
-    monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
-    for run_id, rows in enumerate([10, 300_000, 10, 10, 50_000, 50_000, 10], 2):
-        with writing(store) as master:
-            master.execute(
-                "INSERT INTO store.applied_overrides SELECT ?, hash(range) % 1e9 FROM range(?)",
-                [run_id, rows],
-            )
-        # From here on there is a spare, so nothing is copied whole.
-        monkeypatch.setattr(Snapshot, "copy", lambda *_: pytest.fail("copied whole"))
-        reader = store.snapshots / store.publication().reader / "results.duckdb"
-        assert store.results.read_bytes() == reader.read_bytes() == store.master.read_bytes()
-    assert shown(warehouse, "SELECT count(*) FROM store.applied_overrides") == [(400_040,)]
-    assert_tidy(warehouse, snapshots=3)
+def test_spare_snapshots_left_by_an_earlier_release_are_removed_at_the_next_write(warehouse):
+    snapshots = warehouse / "internal/snapshots"
+    for name in ("spare", "half-updated"):
+        shutil.copytree((warehouse / "results.duckdb").resolve().parent, snapshots / name)
+    (snapshots / "half-updated/seal").unlink()
+    overwrite(snapshots / "half-updated/results.duckdb", 4096)
+    assert credcore(warehouse, "verify").err == ""
+    assert credcore(warehouse, "note", "seen").err == ""
+    assert whole_runs(warehouse) == [1]
+    assert_tidy(warehouse)

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 if sys.platform != "win32":
     import fcntl
@@ -46,7 +45,7 @@ def take(folder: Path, new_name: Path) -> bool:
     return True
 
 
-def is_open_here(path: Path) -> bool:
+def _is_open_here(path: Path) -> bool:
     """A lock does not stop the process that has it, and opening the file again would drop it."""
     status, handles = path.stat(), Path("/dev/fd")
     for handle in handles.iterdir() if handles.is_dir() else ():
@@ -56,11 +55,16 @@ def is_open_here(path: Path) -> bool:
     return False
 
 
-def lock_out_clients(database: BinaryIO) -> bool:
-    """Take the lock that DuckDB clients take, until the file is closed. False if one has it."""
-    if sys.platform != "win32":
-        try:
-            fcntl.lockf(database, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            return False
-    return True
+def has_client(database: Path) -> bool:
+    """Return whether any process has the DuckDB file open, by trying to take DuckDB's lock."""
+    try:
+        if _is_open_here(database):
+            return True
+        with database.open("r+b") as file:
+            if sys.platform != "win32":
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except OSError:  # the lock is taken, or Windows refuses to open a file that is in use
+        return True
+    return False

@@ -47,7 +47,7 @@ def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
             sync_folder(warehouse.internal)
             _draft(warehouse).replace(warehouse.master)
             with warehouse.plain_errors(_SAVED):
-                publish(warehouse, None, reached, sound=True)
+                publish(warehouse, reached, sound=True)
     finally:
         _clear_draft(warehouse)
 
@@ -56,7 +56,7 @@ def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
     """Publish again from the master. Without `wait`, leave it to a writer who is at work."""
     with suppress(Timeout), locked(warehouse, wait=wait):
         if force or not is_current(warehouse):
-            with _transaction(warehouse, afresh=True):
+            with _transaction(warehouse):
                 warehouse.notify("Rebuilding results.duckdb from the master copy.")
 
 
@@ -91,9 +91,7 @@ def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]
 
 
 @contextmanager
-def _transaction(
-    warehouse: Warehouse, *, afresh: bool = False
-) -> Iterator[duckdb.DuckDBPyConnection]:
+def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
     connection, vetting = _open(warehouse)
     with ExitStack() as past_return:
         with connection:
@@ -114,10 +112,8 @@ def _transaction(
             connection.commit()
             with warehouse.plain_errors(_SAVED):
                 connection.execute("CHECKPOINT results")
-            blocks = connection.execute("SELECT block_id FROM pragma_metadata_info()").fetchall()
         with warehouse.plain_errors(_SAVED):
-            metadata = None if afresh else {block for (block,) in blocks}
-            publish(warehouse, metadata, reached, sound=vetting.sound)
+            publish(warehouse, reached, sound=vetting.sound)
 
 
 def refuse_without_master(warehouse: Warehouse) -> None:

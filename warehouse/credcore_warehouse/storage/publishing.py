@@ -1,13 +1,12 @@
 """Making the master's content visible, in one step, whoever has the results open."""
 
-import os
 import shutil
 from collections.abc import Collection
 from datetime import UTC, datetime
 from pathlib import Path
 
 from credcore_warehouse.schema import FORMAT
-from credcore_warehouse.storage.holding import take
+from credcore_warehouse.storage.holding import has_client, take
 from credcore_warehouse.storage.layout import (
     History,
     Publication,
@@ -18,26 +17,18 @@ from credcore_warehouse.storage.layout import (
 )
 from credcore_warehouse.storage.snapshot import Snapshot
 
-# Below this size a fresh copy is as quick as updating an old one.
-_UPDATE_FROM_BYTES = 64 * 2**20
-# A spare saves one copy at each publication, but takes a third more room.
-SPARE_FROM_BYTES = 512 * 2**20
 
-
-def publish(
-    warehouse: Warehouse, metadata_blocks: Collection[int] | None, history: History, *, sound: bool
-) -> None:
-    """Call with the write lock held and the master closed. With no blocks, copies all afresh."""
+def publish(warehouse: Warehouse, history: History, *, sound: bool) -> None:
+    """Call with the write lock held and the master closed."""
     warehouse.record_number(history.last_run)
     before = warehouse.publication()
-    shown = _shown(warehouse, before)
-    in_use = {shown.folder.name, before.reader if before else ""}
-    _clear(warehouse, in_use)
-    results = _snapshot(warehouse, in_use, metadata_blocks)
+    shown, old_reader = _shown(warehouse, before), before.reader if before else ""
+    _clear(warehouse, {shown.folder.name, old_reader})
+    results = _snapshot(warehouse)
     _swap(warehouse, results, shown)
-    # The copy that results.duckdb has just left may now serve credcore's own readers.
-    in_use = {results.folder.name, before.reader if before else ""}
-    reader = _snapshot(warehouse, in_use, metadata_blocks)
+    # Free the replaced copy's space before making the second copy.
+    _clear(warehouse, {results.folder.name, old_reader})
+    reader = _snapshot(warehouse)
     master, copy = (
         identity(path) if sound else None for path in (warehouse.master, reader.database)
     )
@@ -45,7 +36,7 @@ def publish(
         Publication(FORMAT, results.folder.name, reader.folder.name, master, copy, history)
     )
     warehouse.unpublished.unlink(missing_ok=True)
-    _clear(warehouse, {results.folder.name, reader.folder.name}, spare=metadata_blocks is not None)
+    _clear(warehouse, {results.folder.name, reader.folder.name})
 
 
 def is_current(warehouse: Warehouse) -> bool:
@@ -72,25 +63,10 @@ def _shown(warehouse: Warehouse, publication: Publication | None) -> Snapshot:
     return Snapshot(warehouse.snapshots / publication.results)
 
 
-def _others(warehouse: Warehouse, in_use: Collection[str]) -> list[Snapshot]:
-    folders = warehouse.snapshots.iterdir() if warehouse.snapshots.is_dir() else ()
-    return [Snapshot(folder) for folder in folders if folder.name not in in_use]
-
-
-def _reaches(warehouse: Warehouse, size: int) -> bool:
-    """Never on Windows, where a copy cannot be updated in place."""
-    return os.name == "posix" and warehouse.master.stat().st_size >= size
-
-
-def _snapshot(
-    warehouse: Warehouse, in_use: Collection[str], blocks: Collection[int] | None
-) -> Snapshot:
+def _snapshot(warehouse: Warehouse) -> Snapshot:
     snapshot = Snapshot.new_in(warehouse.snapshots)
-    updates = _reaches(warehouse, min(_UPDATE_FROM_BYTES, SPARE_FROM_BYTES))
-    spares = _others(warehouse, in_use) if updates else []
     try:
-        if blocks is None or not any(snapshot.update(s, warehouse.master, blocks) for s in spares):
-            snapshot.copy(warehouse.master)
+        snapshot.copy_from(warehouse.master)
     except BaseException:
         shutil.rmtree(snapshot.folder, ignore_errors=True)
         raise
@@ -127,19 +103,18 @@ def _retire(warehouse: Warehouse, old: Snapshot) -> None:
         log.replace(old.log)
 
 
-def _clear(warehouse: Warehouse, in_use: Collection[str], *, spare: bool = True) -> None:
-    """Remove old snapshots, except those still open, those edited, and perhaps one spare."""
-    wants_spare = spare and _reaches(warehouse, SPARE_FROM_BYTES)
-    for old in _others(warehouse, in_use):
-        taken = Snapshot.new_in(warehouse.snapshots)
-        if not old.folder.is_dir() or old.has_client() or not take(old.folder, taken.folder):
+def _clear(warehouse: Warehouse, in_use: Collection[str]) -> None:
+    """Remove old snapshots, except those still open and those edited."""
+    for old in list(warehouse.snapshots.glob("*")):
+        if old.name in in_use or not old.is_dir():
             continue
-        if taken.has_client():  # one that came just now
-            taken.folder.rename(old.folder)
+        taken = Snapshot.new_in(warehouse.snapshots)
+        if has_client(Snapshot(old).database) or not take(old, taken.folder):
+            continue
+        if has_client(taken.database):  # a client opened it just before the rename
+            taken.folder.rename(old)
         elif taken.is_edited() or taken.has_log():
             _keep_edits(warehouse, taken.folder)
-        elif wants_spare and taken.is_untouched():
-            wants_spare = False
         else:
             shutil.rmtree(taken.folder, ignore_errors=True)
 

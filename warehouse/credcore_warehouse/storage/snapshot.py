@@ -3,19 +3,19 @@
 import hashlib
 import os
 import shutil
+import sys
 import uuid
-from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
-from credcore_warehouse.storage.holding import is_open_here, lock_out_clients, take
 from credcore_warehouse.storage.layout import stamp, sync_folder
 
-# A DuckDB file is three headers, then blocks that each begin with a checksum of their content.
-_HEADERS = 3 * 4096
-_BLOCK = 256 * 1024
-_COMPARED = 512
+if sys.platform == "linux":
+    import fcntl
+
+_FICLONE = 0x40049409  # Linux's ioctl for a reflink; `fcntl` names it only from Python 3.12
+_HEADERS = 3 * 4096  # the bytes at the start of a DuckDB file that change at every checkpoint
 
 
 @dataclass(frozen=True)
@@ -65,56 +65,26 @@ class Snapshot:
         is_database = len(headers) == _HEADERS and headers[8:12] == b"DUCK"
         return is_database and hashlib.sha256(headers).hexdigest() != self._sealed_as()[-1]
 
-    def copy(self, master: Path) -> None:
+    def copy_from(self, master: Path) -> None:
+        """Create the snapshot as a copy of `master`, and flush it to disk."""
         self.folder.mkdir(parents=True)
-        shutil.copyfile(master, self.database)
+        copy_file(master, self.database)
         with self.database.open("r+b") as file:
-            self._finish(file)
-
-    def update(self, spare: "Snapshot", master: Path, metadata_blocks: Collection[int]) -> bool:
-        """Become a copy by changing an unused older one, so that history costs no time."""
-        if not spare.is_untouched() or spare.log.exists() or spare.has_client():
-            return False
-        if not take(spare.folder, self.folder):
-            return False
-        with master.open("rb", buffering=0) as source, self.database.open("r+b") as target:
-            if not lock_out_clients(target):
-                self.folder.rename(spare.folder)
-                return False
-            self._seal.unlink()
-            _copy_changes(source.fileno(), target, metadata_blocks)
-            self._finish(target)
-        return True
-
-    def _finish(self, file: BinaryIO) -> None:
-        file.flush()
-        os.fsync(file.fileno())
-        file.seek(0)
-        headers = hashlib.sha256(file.read(_HEADERS)).hexdigest()
+            os.fsync(file.fileno())
+            headers = hashlib.sha256(file.read(_HEADERS)).hexdigest()
         self._seal.write_text(" ".join([*stamp(self.database), headers]))
         sync_folder(self.folder)
         sync_folder(self.folder.parent)
 
-    def has_client(self) -> bool:
-        try:
-            if is_open_here(self.database):
-                return True
-            with self.database.open("r+b") as file:
-                return not lock_out_clients(file)
-        except FileNotFoundError:
-            return False
-        except PermissionError:  # Windows says so of an open file
-            return True
 
+def copy_file(source: Path, target: Path) -> None:
+    """Copy a file, as a reflink where the file system supports that.
 
-def _copy_changes(source: int, target: BinaryIO, always: Collection[int]) -> None:
-    size = os.fstat(source).st_size
-    for block, start in enumerate(range(_HEADERS, size, _BLOCK)):
-        same = os.pread(source, _COMPARED, start) == os.pread(target.fileno(), _COMPARED, start)
-        # Metadata is rewritten in place in small ways, which a simple checksum could miss.
-        if block in always or not same:
-            target.seek(start)
-            target.write(os.pread(source, _BLOCK, start))
-    target.truncate(size)
-    target.seek(0)
-    target.write(os.pread(source, _HEADERS, 0))
+    A reflink shares the source's disk blocks until either file changes, so it takes almost no
+    time or space. XFS and Btrfs support reflinks on Linux. Elsewhere every byte is copied.
+    """
+    if sys.platform == "linux":
+        with source.open("rb") as reader, target.open("wb") as writer, suppress(OSError):
+            fcntl.ioctl(writer, _FICLONE, reader.fileno())
+            return
+    shutil.copyfile(source, target)
