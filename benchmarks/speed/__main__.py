@@ -1,4 +1,4 @@
-"""Measure credcore beside its peers, and print the tables of docs/performance.md."""
+"""Measure credcore beside its peers, and print the tables of timings for the docs."""
 
 import argparse
 import compileall
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.markdown import DOCS, rewrite, table
 from benchmarks.speed.bench import Bench, Row
+from benchmarks.speed.decisions import decisions
 from benchmarks.speed.fits import library
 from benchmarks.speed.measuring import Cost
 from benchmarks.speed.pages import dashboard
@@ -21,7 +22,7 @@ from credcore import CredibilityWarning
 SOURCES = ("credcore", "warehouse", "pipelines", "dashboard", "cli")
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     group.__name__: group
-    for group in (library, runs, snapshots, national, reruns, dashboard, workbook, dask)
+    for group in (library, runs, snapshots, national, reruns, decisions, dashboard, workbook, dask)
 }
 
 
@@ -64,7 +65,8 @@ def main() -> None:
             print(f"Measuring: {name}", file=sys.stderr)
             print(measured := _table(list(GROUPS[name](bench))), end="\n\n", flush=True)
             if arguments.write:
-                rewrite(DOCS / "performance.md", {name: measured})
+                page = "warehouse.md" if name == "decisions" else "performance.md"
+                rewrite(DOCS / page, {name: measured})
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
-"""What heads an export: which run it is, and how it stands."""
+"""The text at the head and foot of an export: which run it shows, and whether it is approved."""
 
 from credcore_reports.formats import moment
-from credcore_warehouse.decisions import overrides_changed, replaced_prior_finding, shown_name
-from credcore_warehouse.queries.runs import Run, all_runs, run_findings
+from credcore_warehouse.decisions import overrides_changed, shown_name
+from credcore_warehouse.queries.findings import current_findings
+from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.storage.results import Results
 
 _MOST_CRITICAL = 3
 
 
 def period_priced(run: Run) -> str:
+    """Return the label of the period that the run prices, such as "2026" or "period 7"."""
     label = run.period_label(run["pricing_period"])
     return f"period {label}" if run["period_length"] == "ordinal" else label
 
@@ -18,6 +20,7 @@ def title(run: Run) -> str:
 
 
 def byline(run: Run) -> str:
+    """Return a line that says who made the run, when, and with which version of credcore."""
     when = moment(run["published_at"])
     made = f"Run {run.id}, made by {run['run_by']} on {when} with credcore {run['version']}"
     reused = run["reused_run_id"]
@@ -25,6 +28,7 @@ def byline(run: Run) -> str:
 
 
 def approval(run: Run) -> str:
+    """Return a line that says whether the run is approved, and if so by whom and when."""
     if not run["is_approved"]:
         return "Not approved"
     return f"Approved by {approver(run)} on {moment(run['approved_at'])}"
@@ -35,6 +39,7 @@ def approver(run: Run) -> str:
 
 
 def digest(run: Run) -> str:
+    """Return a line that gives the run's digest, and says if it was only made at an upgrade."""
     later = " (made after the run, when its warehouse was upgraded)" * bool(
         run["digest_made_later"]
     )
@@ -42,12 +47,10 @@ def digest(run: Run) -> str:
 
 
 def cautions(results: Results, run: Run) -> list[str]:
-    """What anyone about to charge these rates must know first."""
-    found = [f["message"] for f in run_findings(results, run.id) if f["severity"] == "critical"]
+    """Return the warnings that anyone should read before charging this run's rates."""
+    found = [f["message"] for f in current_findings(results, run) if f["severity"] == "critical"]
     if len(found) > _MOST_CRITICAL:
         found[_MOST_CRITICAL:] = [f"There are {len(found):,} critical findings in all."]
-    if stale := replaced_prior_finding(results, run):
-        found.insert(0, stale["message"])
     if run["charged_total"] is None:
         found.insert(0, f"Run {run.id} has premiums but no rates, because of a critical finding.")
     for other in all_runs(results):
@@ -57,10 +60,11 @@ def cautions(results: Results, run: Run) -> list[str]:
             elif other["is_latest"]:
                 found.append(f"Run {other.id} is a later run for this year, and is not approved.")
     if overrides_changed(results, run):
-        found.append(f"The overrides that now stand are not those that run {run.id} applied.")
+        found.append(f"The overrides have changed since run {run.id} was made.")
     return found
 
 
 def footer(run: Run) -> str:
-    standing = "approved" if run["is_approved"] else "not approved"
-    return f"Run {run.id}, {standing}, digest {run['digest'][:12]}"
+    """Return a short line with the run's id, its approval status and the start of its digest."""
+    status = "approved" if run["is_approved"] else "not approved"
+    return f"Run {run.id}, {status}, digest {run['digest'][:12]}"

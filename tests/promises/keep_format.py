@@ -46,6 +46,7 @@ STEPS = (
 
 
 def write_inputs(folder):
+    """Write the fixture project's policies, claims and settings into `folder`."""
     cells = [(contract, year) for contract in range(1, 9) for year in range(2021, 2026)]
     policies = [f"{c},{y},{5 + c},{'north' if c % 2 else 'south'}" for c, y in cells]
     claims = [f"{c},{y},{c * (3 + c * y % 7)}" for c, y in [*cells, (9, 2024)]]
@@ -55,6 +56,7 @@ def write_inputs(folder):
 
 
 def views(database):
+    """Return the rows of every public view, by the view's name."""
     with duckdb.connect(database, read_only=True) as client:
         names = "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"
         return {

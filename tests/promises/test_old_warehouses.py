@@ -1,4 +1,8 @@
-"""Each fixture is a whole project, as its format's release left it. Never remake a released one."""
+"""Warehouses written by earlier releases still open, verify, repeat and quote.
+
+Each fixture is a whole project, as the release of its format left it. Never make a released fixture
+again.
+"""
 
 import json
 import tarfile
@@ -17,13 +21,14 @@ def old(request, user):
 
 
 def unpacked(user, number):
+    """Extract the project of format `number` into the user's folder, and return the user."""
     with tarfile.open(FIXTURES / "warehouses" / f"format-{number}.tar.xz") as archive:
         archive.extractall(user.folder, filter="data")
     return user
 
 
 def in_order(rows):
-    """Sums in views differ in their last bits from one query to the next."""
+    """Return the rows sorted and rounded, because sums in views vary in their last bits."""
     rounded = (
         {name: float(f"{v:.10g}") if isinstance(v, float) else v for name, v in row.items()}
         for row in rows

@@ -1,4 +1,7 @@
-"""public-names.txt is what users' programs may rely on. Add lines to it, and never remove one."""
+"""The public names match public-names.txt, which lists what users' programs may rely on.
+
+Add a line to that file for each new public name, and never remove one.
+"""
 
 import dataclasses
 import inspect
@@ -22,6 +25,7 @@ PINNED = set(Path(__file__).with_name("public-names.txt").read_text(encoding="ut
 
 
 def parameters(name, function):
+    """Yield a line for each of the function's parameters, with its position where that matters."""
     named = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     for place, parameter in enumerate(named, 1):
         where = f" at {place}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
@@ -29,6 +33,7 @@ def parameters(name, function):
 
 
 def members(name, kind):
+    """Yield a line for each public field and method of a class, and for the methods' parameters."""
     fields = kind.model_fields if issubclass(kind, BaseModel) else ()
     fields = (
         [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else fields
@@ -53,6 +58,7 @@ def python_names():
 
 
 def commands(prefix, group):
+    """Yield a line for each command, subcommand and flag in the group."""
     for name, command in getattr(group, "commands", {}).items():
         yield f"{prefix} {name}"
         flags = (flag for parameter in command.params for flag in parameter.opts)
@@ -61,6 +67,7 @@ def commands(prefix, group):
 
 
 def public_names(demo_user):
+    """Yield every public name, in the form of a line of public-names.txt."""
     yield from (f"python {name}" for name in python_names())
     fitted = credcore.fit(pl.read_csv(SMALL_PANEL))
     yield from (f"column Fit.premiums {name}" for name in fitted.premiums.columns)

@@ -12,5 +12,5 @@ def priced_once(new_user):
 
 @pytest.fixture
 def book(priced_once, tmp_path):
-    """A project with run 1, for 2026."""
+    """Return a user whose project already has run 1, for 2026."""
     return copied(priced_once, tmp_path)

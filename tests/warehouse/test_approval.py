@@ -1,8 +1,9 @@
-"""What an approver is shown, and the rules that hold whatever name is typed."""
+"""What an approver is shown, and how the `[review]` rules are enforced."""
 
 import json
 
 import pytest
+from flask import Flask, g
 
 from credcore import InputError
 from credcore_warehouse import decisions
@@ -10,6 +11,7 @@ from credcore_warehouse.decisions import Person
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
+from dashboard.books import page_words
 from warehouse.books import RATIOS, SETTINGS, copied, start, write_year
 
 ME = decisions.system_user()
@@ -21,7 +23,10 @@ def store(user):
 
 @pytest.fixture(scope="module")
 def strict(new_user):
-    """Run 2 applies Ann's override, which gives away more than the margin."""
+    """Return a project whose two runs were made under both review rules, since removed.
+
+    Run 2 applies Ann's override, which makes the margin negative and so raises a critical finding.
+    """
     user = start(new_user(), "[review]\nsecond_person = true\nacknowledge = true\n")
     user.credcore("run")
     decisions.override(store(user), 1, "d", rate=3, reason="Agreed", who=Person("ann", "ann"))
@@ -39,7 +44,7 @@ def strict(new_user):
         (Person("bob", None), "shared password"),
     ],
 )
-def test_who_ran_or_overrode_cannot_approve_even_after_the_file_is_edited(strict, who, words):
+def test_the_author_of_a_run_or_override_cannot_approve_it(strict, who, words):
     with pytest.raises(InputError, match=words):
         decisions.approve(store(strict), 2, who=who, accept={"negative-margin": "Agreed"})
     assert strict.value("SELECT count(*) FROM runs WHERE is_approved") == 0
@@ -66,7 +71,7 @@ def test_a_critical_finding_must_be_accepted_with_a_reason_which_is_recorded(str
     assert (row["verified_as"], row["system_user"], row["name_verified"]) == ("bob", ME, True)
 
 
-def test_the_command_shows_the_margin_and_findings_before_it_records_anything(user):
+def test_approve_shows_the_margin_and_findings_before_it_records_anything(user):
     start(user, "[review]\nacknowledge = true\n").credcore("run")
     user.credcore("override", "d", "--rate", 3, "--reason", "Agreed")
     user.credcore("run")
@@ -86,6 +91,7 @@ def test_the_command_shows_the_margin_and_findings_before_it_records_anything(us
 
 
 def critical(user, run_id):
+    """Return the run's `prior-year-replaced` finding as an approver would see it, or None."""
     with published(store(user)) as results:
         review = decisions.review_approval(results, find_run(results, run_id), ME)
     return {finding["kind"]: finding for finding in review.critical}.get("prior-year-replaced")
@@ -96,7 +102,7 @@ def test_a_prior_year_that_was_replaced_or_approved_since_is_critical(user):
     user.credcore("run")
     assert critical(user, 2) is None
     user.credcore("approve", 1)
-    assert "the caps did not hold 4 contracts" in critical(user, 2)["message"]
+    assert "from the approved rates for 4 contracts" in critical(user, 2)["message"]
     user.credcore("run", "--set", "review.acknowledge=true")
     assert critical(user, 3) is None
 
@@ -114,16 +120,19 @@ def test_a_prior_year_that_was_replaced_or_approved_since_is_critical(user):
     assert "--accept prior-year-replaced" in user.refused("approve", 3)
 
 
-def test_a_year_approved_after_the_next_is_said_wherever_its_rates_are_handed_over(user):
+def test_approving_a_year_after_the_next_one_warns_wherever_the_rates_are_shown(user):
     start(user).credcore("run", "--year", 2025)
     user.credcore("run")
     user.credcore("approve", 2)
-    assert "its caps did not hold" in " ".join(user.credcore("approve", 1).err.split())
+    assert "its rate caps did not limit" in " ".join(user.credcore("approve", 1).err.split())
     for command in ("export rates.csv --approved", "quote book-2025.csv"):
-        assert "the caps did not hold" in " ".join(user.credcore(*command.split()).err.split())
+        assert "rate caps did not limit" in " ".join(user.credcore(*command.split()).err.split())
+    with Flask(__name__).app_context():
+        g.user = "reviewer"
+        assert page_words(store(user), "/", run=2).count(critical(user, 2)["message"]) == 1
 
 
-def test_a_dropped_rule_is_told_however_many_runs_follow(strict, tmp_path):
+def test_a_dropped_review_rule_is_reported_however_many_runs_follow(strict, tmp_path):
     user = copied(strict, tmp_path)
     user.credcore("run")
     user.credcore("run")

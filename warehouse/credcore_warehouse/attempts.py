@@ -1,4 +1,4 @@
-"""Unattended runs that failed: recording them, and finding those that still need someone."""
+"""The record of unattended runs that failed, such as scheduled runs whose input was late."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -12,7 +12,7 @@ from credcore_warehouse.storage.results import Results
 
 @dataclass(frozen=True)
 class Attempt:
-    """Times are in UTC, without a zone."""
+    """One failed attempt at a run. Its times are in UTC, and carry no time zone."""
 
     failed_at: datetime
     portfolio: str
@@ -23,6 +23,7 @@ class Attempt:
 
 
 def record_attempt(warehouse: Warehouse, attempt: Attempt) -> None:
+    """Add a failed attempt to the warehouse."""
     with writing(warehouse) as master:
         master.execute(
             """
@@ -36,7 +37,10 @@ def record_attempt(warehouse: Warehouse, attempt: Attempt) -> None:
 
 
 def open_failures(results: Results, portfolio: str | None = None) -> list[dict[str, Any]]:
-    """Of each portfolio and year that no run has made good: the last failure, and the `tries`."""
+    """Return the last failure of each portfolio and year for which no run has succeeded since.
+
+    Each is a row of the view `attempts`, with the number of failed attempts added as `tries`.
+    """
     return results.rows(
         """
         SELECT *, count(*) OVER year AS tries FROM attempts
@@ -50,7 +54,7 @@ def open_failures(results: Results, portfolio: str | None = None) -> list[dict[s
 
 
 def failure_text(failure: Mapping[str, Any]) -> str:
-    """For a row of `attempts` or of `open_failures`."""
+    """Return a message that describes a row of the view `attempts` or of `open_failures`."""
     year = f" for {failure['pricing_year']}" if failure["pricing_year"] else ""
     tries = f", after {failure['tries']} tries" if failure.get("tries", 1) > 1 else ""
     until = failure["retry_until"]

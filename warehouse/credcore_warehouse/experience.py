@@ -1,19 +1,22 @@
-"""How a stored run treated its rows, so that other rows can be treated alike."""
+"""How a stored run read and adjusted its experience, so that a quote can treat new rows alike."""
 
 import json
 
 from credcore.experience import Basis, Restatement
 from credcore_inputs import Calendar, QuoteReader
 from credcore_warehouse.queries.runs import Run
-from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.results import Results
 
 
 def stored_basis(results: Results, run: Run) -> Basis:
-    """A run of format 1 stored none, but estimated nothing either."""
+    """Return the run's basis: the periods, development, trend and excess loads that it applied.
+
+    A run of format 1 stored no basis, so it is rebuilt from the run's settings and cells. That is
+    exact, because those runs estimated neither development nor trend.
+    """
     if text := run.row.get("basis"):
         return Basis.from_json(text)
-    calendar, adjustments = _calendar(run), RunSettings.checked(run.settings).adjustments
+    calendar, adjustments = _calendar(run), run.parsed_settings.adjustments
     codes = results.frame("SELECT period FROM store.period_totals WHERE run_id = ?", [run.id])
     priced = calendar.from_code(run["pricing_period"])
     given = Restatement.placed(adjustments, priced, calendar, priced)
@@ -23,7 +26,11 @@ def stored_basis(results: Results, run: Run) -> Basis:
 
 
 def _excess_loads(results: Results, run: Run) -> dict[str, float]:
-    """From the cells whose capped claims are above 0, since no floor has changed those."""
+    """Return each segment's excess load, recovered from the stored cells of a run of format 1.
+
+    Only cells whose capped claims total more than 0 are used, because the others may have been
+    raised to 0.
+    """
     loads = results.frame(
         """
         WITH capped AS (
@@ -42,21 +49,25 @@ def _excess_loads(results: Results, run: Run) -> dict[str, float]:
 
 
 def _calendar(run: Run) -> Calendar:
-    return Calendar(run["period_length"], run.settings["experience"].get("year_end"))
+    return Calendar(run["period_length"], run.parsed_settings.experience.year_end)
 
 
 def quote_reader(results: Results, run: Run) -> QuoteReader:
     """Return the reader of files that have the run's columns."""
-    settings, basis = RunSettings.checked(run.settings), stored_basis(results, run)
+    settings, basis = run.parsed_settings, stored_basis(results, run)
     sources, has_exposure = (settings.experience, settings.claims), _had_exposure(results, run)
     return QuoteReader(*sources, settings.adjustments, basis, _calendar(run), has_exposure)
 
 
 def _had_exposure(results: Results, run: Run) -> bool:
-    """As a column of its own. Exposure from the policies' dates is stored under `end`'s header."""
+    """Return whether the run's experience file had a column of exposures.
+
+    When exposure was instead derived from the policy dates, the run recorded the header of the
+    `end` column in that role.
+    """
     query = "SELECT columns FROM store.input_files WHERE run_id = ? AND role = 'experience'"
     header = json.loads(results.rows(query, [run.id])[0]["columns"]).get("exposure")
-    source = run.settings["experience"]
-    if "end" in source and "exposure" not in source:
+    source = run.parsed_settings.experience
+    if source.end is not None and source.exposure is None:
         return "expos" in header.casefold()
     return header is not None

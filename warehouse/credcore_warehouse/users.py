@@ -1,6 +1,7 @@
-"""The dashboard's named users. They are kept beside the master, so that no SQL client sees them.
+"""The dashboard's named users, with their roles and password hashes.
 
-Every command loads this for `Role`, so its libraries are loaded only when they are used.
+They are stored in a file beside the master, where SQL clients cannot see them. Every command
+imports this module for `Role`, so slow libraries are imported only where they are used.
 """
 
 import json
@@ -14,13 +15,13 @@ from pathlib import Path
 
 from credcore.errors import InputError, suggest
 from credcore_warehouse.storage.layout import RunError, Warehouse, sync_folder
-from credcore_warehouse.storage.sharing import share, shared_bits
+from credcore_warehouse.storage.sharing import share, shared_permissions
 
 SHORTEST_PASSWORD = 8
 
 
 class Role(StrEnum):
-    """Each may do all that those before it may."""
+    """What a user is allowed to do. Each role includes the permissions of the roles before it."""
 
     viewer = "viewer"
     analyst = "analyst"
@@ -32,7 +33,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class User:
-    """One with no `password_hash` can come only through a proxy."""
+    """A named user. A user with no `password_hash` can sign in only through a trusted proxy."""
 
     name: str
     role: Role
@@ -48,11 +49,12 @@ Users = dict[str, User]
 
 
 def folded(name: str) -> str:
-    """The key in `Users`: Anna and ANNA are one person."""
+    """Return the key of a name in `Users`. Case is ignored, so Anna and ANNA are the same user."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def read_users(warehouse: Warehouse) -> Users:
+    """Return the warehouse's users, which is an empty dictionary if none has been added."""
     path = _file(warehouse)
     try:
         rows = json.loads(path.read_bytes())
@@ -69,7 +71,7 @@ def read_users(warehouse: Warehouse) -> Users:
 
 
 def add_user(warehouse: Warehouse, name: str, role: Role, password: str | None) -> bool:
-    """Gives whether it took the place of a user of that name."""
+    """Add a user, and return whether that replaced an existing user of the same name."""
     from werkzeug.security import generate_password_hash
 
     name = name.strip()
@@ -79,14 +81,15 @@ def add_user(warehouse: Warehouse, name: str, role: Role, password: str | None) 
     if password is not None and (len(password) < SHORTEST_PASSWORD or not password.isprintable()):
         raise InputError(f"A password needs at least {SHORTEST_PASSWORD} printable characters.")
     hashed = None if password is None else generate_password_hash(password, "scrypt")
-    with _changing(warehouse) as users:
+    with _edit_users(warehouse) as users:
         was_there = folded(name) in users
         users[folded(name)] = User(name, role, hashed)
     return was_there
 
 
 def remove_user(warehouse: Warehouse, name: str) -> None:
-    with _changing(warehouse) as users:
+    """Remove a user, or raise `InputError` if there is no user of that name."""
+    with _edit_users(warehouse) as users:
         if users.pop(folded(name), None) is None:
             hint = suggest(name, (user.name for user in users.values())) if users else ""
             raise InputError(f"There is no user '{name}'. {hint}".strip())
@@ -97,7 +100,8 @@ def _file(warehouse: Warehouse) -> Path:
 
 
 @contextmanager
-def _changing(warehouse: Warehouse) -> Iterator[Users]:
+def _edit_users(warehouse: Warehouse) -> Iterator[Users]:
+    """Yield the users for editing under a lock, and then save them atomically."""
     from filelock import FileLock
 
     if not warehouse.internal.is_dir():
@@ -106,7 +110,7 @@ def _changing(warehouse: Warehouse) -> Iterator[Users]:
             "another folder with --warehouse."
         )
     lock = FileLock(
-        warehouse.internal / "users.lock", mode=(0o600 | shared_bits(warehouse)) & 0o666
+        warehouse.internal / "users.lock", mode=(0o600 | shared_permissions(warehouse)) & 0o666
     )
     with warehouse.plain_errors(), lock:
         share(warehouse, Path(lock.lock_file))
@@ -114,7 +118,7 @@ def _changing(warehouse: Warehouse) -> Iterator[Users]:
         yield users
         draft = warehouse.internal / "users.draft"
         draft.unlink(missing_ok=True)
-        # Hashes can be guessed at, so they are only for those who may write the warehouse.
+        # Passwords can be guessed from their hashes, so only writers may read the file.
         draft.touch(0o600)
         share(warehouse, draft)
         with draft.open("w", encoding="utf-8") as file:

@@ -1,4 +1,6 @@
-"""What is being charged, and whether anything stands in the way of approving it."""
+"""The Overview page: what a run charges, and anything that stands in the way of approving it."""
+
+from typing import Any
 
 from dash import dcc
 
@@ -21,22 +23,22 @@ from credcore_reports.figures import exploring
 from credcore_reports.formats import moment
 from credcore_reports.heading import approver, byline
 from credcore_reports.sections import review, summary
-from credcore_warehouse.decisions import replaced_prior_finding
+from credcore_warehouse.queries.findings import PRIOR_REPLACED, current_findings
 from credcore_warehouse.queries.review.portfolio import sample
-from credcore_warehouse.queries.runs import run_findings
 
 
 def layout(view: View) -> list[Node]:
+    """Return the components of the page."""
     run = view.run
     title = " · ".join(filter(None, [f"{run['portfolio']}, {view.period}", view.segment]))
     main, *tables = summary.tables(view)
-    stale = replaced_prior_finding(view.results, run)
+    found = current_findings(view.results, run)
     return [
         heading(title, f"{byline(run)}. {view.rates_are}", *deciding.approval_dialog(view)),
-        stale and alert(None, stale["message"], "red"),
+        *(alert(None, f["message"], "red") for f in found if f["kind"] == PRIOR_REPLACED),
         panel(view, main, stat("Approval", *_approval(view))),
         panel(view, review.pending(view)),
-        _findings(view),
+        _findings(view, [f for f in found if f["kind"] != PRIOR_REPLACED]),
         panels(view, tables),
         panels(view, [], *_scatters(view)),
         panel(view, review.applied(view)),
@@ -45,6 +47,7 @@ def layout(view: View) -> list[Node]:
 
 
 def _approval(view: View) -> tuple[str, Node]:
+    """Return the run's approval status, and a line of detail to show beneath it."""
     run = view.run
     if run["is_approved"]:
         return "Approved", f"By {approver(run)}, {moment(run['approved_at'])}."
@@ -56,9 +59,9 @@ def _approval(view: View) -> tuple[str, Node]:
     return "Not approved", "Awaiting review." if can_be else "It has no rates to approve."
 
 
-def _findings(view: View) -> Node:
-    found = run_findings(view.results, view.run.id)
-    # One of each kind, so that a warning repeated for many segments hides no other.
+def _findings(view: View, found: list[dict[str, Any]]) -> Node:
+    """Return a panel with the first finding of each kind, leaving out notes."""
+    # Show one of each kind, so that a warning repeated for many segments cannot hide the others.
     kinds: dict[str, Row] = {}
     for finding in found:
         if finding["severity"] != "note":
@@ -68,11 +71,12 @@ def _findings(view: View) -> Node:
     link = dcc.Link(more, href=view.link("/data")) if len(found) > len(kinds) else None
     if not kinds:
         return alert(None, ["The run raised no warnings. ", link], "teal")
-    title = "Findings that matter, for the whole run"
+    title = "Critical findings and warnings, for the whole run"
     return panel(view, review.findings(view, list(kinds.values()), title), link)
 
 
 def _scatters(view: View) -> list[Node]:
+    """Return scatter plots of premium against own experience, and of z against exposure."""
     if (points := sample(view.results, view.scope)).is_empty():
         return []
     sampled = sample_note(points.height, view.totals["experienced"])

@@ -1,4 +1,4 @@
-"""The credcore command in a process of its own, and what its warehouse then shows."""
+"""Helpers that run the credcore command in a separate process, and inspect its warehouse."""
 
 import hashlib
 import multiprocessing
@@ -16,7 +16,7 @@ import duckdb
 from credcore_cli.main import main
 from support import SMALL_PANEL
 
-PATIENCE = 120
+TIMEOUT_SECONDS = 120
 """Seconds after which a process is taken to hang."""
 
 RUN = ("run", SMALL_PANEL, "--no-backtest", "--recompute")
@@ -34,7 +34,7 @@ def _context():
 def _in_child(arguments, faults, logs):
     for number, name in ((1, "out"), (2, "err")):
         os.dup2(os.open(logs / name, os.O_WRONLY), number)
-    # A shell's background job ignores Ctrl+C, and hands that down.
+    # A shell's background job ignores Ctrl+C, and its children inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for fault in faults:
         fault()
@@ -42,7 +42,10 @@ def _in_child(arguments, faults, logs):
 
 
 class Command:
-    """Started at once. Each of `faults` is called in the new process first."""
+    """A credcore command, started at once in a new process.
+
+    Each function in `faults` is called in that process before the command begins.
+    """
 
     def __init__(self, warehouse, *arguments, faults=()):
         self._logs = Path(tempfile.mkdtemp(dir=warehouse.parent))
@@ -64,39 +67,41 @@ class Command:
 
     @property
     def status(self):
-        """Waits for the end. Whatever the status, there must be no traceback."""
-        self.process.join(PATIENCE)
+        """Wait for the command to end, check that it gave no traceback, and return its status."""
+        self.process.join(TIMEOUT_SECONDS)
         self.process.kill()
         assert "Traceback" not in self.err, self.err
         return self.process.exitcode
 
     def says(self, words):
-        """Waits until it has."""
-        deadline = time.monotonic() + PATIENCE
+        """Wait for `words` to appear on the command's stderr, and return whether they did."""
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         while self.process.is_alive() and words not in self.err and time.monotonic() < deadline:
             time.sleep(0.01)
         return words in self.err
 
 
 def credcore(warehouse, *arguments, faults=(), status=0):
+    """Run a command to its end, check its exit status, and return it."""
     command = Command(warehouse, *arguments, faults=faults)
     assert command.status == status, command.err
     return command
 
 
 def query(database, sql):
-    """As a user's own client would, with no help from credcore."""
+    """Return the rows of a query, run as a user's own SQL client would run it."""
     with duckdb.connect() as connection:
         connection.execute(f"ATTACH '{database}' AS seen (READ_ONLY); USE seen")
         return connection.execute(sql).fetchall()
 
 
 def shown(warehouse, sql):
+    """Return the rows of a query on the published results.duckdb."""
     return query(warehouse / "results.duckdb", sql)
 
 
 def whole_runs(warehouse):
-    """The ids of the runs in results.duckdb, which must each have all the small panel's rows."""
+    """Return the ids of the published runs, checking that each has all the small panel's rows."""
     runs = shown(
         warehouse,
         """
@@ -113,7 +118,7 @@ def whole_runs(warehouse):
 
 
 def contents(folder):
-    """Every name under the folder, with each file's hash."""
+    """Return every path under the folder, with the hash of each file."""
     return {
         str(path.relative_to(folder)): path.is_file() and hashlib.sha1(path.read_bytes()).digest()
         for path in folder.rglob("*")
@@ -121,6 +126,8 @@ def contents(folder):
 
 
 def assert_tidy(warehouse, snapshots=2):
+    """Assert that the warehouse holds only its permanent files, with no leftovers."""
+
     def names(folder):
         return sorted(path.name for path in folder.iterdir())
 

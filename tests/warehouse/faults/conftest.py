@@ -15,7 +15,7 @@ def one_run(tmp_path_factory):
 
 @pytest.fixture
 def warehouse(one_run, tmp_path):
-    """A warehouse with run 1 of the small panel."""
+    """Yield the folder of a warehouse that has run 1 of the small panel."""
     already = set(multiprocessing.active_children())
     yield shutil.copytree(one_run, tmp_path / "warehouse", symlinks=True)
     for process in set(multiprocessing.active_children()) - already:

@@ -1,4 +1,4 @@
-"""Things that go wrong in a command's process. Each is set up there before the command starts."""
+"""Fault injection: kills, interrupts and disk errors to set up in a command's process."""
 
 import ctypes
 import errno
@@ -23,7 +23,10 @@ INSERT = "credcore_warehouse.recording:_insert"
 
 
 def later(function):
-    """Calling the result gives something that a new process can be sent, and call."""
+    """Decorate a function so that calling it returns a picklable call to be made later.
+
+    A test can then write `faults=[die()]`, and the call is made in the command's own process.
+    """
 
     @wraps(function)
     def deferred(*arguments, **options):
@@ -48,6 +51,8 @@ def interrupt():
 
 @later
 def interrupt_a_query():
+    """Replace the run's inserts with an endless query, and press Ctrl-C during it."""
+
     def endless(master, *_):
         threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
         master.execute("SELECT max(hash(range)) FROM range(1e15::BIGINT)")
@@ -62,7 +67,7 @@ def interrupt_soon():
 
 @later
 def interrupt_the_attaching():
-    """DuckDB's answer to a Ctrl-C that it notices, here in the first statement that it runs."""
+    """Make DuckDB's first statement raise the error that DuckDB gives on Ctrl-C."""
 
     def interrupted(*_):
         raise RuntimeError("Query interrupted")
@@ -72,7 +77,10 @@ def interrupt_the_attaching():
 
 @later
 def as_user(uid, group, umask, library):
-    """With a main group of their own. `library` is a copy of Python's, which they can read."""
+    """Switch to the user `uid`, who has their own primary group and also belongs to `group`.
+
+    `library` is a copy of Python's standard library that this user can read.
+    """
     own = str(Path(os.__file__).parent)
     for paths in (sys.path, *(vars(m).get("__path__") for m in list(sys.modules.values()) if m)):
         if isinstance(paths, list):
@@ -85,13 +93,14 @@ def as_user(uid, group, umask, library):
 
 @later
 def pause():
-    """Until `resume`."""
+    """Stop the process until `resume` is called."""
     say("paused")
     os.kill(os.getpid(), signal.SIGSTOP)
 
 
 def resume(command):
-    # The signal is lost if it comes between the word and the stop, so it is repeated.
+    """Continue a paused command, and wait for it to end."""
+    # The signal is lost if it arrives between the message and the stop, so it is repeated.
     while command.process.is_alive():
         with suppress(ProcessLookupError):
             os.kill(command.process.pid, signal.SIGCONT)
@@ -110,8 +119,11 @@ def append(path, text):
 
 
 @later
-def before(target, mishap, *, call=1):
-    """Just before that call of the function `module:name`."""
+def before(target, fault, *, call=1):
+    """Call `fault` just before the function `target`, named as `module:name`, is called.
+
+    `call` says which call of the target to interrupt, counting from 1.
+    """
     module, name = target.split(":")
     *owners, name = name.split(".")
     owner = pkgutil.resolve_name(f"{module}:{'.'.join(owners)}")
@@ -120,7 +132,7 @@ def before(target, mishap, *, call=1):
     @wraps(original)
     def wrapped(*arguments, **options):
         if next(calls) == call:
-            mishap()
+            fault()
         return original(*arguments, **options)
 
     setattr(owner, name, wrapped)
@@ -128,7 +140,10 @@ def before(target, mishap, *, call=1):
 
 @later
 def summarising_between_writes():
-    """A snapshot that is being read outlives the publication that replaces it."""
+    """Make a run print its summary under the write lock.
+
+    Otherwise the snapshot being read could outlive the next publication, and count as a leftover.
+    """
     module = pkgutil.resolve_name("credcore_cli.summary")
     summarise = module.summarise
 
@@ -140,14 +155,17 @@ def summarising_between_writes():
 
 
 @later
-def at_stage(number, mishap):
-    """As the pipeline starts its nth step."""
-    before("credcore_engine.running:_take", mishap, call=number)()
+def at_stage(number, fault):
+    """Call `fault` as the run starts its step `number`."""
+    before("credcore_engine.running:_take", fault, call=number)()
 
 
 @later
-def at_write(number, mishap, *, needing_room=False):
-    """Just before Python makes its nth change to a file or folder, the write lock apart."""
+def at_write(number, fault, *, needing_room=False):
+    """Call `fault` just before Python's nth change to a file or folder, ignoring the write lock.
+
+    With `needing_room`, only changes that need disk space are counted.
+    """
     events = {"os.mkdir", "os.symlink"} | (
         set() if needing_room else {"os.rename", "os.remove", "shutil.rmtree"}
     )
@@ -159,8 +177,8 @@ def at_write(number, mishap, *, needing_room=False):
             if event == "os.mkdir" and Path(details[0]).exists():
                 return
             if next(writes) == number:
-                say(f"mishap at {event} {details[0]}")
-                mishap()
+                say(f"fault at {event} {details[0]}")
+                fault()
 
     sys.dont_write_bytecode = True
     sys.addaudithook(hook)
@@ -168,13 +186,16 @@ def at_write(number, mishap, *, needing_room=False):
 
 @later
 def file_size_limit(size):
-    """The system refuses every write past this point of any file, DuckDB's and Polars' too."""
+    """Make the system refuse any write beyond `size` bytes of a file, even by DuckDB or Polars."""
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
 @later
 def bound_by_permissions():
-    """Root gives up its capabilities but stays root, so Python's own files stay readable."""
+    """Make file permissions apply even to root, by dropping its capabilities.
+
+    The process stays root, so that Python's own files remain readable.
+    """
     if os.geteuid() == 0:
         version_3 = (ctypes.c_uint32 * 2)(0x20080522, 0)
         assert ctypes.CDLL(None).capset(version_3, (ctypes.c_uint32 * 6)()) == 0
@@ -188,5 +209,5 @@ def keeping_a_spare():
 
 @later
 def without_links():
-    """As on Windows."""
+    """Make creating a symbolic link fail, as it does on Windows."""
     Path.symlink_to = lambda *_: fail(errno.EPERM)()

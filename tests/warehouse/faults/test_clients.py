@@ -1,4 +1,4 @@
-"""SQL clients on results.duckdb: open, editing, killed, or of an older DuckDB."""
+"""How credcore copes with SQL clients that keep results.duckdb open, edit it or are killed."""
 
 import errno
 import json
@@ -28,7 +28,7 @@ NOTES = "SELECT count(*) FROM decisions"
 
 
 class Client(subprocess.Popen):
-    """Closed properly at the end of a `with`."""
+    """A DuckDB client in another process. It closes cleanly at the end of a `with` block."""
 
     def __init__(self, python, warehouse, *, read_only=False):
         arguments = [python, "-c", _CLIENT, warehouse / "results.duckdb", str(read_only)]
@@ -53,13 +53,14 @@ def python(request):
 
 
 def note(warehouse):
-    """The quickest change that is published. Gives what credcore said."""
+    """Publish a note, which is the quickest change, and return the messages that credcore gave."""
     said = []
     decisions.note(Warehouse(warehouse, said.append), 1, None, text="seen", who="reviewer")
     return " ".join(said)
 
 
 def kept_tables(warehouse):
+    """Return the rows of the client's table `mine` in each copy that was moved to `edited/`."""
     return [query(copy, "SELECT * FROM mine") for copy in warehouse.glob("edited/*/*.duckdb")]
 
 
@@ -77,7 +78,7 @@ def test_runs_publish_and_the_dashboard_shows_them_while_a_client_stays_open(war
 
 
 @pytest.mark.parametrize("killed", [False, True], ids=["closed", "killed"])
-def test_a_clients_changes_are_set_aside_and_never_become_results(warehouse, python, killed):
+def test_a_clients_changes_are_moved_to_edited_and_never_become_results(warehouse, python, killed):
     with Client(python, warehouse) as client:
         client.ask("CREATE TABLE mine AS SELECT 7; DELETE FROM store.shared_premiums")
         if killed:
@@ -121,7 +122,7 @@ def test_a_copy_that_a_client_has_open_is_never_changed_or_removed(warehouse):
     assert shown(warehouse, NOTES) == [(4,)]
 
 
-def test_a_client_on_the_master_is_named_as_the_obstacle(warehouse):
+def test_a_client_on_the_master_is_reported_as_blocking_the_write(warehouse):
     with duckdb.connect(warehouse / "internal/master.duckdb", read_only=True):
         assert "Another program has" in credcore(warehouse, "note", "x", status=1).err
     assert note(warehouse) == ""

@@ -1,4 +1,4 @@
-"""Writers take turns, and readers wait for nobody."""
+"""Writers take turns, and readers never have to wait."""
 
 from credcore_warehouse import decisions
 from credcore_warehouse.storage.layout import Warehouse
@@ -40,7 +40,7 @@ def test_a_second_run_and_an_approval_wait_their_turn_and_say_so(warehouse):
     assert_tidy(warehouse)
 
 
-def test_two_first_runs_at_once_both_land(tmp_path):
+def test_two_first_runs_at_once_are_both_published(tmp_path):
     warehouse = tmp_path / "warehouse"
     first = paused_run(warehouse, before(INSERT, pause()))
     second = Command(warehouse, *RUN)
@@ -71,7 +71,7 @@ def test_a_reader_sees_the_last_state_at_once_and_a_killed_writer_frees_the_lock
     assert whole_runs(warehouse) == [1, 2]
 
 
-def test_readers_always_see_a_whole_state_while_many_write(warehouse):
+def test_readers_always_see_a_consistent_state_while_many_write(warehouse):
     store, counts = Warehouse(warehouse), []
     with published(store) as held:
         writers = [Command(warehouse, "note", n) for n in range(5)]

@@ -1,4 +1,4 @@
-"""Damaged files are rebuilt or refused, and never spread."""
+"""Damaged files are rebuilt or refused, and are never copied over good ones."""
 
 import os
 import shutil
@@ -50,7 +50,7 @@ def test_damaged_results_are_rebuilt_by_any_command(warehouse, damage):
     assert shown(warehouse, "SELECT * FROM premiums ORDER BY contract") == earlier
 
 
-def test_damage_that_leaves_no_mark_is_rebuilt_when_it_is_met(warehouse):
+def test_damage_that_keeps_the_size_and_time_is_repaired_when_the_file_is_opened(warehouse):
     for copy in warehouse.glob("internal/snapshots/*/results.duckdb"):
         status = copy.stat()
         overwrite(copy, 0, 3 * 4096)

@@ -1,4 +1,4 @@
-"""A full disk, a closed folder or a bad input gives a clear error, and loses nothing."""
+"""A full disk, a missing permission or a bad input gives a clear error, and loses nothing."""
 
 import errno
 import itertools
@@ -33,7 +33,7 @@ UNCHANGED, SAVED = "Nothing was changed", "The change is saved"
 
 
 @pytest.mark.parametrize(
-    ("fault", "fate"),
+    ("fault", "outcome"),
     [
         (file_size_limit(1000), UNCHANGED),
         (before(INSERT, file_size_limit(1000)), UNCHANGED),
@@ -42,34 +42,34 @@ UNCHANGED, SAVED = "Nothing was changed", "The change is saved"
     ],
     ids=["working files", "commit", "checkpoint", "snapshot"],
 )
-def test_a_run_out_of_room_says_truly_whether_it_was_saved(warehouse, fault, fate):
+def test_a_run_on_a_full_disk_correctly_reports_whether_it_was_saved(warehouse, fault, outcome):
     error = credcore(warehouse, *RUN, faults=[fault], status=1).err
     assert f"no room to write in {warehouse}" in error
-    assert fate in error
+    assert outcome in error
     assert whole_runs(warehouse) == [1]
     still_full = credcore(warehouse, "runs", faults=[file_size_limit(1000)])
     assert "small-panel" in still_full.out
     credcore(warehouse, "note", "there is room again")
-    assert whole_runs(warehouse) == ([1, 2] if fate == SAVED else [1])
+    assert whole_runs(warehouse) == ([1, 2] if outcome == SAVED else [1])
     assert_tidy(warehouse)
 
 
 def test_a_disk_that_fills_at_any_step_of_publishing_loses_nothing(warehouse, tmp_path):
-    fates = set()
+    outcomes = set()
     for step in itertools.count(1):
         folder = shutil.copytree(warehouse, tmp_path / "copy", symlinks=True)
         full = at_write(step, fail(errno.ENOSPC), needing_room=True)
         command = Command(folder, "note", "first", faults=[full])
-        if command.status == 0 and "mishap" not in command.err:
+        if command.status == 0 and "fault at" not in command.err:
             break
         assert command.status == 0 or "no room to write" in command.err
         saved = UNCHANGED not in command.err
         assert decisions.note(Warehouse(folder), 1, None, text="next", who="reviewer") == 1 + saved
         assert shown(folder, "SELECT count(*) FROM decisions") == [(1 + saved,)]
         assert_tidy(folder)
-        fates.add(saved)
+        outcomes.add(saved)
         shutil.rmtree(folder)
-    assert fates == {True, False}
+    assert outcomes == {True, False}
 
 
 def test_a_folder_that_cannot_be_written_can_still_be_read(warehouse, tmp_path):
@@ -85,7 +85,7 @@ def test_a_folder_that_cannot_be_written_can_still_be_read(warehouse, tmp_path):
     assert contents(folder) == earlier
 
 
-def test_a_folder_that_cannot_be_read_or_made_is_named(warehouse, tmp_path):
+def test_a_folder_that_cannot_be_read_or_made_is_named_in_the_error(warehouse, tmp_path):
     (warehouse / "internal").chmod(0)
     error = credcore(warehouse, "runs", faults=[bound_by_permissions()], status=2).err
     (warehouse / "internal").chmod(0o700)

@@ -1,4 +1,4 @@
-"""A later credcore upgrades a warehouse all at once, and this one then leaves it alone."""
+"""An upgrade to a newer format is atomic, and an older credcore then refuses the warehouse."""
 
 import signal
 import sys
@@ -15,6 +15,7 @@ FORMATS = "SELECT max(format) FROM store.formats"
 
 @later
 def as_the_next_version(folder):
+    """Make credcore behave as a future release that has one more schema file."""
     migration = folder / f"{NEXT:03}_1_more.sql"
     migration.write_text("ALTER TABLE store.applied_overrides ADD COLUMN contract VARCHAR;")
     MIGRATIONS.append(migration)

@@ -1,4 +1,4 @@
-"""Several system users, and one warehouse."""
+"""Several system users can share one warehouse, including users who may only read it."""
 
 import os
 import shutil
@@ -21,7 +21,8 @@ def open_to_all(path):
 
 
 @pytest.fixture(scope="module")
-def office():
+def shared_folder():
+    """Yield a folder that every user can read, holding a copy of Python's standard library."""
     if os.geteuid() != 0 or not all(map(open_to_all, (__file__, pytest.__file__))):
         pytest.skip("acting as other users needs root, and a checkout that they can read")
     with tempfile.TemporaryDirectory() as name:
@@ -32,12 +33,12 @@ def office():
 
 
 @pytest.mark.parametrize("umask", [0o022, 0o077], ids=oct)
-def test_two_users_of_a_group_can_each_go_on_from_the_other(office, umask):
-    (warehouse := office / oct(umask)).mkdir()
+def test_two_users_of_a_group_can_each_continue_the_others_work(shared_folder, umask):
+    (warehouse := shared_folder / oct(umask)).mkdir()
     os.chown(warehouse, 0, GROUP)
     warehouse.chmod(0o770)
-    ann, bob = ([as_user(uid, GROUP, umask, office / "python")] for uid in (ANN, BOB))
-    file = shutil.copy(SMALL_PANEL, office)
+    ann, bob = ([as_user(uid, GROUP, umask, shared_folder / "python")] for uid in (ANN, BOB))
+    file = shutil.copy(SMALL_PANEL, shared_folder)
     run = ("run", file, "--no-backtest", "--set", "review.second_person=true")
 
     credcore(warehouse, *run, faults=ann)
@@ -45,8 +46,8 @@ def test_two_users_of_a_group_can_each_go_on_from_the_other(office, umask):
         "made the run" in credcore(warehouse, "approve", 1, "--by", "bob", faults=ann, status=2).err
     )
     credcore(warehouse, "approve", 1, faults=bob)
-    for mishap in (at_stage(2, die()), before(PUBLISH, die())):
-        credcore(warehouse, *run, faults=[*ann, mishap], status=-signal.SIGKILL)
+    for fault in (at_stage(2, die()), before(PUBLISH, die())):
+        credcore(warehouse, *run, faults=[*ann, fault], status=-signal.SIGKILL)
     credcore(warehouse, *run, faults=bob)
     assert credcore(warehouse, "verify", faults=bob).err == ""
 
@@ -57,6 +58,7 @@ def test_two_users_of_a_group_can_each_go_on_from_the_other(office, umask):
 
 
 def read_only(folder):
+    """Remove write permission throughout the folder, and return its contents."""
     for path in (folder, *folder.rglob("*")):
         path.chmod(0o555)
     return contents(folder)

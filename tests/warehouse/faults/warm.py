@@ -1,4 +1,4 @@
-"""Imported once by the process that the commands are forked from, to spare each the imports.
+"""Imports made once in the fork server, so that each forked command starts quickly.
 
 Nothing here may compute with Polars, whose threads would not survive a fork.
 """
@@ -17,5 +17,5 @@ for module in (
     importlib.import_module(module)
 with suppress(ImportError):
     import pandas  # noqa: F401  (DuckDB loads it if it is there)
-# Or each fork's first collection would copy all of this memory.
+# Otherwise each fork's first collection would copy all of this memory.
 gc.freeze()

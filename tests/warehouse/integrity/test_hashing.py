@@ -1,4 +1,4 @@
-"""A table's digest follows its values, and nothing else."""
+"""A table's digest depends on its values and on nothing else."""
 
 import hashlib
 import json
@@ -19,6 +19,7 @@ ROWS = [
 
 
 def digest(rows=ROWS, then="SELECT 1"):
+    """Return run 1's row count and digest in a table of `rows`, after running the SQL `then`."""
     with duckdb.connect() as connection:
         connection.execute(
             f"""
@@ -33,7 +34,7 @@ def digest(rows=ROWS, then="SELECT 1"):
         return hashing.table_digest(connection, "t", 1)
 
 
-def test_it_is_the_sha256_of_each_columns_plain_bytes():
+def test_the_digest_is_the_sha256_of_each_columns_plain_bytes():
     streams = {
         "contract": struct.pack("<2i", 1, 2),
         "name": b"abc",
@@ -59,7 +60,7 @@ def test_order_batches_other_runs_and_an_added_column_do_not_matter(monkeypatch)
     assert digest([*ROWS[2:4], *ROWS[:2], ROWS[4]]) == first
 
 
-def test_a_table_that_begins_with_a_name_has_the_same_digest_read_name_by_name(monkeypatch):
+def test_a_table_with_a_leading_text_column_has_the_same_digest_read_in_groups(monkeypatch):
     def by_name(order):
         columns = "run_id, if(period = 1, 'é', 'z') AS method, contract, loss"
         return digest(
@@ -85,5 +86,5 @@ def test_a_table_that_begins_with_a_name_has_the_same_digest_read_name_by_name(m
         "ALTER TABLE store.t ADD COLUMN more DOUBLE DEFAULT 0",
     ],
 )
-def test_any_change_of_a_value_changes_it(change):
+def test_any_change_of_a_value_changes_the_digest(change):
     assert digest(then=change)[1] != digest()[1]

@@ -1,4 +1,4 @@
-"""What is changed outside credcore is noticed, and never passed on as if it were the record."""
+"""Changes made outside credcore are detected, and are never published or used."""
 
 import os
 import shutil
@@ -37,6 +37,7 @@ def book(approved, tmp_path):
 
 
 def failure(user, *arguments):
+    """Run a command that must exit with status 1, and return what it printed."""
     outcome = user.attempt(*arguments)
     assert outcome.status == 1, outcome
     return outcome.out + outcome.err
@@ -53,8 +54,8 @@ def test_an_untouched_warehouse_verifies_with_the_digest_that_was_approved(book)
     ("change", "words"),
     [
         (RAISE_RATES, "Run 1's rows in premiums have changed"),
-        ("UPDATE store.runs SET settings = '{}'", "Run 1's line in runs"),
-        ("INSERT INTO store.applied_overrides VALUES (2, 1)", "Run 2 has 0 lines"),
+        ("UPDATE store.runs SET settings = '{}'", "Run 1's row in the table runs"),
+        ("INSERT INTO store.applied_overrides VALUES (2, 1)", "Run 2 has 0 rows"),
         ("UPDATE store.decisions SET decided_by = 'ceo' WHERE decision_id = 2", "Decision 2"),
         ("DELETE FROM store.decisions WHERE decision_id = 1", "Decision 2"),
         (CUT_LAST, "lacks decision 3"),
@@ -88,7 +89,7 @@ def test_new_digests_in_the_master_alone_do_not_hide_an_edit(book):
     assert "no longer has the digest with which it was approved" in error
 
 
-def test_an_edited_view_is_reported_and_then_put_back(book):
+def test_an_edited_view_is_reported_and_then_restored(book):
     rates = book.pairs(RATES)
     edit_master(book, "CREATE OR REPLACE VIEW approved_premiums AS SELECT 'a', 99")
     assert "view main.approved_premiums" in failure(book, "verify")
@@ -100,7 +101,7 @@ def test_an_edited_view_is_reported_and_then_put_back(book):
 @pytest.mark.parametrize("change", [RAISE_RATES, CUT_LAST])
 def test_nothing_uses_a_run_that_was_edited_in_every_copy(book, change):
     edit_every_copy(book, change)
-    assert "No copy in the folder is sound" in failure(book, "verify")
+    assert "No copy in the folder is intact" in failure(book, "verify")
     for command in (("export", "rates.csv", "--approved"), ("run",), ("approve", 1)):
         assert "Run 1 cannot be used" in failure(book, *command)
     assert not (book.folder / "rates.csv").exists()
@@ -112,14 +113,14 @@ def test_no_run_is_published_on_decisions_that_were_edited_in_every_copy(book):
     assert "the decisions have been changed" in failure(book, "run", "--year", 2025)
 
 
-def test_a_pass_is_not_remembered_beyond_an_edit_that_keeps_the_snapshots_time(book, monkeypatch):
+def test_a_cached_check_does_not_hide_an_edit_that_keeps_the_snapshots_time(book, monkeypatch):
     monkeypatch.setattr("credcore_warehouse.integrity.verifying._QUICK_ROWS", 1)
-    book.credcore("note", "so that the snapshot is vouched for")
+    book.credcore("note", "so that the snapshot is trusted")
     store = Warehouse(book.folder / "credcore-warehouse")
     with published(store) as results:
         require_intact(results, 1, quick=True)
-        assert results.origin.is_vouched_for
-    status = (database := results.origin.database).stat()
+        assert results.snapshot.is_trusted
+    status = (database := results.snapshot.database).stat()
     with duckdb.connect(database) as client:
         client.execute(RAISE_RATES)
     os.utime(database, ns=(status.st_atime_ns, status.st_mtime_ns))
@@ -136,10 +137,10 @@ def test_every_table_with_a_runs_rows_is_in_its_digest(approved):
     assert others == {"runs", "decisions", "digests", "formats", "attempts"}
 
 
-def test_an_older_master_stops_the_next_run_and_no_number_is_ever_used_twice(book):
+def test_an_older_master_stops_the_next_run_and_no_run_id_is_ever_used_twice(book):
     book.credcore("run")
     shutil.copyfile(book.folder / "older.duckdb", internal(book) / "master.duckdb")
-    assert "behind what was published: it lacks run 2" in failure(book, "run")
+    assert "older than what was published: it lacks run 2" in failure(book, "run")
     (internal(book) / "published.json").unlink()
     assert "it lacks run 2" in failure(book, "note", "the snapshots alone show it")
 
@@ -162,6 +163,6 @@ def test_an_upgrade_gives_old_runs_digests_that_are_marked_as_made_later(old):
     assert old.value("SELECT digest FROM runs WHERE run_id = 1").startswith("2b4d48c157d26bb9")
 
 
-def test_an_upgrade_does_not_vouch_for_a_master_that_differs_from_its_snapshots(old):
+def test_an_upgrade_refuses_a_master_that_differs_from_its_snapshots(old):
     edit_master(old, RAISE_RATES.replace("shared_", ""))
     assert "not the ones that were published" in failure(old, "runs")

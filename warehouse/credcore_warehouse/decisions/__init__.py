@@ -1,7 +1,10 @@
-"""Overrides, notes and approvals. They are only ever added, each with who and when."""
+"""Decisions: the overrides, withdrawals, notes and approvals that people record about runs.
+
+Each decision records who made it and when. Decisions are never changed or removed.
+"""
 
 from credcore_warehouse.decisions.approving import ApprovalReview, approve, review_approval
-from credcore_warehouse.decisions.conflicts import approval_conflicts, replaced_prior_finding
+from credcore_warehouse.decisions.conflicts import approval_conflicts
 from credcore_warehouse.decisions.log import now
 from credcore_warehouse.decisions.overriding import (
     note,
@@ -21,7 +24,6 @@ __all__ = [
     "now",
     "override",
     "overrides_changed",
-    "replaced_prior_finding",
     "review_approval",
     "shown_name",
     "standing",

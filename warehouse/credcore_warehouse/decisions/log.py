@@ -1,4 +1,4 @@
-"""Adding a decision to the chain."""
+"""Appending a decision to the warehouse's log of decisions."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -6,7 +6,7 @@ from typing import Any
 
 from credcore.errors import InputError
 from credcore_warehouse.decisions.people import Person, system_user
-from credcore_warehouse.integrity.digests import seal_decision
+from credcore_warehouse.integrity.digests import store_decision_digest
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.interrupting import LateInterrupt
 from credcore_warehouse.storage.layout import Warehouse
@@ -17,16 +17,19 @@ LONGEST_TEXT = 10_000
 
 
 def now() -> datetime:
+    """Return the current time as the warehouse stores it: in UTC, to the second, with no zone."""
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
 
 
 def checked_text(text: str) -> str:
+    """Return the text stripped and valid as UTF-8, or raise `InputError` if it is too long."""
     if len(text) > LONGEST_TEXT:
         raise InputError(f"The text has {len(text):,} characters; the most is {LONGEST_TEXT:,}.")
     return text.strip().encode(errors="replace").decode()
 
 
 def required_text(text: str, message: str) -> str:
+    """Return `checked_text(text)`, or raise `InputError` with `message` if the text is blank."""
     if not text.strip():
         raise InputError(message)
     return checked_text(text)
@@ -40,7 +43,11 @@ def add_decision(
     check: Callable[[Results, Run], None] | None = None,
     **details: Any,
 ) -> int:
-    """`check` sees the record as it stands under the write lock, and raises to refuse."""
+    """Record and publish a decision about a run, and return the decision's id.
+
+    `details` gives further columns of the table `decisions`. `check` is called while the write lock
+    is held, so it sees the very latest state, and it may raise to refuse the decision.
+    """
     person = Person.of(who)
     row: dict[str, Any] = details | {
         "kind": kind,
@@ -58,7 +65,7 @@ def add_decision(
             row |= {"decision_id": (last or 0) + 1, "decided_at": now()}
             values = ", ".join(f"${name} AS {name}" for name in row)
             master.execute(f"INSERT INTO store.decisions BY NAME SELECT {values}", row)
-            seal_decision(master, row["decision_id"])
+            store_decision_digest(master, row["decision_id"])
     except LateInterrupt:
         warehouse.notify(f"It was too late to stop: the {kind} was recorded.")
         raise

@@ -1,4 +1,4 @@
-"""Overrides, their withdrawal, and notes."""
+"""Recording overrides, withdrawals of overrides, and notes."""
 
 from typing import Any
 
@@ -21,7 +21,10 @@ def override(
     reason: str,
     who: str | Person,
 ) -> int:
-    """Set a contract's rate or z from the next run of that run's year. Gives the decision's id."""
+    """Record an override of a contract's rate or credibility z, and return the decision's id.
+
+    The run itself does not change. The override applies from the next run of the same pricing year.
+    """
     check_override(rate, z)
     contract = checked_text(contract)
     with published(warehouse) as results:
@@ -40,7 +43,10 @@ def override(
 def withdraw(
     warehouse: Warehouse, run_id: int, contract: str, *, reason: str, who: str | Person
 ) -> int:
-    """End a contract's override, from the next run of that run's year."""
+    """Record the withdrawal of a contract's override, and return the decision's id.
+
+    The withdrawal applies from the next run of the same pricing year.
+    """
     contract = checked_text(contract)
     with published(warehouse) as results:
         run = find_run(results, run_id)
@@ -55,7 +61,7 @@ def withdraw(
 def note(
     warehouse: Warehouse, run_id: int, contract: str | None, *, text: str, who: str | Person
 ) -> int:
-    """Add a note to a contract, or with no contract to the run."""
+    """Record a note on a contract, or on the run if `contract` is None, and return its id."""
     contract = None if contract is None else checked_text(contract)
     with published(warehouse) as results:
         run = find_run(results, run_id)
@@ -66,13 +72,16 @@ def note(
 
 
 def overrides_changed(results: Results, run: Run) -> bool:
-    """A run should have each standing override, and no withdrawn one."""
+    """Return whether the overrides now in effect differ from the ones that the run applied."""
     applied = set(run_rows(results, "applied_overrides", run.id)["decision_id"])
     return applied != {o["decision_id"] for o in standing(results, run) if o["kind"] == "override"}
 
 
 def standing(results: Results, run: Run) -> list[dict[str, Any]]:
-    """The rows of the view `overrides` for the run's year. `in_run` says if this run has them."""
+    """Return the overrides in effect for the run's pricing year, and any pending withdrawals.
+
+    Each is a row of the view `overrides`, with `in_run` added to say whether this run applied it.
+    """
     return results.rows(
         """
         SELECT *, decision_id IN (
@@ -85,6 +94,7 @@ def standing(results: Results, run: Run) -> list[dict[str, Any]]:
 
 
 def _contract(results: Results, run: Run, contract: str) -> dict[str, Any]:
+    """Return the contract's `own_premium` in a row, or raise if the run has no such contract."""
     query = "SELECT own_premium FROM store.premiums WHERE run_id = ? AND contract = ?"
     if (row := results.row(query, [run.id, contract])) is None:
         raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")

@@ -1,4 +1,4 @@
-"""Who decides: the name that they give, and who they are known to be."""
+"""The identity of a person who makes a decision: the name they give, and their verified account."""
 
 import getpass
 import os
@@ -8,11 +8,12 @@ from typing import Self
 
 
 def system_user() -> str:
+    """Return the name of the operating-system account that is running this process."""
     if sys.platform == "win32":
         return getpass.getuser()
     import pwd
 
-    # Not `getpass`, which believes $USER.
+    # `getpass` is avoided because it trusts $USER, which anyone can set.
     try:
         return pwd.getpwuid(os.getuid()).pw_name
     except KeyError:  # a container whose user has no name
@@ -21,29 +22,33 @@ def system_user() -> str:
 
 @dataclass(frozen=True)
 class Person:
-    """`verified_as` is None if nothing shows who it is, as under a shared password."""
+    """Someone who makes a decision.
+
+    `name` is the name that they gave. `verified_as` is their system account or dashboard sign-in.
+    It is None when nothing proves who they are, as when the dashboard has one shared password.
+    """
 
     name: str
     verified_as: str | None
 
     @classmethod
     def of(cls, who: "str | Self") -> Self:
-        """A bare name is one that the system user has typed."""
+        """Return `who` as a `Person`. A plain name is taken to be typed by the system user."""
         return cls(who, system_user()) if isinstance(who, str) else who
 
-    def is_among(self, *names: str | None) -> bool:
-        """Under either of their names."""
+    def matches_any(self, *names: str | None) -> bool:
+        """Return whether this person's given name or verified account is one of `names`."""
         own = {_account(name) for name in (self.name, self.verified_as) if name}
         return any(_account(name) in own for name in names if name)
 
 
 def _account(name: str) -> str:
-    r"""A proxy's `Ann@example.com` or `OFFICE\ann` is taken to be the system's `ann`."""
+    """Return the bare account name: both `Ann@example.com` and `OFFICE\ann` give `ann`."""
     return name.strip().casefold().partition("@")[0].rpartition("\\")[2]
 
 
 def shown_name(name: str, verified_as: str | None) -> str:
-    """For wherever a decision's name is shown."""
+    """Return a decision maker's name for display, marked if it is not their verified account."""
     if name == verified_as:
         return name
     return f"{name} (not verified{f'; entered by {verified_as}' if verified_as else ''})"

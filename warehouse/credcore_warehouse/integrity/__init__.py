@@ -1,1 +1,1 @@
-"""Digests of runs and decisions, and the checks that what is stored still fits them."""
+"""Detecting changes made outside credcore, by SHA-256 digests of every run and decision."""

@@ -1,4 +1,7 @@
-"""What no longer fits its digest, in one copy of the record. Each fault is a sentence."""
+"""Comparing one database's runs and decisions with their stored digests.
+
+Each mismatch is called a fault, and is reported as a sentence for the user.
+"""
 
 import re
 from collections.abc import Iterator
@@ -8,17 +11,17 @@ from duckdb import DuckDBPyConnection
 from credcore_warehouse.integrity.digests import (
     Row,
     TableDigests,
-    chained,
+    chain_digests,
     digest_tables,
-    history,
+    fetch_rows,
+    high_water_mark,
     row_digest,
-    rows_of,
     run_tables,
     stored_digests,
 )
 from credcore_warehouse.schema import SHARED
 from credcore_warehouse.schema.migrating import FIRST_WITH_DIGESTS, format_of
-from credcore_warehouse.storage.layout import History
+from credcore_warehouse.storage.layout import HighWaterMark
 
 _VIEWS = """
     SELECT schema_name || '.' || view_name, sql FROM duckdb_views()
@@ -27,7 +30,7 @@ _VIEWS = """
 
 
 def all_faults(connection: DuckDBPyConnection, run_id: int | None = None) -> list[str]:
-    """With `run_id`, the other runs are left out."""
+    """Return the faults in the decisions and in every run, or in only the run `run_id`."""
     if format_of(connection) < FIRST_WITH_DIGESTS:
         return []
     faults = list(decision_faults(connection))
@@ -47,14 +50,18 @@ def run_faults(
     most_rows: int | None = None,
     shared: dict[int, TableDigests] | None = None,
 ) -> Iterator[str]:
-    """Tables of more than `most_rows` are passed over. `shared` saves hashing a table twice."""
-    runs = rows_of(connection, f"FROM store.runs WHERE run_id = {run_id:d}")
+    """Yield a fault for each part of the run that no longer matches its digest.
+
+    Tables in which the run has more than `most_rows` rows are skipped. `shared` caches the digests
+    of the tables that reruns share, so that checking several runs hashes each table once.
+    """
+    runs = fetch_rows(connection, f"FROM store.runs WHERE run_id = {run_id:d}")
     if len(runs) != 1:
-        yield f"Run {run_id} has {len(runs)} lines in runs, not 1."
+        yield f"Run {run_id} has {len(runs)} rows in the table runs, and should have 1."
         return
     run, stored = runs[0], stored_digests(connection, run_id)
     if row_digest(run, stored) != run["digest"]:
-        yield f"Run {run_id}'s line in runs does not fit its digest."
+        yield f"Run {run_id}'s row in the table runs does not match its digest."
     large = {name for name, (rows, _) in stored.items() if most_rows and rows > most_rows}
     tables = [name for name in run_tables(connection) if name.removeprefix(SHARED) not in large]
     own = [name for name in tables if not name.startswith(SHARED)]
@@ -76,7 +83,11 @@ def run_faults(
 
 
 def needed_runs(connection: DuckDBPyConnection) -> set[int]:
-    """Each year's latest, any that was ever approved, and the prior runs that those rest on."""
+    """Return the ids of the runs that must never be pruned.
+
+    They are each year's latest run, every run that was ever approved, and the prior-year runs on
+    which any of those depend.
+    """
     needed = connection.execute(
         """
         WITH RECURSIVE needed AS (
@@ -93,8 +104,9 @@ def needed_runs(connection: DuckDBPyConnection) -> set[int]:
 
 
 def decision_faults(connection: DuckDBPyConnection) -> Iterator[str]:
-    decisions = rows_of(connection, "FROM store.decisions ORDER BY decision_id")
-    for decision, digest in zip(decisions, chained(decisions), strict=True):
+    """Yield a fault for a break in the decisions' hash chain, and for each broken link to a run."""
+    decisions = fetch_rows(connection, "FROM store.decisions ORDER BY decision_id")
+    for decision, digest in zip(decisions, chain_digests(decisions), strict=True):
         if decision["digest"] != digest:
             yield (
                 f"Decision {decision['decision_id']} has been changed or added, or one before it "
@@ -106,30 +118,34 @@ def decision_faults(connection: DuckDBPyConnection) -> Iterator[str]:
 
 
 def _link_fault(decision: Row, runs: dict[int, str]) -> str | None:
+    """Return a fault if the decision's run is missing, or has changed since it was approved."""
     run_id = decision["run_id"]
     if run_id not in runs:
-        return f"Run {run_id} has decisions, but is no longer in runs."
+        return f"Run {run_id} has decisions, but is no longer in the table runs."
     if decision["run_digest"] not in (None, runs[run_id]):
         return f"Run {run_id} no longer has the digest with which it was approved."
     return None
 
 
-def history_fault(connection: DuckDBPyConnection, published: History) -> str | None:
-    """Whether anything that was once published has gone, or has been given a new digest."""
-    found = history(connection, published)
+def rollback_fault(connection: DuckDBPyConnection, published: HighWaterMark) -> str | None:
+    """Return a fault if a run or decision that was published is missing or has a new digest."""
+    found = high_water_mark(connection, published)
     for kind, has, had in (
         ("run", found.last_run, published.last_run),
         ("decision", found.last_decision, published.last_decision),
     ):
         if has < had:
-            return f"It is behind what was published: it lacks {kind} {had}."
+            return f"It is older than what was published: it lacks {kind} {had}."
     if found != published:
         return "Its runs and decisions are not the ones that were published."
     return None
 
 
 def view_texts(connection: DuckDBPyConnection) -> dict[str, str]:
-    """DuckDB lists a view's excluded and replaced columns in any order, so they are sorted here."""
+    """Return the SQL of each view by its name, in a form that can be compared between copies.
+
+    DuckDB lists the columns in EXCLUDE and REPLACE in no fixed order, so they are sorted here.
+    """
     return {
         name: re.sub(r"(?<=EXCLUDE \(|REPLACE \()[^()]*", _sorted_names, sql)
         for name, sql in connection.execute(_VIEWS).fetchall()

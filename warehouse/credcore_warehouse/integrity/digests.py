@@ -1,4 +1,7 @@
-"""Giving runs and decisions their digests. How they are made must never change."""
+"""Computing and storing the digests of runs and decisions.
+
+Existing warehouses hold these digests, so the way that they are computed must never change.
+"""
 
 import hashlib
 import json
@@ -8,23 +11,24 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from credcore_warehouse.schema import SHARED
-from credcore_warehouse.storage.layout import History
+from credcore_warehouse.storage.layout import HighWaterMark
 
 Row = dict[str, Any]
 TableDigests = dict[str, tuple[int, str]]
-"""For each table in which a run has rows: their number and their digest."""
+"""The row count and digest of a run's rows in each table, by the table's name."""
 
 _SET_LATER = ("digest", "pruned_at", "pruned_by")
 
 
-def rows_of(connection: DuckDBPyConnection, query: str) -> list[Row]:
+def fetch_rows(connection: DuckDBPyConnection, query: str) -> list[Row]:
+    """Return the result of a query as one dictionary for each row."""
     cursor = connection.execute(query)
     names = [column[0] for column in cursor.description]
     return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
 def run_tables(connection: DuckDBPyConnection) -> list[str]:
-    """The tables of results: any in `store` that has a `run_id`."""
+    """Return the names of the tables that hold runs' results: those in `store` with a `run_id`."""
     found = connection.execute(
         """
         SELECT table_name FROM duckdb_tables()
@@ -37,6 +41,7 @@ def run_tables(connection: DuckDBPyConnection) -> list[str]:
 
 
 def digest_tables(connection: DuckDBPyConnection, run_id: int, tables: list[str]) -> TableDigests:
+    """Return the row count and digest of the run's rows in each of `tables` that has any."""
     from credcore_warehouse.integrity.hashing import table_digest  # loads NumPy and Arrow
 
     found = {name.removeprefix(SHARED): table_digest(connection, name, run_id) for name in tables}
@@ -44,23 +49,29 @@ def digest_tables(connection: DuckDBPyConnection, run_id: int, tables: list[str]
 
 
 def stored_digests(connection: DuckDBPyConnection, run_id: int) -> TableDigests:
-    rows = rows_of(connection, f"FROM store.digests WHERE run_id = {run_id:d}")
+    """Return the row counts and digests that were stored when the run was published."""
+    rows = fetch_rows(connection, f"FROM store.digests WHERE run_id = {run_id:d}")
     return {row["table_name"]: (row["rows"], row["digest"]) for row in rows}
 
 
-def row_digest(row: Mapping[str, Any], resting_on: object) -> str:
-    """Of a run's row and its tables' digests, or a decision's row and the digest before it."""
+def row_digest(row: Mapping[str, Any], depends_on: object) -> str:
+    """Return the digest of a row of `runs` or `decisions`, combined with `depends_on`.
+
+    For a run, `depends_on` is the digests of its tables. For a decision, it is the digest of the
+    previous decision. Null values are left out, so a column added by an upgrade changes nothing.
+    """
     values = {
         name: value.hex() if isinstance(value, float) else value
         for name, value in row.items()
         if value is not None and name not in _SET_LATER
     }
-    text = json.dumps([values, resting_on], sort_keys=True, default=str)
+    text = json.dumps([values, depends_on], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def seal_run(master: DuckDBPyConnection, run_id: int) -> None:
-    [run] = rows_of(master, f"FROM store.runs WHERE run_id = {run_id:d}")
+    """Compute and store the digests of a new run's tables, and of the run as a whole."""
+    [run] = fetch_rows(master, f"FROM store.runs WHERE run_id = {run_id:d}")
     names = run_tables(master)
     tables = digest_tables(master, run_id, names)
     if run["reused_run_id"] is not None:
@@ -75,8 +86,9 @@ def seal_run(master: DuckDBPyConnection, run_id: int) -> None:
     )
 
 
-def seal_decision(master: DuckDBPyConnection, decision_id: int) -> None:
-    decision, *before = rows_of(
+def store_decision_digest(master: DuckDBPyConnection, decision_id: int) -> None:
+    """Compute and store a new decision's digest, which chains it to the previous decision."""
+    decision, *before = fetch_rows(
         master,
         f"FROM store.decisions WHERE decision_id <= {decision_id:d} "
         "ORDER BY decision_id DESC LIMIT 2",
@@ -87,41 +99,49 @@ def seal_decision(master: DuckDBPyConnection, decision_id: int) -> None:
     )
 
 
-def seal_older(master: DuckDBPyConnection) -> None:
-    """For a warehouse from before there were digests."""
+def add_missing_digests(master: DuckDBPyConnection) -> None:
+    """Store digests for every run and decision of a format 1 warehouse, which had none."""
     master.execute("UPDATE store.runs SET digest_made_later = true")
-    for run in rows_of(master, "SELECT run_id FROM store.runs"):
+    for run in fetch_rows(master, "SELECT run_id FROM store.runs"):
         seal_run(master, run["run_id"])
-    for decision in rows_of(master, "SELECT decision_id FROM store.decisions ORDER BY 1"):
-        seal_decision(master, decision["decision_id"])
+    for decision in fetch_rows(master, "SELECT decision_id FROM store.decisions ORDER BY 1"):
+        store_decision_digest(master, decision["decision_id"])
 
 
-def chained(decisions: list[Row]) -> Iterator[str]:
-    """The digest that each decision should have."""
+def chain_digests(decisions: list[Row]) -> Iterator[str]:
+    """Yield the digest that each decision should have, by recomputing the hash chain."""
     digest = None
     for decision in decisions:
         digest = row_digest(decision, digest)
         yield digest
 
 
-def history(connection: DuckDBPyConnection, up_to: History | None = None) -> History:
-    """With `up_to`, what came after that is left out."""
+def high_water_mark(
+    connection: DuckDBPyConnection, up_to: HighWaterMark | None = None
+) -> HighWaterMark:
+    """Return the last run id, the last decision id, and a digest of all runs and decisions.
+
+    With `up_to`, the runs and decisions that came after that mark are left out.
+    """
     runs, decisions = (
-        rows_of(connection, f"FROM store.{kind}s WHERE {kind}_id <= {last:d} ORDER BY {kind}_id")
+        fetch_rows(connection, f"FROM store.{kind}s WHERE {kind}_id <= {last:d} ORDER BY {kind}_id")
         for kind, last in (
             ("run", up_to.last_run if up_to else 2**31),
             ("decision", up_to.last_decision if up_to else 2**31),
         )
     )
-    digests = [run["digest"] if "digest" in run else _as_upgraded(connection, run) for run in runs]
-    text = json.dumps([digests, list(chained(decisions))])
-    return History(
+    digests = [
+        run["digest"] if "digest" in run else _digest_after_upgrade(connection, run) for run in runs
+    ]
+    text = json.dumps([digests, list(chain_digests(decisions))])
+    return HighWaterMark(
         runs[-1]["run_id"] if runs else 0,
         decisions[-1]["decision_id"] if decisions else 0,
         hashlib.sha256(text.encode()).hexdigest(),
     )
 
 
-def _as_upgraded(connection: DuckDBPyConnection, run: Row) -> str:
+def _digest_after_upgrade(connection: DuckDBPyConnection, run: Row) -> str:
+    """Return the digest that a run of format 1 will be given when its warehouse is upgraded."""
     tables = digest_tables(connection, run["run_id"], run_tables(connection))
     return row_digest(run | {"digest_made_later": True}, tables)

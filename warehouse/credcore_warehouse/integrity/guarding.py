@@ -1,4 +1,4 @@
-"""Checking a master that something else has written, before it replaces the published copies."""
+"""Checking a master that another program may have changed, before credcore publishes it."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -8,8 +8,8 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from credcore_warehouse.integrity.checks import all_faults, history_fault, view_texts
-from credcore_warehouse.integrity.digests import history
+from credcore_warehouse.integrity.checks import all_faults, rollback_fault, view_texts
+from credcore_warehouse.integrity.digests import high_water_mark
 from credcore_warehouse.schema.migrating import format_of
 from credcore_warehouse.storage.connections import connect
 from credcore_warehouse.storage.layout import RunError, Warehouse
@@ -19,32 +19,41 @@ _FAULTS_SHOWN = 3
 
 
 class AlteredError(RunError):
-    """Something stored is not what credcore left."""
+    """The error raised when stored runs or decisions have been changed outside credcore."""
 
 
 def in_brief(faults: list[str]) -> str:
+    """Return the first few faults as one text, with a count of the rest."""
     more = len(faults) - _FAULTS_SHOWN
     return " ".join(faults[:_FAULTS_SHOWN]) + (f" There are {more} more." if more > 0 else "")
 
 
 @dataclass(frozen=True)
-class Vetting:
-    """A master that is not `sound` has faults which the published copies have too."""
+class MasterStatus:
+    """The outcome of checking a master that may be written to.
 
-    sound: bool = True
-    views_in_doubt: bool = False
+    `is_intact` is false if the master has faults, but the published snapshots have them too.
+    `views_may_differ` means that the master's views must be created again from the schema files.
+    """
+
+    is_intact: bool = True
+    views_may_differ: bool = False
 
 
-def vet_master(warehouse: Warehouse, master: DuckDBPyConnection) -> Vetting:
-    """Refuses one that is worse than what is published."""
+def validate_master(warehouse: Warehouse, master: DuckDBPyConnection) -> MasterStatus:
+    """Check the master against its digests and against what was last published.
+
+    Raises `AlteredError` if the master has lost something, or has a fault that the last snapshot
+    lacks. Faults that are in both give only a warning, because there is no good copy to protect.
+    """
     _read_all(master)
     faults, publication = all_faults(master), warehouse.publication()
     with _last_copy(warehouse) as (path, copy):
         published = publication.history if publication else None
         if published is None and copy and format_of(copy) >= format_of(master):
-            published = history(copy)
+            published = high_water_mark(copy)
         lost = published and (
-            history_fault(master, published) if format_of(master) else "It is empty."
+            rollback_fault(master, published) if format_of(master) else "It is empty."
         )
         known = all_faults(copy) if copy and faults else faults
         new = [fault for fault in faults if fault not in known]
@@ -53,20 +62,21 @@ def vet_master(warehouse: Warehouse, master: DuckDBPyConnection) -> Vetting:
         raise AlteredError(
             f"{warehouse.master} has been changed or replaced outside credcore. "
             f"{in_brief([*([lost] if lost else []), *new])} Nothing was changed. "
-            f"{how_to_recover(warehouse, path)}"
+            f"{recovery_advice(warehouse, path)}"
         )
     if faults:
         warehouse.notify(
             f"Warning: The warehouse has been changed outside credcore, and no copy in it is "
-            f"sound. {in_brief(faults)} Restore the folder from a backup."
+            f"intact. {in_brief(faults)} Restore the folder from a backup."
         )
-    return Vetting(not faults, views_in_doubt=not same_views)
+    return MasterStatus(not faults, views_may_differ=not same_views)
 
 
-def how_to_recover(warehouse: Warehouse, copy: Path | None) -> str:
+def recovery_advice(warehouse: Warehouse, copy: Path | None) -> str:
+    """Return instructions for restoring the master from `copy`, or without one from a backup."""
     if copy is None:
         return (
-            "Restore the folder from a backup. Or, to go on from this master as it is, delete "
+            "Restore the folder from a backup. Or, to continue from this master as it is, delete "
             f"{warehouse.publication_file}."
         )
     return (
@@ -79,7 +89,7 @@ def how_to_recover(warehouse: Warehouse, copy: Path | None) -> str:
 def _last_copy(
     warehouse: Warehouse,
 ) -> Iterator[tuple[Path, DuckDBPyConnection] | tuple[None, None]]:
-    """The latest snapshot that opens and that no client has edited."""
+    """Yield the path of, and a connection to, the latest snapshot that opens and is unedited."""
     publication = warehouse.publication()
     snapshots = [Snapshot(file.parent) for file in warehouse.snapshots.glob("*/results.duckdb")]
     if publication:
@@ -102,7 +112,10 @@ def _last_copy(
 
 
 def _read_all(connection: DuckDBPyConnection) -> None:
-    """DuckDB checks a block as it reads it. Damage must not be copied over the good snapshots."""
+    """Read every stored value, so that DuckDB verifies the checksum of every block.
+
+    A damaged master then raises an error here, before it can be copied over the good snapshots.
+    """
     tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"
     for (table,) in connection.execute(tables).fetchall():
         connection.table(f'store."{table}"').aggregate("max(hash(*COLUMNS(*)))").fetchall()

@@ -1,1 +1,1 @@
-"""Questions put to published results. Values reach SQL only as bound parameters."""
+"""Queries on published results. Values from users reach SQL only as bound parameters."""

@@ -1,12 +1,15 @@
-"""Whether a run's rates cover its expected losses and expenses."""
+"""Rate adequacy: whether a run's rates cover its expected losses and expenses."""
 
-from credcore.rating import BRIDGED, Adequacy, Rating, adequacy_from
+from credcore.rating import BRIDGED, Adequacy, adequacy_from
 from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
 from credcore_warehouse.storage.results import Results
 
 
 def adequacy(results: Results, scope: Scope) -> Adequacy | None:
-    """None where nothing is charged."""
+    """Return the expected loss ratio and margin of the contracts in scope.
+
+    The result is None if none of those contracts has a charged rate.
+    """
     amounts = ", ".join(f"sum({name} * renewal_exposure) AS {name}" for name in BRIDGED)
     totals = results.frame(
         f"""
@@ -15,5 +18,4 @@ def adequacy(results: Results, scope: Scope) -> Adequacy | None:
         """,
         scope.parameters,
     )
-    rating = Rating.checked(scope.run.settings["rating"])
-    return adequacy_from(totals, rating) if totals.height else None
+    return adequacy_from(totals, scope.run.parsed_settings.rating) if totals.height else None

@@ -1,4 +1,4 @@
-"""Why a run's rates differ from the prior ones: for one contract, and summed for the book."""
+"""The causes of the change from the prior rates, for one contract or for the whole portfolio."""
 
 from typing import Any
 
@@ -9,23 +9,28 @@ from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
-_NOISE = 1e-9
+_TOLERANCE = 1e-9
 _SCHEMA = {"cause": pl.String, "label": pl.String, "amount": pl.Float64, "money": pl.Float64}
 _WITH_PREMIUMS = "store.causes JOIN store.premiums USING (run_id, contract_number)"
 
-# The largest of the causes that push the way that the rate went.
-_PUSHES = ", ".join(f"{cause} * sign(change)" for cause in CAUSES)
+# A contract's main cause is the largest of those in the same direction as its rate change.
+_SIGNED_CAUSES = ", ".join(f"{cause} * sign(change)" for cause in CAUSES)
 _LARGEST = " ".join(f"WHEN {cause} * sign(change) THEN '{cause}'" for cause in CAUSES)
 MAIN_CAUSES = f"""(
     SELECT run_id, contract_number,
-        CASE WHEN abs(change) > {_NOISE} * prior_rate THEN CASE greatest({_PUSHES}) {_LARGEST} END
+        CASE WHEN abs(change) > {_TOLERANCE} * prior_rate
+            THEN CASE greatest({_SIGNED_CAUSES}) {_LARGEST} END
         END AS main_cause
     FROM (SELECT *, charged_rate - prior_rate AS change FROM {_WITH_PREMIUMS})
 )"""
 
 
 def contract_causes(results: Results, run: Run, contract: str) -> pl.DataFrame:
-    """Those that moved it: `cause`, `label`, `amount` per unit of exposure, and `money`."""
+    """Return one row for each cause that changed this contract's rate.
+
+    The columns are `cause`, `label`, `amount` (per unit of exposure) and `money` (the amount times
+    the renewal exposure).
+    """
     row = results.row(
         f"""
         SELECT {", ".join(CAUSES)}, renewal_exposure, greatest(prior_rate, charged_rate) AS size
@@ -33,12 +38,20 @@ def contract_causes(results: Results, run: Run, contract: str) -> pl.DataFrame:
         """,
         [run.id, contract],
     )
-    rows = [(*cause, cause[2] * row["renewal_exposure"]) for cause in _told(row)] if row else []
+    rows = (
+        [(*cause, cause[2] * row["renewal_exposure"]) for cause in _material_causes(row)]
+        if row
+        else []
+    )
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 
 def book_causes(results: Results, scope: Scope) -> pl.DataFrame:
-    """The same in `money`, over the renewals at this year's exposure. `amount` is null."""
+    """Return one row for each cause of rate change, totalled over the renewing contracts in scope.
+
+    The columns are those of `contract_causes`. `money` uses this year's exposure, and `amount` is
+    null.
+    """
     sums = ", ".join(f"sum({cause} * renewal_exposure) AS {cause}" for cause in CAUSES)
     (row,) = results.rows(
         f"""
@@ -47,21 +60,22 @@ def book_causes(results: Results, scope: Scope) -> pl.DataFrame:
         """,
         scope.parameters,
     )
-    rows = [(cause, label, None, money) for cause, label, money in _told(row)]
+    rows = [(cause, label, None, money) for cause, label, money in _material_causes(row)]
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 
-def _told(row: dict[str, Any]) -> list[tuple[str, str, float]]:
-    moved = (cause for cause in CAUSES if row[cause] and abs(row[cause]) > _NOISE * row["size"])
+def _material_causes(row: dict[str, Any]) -> list[tuple[str, str, float]]:
+    """Return the name, label and size of each cause in `row` that exceeds rounding error."""
+    moved = (cause for cause in CAUSES if row[cause] and abs(row[cause]) > _TOLERANCE * row["size"])
     return [(cause, CAUSES[cause], row[cause]) for cause in moved]
 
 
 def baseline(results: Results, run: Run) -> str | None:
-    """What the run's prior rates are, in words that can follow "change from"."""
-    experience, prior_id = run.settings["experience"], run["prior_run_id"]
-    if experience.get("exposure_is_premium"):
+    """Return a phrase for the run's prior rates, to follow "change from", or None without any."""
+    experience, prior_id = run.parsed_settings.experience, run["prior_run_id"]
+    if experience.exposure_is_premium:
         return "the current premium"
-    if experience.get("current_rate"):
+    if experience.current_rate:
         return "the current rate"
     if prior_id is None:
         return None

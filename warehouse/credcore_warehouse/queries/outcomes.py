@@ -1,4 +1,4 @@
-"""What happened to an approved year: its actual losses, against those expected and charged."""
+"""Actual against expected: how an approved year's losses compare with what was priced."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,13 +23,18 @@ _FIGURES = """
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Losses are as filed in the run `known_from`, and `developed` by that run's factors.
+    """An approved run's actual losses, beside the losses expected and the amounts charged.
 
-    `total`, `segments` and `bands` have `contracts`, `charged_amount`, `expected_loss`,
+    The actual losses are as filed in the later run `known_from`, and the developed losses use that
+    run's development factors.
+
+    `total`, `segments` and `bands` each have `contracts`, `charged_amount`, `expected_loss`,
     `actual_loss`, `actual_to_expected`, `loss_ratio`, `developed_loss` and `developed_to_expected`.
-    Each band holds about a fifth of the charged amount, at rates from `low` to `high`. In none of
-    them are the contracts that `lapsed` after they were priced, nor the whole run's `unpriced`
-    ones, which lost `unpriced_loss`.
+    Each band holds about a fifth of the charged amount, at rates from `low` to `high`.
+
+    Two groups of contracts are left out of those figures. `lapsed` counts the contracts that were
+    priced but did not renew. `unpriced` counts the contracts, in any segment, that had experience
+    but were not priced, and `unpriced_loss` is their losses.
     """
 
     known_from: Run
@@ -42,7 +47,7 @@ class Outcomes:
 
 
 def runs_with_outcomes(results: Results, portfolio: str) -> list[Run]:
-    """The approved runs whose losses are now known, the latest year first."""
+    """Return the portfolio's approved runs whose actual losses are known, latest year first."""
     known = set(results.frame("SELECT run_id FROM store.outcome_sources")["run_id"])
     runs = [run for run in all_runs(results) if run.id in known and run["is_approved"]]
     own = (run for run in runs if run["portfolio"] == portfolio)
@@ -50,7 +55,10 @@ def runs_with_outcomes(results: Results, portfolio: str) -> list[Run]:
 
 
 def outcomes(results: Results, scope: Scope) -> Outcomes | None:
-    """None unless the run has been approved, and a later one has its year's losses."""
+    """Return the actual and expected losses of the contracts in scope.
+
+    The result is None unless the run is approved and a later run has the losses of its year.
+    """
     results.connection.execute(
         f"CREATE OR REPLACE TEMP TABLE known AS FROM outcomes_history WHERE {IN_SCOPE}",
         scope.parameters,
@@ -59,7 +67,7 @@ def outcomes(results: Results, scope: Scope) -> Outcomes | None:
     if not total["contracts"]:
         return None
     segments = f"SELECT segment, {_FIGURES} FROM known GROUP BY segment ORDER BY segment"
-    # Equal rates stay together, in the band that holds their middle.
+    # Contracts with equal rates go together into the band that contains their midpoint.
     bands = f"""
         WITH placed AS (
             SELECT *, (

@@ -1,7 +1,8 @@
-"""Finding runs, and a run's rows in any view."""
+"""Finding stored runs, and reading a run's rows from any view."""
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from credcore.errors import InputError, suggest
@@ -10,6 +11,8 @@ from credcore_warehouse.storage.results import Results
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from credcore_warehouse.settings import RunSettings
 
 RunView = Literal[
     "adequacy",
@@ -45,7 +48,7 @@ RunView = Literal[
 
 @dataclass(frozen=True)
 class Run:
-    """A row of the view `runs`; `run["charged_total"]` gives any of its columns."""
+    """A stored run, as its row of the view `runs`. `run["charged_total"]` reads a column."""
 
     row: dict[str, Any]
 
@@ -56,26 +59,34 @@ class Run:
     def id(self) -> int:
         return int(self.row["run_id"])
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
+        """The run's settings as they were stored, in nested dictionaries. Do not modify them."""
         return dict(json.loads(self.row["settings"]))
 
+    @cached_property
+    def parsed_settings(self) -> "RunSettings":
+        """The run's settings as a `RunSettings`. Its paths are relative to the warehouse."""
+        from credcore_warehouse.settings import RunSettings  # slow to import
+
+        return RunSettings.checked(self.settings)
+
     def requires(self, rule: str) -> bool:
-        """Whether it was made under that setting of `[review]`."""
+        """Return whether the run was made with this `[review]` rule turned on."""
         return bool(self.settings.get("review", {}).get(rule))
 
     def shares_year(self, other: "Run") -> bool:
-        """Whether both price the same portfolio for the same year."""
+        """Return whether both runs price the same portfolio for the same year."""
         return all(self[key] == other[key] for key in ("portfolio", "pricing_year"))
 
     def period_label(self, code: int) -> str:
-        """2025, 2025Q3 or 2025-07, for a `period` of any view."""
+        """Return the label of a stored period code, such as 2025, 2025Q3 or 2025-07."""
         calendar = Calendar(self.row["period_length"])
         return calendar.label(calendar.from_code(code))
 
 
 def all_runs(results: Results, *, pruned: bool = False) -> list[Run]:
-    """Newest first. With `pruned`, also those of which only this line is left."""
+    """Return the runs, newest first. Pruned runs are included only if `pruned` is true."""
     runs = map(Run, results.rows("SELECT * FROM runs ORDER BY run_id DESC"))
     return [run for run in runs if pruned or run["pruned_at"] is None]
 
@@ -88,9 +99,10 @@ def find_run(
     *,
     approved: bool = False,
 ) -> Run:
-    """The run with that id, or else the latest run of the latest pricing year that fits.
+    """Return the run with this id, or else the latest run of the latest matching pricing year.
 
-    With `approved`, that year's approved run: an earlier year's would be the wrong prices.
+    With `approved`, this returns that year's approved run. It never falls back on an earlier year,
+    whose prices would be the wrong ones. Raises `InputError` if there is no such run.
     """
     runs = all_runs(results, pruned=True)
     portfolios = sorted({run["portfolio"] for run in runs})
@@ -99,19 +111,19 @@ def find_run(
     if run_id is None and portfolio is None and len(portfolios) > 1:
         raise InputError(f"Say which portfolio, with --portfolio: {', '.join(portfolios)}.")
     wanted = {"run_id": run_id, "portfolio": portfolio, "pricing_year": year}
-    fitting = [run for run in runs if all(v in (None, run[k]) for k, v in wanted.items())]
-    if not fitting:
+    matching = [run for run in runs if all(v in (None, run[k]) for k, v in wanted.items())]
+    if not matching:
         what = (
             "run" + (f" {run_id}" if run_id is not None else "") + (f" for {year}" if year else "")
         )
         raise InputError(f"There is no {what}. `credcore runs` lists them.")
     found = max(
-        fitting, key=lambda run: (run["pricing_year"], approved and run["is_approved"], run.id)
+        matching, key=lambda run: (run["pricing_year"], approved and run["is_approved"], run.id)
     )
     if found["pruned_at"] is not None:
         raise InputError(
             f"Run {found.id} was pruned on {found['pruned_at']:%Y-%m-%d}, by {found['pruned_by']}. "
-            "Its results are gone; only its line in `credcore runs` is left."
+            "Its results are gone; only its row in `credcore runs` is left."
         )
     if approved and not found["is_approved"]:
         raise InputError(
@@ -123,19 +135,22 @@ def find_run(
 
 
 def run_rows(results: Results, view: RunView, run_id: int) -> "pl.DataFrame":
-    """Without the three columns that name the run, and in no set order."""
+    """Return a run's rows of a view, unordered, without `run_id`, `portfolio` or `pricing_year`."""
     columns = "* EXCLUDE (run_id, portfolio, pricing_year)"
     return results.frame(f"SELECT {columns} FROM {view}_history WHERE run_id = ?", [run_id])
 
 
 def run_files(results: Results, run_id: int) -> list[dict[str, Any]]:
-    """The rows of `input_files`, in the order in which each role's files were read."""
+    """Return a run's rows of `input_files`, by role and then in the order that they were read."""
     query = "FROM store.input_files WHERE run_id = ? ORDER BY role, file_number"
     return results.rows(query, [run_id])
 
 
 def run_findings(results: Results, run_id: int) -> list[dict[str, Any]]:
-    """The most severe first, and among those the most money."""
+    """Return the findings stored with a run, ordered by severity and then by money at stake.
+
+    `findings.current_findings` adds the finding that can arise after a run is published.
+    """
     return results.rows(
         """
         SELECT severity, kind, message, "rows", amount, finding_number, contracts

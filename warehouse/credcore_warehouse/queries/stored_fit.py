@@ -1,4 +1,4 @@
-"""A run's model and cells, back from the warehouse in the library's own forms."""
+"""Loading a stored run's fitted model and cells as the library's own objects."""
 
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 BUCKET_CONTRACTS = 50_000
-_AMONG = "run_id = $run AND contract_number >= $first AND contract_number < $stop"
+_IN_BUCKET = "run_id = $run AND contract_number >= $first AND contract_number < $stop"
 _ROW = '(contract_number - $first)::UINTEGER AS "row"'
 
 
@@ -35,6 +35,7 @@ def predates_format_3(results: Results, run: Run) -> bool:
 
 
 def stored_model(results: Results, run: Run) -> FittedModel:
+    """Return the run's fitted model, or raise `InputError` if the run did not store one."""
     if (model := find_model(results, run)) is None:
         raise InputError(
             f"Run {run.id} was made by an earlier credcore, which did not keep its fitted model. "
@@ -44,27 +45,32 @@ def stored_model(results: Results, run: Run) -> FittedModel:
 
 
 def stored_portfolio(results: Results, run: Run, contract: str | None = None) -> Portfolio:
-    """Of all the run's contracts, or of one. Every adjustment but decay is in its cells."""
+    """Return the run's cells as a `Portfolio`, for all its contracts or for only `contract`.
+
+    The cells already include every adjustment except decay.
+    """
     contracts, calendar = _contracts(results, run, contract), Calendar(run["period_length"])
     codes = results.frame("SELECT period FROM store.period_totals WHERE run_id = ?", [run.id])
     index = {code: calendar.from_code(code) for code in (*codes["period"], run["pricing_period"])}
     period = pl.col("period").replace_strict(index, return_dtype=pl.Int32)
     priced = index[run["pricing_period"]]
-    has_manual_rate = "manual_rate" in run.settings["experience"]
-    has_tariff = has_manual_rate or bool(run.settings["experience"].get("factors"))
+    has_manual_rate = run.parsed_settings.experience.manual_rate is not None
+    has_tariff = has_manual_rate or bool(run.parsed_settings.experience.factors)
     factors = stored_model(results, run).factors if has_tariff else ()
 
     parts, members = [], []
-    for some in contracts.iter_slices(BUCKET_CONTRACTS):
-        first = some["contract_number"][0]
-        among = {"run": run.id, "first": first, "stop": first + some.height}
-        cells = _cells(results, among).with_columns(period)
-        some = some.with_row_index("row").with_columns(period=pl.lit(priced, pl.Int32))
+    for bucket in contracts.iter_slices(BUCKET_CONTRACTS):
+        first = bucket["contract_number"][0]
+        bounds = {"run": run.id, "first": first, "stop": first + bucket.height}
+        cells = _cells(results, bounds).with_columns(period)
+        bucket = bucket.with_row_index("row").with_columns(period=pl.lit(priced, pl.Int32))
         if has_tariff:
-            values = _factor_values(results, among).with_columns(period)
-            cells, some = (with_factors(f, values, factors, has_manual_rate) for f in (cells, some))
+            values = _factor_values(results, bounds).with_columns(period)
+            cells, bucket = (
+                with_factors(f, values, factors, has_manual_rate) for f in (cells, bucket)
+            )
         parts.append(cells)
-        members.append(some.drop("row", "period", "contract_number"))
+        members.append(bucket.drop("row", "period", "contract_number"))
     absent = [
         name for name in ("claims", "claim_scatter") if not any(p[name].count() for p in parts)
     ]
@@ -76,13 +82,14 @@ def stored_portfolio(results: Results, run: Run, contract: str | None = None) ->
         periods=tuple(sorted(index[code] for code in codes["period"])),
         pricing_period=priced,
         cell_columns=frozenset(parts[0].columns) - set(absent),
-        decay=run.settings["adjustments"]["decay"],
+        decay=run.parsed_settings.adjustments.decay,
         periods_per_year=calendar.per_year,
         factors=factors,
     )
 
 
 def _contracts(results: Results, run: Run, contract: str | None) -> pl.DataFrame:
+    """Return the run's contracts, or only `contract`, with a column for each hierarchy level."""
     contracts = results.frame(
         """
         SELECT contract_number, contract, segment, in_force, renewal_exposure, levels
@@ -93,24 +100,24 @@ def _contracts(results: Results, run: Run, contract: str | None) -> pl.DataFrame
     )
     if contracts.is_empty():
         raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
-    depths = range(len(run.settings["experience"].get("levels", ())))
+    depths = range(len(run.parsed_settings.experience.levels))
     levels = {f"level_{depth + 1}": pl.col("levels").list.get(depth) for depth in depths}
     return contracts.with_columns(**levels).drop("levels")
 
 
-def _cells(results: Results, among: dict[str, Any]) -> pl.DataFrame:
+def _cells(results: Results, bounds: dict[str, Any]) -> pl.DataFrame:
     query = f"""
         SELECT
             {_ROW}, period, coalesce(adjusted_exposure, exposure) AS exposure,
             coalesce(adjusted_loss, loss) AS loss, claims, claim_scatter
-        FROM store.experience WHERE {_AMONG} ORDER BY contract_number, period
+        FROM store.experience WHERE {_IN_BUCKET} ORDER BY contract_number, period
     """
-    return results.frame(query, among).rechunk()
+    return results.frame(query, bounds).rechunk()
 
 
-def _factor_values(results: Results, among: dict[str, Any]) -> pl.DataFrame:
+def _factor_values(results: Results, bounds: dict[str, Any]) -> pl.DataFrame:
     query = f"""
         SELECT {_ROW}, period, factor_number, category, number
-        FROM store.factor_values WHERE {_AMONG} ORDER BY contract_number, period
+        FROM store.factor_values WHERE {_IN_BUCKET} ORDER BY contract_number, period
     """
-    return results.frame(query, among)
+    return results.frame(query, bounds)

@@ -1,4 +1,4 @@
-"""A run in a few figures, and users' own SQL."""
+"""The figures in a run's summary, and the users' own queries for `credcore sql`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,10 @@ from credcore_warehouse.storage.results import Results
 
 
 def collectives(results: Results, run_id: int) -> dict[str, float]:
-    """After any balance factor, as a contract with no experience would pay it."""
+    """Return each segment's collective premium, multiplied by its balance factor if it has one.
+
+    This is the premium of a contract that has no experience.
+    """
     rows = results.rows(
         """
         SELECT segment, product(value) AS value
@@ -26,7 +29,7 @@ def collectives(results: Results, run_id: int) -> dict[str, float]:
 
 
 def z_range(results: Results, run_id: int) -> tuple[float, ...]:
-    """The least, greatest and mean z of the contracts that have experience."""
+    """Return the minimum, maximum and mean credibility z of the contracts that have experience."""
     query = "SELECT min(z), max(z), avg(z) FROM store.premiums WHERE run_id = ? AND periods > 0"
     return tuple(results.rows(query, [run_id])[0].values())
 
@@ -35,7 +38,7 @@ def z_range(results: Results, run_id: int) -> tuple[float, ...]:
 def user_query(
     results: Results, query: str
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
-    """The column names and the rows, fetched as they are wanted."""
+    """Run a user's SQL, and yield its column names and an iterator that fetches its rows lazily."""
     try:
         if not query.strip(" \n;"):
             raise InputError("The query is empty. Try: SELECT * FROM premiums LIMIT 10")

@@ -1,4 +1,4 @@
-"""A quote for one contract whose history is typed in, or taken from the run and then edited."""
+"""Quoting one contract whose history is typed into the dashboard's form."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,6 @@ from credcore_warehouse.experience import stored_basis
 from credcore_warehouse.queries.quotes import quote, quoting_model
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.queries.stored_fit import stored_portfolio
-from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.results import Results
 
 Rows = Sequence[Mapping[str, Any]]
@@ -25,11 +24,14 @@ _NEW = "New business"
 
 @dataclass(frozen=True)
 class QuoteForm:
-    """A row has a `period`, one of `periods` or else `priced`, its `exposure`, and the `inputs`.
+    """The fields that the quote form must ask for, given how the run was set up.
 
-    `inputs` has the levels of each category, and None for a number. If the run `has_claims`, each
-    claim has a `period` and an `amount`. If not, a row has the `loss`, and if it `has_counts` the
-    `claim_count`.
+    Each row of the form has a `period`, an `exposure` and a value for each of `inputs`. The period
+    is one of the past `periods`, or the period being `priced`. `inputs` maps the name of each
+    categorical input to its levels, and the name of each numeric input to None.
+
+    If `has_claims` is true, claims are listed separately, each with a `period` and an `amount`.
+    Otherwise each row has a `loss`, and also a `claim_count` if `has_counts` is true.
     """
 
     periods: list[str]
@@ -40,7 +42,7 @@ class QuoteForm:
 
 
 def quote_form(results: Results, run: Run) -> QuoteForm:
-    """Raises `InputError` with the reason if the run cannot quote."""
+    """Return the form for quoting from the run, or raise `InputError` if the run cannot quote."""
     quoting_model(results, run)
     basis, label = stored_basis(results, run), Calendar(run["period_length"]).label
     inputs = {name: _choices(results, run, role) for role, name in _inputs(results, run).items()}
@@ -49,14 +51,15 @@ def quote_form(results: Results, run: Run) -> QuoteForm:
 
 
 def _inputs(results: Results, run: Run) -> dict[str, str]:
-    """The user's name for each column that describes a contract."""
-    source = run.settings["experience"]
-    roles = {role: source[role] for role in ("segment", "manual_rate") if role in source}
-    roles |= {f"level_{depth}": name for depth, name in enumerate(source.get("levels", ()), 1)}
+    """Return the user's column name for the segment, manual rate, and each level and factor."""
+    source = run.parsed_settings.experience
+    roles = source.model_dump(include={"segment", "manual_rate"}, exclude_none=True)
+    roles |= {f"level_{depth}": name for depth, name in enumerate(source.levels, 1)}
     return roles | {factor.column: factor.name for factor in stored_basis(results, run).factors}
 
 
 def _choices(results: Results, run: Run, role: str) -> list[str] | None:
+    """Return the values that a categorical input has in the run, or None for a numeric input."""
     if role == "segment" or role.startswith("level_"):
         group = "segment" if role == "segment" else f"levels[{int(role.removeprefix('level_'))}]"
         query = f"SELECT DISTINCT {group} FROM store.premiums WHERE run_id = ? ORDER BY ALL"
@@ -75,6 +78,7 @@ def _choices(results: Results, run: Run, role: str) -> list[str] | None:
 
 
 def _kinds_of_loss(results: Results, run: Run) -> tuple[bool, bool]:
+    """Return whether the run had individual claims, and whether it had only claim counts."""
     query = "SELECT claims, claim_scatter FROM store.experience WHERE run_id = ? LIMIT 1"
     (cell,) = results.rows(query, [run.id])
     has_claims = cell["claim_scatter"] is not None
@@ -84,7 +88,7 @@ def _kinds_of_loss(results: Results, run: Run) -> tuple[bool, bool]:
 def stored_history(
     results: Results, run: Run, contract: str
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """A contract's rows and claims as filed, in the form that `quote_typed` takes."""
+    """Return a contract's rows and claims as filed, in the form that `quote_typed` takes."""
     portfolio, inputs = stored_portfolio(results, run, contract), _inputs(results, run)
     own, cells = portfolio.contracts.row(0, named=True), portfolio.buckets[0].load()
     named = {"run": run.id, "contract": contract}
@@ -113,12 +117,16 @@ def stored_history(
 def quote_typed(
     results: Results, run: Run, rows: Rows, claims: Rows = (), contract: str | None = None
 ) -> Quoted:
-    """See `QuoteForm`. An input that a row leaves out is that of the last row that gives it."""
+    """Return a quote for one contract from typed rows and claims, as `QuoteForm` describes them.
+
+    If a row leaves out an input, the value comes from the last row that gives one.
+    """
     return quote(results, run, partial(_experience, results, run, rows, claims, contract or _NEW))
 
 
 def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: str) -> Experience:
-    settings, basis = RunSettings.checked(run.settings), stored_basis(results, run)
+    """Return the typed rows and claims as cells, adjusted in the same way as the run's own."""
+    settings, basis = run.parsed_settings, stored_basis(results, run)
     calendar, inputs = Calendar(run["period_length"]), _inputs(results, run)
     has_claims, has_counts = _kinds_of_loss(results, run)
     if claims and not has_claims:
@@ -145,7 +153,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
     given = {key: value for row in rows for key, value in row.items() if key in inputs.values()}
     columns = {name: role in curves for role, name in inputs.items()} | dict.fromkeys(numbers, True)
     keys = {"contract": "contract", "period": "period"}
-    asked = ExperienceOptions(
+    options = ExperienceOptions(
         settings.adjustments,
         calendar,
         basis.pricing_period,
@@ -155,7 +163,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
     reader = FrameReader(
         keys | inputs | {name: name for name in numbers},
         keys | {"amount": "amount"} if has_claims else None,
-        asked,
+        options,
         {factor.name: factor.is_curve for factor in basis.factors},
         basis=basis,
     )
@@ -171,6 +179,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
 
 
 def _column(rows: Rows, name: str, is_number: bool) -> pl.Series:
+    """Return one field of the typed rows as a column of numbers or text. Blanks become null."""
     values = [None if row.get(name) == "" else row.get(name) for row in rows]
     if not is_number:
         return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)

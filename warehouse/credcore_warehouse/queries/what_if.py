@@ -1,15 +1,19 @@
-"""Other premiums, carried through a run's own rating steps. Nothing is written."""
+"""Applying a stored run's rating steps to the premiums of a what-if. Nothing is written."""
 
 import polars as pl
 
-from credcore.rating import Rated, Rating, rate_premiums
+from credcore.rating import Rated, rate_premiums
 from credcore_warehouse.queries.prior_runs import applied_overrides, rates_and_zs
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 
 def charged(results: Results, run: Run, premiums: pl.DataFrame) -> Rated:
-    """`premiums` is a method's whole table, in the order of the run's contracts, as `rates` is."""
+    """Return the rates that `premiums` would give under the run's rating settings and overrides.
+
+    `premiums` is a method's full table of results, with the contracts in the same order as the
+    run's. The rates are returned in that order too.
+    """
     contracts = results.frame(
         """
         SELECT
@@ -20,5 +24,5 @@ def charged(results: Results, run: Run, premiums: pl.DataFrame) -> Rated:
         [run.id],
     )
     table = contracts.hstack(premiums.drop(contracts.columns, strict=False))
-    rating = Rating.checked(run.settings["rating"])
+    rating = run.parsed_settings.rating
     return rate_premiums(table, rating, *rates_and_zs(applied_overrides(results, run)))

@@ -1,4 +1,4 @@
-"""The warehouse's tables and views. Files named `NNN_*.sql` bring it to format NNN."""
+"""The warehouse's tables and views. The files named `NNN_*.sql` upgrade it to format NNN."""
 
 import tomllib
 from pathlib import Path
@@ -8,10 +8,11 @@ from credcore.errors import InputError
 MIGRATIONS = sorted(Path(__file__).parent.glob("[0-9][0-9][0-9]_*.sql"))
 FORMAT = int(MIGRATIONS[-1].name[:3])
 SHARED = "shared_"
-"""Begins the name of a table whose rows reruns share. A view has the rest of the name."""
+"""The prefix of a table whose rows are shared by reruns. Its view has the name without it."""
 
 
 def read_glossary() -> dict[str, dict[str, str]]:
+    """Return the descriptions of tables, views and columns, merged from `glossary/*.toml`."""
     glossary: dict[str, dict[str, str]] = {}
     for path in sorted((Path(__file__).parent / "glossary").glob("*.toml")):
         for subject, entries in tomllib.loads(path.read_text(encoding="utf-8")).items():
@@ -22,6 +23,7 @@ def read_glossary() -> dict[str, dict[str, str]]:
 
 
 def refuse_newer(found: int, folder: Path) -> None:
+    """Raise `InputError` if the warehouse's format, `found`, is too new for this release."""
     if found > FORMAT:
         raise InputError(
             f"The warehouse {folder} has format {found}, from a newer credcore; this one reads up "

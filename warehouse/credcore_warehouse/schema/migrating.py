@@ -1,10 +1,10 @@
-"""Bringing a master to the present format, inside the caller's transaction."""
+"""Upgrading a master database to the current format, inside the caller's transaction."""
 
 import re
 
 import duckdb
 
-from credcore_warehouse.integrity.digests import seal_older
+from credcore_warehouse.integrity.digests import add_missing_digests
 from credcore_warehouse.schema import FORMAT, MIGRATIONS, SHARED, read_glossary
 
 FIRST_WITH_DIGESTS = 2
@@ -20,7 +20,7 @@ _RELATIONS = """
 
 
 def format_of(connection: duckdb.DuckDBPyConnection) -> int:
-    """0 for an empty database."""
+    """Return the database's format number, which is 0 for an empty database."""
     tables = "SELECT 1 FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'formats'"
     if not connection.execute(tables).fetchall():
         return 0
@@ -28,6 +28,7 @@ def format_of(connection: duckdb.DuckDBPyConnection) -> int:
 
 
 def migrate(connection: duckdb.DuckDBPyConnection) -> None:
+    """Run the schema files that the database has not had yet. An empty database gets them all."""
     found = format_of(connection)
     if found == FORMAT:
         return
@@ -37,11 +38,14 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> None:
     connection.execute("INSERT INTO store.formats VALUES (?)", [FORMAT])
     _comment(connection)
     if found < FIRST_WITH_DIGESTS:
-        seal_older(connection)
+        add_missing_digests(connection)
 
 
 def restore_views(connection: duckdb.DuckDBPyConnection) -> None:
-    """A view that another program has changed would show other figures from the same rows."""
+    """Create every view and macro again from the schema files.
+
+    A view that another program has changed could show wrong figures although the rows are intact.
+    """
     latest: dict[str, str] = {}
     for migration in MIGRATIONS:
         for statement in connection.extract_statements(migration.read_text(encoding="utf-8")):
@@ -53,21 +57,19 @@ def restore_views(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
-    """A column means the same wherever it appears, so the glossary describes it once."""
+    """Attach the glossary's descriptions to every table, view and column as SQL comments."""
     glossary = read_glossary()
     statements = []
     for schema, name, is_view, columns in connection.execute(_RELATIONS).fetchall():
         subject = name.removesuffix("_history").removeprefix(SHARED)
-        if (about := glossary["relations"].get(subject)) is None:  # someone's own
+        if (about := glossary["relations"].get(subject)) is None:  # a user's own table
             continue
         if not is_view:
             about = f"Internal storage, which may change: query the views. {about}"
         elif name.endswith("_history"):
-            about += " All runs."
+            about += " This view has every run, not only the latest."
         statements.append((f"{'VIEW' if is_view else 'TABLE'} {schema}.{name}", about))
         meanings = glossary["columns"] | glossary.get(subject, {})
         statements += [(f'COLUMN {schema}.{name}."{c}"', meanings[c]) for c in columns]
     quoted = ((target, text.replace("'", "''")) for target, text in statements)
-    comments = ";".join(f"COMMENT ON {target} IS '{text}'" for target, text in quoted)
-    # The optimizer has nothing to do here, and would take a third of the time.
-    connection.execute(f"PRAGMA disable_optimizer; {comments}; PRAGMA enable_optimizer")
+    connection.execute(";".join(f"COMMENT ON {target} IS '{text}'" for target, text in quoted))

@@ -1,4 +1,8 @@
-"""credcore.toml. The file, the flags, the component and the reference all follow from this."""
+"""The settings of credcore.toml.
+
+The command's flags, the Dagster component and the reference page are all derived from these
+classes.
+"""
 
 from credcore_warehouse.settings.review import Review
 from credcore_warehouse.settings.run import (

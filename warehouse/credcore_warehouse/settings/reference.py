@@ -1,4 +1,4 @@
-"""Every setting as a flat list, for --set, `credcore init` and the reference page."""
+"""A flat list of every setting, for `--set`, `credcore init` and the reference page."""
 
 import ast
 import inspect
@@ -21,7 +21,11 @@ from credcore_warehouse.settings import RunSettings
 
 @dataclass(frozen=True)
 class Entry:
-    """`table` is empty for a top-level setting; `method` names the one whose option this is."""
+    """One setting, with its name, default and description.
+
+    `table` is its table in credcore.toml, and is empty for a top-level setting. `owner` is the
+    class that declares it. `method` is set if the setting is an option of one credibility method.
+    """
 
     table: str
     name: str
@@ -53,7 +57,7 @@ class Entry:
 
     @property
     def is_text(self) -> bool:
-        """Whether `123` given for it is a name, as a column's is, and not a number."""
+        """Whether the setting takes text, so that `123` given for it is a name and not a number."""
         annotation = self.field.annotation
         kinds = (
             get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
@@ -63,7 +67,10 @@ class Entry:
 
 @cache
 def _docstrings(owner: type[Settings]) -> dict[str, str]:
-    """Pydantic could read them, but would do so at the start of every command."""
+    """Return the docstring of each field of a settings class, read from its source code.
+
+    Pydantic can read these too, but it would do so on every command, even when none is needed.
+    """
     found = {}
     for base in (base for base in reversed(owner.__mro__) if issubclass(base, Settings)):
         [definition] = ast.parse(inspect.getsource(base)).body
@@ -75,6 +82,7 @@ def _docstrings(owner: type[Settings]) -> dict[str, str]:
 
 
 def entries() -> list[Entry]:
+    """Return every setting, in the order in which the settings classes declare them."""
     return list(_entries())
 
 
@@ -92,6 +100,7 @@ def _entries() -> Iterator[Entry]:
 
 
 def toml_value(value: Any) -> str:
+    """Return a value as it would be written in a TOML file."""
     if isinstance(value, Mapping):
         pairs = (f"{setting_key(str(key))} = {toml_value(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}" if value else "{}"
@@ -101,5 +110,5 @@ def toml_value(value: Any) -> str:
         return value.isoformat()
     if isinstance(value, str) and "\\" in value and "'" not in value and value.isprintable():
         return f"'{value}'"
-    # JSON's strings and numbers are TOML's too, but for one character.
+    # JSON's strings and numbers are valid TOML, except that TOML must escape DEL.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

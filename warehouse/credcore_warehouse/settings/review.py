@@ -1,13 +1,16 @@
-"""The settings that an approval must meet."""
+"""The `[review]` settings, which are the rules for approving a run."""
 
 from credcore.settings import Settings
 
 
 class Review(Settings):
-    """What an approval needs. A run keeps these, so a later edit does not lift them."""
+    """The rules for approving a run.
+
+    They are stored with the run, so editing credcore.toml afterwards does not lift them.
+    """
 
     second_person: bool = False
-    """Whoever made the run, or one of its overrides, cannot approve it."""
+    """Require a second person: whoever made the run or any of its overrides cannot approve it."""
 
     acknowledge: bool = False
-    """A critical finding blocks approval until it is accepted, with a reason."""
+    """Block approval until the approver accepts each critical finding, with a reason."""

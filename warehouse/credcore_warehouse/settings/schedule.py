@@ -1,4 +1,4 @@
-"""The settings of runs that nobody attends."""
+"""The `[schedule]` and `[alerts]` settings, which control unattended runs."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -18,19 +18,21 @@ class Schedule(Settings):
     """When Dagster reprices the portfolio."""
 
     cron: str | None = None
-    """When to run, such as `0 6 1 11 *` for 06:00 on 1 November. Unset, there is no schedule."""
+    """When to run, as a cron expression such as `0 6 1 11 *` for 06:00 on 1 November. If it is
+    not set, there is no schedule."""
     timezone: str = "UTC"
     """The time zone of `cron`, such as `Europe/Zurich`."""
     years_ahead: Annotated[int, Field(ge=0, le=2)] = 1
-    """A scheduled run prices its calendar year plus this: 1 is next year, and 0 this one."""
+    """How many years ahead a scheduled run prices: 1 for next year, or 0 for the current year."""
     first_year: Annotated[int, Field(ge=1900, le=2200)] = 2000
     """The earliest pricing year that can be backfilled."""
     watch_inputs: bool = False
-    """Rerun the open year, the one last scheduled, when an input file's contents change."""
+    """Rerun the most recently scheduled pricing year when an input file's contents change."""
     retry_hours: Annotated[float, Field(ge=0, le=24 * 60)] = 6
-    """For how long a run is tried again when a file is late or a database is down. 0 is never."""
+    """How many hours to keep retrying a run when a file is late or a database is down. 0 turns
+    retries off."""
     retry_minutes: Annotated[float, Field(gt=0, le=24 * 60)] = 15
-    """The wait between those tries."""
+    """How many minutes to wait between retries."""
 
     @field_validator("timezone")
     @classmethod
@@ -44,21 +46,21 @@ class Schedule(Settings):
 
 
 class Alerts(Settings):
-    """Who is told of a scheduled run that fails, or that awaits review."""
+    """Where to send an alert when a scheduled run fails or is ready for review."""
 
     email: tuple[str, ...] = ()
-    """The addresses to write to. They need `smtp_host`."""
+    """The email addresses to send alerts to. `smtp_host` must be set too."""
     sender: str | None = None
-    """The address that emails come from. Unset, it is the first of `email`."""
+    """The address that emails come from. By default it is the first address in `email`."""
     smtp_host: Annotated[str, Field(min_length=1)] | None = None
-    """The mail server."""
+    """The host name of the mail server."""
     smtp_port: Annotated[int, Field(ge=1, le=65535)] = 587
     """The mail server's port."""
     smtp_security: Literal["starttls", "tls", "none"] = "starttls"
     """How the connection is encrypted. `tls` is usual on port 465."""
     smtp_user: str | None = None
-    """The name to sign in with. The password is read from `CREDCORE_SMTP_PASSWORD`."""
-    # Such a URL is a password in itself, so no dump or repr of the settings may hold it.
+    """The user name for the mail server. The password is read from `CREDCORE_SMTP_PASSWORD`."""
+    # A webhook's URL is a secret, so it is left out of every dump and repr of the settings.
     webhook: str | None = Field(default=None, exclude=True, repr=False)
     """A URL to post JSON to, or `$NAME` for the environment variable that holds it."""
     dashboard: str | None = None
@@ -66,6 +68,7 @@ class Alerts(Settings):
 
     @property
     def are_set(self) -> bool:
+        """Whether alerts have anywhere to go: an email address or a webhook."""
         return bool(self.email or self.webhook)
 
     @model_validator(mode="before")

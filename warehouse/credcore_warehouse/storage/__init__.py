@@ -1,5 +1,6 @@
-"""The warehouse folder: a private master file, and the published copies that people read.
+"""The files of a warehouse: one master database, and the snapshots of it that people read.
 
-Across processes DuckDB lets only read-only connections share a file. So nobody but the writer
-opens the master, and each change is published as fresh snapshots that no open client can block.
+DuckDB lets several processes share a file only if all of them open it read-only. So only the writer
+opens the master, and each change is published as new copies of it, called snapshots. A client that
+keeps an old snapshot open then cannot block a writer.
 """

@@ -1,4 +1,4 @@
-"""Holding a folder, so that another process does not clear it away or reuse it."""
+"""File locks that stop one process from deleting a folder that another is still using."""
 
 import os
 import sys
@@ -12,7 +12,11 @@ if sys.platform != "win32":
 
 @contextmanager
 def hold(folder: Path) -> Iterator[None]:
-    """Any number may hold a folder at once. The system lets go for a killed process."""
+    """Hold a shared lock on a folder, so that `rename_if_unlocked` leaves the folder alone.
+
+    Any number of processes may hold the lock at once. The operating system releases the lock of a
+    process that is killed.
+    """
     if sys.platform == "win32":
         # Windows will not rename a folder that has a file open.
         with (folder / "held").open("a"):
@@ -29,7 +33,10 @@ def hold(folder: Path) -> Iterator[None]:
 
 
 def take(folder: Path, new_name: Path) -> bool:
-    """Rename a folder that nobody holds, after which nobody can."""
+    """Rename a folder unless a process has locked it, and return whether it was renamed.
+
+    Once the folder has its new name no other process can find it, so it is safe to delete.
+    """
     try:
         if sys.platform == "win32":
             folder.rename(new_name)
@@ -46,7 +53,11 @@ def take(folder: Path, new_name: Path) -> bool:
 
 
 def _is_open_here(path: Path) -> bool:
-    """A lock does not stop the process that has it, and opening the file again would drop it."""
+    """Return whether this process itself has the file open.
+
+    Trying to lock the file would not show that. A POSIX lock never blocks its own process, and
+    closing a second handle on the file would release the lock.
+    """
     status, handles = path.stat(), Path("/dev/fd")
     for handle in handles.iterdir() if handles.is_dir() else ():
         with suppress(OSError):

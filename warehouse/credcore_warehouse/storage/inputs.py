@@ -1,16 +1,16 @@
-"""The input files that runs were priced from: compressed, and named by their SHA-256.
+"""Compressed copies of the input files that runs were priced from, named by their SHA-256.
 
-They may name claimants, so they stay in `internal/`, and nothing of them is published.
+The files may name claimants, so the copies stay in `internal/` and are never published.
 """
 
 import hashlib
 import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from threading import Event
 from typing import BinaryIO
+
+import pyarrow as pa
 
 from credcore_inputs import UnavailableError
 from credcore_warehouse.storage.layout import Warehouse, sync_folder
@@ -19,25 +19,23 @@ _BLOCK = 1 << 22
 
 
 def kept_path(warehouse: Warehouse, sha256: str) -> Path:
+    """Return where the copy of the input file with this hash is stored."""
     return warehouse.inputs / f"{sha256}.zst"
 
 
 @contextmanager
 def keeping(warehouse: Warehouse, files: Mapping[str, Path]) -> Iterator[None]:
-    """Keep `files`, by their hashes, while the body works. Call with the write lock held."""
+    """Store copies of `files`, which maps each SHA-256 hash to a path, for the enclosed block.
+
+    If the block fails, the new copies are removed. The caller must hold the write lock.
+    """
     new = {
         sha256: file for sha256, file in files.items() if not kept_path(warehouse, sha256).exists()
     }
-    abandoned = Event()
     try:
-        with ThreadPoolExecutor(1) as pool:
-            kept = [pool.submit(_keep, warehouse, *each, abandoned) for each in new.items()]
-            try:
-                yield
-                for each in kept:
-                    each.result()
-            finally:
-                abandoned.set()
+        for sha256, file in new.items():
+            _store_copy(warehouse, sha256, file)
+        yield
     except BaseException:
         for sha256 in new:
             kept_path(warehouse, sha256).unlink(missing_ok=True)
@@ -46,12 +44,11 @@ def keeping(warehouse: Warehouse, files: Mapping[str, Path]) -> Iterator[None]:
         sync_folder(warehouse.inputs)
 
 
-def _keep(warehouse: Warehouse, sha256: str, file: Path, abandoned: Event) -> None:
-    import pyarrow as pa
-
+def _store_copy(warehouse: Warehouse, sha256: str, file: Path) -> None:
+    """Store a compressed copy of `file`, or raise if its contents no longer match `sha256`."""
     changed = UnavailableError(
-        f"{file} changed after it was read, so what was priced cannot be kept. Nothing was "
-        "published. Run again once it is fully written."
+        f"{file} changed after it was read, so the data that was priced cannot be kept. Nothing "
+        "was published. Run again once it is fully written."
     )
     if not os.access(file, os.R_OK):
         raise changed
@@ -59,7 +56,7 @@ def _keep(warehouse: Warehouse, sha256: str, file: Path, abandoned: Event) -> No
     draft = warehouse.inputs / "draft"
     try:
         with file.open("rb") as source, pa.output_stream(str(draft), compression="zstd") as target:
-            if _copied(source, target, abandoned) != sha256:
+            if _copy_and_hash(source, target) != sha256:
                 raise changed
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
@@ -69,22 +66,24 @@ def _keep(warehouse: Warehouse, sha256: str, file: Path, abandoned: Event) -> No
 
 
 def read_kept(warehouse: Warehouse, sha256: str, target: BinaryIO | None = None) -> bool:
-    """Whether the copy is there and whole. Its content goes to `target`."""
-    import pyarrow as pa
+    """Decompress a kept input into `target`, and return whether it exists and matches its hash.
 
+    Without a `target`, the copy is only checked.
+    """
     try:
         with pa.input_stream(str(kept_path(warehouse, sha256)), compression="zstd") as source:
-            return _copied(source, target, Event()) == sha256
+            return _copy_and_hash(source, target) == sha256
     except OSError as error:
-        # Arrow's word of a damaged stream has no number.
+        # Arrow reports a damaged stream as an OSError with no error number.
         if error.errno is None or isinstance(error, FileNotFoundError):
             return False
         raise
 
 
-def _copied(source: BinaryIO, target: BinaryIO | None, abandoned: Event) -> str:
+def _copy_and_hash(source: BinaryIO, target: BinaryIO | None) -> str:
+    """Copy `source` to `target`, if there is one, and return the SHA-256 of what was read."""
     digest = hashlib.sha256()
-    while not abandoned.is_set() and (block := source.read(_BLOCK)):
+    while block := source.read(_BLOCK):
         digest.update(block)
         if target is not None:
             target.write(block)

@@ -1,4 +1,4 @@
-"""Ctrl-C: ending a long query, which DuckDB can miss, and letting a saved change be published."""
+"""Handling Ctrl-C: stopping a long DuckDB query, and waiting while a change is published."""
 
 import signal
 import socket
@@ -11,16 +11,16 @@ import duckdb
 from credcore_warehouse.storage.layout import QUERY_INTERRUPTED
 
 _DONE = b"\0"
-_AGAIN_SECONDS = 0.05
+_RETRY_SECONDS = 0.05
 
 
 class LateInterrupt(KeyboardInterrupt):
-    """Ctrl-C came too late to stop a change, which is saved and published."""
+    """A Ctrl-C that came too late to stop a change. The change was saved and published."""
 
 
 @contextmanager
-def plain_interrupts() -> Iterator[None]:
-    """DuckDB has an error of its own for a Ctrl-C that it notices, in any statement."""
+def translate_interrupts() -> Iterator[None]:
+    """Turn the error that DuckDB raises on Ctrl-C into a `KeyboardInterrupt`."""
     try:
         yield
     except RuntimeError as error:
@@ -31,45 +31,50 @@ def plain_interrupts() -> Iterator[None]:
 
 @contextmanager
 def interruptible(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """Make Ctrl-C stop any query that the enclosed block runs on this connection.
+
+    DuckDB can miss the signal, so a second thread waits for it and interrupts the connection.
+    Signals reach only the main thread, so in any other thread this does nothing.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    heard, told = socket.socketpair()
+    receiver, sender = socket.socketpair()
     pressed = threading.Event()
 
     def listen() -> None:
         number = None
         while number != _DONE:
             with suppress(TimeoutError):
-                if (number := heard.recv(1))[0] == signal.SIGINT:
+                if (number := receiver.recv(1))[0] == signal.SIGINT:
                     pressed.set()
                     # DuckDB forgets an interrupt that comes just before a query starts.
-                    heard.settimeout(_AGAIN_SECONDS)
+                    receiver.settimeout(_RETRY_SECONDS)
             if pressed.is_set() and number != _DONE:
                 connection.interrupt()
 
     listener = threading.Thread(target=listen, daemon=True)
-    with heard, told:
-        told.setblocking(False)
+    with receiver, sender:
+        sender.setblocking(False)
         listener.start()
         # Python writes a signal's number here at once, even while the main thread is in DuckDB.
-        before = signal.set_wakeup_fd(told.fileno())
+        before = signal.set_wakeup_fd(sender.fileno())
         try:
             yield
         except Exception:
             if pressed.is_set():
                 raise KeyboardInterrupt from None
-            with plain_interrupts():
+            with translate_interrupts():
                 raise
         finally:
             signal.set_wakeup_fd(before)
-            told.send(_DONE)
+            sender.send(_DONE)
             listener.join()
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """A Ctrl-C waits until the body has finished, and is then a `LateInterrupt`."""
+def defer_interrupts() -> Iterator[None]:
+    """Postpone Ctrl-C until the enclosed block has finished, and then raise `LateInterrupt`."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

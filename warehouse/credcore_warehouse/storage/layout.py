@@ -1,4 +1,4 @@
-"""Where things are in a warehouse folder, and what goes wrong there."""
+"""The paths inside a warehouse folder, its small bookkeeping files, and its disk errors."""
 
 import errno
 import json
@@ -13,12 +13,18 @@ from credcore_warehouse.schema import refuse_newer
 
 
 class RunError(Exception):
-    """The disk, the warehouse's own files or a check failed. The message says what is safe."""
+    """A failure of the disk, of the warehouse's files or of a check, as opposed to bad input.
+
+    The message tells the user whether anything was changed.
+    """
 
 
 @dataclass(frozen=True)
-class History:
-    """How far the record had got. Kept outside it, this shows when its end has been cut off."""
+class HighWaterMark:
+    """The ids of the last run and the last decision, with a digest of everything up to them.
+
+    It is stored outside the database, so it reveals if recent runs or decisions have been removed.
+    """
 
     last_run: int
     last_decision: int
@@ -27,16 +33,20 @@ class History:
 
 @dataclass(frozen=True)
 class Publication:
-    """The snapshot behind results.duckdb, and the one that credcore itself reads."""
+    """The contents of `published.json`, which describes the latest published state.
+
+    `results` names the snapshot that results.duckdb links to, and `reader` names the snapshot that
+    credcore itself reads. The field names are the file's keys, so they must not change.
+    """
 
     format: int
     results: str
     reader: str
     master: list[str] | None = None
-    """The master's `identity` when it was copied, if it was sound."""
+    """The master's `file_identity` when it was copied, or None if it failed its checks."""
     vouched_for: list[str] | None = None
-    """The `identity` of the reader's copy, if the master was sound."""
-    history: History | None = None
+    """The `file_identity` of the `reader` snapshot, or None if the master failed its checks."""
+    history: HighWaterMark | None = None
 
 
 def _silent(_message: str) -> None:
@@ -45,7 +55,11 @@ def _silent(_message: str) -> None:
 
 @dataclass(frozen=True)
 class Warehouse:
-    """A warehouse folder, which need not exist yet. `notify` hears of waits and repairs."""
+    """The paths of a warehouse folder, which need not exist yet.
+
+    `notify` is called with a message for the user whenever credcore waits for a lock or makes a
+    repair.
+    """
 
     folder: Path
     notify: Callable[[str], None] = field(default=_silent, compare=False)
@@ -55,8 +69,8 @@ class Warehouse:
         return self.folder / "results.duckdb"
 
     @property
-    def stray_log(self) -> Path:
-        """Where some clients log their changes, whichever copy they have open."""
+    def results_wal(self) -> Path:
+        """The write-ahead log that some SQL clients create beside the link results.duckdb."""
         return self.folder / "results.duckdb.wal"
 
     @property
@@ -73,7 +87,7 @@ class Warehouse:
 
     @property
     def unpublished(self) -> Path:
-        """Exists from just before the master changes until the change is published."""
+        """A marker file that exists from just before a commit until the change is published."""
         return self.internal / "unpublished"
 
     @property
@@ -89,26 +103,31 @@ class Warehouse:
         return self.internal / "published.json"
 
     @property
-    def _numbering(self) -> Path:
+    def _last_run_file(self) -> Path:
         return self.internal / "last-run"
 
     @property
-    def record_files(self) -> tuple[Path, ...]:
-        return self.master, self.lock, self.unpublished, self.publication_file, self._numbering
+    def master_files(self) -> tuple[Path, ...]:
+        """The master and its bookkeeping files, which every writer must be able to change."""
+        return self.master, self.lock, self.unpublished, self.publication_file, self._last_run_file
 
     def last_number(self) -> int:
-        """Of any run ever published here, even one that has been lost since."""
+        """Return the highest run id ever published here, even if that run has since been lost."""
         try:
-            return int(self._numbering.read_text())
+            return int(self._last_run_file.read_text())
         except (FileNotFoundError, ValueError):
             return 0
 
     def publication(self) -> Publication | None:
+        """Return the contents of `published.json`, or None if it is missing or damaged.
+
+        Raises `InputError` if a newer credcore wrote the file, or if the folder cannot be read.
+        """
         try:
             record = json.loads(self.publication_file.read_bytes())
             refuse_newer(record["format"], self.folder)
             history = record.pop("history", None)
-            return Publication(**record, history=history and History(**history))
+            return Publication(**record, history=history and HighWaterMark(**history))
         except InputError:
             raise
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
@@ -121,11 +140,13 @@ class Warehouse:
     def record(self, publication: Publication) -> None:
         self._write(self.publication_file, json.dumps(asdict(publication)))
 
-    def record_number(self, run_id: int) -> None:
+    def record_run_id(self, run_id: int) -> None:
+        """Remember that this run id has been used, so that it is never used again."""
         if run_id > self.last_number():
-            self._write(self._numbering, str(run_id))
+            self._write(self._last_run_file, str(run_id))
 
     def _write(self, path: Path, text: str) -> None:
+        """Replace the file at `path` atomically, and flush it to disk."""
         draft = self.internal / "published.draft"
         with draft.open("w") as file:
             file.write(text)
@@ -135,8 +156,11 @@ class Warehouse:
         sync_folder(self.internal)
 
     @contextmanager
-    def plain_errors(self, safe: str = "Nothing was changed.") -> Iterator[None]:
-        """Say in plain words that the disk is full or the folder is closed to us."""
+    def plain_errors(self, outcome: str = "Nothing was changed.") -> Iterator[None]:
+        """Turn a full disk, a failed disk or a missing permission into an error for the user.
+
+        `outcome` is the sentence of the message that says what became of the user's change.
+        """
         try:
             yield
         except (InputError, RunError):
@@ -145,19 +169,20 @@ class Warehouse:
             if str(error) == QUERY_INTERRUPTED:
                 raise KeyboardInterrupt from None
             # Polars and DuckDB keep the system's error only as text.
-            code = getattr(error, "errno", None) or _code_in(str(error))
+            code = getattr(error, "errno", None) or _errno_in(str(error))
             if code in NO_ROOM:
                 raise RunError(
-                    f"There is no room to write in {self.folder} ({_reason(code)}). {safe} "
+                    f"There is no room to write in {self.folder} ({_reason(code)}). {outcome} "
                     "Free some disk space, and try again."
                 ) from None
             if code in _UNWRITABLE:
                 raise InputError(
-                    f"Cannot write in the warehouse folder {self.folder} ({_reason(code)}). {safe}"
+                    f"Cannot write in the warehouse folder {self.folder} ({_reason(code)}). "
+                    f"{outcome}"
                 ) from None
             if code in (errno.EIO, errno.ESTALE):
                 raise RunError(
-                    f"The disk of {self.folder} failed ({_reason(code)}). {safe}"
+                    f"The disk of {self.folder} failed ({_reason(code)}). {outcome}"
                 ) from None
             raise
 
@@ -174,25 +199,30 @@ def _reason(code: int | None) -> str:
     return os.strerror(code or errno.EIO).lower()
 
 
-def _code_in(message: str) -> int | None:
+def _errno_in(message: str) -> int | None:
+    """Return the error number whose standard description appears in `message`, if any."""
     codes = (*NO_ROOM, errno.EIO, *_UNWRITABLE)
     return next((code for code in codes if os.strerror(code) in message), None)
 
 
 def stamp(path: Path) -> list[str]:
-    """What changes whenever a program writes to the file."""
+    """Return the file's size and modification time, which change when a program writes to it."""
     status = path.stat()
     return [str(status.st_size), str(status.st_mtime_ns)]
 
 
 def identity(path: Path) -> list[str]:
-    """A `stamp` that no copy shares, and that setting the file's time does not bring back."""
+    """Return the file's size, modification time, inode number and status-change time.
+
+    No copy of the file has the same four values, and a program that edits the file cannot restore
+    them by resetting its modification time.
+    """
     status = path.stat()
     return [*stamp(path), str(status.st_ino), str(status.st_ctime_ns)]
 
 
 def sync_folder(folder: Path) -> None:
-    """Make a rename survive a power cut."""
+    """Flush a folder's entries to disk, so that a rename in it survives a power cut."""
     if os.name == "posix":
         handle = os.open(folder, os.O_RDONLY)
         try:

@@ -1,4 +1,4 @@
-"""Changing the master: one writer at a time, all or nothing, and then published."""
+"""Writing to the master database: one writer at a time, and one transaction for each change."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -7,15 +7,15 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock, Timeout
 
-from credcore_warehouse.integrity.digests import history
-from credcore_warehouse.integrity.guarding import Vetting, vet_master
+from credcore_warehouse.integrity.digests import high_water_mark
+from credcore_warehouse.integrity.guarding import MasterStatus, validate_master
 from credcore_warehouse.schema import FORMAT, refuse_newer
 from credcore_warehouse.schema.migrating import format_of, migrate, restore_views
 from credcore_warehouse.storage.connections import attach, connect
-from credcore_warehouse.storage.interrupting import interruptible, uninterrupted
+from credcore_warehouse.storage.interrupting import defer_interrupts, interruptible
 from credcore_warehouse.storage.layout import RunError, Warehouse, identity, sync_folder
 from credcore_warehouse.storage.publishing import is_current, publish
-from credcore_warehouse.storage.sharing import share, shared_bits, sharing
+from credcore_warehouse.storage.sharing import share, shared_permissions, shared_umask
 
 _SAVED = "The change is saved, and the next credcore command will publish it."
 _MEMORY_LIMIT = "SET memory_limit = '1GB'"
@@ -23,15 +23,22 @@ _MEMORY_LIMIT = "SET memory_limit = '1GB'"
 
 @contextmanager
 def writing(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
-    """One transaction. Waits for any other writer, and says so."""
+    """Yield a connection to the master in a transaction, and then commit and publish it.
+
+    If another process is writing, this tells the user and waits for it to finish.
+    """
     with locked(warehouse), _transaction(warehouse) as connection:
         yield connection
 
 
 @contextmanager
 def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
-    """An empty master to fill from the database `former`, which it then replaces. Call `locked`."""
-    # This also empties the master's log, which must not be replayed on its successor.
+    """Yield a connection to a new, empty master, which then replaces the old one and is published.
+
+    The old master is attached as the database `former`, for the caller to copy from. The caller
+    must hold `write_lock`.
+    """
+    # This also empties the master's log, which must not be replayed on the new master.
     _open(warehouse)[0].close()
     try:
         with connect(_draft(warehouse), read_only=False) as connection:
@@ -40,20 +47,23 @@ def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
                 migrate(connection)
                 attach(connection, warehouse.master, "former", read_only=True)
                 yield connection
-                reached = history(connection)
+                mark = high_water_mark(connection)
                 connection.execute("CHECKPOINT results")
-        with uninterrupted():
+        with defer_interrupts():
             warehouse.unpublished.touch()
             sync_folder(warehouse.internal)
             _draft(warehouse).replace(warehouse.master)
             with warehouse.plain_errors(_SAVED):
-                publish(warehouse, reached, sound=True)
+                publish(warehouse, mark, is_intact=True)
     finally:
         _clear_draft(warehouse)
 
 
 def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
-    """Publish again from the master. Without `wait`, leave it to a writer who is at work."""
+    """Rebuild the snapshots from the master if they are out of date, or always with `force`.
+
+    If another process is writing and `wait` is false, this does nothing: that writer will publish.
+    """
     with suppress(Timeout), locked(warehouse, wait=wait):
         if force or not is_current(warehouse):
             with _transaction(warehouse):
@@ -61,8 +71,11 @@ def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
 
 
 @contextmanager
-def without_writers(warehouse: Warehouse) -> Iterator[None]:
-    """Someone who may only read the folder cannot keep them out, and goes on regardless."""
+def exclude_writers(warehouse: Warehouse) -> Iterator[None]:
+    """Hold the write lock for the enclosed block, so that the files do not change.
+
+    A user who may only read the folder cannot take the lock, and continues without it.
+    """
     with ExitStack() as stack:
         with suppress(OSError):
             stack.enter_context(_lock(warehouse, wait=True))
@@ -71,16 +84,20 @@ def without_writers(warehouse: Warehouse) -> Iterator[None]:
 
 @contextmanager
 def locked(warehouse: Warehouse, *, wait: bool = True) -> Iterator[None]:
+    """Hold the write lock for the enclosed block, creating the warehouse folder if necessary.
+
+    If `wait` is false and another process has the lock, this raises `filelock.Timeout`.
+    """
     with warehouse.plain_errors():
         warehouse.publication()
         warehouse.internal.mkdir(parents=True, exist_ok=True)
         share(warehouse, warehouse.internal)
-        with _lock(warehouse, wait=wait), sharing(warehouse):
+        with _lock(warehouse, wait=wait), shared_umask(warehouse):
             yield
 
 
 def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]:
-    lock = FileLock(warehouse.lock, mode=(0o644 | shared_bits(warehouse)) & 0o666)
+    lock = FileLock(warehouse.lock, mode=(0o644 | shared_permissions(warehouse)) & 0o666)
     try:
         return lock.acquire(timeout=0)
     except Timeout:
@@ -92,8 +109,9 @@ def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]
 
 @contextmanager
 def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
-    connection, vetting = _open(warehouse)
-    with ExitStack() as past_return:
+    """Upgrade the master if necessary, yield it in a transaction, and then commit and publish."""
+    connection, status = _open(warehouse)
+    with ExitStack() as after_commit:
         with connection:
             connection.execute(_MEMORY_LIMIT)
             connection.begin()
@@ -101,28 +119,31 @@ def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
                 if 0 < (found := format_of(connection)) < FORMAT:
                     warehouse.notify(f"Upgrading the warehouse to format {FORMAT}.")
                 migrate(connection)
-                if found and vetting.views_in_doubt:
-                    with _unless_damaged(warehouse):
+                if found and status.views_may_differ:
+                    with _translate_database_errors(warehouse):
                         restore_views(connection)
                 yield connection
-                reached = history(connection)
-            past_return.enter_context(uninterrupted())
+                mark = high_water_mark(connection)
+            after_commit.enter_context(defer_interrupts())
             warehouse.unpublished.touch()
             sync_folder(warehouse.internal)
             connection.commit()
             with warehouse.plain_errors(_SAVED):
                 connection.execute("CHECKPOINT results")
         with warehouse.plain_errors(_SAVED):
-            publish(warehouse, reached, sound=vetting.sound)
+            publish(warehouse, mark, is_intact=status.is_intact)
 
 
 def refuse_without_master(warehouse: Warehouse) -> None:
-    """Starting afresh here would replace published runs with nothing."""
+    """Raise `RunError` if there are published results but the master is missing.
+
+    Creating an empty master would otherwise replace the published runs with nothing.
+    """
     if warehouse.results.exists() and not warehouse.master.exists():
-        raise RunError(f"{warehouse.master} is missing. {_how_to_restore(warehouse)}")
+        raise RunError(f"{warehouse.master} is missing. {_restore_advice(warehouse)}")
 
 
-def _how_to_restore(warehouse: Warehouse) -> str:
+def _restore_advice(warehouse: Warehouse) -> str:
     return (
         f"Nothing was changed. Copy {warehouse.results}, which holds every published run, to that "
         "name, and delete any master.duckdb.wal beside it. Or restore the folder from a backup."
@@ -130,6 +151,7 @@ def _how_to_restore(warehouse: Warehouse) -> str:
 
 
 def _draft(warehouse: Warehouse) -> Path:
+    """Return the path at which a new master is built before it is renamed into place."""
     return warehouse.master.with_suffix(".draft")
 
 
@@ -138,7 +160,8 @@ def _clear_draft(warehouse: Warehouse) -> None:
         file.unlink()
 
 
-def _is_as_left(warehouse: Warehouse) -> bool:
+def _is_unchanged(warehouse: Warehouse) -> bool:
+    """Return whether nothing has touched the master since credcore last published it."""
     publication = warehouse.publication()
     return (
         publication is not None
@@ -147,22 +170,28 @@ def _is_as_left(warehouse: Warehouse) -> bool:
     )
 
 
-def _open(warehouse: Warehouse) -> tuple[duckdb.DuckDBPyConnection, Vetting]:
+def _open(warehouse: Warehouse) -> tuple[duckdb.DuckDBPyConnection, MasterStatus]:
+    """Open the master for writing, after creating it or checking it as necessary."""
     refuse_without_master(warehouse)
     _clear_draft(warehouse)
     if not warehouse.master.exists():
-        # Under another name first, because DuckDB cannot open a file that it had only begun.
+        # Create it under another name, because DuckDB cannot open a half-created file.
         connect(_draft(warehouse), read_only=False).close()
         _draft(warehouse).rename(warehouse.master)
-    with _unless_damaged(warehouse):
+    with _translate_database_errors(warehouse):
         with connect(warehouse.master, read_only=True) as connection, interruptible(connection):
             refuse_newer(format_of(connection), warehouse.folder)
-            vetting = Vetting() if _is_as_left(warehouse) else vet_master(warehouse, connection)
-        return connect(warehouse.master, read_only=False), vetting
+            status = (
+                MasterStatus()
+                if _is_unchanged(warehouse)
+                else validate_master(warehouse, connection)
+            )
+        return connect(warehouse.master, read_only=False), status
 
 
 @contextmanager
-def _unless_damaged(warehouse: Warehouse) -> Iterator[None]:
+def _translate_database_errors(warehouse: Warehouse) -> Iterator[None]:
+    """Turn a DuckDB error into a message that the master is in use or is damaged."""
     try:
         with warehouse.plain_errors():
             yield
@@ -174,5 +203,5 @@ def _unless_damaged(warehouse: Warehouse) -> Iterator[None]:
             ) from None
         reason = str(error).partition("\n")[0]
         raise RunError(
-            f"{warehouse.master} is damaged ({reason}). {_how_to_restore(warehouse)}"
+            f"{warehouse.master} is damaged ({reason}). {_restore_advice(warehouse)}"
         ) from None

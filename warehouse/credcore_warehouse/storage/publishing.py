@@ -1,4 +1,4 @@
-"""Making the master's content visible, in one step, whoever has the results open."""
+"""Publishing: copying the master to new snapshots, and switching readers to them atomically."""
 
 import shutil
 from collections.abc import Collection
@@ -8,7 +8,7 @@ from pathlib import Path
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.holding import has_client, take
 from credcore_warehouse.storage.layout import (
-    History,
+    HighWaterMark,
     Publication,
     RunError,
     Warehouse,
@@ -18,29 +18,34 @@ from credcore_warehouse.storage.layout import (
 from credcore_warehouse.storage.snapshot import Snapshot
 
 
-def publish(warehouse: Warehouse, history: History, *, sound: bool) -> None:
-    """Call with the write lock held and the master closed."""
-    warehouse.record_number(history.last_run)
+def publish(warehouse: Warehouse, history: HighWaterMark, *, is_intact: bool) -> None:
+    """Copy the master to two new snapshots, make them current, and remove the old ones.
+
+    One snapshot is for SQL clients and the other is for credcore, so a client that opens its copy
+    for writing cannot lock credcore out. `is_intact` says whether the master passed its integrity
+    checks. The caller must hold the write lock, and must have closed the master.
+    """
+    warehouse.record_run_id(history.last_run)
     before = warehouse.publication()
-    shown, old_reader = _shown(warehouse, before), before.reader if before else ""
-    _clear(warehouse, {shown.folder.name, old_reader})
-    results = _snapshot(warehouse)
-    _swap(warehouse, results, shown)
+    linked, old_reader = _linked_snapshot(warehouse, before), before.reader if before else ""
+    _remove_old_snapshots(warehouse, {linked.folder.name, old_reader})
+    results = _new_snapshot(warehouse)
+    _switch_link(warehouse, results, linked)
     # Free the replaced copy's space before making the second copy.
-    _clear(warehouse, {results.folder.name, old_reader})
-    reader = _snapshot(warehouse)
+    _remove_old_snapshots(warehouse, {results.folder.name, old_reader})
+    reader = _new_snapshot(warehouse)
     master, copy = (
-        identity(path) if sound else None for path in (warehouse.master, reader.database)
+        identity(path) if is_intact else None for path in (warehouse.master, reader.database)
     )
     warehouse.record(
         Publication(FORMAT, results.folder.name, reader.folder.name, master, copy, history)
     )
     warehouse.unpublished.unlink(missing_ok=True)
-    _clear(warehouse, {results.folder.name, reader.folder.name})
+    _remove_old_snapshots(warehouse, {results.folder.name, reader.folder.name})
 
 
 def is_current(warehouse: Warehouse) -> bool:
-    """Whether both published copies are as they were written, and hold all the master does."""
+    """Return whether both snapshots are unmodified and hold everything that the master does."""
     publication = warehouse.publication()
     if publication is None or publication.format < FORMAT or warehouse.unpublished.exists():
         return False
@@ -48,12 +53,16 @@ def is_current(warehouse: Warehouse) -> bool:
     return (
         Snapshot(warehouse.snapshots / publication.reader).is_untouched()
         and results.is_untouched(warehouse.results)
-        and not (results.has_log() or warehouse.stray_log.exists())
+        and not (results.has_log() or warehouse.results_wal.exists())
     )
 
 
-def _shown(warehouse: Warehouse, publication: Publication | None) -> Snapshot:
-    """The snapshot behind results.duckdb, which a killed writer may have left unrecorded."""
+def _linked_snapshot(warehouse: Warehouse, publication: Publication | None) -> Snapshot:
+    """Return the snapshot that results.duckdb now links to.
+
+    The link is trusted before `published.json`, because a writer may have been killed after moving
+    the link and before recording that.
+    """
     if warehouse.results.is_symlink():
         linked = warehouse.folder / warehouse.results.readlink().parent
         if linked.parent == warehouse.snapshots:
@@ -63,7 +72,8 @@ def _shown(warehouse: Warehouse, publication: Publication | None) -> Snapshot:
     return Snapshot(warehouse.snapshots / publication.results)
 
 
-def _snapshot(warehouse: Warehouse) -> Snapshot:
+def _new_snapshot(warehouse: Warehouse) -> Snapshot:
+    """Return a new snapshot of the master. If the copy fails, nothing is left behind."""
     snapshot = Snapshot.new_in(warehouse.snapshots)
     try:
         snapshot.copy_from(warehouse.master)
@@ -73,7 +83,8 @@ def _snapshot(warehouse: Warehouse) -> Snapshot:
     return snapshot
 
 
-def _swap(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> None:
+def _switch_link(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> None:
+    """Point results.duckdb at `snapshot` atomically. Where links are not possible, copy it."""
     results, draft = warehouse.results, warehouse.folder / ".results.draft"
     draft.unlink(missing_ok=True)
     try:
@@ -81,7 +92,7 @@ def _swap(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> None:
     except OSError:  # Windows, and some network drives
         shutil.copy2(snapshot.database, draft)
     try:
-        _retire(warehouse, old)
+        _move_client_edits(warehouse, old)
         draft.replace(results)
     except PermissionError:
         draft.unlink()
@@ -92,9 +103,9 @@ def _swap(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> None:
     sync_folder(warehouse.folder)
 
 
-def _retire(warehouse: Warehouse, old: Snapshot) -> None:
-    """Keep a client's edits with the copy that they belong to, and away from the new one."""
-    results, log = warehouse.results, warehouse.stray_log
+def _move_client_edits(warehouse: Warehouse, old: Snapshot) -> None:
+    """Move a SQL client's edits into the old snapshot, so that they cannot affect the new one."""
+    results, log = warehouse.results, warehouse.results_wal
     if not results.is_symlink() and (old.is_edited(results) or log.exists()) and results.is_file():
         old.folder.mkdir(exist_ok=True)
         shutil.copyfile(results, old.database)
@@ -103,23 +114,27 @@ def _retire(warehouse: Warehouse, old: Snapshot) -> None:
         log.replace(old.log)
 
 
-def _clear(warehouse: Warehouse, in_use: Collection[str]) -> None:
-    """Remove old snapshots, except those still open and those edited."""
+def _remove_old_snapshots(warehouse: Warehouse, in_use: Collection[str]) -> None:
+    """Remove the snapshots not named in `in_use`, unless a process still has them open.
+
+    A snapshot that a SQL client has changed is moved to `edited/` instead of being deleted.
+    """
     for old in list(warehouse.snapshots.glob("*")):
         if old.name in in_use or not old.is_dir():
             continue
-        taken = Snapshot.new_in(warehouse.snapshots)
-        if has_client(Snapshot(old).database) or not take(old, taken.folder):
+        removed = Snapshot.new_in(warehouse.snapshots)
+        if has_client(Snapshot(old).database) or not take(old, removed.folder):
             continue
-        if has_client(taken.database):  # a client opened it just before the rename
-            taken.folder.rename(old)
-        elif taken.is_edited() or taken.has_log():
-            _keep_edits(warehouse, taken.folder)
+        if has_client(removed.database):  # a client opened it just before the rename
+            removed.folder.rename(old)
+        elif removed.is_edited() or removed.has_log():
+            _keep_edits(warehouse, removed.folder)
         else:
-            shutil.rmtree(taken.folder, ignore_errors=True)
+            shutil.rmtree(removed.folder, ignore_errors=True)
 
 
 def _keep_edits(warehouse: Warehouse, folder: Path) -> None:
+    """Move a snapshot that a SQL client has changed to `edited/`, and tell the user."""
     kept = warehouse.folder / "edited" / f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{folder.name[:4]}"
     kept.parent.mkdir(exist_ok=True)
     folder.rename(kept)

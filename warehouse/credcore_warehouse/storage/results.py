@@ -1,4 +1,4 @@
-"""Reading what has been published."""
+"""Opening the latest published snapshot for reading."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,8 +12,14 @@ from credcore.errors import InputError
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.connections import connect
 from credcore_warehouse.storage.holding import hold
-from credcore_warehouse.storage.interrupting import plain_interrupts
-from credcore_warehouse.storage.layout import History, Publication, RunError, Warehouse, identity
+from credcore_warehouse.storage.interrupting import translate_interrupts
+from credcore_warehouse.storage.layout import (
+    HighWaterMark,
+    Publication,
+    RunError,
+    Warehouse,
+    identity,
+)
 from credcore_warehouse.storage.master import refuse_without_master, repair
 from credcore_warehouse.storage.publishing import is_current
 from credcore_warehouse.storage.snapshot import Snapshot
@@ -25,47 +31,60 @@ Parameters = Sequence[Any] | Mapping[str, Any]
 
 
 class NoResultsError(InputError):
-    """Nothing has been published in this folder."""
+    """The error raised when no run has been published in the warehouse folder."""
 
 
 @dataclass(frozen=True)
-class Origin:
-    """The snapshot being read. One that `is_vouched_for` is an untouched copy of a sound master."""
+class SnapshotInfo:
+    """Which snapshot file a connection is reading, and what was recorded when it was published.
+
+    `is_trusted` means that the file was copied from a master that passed its integrity checks, and
+    that nothing has touched the file since.
+    """
 
     database: Path
     identity: tuple[str, ...]
-    is_vouched_for: bool
-    history: History | None
+    is_trusted: bool
+    history: HighWaterMark | None
 
 
 @dataclass(frozen=True)
 class Results:
-    """One consistent state of a warehouse, for one thread."""
+    """A connection to one consistent state of a warehouse. Use it from one thread only.
+
+    `snapshot` is None when the connection is to the master, inside a write transaction.
+    """
 
     connection: duckdb.DuckDBPyConnection
-    origin: Origin | None = None
+    snapshot: SnapshotInfo | None = None
 
     def frame(self, query: str, parameters: Parameters = ()) -> "pl.DataFrame":
+        """Return the result of a query as a Polars frame."""
         frame: pl.DataFrame = self.connection.sql(query, params=parameters or None).pl()
         return frame
 
     def rows(self, query: str, parameters: Parameters = ()) -> list[dict[str, Any]]:
+        """Return the result of a query as one dictionary for each row."""
         cursor = self.connection.execute(query, parameters)
         names = [column[0] for column in cursor.description]
         return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
     def row(self, query: str, parameters: Parameters = ()) -> dict[str, Any] | None:
+        """Return the first row of a query's result, or None if it has no rows."""
         return next(iter(self.rows(query, parameters)), None)
 
 
 @contextmanager
 def published(warehouse: Warehouse, *, repairing: bool = True) -> Iterator[Results]:
-    """The latest published state. It blocks no writer, and no SQL client can block it."""
+    """Yield the latest published results. This blocks no writer, and no SQL client can block it.
+
+    Snapshots that are damaged or out of date are first rebuilt, unless `repairing` is false.
+    """
     warehouse.publication()
     refuse_without_master(warehouse)
     if not warehouse.master.exists():
         raise _no_results(warehouse)
-    with ExitStack() as stack, plain_interrupts():
+    with ExitStack() as stack, translate_interrupts():
         yield _open(warehouse, stack, repairing)
 
 
@@ -77,11 +96,12 @@ def _no_results(warehouse: Warehouse) -> NoResultsError:
 
 
 def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
-    # A writer may retire the snapshot between our learning its name and holding it.
+    """Lock and open credcore's own snapshot. `stack` closes and unlocks it afterwards."""
+    # Retry, because a writer may remove the snapshot before this process has locked it.
     for _ in range(5):
         if repairing and not is_current(warehouse):
             _repair(warehouse)
-        if (publication := _readable(warehouse)) is None:
+        if (publication := _current_publication(warehouse)) is None:
             continue
         snapshot = Snapshot(warehouse.snapshots / publication.reader)
         try:
@@ -97,18 +117,20 @@ def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
             continue
         # DuckDB shows a client's logged changes as if they were in the file.
         found += identity(snapshot.log) if snapshot.has_log() else []
-        vouched = found == publication.vouched_for
-        origin = Origin(snapshot.database, tuple(found), vouched, publication.history)
-        return Results(connection, origin)
+        is_trusted = found == publication.vouched_for
+        info = SnapshotInfo(snapshot.database, tuple(found), is_trusted, publication.history)
+        return Results(connection, info)
     raise _no_results(warehouse)
 
 
-def _readable(warehouse: Warehouse) -> Publication | None:
+def _current_publication(warehouse: Warehouse) -> Publication | None:
+    """Return the latest publication if it has the current format, and otherwise None."""
     publication = warehouse.publication()
     return publication if publication and publication.format == FORMAT else None
 
 
 def _repair(warehouse: Warehouse) -> None:
+    """Rebuild the snapshots. If that fails, raise only when there is no usable snapshot to read."""
     publication = warehouse.publication()
     is_older = publication is not None and publication.format < FORMAT
     snapshot = Snapshot(warehouse.snapshots / publication.reader) if publication else None

@@ -1,4 +1,8 @@
-"""A folder that its group may write stays so, whatever each user's umask and own group are."""
+"""File permissions for a warehouse that several system users share.
+
+If a group may write in the warehouse folder, credcore lets that group write everything that it
+creates there, whatever each user's umask and primary group are.
+"""
 
 import os
 import stat
@@ -9,8 +13,12 @@ from pathlib import Path
 from credcore_warehouse.storage.layout import Warehouse
 
 
-def shared_bits(warehouse: Warehouse) -> int:
-    """All permissions for the group, or for everyone, if they may write in the folder itself."""
+def shared_permissions(warehouse: Warehouse) -> int:
+    """Return the permission bits to add to each new file or folder in the warehouse.
+
+    The group gets full permissions if it may write in the warehouse folder, and so do other users
+    if they may.
+    """
     if os.name != "posix" or not warehouse.folder.is_dir():
         return 0
     mode = warehouse.folder.stat().st_mode
@@ -18,8 +26,8 @@ def shared_bits(warehouse: Warehouse) -> int:
 
 
 def share(warehouse: Warehouse, *paths: Path) -> None:
-    """Open what this user has made in the warehouse to those who share it."""
-    if not (bits := shared_bits(warehouse)):
+    """Give `paths` the warehouse folder's group and shared permissions, where this user may."""
+    if not (bits := shared_permissions(warehouse)):
         return
     group = warehouse.folder.stat().st_gid
     for path in paths:
@@ -30,30 +38,34 @@ def share(warehouse: Warehouse, *paths: Path) -> None:
             if status.st_gid != group:
                 with suppress(PermissionError):
                     os.chown(path, -1, group)
-            # What is made in a folder with S_ISGID takes the folder's group.
+            # A file created in a folder with S_ISGID takes the folder's group.
             wanted = bits | stat.S_ISGID if stat.S_ISDIR(status.st_mode) else bits & 0o666
             if wanted & ~status.st_mode:
                 path.chmod(stat.S_IMODE(status.st_mode) | wanted)
 
 
 @contextmanager
-def sharing(warehouse: Warehouse) -> Iterator[None]:
-    """For a writer. Through the umask, even what DuckDB makes or a kill leaves is shared."""
-    if not (bits := shared_bits(warehouse)):
+def shared_umask(warehouse: Warehouse) -> Iterator[None]:
+    """Set the umask so that files created in the enclosed block get the shared permissions.
+
+    The umask also covers files that DuckDB creates, and files left behind by a killed process.
+    """
+    if not (bits := shared_permissions(warehouse)):
         yield
         return
-    _share_record(warehouse)
+    _share_permanent_files(warehouse)
     before = os.umask(0o077)
     os.umask(before & ~bits)
     try:
         yield
     finally:
         os.umask(before)
-        _share_record(warehouse)
+        _share_permanent_files(warehouse)
 
 
-def _share_record(warehouse: Warehouse) -> None:
+def _share_permanent_files(warehouse: Warehouse) -> None:
+    """Apply the shared permissions to the master, the snapshots and the other permanent files."""
     folders = (warehouse.snapshots, warehouse.inputs, warehouse.folder / "edited")
-    share(warehouse, warehouse.internal, warehouse.results, *warehouse.record_files, *folders)
+    share(warehouse, warehouse.internal, warehouse.results, *warehouse.master_files, *folders)
     for folder in folders:
         share(warehouse, *folder.rglob("*"))

@@ -1,4 +1,4 @@
-"""One copy of the master, in a folder of its own."""
+"""Snapshots: the published copies of the master database, each in a folder of its own."""
 
 import hashlib
 import os
@@ -20,10 +20,13 @@ _HEADERS = 3 * 4096  # the bytes at the start of a DuckDB file that change at ev
 
 @dataclass(frozen=True)
 class Snapshot:
+    """A folder with a copy of the master, and a fingerprint that shows if the copy has changed."""
+
     folder: Path
 
     @classmethod
     def new_in(cls, snapshots: Path) -> "Snapshot":
+        """Return a snapshot with a new random name. Its folder is not created yet."""
         return cls(snapshots / uuid.uuid4().hex)
 
     @property
@@ -35,35 +38,44 @@ class Snapshot:
         return self.folder / "results.duckdb.wal"
 
     @property
-    def _seal(self) -> Path:
+    def _fingerprint_file(self) -> Path:
         return self.folder / "seal"
 
-    def _sealed_as(self) -> list[str]:
+    def _fingerprint(self) -> list[str]:
+        """Return the size, modification time and header hash that the copy had when it was made."""
         try:
-            return self._seal.read_text().split()
+            return self._fingerprint_file.read_text().split()
         except (OSError, ValueError):
             return []
 
     def is_untouched(self, database: Path | None = None) -> bool:
-        """Whether the file is as it was written. It is not opened: that could drop a lock."""
+        """Return whether the file still has the size and modification time that it was made with.
+
+        `database` names another file to test in place of the snapshot's own. The file is not
+        opened, because closing it again would release any lock that this process has on it.
+        """
         try:
-            return self._sealed_as()[:2] == stamp(database or self.database)
+            return self._fingerprint()[:2] == stamp(database or self.database)
         except OSError:
             return False
 
     def has_log(self) -> bool:
-        """Whether a client has made changes that are not yet in the file."""
+        """Return whether a SQL client has left changes in the copy's write-ahead log."""
         return self.log.exists() and self.log.stat().st_size > 0
 
     def is_edited(self, database: Path | None = None) -> bool:
-        """Whether a client has saved changes of its own, which always rewrites a header."""
+        """Return whether a SQL client has saved changes of its own in the file.
+
+        Saving always rewrites DuckDB's headers. That distinguishes an edited file from one that was
+        only copied elsewhere, and so has a new modification time.
+        """
         database = database or self.database
-        if not self._sealed_as() or self.is_untouched(database) or not database.is_file():
+        if not self._fingerprint() or self.is_untouched(database) or not database.is_file():
             return False
         with database.open("rb") as file:
             headers = file.read(_HEADERS)
         is_database = len(headers) == _HEADERS and headers[8:12] == b"DUCK"
-        return is_database and hashlib.sha256(headers).hexdigest() != self._sealed_as()[-1]
+        return is_database and hashlib.sha256(headers).hexdigest() != self._fingerprint()[-1]
 
     def copy_from(self, master: Path) -> None:
         """Create the snapshot as a copy of `master`, and flush it to disk."""
@@ -72,7 +84,7 @@ class Snapshot:
         with self.database.open("r+b") as file:
             os.fsync(file.fileno())
             headers = hashlib.sha256(file.read(_HEADERS)).hexdigest()
-        self._seal.write_text(" ".join([*stamp(self.database), headers]))
+        self._fingerprint_file.write_text(" ".join([*stamp(self.database), headers]))
         sync_folder(self.folder)
         sync_folder(self.folder.parent)
 

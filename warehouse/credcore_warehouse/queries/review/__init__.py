@@ -1,1 +1,4 @@
-"""What a reviewer asks of a run. Each answer stays small, however large the portfolio is."""
+"""The queries behind the dashboard's pages and the reports.
+
+Most return totals, a sample or one page of rows, so they stay small for any size of portfolio.
+"""

@@ -1,4 +1,4 @@
-"""What moved between a run's prices and others: the prior rates, another run's or a what-if's."""
+"""Comparing a run's prices with its prior rates, with another run's prices or with a what-if's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,7 +29,11 @@ _TOTALS = """
 
 @dataclass(frozen=True)
 class Changes:
-    """Over contracts in force. The lists of contracts have only the largest."""
+    """The differences between two sets of prices, over the contracts in force.
+
+    `measure` says whether charged rates or premiums were compared. `rises`, `falls`, `joiners` and
+    `leavers` each list only the contracts with the largest amounts.
+    """
 
     measure: Measure
     totals: dict[str, Any]
@@ -42,9 +46,11 @@ class Changes:
 
 
 def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Changes:
-    """Charged rates, or premiums if either run has none. A contract keeps its later segment.
+    """Return the changes in price from the run `base` to the run in scope.
 
-    With no `base`, against the run's prior rates, and with the leavers of its prior run.
+    Charged rates are compared, or premiums if either run has no charged rates. A contract that has
+    changed segment counts in its new one. Without `base`, the run is compared with its own prior
+    rates, and the leavers are those of its prior run.
     """
     has_rates = base is None or None not in (scope.run["charged_total"], base["charged_total"])
     measure: Measure = "charged_rate" if has_rates else "premium"
@@ -79,9 +85,10 @@ def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Cha
 def compare_premiums(
     results: Results, scope: Scope, premiums: pl.DataFrame
 ) -> tuple[Changes, pl.DataFrame]:
-    """`premiums` is in the order of the run's contracts. Also gives a sample of the premiums.
+    """Return the changes from the run's prices to a what-if's, and a sample of both premiums.
 
-    It has `z`, `premium` and `charged_rate`. Without charged rates, premiums are compared.
+    `premiums` has the columns `z`, `premium` and `charged_rate`, with the contracts in the same
+    order as the run's. Charged rates are compared if both sides have them, and otherwise premiums.
     """
     has_rates = scope.run["charged_total"] is not None and premiums["charged_rate"].count() > 0
     measure: Measure = "charged_rate" if has_rates else "premium"
@@ -106,6 +113,7 @@ def compare_premiums(
 
 
 def _changes(results: Results, measure: Measure) -> Changes:
+    """Summarise the temporary table `moves`, which has each contract's price before and after."""
     totals = f"""
         SELECT {_TOTALS},
             coalesce(sum(after * exposure) FILTER (status = 'joiner'), 0) AS joiners_amount,
@@ -115,7 +123,7 @@ def _changes(results: Results, measure: Measure) -> Changes:
             coalesce(sum(after * exposure), 0) AS after_total
         FROM moves
     """
-    # From a price of 0 or less no change is a percentage, so those have a last band of their own.
+    # A change from a price of 0 or less has no percentage, so it goes into an extra, last band.
     bands = f"""
         WITH banded AS (
             SELECT if(before > 0, store.band_of(after / before - 1), NULL) AS band_number, {_TOTALS}
@@ -149,17 +157,17 @@ def _changes(results: Results, measure: Measure) -> Changes:
 
 
 def differences(results: Results, run: Run, base: Run) -> list[tuple[str, Any, Any]]:
-    """Each setting, input file or override that differs: its name, before and after."""
-    return _differing(_record(results, base), _record(results, run))
+    """Return the name, old value and new value of each setting, input or override that differs."""
+    return _differing(_provenance(results, base), _provenance(results, run))
 
 
 def changed_settings(run: Run, base: Run) -> list[tuple[str, Any, Any]]:
-    """As `differences`, for the settings that bear on the prices."""
+    """Return the name, old value and new value of each pricing setting that differs from `base`."""
     return _differing(pricing_settings(base), pricing_settings(run))
 
 
 def pricing_settings(run: Run) -> dict[str, Any]:
-    """Those that bear on the prices, by names such as `model.method`."""
+    """Return the run's settings that can affect its prices, under names such as `model.method`."""
     settings: dict[str, Any] = {}
     for table, values in run.settings.items():
         if isinstance(values, Mapping) and table not in ("schedule", "alerts", "compute"):
@@ -168,7 +176,11 @@ def pricing_settings(run: Run) -> dict[str, Any]:
 
 
 def _differing(before: dict[str, Any], after: dict[str, Any]) -> list[tuple[str, Any, Any]]:
-    """A setting that an earlier release lacked had its default."""
+    """Return the name and both values of each entry that differs.
+
+    A missing setting counts as its default, because an earlier release may not have had that
+    setting.
+    """
     defaults = {entry.key: entry.default for entry in entries()}
     return [
         (name, before.get(name), after.get(name))
@@ -177,7 +189,8 @@ def _differing(before: dict[str, Any], after: dict[str, Any]) -> list[tuple[str,
     ]
 
 
-def _record(results: Results, run: Run) -> dict[str, Any]:
+def _provenance(results: Results, run: Run) -> dict[str, Any]:
+    """Return what went into the run, by name: its settings, version, input hashes and overrides."""
     record = pricing_settings(run) | {
         "year": run.period_label(run["pricing_period"]),
         "method used": run["method"],

@@ -1,4 +1,4 @@
-"""Everything that is stored about one contract."""
+"""Everything that a run stores about one contract."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,15 +16,16 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 LARGEST_CLAIMS = 10
-_OWN = "run_id = $run AND contract_number = $number"
+_OF_CONTRACT = "run_id = $run AND contract_number = $number"
 
 
 @dataclass(frozen=True)
 class Contract:
-    """`price` joins its rows of `premiums` and `rating_steps`.
+    """One contract's price in a run, with the history, claims and factors that explain it.
 
-    Its `is_blend` says whether the premium, before balancing, is z·h_bar + (1 − z)·collective,
-    and `is_modified` whether it is a tariff times a modifier times a loading.
+    `price` combines the contract's rows of `premiums` and `rating_steps`. In it, `is_blend` says
+    whether the premium before balancing equals z·h_bar + (1 − z)·collective, and `is_modified` says
+    whether the premium is a tariff times an experience modifier times a loading.
     """
 
     price: dict[str, Any]
@@ -38,6 +39,7 @@ class Contract:
 
 
 def find_contract(results: Results, run: Run, contract: str) -> Contract:
+    """Return the details of one contract, or raise `InputError` if the run does not have it."""
     named = {"run": run.id, "contract": contract}
     price = results.row(
         f"""
@@ -55,7 +57,7 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
     )
     if price is None:
         raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")
-    # Rating takes a premium below 0 as 0, and stores that with the expenses.
+    # Rating raises a negative premium to 0, and stores that increase as part of the expenses.
     steps = """
         SELECT
             own_experience, credibility_effect, balance_effect,
@@ -64,7 +66,7 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
         FROM rating_steps_history WHERE run_id = $run AND contract = $contract
     """
     own = {"run": run.id, "number": price["contract_number"]}
-    details = f"SELECT name, value FROM store.method_details WHERE {_OWN} ORDER BY name"
+    details = f"SELECT name, value FROM store.method_details WHERE {_OF_CONTRACT} ORDER BY name"
     kinds = {"on_tariff": has_tariff(run), "is_modified": sets_level(run["method"])}
     history, factors = _history(results, own), pl.DataFrame()
     if any(kinds.values()) and (model := contract_model(results, run, contract)):
@@ -88,7 +90,7 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
 
 
 def unlikely_rate(price: Mapping[str, Any], rate: float | None) -> str | None:
-    """A caution for an overriding rate that is far from all the contract's other figures."""
+    """Return a warning if an overriding rate is far from all of the contract's other rates."""
     known = [price[name] for name in ("indicated_rate", "prior_rate", "premium", "collective")]
     known = [figure for figure in known if figure is not None and figure > 0]
     if rate is None or not known or min(known) / FAR <= rate <= max(known) * FAR:
@@ -96,27 +98,27 @@ def unlikely_rate(price: Mapping[str, Any], rate: float | None) -> str | None:
     side = f"over {FAR} times" if rate > max(known) else f"under 1/{FAR} of"
     return (
         f"That is {side} both the contract's premium and the collective. A rate is per unit of "
-        "exposure. If it is a slip, override it again."
+        "exposure. If this was a mistake, override it again."
     )
 
 
 def _history(results: Results, own: dict[str, int]) -> pl.DataFrame:
-    """`x` is the adjusted loss per unit of exposure."""
+    """Return the contract's cells, with adjusted loss per unit of exposure `x` and weight `w`."""
     return results.frame(
         f"""
         SELECT
             period, exposure, loss, claims, coalesce(adjusted_loss, loss) AS adjusted_loss,
             coalesce(adjusted_loss, loss) / coalesce(adjusted_exposure, exposure) AS x,
             coalesce(adjusted_exposure, exposure) * coalesce(decay_weight, 1) AS w
-        FROM store.experience WHERE {_OWN} ORDER BY period
+        FROM store.experience WHERE {_OF_CONTRACT} ORDER BY period
         """,
         own,
     )
 
 
 def _weights(run: Run, cells: pl.DataFrame) -> pl.Expr:
-    """Each cell's share of h_bar, where there is no tariff."""
-    asked = run.settings["model"]["principle"]
+    """Return each cell's share of the weight in h_bar, for a run that has no tariff."""
+    asked = run.parsed_settings.model.principle
     principle = parse_principle(run["principle"] if isinstance(asked, str) else asked)
     assert isinstance(principle, Principle), "a run records its principle's parameter"
     log_b = pl.col("w").log() + log_weights(principle, cells["x"])
@@ -132,20 +134,22 @@ def _largest_claims(results: Results, own: dict[str, int]) -> pl.DataFrame:
         )
         SELECT period, claim, amount, adjusted_amount, path, line, count(*) OVER () AS claims
         FROM store.claims JOIN files USING (run_id, file_number)
-        WHERE {_OWN} ORDER BY amount DESC, line LIMIT $size
+        WHERE {_OF_CONTRACT} ORDER BY amount DESC, line LIMIT $size
         """,
         own | {"size": LARGEST_CLAIMS},
     )
 
 
 def _methods(results: Results, own: dict[str, int]) -> pl.DataFrame:
+    """Return the contract's premium under the run's method and under each comparison method."""
     return results.frame(
         f"""
         WITH priced AS (
             SELECT run_id, method, h_bar, z, premium, rmse
-            FROM store.premiums JOIN store.runs USING (run_id) WHERE {_OWN}
+            FROM store.premiums JOIN store.runs USING (run_id) WHERE {_OF_CONTRACT}
             UNION ALL
-            SELECT run_id, method, h_bar, z, premium, rmse FROM store.comparisons WHERE {_OWN}
+            SELECT run_id, method, h_bar, z, premium, rmse
+            FROM store.comparisons WHERE {_OF_CONTRACT}
         )
         SELECT method, principle, chosen, h_bar, z, premium, rmse
         FROM priced JOIN store.method_totals USING (run_id, method) ORDER BY chosen DESC, method
@@ -155,7 +159,11 @@ def _methods(results: Results, own: dict[str, int]) -> pl.DataFrame:
 
 
 def _years(results: Results, run: Run, contract: str) -> pl.DataFrame:
-    """This run for its own year; for any other, the approved run or else the latest."""
+    """Return the contract's price in each pricing year.
+
+    The run's own year comes from this run. Any other year comes from its approved run, or from its
+    latest run if none is approved.
+    """
     return results.frame(
         """
         WITH shown AS (

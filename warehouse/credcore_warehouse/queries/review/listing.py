@@ -1,4 +1,4 @@
-"""A run's contracts, filtered, sorted and a page at a time."""
+"""Listing a run's contracts with filters, sorting and paging."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from credcore_warehouse.queries.causes import MAIN_CAUSES
 from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, IN_SCOPE, Scope
 from credcore_warehouse.storage.results import Results
 
-# In the order of a download, where new ones go last.
+# Downloads use this order, so add new columns at the end.
 COLUMNS = (
     *("contract", "segment", "status", "periods", "exposure", "loss", "h_bar", "z", "premium"),
     *("rmse", "indicated_rate", "prior_rate", "charged_rate", "change", "renewal_exposure"),
@@ -32,8 +32,8 @@ _CONTRACTS = f"""
 _OF_FINDING = """contract IN (
     SELECT contract FROM store.finding_contracts WHERE run_id = $run AND finding_number = $finding
 )"""
-_EITHER = {"blank": "{column} IS NULL", "notBlank": "{column} IS NOT NULL"}
-_TEXT_TESTS = _EITHER | {
+_BLANK_TESTS = {"blank": "{column} IS NULL", "notBlank": "{column} IS NOT NULL"}
+_TEXT_TESTS = _BLANK_TESTS | {
     "contains": "contains(lower({column}), lower({value}))",
     "notContains": "NOT contains(lower({column}), lower({value}))",
     "equals": "lower({column}) = lower({value})",
@@ -41,7 +41,7 @@ _TEXT_TESTS = _EITHER | {
     "startsWith": "starts_with(lower({column}), lower({value}))",
     "endsWith": "ends_with(lower({column}), lower({value}))",
 }
-_NUMBER_TESTS = _EITHER | {
+_NUMBER_TESTS = _BLANK_TESTS | {
     "equals": "{column} = {value}",
     "greaterThan": "{column} > {value}",
     "greaterThanOrEqual": "{column} >= {value}",
@@ -52,7 +52,7 @@ _NUMBER_TESTS = _EITHER | {
 
 @dataclass(frozen=True)
 class Filter:
-    """Text is compared literally, and without regard to case."""
+    """A condition on one column. Text is compared literally, ignoring case."""
 
     column: str
     test: str
@@ -61,7 +61,11 @@ class Filter:
 
 @dataclass(frozen=True)
 class Selection:
-    """`order` has pairs of a column and whether it descends. A `finding` keeps to its contracts."""
+    """Which contracts to list, and in what order.
+
+    `order` has pairs of a column name and whether to sort it descending. If `finding` is the number
+    of a finding, only the contracts affected by that finding are listed.
+    """
 
     filters: Sequence[Filter] = ()
     order: Sequence[tuple[str, bool]] = ()
@@ -69,7 +73,10 @@ class Selection:
 
 
 def outline(results: Results, scope: Scope) -> dict[str, Any]:
-    """What a table needs to know before it has any rows."""
+    """Return the length of the longest contract id, and whether any contract has a prior rate.
+
+    The dashboard needs these to lay out its table before it fetches any rows.
+    """
     query = f"""
         SELECT max(strlen(contract)) AS longest_id, count(prior_rate) > 0 AS has_prior_rates
         FROM store.premiums WHERE {IN_SCOPE}
@@ -78,13 +85,17 @@ def outline(results: Results, scope: Scope) -> dict[str, Any]:
 
 
 def contract_totals(results: Results, scope: Scope, selection: Selection) -> dict[str, Any]:
+    """Return the number of selected contracts and the total amount charged to them."""
     source, parameters = _selected(scope, selection)
     query = f"SELECT count(*) AS contracts, sum(charged_amount) AS charged {source}"
     return results.rows(query, parameters)[0]
 
 
 def every_figure(results: Results, scope: Scope, largest: int | None = None) -> pl.DataFrame:
-    """Of every contract, those in force first; or only of the largest of those."""
+    """Return all the stored figures for each contract in scope, with contracts in force first.
+
+    With `largest`, this returns only that many contracts in force, in descending order of amount.
+    """
     query = f"""
         SELECT * EXCLUDE (levels), prior_rate * renewal_exposure AS prior_amount
         FROM ({_CONTRACTS}) LEFT JOIN {MAIN_CAUSES} USING (run_id, contract_number)
@@ -99,9 +110,10 @@ def every_figure(results: Results, scope: Scope, largest: int | None = None) -> 
 def contract_rows(
     results: Results, scope: Scope, selection: Selection, start: int = 0, stop: int | None = None
 ) -> pl.DataFrame:
+    """Return the selected contracts from position `start` up to `stop`, or all without a `stop`."""
     source, parameters = _selected(scope, selection)
     order = [
-        f"{_known(column)} {'DESC' if descends else 'ASC'} NULLS LAST"
+        f"{_checked_column(column)} {'DESC' if descends else 'ASC'} NULLS LAST"
         for column, descends in selection.order
     ]
     query = f"""
@@ -114,25 +126,27 @@ def contract_rows(
     return results.frame(f"{query} LIMIT $size OFFSET $start", parameters | page)
 
 
-def _known(column: str) -> str:
+def _checked_column(column: str) -> str:
+    """Return the column's name if it is one of `COLUMNS`, which makes it safe to put into SQL."""
     if column not in COLUMNS:
         raise InputError(f"The contracts have no column '{column}'.")
     return column
 
 
 def _selected(scope: Scope, selection: Selection) -> tuple[str, dict[str, Any]]:
+    """Return the FROM and WHERE clauses for the selected contracts, and their bound parameters."""
     conditions, parameters = ["true"], scope.parameters
     for number, wanted in enumerate(selection.filters):
-        is_text = _known(wanted.column) in TEXT_COLUMNS
+        is_text = _checked_column(wanted.column) in TEXT_COLUMNS
         test = (_TEXT_TESTS if is_text else _NUMBER_TESTS).get(wanted.test)
         if test is None:
             raise InputError(f"Column '{wanted.column}' has no filter '{wanted.test}'.")
-        if wanted.test not in _EITHER:
+        if wanted.test not in _BLANK_TESTS:
             if not isinstance(wanted.value, str if is_text else int | float):
                 kind = "text" if is_text else "a number"
                 raise InputError(f"The filter on '{wanted.column}' needs {kind}.")
             parameters[f"value{number}"] = wanted.value
-        # A search of the ids is one of the names too.
+        # A search of the contract ids also searches the contract names.
         is_search = (wanted.column, wanted.test) == ("contract", "contains")
         columns = ("contract", "name") if is_search else (wanted.column,)
         tests = (test.format(column=column, value=f"$value{number}") for column in columns)

@@ -1,29 +1,33 @@
-"""What a run's model learnt, and how it did on held-out periods."""
+"""A run's fitted tariff and parameters, and its backtest results by quintile."""
 
 import polars as pl
 
+from credcore.experience import factor_kinds
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 
 def tariff_levels(results: Results, run: Run) -> pl.DataFrame:
-    """The factors in the order of their settings, each with its levels in order."""
+    """Return one row for each level of each rating factor, with factors in the settings' order."""
     query = """
         SELECT *, actual / nullif(expected, 0) AS actual_to_expected,
             exposure / nullif(sum(exposure) OVER (PARTITION BY factor), 0) AS share
         FROM store.tariff WHERE run_id = ?
         ORDER BY list_position(?::VARCHAR[], factor), factor, level_number
     """
-    return results.frame(query, [run.id, list(run.settings["experience"].get("factors", ()))])
+    return results.frame(
+        query, [run.id, list(factor_kinds(run.parsed_settings.experience.factors))]
+    )
 
 
 def quintiles(results: Results, run: Run) -> pl.DataFrame:
+    """Return the backtest results of the run's method, by quintile of experience modifier."""
     query = "FROM store.backtest_quintiles WHERE run_id = ? AND method = ? ORDER BY quintile"
     return results.frame(query, [run.id, run["method"]])
 
 
 def base_rates(results: Results, run: Run) -> dict[str, float]:
-    """By segment."""
+    """Return the tariff's base rate for each segment."""
     query = """
         SELECT segment, value FROM store.structure_parameters
         WHERE run_id = ? AND method = ? AND name = 'base_rate' ORDER BY segment
@@ -32,7 +36,7 @@ def base_rates(results: Results, run: Run) -> dict[str, float]:
 
 
 def parameters(results: Results, run: Run) -> dict[str, float]:
-    """Those of the run's method that are alike in every segment."""
+    """Return the structure parameters of the run's method that are the same in every segment."""
     query = """
         SELECT name, min(value) AS value FROM store.structure_parameters
         WHERE run_id = ? AND method = ? GROUP BY name HAVING min(value) = max(value)

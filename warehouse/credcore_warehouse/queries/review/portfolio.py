@@ -1,4 +1,4 @@
-"""A run, or one segment of it, in totals, a sample and distributions."""
+"""Totals, samples and distributions for a whole run or for one of its segments."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -6,6 +6,7 @@ from typing import Any, Literal
 import polars as pl
 
 from credcore.methods import METHODS
+from credcore_warehouse.queries.review.repricing import stored_spec
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -16,7 +17,7 @@ AMOUNT_AND_CHANGE = """
 """
 SAMPLE_SIZE = 3_000
 
-# `change` compares rates on this year's exposure, so that growth is no part of it.
+# `change` compares rates on this year's exposure, so that it excludes growth in exposure.
 _TOTALS = r"""
     count(*) FILTER (in_force) AS contracts,
     count(*) FILTER (NOT in_force) AS lapsed,
@@ -35,14 +36,14 @@ _TOTALS = r"""
 
 @dataclass(frozen=True)
 class Scope:
-    """With no segment, the whole run."""
+    """The contracts that a query covers: one segment of a run, or all if `segment` is None."""
 
     run: Run
     segment: str | None = None
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The values that `IN_SCOPE` takes."""
+        """The bound parameters for the SQL condition `IN_SCOPE`."""
         return {"run": self.run.id, "segment": self.segment}
 
 
@@ -52,12 +53,13 @@ def segments(results: Results, run: Run) -> list[str]:
 
 
 def totals(results: Results, scope: Scope) -> dict[str, Any]:
+    """Return the contract counts, total amounts, rate change and achieved loading in scope."""
     (row,) = results.rows(f"SELECT {_TOTALS} WHERE {IN_SCOPE}", scope.parameters)
     return row | {"loading": _achieved_loading(results, scope)}
 
 
 def totals_by_segment(results: Results, scope: Scope) -> list[dict[str, Any]]:
-    """Of those with a contract in force, the largest first."""
+    """Return the totals of each segment that has a contract in force, largest segment first."""
     query = f"""
         SELECT segment, {_TOTALS} WHERE {IN_SCOPE} AND in_force
         GROUP BY segment ORDER BY charged_rate_total DESC, premium_total DESC, segment
@@ -66,30 +68,39 @@ def totals_by_segment(results: Results, scope: Scope) -> list[dict[str, Any]]:
 
 
 def principle_asked(run: Run) -> str:
-    asked = run.settings["model"]["principle"]
+    """Return the premium principle as the settings gave it, before any loading was solved for."""
+    asked = run.parsed_settings.model.principle
     return asked if isinstance(asked, str) else ", ".join(f"{k} = {v}" for k, v in asked.items())
 
 
 def has_tariff(run: Run) -> bool:
-    """Whether contracts start from different rates."""
-    keys = ["factors", "manual_rate", *["segment"] * sets_level(run["method"])]
-    return any(run.settings["experience"].get(key) for key in keys)
+    """Return whether the run's contracts start from different rates, before their experience."""
+    source = run.parsed_settings.experience
+    return any([source.factors, source.manual_rate, sets_level(run["method"]) and source.segment])
 
 
 def sets_level(method: str) -> bool:
-    """Whether the method prices as a tariff times a modifier times a loading."""
+    """Return whether the method prices as a tariff times an experience modifier times a loading."""
     return method in METHODS and METHODS[method].sets_level
 
 
 def loading_caveat(run: Run) -> str:
-    """To follow "over losses": a projected premium exceeds past ones with no loading at all."""
+    """Return the words that follow "over losses" to say what the loading is measured against.
+
+    A method that projects a trend charges more than past losses even with no loading, so the words
+    then say that the figure includes the trend.
+    """
     if sets_level(run["method"]):
         return " expected next period"
-    projects = run["method"] in METHODS and METHODS[run["method"]].projects
-    return " of the past" + ", its trend included" * projects
+    return " of the past" + ", its trend included" * stored_spec(run).projects
 
 
 def _achieved_loading(results: Results, scope: Scope) -> Any:
+    """Return the premiums in scope divided by the losses, less 1, or None if there are no losses.
+
+    The losses are next period's expected losses if the method sets its own level, and otherwise the
+    adjusted past losses.
+    """
     if scope.segment is None:
         return scope.run["achieved_loading"]
     if sets_level(scope.run["method"]):
@@ -115,7 +126,10 @@ def _achieved_loading(results: Results, scope: Scope) -> Any:
 
 
 def sample(results: Results, scope: Scope) -> pl.DataFrame:
-    """Contracts in force that have experience: all of them, or the same random few each time."""
+    """Return up to `SAMPLE_SIZE` contracts in force that have experience, for a scatter plot.
+
+    The sample is pseudo-random, and is the same on every call.
+    """
     return results.frame(
         f"""
         SELECT contract, name, segment, coalesce(weighted_exposure, exposure) AS exposure, h_bar, z,
@@ -128,7 +142,10 @@ def sample(results: Results, scope: Scope) -> pl.DataFrame:
 
 
 def premium_range(results: Results, scope: Scope) -> tuple[float, ...]:
-    """Of contracts in force, short of the highest 1%, which would flatten a chart of the rest."""
+    """Return the lowest premium and the 99th percentile, over the contracts in force.
+
+    The highest 1% are left out because they would flatten a chart of the rest.
+    """
     query = f"""
         SELECT min(premium), quantile_disc(premium, 0.99) FROM store.premiums
         WHERE {IN_SCOPE} AND in_force
@@ -139,7 +156,11 @@ def premium_range(results: Results, scope: Scope) -> tuple[float, ...]:
 def distribution(
     results: Results, scope: Scope, column: Literal["premium", "z"], edges: list[float]
 ) -> list[int]:
-    """The contracts in force between each pair of even edges, and then those above the last."""
+    """Return a histogram of `column` over the contracts in force.
+
+    `edges` must be evenly spaced. There is one count for each bin, and a final count of the
+    contracts above the last edge.
+    """
     bins = len(edges) - 1
     rows = results.rows(
         f"""

@@ -1,4 +1,4 @@
-"""The audit trail: decisions, and the rows that a run set aside."""
+"""The audit trail: decisions, and the losses that a run set aside."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from credcore_warehouse.storage.results import Results
 
 
 def decision_log(results: Results, run: Run, contract: str | None = None) -> list[dict[str, Any]]:
-    """The newest first: one contract's over all years, or else all those of the run's year."""
+    """Return the decisions of the run's pricing year, newest first.
+
+    With `contract`, this instead returns that contract's decisions from all years.
+    """
     return results.rows(
         """
         SELECT * FROM decisions
@@ -22,6 +25,7 @@ def decision_log(results: Results, run: Run, contract: str | None = None) -> lis
 
 
 def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
+    """Return the overrides that the run applied, each with its effect on the amount charged."""
     query = """
         SELECT
             o.*, p.name, p.z AS model_z, indicated_rate, charged_rate,
@@ -33,7 +37,10 @@ def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
 
 
 def set_aside(results: Results, run: Run, largest: int | None = None) -> pl.DataFrame:
-    """The largest first. `rows` counts them all."""
+    """Return the losses that the run set aside, largest first, up to `largest` of them.
+
+    The column `rows` gives the number set aside in all.
+    """
     return results.frame(
         """
         SELECT path, line, contract, period, amount, reason, count(*) OVER () AS "rows"

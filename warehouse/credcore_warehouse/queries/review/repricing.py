@@ -1,4 +1,4 @@
-"""A run's stored cells, priced again: under another model, or to explain its own."""
+"""Pricing a run's stored cells again, for a what-if or to explain one contract's premium."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +13,6 @@ from credcore.tariff import NO_TARIFF
 from credcore_inputs import Calendar
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.queries.stored_fit import find_model, stored_portfolio
-from credcore_warehouse.settings import ModelSettings
 from credcore_warehouse.storage.results import Results
 
 Progress = Callable[[str, float], None]
@@ -21,7 +20,10 @@ Progress = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Repriced:
-    """`principle` has any `loading=` or `quantile=` turned into its parameter."""
+    """The premiums and findings from pricing a run's cells under another model.
+
+    `principle` gives the solved parameter in place of any `loading=` or `quantile=` target.
+    """
 
     principle: str
     priced: Priced
@@ -29,19 +31,22 @@ class Repriced:
 
 
 def stored_spec(run: Run) -> ModelSpec:
-    """The run's own model, with the method that `auto` chose."""
-    asked = ModelSettings.checked(run.settings["model"]).spec()
+    """Return the run's model specification. If the method was `auto`, it has the chosen method."""
+    asked = run.parsed_settings.model.spec()
     return ModelSpec(run["method"], asked.principle, asked.balance, asked.options)
 
 
 def varied_spec(run: Run, method: str, principle: PrincipleSpec, balance: bool) -> ModelSpec:
-    """The run's options belong to its method, and so go only with that."""
+    """Return a what-if's specification. It has the run's options only if the method is the same."""
     options = stored_spec(run).options if method == run["method"] else {}
     return ModelSpec(method, principle, balance, options)
 
 
 def reprice(results: Results, run: Run, spec: ModelSpec, progress: Progress) -> Repriced:
-    """`progress` hears of each step, with a rough share of the work that is done."""
+    """Fit and price the run's stored cells under `spec`.
+
+    `progress` is called before each step, with its description and the rough share of work done.
+    """
     progress("Reading the stored cells", 0.0)
     trial = Pricing(stored_portfolio(results, run), spec)
     for done, step in enumerate(PREMIUM_STEPS):
@@ -52,14 +57,18 @@ def reprice(results: Results, run: Run, spec: ModelSpec, progress: Progress) -> 
 
 @dataclass(frozen=True)
 class ContractModel:
-    """`periods` has each `weight` in the contract's h_bar, and its `experience` and `tariff`."""
+    """How the fitted model arrives at one contract's premium.
+
+    `periods` gives each period's `weight` in the contract's h_bar, with its `experience` and
+    `tariff`. `factors` gives the relativities that make up the contract's tariff.
+    """
 
     periods: pl.DataFrame
     factors: pl.DataFrame
 
 
 def contract_model(results: Results, run: Run, contract: str) -> ContractModel | None:
-    """None for a run of format 1."""
+    """Return how the run's model prices the contract, or None for a run of format 1."""
     if (model := find_model(results, run)) is None:
         return None
     portfolio, tariff = stored_portfolio(results, run, contract), model.tariff

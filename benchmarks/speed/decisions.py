@@ -1,0 +1,32 @@
+"""The time to record a decision in a large warehouse, most of which is spent copying the master."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Row
+from benchmarks.speed.measuring import command, in_turns
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.master import writing
+
+# Each hash takes 8 bytes and cannot be compressed, so the default size gives 2 GB.
+_PADDING_ROWS_PER_CONTRACT = 250
+
+
+def decisions(bench: Bench) -> Iterator[Row]:
+    """Yield the time of `credcore override` on a small warehouse, and on the same one padded.
+
+    A decision reads only a few rows, so its cost depends on the size of the master file and not on
+    what fills it. The padding is a table of random numbers, which is quicker to make than runs.
+    """
+    warehouse = Warehouse(bench.warehouse)
+    bench.run(bench.parquet(bench.contracts // 100, factors=False), NO_BACKTEST)
+    arguments = ("override", "1", "--rate", "2", "--reason", "Agreed")
+    override = partial(command, CREDCORE, *arguments, "--warehouse", warehouse.folder)
+    for rows in (0, _PADDING_ROWS_PER_CONTRACT * bench.contracts):
+        with writing(warehouse) as master:
+            master.execute(
+                "CREATE OR REPLACE TABLE padding AS SELECT hash(range) FROM range(?)", [rows]
+            )
+        [cost] = in_turns([override], bench.repeats)
+        size = warehouse.master.stat().st_size / 1e6
+        yield Row(f"an override, with a master of {size:,.0f} MB", cost)
