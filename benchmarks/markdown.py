@@ -1,4 +1,4 @@
-"""Markdown tables, and their places in a page of the docs."""
+"""Writing Markdown tables into the marked places of a page of the docs."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,12 +8,13 @@ DOCS = ROOT / "docs"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> str:
-    """The first `labels` columns are text, and the rest are aligned as numbers."""
+    """Return a Markdown table, with the columns after the first `labels` aligned to the right."""
     rule = ["---"] * labels + ["--:"] * (len(header) - labels)
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
 
 
 def rewritten(page: Path, tables: Mapping[str, str]) -> str:
+    """Return the page's text with each named table put between its two marker comments."""
     text = page.read_text(encoding="utf-8")
     for name, content in tables.items():
         opening, closing = f"<!-- table: {name} -->", f"<!-- end: {name} -->"
@@ -25,5 +26,6 @@ def rewritten(page: Path, tables: Mapping[str, str]) -> str:
 
 
 def rewrite(page: Path, tables: Mapping[str, str]) -> None:
+    """Replace the named tables in the page's file."""
     page.write_text(rewritten(page, tables), encoding="utf-8", newline="\n")
     print(f"Rewrote {len(tables)} tables in {page}")

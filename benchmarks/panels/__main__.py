@@ -14,7 +14,7 @@ from benchmarks.panels.scoring import deviance_left, own_method
 from benchmarks.validation.portfolios import data_folder
 from credcore import CredibilityWarning
 
-_OWN = {
+_CREDCORE_METHODS = {
     "`dynamic`": own_method("dynamic"),
     "`bootstrap`, no factors": own_method("bootstrap", with_factors=False),
     "`bootstrap`": own_method("bootstrap"),
@@ -34,11 +34,11 @@ def main() -> None:
     for path in sorted(folder.glob("*.parquet")):
         print(f"Scoring: {path.stem}", file=sys.stderr)
         panel = pl.read_parquet(path)
-        scores = [deviance_left(panel, price) for price in (_OWN | PEERS).values()]
-        rows[f"`{path.stem}`"] = [*scores, scores[0] / min(scores[len(_OWN) :])]
+        scores = [deviance_left(panel, price) for price in (_CREDCORE_METHODS | PEERS).values()]
+        rows[f"`{path.stem}`"] = [*scores, scores[0] / min(scores[len(_CREDCORE_METHODS) :])]
     rows["geometric mean"] = [geometric_mean(each) for each in zip(*rows.values(), strict=True)]
     shown = table(
-        ("panel", *_OWN, *PEERS, "`dynamic` over the best peer"),
+        ("panel", *_CREDCORE_METHODS, *PEERS, "`dynamic` over the best peer"),
         ((name, *(f"{score:.3f}" for score in scores)) for name, scores in rows.items()),
     )
     print(shown)

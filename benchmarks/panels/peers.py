@@ -1,4 +1,4 @@
-"""Three outside peers, each pricing one period of a panel from the periods before it.
+"""Three models from other packages, each pricing one period of a panel from the earlier ones.
 
 A panel has a row for each contract and period: `contract`, `period`, `loss`, `exposure`, perhaps
 `claims`, and rating factors named `f_*`. Of the priced period, only factors and exposure are read.
@@ -25,7 +25,7 @@ _RIDGES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4)
 
 
 def glum_buhlmann_straub(frame: pl.DataFrame, period: int) -> pl.DataFrame:
-    """A ridge Poisson GLM, its penalty cross-validated, then Bühlmann–Straub on its residuals."""
+    """Return premiums from a cross-validated ridge Poisson GLM and a Bühlmann–Straub modifier."""
     rows = _rows(frame, period)
     past, design = rows["past"].to_numpy(), _design(rows)
     x, w, fold = (rows[name].to_numpy() for name in ("x", "w", "fold"))
@@ -35,22 +35,22 @@ def glum_buhlmann_straub(frame: pl.DataFrame, period: int) -> pl.DataFrame:
         model.fit(design[train], x[train], sample_weight=w[train])
         return np.asarray(model.predict(design), dtype=np.float64)
 
-    def held_out(ridge: float) -> float:
+    def held_out_deviance(ridge: float) -> float:
         return sum(
             _deviance(x, tariff(ridge, past & (fold != j)), w * (past & (fold == j)))
             for j in range(_FOLDS)
         )
 
-    mean = tariff(min(_RIDGES, key=held_out), past)
+    mean = tariff(min(_RIDGES, key=held_out_deviance), past)
     modifier = _modifier(rows["id"].to_numpy(), x / mean, w * mean * past)
     return _premiums(rows, mean * modifier)
 
 
 def gpboost_glmm(frame: pl.DataFrame, period: int) -> pl.DataFrame:
-    """A Poisson GLMM with a random intercept for each contract.
+    """Return premiums from a Poisson GLMM with a random intercept for each contract.
 
-    Its likelihood needs counts, so amounts are counted in units of their Pearson dispersion, or of
-    the mean loss where that is smaller, lest most cells round to zero.
+    The likelihood needs counts, so amounts are counted in units of their Pearson dispersion. The
+    mean loss is the unit where it is smaller, so that most cells do not round to zero.
     """
     rows = _rows(frame, period)
     past, ids = rows["past"].to_numpy(), rows["id"].to_numpy()
@@ -78,7 +78,10 @@ def gpboost_glmm(frame: pl.DataFrame, period: int) -> pl.DataFrame:
 
 
 def lightgbm_lags(frame: pl.DataFrame, period: int) -> pl.DataFrame:
-    """Poisson boosting on the factors and each contract's history, stopped by cross-validation."""
+    """Return premiums from Poisson gradient boosting on the factors and each contract's history.
+
+    Cross-validation chooses the number of trees.
+    """
     rows = _rows(frame, period)
     past, fold = rows["past"].to_numpy(), rows["fold"].to_numpy()
     factors = rows.select("^f_.*$")
@@ -117,7 +120,10 @@ PEERS: dict[str, Pricer] = {
 
 
 def _rows(frame: pl.DataFrame, period: int) -> pl.DataFrame:
-    """The rows up to `period`, that period's outcomes erased, with rate x and weight w near 1."""
+    """Return the rows up to `period`, with that period's losses and claim counts set to 0.
+
+    The loss rate `x` and the weight `w` are added, both scaled to average about 1.
+    """
     past, exposure = pl.col("past"), pl.col("exposure")
 
     def relative(amount: pl.Expr) -> pl.Expr:
@@ -139,7 +145,7 @@ def _rows(frame: pl.DataFrame, period: int) -> pl.DataFrame:
 
 
 def _premiums(rows: pl.DataFrame, relative: Floats) -> pl.DataFrame:
-    """The priced period's premiums, at the level of the past losses."""
+    """Return the premiums of the period being priced, scaled to the level of the past losses."""
     past = rows["past"].to_numpy()
     exposure = rows["exposure"].to_numpy()
     level = rows["loss"].to_numpy().sum() / exposure[past].sum()
@@ -148,7 +154,10 @@ def _premiums(rows: pl.DataFrame, relative: Floats) -> pl.DataFrame:
 
 
 def _design(rows: pl.DataFrame) -> Floats:
-    """Standardised numbers, and an indicator for each level with a loss but the commonest."""
+    """Return the design matrix: standardised numeric factors, and indicators for categories.
+
+    Each level that has a loss gets an indicator, except the commonest, which is the base.
+    """
     past = rows["past"].to_numpy()
     columns: list[Floats] = []
     for column in rows.select("^f_.*$", pl.col("w").log()):
@@ -162,7 +171,7 @@ def _design(rows: pl.DataFrame) -> Floats:
 
 
 def _history(rows: pl.DataFrame) -> list[pl.Expr]:
-    """Each contract's earlier exposure and rates, and its last two periods."""
+    """Return lag features: each contract's earlier exposure and mean rates, and last two rates."""
 
     def earlier(value: pl.Expr) -> pl.Expr:
         return value.cum_sum().shift(1).over("id")
@@ -177,7 +186,7 @@ def _history(rows: pl.DataFrame) -> list[pl.Expr]:
 
 
 def _variances(ids: NDArray[np.uint32], ratio: Floats, volume: Floats) -> tuple[float, float]:
-    """Bühlmann–Straub's within and between variances."""
+    """Return the Bühlmann–Straub within and between variances."""
     total = np.bincount(ids, volume)
     seen = np.count_nonzero(total)
     own = np.bincount(ids, volume * ratio) / np.where(total > 0, total, 1)
@@ -187,7 +196,7 @@ def _variances(ids: NDArray[np.uint32], ratio: Floats, volume: Floats) -> tuple[
 
 
 def _modifier(ids: NDArray[np.uint32], ratio: Floats, volume: Floats) -> Floats:
-    """Each row's Bühlmann–Straub modifier, about the credibility-weighted mean."""
+    """Return each row's Bühlmann–Straub modifier, blended with the credibility-weighted mean."""
     within, between = _variances(ids, ratio, volume)
     if between == 0:
         return np.ones(len(ids))
@@ -198,4 +207,5 @@ def _modifier(ids: NDArray[np.uint32], ratio: Floats, volume: Floats) -> Floats:
 
 
 def _deviance(y: Floats, mean: Floats, weight: Floats) -> float:
+    """Return the weighted Poisson deviance."""
     return float(2 * weight @ (xlogy(y, y / mean) - y + mean))

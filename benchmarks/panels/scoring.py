@@ -1,4 +1,4 @@
-"""Deviance left, worked out apart from credcore's own backtest so that all are scored alike."""
+"""Out-of-sample deviance, computed without credcore's backtest so that all are scored alike."""
 
 from collections.abc import Callable
 
@@ -9,10 +9,12 @@ from scipy.special import xlogy
 import credcore
 
 Pricer = Callable[[pl.DataFrame, int], pl.DataFrame]
-"""Gives `contract` and `premium` for a period of a panel, from the periods before it."""
+"""A function that returns each `contract`'s `premium` for a period, from the earlier periods."""
 
 
 def own_method(method: str, *, with_factors: bool = True) -> Pricer:
+    """Return a function that prices a period of a panel by one of credcore's methods."""
+
     def price(panel: pl.DataFrame, period: int) -> pl.DataFrame:
         known = pl.when(pl.col("period") < period).then(pl.col("^(loss|claims)$"))
         return credcore.fit(
@@ -27,7 +29,11 @@ def own_method(method: str, *, with_factors: bool = True) -> Pricer:
 
 
 def deviance_left(panel: pl.DataFrame, price: Pricer) -> float:
-    """On the renewals of the last three periods that have two before them."""
+    """Return the Poisson deviance of the premiums, as a share of a flat rate's deviance.
+
+    It is measured on renewing contracts, in the last three periods that have two earlier
+    periods.
+    """
     totals = np.zeros(2)
     for period in panel["period"].unique().sort()[2:][-3:]:
         cells = (

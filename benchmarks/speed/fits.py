@@ -1,4 +1,4 @@
-"""The library's `fit`, beside other packages."""
+"""Benchmarks that time `credcore.fit` against other packages."""
 
 import sys
 from collections.abc import Iterator
@@ -17,12 +17,14 @@ from benchmarks.validation.portfolios import data_folder, french_motor
 def _fit(
     frame: pl.DataFrame, principle: str = ESSCHER, method: str = "bootstrap", **more: Any
 ) -> Work:
+    """Return a function that times one fit, after a first fit to warm up."""
     fit = partial(credcore.fit, frame, principle, method, **more)
     fit()
     return lambda: call(fit)
 
 
 def library(bench: Bench) -> Iterator[Row]:
+    """Yield the rows of the table `library` in docs/performance.md."""
     n, frame = bench.contracts, bench.frame
     for periods, name in ((10, f"`bootstrap`, {n // 10:,} contracts"), (100, "of 100 periods")):
         small = data.portfolio(n // 10, periods)
@@ -44,6 +46,7 @@ def library(bench: Bench) -> Iterator[Row]:
 
 
 def _with_factors(bench: Bench) -> Iterator[Row]:
+    """Yield the timings on the French motor data, which has three rating factors."""
     if not (folder := data_folder()):
         print("CREDCORE_REFERENCE_DATA is unset: skipped French motor.", file=sys.stderr)
         return

@@ -1,4 +1,4 @@
-"""The same work in other packages. One that is not installed gives None."""
+"""Timers for the same work in other packages. A timer is None if its package is not installed."""
 
 import importlib.util
 import math
@@ -19,7 +19,10 @@ _AT_ONCE = 100
 
 
 def scipy_bootstrap(frame: pl.DataFrame, periods: int, esscher: float) -> Work:
-    """1,000 resamples of each contract's H̄: timed on a sample, and scaled to them all."""
+    """Return a timer of SciPy drawing 1,000 resamples of each contract's H̄.
+
+    Only a sample of the contracts is timed, and the time is scaled up to all of them.
+    """
     w, loss = (frame[name].to_numpy().reshape(-1, periods) for name in ("exposure", "loss"))
     sample = min(_SAMPLE, len(w))
 
@@ -48,11 +51,15 @@ def _has_actuar() -> bool:
 
 
 def actuar_script(csv: Path) -> Work | None:
+    """Return a timer of the whole R script, from reading the CSV file to the premiums."""
     return (lambda: command("Rscript", _R_SCRIPT, csv)) if _has_actuar() else None
 
 
 def actuar_cm(csv: Path, mean_premium: float) -> Work | None:
-    """Only `cm` and `predict`, on data already in its wide layout."""
+    """Return a timer of actuar's `cm` and `predict` alone, on data already in its wide layout.
+
+    The benchmark stops if actuar's mean premium differs from `mean_premium`.
+    """
 
     def work() -> Cost:
         printed = subprocess.check_output(["Rscript", _R_SCRIPT, csv], text=True)
@@ -65,6 +72,7 @@ def actuar_cm(csv: Path, mean_premium: float) -> Work | None:
 
 
 def actuarcredibility(frame: pl.DataFrame) -> Work | None:
+    """Return a timer of the Bühlmann–Straub fit and premiums of `actuarcredibility`."""
     if importlib.util.find_spec("actuarcredibility") is None:
         return None
     model = importlib.import_module("actuarcredibility").BuhlmannStraubModel
@@ -78,7 +86,10 @@ def actuarcredibility(frame: pl.DataFrame) -> Work | None:
 
 
 def gpboost(motor: pl.DataFrame) -> Work | None:
-    """A random intercept for each policy: the fit alone, on a design that is already made."""
+    """Return a timer of GPBoost fitting a Poisson GLMM with a random intercept for each policy.
+
+    Building the design matrix is not timed.
+    """
     if importlib.util.find_spec("gpboost") is None:
         return None
     model = importlib.import_module("gpboost").GPModel
@@ -92,6 +103,7 @@ def gpboost(motor: pl.DataFrame) -> Work | None:
 
 
 def glum(motor: pl.DataFrame) -> Work:
+    """Return a timer of glum fitting a ridge Poisson GLM with one fixed penalty."""
     from glum import GeneralizedLinearRegressor
 
     factors = motor.select("^f_.*$").to_pandas().astype("category")

@@ -1,4 +1,4 @@
-"""Measure everything in docs/validation.md, and rewrite its tables in place."""
+"""Measure every figure in docs/validation.md, and rewrite its tables in place."""
 
 import sys
 import warnings

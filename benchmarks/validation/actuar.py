@@ -1,4 +1,4 @@
-"""Agreement with the results of R's actuar that the tests keep."""
+"""Tables that compare credcore with the stored results of R's actuar package."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,11 +29,16 @@ _OUR_NAMES = {
 
 
 def tables() -> dict[str, str]:
+    """Return the table for Hachemeister's data and the conjugate priors, by name."""
     frame, theirs = portfolios.hachemeister(), reference("actuar")["hachemeister"]
     unweighted = frame.select("contract", "period", loss="ratio")
     rows = [
-        ("Bühlmann", "`unbiased`", *_gaps(unweighted, "buhlmann-straub", theirs["buhlmann"])),
-        *_weighted(frame, theirs),
+        (
+            "Bühlmann",
+            "`unbiased`",
+            *_relative_errors(unweighted, "buhlmann-straub", theirs["buhlmann"]),
+        ),
+        *_weighted_models(frame, theirs),
         *_regression(frame, theirs["regression_period_13"]),
         ("nine conjugate pairs", "exact", *_conjugate()),
     ]
@@ -41,41 +46,51 @@ def tables() -> dict[str, str]:
 
 
 def real_tables(folder: Path) -> dict[str, str]:
-    rows = _weighted(portfolios.workers_comp(folder), reference("actuar")["workers_comp"])
+    """Return the table for the workers' compensation data, by its name in the docs."""
+    rows = _weighted_models(portfolios.workers_comp(folder), reference("actuar")["workers_comp"])
     return {"actuar-workers-comp": table(_HEADER, rows, labels=2)}
 
 
-def _gap(ours: ArrayLike, theirs: ArrayLike) -> str:
-    """The largest relative difference. The stored figures have 13 digits."""
+def _relative_error(ours: ArrayLike, theirs: ArrayLike) -> str:
+    """Return the largest relative difference, as text. The stored figures have only 13 digits."""
     gap = np.abs(np.asarray(ours) / np.asarray(theirs) - 1).max()
     return "< 1e-11" if gap < 1e-11 else f"{gap:.0e}"
 
 
-def _gaps(frame: pl.DataFrame, method: str, theirs: Any, **options: Any) -> list[str]:
+def _relative_errors(frame: pl.DataFrame, method: str, theirs: Any, **options: Any) -> list[str]:
+    """Fit a method, and return how far its premiums and its z are from actuar's."""
     ours = credcore.fit(frame, "net", method, **options).premiums
-    return [_gap(ours[name], theirs[name]) if name in theirs else "" for name in ("premium", "z")]
+    return [
+        _relative_error(ours[name], theirs[name]) if name in theirs else ""
+        for name in ("premium", "z")
+    ]
 
 
-def _weighted(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
+def _weighted_models(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
+    """Yield a row for each estimator of the Bühlmann–Straub and hierarchical models."""
     for estimator, case in theirs["buhlmann_straub"].items():
-        gaps = _gaps(frame, "buhlmann-straub", case, estimator=estimator)
+        gaps = _relative_errors(frame, "buhlmann-straub", case, estimator=estimator)
         yield "Bühlmann–Straub", f"`{estimator}`", *gaps
     for estimator in ("Buhlmann-Gisler", "Ohlsson", "iterative"):
         case = theirs["hierarchical"][estimator]
         lowest = {"premium": case["premium_by_level"][-1], "z": case["z_by_level"][-1]}
-        gaps = _gaps(frame, "hierarchical", lowest, levels=["cohort"], estimator=estimator.lower())
+        gaps = _relative_errors(
+            frame, "hierarchical", lowest, levels=["cohort"], estimator=estimator.lower()
+        )
         yield "hierarchical", f"`{estimator.lower()}`", *gaps
 
 
 def _regression(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
+    """Yield a row for each variant of Hachemeister's regression model."""
     for name, premiums in theirs.items():
         intercept, estimator = name.split("_")
         options = {"intercept": intercept, "estimator": estimator}
-        gaps = _gaps(frame, "regression", {"premium": premiums}, **options)
+        gaps = _relative_errors(frame, "regression", {"premium": premiums}, **options)
         yield f"regression at the {intercept}", f"`{estimator}`", *gaps
 
 
 def _conjugate() -> Iterator[str]:
+    """Yield the largest relative error over the conjugate priors: of the premium, then of z."""
     cases, ours = reference("actuar")["conjugate"], []
     for case in cases:
         likelihood = case["likelihood"].replace(" ", "-")
@@ -88,4 +103,4 @@ def _conjugate() -> Iterator[str]:
             result = known.conjugate_premium(likelihood, case["history"], **given)
             ours.append((result.premium, result.z))
     for name, figures in zip(("premium", "z"), zip(*ours, strict=True), strict=True):
-        yield _gap(figures, [case[name] for case in cases])
+        yield _relative_error(figures, [case[name] for case in cases])

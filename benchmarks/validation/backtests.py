@@ -1,4 +1,4 @@
-"""The product's own backtest on the public portfolios."""
+"""Tables of credcore's backtest scores on the public portfolios."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -26,6 +26,7 @@ _GROUPED_NOT_COUNTED = ("Hachemeister", "workers' comp")
 
 
 def tables(folder: Path) -> dict[str, str]:
+    """Return the tables of backtest scores and achieved loadings, by their names in the docs."""
     fund = partial(
         credcore.fit,
         portfolios.property_policies(folder),
@@ -58,14 +59,17 @@ def tables(folder: Path) -> dict[str, str]:
 
 
 def _summary(fitted: credcore.Fit) -> Summary:
+    """Backtest a fit, and return each method's row of the summary."""
     return {row["method"]: row for row in fitted.backtest().summary.iter_rows(named=True)}
 
 
 def _relative(summary: Summary, base: str = "bootstrap") -> dict[str, float]:
+    """Return each method's score as a multiple of the `base` method's."""
     return {method: row["score"] / summary[base]["score"] for method, row in summary.items()}
 
 
 def _scores(summary: Summary) -> Iterator[str]:
+    """Yield each method's relative score, the best in bold, and then the largest cell's share."""
     shown = {m: round(ratio, 3) for m, ratio in _relative(summary).items() if m in _COMPARED}
     for method in _COMPARED:
         text = f"{shown[method]:.3f}" if method in shown else "none"
@@ -74,6 +78,8 @@ def _scores(summary: Summary) -> Iterator[str]:
 
 
 def _net_scores(name: str, fit: Fitter) -> Iterator[str]:
+    """Yield the other net methods' scores on one portfolio, relative to Bühlmann–Straub's."""
+
     def score(method: str, **options: Any) -> str:
         summary = _summary(fit("net", method, **options))
         return f"{_relative(summary, 'buhlmann-straub')[method]:.3f}"
@@ -86,6 +92,7 @@ def _net_scores(name: str, fit: Fitter) -> Iterator[str]:
 
 
 def _loadings(fitters: dict[str, Fitter]) -> Iterator[tuple[str, ...]]:
+    """Yield a row of achieved loadings for each portfolio and principle."""
     for name, fit in fitters.items():
         for principle in _PRINCIPLES:
             achieved = (fit(principle, method).achieved_loading for method in _LOADED)

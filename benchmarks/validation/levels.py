@@ -1,4 +1,4 @@
-"""How often the checks on the level warn of healthy books, and of faulty ones."""
+"""How often the checks for a light last period and for trend warn, on sound and faulty books."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from benchmarks.markdown import table
 
 _PERIODS, _BOOKS = 5, 200
 _KINDS = {"last-period-light", "trend-ignored"}
-# The contracts, their yearly claims, and the standard deviation of the log claim.
+# The number of contracts, the claims a year for each, and the standard deviation of the log claim.
 _SHAPES = ((30, 5, 1.0), (200, 0.1, 1.0), (2_000, 0.1, 1.0), (2_000, 0.3, 2.0), (2_000, 5, 1.0))
 _FAULTS: dict[str, tuple[set[str], Callable[[pl.Expr], pl.Expr]]] = {
     "healthy": (_KINDS, lambda _: pl.lit(1)),
@@ -21,6 +21,7 @@ _FAULTS: dict[str, tuple[set[str], Callable[[pl.Expr], pl.Expr]]] = {
 
 
 def tables() -> dict[str, str]:
+    """Return the table of the share of simulated books that get a warning, by name."""
     rows = []
     for contracts, frequency, sigma in _SHAPES:
         rng = np.random.default_rng(0)
@@ -33,7 +34,10 @@ def tables() -> dict[str, str]:
 
 
 def _book(rng: np.random.Generator, contracts: int, frequency: float, sigma: float) -> pl.DataFrame:
-    """Return compound Poisson losses, whose level has 5% of random walk and of passing noise."""
+    """Return a book of compound Poisson losses.
+
+    The claim frequency follows a random walk with independent noise, each of 5% a period.
+    """
     walk, noise = rng.normal(0, 0.05, (2, _PERIODS, 1))
     period, contract = (index.ravel() for index in np.indices((_PERIODS, contracts)))
     means = frequency * rng.gamma(3, 1 / 3, contracts) * np.exp(walk.cumsum(axis=0) + noise)
@@ -43,6 +47,7 @@ def _book(rng: np.random.Generator, contracts: int, frequency: float, sigma: flo
 
 
 def _warns(book: pl.DataFrame, kinds: set[str], factor: Callable[[pl.Expr], pl.Expr]) -> bool:
+    """Return whether a fit gives a finding of these `kinds`, after `factor` scales the losses."""
     faulty = book.with_columns(pl.col("loss") * factor(pl.col("period")))
     return any(
         found.kind in kinds for found in credcore.fit(faulty, "net", "buhlmann-straub").findings

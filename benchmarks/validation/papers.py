@@ -1,4 +1,4 @@
-"""The worked examples of the papers, by `credcore.known`."""
+"""Tables that reproduce the worked examples of the papers with `credcore.known`."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ from credcore import known
 
 
 def tables() -> dict[str, str]:
+    """Return the tables of worked examples, by their names in the docs."""
     return {
         "two-types": table(("figure", "published", "credcore"), _two_types()),
         "table-1": table(
@@ -27,6 +28,7 @@ def tables() -> dict[str, str]:
 
 
 def _two_types() -> Iterator[tuple[str, ...]]:
+    """Yield the published and the computed figures for the example of good and bad drivers."""
     drivers = known.RiskTypes(
         {"good": 0.75, "bad": 0.25},
         {"good": {0: 0.7, 1: 0.2, 2: 0.1}, "bad": {0: 0.5, 1: 0.3, 2: 0.2}},
@@ -39,6 +41,7 @@ def _two_types() -> Iterator[tuple[str, ...]]:
 
 
 def _table_1() -> Iterator[tuple[object, ...]]:
+    """Yield the rows of Table 1 of Wen, Mei and Zheng, computed exactly."""
     prior = dict(zip(*special.roots_sh_legendre(80), strict=True))
     for n in (20, 100):
         rows = reference("table1")[f"n={n}"]["rows"]
@@ -60,6 +63,7 @@ def _table_1() -> Iterator[tuple[object, ...]]:
 
 
 def _gerber() -> Iterator[tuple[object, ...]]:
+    """Yield the premiums of Gerber's normal and Poisson examples, each computed in three ways."""
     nodes, weights = special.roots_hermitenorm(60)
     x = np.arange(-25, 45.1, 0.5)
     normal = 10 + nodes, weights, x, np.asarray(stats.norm.pdf(x, 10 + nodes[:, None], 2))

@@ -13,10 +13,12 @@ FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def reference(name: str) -> Any:
+    """Return the stored reference results of this name, from the tests' fixtures."""
     return json.loads((FIXTURES / "reference" / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def data_folder() -> Path | None:
+    """Return the folder of the public portfolios, or None if CREDCORE_REFERENCE_DATA is unset."""
     folder = os.environ.get("CREDCORE_REFERENCE_DATA")
     return Path(folder) if folder else None
 
@@ -26,6 +28,7 @@ def _read(path: Path, **columns: str) -> pl.DataFrame:
 
 
 def hachemeister() -> pl.DataFrame:
+    """Return Hachemeister's five states over twelve quarters, grouped into two cohorts."""
     wide = pl.read_csv(FIXTURES / "hachemeister-wide.csv")
     quarters = (
         wide.select(
@@ -43,6 +46,7 @@ def hachemeister() -> pl.DataFrame:
 
 
 def workers_comp(folder: Path) -> pl.DataFrame:
+    """Return the workers' compensation classes, grouped into cohorts by class number."""
     frame = _read(
         folder / "workers-comp.csv", contract="CL", period="YR", exposure="PR", loss="LOSS"
     )
@@ -50,16 +54,19 @@ def workers_comp(folder: Path) -> pl.DataFrame:
 
 
 def property_policies(folder: Path) -> pl.DataFrame:
+    """Return the property fund's policy years, with the premium as the exposure."""
     path = folder / "property-fund-policies.csv"
     return _read(path, contract="PolicyNum", period="Year", exposure="Premium")
 
 
 def property_claims(folder: Path) -> pl.DataFrame:
+    """Return the property fund's claims, one in each row."""
     path = folder / "property-fund-claims.csv"
     return _read(path, contract="PolicyNum", period="Year", loss="Claim")
 
 
 def french_motor(folder: Path) -> pl.DataFrame:
+    """Return the French motor policies with three rating factors. The loss is the claim count."""
     path = folder / "french-motor.csv.gz"
     factors = {"f_usage": "Usage", "f_type": "VehType", "f_power": "VehPower"}
     frame = _read(path, contract="IDpol", period="Year", exposure="Expo", loss="NbClaim", **factors)

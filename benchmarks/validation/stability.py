@@ -1,4 +1,4 @@
-"""What one odd record does to the prices of `dynamic`, on the real panels."""
+"""A table of how one added large loss moves the prices of `dynamic`, on the real panels."""
 
 from itertools import product
 from pathlib import Path
@@ -16,12 +16,14 @@ _AMOUNTS = (0.001, 0.01, 0.1, 0.3, 1)  # as shares of the largest loss
 
 
 def tables(folder: Path) -> dict[str, str]:
+    """Return the table of price movements, by its name in the docs."""
     rows = [_row(name, pl.read_parquet(folder / "panels" / f"{name}.parquet")) for name in _PANELS]
     header = ("its own price", "another falls to", "another rises to", "own price's worst fall")
     return {"stability": table(("panel", *header), rows)}
 
 
 def _row(name: str, panel: pl.DataFrame) -> tuple[str, ...]:
+    """Return a panel's largest price movements, over losses added to contracts of several sizes."""
     periods = panel["period"].unique().sort()
     in_force = panel.filter(period=periods[-1]).sort("contract")
     exposure, largest = in_force["exposure"].to_numpy(), float(panel["loss"].to_numpy().max())

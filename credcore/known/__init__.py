@@ -1,4 +1,4 @@
-"""Premiums where the prior is known, so that nothing is estimated from a portfolio.
+"""Exact premiums from a prior that the user states, with nothing estimated from a portfolio.
 
 docs/known-structure.md has the formulas and an example of each.
 """

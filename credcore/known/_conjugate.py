@@ -1,4 +1,4 @@
-"""Conjugate pairs, for which the Bayes premium is itself a credibility formula."""
+"""Bayes premiums for conjugate priors, where the Bayes premium is a credibility formula."""
 
 import math
 from abc import abstractmethod
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from credcore.errors import InputError, suggest
-from credcore.known._credibility import Credibility, blended
-from credcore.known._input import numbers, require, stated_principle
+from credcore.known._credibility import Credibility, buhlmann_credibility
+from credcore.known._input import finite_numbers, fixed_principle, require
 from credcore.portfolio import Floats
 from credcore.principles import Named, PrincipleSpec, net_factor
 from credcore.settings import Settings
@@ -23,21 +23,30 @@ AboveOne = Annotated[float, Field(gt=1)]
 Terms = tuple[float, float, float]
 
 
-class _Pair(Settings):
+class _ConjugatePair(Settings):
+    """The parameters of a likelihood and its conjugate prior.
+
+    `counts` says whether an observation must be a whole number.
+    """
+
     counts: ClassVar[bool] = True
 
     def support(self) -> tuple[float, float]:
+        """Return the lowest and the highest possible observation."""
         return 0, math.inf
 
     @abstractmethod
     def net(self) -> tuple[float, float]:
-        """k and the collective premium."""
+        """Return the credibility constant k and the collective net premium."""
 
     def esscher(self, mean: float, lam: float) -> Terms | None:
+        """Return the terms of the Esscher premium, or None if the pair has no closed form."""
         return None
 
 
-class _Poisson(_Pair):
+class _Poisson(_ConjugatePair):
+    """Poisson counts, with a gamma prior on their mean."""
+
     prior_shape: PositiveFloat
     prior_rate: PositiveFloat
 
@@ -45,7 +54,7 @@ class _Poisson(_Pair):
         return self.prior_rate, self.prior_shape / self.prior_rate
 
     def esscher(self, mean: float, lam: float) -> Terms:
-        """Gerber's 14 and 17 to 19."""
+        """Return the terms of the Esscher premium, by Gerber's equations 14 and 17 to 19."""
         limit = math.log1p(self.prior_rate)
         if lam >= limit or (k := self.prior_rate - math.expm1(lam)) <= 0:
             raise InputError(
@@ -55,7 +64,9 @@ class _Poisson(_Pair):
         return mean * math.exp(lam), k, self.prior_shape * math.exp(lam) / k
 
 
-class _Normal(_Pair):
+class _Normal(_ConjugatePair):
+    """Normal losses with a known standard deviation `sd`, and a normal prior on their mean."""
+
     counts = False
     prior_mean: float
     prior_sd: PositiveFloat
@@ -68,12 +79,14 @@ class _Normal(_Pair):
         return (self.sd / self.prior_sd) ** 2, self.prior_mean
 
     def esscher(self, mean: float, lam: float) -> Terms:
-        """Gerber's 5, 6, 11 and 12."""
+        """Return the terms of the Esscher premium, by Gerber's equations 5, 6, 11 and 12."""
         collective = self.prior_mean + (self.prior_sd**2 + self.sd**2) * lam
         return mean + self.sd**2 * lam, self.net()[0], collective
 
 
-class _Exponential(_Pair):
+class _Exponential(_ConjugatePair):
+    """Exponential losses, with a gamma prior on their rate."""
+
     counts = False
     prior_shape: AboveOne
     prior_rate: PositiveFloat
@@ -83,6 +96,8 @@ class _Exponential(_Pair):
 
 
 class _Gamma(_Exponential):
+    """Gamma losses with a known `shape`, and a gamma prior on their rate."""
+
     shape: PositiveFloat
 
     def net(self) -> tuple[float, float]:
@@ -90,7 +105,9 @@ class _Gamma(_Exponential):
         return k / self.shape, collective * self.shape
 
 
-class _Bernoulli(_Pair):
+class _Bernoulli(_ConjugatePair):
+    """Outcomes of 0 or 1, with a beta prior on the probability of a 1."""
+
     prior_alpha: PositiveFloat
     prior_beta: PositiveFloat
 
@@ -103,6 +120,8 @@ class _Bernoulli(_Pair):
 
 
 class _Binomial(_Bernoulli):
+    """Binomial counts out of `trials`, with a beta prior on the probability."""
+
     trials: PositiveInt
 
     def support(self) -> tuple[float, float]:
@@ -113,7 +132,9 @@ class _Binomial(_Bernoulli):
         return k / self.trials, collective * self.trials
 
 
-class _Geometric(_Pair):
+class _Geometric(_ConjugatePair):
+    """Geometric counts, with a beta prior on the probability of success."""
+
     prior_alpha: AboveOne
     prior_beta: PositiveFloat
 
@@ -122,6 +143,8 @@ class _Geometric(_Pair):
 
 
 class _NegativeBinomial(_Geometric):
+    """Negative binomial counts with known `successes`, and a beta prior on the probability."""
+
     successes: PositiveFloat
 
     def net(self) -> tuple[float, float]:
@@ -129,7 +152,7 @@ class _NegativeBinomial(_Geometric):
         return k / self.successes, collective * self.successes
 
 
-_PAIRS: dict[str, type[_Pair]] = {
+_PAIRS: dict[str, type[_ConjugatePair]] = {
     "poisson": _Poisson,
     "exponential": _Exponential,
     "gamma": _Gamma,
@@ -144,7 +167,7 @@ _PAIRS: dict[str, type[_Pair]] = {
 def conjugate_premium(
     likelihood: str, history: ArrayLike, principle: PrincipleSpec = "net", **parameters: float
 ) -> Credibility:
-    """The exact Bayes premium for a likelihood with its conjugate prior.
+    """Return the exact Bayes premium for a likelihood with its conjugate prior.
 
     Every likelihood takes `net` and `expected-value`; `normal` and `poisson` take `esscher` too
     (Gerber 1980). docs/known-structure.md lists each one's `parameters`.
@@ -156,8 +179,8 @@ def conjugate_premium(
         raise InputError("The Pareto pair estimates a shape, not a premium: use pareto_shape.")
     if not isinstance(likelihood, str) or likelihood not in _PAIRS:
         raise InputError(f"Unknown likelihood {likelihood!r}. {suggest(str(likelihood), _PAIRS)}")
-    pair, stated = _PAIRS[likelihood].checked(parameters), stated_principle(principle)
-    losses = _possible(pair, numbers("history", history))
+    pair, stated = _PAIRS[likelihood].checked(parameters), fixed_principle(principle)
+    losses = _checked_history(pair, finite_numbers("history", history))
     mean = float(losses.mean()) if losses.size else 0.0
 
     terms = None
@@ -172,10 +195,11 @@ def conjugate_premium(
             "the losses on a grid, and use RiskTypes."
         )
     own, k, collective = terms
-    return blended(own, losses.size, k, collective)
+    return buhlmann_credibility(own, losses.size, k, collective)
 
 
-def _possible(pair: _Pair, losses: Floats) -> Floats:
+def _checked_history(pair: _ConjugatePair, losses: Floats) -> Floats:
+    """Return the losses, or raise `InputError` if the likelihood cannot produce one of them."""
     low, high = pair.support()
     require(losses >= low, "history", losses, f"numbers of {low} or more")
     require(losses <= high, "history", losses, f"numbers up to {high}")
@@ -185,6 +209,8 @@ def _possible(pair: _Pair, losses: Floats) -> Floats:
 
 
 class _Pareto(Settings):
+    """A single-parameter Pareto above `minimum`, with a gamma prior on its shape."""
+
     minimum: PositiveFloat
     prior_shape: PositiveFloat
     prior_rate: PositiveFloat
@@ -192,7 +218,11 @@ class _Pareto(Settings):
 
 @dataclass(frozen=True)
 class ParetoShape:
-    """The shape's `posterior_mean`, which gives weight z to its maximum-likelihood estimate."""
+    """The Bayes estimate of a Pareto shape.
+
+    `posterior_mean` gives the weight `z` to the maximum-likelihood estimate, and the rest to the
+    prior mean.
+    """
 
     posterior_mean: float
     z: float
@@ -201,7 +231,9 @@ class ParetoShape:
 def pareto_shape(
     claims: ArrayLike, *, minimum: float, prior_shape: float, prior_rate: float
 ) -> ParetoShape:
-    """The shape of a single-parameter Pareto, under a gamma prior. It is not a premium.
+    """Return the Bayes estimate of a single-parameter Pareto's shape, under a gamma prior.
+
+    The result is a parameter of the claim size distribution, not a premium.
 
     >>> shape = pareto_shape([2.2, 3.5, 9], minimum=2, prior_shape=4, prior_rate=2)
     >>> round(shape.posterior_mean, 4)
@@ -210,7 +242,7 @@ def pareto_shape(
     pair = _Pareto.checked(
         {"minimum": minimum, "prior_shape": prior_shape, "prior_rate": prior_rate}
     )
-    amounts = numbers("claims", claims)
+    amounts = finite_numbers("claims", claims)
     require(amounts >= pair.minimum, "claims", amounts, f"amounts of {pair.minimum:g} or more")
     excess = float(np.log(amounts / pair.minimum).sum())
     rate = pair.prior_rate + excess

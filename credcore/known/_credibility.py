@@ -1,11 +1,15 @@
-"""The classical blend of own experience and the collective."""
+"""Bühlmann's credibility formula for one risk whose structure parameters are known."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Credibility:
-    """`premium` = z·(own experience) + (1 − z)·`collective`, with z = n / (n + k)."""
+    """A credibility premium, with the figures that make it up.
+
+    `premium` = z·(own experience) + (1 − z)·`collective`. z = n / (n + k), where n is the volume
+    of experience, such as the number of periods.
+    """
 
     premium: float
     z: float
@@ -13,11 +17,12 @@ class Credibility:
     collective: float
 
 
-def blended(own: float, volume: float, k: float, collective: float) -> Credibility:
+def buhlmann_credibility(own: float, volume: float, k: float, collective: float) -> Credibility:
+    """Return the credibility premium of a risk whose mean is `own` over `volume` of experience."""
     z = volume / (volume + k) if volume else 0.0
     return Credibility(z * own + (1 - z) * collective, z, k, collective)
 
 
 def credibility_constant(within: float, between: float) -> float:
-    """k, which is infinite where the risks do not differ."""
+    """Return k, the within variance over the between variance, or infinity if the latter is 0."""
     return within / between if between else float("inf")

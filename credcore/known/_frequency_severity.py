@@ -1,4 +1,7 @@
-"""Separate credibility for the number of claims and their size (Gerber on Hewitt)."""
+"""Premiums with separate credibility for the number of claims and for their size.
+
+The formulas are from Gerber's discussion of Hewitt, "Credibility for Severity".
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +11,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.special import softmax, xlogy
 
 from credcore.errors import InputError
-from credcore.known._credibility import Credibility, blended, credibility_constant
+from credcore.known._credibility import Credibility, buhlmann_credibility, credibility_constant
 from credcore.known._input import non_negative, probabilities
 from credcore.known._losses import covariance, log
 from credcore.portfolio import Floats
@@ -19,7 +22,7 @@ class _Exposure(Settings):
     exposure: NonNegativeFloat
 
 
-class _Constants(Settings):
+class _StructureParameters(Settings):
     frequency_mean: PositiveFloat
     frequency_between: NonNegativeFloat
     severity_mean: PositiveFloat
@@ -29,7 +32,7 @@ class _Constants(Settings):
 
 @dataclass(frozen=True)
 class FrequencySeverity:
-    """`premium`, per unit of exposure, is the product of the two parts' premiums."""
+    """A premium per unit of exposure: the credibility frequency times the credibility severity."""
 
     premium: float
     frequency: Credibility
@@ -46,9 +49,9 @@ def frequency_severity(
     severity_between: float,
     severity_within: float,
 ) -> FrequencySeverity:
-    """The net premium after these claim amounts, where frequency and severity are independent.
+    """Return the net premium given these claim amounts, for independent frequency and severity.
 
-    The constants are E λ, Var λ, E μ, Var μ and E σ², for a risk with λ Poisson claims per unit
+    The keywords are E λ, Var λ, E μ, Var μ and E σ², for a risk with λ Poisson claims per unit
     of exposure, each of mean μ and variance σ².
 
     >>> frequency_severity(
@@ -57,8 +60,8 @@ def frequency_severity(
     ... ).premium
     93.75
     """
-    amounts, t = _experience(claims, exposure)
-    given = _Constants.checked(
+    amounts, t = _checked_experience(claims, exposure)
+    given = _StructureParameters.checked(
         {
             "frequency_mean": frequency_mean,
             "frequency_between": frequency_between,
@@ -70,14 +73,20 @@ def frequency_severity(
     n = amounts.size
     k_frequency = credibility_constant(given.frequency_mean, given.frequency_between)
     k_severity = credibility_constant(given.severity_within, given.severity_between)
-    frequency = blended(n / t if n else 0.0, t, k_frequency, given.frequency_mean)
-    severity = blended(float(amounts.mean()) if n else 0.0, n, k_severity, given.severity_mean)
+    frequency = buhlmann_credibility(n / t if n else 0.0, t, k_frequency, given.frequency_mean)
+    severity = buhlmann_credibility(
+        float(amounts.mean()) if n else 0.0, n, k_severity, given.severity_mean
+    )
     return FrequencySeverity(frequency.premium * severity.premium, frequency, severity)
 
 
 @dataclass(frozen=True)
 class DependentFrequencySeverity:
-    """`premium` = `premium_from_count` + `slope`·(mean claim − E μ), under the `posterior`."""
+    """A premium for a risk whose claim frequency and claim size may be dependent.
+
+    `premium` = `premium_from_count` + `slope`·(mean claim − E μ). The expectation is under
+    `posterior`, the probability of each risk type given the number of claims.
+    """
 
     premium: float
     premium_from_count: float
@@ -94,7 +103,7 @@ def dependent_frequency_severity(
     severity_means: ArrayLike,
     severity_variances: ArrayLike,
 ) -> DependentFrequencySeverity:
-    """The net premium after these claim amounts, for a finite joint prior on (λ, μ, σ²).
+    """Return the net premium given these claim amounts, for a finite joint prior on (λ, μ, σ²).
 
     Each keyword lists one value for each risk type. The number of claims updates the prior
     exactly, and the premium is then the best that is linear in the mean claim.
@@ -106,25 +115,25 @@ def dependent_frequency_severity(
     >>> round(result.premium, 2)
     155.2
     """
-    amounts, t = _experience(claims, exposure)
-    chances = probabilities("prior", prior)
+    amounts, t = _checked_experience(claims, exposure)
+    probs = probabilities("prior", prior)
     lam = non_negative("frequencies", frequencies)
     mu = non_negative("severity_means", severity_means)
     variance = non_negative("severity_variances", severity_variances)
-    if not len(chances) == len(lam) == len(mu) == len(variance):
+    if not len(probs) == len(lam) == len(mu) == len(variance):
         raise InputError(
             "prior, frequencies, severity_means and severity_variances need one value for each "
-            f"risk type, but have {len(chances)}, {len(lam)}, {len(mu)} and {len(variance)}."
+            f"risk type, but have {len(probs)}, {len(lam)}, {len(mu)} and {len(variance)}."
         )
     n = amounts.size
-    log_posterior = log(chances) + xlogy(n, lam) - lam * t
+    log_posterior = log(probs) + xlogy(n, lam) - lam * t
     if np.isneginf(log_posterior).all():
         raise InputError("There are claims, but every possible risk type has a frequency of 0.")
     posterior = softmax(log_posterior)
     premium = from_count = float(posterior @ (lam * mu))
     slope = 0.0
-    if n and (spread := covariance(posterior, mu, mu) + float(posterior @ variance) / n):
-        slope = covariance(posterior, lam * mu, mu) / spread
+    if n and (total_variance := covariance(posterior, mu, mu) + float(posterior @ variance) / n):
+        slope = covariance(posterior, lam * mu, mu) / total_variance
         premium += slope * float(amounts.mean() - posterior @ mu)
     if premium < 0:
         raise InputError(
@@ -134,7 +143,8 @@ def dependent_frequency_severity(
     return DependentFrequencySeverity(premium, from_count, slope, tuple(posterior.tolist()))
 
 
-def _experience(claims: ArrayLike, exposure: float) -> tuple[Floats, float]:
+def _checked_experience(claims: ArrayLike, exposure: float) -> tuple[Floats, float]:
+    """Return the claim amounts and the exposure, or raise `InputError` if they are invalid."""
     amounts = non_negative("claims", claims)
     t = _Exposure.checked({"exposure": exposure}).exposure
     if amounts.size and not t:

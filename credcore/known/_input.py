@@ -1,4 +1,4 @@
-"""The checks that everything passes on its way into `credcore.known`."""
+"""Validation of the arguments that users pass to `credcore.known`."""
 
 from collections.abc import Mapping
 
@@ -12,8 +12,8 @@ from credcore.principles import Principle, PrincipleSpec, Target, parse_principl
 _ROUNDING = 1e-6
 
 
-def numbers(name: str, given: ArrayLike) -> Floats:
-    """A flat array of finite numbers."""
+def finite_numbers(name: str, given: ArrayLike) -> Floats:
+    """Return the argument as a flat array of finite numbers, or raise `InputError`."""
     not_flat = InputError(f"{name} must be a flat list of numbers, not {given!r:.60}.")
     try:
         array = np.array(given, dtype=np.float64)
@@ -26,18 +26,24 @@ def numbers(name: str, given: ArrayLike) -> Floats:
 
 
 def non_negative(name: str, given: ArrayLike) -> Floats:
-    array = numbers(name, given)
+    """Return the argument as a flat array of numbers of 0 or more, or raise `InputError`."""
+    array = finite_numbers(name, given)
     require(array >= 0, name, array, "numbers of 0 or more")
     return array
 
 
 def require(allowed: ArrayLike, name: str, array: Floats, what: str) -> None:
+    """Raise `InputError`, quoting the first value of `array` for which `allowed` is false."""
     if (faulty := array[np.logical_not(allowed)]).size:
         raise InputError(f"{name} must hold only {what}, but has {faulty[0]:.15g}.")
 
 
 def probabilities(name: str, given: ArrayLike) -> Floats:
-    """Rounding is removed. A larger gap is a slip, which rescaling would hide."""
+    """Return the argument as probabilities that sum to 1, or raise `InputError`.
+
+    A total that is off by rounding is rescaled. A larger gap is refused, because it is probably
+    a mistake that rescaling would hide.
+    """
     array = non_negative(name, given)
     total = float(array.sum())
     if abs(total - 1) > _ROUNDING:
@@ -45,12 +51,14 @@ def probabilities(name: str, given: ArrayLike) -> Floats:
     return array / total
 
 
-def mapping(name: str, given: object, meaning: str) -> None:
+def require_mapping(name: str, given: object, meaning: str) -> None:
+    """Raise `InputError` unless the argument is a dict."""
     if not isinstance(given, Mapping):
         raise InputError(f"{name} must be a dict from {meaning}, not {given!r:.60}.")
 
 
-def stated_principle(spec: PrincipleSpec) -> Principle:
+def fixed_principle(spec: PrincipleSpec) -> Principle:
+    """Return the parsed principle, or raise `InputError` if its parameter has to come from data."""
     principle = parse_principle(spec)
     if isinstance(principle, Target):
         raise InputError(

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from credcore.errors import InputError
-from credcore.known._input import numbers
+from credcore.known._input import finite_numbers
 from credcore.known._losses import LossTable, covariance
-from credcore.known._statistics import Statistic, observed, sampling
+from credcore.known._statistics import Statistic, evaluate_statistic, statistic_moments
 
 # A statistic whose spread is below this share of its mean is a constant with rounding errors.
 _ROUNDING = 1e-14
@@ -18,7 +18,11 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class LinearCredibility:
-    """The exact structure parameters of a statistic g over `periods` periods.
+    """The exact structure parameters of a statistic g of a history of `periods` periods.
+
+    P* is the prior reweighted by E[h
+
+    θ] (equation 3.8 of Wen et al.), and R(θ) is the individual premium of risk type θ.
 
     Under P* (3.8), w = E*[g], u = Cov*(R(θ), E[g | θ]), q = Var* E[g | θ], p = E* Var(g | θ) and
     z = u / (q + p), which may lie outside 0 to 1. `level` is E*[R(θ)], the collective H(X).
@@ -37,14 +41,19 @@ class LinearCredibility:
     _premium_if_undefined: float | None = field(repr=False, compare=False)
 
     def premium(self, history: ArrayLike) -> float:
-        """level + z·(g − w): equation 3.6, or 4.6 for `h_bar`, or Gerber's 25 and 29 for `mean`.
+        """Return the credibility premium level + z·(g − w) for one contract's history.
 
-        Where g is undefined, it is the Bayes premium given only that.
+        This is equation 3.6 of Wen et al., their 4.6 for `h_bar`, and Gerber's 25 and 29 for
+        `mean`. If g is undefined for the history, the result is the Bayes premium given only
+        that g is undefined.
         """
         return self._premium(self._g(history), self.level, self.w)
 
     def homogeneous_premiums(self, histories: Iterable[ArrayLike]) -> list[float]:
-        """z·g + (level / w − z)·(the portfolio's mean g) for each contract's history (4.10)."""
+        """Return the homogeneous credibility premium for each contract's history (equation 4.10).
+
+        It is z·g + (level / w − z)·(the mean of g over the histories).
+        """
         statistics = [self._g(history) for history in histories]
         defined = [g for g in statistics if not math.isnan(g)]
         if not defined:
@@ -55,13 +64,14 @@ class LinearCredibility:
         return [self._premium(g, self.level * mean / self.w, mean) for g in statistics]
 
     def _g(self, history: ArrayLike) -> float:
-        losses = numbers("history", history)
+        """Return the statistic of a history, after checking the history's length."""
+        losses = finite_numbers("history", history)
         if len(losses) != self.periods:
             raise InputError(
                 f"These parameters are for {self.periods} periods, but the history has "
                 f"{len(losses)}."
             )
-        return observed(self._table, self._statistic, losses)
+        return evaluate_statistic(self._table, self._statistic, losses)
 
     def _premium(self, g: float, level: float, centre: float) -> float:
         if not math.isnan(g):
@@ -77,8 +87,9 @@ class LinearCredibility:
 def linear_credibility(
     table: LossTable, statistic: Statistic, periods: int, ordered: bool
 ) -> LinearCredibility:
-    g = sampling(table, statistic, periods, ordered)
-    star = table.tilted(g.log_defined)
+    """Return the structure parameters of a statistic, from its moments for each risk type."""
+    g = statistic_moments(table, statistic, periods, ordered)
+    star = table.tilted_posterior(g.log_defined)
     if star is None:
         raise InputError("The statistic is undefined for every possible history.")
     w = float(star @ g.mean)

@@ -1,4 +1,4 @@
-"""A table of risk types and their losses, as a principle weighs it."""
+"""The loss distribution of each risk type, with the weights that a premium principle gives it."""
 
 from dataclasses import dataclass
 
@@ -12,34 +12,41 @@ from credcore.principles import Principle, log_weights, values
 
 
 def log(probabilities: Floats) -> Floats:
+    """Return the logs of probabilities, with −∞ for 0 and no warning."""
     with np.errstate(divide="ignore"):
         return np.log(probabilities)
 
 
 def v_and_log_h(principle: Principle, x: Floats) -> tuple[Floats, Floats]:
+    """Return the principle's v(x) and log h(x) for each loss."""
     series = pl.Series(x)
     return values(principle, series).to_numpy(), log_weights(principle, series).to_numpy()
 
 
 @dataclass(frozen=True)
 class LossTable:
-    """`chances` has a row for each type and a column for each loss in `x`, which is sorted."""
+    """The prior and the loss distribution of each risk type θ, under one principle.
+
+    `x` holds the possible losses in rising order. `probs` has a row for each type and a column
+    for each loss.
+    """
 
     principle: Principle
     log_prior: Floats
     x: Floats
-    chances: Floats
+    probs: Floats
     v: Floats
     log_h: Floats
     log_m: Floats
-    """log E[h | θ], less a constant."""
+    """log m(θ) = log E[h | θ] for each type, less a constant."""
     individual: Floats
-    """R(θ) (3.1). Where m(θ) = 0 it is undefined and has no weight, and 0 stands in for it."""
+    """Each type's individual premium R(θ) (3.1), or 0 where m(θ) = 0 leaves it undefined."""
 
     @classmethod
-    def of(cls, principle: Principle, prior: Floats, x: Floats, chances: Floats) -> "LossTable":
+    def of(cls, principle: Principle, prior: Floats, x: Floats, probs: Floats) -> "LossTable":
+        """Return the table, or raise `InputError` if no possible loss has any weight."""
         v, log_h = v_and_log_h(principle, x)
-        weighted = log(chances) + log_h
+        weighted = log(probs) + log_h
         log_m = np.asarray(logsumexp(weighted, axis=1))
         if np.isneginf(log(prior) + log_m).all():
             raise InputError(
@@ -47,25 +54,37 @@ class LossTable:
             )
         individual, defined = np.zeros(len(prior)), np.isfinite(log_m)
         individual[defined] = softmax(weighted[defined], axis=1) @ v
-        return cls(principle, log(prior), x, chances, v, log_h, log_m - log_m.max(), individual)
+        return cls(principle, log(prior), x, probs, v, log_h, log_m - log_m.max(), individual)
 
-    def tilted(self, log_likelihood: Floats | float = 0.0) -> Floats | None:
-        """P* (3.8) given an event with this likelihood, or None if the event has no weight."""
+    def tilted_posterior(self, log_likelihood: Floats | float = 0.0) -> Floats | None:
+        """Return each type's probability under P* (3.8), given an event with this likelihood.
+
+        P* is the prior reweighted by E[h
+
+        θ]. The result is None if the event has no weight.
+        """
         log_weight = self.log_prior + self.log_m + log_likelihood
         return None if np.isneginf(log_weight).all() else softmax(log_weight)
 
     def premium(self, log_likelihood: Floats | float = 0.0) -> float | None:
-        """E[v·h] / E[h] given the same event, which is E*[R(θ)]."""
-        star = self.tilted(log_likelihood)
+        """Return the premium E[v·h] / E[h] given an event with this likelihood.
+
+        It equals E*[R(θ)], and is None if the event has no weight.
+        """
+        star = self.tilted_posterior(log_likelihood)
         return None if star is None else float(star @ self.individual)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """μ(θ) and σ²(θ)."""
-        mean = self.chances @ self.x
-        return mean, (self.chances * (self.x - mean[:, None]) ** 2).sum(axis=1)
+        """Return each type's mean loss μ(θ) and variance σ²(θ)."""
+        mean = self.probs @ self.x
+        return mean, (self.probs * (self.x - mean[:, None]) ** 2).sum(axis=1)
 
 
 def covariance(weights: Floats, first: Floats, second: Floats) -> float:
-    """Measured from the likeliest type, so that a constant has a variance of exactly 0."""
+    """Return the covariance of two arrays, under weights that sum to 1.
+
+    Values are first measured from the one with the largest weight, so that a constant has a
+    variance of exactly 0.
+    """
     first, second = (side - side[weights.argmax()] for side in (first, second))
     return float(weights @ ((first - weights @ first) * (second - weights @ second)))

@@ -1,4 +1,7 @@
-"""A finite set of risk types, each with a discrete distribution of losses."""
+"""Bayes and credibility premiums for a finite set of risk types with discrete losses.
+
+Equation numbers are those of Wen, Mei and Zheng.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,8 +11,14 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from credcore.errors import InputError
-from credcore.known._credibility import Credibility, blended, credibility_constant
-from credcore.known._input import mapping, numbers, probabilities, require, stated_principle
+from credcore.known._credibility import Credibility, buhlmann_credibility, credibility_constant
+from credcore.known._input import (
+    finite_numbers,
+    fixed_principle,
+    probabilities,
+    require,
+    require_mapping,
+)
 from credcore.known._linear import LinearCredibility, linear_credibility
 from credcore.known._losses import LossTable, covariance, log
 from credcore.known._statistics import Statistic
@@ -18,7 +27,9 @@ from credcore.principles import PrincipleSpec, net_factor
 
 
 class RiskTypes:
-    """`prior` maps each type to its probability, and `losses` maps it to {loss: probability}.
+    """A finite set of risk types, each with a discrete distribution of losses.
+
+    `prior` maps each type to its probability, and `losses` maps it to {loss: probability}.
 
     A history is one contract's losses, one for each period.
 
@@ -36,20 +47,20 @@ class RiskTypes:
         losses: Mapping[Any, Mapping[Any, float]],
         principle: PrincipleSpec = "net",
     ) -> None:
-        mapping("prior", prior, "each type to its probability")
-        mapping("losses", losses, "each type to its {loss: probability}")
+        require_mapping("prior", prior, "each type to its probability")
+        require_mapping("losses", losses, "each type to its {loss: probability}")
         for name in (*prior, *losses):
             if name not in prior or name not in losses:
                 raise InputError(f"The type {name!r} must be in both prior and losses.")
         self._names = list(prior)
         self._table = LossTable.of(
-            stated_principle(principle),
+            fixed_principle(principle),
             probabilities("prior", list(prior.values())),
-            *_tabulated({name: losses[name] for name in prior}),
+            *_probability_table({name: losses[name] for name in prior}),
         )
 
     def individual_premiums(self) -> dict[Any, float | None]:
-        """R(θ) of each type (3.1), or None where the principle gives its losses no weight."""
+        """Return each type's individual premium R(θ) (3.1), or None where it has no weight."""
         table = self._table
         return {
             name: float(premium) if np.isfinite(log_m) else None
@@ -57,16 +68,16 @@ class RiskTypes:
         }
 
     def collective_premium(self) -> float:
-        """H(X) (3.2): the premium of a contract with no history."""
+        """Return the collective premium H(X) (3.2), which a contract with no history pays."""
         return self.bayes_premium([])
 
     def posterior(self, history: ArrayLike) -> dict[Any, float]:
-        """The probability of each type given the history, whatever the principle."""
-        chances = softmax(self._table.log_prior + self._log_likelihood(history))
-        return dict(zip(self._names, chances.tolist(), strict=True))
+        """Return each type's probability given the history. The principle does not affect it."""
+        probs = softmax(self._table.log_prior + self._log_likelihood(history))
+        return dict(zip(self._names, probs.tolist(), strict=True))
 
     def bayes_premium(self, history: ArrayLike) -> float:
-        """The principle applied to next period's loss given the history."""
+        """Return the Bayes premium: the principle applied to the next loss, given the history."""
         premium = self._table.premium(self._log_likelihood(history))
         if premium is None:
             raise InputError(
@@ -76,18 +87,21 @@ class RiskTypes:
         return premium
 
     def buhlmann(self, history: ArrayLike) -> Credibility:
-        """Bühlmann's premium. It is net under every principle but `expected-value`."""
-        losses, table = numbers("history", history), self._table
+        """Return Bühlmann's credibility premium for the history.
+
+        It is a net premium under every principle except `expected-value`, which scales it.
+        """
+        losses, table = finite_numbers("history", history), self._table
         prior, (mean, variance) = np.exp(table.log_prior), table.moments()
         k = credibility_constant(float(prior @ variance), covariance(prior, mean, mean))
         factor = net_factor(table.principle) or 1.0
         own = float(losses.mean()) if losses.size else 0.0
-        return blended(factor * own, losses.size, k, factor * float(prior @ mean))
+        return buhlmann_credibility(factor * own, losses.size, k, factor * float(prior @ mean))
 
     def linear_credibility(
         self, periods: int, statistic: Statistic = "h_bar", *, ignores_order: bool = False
     ) -> LinearCredibility:
-        """The best premium of the form a + z·g, for histories of this many periods.
+        """Return the best premium of the form a + z·g, for histories of this many periods.
 
         g is `h_bar` (Theorems 4.1 and 4.2), `mean` (Gerber), or a function from a NumPy array of
         losses to a number (Theorem 3.1). A function is called on every possible history or, if it
@@ -107,23 +121,24 @@ class RiskTypes:
         return linear_credibility(self._table, statistic, int(periods), ordered)
 
     def _log_likelihood(self, history: ArrayLike) -> Floats:
-        losses, table = numbers("history", history), self._table
+        """Return the history's log likelihood under each type, or raise if it is impossible."""
+        losses, table = finite_numbers("history", history), self._table
         require(np.isin(losses, table.x), "history", losses, "losses that some type can have")
         columns, counts = np.unique(np.searchsorted(table.x, losses), return_counts=True)
-        log_likelihood: Floats = (log(table.chances[:, columns]) * counts).sum(axis=1)
+        log_likelihood: Floats = (log(table.probs[:, columns]) * counts).sum(axis=1)
         if np.isneginf(table.log_prior + log_likelihood).all():
             raise InputError("No single risk type can produce this history.")
         return log_likelihood
 
 
-def _tabulated(losses: Mapping[Any, Mapping[Any, float]]) -> tuple[Floats, Floats]:
-    """The possible losses in order, and each type's chance of each."""
+def _probability_table(losses: Mapping[Any, Mapping[Any, float]]) -> tuple[Floats, Floats]:
+    """Return the possible losses in rising order, and each type's probability of each loss."""
     rows = []
     for name, distribution in losses.items():
-        mapping(f"losses[{name!r}]", distribution, "each loss to its probability")
-        amounts = numbers(f"The losses of {name!r}", list(distribution))
-        chances = probabilities(f"The probabilities of {name!r}", list(distribution.values()))
-        rows.append((amounts[chances > 0], chances[chances > 0]))
+        require_mapping(f"losses[{name!r}]", distribution, "each loss to its probability")
+        amounts = finite_numbers(f"The losses of {name!r}", list(distribution))
+        probs = probabilities(f"The probabilities of {name!r}", list(distribution.values()))
+        rows.append((amounts[probs > 0], probs[probs > 0]))
     x = np.unique(np.concatenate([amounts for amounts, _ in rows]))
-    table = [np.bincount(np.searchsorted(x, amounts), chances, len(x)) for amounts, chances in rows]
+    table = [np.bincount(np.searchsorted(x, amounts), probs, len(x)) for amounts, probs in rows]
     return x, np.array(table)

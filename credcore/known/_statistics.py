@@ -1,4 +1,4 @@
-"""A statistic g of a history, and its exact mean and variance for each risk type."""
+"""The exact mean and variance, for each risk type, of a statistic g of the loss history."""
 
 import math
 from collections.abc import Callable
@@ -22,8 +22,11 @@ _MOST_LOSSES = 10_000_000
 
 
 @dataclass(frozen=True)
-class Sampling:
-    """For each type: g's mean and variance where it is defined, and the log chances of that."""
+class StatisticMoments:
+    """The mean and variance of g for each risk type, given that g is defined.
+
+    `log_defined` and `log_undefined` are the log probabilities that it is, and is not, defined.
+    """
 
     mean: Floats
     variance: Floats
@@ -31,27 +34,32 @@ class Sampling:
     log_undefined: Floats
 
 
-def observed(table: LossTable, statistic: Statistic, history: Floats) -> float:
-    """g of one history, which is NaN where it is undefined."""
+def evaluate_statistic(table: LossTable, statistic: Statistic, history: Floats) -> float:
+    """Return the statistic g of one history, or NaN if it is undefined."""
     if callable(statistic):
-        return _called(statistic, history)
+        return _call_statistic(statistic, history)
     if statistic == "mean":
         return float(history.mean())
     v, log_h = v_and_log_h(table.principle, history)
     return float(_h_bar(v[None], log_h[None])[0])
 
 
-def sampling(table: LossTable, statistic: Statistic, periods: int, ordered: bool) -> Sampling:
+def statistic_moments(
+    table: LossTable, statistic: Statistic, periods: int, ordered: bool
+) -> StatisticMoments:
+    """Return the moments of g for each type: in closed form for `mean`, else by enumeration."""
     if statistic == "mean":
         mean, variance = table.moments()
-        return Sampling(mean, variance / periods, np.zeros_like(mean), np.full_like(mean, -np.inf))
+        return StatisticMoments(
+            mean, variance / periods, np.zeros_like(mean), np.full_like(mean, -np.inf)
+        )
     histories = _histories(len(table.x), periods, ordered)
     if callable(statistic):
-        g = np.array([_called(statistic, table.x[history]) for history in histories])
+        g = np.array([_call_statistic(statistic, table.x[history]) for history in histories])
     else:
         g = _h_bar(table.v[histories], table.log_h[histories])
 
-    # Sparse, so that a loss which a history lacks never meets the log of a zero chance.
+    # A sparse matrix never multiplies a count of 0 by the log of a probability of 0.
     starts = np.arange(0, histories.size + 1, periods)
     shape = len(histories), len(table.x)
     counts = csr_array((np.ones(histories.size), histories.ravel(), starts), shape=shape)
@@ -61,12 +69,16 @@ def sampling(table: LossTable, statistic: Statistic, periods: int, ordered: bool
         log_ways += gammaln(periods + 1) - np.add.reduceat(
             gammaln(counts.data + 1), counts.indptr[:-1]
         )
-    by_type = [_summary(g, log_ways + counts @ row) for row in log(table.chances)]
-    return Sampling(*np.array(by_type).T)
+    by_type = [_moments_of_type(g, log_ways + counts @ row) for row in log(table.probs)]
+    return StatisticMoments(*np.array(by_type).T)
 
 
 def _histories(losses: int, periods: int, ordered: bool) -> NDArray[np.int32]:
-    """A row of indices into the losses for every history, or for every sorted one."""
+    """Return every possible history, as a row of indices into the losses.
+
+    Unless `ordered`, only the sorted histories are listed. Too many histories raise
+    `InputError`.
+    """
     limit = min(_MOST_HISTORIES, _MOST_LOSSES // periods)
     # Both counts exceed the limit long before they are too costly to compute.
     if losses * periods > _MOST_LOSSES or limit < (
@@ -88,12 +100,14 @@ def _histories(losses: int, periods: int, ordered: bool) -> NDArray[np.int32]:
 
 
 def _h_bar(v: Floats, log_h: Floats) -> Floats:
+    """Return H̄ = Σh·v / Σh for each row, or NaN where the row has no weight."""
     h_bar, defined = np.full(len(v), np.nan), np.isfinite(log_h).any(axis=1)
     h_bar[defined] = (softmax(log_h[defined], axis=1) * v[defined]).sum(axis=1)
     return h_bar
 
 
-def _called(statistic: Callable[[Floats], float | None], history: Floats) -> float:
+def _call_statistic(statistic: Callable[[Floats], float | None], history: Floats) -> float:
+    """Return a user's statistic of one history, with NaN in place of None."""
     g = statistic(history)
     if g is None:
         return math.nan
@@ -105,13 +119,14 @@ def _called(statistic: Callable[[Floats], float | None], history: Floats) -> flo
     return float(g)
 
 
-def _summary(g: Floats, log_chance: Floats) -> tuple[float, float, float, float]:
+def _moments_of_type(g: Floats, log_prob: Floats) -> tuple[float, float, float, float]:
+    """Return one type's fields of `StatisticMoments`, from each history's g and log probability."""
     defined = ~np.isnan(g)
     log_defined, log_undefined = (
-        float(logsumexp(log_chance[part])) if part.any() else -math.inf
+        float(logsumexp(log_prob[part])) if part.any() else -math.inf
         for part in (defined, ~defined)
     )
     if log_defined == -math.inf:
         return 0.0, 0.0, log_defined, log_undefined
-    g, chance = g[defined], softmax(log_chance[defined])
-    return float(chance @ g), covariance(chance, g, g), log_defined, log_undefined
+    g, prob = g[defined], softmax(log_prob[defined])
+    return float(prob @ g), covariance(prob, g, g), log_defined, log_undefined

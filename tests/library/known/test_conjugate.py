@@ -1,3 +1,5 @@
+"""Bayes premiums for conjugate priors, against actuar and Gerber's formulas."""
+
 import math
 
 import pytest
@@ -24,6 +26,7 @@ BETA = {"prior_alpha": 2, "prior_beta": 5}
 
 
 def parameters(case):
+    """Return the parameters of one of actuar's cases, under credcore's names."""
     names = OUR_NAMES | {"size": "trials" if case["likelihood"] == "binomial" else "successes"}
     return {names[name]: value for name, value in case["parameters"].items()}
 
@@ -46,7 +49,7 @@ def test_expected_value_scales_the_net_premium():
     assert result.premium == pytest.approx(1.2 * 1.625)
 
 
-def test_no_history_gives_the_collective_of_gerbers_14():
+def test_no_history_gives_the_collective_premium_of_gerbers_equation_14():
     result = conjugate_premium("poisson", [], "esscher:1", **GAMMA)
     assert (result.z, result.premium) == (0, pytest.approx(3 * math.e / (4 - math.e)))
 

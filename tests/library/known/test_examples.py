@@ -1,3 +1,5 @@
+"""The examples in the docstrings and the manual of `credcore.known` run as written."""
+
 import doctest
 import importlib
 import pkgutil

@@ -1,3 +1,5 @@
+"""Frequency and severity premiums from a known prior."""
+
 import math
 
 import numpy as np
@@ -22,7 +24,7 @@ TYPES = {
 }
 
 
-def test_hewitts_two_credibilities():
+def test_frequency_and_severity_get_the_credibilities_of_hewitts_example():
     result = frequency_severity([1000] * 10, 5, **HEWITT)
     assert (result.frequency.z, result.severity.z) == pytest.approx((5 / 35.1, 10 / 64.9))
     assert result.premium == pytest.approx((3.01 + 10) / 35.1 * (109_800 + 10_000) / 64.9)

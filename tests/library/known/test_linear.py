@@ -1,3 +1,5 @@
+"""Linear credibility premiums, against the papers' examples and weighted least squares."""
+
 import math
 from itertools import product
 
@@ -14,6 +16,7 @@ LOSSES = {"a": {0: 0.7, 1: 0.2, 5: 0.1}, "b": {0: 0.4, 1: 0.3, 5: 0.3}, "c": {0:
 
 
 def on_a_grid(thetas, weights, losses, density, principle):
+    """Return risk types that approximate a continuous prior and loss density on a grid."""
     rows = {
         theta: dict(zip(losses, density(theta) / density(theta).sum(), strict=True))
         for theta in thetas
@@ -22,7 +25,7 @@ def on_a_grid(thetas, weights, losses, density, principle):
 
 
 @pytest.mark.parametrize("n", [20, 100])
-def test_table_1(n):
+def test_linear_credibility_reproduces_table_1_of_wen_mei_and_zheng(n):
     table = expected("table1")[f"n={n}"]
     nodes, weights = special.roots_sh_legendre(80)
     shown = [row["theta"] for row in table["rows"]]
@@ -47,6 +50,7 @@ def test_table_1(n):
 
 
 def normal_example():
+    """Return Gerber's normal example: types, history, conjugate premium and his formula's value."""
     nodes, weights = special.roots_hermitenorm(60)
     x = np.arange(-25, 45.1, 0.5)
     types = on_a_grid(10 + nodes, weights, x, lambda t: stats.norm.pdf(x, t, 2), "esscher:0.2")
@@ -61,6 +65,7 @@ def normal_example():
 
 
 def poisson_example():
+    """Return Gerber's Poisson example, in the same form as `normal_example`."""
     nodes, weights = special.roots_genlaguerre(60, 0.5)
     x = np.arange(120)
     types = on_a_grid(nodes / 10, weights, x, lambda t: stats.poisson.pmf(x, t), "esscher:0.3")
@@ -75,7 +80,7 @@ def poisson_example():
 
 
 @pytest.mark.parametrize("example", [normal_example, poisson_example])
-def test_gerbers_29_is_the_exact_bayes_premium_in_his_examples(example):
+def test_gerbers_linear_premium_is_the_exact_bayes_premium_in_his_examples(example):
     types, history, closed_form, by_hand = example()
     general = types.linear_credibility(len(history), "mean").premium(history)
     found = [general, types.bayes_premium(history), closed_form.premium]
@@ -84,7 +89,7 @@ def test_gerbers_29_is_the_exact_bayes_premium_in_his_examples(example):
 
 
 def outcomes(periods, h):
-    """Every history and next loss, with the weight that the loss function (2.2) gives them."""
+    """Yield every history and next loss, with its weight in the loss function (2.2)."""
     for name, chances in LOSSES.items():
         for *history, following in product(chances, repeat=periods + 1):
             chance = PRIOR[name] * math.prod(chances[x] for x in (*history, following))
@@ -118,7 +123,7 @@ def test_the_premium_is_the_weighted_least_squares_line(principle, h, options, g
     assert linear.premium([5, 0, 1]) == pytest.approx(np.polyval(line, g(np.array([5, 0, 1]))))
 
 
-def test_an_undefined_h_bar_is_priced_by_what_that_reveals():
+def test_an_undefined_h_bar_gets_the_bayes_premium_given_that_it_is_undefined():
     linear = RiskTypes(PRIOR, LOSSES, "modified-variance").linear_credibility(3)
     free = [(y, weight) for history, y, weight in outcomes(3, lambda x: x) if not history.any()]
     following, weight = np.array(free).T
@@ -127,7 +132,7 @@ def test_an_undefined_h_bar_is_priced_by_what_that_reveals():
     assert linear.homogeneous_premiums([[0, 0, 0], [0, 1, 5]])[0] == premium
 
 
-def test_homogeneous_premiums_follow_4_10_with_table_1s_parameters():
+def test_homogeneous_premiums_follow_equation_4_10_with_the_parameters_of_table_1():
     table = expected("table1")["n=20"]
     types = on_a_grid(
         *special.roots_sh_legendre(30),

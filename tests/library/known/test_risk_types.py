@@ -1,3 +1,5 @@
+"""Bayes and Bühlmann premiums for a finite set of risk types."""
+
 import math
 
 import pytest
@@ -10,14 +12,14 @@ LOSSES = {"good": {0: 0.7, 1: 0.2, 2: 0.1}, "bad": {0: 0.5, 1: 0.3, 2: 0.2}}
 SAFE_OR_RISKY = {"safe": 0.5, "risky": 0.5}, {"safe": {0: 0.5, 1: 0.5}, "risky": {0: 0.5, 4: 0.5}}
 
 
-def test_the_lectures_four_figures():
+def test_the_good_and_bad_drivers_get_the_published_bayes_and_buhlmann_premiums():
     drivers = RiskTypes(PRIOR, LOSSES)
     buhlmann = drivers.buhlmann([0, 1])
     figures = drivers.bayes_premium([0, 1]), buhlmann.k, buhlmann.z, buhlmann.premium
     assert [round(figure, 4) for figure in figures] == [0.4789, 28.5926, 0.0654, 0.4766]
 
 
-def test_the_lectures_posterior_and_means_keep_their_labels_in_any_order():
+def test_the_posterior_and_individual_premiums_keep_their_labels_in_any_order():
     drivers = RiskTypes(PRIOR, dict(reversed(LOSSES.items())))
     assert drivers.posterior([0, 1]) == pytest.approx({"good": 14 / 19, "bad": 5 / 19})
     assert drivers.individual_premiums() == pytest.approx({"good": 0.4, "bad": 0.7})
