@@ -1,4 +1,4 @@
-"""The one error that means "the data or the settings, not the program"."""
+"""The errors and the warning that report a problem with the data or the settings."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -17,7 +17,7 @@ class CredibilityWarning(UserWarning):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence to append to an error: the nearest known word, or else all of them."""
+    """Return a sentence for an error that names the closest known word, or else lists them all."""
     by_folded = {name.casefold(): name for name in known}
     if nearest := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[nearest[0]]}'?"

@@ -1,4 +1,4 @@
-"""What a fit or a run wants its reader to know."""
+"""Findings, which are the warnings and notes of a fit or a run, and helpers to word them."""
 
 import json
 import re
@@ -11,9 +11,11 @@ Severity = Literal["critical", "warning", "note"]
 
 @dataclass(frozen=True)
 class Finding:
-    """A warning or a data problem. `kind` is stable; the wording of `message` is not.
+    """A warning or note about the data or the prices.
 
-    `amount` is the money at stake, and `contracts` are the ids of those concerned.
+    Programs can rely on `kind`, but the wording of `message` may change. `rows` counts the rows,
+    contracts or segments affected, `amount` is the money at stake, and `contracts` holds the ids
+    of the affected contracts.
     """
 
     severity: Severity
@@ -25,7 +27,7 @@ class Finding:
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 claim', '1,204 claims'."""
+    """Return a count with its noun in the singular or plural: '1 claim', '1,204 claims'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -37,7 +39,7 @@ def listed_segments(segments: Sequence[str]) -> str:
 
 
 def money(amount: float) -> str:
-    """'8,412,907', '12.50': cents only where they matter."""
+    """Return an amount as text, with cents only below 1,000: '8,412,907', '12.50'."""
     return f"{amount:z,.{0 if abs(amount) >= 1000 else 2}f}"
 
 
@@ -48,6 +50,6 @@ def setting_key(name: str) -> str:
 
 
 def ranked(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """The most severe first, and among those the most money."""
+    """Return the findings sorted by severity, and then by the money at stake, largest first."""
     order = get_args(Severity)
     return tuple(sorted(findings, key=lambda f: (order.index(f.severity), -abs(f.amount or 0))))

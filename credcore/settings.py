@@ -1,4 +1,4 @@
-"""The base of every group of settings, and its errors in plain words."""
+"""The base class of every group of settings, which reports invalid values in plain words."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -9,7 +9,10 @@ from credcore.errors import InputError, suggest
 
 
 class Settings(BaseModel):
-    """Frozen, and strict about names. A field's docstring is its entry in the reference."""
+    """An immutable group of settings that refuses unknown names.
+
+    A field's docstring becomes its entry in the settings reference.
+    """
 
     model_config = ConfigDict(
         frozen=True,
@@ -21,6 +24,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_misspellings(cls, values: Any) -> Any:
+        """Raise if a name is unknown, or if true or false is given for another type of value."""
         if not isinstance(values, Mapping):
             return values
         for key, value in values.items():
@@ -38,7 +42,7 @@ class Settings(BaseModel):
 
     @classmethod
     def checked(cls, values: Mapping[str, Any] | Self) -> Self:
-        """Validate `values`, raising `InputError` with one line for each fault."""
+        """Return the validated settings, or raise `InputError` with one line for each fault."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -46,6 +50,7 @@ class Settings(BaseModel):
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
+    """Return one Pydantic error as a line that starts with the setting's name."""
     place = ".".join(map(str, fault["loc"]))
     if fault["type"] == "value_error":
         text = str(fault["ctx"]["error"])

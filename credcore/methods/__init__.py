@@ -1,9 +1,9 @@
-"""What a credibility method is, how one is run, and a file or folder for each."""
+"""The credibility methods, each in its own file or folder, and the code that runs them."""
 
-from credcore.methods.base import Assumptions, Estimate, Priced
+from credcore.methods.base import Assumptions, Estimate, Priced, required
 from credcore.methods.comparing import Comparisons, MethodResult, benchmarks_of, compared
 from credcore.methods.diagnostics import CONDITIONAL, check_weights, premium_findings
-from credcore.methods.estimator import Estimator, fit_each, required
+from credcore.methods.estimator import Estimator, fit_each
 from credcore.methods.fitted import FittedModel, net_estimators, with_expected_rates
 from credcore.methods.history import contract_table
 from credcore.methods.parameters import OF, explain_parameter

@@ -1,4 +1,4 @@
-"""What a credibility method is: it fits a portfolio, and prices contracts under that fit."""
+"""The interface of a credibility method: `fit` to a portfolio, then `price` contracts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from credcore.errors import InputError
 from credcore.findings import Finding
 from credcore.portfolio import Cells, Portfolio
 from credcore.principles import Principle, net_factor
@@ -20,9 +21,10 @@ class NoOptions(Settings):
 
 @dataclass(frozen=True)
 class Assumptions:
-    """What is asked of a method. `options` is an instance of the method's own `Options`.
+    """The principle, options and pricing period under which a method fits and prices.
 
-    `tariff` is the one that prices, once it has been fitted.
+    `options` is an instance of the method's options class. `tariff` is None until the rating
+    factors have been fitted.
     """
 
     principle: Principle
@@ -34,10 +36,11 @@ class Assumptions:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The result of `Method.fit`.
+    """A method's fit to a portfolio, as `Method.fit` returns it.
 
-    `model` and the method's own `parameters` are all that pricing needs. `structure` shows them,
-    in the columns segment, name and value. `statistics` has a row for each contract with cells.
+    Pricing needs only `model` and `parameters`, whose type depends on the method. `structure`
+    lists the parameters for display, in the columns segment, name and value. `statistics` has a
+    row for each contract that has cells.
     """
 
     model: Assumptions
@@ -47,14 +50,21 @@ class Estimate:
     findings: tuple[Finding, ...]
 
 
+def required(result: Estimate | InputError) -> Estimate:
+    """Return the estimate, or raise the error that the fit gave instead."""
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
 @dataclass(frozen=True)
 class Priced:
-    """The result of `Method.price`. Its frames have a row for each contract, in order.
+    """The premiums that `Method.price` returns. Each frame has a row for each contract, in order.
 
-    `premiums` has `z`, `premium`, `collective` (the premium were z 0), `own_premium` (were z 1),
-    `h_bar`, `rmse`, and any columns of the method's own. `history` has `periods`, `exposure`,
-    `loss` and the published estimator's `h_bar`, all null for new business. `total` is the premium
-    on the past exposure, and `mean_z` is over the contracts with cells.
+    `premiums` has `z`, `premium`, `collective` (the premium if z were 0), `own_premium` (if z were
+    1), `h_bar`, `rmse`, and any columns that the method adds. `history` has `periods`, `exposure`,
+    `loss` and the published estimator's `h_bar`, all null for new business. `total` is the sum of
+    premium times past exposure, and `mean_z` is the mean over the contracts that have cells.
     """
 
     premiums: pl.DataFrame
@@ -69,11 +79,12 @@ class Method(ABC):
     """A credibility method, with its two operations: `fit` and `price`.
 
     - `parameters` explains each structure parameter in plain words.
-    - `refuses` says why the method cannot price this portfolio under this model, or gives None.
-    - `uses_time` means that the order of the periods matters, `projects` that it follows a trend
-      of its own, and `uses_levels` that it reads a hierarchy.
-    - `sets_level` means that it prices as expected losses times a loading, and estimates the
-      next period's level itself. It then takes neither `balance` nor `decay`.
+    - `refuses` returns the reason that the method cannot price a portfolio, or None if it can.
+    - `uses_time` means that the order of the periods matters.
+    - `projects` means that the method estimates a trend and projects it.
+    - `uses_levels` means that the method reads a hierarchy of groups.
+    - `sets_level` means that the method estimates the next period's level itself, and prices at
+      expected losses times a loading. Such a method takes neither `balance` nor `decay`.
     """
 
     name: str
@@ -98,7 +109,10 @@ class Method(ABC):
         parameters: Any,
         statistics: pl.DataFrame | None = None,
     ) -> Priced:
-        """Return any portfolio's premiums under a fit. Its `statistics`, if known, save a pass."""
+        """Return the premiums of any portfolio under a fit's parameters.
+
+        Passing the portfolio's `statistics`, if they are known, saves a pass over its cells.
+        """
 
     @abstractmethod
     def cell_weights(
@@ -114,13 +128,14 @@ class Method(ABC):
 
 
 def _registered(name: str) -> Method:
+    """Return the method of this name. A method is pickled as its name alone."""
     from credcore.methods.registry import METHODS  # which imports this module
 
     return METHODS[name]
 
 
 def refuse_loaded(_portfolio: Portfolio, model: Assumptions) -> str | None:
-    """Return why a method that knows only expected losses cannot take a loaded principle."""
+    """Return the reason that a net method cannot take this principle, or None if it can."""
     if net_factor(model.principle) is None:
         return (
             f"it takes only the principles 'net' and 'expected-value', not "

@@ -1,33 +1,37 @@
-"""The Bühlmann–Straub model, and the step that the other net methods build on."""
+"""The Bühlmann–Straub model, whose variance estimators the other net methods also use."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Literal
 
-import numpy as np
 import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
 from credcore.methods.base import Assumptions, refuse_loaded
-from credcore.methods.classical import ClassicalMethod, Structure, blend_arrays
+from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.between import Siblings, no_between_variance
-from credcore.methods.shared.moments import precise
-from credcore.portfolio import Floats, number
+from credcore.methods.shared.moments import zero_if_rounding
+from credcore.portfolio import number
 from credcore.principles import WeightedCells
 from credcore.settings import Settings
 
-Estimator = Literal["unbiased", "iterative"]
-Figures = TypeVar("Figures", pl.Expr, Floats)
+VarianceEstimator = Literal["unbiased", "iterative"]
 
 
-class Options(Settings):
-    estimator: Estimator = "unbiased"
+class BuhlmannStraubOptions(Settings):
+    """The options of the method `buhlmann-straub`."""
+
+    estimator: VarianceEstimator = "unbiased"
     """How the between variance is estimated; `iterative` is Bichsel and Straub's."""
 
 
 @dataclass(frozen=True)
 class RandomEffects:
-    """Means Y with volumes V, each of variance `between` + `within`/V about the `collective`."""
+    """A fitted one-way random effects model, which is the model of Bühlmann and Straub.
+
+    A mean with volume V has the variance `between` + `within`/V about the `collective`.
+    `collective_variance` is the variance of the estimate of the collective.
+    """
 
     within: float
     between: float
@@ -35,31 +39,33 @@ class RandomEffects:
     collective_variance: float
     findings: tuple[Finding, ...]
 
-    def z(self, volume: Figures) -> Figures:
+    def z(self, volume: pl.Expr) -> pl.Expr:
+        """Return the credibility factor of a mean with this volume."""
         if self.between == 0:
             return volume * 0.0
         return volume / (volume + self.within / self.between)
 
     @property
     def newcomer_mse(self) -> float:
+        """Return the mean squared error of the premium of a contract with no experience."""
         return self.between + self.collective_variance
 
-    def mse(self, z: Figures) -> Figures:
-        rest = 1 - z
-        mse = rest * self.collective_variance
-        mse += self.between
-        mse *= rest
-        return mse
+    def mse(self, z: pl.Expr) -> pl.Expr:
+        """Return the mean squared error of a premium with this credibility factor."""
+        return (1 - z) * self.between + (1 - z) ** 2 * self.collective_variance
 
 
-def step(
+def fit_random_effects(
     y: pl.Series,
     volume: pl.Series,
     within: float,
-    estimator: Estimator = "unbiased",
+    estimator: VarianceEstimator = "unbiased",
     subject: str = "Contracts",
 ) -> RandomEffects:
-    """Estimate the between variance and the collective from two or more means of `subject`."""
+    """Return the model fitted to two or more means `y`, given their within variance.
+
+    `subject` names the means in the finding that reports a between variance of 0.
+    """
     means = Siblings(y.to_numpy(), volume.to_numpy(), None, within)
     between = means.between("ohlsson" if estimator == "unbiased" else estimator)
     weight = means.z(between) if between else means.volume
@@ -73,12 +79,17 @@ def step(
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
-    """Each contract's Σw(v − H̄)². With v in place of x, `expected-value` needs nothing more."""
-    return pl.DataFrame({"scatter": precise(weighted.variance, weighted.h_bar) * weighted.exposure})
+    """Return each contract's weighted sum of squares Σw(v − H̄)².
+
+    It uses v in place of x, so that it also serves the principle `expected-value`.
+    """
+    return pl.DataFrame(
+        {"scatter": zero_if_rounding(weighted.variance, weighted.h_bar) * weighted.exposure}
+    )
 
 
 def within_variance(contracts: pl.DataFrame) -> float:
-    """s², pooled over Σ(n_i − 1) degrees of freedom."""
+    """Return the within variance s², pooled over Σ(n − 1) degrees of freedom."""
     degrees = number(contracts["periods"].sum()) - contracts.height
     if degrees == 0:
         raise NotApplicableError("it needs a contract with two periods")
@@ -86,8 +97,11 @@ def within_variance(contracts: pl.DataFrame) -> float:
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
+    """Return the collective premium, the within and between variances, and their ratio k."""
     within = within_variance(contracts)
-    fitted = step(contracts["h_bar"], contracts["exposure"], within, model.options.estimator)
+    fitted = fit_random_effects(
+        contracts["h_bar"], contracts["exposure"], within, model.options.estimator
+    )
     parameters = {"collective": fitted.collective, "within": within, "between": fitted.between}
     if fitted.between > 0:
         parameters["k"] = within / fitted.between
@@ -95,10 +109,11 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
-    z = fitted.detail.z(contracts["exposure"].to_numpy())
-    mse = fitted.detail.mse(z)
-    rmse = pl.Series("rmse", np.sqrt(mse, out=mse))
-    return blend_arrays(z, contracts["h_bar"], fitted["collective"]).hstack([rmse])
+    """Return each contract's premium z·H̄ + (1 − z)·collective, with its error."""
+    z = pl.col("z")
+    return contracts.with_columns(z=fitted.detail.z(pl.col("exposure"))).select(
+        *blend(z, pl.col("h_bar"), fitted["collective"]), rmse=fitted.detail.mse(z).sqrt()
+    )
 
 
 BUHLMANN_STRAUB = ClassicalMethod(
@@ -109,7 +124,7 @@ BUHLMANN_STRAUB = ClassicalMethod(
         "between": "How much contracts' true mean losses differ.",
         "k": "The exposure at which a contract gets z = 0.5.",
     },
-    options=Options,
+    options=BuhlmannStraubOptions,
     refuses=refuse_loaded,
     statistics=statistics,
     structure=structure,

@@ -1,4 +1,4 @@
-"""Theorem 4.1 of Wen, Mei and Zheng, with structure parameters from leaving one cell out."""
+"""The method `calibrated`: Theorem 4.1 of Wen, Mei and Zheng, fitted by leaving one cell out."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,13 +9,13 @@ import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.methods.base import Assumptions
-from credcore.methods.classical import ClassicalMethod, Structure, blend, weigh
+from credcore.methods.classical import ClassicalMethod, Structure, blend, weigh_cells
 from credcore.methods.shared.leave_one_out import (
-    Prediction,
-    dominant,
+    LeaveOneOutMoments,
+    is_dominant,
     lowest_premium,
-    others,
     prediction_terms,
+    sum_of_others,
 )
 from credcore.methods.shared.moments import Weights
 from credcore.portfolio import Cells, Portfolio, log
@@ -23,30 +23,32 @@ from credcore.principles import WeightedCells, scale_within_contracts
 
 
 def _predictor(weighted: WeightedCells) -> pl.Series:
-    """g, the H̄ of each cell's other cells; 0 where they have no weight."""
+    """Return each cell's predictor g: the H̄ of its contract's other cells, or 0 if undefined."""
     cells, b = weighted.cells, weighted.b
-    other_b = others(cells, b)
-    g = others(cells, b * weighted.v) / other_b
-    lost = (other_b < 1e-200) & cells.spread(weighted.weighted_cells >= 2)
-    if lost.any():
-        # Beside the dominant cell the others underflowed; weigh them again without it.
-        without = weighted.log_b.set(dominant(cells, b), -np.inf)
+    other_b = sum_of_others(cells, b)
+    g = sum_of_others(cells, b * weighted.v) / other_b
+    underflowed = (other_b < 1e-200) & cells.spread(weighted.weighted_cells >= 2)
+    if underflowed.any():
+        # The other cells' weights underflowed beside the dominant cell's, so rescale without it.
+        without = weighted.log_b.set(is_dominant(cells, b), -np.inf)
         rest, _ = scale_within_contracts(cells, without)
-        g = cells.spread(cells.sum(rest * weighted.v) / cells.sum(rest)).zip_with(lost, g)
+        g = cells.spread(cells.sum(rest * weighted.v) / cells.sum(rest)).zip_with(underflowed, g)
     return g.fill_nan(0)
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
-    volume = others(weighted.cells, weighted.cells.w)
+    """Return each contract's moments of g and v(x), where g is the H̄ of a cell's other cells."""
+    volume = sum_of_others(weighted.cells, weighted.cells.w)
     terms = prediction_terms(weighted, _predictor(weighted), volume)
     return terms.with_columns(weighted_cells=weighted.weighted_cells)
 
 
 def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
+    """Return the collective premium, u, the total variance and k. `refine` then adds w."""
     predictable = contracts.filter(pl.col("weighted_cells") >= 2)
     if predictable.is_empty():
         raise NotApplicableError("it needs a contract with two periods whose h(x) is above 0")
-    moments = Prediction.over(predictable)
+    moments = LeaveOneOutMoments.over(predictable)
     u, total = moments.u, moments.var_g
     parameters = {"collective": moments.mean_y, "u": u, "total_variance": total}
     if u > 0:
@@ -59,7 +61,11 @@ def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
 
 
 def _weightless_premium(contracts: pl.DataFrame) -> float:
-    """What followed a history with no weight, where that has been seen; else the pooled premium."""
+    """Return the premium of a contract whose cells all have a weight of 0.
+
+    It is the weighted mean of the cells whose contract's other cells have no weight. If there
+    are no such cells, it is the pooled premium.
+    """
     seen = contracts.filter(pl.col("weighted_cells") == 1, pl.col("periods") >= 2)
     if seen.is_empty():
         seen = contracts.drop_nulls("h_bar")
@@ -69,18 +75,23 @@ def _weightless_premium(contracts: pl.DataFrame) -> float:
 def refine(
     portfolio: Portfolio, model: Assumptions, structures: Mapping[str | None, Structure]
 ) -> dict[str | None, Structure]:
-    """w, the mean of g weighted by b·V/(V + k). It needs k, and so a second look at the cells."""
+    """Return the structures with w added: the mean of the predictor g, weighted by b·V/(V + k).
+
+    V is the exposure of a cell's other cells. This needs k, and so a second pass over the cells.
+    """
     ks = {name: fitted["k"] for name, fitted in structures.items() if "k" in fitted.parameters}
     contracts = portfolio.contracts.select("segment")
     terms: dict[str | None, pl.DataFrame] = {}
 
-    def look(k: pl.Expr) -> pl.DataFrame:
+    def collect_terms(k: pl.Expr) -> pl.DataFrame:
         return pl.concat(portfolio.map(partial(_centre_terms, model), contracts.with_columns(k=k)))
 
     if None in ks:
-        terms[None] = look(pl.lit(ks.pop(None)))
+        terms[None] = collect_terms(pl.lit(ks.pop(None)))
     if ks:
-        own = look(pl.col("segment").replace_strict(ks, default=0.0, return_dtype=pl.Float64))
+        own = collect_terms(
+            pl.col("segment").replace_strict(ks, default=0.0, return_dtype=pl.Float64)
+        )
         terms |= {name: part for (name,), part in own.group_by("segment") if name in ks}
     refined = dict(structures)
     for name, part in terms.items():
@@ -90,8 +101,9 @@ def refine(
 
 
 def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
-    weighted = weigh(cells, model)
-    volume = others(cells, weighted.cells.w)
+    """Return each contract's mean of g weighted by b·V/(V + k), and its log total weight."""
+    weighted = weigh_cells(cells, model)
+    volume = sum_of_others(cells, weighted.cells.w)
     credibility = volume / (volume + cells.spread(cells.contracts["k"]))
     mean_credibility = weighted.mean(credibility)
     return pl.DataFrame(
@@ -104,6 +116,7 @@ def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
+    """Return each contract's premium collective + z·(H̄ − w), raised to the floor if below it."""
     level, (floor, level_error) = fitted["collective"], fitted.detail
     exposure, defined = pl.col("exposure"), pl.col("h_bar").is_not_null()
     z = exposure / (exposure + fitted["k"]) if fitted["u"] > 0 else pl.lit(0.0)
@@ -117,7 +130,7 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) ->
 
 CALIBRATED = ClassicalMethod(
     name="calibrated",
-    summary="Learns z from how well a contract's other periods predict each one. Any principle.",
+    summary="Estimates z from how well a contract's other periods predict each one. Any principle.",
     parameters={
         "u": "How far a contract's other periods move with the one left out.",
         "total_variance": "How much those other periods' experience varies, chance included.",

@@ -1,4 +1,4 @@
-"""The methods that every run shows beside its own."""
+"""The benchmark methods, whose premiums every run shows beside those of the chosen method."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from credcore.methods.specification import NET_METHOD, PUBLISHED_METHOD
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, loading_curve, net_factor
 
-_KEPT = ("h_bar", "z", "premium", "rmse")
+_COMPARED_COLUMNS = ("h_bar", "z", "premium", "rmse")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,11 @@ class MethodResult:
 
 @dataclass(frozen=True)
 class Comparisons:
-    """`benchmarks` gives each other method's result, by its name."""
+    """The results of the benchmark methods, by name, and the findings from comparing them.
+
+    `net_premium` holds each contract's net Bühlmann–Straub premium, if that method could be
+    fitted. `curve` is the pooled loading over a range of λ.
+    """
 
     benchmarks: dict[str, MethodResult]
     net_premium: pl.DataFrame
@@ -37,7 +41,7 @@ class Comparisons:
 
 
 def benchmarks_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
-    """Return the methods that a run shows beside the chosen one."""
+    """Return the benchmark methods that a run shows beside the chosen method."""
     model = chosen.model
     principles = {"calibrated": model.principle, NET_METHOD: NET, PUBLISHED_METHOD: model.principle}
     return [
@@ -54,7 +58,7 @@ def compared(
     result: Priced,
     fitted: Iterable[tuple[Estimator, Estimate | InputError]],
 ) -> Comparisons:
-    """Return the other methods' premiums, and what they show about the chosen one's `result`."""
+    """Return the benchmark methods' premiums, with findings on the chosen method's `result`."""
     findings, benchmarks = [], {}
     for benchmark, estimate in fitted:
         if isinstance(estimate, InputError):
@@ -62,11 +66,13 @@ def compared(
             findings.append(Finding("note", "no-comparison", message))
             continue
         other = benchmark.priced(portfolio, estimate)
-        other = replace(other, premiums=other.premiums.select(_KEPT), history=pl.DataFrame())
+        other = replace(
+            other, premiums=other.premiums.select(_COMPARED_COLUMNS), history=pl.DataFrame()
+        )
         benchmarks[benchmark.method.name] = MethodResult(
             benchmark.model.principle.name, estimate.structure, other
         )
-        del estimate  # before the next one's statistics are loaded
+        del estimate  # free its statistics before the next method's are loaded
     if chosen.method.name == PUBLISHED_METHOD and "calibrated" in benchmarks:
         findings += bootstrap_findings(result, benchmarks["calibrated"].priced)
     net, principle = {}, chosen.model.principle

@@ -1,4 +1,4 @@
-"""What an actuary should know about a set of premiums, and what to do about it."""
+"""Checks of a principle's weights and of the premiums, which give findings with remedies."""
 
 from collections.abc import Iterator
 
@@ -11,16 +11,19 @@ from credcore.principles import NET, Pooled, Principle, asked_loading, is_unweig
 
 CONDITIONAL = "conditional-premium"
 
-_COMMON = 0.05
-_FEW_CELLS = 30
-_HEAVY_CELL = 0.1
-_NET_MISS = 0.02
+_MAX_WEIGHTLESS_SHARE = 0.05
+_MIN_EFFECTIVE_CELLS = 30
+_MAX_CELL_SHARE = 0.1
+_NET_TOLERANCE = 0.02
 
 
 def check_weights(
     portfolio: Portfolio, principle: Principle
 ) -> tuple[Pooled | None, list[Finding]]:
-    """How the principle spreads its weight over the cells, unless h = 1."""
+    """Return the pooled premium, and findings on how the principle's weight falls on the cells.
+
+    If h = 1 there is nothing to check, and the pooled premium is None.
+    """
     if is_unweighted(principle):
         return None, []
     pooled, by_exposure = pool(portfolio, [principle, NET])
@@ -30,8 +33,12 @@ def check_weights(
 def _weight_findings(
     principle: Principle, pooled: Pooled, by_exposure: Pooled, portfolio: Portfolio
 ) -> Iterator[Finding]:
-    """`by_exposure` is the pool under h = 1: a large contract is no fault of the principle."""
-    if pooled.weightless_share >= _COMMON:
+    """Yield a finding if many cells have no weight, or if a few cells have most of it.
+
+    `by_exposure` is the pooled premium under h = 1. Comparing with it avoids blaming the
+    principle for a contract that is merely large.
+    """
+    if pooled.weightless_share >= _MAX_WEIGHTLESS_SHARE:
         message = (
             f"'{principle.name}' gives no weight to {pooled.weightless_share:.0%} of the periods, "
             "such as those with no claim. Its premium is the size of a loss given that there is "
@@ -41,8 +48,8 @@ def _weight_findings(
         yield Finding(
             "critical", CONDITIONAL, message, round(pooled.weightless_share * pooled.cells)
         )
-    few = pooled.effective_cells < min(_FEW_CELLS, by_exposure.effective_cells / 2)
-    heavy = pooled.largest_share > max(_HEAVY_CELL, 2 * by_exposure.largest_share)
+    few = pooled.effective_cells < min(_MIN_EFFECTIVE_CELLS, by_exposure.effective_cells / 2)
+    heavy = pooled.largest_share > max(_MAX_CELL_SHARE, 2 * by_exposure.largest_share)
     if few or heavy:
         cap = "set or lower the claim_cap, " * portfolio.has_single_claims
         message = (
@@ -57,6 +64,7 @@ def _weight_findings(
 def _total_findings(
     asked: float, achieved: float, result: Priced, projects: bool
 ) -> Iterator[Finding]:
+    """Yield a finding if the total premium misses its loading, or if balance removed a trend."""
     is_balanced = "balance_factor" in result.premiums
     gap = result.total * abs(achieved - asked) / (1 + achieved) if achieved > -1 else None
     advice = "Set balance = true to scale the premiums to it."
@@ -70,7 +78,7 @@ def _total_findings(
             f"asked for. {advice}"
         )
         yield Finding("warning", "loading-missed", message, amount=gap)
-    if not asked and abs(achieved) > _NET_MISS and not projects:
+    if not asked and abs(achieved) > _NET_TOLERANCE and not projects:
         message = (
             f"On the past exposure these net premiums come to {abs(achieved):.1%} "
             f"{'more' if achieved > 0 else 'less'} than the total of the losses. {advice}"
@@ -88,7 +96,11 @@ def _total_findings(
 def premium_findings(
     principle: Principle, result: Priced, contracts: pl.Series, projects: bool
 ) -> Iterator[Finding]:
-    """Yield the findings on the premiums. A method that `projects` need not match the past."""
+    """Yield findings if the premiums miss the loading asked for, or if any is 0 or less.
+
+    `projects` says that the method projects a trend, so that net premiums need not total the
+    past losses.
+    """
     asked, achieved = asked_loading(principle), result.achieved_loading
     if asked is not None and achieved is not None:
         yield from _total_findings(asked, achieved, result, projects)
@@ -105,6 +117,7 @@ def premium_findings(
 
 
 def bootstrap_findings(bootstrap: Priced, calibrated: Priced) -> Iterator[Finding]:
+    """Yield findings if `bootstrap` has a much higher z, or a lower total, than `calibrated`."""
     if bootstrap.mean_z - calibrated.mean_z > 0.2:
         message = (
             f"'bootstrap' gives a mean z of {bootstrap.mean_z:.2f}, and 'calibrated' "

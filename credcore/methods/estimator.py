@@ -1,4 +1,4 @@
-"""A method with what is asked of it, and fitting several such at once."""
+"""Estimators, which pair a method with its principle and options, and the fitting of several."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Estimator:
         portfolio: Portfolio,
         balance: bool = False,
     ) -> "Estimator":
-        """Return the estimator, or raise `NotApplicableError` if it refuses this portfolio."""
+        """Return the named method's estimator, or raise `NotApplicableError` if it cannot apply."""
         model = Assumptions(
             principle, checked_options(name, options), portfolio.pricing_period, balance
         )
@@ -37,7 +37,7 @@ class Estimator:
         return cls(METHODS[name], model)
 
     def priced(self, portfolio: Portfolio, estimate: Estimate) -> Priced:
-        """Return the premiums of the portfolio that gave the estimate."""
+        """Return the premiums of the same portfolio to which `estimate` was fitted."""
         return self.method.price(
             portfolio, estimate.model, estimate.parameters, estimate.statistics
         )
@@ -63,15 +63,8 @@ def fit_each(portfolio: Portfolio, estimators: Sequence[Estimator]) -> list[Esti
     return results
 
 
-def required(result: Estimate | InputError) -> Estimate:
-    """Return the estimate, or raise the error that stands in its place."""
-    if isinstance(result, InputError):
-        raise result
-    return result
-
-
 def checked_options(name: str, options: Mapping[str, Any]) -> Any:
-    """Return a method's options. One that it would ignore is an error."""
+    """Return a method's validated options, or raise `InputError` for one that it does not take."""
     if name not in METHODS:
         raise InputError(f"Unknown method '{name}'. {suggest(str(name), [*METHODS, 'auto'])}")
     for option in options.keys() - METHODS[name].options.model_fields.keys():

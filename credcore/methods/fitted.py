@@ -1,4 +1,4 @@
-"""A finished fit, which prices any contract from its own cells with nothing refitted."""
+"""A fitted model, which prices any contract from that contract's cells without refitting."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,16 +19,19 @@ from credcore.tariff import Tariff, unseen_levels
 
 
 def net_estimators(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
-    """Return Bühlmann–Straub, where the chosen method's premium does not show expected losses."""
+    """Return a list with the net Bühlmann–Straub estimator, if expected losses need it.
+
+    The list is empty when the chosen method gives the expected losses itself.
+    """
     if chosen.method.sets_level or net_factor(chosen.model.principle) is not None:
         return []
     return [Estimator.of(NET_METHOD, NET, {}, portfolio)]
 
 
 def with_expected_rates(priced: Priced, principle: Principle, net: Priced | None) -> Priced:
-    """Return the prices with each contract's `expected_rate`, `tariff` and `modifier`.
+    """Return the prices with each contract's `expected_rate`, `tariff` and `modifier` added.
 
-    `net` is Bühlmann–Straub's, for a method that gives only its loaded premium.
+    `net` holds the Bühlmann–Straub prices, for a method that gives only a loaded premium.
     """
     premiums, collective, expected = priced.premiums, pl.col("collective"), {}
     if "balance_factor" in premiums:
@@ -46,9 +49,10 @@ def with_expected_rates(priced: Priced, principle: Principle, net: Priced | None
 
 @dataclass(frozen=True)
 class FittedModel:
-    """A method with its fitted `parameters`. `net` gives the expected losses where it does not.
+    """A method with its fitted `parameters`, and all else that it needs to price a contract.
 
-    `lag` is the number of periods from the last of the experience to the one that was priced.
+    `net` is the model that gives the expected losses, if this method does not. `lag` is the
+    number of periods from the last period of experience to the period that was priced.
     """
 
     method: Method
@@ -65,35 +69,42 @@ class FittedModel:
         return self.model.tariff
 
     def price(self, portfolio: Portfolio) -> pl.DataFrame:
-        """Return a row for each contract. Cells age from the portfolio's own pricing period."""
-        portfolio = self._as_fitted(portfolio)
-        own = self._priced(portfolio)
+        """Return a row for each contract, with its experience and its premium.
+
+        Under `decay`, the age of a cell is counted from this portfolio's pricing period.
+        """
+        portfolio = self._with_fitted_settings(portfolio)
+        own = self._method_prices(portfolio)
         if (premium := own.premiums["premium"]).has_nulls():
             contract = portfolio.contracts["contract"].filter(premium.is_null())[0]
             raise InputError(
                 f"Method '{self.method.name}' was fitted to nothing like contract {contract}, so "
                 "it cannot price it. Add it to the data, and make a new run."
             )
-        net = self.net._priced(portfolio) if self.net else None
+        net = self.net._method_prices(portfolio) if self.net else None
         return contract_table(portfolio, with_expected_rates(own, self.model.principle, net))
 
     def findings(self, priced: pl.DataFrame) -> list[Finding]:
-        """Return the findings on what `price` gave."""
+        """Return findings on factor levels in a result of `price` that the fit never saw."""
         return list(unseen_levels(self.tariff, priced, priced["premium"])) if self.tariff else []
 
     def period_weights(self, portfolio: Portfolio) -> pl.DataFrame:
-        """Return, for one contract's cells, each `weight` in its h_bar and its `experience`.
+        """Return, for a portfolio of one contract, how each period counts in its `h_bar`.
 
-        `relativity` is the period's tariff as a multiple of that in the period priced.
+        The columns are `period`, `weight`, `experience` and `relativity`. The last is the
+        period's tariff as a multiple of the tariff in the period priced.
         """
         price = self.price(portfolio).row(0, named=True)
         now = self.tariff.of(portfolio.contracts)[0] if self.tariff else 1.0
         task = partial(self._weights, price, now)
-        parts = self._as_fitted(portfolio).map(task, portfolio.contracts.select("segment"))
+        parts = self._with_fitted_settings(portfolio).map(
+            task, portfolio.contracts.select("segment")
+        )
         figures = dict.fromkeys(("weight", "experience", "relativity"), pl.Float64)
         return pl.concat([pl.DataFrame(schema={"period": pl.Int32} | figures), *parts])
 
     def _weights(self, price: dict[str, Any], now: float, cells: Cells) -> pl.DataFrame:
+        """Return the rows of `period_weights`. `now` is the tariff in the period priced."""
         weight, experience = self.method.cell_weights(cells, self.model, self.parameters, price)
         columns = {"weight": weight.to_numpy() / weight.sum(), "experience": experience.to_numpy()}
         tariff = self.tariff.of_cells(cells) if self.tariff else np.ones(len(weight))
@@ -102,10 +113,11 @@ class FittedModel:
             nan_to_null=True,
         )
 
-    def _as_fitted(self, portfolio: Portfolio) -> Portfolio:
+    def _with_fitted_settings(self, portfolio: Portfolio) -> Portfolio:
+        """Return the portfolio with the decay, lag and excess loads that the fit used."""
         last = (portfolio.pricing_period - self.lag,)
         return replace(portfolio, periods=last, decay=self.decay, given_loads=self.excess_loads)
 
-    def _priced(self, portfolio: Portfolio) -> Priced:
+    def _method_prices(self, portfolio: Portfolio) -> Priced:
         model = replace(self.model, pricing_period=portfolio.pricing_period)
         return self.method.price(portfolio, model, self.parameters)

@@ -1,17 +1,21 @@
-"""Gerber's answer to Hewitt: one credibility for the number of claims, another for their size."""
+"""The method `frequency-severity`: one credibility for claim counts, and another for sizes.
+
+It follows Gerber's discussion of Hewitt, "Credibility for Severity".
+"""
 
 import polars as pl
 
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, counted
 from credcore.methods.base import Assumptions
-from credcore.methods.buhlmann_straub import RandomEffects, step
+from credcore.methods.buhlmann_straub import RandomEffects, fit_random_effects
 from credcore.methods.classical import ClassicalMethod, Structure
 from credcore.methods.shared import claims
 from credcore.portfolio import number
 
 
 def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
+    """Return the mean, within variance and between variance of frequency and of severity."""
     severity, frequency = _severity(contracts), _frequency(contracts)
     k, m = frequency.collective, severity.collective
     parameters = {"collective": k * m}
@@ -24,21 +28,27 @@ def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
     a, b = frequency.newcomer_mse, severity.newcomer_mse
     return Structure(
         parameters,
-        (*frequency.findings, *severity.findings, *_unclaimed(contracts)),
+        (*frequency.findings, *severity.findings, *_losses_without_claims(contracts)),
         (frequency, severity),
         newcomer_rmse=(a * m * m + b * k * k + a * b) ** 0.5,
     )
 
 
 def _frequency(contracts: pl.DataFrame) -> RandomEffects:
-    """A Poisson count's variance is its mean."""
+    """Return the Bühlmann–Straub model of claim frequency.
+
+    Counts are taken as Poisson, so the within variance is the mean frequency.
+    """
     count, exposure = contracts["claims"], contracts["exposure"]
     k = number(count.sum()) / number(exposure.sum())
     within = k * number(contracts["exposure_decay"].mean())
-    return step(count / exposure, exposure, within, subject="Contracts' claim frequencies")
+    return fit_random_effects(
+        count / exposure, exposure, within, subject="Contracts' claim frequencies"
+    )
 
 
 def _severity(contracts: pl.DataFrame) -> RandomEffects:
+    """Return the Bühlmann–Straub model of mean claim size, over the contracts with a claim."""
     claimants = contracts.filter(pl.col("claims") > 0)
     if claimants.height < 2:
         raise NotApplicableError("it needs two contracts that have a claim")
@@ -52,12 +62,13 @@ def _severity(contracts: pl.DataFrame) -> RandomEffects:
             "different periods unless the claims are given one a row"
         )
     within = variance * number(decay.mean())
-    return step(
+    return fit_random_effects(
         claimants["mean_claim"], claimants["claims"], within, subject="Contracts' mean claims"
     )
 
 
-def _unclaimed(contracts: pl.DataFrame) -> tuple[Finding, ...]:
+def _losses_without_claims(contracts: pl.DataFrame) -> tuple[Finding, ...]:
+    """Return a warning if a contract has losses but no counted claim, since no premium has them."""
     losses = contracts.filter(pl.col("claims") == 0, pl.col("loss") != 0)["loss"]
     amount = number(losses.sum())
     message = (
@@ -70,6 +81,10 @@ def _unclaimed(contracts: pl.DataFrame) -> tuple[Finding, ...]:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
+    """Return each contract's premium: its credibility frequency times its credibility severity.
+
+    `z` is the share of the variance of true premiums that the two factors explain together.
+    """
     frequency, severity = fitted.detail
     k, m, a, b = frequency.collective, severity.collective, frequency.between, severity.between
     count, exposure = pl.col("claims"), pl.col("exposure")
@@ -113,7 +128,7 @@ FREQUENCY_SEVERITY = ClassicalMethod(
         "within_severity": "How much the size of one claim varies by chance.",
         "between_severity": "How much contracts' true mean claim sizes differ.",
     },
-    refuses=claims.refuse_uncounted,
+    refuses=claims.refuse_without_counts,
     statistics=claims.statistics,
     structure=structure,
     premiums=premiums,

@@ -1,4 +1,7 @@
-"""Gerber's (1980) premium, linear in the mean claim. Numbers are his equations."""
+"""The method `gerber`: Gerber's (1980) premium, which is linear in a contract's mean loss.
+
+Numbers in the comments are his equations.
+"""
 
 from functools import partial
 
@@ -9,18 +12,19 @@ from credcore.findings import Finding
 from credcore.methods.base import Assumptions
 from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.leave_one_out import (
-    Prediction,
+    LeaveOneOutMoments,
     lowest_premium,
-    others,
     prediction_terms,
+    sum_of_others,
 )
 from credcore.portfolio import Cells, Portfolio
-from credcore.principles import Principle, WeightedCells, is_plain, values
+from credcore.principles import Principle, WeightedCells, has_identity_v, values
 
 
 def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
+    """Return the reason that the method cannot be used, or None if v(x) = x on every cell."""
     principle = model.principle
-    if is_plain(principle) or all(portfolio.map(partial(_is_identity, principle))):
+    if has_identity_v(principle) or all(portfolio.map(partial(_is_identity, principle))):
         return None
     return f"it needs a principle with v(x) = x, which '{principle.name}' is not"
 
@@ -30,20 +34,26 @@ def _is_identity(principle: Principle, cells: Cells) -> bool:
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
-    cells = weighted.cells
-    volume = others(cells, cells.w)
-    g = others(cells, cells.w * cells.x) / volume
+    """Return each contract's moments of g and v(x), where g is a cell's other cells' mean loss.
 
-    # Squares are taken about one of the other cells' means, so that an outlier cannot swamp them:
-    # about the whole contract's, except for the cell that is furthest from it.
+    `scatter` is the within variance of those other cells, averaged over the contract.
+    """
+    cells = weighted.cells
+    volume = sum_of_others(cells, cells.w)
+    g = sum_of_others(cells, cells.w * cells.x) / volume
+
+    # The other cells' sum of squares is derived from the whole contract's. That loses digits when
+    # the cell left out is an extreme outlier, so for such a cell it is summed directly about g.
     mean = cells.spread(weighted.loss / weighted.exposure)
     squares = cells.w * (cells.x - mean) ** 2
-    scatter = others(cells, squares) - volume * (g - mean) ** 2
-    pull = (g - mean).abs() * volume.sqrt()
-    outlier = (pull == cells.spread(cells.max(pull))) & (pull * pull > 1e3 * scatter)
+    scatter = sum_of_others(cells, squares) - volume * (g - mean) ** 2
+    influence = (g - mean).abs() * volume.sqrt()
+    outlier = (influence == cells.spread(cells.max(influence))) & (
+        influence * influence > 1e3 * scatter
+    )
     if outlier.any():
         centre = cells.spread(cells.max(g.set(~outlier, float("-inf"))).clip(lower_bound=-1e150))
-        scatter = others(cells, cells.w * (cells.x - centre) ** 2).zip_with(outlier, scatter)
+        scatter = sum_of_others(cells, cells.w * (cells.x - centre) ** 2).zip_with(outlier, scatter)
 
     degrees = pl.Series(cells.groups.lengths) - 2
     terms = prediction_terms(weighted, g, volume)
@@ -51,12 +61,13 @@ def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
 
 
 def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
-    long = contracts.filter(pl.col("periods") >= 3, pl.col("h_bar").is_not_null())
-    if long.is_empty():
+    """Return the structure parameters, estimated from the contracts with three or more periods."""
+    long_histories = contracts.filter(pl.col("periods") >= 3, pl.col("h_bar").is_not_null())
+    if long_histories.is_empty():
         raise NotApplicableError("it needs a contract with three periods and a weight above 0")
-    moments = Prediction.over(long)
+    moments = LeaveOneOutMoments.over(long_histories)
     u, total, inverse_volume = moments.u, moments.var_g, moments.mean_inverse_volume
-    between = total - moments.weights.mean(long["scatter"]) * inverse_volume
+    between = total - moments.weights.mean(long_histories["scatter"]) * inverse_volume
     findings: tuple[Finding, ...] = ()
     if between < u / 4:
         between = u
@@ -70,20 +81,20 @@ def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
         {"collective": moments.mean_y, "mean_loss": moments.mean_g}
         | {"u": u, "between": between, "within": within},
         findings,
-        detail=(lowest_premium(contracts), total / long.height),
-        newcomer_rmse=((u * u / between if u else 0) + total / long.height) ** 0.5,
+        detail=(lowest_premium(contracts), total / long_histories.height),
+        newcomer_rmse=((u * u / between if u else 0) + total / long_histories.height) ** 0.5,
     )
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
+    """Return each contract's premium collective + slope·(own mean loss − `mean_loss`), floored."""
     u, between, level = fitted["u"], fitted["between"], fitted["collective"]
     floor, level_error = fitted.detail
     exposure = pl.col("exposure")
     full_slope = u / between if u > 0 else 0.0  # A of 32
-    z = (
-        between * exposure / (between * exposure + fitted["within"]) if u > 0 else exposure * 0
-    )  # 33
-    # With u = 0 every z is 0, but an overriding z must still reach the contract's experience.
+    signal = between * exposure
+    z = signal / (signal + fitted["within"]) if u > 0 else exposure * 0  # 33
+    # With u = 0 every z is 0, but a user's override of z still needs the contract's experience.
     own = level + (full_slope or 1.0) * (pl.col("loss") / exposure - fitted["mean_loss"])  # 25
     mse = (1 - z) * u * full_slope + (1 - z) ** 2 * level_error
     priced = contracts.select(*blend(z, own, level), slope=full_slope * z, rmse=mse.sqrt())  # 29

@@ -1,4 +1,7 @@
-"""Jewell's hierarchical model, to any depth: variances going up, premiums coming down."""
+"""The method `hierarchical`: Jewell's credibility model, with any number of levels.
+
+The variances are estimated from the contracts upwards, and the premiums from the top downwards.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,31 +13,41 @@ from credcore.findings import Finding
 from credcore.methods.base import Assumptions, refuse_loaded
 from credcore.methods.buhlmann_straub import statistics, within_variance
 from credcore.methods.classical import ClassicalMethod, Structure, blend
-from credcore.methods.shared.between import Pooling, Siblings, no_between_variance
+from credcore.methods.shared.between import LevelEstimator, Siblings, no_between_variance
 from credcore.portfolio import Groups, Indices, Portfolio, number
 from credcore.settings import Settings
 
 
-class Options(Settings):
-    estimator: Pooling = "buhlmann-gisler"
+class HierarchicalOptions(Settings):
+    """The options of the method `hierarchical`."""
+
+    estimator: LevelEstimator = "buhlmann-gisler"
     """How each level's between variance is estimated."""
 
 
 @dataclass(frozen=True)
 class Tree:
-    """`nodes` has a row for each lowest node: its path, and the results of all nodes on it."""
+    """The fitted hierarchy of groups.
+
+    `nodes` has a row for each lowest group, with its labels from the top down and the z and
+    premium of each group on that path. `shown` names the levels that are reported.
+    """
 
     nodes: pl.DataFrame
     shown: tuple[str, ...]
 
 
 def _levels(contracts: pl.DataFrame) -> list[str]:
-    """From the top. A lone segment is a level of one node, which changes nothing."""
+    """Return the names of the hierarchy's columns from the top down, starting with `segment`.
+
+    A single segment is a level with one node, which changes no premium.
+    """
     numbered = [name for name in contracts.columns if name.startswith("level_")]
     return ["segment", *sorted(numbered, key=lambda name: (len(name), name))]
 
 
 def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
+    """Return the reason that the method cannot be used: no groups, or a loaded principle."""
     if len(_levels(portfolio.contracts)) == len(portfolio.segments) == 1:
         return (
             "it needs groups of contracts. Name a segment column that has two or more segments, or "
@@ -44,21 +57,25 @@ def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
 
 
 def _parents(contracts: pl.DataFrame, paths: pl.DataFrame) -> tuple[list[Indices], list[Groups]]:
-    """Each level's nodes as runs of the sorted paths, and from the top down, their parents."""
+    """Return the parent of every node, and the grouping of the sorted `paths`, at each level.
+
+    Both lists run from the top down. The parents end with one more array, for the contracts.
+    """
     groups = [Groups.of(*paths[:, : depth + 1]) for depth in range(paths.width)]
     above = [np.zeros(paths.height), *(level.numbers.to_numpy() for level in groups)]
     parents = [number[level.offsets[:-1]] for number, level in zip(above, groups, strict=False)]
-    parents.append(_looked_up(contracts, paths.with_row_index("path"))["path"].to_numpy())
+    parents.append(_look_up(contracts, paths.with_row_index("path"))["path"].to_numpy())
     return [parent.astype(np.intp) for parent in parents], groups
 
 
-def _looked_up(contracts: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
-    """The row of `nodes` on each contract's path, as deep as `nodes` goes."""
+def _look_up(contracts: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+    """Return the row of `nodes` that matches each contract, on the levels that `nodes` has."""
     path = [name for name in _levels(contracts) if name in nodes]
     return contracts.select(path).join(nodes, path, "left", maintain_order="left")
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
+    """Return each level's between variance, and the z and premium of every group."""
     levels = _levels(contracts)
     paths = contracts.select(levels).unique().sort(levels)
     parents, groups = _parents(contracts, paths)
@@ -93,6 +110,7 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def _findings(fitted: dict[str, tuple[Siblings, float]]) -> Iterator[Finding]:
+    """Yield a warning for each level that divides no parent, or has a between variance of 0."""
     for name, (siblings, a) in fitted.items():
         subject = {"contracts": "Contracts", "segment": "Segments"}.get(name, f"Groups of {name}")
         if siblings.degrees == 0:
@@ -106,9 +124,10 @@ def _findings(fitted: dict[str, tuple[Siblings, float]]) -> Iterator[Finding]:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
+    """Return each contract's blend of its own experience with the premium of its lowest group."""
     tree: Tree = fitted.detail
     a, exposure, z = fitted["between_contracts"], pl.col("exposure"), pl.col("z")
-    rows = _looked_up(contracts, tree.nodes).hstack(contracts.select("h_bar", "exposure"))
+    rows = _look_up(contracts, tree.nodes).hstack(contracts.select("h_bar", "exposure"))
     return rows.with_columns(
         z=exposure / (exposure + fitted["within"] / a) if a else pl.lit(0.0)
     ).select(
@@ -119,25 +138,25 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) ->
 
 
 def newcomers(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.Series:
-    """The premium of the lowest node on a contract's path that has experience."""
+    """Return, for each new contract, the premium of its lowest group that has experience."""
     levels = _levels(contracts)
     premium = pl.repeat(fitted["collective"], contracts.height, eager=True)
     for depth, name in enumerate(levels, 1):
         known = fitted.detail.nodes.select(*levels[:depth], f"premium_{name}").unique()
-        premium = _looked_up(contracts, known)[f"premium_{name}"].fill_null(premium)
+        premium = _look_up(contracts, known)[f"premium_{name}"].fill_null(premium)
     return premium
 
 
 HIERARCHICAL = ClassicalMethod(
     name="hierarchical",
-    summary="Jewell's net premium: each contract leans on its group, and each group on its parent.",
+    summary="Jewell's net premium: blends each contract with its group, and so on upwards.",
     parameters={
         "between_segment": "How much segments' true mean losses differ.",
         "between_level_": "How much this level's groups truly differ within one parent.",
         "between_contracts": "How much contracts' true mean losses differ within one group.",
         "within": "How much losses vary by chance, for one unit of exposure.",
     },
-    options=Options,
+    options=HierarchicalOptions,
     refuses=refuses,
     statistics=statistics,
     structure=structure,

@@ -1,4 +1,4 @@
-"""What every method reports of a contract's history, and the table of contracts with premiums."""
+"""The summary of each contract's history that all methods report, and the table of premiums."""
 
 import numpy as np
 import polars as pl
@@ -35,7 +35,11 @@ def with_newcomers(statistics: pl.DataFrame, contracts: int, *columns: str) -> p
 
 
 def contract_table(portfolio: Portfolio, priced: Priced) -> pl.DataFrame:
-    """Return each contract with its experience and premium, and its exposure as filed."""
+    """Return a row for each contract, with its experience and its premium.
+
+    `exposure` and `loss` are as filed. `weighted_exposure` and `weighted_loss` are as the method
+    used them, after adjustments, decay and the tariff.
+    """
     premiums = priced.premiums
     own = priced.history.select(pl.col("periods", "exposure", "loss").fill_null(0))
     own = own.with_columns(weighted_exposure="exposure", weighted_loss="loss")
@@ -48,6 +52,7 @@ def contract_table(portfolio: Portfolio, priced: Priced) -> pl.DataFrame:
 
 
 def _as_filed(stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+    """Return each contract's total exposure and loss in one bucket, before any adjustment."""
     row = stored["row"].to_numpy()
     sums = {
         n: np.bincount(row, stored[n].to_numpy(), contracts.height) for n in ("exposure", "loss")

@@ -1,4 +1,4 @@
-"""Classical credibility: the square root of the claims seen over the claims wanted."""
+"""The method `limited-fluctuation`: z = √(claims / the standard for full credibility)."""
 
 from contextlib import suppress
 from statistics import NormalDist
@@ -9,7 +9,7 @@ from pydantic import Field
 
 from credcore.errors import NotApplicableError
 from credcore.methods.base import Assumptions
-from credcore.methods.buhlmann_straub import step, within_variance
+from credcore.methods.buhlmann_straub import fit_random_effects, within_variance
 from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared import claims
 from credcore.methods.shared.moments import Weights
@@ -17,7 +17,9 @@ from credcore.portfolio import number
 from credcore.settings import Settings
 
 
-class Options(Settings):
+class LimitedFluctuationOptions(Settings):
+    """The options of the method `limited-fluctuation`."""
+
     probability: Annotated[float, Field(ge=0.01, lt=1)] = 0.9
     """Experience is fully credible when it lies within the tolerance with this probability."""
     tolerance: Annotated[float, Field(ge=1e-6, lt=1)] = 0.05
@@ -27,6 +29,7 @@ class Options(Settings):
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
+    """Return the collective premium, and the number of claims needed for full credibility."""
     options, exposure = model.options, contracts["exposure"]
     by_exposure = Weights(exposure / number(exposure.sum()))
     if number(contracts["claims"].sum()) == 0:
@@ -37,9 +40,9 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
         cv_squared = _cv_squared(contracts.filter(pl.col("claims") > 0))
         parameters |= {"standard": standard * (1 + cv_squared), "cv_squared": cv_squared}
 
-    # The method has no model of its own error, so it is measured in Bühlmann and Straub's.
+    # The method has no error model of its own, so its error is measured under Bühlmann–Straub.
     with suppress(NotApplicableError):
-        fitted = step(contracts["h_bar"], exposure, within_variance(contracts))
+        fitted = fit_random_effects(contracts["h_bar"], exposure, within_variance(contracts))
         concentration = by_exposure.mean(by_exposure.shares)
         error = fitted.between * (1 + concentration) + fitted.within / number(exposure.sum())
         return Structure(parameters, detail=fitted.within, newcomer_rmse=error**0.5)
@@ -47,7 +50,7 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def _cv_squared(claimants: pl.DataFrame) -> float:
-    """Of all the claims together, whatever their contract."""
+    """Return the squared coefficient of variation of claim size, over all contracts together."""
     total = number(claimants["claims"].sum())
     by_count = Weights(claimants["claims"] / total)
     mean, offsets = (
@@ -63,6 +66,7 @@ def _cv_squared(claimants: pl.DataFrame) -> float:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
+    """Return each contract's premium, with z from the square-root rule."""
     z, rmse = pl.col("z"), pl.lit(None, pl.Float64)
     if fitted.newcomer_rmse is not None:
         noise = fitted.detail / pl.col("exposure")
@@ -79,8 +83,8 @@ LIMITED_FLUCTUATION = ClassicalMethod(
         "standard": "The number of claims at which a contract gets z = 1.",
         "cv_squared": "The variance of a claim's size over its squared mean.",
     },
-    options=Options,
-    refuses=claims.refuse_uncounted,
+    options=LimitedFluctuationOptions,
+    refuses=claims.refuse_without_counts,
     statistics=claims.statistics,
     structure=structure,
     premiums=premiums,

@@ -1,4 +1,4 @@
-"""A fit's structure parameters as a table, and in plain words."""
+"""The table of a fit's structure parameters, and the explanation of each parameter."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from credcore.portfolio import Portfolio
 from credcore.principles import FAMILIES, Named, Principle
 
 OF = "_of_"
-"""Joins the name of a parameter of `dynamic` to that of the segment whose own it is."""
+"""The separator in a segment's own parameter of `dynamic`: the name, this, and the segment."""
 
 _PARAMETER_NAMES = {"λ": "lambda", "α": "alpha", "q": "threshold"}
 
@@ -25,7 +25,11 @@ _SHARED_PARAMETERS = {
 
 
 def explain_parameter(method: Method, name: str) -> str | None:
-    """Return a parameter's meaning. A name made at run time takes that of its longest prefix."""
+    """Return a parameter's meaning in plain words, or None if the name is unknown.
+
+    A name with a suffix, such as `between_level_2`, takes the meaning of its longest known
+    prefix.
+    """
     meanings = {**_SHARED_PARAMETERS, **method.parameters}
     prefixes = [key for key in meanings if name.startswith(key)]
     return meanings[max(prefixes, key=len)] if prefixes else None
@@ -38,9 +42,10 @@ def parameter_table(
     *,
     pooled: bool = False,
 ) -> pl.DataFrame:
-    """Return a method's parameters, with the principle's and any excess load, one in each row.
+    """Return a row for each segment and parameter, with the principle's and any excess load.
 
-    `pooled` parameters serve all the segments, so each one's excess load is listed under its name.
+    `pooled` means that one set of parameters serves all the segments. Each segment's excess load
+    is then listed with the segment's name as a suffix.
     """
     shared = {}
     if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
@@ -52,7 +57,7 @@ def parameter_table(
             "excess_load" + (f"_{member}" if len(members) > 1 else ""): loads.get(member, 0.0)
             for member in (members if loads else ())
         }
-        # These two come last: programs may rely on the order of the columns of `Fit.structure`.
+        # These two go last, because programs may rely on the order of `Fit.structure`'s columns.
         last = [name for name in ("balance_factor", "base_rate") if name in parameters]
         named = {**parameters, **shared, **excess}
         rows += [(segment, name, named[name]) for name in sorted(named, key=last.__contains__)]

@@ -1,4 +1,4 @@
-"""What is asked for, before the data has fixed λ: the model of a run or a fit."""
+"""The model that the user asks for, before `auto` or a target loading is settled from the data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +17,10 @@ NET_METHOD = "buhlmann-straub"
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """Checked when made, so that a slip is reported before any data is read."""
+    """The method, principle and options that the user asks for.
+
+    They are validated on creation, so that a mistake is reported before any data is read.
+    """
 
     method: str
     principle: PrincipleSpec
@@ -41,21 +44,27 @@ class ModelSpec:
 
     @property
     def uses_time(self) -> bool:
+        """Return whether the order of the periods matters, as it does when `auto` backtests."""
         return self.method == AUTO or METHODS[self.method].uses_time
 
     @property
     def projects(self) -> bool:
-        """Whether the named method projects a trend of its own. `auto` names none."""
+        """Return whether the method projects a trend of its own. It is False for `auto`."""
         return self.method != AUTO and METHODS[self.method].projects
 
     def check_levels(self, levels: Sequence[str]) -> None:
+        """Raise `InputError` if hierarchy levels are given to a method that would ignore them."""
         if levels and (self.method == AUTO or not METHODS[self.method].uses_levels):
             raise InputError(
                 f"Method '{self.method}' would ignore 'levels', which belongs to 'hierarchical'."
             )
 
     def estimator(self, name: str, principle: Principle, portfolio: Portfolio) -> Estimator:
-        """Return the named method. Beside a loaded principle, Bühlmann–Straub stays net."""
+        """Return the estimator of the named method, which may be a benchmark.
+
+        Only the method that the user chose gets the user's options. As a benchmark for a loaded
+        principle, Bühlmann–Straub is fitted net.
+        """
         if name == self.method:
             return Estimator.of(name, principle, self.options, portfolio, self.balance)
         if name == NET_METHOD and net_factor(principle) is None:

@@ -1,4 +1,7 @@
-"""Cells in buckets of whole contracts, and sums over them."""
+"""A portfolio's cells, held in buckets of whole contracts, and sums over each contract.
+
+A cell is one contract in one period.
+"""
 
 from credcore.portfolio.buckets import (
     WHOLE_PORTFOLIO,
@@ -23,7 +26,7 @@ from credcore.portfolio.cells import (
     number,
     where,
 )
-from credcore.portfolio.hashing import GOLDEN, Words, hash_text, mix
+from credcore.portfolio.hashing import GOLDEN_GAMMA, Words, hash_text, splitmix64
 from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, in_slices, split
 from credcore.portfolio.stacking import Stack, stacked
 from credcore.portfolio.tasks import map_tasks

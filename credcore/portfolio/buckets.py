@@ -1,4 +1,4 @@
-"""A portfolio as buckets of whole contracts, so that all its cells are never needed at once."""
+"""A portfolio stored as buckets of whole contracts, so that its cells need not all be in memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -21,7 +21,7 @@ WHOLE_PORTFOLIO = "all"
 
 @dataclass(frozen=True)
 class Bucket:
-    """Where some contracts' cells are to be found.
+    """Some of a portfolio's contracts: their number, and a function that loads their cells.
 
     The loaded frame is sorted by `row` (counted from 0 in each bucket) and `period`. It has the
     `exposure` and `loss` as filed and, where adjustments changed them, `level_exposure`,
@@ -35,7 +35,7 @@ class Bucket:
 
 @dataclass(frozen=True)
 class Factor:
-    """A rating factor. Its `column` holds numbers for a curve, else text; null is blank."""
+    """A rating factor. Its `column` holds numbers if `is_curve`, else text. Blanks are null."""
 
     name: str
     column: str
@@ -43,17 +43,18 @@ class Factor:
 
 
 def is_rating_column(name: str) -> bool:
+    """Return whether a column holds a rating factor, the manual rate or the current rate."""
     return name in ("manual_rate", "current_rate") or name.startswith("factor_")
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """The experience before `pricing_period`.
+    """The contracts to be priced, and their experience before `pricing_period`.
 
-    `contracts` has one row for each contract, in bucket order, new business included: `contract`,
-    `segment` and any `level_1`, `level_2`... `periods` are those that have cells. Factors and
-    the `manual_rate` stand there too, as they are in the period priced. `known_at` has, for a
-    period to backtest, the same buckets with the earlier cells as they were known then.
+    `contracts` has a row for each contract, new business included, in the order of the buckets.
+    Its columns are `contract`, `segment` and any `level_1`, `level_2`..., and any factors and
+    `manual_rate` as they are in the period priced. `periods` lists the periods that have cells.
+    `known_at` maps a period to be backtested to the buckets as they were known at that time.
     """
 
     contracts: pl.DataFrame
@@ -71,35 +72,39 @@ class Portfolio:
 
     @property
     def has_tariff(self) -> bool:
+        """Return whether the portfolio has rating factors or a manual rate."""
         return bool(self.factors) or "manual_rate" in self.contracts
 
     @property
     def has_single_claims(self) -> bool:
-        """Whether a claim cap can be set."""
+        """Return whether the individual claims are known, which a claim cap needs."""
         return "claim_scatter" in self.cell_columns
 
     def before(self, period: int) -> "Portfolio":
-        """The portfolio as it would have been seen when `period` was priced."""
+        """Return the portfolio as it was known when `period` was priced."""
         periods = tuple(p for p in self.periods if p < period)
         buckets = self.known_at.get(period, self.buckets)
         return replace(self, pricing_period=period, periods=periods, buckets=buckets)
 
     def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
-        """Run `task` on each bucket that has cells. `given` has a row for every contract."""
+        """Return the results of `task` on each bucket that has cells before the pricing period.
+
+        `given` has a row for every contract. The task finds its own rows in `Cells.contracts`.
+        """
         return list(self.stream(task, given))
 
     def stream(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> Iterator[T]:
-        """The same, for results too large to be held together."""
+        """Yield the results of `map` one at a time, for results too large to hold together."""
         return self._map(task, given, np.less)
 
     def map_priced_period(self, task: Callable[[Cells], T], given: pl.DataFrame) -> list[T]:
-        """The same on the cells of the pricing period itself, which only a backtest has."""
+        """Return the results of `task` on the cells of the pricing period, in a backtest."""
         return list(self._map(task, given, np.equal))
 
     def _map(
         self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: np.ufunc
     ) -> Iterator[T]:
-        """`keep` compares each cell's period with the pricing period."""
+        """Yield the results of `task` on the cells for which `keep(period, pricing_period)`."""
         extras = [] if given is None else given.get_columns()
         run = partial(_run, task, keep, self.pricing_period, self.decay_weight())
         done = self._stream_stored(run, self.excess_load_columns() + extras)
@@ -108,7 +113,10 @@ class Portfolio:
     def map_stored(
         self, task: Callable[[pl.DataFrame, pl.DataFrame], T], columns: Iterable[pl.Series] = ()
     ) -> list[T]:
-        """Run `task` on each bucket's stored cells and its contracts' `row` and `columns`."""
+        """Return the results of `task` on each bucket's cells as they are stored.
+
+        The task's second argument has the `row` and the `columns` of the bucket's contracts.
+        """
         return list(self._stream_stored(task, columns))
 
     def _stream_stored(
@@ -118,6 +126,7 @@ class Portfolio:
         return stream_tasks(partial(_load, task), self.buckets, given, executor=self.executor)
 
     def given_by_bucket(self, columns: Iterable[pl.Series]) -> list[pl.DataFrame]:
+        """Return the contracts' `row` and these columns, split into a frame for each bucket."""
         given = pl.DataFrame([self._rows, *columns])
         slices, first = [], 0
         for bucket in self.buckets:
@@ -126,6 +135,7 @@ class Portfolio:
         return slices
 
     def decay_weight(self) -> pl.Expr | None:
+        """Return the expression decay^age for a cell's weight, or None if there is no decay."""
         if self.decay == 1:
             return None
         age = (max(self.periods, default=0) - pl.col("period")).clip(lower_bound=0)
@@ -137,11 +147,12 @@ class Portfolio:
 
     @cached_property
     def cache(self) -> Cache:
+        """Return the cache of results computed from this portfolio."""
         return Cache()
 
     @cached_property
     def segments(self) -> dict[str, pl.Series | None]:
-        """Each segment's rows, or None where one segment holds them all."""
+        """Return each segment's rows of `contracts`, with None for a segment that has them all."""
         segment = self.contracts["segment"]
         if (segment == segment[0]).all():
             return {segment[0]: None}
@@ -150,7 +161,7 @@ class Portfolio:
 
     @cached_property
     def excess_loads(self) -> dict[str, float]:
-        """For each segment, its losses above the claim cap as a share of those below."""
+        """Return each segment's losses above the claim cap, as a share of its capped losses."""
         if "excess" not in self.cell_columns:
             return {}
         if self.given_loads is not None:
@@ -171,6 +182,7 @@ class Portfolio:
         return loads
 
     def excess_load_columns(self) -> list[pl.Series]:
+        """Return a list of one column, each contract's `excess_load`, or an empty list if none."""
         if not self.excess_loads:
             return []
         segment = self.contracts["segment"]
@@ -179,7 +191,7 @@ class Portfolio:
 
 
 def adjusted(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
-    """The exposure and loss of stored cells after every adjustment but decay."""
+    """Return the exposure and the loss of stored cells, after every adjustment except decay."""
     exposure = stored.get_column("level_exposure", default=stored["exposure"])
     loss = stored.get_column("level_loss", default=stored["loss"])
     if "excess_load" in contracts:
@@ -190,7 +202,10 @@ def adjusted(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.Series, 
 def adjusted_cells(
     decay_weight: pl.Expr | None, stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> pl.DataFrame:
-    """Stored cells for the record: as filed and as used, with `row` counted over the portfolio."""
+    """Return stored cells for reporting, with their amounts both as filed and as adjusted.
+
+    `row` is the contract's row in the whole portfolio.
+    """
     exposure, loss = adjusted(stored, contracts)
     return stored.select(
         contracts["row"].gather(stored["row"]),
@@ -204,6 +219,7 @@ def adjusted_cells(
 
 
 def _claim_columns(stored: pl.DataFrame, contracts: pl.DataFrame) -> list[pl.Series]:
+    """Return the cells' `claims` and `claim_scatter`, if present, with any excess load applied."""
     columns = [stored[name] for name in ("claims", "claim_scatter") if name in stored]
     if "excess_load" in contracts:
         columns[1] = columns[1] * (1 + contracts["excess_load"].gather(stored["row"])) ** 2
@@ -217,6 +233,7 @@ def _load(
 
 
 def _excess_by_segment(before: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+    """Return one bucket's capped and excess losses by segment, in the periods `before` this."""
     return (
         stored.with_columns(segment=contracts["segment"].gather(stored["row"]))
         .filter(pl.col("period") < before)
@@ -235,6 +252,7 @@ def _run(
     stored: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> list[T]:
+    """Return a list of the task's result on a bucket's adjusted cells, or [] if `keep` keeps none."""
     stored = where(stored, keep(stored["period"].to_numpy(), period))
     if stored.is_empty():
         return []

@@ -1,4 +1,4 @@
-"""Results that are worked out once, for as long as their owner lives."""
+"""Caches that keep a computed result for as long as the object that owns it."""
 
 import functools
 from collections.abc import Callable, Hashable
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class Cache:
-    """Results by key. A key must hold everything that its result rests on, besides the owner."""
+    """Computed results by key. A key must identify every input other than the cache's owner."""
 
     def __init__(self) -> None:
         self._results: dict[Hashable, Any] = {}

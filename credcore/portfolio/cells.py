@@ -173,7 +173,7 @@ class Cells:
         """x in the user's units, whatever the tariff."""
         return self.frame.get_column("observed", default=self.x)
 
-    def on_tariff(self, tariff: Floats) -> "Cells":
+    def relative_to_tariff(self, tariff: Floats) -> "Cells":
         """The exposure becomes the expected losses, and x their multiple."""
         columns = {"w": self.w.to_numpy() * tariff, "x": self.x.to_numpy() / tariff}
         columns |= {"observed": self.x.to_numpy(), "tariff": tariff}

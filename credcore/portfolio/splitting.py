@@ -19,14 +19,14 @@ _ENOUGH_SLICES = 8
 
 
 def by_hash(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
-    """The rows grouped by a hash of their contract, and where each hash starts."""
+    """Return the rows sorted by a hash of their contract, and the first row of each hash value."""
     hashed = (rows["contract"].hash() % HASHES).cast(pl.UInt16).to_numpy()
     starts = np.concatenate([[0], np.cumsum(np.bincount(hashed, minlength=HASHES))])
     return rows[np.argsort(hashed, kind="stable").astype(np.uint32)], starts
 
 
 def bucket_ranges(rows: int) -> list[tuple[int, int]]:
-    """The first hash of each bucket, and the one after its last."""
+    """Return the half-open range of hash values for each bucket, given the number of rows."""
     buckets = min(HASHES, max(1, -(-rows // BUCKET_ROWS)))
     if buckets > 1:
         # An odd one out leaves threads idle. The rule is fixed, so that machines round alike.
@@ -44,7 +44,7 @@ def are_distinct(ids: pl.Series) -> bool:
 def split(
     rows: pl.DataFrame, claims: pl.DataFrame | None
 ) -> list[tuple[pl.DataFrame, pl.DataFrame | None]]:
-    """Buckets of frames in memory. Rows that already lie together are only sliced."""
+    """Return the rows and the claims split into buckets, each holding whole contracts."""
     ranges = bucket_ranges(rows.height + (0 if claims is None else claims.height))
     if len(ranges) == 1:
         return [(rows, claims)]
@@ -77,5 +77,6 @@ def _quietly(errors: Any, task: Callable[[slice], T], rows: slice) -> T:
 
 
 def _slices(rows: pl.DataFrame, ranges: list[tuple[int, int]]) -> list[pl.DataFrame]:
+    """Return the rows whose contract's hash lies in each range."""
     grouped, starts = by_hash(rows)
     return [grouped[int(starts[first]) : int(starts[after])] for first, after in ranges]

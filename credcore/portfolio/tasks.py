@@ -1,4 +1,4 @@
-"""One task for each bucket, on threads or on the caller's executor. Results come in order."""
+"""Running one task for each bucket, on threads or on the caller's executor."""
 
 import functools
 import threading
@@ -51,12 +51,17 @@ _SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 def map_tasks(
     task: Callable[..., T], *arguments: Sequence[Any], executor: Executor | None
 ) -> list[T]:
+    """Return the list of the results of `stream_tasks`."""
     return list(stream_tasks(task, *arguments, executor=executor))
 
 
 def stream_tasks(
     task: Callable[..., T], *arguments: Sequence[Any], executor: Executor | None
 ) -> Iterator[T]:
+    """Yield the results of `task` in order, with one argument from each sequence as in `map`.
+
+    The tasks run on `executor` if it is given, and otherwise on threads.
+    """
     if executor is not None:
         # One by one, since Dask's own `map` sends every bucket's arguments in a single message.
         yield from Executor.map(executor, task, *arguments)

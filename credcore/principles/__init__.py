@@ -1,4 +1,4 @@
-"""Premium principles (v, h): families, custom ones, weights, and solving for a loading."""
+"""Premium principles: the named families, custom ones, and solving for a target loading."""
 
 from credcore.principles.families import (
     FAMILIES,
@@ -9,7 +9,7 @@ from credcore.principles.families import (
     Target,
     Typed,
     asked_loading,
-    is_plain,
+    has_identity_v,
     is_unweighted,
     log_weights,
     net_factor,

@@ -1,4 +1,8 @@
-"""Generalized weighted premium principles: H(X) = E[v(X)·h(X)] / E[h(X)] (Wen et al. 2.1)."""
+"""Generalized weighted premium principles, and the parsing of their names.
+
+A principle prices a risk X at H(X) = E[v(X)·h(X)] / E[h(X)] (Wen et al., equation 2.1). The
+function v transforms a loss, and h weights it.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,7 +19,9 @@ Function = Callable[[pl.Expr], pl.Expr]
 
 @dataclass(frozen=True)
 class Principle:
-    """A premium principle: two functions on Polars expressions, v and h ≥ 0.
+    """A premium principle, which prices a risk X at E[v(X)·h(X)] / E[h(X)].
+
+    `v` and `h` each take a Polars expression and return one. h must not be negative.
 
     Give `log_h` in place of `h` where h itself could overflow. With neither, h = 1.
 
@@ -37,7 +43,10 @@ class Principle:
 
 @dataclass(frozen=True, kw_only=True)
 class Named(Principle):
-    """A member of one of the `FAMILIES`."""
+    """A principle from one of the `FAMILIES`, with its parameter.
+
+    `asked_loading` is the loading that the user asked for, if the principle states one.
+    """
 
     family: str
     parameter: float | None = None
@@ -49,7 +58,7 @@ class Named(Principle):
 
 @dataclass(frozen=True, kw_only=True)
 class Typed(Principle):
-    """A principle typed as two formulas."""
+    """A custom principle whose v and h the user wrote as formulas in text."""
 
     formulas: dict[str, str] = field(hash=False)
 
@@ -59,7 +68,12 @@ class Typed(Principle):
 
 @dataclass(frozen=True)
 class Family:
-    """The principles that share a name. `target` can be given in place of the parameter."""
+    """A named family of principles, such as Esscher's, with at most one parameter.
+
+    `make` builds the principle from the parameter, whose letter is `symbol`. `allows` tests the
+    parameter, and `allowed` describes its valid values. `target` names what the user may give in
+    place of the parameter. `loading` gives the loading, where the parameter alone fixes it.
+    """
 
     summary: str
     make: Callable[[float], Principle]
@@ -70,19 +84,19 @@ class Family:
     loading: Callable[[float], float] | None = None
 
 
-def _same(x: pl.Expr) -> pl.Expr:
+def _identity(x: pl.Expr) -> pl.Expr:
     return x
 
 
 def _kamps_weight(exponent: pl.Expr) -> pl.Expr:
-    """1 − exp(−y), by way of tanh so that it stays exact for tiny y."""
+    """Return 1 − exp(−y), computed through tanh so that it stays accurate for tiny y."""
     half = (exponent / 2).tanh()
     return 2 * half / (1 + half)
 
 
 FAMILIES = {
     "net": Family(
-        "The expected loss, with no loading.", lambda _: Principle(_same), loading=lambda _: 0.0
+        "The expected loss, with no loading.", lambda _: Principle(_identity), loading=lambda _: 0.0
     ),
     "expected-value": Family(
         "The expected loss times 1 + α.",
@@ -94,18 +108,18 @@ FAMILIES = {
     ),
     "esscher": Family(
         "Weights each outcome by exp(λx), so that volatile contracts pay more.",
-        lambda lam: Principle(_same, log_h=lambda x: lam * x),
+        lambda lam: Principle(_identity, log_h=lambda x: lam * x),
         symbol="λ",
         allows=lambda lam: lam >= 0,
         allowed="0 or more",
         target="loading",
     ),
     "modified-variance": Family(
-        "The mean plus the variance over the mean.", lambda _: Principle(_same, _same)
+        "The mean plus the variance over the mean.", lambda _: Principle(_identity, _identity)
     ),
     "kamps": Family(
         "Weights each outcome by 1 − exp(−λx).",
-        lambda lam: Principle(_same, lambda x: _kamps_weight(lam * x)),
+        lambda lam: Principle(_identity, lambda x: _kamps_weight(lam * x)),
         symbol="λ",
         allows=lambda lam: lam > 0,
         allowed="above 0",
@@ -113,7 +127,7 @@ FAMILIES = {
     ),
     "cte": Family(
         "The mean of the outcomes above q.",
-        lambda q: Principle(_same, lambda x: x > q),
+        lambda q: Principle(_identity, lambda x: x > q),
         symbol="q",
         target="quantile",
     ),
@@ -122,7 +136,7 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class Target:
-    """A principle whose parameter the data must decide, as in `esscher:loading=0.08`."""
+    """A principle whose parameter is still to be solved from data, as in `esscher:loading=0.08`."""
 
     family: str
     value: float
@@ -132,6 +146,7 @@ PrincipleSpec = str | Principle | Mapping[str, str]
 
 
 def named(family: str, parameter: float | None = None, asked_loading: float | None = None) -> Named:
+    """Return the principle of a family with the given parameter."""
     definition = FAMILIES[family]
     made = definition.make(parameter or 0.0)
     if definition.loading:
@@ -151,6 +166,11 @@ NET = named("net")
 
 
 def parse_principle(spec: PrincipleSpec) -> Principle | Target:
+    """Return the principle that a name such as 'esscher:0.1', or a pair of formulas, describes.
+
+    The result is a `Target` if the parameter depends on the data. Invalid text raises
+    `InputError`.
+    """
     if isinstance(spec, Principle):
         return spec
     if isinstance(spec, Mapping) and set(spec) == {"v", "h"}:
@@ -165,13 +185,14 @@ def parse_principle(spec: PrincipleSpec) -> Principle | Target:
     if name not in FAMILIES:
         raise InputError(f"Unknown principle '{name}'. {suggest(name, FAMILIES)}")
     if FAMILIES[name].symbol:
-        return _with_argument(name, argument)
+        return _parse_argument(name, argument)
     if argument:
         raise InputError(f"The principle '{name}' takes no parameter, but got '{argument}'.")
     return named(name)
 
 
-def _with_argument(name: str, argument: str) -> Named | Target:
+def _parse_argument(name: str, argument: str) -> Named | Target:
+    """Return the principle or target given by the text after the colon, such as 'loading=0.08'."""
     family = FAMILIES[name]
     key, _, text = (part.strip() for part in argument.rpartition("="))
     try:
@@ -194,29 +215,33 @@ def _with_argument(name: str, argument: str) -> Named | Target:
 
 
 def is_unweighted(principle: Principle) -> bool:
-    """Whether h = 1."""
+    """Return whether the principle weights all losses equally, that is, h = 1."""
     return principle.h is None and principle.log_h is None
 
 
-def is_plain(principle: Principle) -> bool:
-    """Whether v is known to be x itself."""
-    return principle.v is _same
+def has_identity_v(principle: Principle) -> bool:
+    """Return whether v(x) is known to be x. It is False for every custom principle."""
+    return principle.v is _identity
 
 
 def net_factor(principle: Principle) -> float | None:
-    """1 + α for `expected-value:α`, 1 for `net`, and None for every other principle."""
+    """Return the premium as a multiple of the expected loss, or None if no multiple is fixed.
+
+    It is 1 for `net` and 1 + α for `expected-value:α`.
+    """
     if isinstance(principle, Named) and is_unweighted(principle):
         return 1 + (principle.asked_loading or 0.0)
     return None
 
 
 def asked_loading(principle: Principle) -> float | None:
+    """Return the loading that the principle asks for, or None if it states none."""
     return principle.asked_loading if isinstance(principle, Named) else None
 
 
 def values(principle: Principle, x: pl.Series) -> pl.Series:
-    """v(x)."""
-    if is_plain(principle):
+    """Return v(x) for each loss, or raise `InputError` if a value is not finite."""
+    if has_identity_v(principle):
         return x
     v = _apply(principle.v, x)
     _refuse(~v.is_finite().fill_null(False), x, f"v of '{principle.name}' is not a finite number")
@@ -224,7 +249,10 @@ def values(principle: Principle, x: pl.Series) -> pl.Series:
 
 
 def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
-    """log h(x), which is −∞ where h is 0."""
+    """Return log h(x) for each loss, with −∞ where h is 0.
+
+    Raises `InputError` if h is negative or not finite.
+    """
     if principle.log_h is not None:
         log_h = _apply(principle.log_h, x)
     else:
@@ -239,6 +267,7 @@ def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
 
 
 def _apply(function: Function, x: pl.Series) -> pl.Series:
+    """Return a principle's v or h evaluated at each x, or raise `InputError` if it fails."""
     try:
         result = function(pl.col("x"))
         formula = result if isinstance(result, pl.Expr) else pl.lit(result)
@@ -251,6 +280,7 @@ def _apply(function: Function, x: pl.Series) -> pl.Series:
 
 
 def _refuse(faulty: pl.Series, x: pl.Series, fault: str, advice: str = "") -> None:
+    """Raise `InputError`, quoting the first x that is marked as faulty, if there is one."""
     if faulty.any():
         raise InputError(
             f"{fault} at x = {x.filter(faulty)[0]:.6g} (loss per unit of exposure).{advice}"

@@ -1,4 +1,4 @@
-"""A user's v or h, typed as arithmetic on x, turned into a Polars expression."""
+"""Parsing of a custom principle's v or h, written as an arithmetic formula in x."""
 
 import re
 from collections.abc import Callable
@@ -17,8 +17,11 @@ _TOKEN = re.compile(
 
 
 def parse_arithmetic(text: str) -> Callable[[pl.Expr], pl.Expr]:
-    """Only listed words reach Polars' SQL parser, so a formula cannot name a file or a table."""
-    tokens = [_vetted(token, text) for token in _TOKEN.finditer(text.lower())]
+    """Return the formula as a function on Polars expressions, or raise `InputError`.
+
+    Only the allowed words reach Polars' SQL parser, so a formula cannot name a file or a table.
+    """
+    tokens = [_checked_token(token, text) for token in _TOKEN.finditer(text.lower())]
     try:
         # Spaces between tokens keep `--` and `/*` from starting a comment.
         formula = pl.sql_expr(f"({' '.join(tokens)})").cast(pl.Float64)
@@ -32,7 +35,8 @@ def parse_arithmetic(text: str) -> Callable[[pl.Expr], pl.Expr]:
     )
 
 
-def _vetted(token: re.Match[str], text: str) -> str:
+def _checked_token(token: re.Match[str], text: str) -> str:
+    """Return one token of a formula as SQL, or raise `InputError` if it is not allowed."""
     if token["number"]:
         # As SQL integers, 1/2 would be 0.
         return f"cast('{token[0]}' as double)"

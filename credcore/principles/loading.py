@@ -1,4 +1,7 @@
-"""The pooled premium Σb·v / Σb, and the parameter at which it carries a wanted loading."""
+"""The pooled premium of a portfolio, and solving for a principle's parameter from the data.
+
+The pooled premium is Σb·v / Σb over all cells, where b = w·h(x) is a cell's weight.
+"""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +32,11 @@ _ANY_LOSS = named("cte", 0.0)
 
 @dataclass(frozen=True)
 class Pooled:
-    """The portfolio taken as one contract. `weightless_share` is the share of cells with b = 0."""
+    """The premium of the whole portfolio taken as one contract, and how its weight is spread.
+
+    `effective_cells` is the effective sample size (Σb)² / Σb². `largest_share` is the heaviest
+    cell's share of Σb, and `weightless_share` is the share of cells with b = 0.
+    """
 
     premium: float
     cells: int
@@ -39,7 +46,7 @@ class Pooled:
 
 
 def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
-    """One pass over the cells serves all the principles."""
+    """Return the pooled premium under each principle, from one pass over the cells."""
     by_bucket = np.array(portfolio.map(partial(_bucket_sums, principles)))
     pooled = []
     for principle, sums in zip(principles, by_bucket.transpose(1, 2, 0), strict=True):
@@ -64,6 +71,11 @@ def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
 
 
 def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[float]]:
+    """Return one bucket's sums under each principle, with b scaled so that the largest is 1.
+
+    They are the log of that scale, Σb, Σb·v, Σb², the number of cells with b = 0, and the number
+    of all cells.
+    """
     w = cells.w.to_numpy()
     log_w = cache(lambda: np.log(w))
     sums: list[list[float]] = []
@@ -82,7 +94,7 @@ def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[flo
 
 
 def resolve(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
-    """The principle, with any `loading=` or `quantile=` turned into its parameter."""
+    """Return the principle, with its parameter solved from any `loading=` or `quantile=`."""
     parsed = parse_principle(spec)
     if not isinstance(parsed, Target):
         return parsed
@@ -92,6 +104,10 @@ def resolve(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
 
 
 def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
+    """Return the λ at which the pooled premium has the target loading, by Brent's method.
+
+    Raises `InputError` with the reachable range if no λ gives that loading.
+    """
     from scipy.optimize import brentq  # slow to import, and most runs do not need it
 
     mean, variance, largest = _moments(portfolio)
@@ -113,36 +129,38 @@ def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
     log_lambda -= math.log(variance)
 
     @cache
-    def miss(log_lambda: float) -> float:
-        """In logs the loading is nearly straight in λ, so few passes over the cells are needed."""
+    def log_ratio(log_lambda: float) -> float:
+        """Return log(loading / target). It is nearly linear in log λ, so few steps are needed."""
         (pooled,) = pool(portfolio, [named(target.family, math.exp(log_lambda))])
         return math.log(max(pooled.premium / mean - 1, 1e-300) / target.value)
 
-    step = 1.0 if (miss(log_lambda) < 0) == (limits[0] < limits[1]) else -1.0
+    step = 1.0 if (log_ratio(log_lambda) < 0) == (limits[0] < limits[1]) else -1.0
     for _ in range(100):
-        if miss(log_lambda) * miss(log_lambda + step) <= 0:
-            return math.exp(brentq(miss, log_lambda, log_lambda + step, xtol=1e-13))
+        if log_ratio(log_lambda) * log_ratio(log_lambda + step) <= 0:
+            return math.exp(brentq(log_ratio, log_lambda, log_lambda + step, xtol=1e-13))
         log_lambda += step
     raise unreachable
 
 
 def _moments(portfolio: Portfolio) -> tuple[float, float, float]:
-    """The exposure-weighted mean and variance of x, and its maximum."""
+    """Return the exposure-weighted mean and variance of x, and its maximum."""
     w, means, variances, maxima = np.array(portfolio.map(_bucket_moments)).T
     mean = np.average(means, weights=w)
     return float(mean), float(np.average(variances + (means - mean) ** 2, weights=w)), maxima.max()
 
 
 def _bucket_moments(cells: Cells) -> list[float]:
+    """Return one bucket's total exposure, and the mean, variance and maximum of its x."""
     w, x = cells.w.to_numpy(), cells.x.to_numpy()
     mean = np.average(x, weights=w)
     return [w.sum(), mean, np.average((x - mean) ** 2, weights=w), x.max()]
 
 
 def _weighted_quantile(portfolio: Portfolio, share: float) -> float:
-    """The smallest x at or below which that share of the exposure lies.
+    """Return the smallest x with at least this share of the exposure at or below it.
 
-    Found 16 bits at a time, so that no pass holds more than a histogram.
+    This is a radix selection. Each pass fixes 16 bits of the answer from a histogram, so the
+    cells are never all in memory.
     """
     prefix, wanted = 0, math.nan
     for shift in (48, 32, 16, 0):
@@ -159,6 +177,10 @@ def _weighted_quantile(portfolio: Portfolio, share: float) -> float:
 
 
 def _histogram(prefix: int, shift: int, cells: Cells) -> Floats:
+    """Return the exposure for each value of the next 16 bits of x, among cells with this prefix.
+
+    The bits of each float are first mapped to an integer that sorts in the same order.
+    """
     bits = (cells.x.to_numpy() + 0.0).view(np.uint64)
     ordered = np.where(bits >> np.uint64(63), ~bits, bits | np.uint64(1 << 63)) >> np.uint64(shift)
     inside = ordered >> np.uint64(16) == prefix
@@ -167,7 +189,10 @@ def _histogram(prefix: int, shift: int, cells: Cells) -> Floats:
 
 
 def loading_curve(portfolio: Portfolio, principle: Principle) -> pl.DataFrame:
-    """The pooled loading over λ: around the λ in use, or else Esscher's around a 10% loading."""
+    """Return the pooled loading at nine values of λ around the λ in use.
+
+    If the principle has no λ, the curve is Esscher's, around a loading of about 10%.
+    """
     mean, variance, _ = _moments(portfolio)
     curve: list[Named] = []
     if mean > 0 and variance > 0:

@@ -1,4 +1,4 @@
-"""Cells under a principle: the weights b = w·h(x), kept in logs, and each contract's H̄."""
+"""Each cell's weight b = w·h(x) under a principle, and each contract's own experience H̄."""
 
 from dataclasses import dataclass
 
@@ -6,26 +6,38 @@ import numpy as np
 import polars as pl
 
 from credcore.portfolio import Cells, cached_property, exp, log
-from credcore.principles.families import Principle, is_plain, is_unweighted, log_weights, values
+from credcore.principles.families import (
+    Principle,
+    has_identity_v,
+    is_unweighted,
+    log_weights,
+    values,
+)
 
 _LOWEST = float(np.finfo(np.float64).min)
 
 
 @dataclass(frozen=True)
 class WeightedCells:
-    """Each quantity is worked out when a method first asks for it, and then shared."""
+    """One bucket's cells under a principle, with the statistics that the methods share.
+
+    Each statistic is computed when it is first used. Weights are held as logs, so that exp(λx)
+    cannot overflow.
+    """
 
     cells: Cells
     principle: Principle
 
     @cached_property
     def v(self) -> pl.Series:
+        """Return each cell's v(x), as a multiple of its tariff if there is one."""
         if "tariff" in self.cells.frame:
             return values(self.principle, self.cells.observed) / self.cells.frame["tariff"]
         return values(self.principle, self.cells.x)
 
     @cached_property
     def log_b(self) -> pl.Series:
+        """Return the log of each cell's weight b = w·h(x)."""
         log_w = log(self.cells.w)
         if is_unweighted(self.principle):
             return log_w
@@ -33,31 +45,37 @@ class WeightedCells:
 
     @cached_property
     def _scaled(self) -> tuple[pl.Series, pl.Series]:
+        """Return the weights scaled within each contract, and the log of each contract's scale."""
         if is_unweighted(self.principle):
             return self.cells.w, pl.Series(np.zeros(len(self.cells.groups)))
         return scale_within_contracts(self.cells, self.log_b)
 
     @property
     def b(self) -> pl.Series:
-        """The weights, on a scale of each contract's own."""
+        """Return each cell's weight, on a scale that is comparable only within its contract."""
         return self._scaled[0]
 
     @cached_property
     def log_m(self) -> pl.Series:
-        """log M_i, on the one scale of the portfolio; −∞ where H̄ is undefined."""
+        """Return the log of each contract's total weight M = Σb, or −∞ if it has no weight.
+
+        Unlike `b`, these are comparable across contracts.
+        """
         return self._scaled[1] + log(self._total_b)
 
     @cached_property
     def exposure(self) -> pl.Series:
+        """Return each contract's total exposure W."""
         return self.cells.sum(self.cells.w)
 
     @cached_property
     def loss(self) -> pl.Series:
+        """Return each contract's total loss."""
         return self.cells.groups.dot(self.cells.w, self.cells.x)
 
     @cached_property
     def weighted_cells(self) -> pl.Series:
-        """How many of each contract's cells have b > 0."""
+        """Return the number of each contract's cells that have a weight above 0."""
         if self.log_b.to_numpy().min() > -np.inf:
             return pl.Series(self.cells.groups.lengths.astype(np.int32))
         return self.cells.sum((self.log_b > -np.inf).cast(pl.Int32)).cast(pl.Int32)
@@ -67,35 +85,39 @@ class WeightedCells:
         return self.exposure if is_unweighted(self.principle) else self.cells.sum(self.b)
 
     def mean(self, per_cell: pl.Series) -> pl.Series:
-        """Each contract's b-weighted mean; NaN where it has no weight."""
+        """Return each contract's b-weighted mean of a column, or NaN if it has no weight."""
         return self.cells.groups.dot(self.b, per_cell) / self._total_b
 
     @cached_property
     def h_bar(self) -> pl.Series:
-        if is_unweighted(self.principle) and is_plain(self.principle):
+        """Return each contract's own experience H̄, the b-weighted mean of v(x)."""
+        if is_unweighted(self.principle) and has_identity_v(self.principle):
             return self.loss / self.exposure
         return self.mean(self.v)
 
     @cached_property
     def offsets(self) -> pl.Series:
-        """v − H̄ for each cell."""
+        """Return each cell's deviation v − H̄ from its contract's mean."""
         return self.v - self.cells.spread(self.h_bar)
 
     @cached_property
     def variance(self) -> pl.Series:
-        """The b-weighted mean of (v − H̄)²."""
+        """Return each contract's b-weighted mean of (v − H̄)²."""
         columns = (column.to_numpy() for column in (self.b, self.v, self.h_bar))
         return pl.Series(self.cells.groups.scatter(*columns)) / self._total_b
 
     @cached_property
     def least_v(self) -> pl.Series:
-        """Each contract's lowest v, or 0 if that is lower."""
+        """Return each contract's lowest v, or 0 if none is negative."""
         if self.v.to_numpy().min() >= 0:
             return pl.Series(np.zeros(len(self.cells.groups)))
         return (-self.cells.max(-self.v)).clip(upper_bound=0)
 
 
 def scale_within_contracts(cells: Cells, log_b: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Weights over each contract's largest, which can neither overflow nor all underflow."""
+    """Return each weight divided by its contract's largest, and the log of that largest weight.
+
+    Weights on this scale cannot overflow, and cannot all underflow to 0.
+    """
     log_scale = pl.Series(np.maximum(cells.max(log_b).to_numpy(), _LOWEST))
     return exp(log_b - cells.spread(log_scale)), log_scale

@@ -1,4 +1,4 @@
-"""Made-up books with rating factors, whose true rates are known."""
+"""Simulated books of business with rating factors, whose true rates are known."""
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,10 @@ FACTORS = ["kind", "age"]
 
 
 def book(contracts=600, periods=5, seed=0, drift=0.0):
-    """Periods from 1, and rows for the one after them, whose loss and count are blank."""
+    """Return a book with periods numbered from 1, and a last period whose losses are blank.
+
+    `drift` is the standard deviation of the random walk in each contract's log risk.
+    """
     rng = np.random.default_rng(seed)
     shape = (contracts, periods + 1)
     contract, period = np.indices(shape)
@@ -28,14 +31,17 @@ def book(contracts=600, periods=5, seed=0, drift=0.0):
 
 
 def dynamic(frame, principle="net", **settings):
+    """Return the fit of a book by the method `dynamic`, with its factors and claim counts."""
     settings = {"factors": FACTORS, "claim_count": "count"} | settings
     return credcore.fit(frame, principle, "dynamic", **settings)
 
 
 def coming(frame):
+    """Return the rows of the last period, which is the one to be priced."""
     return frame.filter(pl.col("period") == pl.col("period").max())
 
 
 def with_claim(frame, contract, period, amount):
+    """Return the book with an amount added to one contract's loss in one period."""
     hit = pl.when(contract=contract, period=period).then(amount).otherwise(0)
     return frame.with_columns(pl.col("loss") + hit)

@@ -1,3 +1,5 @@
+"""Splitting rows into buckets, sums over groups, and running tasks on threads."""
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,7 +11,7 @@ from credcore.portfolio.tasks import stream_tasks
 
 
 @pytest.mark.parametrize(("rows", "buckets"), [(1, 1), (400_000, 1), (400_001, 2), (1_000_000, 4)])
-def test_several_buckets_are_an_even_number(rows, buckets):
+def test_the_number_of_buckets_is_one_or_even(rows, buckets):
     assert len(bucket_ranges(rows)) == buckets
 
 
@@ -26,7 +28,7 @@ def test_no_contract_is_split_between_buckets(monkeypatch, ids, kind):
 
 
 @pytest.mark.parametrize("lengths", [[2, 2, 2], [1, 2, 3], [3, 1, 2], [2, 3, 1], [3, 0, 3], [1]])
-def test_runs_that_only_average_an_even_length_keep_their_own(lengths):
+def test_groups_of_unequal_length_are_not_mistaken_for_equal_ones(lengths):
     rows = pl.Series(np.repeat(np.arange(len(lengths), dtype=np.uint32), lengths))
     for groups in (Groups.of(rows), Groups.of_rows(rows)):
         assert groups.lengths.tolist() == [length for length in lengths if length]
@@ -44,7 +46,7 @@ def test_each_runs_scatter_is_its_own_however_the_work_is_cut(monkeypatch, lengt
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1, 4, 2, 1], [30, 1, 12]])
 @pytest.mark.parametrize("first", [0.5, 2**55])
-def test_runs_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, first):
+def test_groups_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, first):
     groups = Groups.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
     per_run = first + np.arange(1, len(lengths) + 1)
     items = groups.repeated(per_run)
@@ -53,7 +55,7 @@ def test_runs_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, fi
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1] * 3, [20] * 2, [1, 4, 2, 1]])
-def test_each_runs_extreme_is_its_own(lengths):
+def test_each_groups_extreme_matches_the_plain_maximum_or_minimum(lengths):
     groups = Groups.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
     items = np.random.default_rng(0).normal(size=sum(lengths))
     parts = np.split(items, np.cumsum(lengths)[:-1])

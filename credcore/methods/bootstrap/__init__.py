@@ -1,1 +1,1 @@
-"""The published estimator, with its exact and its sampled bootstrap."""
+"""The estimator of Wen, Mei and Zheng, with an exact and a Monte Carlo bootstrap."""

@@ -1,4 +1,4 @@
-"""The bootstrap mean and variance of H̄ in the limit of infinitely many resamples.
+"""The exact bootstrap: the mean and variance of H̄ over infinitely many resamples.
 
 Since 1/S = ∫exp(−tS)dt and 1/S² = ∫t·exp(−tS)dt, and the draws are independent, each moment is a
 one-dimensional integral. docs/methods.md derives it. Arrays have a row for each of the n cells and
@@ -30,7 +30,10 @@ _SERIES = np.append(1, _SLOPE.convert(kind=Polynomial).coef)
 
 
 def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of Σb·d / Σb over resamples, where d = v − H̄."""
+    """Return each contract's mean and variance of Σb·d / Σb over resamples, where d = v − H̄.
+
+    Resamples that have no weight are left out.
+    """
     n = len(log_b)
     log_b = log_b - log_b.max(axis=0)
     weightless = np.count_nonzero(log_b == -np.inf, axis=0)
@@ -54,13 +57,17 @@ def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
             first[block], second[block] = _integrate(
                 log_b.take(block, axis=1), d.take(block, axis=1), count
             )
-    kept = 1 - (weightless / n) ** n if weightless.any() else 1
-    mean = first / kept
-    return mean, np.maximum(second / kept - mean**2, 0)
+    usable_share = 1 - (weightless / n) ** n if weightless.any() else 1
+    mean = first / usable_share
+    return mean, np.maximum(second / usable_share - mean**2, 0)
 
 
 def _close_gaps(log_b: Floats) -> tuple[Floats, Floats]:
-    """Shrink gaps that no double can see. Also gives the lightest log weight that matters."""
+    """Return the log weights with very wide gaps narrowed, and the lightest one that matters.
+
+    A gap beyond `_WIDEST_GAP` changes no sum in double precision, but would lengthen the
+    integral.
+    """
     order = np.argsort(-log_b, axis=0)
     falling = np.take_along_axis(log_b, order, axis=0)
     with np.errstate(invalid="ignore"):
@@ -73,7 +80,10 @@ def _close_gaps(log_b: Floats) -> tuple[Floats, Floats]:
 
 
 def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
-    """E₁ and E₂ by the trapezoid rule in s, where t = exp(s − exp(−s)) / n."""
+    """Return the integrals E₁ and E₂ of docs/methods.md, by the trapezoid rule on `count` nodes.
+
+    The nodes are evenly spaced in s, where t = exp(s − exp(−s)) / n.
+    """
     n = len(log_b)
     s = _FIRST_NODE + _STEP * np.arange(count)
     log_t = s - np.exp(-s) - np.log(n)
@@ -109,11 +119,11 @@ def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats
     for power in range(1, _TERMS):
         np.multiply(terms[power - 1], b, out=terms[power])
     np.exp(np.multiply.outer(-t[early:], b, out=terms[_TERMS:]), out=terms[_TERMS:])
-    mixing = np.vander(t[:early], _TERMS, increasing=True) * _SERIES
+    coefficients = np.vander(t[:early], _TERMS, increasing=True) * _SERIES
 
     def at_nodes(sums: Floats, factor: Floats) -> Floats:
         nodes = np.empty((len(t), sums.shape[1]))
-        np.matmul(factor[:early, None] * mixing, sums[:_TERMS], out=nodes[:early])
+        np.matmul(factor[:early, None] * coefficients, sums[:_TERMS], out=nodes[:early])
         np.multiply(factor[early:, None], sums[_TERMS:], out=nodes[early:])
         return nodes
 

@@ -1,4 +1,7 @@
-"""The homogeneous credibility premium of Wen, Mei and Zheng. Numbers are their equations."""
+"""The method `bootstrap`: the homogeneous credibility premium of Wen, Mei and Zheng.
+
+Numbers such as 4.19 are their equations.
+"""
 
 from typing import Annotated, Self
 
@@ -7,18 +10,19 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from credcore.errors import InputError, NotApplicableError
-from credcore.findings import Finding, counted
 from credcore.methods.base import Assumptions
 from credcore.methods.bootstrap.exact import exact_moments
 from credcore.methods.bootstrap.monte_carlo import sampled_moments
-from credcore.methods.classical import ClassicalMethod, Structure, blend_arrays
+from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.moments import Weights
-from credcore.portfolio import Floats, hash_text, mix, number, where
+from credcore.portfolio import hash_text, number, splitmix64, where
 from credcore.principles import WeightedCells
 from credcore.settings import Settings
 
 
-class Options(Settings):
+class BootstrapOptions(Settings):
+    """The options of the method `bootstrap`."""
+
     resamples: Annotated[int, Field(ge=2)] | None = None
     """Draw this many resamples of each contract, in place of the exact bootstrap."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
@@ -34,7 +38,7 @@ class Options(Settings):
 
 
 def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
-    """h_i and s_i², the mean and variance of the resampled H̄ (4.16)."""
+    """Return each contract's log total weight, and the bootstrap mean and variance of H̄ (4.16)."""
     cells, options = weighted.cells, model.options
     log_b, v, h_bar = weighted.log_b.to_numpy(), weighted.v.to_numpy(), weighted.h_bar.to_numpy()
     mean, variance = h_bar.copy(), h_bar * 0
@@ -44,7 +48,7 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
             shift, variance[members] = exact_moments(*block)
         else:
             keys = hash_text(cells.contracts["contract"].gather(members))
-            keys ^= mix(np.array([options.seed or 0], dtype=np.uint64))
+            keys ^= splitmix64(np.array([options.seed or 0], dtype=np.uint64))
             shift, variance[members] = sampled_moments(*block, keys, options.resamples)
             if np.isnan(shift).any():
                 raise InputError(
@@ -57,7 +61,7 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
 
 
 def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
-    """Whether resampling can change a contract's H̄: its weighted cells are not all alike."""
+    """Return whether resampling can change each contract's H̄, as when its weighted v differ."""
     log_b, v = weighted.log_b.to_numpy(), weighted.v.to_numpy()
     if not log_b.min() > -np.inf:
         v = np.where(log_b > -np.inf, v, np.nan)
@@ -66,6 +70,7 @@ def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
+    """Return the structure parameters u, q, p and φ, and the collective premium."""
     defined = contracts.drop_nulls("h_bar") if contracts["h_bar"].has_nulls() else contracts
     repeated = where(defined, defined["periods"].to_numpy() >= 2)
     if repeated.is_empty():
@@ -81,53 +86,41 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     p = m2.mean(repeated["boot_var"])  # 4.22
     phi = p / mean_inverse_w
 
-    uncapped = _z(defined, u, q, phi)
-    z = pl.Series(np.minimum(uncapped, 1))
-    blend_weights = z / number(z.max()) if number(z.max()) > 0 else defined["exposure"]
-    collective = number(blend_weights.dot(defined["h_bar"])) / number(blend_weights.sum())  # 4.14
+    uncapped = defined.select(_uncapped_z(u, q, phi)).to_series()
+    z = uncapped.clip(upper_bound=1)
+    weights = z / number(z.max()) if number(z.max()) > 0 else defined["exposure"]
+    collective = number(weights.dot(defined["h_bar"])) / number(weights.sum())  # 4.14
     supplied = model.options.collective
 
     # For the rmse: a bootstrap variance is (n − 1)/n of the true one, and q includes that noise.
     n = repeated["periods"]
     noise = m2.mean(repeated["boot_var"] * n / (n - 1))
     between = max(0.0, q - noise)
-    spread = q if defined.height > 1 else noise
-    collective_error = spread / defined.height if supplied is None else 0.0
+    variance = q if defined.height > 1 else noise
+    collective_error = variance / defined.height if supplied is None else 0.0
     return Structure(
         {"u": u, "q": q, "p": p, "phi": phi}
         | {"collective": collective if supplied is None else supplied},
-        _capped(int((uncapped > 1 + 1e-9).sum())),
         detail=(between, noise / mean_inverse_w, collective_error),
         newcomer_rmse=(between + collective_error) ** 0.5,
+        capped_contracts=int((uncapped > 1 + 1e-9).sum()),
     )
 
 
-@np.errstate(all="ignore")
-def _z(contracts: pl.DataFrame, u: float, q: float, phi: float) -> Floats:
-    """4.7, with p_i = φ / W_i."""
-    spread = q + phi / contracts["exposure"].to_numpy()
-    is_credited = (spread > 0) & contracts["h_bar"].is_not_null().to_numpy()
-    return np.asarray(np.divide(u, spread, out=np.zeros(len(spread)), where=is_credited))
+def _uncapped_z(u: float, q: float, phi: float) -> pl.Expr:
+    """Return each contract's z = u / (q + φ/W) (4.7), or 0 where that or H̄ is undefined."""
+    variance = q + phi / pl.col("exposure")
+    return pl.when(variance > 0, pl.col("h_bar").is_not_null()).then(u / variance).otherwise(0.0)
 
 
-def _capped(contracts: int) -> tuple[Finding, ...]:
-    message = (
-        f"z came out above 1 for {counted(contracts, 'contract')} and was capped at 1, "
-        "which prices on own experience alone. A few heavily weighted cells usually cause this: "
-        "lower the loading, or use method 'dynamic'."
-    )
-    return (Finding("warning", "z-capped", message, rows=contracts),) if contracts else ()
-
-
-@np.errstate(all="ignore")
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
+    """Return each contract's premium z·H̄ + (1 − z)·collective, with z capped at 1."""
     between, noise, collective_error = fitted.detail
-    own, collective = contracts["h_bar"], fitted["collective"]
-    z = np.minimum(_z(contracts, fitted["u"], fitted["q"], fitted["phi"]), 1)
-    mse = (1 - z) ** 2 * (between + collective_error)
-    mse += z**2 * noise / contracts["exposure"].to_numpy()
-    columns = contracts.select("boot_mean", "boot_var").get_columns()
-    return blend_arrays(z, own, collective).hstack([*columns, pl.Series("rmse", np.sqrt(mse))])
+    z, uncapped = pl.col("z"), _uncapped_z(fitted["u"], fitted["q"], fitted["phi"])
+    mse = (1 - z) ** 2 * (between + collective_error) + z**2 * noise / pl.col("exposure")
+    return contracts.with_columns(z=uncapped.clip(upper_bound=1)).select(
+        *blend(z, pl.col("h_bar"), fitted["collective"]), "boot_mean", "boot_var", rmse=mse.sqrt()
+    )
 
 
 BOOTSTRAP = ClassicalMethod(
@@ -139,7 +132,7 @@ BOOTSTRAP = ClassicalMethod(
         "p": "How much one contract's experience varies by chance, on average.",
         "phi": "That chance variation for one unit of exposure.",
     },
-    options=Options,
+    options=BootstrapOptions,
     statistics=statistics,
     structure=structure,
     premiums=premiums,

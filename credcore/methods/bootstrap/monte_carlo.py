@@ -1,17 +1,18 @@
-"""The paper's own bootstrap (4.16), with B seeded resamples of each contract."""
+"""The Monte Carlo bootstrap of the paper (4.16), which draws seeded resamples of each contract."""
 
 import numpy as np
 
-from credcore.portfolio import GOLDEN, Floats, Words, mix
+from credcore.portfolio import GOLDEN_GAMMA, Floats, Words, splitmix64
 
 _BLOCK = 500_000
 
 
 def sampled_moments(log_b: Floats, d: Floats, keys: Words, resamples: int) -> tuple[Floats, Floats]:
-    """The mean and variance of Σb·d / Σb, with one column of cells and one key a contract.
+    """Return each contract's mean and variance of Σb·d / Σb over random resamples.
 
-    Each draw is a hash of the contract's key and the draw's number, so it cannot depend on which
-    contracts share a block or a thread. With fewer than two usable resamples, both are NaN.
+    The arrays have a column of cells for each contract. Each draw is a hash of the contract's
+    key and the draw's number, so it does not depend on which contracts share a block or a
+    thread. Both results are NaN if fewer than two resamples have any weight.
     """
     n, contracts = log_b.shape
     depth = min(resamples, max(1, _BLOCK // n))
@@ -29,9 +30,9 @@ def sampled_moments(log_b: Floats, d: Floats, keys: Words, resamples: int) -> tu
 
 
 def _power_sums(log_b: Floats, d: Floats, keys: Words, numbers: Words) -> Floats:
-    """How many resamples have Σb > 0, and the sums of their H̄ and its square."""
+    """Return the number of resamples with Σb > 0, and the sums of Σb·d / Σb and of its square."""
     n, contracts = log_b.shape
-    words = mix(keys[:, None] + (numbers + np.uint64(1)) * GOLDEN)
+    words = splitmix64(keys[:, None] + (numbers + np.uint64(1)) * GOLDEN_GAMMA)
     picks = ((words >> np.uint64(32)) * np.uint64(n) >> np.uint64(32)).astype(np.intp)
     picks = (picks * contracts + np.arange(contracts)[:, None]).reshape(contracts, -1, n)
     drawn = log_b.ravel()[picks]

@@ -1,6 +1,10 @@
-"""What the classical methods share: statistics by contract, structure by segment, and a blend."""
+"""The steps shared by the classical methods, which are all the methods except `dynamic`.
 
-from credcore.methods.classical.formulas import Structure, blend, blend_arrays, weigh
+They compute statistics for each contract, then structure parameters for each segment, and then
+blend each contract's experience with the collective premium.
+"""
+
+from credcore.methods.classical.formulas import Structure, blend, weigh_cells
 from credcore.methods.classical.method import ClassicalMethod, ClassicalParameters, fit_classical
 
 __all__ = [
@@ -8,7 +12,6 @@ __all__ = [
     "ClassicalParameters",
     "Structure",
     "blend",
-    "blend_arrays",
     "fit_classical",
-    "weigh",
+    "weigh_cells",
 ]

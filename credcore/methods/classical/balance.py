@@ -1,4 +1,4 @@
-"""Scaling premiums so that they carry the loading asked for."""
+"""Balancing: scaling the premiums so that in total they carry the loading asked for."""
 
 import polars as pl
 
@@ -18,7 +18,10 @@ def balance_factors(
     statistics: pl.DataFrame,
     amounts: pl.Series,
 ) -> dict[str, float]:
-    """Return each segment's factor, from the `amounts` of premium on the past exposure."""
+    """Return the factor that brings each segment's premiums to the loading asked for.
+
+    `amounts` is each contract's premium times its past exposure.
+    """
     principle = model.principle
     if (loading := asked_loading(principle)) is None:
         raise InputError(
@@ -33,9 +36,9 @@ def balance_factors(
     if method.pools_segments:
         # Scaling each segment to its own losses would give it full credibility.
         return factors
-    # A thin or claim-free segment would be scaled to its own few losses, or to nothing.
+    # A thin or claim-free segment keeps the overall factor: its own losses are too few.
     own = totals.filter(
-        pl.col("loss") > 0, pl.col("amount") > 0, ~pl.col("segment").is_in(structures.borrowers)
+        pl.col("loss") > 0, pl.col("amount") > 0, ~pl.col("segment").is_in(structures.thin_segments)
     )
     return factors | dict(
         zip(own["segment"], (1 + loading) * own["loss"] / own["amount"], strict=True)

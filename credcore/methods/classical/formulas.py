@@ -1,29 +1,31 @@
-"""The formulas that define a classical method, and the blend that most of them end in."""
+"""The functions that define a classical method, and the credibility blend that most use."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from credcore.findings import Finding
 from credcore.methods.base import Assumptions, Method
-from credcore.portfolio import Cells, Floats, Portfolio
+from credcore.portfolio import Cells, Portfolio
 from credcore.principles import WeightedCells
 
 
 @dataclass(frozen=True)
 class Structure:
-    """One segment's structure parameters, always with `collective` among them.
+    """One segment's structure parameters, which always include `collective`.
 
-    `detail` is whatever else the method's `premiums` step needs.
+    `detail` holds anything else that the method's `premiums` function needs. `newcomer_rmse` is
+    the error of a premium for new business. `capped_contracts` counts the contracts whose z came
+    out above 1.
     """
 
     parameters: dict[str, float]
     findings: tuple[Finding, ...] = ()
     detail: Any = None
     newcomer_rmse: float | None = None
+    capped_contracts: int = 0
 
     def __getitem__(self, name: str) -> float:
         return self.parameters[name]
@@ -36,17 +38,18 @@ Refinement = Callable[
 
 @dataclass(frozen=True, kw_only=True)
 class Formulas(Method):
-    """A method given by its formulas. They see each loss as a multiple of its tariff.
+    """A method defined by a few functions on frames, in which losses are multiples of any tariff.
 
-    - `statistics` gives a row for each contract of a bucket. The frames that later steps get also
-      have `periods`, `exposure` (W), `loss`, `h_bar` (null where undefined), `segment` and any
-      `level_1`, `level_2`...
-    - `structure` takes one segment's rows. If it raises `NotApplicableError`, the segment borrows
-      the whole portfolio's structure.
-    - `premiums` gives the columns of `Priced.premiums`, for the same rows in the same order.
-    - `refine` may pass over the cells again. Its key None is the whole portfolio's structure.
-    - `newcomers` prices contracts that have no cells; by default they get `collective`.
-    - `pools_segments` is for a method that models the segments itself, in one structure.
+    - `statistics` returns a row for each contract of a bucket. The frames passed to the later
+      functions also have `periods`, `exposure` (W), `loss`, `h_bar` (null where undefined),
+      `segment` and any `level_1`, `level_2`...
+    - `structure` takes one segment's rows and returns its parameters. If it raises
+      `NotApplicableError`, the segment uses the whole portfolio's.
+    - `premiums` returns the columns of `Priced.premiums`, for the same rows in the same order.
+    - `refine` may improve the structures by another pass over the cells. In its mapping, the key
+      None stands for the whole portfolio.
+    - `newcomers` prices contracts that have no cells. By default they pay `collective`.
+    - `pools_segments` means that the method models all the segments in one structure.
     """
 
     statistics: Callable[[WeightedCells, Assumptions], pl.DataFrame]
@@ -57,14 +60,19 @@ class Formulas(Method):
     pools_segments: bool = False
 
 
-def weigh(cells: Cells, model: Assumptions) -> WeightedCells:
+def weigh_cells(cells: Cells, model: Assumptions) -> WeightedCells:
     """Return the cells under the model's principle, as multiples of any tariff."""
-    rated = cells if model.tariff is None else cells.on_tariff(model.tariff.of_cells(cells))
+    rated = (
+        cells if model.tariff is None else cells.relative_to_tariff(model.tariff.of_cells(cells))
+    )
     return WeightedCells(rated, model.principle)
 
 
 def blend(z: pl.Expr, own: pl.Expr, collective: pl.Expr | float) -> list[pl.Expr]:
-    """The columns of a premium z·own + (1 − z)·collective, where a null `own` has z = 0."""
+    """Return the columns of the credibility premium z·own + (1 − z)·collective.
+
+    They are `z`, `premium`, `collective` and `own_premium`. Where `own` is null, z must be 0.
+    """
     complement = collective if isinstance(collective, pl.Expr) else pl.lit(collective, pl.Float64)
     return [
         z.alias("z"),
@@ -72,11 +80,3 @@ def blend(z: pl.Expr, own: pl.Expr, collective: pl.Expr | float) -> list[pl.Expr
         complement.alias("collective"),
         own.alias("own_premium"),
     ]
-
-
-def blend_arrays(z: Floats, own: pl.Series, collective: float) -> pl.DataFrame:
-    """The same for one collective, in NumPy, which reuses its arrays: Polars is far slower."""
-    premium = (1 - z) * collective
-    premium += z * (own.fill_null(0) if own.has_nulls() else own).to_numpy()
-    columns = {"z": z, "premium": premium, "collective": np.full(len(z), collective, np.float64)}
-    return pl.DataFrame(columns | {"own_premium": own})

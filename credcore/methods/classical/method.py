@@ -1,4 +1,4 @@
-"""Fitting and pricing by a classical method's formulas, on the tariff of the losses as they are."""
+"""Fitting and pricing by a classical method, relative to a GLM tariff if there are factors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,10 +7,15 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.methods.base import Assumptions, Estimate, Priced
+from credcore.methods.base import Assumptions, Estimate, Priced, required
 from credcore.methods.classical.balance import balance_factors
-from credcore.methods.classical.formulas import Formulas, Structure, weigh
-from credcore.methods.classical.premiums import balanced, experienced, on_tariff, unbalanced
+from credcore.methods.classical.formulas import Formulas, Structure, weigh_cells
+from credcore.methods.classical.premiums import (
+    apply_balance,
+    apply_tariff,
+    base_premiums,
+    rows_with_cells,
+)
 from credcore.methods.classical.statistics import Request, statistics_of
 from credcore.methods.classical.structures import structures_of
 from credcore.methods.history import HISTORY, with_newcomers
@@ -28,13 +33,10 @@ class ClassicalParameters:
 
 
 class ClassicalMethod(Formulas):
-    """A method that blends each contract's own mean with its segment's."""
+    """A method that blends each contract's own experience with its segment's collective premium."""
 
     def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
-        (estimate,) = fit_classical(portfolio, [(self, model)])
-        if isinstance(estimate, InputError):
-            raise estimate
-        return estimate
+        return required(fit_classical(portfolio, [(self, model)])[0])
 
     def price(
         self,
@@ -45,11 +47,11 @@ class ClassicalMethod(Formulas):
     ) -> Priced:
         if statistics is None:
             (statistics,) = statistics_of(portfolio, [(self, model)])
-        premiums = unbalanced(portfolio, self, model, parameters.structures, statistics)
-        premiums = balanced(portfolio, premiums, parameters.balance_factors)
-        own = experienced(premiums.select("z", "premium"), statistics)
+        premiums = base_premiums(portfolio, self, model, parameters.structures, statistics)
+        premiums = apply_balance(portfolio, premiums, parameters.balance_factors)
+        own = rows_with_cells(premiums.select("z", "premium"), statistics)
         total, loss = dot(own["premium"], statistics["exposure"]), number(statistics["loss"].sum())
-        premiums = on_tariff(portfolio, model, premiums)
+        premiums = apply_tariff(portfolio, model, premiums)
         history = with_newcomers(statistics, premiums.height, *HISTORY)
         return Priced(
             premiums,
@@ -66,13 +68,16 @@ class ClassicalMethod(Formulas):
         parameters: ClassicalParameters,
         price: Mapping[str, Any],
     ) -> pl.DataFrame:
-        weighted = weigh(cells, model)
+        weighted = weigh_cells(cells, model)
         tariff = model.tariff.of(pl.DataFrame([dict(price)]))[0] if model.tariff else 1.0
         return pl.DataFrame({"weight": weighted.b, "experience": weighted.v * tariff})
 
 
 def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Estimate | InputError]:
-    """Return each method's fit, or why it has none. They share one tariff and one pass."""
+    """Return each method's fit, or the error that prevented it.
+
+    The methods share one tariff and one pass over the cells.
+    """
     tariff = fitted_tariff(Book.of(portfolio)) if portfolio.has_tariff else None
     requests = [(method, replace(model, tariff=tariff)) for method, model in requests]
     estimates: list[Estimate | InputError] = []
@@ -87,10 +92,11 @@ def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Est
 def _estimate(
     portfolio: Portfolio, method: Formulas, model: Assumptions, statistics: pl.DataFrame
 ) -> Estimate:
+    """Return one method's fit from its statistics: the structures, and any balance factors."""
     structures, factors = structures_of(portfolio, method, model, statistics), {}
     if model.balance:
-        premiums = unbalanced(portfolio, method, model, structures.by_segment, statistics)
-        amounts = experienced(premiums, statistics)["premium"] * statistics["exposure"]
+        premiums = base_premiums(portfolio, method, model, structures.by_segment, statistics)
+        amounts = rows_with_cells(premiums, statistics)["premium"] * statistics["exposure"]
         factors = balance_factors(portfolio, method, model, structures, statistics, amounts)
     shown = {}
     for segment, structure in structures.by_segment.items():

@@ -1,4 +1,4 @@
-"""Every contract's premium from its statistics: new business, balance and the tariff."""
+"""The steps from a classical method's structure parameters to every contract's premium."""
 
 from collections.abc import Iterator, Mapping
 
@@ -13,14 +13,17 @@ from credcore.portfolio import Portfolio
 _RATES = ("premium", "collective", "own_premium", "rmse", "h_bar", "boot_mean", "frequency")
 
 
-def unbalanced(
+def base_premiums(
     portfolio: Portfolio,
     method: Formulas,
     model: Assumptions,
     structures: Mapping[str, Structure],
     statistics: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Return a row for every contract of the portfolio, in its order, new business included."""
+    """Return every contract's premium before balance and the tariff, in the portfolio's order.
+
+    New business is included.
+    """
     parts = [
         method.premiums(contracts, fitted, model).with_columns(contracts["row"], contracts["h_bar"])
         for contracts, fitted in (
@@ -31,7 +34,10 @@ def unbalanced(
         is_new = np.ones(portfolio.contracts.height, dtype=bool)
         is_new[statistics["row"].to_numpy()] = False
         newcomers = portfolio.contracts.with_row_index("row").filter(is_new)
-        parts += [_new(method, model, *group) for group in _by_structure(newcomers, structures)]
+        parts += [
+            _newcomer_premiums(method, model, *group)
+            for group in _by_structure(newcomers, structures)
+        ]
     if len(parts) == 1:
         return parts[0].drop("row")
     return pl.concat(parts, how="diagonal_relaxed").sort("row").drop("row")
@@ -40,6 +46,7 @@ def unbalanced(
 def _by_structure(
     contracts: pl.DataFrame, structures: Mapping[str, Structure]
 ) -> Iterator[tuple[pl.DataFrame, Structure]]:
+    """Yield each segment's contracts with the structure that prices them."""
     if len(structures) == 1:
         yield contracts, *structures.values()  # type: ignore[misc]
     else:
@@ -50,9 +57,10 @@ def _by_structure(
             yield members, structures[segment]
 
 
-def _new(
+def _newcomer_premiums(
     method: Formulas, model: Assumptions, contracts: pl.DataFrame, fitted: Structure
 ) -> pl.DataFrame:
+    """Return the premiums of contracts that have no experience, and so have z = 0."""
     price = method.newcomers
     premium = price(contracts, fitted, model) if price else pl.lit(fitted["collective"])
     return contracts.select(
@@ -66,26 +74,30 @@ def _new(
     )
 
 
-def experienced(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
-    """Return the rows of the contracts that have cells."""
+def rows_with_cells(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of the contracts that have cells, leaving out new business."""
     return (
         by_contract if by_contract.height == statistics.height else by_contract[statistics["row"]]
     )
 
 
-def balanced(
+def apply_balance(
     portfolio: Portfolio, premiums: pl.DataFrame, factors: Mapping[str, float]
 ) -> pl.DataFrame:
+    """Return the premiums and their errors multiplied by their segment's balance factor.
+
+    A segment that the fit did not see takes the median factor.
+    """
     if not factors:
         return premiums
-    usual = float(np.median(list(factors.values())))
+    median = float(np.median(list(factors.values())))
     segment = portfolio.contracts["segment"]
-    factor = segment.replace_strict(factors, default=usual, return_dtype=pl.Float64)
+    factor = segment.replace_strict(factors, default=median, return_dtype=pl.Float64)
     return premiums.with_columns(pl.col("premium", "rmse") * factor, balance_factor=factor)
 
 
-def on_tariff(portfolio: Portfolio, model: Assumptions, premiums: pl.DataFrame) -> pl.DataFrame:
-    """Return premiums that were multiples of the tariff, times each contract's tariff."""
+def apply_tariff(portfolio: Portfolio, model: Assumptions, premiums: pl.DataFrame) -> pl.DataFrame:
+    """Return the premiums converted from multiples of the tariff to rates per unit of exposure."""
     if model.tariff is None:
         return premiums
     tariff = pl.Series(model.tariff.of_contracts(portfolio))

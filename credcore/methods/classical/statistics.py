@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 
 from credcore.methods.base import Assumptions
-from credcore.methods.classical.formulas import Formulas, weigh
+from credcore.methods.classical.formulas import Formulas, weigh_cells
 from credcore.methods.history import NO_HISTORY, h_bar_of, history_of
 from credcore.portfolio import Cells, Portfolio, Stack
 from credcore.principles import WeightedCells
@@ -15,7 +15,10 @@ Request = tuple[Formulas, Assumptions]
 
 
 def statistics_of(portfolio: Portfolio, requests: Sequence[Request]) -> list[pl.DataFrame]:
-    """Return, for each method, a row for each contract that has cells. All have one tariff."""
+    """Return each method's statistics, with a row for each contract that has cells.
+
+    All the requests must have the same tariff.
+    """
     groups = portfolio.contracts.select("segment", pl.selectors.starts_with("level_"))
     given = portfolio.contracts.select("contract", "segment")
     stacks = [Stack(portfolio.contracts.height) for _ in range(1 + len(requests))]
@@ -31,11 +34,12 @@ def statistics_of(portfolio: Portfolio, requests: Sequence[Request]) -> list[pl.
 
 
 def _bucket_statistics(requests: Sequence[Request], cells: Cells) -> list[pl.DataFrame]:
+    """Return one bucket's contract histories, followed by each method's own statistics."""
     by_principle: dict[int, WeightedCells] = {}
     frames = []
     for method, model in requests:
         if id(model.principle) not in by_principle:
-            by_principle[id(model.principle)] = weigh(cells, model)
+            by_principle[id(model.principle)] = weigh_cells(cells, model)
         weighted = by_principle[id(model.principle)]
         frames.append(pl.DataFrame([h_bar_of(weighted), *method.statistics(weighted, model)]))
     return [history_of(weighted), *frames]

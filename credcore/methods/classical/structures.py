@@ -1,4 +1,4 @@
-"""The structure parameters of each segment, or of the whole portfolio where a segment is thin."""
+"""Estimating each segment's structure parameters. A thin segment uses the whole portfolio's."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,10 +15,10 @@ from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio
 
 @dataclass(frozen=True)
 class Structures:
-    """The structure that prices each segment. The `borrowers` have the whole portfolio's."""
+    """The structure that prices each segment. The `thin_segments` use the whole portfolio's."""
 
     by_segment: dict[str, Structure]
-    borrowers: tuple[str, ...]
+    thin_segments: tuple[str, ...]
     findings: tuple[Finding, ...]
 
 
@@ -33,21 +33,21 @@ def structures_of(
             with suppress(NotApplicableError):
                 if contracts["h_bar"].count() >= 2:
                     fitted[segment] = method.structure(contracts, model)
-    borrowers = tuple(segment for segment in segments if segment not in fitted)
-    if borrowers:
+    thin_segments = tuple(segment for segment in segments if segment not in fitted)
+    if thin_segments:
         fitted[None] = _whole_structure(method, model, statistics)
     if method.refine:
         fitted = method.refine(portfolio, model, fitted)
-    borrowers = borrowers if len(segments) > 1 else ()
+    thin_segments = thin_segments if len(segments) > 1 else ()
     return Structures(
         {segment: fitted.get(segment) or fitted[None] for segment in segments},
-        borrowers,
-        (*_merged_findings(fitted), *_borrowing(method.name, borrowers)),
+        thin_segments,
+        (*_segment_findings(fitted), *_thin_segment_findings(method.name, thin_segments)),
     )
 
 
 def _whole_structure(method: Formulas, model: Assumptions, contracts: pl.DataFrame) -> Structure:
-    """Return the whole portfolio's structure. With nothing to borrow, one H̄ has to serve."""
+    """Return the whole portfolio's structure, with a warning if only one contract has an H̄."""
     defined = contracts["h_bar"].count()
     if contracts.height < 2 or not defined:
         raise NotApplicableError("it needs two contracts, and a period with h(x) above 0")
@@ -64,26 +64,44 @@ def _whole_structure(method: Formulas, model: Assumptions, contracts: pl.DataFra
     )
 
 
-def _merged_findings(fitted: Mapping[str | None, Structure]) -> Iterator[Finding]:
-    """The same message from many segments is given once, with their contracts counted together."""
-    yield from fitted[None].findings if None in fitted else ()
-    alike: dict[tuple[tuple[str, ...], str | None], dict[str, Finding]] = {}
-    for segment in sorted(name for name in fitted if name is not None):
-        for finding in fitted[segment].findings:
-            around_count = finding.message.split(counted(finding.rows or 0, "contract"))
-            own = None if finding.amount is None else segment
-            alike.setdefault((tuple(around_count), own), {})[segment] = finding
-    for (words, _), found in alike.items():
-        rows = sum(finding.rows or 0 for finding in found.values())
-        message = f"{listed_segments(list(found))}: {counted(rows, 'contract').join(words)}"
-        yield replace(next(iter(found.values())), message=message, rows=rows or None)
+def _segment_findings(fitted: Mapping[str | None, Structure]) -> Iterator[Finding]:
+    """Yield the findings of all the structures, each prefixed with the segments that it concerns.
+
+    A finding that several segments share is given once, unless it states an amount of money.
+    """
+    if whole := fitted.get(None):
+        yield from whole.findings
+        yield from _z_capped(whole.capped_contracts)
+    own = {name: fitted[name] for name in sorted(name for name in fitted if name is not None)}
+    alike: dict[tuple[Finding, str | None], list[str]] = {}
+    for segment, structure in own.items():
+        for finding in structure.findings:
+            key = finding, None if finding.amount is None else segment
+            alike.setdefault(key, []).append(segment)
+    found = [(finding, segments) for (finding, _), segments in alike.items()]
+    capped = {name: one.capped_contracts for name, one in own.items() if one.capped_contracts}
+    found += [(finding, list(capped)) for finding in _z_capped(sum(capped.values()))]
+    for finding, segments in found:
+        yield replace(finding, message=f"{listed_segments(segments)}: {finding.message}")
 
 
-def _borrowing(method: str, borrowers: tuple[str, ...]) -> Iterator[Finding]:
-    if borrowers:
+def _z_capped(contracts: int) -> Iterator[Finding]:
+    """Yield a warning if any contract's z was capped at 1."""
+    if contracts:
         message = (
-            f"{listed_segments(borrowers)}: too few contracts or periods for '{method}', so "
+            f"z came out above 1 for {counted(contracts, 'contract')} and was capped at 1, "
+            "which prices on own experience alone. A few heavily weighted cells usually cause "
+            "this: lower the loading, or use method 'dynamic'."
+        )
+        yield Finding("warning", "z-capped", message, rows=contracts)
+
+
+def _thin_segment_findings(method: str, thin_segments: tuple[str, ...]) -> Iterator[Finding]:
+    """Yield a warning if any segment had to use the whole portfolio's structure parameters."""
+    if thin_segments:
+        message = (
+            f"{listed_segments(thin_segments)}: too few contracts or periods for '{method}', so "
             "the whole portfolio's structure parameters were used. Merge thin segments with "
             "similar ones."
         )
-        yield Finding("warning", "thin-segment", message, rows=len(borrowers))
+        yield Finding("warning", "thin-segment", message, rows=len(thin_segments))

@@ -1,1 +1,1 @@
-"""Hachemeister's model."""
+"""Hachemeister's regression credibility model."""

@@ -14,64 +14,75 @@ from credcore.portfolio import Floats, cached_property
 
 MOST_ITERATIONS = 600
 _TOLERANCE = 1e-11
-# The iteration can never leave a singular matrix, so it is kept this far from one.
+# Once A is singular it stays so. Its eigenvalues are therefore kept above this relative floor.
 _FLOOR = 1e-9
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Each contract's own line passes through (`time`, `mean`).
+    """Each contract's own least squares line, which passes through (`time`, `mean`).
 
-    The mean has the volume `exposure`, and the slope `spread`, which is 0 for a single period.
+    The volume behind the mean is `exposure`. The volume behind the slope is `time_scatter`,
+    which is Σw·(t − `time`)², and is 0 for a single period.
     """
 
     time: Floats
     mean: Floats
     slope: Floats
     exposure: Floats
-    spread: Floats
+    time_scatter: Floats
 
     @cached_property
     def has_slope(self) -> Floats:
-        return (self.spread > 0).astype(np.float64)
+        """Return 1 for each contract with two or more periods, and 0 for the others."""
+        return (self.time_scatter > 0).astype(np.float64)
 
     @cached_property
     def coefficients(self) -> Floats:
+        """Return the intercepts and the slopes, as two rows."""
         return np.array([self.mean - self.slope * self.time, self.slope])
 
     def precision(self, between: Floats, within: float) -> Floats:
-        """P = (A + s²·(XᵀWX)⁻¹)⁻¹, so that Z = A·P. Neither A nor XᵀWX is inverted.
+        """Return each contract's precision matrix P = (A + s²·(XᵀWX)⁻¹)⁻¹.
 
-        It is the sum of what the mean tells, and what the slope tells once the mean is known.
+        A is `between` and s² is `within`, and the credibility matrix is Z = A·P. P is the
+        precision of the mean plus that of the slope given the mean, so neither A nor XᵀWX has to
+        be inverted.
         """
         covariance = between[0, 1] + between[1, 1] * self.time
         variance = between[0, 0] + (between[0, 1] + covariance) * self.time + within / self.exposure
-        of_mean, lean = 1 / variance, covariance / variance
-        unexplained = self.spread * (between[1, 1] - lean * covariance) + within
-        of_slope = self.spread / (unexplained + (1 - self.has_slope))
-        rest = 1 - lean * self.time
-        cross = of_mean * self.time - of_slope * lean * rest
+        mean_weight, beta = 1 / variance, covariance / variance
+        unexplained = self.time_scatter * (between[1, 1] - beta * covariance) + within
+        slope_weight = self.time_scatter / (unexplained + (1 - self.has_slope))
+        rest = 1 - beta * self.time
+        cross = mean_weight * self.time - slope_weight * beta * rest
         return np.array(
             [
-                [of_mean + of_slope * lean**2, cross],
-                [cross, of_mean * self.time**2 + of_slope * rest**2],
+                [mean_weight + slope_weight * beta**2, cross],
+                [cross, mean_weight * self.time**2 + slope_weight * rest**2],
             ]
         )
 
     def collective(self, precision: Floats) -> tuple[Floats, Floats]:
-        """The collective line (ΣP)⁻¹·ΣP·b, and its covariance matrix."""
+        """Return the collective line β = (ΣP)⁻¹·ΣP·b, and the covariance matrix of β."""
         covariance = np.linalg.inv(precision.sum(axis=2))
         return covariance @ np.einsum("jki,ki->j", precision, self.coefficients), covariance
 
 
 def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, ...]]:
-    """The fixed point A = ΣZ(b − β)(b − β)ᵀ / (I − 1), over the I contracts that have a slope."""
-    # In units of the portfolio's spread in time, the four entries of A are comparable.
-    time_variance = (lines.spread.sum() + lines.exposure @ lines.time**2) / lines.exposure.sum()
+    """Return A, the covariance matrix of contracts' true lines, and any findings.
+
+    A is the fixed point of A = ΣZ(b − β)(b − β)ᵀ / (I − 1), over the I contracts that have a
+    slope.
+    """
+    # Measuring time in its own standard deviations makes the four entries of A comparable.
+    time_variance = (
+        lines.time_scatter.sum() + lines.exposure @ lines.time**2
+    ) / lines.exposure.sum()
     units = np.outer([1, time_variance**0.5], [1, time_variance**0.5])
     least = within / lines.exposure.max() + (1e-10 * np.abs(lines.mean).max()) ** 2 + 1e-100
 
-    def definite(matrix: Floats) -> Floats:
+    def make_definite(matrix: Floats) -> Floats:
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         floor = _FLOOR * (max(values[1], 0) + least)
         return np.asarray(vectors * values.clip(min=floor) @ vectors.T)
@@ -81,10 +92,10 @@ def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, 
         precision = lines.precision(between, within)
         offsets = (lines.coefficients - lines.collective(precision)[0][:, None]) * lines.has_slope
         products = np.einsum("ji,ki->jk", np.einsum("jki,ki->ji", precision, offsets), offsets)
-        return definite(between @ products / (lines.has_slope.sum() - 1) * units)
+        return make_definite(between @ products / (lines.has_slope.sum() - 1) * units)
 
-    start = definite(np.cov(lines.coefficients[:, lines.spread > 0]) * units)
-    scaled, converged = _fixed_point(update, definite, start, least)
+    start = make_definite(np.cov(lines.coefficients[:, lines.time_scatter > 0]) * units)
+    scaled, converged = _fixed_point(update, make_definite, start, least)
     if np.linalg.norm(scaled) < 100 * _FLOOR * least:
         return np.zeros((2, 2)), (no_between_variance("Contracts' lines"),)
     return scaled / units, () if converged else (_not_converged(),)
@@ -101,18 +112,29 @@ def _not_converged() -> Finding:
 
 def _fixed_point(
     update: Callable[[Floats], Floats],
-    definite: Callable[[Floats], Floats],
+    make_definite: Callable[[Floats], Floats],
     matrix: Floats,
     least: float,
 ) -> tuple[Floats, bool]:
-    """Repeats `update`, leaping ahead along each two steps (squared extrapolation)."""
+    """Return the fixed point of `update`, and whether the iteration converged.
+
+    It is accelerated by squared extrapolation (SQUAREM), which extrapolates from each two steps.
+    """
     for _ in range(MOST_ITERATIONS // 3):
         once = update(matrix)
-        move = once - matrix
-        if np.linalg.norm(move) <= _TOLERANCE * (np.linalg.norm(once) + least):
+        first_difference = once - matrix
+        if np.linalg.norm(first_difference) <= _TOLERANCE * (np.linalg.norm(once) + least):
             return once, True
         twice = update(once)
-        bend = twice - once - move
-        leap = max(0.5, abs((move * bend).sum()) / ((bend * bend).sum() or np.inf))
-        matrix = update(definite(matrix + 2 * leap * move + leap**2 * bend))
+        second_difference = twice - once - first_difference
+        step_length = max(
+            0.5,
+            abs((first_difference * second_difference).sum())
+            / ((second_difference * second_difference).sum() or np.inf),
+        )
+        matrix = update(
+            make_definite(
+                matrix + 2 * step_length * first_difference + step_length**2 * second_difference
+            )
+        )
     return matrix, False

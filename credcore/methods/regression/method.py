@@ -1,7 +1,8 @@
-"""Hachemeister's model: a credible straight line in time, projected to the pricing period.
+"""The method `regression`: Hachemeister's credibility line, projected to the pricing period.
 
-Time is counted from the barycentre, the exposure-weighted mean period. The full matrix gives the
-same premiums wherever time starts, so `origin` is worked there too, clear of years such as 2025.
+Time is counted from the barycentre, the exposure-weighted mean period. The full credibility
+matrix gives the same premiums wherever time starts. So the option `origin` also counts from the
+barycentre, which avoids the rounding errors of times as large as 2025.
 """
 
 from dataclasses import dataclass
@@ -14,22 +15,24 @@ from pydantic import model_validator
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding, Severity
 from credcore.methods.base import Assumptions, refuse_loaded
-from credcore.methods.buhlmann_straub import Estimator, step
+from credcore.methods.buhlmann_straub import VarianceEstimator, fit_random_effects
 from credcore.methods.classical import ClassicalMethod, Structure
 from credcore.methods.regression.credibility_matrix import Lines, between_matrix
-from credcore.methods.shared.moments import precise
+from credcore.methods.shared.moments import zero_if_rounding
 from credcore.portfolio import Floats, number
 from credcore.principles import WeightedCells
 from credcore.settings import Settings
 
-# Mean factors by which the barycentre's volumes overstate what the contracts' lines tell.
+# Thresholds on the mean factor by which the barycentre estimator overstates a slope's volume.
 _UNEVEN, _VERY_UNEVEN = 1.1, 2.0
 
 
-class Options(Settings):
+class RegressionOptions(Settings):
+    """The options of the method `regression`."""
+
     intercept: Literal["barycentre", "origin"] = "barycentre"
     """`barycentre` gives level and slope a credibility each; `origin` fits the full matrix."""
-    estimator: Estimator | None = None
+    estimator: VarianceEstimator | None = None
     """At the barycentre, `unbiased` (if not given) or `iterative`. The origin always iterates."""
 
     @model_validator(mode="after")
@@ -41,7 +44,11 @@ class Options(Settings):
 
 @dataclass(frozen=True)
 class Collective:
-    """The collective line, the covariance of its estimate, and that of true lines about it."""
+    """The collective line, as its intercept and slope.
+
+    `error` is the covariance matrix of that estimate, and `between` is the covariance matrix of
+    contracts' true lines.
+    """
 
     line: Floats
     error: Floats
@@ -50,37 +57,45 @@ class Collective:
 
 
 def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
-    """Each contract's own weighted least squares line, with time 0 at the pricing period."""
+    """Return each contract's weighted least squares line, with time 0 at the pricing period."""
     cells = weighted.cells
     periods = pl.Series(cells.groups.lengths)
     t = cells.frame["period"].cast(pl.Float64) - model.pricing_period
     time = weighted.mean(t)
-    t, y = t - cells.spread(time), weighted.v - cells.spread(weighted.h_bar)
-    spread = cells.sum(cells.w * t * t) * (periods >= 2)
-    slope = (cells.sum(cells.w * t * y) / spread).set(spread == 0, 0)
-    slope *= precise(slope * slope, weighted.h_bar) > 0
-    residual = y - cells.spread(slope) * t
-    scatter = precise(weighted.mean(residual * residual), weighted.h_bar) * weighted.exposure
+    t, y = t - cells.time_scatter(time), weighted.v - cells.time_scatter(weighted.h_bar)
+    time_scatter = cells.sum(cells.w * t * t) * (periods >= 2)
+    slope = (cells.sum(cells.w * t * y) / time_scatter).set(time_scatter == 0, 0)
+    slope *= zero_if_rounding(slope * slope, weighted.h_bar) > 0
+    residual = y - cells.time_scatter(slope) * t
+    scatter = (
+        zero_if_rounding(weighted.mean(residual * residual), weighted.h_bar) * weighted.exposure
+    )
     variance = (scatter / (periods - 2)).set(periods < 3, None)
-    return pl.DataFrame({"time": time, "spread": spread, "slope": slope, "variance": variance})
+    return pl.DataFrame(
+        {"time": time, "time_scatter": time_scatter, "slope": slope, "variance": variance}
+    )
 
 
 def _lines(contracts: pl.DataFrame, horizon: float) -> Lines:
-    columns = contracts.select(pl.col("time") + horizon, "h_bar", "slope", "exposure", "spread")
+    """Return the contracts' lines, with time 0 moved to `horizon` periods before the priced one."""
+    columns = contracts.select(
+        pl.col("time") + horizon, "h_bar", "slope", "exposure", "time_scatter"
+    )
     return Lines(*(column.to_numpy() for column in columns))
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
-    if contracts["variance"].count() == 0 or (contracts["spread"] > 0).sum() < 2:
+    """Return the collective line, the within variance, and the covariances of true lines."""
+    if contracts["variance"].count() == 0 or (contracts["time_scatter"] > 0).sum() < 2:
         raise NotApplicableError("it needs a contract with three periods, and another with two")
     within = number(contracts["variance"].mean())
     exposure = contracts["exposure"]
     horizon = -number(contracts["time"].dot(exposure)) / number(exposure.sum())
     lines = _lines(contracts, horizon)
     if model.options.intercept == "origin":
-        fitted = _full_matrix(lines, within)
+        fitted = _fit_full_matrix(lines, within)
     else:
-        fitted = _each_coefficient(lines, within, model.options.estimator or "unbiased")
+        fitted = _fit_each_coefficient(lines, within, model.options.estimator or "unbiased")
     ahead = np.array([1, horizon])
     parameters = {
         "collective": ahead @ fitted.line,
@@ -101,23 +116,24 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def _slope_volume(lines: Lines) -> Floats:
-    """Σw·t², or 0 for a contract that has no slope."""
-    return (lines.spread + lines.exposure * lines.time**2) * lines.has_slope
+    """Return the volume Σw·t² behind each contract's slope, or 0 if it has a single period."""
+    return (lines.time_scatter + lines.exposure * lines.time**2) * lines.has_slope
 
 
-def _each_coefficient(lines: Lines, within: float, estimator: Estimator) -> Collective:
-    lined = lines.spread > 0
-    volume = _slope_volume(lines)[lined]
-    slopes = step(
-        pl.Series(lines.slope[lined]), pl.Series(volume), within, estimator, "Contracts' trends"
+def _fit_each_coefficient(lines: Lines, within: float, estimator: VarianceEstimator) -> Collective:
+    """Return the collective line, from separate Bühlmann–Straub models of intercept and slope."""
+    has_slope = lines.time_scatter > 0
+    volume = _slope_volume(lines)[has_slope]
+    slopes = fit_random_effects(
+        pl.Series(lines.slope[has_slope]), pl.Series(volume), within, estimator, "Contracts' trends"
     )
     # A single period is moved to the barycentre along the collective slope.
-    level = lines.mean - np.where(lined, lines.slope, slopes.collective) * lines.time
-    levels = step(
+    level = lines.mean - np.where(has_slope, lines.slope, slopes.collective) * lines.time
+    levels = fit_random_effects(
         pl.Series(level), pl.Series(lines.exposure), within, estimator, "Contracts' levels"
     )
     findings = levels.findings + slopes.findings
-    if (overstated := (volume / lines.spread[lined]).mean()) > _UNEVEN:
+    if (overstated := (volume / lines.time_scatter[has_slope]).mean()) > _UNEVEN:
         message = (
             "The contracts' histories are centred on different periods, as with joiners and "
             "leavers. The barycentre estimator takes them to share one centre, and so trusts their "
@@ -133,7 +149,8 @@ def _each_coefficient(lines: Lines, within: float, estimator: Estimator) -> Coll
     )
 
 
-def _full_matrix(lines: Lines, within: float) -> Collective:
+def _fit_full_matrix(lines: Lines, within: float) -> Collective:
+    """Return the collective line under Hachemeister's full credibility matrix."""
     between, findings = between_matrix(lines, within)
     if between.any():
         return Collective(*lines.collective(lines.precision(between, within)), between, findings)
@@ -143,36 +160,49 @@ def _full_matrix(lines: Lines, within: float) -> Collective:
 
 
 def _credibility(lines: Lines, fitted: Structure, model: Assumptions) -> tuple[Floats, Floats]:
-    """z of the level and of the slope; and the premium's weights on own mean and own slope."""
+    """Return the z of level and slope, and the premium's weights on own mean and own slope.
+
+    Each of the two arrays has two rows, and a column for each contract.
+    """
     between, within, horizon = fitted.detail.between, fitted["within"], fitted["horizon"]
     variances = np.diag(between)[:, None]
     if model.options.intercept == "origin" and between.any():
         precision = lines.precision(between, within)
         z = np.einsum("jk,kli,lj->ji", between, precision, between, optimize=True) / variances
-        of_level, of_slope = np.einsum("j,jki->ki", np.array([1, horizon]) @ between, precision)
+        level_weight, slope_weight = np.einsum(
+            "j,jki->ki", np.array([1, horizon]) @ between, precision
+        )
     else:
         signal = variances * np.array([lines.exposure, _slope_volume(lines)])
         z = np.divide(signal, signal + within, out=np.zeros_like(signal), where=signal > 0)
-        of_level, of_slope = z[0], z[1] * horizon
-    return z.clip(0, 1), np.array([of_level, (of_slope - of_level * lines.time) * lines.has_slope])
+        level_weight, slope_weight = z[0], z[1] * horizon
+    return z.clip(0, 1), np.array(
+        [level_weight, (slope_weight - level_weight * lines.time) * lines.has_slope]
+    )
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, model: Assumptions) -> pl.DataFrame:
+    """Return each contract's credibility line evaluated at the pricing period, with its error."""
     collective: Collective = fitted.detail
     horizon, (intercept, slope) = fitted["horizon"], collective.line
     lines = _lines(contracts, horizon)
-    z, (of_mean, of_slope) = _credibility(lines, fitted, model)
-    own_slope = np.where(lines.spread > 0, lines.slope, slope)
+    z, (mean_weight, slope_weight) = _credibility(lines, fitted, model)
+    own_slope = np.where(lines.time_scatter > 0, lines.slope, slope)
     above = lines.mean - intercept - slope * lines.time
 
-    # The error is the part of the true line that is not followed, and the noise that is.
-    missed = np.array([1 - of_mean, horizon - of_mean * lines.time - of_slope])
-    noise = of_mean**2 / lines.exposure + of_slope**2 / (lines.spread + (1 - lines.has_slope))
+    # The error has two parts: the contract's true deviation that the premium leaves out, and the
+    # noise that the premium takes in.
+    missed = np.array([1 - mean_weight, horizon - mean_weight * lines.time - slope_weight])
+    noise = mean_weight**2 / lines.exposure + slope_weight**2 / (
+        lines.time_scatter + (1 - lines.has_slope)
+    )
     mse = np.einsum("ji,jk,ki->i", missed, collective.between + collective.error, missed)
     return pl.DataFrame(
         {
             "z": z[0],
-            "premium": fitted["collective"] + of_mean * above + of_slope * (own_slope - slope),
+            "premium": fitted["collective"]
+            + mean_weight * above
+            + slope_weight * (own_slope - slope),
             "collective": np.full(contracts.height, fitted["collective"]),
             "own_premium": lines.mean + own_slope * (horizon - lines.time),
             "z_slope": z[1],
@@ -191,9 +221,9 @@ REGRESSION = ClassicalMethod(
         "within": "How much losses vary about a contract's line, for one unit of exposure.",
         "between_intercept": "How much contracts' true lines differ at the barycentre.",
         "between_slope": "How much contracts' true slopes differ.",
-        "between_covariance": "How far a high line goes with a steep one. Only `origin` fits it.",
+        "between_covariance": "How true intercepts and slopes covary. Only `origin` fits it.",
     },
-    options=Options,
+    options=RegressionOptions,
     refuses=refuse_loaded,
     statistics=statistics,
     structure=structure,

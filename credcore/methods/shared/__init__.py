@@ -1,1 +1,1 @@
-"""Estimators that several methods are built from."""
+"""Estimators and statistics that several methods share."""

@@ -1,4 +1,4 @@
-"""The variance between means that share a parent, which every net method estimates."""
+"""Estimators of the between variance of means that are grouped under parents."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,18 +9,20 @@ from credcore.findings import Finding
 from credcore.methods.shared.moments import ROUNDING
 from credcore.portfolio import Floats, Indices, cached_property
 
-Pooling = Literal["buhlmann-gisler", "ohlsson", "iterative"]
+LevelEstimator = Literal["buhlmann-gisler", "ohlsson", "iterative"]
 
-# The iterative estimate is sought down to exp(−200) times its upper bound.
-_SEARCHED = 200.0
-_DOMINANT = 0.6
+# The iterative estimate is searched for down to exp(−200) times its upper bound.
+_SEARCH_RANGE = 200.0
+_DOMINANT_SHARE = 0.6
 
 
 @dataclass(frozen=True)
 class Siblings:
-    """Means Y with volumes V, each of variance between + `within`/V about its parent's mean.
+    """Observed means `y` with volumes V, grouped by parent: one level of a hierarchy.
 
-    `parent` numbers the parents from 0, and each has a child. With None there is one parent.
+    Each mean has the variance between + `within`/V about its parent's true mean. `parent`
+    numbers the parents from 0, and every parent has a child. If it is None, all the means have
+    one parent.
     """
 
     y: Floats
@@ -30,84 +32,107 @@ class Siblings:
 
     @cached_property
     def children(self) -> Indices:
+        """Return the number of children of each parent."""
         return np.array([len(self.y)]) if self.parent is None else np.bincount(self.parent)
 
     @property
     def degrees(self) -> int:
+        """Return the degrees of freedom of the between variance."""
         return len(self.y) - len(self.children)
 
     def sum(self, per_child: Floats) -> Floats:
+        """Return each parent's sum over its children."""
         if self.parent is None or len(self.children) == 1:
             return np.array([per_child.sum()])
         return np.asarray(np.bincount(self.parent, per_child), dtype=np.float64)
 
-    def _each(self, per_parent: Floats) -> Floats:
-        """For each child, its parent's value. A lone parent's is left to broadcast."""
+    def _broadcast(self, per_parent: Floats) -> Floats:
+        """Return each child's parent's value. A single parent's is left for NumPy to broadcast."""
         return per_parent if len(per_parent) == 1 else per_parent[self.parent]
 
     def _dot(self, first: Floats, second: Floats) -> Floats:
+        """Return each parent's sum of products over its children."""
         if len(self.children) == 1:
             return np.array([np.einsum("i,i", first, second)])
         return self.sum(first * second)
 
     def mean(self, weight: Floats) -> Floats:
+        """Return each parent's weighted mean of `y`."""
         return self._dot(weight, self.y) / self.sum(weight)
 
     def z(self, between: float) -> Floats:
+        """Return each child's credibility factor under this between variance."""
         if between == 0:
             return np.zeros_like(self.volume)
         z = self.volume + self.within / between
         return np.divide(self.volume, z, out=z)  # fresh memory costs more than the arithmetic
 
-    def between(self, pooling: Pooling) -> float:
-        """Cut at 0. With one parent, the first two poolings are the unbiased estimator."""
+    def between(self, estimator: LevelEstimator) -> float:
+        """Return the estimate of the between variance, or 0 if it would be negative.
+
+        With one parent, `buhlmann-gisler` and `ohlsson` are both the usual unbiased estimator.
+        """
         excess = self._scatter(self.volume) - (self.children - 1) * self.within
-        spread = self._spread()
-        if pooling == "buhlmann-gisler":
-            each = np.divide(excess, spread, out=np.zeros_like(spread), where=self.children > 1)
+        denominator = self._denominator()
+        if estimator == "buhlmann-gisler":
+            each = np.divide(
+                excess, denominator, out=np.zeros_like(denominator), where=self.children > 1
+            )
             return float(each.clip(min=0).mean())
         if self.degrees == 0 or excess.sum() <= 0:
             return 0.0
-        return float(excess.sum() / spread.sum()) if pooling == "ohlsson" else self._fixed_point()
+        return (
+            float(excess.sum() / denominator.sum())
+            if estimator == "ohlsson"
+            else self._fixed_point()
+        )
 
     def _scatter(self, weight: Floats) -> Floats:
-        """Σ weight·(Y − Ȳ)² for each parent, with no part played by rounding."""
-        offsets = self.y - self._each(self.mean(weight))
-        offsets -= self._each(self._dot(weight, offsets) / self.sum(weight))
+        """Return each parent's Σ weight·(y − ȳ)², taking deviations of rounding size as 0."""
+        offsets = self.y - self._broadcast(self.mean(weight))
+        offsets -= self._broadcast(self._dot(weight, offsets) / self.sum(weight))
         np.abs(offsets, out=offsets)
         if offsets.min() <= ROUNDING * max(self.y.max(), -self.y.min()):
             offsets[offsets <= ROUNDING * np.abs(self.y)] = 0
         return self._dot(weight, np.square(offsets, out=offsets))
 
-    def _spread(self) -> Floats:
-        """c = ΣV − ΣV²/ΣV, without the cancellation where one child has nearly all the volume."""
+    def _denominator(self) -> Floats:
+        """Return each parent's ΣV − ΣV²/ΣV, the denominator of the unbiased estimator.
+
+        If one child has most of the volume, the subtraction would lose digits, so it is
+        rearranged.
+        """
         total = self.sum(self.volume)
-        share = self.volume / self._each(total)
-        if share.max() <= _DOMINANT:
+        share = self.volume / self._broadcast(total)
+        if share.max() <= _DOMINANT_SHARE:
             return total - self._dot(share, self.volume)
-        dominant = share > _DOMINANT
-        others = self._each(self.sum(self.volume * ~dominant))
-        return self._dot(share, np.where(dominant, others, self._each(total) - self.volume))
+        dominant = share > _DOMINANT_SHARE
+        others = self._broadcast(self.sum(self.volume * ~dominant))
+        return self._dot(share, np.where(dominant, others, self._broadcast(total) - self.volume))
 
     def _fixed_point(self) -> float:
-        """The a = Σz(Y − Ȳ_z)² / degrees of Bichsel and Straub.
+        """Return Bichsel and Straub's between variance, the a that solves a = Σz(y − ȳ)² / df.
 
-        Repeating that formula crawls where z is small. But its right side over a falls steadily as
-        a grows, so the one root can be bracketed, and the search cannot fail to converge.
+        ȳ is weighted by z, and df is `degrees`. Iterating that formula is very slow where z is
+        small. But its right side divided by a falls as a grows, so there is one root, and
+        Brent's method always finds it.
         """
         from scipy.optimize import brentq  # slow to import, and most runs do not need it
 
-        def miss(log_a: float) -> float:
+        def log_ratio(log_a: float) -> float:
             precision = 1 / (np.exp(log_a) + self.within / self.volume)
             return float(np.log(self._scatter(precision).sum() / self.degrees))
 
         highest = np.log(2 * self._scatter(np.ones_like(self.y)).sum() / self.degrees)
-        if miss(highest - _SEARCHED) <= 0:
+        if log_ratio(highest - _SEARCH_RANGE) <= 0:
             return 0.0
-        return float(np.exp(brentq(miss, highest - _SEARCHED, highest, xtol=1e-13, maxiter=3000)))
+        return float(
+            np.exp(brentq(log_ratio, highest - _SEARCH_RANGE, highest, xtol=1e-13, maxiter=3000))
+        )
 
 
 def no_between_variance(subject: str) -> Finding:
+    """Return the warning that the between variance of `subject` was estimated as 0."""
     return Finding(
         "warning",
         "no-between-variance",

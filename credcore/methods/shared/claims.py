@@ -1,26 +1,28 @@
-"""What the methods that count claims know about each contract's claims."""
+"""Each contract's claim counts and claim sizes, for the methods that use them."""
 
 import polars as pl
 
 from credcore.methods import buhlmann_straub
 from credcore.methods.base import Assumptions, refuse_loaded
-from credcore.methods.shared.moments import precise
+from credcore.methods.shared.moments import zero_if_rounding
 from credcore.portfolio import Portfolio, number
 from credcore.principles import WeightedCells, net_factor
 
 
-def refuse_uncounted(portfolio: Portfolio, model: Assumptions) -> str | None:
+def refuse_without_counts(portfolio: Portfolio, model: Assumptions) -> str | None:
+    """Return the reason that a method based on claim counts cannot be used, or None if it can."""
     if "claims" not in portfolio.cell_columns:
         return "it needs claim counts. Give the claims one a row, or name a claim_count column"
     return refuse_loaded(portfolio, model)
 
 
 def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
-    """The count, and the scatter of claim sizes: of single claims, or else of cells' mean claims.
+    """Return each contract's claim count, mean claim and sum of squares of claim sizes.
 
-    Each of those sizes adds its decay weight to `sizes`. `claim_decay` and `exposure_decay` are the
-    mean weight that a claim and a unit of exposure were given: a weighted count varies less than
-    a count.
+    The sizes are single claims where those are known, and otherwise each cell's mean claim.
+    `sizes` counts them, each by its decay weight. `claim_decay` and `exposure_decay` are the
+    mean decay weight of a claim and of a unit of exposure. They are needed because a weighted
+    count varies less than a plain count.
     """
     cells = weighted.cells
     count = cells.frame["claims"]
@@ -35,7 +37,8 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     return buhlmann_straub.statistics(weighted, model).with_columns(
         claims=claims,
         mean_claim=(cells.sum(loss) / claims).set(claims == 0, None),
-        size_scatter=precise((cells.sum(scatter) / claims).fill_nan(0), counted_mean) * claims,
+        size_scatter=zero_if_rounding((cells.sum(scatter) / claims).fill_nan(0), counted_mean)
+        * claims,
         sizes=cells.sum(sizes),
         claim_decay=(cells.sum(weight * count) / claims).fill_nan(0),
         exposure_decay=cells.sum(weight * cells.w) / weighted.exposure,
@@ -43,6 +46,6 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
 
 
 def size_variance(scatter: float, degrees: pl.Series) -> float | None:
-    """The variance of one claim, or None where there are no degrees of freedom but rounding."""
+    """Return the variance of one claim's size, or None if there are no degrees of freedom."""
     total = number(degrees.filter(degrees > 1e-9).sum())
     return scatter / total if total else None

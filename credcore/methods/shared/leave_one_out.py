@@ -1,25 +1,26 @@
-"""Each cell as the "next period" of its contract's other cells."""
+"""Leave-one-out statistics, in which a contract's other cells predict each of its cells."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from credcore.methods.shared.moments import Weights, precise
+from credcore.methods.shared.moments import Weights, zero_if_rounding
 from credcore.portfolio import Cells, kept, number
 from credcore.principles import WeightedCells
 
 
-def dominant(cells: Cells, per_cell: pl.Series) -> pl.Series:
-    """Marks the cell, if any, that makes most of its contract's sum."""
+def is_dominant(cells: Cells, per_cell: pl.Series) -> pl.Series:
+    """Return whether each cell makes up more than 60% of its contract's sum of absolute values."""
     size = per_cell.abs()
     return size > 0.6 * cells.spread(cells.sum(size))
 
 
-def others(cells: Cells, per_cell: pl.Series) -> pl.Series:
-    """For each cell, the sum over its contract's other cells.
+def sum_of_others(cells: Cells, per_cell: pl.Series) -> pl.Series:
+    """Return, for each cell, the sum over its contract's other cells.
 
-    Taking a dominant cell from the total leaves mostly rounding, so those are summed afresh.
+    Subtracting a very large cell from the total would leave mostly rounding error, so for such a
+    cell the others are summed directly.
     """
     own = per_cell.to_numpy()
     rest = cells.spread(cells.sum(per_cell)).to_numpy() - own
@@ -35,11 +36,14 @@ def others(cells: Cells, per_cell: pl.Series) -> pl.Series:
 
 
 def prediction_terms(weighted: WeightedCells, g: pl.Series, volume: pl.Series) -> pl.DataFrame:
-    """Each contract's share in the moments of the predictor g and the outcome y = v(x)."""
+    """Return each contract's weighted moments of the predictor g and the outcome y = v(x).
+
+    `volume` is the exposure behind each cell's predictor.
+    """
     cells = weighted.cells
     g_mean = weighted.mean(g)
     g_offset = g - cells.spread(g_mean)
-    g_var = precise(weighted.mean(g_offset * g_offset), g_mean)
+    g_var = zero_if_rounding(weighted.mean(g_offset * g_offset), g_mean)
     return pl.DataFrame(
         {
             "log_m": weighted.log_m,
@@ -53,8 +57,12 @@ def prediction_terms(weighted: WeightedCells, g: pl.Series, volume: pl.Series) -
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """Moments over the cells of the chosen contracts, weighted by b."""
+class LeaveOneOutMoments:
+    """The b-weighted moments of the predictor g and the outcome y, over many contracts' cells.
+
+    `u` is the covariance of g and y, or 0 if that is negative. `weights` holds each contract's
+    share of the total weight.
+    """
 
     weights: Weights
     mean_y: float
@@ -64,7 +72,8 @@ class Prediction:
     mean_inverse_volume: float
 
     @classmethod
-    def over(cls, contracts: pl.DataFrame) -> "Prediction":
+    def over(cls, contracts: pl.DataFrame) -> "LeaveOneOutMoments":
+        """Return the moments combined from the contracts' rows of `prediction_terms`."""
         b = Weights.from_logs(contracts["log_m"])
         g, y = b.deviations(contracts["g_mean"]), b.deviations(contracts["h_bar"])
         return cls(
@@ -78,4 +87,5 @@ class Prediction:
 
 
 def lowest_premium(contracts: pl.DataFrame) -> float:
+    """Return the floor on premiums: 0, or the lowest v(x) of any cell if that is negative."""
     return min(0.0, number(contracts["least_v"].min()))

@@ -1,4 +1,4 @@
-"""Weighted means and covariances over contracts, with the weights given in logs."""
+"""Weighted means and deviations over contracts, guarded against overflow and rounding."""
 
 from dataclasses import dataclass
 
@@ -12,27 +12,29 @@ ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Weights:
-    """Shares that sum to 1."""
+    """Weights of contracts, normalised to sum to 1."""
 
     shares: pl.Series
 
     @classmethod
     def from_logs(cls, logs: pl.Series) -> "Weights":
+        """Return the normalised weights from their logs, without overflow."""
         relative = exp(logs - number(logs.max()))
         return cls(relative / number(relative.sum()))
 
     def mean(self, y: pl.Series) -> float:
+        """Return the weighted mean of y."""
         return number(self.shares.dot(y))
 
     def deviations(self, y: pl.Series) -> pl.Series:
-        """y less its mean, and exactly 0 where the values differ only by rounding."""
-        # Measured from the heaviest value, the mean is exact even if that one has all the weight.
+        """Return y minus its weighted mean, exactly 0 if the values differ only by rounding."""
+        # Subtracting the most heavily weighted value first keeps the mean exact if it dominates.
         heaviest = number(y[int(self.shares.arg_max() or 0)])
         offsets = y - heaviest
         offsets = kept(offsets, np.abs(offsets.to_numpy()) > ROUNDING * abs(heaviest))
         return offsets - self.mean(offsets)
 
 
-def precise(sum_of_squares: pl.Series, level: pl.Series) -> pl.Series:
-    """A variance, or 0 where it is no more than the rounding of values near `level`."""
+def zero_if_rounding(sum_of_squares: pl.Series, level: pl.Series) -> pl.Series:
+    """Return each variance, or 0 where it is only the rounding error of values near `level`."""
     return kept(sum_of_squares, sum_of_squares.to_numpy() > (ROUNDING * level.to_numpy()) ** 2)

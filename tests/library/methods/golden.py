@@ -1,4 +1,4 @@
-"""The cases whose prices are pinned.
+"""The cases of the golden test, which pins every method's prices.
 
 After a deliberate correction, rewrite a method's values with
 `PYTHONPATH=tests python -m library.methods.golden METHOD`, and list it under upgrading.
@@ -24,16 +24,18 @@ SETTINGS = {
 
 
 def cases(method):
+    """Return the pairs of a settings name and a principle that are pinned for a method."""
     principles = ["net", *["esscher:loading=0.08"] * (method in ANY_PRINCIPLE)]
     return [(name, principle) for name in SETTINGS for principle in principles]
 
 
 def book():
-    """A made-up book of 90 contracts, with gaps, leavers and new business."""
+    """Return a simulated book of 90 contracts, with gaps, leavers and new business."""
     return pl.read_csv(FOLDER / "book.csv")
 
 
 def fitted(method, name, principle, frame=None):
+    """Return a method's fit under the named settings, by default to the golden book."""
     levels = ["group"] if method == "hierarchical" else []
     frame = book() if frame is None else frame
     return credcore.fit(
@@ -42,12 +44,13 @@ def fitted(method, name, principle, frame=None):
 
 
 def pinned(premiums):
-    """Every seventh contract's figures, and the total of each column."""
+    """Return the figures that are pinned: every seventh contract's, and each column's total."""
     figures = premiums.select(COLUMNS)
     return pl.concat([figures.gather_every(7), figures.sum()])
 
 
 def stored(method):
+    """Return a method's golden figures, by case."""
     return json.loads((FOLDER / f"{method}.json").read_text(encoding="utf-8"))
 
 

@@ -17,7 +17,7 @@ WEIGHTS = {
 
 
 def enumerated(v, log_b):
-    """The mean and variance of H̄ over every resample that has any weight."""
+    """Return the mean and variance of H̄ over every resample that has any weight."""
     n, means, ways = len(v), [], []
     for draw in itertools.combinations_with_replacement(range(n), n):
         top = max(log_b[j] for j in draw)
@@ -30,13 +30,14 @@ def enumerated(v, log_b):
 
 
 def _moments(b, g, y):
+    """Return the b-weighted means of g and y, their covariance (at least 0), and g's variance."""
     mean_g, mean_y = np.average(g, weights=b), np.average(y, weights=b)
     u = max(0, np.average((g - mean_g) * (y - mean_y), weights=b))
     return mean_g, mean_y, u, np.average((g - mean_g) ** 2, weights=b)
 
 
 def calibrated(histories, h):
-    """Each contract's z and premium, for v(x) = x."""
+    """Return each contract's z and premium under the method `calibrated`, for v(x) = x."""
     rows, unpredicted = [], []
     for x, w, _ in histories:
         b = w * h(x)
@@ -66,14 +67,14 @@ def calibrated(histories, h):
 
 
 def _mean_and_variance(x, w):
-    """In exact fractions, so that no outlier can cost the oracle any digits."""
+    """Return the weighted mean and within variance, computed in exact fractions."""
     cells = [(Fraction(a), Fraction(b)) for a, b in zip(x, w, strict=True)]
     mean = sum(a * b for a, b in cells) / sum(b for _, b in cells)
     return float(mean), float(sum(b * (a - mean) ** 2 for a, b in cells) / (len(cells) - 1))
 
 
 def gerber(histories, h):
-    """Each contract's z and premium."""
+    """Return each contract's z and premium under the method `gerber`."""
     rows = []
     for x, w, _ in histories:
         for j in np.flatnonzero(h(x)) if len(x) >= 3 else ():

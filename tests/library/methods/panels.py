@@ -1,4 +1,4 @@
-"""Portfolios for the methods' tests."""
+"""Portfolios for the tests of the methods, and helpers that read a fit's results."""
 
 import numpy as np
 import polars as pl
@@ -21,7 +21,10 @@ def hachemeister():
 
 
 def balanced(x, w=None):
-    """A row of `x` for each contract. Contracts and periods are numbered from 1."""
+    """Return a portfolio from loss rates `x` and exposures `w`, with a row for each contract.
+
+    Contracts and periods are numbered from 1.
+    """
     x = np.asarray(x, dtype=float)
     contract, period = np.indices(x.shape) + 1
     frame = pl.DataFrame({"contract": contract.ravel(), "period": period.ravel()})
@@ -32,7 +35,10 @@ def balanced(x, w=None):
 
 
 def ragged(histories):
-    """From a list of (x, w) for each contract. Contracts and periods are numbered from 1."""
+    """Return a portfolio from a list of (loss rate, exposure) pairs for each contract.
+
+    Contracts and periods are numbered from 1.
+    """
     rows = [
         (contract, period, float(x * w), float(w))
         for contract, cells in enumerate(histories, 1)
@@ -42,7 +48,10 @@ def ragged(histories):
 
 
 def awkward(seed, contracts=25, periods=6):
-    """Gaps, zero exposures, single periods, claim-free contracts and very uneven exposures."""
+    """Return a random portfolio full of edge cases.
+
+    It has gaps, zero exposures, single periods, claim-free contracts and very uneven exposures.
+    """
     rng = np.random.default_rng(seed)
     shape = (contracts, periods)
     w = rng.lognormal(0, 1.5, (contracts, 1)) * rng.lognormal(0, 0.5, shape)
@@ -56,7 +65,7 @@ def awkward(seed, contracts=25, periods=6):
 
 
 def histories(frame):
-    """Each contract's cells as arrays (x, w, period), in order of id."""
+    """Return each contract's cells as the arrays (x, w, period), in order of contract id."""
     cells = frame.filter(pl.col("exposure") > 0).sort("contract", "period")
     return [
         tuple(
@@ -67,25 +76,28 @@ def histories(frame):
 
 
 def with_newcomer(frame, contract, **labels):
-    """Adds a contract that has exposure only in the period being priced."""
+    """Return the frame with a new contract that has exposure only in the period being priced."""
     row = {"contract": contract, "period": frame["period"].max() + 1, "exposure": 1.0} | labels
     return pl.concat([frame, pl.DataFrame([row])], how="diagonal_relaxed")
 
 
 def column(fit, name):
+    """Return one column of a fit's premiums as an array."""
     return fit.premiums[name].to_numpy()
 
 
 def parameter(fit, name):
+    """Return one structure parameter of a fit that has a single segment."""
     return fit.structure[name].item()
 
 
 def kinds(fit):
+    """Return the kinds of a fit's findings."""
     return {finding.kind for finding in fit.findings}
 
 
 def with_claims(frame, seed=0):
-    """The frame's cells with new losses and a `count`, and the single claims that make them."""
+    """Return the cells with simulated losses and a claim `count`, and a frame of those claims."""
     rng = np.random.default_rng(seed)
     contract = frame["contract"].to_numpy()
     frequency, size = rng.gamma(4, 0.25, (2, contract.max() + 1))

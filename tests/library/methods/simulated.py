@@ -10,7 +10,12 @@ from library.methods.panels import balanced
 
 @dataclass
 class Simulated:
-    """`truth` is R(θ), and `weight` is E[h | θ], under which errors are averaged."""
+    """Simulated losses `x`, with each contract's true premium R(θ) in `truth`.
+
+    Errors are averaged under `weight`, which is E[h
+
+    θ]. `bayes` is the exact Bayes premium.
+    """
 
     principle: str
     x: np.ndarray
@@ -29,11 +34,13 @@ class Simulated:
 
 
 def identical(contracts=20_000, n=5):
+    """Simulate contracts that all have the same Poisson mean."""
     x = np.random.default_rng(0).poisson(1, (contracts, n))
     return Simulated("esscher:0.3", x, np.full(contracts, np.exp(0.3)), np.ones(contracts))
 
 
 def poisson_gamma(contracts=20_000, n=5):
+    """Simulate Poisson counts with gamma-distributed means."""
     rng, shape, rate, tilt = np.random.default_rng(0), 1.5, 10, np.exp(0.3)
     theta = rng.gamma(shape, 1 / rate, contracts)
     x = rng.poisson(theta[:, None], (contracts, n))
@@ -42,6 +49,7 @@ def poisson_gamma(contracts=20_000, n=5):
 
 
 def normal_normal(contracts=20_000, n=5):
+    """Simulate normal losses with normally distributed means."""
     rng, lam, within = np.random.default_rng(0), 0.2, 4
     theta = rng.normal(10, 1, contracts)
     x = rng.normal(theta[:, None], within**0.5, (contracts, n))
@@ -51,6 +59,7 @@ def normal_normal(contracts=20_000, n=5):
 
 
 def gamma_gamma(contracts=20_000, n=5):
+    """Simulate gamma losses with gamma-distributed means."""
     rng = np.random.default_rng(0)
     theta = rng.gamma(6, 1 / 6, contracts)
     x = rng.gamma(2, theta[:, None] / 2, (contracts, n))

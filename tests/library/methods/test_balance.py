@@ -12,7 +12,7 @@ AMOUNT = (pl.col("premium") * pl.col("exposure")).sum()
 LOADING = AMOUNT / pl.sum("loss") - 1
 
 
-def lined(frame):
+def with_lines(frame):
     return frame.with_columns(line=pl.col("contract") % 3)
 
 
@@ -21,7 +21,7 @@ def lined(frame):
     ("principle", "asked"), [("net", 0), ("expected-value:0.2", 0.2), ("esscher:loading=0.1", 0.1)]
 )
 def test_each_segment_is_scaled_to_the_loading_new_business_included(method, principle, asked):
-    frame = lined(with_newcomer(awkward(0, 45), 99))
+    frame = with_lines(with_newcomer(awkward(0, 45), 99))
     plain = credcore.fit(frame, principle, method, segment="line")
     fit = credcore.fit(frame, principle, method, segment="line", balance=True)
     assert_allclose(fit.premiums.group_by("segment").agg(LOADING)["premium"], asked, atol=1e-12)
@@ -34,7 +34,7 @@ def test_each_segment_is_scaled_to_the_loading_new_business_included(method, pri
 
 def test_balance_leaves_a_hierarchys_segments_their_credibility():
     # The hierarchical premiums already total the losses, though no segment's total its own.
-    frame = lined(awkward(0, 45)).with_columns(pl.col("loss") * (1 + pl.col("line") / 2))
+    frame = with_lines(awkward(0, 45)).with_columns(pl.col("loss") * (1 + pl.col("line") / 2))
     plain = credcore.fit(frame, method="hierarchical", segment="line")
     fit = credcore.fit(frame, method="hierarchical", segment="line", balance=True)
     assert plain.premiums.group_by("segment").agg(LOADING)["premium"].abs().max() > 0.001
@@ -43,17 +43,17 @@ def test_balance_leaves_a_hierarchys_segments_their_credibility():
 
 
 def test_a_hierarchy_with_a_claim_cap_lists_each_segments_load_in_its_one_row():
-    frame, claims = with_claims(lined(awkward(0, 45)))
+    frame, claims = with_claims(with_lines(awkward(0, 45)))
     settings = {"claims": claims, "adjustments": {"claim_cap": 2}, "balance": True}
     fit = credcore.fit(frame, method="hierarchical", segment="line", **settings)
     capped = pl.col("loss").clip(upper_bound=2).sum()
-    loads = lined(claims).group_by("line").agg(pl.sum("loss") / capped - 1).sort("line")
+    loads = with_lines(claims).group_by("line").agg(pl.sum("loss") / capped - 1).sort("line")
     assert_allclose([fit.structure[f"excess_load_{n}"].item() for n in range(3)], loads["loss"])
     assert fit.structure.drop_nulls()["segment"].to_list() == ["all"]
 
 
 def test_only_a_hierarchys_labels_have_names_that_start_with_level():
-    fit = credcore.fit(lined(awkward(0, 45)), method="hierarchical", levels="line")
+    fit = credcore.fit(with_lines(awkward(0, 45)), method="hierarchical", levels="line")
     assert fit.premiums.select(pl.selectors.starts_with("level_")).columns == ["level_1"]
     assert {"z_level_1", "premium_level_1"} < set(fit.premiums.columns)
 

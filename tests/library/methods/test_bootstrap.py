@@ -54,12 +54,12 @@ def test_z_above_1_is_capped_and_reported():
     assert "z-capped" in kinds(fit)
 
 
-def test_identical_contracts_get_the_known_excess_of_z():
+def test_identical_contracts_get_the_estimators_known_bias_in_z():
     x = np.random.default_rng(0).poisson(1, (20_000, 5))
     assert column(credcore.fit(balanced(x)), "z")[0] == pytest.approx(5 / 9, abs=0.01)
 
 
-def test_weight_in_single_periods_alone_is_refused():
+def test_a_portfolio_whose_only_weighted_contracts_have_one_period_is_refused():
     frame = ragged([[(3, 1)], [(4, 1)], [(0, 1), (1, 1)]])
     with pytest.raises(credcore.InputError, match="two periods and a weight"):
         credcore.fit(frame, "cte:2")

@@ -1,4 +1,4 @@
-"""`limited-fluctuation` and `frequency-severity`."""
+"""The methods that use claim counts: `limited-fluctuation` and `frequency-severity`."""
 
 import numpy as np
 import polars as pl
@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose
 import credcore
 from library.methods.panels import awkward, balanced, column, kinds, parameter, with_claims
 
-LIMITED, SPLIT = "limited-fluctuation", "frequency-severity"
+LIMITED, FREQUENCY_SEVERITY = "limited-fluctuation", "frequency-severity"
 COUNTED, CLAIMS = with_claims(awkward(0, contracts=60))
 SOURCES = {"singly": {"claims": CLAIMS}, "counted": {"claim_count": "count"}}
 
 
 def from_sizes(sizes):
-    """From each contract's list of claims in each period, with an exposure of 1."""
+    """Return cells of exposure 1 and their claims, from each contract's claim sizes by period."""
     rows = [
         (contract, period, float(amount))
         for contract, periods in enumerate(sizes, 1)
@@ -43,13 +43,14 @@ def test_the_square_root_rule_uses_the_tabulated_standards(options, standard):
 
 
 @pytest.mark.parametrize("principle", ["net", "expected-value:0.5"])
-def test_severity_raises_the_standard_by_the_claims_squared_variation(principle):
+def test_severity_raises_the_standard_by_the_squared_coefficient_of_variation(principle):
     fit = credcore.fit(COUNTED, principle, LIMITED, claims=CLAIMS, severity=True)
     cv_squared = CLAIMS["loss"].var() / CLAIMS["loss"].mean() ** 2
     assert parameter(fit, "standard") == pytest.approx(1082.217 * (1 + cv_squared), rel=1e-6)
 
 
 def buhlmann_straub(y, volume, within):
+    """Return the Bühlmann–Straub k and collective premium, by the textbook formulas."""
     mean, total = np.average(y, weights=volume), volume.sum()
     between = (volume @ (y - mean) ** 2 - (len(y) - 1) * within) / (total - volume @ volume / total)
     return within / between, np.average(y, weights=volume / (volume + within / between))
@@ -72,7 +73,7 @@ def test_frequency_severity_is_gerbers_product(source):
     k2, m = buhlmann_straub(mean_claim[n > 0], n[n > 0], within)
     z1, z2 = t / (t + k1), n / (n + k2)
 
-    fit = credcore.fit(COUNTED, "expected-value:0.5", SPLIT, **SOURCES[source])
+    fit = credcore.fit(COUNTED, "expected-value:0.5", FREQUENCY_SEVERITY, **SOURCES[source])
     assert_allclose(column(fit, "z_frequency"), z1)
     assert_allclose(column(fit, "z_severity"), z2)
     wanted = ((1 - z1) * k + z1 * n / t) * ((1 - z2) * m + z2 * mean_claim)
@@ -82,7 +83,7 @@ def test_frequency_severity_is_gerbers_product(source):
 def test_ten_claims_of_1000_do_not_price_like_one_of_10000():
     others = [[[500, 9000], [12000]], [[], [2000]], [[300] * 4, [15000]], [[], []]]
     frame, claims = from_sizes([[[1000] * 5] * 2, [[10_000], []], *others])
-    many, one = column(credcore.fit(frame, method=SPLIT, claims=claims), "premium")[:2]
+    many, one = column(credcore.fit(frame, method=FREQUENCY_SEVERITY, claims=claims), "premium")[:2]
     by_totals = column(credcore.fit(frame, method="buhlmann-straub"), "premium")
     assert by_totals[0] == by_totals[1]
     assert many > one
@@ -94,7 +95,7 @@ def test_the_true_structure_is_recovered_with_or_without_decay(source, decay):
     frame, claims = with_claims(balanced(np.zeros((20_000, 5)), 0.8))
     settings = {"claims": claims} if source == "singly" else SOURCES[source]
     settings = settings | {"adjustments": {"decay": decay}}
-    fit = credcore.fit(frame, method=SPLIT, **settings)
+    fit = credcore.fit(frame, method=FREQUENCY_SEVERITY, **settings)
     for name in ("frequency", "severity"):
         assert parameter(fit, f"mean_{name}") == pytest.approx(1, rel=0.02)
         assert parameter(fit, f"between_{name}") == pytest.approx(0.25, rel=0.1)
@@ -106,23 +107,23 @@ def test_the_true_structure_is_recovered_with_or_without_decay(source, decay):
 
 def test_losses_of_a_contract_with_no_counted_claim_are_reported():
     frame = COUNTED.with_columns(pl.col("count") * (pl.col("contract") != CLAIMS["contract"][0]))
-    fit = credcore.fit(frame, method=SPLIT, claim_count="count")
+    fit = credcore.fit(frame, method=FREQUENCY_SEVERITY, claim_count="count")
     (finding,) = (f for f in fit.findings if f.kind == "loss-without-claim")
     assert finding.amount == pytest.approx(
         CLAIMS.filter(contract=CLAIMS["contract"][0])["loss"].sum()
     )
 
 
-def test_one_period_of_claims_each_needs_the_single_claims():
+def test_contracts_with_claims_in_only_one_period_need_claims_listed_singly():
     frame, claims = from_sizes([[[1, 5], []], [[], [2, 9, 4]]])
-    fit = credcore.fit(frame, method=SPLIT, claims=claims)
+    fit = credcore.fit(frame, method=FREQUENCY_SEVERITY, claims=claims)
     assert parameter(fit, "within_severity") == pytest.approx((8 + 26) / 3)
     assert "no-between-variance" in kinds(fit)
     with pytest.raises(credcore.InputError, match="different periods"):
-        credcore.fit(frame, method=SPLIT, claim_count="count")
+        credcore.fit(frame, method=FREQUENCY_SEVERITY, claim_count="count")
 
 
-@pytest.mark.parametrize("method", [LIMITED, SPLIT])
-def test_without_counts_it_says_what_is_needed(method):
+@pytest.mark.parametrize("method", [LIMITED, FREQUENCY_SEVERITY])
+def test_a_portfolio_without_claim_counts_is_refused(method):
     with pytest.raises(credcore.InputError, match="needs claim counts"):
         credcore.fit(COUNTED, method=method)

@@ -1,4 +1,4 @@
-"""What holds for each method that blends with a collective. `dynamic` has tests of its own."""
+"""Properties that every classical method must have. `dynamic` has tests of its own."""
 
 import numpy as np
 import polars as pl
@@ -39,6 +39,7 @@ def panel(seed=0, contracts=40):
 
 
 def assert_sound(fit):
+    """Assert that a fit's figures are finite and present, and that z is between 0 and 1."""
     for frame in (fit.premiums, fit.structure):
         assert all(frame.select(pl.col(pl.Float64).is_finite().all()).row(0))
     assert fit.premiums.select("z", "premium", "collective", "rmse").null_count().row(0) == (0,) * 4
@@ -101,7 +102,7 @@ def test_net_methods_refuse_a_loaded_principle(variant):
 
 
 @pytest.mark.parametrize("variant", UNPOOLED)
-def test_segments_are_priced_apart_and_a_thin_one_borrows_the_whole(variant):
+def test_segments_are_priced_separately_and_a_thin_one_uses_the_whole_portfolio(variant):
     line = pl.when(pl.col("contract") == 7).then(2).otherwise(pl.col("contract") % 2)
     frame = panel(contracts=80).with_columns(line=line)
     decay = {"adjustments": {"decay": 0.9}}

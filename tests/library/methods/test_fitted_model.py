@@ -1,4 +1,4 @@
-"""A fitted model prices its own portfolio again, after a trip through JSON."""
+"""A fitted model gives the same prices after it is saved as JSON and read back."""
 
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ from library.tariff.test_methods_on_a_tariff import CASES
 
 
 def model_and_fit(method, principle, **settings):
+    """Return a model that has been through JSON, and the fit that it should match."""
     frame = book(80).with_columns(group=pl.col("contract") % 7, line=pl.col("contract") % 2)
     frame = frame.filter((pl.col("contract") < 78) | (pl.col("period") == 6))
     levels = ["group"] if method == "hierarchical" else []
@@ -37,7 +38,7 @@ def model_and_fit(method, principle, **settings):
 
 
 @pytest.mark.parametrize(("method", "principle"), [*CASES, ("dynamic", {"v": "x", "h": "x + 9"})])
-def test_it_gives_the_fits_own_premiums(method, principle):
+def test_a_restored_model_gives_the_premiums_of_its_fit(method, principle):
     settings = {} if method == "dynamic" else {"adjustments": {"decay": 0.8}}
     model, fit = model_and_fit(
         method, principle, balance=bool(settings) and principle == "net", **settings

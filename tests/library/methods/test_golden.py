@@ -1,4 +1,4 @@
-"""No price changes by accident."""
+"""Every method still gives its stored prices, so that no price changes by accident."""
 
 import numpy as np
 import pytest

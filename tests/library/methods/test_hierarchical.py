@@ -1,4 +1,4 @@
-"""Jewell's model beyond the two-level cases that actuar.json holds."""
+"""Jewell's hierarchical model, on cases that actuar's reference results do not cover."""
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,7 @@ PATH = ["segment", "level_1", "level_2"]
 
 
 def tree():
-    """Three levels of groups. The lower labels recur under every parent."""
+    """Return a portfolio with three levels of groups, whose labels recur under every parent."""
     rng, frame = np.random.default_rng(0), awkward(3, contracts=400)
     line, region, town = (rng.integers(0, n, 401)[frame["contract"]] for n in (3, 12, 2))
     effect = 3 * line + rng.gamma(2, 1, (3, 12))[line, region]
@@ -31,7 +31,7 @@ def fitted(frame, **options):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_premiums_and_errors_are_those_of_the_best_linear_predictor(estimator):
-    """Solved as one linear system over all contracts, with no recursion."""
+    """The expected values come from one linear system over all contracts, with no recursion."""
     fit = fitted(tree().sample(fraction=1, shuffle=True, seed=0), estimator=estimator)
     shared, covariances = True, {}
     for name in [*PATH, "contract"]:
@@ -53,7 +53,7 @@ def test_premiums_and_errors_are_those_of_the_best_linear_predictor(estimator):
 
 @pytest.mark.parametrize("grouping", [{"segment": "sector"}, {"levels": ["sector"]}])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_a_level_with_no_between_variance_passes_its_parent_down(estimator, grouping):
+def test_a_level_with_no_between_variance_takes_its_parents_premium(estimator, grouping):
     frame = pl.read_csv(FIXTURES / "inputs" / "no-between-variance.csv")
     fit = credcore.fit(frame, method="hierarchical", estimator=estimator, **grouping)
     # The sectors' means are 5.25 and 15.25, of volume 4 each, and s² = 28.25.
@@ -87,6 +87,6 @@ def test_levels_that_divide_nothing_change_nothing_and_are_reported(estimator):
 
 
 @pytest.mark.parametrize("grouping", [{}, {"segment": "line"}])
-def test_without_groups_it_says_what_is_needed(grouping):
+def test_a_portfolio_without_groups_is_refused_with_the_remedy(grouping):
     with pytest.raises(credcore.InputError, match=r"segment column.*levels"):
         credcore.fit(tree().filter(line=0), method="hierarchical", **grouping)

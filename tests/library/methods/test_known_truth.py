@@ -1,4 +1,4 @@
-"""The loaded methods against true premiums, and their limits."""
+"""The methods for loaded principles, against known true premiums and in limiting cases."""
 
 import numpy as np
 import pytest
@@ -38,7 +38,7 @@ def test_long_histories_lead_to_the_individual_premium(simulate, method):
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "calibrated", "gerber"])
-def test_esscher_tends_to_net_at_order_lambda(method):
+def test_the_esscher_premium_tends_to_the_net_premium_linearly_in_lambda(method):
     frame = awkward(1, contracts=100)
     net = column(credcore.fit(frame, "net", method), "premium")
     slopes = [

@@ -1,4 +1,4 @@
-"""`calibrated` and `gerber` against plain loops."""
+"""The methods `calibrated` and `gerber`, against their formulas written as plain loops."""
 
 import numpy as np
 import polars as pl
@@ -41,7 +41,7 @@ def test_one_huge_cell_does_not_swamp_the_other_cells(method, outlier):
 
 def test_calibrated_predicts_a_dominant_cell_from_cells_that_underflow_beside_it():
     def fitted(small):
-        """Only the cells of 1,000 have weight, and each is predicted by its contract's others."""
+        """Return a fit in which the cells of 1,000 have nearly all the weight."""
         frame = ragged([[(1000, 1), (1, 1), (2, 1)], [(1000, 1), (3, 1), (small, 1)]])
         return credcore.fit(frame, "esscher:1", "calibrated")
 

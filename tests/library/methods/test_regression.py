@@ -20,6 +20,7 @@ from library.methods.panels import (
 
 
 def trending():
+    """Return a portfolio of uneven histories in which each contract has its own linear trend."""
     frame = awkward(0, contracts=120, periods=7)
     slope = np.random.default_rng(0).normal(1, 0.5, 121)[frame["contract"]]
     return frame.with_columns(pl.col("loss") + pl.col("exposure") * pl.col("period") * slope)
@@ -107,7 +108,7 @@ def test_an_iteration_that_runs_out_of_steps_says_so(monkeypatch):
         (hachemeister(), {"intercept": "origin", "estimator": "unbiased"}, "no 'unbiased'"),
     ],
 )
-def test_it_says_why_it_cannot_apply(frame, options, reason):
+def test_regression_says_why_it_cannot_apply(frame, options, reason):
     with pytest.raises(credcore.InputError, match=reason):
         regression(frame, **options)
 

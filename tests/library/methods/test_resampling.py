@@ -33,7 +33,11 @@ def test_exact_bootstrap_matches_enumeration(spread, zeros):
 
 
 def three_valued(values, log_b, counts):
-    """With three kinds of cell, a resample is a trinomial draw, which can be summed for any n."""
+    """Return the bootstrap mean and variance for a contract with three distinct kinds of cell.
+
+    A resample is then a trinomial draw, whose outcomes can be summed for a history of any
+    length.
+    """
     n = sum(counts)
     first, second = np.nonzero(np.add.outer(np.arange(n + 1), np.arange(n + 1)) <= n)
     chance = binom.pmf(first, n, counts[0] / n)

@@ -1,4 +1,4 @@
-"""`rmse` against the errors really made on simulated portfolios."""
+"""The reported `rmse`, against the actual errors on simulated portfolios."""
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ CONTRACTS, PERIODS, NEW = 12_000, 6, 2000
 
 
 def stated_over_actual(fit, truth, rows=slice(None), weights=None):
+    """Return the reported root mean squared error as a multiple of the actual one."""
     stated, actual = column(fit, "rmse")[rows], (column(fit, "premium") - truth)[rows]
     return (np.average(stated**2, weights=weights) / np.average(actual**2, weights=weights)) ** 0.5
 
@@ -27,6 +28,7 @@ def test_loaded_methods_understate_their_error_by_a_bounded_amount(simulate, met
 
 
 def compound_poisson(rng, w):
+    """Return a portfolio of compound Poisson losses, and its true premiums."""
     frequency, size = rng.gamma(6, 1 / 6, (2, CONTRACTS, 1))
     count = rng.poisson(frequency * w)
     frame = balanced(rng.gamma(2 * count, size / 2) / w, w).with_columns(count=count.ravel())
@@ -34,6 +36,7 @@ def compound_poisson(rng, w):
 
 
 def nested(rng, w):
+    """Return a portfolio with two levels of group effects, and its true premiums."""
     group = np.arange(CONTRACTS) % 1500
     truth = 10 + rng.normal(0, 1, 300)[group % 300] + rng.normal(0, 0.7, 1500)[group]
     truth += rng.normal(0, 0.5, CONTRACTS)
@@ -41,14 +44,16 @@ def nested(rng, w):
     return frame.with_columns(top=pl.col("contract") % 300, low=pl.col("contract") % 1500), truth
 
 
-def sloped(rng, w):
+def trending(rng, w):
+    """Return a portfolio with a linear trend for each contract, and its true premiums."""
     level, slope = rng.normal(10, 1, (CONTRACTS, 1)), rng.normal(0.3, 0.2, (CONTRACTS, 1))
     lines = level + slope * (np.arange(PERIODS + 1) - 2.5)
     return balanced(rng.normal(lines[:, :-1], 2 / w**0.5), w), lines[:, -1]
 
 
 def joiners(rng, w):
-    frame, truth = sloped(rng, w)
+    """Return a trending portfolio whose contracts join over time, and its true premiums."""
+    frame, truth = trending(rng, w)
     return frame.filter(pl.col("period") > pl.col("contract") % PERIODS), truth
 
 
@@ -66,12 +71,12 @@ COUNTS = {"claim_count": "count"}
         (compound_poisson, "limited-fluctuation", COUNTS, 0.1),
         (nested, "hierarchical", {"levels": ["top", "low"], "estimator": "ohlsson"}, 0.05),
         (nested, "hierarchical", {"levels": ["top", "low"]}, 0.1),
-        (sloped, "regression", {}, 0.05),
+        (trending, "regression", {}, 0.05),
         # Short histories make the matrix noisy: over seeds, this ratio has a deviation of 0.034.
         (joiners, "regression", {"intercept": "origin"}, 0.1),
     ],
 )
-def test_net_errors_are_as_stated_for_small_large_and_new_contracts(
+def test_net_methods_report_their_true_rmse_for_small_large_and_new_contracts(
     simulate, method, options, tolerance
 ):
     rng = np.random.default_rng(0)

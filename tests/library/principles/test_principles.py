@@ -1,4 +1,4 @@
-"""The principles, named and custom, and the parameters that the data settles."""
+"""Named and custom principles, and parameters that are solved from the data."""
 
 import math
 import pickle
@@ -102,6 +102,7 @@ def test_a_principle_given_as_text_can_go_to_another_process(spec):
 
 
 def all_cells(frame):
+    """Return the loss rates x and the exposures w of all the cells."""
     x, w, _ = (np.concatenate(part) for part in zip(*histories(frame), strict=True))
     return x, w
 
@@ -125,7 +126,7 @@ def test_loading_finds_the_lambda_that_loads_the_pooled_losses(family, loading, 
     # The mean is 21/8 and the largest x 5; Σwx²/Σwx is 81/21, and the mean of the losses 3.
     [("esscher:loading=1", "0 and 0.904762"), ("kamps:loading=0.08", "0.142857 and 0.469388")],
 )
-def test_an_unreachable_loading_is_told_the_reachable_range(principle, reach):
+def test_an_unreachable_loading_is_refused_with_the_reachable_range(principle, reach):
     with pytest.raises(credcore.InputError, match=f"between {reach}"):
         credcore.fit(FRAME, principle)
 
