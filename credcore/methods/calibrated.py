@@ -18,7 +18,7 @@ from credcore.methods.shared.leave_one_out import (
     sum_of_others,
 )
 from credcore.methods.shared.moments import Weights
-from credcore.portfolio import Cells, Portfolio, log
+from credcore.portfolio import Cells, Portfolio
 from credcore.principles import WeightedCells, scale_within_contracts
 
 
@@ -109,7 +109,7 @@ def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "segment": cells.contracts["segment"],
-            "log_weight": weighted.log_m + log(mean_credibility),
+            "log_weight": weighted.log_m + mean_credibility.log(),
             "g": weighted.mean(credibility * _predictor(weighted)) / mean_credibility,
         }
     ).filter(weighted.weighted_cells >= 2)

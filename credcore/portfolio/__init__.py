@@ -19,10 +19,6 @@ from credcore.portfolio.cells import (
     Groups,
     Indices,
     Mask,
-    dot,
-    exp,
-    kept,
-    log,
     number,
     where,
 )

@@ -68,7 +68,7 @@ class Portfolio:
     factors: tuple[Factor, ...] = ()
     known_at: Mapping[int, tuple[Bucket, ...]] = field(default_factory=dict)
     given_loads: Mapping[str, float] | None = None
-    """Another portfolio's `excess_loads`, to price these contracts as it would have."""
+    """The `excess_loads` of a fitted portfolio, to use in place of these contracts' own."""
 
     @property
     def has_tariff(self) -> bool:
@@ -154,7 +154,7 @@ class Portfolio:
     def segments(self) -> dict[str, pl.Series | None]:
         """Return each segment's rows of `contracts`, with None for a segment that has them all."""
         segment = self.contracts["segment"]
-        if (segment == segment[0]).all():
+        if (segment == segment[0]).all():  # not grouping saves a tenth of a net premium fit
             return {segment[0]: None}
         grouped = pl.DataFrame([segment, self._rows]).group_by("segment").agg("row").sort("segment")
         return dict(zip(grouped["segment"], grouped["row"], strict=True))
@@ -165,8 +165,8 @@ class Portfolio:
         if "excess" not in self.cell_columns:
             return {}
         if self.given_loads is not None:
-            usual = float(np.mean([*self.given_loads.values()] or 0.0))
-            return {name: self.given_loads.get(name, usual) for name in self.segments}
+            mean_load = float(np.mean([*self.given_loads.values()] or 0.0))
+            return {name: self.given_loads.get(name, mean_load) for name in self.segments}
         parts = self.map_stored(
             partial(_excess_by_segment, self.pricing_period), [self.contracts["segment"]]
         )
@@ -242,7 +242,7 @@ def _excess_by_segment(before: int, stored: pl.DataFrame, contracts: pl.DataFram
     )
 
 
-# Undefined figures are NaN on purpose, as they are in Polars, which does not warn of them.
+# Tasks use NaN for undefined figures on purpose, so NumPy must not warn about them.
 @np.errstate(all="ignore")
 def _run(
     task: Callable[[Cells], T],
@@ -252,7 +252,7 @@ def _run(
     stored: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> list[T]:
-    """Return a list of the task's result on a bucket's adjusted cells, or [] if `keep` keeps none."""
+    """Return a list of the task's result on a bucket's adjusted cells, or [] if none is kept."""
     stored = where(stored, keep(stored["period"].to_numpy(), period))
     if stored.is_empty():
         return []
@@ -265,7 +265,7 @@ def _run(
     frame = frame.hstack([column for column in stored if is_rating_column(column.name)])
     if keep is np.equal and "excess" in stored:
         frame = frame.with_columns(uncapped=stored["level_loss"] + stored["excess"])
-    groups = Groups.of_rows(stored["row"])
+    groups = Groups.of(stored["row"])
     present = (
         contracts if len(groups) == contracts.height else contracts[groups.first(stored["row"])]
     )

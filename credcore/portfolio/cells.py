@@ -1,11 +1,7 @@
-"""One bucket's cells, grouped by contract, and the sums that every method is made of.
-
-Each Polars expression costs about 0.2 ms to plan, however few the rows, and arithmetic on Series
-holds the GIL. So the sums that every method makes for every bucket are NumPy underneath.
-"""
+"""One bucket's cells, grouped by contract, and the sums over each contract that methods use."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import TypeVar
 
@@ -20,46 +16,30 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Number = TypeVar("Number", bound=np.number)
 
-_CACHED_ITEMS = 100_000
-_SHORT_RUN = 8
-
 
 def _changes(key: pl.Series) -> Mask:
-    if key.dtype.is_integer() and key.dtype not in (pl.Int128, pl.UInt128) and not key.has_nulls():
-        array = key.to_numpy()
-        return np.asarray(array[1:] != array[:-1])
-    return key[1:].ne_missing(key[:-1]).to_numpy()
+    """Return whether each value after the first differs from the one before it."""
+    if not key.dtype.is_integer() or key.dtype in (pl.Int128, pl.UInt128) or key.has_nulls():
+        return key[1:].ne_missing(key[:-1]).to_numpy()
+    # Comparing integers in NumPy saves about a tenth of a net premium fit.
+    array = key.to_numpy()
+    return np.asarray(array[1:] != array[:-1])
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Runs of equal values in a sorted column. Summing them is far faster than grouping."""
+    """Groups of consecutive items, such as each contract's cells, with sums over each group.
+
+    Group i holds the items from `offsets[i]` up to `offsets[i + 1]`. No group is empty.
+    """
 
     offsets: Indices
-    _numbers: pl.Series | None = None
-    _width: int = 0
-    """The runs' length if they are known to share one, as in a balanced portfolio."""
-
-    @classmethod
-    def of_rows(cls, row: pl.Series) -> "Groups":
-        """Of contracts' numbers, which are the runs' own unless one is missing."""
-        numbers = row.to_numpy()
-        count = int(numbers[-1]) + 1
-        width, rest = divmod(len(numbers), count)
-        # They are sorted, so in a balanced portfolio each run's two ends vouch for it.
-        ends = () if rest else (numbers[::width], numbers[width - 1 :: width])
-        if ends and all((end == np.arange(count, dtype=end.dtype)).all() for end in ends):
-            return cls(np.arange(0, len(numbers) + 1, width), row, width)
-        groups = cls.of(row)
-        return replace(groups, _numbers=row) if count == len(groups) else groups
 
     @classmethod
     def of(cls, *keys: pl.Series) -> "Groups":
+        """Return the groups of consecutive rows that are equal in all the key columns."""
         is_edge = np.ones(len(keys[0]) + 1, dtype=bool)
         is_edge[1:-1] = reduce(np.logical_or, map(_changes, keys))
-        width, rest = divmod(len(is_edge) - 1, max(1, int(np.count_nonzero(is_edge)) - 1))
-        if width and not rest and is_edge[::width].all():
-            return cls(np.arange(0, len(is_edge), width), None, width)
         return cls(np.flatnonzero(is_edge))
 
     def __len__(self) -> int:
@@ -67,92 +47,67 @@ class Groups:
 
     @cached_property
     def lengths(self) -> Indices:
-        return np.full(len(self), self._width) if self._width else np.diff(self.offsets)
+        """Return the number of items in each group."""
+        return np.diff(self.offsets)
 
     @cached_property
     def numbers(self) -> pl.Series:
-        """For each item, which run it is in."""
-        if self._numbers is not None:
-            return self._numbers
-        return pl.Series(self._repeated(np.arange(len(self), dtype=np.uint32)))
-
-    def _repeated(self, per_run: NDArray[Number]) -> NDArray[Number]:
-        return np.repeat(per_run, self._width or self.lengths)
+        """Return the number of each item's group, counted from 0."""
+        return pl.Series(self.repeated(np.arange(len(self), dtype=np.uint32)))
 
     @cached_property
-    def _owners(self) -> Indices | None:
-        """Each item's run, where runs are short and uneven: NumPy is slow to start on each."""
-        if self._width or self.offsets[-1] >= _SHORT_RUN * len(self):
-            return None
-        return self._repeated(np.arange(len(self)))
+    def _common_length(self) -> int:
+        """Return the length that all the groups share, or 0 if their lengths differ."""
+        return int(self.lengths[0]) if len(self) and np.ptp(self.lengths) == 0 else 0
 
-    def repeated(self, per_run: Floats) -> Floats:
-        return self._repeated(per_run) if self._owners is None else per_run.take(self._owners)
+    def repeated(self, per_group: NDArray[Number]) -> NDArray[Number]:
+        """Return each group's value once for each of its items, as an array."""
+        return np.repeat(per_group, self._common_length or self.lengths)
 
-    @cached_property
-    def _starts(self) -> pl.Series:
-        return pl.Series(self.offsets[:-1].astype(np.uint32))
-
-    def sum(self, items: pl.Series) -> pl.Series:
-        """`items` has no nulls."""
-        return pl.Series(items.name, self.add(items.to_numpy()))
+    def spread(self, per_group: pl.Series) -> pl.Series:
+        """Return each group's value once for each of its items, as a Series of any type."""
+        return per_group[self.numbers]
 
     def add(self, items: Floats) -> Floats:
-        if self._width:
-            return np.asarray(np.einsum("ij->i", items.reshape(-1, self._width)))
-        if items.dtype == np.float64 and self._owners is not None:
-            return np.asarray(np.bincount(self._owners, items), np.float64)
-        return np.add.reduceat(items, self.offsets[:-1])
+        """Return each group's sum of an array."""
+        if not self._common_length:
+            return np.add.reduceat(items, self.offsets[:-1])
+        # Summing equal groups as the rows of a matrix saves a sixth of a net premium fit.
+        return np.asarray(np.einsum("ij->i", items.reshape(-1, self._common_length)))
 
-    def extreme(self, pick: np.ufunc, items: Floats) -> Floats:
-        """Each run's highest or lowest, by `np.maximum` or its like."""
-        if 1 < self._width <= 2 * _SHORT_RUN:
-            return np.asarray(reduce(pick, items.reshape(-1, self._width).T))
-        return np.asarray(pick.reduceat(items, self.offsets[:-1]))
+    def sum(self, items: pl.Series) -> pl.Series:
+        """Return each group's sum of a Series, which must have no nulls."""
+        return pl.Series(items.name, self.add(items.to_numpy()))
 
     def dot(self, first: pl.Series, second: pl.Series) -> pl.Series:
-        """Each run's sum of products."""
+        """Return each group's sum of the products of two Series, which must have no nulls."""
         a, b = first.to_numpy(), second.to_numpy()
-        if self._width:
-            return pl.Series(np.einsum("ij,ij->i", *(c.reshape(-1, self._width) for c in (a, b))))
-        return pl.Series(self.add(a * b))
+        if not self._common_length:
+            return pl.Series(self.add(a * b))
+        # Not storing the products saves a further tenth of a net premium fit.
+        rows = (column.reshape(-1, self._common_length) for column in (a, b))
+        return pl.Series(np.einsum("ij,ij->i", *rows))
 
-    def scatter(self, weights: Floats, items: Floats, means: Floats) -> Floats:
-        """Each run's Σ weight·(item − mean)²."""
-        sums = np.empty(len(self))
-        for own, span, groups in self._pieces():
-            offsets = groups._repeated(means[own])
-            offsets -= items[span]
-            offsets *= offsets
-            offsets *= weights[span]
-            sums[own] = groups.add(offsets)
-        return sums
-
-    def _pieces(self) -> Iterator[tuple[slice, slice, "Groups"]]:
-        """Few enough runs to stay in the processor's cache: their places, and their items'."""
-        step = max(1, _CACHED_ITEMS * len(self) // max(1, int(self.offsets[-1])))
-        for start in range(0, len(self), step):
-            offsets = self.offsets[start : start + step + 1]
-            groups = Groups(offsets - offsets[0], None, self._width)
-            yield slice(start, start + step), slice(offsets[0], offsets[-1]), groups
+    def extreme(self, pick: np.ufunc, items: Floats) -> Floats:
+        """Return each group's maximum or minimum. `pick` is a ufunc such as `np.maximum`."""
+        return np.asarray(pick.reduceat(items, self.offsets[:-1]))
 
     def first(self, items: pl.Series) -> pl.Series:
-        return items[self._starts]
-
-    def spread(self, per_run: pl.Series) -> pl.Series:
-        """Each run's value, repeated for its items."""
-        return per_run[self.numbers]
+        """Return each group's first item."""
+        return items[self.offsets[:-1]]
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Cells in order of contract and period.
+    """One bucket's cells, sorted by contract and period.
 
-    `frame` has `period`, the exposure `w` and the loss per unit of exposure `x`; where claims are
-    counted, `claims`; and where they are known singly, `claim_scatter`, their sum of squares about
-    the cell's mean claim. Under decay, all but `period` and `x` have been multiplied by the
-    weight in `decay`. `contracts` has a row for each contract here: its `row` in the portfolio, and
-    whatever was passed to `Portfolio.map`.
+    `frame` has `period`, the exposure `w` and the loss per unit of exposure `x`. It also has
+    `claims` if claims are counted. If the individual claims are known it has `claim_scatter`,
+    their sum of squares about the cell's mean claim. Under decay, `w` and these two have been
+    multiplied by the weight in `decay`.
+
+    `contracts` has a row for each contract in the bucket, with its `row` in the portfolio and
+    any columns passed to `Portfolio.map`. `groups` groups the cells by contract.
     """
 
     frame: pl.DataFrame
@@ -162,37 +117,44 @@ class Cells:
 
     @property
     def w(self) -> pl.Series:
+        """Return each cell's exposure."""
         return self.frame["w"]
 
     @property
     def x(self) -> pl.Series:
+        """Return each cell's loss per unit of exposure."""
         return self.frame["x"]
 
     @property
     def observed(self) -> pl.Series:
-        """x in the user's units, whatever the tariff."""
+        """Return each cell's loss per unit of exposure, before any division by the tariff."""
         return self.frame.get_column("observed", default=self.x)
 
     def relative_to_tariff(self, tariff: Floats) -> "Cells":
-        """The exposure becomes the expected losses, and x their multiple."""
+        """Return the cells with w as the tariff's expected loss, and x as actual over expected."""
         columns = {"w": self.w.to_numpy() * tariff, "x": self.x.to_numpy() / tariff}
         columns |= {"observed": self.x.to_numpy(), "tariff": tariff}
         frame = self.frame.drop("w", "x").hstack(pl.DataFrame(columns))
         return Cells(frame, self.groups, self.contracts)
 
     def sum(self, per_cell: pl.Series) -> pl.Series:
-        """One total for each contract."""
+        """Return each contract's sum of a column."""
         return self.groups.sum(per_cell)
 
     def max(self, per_cell: pl.Series) -> pl.Series:
+        """Return each contract's maximum of a column."""
         return pl.Series(self.groups.extreme(np.maximum, per_cell.to_numpy()))
 
     def spread(self, per_contract: pl.Series) -> pl.Series:
-        """Each contract's value on each of its cells."""
+        """Return each contract's value repeated for each of its cells."""
         return self.groups.spread(per_contract)
 
     def blocks(self, wanted: Mask) -> Iterator[tuple[Indices, Indices]]:
-        """The wanted contracts by their number of cells n: their positions, and an n-row index."""
+        """Yield the wanted contracts in blocks that have the same number of cells, n.
+
+        A block is the contracts' positions, and an index of their cells with n rows and a column
+        for each contract.
+        """
         lengths = np.where(wanted, self.groups.lengths, 0)
         for n in np.flatnonzero(np.bincount(lengths)):
             if n:
@@ -200,37 +162,17 @@ class Cells:
                 yield members, self.groups.offsets[members] + np.arange(n)[:, None]
 
 
-def exp(series: pl.Series) -> pl.Series:
-    """NumPy's vectorised exp, several times faster than Polars' own."""
-    return pl.Series(np.exp(series.to_numpy()))
-
-
-def kept(series: pl.Series, mask: Mask) -> pl.Series:
-    """0 elsewhere. Polars multiplies by a mask fifteen times more slowly."""
-    return pl.Series(series.name, series.to_numpy() * mask)
-
-
 def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
-    """The same as `frame.filter`, with nothing to plan."""
-    count = np.count_nonzero(mask)
-    if count == len(mask):
+    """Return `frame.filter(mask)`, without the fixed cost of planning a Polars query.
+
+    It saves about a twentieth of a net premium fit, which filters every bucket several times.
+    """
+    if mask.all():
         return frame
-    if not count:
-        return frame.clear()
-    keep = pl.Series(mask.view(np.uint8)).cast(pl.Boolean)  # far quicker than from booleans
+    keep = pl.Series(mask.view(np.uint8)).cast(pl.Boolean)  # much faster than from booleans
     return pl.DataFrame([column.filter(keep) for column in frame])
 
 
-def log(series: pl.Series) -> pl.Series:
-    with np.errstate(divide="ignore"):
-        return pl.Series(np.log(series.to_numpy()))
-
-
-def dot(first: pl.Series, second: pl.Series) -> float:
-    """Of columns with no nulls. Polars would first write out the products."""
-    return float(np.einsum("i,i", first.to_numpy(), second.to_numpy()))
-
-
 def number(value: object) -> float:
-    """A Polars aggregate as the float that it is."""
+    """Return a Polars aggregate, such as a sum, as a float for the type checker."""
     return float(value)  # type: ignore[arg-type]

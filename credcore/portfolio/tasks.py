@@ -13,19 +13,21 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Else the system would
-# clear fresh pages for nearly every array of every bucket, which is a sixth of a fit's time.
+# Once glibc has freed a block this large, it keeps smaller blocks for reuse. Otherwise the system
+# clears fresh pages for nearly every array of every bucket, which costs up to a tenth of a fit.
 np.empty(24 << 20, np.uint8)
 
 
 class _SingleThreadedBlas:
-    """Its own threads would spin on the cores that the buckets need.
+    """A context that limits BLAS to one thread, so that it does not compete with the buckets.
 
-    The limit is the whole process's, so the first to enter sets it and the last to leave lifts it.
+    The limit applies to the whole process, so the first user to enter sets it and the last to
+    leave lifts it.
     """
 
     def __init__(self) -> None:
-        # Reentrant, since an abandoned pass may be collected, and so leave, at any moment.
+        # The lock is reentrant because garbage collection of an unfinished `stream_tasks` can
+        # call `__exit__` at any moment.
         self._lock, self._users, self._limit = threading.RLock(), 0, ExitStack()
 
     @functools.cached_property
@@ -63,7 +65,7 @@ def stream_tasks(
     The tasks run on `executor` if it is given, and otherwise on threads.
     """
     if executor is not None:
-        # One by one, since Dask's own `map` sends every bucket's arguments in a single message.
+        # Submit tasks singly: Dask's own `map` sends every bucket's arguments in a single message.
         yield from Executor.map(executor, task, *arguments)
     elif len(arguments[0]) == 1:
         yield from map(task, *arguments)

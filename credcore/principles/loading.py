@@ -76,17 +76,14 @@ def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[flo
     They are the log of that scale, Σb, Σb·v, Σb², the number of cells with b = 0, and the number
     of all cells.
     """
-    w = cells.w.to_numpy()
-    log_w = cache(lambda: np.log(w))
-    sums: list[list[float]] = []
+    w, sums = cells.w.to_numpy(), []
     for principle in principles:
         if is_unweighted(principle):
             log_scale, weightless, b = math.log(w.max()), 0, w / w.max()
         else:
-            b = log_w() + log_weights(principle, cells.x).to_numpy()
-            log_scale, weightless = b.max(), int(np.count_nonzero(b == -np.inf))
-            b -= log_scale if weightless < len(b) else 0
-            np.exp(b, out=b)
+            log_b = np.log(w) + log_weights(principle, cells.x).to_numpy()
+            log_scale, weightless = log_b.max(), int(np.count_nonzero(log_b == -np.inf))
+            b = np.exp(log_b - (log_scale if weightless < len(w) else 0))
         v = values(principle, cells.x).to_numpy()
         bv, bb = np.einsum("i,i", b, v), np.einsum("i,i", b, b)
         sums.append([log_scale, b.sum(), bv, bb, weightless, len(b)])
@@ -128,7 +125,7 @@ def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
         raise unreachable
     log_lambda -= math.log(variance)
 
-    @cache
+    @cache  # each value costs a pass over the cells, and the search asks for some again
     def log_ratio(log_lambda: float) -> float:
         """Return log(loading / target). It is nearly linear in log λ, so few steps are needed."""
         (pooled,) = pool(portfolio, [named(target.family, math.exp(log_lambda))])

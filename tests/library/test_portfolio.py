@@ -6,7 +6,7 @@ import pytest
 import threadpoolctl
 from polars.testing import assert_frame_equal
 
-from credcore.portfolio import Groups, bucket_ranges, cells, split, splitting, stacked
+from credcore.portfolio import Groups, Stack, bucket_ranges, split, splitting, where
 from credcore.portfolio.tasks import stream_tasks
 
 
@@ -30,28 +30,37 @@ def test_no_contract_is_split_between_buckets(monkeypatch, ids, kind):
 @pytest.mark.parametrize("lengths", [[2, 2, 2], [1, 2, 3], [3, 1, 2], [2, 3, 1], [3, 0, 3], [1]])
 def test_groups_of_unequal_length_are_not_mistaken_for_equal_ones(lengths):
     rows = pl.Series(np.repeat(np.arange(len(lengths), dtype=np.uint32), lengths))
-    for groups in (Groups.of(rows), Groups.of_rows(rows)):
-        assert groups.lengths.tolist() == [length for length in lengths if length]
+    assert Groups.of(rows).lengths.tolist() == [length for length in lengths if length]
+
+
+@pytest.mark.parametrize("dtype", [pl.Int8, pl.UInt64, pl.Int128, pl.Float64, pl.String])
+def test_groups_are_the_same_for_every_type_of_key(dtype):
+    assert Groups.of(pl.Series([5, 5, 7, 5]).cast(dtype)).lengths.tolist() == [2, 1, 1]
+    assert Groups.of(pl.Series([5, None, None, 5]).cast(dtype)).lengths.tolist() == [1, 2, 1]
 
 
 @pytest.mark.parametrize("lengths", [[3] * 7, [1, 9, 2, 1, 1, 4, 3], [21]])
-def test_each_runs_scatter_is_its_own_however_the_work_is_cut(monkeypatch, lengths):
-    monkeypatch.setattr(cells, "_CACHED_ITEMS", 7)
-    run = np.repeat(np.arange(len(lengths)), lengths)
-    weights, items = np.random.default_rng(0).random((2, len(run)))
-    means = np.linspace(0, 1, len(lengths))
-    expected = np.bincount(run, weights * (items - means[run]) ** 2)
-    assert Groups.of(pl.Series(run)).scatter(weights, items, means) == pytest.approx(expected)
+def test_each_groups_sum_of_products_matches_the_plain_formula(lengths):
+    group = np.repeat(np.arange(len(lengths)), lengths)
+    first, second = np.random.default_rng(0).random((2, len(group)))
+    found = Groups.of(pl.Series(group)).dot(pl.Series(first), pl.Series(second))
+    assert found.to_numpy() == pytest.approx(np.bincount(group, first * second))
+
+
+@pytest.mark.parametrize("mask", [[True] * 3, [False] * 3, [True, False, True]])
+def test_where_matches_filter(mask):
+    frame = pl.DataFrame({"a": [1.0, None, 3.0], "b": list("xyz")})
+    assert_frame_equal(where(frame, np.array(mask)), frame.filter(mask))
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1, 4, 2, 1], [30, 1, 12]])
 @pytest.mark.parametrize("first", [0.5, 2**55])
 def test_groups_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, first):
     groups = Groups.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
-    per_run = first + np.arange(1, len(lengths) + 1)
-    items = groups.repeated(per_run)
-    assert items.tolist() == np.repeat(per_run, lengths).tolist()
-    assert groups.add(items).tolist() == (per_run * lengths).tolist()
+    per_group = first + np.arange(1, len(lengths) + 1)
+    items = groups.repeated(per_group)
+    assert items.tolist() == np.repeat(per_group, lengths).tolist()
+    assert groups.add(items).tolist() == (per_group * lengths).tolist()
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1] * 3, [20] * 2, [1, 4, 2, 1]])
@@ -63,14 +72,21 @@ def test_each_groups_extreme_matches_the_plain_maximum_or_minimum(lengths):
     assert groups.extreme(np.fmin, items).tolist() == [min(part) for part in parts]
 
 
+def through_a_stack(frames):
+    stack = Stack(sum(frame.height for frame in frames))
+    for frame in frames:
+        stack.add(frame)
+    return stack.frame()
+
+
 def test_stacking_long_columns_keeps_every_row():
     whole = pl.select(a=pl.int_range(600_001, dtype=pl.UInt32)).with_columns(b=pl.col("a") / 3)
-    assert_frame_equal(stacked([whole[:7], whole[7:]]), whole)
+    assert_frame_equal(through_a_stack([whole[:7], whole[7:]]), whole)
 
 
 def test_stacking_keeps_nulls_that_come_late_and_every_type():
     whole = pl.DataFrame({"a": [1.0, np.nan, None, 4.0], "b": list("wxyz"), "c": [1, 2, 3, 4]})
-    assert_frame_equal(stacked([whole[:0], whole[:2], whole[2:3], whole[3:]]), whole)
+    assert_frame_equal(through_a_stack([whole[:0], whole[:2], whole[2:3], whole[3:]]), whole)
 
 
 def test_blas_has_one_thread_until_the_last_of_overlapping_passes_ends():

@@ -14,13 +14,13 @@ _FIRST_NODE = -3.0
 _STEP = 0.4
 # The integrand has died out once t times the smallest possible Σb reaches this.
 _DECAYED = 30.0
-# A weight exp(−40) times another is below the rounding of their sum.
+# A weight that is exp(−40) times another is lost in the rounding of their sum.
 _WIDEST_GAP = 40.0
 # A resample misses all of the 100 heaviest cells with probability under exp(−100).
 _HEAVIEST = 100
-# Up to this log t, t² and b² are both doubles.
-_LARGEST_PLAIN_LOG = 300.0
-# Nodes × cells × contracts worked on at once: small enough to stay in the processor's cache.
+# Up to this log t, neither t² nor b² leaves the range of a double.
+_LARGEST_SERIES_LOG = 300.0
+# Nodes × cells × contracts in one block. Staying in the processor's cache saves a fifth of a fit.
 _BLOCK = 400_000
 # Up to this u = t·b, a polynomial with that many terms gives exp(−u) to 1 part in 10¹³. Taylor's
 # would need 19. It is exact at 0, since an error there would be raised to the power n.
@@ -43,7 +43,7 @@ def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
     log_total = np.log(np.exp(log_b).sum(axis=0))
     log_b -= log_total
 
-    # A resample's Σb is at least n times the lightest weight, or once that if it can hold zeros.
+    # A resample's Σb is at least n times the lightest weight, or that weight alone if any are 0.
     log_least = lightest - log_total + np.where((weightless > 0) | wide, 0.0, np.log(n))
     last_node = np.log(_DECAYED * n) - log_least
     nodes = np.ceil((last_node - _FIRST_NODE) / _STEP).astype(np.intp) + 1
@@ -87,7 +87,8 @@ def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
     n = len(log_b)
     s = _FIRST_NODE + _STEP * np.arange(count)
     log_t = s - np.exp(-s) - np.log(n)
-    f, tf1, ttf2 = (_plain_sums if log_t[-1] < _LARGEST_PLAIN_LOG else _log_sums)(log_t, log_b, d)
+    sums = _series_sums if log_t[-1] < _LARGEST_SERIES_LOG else _direct_sums
+    f, tf1, ttf2 = sums(log_t, log_b, d)
     f /= n
     power = _power(f, n - 2)
     dt_over_t = _STEP * (1 + np.exp(-s))
@@ -102,18 +103,32 @@ def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def _power(base: Floats, exponent: int) -> Floats:
-    """By squaring, which is several times faster than `**`."""
+    """Return `base**exponent` by repeated squaring, which saves up to a tenth of a fit."""
     if exponent < 2:
         return base**exponent
     half = np.square(base if exponent < 4 else _power(base, exponent // 2))
     return half * base if exponent % 2 else half
 
 
-def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    """Σe, t·Σa·e and t²·Σa²·e over the cells, where e = exp(−t·b) and a = b·d."""
+def _direct_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return Σe, t·Σa·e and t²·Σa²·e over the cells at each node, with e = exp(−t·b), a = b·d.
+
+    This is the plain formula. It forms t·b from logs, so it works even where t would overflow.
+    """
+    # exp(−exp(7)) is already 0.
+    tb = np.exp(np.minimum(log_t[:, None, None] + log_b, 7.0))
+    e, ta = np.exp(-tb), tb * d
+    return e.sum(axis=1), (ta * e).sum(axis=1), (ta * ta * e).sum(axis=1)
+
+
+def _series_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the same sums as `_direct_sums`, in a way that more than halves the time of a fit.
+
+    At nodes where every t·b is small, exp(−t·b) is replaced by a polynomial. One set of powers
+    of b then serves all those nodes.
+    """
     t, b = np.exp(log_t), np.exp(log_b)
     early = int(np.searchsorted(t, _SERIES_UP_TO / b.max()))
-    # Most nodes are early, where one set of powers of b serves them all through the polynomial.
     terms = np.empty((_TERMS + len(t) - early, *b.shape))
     terms[0] = 1
     for power in range(1, _TERMS):
@@ -133,11 +148,3 @@ def _plain_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats
         at_nodes(np.einsum("sjk,jk->sk", terms, a), t),
         at_nodes(np.einsum("sjk,jk->sk", terms, a * a), t * t),
     )
-
-
-def _log_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    """The same where t itself would overflow."""
-    # exp(−exp(7)) is already 0.
-    tb = np.exp(np.minimum(log_t[:, None, None] + log_b, 7.0))
-    e, ta = np.exp(-tb), tb * d
-    return e.sum(axis=1), (ta * e).sum(axis=1), (ta * ta * e).sum(axis=1)

@@ -62,16 +62,14 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
 
 def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
     """Return whether resampling can change each contract's H̄, as when its weighted v differ."""
-    log_b, v = weighted.log_b.to_numpy(), weighted.v.to_numpy()
-    if not log_b.min() > -np.inf:
-        v = np.where(log_b > -np.inf, v, np.nan)
+    v = np.where(weighted.log_b.to_numpy() > -np.inf, weighted.v.to_numpy(), np.nan)
     highest, lowest = (weighted.cells.groups.extreme(pick, v) for pick in (np.fmax, np.fmin))
     return np.asarray(highest - lowest > 1e-14 * np.abs(highest))
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     """Return the structure parameters u, q, p and φ, and the collective premium."""
-    defined = contracts.drop_nulls("h_bar") if contracts["h_bar"].has_nulls() else contracts
+    defined = contracts.drop_nulls("h_bar")
     repeated = where(defined, defined["periods"].to_numpy() >= 2)
     if repeated.is_empty():
         raise NotApplicableError("it needs a contract with two periods and a weight h(x) above 0")

@@ -20,7 +20,7 @@ from credcore.methods.classical.statistics import Request, statistics_of
 from credcore.methods.classical.structures import structures_of
 from credcore.methods.history import HISTORY, with_newcomers
 from credcore.methods.parameters import parameter_table
-from credcore.portfolio import Cells, Portfolio, dot, number
+from credcore.portfolio import Cells, Portfolio, number
 from credcore.tariff import Book, fitted_tariff
 
 
@@ -50,7 +50,8 @@ class ClassicalMethod(Formulas):
         premiums = base_premiums(portfolio, self, model, parameters.structures, statistics)
         premiums = apply_balance(portfolio, premiums, parameters.balance_factors)
         own = rows_with_cells(premiums.select("z", "premium"), statistics)
-        total, loss = dot(own["premium"], statistics["exposure"]), number(statistics["loss"].sum())
+        total = number(own["premium"].dot(statistics["exposure"]))
+        loss = number(statistics["loss"].sum())
         premiums = apply_tariff(portfolio, model, premiums)
         history = with_newcomers(statistics, premiums.height, *HISTORY)
         return Priced(

@@ -38,7 +38,7 @@ def base_premiums(
             _newcomer_premiums(method, model, *group)
             for group in _by_structure(newcomers, structures)
         ]
-    if len(parts) == 1:
+    if len(parts) == 1:  # the rows are already in order, and sorting them would be slow
         return parts[0].drop("row")
     return pl.concat(parts, how="diagonal_relaxed").sort("row").drop("row")
 

@@ -51,15 +51,15 @@ class Lines:
         """
         covariance = between[0, 1] + between[1, 1] * self.time
         variance = between[0, 0] + (between[0, 1] + covariance) * self.time + within / self.exposure
-        mean_weight, beta = 1 / variance, covariance / variance
-        unexplained = self.time_scatter * (between[1, 1] - beta * covariance) + within
-        slope_weight = self.time_scatter / (unexplained + (1 - self.has_slope))
-        rest = 1 - beta * self.time
-        cross = mean_weight * self.time - slope_weight * beta * rest
+        mean_precision, gain = 1 / variance, covariance / variance
+        unexplained = self.time_scatter * (between[1, 1] - gain * covariance) + within
+        slope_precision = self.time_scatter / (unexplained + (1 - self.has_slope))
+        rest = 1 - gain * self.time
+        cross = mean_precision * self.time - slope_precision * gain * rest
         return np.array(
             [
-                [mean_weight + slope_weight * beta**2, cross],
-                [cross, mean_weight * self.time**2 + slope_weight * rest**2],
+                [mean_precision + slope_precision * gain**2, cross],
+                [cross, mean_precision * self.time**2 + slope_precision * rest**2],
             ]
         )
 

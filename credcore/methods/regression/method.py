@@ -62,11 +62,11 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     periods = pl.Series(cells.groups.lengths)
     t = cells.frame["period"].cast(pl.Float64) - model.pricing_period
     time = weighted.mean(t)
-    t, y = t - cells.time_scatter(time), weighted.v - cells.time_scatter(weighted.h_bar)
+    t, y = t - cells.spread(time), weighted.v - cells.spread(weighted.h_bar)
     time_scatter = cells.sum(cells.w * t * t) * (periods >= 2)
     slope = (cells.sum(cells.w * t * y) / time_scatter).set(time_scatter == 0, 0)
     slope *= zero_if_rounding(slope * slope, weighted.h_bar) > 0
-    residual = y - cells.time_scatter(slope) * t
+    residual = y - cells.spread(slope) * t
     scatter = (
         zero_if_rounding(weighted.mean(residual * residual), weighted.h_bar) * weighted.exposure
     )

@@ -50,22 +50,15 @@ class Siblings:
         """Return each child's parent's value. A single parent's is left for NumPy to broadcast."""
         return per_parent if len(per_parent) == 1 else per_parent[self.parent]
 
-    def _dot(self, first: Floats, second: Floats) -> Floats:
-        """Return each parent's sum of products over its children."""
-        if len(self.children) == 1:
-            return np.array([np.einsum("i,i", first, second)])
-        return self.sum(first * second)
-
     def mean(self, weight: Floats) -> Floats:
         """Return each parent's weighted mean of `y`."""
-        return self._dot(weight, self.y) / self.sum(weight)
+        return self.sum(weight * self.y) / self.sum(weight)
 
     def z(self, between: float) -> Floats:
         """Return each child's credibility factor under this between variance."""
         if between == 0:
             return np.zeros_like(self.volume)
-        z = self.volume + self.within / between
-        return np.divide(self.volume, z, out=z)  # fresh memory costs more than the arithmetic
+        return self.volume / (self.volume + self.within / between)
 
     def between(self, estimator: LevelEstimator) -> float:
         """Return the estimate of the between variance, or 0 if it would be negative.
@@ -90,11 +83,9 @@ class Siblings:
     def _scatter(self, weight: Floats) -> Floats:
         """Return each parent's Σ weight·(y − ȳ)², taking deviations of rounding size as 0."""
         offsets = self.y - self._broadcast(self.mean(weight))
-        offsets -= self._broadcast(self._dot(weight, offsets) / self.sum(weight))
-        np.abs(offsets, out=offsets)
-        if offsets.min() <= ROUNDING * max(self.y.max(), -self.y.min()):
-            offsets[offsets <= ROUNDING * np.abs(self.y)] = 0
-        return self._dot(weight, np.square(offsets, out=offsets))
+        offsets -= self._broadcast(self.sum(weight * offsets) / self.sum(weight))
+        offsets[np.abs(offsets) <= ROUNDING * np.abs(self.y)] = 0
+        return self.sum(weight * offsets**2)
 
     def _denominator(self) -> Floats:
         """Return each parent's ΣV − ΣV²/ΣV, the denominator of the unbiased estimator.
@@ -104,11 +95,9 @@ class Siblings:
         """
         total = self.sum(self.volume)
         share = self.volume / self._broadcast(total)
-        if share.max() <= _DOMINANT_SHARE:
-            return total - self._dot(share, self.volume)
         dominant = share > _DOMINANT_SHARE
         others = self._broadcast(self.sum(self.volume * ~dominant))
-        return self._dot(share, np.where(dominant, others, self._broadcast(total) - self.volume))
+        return self.sum(share * np.where(dominant, others, self._broadcast(total) - self.volume))
 
     def _fixed_point(self) -> float:
         """Return Bichsel and Straub's between variance, the a that solves a = Σz(y − ȳ)² / df.

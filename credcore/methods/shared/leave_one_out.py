@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from credcore.methods.shared.moments import Weights, zero_if_rounding
-from credcore.portfolio import Cells, kept, number
+from credcore.portfolio import Cells, number
 from credcore.principles import WeightedCells
 
 
@@ -24,9 +24,7 @@ def sum_of_others(cells: Cells, per_cell: pl.Series) -> pl.Series:
     """
     own = per_cell.to_numpy()
     rest = cells.spread(cells.sum(per_cell)).to_numpy() - own
-    size = np.abs(rest)
-    size *= 50
-    if len(large := np.flatnonzero(size < np.abs(own))):
+    if len(large := np.flatnonzero(50 * np.abs(rest) < np.abs(own))):
         small = own.copy()
         small[large] = 0
         contract = cells.groups.numbers.to_numpy()[large]
@@ -49,7 +47,7 @@ def prediction_terms(weighted: WeightedCells, g: pl.Series, volume: pl.Series) -
             "log_m": weighted.log_m,
             "g_mean": g_mean,
             "g_var": g_var,
-            "gy_cov": kept(weighted.mean(g_offset * weighted.offsets), g_var.to_numpy() > 0),
+            "gy_cov": weighted.mean(g_offset * weighted.offsets) * (g_var > 0),
             "inverse_volume": weighted.mean(1 / volume),
             "least_v": weighted.least_v,
         }

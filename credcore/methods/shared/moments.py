@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from credcore.portfolio import exp, kept, number
+from credcore.portfolio import number
 
 ROUNDING = 1e-14
 
@@ -19,7 +18,7 @@ class Weights:
     @classmethod
     def from_logs(cls, logs: pl.Series) -> "Weights":
         """Return the normalised weights from their logs, without overflow."""
-        relative = exp(logs - number(logs.max()))
+        relative = (logs - number(logs.max())).exp()
         return cls(relative / number(relative.sum()))
 
     def mean(self, y: pl.Series) -> float:
@@ -31,10 +30,11 @@ class Weights:
         # Subtracting the most heavily weighted value first keeps the mean exact if it dominates.
         heaviest = number(y[int(self.shares.arg_max() or 0)])
         offsets = y - heaviest
-        offsets = kept(offsets, np.abs(offsets.to_numpy()) > ROUNDING * abs(heaviest))
+        offsets = offsets * (offsets.abs() > ROUNDING * abs(heaviest))
         return offsets - self.mean(offsets)
 
 
-def zero_if_rounding(sum_of_squares: pl.Series, level: pl.Series) -> pl.Series:
+def zero_if_rounding(variance: pl.Series, level: pl.Series) -> pl.Series:
     """Return each variance, or 0 where it is only the rounding error of values near `level`."""
-    return kept(sum_of_squares, sum_of_squares.to_numpy() > (ROUNDING * level.to_numpy()) ** 2)
+    squares = variance.to_numpy()
+    return pl.Series(squares * (squares > (ROUNDING * level.to_numpy()) ** 2))

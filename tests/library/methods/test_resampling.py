@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 import credcore
+from credcore.methods.bootstrap import exact as exact_bootstrap
 from library.methods.oracles import enumerated
 from library.methods.panels import awkward, column, histories, ragged, small_panel
 
@@ -30,6 +31,15 @@ def test_exact_bootstrap_matches_enumeration(spread, zeros):
     )
     assert_allclose(column(fit, "boot_mean"), mean, 1e-7)
     assert_allclose(column(fit, "boot_var"), variance, 1e-7, atol=1e-24 * spread**2)
+
+
+@pytest.mark.parametrize("periods", [2, 5, 12])
+def test_the_series_for_the_exact_bootstrap_matches_the_direct_sums(monkeypatch, periods):
+    frame = awkward(0, periods=periods)
+    by_series = credcore.fit(frame, "esscher:0.2").premiums.select(MOMENTS)
+    monkeypatch.setattr(exact_bootstrap, "_LARGEST_SERIES_LOG", -np.inf)
+    direct = credcore.fit(frame, "esscher:0.2").premiums.select(MOMENTS)
+    assert_allclose(by_series.to_numpy(), direct.to_numpy(), 1e-10)
 
 
 def three_valued(values, log_b, counts):
