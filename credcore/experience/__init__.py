@@ -7,22 +7,23 @@ from credcore.experience.cells.rules import EVERY_SNAPSHOT, Basis, ExperienceOpt
 from credcore.experience.cells.tallying import Tally
 from credcore.experience.checks.auditing import unused_exposure
 from credcore.experience.checks.levels import level_findings
-from credcore.experience.checks.repeats import INCREMENTAL, repeat_signs
-from credcore.experience.checks.sample import SAMPLE_ROWS, Sample
+from credcore.experience.checks.repeats import INCREMENTAL
+from credcore.experience.checks.row_check import MisreadingCheck
 from credcore.experience.checks.signs import (
     MisreadingError,
     Sign,
     heeded,
     lines_to_add,
-    sentinel_rows,
-    sentinel_sign,
+    suggestion,
 )
 from credcore.experience.checks.stakes import plain_spelling, with_similar_ids
 from credcore.experience.checks.totals import drift, last_period_findings, period_totals
 from credcore.experience.in_memory import FrameReader, WholeNumbers, held, hold
 from credcore.experience.rows.columns import (
+    NUMBER_ROLES,
     by_role,
     checked_pattern,
+    invalid_value,
     joined_key,
     parts_of,
     summed,

@@ -91,29 +91,11 @@ def experience_on(
         asked = replace(asked, as_of=None)
     rows = traced(buckets, keep, asked, origin, None, basis.clocks)
     built = _built(rows, keep, rules, origin, None)
-    portfolio = replace(built.portfolio, periods=basis.periods)
+    portfolio = replace(built.portfolio, periods=basis.periods, given_loads=basis.excess_loads)
     if "manual_rate" in portfolio.contracts:
         for contract in portfolio.contracts.filter(pl.col("manual_rate").is_null())["contract"]:
             raise InputError(f"Contract {contract} has no manual rate above 0 to quote from.")
-    if "excess" in portfolio.cell_columns:
-        portfolio = _loaded_as(basis.excess_loads, portfolio, keep)
     return replace(built, portfolio=portfolio, basis=basis)
-
-
-def _loaded_as(loads: dict[str, float], portfolio: Portfolio, keep: Keep) -> Portfolio:
-    """The excess load goes into the cells, since a few contracts' own would be another."""
-    usual = sum(loads.values()) / max(len(loads), 1)
-    load = portfolio.contracts["segment"].replace_strict(
-        loads, default=usual, return_dtype=pl.Float64
-    )
-
-    def loaded(cells: pl.DataFrame, contracts: pl.DataFrame) -> Bucket:
-        factor = 1 + contracts["segment"].gather(cells["row"])
-        scaled = pl.col("level_loss") * factor, pl.col("claim_scatter") * factor**2
-        return Bucket(keep(cells.with_columns(scaled).drop("excess")), contracts.height)
-
-    buckets = tuple(portfolio.map_stored(loaded, [load]))
-    return replace(portfolio, buckets=buckets, cell_columns=portfolio.cell_columns - {"excess"})
 
 
 def _built(

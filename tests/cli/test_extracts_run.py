@@ -72,7 +72,8 @@ def test_the_same_history_gives_a_quote_the_same_cells(priced, results):
     quoted = quote(priced, results, rows, claims)
     stored = priced.pairs("SELECT period, adjusted_loss FROM experience WHERE contract = 'B'")
     cells = quoted.buckets[0].load()
-    got = dict(zip(cells["period"], adjusted(cells, quoted.contracts)[1], strict=True))
+    losses = quoted.map_stored(adjusted, quoted.excess_load_columns())[0][1]
+    got = dict(zip(cells["period"], losses, strict=True))
     assert got == pytest.approx(stored, rel=1e-12)
 
 

@@ -39,11 +39,11 @@ def trial_reading(
 
 def _adopt(sign: Sign, tables: Mapping[str, Proposal], *, sure: bool) -> bool:
     """True if the sign had a setting that is new."""
-    proposal, reason = tables[sign.table or "experience"], sign.message.partition(". ")[0] + "."
+    proposal = tables[sign.table or "experience"]
     known = [(g.name, g.value) for g in proposal.guesses if g.sure or not sure]
     new = [setting for setting in sign.settings.items() if setting not in known]
     for name, value in new:
-        (proposal.set if sure else proposal.offer)(name, value, reason)
+        (proposal.set if sure else proposal.offer)(name, value, sign.evidence)
     return bool(new)
 
 

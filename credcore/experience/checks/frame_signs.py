@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.repeats import repeat_signs
-from credcore.experience.checks.sample import SAMPLE_ROWS, Sample
-from credcore.experience.checks.signs import Sign, sentinel_rows, sentinel_sign
+from credcore.experience.checks.row_check import MisreadingCheck
+from credcore.experience.checks.signs import Sign
 from credcore.experience.rows.columns import parts_of
 from credcore.experience.rows.frames import column_names, day_numbers
 
@@ -16,47 +16,41 @@ from credcore.experience.rows.frames import column_names, day_numbers
 def frame_signs(
     frame: Any, rows: pl.DataFrame, names: Mapping[str, str], shares_cells: bool
 ) -> Iterator[Sign]:
+    check = MisreadingCheck(None)
     for role in ("loss", "amount", "exposure"):
-        if role in names and len(places := sentinel_rows(rows[role])):
-            found = rows[places].select(
-                "contract", value=role, place="row " + places.cast(pl.String)
-            )
-            yield sentinel_sign(names[role], found, role != "exposure", None)
+        if role in names:
+            check.add_sentinels(rows, role, names[role], "row")
+    yield from check.sentinel_findings()
     if shares_cells:
-        for sign in repeat_signs(_sample(frame, rows, names)):
+        unused = [name for name in column_names(frame) if name not in names.values()]
+        key = [names[part] for part in parts_of("contract", names)]
+        check.add_rows(rows, partial(_text_at, frame, unused), partial(_text_at, frame, key))
+        for sign in check.sample_findings(names, _in_order):
             yield replace(sign, severity="warning")
 
 
-def _sample(frame: Any, rows: pl.DataFrame, names: Mapping[str, str]) -> Sample:
-    one_in = -(-rows.height // SAMPLE_ROWS) or 1
-    chosen = (rows["contract", "period"].hash_rows() % one_in == 0).arg_true()[: 5 * SAMPLE_ROWS]
-    unused = [name for name in column_names(frame) if name not in names.values()]
-    others = {str(name): column for name, column in _columns_at(frame, unused, chosen)}
-    key = dict(_columns_at(frame, [names[part] for part in parts_of("contract", names)], chosen))
-    scale = rows.height / max(len(chosen), 1)
-    return Sample(rows[chosen], others, names, _in_order, None, scale, key)
-
-
-def _columns_at(frame: Any, names: list[str], rows: pl.Series) -> Iterator[tuple[str, pl.Series]]:
+def _text_at(frame: Any, names: list[str], rows: pl.Series) -> dict[str, pl.Series]:
+    """Return some columns of a user's frame as text, at the given row positions."""
     if not names:
-        return
+        return {}
     if hasattr(frame, "iloc"):
-        for name, column in frame.iloc[rows.to_numpy()][names].items():
-            text = column.astype(str).where(column.notna(), None).tolist()
-            yield (
-                name,
-                pl.Series(
-                    [item if isinstance(item, str) else None for item in text], dtype=pl.String
-                ),
-            )
-        return
+        part = frame.iloc[rows.to_numpy()][names]
+        return {name: _pandas_text(column) for name, column in part.items()}
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         part = frame.lazy().select(pl.selectors.by_name(names).gather(rows)).collect()
     else:
         part = pl.DataFrame(frame.select(names).take(rows.to_numpy()))
-    for column in part:
-        if not (column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration)):
-            yield column.name, column.cast(pl.String)
+    plain = (c for c in part if not c.dtype.is_nested())
+    return {
+        c.name: c.cast(pl.String)
+        for c in plain
+        if c.dtype not in (pl.Object, pl.Binary, pl.Duration)
+    }
+
+
+def _pandas_text(column: Any) -> pl.Series:
+    text = column.astype(str).where(column.notna(), None).tolist()
+    return pl.Series([item if isinstance(item, str) else None for item in text], dtype=pl.String)
 
 
 def _in_order(text: pl.Series) -> pl.Series | None:

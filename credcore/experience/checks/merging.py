@@ -1,12 +1,11 @@
 """Signs that the settings take for one what is two: risks, ids, or extracts."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import polars as pl
 
 from credcore.experience.checks.sample import CELL, Sample
-from credcore.experience.checks.signs import Sign, lines_to_add
+from credcore.experience.checks.signs import Sign
 
 _OF_A_CLAIM = (
     r".*(?:claim|loss|status|cause|peril|open|closed|injur|accident|paid|pay|reserve|incur|trans"
@@ -65,10 +64,7 @@ def _joined_risks(sample: Sample) -> Iterator[Sign]:
                 "period, with equal exposures that were counted once. They may be different risks."
             )
             settings = {"contract": [*sample.key, header]}
-            sign = sample.sign("policy-rows-alike", seen, settings, split, sure=False)
-            # Adding the rows up is no remedy here.
-            advice = f"If so, set {lines_to_add(settings, sample.table)}."
-            yield replace(sign, message=f"{seen} {advice}")
+            yield sample.sign("policy-rows-alike", seen, settings, split, sure=False)
             return
 
 

@@ -25,8 +25,6 @@ INCREMENTAL = r".*(?:increment|movement|inperiod).*|incr.*|.*incr"
 def repeat_signs(sample: Sample) -> Iterator[Sign]:
     """One sign at most of what the rows are, since mending it changes what the others see."""
     rows = sample.rows
-    if rows.is_empty():
-        return
     if sign := _snapshots(sample) or _loss_runs(sample) or _join(sample) or _payments(sample):
         yield sign
     if sample.money != "amount" and not sample.claim_id and "id" not in rows:

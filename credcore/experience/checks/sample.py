@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.signs import Sign, lines_to_add
+from credcore.experience.checks.signs import Sign, suggestion
 from credcore.portfolio import number
-
-SAMPLE_ROWS = 20_000
 
 CELL = ["contract", "period"]
 _MARK = "(?:id|no|nr|num|number|nummer|numero|ref|reference|key)"
@@ -70,12 +68,14 @@ class Sample:
         self, kind: str, seen: str, settings: dict[str, Any], rows: pl.DataFrame, *, sure: bool
     ) -> Sign:
         """`rows` are those at stake."""
-        message = seen
-        if settings:
-            message += f" {'Set' if sure else 'If so, set'} {lines_to_add(settings, self.table)}."
-        if self.table:
-            message += " If the rows are meant to be added up, set sum_rows = true."
+        advice = "Set" if sure else "If so, set"
+        sign = suggestion(
+            "critical" if sure else "warning", kind, seen, advice, settings, self.table
+        )
+        # Adding the rows up is no remedy where they may be different risks.
+        if self.table and kind != "policy-rows-alike":
+            hint = "If the rows are meant to be added up, set sum_rows = true."
+            sign = replace(sign, message=f"{sign.message} {hint}")
         amount = self.scale * number(rows[self.money].sum()) if self.money else None
         count, ids = round(self.scale * rows.height), tuple(rows["contract"].unique().sort())
-        severity = "critical" if sure else "warning"
-        return Sign(severity, kind, message, count, amount, ids, settings, self.table)  # type: ignore[arg-type]
+        return replace(sign, rows=count, amount=amount, contracts=ids)

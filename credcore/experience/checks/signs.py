@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import Finding, counted
+from credcore.findings import Finding, Severity, counted
 from credcore.portfolio import number
 
 _RENEWAL_MARKS = (
@@ -27,12 +27,13 @@ _NINES = re.compile(r"-?9{3,}(?:\.0|\.9+)?|-99\.0")
 _SURE_NINES = 9_999_999
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sign(Finding):
     """A critical one stops a run. `settings` go under `table`, which in `fit` is None."""
 
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
     table: str | None = None
+    evidence: str = ""
 
 
 class MisreadingError(InputError):
@@ -58,6 +59,18 @@ def lines_to_add(settings: Mapping[str, Any], table: str | None) -> str:
 
     lines = " and ".join(f"{name} = {written(value)}" for name, value in settings.items())
     return f"{lines} under [{table}]" if table else lines
+
+
+def suggestion(
+    severity: Severity,
+    kind: str,
+    evidence: str,
+    advice: str,
+    settings: dict[str, Any],
+    table: str | None,
+) -> Sign:
+    message = f"{evidence} {advice} {lines_to_add(settings, table)}." if settings else evidence
+    return Sign(severity, kind, message, settings=settings, table=table, evidence=evidence)
 
 
 def heeded(findings: Iterable[Finding]) -> tuple[Finding, ...]:
@@ -103,16 +116,16 @@ def _is_nines(value: float) -> bool:
 def sentinel_sign(header: str, rows: pl.DataFrame, is_money: bool, table: str | None) -> Sign:
     """`rows` have the `contract`, the `value`, and its `place` in words."""
     values = [int(value) if value % 1 == 0 else value for value in rows["value"].unique().sort()]
-    settings = {"missing": values}
-    message = (
+    evidence = (
         f"The column '{header}' has {' and '.join(map(str, values))} in "
         f"{counted(rows.height, 'row')}, first at {rows['place'][0]}, contract "
-        f"{rows['contract'][0]}. That looks like a code for unknown, but was read as a number. If "
-        f"it is a code, set {lines_to_add(settings, table)}."
+        f"{rows['contract'][0]}."
     )
+    advice = "That looks like a code for unknown, but was read as a number. If it is a code, set"
+    sign = suggestion("warning", "sentinel", evidence, advice, {"missing": values}, table)
     amount = number(rows["value"].sum()) if is_money else None
     contracts = tuple(rows["contract"].unique().sort())
-    return Sign("warning", "sentinel", message, rows.height, amount, contracts, settings, table)
+    return replace(sign, rows=rows.height, amount=amount, contracts=contracts)
 
 
 def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Iterator[Sign]:
@@ -137,11 +150,10 @@ def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Ite
         follow &= not pattern.startswith(r"(.*)\d") or endings <= 2 * periods
         if renewed.height > 1 and 2 * members > tried.height and follow:
             first, second, *_ = sorted(renewed.sort("stem")["contract"][0])
-            settings = {"contract_pattern": pattern}
-            message = (
+            evidence = (
                 f"The ids seem to change at each renewal, as from '{first}' to '{second}', so each "
-                f"term is priced as a contract of its own. To join them, set "
-                f"{lines_to_add(settings, table)}."
+                "term is priced as a contract of its own."
             )
-            yield Sign("warning", "renewal-suffix", message, settings=settings, table=table)
+            advice, settings = "To join them, set", {"contract_pattern": pattern}
+            yield suggestion("warning", "renewal-suffix", evidence, advice, settings, table)
             return

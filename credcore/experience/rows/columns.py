@@ -1,11 +1,13 @@
 """Roles that several columns fill: a key of several parts, and an amount that is a sum."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from credcore.errors import InputError
+
+NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_count", "manual_rate")
 
 
 def by_role(names: Mapping[str, Any]) -> dict[str, str]:
@@ -27,6 +29,28 @@ def whole_role(role: str) -> str:
 
 def parts_of(role: str, roles: Iterable[str]) -> list[str]:
     return [part for part in roles if whole_role(part) == role]
+
+
+def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -> pl.Expr:
+    """Return the test for rows whose value in `role` is not allowed.
+
+    Frames and files share these rules. A claim needs an amount, and a loss needs its valuation
+    date. Counts and current rates are not negative. Exposure needs a manual rate above 0.
+    """
+    value, is_code = pl.col(role), pl.col(role).is_in(list(map(float, missing)))
+    if role == "amount":
+        return pl.all_horizontal(pl.col(parts_of(role, roles)).is_null())
+    if role == "evaluated":
+        losses = (r for r in roles if whole_role(r) in ("loss", "ratio", "amount"))
+        return value.is_null() & pl.any_horizontal(
+            False, *(pl.col(r).is_not_null() for r in losses)
+        )
+    if whole_role(role) in ("claim_count", "current_rate"):
+        return (value < 0) & ~is_code
+    if role == "manual_rate":
+        exposed = pl.col("exposure") > 0 if "exposure" in roles else True
+        return ((value.fill_null(0) <= 0) | is_code) & exposed
+    return pl.lit(False)
 
 
 def checked_pattern(pattern: str | None) -> str | None:

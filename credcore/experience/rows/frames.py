@@ -8,12 +8,24 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience.rows.columns import joined_key, parts_of, summed, whole_role
+from credcore.experience.rows.columns import (
+    NUMBER_ROLES,
+    invalid_value,
+    joined_key,
+    parts_of,
+    summed,
+    whole_role,
+)
 from credcore.experience.rows.factors import as_text, category_text, factor_columns
 from credcore.portfolio import Factor, in_slices, number
 
-_NEVER_NEGATIVE = ("claim_count", "current_rate")
-_NUMBERS = ("loss", "amount", "exposure", "manual_rate", *_NEVER_NEGATIVE)
+_PROBLEMS = {
+    "claim_count": "is negative",
+    "current_rate": "is negative",
+    "amount": "is blank",
+    "evaluated": "is blank",
+    "manual_rate": "must be above 0 beside exposure, but is not",
+}
 
 
 def column_names(frame: Any) -> list[str]:
@@ -37,10 +49,11 @@ def standardised(
             role = role.rstrip("_ 0123456789")
             raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
     source = to_polars(frame, list(dict.fromkeys(names.values())))
+    given = {role: _checked(source[name], whole_role(role)) for role, name in names.items()}
     columns = []
     for role in (role for role in names if role == whole_role(role)):
-        parts = [_checked(source[names[part]], role, missing) for part in parts_of(role, names)]
-        if role in _NUMBERS:
+        parts = [given[part] for part in parts_of(role, names)]
+        if role in NUMBER_ROLES:
             parts = [summed(parts, missing)]
         elif role in factor_columns(names) and parts[0].dtype.is_numeric() and missing:
             parts = [
@@ -50,20 +63,13 @@ def standardised(
             parts = [joined_key(list(map(as_text, parts)), pattern if role == "contract" else None)]
         columns.append(parts[0].alias(role))
     rows = pl.DataFrame(columns)
-    if "amount" in rows and rows["amount"].has_nulls():
-        blank = pl.all_horizontal(source[names[p]].is_null() for p in parts_of("amount", names))
-        _refuse(source[names["amount"]], pl.select(blank).to_series(), "is blank")
-    if "evaluated" in rows and rows["evaluated"].has_nulls():
-        losses = rows.get_column("amount" if "amount" in rows else "loss", default=None)
-        undated = rows["evaluated"].is_null() & (losses is not None and losses.is_not_null())
-        _refuse(source[names["evaluated"]], undated, "is blank")
-    if "manual_rate" in rows:
-        unrated = rows["manual_rate"].fill_null(0) <= 0
-        if "exposure" in rows:
-            unrated &= rows["exposure"] > 0
-        _refuse(
-            source[names["manual_rate"]], unrated, "must be above 0 beside exposure, but is not"
-        )
+    for role in (role for role in names if whole_role(role) in _PROBLEMS):
+        # A code for unknown counts as a blank only once the parts of a sum have been added.
+        tested = rows if whole_role(role) in ("evaluated", "manual_rate") else pl.DataFrame(given)
+        if role in tested:
+            invalid = tested.select(invalid_value(role, tested.columns, missing)).to_series()
+            shown = source[names[role]] if tested is rows else given[role]
+            _refuse(shown, invalid, _PROBLEMS[whole_role(role)])
     return rows
 
 
@@ -79,7 +85,7 @@ def rating_factors(
             column = category_text(column)
         else:
             column = column.fill_nan(None) if column.dtype.is_float() else column
-            column = _numbers(column.alias(name), "factor")
+            column = _numbers(column.alias(name))
         rows = rows.with_columns(column.alias(factor.column))
         factors.append(factor)
     return rows, tuple(factors)
@@ -112,9 +118,9 @@ def row_hashes(frame: Any) -> pl.Series:
     return rows.select(row_hash=pl.struct(pl.exclude(pl.Object)).hash()).collect().to_series()
 
 
-def _checked(column: pl.Series, role: str, missing: Sequence[float]) -> pl.Series:
-    if role in _NUMBERS:
-        return _numbers(column, role, missing)
+def _checked(column: pl.Series, role: str) -> pl.Series:
+    if role in NUMBER_ROLES:
+        return _numbers(column)
     if column.dtype.is_nested() or column.dtype == pl.Object:
         raise InputError(
             f"Column '{column.name}' must hold text, numbers or dates, but its type is "
@@ -161,7 +167,7 @@ def day_numbers(dates: pl.Series) -> pl.Series:
     return dates.dt.date().cast(pl.Int32) + date(1970, 1, 1).toordinal()
 
 
-def _numbers(column: pl.Series, role: str, missing: Sequence[float] = ()) -> pl.Series:
+def _numbers(column: pl.Series) -> pl.Series:
     if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
         raise InputError(
             f"Column '{column.name}' must hold numbers, but its type is {column.dtype}."
@@ -170,8 +176,6 @@ def _numbers(column: pl.Series, role: str, missing: Sequence[float] = ()) -> pl.
     # A finite sum vouches for every term, in a fraction of the time.
     if not abs(number(column.sum())) < 1e300:
         _refuse(column, ~(column.abs() < 1e300), "is not a finite number")
-    if role in _NEVER_NEGATIVE and number(column.min() or 0) < 0:
-        _refuse(column, (column < 0) & ~column.is_in(list(missing)), "is negative")
     return column
 
 

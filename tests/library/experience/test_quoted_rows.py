@@ -22,7 +22,7 @@ def test_one_contracts_history_gives_its_cells_under_the_books_trend_and_excess_
     claims, adjustments = PANEL.drop("exposure"), {"trend": "estimated", "claim_cap": 60}
     fitted, rows = reader(PANEL.drop("loss"), claims=claims, adjustments=adjustments)
     quoted = rows.quoted(PANEL.filter(contract="B"), claims.filter(contract="B")).portfolio
-    losses = adjusted(quoted.buckets[0].load(), quoted.contracts)[1]
+    losses = quoted.map_stored(adjusted, quoted.excess_load_columns())[0][1]
     wanted = fitted.experience().filter(contract="B")["adjusted_loss"]
     assert losses.to_list() == pytest.approx(wanted.to_list(), rel=1e-12)
 

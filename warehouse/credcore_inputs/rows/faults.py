@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import polars as pl
 
-from credcore.experience import parts_of, whole_role
+from credcore.experience import invalid_value, parts_of
 from credcore_inputs.formats.formulas import UNCALCULATED
 from credcore_inputs.rows.evaluations import EvaluationColumn
 from credcore_inputs.rows.factors import FactorKinds
@@ -18,7 +19,11 @@ from credcore_inputs.values.periods import PeriodColumn
 Fault = tuple[str, pl.Expr, Callable[[str], str]]
 """Something that can be wrong: the role, where it is wrong, and what to say of a value."""
 
-_LOSSES = ("loss", "ratio", "amount")
+_PROBLEMS = {
+    "claim_count": "is negative",
+    "current_rate": "is negative",
+    "manual_rate": "is not above 0",
+}
 _UNCALCULATED = "its formula was saved without a value. Open the workbook in Excel and save it"
 
 
@@ -85,14 +90,14 @@ def possible_faults(
     def add(role: str, wrong: pl.Expr, problem: str | Callable[[str], str]) -> None:
         faults.append((role, wrong, problem if callable(problem) else lambda _: problem))
 
+    invalid = partial(invalid_value, roles=layout.numbers, missing=missing)
     if "fields" in rows:
         add("fields", pl.col("fields").is_not_null(), "")
     for role in parts_of("contract", layout.places):
         add(role, pl.col(role).is_null(), "")
     if "evaluated" in layout.places:
-        losses = (pl.col(r).is_not_null() for r in layout.numbers if whole_role(r) in _LOSSES)
-        needed = pl.any_horizontal(pl.lit(~is_blank(rows[as_read("evaluated")])), *losses)
-        add("evaluated", pl.col("evaluated").is_null() & needed, forms.evaluations.problem)
+        unread = pl.col("evaluated").is_null() & pl.lit(~is_blank(rows[as_read("evaluated")]))
+        add("evaluated", unread | invalid("evaluated"), forms.evaluations.problem)
     for role in layout.dates:
         add(role, pl.col(role).is_null(), forms.periods.problem)
     for role in layout.labels:
@@ -100,22 +105,12 @@ def possible_faults(
             add(role, pl.col(unreadable(role)), _label_problem)
     for role in layout.numbers:
         unread = pl.col(unreadable(role)) if unreadable(role) in rows else pl.lit(False)
-        blank = pl.all_horizontal(pl.col(parts_of(role, layout.numbers) or role).is_null())
-        wrong, unknown = (
-            unread | blank if role == "amount" else unread,
-            pl.col(role).is_in(missing),
-        )
-        if role == "amount" or unreadable(role) in rows:
-            add(role, wrong, forms.numbers[role].problem)
-        if role in ("claim_count", "current_rate"):
-            add(role, (pl.col(role) < 0) & ~unknown, "is negative")
-        if role == "manual_rate":
-            exposed = pl.col("exposure") > 0 if "exposure" in layout.numbers else True
-            add(
-                role,
-                ((pl.col(role).fill_null(0) <= 0) | unknown) & exposed & ~unread,
-                "is not above 0",
-            )
+        if role == "amount":
+            add(role, unread | invalid(role), forms.numbers[role].problem)
+        elif unreadable(role) in rows:
+            add(role, unread, forms.numbers[role].problem)
+        if role in _PROBLEMS:
+            add(role, invalid(role) & ~unread, _PROBLEMS[role])
         if role == "exposure" and "ratio" in layout.numbers:
             add(role, (pl.col("ratio") != 0) & pl.col(role).is_null() & ~unread, "")
     if "start" in layout.dates:

@@ -9,14 +9,13 @@ from difflib import get_close_matches
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience import factor_columns, refuse_circular_factors, whole_role
+from credcore.experience import NUMBER_ROLES, factor_columns, refuse_circular_factors, whole_role
 from credcore_inputs import limits
 from credcore_inputs.formats.headers import by_period, folded, matching
 from credcore_inputs.formats.tables import Table, cell, stored
 from credcore_inputs.values.ids import as_text
 from credcore_inputs.values.spellings import readings
 
-NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_count", "manual_rate")
 DATE_ROLES = ("period", "start", "end")
 
 Places = dict[str, list[int]]

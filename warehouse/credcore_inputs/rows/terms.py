@@ -8,7 +8,7 @@ from typing import Literal
 
 import polars as pl
 
-from credcore.experience import Sign, Tally, lines_to_add
+from credcore.experience import Sign, Tally, suggestion
 from credcore.findings import Finding, counted
 from credcore.portfolio import number
 from credcore_inputs.formats.headers import folded
@@ -47,13 +47,12 @@ def different_bases(policies: Reading, claims_header: str) -> Iterator[Finding]:
         for pattern in (STARTS, _ENDS)
     )
     settings = {"start": start, "end": end} if ours == "policy" and start and end else {}
-    if settings:
-        message += f" To earn the exposure by its days, set {lines_to_add(settings, 'experience')}."
-    elif ours == "policy":
+    if ours == "policy" and not settings:
         message += " Name the policies' 'start' and 'end', or give the claims their policy year."
-    else:
+    elif not settings:
         message += " Name the claims' date of loss as their 'period'."
-    yield Sign("warning", "different-bases", message, settings=settings, table="experience")
+    advice = "To earn the exposure by its days, set"
+    yield suggestion("warning", "different-bases", message, advice, settings, "experience")
 
 
 @dataclass
@@ -144,5 +143,6 @@ def _period_end(calendar: Calendar, day: int) -> int:
 
 def _as_of(severity: Literal["critical", "warning"], kind: str, seen: str, day: int) -> Sign:
     settings = {"as_of": min(date.fromordinal(day), date.today())}
-    message = f"{seen} Give the day of the extract, such as {lines_to_add(settings, 'experience')}."
-    return Sign(severity, kind, message, settings=settings, table="experience")
+    return suggestion(
+        severity, kind, seen, "Give the day of the extract, such as", settings, "experience"
+    )

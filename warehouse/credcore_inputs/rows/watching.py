@@ -8,14 +8,10 @@ from datetime import date
 import polars as pl
 
 from credcore.experience import (
-    SAMPLE_ROWS,
-    Sample,
+    MisreadingCheck,
     Sign,
     lines_to_add,
     parts_of,
-    repeat_signs,
-    sentinel_rows,
-    sentinel_sign,
     whole_role,
 )
 from credcore.findings import Finding
@@ -29,7 +25,6 @@ from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.ids import as_text
 from credcore_inputs.values.spellings import Period
 
-_SAMPLED = ("file", "contract", "loss", "amount", "exposure", "segment", "id", "evaluated")
 _MONEY = ("loss", "amount")
 _CURRENCY_COLUMN = r".*(?:currency|währung|waehrung|devise|moneda)(?:code|cd)?|ccy|curr?|valuta"
 _CURRENCY = r"[$€£¥]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|jpy)(?![a-z])"
@@ -43,22 +38,18 @@ class Watcher:
     def __init__(self, source: Source, as_of: date | None) -> None:
         self._source, self.terms = source, Terms(as_of)
         self._table = "claims" if isinstance(source, ClaimsSource) else "experience"
-        self._sample: pl.DataFrame | None = None
-        self._rows, self._highest = 0, 2**64 - 1
-        self._sentinels: dict[tuple[str, bool], list[pl.DataFrame]] = defaultdict(list)
+        self._misreading = MisreadingCheck(self._table)
         self._currencies: dict[str, dict[str, str]] = defaultdict(dict)
         """For each column that says so, the currencies and where each is first seen."""
 
     def follow_cells(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
         """Before the parts of a sum are added up."""
-        place, headers = f"{layout.table.name}, {layout.table.unit} ", layout.table.headers
+        place, headers = f"{layout.table.name}, {layout.table.unit}", layout.table.headers
         for role in (*layout.numbers, *layout.factors):
-            if rows[role].dtype.is_float() and len(places := sentinel_rows(rows[role])):
-                found = rows[places].select(
-                    "contract", value=role, place=place + pl.col("line").cast(pl.String)
+            if rows[role].dtype.is_float():
+                self._misreading.add_sentinels(
+                    rows, role, layout.header(role), place, self._source.missing
                 )
-                found = found.filter(~pl.col("value").is_in(list(self._source.missing)))
-                self._sentinels[layout.header(role), whole_role(role) in _MONEY].append(found)
 
         money = [role for role in layout.numbers if whole_role(role) in _MONEY]
         stated = [re.search(_CURRENCY, layout.header(role).casefold()) for role in money]
@@ -72,83 +63,52 @@ class Watcher:
                     named.drop_nulls().unique("unit", keep="first").sort("line").head(50).rows()
                 ):
                     if re.fullmatch(r"[^\d]{1,20}", unit.strip()):
-                        self._currencies[header].setdefault(_code(unit), f"{place}{line}")
+                        self._currencies[header].setdefault(_code(unit), f"{place} {line}")
 
     def follow(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
         if "start" in rows:
             self.terms.follow(rows, f"{layout.table.name}, {layout.table.unit}")
-        self._rows += rows.height
-        when = layout.dates[0]
-        hashes = rows["contract", when].hash_rows()
-        if (hashes <= self._highest).sum() > SAMPLE_ROWS:
-            self._highest = hashes.bottom_k(SAMPLE_ROWS).max()  # type: ignore[assignment]
-        chosen = (hashes <= self._highest).arg_true()[: 5 * SAMPLE_ROWS]
         unused = [(n, h) for n, h in enumerate(layout.table.headers) if h and n not in layout.used]
-        places = rows["row"].gather(chosen)
-        others = {
-            f"other {h}": as_text(raw[cell(n)].gather(places)) for n, h in unused[:_MOST_COLUMNS]
-        }
-        part = rows[[when, f"raw {when}", *(name for name in _SAMPLED if name in rows)]][chosen]
-        part = part.rename({when: "period", f"raw {when}": "dated"})
-        for role in parts_of("contract", layout.places) if self._source.contract_pattern else ():
-            others[f"key {layout.header(role)}"] = rows[f"raw {role}"].gather(chosen)
-        part = part.with_columns(as_text(part["dated"]), hash=hashes.gather(chosen), **others)
-        self._add_to_sample(part)
+        key = parts_of("contract", layout.places) if self._source.contract_pattern else []
+
+        def unused_at(chosen: pl.Series) -> dict[str, pl.Series]:
+            places = rows["row"].gather(chosen)
+            return {h: _stripped(raw[cell(n)].gather(places)) for n, h in unused[:_MOST_COLUMNS]}
+
+        def key_at(chosen: pl.Series) -> dict[str, pl.Series]:
+            return {layout.header(r): _stripped(rows[f"raw {r}"].gather(chosen)) for r in key}
+
+        dated = rows.with_columns(period=layout.dates[0], dated=f"raw {layout.dates[0]}")
+        self._misreading.add_rows(dated, unused_at, key_at)
 
     def part(self) -> "Watcher":
         """A new one for the next piece of the files."""
         part = Watcher(self._source, self.terms.as_of)
-        part._highest = self._highest
+        part._misreading.highest_hash = self._misreading.highest_hash
         return part
 
     def absorb(self, later: "Watcher") -> None:
         self.terms.absorb(later.terms)
-        self._rows, self._highest = self._rows + later._rows, min(self._highest, later._highest)
-        for column, found in later._sentinels.items():
-            self._sentinels[column] += found
+        self._misreading.merge(later._misreading)
         for header, units in later._currencies.items():
             for unit, place in units.items():
                 self._currencies[header].setdefault(unit, place)
-        if later._sample is not None:
-            self._add_to_sample(later._sample)
-
-    def _add_to_sample(self, part: pl.DataFrame) -> None:
-        sample = part if self._sample is None else pl.concat([self._sample, part], how="diagonal")
-        sample = sample.filter(pl.col("hash") <= self._highest)
-        if sample.height > SAMPLE_ROWS:
-            self._highest = sample["hash"].bottom_k(SAMPLE_ROWS).max()  # type: ignore[assignment]
-        self._sample = sample.filter(pl.col("hash") <= self._highest).head(5 * SAMPLE_ROWS)
 
     def findings(self, headers: dict[str, str], calendar: Calendar) -> Iterator[Finding]:
         yield from self._mixed_currencies()
         yield from self.terms.findings(calendar)
-        for (header, is_money), parts in self._sentinels.items():
-            if (found := pl.concat(parts)).height:
-                yield sentinel_sign(header, found, is_money, self._table)
-        if self._sample is None or self._source.sum_rows:
-            return
-        rows, scale = (
-            self._sample.select(pl.exclude("^(?:other|key) .*$")),
-            self._rows / self._sample.height,
-        )
-        others, key = self._others(), self._others("key ")
-        signs = repeat_signs(Sample(rows, others, headers, in_order, self._table, scale, key))
+        yield from self._misreading.sentinel_findings()
+        signs = () if self._source.sum_rows else self._misreading.sample_findings(headers, in_order)
         once = getattr(self._source, "exposure_repeats", False)
         yield from (sign for sign in signs if not (once and sign.kind == "exposure-repeats"))
 
-    def _others(self, mark: str = "other ") -> dict[str, pl.Series]:
-        return {
-            column.name.removeprefix(mark): column.str.strip_chars().replace("", None)
-            for column in (() if self._sample is None else self._sample)
-            if column.name.startswith(mark)
-        }
-
     def starts_with_periods(self, calendar: Calendar) -> bool:
         """Whether the rows have dates on which cover starts, and each is a period's first day."""
-        if self._sample is None or calendar.length == "ordinal":
+        sample, unused = self._misreading.sample, self._misreading.sampled_columns()
+        if sample is None or calendar.length == "ordinal":
             return False
-        starts = (v for h, v in self._others().items() if re.fullmatch(STARTS, folded(h)))
-        for text in (self._sample["dated"], *starts):
+        starts = (v for h, v in unused.items() if re.fullmatch(STARTS, folded(h)))
+        for text in (sample["dated"], *starts):
             days = in_order(text.drop_nulls().unique(maintain_order=True).head(200))
             if days is not None and len(days) and (days > date(1900, 1, 1).toordinal()).all():
                 periods = {day: calendar.place(Period("date", day)) for day in days}
@@ -169,6 +129,10 @@ class Watcher:
                     f"{lines_to_add({'one_currency': True}, self._table)}."
                 )
                 yield Sign("critical", "mixed-currencies", message, table=self._table)
+
+
+def _stripped(cells: pl.Series) -> pl.Series:
+    return as_text(cells).str.strip_chars().replace("", None)
 
 
 def _code(unit: str) -> str:

@@ -1,0 +1,100 @@
+"""The check for misread rows that frames and files share."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import polars as pl
+
+from credcore.experience.checks.repeats import repeat_signs
+from credcore.experience.checks.sample import CELL, Sample
+from credcore.experience.checks.signs import Sign, sentinel_rows, sentinel_sign
+from credcore.experience.rows.columns import whole_role
+from credcore.experience.rows.factors import as_text
+
+_SAMPLE_ROWS = 20_000
+_MOST_ROWS = 5 * _SAMPLE_ROWS
+_SAMPLED = ("file", *CELL, "dated", "loss", "amount", "exposure", "segment", "id", "evaluated")
+
+ColumnsAt = Callable[[pl.Series], Mapping[str, pl.Series]]
+"""A function that returns some of the user's columns as text, by header, at given row positions."""
+
+
+class MisreadingCheck:
+    """Collects sentinel values and a sample of cells from batches of rows, and gives findings.
+
+    The sample holds all the rows of the cells with the lowest hashes (bottom-k sampling), so it
+    does not depend on how the rows are batched. `table` is the table of settings that a finding
+    tells the user to edit, or None in `fit`.
+    """
+
+    def __init__(self, table: str | None) -> None:
+        self.table, self.highest_hash = table, 2**64 - 1
+        self.sample: pl.DataFrame | None = None
+        self._rows = 0
+        self._sentinels: dict[tuple[str, bool], list[pl.DataFrame]] = defaultdict(list)
+
+    def add_sentinels(
+        self, rows: pl.DataFrame, role: str, header: str, unit: str, missing: Sequence[float] = ()
+    ) -> None:
+        """Record the values such as -999 in one column, except those declared `missing`.
+
+        `unit` is the text that precedes a row's number in a message, such as "data.csv, line".
+        """
+        if len(positions := sentinel_rows(rows[role])):
+            lines = rows["line"].gather(positions) if "line" in rows else positions
+            found = rows[positions].select(
+                "contract", value=role, place=f"{unit} " + lines.cast(pl.String)
+            )
+            found = found.filter(~pl.col("value").is_in(list(missing)))
+            self._sentinels[header, whole_role(role) in ("loss", "amount")].append(found)
+
+    def add_rows(self, rows: pl.DataFrame, unused: ColumnsAt, key_parts: ColumnsAt) -> None:
+        """Sample a batch of rows, with its unused columns and the columns of its contract key."""
+        self._rows += rows.height
+        hashes = rows[CELL].hash_rows()
+        chosen = self._lowest(hashes)
+        part = rows[[name for name in _SAMPLED if name in rows]][chosen]
+        columns = {f"other {header}": text for header, text in unused(chosen).items()}
+        columns |= {f"key {header}": text for header, text in key_parts(chosen).items()}
+        columns |= {"dated": as_text(part["dated"])} if "dated" in part else {}
+        self._extend_sample(part.with_columns(hash=hashes.gather(chosen), **columns))
+
+    def merge(self, later: "MisreadingCheck") -> None:
+        """Add what another check collected from the rows that follow."""
+        self._rows += later._rows
+        self.highest_hash = min(self.highest_hash, later.highest_hash)
+        for column, found in later._sentinels.items():
+            self._sentinels[column] += found
+        if later.sample is not None:
+            self._extend_sample(later.sample)
+
+    def _extend_sample(self, part: pl.DataFrame) -> None:
+        sample = part if self.sample is None else pl.concat([self.sample, part], how="diagonal")
+        self.sample = sample[self._lowest(sample["hash"])]
+
+    def _lowest(self, hashes: pl.Series) -> pl.Series:
+        """Return the positions of the hashes to keep, lowering `highest_hash` if too many pass."""
+        if (hashes <= self.highest_hash).sum() > _SAMPLE_ROWS:
+            self.highest_hash = hashes.bottom_k(_SAMPLE_ROWS).max()  # type: ignore[assignment]
+        return (hashes <= self.highest_hash).arg_true()[:_MOST_ROWS]
+
+    def sampled_columns(self, prefix: str = "other ") -> dict[str, pl.Series]:
+        """Return the sample's unused columns by header, or with "key " those of its key."""
+        columns = () if self.sample is None else self.sample
+        return {c.name.removeprefix(prefix): c for c in columns if c.name.startswith(prefix)}
+
+    def sentinel_findings(self) -> Iterator[Sign]:
+        """Yield a warning for each column that seems to use a number as a code for unknown."""
+        for (header, is_money), parts in self._sentinels.items():
+            if (found := pl.concat(parts)).height:
+                yield sentinel_sign(header, found, is_money, self.table)
+
+    def sample_findings(
+        self, headers: Mapping[str, str], in_order: Callable[[pl.Series], pl.Series | None]
+    ) -> Iterator[Sign]:
+        """Yield the findings that rows of one cell should not be summed. See `CellSample`."""
+        if self.sample is not None and self.sample.height:
+            rows = self.sample.select(pl.exclude("^(?:other|key) .*$"))
+            others, key = self.sampled_columns(), self.sampled_columns("key ")
+            scale = self._rows / rows.height
+            yield from repeat_signs(Sample(rows, others, headers, in_order, self.table, scale, key))
