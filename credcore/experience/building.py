@@ -85,7 +85,7 @@ def experience_on(
     rules = Rules(
         asked, restatement, basis.periods[-1], basis.cutoff, basis.in_force_on, keeps_all=True
     )
-    # Snapshots that the book left out stay out. Ones newer than any that it had count.
+    # Snapshots that the fit left out stay out, unless the quote has newer ones than the fit had.
     if (newest_tick(basis.clocks, asked, origin) or 0) > basis.newest:
         rules = replace(rules, cutoff=EVERY_SNAPSHOT, valued=basis.cutoff)
         asked = replace(asked, as_of=None)

@@ -103,7 +103,7 @@ class FrameReader:
             yield from last_period_findings(built.portfolio, str)
         if "exposure" not in rows:
             yield from unused_exposure(list(map(str, column_names(frame))))
-        # Hashing every column would slow the plain book, whose cells have one row each.
+        # Hashing every column takes several times a Bühlmann–Straub fit, so do it only if needed.
         shares_cells = any(finding.kind == "rows-summed" for finding in built.findings)
         if shares_cells and "row_hash" not in rows:
             note_identical(rows.with_columns(row_hashes(frame)), "row", tally := Tally())

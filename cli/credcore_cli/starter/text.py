@@ -15,8 +15,8 @@ def _offer(name: str, value: Any, reason: str = "") -> Guess:
     return Guess(name, value, reason, sure=False)
 
 
-# What is recommended and what most portfolios go on to use, in the file's order. A guess of the
-# same name takes its place.
+# The recommended and commonly used settings, in the file's order. A guess for the same setting
+# replaces the entry here.
 _USUAL = {
     "": [
         _offer("portfolio", "motor", "its name in the results"),
@@ -59,7 +59,7 @@ _USUAL = {
         _offer("max_increase", 0.25, "against the current rate"),
         _offer("max_decrease", 0.15),
         _offer("minimum_premium", 250, "money, for each contract"),
-        _offer("rebalance", True, "win back what the limits cost"),
+        _offer("rebalance", True, "recover the premium lost to the limits"),
     ],
     "review": [
         Guess("acknowledge", True, "A critical finding blocks approval until it is accepted."),
@@ -70,7 +70,7 @@ _USUAL = {
         _offer("timezone", "Europe/Zurich"),
     ],
 }
-# Settings that are refused, or mean nothing, beside the key.
+# For each setting, the others that are not allowed or have no effect alongside it.
 _EXCLUDED_BY = {
     "start": ("period",),
     "layout": ("period",),

@@ -39,7 +39,7 @@ class Trend:
         message = (
             f"Estimated a trend of {self.rate:+.1%} a year. Like for like, losses moved by "
             f"{self.observed:+.1%} a year, with a standard error of {self.se:.1%}, and that was "
-            "shrunk towards 0 accordingly. A cycle can pass for a trend."
+            "shrunk towards 0 accordingly. A cycle can be mistaken for a trend."
         )
         return Finding("note", "trend-estimated", message)
 
@@ -108,7 +108,7 @@ def fitted_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple
             continue
         step = np.linalg.lstsq(np.diag(expected) - together, actual - expected, rcond=1e-10)[0]
         logs += step / max(1, np.abs(step).max())
-        # The error squares at each step, so what is left after this one is negligible.
+        # Convergence is quadratic, so the error left after so small a step is negligible.
         if np.abs(step).max() < 1e-5:
             break
     return usable, logs

@@ -13,7 +13,7 @@ _ROUNDING = 0.02
 def endorsed(terms: pl.DataFrame, last: int) -> pl.DataFrame:
     """A row that starts mid-term and ends with the term scales it, as if from its first day."""
     span = _EXPIRES - _STARTS
-    # A row for the last few days is an audit's adjustment, and no change of cover.
+    # A row for the last few days of a term is an audit adjustment, not a change of cover.
     may_change = (_WRITTEN < 0) | span.is_between(_A_WEEK, _NEARLY_A_YEAR)
     if not terms.select(may_change.any()).item():
         return terms

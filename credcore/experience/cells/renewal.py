@@ -34,7 +34,7 @@ def renewal_terms(
     past = _exposure(expiring, len(ids)) * restatement.on_level.get(last, 1.0)
     given = _exposure(coming, len(ids))
     if "tail" in rows:
-        # The tail of an older term is no renewal.
+        # The last part of an earlier term does not count as a renewal.
         renews = np.isin(np.arange(len(ids)), coming["row"].filter(~coming["tail"]))
         given = np.where(renews, given, np.fmax(past, given))
     in_force = (past > 0) | (given > 0)
@@ -57,7 +57,7 @@ def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
     """Where the rows name none, one holds every contract."""
     if "segment" in contracts:
         return contracts
-    # Each piece is the same memory.
+    # The pieces share one buffer, so the column takes no memory for each contract.
     piece = pl.Series("segment", [WHOLE_PORTFOLIO]).new_from_index(0, min(contracts.height, _PIECE))
     pieces = [piece] * (1 + contracts.height // _PIECE)
     segment = pl.concat(pieces, rechunk=False)[: contracts.height]
@@ -96,8 +96,6 @@ def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
         rows = rows.drop_nulls("exposure") if rows["exposure"].has_nulls() else rows
         row = rows["row"].to_numpy().astype(np.intp)
         summed = np.bincount(row, rows["exposure"].to_numpy(), contracts).clip(0)
-        if len(row) == contracts and (row[1:] > row[:-1]).all():
-            return summed
         total[row] = summed[row]
     return total
 

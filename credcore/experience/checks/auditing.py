@@ -22,7 +22,7 @@ from credcore.experience.snapshots.evaluations import TICKS, tick_name
 from credcore.findings import Finding, Severity, counted, money
 from credcore.portfolio import Portfolio, number
 
-# For each kind: its severity, what is counted, and the sentence round that count.
+# For each kind of finding: its severity, the noun counted, and the message around the count.
 _NOTED: dict[str, tuple[Severity, str, str]] = {
     "identical-rows": (
         "warning",
@@ -35,14 +35,15 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
         "Kept {} identical to another. Remove them if they are duplicates.",
     ),
     "rows-summed": ("note", "row", "{} share a contract and period with another, and were summed."),
-    "claim-rows-merged": ("note", "row", "Added {} to an earlier one of the same claim."),
+    "claim-rows-merged": ("note", "row", "Added {} to an earlier row of the same claim."),
     "repeated-exposure": ("note", "row", "Left out the exposure of {} that repeat a policy's."),
     "snapshots-repeated": ("note", "row", "Left out {} repeating a snapshot of another extract."),
     "policy-rows-alike": (
         "warning",
         "row",
-        "Counted the exposure of {} without a claim together with an equal one of another "
-        "row. If they are different risks, add the column that tells them apart to 'contract'.",
+        "Found {} with no claim and the same contract, period and exposure as another row, and "
+        "counted that exposure once. If they are different risks, add the column that tells them "
+        "apart to 'contract'.",
     ),
     "claim-in-several-periods": (
         "warning",
@@ -53,7 +54,7 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
     "claim-reassigned": (
         "note",
         "claim",
-        "Followed {} to another contract, under which a later extract shows the same id.",
+        "Moved {} to another contract, because a later extract lists the same id there.",
     ),
     "negative-exposure": ("note", "row", "Left out the cells of {} with negative exposure."),
     "unknown-claims": (
@@ -64,7 +65,7 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
     "segment-changed": (
         "note",
         "contract",
-        "Placed {} that changed segment or level in the latest.",
+        "Placed {} that changed segment or level in the most recent one.",
     ),
     "contracts-left-out": ("note", "contract", "Left out {} with no exposure in the periods used."),
 }
@@ -129,7 +130,7 @@ def _part_period(
         is_short = valued < earned - 0.5 / TICKS
     else:
         is_short = min(earned, valued) < 1
-    # Terms beside claims lack the renewals of the rest of the period, which the ladder includes.
+    # With a claims file, the chain ladder covers renewals that the policy terms do not yet have.
     lacks_renewals = ladder and has_terms and origin.claim_columns and earned >= 1
     if not is_short or (asked.adjustments.development and not lacks_renewals):
         return
@@ -179,8 +180,8 @@ def _row_findings(tally: Tally, rules: Rules, origin: InputDescription) -> Itera
     yield from noted_findings(tally)
     if redated := int(tally["redated_claims"]):
         message = (
-            f"Followed {counted(redated, 'claim')} to another period, in which a later snapshot "
-            "has the same id. If claims are numbered afresh each period, give 'id' a list of the "
+            f"Moved {counted(redated, 'claim')} to another period, because a later snapshot "
+            "lists the id there. If claims are numbered afresh each period, give 'id' a list of the "
             "number's column and the period's."
         )
         is_rare = redated <= 0.05 * tally["revalued_claims"]
@@ -228,7 +229,7 @@ def _unused_factors(
     used, spans = set(portfolio.periods), rules.restatement.spans
     for name, keys in rules.asked.adjustments.factors_given.items():
         if unused := [key for key in keys if used.isdisjoint(spans[key])]:
-            # Factors for other years are normal in a backfill; a period the data lacks is a slip.
+            # Factors for other years are normal in a backfill; one not in the data is a mistake.
             message = (
                 f"The {name} factor for {', '.join(map(str, unused))} was not used: this "
                 "run has no experience there."

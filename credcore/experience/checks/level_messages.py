@@ -82,7 +82,7 @@ def seasonal_finding(
     message = (
         f"Losses are seasonal: like for like, they run from {ratios.min():.0%} to "
         f"{ratios.max():.0%} of the year's mean. The premiums ignore the seasons, but "
-        f"{label(priced)} falls in one with {ratio:.0%} of the mean, so its losses should be about "
+        f"{label(priced)} falls in a season with {ratio:.0%} of the mean, so its losses should be about "
         f"{money(abs(gap))} {'more' if gap > 0 else 'less'} than an average period's. To price "
         'whole years, set period_length = "year" for the experience.'
     )

@@ -43,7 +43,7 @@ def level_findings(
         counts = _without_catastrophe(period_levels(experience, of_counts=True))
         if factors := _shortfalls(counts, LevelModel.of(counts, per_year), portfolio)[0]:
             yield light_finding(experience, "claim counts", factors, adjustments, label)
-    # A period that may be incomplete would pass for a falling trend, or for a season.
+    # A period that may be incomplete could be mistaken for a falling trend or a season.
     if suspect := suspect | set(factors):
         levels = levels.only(levels.periods < min(suspect))
         model = LevelModel.of(levels, per_year)
@@ -90,7 +90,7 @@ def _shortfalls(
         p_value = drop.lower_tail(2 * np.expm1(drop.estimates / 2))
         if p_value < _SUSPECT_SIGNIFICANCE:
             suspect |= set(periods[step > 0].tolist())
-        # Each step is one more chance of a false alarm, though they overlap too much to add up.
+        # Correct for multiple tests, by less than Bonferroni would because the steps overlap.
         if p_value * math.sqrt(len(steps)) > _LIGHT_SIGNIFICANCE:
             break
         raised -= drop.mean * step

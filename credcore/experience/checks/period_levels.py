@@ -44,12 +44,13 @@ def period_levels(experience: Experience, *, of_counts: bool = False) -> Levels:
     """
     portfolio = experience.portfolio
     periods = np.array(portfolio.periods[-_MOST_PERIODS:])
+    # Without sampling, this check would more than triple a large Bühlmann–Straub fit.
     is_sampled = experience.cells > _MOST_CELLS_UNSAMPLED
     quota = _SAMPLED_LOSSES / len(portfolio.buckets) if is_sampled else None
     parts = portfolio.map_stored(partial(_matrices, periods, quota, of_counts))
     volume, loss = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
     development = factors_of(experience.basis.development, periods)
-    # Else the cap would take back part of a development factor.
+    # Winsorise the undeveloped losses, or the cap would undo part of a development factor.
     loss /= 1 if of_counts else development[:, None]
     if len(positive := loss[loss > 0]) < _FEWEST_LOSSES:
         return Levels(periods[:0], np.empty(0), np.empty((0, 0)))
@@ -107,7 +108,7 @@ def _matrices(
         row, period, volume, loss = (column[cells] for column in (row, period, volume, loss))
         row = np.cumsum(np.diff(row, prepend=row[:1]) > 0)
 
-    # Like for like, a contract says nothing unless it has a loss and two periods.
+    # A contract informs a like-for-like comparison only if it has a loss and two periods.
     is_recent = period >= periods[0]
     has_next = np.append((row[1:] == row[:-1]) & is_recent[:-1], False)[: len(row)]
     is_paired = has_next | np.roll(has_next, 1)
@@ -128,9 +129,8 @@ def _sample(row: Indices, loss: Floats, contracts: int, quota: float) -> Indices
     random = np.random.default_rng(0)
     losses = len(loss) * np.mean(loss[random.integers(len(loss), size=1000)] > 0)
     size = int(np.ceil(contracts * quota / max(losses, quota)))
-    chosen = np.sort(random.choice(contracts, min(size, contracts), replace=False)).astype(
-        row.dtype
-    )
+    drawn = random.choice(contracts, min(size, contracts), replace=False)
+    chosen = np.sort(drawn).astype(row.dtype)
     starts, ends = np.searchsorted(row, chosen), np.searchsorted(row, chosen, "right")
     lengths = ends - starts
     return np.asarray(np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))

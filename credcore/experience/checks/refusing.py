@@ -33,7 +33,7 @@ def refuse_unfit_settings(asked: ExperienceOptions, origin: InputDescription) ->
     if (asked.as_of or dated) and not all(1000 < year < 9999 for year in years):
         raise InputError(
             f"{'as_of is a date' if asked.as_of else 'The evaluations are dates'}, but the periods "
-            "are mere numbers. Give the periods as years or dates."
+            "are not years. Give the periods as years or dates."
         )
 
 
@@ -50,7 +50,7 @@ def refuse_bad_rows(
         )
     if rows := int(tally["uncounted_losses"]):
         raise InputError(f"The claim count is blank beside a loss in {counted(rows, 'row')}.")
-    overdrawn = pl.concat(summary.overdrawn for summary in summaries)
+    overdrawn = pl.concat(summary.negative_exposures for summary in summaries)
     if overdrawn.height and not rules.asked.drop_negative_exposure:
         drop = (
             " To leave such cells out, set drop_negative_exposure = true." if origin.table else ""

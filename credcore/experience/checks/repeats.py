@@ -36,7 +36,7 @@ def _snapshots(sample: Sample) -> Sign | None:
     rows, named = sample.claims, sample.named(_EVALUATION)
     figure, key = sample.money or "exposure", CELL + (["id"] if "id" in rows else [])
     if "dated" in rows and "id" not in rows:
-        key.append("dated")  # Rows of different days are no snapshots of each other.
+        key.append("dated")  # Rows of different days are not snapshots of each other.
     if "evaluated" in rows or figure not in rows or rows.n_unique(key) == rows.height:
         return None
     if re.fullmatch(INCREMENTAL, re.sub("[^a-z]", "", sample.headers.get(figure, "").casefold())):
@@ -64,7 +64,7 @@ def _snapshots(sample: Sample) -> Sign | None:
             older = dated.filter(pl.col("at") < pl.max("at").over(key))
             noun = "claim" if "id" in key else "contract and period"
             seen = (
-                f"The same {noun} comes back with later values of '{header}', as for contract "
+                f"The same {noun} appears again with later values of '{header}', as for contract "
                 f"{older['contract'].sort()[0]}. The rows look like cumulative snapshots, which "
                 "must not be added up."
             )
@@ -121,7 +121,7 @@ def _join(sample: Sample) -> Sign | None:
     if cells.is_empty() or number(cells["same"].mean()) < (0.6 if sample.claim_id else 0.9):
         return None
     varied = cells["rows"].n_unique() > 1 or shared.height < rows.height
-    # Rows with a claim's id and rows with none, in one cell, are its months or its risks.
+    # A cell with both claim rows and claim-free rows is split by month or by risk, not joined.
     mixed = False
     if sample.claim_id:
         bare = pl.col("id").is_null() & (pl.col("loss").fill_null(0) == 0)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
@@ -84,29 +83,20 @@ def heeded(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 def sentinel_rows(values: pl.Series) -> pl.Series:
     """The places of numbers such as -999 and 9999999, where they stand out from the others."""
-    low, high = _extremes(values)
+    high = number(values.max() or 0)
     found = []
     if high >= _SURE_NINES:
         found += list(filter(_is_nines, values.filter(values >= _SURE_NINES).unique().top_k(50)))
         found += [float(n) for n in (_SURE_NINES, 10 * _SURE_NINES + 9)]
     elif _is_nines(high) and high >= 10 * number(values.filter(values < high).max() or high):
         found.append(high)
-    if low < 0:
+    if number(values.min() or 0) < 0:
         negatives = values.filter(values < 0)
         common = negatives.value_counts(sort=True, name="rows").head(5).iter_rows()
         found += [
             value for value, rows in common if _is_nines(value) and rows >= len(negatives) / 5
         ]
     return values.is_in(found).arg_true() if found else values.clear().cast(pl.UInt32)
-
-
-def _extremes(values: pl.Series) -> tuple[float, float]:
-    numbers = (values.drop_nulls() if values.has_nulls() else values).cast(pl.Float64).to_numpy()
-    # Read as whole numbers, floats keep their order, with the negative ones above all the others.
-    top = np.uint64(numbers.view(np.uint64).max(initial=0)).view(np.float64)
-    if top > 0:
-        return 0.0, float(top)
-    return float(numbers.min(initial=0)), float(numbers.max(initial=-np.inf))
 
 
 def _is_nines(value: float) -> bool:
@@ -131,7 +121,7 @@ def sentinel_sign(header: str, rows: pl.DataFrame, is_money: bool, table: str | 
 def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Iterator[Sign]:
     """Ids that change at each renewal. Those of one risk follow each other, so few are in force."""
     ids = contracts.select(pl.col("contract").cast(pl.String), "in_force")
-    # Sorted from the left to keep a suffix's family together, and from the right for a prefix's.
+    # Sorting by the start keeps ids that differ in a suffix together, and by the end, in a prefix.
     by_start = ids.bottom_k(_IDS_TRIED, by="contract")
     by_end = ids.bottom_k(_IDS_TRIED, by=pl.col("contract").str.slice(-6).str.reverse())
     for pattern in _RENEWAL_MARKS:
@@ -145,7 +135,7 @@ def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Ite
         )
         members = number(renewed["size"].sum())
         follow = 3 * number(renewed["in_force"].sum()) <= 2 * members
-        # With no separator to go by, the digits must be as few as the years are.
+        # With no separator, the endings must be few enough to be years.
         endings = tried.select(pl.col("contract").str.strip_prefix(stem).n_unique()).item()
         follow &= not pattern.startswith(r"(.*)\d") or endings <= 2 * periods
         if renewed.height > 1 and 2 * members > tried.height and follow:

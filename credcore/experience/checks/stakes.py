@@ -62,7 +62,7 @@ def similar_levels(
         message = (
             f"The column '{headers.get(column, column)}' has values that differ only in case or "
             f"spacing, such as {pair[0]!r} and {pair[1]!r}, and they were priced apart. If they "
-            "are one, spell them alike."
+            "are the same value, spell them alike."
         )
         traits = () if column in portfolio.cell_columns else (column,)
         cells = cells_where(portfolio, pl.col(column).is_in(alike.implode()), *traits)

@@ -10,7 +10,7 @@ from credcore.experience.checks.stakes import cells_where, concerning
 from credcore.findings import Finding, counted
 from credcore.portfolio import Indices, Portfolio, adjusted, hash_text, number
 
-_DUE = "The development cause of each change shows what the factors did not foresee."
+_DUE = "Under the causes of each change, development shows what the factors did not predict."
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 
@@ -26,11 +26,7 @@ def period_totals(portfolio: Portfolio) -> pl.DataFrame:
 def _bucket_totals(
     periods: np.typing.NDArray[np.int32], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> dict[str, np.typing.NDArray[np.generic]]:
-    period = stored["period"].to_numpy()
-    if periods[-1] - periods[0] == len(periods) - 1:
-        place = np.subtract(period, periods[0], dtype=np.intp)
-    else:
-        place = np.searchsorted(periods, period)
+    place = np.searchsorted(periods, stored["period"].to_numpy())
     exposure, loss = adjusted(stored, contracts)
     sums = {"adjusted_exposure": exposure, "adjusted_loss": loss}
     mark = pl.Series(hash_text(contracts["contract"]) / 2.0**64)[stored["row"]]
@@ -71,7 +67,7 @@ def _last_two(
     periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> list[float]:
     period, count = stored["period"].to_numpy(), len(periods)
-    # Where every contract has every period, their places need no search.
+    # If every contract has every period, slicing saves about a tenth of a Bühlmann–Straub fit.
     places: list[slice | Indices] = [slice(count - 2, None, count), slice(count - 1, None, count)]
     if stored.height != contracts.height * count:
         places = [np.flatnonzero(period == wanted) for wanted in periods[-2:]]

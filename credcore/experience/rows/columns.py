@@ -72,11 +72,9 @@ def joined_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Ser
     """Text parts as one key, blank if any is. Of a part that fits `pattern`, its group is kept."""
     if pattern is not None:
         parts = [p.str.extract(f"^(?:{pattern})$").replace("", None).fill_null(p) for p in parts]
-    return (
-        parts[0]
-        if len(parts) == 1
-        else pl.select(pl.concat_str(parts, separator=" / ")).to_series()
-    )
+    if len(parts) == 1:
+        return parts[0]
+    return pl.select(pl.concat_str(parts, separator=" / ")).to_series()
 
 
 def summed(parts: Sequence[pl.Series], missing: Sequence[float]) -> pl.Series:

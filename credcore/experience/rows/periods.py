@@ -13,7 +13,6 @@ from credcore.findings import Finding
 from credcore.portfolio import number
 
 _LONGEST_GAP = 100
-_EARLY_ROWS = 4000
 
 
 class Timescale(Protocol):
@@ -46,19 +45,19 @@ class PeriodsFiled:
         period = rows["period"]
         every = distinct(period)
 
-        def having(name: str, test: Callable[[pl.Series], pl.Series]) -> frozenset[int]:
-            # The first rows mostly show every period, and then the rest need not be read.
-            early = period[:_EARLY_ROWS].filter(test(rows[name][:_EARLY_ROWS]))
-            return every if distinct(early) == every else distinct(period.filter(test(rows[name])))
+        def having(is_wanted: pl.Series) -> frozenset[int]:
+            return (
+                every if is_wanted.all(ignore_nulls=False) else distinct(period.filter(is_wanted))
+            )
 
         if "amount" in rows:
-            return cls(claimed=having("amount", lambda amount: amount != 0), reported=every)
-        exposed = having("exposure", lambda size: size > 0) if "exposure" in rows else every
+            return cls(claimed=having(rows["amount"] != 0), reported=every)
+        exposed = having(rows["exposure"] > 0) if "exposure" in rows else every
         last_start = int(number(rows["starts"].max())) if "starts" in rows else 0
         if "loss" not in rows:
             return cls(exposed, last_start=last_start)
-        reported = having("loss", pl.Series.is_not_null) if rows["loss"].has_nulls() else every
-        return cls(exposed, having("loss", lambda loss: loss != 0), reported, last_start)
+        reported = having(rows["loss"].is_not_null())
+        return cls(exposed, having(rows["loss"] != 0), reported, last_start)
 
     @classmethod
     def merged(cls, parts: Iterable["PeriodsFiled"]) -> "PeriodsFiled":
@@ -123,8 +122,8 @@ def distinct(period: pl.Series) -> frozenset[int]:
     first, last = int(numbers.min()), int(numbers.max())
     if last - first >= 32:
         return frozenset(period.unique().to_list())
+    # Both shortcuts avoid hashing, which would add a third to a Bühlmann–Straub fit.
     if len(early := frozenset(numbers[:200].tolist())) == last - first + 1:
         return early
-    # One bit a period is several times faster than hashing them.
     bits = int(np.bitwise_or.reduce(np.uint32(1) << (numbers - first).view(np.uint32)))
     return frozenset(first + place for place in range(32) if bits >> place & 1)

@@ -11,17 +11,8 @@ NOT_FOR_NEW_BUSINESS = (
     *("period", "start", "end", "loss", "ratio", "claim_count", "id", "evaluated"),
     *("exposure", "current_rate", "name"),
 )
-_BLANKS = {
-    "loss": pl.Float64,
-    "claim_count": pl.Float64,
-    "current_rate": pl.Float64,
-    "exposure": pl.Float64,
-    "written": pl.Float64,
-    "running": pl.Float64,
-    "renews": pl.Float64,
-    "id": pl.String,
-    "name": pl.String,
-}
+_NUMBERS = ("loss", "claim_count", "current_rate", "exposure", "written", "running", "renews")
+_BLANKS = dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(("id", "name"), pl.String)
 
 
 def completed(

@@ -58,7 +58,7 @@ def at_own_age(
         uneven = ~pl.col("in_step") & (_LAST - pl.col("first") >= TICKS - 1)
     tally.note("evaluations-uneven", rows.filter(~is_newer, uneven, amount != 0))
     if "late" in rows and not are_cells:
-        # The factor of an older age takes the later accidents to be known.
+        # A newer valuation's factor assumes that claims after `as_of` are included.
         rows = rows.with_columns(pl.col("late") & ~is_newer)
     own_age = pl.when(is_newer | are_cells).then("own_age").otherwise(1.0)
     return rows.select(*known.columns, own_age=own_age)

@@ -42,7 +42,7 @@ class Clock:
         if (evaluated >= _FIRST_DAY).all():
             return cls.of_dates(int(period[0]), timescale)
         if (evaluated >= _FIRST_DAY).any():
-            raise InputError("The column 'evaluated' names mixes dates with lags.")
+            raise InputError("The column named by 'evaluated' mixes dates with lags.")
         spans = pairs.group_by("period").agg(first=pl.min("evaluated"), last=pl.max("evaluated"))
         starts_move = spans["first"].n_unique() > 1
         if (evaluated >= 1000).all() or (starts_move and (evaluated >= period).all()):

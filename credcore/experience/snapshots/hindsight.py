@@ -77,7 +77,7 @@ class KnownAt(Mapping[int, tuple[Bucket, ...]]):
             try:
                 self.built[period] = self._buckets(period, self._rules_then(period))
             except InputError as error:
-                # The backtest leaves out a period whose cells cannot be had, and says why.
+                # The backtest leaves out a period whose cells cannot be built, and says why.
                 unknown = partial(_unknown, str(error))
                 self.built[period] = tuple(replace(b, load=unknown) for b in self.portfolio.buckets)
         return self.built[period]

@@ -106,10 +106,10 @@ def _one_row_a_claim(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
 def cell_histories(rows: pl.DataFrame, ticks: pl.Expr, tally: Tally) -> pl.DataFrame:
     """`opens` marks the rows of each cell's first snapshot."""
     if "loss" in rows and rows["loss"].has_nulls():
-        # The blank half of a square is no snapshot.
+        # A triangle may be stored as a square, and its blank half holds no snapshots.
         known = pl.col("loss").is_not_null()
         rows = rows.filter(known | ~known.any().over("contract", "period"))
-    # Two terms in one period are evaluated each in its own time.
+    # Two terms in one period each have their own series of snapshots.
     key = pl.struct("contract", "period", "ends").hash() if "ends" in rows else _cell_key()
     rows, groups = _in_time(rows.with_columns(pl.col("evaluated").fill_null(0)), key, ticks)
     opens = groups.first(rows["key"])
@@ -173,10 +173,8 @@ def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.Da
 def lifetimes(claims: pl.DataFrame) -> pl.DataFrame:
     """Each claim's `key`, the hash of its bare id, and the ticks of its first and last snapshot."""
     groups = Groups.of(claims["key"])
-    first, last = (
-        claims[["key", "id", "seen"]][groups.offsets[:-1]],
-        claims["seen"][groups.offsets[1:] - 1],
-    )
+    first = claims[["key", "id", "seen"]][groups.offsets[:-1]]
+    last = claims["seen"][groups.offsets[1:] - 1]
     lives = first.with_columns(last=last).drop_nulls("id")
     return lives.with_columns(pl.col("id").hash())
 

@@ -73,9 +73,8 @@ def traced(
         parts = map_tasks(partial(_with_moves, keep, moved), parts, executor=executor)
     moves = [part.movements for part in parts if part.movements is not None]
     tally = Tally.merged(part.tally for part in parts)
-    return Traced(
-        [part.bucket for part in parts], clocks, pl.concat(moves) if moves else None, tally
-    )
+    linked = [part.bucket for part in parts]
+    return Traced(linked, clocks, pl.concat(moves) if moves else None, tally)
 
 
 def newest_tick(
@@ -102,9 +101,8 @@ def _traced_bucket(
     if of_rows is not None and "evaluated" in rows:
         rows = histories.cell_histories(rows, of_rows, tally)
     if claims is not None:
-        claims = histories.claim_histories(
-            claims, of_claims if "evaluated" in claims else None, tally
-        )
+        of_claims = of_claims if "evaluated" in claims else None
+        claims = histories.claim_histories(claims, of_claims, tally)
 
     kept = bucket[0] if rows is filed else keep(rows), None if claims is None else keep(claims)
     losses = rows if claims is None else claims

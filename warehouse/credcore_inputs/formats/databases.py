@@ -174,11 +174,8 @@ def _pandas_periods(counts: pa.Array, frequency: str) -> pl.Series:
     count = pl.lit(pl.Series(getattr(counts, "storage", counts)))
     per_year = {"Y-DEC": 1, "A-DEC": 1, "Q-DEC": 4, "M": 12}.get(frequency)
     if per_year is None:
-        text = (
-            count.cast(pl.Date)
-            if frequency == "D"
-            else pl.format("{} ({})", count, pl.lit(frequency))
-        )
+        labelled = pl.format("{} ({})", count, pl.lit(frequency))
+        text = count.cast(pl.Date) if frequency == "D" else labelled
     else:
         year, part = 1970 + count // per_year, count % per_year + 1
         text = year if per_year == 1 else pl.format("{}{}{}", year, pl.lit(frequency[0]), part)

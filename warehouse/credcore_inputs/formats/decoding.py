@@ -63,9 +63,8 @@ def _checked(block: bytes) -> bytes:
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := block.find(b"\0")) >= 0:
-        raise UnreadableLineError(
-            block.count(b"\n", 0, zero), "has zero bytes: the file is damaged"
-        )
+        problem = "has zero bytes: the file is damaged"
+        raise UnreadableLineError(block.count(b"\n", 0, zero), problem)
     start = 0
     while start + limits.MAX_LINE_BYTES < len(block):
         end = block.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)

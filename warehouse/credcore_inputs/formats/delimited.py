@@ -107,7 +107,7 @@ class _Head:
         width = len(rows[header])
         alike = sum(len(row) == width for row in rows[header:]) if width > 1 else 0
         fit = score(rows[header])
-        # Spaces split titles and names too, so they must prove themselves.
+        # Titles and names contain spaces too, so a space needs stronger evidence.
         if separator == " " and fit < 1:
             fit, alike = 0, int(alike == len(rows))
         return cls(separator, rows, starts, header, (fit, alike))
@@ -143,6 +143,7 @@ class _Splitter:
                 self.line += len(given) - len(block)
                 if not block:
                     continue
+                # Using `csv` for every block would triple the time of a run.
                 frame = None if unfinished else self._split_quickly(block)
                 if frame is None:
                     unfinished = yield from self._split_with_care(unfinished + block)
@@ -156,7 +157,7 @@ class _Splitter:
         except csv.Error:
             raise InputError(f"{self.path} has a quote that is not closed.") from None
         except UnreadableLineError as fault:
-            # The decoder counts from the end of what it has handed over.
+            # The decoder counts lines from the end of the last block that it yielded.
             held = 0 if fault.problem == _OPEN_QUOTE else unfinished.count(b"\n")
             raise _at_line(self.path, self.line + held, fault) from None
 

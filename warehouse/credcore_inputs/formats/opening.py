@@ -30,14 +30,14 @@ def open_table(
         table.day_zero = source.day_zero or table.day_zero
         table.batches = _one_ahead(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
         yield table
-    # What is left can be sent to another machine.
+    # Drop the open iterators, so that the table can be pickled and sent to another machine.
     table.batches, table.preceding = iter(()), None
 
 
 def _open(
     path: Path, source: Form, score: Score, row_groups: range | None, stack: ExitStack
 ) -> Table:
-    # Each kind's library is slow to import, so only the one that is needed is.
+    # Each kind's library is slow to import, so only the one needed is imported.
     file = stack.enter_context(path.open("rb"))
     start = file.read(512)
     file.seek(0)

@@ -37,8 +37,12 @@ def guess_loss(sample: Sample, proposal: Proposal) -> None:
     for column in [column for column in plain if _counts_claims(column, money)]:
         plain.remove(column)
         if "claim_count" not in proposal.settings:
-            proposal.set("claim_count", column.header, "Small whole numbers: a count, not money.")
-    # A number that is different on every row, beside an amount, is the claim's.
+            proposal.set(
+                "claim_count",
+                column.header,
+                "These are small whole numbers, so they look like counts.",
+            )
+    # A number that is different on every row, beside an amount, is the claim's id.
     plain = [c for c in plain if not (c.is_called("id") and len(money) > 1 and _is_serial(c))]
     paid, reserves = _whole(paid), _whole(reserves)
     choices = [_whole(incurred), paid and reserves and paid + reserves, plain[:1], paid]
@@ -59,12 +63,10 @@ def guess_loss(sample: Sample, proposal: Proposal) -> None:
             "it, export it as negative amounts and add it here."
         )
     proposal.set("loss", _headers(best), reason.strip())
-    for other in [other for other in others if other != paid and not _adds_up_alike(other, best)][
-        :2
-    ]:
-        proposal.offer(
-            "loss", _headers(other), f"Or, if this is the loss ({_against(other, best)}):"
-        )
+    others = [other for other in others if other != paid and not _adds_up_alike(other, best)]
+    for other in others[:2]:
+        reason = f"Or, if this is the loss ({_against(other, best)}):"
+        proposal.offer("loss", _headers(other), reason)
     _offer_the_rest(proposal, best, siblings, recoveries)
 
 
@@ -148,7 +150,7 @@ def guess_unnamed_amounts(sample: Sample, proposal: Proposal) -> None:
         if column.is_numeric and column.header not in taken
         if not (column.is_called("identifier") or column.is_called("exposure"))
     ]
-    # Of the last two columns of figures, losses are 0 more often than exposures.
+    # Of two unnamed numeric columns, the losses are 0 more often than exposures.
     figures.sort(key=lambda column: -(column.numbers == 0).sum())
     zeros = [(column.numbers == 0).sum() for column in figures]
     if ratios := _figures(sample, proposal, "ratio"):

@@ -7,17 +7,8 @@ from credcore_inputs.guessing.repeats import cell_of
 from credcore_inputs.guessing.sample import Column, Sample
 
 _MOST_FACTORS = 30
-_NEVER = (
-    "outcome",
-    "period",
-    "date",
-    "start",
-    "end",
-    "evaluated",
-    "currency",
-    "manual_rate",
-    "name",
-)
+_TIMES = ("period", "date", "start", "end", "evaluated")
+_NEVER = (*_TIMES, "outcome", "currency", "manual_rate", "name")
 
 
 def guess_factors(sample: Sample, proposal: Proposal) -> None:

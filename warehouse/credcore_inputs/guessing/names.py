@@ -11,7 +11,7 @@ _DATE = "(?:date|dt)"
 _PREMIUM = "(?:premiums?|prem|pramie|prime|prima|premio)"
 _INSURED = "(?:account|client|customer|insured|policyholder|member|scheme|fleet|employer)"
 _OF_POLICY = "(?:policy|pol|cover|coverage|term|contract|risk)?"
-# Columns that have the word for an amount in their name, and are none.
+# Rules out headers that contain the word for an amount but are not amounts of loss.
 _NO_AMOUNT = "(?!.*(?:prem|ratio|date|year|count|status|flag|pct|percent|posted|commission|tax))"
 
 _POLICY_YEAR = f"(?:policy|pol|underwriting|uw){_YEAR}|py|uy|uwy|yoa"

@@ -15,7 +15,7 @@ from credcore_inputs.values.day_numbers import IMPLAUSIBLE_DAYS, DayZero, number
 def with_day_zero(sample: Sample, proposal: Proposal) -> Sample:
     """Dates that Excel would put before 1980 count from another day."""
     dated = (c for role in ("date", "start", "end") for c in sample.called(role) if c.is_whole)
-    # Not the very latest, which may stand for no end.
+    # Use the 90th percentile, since the latest date may be a placeholder for no end.
     latest = (
         column.numbers.drop_nulls().sort()[column.numbers.count() * 9 // 10] for column in dated
     )
@@ -119,7 +119,7 @@ def guess_as_of(sample: Sample, proposal: Proposal, valued: Column | None) -> No
         return
     last_end = _latest(ends, date.max.toordinal()) or known
     if last_end.toordinal() >= FAR_OFF:
-        reason = "Far-off ends mean in force up to this day. Make it that of each new extract."
+        reason = "Open-ended cover is earned up to this day. Update it for each new extract."
         proposal.set("as_of", known, reason)
     elif last_end > known + timedelta(days=1) or valued is None:
         last_start = _latest(starts, today) or known

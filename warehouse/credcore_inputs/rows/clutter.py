@@ -12,7 +12,7 @@ _TOTAL = (
     r"|(?:gesamt|zwischen|end)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|razem|celkem|yhteensä"
     r"|i alt|összesen|toplam|ukupno|итого|всего|合计|合計|总计|総計|小计|小計"
 )
-# Words for a total that could well be a contract's code.
+# Words for a total that could also be a contract's code.
 _SHORT = r"sum|summa|suma|somme|all|alle|overall|portfolio|combined"
 _NEVER_A_CONTRACT = (
     r"(?:grand|sub|sous)[- ]?total[es]?|(?:sub|eind)totaal|(?:gesamt|zwischen)(?:summe|ergebnis)"
@@ -29,26 +29,9 @@ MAYBE_TOTAL = (
     rf"(?i)^\W*(?:{_TOTAL})(?:\W|$)|\W(?:{_TOTAL})\W*$"
     rf"|^\W*(?:{_NEVER_A_CONTRACT}|(?:{_SHORT})(?:\W+(?:{_GENERIC}))*)\W*$"
 )
-TOTAL_HINT = (
-    r"(?i-u:tota|sum|somme|gesamt|ergebnis|razem|celkem|yhteens|all|portfolio|average|mittelwert"
-    r"|i alt|sszesen|toplam|ukupno|combined)|[иИ][тТ]|[вВ][сС]|[计計]"
-)
-"""Quick to test, and matches whatever `MAYBE_TOTAL` does."""
 
-_IN_OTHER_COLUMNS = [
-    spelling
-    for word in (
-        "Total",
-        "Totals",
-        "Subtotal",
-        "Grand Total",
-        "Summe",
-        "Gesamt",
-        "Totaal",
-        "Totale",
-    )
-    for spelling in (word, word.upper())
-]
+_LABELS = ("Total", "Totals", "Subtotal", "Grand Total", "Summe", "Gesamt", "Totaal", "Totale")
+_IN_OTHER_COLUMNS = [*_LABELS, *map(str.upper, _LABELS)]
 _STATISTIC = (
     r"(?i)^\W*(?:count|mean|avg|min(?:imum)?|max(?:imum)?|check(?: ?sum)?|anzahl|loss ratio)\W*$"
 )

@@ -76,7 +76,9 @@ class EvaluationColumn:
             self.column.absorb(later.column)
 
     def problem(self, text: str) -> str:
-        return self.column.problem(text) if self.column else "is no lag, as the others are"
+        return (
+            self.column.problem(text) if self.column else "is not a lag, but the other values are"
+        )
 
 
 def _lags(text: pl.Series) -> pl.Series:

@@ -10,7 +10,6 @@ from credcore_inputs.formats.tables import stored
 from credcore_inputs.values.numbers import NumberColumn, finite
 
 _BLANK = r"(?i)^\s*(?:NA|N/A|#N/A|NaN|NULL|None|\.)?\s*$"
-_TOP = 100
 _CODE = r"^\s*(?:0[0-9]|\p{L}{1,2}\.? ?[0-9]+\s*$|[0-9]+\p{L}{1,2}\s*$)"
 
 
@@ -48,13 +47,8 @@ class FactorKinds:
         held = rows.get_column(stored(role), default=None)
         undecided = self.given[role] is None and not cells.dtype.is_numeric() and cells.count()
         if undecided and typed and held is None:
-            # Whatever a file with types holds as text is a category, but for a database's decimals.
+            # In a file with types, text is a category. A database's decimals are the exception.
             return self._category(role, cells), None
-        if undecided and cells.dtype == pl.String:
-            # Most categories show at the top, which spares reading them all as numbers.
-            top = _numbers(cells.head(_TOP), None, NumberColumn(None, expect_points=True))
-            if top[1] is not None and not top[0].count() and top[1].any():
-                return self._category(role, cells), None
         numbers, unread = _numbers(cells, held, column)
         if undecided:
             # 007 is a code, and so is R1, though it could be one rand.

@@ -75,11 +75,9 @@ def unreadable(role: str) -> str:
 
 
 def is_blank(cells: pl.Series) -> pl.Series:
-    return (
-        cells.str.contains(r"^\s*$").fill_null(True)
-        if cells.dtype == pl.String
-        else cells.is_null()
-    )
+    if cells.dtype == pl.String:
+        return cells.str.contains(r"^\s*$").fill_null(True)
+    return cells.is_null()
 
 
 def possible_faults(

@@ -112,12 +112,8 @@ class Layout:
             numeric = all(
                 any(map(str.isdigit, text)) and not any(map(str.isalpha, text)) for text in figures
             )
-            if (
-                dated
-                and numeric
-                and not self.wide
-                and "total" not in row[first["contract"]].casefold()
-            ):
+            is_total = "total" in row[first["contract"]].casefold()
+            if dated and numeric and not (self.wide or is_total):
                 raise InputError(
                     f"{self.table.name} has a row of data above its header: "
                     f"{', '.join(row[:8])}. Move the header to the top."
@@ -203,8 +199,7 @@ def _missing(table: Table, request: Request, role: str) -> str:
         f"{table.name} has {problem} Its columns are: {listed or 'none'}. "
         f"Name the right one with the setting '{setting}'."
     )
-    if not request.wide and sum(header[-1].isdigit() for header in headers) > max(
-        2, len(headers) / 2
-    ):
+    numbered = sum(header[-1].isdigit() for header in headers)
+    if not request.wide and numbered > max(2, len(headers) / 2):
         message += ' If it has one column a period, set layout = "wide".'
     return message

@@ -26,7 +26,7 @@ from credcore_inputs.sources import Source
 from credcore_inputs.values import ids
 from credcore_inputs.values.numbers import NumberColumn, finite
 
-# Ids typed by hand come in small files, so a large one is compared only at its top.
+# Ids typed by hand come in small files, so only the top of a large file is compared.
 _IDS_COMPARED = 100_000
 
 
@@ -96,10 +96,8 @@ class FileRows:
             columns["end"] = columns["end"].set(unended, FAR_OFF)
         if "evaluated" in layout.places:
             given = cells["evaluated"]
-            columns |= {
-                "evaluated": self.forms.evaluations.read(given),
-                as_read("evaluated"): given,
-            }
+            columns["evaluated"] = self.forms.evaluations.read(given)
+            columns[as_read("evaluated")] = given
         for role in layout.numbers:
             columns |= self._numbers(role, cells)
         for role in layout.labels:
@@ -138,7 +136,8 @@ class FileRows:
         given = cells[role]
         text, columns = ids.as_text(given), {}
         is_contract = role == "contract"
-        pattern = f"{ids.UNUSUAL}|{clutter.TOTAL_HINT}" if is_contract else ids.UNUSUAL
+        pattern = f"{ids.UNUSUAL}|{clutter.MAYBE_TOTAL}" if is_contract else ids.UNUSUAL
+        # Skipping the cleaning of ordinary ids saves about a fifth of a run.
         unusual = not given.dtype.is_integer() and text.str.contains(pattern).any()
         if unusual:
             text = ids.trimmed(text)
@@ -205,16 +204,14 @@ class FileRows:
 
     def _without_known_totals(self, rows: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         name = pl.col("total name")
+        labels = [name] if "total name" in rows else []
         if (inner := clutter.totals_in_other_columns(raw, self.layout)) is not None:
-            own = name if "total name" in rows else None
-            rows = rows.with_columns(
-                pl.coalesce(own, inner.gather(rows["row"])).alias("total name")
-            )
+            labels.append(pl.lit(inner.gather(rows["row"])))
         if self.forms.totals:
             contract = pl.col("contract")
-            judged = pl.when(contract.is_in(list(self.forms.totals))).then(contract)
-            own = name if "total name" in rows else None
-            rows = rows.with_columns(pl.coalesce(judged, own).alias("total name"))
+            labels.insert(0, pl.when(contract.is_in(list(self.forms.totals))).then(contract))
+        if labels:
+            rows = rows.with_columns(pl.coalesce(labels).alias("total name"))
         if self._total_rows == "keep" or "total name" not in rows:
             return rows
         known = name.is_in(list(self.forms.totals)) | name.str.contains(clutter.SURELY_TOTAL)

@@ -29,7 +29,7 @@ from credcore_inputs.sources import Source
 from credcore_inputs.values.periods import PeriodColumn, Timeline
 from credcore_inputs.values.short_years import SHORT_FORMS
 
-# The first few pieces decide nearly everything, and narrow the sample that the others keep.
+# A small first group fixes most formats, and lowers the sampling threshold for later pieces.
 _FIRST_PIECES, _PIECES_AT_ONCE = 8, 256
 
 
@@ -48,7 +48,7 @@ class Reader:
         self._forms: dict[Path, Forms] = {}
         factors = FactorKinds(request.curves)
         self._shared = Shared(source, request, timeline, factors, dict(id_spellings or {}))
-        # A database's address is not for other machines to see.
+        # A database's address must not be sent to other machines.
         self._executor = None if source.is_database else executor
 
     def read(self, sink: Sink) -> Reading:

@@ -72,9 +72,8 @@ class Terms:
             self.tally.note("open-ended", opened)
             self.first_open = self.first_open or f"first at {place} {opened['line'][0]}"
         self.last_start = max(self.last_start, int(number(rows["start"].max())))
-        self.last_end = max(
-            self.last_end, rows.select(pl.col("end").filter(~is_open).max()).item() or 0
-        )
+        last_end = rows.select(pl.col("end").filter(~is_open).max()).item()
+        self.last_end = max(self.last_end, last_end or 0)
         weight = pl.col("exposure") if "exposure" in rows else (pl.col("end") - pl.col("start") + 1)
         if "ratio" in rows:
             rows = rows.with_columns(loss=pl.col("ratio") * weight)
@@ -97,17 +96,13 @@ class Terms:
             seen = f"{counted(rows, 'row')} with a blank or far-off end ({self.first_open})"
             if self.as_of is None:
                 latest = max(self.last_end, _period_end(calendar, self.last_start))
-                yield _as_of(
-                    "critical",
-                    "open-ended",
-                    f"The data has {seen}. Such cover is still in force.",
-                    latest,
-                )
+                evidence = f"The data has {seen}. Such cover is still in force."
+                yield _as_of("critical", "open-ended", evidence, latest)
             message = f"Took the cover of {seen} to be in force, and earned it to {self.as_of}."
             yield self.tally.finding("open-ended", "note", message)
         if rows := int(self.tally["long-rows-shared"]):
             message = (
-                f"Shared the losses of {counted(rows, 'row')} of over 18 months among periods "
+                f"Spread the losses of {counted(rows, 'row')} of over 18 months across periods "
                 "by days. That hides how those losses vary, and makes z too high. Give a row for "
                 "each term, or the claims with their dates."
             )

@@ -48,11 +48,8 @@ def refuse_cut_value(file: FileRows) -> None:
     value, layout = file.ending.open_value(file.last_line), file.layout
     last = [len(layout.table.headers) - 1]
     for role, column in file.forms.numbers.items():
-        if (
-            value
-            and last in layout.places[role].values()
-            and file.ending.lacks_decimals(column.mark)
-        ):
+        is_last = last in layout.places[role].values()
+        if value and is_last and file.ending.lacks_decimals(column.mark):
             raise InputError(
                 f"{layout.table.name} seems to be cut short: it ends in line {file.last_line} with "
                 f"{shown(value)}, which has fewer decimals than the values above it. If the value "

@@ -128,7 +128,7 @@ def _day(year: str, month: str, day: str) -> Period | None:
 def _dated(day: date) -> Period | None:
     if day.year in YEARS:
         return Period("date", day.toordinal())
-    # 3024-06-30 is a slip of the finger, not a convention.
+    # 3024-06-30 is a typing error, not a placeholder.
     conventional = day.year == date.max.year or (day.month, day.day) in ((12, 31), (1, 1))
     return _NO_END if day > OPEN_END and conventional else None
 
