@@ -1,4 +1,4 @@
-"""From buckets of rows to a portfolio: the one path that `fit`, a run and a quote all take."""
+"""The steps from buckets of rows to a portfolio, shared by `fit`, runs and quotes."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -8,29 +8,32 @@ from functools import partial
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.adjustments.development import (
-    Triangle,
-    developed_findings,
-    undeveloped_findings,
-)
-from credcore.experience.adjustments.trend import Trend, counted_twice, estimated_trend
-from credcore.experience.cells.assembling import Summary, assemble
+from credcore.experience.adjustments import development
+from credcore.experience.adjustments.development import Triangle
+from credcore.experience.adjustments.trend import Trend, double_trend_findings, estimate_trend
+from credcore.experience.cells.assembling import BucketSummary, assemble
 from credcore.experience.cells.renewal import with_segment
-from credcore.experience.cells.rules import EVERY_SNAPSHOT, Basis, ExperienceOptions, Rules
-from credcore.experience.cells.tallying import Tally
-from credcore.experience.checks import auditing
-from credcore.experience.checks.refusing import refuse_unfit_settings
-from credcore.experience.rows.origin import InputDescription
-from credcore.experience.snapshots.evaluations import tick_name
-from credcore.experience.snapshots.hindsight import KnownAt, developed, rows_known
-from credcore.experience.snapshots.tracing import Filed, Keep, Load, Traced, newest_tick, traced
+from credcore.experience.cells.rules import EVERY_SNAPSHOT, Basis, CellRules, ExperienceOptions
+from credcore.experience.cells.tally import RowTally
+from credcore.experience.checks import portfolio_checks
+from credcore.experience.checks.validation import check_settings_fit_data
+from credcore.experience.rows.description import InputDescription
+from credcore.experience.snapshots import linking
+from credcore.experience.snapshots.as_known import BacktestBuckets, rows_known, with_development
+from credcore.experience.snapshots.linking import BucketLoaders, Keep, LinkedRows, Load
+from credcore.experience.snapshots.valuations import valuation_label
 from credcore.findings import Finding
 from credcore.portfolio import Bucket, Portfolio, map_tasks, stacked
 
 
 @dataclass(frozen=True)
 class Experience:
-    """A portfolio, each bucket's claims if any, and where the losses that are not in it went."""
+    """A portfolio of cells, with an account of the losses that were left out of it.
+
+    `claims` loads each bucket's individual claims, if there are any. `set_aside` lists the losses
+    with no exposure or no policy row. `outside_window` is the total loss in periods that were not
+    used, and `superseded` the total in snapshots that do not count.
+    """
 
     portfolio: Portfolio
     claims: tuple[Load, ...]
@@ -45,26 +48,30 @@ class Experience:
 
 
 def experience_from(
-    buckets: Sequence[Filed],
-    keep: Keep,
-    asked: ExperienceOptions,
-    origin: InputDescription,
+    buckets: Sequence[BucketLoaders],
+    store: Keep,
+    options: ExperienceOptions,
+    inputs: InputDescription,
     executor: Executor | None,
 ) -> Experience:
-    refuse_unfit_settings(asked, origin)
-    rows = traced(buckets, keep, asked, origin, executor)
-    rules, triangle = developed(Rules.settled(asked, origin.filed, rows.ticks), rows, origin)
+    """Build a portfolio's experience from its rows, estimating development and trend if set."""
+    check_settings_fit_data(options, inputs)
+    rows = linking.link_rows(buckets, store, options, inputs, executor)
+    rules = CellRules.from_data(options, inputs.filed, rows.valuations)
+    rules, triangle = with_development(rules, rows, inputs)
     trend = None
-    if asked.adjustments.estimates_trend:
-        untrended = _built(rows, keep, rules.untrended(), origin, executor)
-        trend = estimated_trend(replace(untrended.portfolio, executor=executor))
-        rules = rules.restated(trend=trend.rate)
-    built = _built(rows, keep, rules, origin, executor)
+    if options.adjustments.estimates_trend:
+        untrended = _build_portfolio(rows, store, rules.for_trend_estimation(), inputs, executor)
+        trend = estimate_trend(replace(untrended.portfolio, executor=executor))
+        rules = rules.with_restatement(trend=trend.rate)
+    built = _build_portfolio(rows, store, rules, inputs, executor)
     portfolio = built.portfolio
     if triangle or trend:
-        portfolio = replace(portfolio, known_at=KnownAt(rows, keep, rules, origin, portfolio))
+        known_at = BacktestBuckets(rows, store, rules, inputs, portfolio)
+        portfolio = replace(portfolio, known_at=known_at)
     findings = [*_snapshot_findings(rules, rows, triangle, portfolio.periods)]
-    findings += [trend.finding()] if trend else counted_twice(portfolio, rules.restatement.trend)
+    stated = rules.restatement.trend
+    findings += [trend.finding()] if trend else double_trend_findings(portfolio, stated)
     kinds = {finding.kind for finding in findings}
     findings = [*(finding for finding in built.findings if finding.kind not in kinds), *findings]
     return replace(
@@ -72,25 +79,28 @@ def experience_from(
     )
 
 
-def experience_on(
+def quote_experience(
     basis: Basis,
-    buckets: Sequence[Filed],
-    keep: Keep,
-    asked: ExperienceOptions,
-    origin: InputDescription,
+    buckets: Sequence[BucketLoaders],
+    store: Keep,
+    options: ExperienceOptions,
+    inputs: InputDescription,
 ) -> Experience:
-    """Other contracts' rows, treated as those that gave `basis` were. Nothing is estimated."""
-    asked = replace(asked, period=basis.pricing_period, factors=basis.factors)
-    restatement = basis.restatement(asked.adjustments, asked.timescale)
-    rules = Rules(
-        asked, restatement, basis.periods[-1], basis.cutoff, basis.in_force_on, keeps_all=True
+    """Build the experience of contracts to be quoted, adjusted as the fitted portfolio was.
+
+    Nothing is estimated: development, trend and excess loads all come from `basis`.
+    """
+    options = replace(options, period=basis.pricing_period, factors=basis.factors)
+    restatement = basis.restatement(options.adjustments, options.timescale)
+    rules = CellRules(
+        options, restatement, basis.periods[-1], basis.cutoff, basis.in_force_on, is_quote=True
     )
     # Snapshots that the fit left out stay out, unless the quote has newer ones than the fit had.
-    if (newest_tick(basis.clocks, asked, origin) or 0) > basis.newest:
-        rules = replace(rules, cutoff=EVERY_SNAPSHOT, valued=basis.cutoff)
-        asked = replace(asked, as_of=None)
-    rows = traced(buckets, keep, asked, origin, None, basis.clocks)
-    built = _built(rows, keep, rules, origin, None)
+    if (linking.newest_valuation(basis.clocks, options, inputs) or 0) > basis.newest:
+        rules = replace(rules, cutoff=EVERY_SNAPSHOT, portfolio_cutoff=basis.cutoff)
+        options = replace(options, as_of=None)
+    rows = linking.link_rows(buckets, store, options, inputs, None, basis.clocks)
+    built = _build_portfolio(rows, store, rules, inputs, None)
     portfolio = replace(built.portfolio, periods=basis.periods, given_loads=basis.excess_loads)
     if "manual_rate" in portfolio.contracts:
         for contract in portfolio.contracts.filter(pl.col("manual_rate").is_null())["contract"]:
@@ -98,12 +108,17 @@ def experience_on(
     return replace(built, portfolio=portfolio, basis=basis)
 
 
-def _built(
-    rows: Traced, keep: Keep, rules: Rules, origin: InputDescription, executor: Executor | None
+def _build_portfolio(
+    rows: LinkedRows,
+    store: Keep,
+    rules: CellRules,
+    inputs: InputDescription,
+    executor: Executor | None,
 ) -> Experience:
-    done = map_tasks(partial(_assembled, rules, keep), rows.buckets, executor=executor)
+    """Turn every bucket into cells under `rules`, combine the buckets, and check the result."""
+    done = map_tasks(partial(_build_bucket, rules, store), rows.buckets, executor=executor)
     cells, claims, summaries = zip(*done, strict=True)
-    tally = Tally.merged([rows.tally, *(summary.tally for summary in summaries)])
+    tally = RowTally.merged([rows.tally, *(summary.tally for summary in summaries)])
     restatement = rules.restatement
     portfolio = Portfolio(
         with_segment(stacked([summary.contracts for summary in summaries])),
@@ -112,21 +127,21 @@ def _built(
         pricing_period=restatement.pricing_period,
         cell_columns=summaries[0].cell_columns,
         decay=restatement.adjustments.decay,
-        factors=rules.asked.factors,
+        factors=rules.options.factors,
         periods_per_year=restatement.periods_per_year,
     )
-    set_aside, findings = auditing.audit(portfolio, summaries, tally, rules, origin)
+    set_aside, findings = portfolio_checks.audit(portfolio, summaries, tally, rules, inputs)
     basis = Basis(
         restatement.pricing_period,
         portfolio.periods,
         restatement.development,
         restatement.trend,
-        {} if rules.keeps_all else portfolio.excess_loads,
+        {} if rules.is_quote else portfolio.excess_loads,
         portfolio.factors,
         restatement.last_known,
         rules.cutoff,
-        rows.clocks,
-        newest_tick(rows.clocks, rules.asked, origin) or EVERY_SNAPSHOT,
+        rows.formats,
+        linking.newest_valuation(rows.formats, rules.options, inputs) or EVERY_SNAPSHOT,
         restatement.ladder,
         rules.in_force_on,
     )
@@ -134,24 +149,29 @@ def _built(
     return Experience(portfolio, tuple(filter(None, claims)), set_aside, *totals, findings, basis)
 
 
-def _assembled(rules: Rules, keep: Keep, bucket: Filed) -> tuple[Load, Load | None, Summary]:
+def _build_bucket(
+    rules: CellRules, store: Keep, bucket: BucketLoaders
+) -> tuple[Load, Load | None, BucketSummary]:
+    """Build and store one bucket's cells and claims, and return their loaders and a summary."""
     rows, claims, tally = rows_known(bucket, pl.lit(rules.cutoff), rules)
     cells, matched, summary = assemble(rows, claims, rules)
-    summary = replace(summary, tally=Tally.merged([summary.tally, tally]))
-    return keep(cells), None if matched is None else keep(matched), summary
+    summary = replace(summary, tally=RowTally.merged([summary.tally, tally]))
+    return store(cells), None if matched is None else store(matched), summary
 
 
 def _snapshot_findings(
-    rules: Rules, rows: Traced, triangle: Triangle | None, periods: Sequence[int]
+    rules: CellRules, rows: LinkedRows, triangle: Triangle | None, periods: Sequence[int]
 ) -> Iterator[Finding]:
-    if triangle is None or not rows.ticks:
+    """Yield the findings on which valuation was used, and on the losses' development."""
+    if triangle is None or not rows.valuations:
         return
-    adjustments = rules.asked.adjustments
-    message = f"The losses are those known at {tick_name(rules.cutoff, rules.asked.timescale)}."
-    if rules.cutoff < rows.ticks[-1]:
+    adjustments = rules.options.adjustments
+    when = valuation_label(rules.cutoff, rules.options.timescale)
+    message = f"The losses are those known at {when}."
+    if rules.cutoff < rows.valuations[-1]:
         message += " Later snapshots were left out, because an earlier period is being priced."
     yield Finding("note", "latest-snapshots", message)
     if adjustments.uses_chain_ladder:
-        yield from developed_findings(triangle, periods, adjustments.tail)
+        yield from development.developed_findings(triangle, periods, adjustments.tail)
     elif not adjustments.development:
-        yield from undeveloped_findings(triangle, periods)
+        yield from development.undeveloped_findings(triangle, periods)

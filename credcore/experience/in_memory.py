@@ -1,4 +1,4 @@
-"""The experience of frames in memory, as `fit` and its quotes need it."""
+"""The experience of frames in memory, for `fit` and its quotes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,32 +10,29 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.building import Experience, experience_from, experience_on
+from credcore.experience.building import Experience, experience_from, quote_experience
 from credcore.experience.cells.rules import Basis, ExperienceOptions
-from credcore.experience.cells.tallying import Tally, note_identical
-from credcore.experience.checks.auditing import noted_findings, unused_exposure
-from credcore.experience.checks.frame_signs import frame_signs
+from credcore.experience.cells.tally import RowTally, record_identical
+from credcore.experience.checks.frames import frame_findings
+from credcore.experience.checks.portfolio_checks import tally_findings, unused_exposure_warning
 from credcore.experience.checks.totals import last_period_findings
+from credcore.experience.rows import frames
 from credcore.experience.rows.columns import whole_role
-from credcore.experience.rows.frames import (
-    column_names,
-    day_numbers,
-    numbered_periods,
-    rating_factors,
-    row_hashes,
-    standardised,
-)
-from credcore.experience.rows.origin import InputDescription, evaluations_in
+from credcore.experience.rows.description import InputDescription, evaluations_in
+from credcore.experience.rows.frames import column_names, day_numbers, row_hashes
 from credcore.experience.rows.periods import PeriodsFiled
-from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, completed
-from credcore.experience.snapshots.tracing import Filed, Load
+from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, complete_quote_rows
+from credcore.experience.snapshots.linking import BucketLoaders, Load
 from credcore.findings import Finding
 from credcore.portfolio import map_tasks, split
 
 
 @dataclass(frozen=True)
 class WholeNumbers:
-    """A frame's periods. Text has `labels`, and no order in time."""
+    """The `Timescale` of a frame, whose periods are whole numbers or text.
+
+    Periods given as text are numbered by their position in `labels`, and have no order in time.
+    """
 
     labels: pl.Series | None = None
     per_year: int = 1
@@ -57,9 +54,11 @@ class WholeNumbers:
 
 @dataclass(frozen=True)
 class FrameReader:
-    """`names` and `claim_names` have the user's column for each role, and `kinds` the factors'.
+    """Turns a user's frames into `Experience`.
 
-    Once it has read a book it has that book's `basis`, on which it reads others to quote.
+    `names` and `claim_names` have the user's column for each role. `kinds` says whether each factor
+    is a curve. Reading a portfolio gives a reader with that portfolio's `basis`, which can then
+    read contracts to be quoted.
     """
 
     names: Mapping[str, str]
@@ -72,26 +71,32 @@ class FrameReader:
     basis: Basis | None = None
 
     def book(self, frame: Any, claims: Any) -> tuple[Experience, "FrameReader", Iterator[Finding]]:
-        """The last are more findings, looked for only when taken: no price waits for them."""
-        rows, factors = rating_factors(self._standardised(frame, self.names), self.kinds)
+        """Return a portfolio's experience, a reader for quotes, and further findings.
+
+        The further findings are computed lazily, so that they can be looked for while pricing goes
+        on.
+        """
+        rows, factors = frames.rating_factors(self._standard_rows(frame, self.names), self.kinds)
         claimed = None if claims is None else self._claims(claims, rows)
         grouped = _grouped_dates(rows["period"])
-        periods, labels = numbered_periods([f["period"] for f in (rows, claimed) if f is not None])
-        rows = self._in_periods(rows, periods[0])
-        claimed = None if claimed is None else self._in_periods(claimed, periods[1])
+        periods, labels = frames.number_periods(
+            [f["period"] for f in (rows, claimed) if f is not None]
+        )
+        rows = self._with_periods(rows, periods[0])
+        claimed = None if claimed is None else self._with_periods(claimed, periods[1])
         asked = replace(self.asked, factors=factors)
         if labels is not None:
             asked = replace(asked, timescale=WholeNumbers(labels), period=len(labels))
 
-        buckets, origin = held(rows, claimed, asked)
-        built = experience_from(
-            buckets, hold, asked, replace(origin, headers=dict(self.names)), None
-        )
+        buckets, inputs = in_memory_buckets(rows, claimed, asked)
+        inputs = replace(inputs, headers=dict(self.names))
+        built = experience_from(buckets, store_in_memory, asked, inputs, None)
         kinds = {factor.name: factor.is_curve for factor in factors}
         reader = replace(self, asked=asked, kinds=kinds, labels=labels, basis=built.basis)
-        return built, reader, chain(grouped, reader._signs(built, frame, rows, claims, claimed))
+        findings = reader._input_findings(built, frame, rows, claims, claimed)
+        return built, reader, chain(grouped, findings)
 
-    def _signs(
+    def _input_findings(
         self,
         built: Experience,
         frame: Any,
@@ -99,101 +104,110 @@ class FrameReader:
         claims: Any,
         claimed: pl.DataFrame | None,
     ) -> Iterator[Finding]:
+        """Yield the findings on the last period, unused exposure, and duplicate or misread rows."""
         if self.labels is None:
             yield from last_period_findings(built.portfolio, str)
         if "exposure" not in rows:
-            yield from unused_exposure(list(map(str, column_names(frame))))
+            yield from unused_exposure_warning(list(map(str, column_names(frame))))
         # Hashing every column takes several times a Bühlmann–Straub fit, so do it only if needed.
         shares_cells = any(finding.kind == "rows-summed" for finding in built.findings)
         if shares_cells and "row_hash" not in rows:
-            note_identical(rows.with_columns(row_hashes(frame)), "row", tally := Tally())
-            yield from noted_findings(tally)
+            record_identical(rows.with_columns(row_hashes(frame)), "row", tally := RowTally())
+            yield from tally_findings(tally)
         is_joined = "id" in rows and "exposure" in rows
-        yield from frame_signs(
+        yield from frame_findings(
             frame, rows, self.names, is_joined or (shares_cells and not self.asked.exposure_repeats)
         )
         if claimed is not None and self.claim_names is not None:
-            yield from frame_signs(claims, claimed, self.claim_names, True)
+            yield from frame_findings(claims, claimed, self.claim_names, True)
 
     def quoted(self, frame: Any, claims: Any = None) -> Experience:
-        """Contracts with no history need no period and no loss."""
+        """Return the experience of contracts to be quoted, on the fitted portfolio's basis.
+
+        Contracts with no history need no period column and no loss column.
+        """
         assert self.basis is not None
         if claims is not None and self.claim_names is None:
             raise InputError("The fit took its losses from the frame, so a quote takes no claims.")
         present = column_names(frame)
-        absent = {
-            role: name
-            for role, name in self.names.items()
-            if whole_role(role) in NOT_FOR_NEW_BUSINESS and name not in present
-        }
+        optional = (role for role in self.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
+        absent = {role: self.names[role] for role in optional if self.names[role] not in present}
         names = {role: name for role, name in self.names.items() if role not in absent}
-        rows = rating_factors(self._standardised(frame, names), self.kinds)[0]
+        rows = frames.rating_factors(self._standard_rows(frame, names), self.kinds)[0]
         if "period" in rows:
-            rows = self._in_periods(rows, self._known_periods(rows["period"]))
+            rows = self._with_periods(rows, self._known_periods(rows["period"]))
         lacks_claims = claims is None and self.claim_names is not None
-        rows = completed(rows, absent, self.basis, lacks_claims=lacks_claims)
+        rows = complete_quote_rows(rows, absent, self.basis, lacks_claims=lacks_claims)
         claimed = None
         if claims is not None:
             claimed = self._claims(claims, rows)
-            claimed = self._in_periods(claimed, self._known_periods(claimed["period"]))
+            claimed = self._with_periods(claimed, self._known_periods(claimed["period"]))
         elif self.claim_names is not None:
             claimed = rows.clear().select("contract", "period", amount=pl.lit(0.0))
-        buckets, origin = held(rows, claimed, self.asked)
-        built = experience_on(self.basis, buckets, hold, self.asked, origin)
-        signs = list(frame_signs(frame, rows, names, not self.asked.exposure_repeats))
-        return replace(built, findings=(*built.findings, *signs))
+        buckets, inputs = in_memory_buckets(rows, claimed, self.asked)
+        built = quote_experience(self.basis, buckets, store_in_memory, self.asked, inputs)
+        findings = list(frame_findings(frame, rows, names, not self.asked.exposure_repeats))
+        return replace(built, findings=(*built.findings, *findings))
 
-    def _standardised(self, frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
-        rows = standardised(frame, names, self.contract_pattern, self.missing)
+    def _standard_rows(self, frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
+        """Return the frame with standard columns, and row hashes if it has claims or snapshots."""
+        rows = frames.standardise(frame, names, self.contract_pattern, self.missing)
         if rows.is_empty() and "amount" not in names:
             raise InputError("The frame has no rows.")
         hashed = not {"amount", "id", "evaluated"}.isdisjoint(names)
         return rows.with_columns(row_hashes(frame)) if hashed else rows
 
     def _claims(self, claims: Any, rows: pl.DataFrame) -> pl.DataFrame:
-        claimed = self._standardised(claims, self.claim_names or {})
+        """Return the claims with standard columns, and contract ids of the same type as
+        in `rows`.
+        """
+        claimed = self._standard_rows(claims, self.claim_names or {})
         return claimed.with_columns(_same_type(claimed["contract"], rows["contract"]))
 
-    def _in_periods(self, rows: pl.DataFrame, periods: pl.Series) -> pl.DataFrame:
+    def _with_periods(self, rows: pl.DataFrame, periods: pl.Series) -> pl.DataFrame:
+        """Return the rows with numbered periods, marking as `late` those dated after `as_of`."""
         if self.asked.as_of and rows["period"].dtype in (pl.Date, pl.Datetime):
-            rows = rows.with_columns(
-                late=day_numbers(rows["period"]) > self.asked.as_of.toordinal()
-            )
+            days = day_numbers(rows["period"])
+            rows = rows.with_columns(late=days > self.asked.as_of.toordinal())
         return rows.with_columns(periods)
 
     def _known_periods(self, period: pl.Series) -> pl.Series:
-        """A label that the book did not have is the period being priced."""
+        """Number a quote's periods as in the fit. A new label means the period being priced."""
         if self.labels is not None:
             count, text = len(self.labels), period.cast(pl.String)
             return text.replace_strict(
                 self.labels, range(count), default=count, return_dtype=pl.Int32
             )
-        (numbers,), labels = numbered_periods([period])
+        (numbers,), labels = frames.number_periods([period])
         if labels is not None:
             raise InputError("The periods must be whole numbers or dates, as they were in the fit.")
         return numbers
 
 
-def held(
+def in_memory_buckets(
     rows: pl.DataFrame, claims: pl.DataFrame | None, asked: ExperienceOptions
-) -> tuple[list[Filed], InputDescription]:
+) -> tuple[list[BucketLoaders], InputDescription]:
+    """Split rows and claims into buckets held in memory, and describe them."""
     buckets = split(rows, claims)
-    frames = [frame for bucket in buckets for frame in bucket if frame is not None]
-    origin = InputDescription(
-        PeriodsFiled.merged(map_tasks(PeriodsFiled.of, frames, executor=None)),
+    parts = [frame for bucket in buckets for frame in bucket if frame is not None]
+    inputs = InputDescription(
+        PeriodsFiled.merged(map_tasks(PeriodsFiled.of, parts, executor=None)),
         frozenset(rows.columns),
         frozenset(() if claims is None else claims.columns),
         [evaluations_in(frame) for frame in (rows, claims) if frame is not None],
         asked.timescale.label,
     )
-    return [(hold(part), None if more is None else hold(more)) for part, more in buckets], origin
+    store = store_in_memory
+    return [(store(part), None if more is None else store(more)) for part, more in buckets], inputs
 
 
-def hold(frame: pl.DataFrame) -> Load:
+def store_in_memory(frame: pl.DataFrame) -> Load:
+    """Return a loader of the frame. This is the `FrameStore` that writes nothing to disk."""
     return partial(pl.DataFrame.clone, frame)
 
 
 def _same_type(claimants: pl.Series, contracts: pl.Series) -> pl.Series:
+    """Return the claims' contract ids in the type of the frame's ids, or raise `InputError`."""
     both_whole = claimants.dtype.is_integer() and contracts.dtype.is_integer()
     if claimants.dtype != contracts.dtype and not both_whole and len(claimants):
         raise InputError(
@@ -209,6 +223,7 @@ def _same_type(claimants: pl.Series, contracts: pl.Series) -> pl.Series:
 
 
 def _grouped_dates(period: pl.Series) -> Iterator[Finding]:
+    """Yield a warning if different dates within one year were grouped into that year."""
     if period.dtype in (pl.Date, pl.Datetime) and period.n_unique() > period.dt.year().n_unique():
         message = (
             "The periods are dates, and were grouped into calendar years. For quarters or months, "

@@ -112,7 +112,7 @@ def test_a_blank_loss_can_mean_zero(user, clean):
     assert price(user, "data.csv", "--set", "blank_loss=zero") == pytest.approx(clean)
 
 
-def test_claims_meet_their_policies_and_every_loss_is_accounted_for(user):
+def test_claims_are_matched_to_policies_and_every_loss_is_accounted_for(user):
     policies = [f"{c},{year},10" for c in ("120002", "007", "7") for year in range(2021, 2026)]
     user.write("policies.csv", "\n".join(["contract,period,exposure", *policies]))
     user.write(
@@ -134,7 +134,7 @@ def test_claims_meet_their_policies_and_every_loss_is_accounted_for(user):
     assert "2022" in user.value("SELECT message FROM findings WHERE kind = 'claim-free-period'")
 
 
-def test_claims_follow_ids_whose_point_zero_is_part_of_them(user):
+def test_claims_match_ids_that_keep_their_point_zero(user):
     policies = [f"{c},{year},1" for c in ("1.0", "1.1") for year in (2024, 2025)]
     user.write("policies.csv", "\n".join(["contract,period,exposure", *policies]))
     user.write("claims.csv", "contract,period,amount\n1.0,2024,3\n1.0,2025,4\n")
@@ -176,7 +176,7 @@ def test_a_negative_cell_stops_only_a_principle_that_cannot_take_it(user):
         ("A,2024,1\nA,,2\nB,2025,4", "line 3, column 'period': it is blank"),
     ],
 )
-def test_too_little_to_price_or_to_place_says_what_is_missing(user, rows, words):
+def test_too_little_data_stops_the_run_and_says_what_is_missing(user, rows, words):
     assert words in refusal(user, f"contract,period,loss\n{rows}\n")
 
 

@@ -14,7 +14,7 @@ BASE_PREMIUMS = {"A": 11.153, "B": 30.304, "C": 5.147, "D": 19.444}
 
 
 def init(user, experience, claims=None):
-    """The totals that it prints, and the file that it writes."""
+    """Run `credcore init`, and return the totals that it prints and the file that it writes."""
     more = ["--claims", EXTRACTS / claims] if claims else []
     out = user.credcore("init", "--from", EXTRACTS / experience, *more).out
     totals = dict(re.findall(r"^  ([A-Z]\w+) {2,}(.*)", out, re.MULTILINE))
@@ -89,7 +89,7 @@ def test_a_reading_that_stops_is_shown_in_place_of_totals(user):
     assert "ledger" not in out
 
 
-def test_the_file_holds_the_recommendation_and_runs_as_it_is(user):
+def test_the_written_file_has_the_recommended_settings_and_runs_unchanged(user):
     written = tomllib.loads(init(user, "base.csv")[1])
     assert written["model"] == {"method": "dynamic", "principle": "esscher:loading=0.08"}
     assert written["review"] == {"acknowledge": True}
@@ -98,7 +98,7 @@ def test_the_file_holds_the_recommendation_and_runs_as_it_is(user):
     assert user.value("SELECT method FROM runs") == "dynamic"
 
 
-def test_every_setting_on_offer_is_valid(user):
+def test_every_suggested_setting_is_valid(user):
     user.credcore("init")
     path = user.folder / "credcore.toml"
     text = path.read_text()
@@ -119,7 +119,7 @@ def test_claims_alone_are_refused(user):
     assert "--from" in user.refused("init", "--claims", EXTRACTS / "plain-claims.csv")
 
 
-def test_the_property_fund_is_read_whole_and_its_outcomes_are_no_factors(user):
+def test_the_property_fund_is_read_whole_and_its_outcomes_are_not_suggested_as_factors(user):
     totals, text = init(
         user, *(real_data(f"property-fund-{n}.csv") for n in ("policies", "claims"))
     )

@@ -11,7 +11,7 @@ RATE = "SELECT avg(premium) FROM premiums WHERE run_id = (SELECT max(run_id) FRO
 
 
 def write_book(user, levels, per_year):
-    """From 2022, with a loss of 100 per unit of exposure at a level of 1."""
+    """Write a portfolio from 2022, with a loss of 100 per unit of exposure at a level of 1."""
     name = "{}Q{}" if per_year == 4 else "{}-{:02}"
     losses = np.random.default_rng(0).gamma(100, 1, (100, len(levels))) * levels
     rows = [
@@ -35,7 +35,9 @@ def run(user, *flags, experience="", adjustments="", method="buhlmann-straub"):
     ("per_year", "last_year", "start"),
     [(12, [0.5] * 12, "{ 2025 = "), (4, [1, 1, 0.6, 0.25], "{ 2025Q3 = ")],
 )
-def test_a_last_year_that_is_part_reported_is_made_whole(user, per_year, last_year, start):
+def test_the_suggested_development_completes_a_partly_reported_last_year(
+    user, per_year, last_year, start
+):
     write_book(user, [1] * 3 * per_year + last_year, per_year)
     (warning,) = run(user).values()
     assert warning["amount"] == pytest.approx(10_000 * (per_year - sum(last_year)), rel=0.15)
@@ -46,7 +48,9 @@ def test_a_last_year_that_is_part_reported_is_made_whole(user, per_year, last_ye
 
 
 @pytest.mark.parametrize(("quarters", "ratio", "flags"), [(12, 1.5, ()), (14, 0.9, (2025,))])
-def test_seasons_are_not_a_light_period_and_whole_years_remove_them(user, quarters, ratio, flags):
+def test_seasons_are_not_reported_as_an_incomplete_period_and_whole_years_remove_them(
+    user, quarters, ratio, flags
+):
     write_book(user, np.resize([1.5, 1.2, 0.9, 0.4], quarters), 4)
     found = run(user)
     assert set(found) == {"seasonal-losses"}

@@ -18,7 +18,7 @@ def write_book(user, periods, adjustments=""):
     "periods",
     [("2024Q4", "2025Q1", "2025Q2", "2025Q3"), ("2024-12", "2025-01", "2025-02", "2025-03")],
 )
-def test_a_years_factor_is_for_each_of_its_periods_that_has_none_of_its_own(user, periods):
+def test_a_years_factor_applies_to_its_periods_that_have_no_factor_of_their_own(user, periods):
     development = f'development = {{ "{periods[-1]}" = 3, 2025 = 2 }}'
     write_book(user, periods, development + "\non_level = { 2024 = 1.5 }")
     user.credcore("run")

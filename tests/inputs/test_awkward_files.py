@@ -1,3 +1,5 @@
+"""Untidy exports, which must give the rows of the clean file or a clear error."""
+
 import pytest
 
 from support import FIXTURES, real_data

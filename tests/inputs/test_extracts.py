@@ -46,7 +46,9 @@ def text(name):
         ("policies.csv", {"claims": SNAPSHOTS}),
     ],
 )
-def test_an_extract_read_rightly_gives_the_plain_books_premiums(price, path, settings):
+def test_an_extract_with_the_right_settings_gives_the_plain_portfolios_premiums(
+    price, path, settings
+):
     priced = price(path, **settings)
     assert priced["premium"] == BASE
     assert (priced.figures["losses_used"], priced.figures["pricing_year"]) == (41_400, 2026)
@@ -89,7 +91,7 @@ def test_an_extract_read_rightly_gives_the_plain_books_premiums(price, path, set
         ("base.csv", {"adjustments": {"development": "chain-ladder"}}, "'evaluated'"),
     ],
 )
-def test_a_reading_that_is_surely_wrong_stops_with_the_line_to_add(stop, path, settings, words):
+def test_a_certain_misreading_stops_with_the_setting_to_add(stop, path, settings, words):
     assert words in stop(path, **settings)
 
 
@@ -110,7 +112,7 @@ def test_a_reading_that_is_surely_wrong_stops_with_the_line_to_add(stop, path, s
         ),
     ],
 )
-def test_a_doubtful_reading_warns_with_the_line_to_add(price, path, settings, kind, words):
+def test_a_possible_misreading_warns_with_the_setting_to_add(price, path, settings, kind, words):
     finding = price(path, **settings).findings[kind]
     assert (finding.severity, words in finding.message) == ("warning", True)
 
@@ -126,7 +128,7 @@ def test_amounts_that_were_converted_can_be_confirmed(price):
     assert len(price("currency-column.csv", one_currency=True)["premium"]) == 4
 
 
-def test_monthly_rows_and_claims_valued_once_each_show_no_sign(price):
+def test_monthly_rows_and_claims_valued_once_each_give_no_finding(price):
     rows = [
         f"{name},{year}-{month:02}-01,{(month * 7 + year) % 5 * 10},1,{month}"
         for name in "AB"
@@ -146,7 +148,7 @@ def test_a_term_is_one_observation(price):
     assert price("renewal-suffix-terms.csv", **suffixed)["premium"] == BASE
 
 
-def test_a_half_run_term_is_half_earned_and_priced_whole(price):
+def test_a_half_expired_term_is_half_earned_and_renews_in_full(price):
     priced = price("terms-with-losses.csv", as_of=END_OF_2025, **WRITTEN_TERMS)
     assert priced.cells["A", 2025] == pytest.approx((510, 100 * 184 / 365))
     assert priced["premium"] == pytest.approx({"A": 10, "B": 30, "C": 5, "D": 20}, rel=0.02)
@@ -220,7 +222,7 @@ def test_claims_joined_to_policies_can_be_capped(price):
     assert priced.findings["claims-capped"].amount == (claims - 1000).clip(0).sum()
 
 
-def test_superseded_snapshots_are_a_line_of_their_own(price):
+def test_superseded_snapshots_are_accounted_for_separately(price):
     figures = price("policies.csv", SNAPSHOTS).figures
     assert (figures["losses_in_files"], figures["losses_superseded"]) == (93_580, 93_580 - 41_400)
 
@@ -290,7 +292,7 @@ def test_a_bad_evaluation_names_its_line(stop):
     assert "line 3, column 'evaluation_date': 'soon' is not a date" in message
 
 
-def test_clean_public_books_show_no_sign(price):
+def test_clean_public_portfolios_give_no_misreading_finding(price):
     keys = {"contract": "PolicyNum", "period": "Year"}
     claims = keys | {"path": str(real_data("property-fund-claims.csv")), "amount": "Claim"}
     fund = price(real_data("property-fund-policies.csv"), claims, exposure="BCcov", **keys)

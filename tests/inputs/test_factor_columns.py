@@ -23,7 +23,7 @@ def test_text_far_down_makes_the_whole_column_a_category(read, small_blocks):
     assert not result.reading.factors[0].is_curve
 
 
-def test_a_category_is_spelt_alike_from_text_and_parquet(read, tmp_path):
+def test_a_category_has_the_same_levels_from_text_and_parquet(read, tmp_path):
     text = book("1.0", "2.5", "")
     pl.read_csv(text.encode()).write_parquet(tmp_path / "book.parquet")
     for content in (text, tmp_path / "book.parquet"):
@@ -43,5 +43,5 @@ def test_text_in_a_declared_curve_and_a_missing_manual_rate_name_their_lines(ref
     assert "line 2, column 'f': it is blank" in refusal(book("", 1), manual_rate="f")
 
 
-def test_the_loss_is_no_factor_however_it_is_spelt(refusal):
+def test_the_loss_cannot_be_a_factor_under_any_spelling(refusal):
     assert "'loss' is the loss" in refusal(book(1, 2), factors=["LOSS"])

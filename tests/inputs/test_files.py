@@ -1,3 +1,5 @@
+"""Finding, combining and fingerprinting input files."""
+
 import gzip
 import hashlib
 import subprocess
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 
 from credcore.errors import InputError
 from credcore_inputs import ExperienceSource, limits
-from credcore_inputs.formats.headers import matching
+from credcore_inputs.formats.headers import matching_headers
 
 HEADER = "contract,period,loss,exposure\n"
 seeded = settings(
@@ -78,7 +80,7 @@ def test_rows_hash_alike_only_if_every_column_is_alike(read):
     ],
     ids=lambda value: value if len(value) < 40 else "…",
 )
-def test_what_is_no_table_gets_a_plain_message(refusal, content, words):
+def test_a_file_that_is_not_a_table_gets_a_plain_message(refusal, content, words):
     assert words in refusal(content)
 
 
@@ -125,7 +127,7 @@ def test_a_file_that_changes_while_it_is_read_is_refused(refusal, saved, change)
 def test_a_header_matches_in_any_case_and_spacing(words, data):
     gap = data.draw(st.sampled_from(["", " ", "_", "  ", "-", "\xa0", "\n"]))
     case = data.draw(st.sampled_from([str.upper, str.title, str.lower]))
-    assert matching(" ".join(words), ["x", "", f" {case(gap.join(words))} "]) == [2]
+    assert matching_headers(" ".join(words), ["x", "", f" {case(gap.join(words))} "]) == [2]
 
 
 @seeded

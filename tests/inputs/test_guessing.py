@@ -1,3 +1,5 @@
+"""The settings that are guessed from headers and values."""
+
 from datetime import date, timedelta
 
 import pytest
@@ -81,7 +83,7 @@ def offers(proposal, name):
         ("Premium Paid,Paid Date,Claim Amount", (1, 45000, 4), "Claim Amount", []),
     ],
 )
-def test_the_loss_is_all_that_a_claim_costs(proposed, headers, values, loss, others):
+def test_the_guessed_loss_is_the_full_cost_of_a_claim(proposed, headers, values, loss, others):
     text = table(f"policy,year,{headers}", [(*cell, *values) for cell in CELLS])
     experience = proposed(text)["experience"]
     assert (experience.settings["loss"], offers(experience, "loss")) == (loss, others)
@@ -107,7 +109,7 @@ def test_a_pattern_is_proposed_only_where_ids_change_at_renewal(proposed, form, 
 
 
 @pytest.mark.parametrize(("amounts", "sure"), [((50, 80, 75), True), ((50, 20, 5), False)])
-def test_only_amounts_that_build_up_are_surely_snapshots(proposed, amounts, sure):
+def test_only_cumulative_amounts_are_taken_as_snapshots_without_asking(proposed, amounts, sure):
     rows = [(*cell, lag, amount) for cell in CELLS for lag, amount in enumerate(amounts, 1)]
     experience = proposed(table("policy,year,lag,paid", rows))["experience"]
     assert [(g.value, g.sure) for g in experience.guesses if g.name == "evaluated"] == [
@@ -115,7 +117,7 @@ def test_only_amounts_that_build_up_are_surely_snapshots(proposed, amounts, sure
     ]
 
 
-def test_a_claim_number_that_contracts_share_is_no_id(proposed):
+def test_a_claim_number_that_contracts_share_is_not_guessed_as_the_id(proposed):
     claims = table("Holder,year,ClaimNo,Claim", [(*cell, n, 70) for cell in CELLS for n in (1, 2)])
     tables = proposed(table("policy,year", CELLS), claims)
     assert tables["claims"].settings == {"contract": "Holder", "period": "year", "amount": "Claim"}
@@ -164,13 +166,13 @@ def test_the_one_currency_is_proposed(proposed):
     assert not proposed("policy,year,loss,ccy\nA,2022,1,EUR\nB,2022,1,USD\n")[""].settings
 
 
-def test_a_year_is_the_period_and_its_months_are_no_snapshots(proposed):
+def test_a_year_is_the_period_and_its_months_are_not_snapshots(proposed):
     rows = [(name, month, year, 5) for name, year in CELLS for month in (1, 2)]
     experience = proposed(table("policy,Accident Month,Accident Year,loss", rows))["experience"]
     assert [guess.value for guess in experience.guesses] == ["Accident Year", "policy", "loss"]
 
 
-def test_a_triangle_of_several_lines_is_one_for_each(proposed):
+def test_a_triangle_of_several_lines_of_business_is_keyed_by_line(proposed):
     sizes = {"wc": 100, "auto": 1}
     rows = [(*c, line, lag, lag * sizes[line]) for c in CELLS for line in sizes for lag in (1, 2)]
     settings = proposed(table("GRCODE,AccidentYear,LOB,DevelopmentLag,IncurLoss", rows))[
@@ -202,7 +204,7 @@ def test_blank_columns_and_headers_like_patterns_do_no_harm(proposed):
 
 
 @pytest.mark.parametrize("header", ["Claim No", "Note"])
-def test_different_claims_valued_on_different_days_are_no_snapshots(proposed, header):
+def test_different_claims_valued_on_different_days_are_not_snapshots(proposed, header):
     days = (date(2025, 1, 1) + timedelta(n) for n in range(100))
     rows = [(*cell, f"C{cell[0]}{cell[1]}{n}", next(days), 5) for cell in CELLS for n in (1, 2)]
     claims = table(f"policy,year,{header},Valuation Date,Incurred", rows)

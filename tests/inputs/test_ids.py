@@ -1,3 +1,5 @@
+"""Contract ids as different programs save them."""
+
 import pytest
 
 

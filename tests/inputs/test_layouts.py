@@ -1,3 +1,5 @@
+"""Wide tables, ratios, and policies with start and end dates."""
+
 import csv
 
 import pytest
@@ -20,7 +22,7 @@ def test_actuars_wide_table_gives_one_row_a_period(read):
     assert (result.frame["row_hash"].n_unique(), result.reading.files[0].rows) == (60, 5)
 
 
-def test_wide_cells_blank_in_both_columns_are_no_rows(read):
+def test_wide_cells_blank_in_both_columns_give_no_row(read):
     text = (
         "contract,Loss 2021,2021 exposure,Loss 2022,2022 exposure,2023 exposure,region\n"
         "A,1,2,,,9,N\nB,NA,NA,,4,,S\n"

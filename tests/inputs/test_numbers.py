@@ -1,3 +1,5 @@
+"""Number formats, and the detection of the decimal mark."""
+
 import math
 from decimal import Decimal
 
@@ -123,7 +125,7 @@ def test_a_mark_proved_in_the_last_row_applies_to_the_first(read):
     assert read(losses(*["1,250"] * 300, "0,5"))["loss"] == [1.25] * 300 + [0.5]
 
 
-def test_a_column_with_both_marks_stops_at_the_odd_one(refusal):
+def test_a_column_with_both_decimal_marks_stops_at_the_rarer_mark(refusal):
     assert "line 2, column 'loss': '1,5' does not fit" in refusal(losses("1,5", "2.5", "3.5"))
 
 

@@ -1,3 +1,5 @@
+"""Formats of periods and dates, and how ambiguous ones are resolved."""
+
 from datetime import date
 
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 
 from credcore.errors import InputError
 from credcore_inputs import Calendar
-from credcore_inputs.values.spellings import ANY_FORM, Period, readings
+from credcore_inputs.values.period_formats import ANY_FORM, Period, period_meanings
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 
@@ -56,7 +58,7 @@ def test_periods_are_read_in_their_usual_spellings(read, values, label):
 )
 def test_a_date_in_any_form_reads_back_the_same(day, spelling):
     order, form = spelling
-    assert readings(day.strftime(form))[order] == Period("date", day.toordinal())
+    assert period_meanings(day.strftime(form))[order] == Period("date", day.toordinal())
 
 
 @seeded

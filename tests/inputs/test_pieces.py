@@ -1,4 +1,4 @@
-"""Pieces that are read at once must give what reading them one after another does."""
+"""Pieces read in parallel must give the same result as pieces read in sequence."""
 
 import pickle
 from concurrent.futures import Executor, Future
@@ -16,7 +16,7 @@ GROUP, ROWS = 20, 240
 
 
 class Elsewhere(Executor):
-    """Like another machine: it works on copies."""
+    """An executor that works on copies of its arguments, as another machine would."""
 
     def __init__(self):
         self.results = []
@@ -109,7 +109,9 @@ def small_batches(monkeypatch):
 
 
 @pytest.mark.parametrize("name", BOOKS)
-def test_row_groups_read_elsewhere_give_what_one_piece_does(read, tmp_path, monkeypatch, name):
+def test_row_groups_read_in_parallel_give_the_same_result_as_one_piece(
+    read, tmp_path, monkeypatch, name
+):
     (frame, settings), path, workers = BOOKS[name], tmp_path / "book.parquet", Elsewhere()
     frame.write_parquet(path, row_group_size=GROUP)
     apart = outcome(read, path, executor=workers, **settings)
@@ -121,7 +123,9 @@ def test_row_groups_read_elsewhere_give_what_one_piece_does(read, tmp_path, monk
 
 
 @pytest.mark.parametrize("name", BOOKS)
-def test_files_read_elsewhere_give_what_they_do_in_turn(read, tmp_path, monkeypatch, name):
+def test_files_read_in_parallel_give_the_same_result_as_in_sequence(
+    read, tmp_path, monkeypatch, name
+):
     (frame, settings), path, workers = BOOKS[name], tmp_path / "*.csv", Elsewhere()
     for number, part in enumerate(frame.iter_slices(100)):
         part.write_csv(tmp_path / f"{number}.csv", separator=";")

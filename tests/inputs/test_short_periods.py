@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 from credcore_inputs import Calendar
+from credcore_inputs.values.period_formats import OPEN_END
 from credcore_inputs.values.periods import PeriodColumn, Timeline
-from credcore_inputs.values.spellings import OPEN_END
 from support import FIXTURES
 
 EXTRACTS = FIXTURES / "extracts"
@@ -75,7 +75,7 @@ def test_the_whole_column_decides_what_a_short_period_is(read, values, expected)
         ("20089|20820", 'day_zero = "sas"'),
     ],
 )
-def test_a_short_period_in_doubt_stops(refusal, values, words):
+def test_an_ambiguous_short_period_stops_the_reading(refusal, values, words):
     assert words in refusal(periods(values))
 
 
@@ -93,7 +93,7 @@ def test_a_short_period_in_doubt_stops(refusal, values, words):
         ("22646|22647", {"day_zero": "excel"}, "1961 1962"),
     ],
 )
-def test_a_setting_decides_it(read, values, settings, expected):
+def test_a_setting_decides_an_ambiguous_short_period(read, values, settings, expected):
     assert labels(read(periods(values), **settings)) == expected
 
 

@@ -1,3 +1,5 @@
+"""Delimited text: encodings, separators, headers and broken rows."""
+
 import gzip
 import re
 
@@ -151,7 +153,7 @@ def test_a_missing_column_lists_the_others_and_suggests_the_nearest(refusal):
     assert "contract, period, losses, exposure" in message
 
 
-def test_twin_columns_that_differ_stop(refusal):
+def test_columns_with_one_header_and_different_values_stop_the_reading(refusal):
     assert "two columns called 'loss'" in refusal("contract,period,loss,loss\nA,2021,1,2\n")
 
 

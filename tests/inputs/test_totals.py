@@ -1,3 +1,5 @@
+"""Total rows and footers, which must not be read as data."""
+
 import pytest
 
 HEADER = "contract,period,loss,exposure\n"
@@ -69,7 +71,7 @@ def test_nested_totals_by_year_are_left_out(read, panel):
 
 
 @pytest.mark.parametrize("name", ["Total Logistics", "Auto Total", "SUM", "Summerfield"])
-def test_a_contract_with_such_a_name_is_kept_beside_real_totals(read, panel, name):
+def test_a_contract_named_like_a_total_is_kept_beside_real_totals(read, panel, name):
     rows = [(name if row[0] == "G" else row[0], *row[1:]) for row in panel]
     assert read(HEADER + lines([*rows, *yearly_totals("Total", rows)])).rows == rows
 
@@ -91,11 +93,11 @@ def test_totals_that_nearly_add_up_need_the_setting(read, refusal, panel, panel_
 @pytest.mark.parametrize(
     ("row", "column"), [("Total Logistics,,5,10", "period"), (",,5,10", "contract")]
 )
-def test_an_incomplete_row_that_is_no_sum_stops(refusal, panel_text, row, column):
+def test_an_incomplete_row_that_is_not_a_total_stops_the_reading(refusal, panel_text, row, column):
     assert f"line 32, column '{column}': it is blank" in refusal(f"{panel_text}{row}\n")
 
 
-def test_a_total_loss_without_a_contract_is_no_total_row(refusal):
+def test_a_total_loss_without_a_contract_is_not_a_total_row(refusal):
     text = "kind,contract,period,loss\nTheft,A,2021,5\nTotal loss,,2021,9\n"
     assert "line 3, column 'contract': it is blank" in refusal(text)
 
@@ -119,7 +121,7 @@ def test_sentences_below_the_table_may_have_commas(read, panel, panel_text):
 
 
 @pytest.mark.parametrize("tail", ["Acme Ltd,Motor", "\nAcme Ltd,20", "\nMüller A,Mot"])
-def test_a_row_cut_short_is_not_taken_for_such_a_sentence(refusal, tail):
+def test_a_row_cut_short_is_not_taken_for_a_footer_sentence(refusal, tail):
     text = f"contract,line,period,loss\nMüller A,Motor,2024,1\nMüller A,Motor,2025,2\n{tail}"
     assert "too few fields" in refusal(text)
 

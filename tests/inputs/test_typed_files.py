@@ -1,3 +1,5 @@
+"""Workbooks, Parquet files and DuckDB tables."""
+
 import zipfile
 from datetime import date, datetime
 from decimal import Decimal

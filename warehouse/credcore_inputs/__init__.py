@@ -1,7 +1,8 @@
-"""The one path by which users' files become rows.
+"""The reading of users' files and databases into rows.
 
-`formats` turns a file of any kind into a table of raw cells, `values` reads ids, numbers and
-periods, and `rows` finds the columns that the settings name and sends checked batches to a sink.
+`formats` turns a file of any kind into a table of raw cells. `values` parses ids, numbers and
+periods. `rows` finds the columns that the settings name, and sends validated batches to a sink.
+`guessing` proposes the settings for `credcore init`.
 """
 
 from credcore_inputs.formats.files import UnavailableError, input_paths

@@ -1,4 +1,8 @@
-"""How large an input may be. Each is far above real use, and docs/file-formats.md states it."""
+"""The limits on the size of an input, which docs/file-formats.md lists for users."""
+
+from pathlib import Path
+
+from credcore.errors import InputError
 
 MIB = 1 << 20
 
@@ -25,3 +29,9 @@ BATCH_CELLS = 8_000_000
 
 # How much of an input `credcore init` guesses from.
 SAMPLE_CELLS = 5_000_000
+
+
+def check_width(path: Path | str, columns: int) -> None:
+    """Raise `InputError` if a table has more columns than the limit."""
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{path} has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")

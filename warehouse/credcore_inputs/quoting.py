@@ -1,4 +1,4 @@
-"""Rows to quote, read and adjusted as a run's own rows were."""
+"""The reading of rows to be quoted, with the same settings and adjustments as a run's rows."""
 
 import os
 import tempfile
@@ -25,7 +25,7 @@ _LOCATION = {"path", "sheet", "table", "query"}
 def experience_options(
     source: ExperienceSource, adjustments: "Adjustments", calendar: Calendar
 ) -> "ExperienceOptions":
-    """Return what the settings ask of a run's rows, whatever the period priced."""
+    """Return the options for building cells from the settings, with no pricing period yet."""
     from credcore.experience import ExperienceOptions
 
     return ExperienceOptions(
@@ -44,7 +44,10 @@ def experience_options(
 
 @dataclass(frozen=True)
 class QuoteReader:
-    """A run's way of reading. `has_exposure` says whether its exposure had a column of its own."""
+    """Reads contracts to be quoted in the way that a run read its own files.
+
+    `has_exposure` is true if the run's exposure came from a column of its own.
+    """
 
     experience: ExperienceSource
     claims: ClaimsSource | None
@@ -54,7 +57,7 @@ class QuoteReader:
     has_exposure: bool
 
     def saved(self) -> "FileInput":
-        """Return its form in a saved model, which does not say where the run's files were."""
+        """Return the reader's form for a saved model, which omits where the run's files were."""
         from credcore.saved import FileInput
 
         def settings(source: S) -> dict[str, Any]:
@@ -71,16 +74,12 @@ class QuoteReader:
     def restored(
         cls, saved: "FileInput", adjustments: "Adjustments", basis: "Basis"
     ) -> "QuoteReader":
+        """Rebuild the reader from its form in a saved model."""
         experience = ExperienceSource.checked(saved.experience | {"path": "experience"})
         claims = None if saved.claims is None else saved.claims | {"path": "claims"}
-        return cls(
-            experience,
-            None if claims is None else ClaimsSource.checked(claims),
-            adjustments,
-            basis,
-            Calendar(saved.period_length, experience.year_end),
-            saved.has_exposure,
-        )
+        source = None if claims is None else ClaimsSource.checked(claims)
+        calendar = Calendar(saved.period_length, experience.year_end)
+        return cls(experience, source, adjustments, basis, calendar, saved.has_exposure)
 
     def quoted(self, rows: Any, claims: Any = None) -> "Experience":
         """Return the cells of files or frames with the run's columns. Nothing is estimated."""
@@ -95,15 +94,14 @@ class QuoteReader:
                 raise InputError(str(error).replace(folder + os.sep, "")) from None
 
     def _read(self, path: str, claims_path: str | None) -> "Experience":
+        """Read the files to be quoted, and build their experience on the run's basis."""
         import polars as pl
 
-        from credcore.experience import completed, experience_on, held, hold
+        from credcore import experience
 
-        basis, sink = self.basis, _Frames()
-        kinds = {
-            factor.name: "curve" if factor.is_curve else "category" for factor in basis.factors
-        }
-        source = _at(self.experience, path).model_copy(update={"factors": kinds})
+        basis, sink = self.basis, _MemorySink()
+        kinds = {f.name: "curve" if f.is_curve else "category" for f in basis.factors}
+        source = _with_path(self.experience, path).model_copy(update={"factors": kinds})
         priced = self.calendar, basis.pricing_period
         readings = [read_experience(source, sink, with_losses=not self.claims, quoted_for=priced)]
         policies, claims = readings[0], None
@@ -112,22 +110,24 @@ class QuoteReader:
             absent.pop("exposure", None)
             rows = rows if policies.has_terms else rows.drop("exposure", strict=False)
         lacks_claims = self.claims is not None and claims_path is None
-        rows = completed(rows, absent, basis, lacks_claims=lacks_claims)
+        rows = experience.complete_quote_rows(rows, absent, basis, lacks_claims=lacks_claims)
         if self.claims is not None:
-            sink = _Frames()
+            sink = _MemorySink()
             if claims_path is not None:
-                listed, spelt = _at(self.claims, claims_path), policies.id_spellings
+                listed, spellings = _with_path(self.claims, claims_path), policies.id_spellings
                 readings.append(
-                    read_claims(listed, sink, self.calendar, spelt, policies, may_be_empty=True)
+                    read_claims(listed, sink, self.calendar, spellings, policies, may_be_empty=True)
                 )
             none = rows.clear().select("file", "line", "contract", "period", amount=pl.lit(0.0))
             claims = pl.concat(sink.frames or [none])
 
-        asked = experience_options(self.experience, self.adjustments, policies.calendar)
-        buckets, origin = held(rows, claims, asked)
+        options = experience_options(self.experience, self.adjustments, policies.calendar)
+        buckets, inputs = experience.in_memory_buckets(rows, claims, options)
         files = [[file.path for file in reading.files] for reading in readings]
-        origin = replace(origin, files=files, headers=policies.columns)
-        built = experience_on(basis, buckets, hold, asked, origin)
+        inputs = replace(inputs, files=files, headers=policies.columns)
+        built = experience.quote_experience(
+            basis, buckets, experience.store_in_memory, options, inputs
+        )
         found = (finding for reading in readings for finding in reading.findings)
         return replace(built, findings=(*found, *built.findings))
 
@@ -142,12 +142,13 @@ def _as_file(rows: Any, spare: Path) -> str:
     return str(spare)
 
 
-def _at(source: S, path: str) -> S:
+def _with_path(source: S, path: str) -> S:
+    """Return the source's settings for reading the file at `path` instead."""
     return source.model_copy(update=dict.fromkeys(_LOCATION) | {"path": path})
 
 
 @dataclass
-class _Frames:
+class _MemorySink:
     """A `Sink` that keeps the rows in memory."""
 
     frames: list["pl.DataFrame"] = field(default_factory=list)
@@ -155,10 +156,10 @@ class _Frames:
     def write(self, frame: "pl.DataFrame") -> None:
         self.frames.append(frame)
 
-    def part(self) -> "_Frames":
-        return _Frames()
+    def part(self) -> "_MemorySink":
+        return _MemorySink()
 
-    def extend(self, part: "_Frames") -> None:
+    def extend(self, part: "_MemorySink") -> None:
         self.frames += part.frames
 
     def clear(self) -> None:

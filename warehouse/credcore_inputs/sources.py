@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from credcore_inputs.formats.settings import Form
+from credcore_inputs.formats.settings import FileSettings
 
 FILE_NAME = "file name"
 
@@ -13,35 +13,40 @@ Kinds = dict[str, Literal["category", "curve"]]
 Several = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
-class Source(Form):
-    """What every input has."""
+class SourceSettings(FileSettings):
+    """The settings that the experience and the claims have in common."""
 
     contract: str | Several = "contract"
-    """The column that identifies the contract, or several, which are joined by ` / `."""
+    """The column that identifies the contract. If several are given, their values are joined with `
+    / `."""
 
     contract_pattern: str | None = None
-    """A regular expression whose group is the part of the id that survives a renewal, such as
-    `'(.*)-\\d\\d'`. An id that does not fit it stays whole."""
+    """A regular expression for ids that change at renewal, such as `'(.*)-\\d\\d'`. Its one group
+    is the part of the id that stays the same. An id that does not match is kept whole."""
 
     period: str = "period"
     """The column of years, quarters, months, dates or period numbers."""
 
     id: str | Several | None = None
-    """The column that identifies a claim, or several. Rows with one id are one claim. In the
-    experience, it says that claims are joined to policies, whose exposure counts once."""
+    """The column or columns that identify a claim. Rows with the same id are one claim. In the
+    experience, setting it means that claims are joined to their policies, and each policy's
+    exposure then counts once."""
 
     evaluated: str | None = None
-    """The column of evaluation dates, periods or lags, when rows are cumulative snapshots. Each
-    claim or cell takes its latest. `file name` takes the date from each file's name."""
+    """The column of valuation dates, periods or lags, if the rows are cumulative snapshots. Only
+    the latest snapshot of each claim or cell counts. Give `file name` to take the date from each
+    file's name."""
 
     missing: tuple[float, ...] = ()
-    """Numbers that mean blank, such as `[-999, 9999999]`."""
+    """Numbers that are codes for an unknown value, such as `[-999, 9999999]`. They are read as
+    blank."""
 
     sum_rows: bool = False
-    """Add up rows that share a claim or a cell, even where they look like snapshots or a join."""
+    """Add up rows that share a claim or a cell, even if they look like snapshots or like claims
+    joined to policies."""
 
     one_currency: bool = False
-    """The amounts are all in one currency, whatever a column or a header says."""
+    """Confirm that all amounts are in one currency, even if a column or a header names several."""
 
     @field_validator("contract_pattern")
     @classmethod
@@ -52,37 +57,45 @@ class Source(Form):
 
     @property
     def dated_by_name(self) -> bool:
+        """Whether each file's valuation date is taken from its name."""
         return self.evaluated == FILE_NAME
 
 
-class ExperienceSource(Source):
-    """Rows of contract and period, with their exposure and, without a claims file, their loss."""
+class ExperienceSource(SourceSettings):
+    """The settings of the experience: rows with a contract, a period and an exposure.
+
+    The rows also give the losses, unless there is a claims file.
+    """
 
     name: str | None = None
     """The column of the insured's name, shown beside the id."""
 
     loss: str | Several | None = None
-    """The column of losses, or several to sum; `loss` when unset. Not read when there is a claims
-    file."""
+    """The column of losses, or several columns to add up. When unset, the column `loss` is used. It
+    is not read when there is a claims file."""
 
     exposure: str | None = None
     """The column of exposures. When unset, the column `exposure` is used if there is one."""
 
     segment: str | None = None
-    """The column that splits the portfolio into segments, each with its own structure."""
+    """The column that splits the portfolio into segments. Each segment gets its own structure
+    parameters."""
 
     current_rate: str | None = None
     """The column of the rates now charged, per unit of exposure."""
 
     exposure_repeats: bool = False
-    """Rows with no `id` repeat their policy's exposure, which counts once."""
+    """Count a policy's exposure once, when it is repeated on several rows that have no
+    claim `id`."""
 
     exposure_is_premium: bool = False
-    """The exposure is the premium charged, so the current rate is 1 and a rate is a modifier."""
+    """Treat the exposure as the premium charged. The current rate is then 1, and each new rate is a
+    multiplier of that premium."""
 
     factors: tuple[str | Kinds, ...] | Kinds = ()
-    """The columns of rating factors. Text is a category and a number a curve, unless a table says
-    otherwise: `{ Class = "category", Deductible = "curve" }`."""
+    """The columns of rating factors. A text column is fitted as a category, and a numeric column as
+    a curve. To choose for yourself, give a table such as `{ Class = "category", Deductible =
+    "curve" }`."""
 
     manual_rate: str | None = None
     """The column of your own tariff's rates, per unit of exposure."""
@@ -97,31 +110,34 @@ class ExperienceSource(Source):
     """A column of losses per unit of exposure, in place of `loss`."""
 
     layout: Literal["long", "wide"] = "long"
-    """`wide` is one row a contract and one column a period. The names of the loss, ratio and
-    exposure are then prefixes, as `ratio` is of `ratio.1`, `ratio.2`."""
+    """Use `wide` for a table with one row per contract and one column per period. The settings
+    `loss`, `ratio` and `exposure` then give the prefix of those columns, such as `ratio` for
+    `ratio.1`, `ratio.2`."""
 
     start: str | None = None
-    """The column of policies' first days. With `end`, it replaces `period`. A term that carries its
-    own loss goes whole into the period of its start; other rows are shared by their days."""
+    """The column of policy start dates. With `end`, it replaces `period`. A term that carries its
+    own loss is placed whole in the period of its start. Other rows are shared among periods by
+    days."""
 
     end: str | None = None
-    """The column of policies' last days. An end on the start's day of the month, as in 1 July to
-    1 July, is the first day without cover."""
+    """The column of policy end dates, each the last day of cover. An end on the same day of the
+    month as the start, as in 1 July to 1 July, is taken as the first day without cover."""
 
     as_of: date | None = None
     """The day up to which exposure is earned and losses are known. When unset, every snapshot
     counts and every term is fully earned."""
 
     period_length: Literal["year", "half-year", "quarter", "month"] | None = None
-    """The periods to group into. When unset, dates group into years, and quarters and months stay
-    as they are."""
+    """The length of the periods into which rows are grouped. When unset, dates are grouped into
+    years, and quarters and months stay as they are."""
 
     year_end: str | None = None
     """The last day of the year as month and day, such as `06-30`. A year is named after the
     calendar year in which it ends."""
 
     blank_loss: Literal["zero", "unknown"] | None = None
-    """What a blank loss beside a positive exposure means. When unset, such a row stops the run."""
+    """How to read a blank loss on a row with exposure: as `zero`, or as `unknown`, which leaves the
+    row out. When unset, such a row stops the run."""
 
     drop_negative_exposure: bool = False
     """Leave out the cells whose exposure nets below 0, and set their losses aside."""
@@ -165,8 +181,8 @@ class ExperienceSource(Source):
         return self
 
 
-class ClaimsSource(Source):
-    """One row a claim."""
+class ClaimsSource(SourceSettings):
+    """The settings of a list of claims, with one row per claim."""
 
     amount: str | Several = "amount"
     """The column of claim amounts, or several to sum. A negative amount is a recovery."""

@@ -1,4 +1,4 @@
-"""What `credcore init` does: guess the settings, write them, and show what they read."""
+"""The work of `credcore init`: guess the settings, write them, and show the totals they give."""
 
 import os
 from collections.abc import Mapping
@@ -6,28 +6,32 @@ from pathlib import Path
 from typing import Any
 
 from credcore.errors import InputError
-from credcore_cli.starter.text import assignment, in_order, settings_text
+from credcore_cli.starter.text import assignment, in_file_order, settings_text
 from credcore_cli.starter.trial import trial_reading
 from credcore_cli.terminal import show
 from credcore_inputs import ExperienceSource, Proposal, propose
 from credcore_warehouse.locating import SETTINGS_FILE, relative_path
 
 
-def start_project(folder: Path, places: Mapping[str, Mapping[str, Any]]) -> None:
-    """`places` has the `path` and `table` of the experience and the claims, where given."""
+def start_project(folder: Path, locations: Mapping[str, Mapping[str, Any]]) -> None:
+    """Write a new credcore.toml in `folder`, and print what was guessed.
+
+    `locations` has the `path` and `table` of the experience and of the claims, where the user gave
+    them. An existing file is never overwritten.
+    """
     target = folder / SETTINGS_FILE
     if os.path.lexists(target):
         raise InputError(f"Cannot write {target}: it already exists. Nothing was changed.")
-    if places and not places.get("experience", {}).get("path"):
+    if locations and not locations.get("experience", {}).get("path"):
         raise InputError("Name the policies or the experience too, with --from.")
-    sources = {name: ExperienceSource.checked(place) for name, place in places.items()}
+    sources = {name: ExperienceSource.checked(location) for name, location in locations.items()}
     tables = propose(sources["experience"], sources.get("claims")) if sources else {}
-    outcome = (_gaps(tables) or trial_reading(tables, places)) if sources else []
+    outcome = (_missing_column_lines(tables) or trial_reading(tables, locations)) if sources else []
     for name, source in sources.items():
         tables[name].set("path", source.with_path(lambda p: relative_path(p, str(folder))).path)
         if source.table:
             tables[name].set("table", source.table)
-    _write(target, settings_text(tables))
+    _write_new_file(target, settings_text(tables))
 
     show(f"Wrote {target}.")
     command = "credcore run" if folder == Path() else f"credcore run {target}"
@@ -36,12 +40,12 @@ def start_project(folder: Path, places: Mapping[str, Mapping[str, Any]]) -> None
         return
     if any(source.secrets() for source in sources.values()):
         show("The password was left out. Give it in the variable PGPASSWORD, or in ~/.pgpass.")
-    for line in (*_guessed(tables), "", *outcome, ""):
+    for line in (*_guess_lines(tables), "", *outcome, ""):
         show(line)
     show(f"Check the settings there, then price it with `{command}`.")
 
 
-def _write(target: Path, text: str) -> None:
+def _write_new_file(target: Path, text: str) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("x", encoding="utf-8") as file:
@@ -50,16 +54,16 @@ def _write(target: Path, text: str) -> None:
         raise InputError(f"Cannot write {target}: {error.strerror}. Nothing was changed.") from None
 
 
-def _guessed(tables: Mapping[str, Proposal]) -> list[str]:
+def _guess_lines(tables: Mapping[str, Proposal]) -> list[str]:
+    """Return the lines that list the settings chosen, and then those only suggested."""
     lines = []
     for name in ("experience", "claims"):
         if name in tables:
             lines.append(f"  [{name}]")
-            for guess in in_order(name, tables[name].guesses):
+            for guess in in_file_order(name, tables[name].guesses):
                 if guess.sure and guess.name != "path":
-                    lines.append(
-                        f"  {assignment(guess.name, guess.value):<30} {guess.reason}".rstrip()
-                    )
+                    line = f"  {assignment(guess.name, guess.value):<30} {guess.reason}"
+                    lines.append(line.rstrip())
     offers = [guess for table in tables.values() for guess in table.guesses if not guess.sure]
     if offers:
         lines += ["", "For you to confirm, each behind a # in the file:"]
@@ -67,8 +71,8 @@ def _guessed(tables: Mapping[str, Proposal]) -> list[str]:
     return lines
 
 
-def _gaps(tables: Mapping[str, Proposal]) -> list[str]:
-    """What is missing, without which nothing can be read."""
+def _missing_column_lines(tables: Mapping[str, Proposal]) -> list[str]:
+    """Return a line for each required column that could not be guessed, with a hint."""
     needed = {"contract": ("contract",), "period": ("period", "start", "layout")}
     losses = "claims" if "claims" in tables else "experience"
     lines = []

@@ -12,6 +12,7 @@ _WIDTH = 100
 
 
 def _offer(name: str, value: Any, reason: str = "") -> Guess:
+    """Return a setting that is written as a comment, for the user to switch on."""
     return Guess(name, value, reason, sure=False)
 
 
@@ -82,10 +83,12 @@ _EXCLUDED_BY = {
 
 
 def assignment(name: str, value: Any) -> str:
+    """Return a setting as a line of TOML."""
     return f"{name} = {toml_value(value)}"
 
 
 def settings_text(tables: Mapping[str, Proposal]) -> str:
+    """Return the whole text of credcore.toml, given the guesses for each of its tables."""
     lines = [
         "## Settings for `credcore run`. Paths are relative to this file.",
         "## To use a setting, remove the # before it, and any other line that sets it.",
@@ -95,35 +98,38 @@ def settings_text(tables: Mapping[str, Proposal]) -> str:
         proposal = tables.get(name, Proposal())
         lines.append("")
         if name == "claims" and name not in tables:
-            lines += _comment(
-                "For losses in a file of claims, in place of `loss` and `claim_count`:"
-            )
+            lines += _comment("For losses in a claims file, in place of `loss` and `claim_count`:")
             lines.append("# [claims]")
         elif name:
             lines.append(f"[{name}]")
         if proposal.headers:
             lines += _comment(f"Columns: {', '.join(proposal.headers[:100])}")
-        lines += _settings(name, proposal.guesses, _usual(name, tables))
+        lines += _setting_lines(name, proposal.guesses, _usual_settings(name, tables))
     return "".join(f"{line}\n" for line in lines)
 
 
-def _usual(name: str, tables: Mapping[str, Proposal]) -> list[Guess]:
+def _usual_settings(name: str, tables: Mapping[str, Proposal]) -> list[Guess]:
+    """Return a table's usual settings, except those that conflict with the guesses."""
     guessed = tables.get(name, Proposal()).settings
     excluded = [other for key in guessed for other in _EXCLUDED_BY.get(key, ())]
     excluded += ["loss", "claim_count"] if "claims" in tables else []
     return [guess for guess in _USUAL[name] if guess.name not in excluded]
 
 
-def in_order(table: str, guesses: list[Guess]) -> list[Guess]:
-    """The settings in use, each with its alternatives, and then those that are only offered."""
+def in_file_order(table: str, guesses: list[Guess]) -> list[Guess]:
+    """Sort guesses for the file: the settings in use first, then those only suggested.
+
+    The alternatives to a setting in use come directly after it.
+    """
     used = {guess.name for guess in guesses if guess.sure}
     names = ["path", "table", *(guess.name for guess in (*_USUAL[table], *guesses))]
     return sorted(guesses, key=lambda guess: (guess.name not in used, names.index(guess.name)))
 
 
-def _settings(table: str, guesses: list[Guess], usual: list[Guess]) -> Iterator[str]:
+def _setting_lines(table: str, guesses: list[Guess], usual: list[Guess]) -> Iterator[str]:
+    """Yield one table's lines: the guesses with their reasons, then the other usual settings."""
     unguessed = [guess for guess in usual if guess.name not in [other.name for other in guesses]]
-    for guess in in_order(table, [*guesses, *(guess for guess in unguessed if guess.sure)]):
+    for guess in in_file_order(table, [*guesses, *(guess for guess in unguessed if guess.sure)]):
         yield from _comment(guess.reason)
         yield f"{'' if guess.sure else '# '}{assignment(guess.name, guess.value)}"
     for guess in unguessed:

@@ -1,4 +1,4 @@
-"""Reading the files with the guessed settings, for totals to check against the ledger."""
+"""A trial reading of the files under the guessed settings, which gives totals to check."""
 
 import tempfile
 import textwrap
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from credcore.errors import InputError
-from credcore.experience import MisreadingError, Sign
+from credcore.experience import Misreading, MisreadingError
 from credcore_engine.records.data import data_record
 from credcore_engine.steps.ingest import experience
 from credcore_engine.steps.work import working
@@ -19,50 +19,56 @@ _NO_EXPOSURE = " (1 for each contract and period that has a row)"
 
 
 def trial_reading(
-    tables: Mapping[str, Proposal], places: Mapping[str, Mapping[str, Any]]
+    tables: Mapping[str, Proposal], locations: Mapping[str, Mapping[str, Any]]
 ) -> list[str]:
-    """The lines to show. It takes a run's own first steps, and publishes nothing.
+    """Read the files as a run would, and return the lines to show: totals, or an error.
 
-    The whole input may show what its top did not. Those settings are added to `tables`.
+    Nothing is published. The guesses came from the top of each file, so the whole file may prove to
+    need more settings. Those are added to `tables`, and the files are read again.
     """
     for _ in range(_MOST_READINGS):
         try:
-            return _read(
-                tables, {name: tables[name].settings | dict(places[name]) for name in places}
-            )
+            sources = {name: tables[name].settings | dict(locations[name]) for name in locations}
+            return _totals_lines(tables, sources)
         except InputError as error:
             fault = str(error)
-            if not (isinstance(error, MisreadingError) and _adopt(error.sign, tables, sure=True)):
+            if not (
+                isinstance(error, MisreadingError)
+                and _add_settings(error.finding, tables, sure=True)
+            ):
                 break
     return ["With these settings, the reading stops:", textwrap.indent(fault, "  ")]
 
 
-def _adopt(sign: Sign, tables: Mapping[str, Proposal], *, sure: bool) -> bool:
-    """True if the sign had a setting that is new."""
-    proposal = tables[sign.table or "experience"]
+def _add_settings(finding: Misreading, tables: Mapping[str, Proposal], *, sure: bool) -> bool:
+    """Add the settings that a finding suggests to `tables`, and return whether any was new."""
+    proposal = tables[finding.table or "experience"]
     known = [(g.name, g.value) for g in proposal.guesses if g.sure or not sure]
-    new = [setting for setting in sign.settings.items() if setting not in known]
+    new = [setting for setting in finding.settings.items() if setting not in known]
     for name, value in new:
-        (proposal.set if sure else proposal.offer)(name, value, sign.evidence)
+        (proposal.set if sure else proposal.offer)(name, value, finding.evidence)
     return bool(new)
 
 
-def _read(tables: Mapping[str, Proposal], sources: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def _totals_lines(
+    tables: Mapping[str, Proposal], sources: Mapping[str, Mapping[str, Any]]
+) -> list[str]:
+    """Build the experience in a temporary folder, and return its totals and warnings as lines."""
     with tempfile.TemporaryDirectory() as folder:
         settings = settings_from({**sources, "warehouse": f"{folder}/trial"}, Path())
         with working(settings, lambda _: None) as work:
             ingested, record = experience(work), data_record(work)
     for finding in record.findings:
-        if isinstance(finding, Sign):
-            _adopt(finding, tables, sure=False)
+        if isinstance(finding, Misreading):
+            _add_settings(finding, tables, sure=False)
 
     figures, totals, label = record.columns, ingested.totals, ingested.calendar.label
     periods, aside = totals["period"], figures["losses_set_aside"]
     implied = " (years in force)" if "start" in sources["experience"] else _NO_EXPOSURE
     shown = {
-        "Losses": _amount(totals["loss"].sum())
-        + (f", and {_amount(aside)} set aside" if aside else ""),
-        "Exposure": _amount(totals["exposure"].sum())
+        "Losses": _format_amount(totals["loss"].sum())
+        + (f", and {_format_amount(aside)} set aside" if aside else ""),
+        "Exposure": _format_amount(totals["exposure"].sum())
         + ("" if "exposure" in sources["experience"] else implied),
         "Contracts": f"{figures['contracts']:,} ({figures['contracts_in_force']:,} in force)",
         "Periods": f"{label(periods[0])} to {label(periods[-1])}, to price "
@@ -79,5 +85,5 @@ def _read(tables: Mapping[str, Proposal], sources: Mapping[str, Mapping[str, Any
     ]
 
 
-def _amount(value: Any) -> str:
+def _format_amount(value: Any) -> str:
     return f"{value:,.2f}".removesuffix(".00")

@@ -1,1 +1,1 @@
-"""Development, trend and on-level factors: the past at the level of the period priced."""
+"""Development, trend and on-level factors, which restate the past for the period being priced."""

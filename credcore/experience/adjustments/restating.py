@@ -1,4 +1,4 @@
-"""Bringing past losses and exposures to the level of the period being priced."""
+"""The restatement of past losses and exposures to the level of the period being priced."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,11 @@ from credcore.portfolio import Mask
 
 @dataclass(frozen=True)
 class Restatement:
-    """`Adjustments` placed in time: periods are consecutive integers from here on."""
+    """The adjustments as numbers for each period, ready to apply to rows.
+
+    Periods are consecutive integers here. `spans` gives the periods that each key of a table of
+    factors covers, since a year may cover four quarters.
+    """
 
     adjustments: Adjustments
     pricing_period: int
@@ -22,25 +26,21 @@ class Restatement:
     periods_per_year: int
     spans: dict[int | str, Sequence[int]]
     last_known: int
-    """The last period of which any loss is known."""
+    """The last period for which any loss is known."""
     ladder: dict[int, float] = field(default_factory=dict)
-    """The chain ladder's factors to ultimate, by the ticks since a period began."""
+    """The chain ladder's factors to ultimate, keyed by age in twelfths of a period."""
 
     @classmethod
     def placed(
         cls, adjustments: Adjustments, pricing_period: int, timescale: Timescale, last_known: int
     ) -> "Restatement":
-        """With what was given, and nothing yet estimated. The narrower of two keys wins."""
+        """Build the restatement from the factors that the user gave. Nothing is estimated yet.
+
+        Where two keys cover a period, such as a year and one of its quarters, the narrower wins.
+        """
         given = adjustments.factors_given.values()
         spans = {key: timescale.span(key) for factors in given for key in factors}
-        development, on_level = (
-            {
-                period: factors[key]
-                for key in sorted(factors, key=lambda key: -len(spans[key]))
-                for period in spans[key]
-            }
-            for factors in given
-        )
+        development, on_level = (_by_period(factors, spans) for factors in given)
         trend = 0.0 if isinstance(adjustments.trend, str) else adjustments.trend
         per_year = timescale.per_year
         return cls(
@@ -48,6 +48,7 @@ class Restatement:
         )
 
     def in_window(self, periods: pl.Series) -> Mask:
+        """Return which periods count as experience: past, known, and within any `window`."""
         period, window = periods.to_numpy(), self.adjustments.window
         before = period < min(self.pricing_period, self.last_known + 1)
         return before & (period >= self.pricing_period - window) if window else before
@@ -57,10 +58,10 @@ class Restatement:
         return bool(self.adjustments.development or self.adjustments.trend)
 
     def level_loss(self, rows: pl.DataFrame, column: str) -> pl.Expr:
-        """Developed, then trended."""
+        """Return an expression for the losses in `column`, developed and then trended."""
         amount = pl.col(column)
         if self.development:
-            amount *= _factor(self.development)
+            amount *= _period_factor(self.development)
         if "own_age" in rows:
             amount *= pl.col("own_age")
         if self.trend:
@@ -69,9 +70,11 @@ class Restatement:
         return amount
 
     def level_exposure(self, exposure: pl.Expr) -> pl.Expr:
-        return exposure * _factor(self.on_level) if self.on_level else exposure
+        """Return the exposure multiplied by its period's on-level factor."""
+        return exposure * _period_factor(self.on_level) if self.on_level else exposure
 
     def cap(self, claim: pl.Expr) -> pl.Expr:
+        """Return each claim limited to the claim cap, if one is set."""
         return claim.clip(upper_bound=self.adjustments.claim_cap) if self.caps else claim
 
     @property
@@ -79,5 +82,12 @@ class Restatement:
         return self.adjustments.claim_cap is not None
 
 
-def _factor(by_period: dict[int, float]) -> pl.Expr:
+def _by_period(
+    factors: dict[int | str, float], spans: dict[int | str, Sequence[int]]
+) -> dict[int, float]:
+    widest_first = sorted(factors, key=lambda key: -len(spans[key]))
+    return {period: factors[key] for key in widest_first for period in spans[key]}
+
+
+def _period_factor(by_period: dict[int, float]) -> pl.Expr:
     return pl.col("period").replace_strict(by_period, default=1.0, return_dtype=pl.Float64)

@@ -1,8 +1,8 @@
-"""The yearly trend, estimated from the periods' levels.
+"""Estimation of the yearly loss trend from the level of losses in each period.
 
-The levels are those of the model E[loss] = exposure × contract's rate × period's level, fitted by
-quasi-Poisson likelihood. Each contract is so compared only with itself, and joiners, leavers and
-growth make no trend. Nor does inflation that a manual rate already follows.
+The levels come from the model E[loss] = exposure × contract's rate × period's level, fitted by
+quasi-Poisson likelihood. Each contract is thus compared only with itself, so new business, lapses
+and growth do not show as trend. Neither does inflation that a manual rate already follows.
 """
 
 import math
@@ -23,13 +23,18 @@ _SLIGHT_DRIFT = 0.01
 
 @dataclass(frozen=True)
 class Trend:
-    """Yearly fractions. `rate` is `observed` shrunk towards 0 as its standard error warrants."""
+    """An estimated yearly trend, as a fraction.
+
+    `rate` is the trend applied. It is the `observed` trend shrunk towards 0, and more so the larger
+    the standard error `se`. `observed` is None if there were too few periods.
+    """
 
     rate: float
     observed: float | None = None
     se: float | None = None
 
     def finding(self) -> Finding:
+        """Return a note that states the estimate, or a warning that none could be made."""
         if self.observed is None:
             message = (
                 "No trend was applied: estimating one needs three periods with losses among "
@@ -44,8 +49,12 @@ class Trend:
         return Finding("note", "trend-estimated", message)
 
 
-def estimated_trend(portfolio: Portfolio) -> Trend:
-    """Of developed losses, before any trend or claim cap."""
+def estimate_trend(portfolio: Portfolio) -> Trend:
+    """Estimate the trend by regressing the periods' log levels on time.
+
+    The portfolio's losses must be developed, but not yet trended or capped. The slope is shrunk
+    towards 0 under a normal prior.
+    """
     periods, levels = _log_levels(replace(portfolio, decay=1.0))
     if len(periods) < 3:
         return Trend(0.0)
@@ -57,11 +66,11 @@ def estimated_trend(portfolio: Portfolio) -> Trend:
     return Trend(math.expm1(shrunk), math.expm1(slope), math.sqrt(variance) * math.exp(slope))
 
 
-def counted_twice(portfolio: Portfolio, trend: float) -> Iterator[Finding]:
-    """A stated trend, where the manual rate moves the same way."""
+def double_trend_findings(portfolio: Portfolio, trend: float) -> Iterator[Finding]:
+    """Yield a warning if the manual rate already moves in the direction of the stated trend."""
     if not (trend and "manual_rate" in portfolio.contracts):
         return
-    moved, periods = np.sum([(0, 0), *portfolio.map(_manual_moves)], axis=0)
+    moved, periods = np.sum([(0, 0), *portfolio.map(_manual_rate_changes)], axis=0)
     drift = math.expm1(moved / periods * portfolio.periods_per_year) if periods else 0.0
     if drift * math.copysign(1, trend) > _SLIGHT_DRIFT:
         message = (
@@ -72,31 +81,35 @@ def counted_twice(portfolio: Portfolio, trend: float) -> Iterator[Finding]:
         yield Finding("warning", "trend-counted-twice", message)
 
 
-def _manual_moves(cells: Cells) -> tuple[float, float]:
-    """Weighted sums of the steps in the log rate, and in the period, within contracts."""
+def _manual_rate_changes(cells: Cells) -> tuple[float, float]:
+    """Return the weighted sums of the changes in log manual rate and in period, within
+    contracts.
+    """
     weight = (_volume(cells)[1:]) * (np.diff(cells.groups.numbers.to_numpy()) == 0)
     rate, period = (cells.frame[name].to_numpy() for name in ("manual_rate", "period"))
     return weight @ np.diff(np.log(rate)), weight @ np.diff(period)
 
 
 def _volume(cells: Cells) -> Floats:
+    """Return each cell's exposure, multiplied by its manual rate if it has one."""
     manual = cells.frame.get_column("manual_rate", default=1.0)
     return np.asarray((cells.w * manual).to_numpy())
 
 
 def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
+    """Return the periods that have a level, and the logarithms of those levels."""
     periods = np.array(portfolio.periods)
-    usable, logs = fitted_levels(
-        lambda levels: portfolio.map(partial(_sums, periods, levels)), len(periods)
+    usable, logs = fit_levels(
+        lambda levels: portfolio.map(partial(_newton_sums, periods, levels)), len(periods)
     )
     return periods[usable], logs[usable]
 
 
-def fitted_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple[Mask, Floats]:
-    """Return which periods have a level, and the levels' logarithms. One with no loss has none.
+def fit_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple[Mask, Floats]:
+    """Return which periods have a level, and the log levels. A period with no loss has none.
 
-    This is Newton's method, with the contracts' rates solved out. For given levels, `sums_at`
-    returns what `_sums` does, for each part of the book.
+    This is Newton's method, with the contracts' rates profiled out. Given trial levels, `sums_at`
+    returns the result of `_newton_sums` for each part of the portfolio.
     """
     usable, logs = np.ones(periods, dtype=bool), np.zeros(periods)
     for _ in range(_MOST_STEPS):
@@ -114,8 +127,8 @@ def fitted_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple
     return usable, logs
 
 
-def _sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
-    """Each period's actual and expected losses, and the part of the Hessian that links periods."""
+def _newton_sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
+    """Return each period's actual and expected losses, and the Hessian's cross-period part."""
     from scipy.sparse import csr_array
 
     groups, place = cells.groups, np.searchsorted(periods, cells.frame["period"].to_numpy())

@@ -1,1 +1,1 @@
-"""Rows summed into one cell for each contract and period, and each contract at renewal."""
+"""The summing of rows into one cell per contract and period, and each contract's renewal terms."""

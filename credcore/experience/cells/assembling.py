@@ -1,4 +1,4 @@
-"""One bucket's rows and claims, turned into cells and tallied."""
+"""The conversion of one bucket's rows and claims into cells."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from credcore.experience.adjustments.restating import Restatement
-from credcore.experience.cells.claims import known_claims, matched, with_claims
-from credcore.experience.cells.cover import to_period_end
+from credcore.experience.cells.claims import known_claims, match_claims, with_claims
+from credcore.experience.cells.cover import exposure_to_period_end
 from credcore.experience.cells.renewal import renewal_terms
-from credcore.experience.cells.rules import Rules
-from credcore.experience.cells.sorting import arrange, cell_keys
-from credcore.experience.cells.tallying import Tally, note_identical
-from credcore.experience.rows.factors import RATES, factor_columns, one_value_a_cell
-from credcore.experience.rows.periods import distinct
+from credcore.experience.cells.rules import CellRules
+from credcore.experience.cells.sorting import cell_keys, number_and_sort
+from credcore.experience.cells.tally import RowTally, record_identical
+from credcore.experience.rows.factors import RATES, factor_columns, one_value_per_cell
+from credcore.experience.rows.periods import distinct_periods
 from credcore.portfolio import Groups, Mask, number, where
 
 NO_EXPOSURE = "no exposure"
@@ -24,11 +24,12 @@ _NO_AMOUNTS = pl.Series("amount", [], pl.Float64)
 
 
 @dataclass(frozen=True)
-class Summary:
-    """The small part of a bucket's result. `blanks` holds the first few blank losses.
+class BucketSummary:
+    """The part of a bucket's result that is small enough to keep in memory.
 
-    `overdrawn` holds the negative exposures that their cells cannot net, and `spellings` the
-    distinct values of each segment, level and category.
+    `blanks` locates the first few blank losses. `negative_exposures` lists the negative rows of
+    cells whose exposure nets below 0. `spellings` has the distinct values of each segment,
+    hierarchy level and categorical factor.
     """
 
     contracts: pl.DataFrame
@@ -37,109 +38,118 @@ class Summary:
     negative_exposures: pl.DataFrame
     periods: frozenset[int]
     cell_columns: frozenset[str]
-    tally: Tally
+    tally: RowTally
     spellings: dict[str, pl.Series]
 
 
 def assemble(
-    rows: pl.DataFrame, claims: pl.DataFrame | None, rules: Rules
-) -> tuple[pl.DataFrame, pl.DataFrame | None, Summary]:
-    """The cells as `Bucket` describes them, the claims that are in them, and the summary."""
-    tally = Tally()
-    if "written" in rows and rules.asked.adjustments.uses_chain_ladder:
-        rows = to_period_end(rows, rules)
-    ids, rows, shares_cells = arrange(_cancellations_placed(rows))
-    note_identical(rows if shares_cells else rows.clear(), "row", tally)
-    filed, rows = rows, one_value_a_cell(rows, shares_cells)
+    rows: pl.DataFrame, claims: pl.DataFrame | None, rules: CellRules
+) -> tuple[pl.DataFrame, pl.DataFrame | None, BucketSummary]:
+    """Return a bucket's cells, the claims that fall in those cells, and a summary.
+
+    `Bucket` describes the columns of the cells.
+    """
+    tally = RowTally()
+    if "written" in rows and rules.options.adjustments.uses_chain_ladder:
+        rows = exposure_to_period_end(rows, rules)
+    ids, rows, shares_cells = number_and_sort(_move_cancellations(rows))
+    record_identical(rows if shares_cells else rows.clear(), "row", tally)
+    filed, rows = rows, one_value_per_cell(rows, shares_cells)
     # The last part of an expiring term does not describe the risk that renews.
-    latest = one_value_a_cell(filed.filter(~pl.col("tail")), True) if "tail" in rows else rows
+    latest = one_value_per_cell(filed.filter(~pl.col("tail")), True) if "tail" in rows else rows
     contracts = renewal_terms(ids, rows, latest, rules)
 
     # `all_inside` and `has_every_row` skip passes over the rows when none is left out. Together
     # they save about a tenth of a Bühlmann–Straub fit.
-    periods = distinct(rows["period"])
+    periods = distinct_periods(rows["period"])
     all_inside = rules.restatement.in_window(pl.Series(list(periods), dtype=pl.Int32)).all()
     if "late" in rows or not all_inside:
         rows = _within_window(rows, "loss", rules, tally)
-    rows, blanks = _settle_blanks(rows, rules, tally)
+    rows, blanks = _handle_blank_losses(rows, rules, tally)
     cells = _sum_rows(rows, shares_cells, tally)
-    overdrawn, unusable = _no_places(rows, _NO_AMOUNTS), cells.clear()
+    overdrawn, unusable = _no_locations(rows, _NO_AMOUNTS), cells.clear()
     if not (all_inside and (cells["exposure"].to_numpy() > 0).all()):
-        overdrawn = _overdrawn(rows, cells)
-        tally.note("negative-exposure", overdrawn["contract"].to_frame())
+        overdrawn = _negative_exposures(rows, cells)
+        tally.record("negative-exposure", overdrawn["contract"].to_frame())
         usable = rules.restatement.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
-        cells, unusable = _parted(cells, usable)
+        cells, unusable = _partition(cells, usable)
 
     if claims is None:
-        set_aside = _losses_in(rows, unusable)
-        cells = _level_cells(cells, rules.restatement)
+        set_aside = _losses_without_exposure(rows, unusable)
+        cells = _restate_losses(cells, rules.restatement)
     else:
-        note_identical(claims, "claim", tally)
+        record_identical(claims, "claim", tally)
         claims = _within_window(known_claims(claims, tally), "amount", rules, tally)
-        claims, rest = matched(claims, ids, cells)
-        set_aside = _listed(rest, "amount", np.isin(cell_keys(rest), cell_keys(unusable)))
+        claims, rest = match_claims(claims, ids, cells)
+        set_aside = _set_aside_rows(rest, "amount", np.isin(cell_keys(rest), cell_keys(unusable)))
         cells, claims = with_claims(cells, claims, rules.restatement, tally)
-    cells = _finish(cells, ids, rules.restatement, tally)
+    cells = _finish_cells(cells, ids, rules.restatement, tally)
     has_every_row = cells.height == filed.height
     seen = contracts.height if has_every_row else _count_contracts(cells)
-    contracts, cells, claims = _drop_unseen(contracts, cells, claims, seen, rules, tally)
-    if rules.asked.exposure_is_premium:
+    contracts, cells, claims = _drop_inactive(contracts, cells, claims, seen, rules, tally)
+    if rules.options.exposure_is_premium:
         contracts, cells = (frame.with_columns(current_rate=1.0) for frame in (contracts, cells))
 
-    periods = periods if has_every_row else distinct(cells["period"])
+    periods = periods if has_every_row else distinct_periods(cells["period"])
     labels = [name for name in contracts.columns if name.startswith(("segment", "level_"))]
     spellings = {name: contracts[name].unique() for name in labels}
-    for name in (factor.column for factor in rules.asked.factors if not factor.is_curve):
+    for name in (factor.column for factor in rules.options.factors if not factor.is_curve):
         spellings[name] = pl.concat([cells[name].unique(), contracts[name].unique()])
-    summary = Summary(
+    summary = BucketSummary(
         contracts, set_aside, blanks, overdrawn, periods, frozenset(cells.columns), tally, spellings
     )
     return cells, claims, summary
 
 
-def _parted(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _partition(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the rows where `mask` is true, and the other rows."""
     return where(frame, mask), where(frame, ~mask)
 
 
-def _within_window(rows: pl.DataFrame, amount: str, rules: Rules, tally: Tally) -> pl.DataFrame:
+def _within_window(
+    rows: pl.DataFrame, amount: str, rules: CellRules, tally: RowTally
+) -> pl.DataFrame:
+    """Return the rows that count as experience, and tally the `amount` of the others."""
     is_outside = rules.is_outside(rows["period"])
     if "late" in rows:
         is_outside |= rows["late"].to_numpy()
         tally[f"late_{amount}"] += number(rows["late"].sum())
-    outside, inside = _parted(rows, is_outside)
+    outside, inside = _partition(rows, is_outside)
     if amount in rows:
         tally["outside_window"] += number(outside[amount].sum())
     return inside
 
 
-def _settle_blanks(
-    rows: pl.DataFrame, rules: Rules, tally: Tally
+def _handle_blank_losses(
+    rows: pl.DataFrame, rules: CellRules, tally: RowTally
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Apply the setting `blank_loss`, and return the rows and the first few blank ones."""
     if "loss" not in rows or not rows["loss"].has_nulls():
-        return rows, _no_places(rows)
+        return rows, _no_locations(rows)
     is_blank = pl.col("loss").is_null() & pl.Series(rules.restatement.in_window(rows["period"]))
     if "exposure" in rows:
         is_blank &= pl.col("exposure").fill_null(0) > 0
     blanks = rows.filter(is_blank)
-    tally.note("blank-losses", blanks.select("contract"))
-    if rules.asked.blank_loss == "unknown":
+    tally.record("blank-losses", blanks.select("contract"))
+    if rules.options.blank_loss == "unknown":
         rows = rows.filter(~is_blank)
-    place = _place(rows)
+    place = _location_columns(rows)
     return rows.with_columns(pl.col("loss").fill_null(0)), blanks[place].sort(place).head(5)
 
 
-def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFrame:
+def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: RowTally) -> pl.DataFrame:
+    """Sum sorted rows into cells. A cell with no exposure column has an exposure of 1."""
     if "claim_count" in rows:
         uncounted = rows["claim_count"].is_null() & (rows["loss"] != 0)
         tally["uncounted_losses"] += number(uncounted.sum())
         rows = rows.with_columns(claims=pl.col("claim_count").fill_null(0))
     sums = [name for name in ("exposure", "loss", "claims") if name in rows]
-    traits = ["row", "period", *factor_columns(rows.columns), *(r for r in RATES if r in rows)]
-    traits += ["own_age"] * ("own_age" in rows)
-    cells = pl.DataFrame([rows[name] for name in traits + sums])
+    attributes = ["row", "period", *factor_columns(rows.columns), *(r for r in RATES if r in rows)]
+    attributes += ["own_age"] * ("own_age" in rows)
+    cells = pl.DataFrame([rows[name] for name in attributes + sums])
     if shares_cells and len(groups := Groups.of(rows["row"], rows["period"])) < rows.height:
         tally["rows-summed"] += int(groups.lengths[groups.lengths > 1].sum())
-        keys = [groups.first(rows[name]) for name in traits]
+        keys = [groups.first(rows[name]) for name in attributes]
         cells = pl.DataFrame(keys + [groups.sum(rows[name].fill_null(0)) for name in sums])
         if "exposure" in rows and number(rows["exposure"].min() or 0) < 0:
             # A full cancellation must leave exactly 0, and not a rounding error to divide by.
@@ -148,8 +158,11 @@ def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: Tally) -> pl.DataFr
     return cells if "exposure" in cells else cells.with_columns(exposure=1.0)
 
 
-def _cancellations_placed(rows: pl.DataFrame) -> pl.DataFrame:
-    """A cancellation starts mid-term, and belongs with the whole term that ends when it does."""
+def _move_cancellations(rows: pl.DataFrame) -> pl.DataFrame:
+    """Move each cancellation to the period of the term that it cancels.
+
+    A cancellation starts in mid-term, so the term is recognised by having the same end date.
+    """
     if "ends" not in rows or not (rows["written"] < 0).any():
         return rows
     period, written = pl.col("period"), pl.col("written")
@@ -158,54 +171,61 @@ def _cancellations_placed(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(period=pl.when(moves).then(term).otherwise(period))
 
 
-def _overdrawn(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+def _negative_exposures(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows with negative exposure in cells whose total exposure is negative."""
     if number(cells["exposure"].min() or 0) >= 0:
-        return _no_places(rows, _NO_AMOUNTS)
+        return _no_locations(rows, _NO_AMOUNTS)
     negative = pl.col("exposure") < 0
     found = rows.filter(negative).join(cells.filter(negative), ["row", "period"], "semi")
-    return found.select(*_place(rows), amount="exposure")
+    return found.select(*_location_columns(rows), amount="exposure")
 
 
-def _place(rows: pl.DataFrame) -> list[str]:
+def _location_columns(rows: pl.DataFrame) -> list[str]:
     return [name for name in _WHERE if name in rows]
 
 
-def _no_places(rows: pl.DataFrame, *more: pl.Series) -> pl.DataFrame:
-    """What nearly every bucket has to report, without a query to plan."""
+def _no_locations(rows: pl.DataFrame, *more: pl.Series) -> pl.DataFrame:
+    """Return an empty list of row locations, with any `more` columns."""
     # Unlike `select`, this plans no query, which saves over a tenth of a Bühlmann–Straub fit.
-    return pl.DataFrame([*(rows[name].clear() for name in _place(rows)), *more])
+    return pl.DataFrame([*(rows[name].clear() for name in _location_columns(rows)), *more])
 
 
-def _listed(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFrame:
-    """Losses that are set aside. `has_row` marks those whose contract has a row for the period."""
+def _set_aside_rows(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFrame:
+    """Return the location, amount and reason of each non-zero loss that is set aside.
+
+    `has_row` marks the losses whose contract has a row for the period, but with no exposure.
+    """
     reason = _REASONS[pl.Series(has_row.astype(np.uint32))]
-    columns = [*(rows[name] for name in _place(rows)), rows[amount].alias("amount")]
+    columns = [*(rows[name] for name in _location_columns(rows)), rows[amount].alias("amount")]
     return where(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
 
 
-def _losses_in(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+def _losses_without_exposure(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    """Return, as set aside, the losses of the rows that belong to the unusable `cells`."""
     if cells.is_empty():
-        return _no_places(rows, _NO_AMOUNTS, _REASONS.clear())
+        return _no_locations(rows, _NO_AMOUNTS, _REASONS.clear())
     inside = rows.join(cells, ["row", "period"], "semi")
-    return _listed(inside, "loss", np.ones(inside.height, dtype=bool))
+    return _set_aside_rows(inside, "loss", np.ones(inside.height, dtype=bool))
 
 
-def _level_cells(cells: pl.DataFrame, restatement: Restatement) -> pl.DataFrame:
+def _restate_losses(cells: pl.DataFrame, restatement: Restatement) -> pl.DataFrame:
+    """Add each cell's developed and trended loss as `level_loss`, if either adjustment is set."""
     if not restatement.changes_losses:
         return cells
     cells = cells.with_columns(level_loss=restatement.level_loss(cells, "loss"))
     return cells.drop("own_age", strict=False)
 
 
-def _finish(
-    cells: pl.DataFrame, ids: pl.Series, restatement: Restatement, tally: Tally
+def _finish_cells(
+    cells: pl.DataFrame, ids: pl.Series, restatement: Restatement, tally: RowTally
 ) -> pl.DataFrame:
+    """Apply the on-level factors and any floor at 0, and tally the cells."""
     if restatement.on_level:
         cells = cells.with_columns(level_exposure=restatement.level_exposure(pl.col("exposure")))
     loss = cells.get_column("level_loss", default=cells["loss"])
     if cells.height and number(loss.min()) < 0:
         losses = pl.DataFrame({"contract": ids.gather(cells["row"]), "loss": loss})
-        tally.note("negative-cells", losses.filter(loss < 0))
+        tally.record("negative-cells", losses.filter(loss < 0))
     if restatement.adjustments.floor_negative_cells:
         cells = cells.with_columns(level_loss=loss.clip(lower_bound=0))
     tally["cells"] += cells.height
@@ -218,26 +238,26 @@ def _count_contracts(cells: pl.DataFrame) -> int:
     return int(np.count_nonzero(row[1:] != row[:-1])) + bool(len(row))
 
 
-def _drop_unseen(
+def _drop_inactive(
     contracts: pl.DataFrame,
     cells: pl.DataFrame,
     claims: pl.DataFrame | None,
     experienced: int,
-    rules: Rules,
-    tally: Tally,
+    rules: CellRules,
+    tally: RowTally,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None]:
-    """Leave out the contracts that have no cell and are not in force."""
+    """Leave out the contracts that have no cell and are not in force, and renumber the rest."""
     tally["experienced_contracts"] += experienced
-    if experienced < contracts.height and not rules.keeps_all:
+    if experienced < contracts.height and not rules.is_quote:
         keep = contracts["in_force"].to_numpy().copy()
         keep[cells["row"].to_numpy()] = True
-        tally.note("contracts-left-out", contracts.filter(~keep))
+        tally.record("contracts-left-out", contracts.filter(~keep))
         renumbered = pl.Series("row", np.cumsum(keep) - keep, dtype=pl.UInt32)
         contracts = contracts.filter(keep)
         cells = cells.with_columns(renumbered.gather(cells["row"]))
         if claims is not None:
             claims = claims.with_columns(renumbered.gather(claims["row"]))
     if "regrouped" in contracts:
-        tally.note("segment-changed", contracts.filter("regrouped"))
+        tally.record("segment-changed", contracts.filter("regrouped"))
         contracts = contracts.drop("regrouped")
     return contracts, cells, claims

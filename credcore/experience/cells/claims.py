@@ -1,27 +1,31 @@
-"""Single claims: finding their cells, and the cap."""
+"""Individual claims: matching them to cells, and applying the claim cap."""
 
 import numpy as np
 import polars as pl
 
 from credcore.experience.adjustments.restating import Restatement
-from credcore.experience.cells.sorting import cell_keys, in_order, places
-from credcore.experience.cells.tallying import Tally
+from credcore.experience.cells.sorting import cell_keys, positions_in, sort_by_cell
+from credcore.experience.cells.tally import RowTally
 from credcore.portfolio import where
 
 
-def known_claims(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
+def known_claims(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
+    """Return the claims whose amount is known, and tally the others."""
     if not claims["amount"].has_nulls():
         return claims
-    tally.note("unknown-claims", claims.filter(pl.col("amount").is_null()).select("contract"))
+    tally.record("unknown-claims", claims.filter(pl.col("amount").is_null()).select("contract"))
     return claims.drop_nulls("amount")
 
 
-def matched(
+def match_claims(
     claims: pl.DataFrame, ids: pl.Series, cells: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The claims that have a cell, in its order and with its place in `cell`; and the rest."""
-    claims = claims.with_columns(row=places(claims["contract"], ids).fill_null(len(ids)))
-    claims = in_order(claims)
+    """Return the claims that have a cell, and the claims that do not.
+
+    The matched claims are in the order of the cells, with their cell's position in `cell`.
+    """
+    claims = claims.with_columns(row=positions_in(claims["contract"], ids).fill_null(len(ids)))
+    claims = sort_by_cell(claims)
     keys, wanted = np.append(cell_keys(cells), np.iinfo(np.int64).max), cell_keys(claims)
     cell = np.searchsorted(keys, wanted)
     claims, found = claims.with_columns(cell=pl.Series(cell)), keys[cell] == wanted
@@ -29,12 +33,17 @@ def matched(
 
 
 def with_claims(
-    cells: pl.DataFrame, claims: pl.DataFrame, restatement: Restatement, tally: Tally
+    cells: pl.DataFrame, claims: pl.DataFrame, restatement: Restatement, tally: RowTally
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the cells with their claims' totals, and the claims with their capped amounts.
+
+    Each cell gains its `loss`, its number of `claims`, and `claim_scatter`, the sum of squared
+    deviations of its capped claims from their mean. Under a cap it also gains the `excess`.
+    """
     claims = claims.with_columns(level=restatement.level_loss(claims, "amount"))
     claims = claims.with_columns(capped=restatement.cap(pl.col("level")))
     if restatement.caps and (claims["amount"] < 0).any():
-        claims = claims.with_columns(capped=_recovering_excess_first())
+        claims = claims.with_columns(capped=_capped_net_of_recoveries())
     cell, capped = claims["cell"].to_numpy(), claims["capped"].to_numpy()
 
     def total(per_claim: np.typing.ArrayLike) -> pl.Series:
@@ -51,14 +60,17 @@ def with_claims(
         excess = claims["level"].to_numpy() - capped
         columns["excess"] = total(excess)
         over = claims.select("contract", amount=pl.col("level") - pl.col("capped"))
-        tally.note("claims-capped", where(over, excess > 0))
+        tally.record("claims-capped", where(over, excess > 0))
         tally.amounts["claims-capped"] += float(excess[excess < 0].sum())
     kept = [name for name in ("file", "line", "id") if name in claims]
     return cells.with_columns(**columns), claims.select("row", "period", *kept, "amount", "capped")
 
 
-def _recovering_excess_first() -> pl.Expr:
-    """Else a contract would be credited with the recovery of a loss that it was never charged."""
+def _capped_net_of_recoveries() -> pl.Expr:
+    """Return the capped amounts, with a cell's recoveries set against its excess first.
+
+    Otherwise a contract would be credited with the recovery of a loss that it was never charged.
+    """
     level, capped = pl.col("level"), pl.col("capped")
     excess, recovered = (level - capped).sum(), -level.clip(upper_bound=0).sum()
     left = (1 - excess / recovered).clip(lower_bound=0).over("cell")

@@ -1,8 +1,11 @@
-"""The cover that policies with first and last days have in force, which is what renews."""
+"""The cover in force at renewal, for policies that have start and end dates.
+
+`TERM_COLUMNS` in `credcore_inputs.rows.earning` describes the columns used here.
+"""
 
 import polars as pl
 
-from credcore.experience.cells.rules import Rules
+from credcore.experience.cells.rules import CellRules
 
 _STARTS, _EXPIRES, _WRITTEN = pl.col("starts"), pl.col("expires"), pl.col("written")
 _NEARLY_A_YEAR = 347
@@ -10,8 +13,12 @@ _A_WEEK = 7
 _ROUNDING = 0.02
 
 
-def endorsed(terms: pl.DataFrame, last: int) -> pl.DataFrame:
-    """A row that starts mid-term and ends with the term scales it, as if from its first day."""
+def apply_endorsements(terms: pl.DataFrame, last: int) -> pl.DataFrame:
+    """Fold each mid-term endorsement or cancellation into the term that it changes.
+
+    Such a row starts during a term and ends with it. The term's exposure is scaled as if the change
+    had applied from its first day, and the row is dropped. `last` is the last period of experience.
+    """
     span = _EXPIRES - _STARTS
     # A row for the last few days of a term is an audit adjustment, not a change of cover.
     may_change = (_WRITTEN < 0) | span.is_between(_A_WEEK, _NEARLY_A_YEAR)
@@ -36,18 +43,21 @@ def endorsed(terms: pl.DataFrame, last: int) -> pl.DataFrame:
     return kept.with_columns(pl.col("written", "running", "renews") * factor)[terms.columns]
 
 
-def expiring_cover(terms: pl.DataFrame, rules: Rules) -> pl.DataFrame:
-    """The rows of the last period's cover. A term whose renewal is not yet due counts whole."""
+def expiring_cover(terms: pl.DataFrame, rules: CellRules) -> pl.DataFrame:
+    """Return the rows whose cover is up for renewal after the last period of experience.
+
+    A term whose renewal is not yet due counts with its whole exposure.
+    """
     last, period, day = rules.last_period, pl.col("period"), rules.in_force_on
     expiring = terms.filter((period == last) | ((period < last) & (pl.col("through") >= last)))
     if day is None:
         return expiring
-    opens, closes = (rules.asked.timescale.first_day(p).toordinal() for p in (last, last + 1))
+    opens, closes = (rules.options.timescale.first_day(p).toordinal() for p in (last, last + 1))
     day, is_long = min(max(day, opens), closes - 1), pl.col("renews").is_not_null()
     begun = terms.filter(closes > _STARTS)
     is_latest = _STARTS.max().over("row") < _EXPIRES - 1
     is_due = is_long & is_latest & _EXPIRES.is_between(day, closes - 1)
-    if rules.asked.as_of is None:
+    if rules.options.as_of is None:
         is_due &= pl.col("ends").is_not_null() & (day < _EXPIRES) & (closes - 1 > day)
     else:
         ended = begun.filter((_EXPIRES.max() < day).over("row"), is_long, opens < _EXPIRES)
@@ -58,10 +68,11 @@ def expiring_cover(terms: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     return pl.concat([expiring.filter(~pl.col("row").is_in(waiting)), whole])
 
 
-def to_period_end(rows: pl.DataFrame, rules: Rules) -> pl.DataFrame:
-    """The chain ladder gives the losses of a whole term or period, so the exposure must match.
+def exposure_to_period_end(rows: pl.DataFrame, rules: CellRules) -> pl.DataFrame:
+    """Replace earned exposure by that of whole terms or periods, to match the chain ladder.
 
-    The rest of the period includes renewals not yet written, so it is taken to be as the start.
+    The chain ladder projects the losses of a whole term or period. The rest of an unfinished period
+    includes renewals not yet written, so its exposure is grossed up pro rata.
     """
     period = rules.restatement.last_known
     if (elapsed := rules.elapsed(period)) == 1:

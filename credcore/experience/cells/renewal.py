@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from credcore.experience.cells.cover import endorsed, expiring_cover
-from credcore.experience.cells.rules import Rules
+from credcore.experience.cells.cover import apply_endorsements, expiring_cover
+from credcore.experience.cells.rules import CellRules
 from credcore.experience.rows.factors import factor_columns
 from credcore.portfolio import WHOLE_PORTFOLIO, Floats, where
 
@@ -17,15 +17,16 @@ _TERMS = (
 
 
 def renewal_terms(
-    ids: pl.Series, rows: pl.DataFrame, latest: pl.DataFrame, rules: Rules
+    ids: pl.Series, rows: pl.DataFrame, latest: pl.DataFrame, rules: CellRules
 ) -> pl.DataFrame:
-    """A row for each id. `regrouped` marks a contract that has changed its segment or level.
+    """Return a row for each contract with its renewal exposure, rates, segment and factors.
 
-    `latest` are the rows that describe the risk.
+    The factors, manual rate and name are taken from `latest`, the rows that describe the risk as it
+    now is. `regrouped` marks a contract that has changed its segment or hierarchy level.
     """
     restatement, last = rules.restatement, rules.last_period
     if "written" in rows:
-        terms = endorsed(rows[[name for name in _TERMS if name in rows]], last)
+        terms = apply_endorsements(rows[[name for name in _TERMS if name in rows]], last)
         expiring = expiring_cover(terms, rules)
         coming = terms.filter(period=restatement.pricing_period)
     else:
@@ -44,17 +45,18 @@ def renewal_terms(
         rate = _rate(expiring, len(ids))
         columns["current_rate"] = np.where(np.isnan(rate), _rate(coming, len(ids)), rate)
     groups = _groups(rows, len(ids), restatement.pricing_period)
-    traits = _traits(latest, len(ids), restatement.pricing_period)
-    return pl.DataFrame(columns | groups | traits, nan_to_null=True)
+    attributes = _latest_attributes(latest, len(ids), restatement.pricing_period)
+    return pl.DataFrame(columns | groups | attributes, nan_to_null=True)
 
 
 def _in_period(rows: pl.DataFrame, period: int) -> pl.DataFrame:
+    """Return one period's rows, with only the columns needed for exposure and rate."""
     wanted = [rows[name] for name in ("row", "exposure", "current_rate", "tail") if name in rows]
     return where(pl.DataFrame(wanted), rows["period"].to_numpy() == period)
 
 
 def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
-    """Where the rows name none, one holds every contract."""
+    """Return the contracts with a `segment`. If they have none, all share one segment."""
     if "segment" in contracts:
         return contracts
     # The pieces share one buffer, so the column takes no memory for each contract.
@@ -64,27 +66,32 @@ def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
     return contracts.insert_column(4 if "current_rate" in contracts else 3, segment)
 
 
-def _traits(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
-    """Those of the last row up to the pricing period. A name or a rate is the last one given."""
+def _latest_attributes(
+    rows: pl.DataFrame, contracts: int, pricing_period: int
+) -> dict[str, pl.Series]:
+    """Return each contract's factors, manual rate and name as at the pricing period.
+
+    The factors come from its last row up to that period. The rate and the name are the last that
+    are not blank.
+    """
     factors = factor_columns(rows.columns)
-    traits: dict[str, pl.Series] = {}
+    attributes: dict[str, pl.Series] = {}
     for names in (factors, ["manual_rate"], ["name"]):
         if names and names[0] in rows:
             known = rows["period"] <= pricing_period
-            places = (
-                known if names is factors else known & rows[names[0]].is_not_null()
-            ).arg_true()
+            is_given = names is factors or rows[names[0]].is_not_null()
+            places = (known & is_given).arg_true()
             # The rows are in order, so a contract's last is followed by another contract's.
             row = rows["row"].gather(places).to_numpy()
             ends = np.flatnonzero(np.diff(row, append=np.uint32(contracts)))
             chosen = pl.repeat(None, contracts, dtype=pl.UInt32, eager=True)
             chosen.scatter(row[ends], places.gather(ends))
-            traits |= {name: rows[name].gather(chosen) for name in names}
-    return traits
+            attributes |= {name: rows[name].gather(chosen) for name in names}
+    return attributes
 
 
 def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
-    """NaN for a contract that has none given."""
+    """Return each contract's total exposure in `rows`, or NaN if it has none there."""
     total = np.full(contracts, np.nan)
     if "written" in rows:
         # Where a term runs on past the period's end, what renews is the cover in force then.
@@ -101,14 +108,17 @@ def _exposure(rows: pl.DataFrame, contracts: int) -> Floats:
 
 
 def _rate(rows: pl.DataFrame, contracts: int) -> Floats:
-    """Of the rows of one period, which carry their cell's rate."""
+    """Return each contract's current rate from the rows of one period, or NaN if it has none."""
     result = np.full(contracts, np.nan)
     result[rows["row"].to_numpy()] = rows["current_rate"].to_numpy()
     return result
 
 
 def _groups(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
-    """The latest label up to the pricing period; of several in one period, the last in order."""
+    """Return each contract's latest segment and hierarchy levels up to the pricing period.
+
+    If one period has several labels, the last in alphabetical order is taken.
+    """
     groups: dict[str, pl.Series] = {}
     for name in ["segment"] * ("segment" in rows) + [c for c in rows.columns if c[:6] == "level_"]:
         label, period = pl.col(name), pl.col("period")

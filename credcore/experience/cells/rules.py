@@ -1,4 +1,4 @@
-"""What was asked of the rows, and what that comes to once their periods are known."""
+"""The options for building cells, and what they come to once the data's periods are known."""
 
 import json
 from collections.abc import Sequence
@@ -12,18 +12,20 @@ from credcore.errors import InputError
 from credcore.experience.adjustments.restating import Restatement
 from credcore.experience.adjustments.settings import Adjustments
 from credcore.experience.rows.periods import PeriodsFiled, Timescale
-from credcore.experience.snapshots.evaluations import NEVER, TICKS, Clock, tick_name
+from credcore.experience.snapshots.valuations import NEVER, TWELFTHS, Clock, valuation_label
 from credcore.portfolio import Factor, Mask
 
 EVERY_SNAPSHOT = NEVER - 1
+"""The cutoff under which every snapshot counts, except those taken after `as_of`."""
 
 
 @dataclass(frozen=True)
 class ExperienceOptions:
-    """`period` is the one to price, if the user named it.
+    """The user's settings for turning rows into cells.
 
-    `zeros_count` is the one difference between `fit` and a run: whether a last period with only
-    losses of 0 is experience, as in a frame, or renewal exposure, as in a file.
+    `period` is the period to price, if the user named one. `zeros_count` decides what a last period
+    with only losses of 0 means. It is experience in `fit`, where this is true, and renewal exposure
+    in a run.
     """
 
     adjustments: Adjustments
@@ -41,10 +43,11 @@ class ExperienceOptions:
 
 @dataclass(frozen=True)
 class Basis:
-    """All that a portfolio's own data decided, so that other rows can be treated alike.
+    """Everything that a portfolio's own data decided, kept so that quotes are adjusted alike.
 
-    `clocks` read the evaluations of the experience and of the claims. Snapshots counted up to the
-    tick `cutoff`, and were on file up to `newest`.
+    `clocks` has the `ValuationFormat` of the experience and of the claims. Snapshots counted up to
+    the valuation `cutoff`, and the data had them up to `newest`. The other fields are as in
+    `Restatement` and `CellRules`. Stored runs use the field names as JSON keys.
     """
 
     pricing_period: int
@@ -76,88 +79,105 @@ class Basis:
         )
 
     def restatement(self, adjustments: Adjustments, timescale: Timescale) -> Restatement:
+        """Return the restatement that the portfolio used, with its estimated factors and trend."""
         placed = Restatement.placed(adjustments, self.pricing_period, timescale, self.last_known)
         return replace(placed, development=self.development, ladder=self.ladder, trend=self.trend)
 
 
 @dataclass(frozen=True)
-class Rules:
-    """Snapshots count up to the tick `cutoff`. A quote `keeps_all` its contracts.
+class CellRules:
+    """The options, with the pricing period, valuation and factors that follow from the data.
 
-    Cover that runs on the day number `in_force_on` renews. A quote whose snapshots are newer than
-    its book's has the book's cutoff in `valued`.
+    Snapshots count up to the valuation `cutoff`. Cover that is in force on the day `in_force_on`, a
+    date's ordinal, renews. `is_quote` keeps every contract, even one with no experience. If a quote
+    has newer snapshots than its portfolio, `portfolio_cutoff` is the portfolio's `cutoff`.
     """
 
-    asked: ExperienceOptions
+    options: ExperienceOptions
     restatement: Restatement
     last_period: int
     cutoff: int = EVERY_SNAPSHOT
     in_force_on: int | None = None
-    keeps_all: bool = False
-    valued: int | None = None
+    is_quote: bool = False
+    portfolio_cutoff: int | None = None
 
     @classmethod
-    def settled(
-        cls, asked: ExperienceOptions, filed: PeriodsFiled, ticks: Sequence[int] | None
-    ) -> "Rules":
-        """`ticks` are those of the losses' snapshots, in order, if they are snapshots."""
-        scale, period, cutoff = asked.timescale, asked.period, EVERY_SNAPSHOT
-        last_known = NEVER if asked.as_of is None else _period_of(asked.as_of, filed, scale)
-        if ticks is not None:
-            if not ticks:
-                raise InputError(f"No snapshot was taken by as_of, {asked.as_of}.")
-            cutoff, last_known = ticks[-1], min(last_known, ticks[-1] // TICKS)
-        if period is None or ticks:
-            default = filed.until(last_known).next_period(zeros_count=asked.zeros_count)
+    def from_data(
+        cls, options: ExperienceOptions, filed: PeriodsFiled, valuations: Sequence[int] | None
+    ) -> "CellRules":
+        """Decide the pricing period, the last period of experience and the snapshot cutoff.
+
+        `valuations` lists the times of the losses' snapshots in order, or is None if the losses are
+        not snapshots.
+        """
+        scale, period, cutoff = options.timescale, options.period, EVERY_SNAPSHOT
+        last_known = NEVER if options.as_of is None else _period_of(options.as_of, filed, scale)
+        if valuations is not None:
+            if not valuations:
+                raise InputError(f"No snapshot was taken by as_of, {options.as_of}.")
+            cutoff, last_known = valuations[-1], min(last_known, valuations[-1] // TWELFTHS)
+        if period is None or valuations:
+            default = filed.until(last_known).next_period(zeros_count=options.zeros_count)
             period = default if period is None else period
-            if ticks and period < default:
-                cutoff = moved_back(ticks, cutoff, default, period, scale)
-                last_known = cutoff // TICKS
-        restatement = Restatement.placed(asked.adjustments, period, scale, last_known)
+            if valuations and period < default:
+                cutoff = earlier_cutoff(valuations, cutoff, default, period, scale)
+                last_known = cutoff // TWELFTHS
+        restatement = Restatement.placed(options.adjustments, period, scale, last_known)
         last = filed.until(last_known).last_before(period, scale.label)
         # With no as_of, the extract is known only to be no older than its latest policy.
-        day = asked.as_of.toordinal() if asked.as_of else filed.last_start or None
-        return cls(asked, restatement, last, cutoff, day)
+        day = options.as_of.toordinal() if options.as_of else filed.last_start or None
+        return cls(options, restatement, last, cutoff, day)
 
     def elapsed(self, period: int) -> float:
-        """The share of a period that is over at `as_of`."""
-        if self.asked.as_of is None:
+        """Return the share of a period that has passed by `as_of`, or 1 if that is not set."""
+        if self.options.as_of is None:
             return 1.0
-        opens, closes = map(self.asked.timescale.first_day, (period, period + 1))
-        return min(((self.asked.as_of - opens).days + 1) / (closes - opens).days, 1.0)
+        opens, closes = map(self.options.timescale.first_day, (period, period + 1))
+        return min(((self.options.as_of - opens).days + 1) / (closes - opens).days, 1.0)
 
-    def restated(self, **changes: object) -> "Rules":
+    def with_restatement(self, **changes: object) -> "CellRules":
+        """Return a copy with some fields of the restatement changed."""
         return replace(self, restatement=replace(self.restatement, **changes))  # type: ignore[arg-type]
 
-    def untrended(self) -> "Rules":
-        """Uncapped too, since a cap on untrended claims would hide part of the trend."""
-        uncapped = self.asked.adjustments.model_copy(update={"claim_cap": None})
-        return self.restated(adjustments=uncapped, trend=0.0)
+    def for_trend_estimation(self) -> "CellRules":
+        """Return a copy with no trend and no claim cap, since a cap would hide part of
+        the trend.
+        """
+        uncapped = self.options.adjustments.model_copy(update={"claim_cap": None})
+        return self.with_restatement(adjustments=uncapped, trend=0.0)
 
     def is_outside(self, period: pl.Series) -> Mask:
-        """Later losses are expected only where the user named the pricing period, or a last day."""
+        """Return which periods' rows are to be left out as outside the experience window.
+
+        Rows of the pricing period or later are marked only if the user set that period or `as_of`.
+        Otherwise losses there are unexpected, and are set aside with a warning.
+        """
         outside = ~self.restatement.in_window(period)
-        if self.asked.period is None and self.asked.as_of is None:
+        if self.options.period is None and self.options.as_of is None:
             outside &= period.to_numpy() < self.restatement.pricing_period
         return outside
 
 
-def moved_back(
-    ticks: Sequence[int], latest: int, priced: int, period: int, scale: Timescale
+def earlier_cutoff(
+    valuations: Sequence[int], latest: int, priced: int, period: int, scale: Timescale
 ) -> int:
-    """The last snapshot known when `period` was priced, if `latest` was known for `priced`."""
-    cutoff = latest - TICKS * (priced - period)
-    if not any(TICKS * (period - 1) <= tick <= cutoff for tick in ticks):
-        cutoff = max(cutoff, TICKS * period - 1)
-    if ticks[0] > cutoff:
+    """Return the last valuation that was available when an earlier `period` was priced.
+
+    `latest` is the valuation available for the period `priced`, and the same lead time is assumed.
+    """
+    cutoff = latest - TWELFTHS * (priced - period)
+    if not any(TWELFTHS * (period - 1) <= valuation <= cutoff for valuation in valuations):
+        cutoff = max(cutoff, TWELFTHS * period - 1)
+    if valuations[0] > cutoff:
         raise InputError(
-            f"No snapshot had been taken by {tick_name(cutoff, scale)}, so no loss was known when "
-            f"{scale.label(period)} was priced."
+            f"No snapshot had been taken by {valuation_label(cutoff, scale)}, so no loss was "
+            f"known when {scale.label(period)} was priced."
         )
-    return max(tick for tick in ticks if tick <= cutoff)
+    return max(valuation for valuation in valuations if valuation <= cutoff)
 
 
 def _period_of(day: date, filed: PeriodsFiled, scale: Timescale) -> int:
+    """Return the latest period in the data that had begun by `day`."""
     periods = filed.exposed | filed.reported
     if not (begun := [period for period in periods if scale.first_day(period) <= day]):
         raise InputError(f"as_of is {day}, which is before all of the experience.")

@@ -1,4 +1,4 @@
-"""Putting a bucket's rows in order of contract and period."""
+"""The sorting of a bucket's rows by contract and period."""
 
 import numpy as np
 import polars as pl
@@ -7,8 +7,11 @@ from numpy.typing import NDArray
 from credcore.portfolio import Groups, are_distinct
 
 
-def arrange(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
-    """The ids; the sorted rows, numbered by id in `row`; and whether any two share a cell."""
+def number_and_sort(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
+    """Return the distinct contract ids, the sorted rows, and whether any rows share a cell.
+
+    The rows gain the column `row`, which is their contract's position among the ids.
+    """
     groups = Groups.of(rows["contract"])
     ids = groups.first(rows["contract"])
     # Rows that are already in order skip the sort, which would double a Bühlmann–Straub fit.
@@ -20,34 +23,34 @@ def arrange(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
         if not falls.any():
             return ids, rows, False
     else:
-        ids, numbers = _numbered(ids)
+        ids, numbers = _factorise(ids)
         rows = rows.with_columns(row=groups.spread(numbers))
-    rows = in_order(rows)
+    rows = sort_by_cell(rows)
     return ids, rows, not np.diff(cell_keys(rows)).all()
 
 
-def _numbered(heads: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct ids in order of appearance, and each head's place among them."""
+def _factorise(given: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Return the distinct ids in order of appearance, and the position of each given id in them."""
     # Arrow hashes each text once, and a join twice. That saves 30% of a fit on shuffled rows.
-    if heads.dtype == pl.String:
-        encoded = heads.rechunk().to_arrow().dictionary_encode()
+    if given.dtype == pl.String:
+        encoded = given.rechunk().to_arrow().dictionary_encode()
         numbers = pl.Series(encoded.indices, dtype=pl.UInt32)
-        return pl.Series(heads.name, encoded.dictionary), numbers
-    ids = heads.unique(maintain_order=True)
-    return ids, places(heads, ids)
+        return pl.Series(given.name, encoded.dictionary), numbers
+    ids = given.unique(maintain_order=True)
+    return ids, positions_in(given, ids)
 
 
-def places(wanted: pl.Series, ids: pl.Series) -> pl.Series:
-    """Where each wanted id is among `ids`, or null."""
+def positions_in(wanted: pl.Series, ids: pl.Series) -> pl.Series:
+    """Return the position of each wanted id in `ids`, or null where it is absent."""
     numbered = ids.to_frame("contract").with_row_index("row")
     joined = wanted.to_frame("contract").join(numbered, "contract", "left", maintain_order="left")
     return joined["row"]
 
 
 def cell_keys(rows: pl.DataFrame) -> NDArray[np.int64]:
-    """One number for `row` and `period`, that sorts as they do."""
+    """Return one integer per row that sorts as the pair of `row` and `period` does."""
     return np.asarray((rows["row"].to_numpy().astype(np.int64) << 32) + rows["period"].to_numpy())
 
 
-def in_order(rows: pl.DataFrame) -> pl.DataFrame:
+def sort_by_cell(rows: pl.DataFrame) -> pl.DataFrame:
     return rows[pl.Series(cell_keys(rows)).arg_sort()]

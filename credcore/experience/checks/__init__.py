@@ -1,1 +1,1 @@
-"""What refuses the rows, and what a reader should be told of them."""
+"""Checks on the experience, which give findings or raise errors."""

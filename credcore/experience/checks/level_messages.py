@@ -1,4 +1,4 @@
-"""The findings on the book's level, each with its money at stake and the line to add."""
+"""The wording of the findings on loss levels, each with its amount and a setting to add."""
 
 from collections.abc import Callable
 from itertools import groupby
@@ -19,7 +19,11 @@ def light_finding(
     adjustments: Adjustments,
     label: Callable[[int], str],
 ) -> Finding:
-    """Return the warning that the last periods' `measure` is too low by these `factors`."""
+    """Return the warning that the last periods look incomplete.
+
+    `measure` is "losses" or "claim counts", and `factors` would raise each period to its expected
+    level.
+    """
     portfolio, given = experience.portfolio, experience.basis.development
     periods, losses = np.array(portfolio.periods), period_losses(portfolio)
     missing = float(losses @ (factors_of(factors, periods) - 1))
@@ -45,7 +49,10 @@ def light_finding(
 
 
 def _development_line(factors: dict[int, float], per_year: int, label: Callable[[int], str]) -> str:
-    """Return the setting for these factors, with one entry for a year whose periods agree."""
+    """Return the `development` setting for these factors, as a line of TOML.
+
+    A year whose periods all have the same factor gets a single entry.
+    """
     entries: dict[str, str] = {}
     for year, periods in groupby(sorted(factors), lambda period: period // per_year):
         own = {label(period): f"{round(factors[period], 4):g}" for period in periods}
@@ -56,7 +63,7 @@ def _development_line(factors: dict[int, float], per_year: int, label: Callable[
 
 
 def trend_finding(experience: Experience, left: float) -> Finding:
-    """Return the warning that a yearly trend is `left` in the adjusted losses."""
+    """Return the warning that the adjusted losses still show the yearly trend `left`."""
     portfolio, given = experience.portfolio, experience.basis.trend
     years = (portfolio.pricing_period - np.array(portfolio.periods)) / portfolio.periods_per_year
     losses = period_losses(portfolio)
@@ -75,16 +82,16 @@ def trend_finding(experience: Experience, left: float) -> Finding:
 def seasonal_finding(
     portfolio: Portfolio, ratios: Floats, adjustments: Adjustments, label: Callable[[int], str]
 ) -> Finding:
-    """Return the warning that the seasons have these `ratios` to the year's mean."""
+    """Return the warning that losses are seasonal, given each season's ratio to the mean."""
     per_year, priced = portfolio.periods_per_year, portfolio.pricing_period
     ratio = ratios[priced % per_year]
     gap = float(period_losses(portfolio)[-per_year:].mean() * (ratio - 1))
     message = (
         f"Losses are seasonal: like for like, they run from {ratios.min():.0%} to "
         f"{ratios.max():.0%} of the year's mean. The premiums ignore the seasons, but "
-        f"{label(priced)} falls in a season with {ratio:.0%} of the mean, so its losses should be about "
-        f"{money(abs(gap))} {'more' if gap > 0 else 'less'} than an average period's. To price "
-        'whole years, set period_length = "year" for the experience.'
+        f"{label(priced)} falls in a season with {ratio:.0%} of the mean, so its losses should "
+        f"be about {money(abs(gap))} {'more' if gap > 0 else 'less'} than an average period's. To "
+        'price whole years, set period_length = "year" for the experience.'
     )
     year, elapsed = divmod(portfolio.periods[-1] + 1, per_year)
     if elapsed:

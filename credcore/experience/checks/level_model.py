@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from credcore.experience.checks.period_levels import Levels
+from credcore.experience.checks.period_levels import PeriodLevels
 from credcore.portfolio import Floats
 
 # Each maps a standard deviation to its prior probability.
@@ -24,8 +24,12 @@ _CONSTANT = {10.0: 1.0}
 
 
 @dataclass(frozen=True)
-class Effect:
-    """A regression coefficient under each point of the grid, and those points' probabilities."""
+class LevelEffect:
+    """A regression coefficient and its standard error at each point of the variance grid.
+
+    `probabilities` are the points' posterior probabilities, and `log_evidence` is the log marginal
+    likelihood.
+    """
 
     estimates: Floats
     errors: Floats
@@ -37,16 +41,16 @@ class Effect:
         return float(self.probabilities @ self.estimates)
 
     def lower_tail(self, distances: Floats) -> float:
-        """Return the probability that chance alone gives these `distances` from 0, or lower."""
+        """Return the probability that, with no true effect, the estimate is at most `distances`."""
         tails = [math.erfc(-z / math.sqrt(2)) / 2 for z in distances / self.errors]
         return float(self.probabilities @ tails)
 
 
 @dataclass(frozen=True)
 class LevelModel:
-    """The inverse covariance of the log levels at each point of the grid.
+    """The model's precision matrix for the log levels, at each point of the variance grid.
 
-    `log_weights` are the points' log priors, less half their log determinants.
+    `log_weights` are the points' log priors, less half the log determinants of their covariances.
     """
 
     precisions: Floats
@@ -55,7 +59,8 @@ class LevelModel:
     trend_variances: Floats
 
     @classmethod
-    def of(cls, levels: Levels, per_year: int) -> "LevelModel":
+    def of(cls, levels: PeriodLevels, per_year: int) -> "LevelModel":
+        """Build the model for these levels, with `per_year` periods in a year."""
         years = (levels.periods - levels.periods[:1]) / per_year
         year, season = np.divmod(levels.periods, per_year)
         terms = [
@@ -73,29 +78,29 @@ class LevelModel:
         log_weights = np.log(priors.ravel()) - np.linalg.slogdet(covariances)[1] / 2
         return cls(np.linalg.inv(covariances), log_weights, variances[0], variances[1])
 
-    def effect(self, logs: Floats, regressor: Floats) -> Effect:
+    def effect(self, logs: Floats, regressor: Floats) -> LevelEffect:
         """Return the generalised least squares coefficient of `regressor`, under a flat prior."""
         weighted = self.precisions @ regressor
         information = weighted @ regressor
         estimates = weighted @ logs / information
         gain = (estimates**2 * information - np.log(information)) / 2
-        return Effect(estimates, information**-0.5, *self._posterior(logs, gain))
+        return LevelEffect(estimates, information**-0.5, *self._posterior(logs, gain))
 
-    def trend(self, levels: Levels, per_year: int) -> Effect:
+    def trend(self, levels: PeriodLevels, per_year: int) -> LevelEffect:
         """Return the yearly slope of the log levels."""
         slope = self.effect(levels.logs, (levels.periods - levels.periods[0]) / per_year)
         # The model's own trend term is the effect sought here, and so is no part of its error.
         return replace(slope, errors=np.sqrt(slope.errors**2 - self.trend_variances))
 
-    def seasons(self, levels: Levels, per_year: int) -> tuple[float, Floats]:
-        """Return the probability that there are seasons, and each one's ratio to their mean."""
+    def seasons(self, levels: PeriodLevels, per_year: int) -> tuple[float, Floats]:
+        """Return the probability that losses are seasonal, and each season's ratio to the mean."""
         probabilities = self._posterior(levels.logs, 0.0)[0]
         scores = (probabilities * self.season_variances) @ (self.precisions @ levels.logs)
         ratios = np.exp(np.bincount(levels.periods % per_year, scores, per_year))
         return float(probabilities @ (self.season_variances > 0)), ratios / ratios.mean()
 
     def _posterior(self, logs: Floats, gain: Floats | float) -> tuple[Floats, float]:
-        """Return the points' probabilities, and the log marginal likelihood."""
+        """Return the grid points' posterior probabilities, and the log marginal likelihood."""
         weights = self.log_weights - self.precisions @ logs @ logs / 2 + gain
         evidence = float(np.logaddexp.reduce(weights))
         return np.exp(weights - evidence), evidence

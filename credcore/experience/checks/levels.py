@@ -1,4 +1,4 @@
-"""The signs that the book's level cannot be trusted: a light last period, a trend, and seasons."""
+"""Checks on the level of losses over time: an incomplete last period, a trend, and seasons."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ from credcore.experience.adjustments.settings import Adjustments
 from credcore.experience.building import Experience
 from credcore.experience.checks.level_messages import light_finding, seasonal_finding, trend_finding
 from credcore.experience.checks.level_model import LevelModel
-from credcore.experience.checks.period_levels import Levels, period_levels
+from credcore.experience.checks.period_levels import PeriodLevels, period_levels
 from credcore.experience.checks.totals import period_totals
 from credcore.findings import Finding
 from credcore.portfolio import Portfolio
@@ -29,14 +29,17 @@ _SEASONS_PROBABILITY = 0.99
 def level_findings(
     experience: Experience, adjustments: Adjustments, label: Callable[[int], str], *, projects: bool
 ) -> Iterator[Finding]:
-    """Yield the warnings on the periods' levels. A method that `projects` has its own trend."""
+    """Yield warnings of an incomplete last period, an ignored trend, and seasonal losses.
+
+    `projects` is true if the method fits a trend of its own, and then no trend is reported.
+    """
     portfolio, per_year = experience.portfolio, experience.portfolio.periods_per_year
     if len(portfolio.periods) < _FEWEST_PERIODS:
         return
     levels = _without_catastrophe(period_levels(experience))
     model = LevelModel.of(levels, per_year)
     factors, suspect = _shortfalls(levels, model, portfolio)
-    if factors := factors or _collapse(levels, portfolio):
+    if factors := factors or _collapse_factor(levels, portfolio):
         yield light_finding(experience, "losses", factors, adjustments, label)
     elif "claims" in portfolio.cell_columns:
         # Where amounts vary widely, the number of claims shows sooner that some are missing.
@@ -61,19 +64,20 @@ def level_findings(
             yield seasonal_finding(portfolio, ratios, adjustments, label)
 
 
-def _without_catastrophe(levels: Levels) -> Levels:
+def _without_catastrophe(levels: PeriodLevels) -> PeriodLevels:
+    """Drop the highest period if its level is at least 2.5 times the second highest."""
     if len(levels.periods) <= _FEWEST_PERIODS:
         return levels
     return levels.only(levels.logs < np.sort(levels.logs)[-2] + _CATASTROPHE)
 
 
 def _shortfalls(
-    levels: Levels, model: LevelModel, portfolio: Portfolio
+    levels: PeriodLevels, model: LevelModel, portfolio: Portfolio
 ) -> tuple[dict[int, float], set[int]]:
-    """Return the factors that raise light last periods to their expected level, and any suspects.
+    """Return factors that raise low last periods to their expected level, and suspect periods.
 
-    The likeliest drop that began in the last year is tested and made good, until none is left.
-    A suspect is a period whose drop falls a little short of significance.
+    The likeliest drop that began in the last year is tested and, if significant, corrected. That is
+    repeated until no drop is left. A period is suspect if its drop passes a looser test.
     """
     periods, per_year = levels.periods, portfolio.periods_per_year
     if len(periods) < _FEWEST_PERIODS or periods[-1] != portfolio.periods[-1]:
@@ -98,10 +102,11 @@ def _shortfalls(
     return {period: math.exp(log) for period, log in pairs if log}, suspect
 
 
-def _collapse(levels: Levels, portfolio: Portfolio) -> dict[int, float]:
-    """Return a factor for a last period with under a third of every earlier one's loss rate.
+def _collapse_factor(levels: PeriodLevels, portfolio: Portfolio) -> dict[int, float]:
+    """Return a factor for the last period if its loss rate is under a third of all earlier ones.
 
-    That needs no test, so it serves where claims are few or the last period's contracts are new.
+    So large a drop needs no significance test. The rule therefore works where claims are few, or
+    the last period's contracts are all new.
     """
     last = portfolio.periods[-1]
     if len(levels.periods) > 1 and levels.periods[-1] == last:

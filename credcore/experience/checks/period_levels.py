@@ -1,8 +1,8 @@
-"""Each period's level of adjusted losses, like for like, and the levels' sampling covariance.
+"""Each period's like-for-like level of adjusted losses, and the levels' sampling covariance.
 
-The model is that of the estimated trend, E[loss] = volume × contract's rate × period's level,
-where the volume is the exposure times any manual rate. Here it is fitted to winsorised losses,
-held as matrices with a row for each period and a column for each contract that has a loss.
+The model is that of the estimated trend, E[loss] = volume × contract's rate × period's level, where
+the volume is the exposure times any manual rate. Here it is fitted to winsorised losses, held as
+matrices with a row for each period and a column for each contract that has a loss.
 """
 
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from credcore.experience.adjustments.trend import fitted_levels
+from credcore.experience.adjustments.trend import fit_levels
 from credcore.experience.building import Experience
 from credcore.portfolio import Floats, Indices, Mask, Portfolio, adjusted
 
@@ -26,21 +26,23 @@ _UNKNOWN_VARIANCE = 100.0
 
 
 @dataclass(frozen=True)
-class Levels:
+class PeriodLevels:
     """The logarithms of some periods' levels, up to a constant, and their sampling covariance."""
 
     periods: Indices
     logs: Floats
     covariance: Floats
 
-    def only(self, kept: Mask) -> "Levels":
-        return Levels(self.periods[kept], self.logs[kept], self.covariance[np.ix_(kept, kept)])
+    def only(self, kept: Mask) -> "PeriodLevels":
+        """Return the levels of the periods that `kept` marks."""
+        covariance = self.covariance[np.ix_(kept, kept)]
+        return PeriodLevels(self.periods[kept], self.logs[kept], covariance)
 
 
-def period_levels(experience: Experience, *, of_counts: bool = False) -> Levels:
-    """Return the levels of the latest periods that have losses, or of none if those are few.
+def period_levels(experience: Experience, *, of_counts: bool = False) -> PeriodLevels:
+    """Return the levels of the latest periods that have losses, or none if losses are few.
 
-    Levels `of_counts` are those of the numbers of claims, times the losses' development factors.
+    With `of_counts`, the levels are those of the claim counts times the development factors.
     """
     portfolio = experience.portfolio
     periods = np.array(portfolio.periods[-_MOST_PERIODS:])
@@ -53,18 +55,18 @@ def period_levels(experience: Experience, *, of_counts: bool = False) -> Levels:
     # Winsorise the undeveloped losses, or the cap would undo part of a development factor.
     loss /= 1 if of_counts else development[:, None]
     if len(positive := loss[loss > 0]) < _FEWEST_LOSSES:
-        return Levels(periods[:0], np.empty(0), np.empty((0, 0)))
+        return PeriodLevels(periods[:0], np.empty(0), np.empty((0, 0)))
     _winsorise(loss, volume, np.quantile(positive, 1 - _WINSORISED_SHARE, method="lower"))
     loss *= development[:, None]
 
     actual, total = loss.sum(1), loss.sum(0)
-    usable, logs = fitted_levels(partial(_sums, volume, actual, total), len(periods))
+    usable, logs = fit_levels(partial(_newton_sums, volume, actual, total), len(periods))
     covariance = _covariance(volume, loss, total, np.exp(logs) * usable)
     # A developed period rests on fewer claims than its losses suggest.
     covariance += np.diag(covariance.diagonal() * (development - 1).clip(0))
     # The logarithm of a sum of few claims varies more than the first-order term says.
     covariance += np.diag(covariance.diagonal().clip(max=1) ** 2)
-    return Levels(periods, logs, covariance).only(usable)
+    return PeriodLevels(periods, logs, covariance).only(usable)
 
 
 def period_losses(portfolio: Portfolio) -> Floats:
@@ -80,11 +82,11 @@ def factors_of(by_period: Mapping[int, float], periods: Indices) -> Floats:
 
 def _period_losses(periods: Indices, stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
     place = stored["period"].to_numpy() - periods[0]
-    sums = np.bincount(place, _uncapped(stored, contracts), periods[-1] - periods[0] + 1)
+    sums = np.bincount(place, _uncapped_losses(stored, contracts), periods[-1] - periods[0] + 1)
     return np.asarray(sums[periods - periods[0]], float)
 
 
-def _uncapped(stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
+def _uncapped_losses(stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
     loss = adjusted(stored, contracts)[1].to_numpy()
     return loss + stored["excess"].to_numpy() if "excess" in stored else loss
 
@@ -96,9 +98,12 @@ def _matrices(
     stored: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> tuple[Floats, Floats]:
-    """Return a bucket's volumes and losses, from a sample if it has over `quota` losses."""
+    """Return a bucket's volumes and losses as matrices of periods by contracts.
+
+    If the bucket has more than `quota` losses, a sample of its contracts is used.
+    """
     row, period = stored["row"].to_numpy(), stored["period"].to_numpy()
-    volume, loss = adjusted(stored, contracts)[0].to_numpy(), _uncapped(stored, contracts)
+    volume, loss = adjusted(stored, contracts)[0].to_numpy(), _uncapped_losses(stored, contracts)
     if of_counts:
         volume, loss = stored["exposure"].to_numpy(), stored["claims"].to_numpy()
     elif "manual_rate" in stored:
@@ -125,7 +130,7 @@ def _matrices(
 
 
 def _sample(row: Indices, loss: Floats, contracts: int, quota: float) -> Indices:
-    """Return the cells of a random sample of contracts that has about `quota` losses."""
+    """Return the positions of the cells of a random set of contracts with about `quota` losses."""
     random = np.random.default_rng(0)
     losses = len(loss) * np.mean(loss[random.integers(len(loss), size=1000)] > 0)
     size = int(np.ceil(contracts * quota / max(losses, quota)))
@@ -137,9 +142,10 @@ def _sample(row: Indices, loss: Floats, contracts: int, quota: float) -> Indices
 
 
 def _winsorise(loss: Floats, volume: Floats, cap: float) -> None:
-    """Lower each loss to `cap`, or if that is more, to twice its contract's second highest rate.
+    """Winsorise the losses in place at `cap`, or at a higher limit for a large contract.
 
-    A large contract is over the cap in every period, and would otherwise show no change of level.
+    A contract's own limit is its volume times twice its second highest loss rate. Without that, a
+    large contract would be at the cap in every period and show no change of level.
     """
     over = np.flatnonzero(loss.max(0) > cap)
     losses, volumes = loss[:, over], volume[:, over]
@@ -147,8 +153,8 @@ def _winsorise(loss: Floats, volume: Floats, cap: float) -> None:
     loss[:, over] = np.minimum(losses, np.maximum(cap, 2 * np.sort(rates, 0)[-2] * volumes))
 
 
-def _sums(volume: Floats, actual: Floats, total: Floats, levels: Floats) -> list[Any]:
-    """Return what `fitted_levels` needs: actual and expected losses, and the links of periods."""
+def _newton_sums(volume: Floats, actual: Floats, total: Floats, levels: Floats) -> list[Any]:
+    """Return what `fit_levels` needs: actual and expected losses, and the cross-period terms."""
     roots = volume * (np.sqrt(total) / (levels @ volume))
     links = roots @ roots.T * np.outer(levels, levels)
     return [(actual, links.sum(1), links)]
@@ -169,7 +175,7 @@ def _covariance(volume: Floats, loss: Floats, total: Floats, levels: Floats) -> 
     information, scores = (
         np.diag(expected) - links
         for weights in (total, total * dispersion)
-        for _, expected, links in _sums(volume, equal, weights, equal)
+        for _, expected, links in _newton_sums(volume, equal, weights, equal)
     )
     inverse = np.linalg.pinv(information, 1e-10, hermitian=True)
     # Periods that share no contract cannot be compared.

@@ -1,4 +1,4 @@
-"""A sample of whole cells with their unused columns, in which to look for a misreading."""
+"""A sample of whole cells with their unused columns, in which to look for misread rows."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -8,7 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.signs import Sign, suggestion
+from credcore.experience.checks.findings import Misreading, suggest_settings
+from credcore.findings import Severity
 from credcore.portfolio import number
 
 CELL = ["contract", "period"]
@@ -19,33 +20,37 @@ _BARE_ID = rf"claim|(?:file|case)?{_MARK}"
 
 
 @dataclass(frozen=True)
-class Sample:
-    """`rows` are as read, and `others` their unused columns. There are `scale` times as many.
+class CellSample:
+    """All the rows of some cells, with what the checks need to know about their columns.
 
-    `headers` are the user's, by role. `in_order` gives numbers that sort as a column's dates,
-    periods or lags do, or None if it holds none. `table` is as in `Sign`.
+    `rows` has the standard columns, and `others` the unused columns by header. The whole input has
+    `scale` times as many rows. `headers` has the user's header for each role. `time_order` turns a
+    column of dates, periods or lags into sortable numbers, and returns None for any other column.
+    `table` is as in `Misreading`.
     """
 
     rows: pl.DataFrame
     others: Mapping[str, pl.Series]
     headers: Mapping[str, str]
-    in_order: Callable[[pl.Series], pl.Series | None]
+    time_order: Callable[[pl.Series], pl.Series | None]
     table: str | None
     scale: float = 1.0
     key_parts: Mapping[str, pl.Series] = field(default_factory=dict)
-    """By header, the columns of the contract's key before any pattern."""
+    """The columns of the contract's key by header, before any `contract_pattern` is applied."""
 
     @property
     def key(self) -> list[str]:
+        """The headers of the columns that identify a contract."""
         return [name for role, name in self.headers.items() if role.startswith("contract")]
 
     @cached_property
     def money(self) -> str | None:
+        """The name of the column of losses, "amount" or "loss", or None if there is neither."""
         return next((name for name in ("amount", "loss") if name in self.rows), None)
 
     @cached_property
     def claim_id(self) -> str | None:
-        """An unused column that is named like a claim's id, and tells the claims apart."""
+        """The header of an unused column whose name and values suggest a claim id, if any."""
         pattern = f"{_CLAIM_ID}|{_BARE_ID}" if self.money == "amount" else _CLAIM_ID
         for header in self.named(pattern) if "id" not in self.rows else ():
             known = self.rows[CELL].with_columns(id=self.others[header]).drop_nulls("id")
@@ -55,27 +60,28 @@ class Sample:
 
     @cached_property
     def claims(self) -> pl.DataFrame:
-        """The rows, with the `id` that they have or seem to."""
+        """The rows, with the column `claim_id` as their `id` if one was found."""
         return self.rows.with_columns(id=self.others[self.claim_id]) if self.claim_id else self.rows
 
     def named(self, pattern: str) -> list[str]:
-        letters = {
-            header: re.sub(r"[(\[].*|[^a-z]", "", header.casefold()) for header in self.others
-        }
+        """Return the unused headers whose letters, in lower case, match `pattern`."""
+        letters = {h: re.sub(r"[(\[].*|[^a-z]", "", h.casefold()) for h in self.others}
         return [header for header in self.others if re.fullmatch(pattern, letters[header])]
 
-    def sign(
+    def finding(
         self, kind: str, seen: str, settings: dict[str, Any], rows: pl.DataFrame, *, sure: bool
-    ) -> Sign:
-        """`rows` are those at stake."""
+    ) -> Misreading:
+        """Return a finding about the sampled `rows`, with its figures scaled to the whole input.
+
+        It is critical if the check is `sure`, and otherwise a warning.
+        """
         advice = "Set" if sure else "If so, set"
-        sign = suggestion(
-            "critical" if sure else "warning", kind, seen, advice, settings, self.table
-        )
+        severity: Severity = "critical" if sure else "warning"
+        finding = suggest_settings(severity, kind, seen, advice, settings, self.table)
         # Adding the rows up is no remedy where they may be different risks.
         if self.table and kind != "policy-rows-alike":
             hint = "If the rows are meant to be added up, set sum_rows = true."
-            sign = replace(sign, message=f"{sign.message} {hint}")
+            finding = replace(finding, message=f"{finding.message} {hint}")
         amount = self.scale * number(rows[self.money].sum()) if self.money else None
         count, ids = round(self.scale * rows.height), tuple(rows["contract"].unique().sort())
-        return replace(sign, rows=count, amount=amount, contracts=ids)
+        return replace(finding, rows=count, amount=amount, contracts=ids)

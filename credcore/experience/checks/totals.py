@@ -1,4 +1,4 @@
-"""Each period's totals, and what they show when set beside other periods' or an earlier run's."""
+"""Each period's totals, and checks of them against other periods and against earlier runs."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.experience.checks.stakes import cells_where, concerning
-from credcore.findings import Finding, counted
+from credcore.experience.checks.affected import cells_where, with_affected
+from credcore.findings import Finding, Severity, counted
 from credcore.portfolio import Indices, Portfolio, adjusted, hash_text, number
 
 _DUE = "Under the causes of each change, development shows what the factors did not predict."
@@ -15,7 +15,11 @@ _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 
 def period_totals(portfolio: Portfolio) -> pl.DataFrame:
-    """The checksums, for `drift`, weight each cell by a number drawn from its contract's id."""
+    """Return each period's number of cells, exposure and losses, before and after adjustment.
+
+    Two checksums let a later run detect amounts that have moved between contracts. They weight each
+    cell by a hash of its contract's id.
+    """
     columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
     periods = np.array(portfolio.periods, dtype=np.int32)
     parts = portfolio.map_stored(partial(_bucket_totals, periods), columns)
@@ -40,32 +44,36 @@ def _bucket_totals(
 def last_period_findings(
     portfolio: Portfolio, label: Callable[[int], str], totals: pl.DataFrame | None = None
 ) -> Iterator[Finding]:
-    """The signs that the last period lacks contracts or exposure.
+    """Yield warnings that the last period has too few contracts or too little exposure.
 
-    Give the `totals` if they are at hand.
+    Pass the result of `period_totals` as `totals` if it is already known.
     """
-    if totals is not None or _may_end_oddly(portfolio):
+    if totals is not None or _last_period_may_be_low(portfolio):
         totals = period_totals(portfolio) if totals is None else totals
-        yield from _thin(portfolio, totals, label)
-        yield from _short(totals, label)
+        yield from _few_contracts_findings(portfolio, totals, label)
+        yield from _low_exposure_findings(totals, label)
 
 
-def _may_end_oddly(portfolio: Portfolio) -> bool:
-    """A quick test, on the last two periods alone, that spares most portfolios their totals."""
+def _last_period_may_be_low(portfolio: Portfolio) -> bool:
+    """Return whether the last period could give a finding, judging by the last two alone.
+
+    This saves computing every period's totals, which would add over half to a Bühlmann–Straub fit.
+    """
     if len(portfolio.periods) < 2:
         return False
-    task = partial(_last_two, portfolio.periods)
+    task = partial(_last_two_periods, portfolio.periods)
     sums = np.sum(portfolio.map_stored(task), 0)
     every_cell, cells_before, cells, exposure_before, exposure = sums
     return bool(
-        _ends_thin(cells, every_cell, len(portfolio.periods))
+        _has_few_cells(cells, every_cell, len(portfolio.periods))
         or exposure * cells_before < 0.71 * exposure_before * cells
     )
 
 
-def _last_two(
+def _last_two_periods(
     periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> list[float]:
+    """Return a bucket's number of cells, then the last two periods' cells and exposures."""
     period, count = stored["period"].to_numpy(), len(periods)
     # If every contract has every period, slicing saves about a tenth of a Bühlmann–Straub fit.
     places: list[slice | Indices] = [slice(count - 2, None, count), slice(count - 1, None, count)]
@@ -75,18 +83,23 @@ def _last_two(
     return [stored.height, len(parts[0]), len(parts[1]), *(part.sum() for part in parts)]
 
 
-def _ends_thin(last_cells: float, cells: float, periods: int) -> bool:
+def _has_few_cells(last_cells: float, cells: float, periods: int) -> bool:
+    """Return whether the last period has under a third of the earlier periods' average cells."""
     usual = (cells - last_cells) / max(1, periods - 1)
     return usual >= 10 and last_cells < usual / 3
 
 
-def _thin(
+def _few_contracts_findings(
     portfolio: Portfolio, totals: pl.DataFrame, label: Callable[[int], str]
 ) -> Iterator[Finding]:
-    """A few early claims make the period being priced look like experience."""
+    """Yield a warning if the last period has few contracts.
+
+    The usual cause is a few early claims of the period being priced, which make it look like
+    experience.
+    """
     last = totals.row(-1, named=True)
     period = label(last["period"])
-    if _ends_thin(last["cells"], number(totals["cells"].sum()), totals.height):
+    if _has_few_cells(last["cells"], number(totals["cells"].sum()), totals.height):
         message = (
             f"{period} has {counted(last['cells'], 'contract')}, under a third of the earlier "
             "periods' average, and the others count as lapsed unless they have a later row. If "
@@ -94,11 +107,14 @@ def _thin(
         )
         lapsed = ~pl.col("in_force") & (pl.col("period") == portfolio.periods[-2])
         finding = Finding("warning", "last-period-thin", message, last["cells"])
-        yield concerning(finding, cells_where(portfolio, lapsed, "in_force"))
+        yield with_affected(finding, cells_where(portfolio, lapsed, "in_force"))
 
 
-def _short(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
-    """Part of a period is sound as experience, but not as the exposure to renew."""
+def _low_exposure_findings(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
+    """Yield a warning if the exposure per contract falls by over 30% in the last period.
+
+    Part of a period is valid as experience, but understates the exposure to renew.
+    """
     each, last = totals["adjusted_exposure"] / totals["cells"], totals.row(-1, named=True)
     if len(each) > 1 and last["cells"] >= 10 and (share := each[-1] / each[-2]) < 0.7:
         period = label(last["period"])
@@ -117,12 +133,14 @@ def drift(
     labels: Mapping[int, str],
     develops: bool,
 ) -> Iterator[Finding]:
-    """Periods whose data is not what an earlier run saw. Each difference is told once.
+    """Yield a finding for each period whose data differs from what an earlier run saw.
 
-    `labels` names every period that this run would use, so one that has vanished is told too.
-    Where the book `develops`, losses are meant to have moved since a run for an earlier period.
+    `seen` has each earlier run's totals by the run's name. A difference is reported only once.
+    `labels` names every period that this run would use, so a period that has vanished is reported
+    too. If the run `develops` its losses, they are expected to have moved since a run for an
+    earlier period, and that gives only a note.
     """
-    told = set()
+    reported = set()
     moved = {n: ~pl.col(n).is_close(pl.col(f"{n}_then"), rel_tol=1e-12) for n in _COMPARED}
     differs = pl.any_horizontal(moved.values())
     for run, then in seen.items():
@@ -141,14 +159,12 @@ def drift(
                 if f"{row[name]:{form}}" != f"{row[f'{name}_then']:{form}}"
             ]
             what = ", ".join(changes) or "the totals agree, but not contract by contract"
-            if (row["period"], what) not in told:
-                told.add((row["period"], what))
+            if (row["period"], what) not in reported:
+                reported.add((row["period"], what))
                 is_due = develops and is_earlier and not row["exposure_differs"]
-                message = (
-                    f"The data for {labels[row['period']]} differs from what {run} saw: {what}. "
-                )
+                label = labels[row["period"]]
+                message = f"The data for {label} differs from what {run} saw: {what}. "
                 message += _DUE if is_due else "Check that late claims or corrections explain it."
                 amount = row["loss"] - row["loss_then"]
-                yield Finding(
-                    "note" if is_due else "warning", "past-data-changed", message, amount=amount
-                )
+                severity: Severity = "note" if is_due else "warning"
+                yield Finding(severity, "past-data-changed", message, amount=amount)

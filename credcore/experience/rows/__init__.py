@@ -1,1 +1,1 @@
-"""The rows as filed: their columns, factors and periods, and a user's frame as rows."""
+"""The input rows: their columns, factors and periods, and the reading of a user's frame."""

@@ -1,4 +1,8 @@
-"""Roles that several columns fill: a key of several parts, and an amount that is a sum."""
+"""Column roles, such as `contract` and `loss`, and the rules for their values.
+
+Several columns may fill one role. The parts of a key are joined, and the parts of an amount are
+summed.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -11,7 +15,7 @@ NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_co
 
 
 def by_role(names: Mapping[str, Any]) -> dict[str, str]:
-    """One header a role. Where a role has several, the later ones are `loss 2`, `loss 3`..."""
+    """Return one header per role. A role's further columns become `loss 2`, `loss 3` and so on."""
     for role, given in names.items():
         if isinstance(given, list | tuple) and not 0 < len(given) == len(set(given)):
             raise InputError(f"Give '{role}' one column, or a list of different ones.")
@@ -24,10 +28,12 @@ def by_role(names: Mapping[str, Any]) -> dict[str, str]:
 
 
 def whole_role(role: str) -> str:
+    """Return a role without its part number: `loss` for `loss 2`."""
     return role.partition(" ")[0]
 
 
 def parts_of(role: str, roles: Iterable[str]) -> list[str]:
+    """Return those of `roles` that are parts of `role`, such as `loss` and `loss 2`."""
     return [part for part in roles if whole_role(part) == role]
 
 
@@ -42,9 +48,8 @@ def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -
         return pl.all_horizontal(pl.col(parts_of(role, roles)).is_null())
     if role == "evaluated":
         losses = (r for r in roles if whole_role(r) in ("loss", "ratio", "amount"))
-        return value.is_null() & pl.any_horizontal(
-            False, *(pl.col(r).is_not_null() for r in losses)
-        )
+        has_loss = pl.any_horizontal(False, *(pl.col(r).is_not_null() for r in losses))
+        return value.is_null() & has_loss
     if whole_role(role) in ("claim_count", "current_rate"):
         return (value < 0) & ~is_code
     if role == "manual_rate":
@@ -54,6 +59,7 @@ def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -
 
 
 def checked_pattern(pattern: str | None) -> str | None:
+    """Return a `contract_pattern`, or raise `InputError` unless it is valid and has one group."""
     if pattern is not None:
         try:
             groups = pl.Series([""]).str.extract_groups(f"^(?:{pattern})$").struct.fields
@@ -68,8 +74,11 @@ def checked_pattern(pattern: str | None) -> str | None:
     return pattern
 
 
-def joined_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Series:
-    """Text parts as one key, blank if any is. Of a part that fits `pattern`, its group is kept."""
+def join_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Series:
+    """Join text columns into one key, which is blank if any part is.
+
+    A part that matches `pattern` is first replaced by the pattern's group.
+    """
     if pattern is not None:
         parts = [p.str.extract(f"^(?:{pattern})$").replace("", None).fill_null(p) for p in parts]
     if len(parts) == 1:
@@ -77,8 +86,12 @@ def joined_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Ser
     return pl.select(pl.concat_str(parts, separator=" / ")).to_series()
 
 
-def summed(parts: Sequence[pl.Series], missing: Sequence[float]) -> pl.Series:
-    """A blank part is 0 beside another. One of the `missing` leaves the sum blank."""
+def sum_parts(parts: Sequence[pl.Series], missing: Sequence[float]) -> pl.Series:
+    """Return the sum of the columns that make up an amount.
+
+    A blank part counts as 0 unless all are blank. A part that is one of the `missing` codes makes
+    the sum blank.
+    """
     total = parts[0]
     if len(parts) > 1:
         given = pl.any_horizontal(part.is_not_null() for part in parts)

@@ -1,4 +1,4 @@
-"""Rating factors and rates: how they are named, and the one value that a cell has of each."""
+"""Rating factors and rates: how they are declared, and which value each cell takes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -28,7 +28,10 @@ _NEVER_A_FACTOR = {
 
 
 def factor_kinds(factors: Any) -> dict[str, bool | None]:
-    """Whether each factor is a curve, or None where its values are to tell."""
+    """Parse the setting `factors`, and return whether each factor is a curve.
+
+    The value is None where the setting does not say, and the column's values will decide.
+    """
     kinds: dict[str, bool | None] = {}
     for item in [factors] if isinstance(factors, str | Mapping) else factors or ():
         for name, kind in item.items() if isinstance(item, Mapping) else [(item, None)]:
@@ -40,8 +43,11 @@ def factor_kinds(factors: Any) -> dict[str, bool | None]:
     return kinds
 
 
-def refuse_circular_factors(names: Mapping[str, str]) -> None:
-    """`names` has the header in each role. One column of a longer key may well be a factor."""
+def check_factor_columns(names: Mapping[str, str]) -> None:
+    """Raise `InputError` if a rating factor is also the loss, a count, an id or the period.
+
+    `names` has the header of each role. One column of a key that has several may be a factor.
+    """
     factors = {names[role] for role in factor_columns(names)}
     for role, name in names.items():
         noun = _NEVER_A_FACTOR.get(whole_role(role))
@@ -54,11 +60,12 @@ def refuse_circular_factors(names: Mapping[str, str]) -> None:
 
 
 def factor_columns(names: Iterable[str]) -> list[str]:
+    """Return the names that are rating factors' standard columns: `factor_1`, `factor_2`..."""
     return [name for name in names if name.startswith("factor_")]
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """A column of any type as text, with whole numbers written without a point."""
+    """Return a column of any type as text, with whole numbers written without a point."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
         whole = cells.cast(pl.Int64, strict=False)
@@ -68,7 +75,11 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def category_text(cells: pl.Series) -> pl.Series:
-    """A category's levels, spelt alike whichever program saved them. Null is blank."""
+    """Return a categorical column as text that is the same whichever program saved it.
+
+    Outer spaces and a trailing ".0" are removed, booleans are put in lower case, and empty text
+    becomes null.
+    """
     given = cells.unique().drop_nulls()
     levels = as_text(given).str.replace_all("\xa0", " ").str.strip_chars()
     levels = levels.str.replace(r"^(-?[0-9]+)\.0+$", "$1")
@@ -81,10 +92,11 @@ def category_text(cells: pl.Series) -> pl.Series:
     return cells.replace_strict(given, levels, default=None, return_dtype=pl.String)
 
 
-def one_value_a_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
-    """Give sorted rows their cell's factors and rates. A rate of 0 is no rate.
+def one_value_per_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
+    """Give all the rows of a cell the same factors and rates. The rows must be sorted.
 
-    The factors are those of the row with most exposure, and rates are weighted by exposure.
+    The factors are those of the row with most exposure, and rates are weighted by exposure. A rate
+    of 0 counts as blank.
     """
     rates, factors = [name for name in RATES if name in rows], factor_columns(rows.columns)
     if rates:
@@ -94,21 +106,24 @@ def one_value_a_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
     groups = Groups.of(rows["row"], rows["period"])
     weights = (rows[name] for name in ("written", "exposure") if name in rows)
     weight = next(weights, pl.ones(len(rows), eager=True)).fill_null(0)
-    rows = rows.with_columns(_weighted(rows[name], weight, groups) for name in rates)
+    rows = rows.with_columns(_weighted_rate(rows[name], weight, groups) for name in rates)
     if not factors:
         return rows
     shared = np.flatnonzero(np.repeat(groups.lengths > 1, groups.lengths))
-    competing = (
-        rows[factors].with_columns(cell=groups.numbers, weight=weight).with_row_index()[shared]
-    )
+    weighted = rows[factors].with_columns(cell=groups.numbers, weight=weight)
+    competing = weighted.with_row_index()[shared]
     order = np.arange(rows.height, dtype=np.uint32)
     order[shared] = competing.sort("cell", -pl.col("weight"), *factors, nulls_last=True)["index"]
     return rows.with_columns(rows[factors][np.repeat(order[groups.offsets[:-1]], groups.lengths)])
 
 
 @np.errstate(all="ignore")
-def _weighted(rate: pl.Series, weight: pl.Series, groups: Groups) -> pl.Series:
-    """Kept within the rows' own rates, which a cancellation's negative weight could leave."""
+def _weighted_rate(rate: pl.Series, weight: pl.Series, groups: Groups) -> pl.Series:
+    """Return for each row its cell's exposure-weighted mean rate.
+
+    The mean is clipped to the range of the cell's rates, since a cancellation's negative weight
+    could push it outside.
+    """
     rates = rate.to_numpy()
     weights = np.where(np.isnan(rates), 0, weight.to_numpy())
     low, high = groups.extreme(np.fmin, rates), groups.extreme(np.fmax, rates)

@@ -1,4 +1,4 @@
-"""The library's edge: a user's frame, checked once and given the standard columns."""
+"""The validation of a user's frame, and its conversion to the standard columns."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -8,14 +8,8 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience.rows.columns import (
-    NUMBER_ROLES,
-    invalid_value,
-    joined_key,
-    parts_of,
-    summed,
-    whole_role,
-)
+from credcore.experience.rows import columns
+from credcore.experience.rows.columns import NUMBER_ROLES, parts_of, whole_role
 from credcore.experience.rows.factors import as_text, category_text, factor_columns
 from credcore.portfolio import Factor, in_slices, number
 
@@ -29,6 +23,7 @@ _PROBLEMS = {
 
 
 def column_names(frame: Any) -> list[str]:
+    """Return the column names of a Polars, pandas or Arrow frame."""
     if isinstance(frame, pl.LazyFrame):
         return frame.collect_schema().names()
     if hasattr(frame, "column_names"):
@@ -38,10 +33,13 @@ def column_names(frame: Any) -> list[str]:
     raise InputError(f"Give a Polars, pandas or Arrow frame, not a {type(frame).__name__}.")
 
 
-def standardised(
+def standardise(
     frame: Any, names: Mapping[str, str], pattern: str | None, missing: Sequence[float]
 ) -> pl.DataFrame:
-    """`names` maps each standard column to the user's name for it. Periods are left as given."""
+    """Return the frame with validated standard columns, or raise `InputError`.
+
+    `names` maps each role to the user's column. Periods are left as given.
+    """
     present = column_names(frame)
     for role, name in names.items():
         if name not in present:
@@ -49,34 +47,37 @@ def standardised(
             role = role.rstrip("_ 0123456789")
             raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
     source = to_polars(frame, list(dict.fromkeys(names.values())))
-    given = {role: _checked(source[name], whole_role(role)) for role, name in names.items()}
-    columns = []
+    given = {role: _convert_column(source[name], whole_role(role)) for role, name in names.items()}
+    standard = []
     for role in (role for role in names if role == whole_role(role)):
         parts = [given[part] for part in parts_of(role, names)]
         if role in NUMBER_ROLES:
-            parts = [summed(parts, missing)]
+            parts = [columns.sum_parts(parts, missing)]
         elif role in factor_columns(names) and parts[0].dtype.is_numeric() and missing:
-            parts = [
-                parts[0].set(parts[0].cast(pl.Float64).is_in(list(missing)).fill_null(False), None)
-            ]
+            is_code = parts[0].cast(pl.Float64).is_in(list(missing)).fill_null(False)
+            parts = [parts[0].set(is_code, None)]
         elif len(parts) > 1 or (role == "contract" and pattern):
-            parts = [joined_key(list(map(as_text, parts)), pattern if role == "contract" else None)]
-        columns.append(parts[0].alias(role))
-    rows = pl.DataFrame(columns)
+            parts = [
+                columns.join_key(list(map(as_text, parts)), pattern if role == "contract" else None)
+            ]
+        standard.append(parts[0].alias(role))
+    rows = pl.DataFrame(standard)
     for role in (role for role in names if whole_role(role) in _PROBLEMS):
         # A code for unknown counts as a blank only once the parts of a sum have been added.
         tested = rows if whole_role(role) in ("evaluated", "manual_rate") else pl.DataFrame(given)
         if role in tested:
-            invalid = tested.select(invalid_value(role, tested.columns, missing)).to_series()
+            invalid = tested.select(
+                columns.invalid_value(role, tested.columns, missing)
+            ).to_series()
             shown = source[names[role]] if tested is rows else given[role]
-            _refuse(shown, invalid, _PROBLEMS[whole_role(role)])
+            _raise_if_any(shown, invalid, _PROBLEMS[whole_role(role)])
     return rows
 
 
 def rating_factors(
     rows: pl.DataFrame, kinds: Mapping[str, bool | None]
 ) -> tuple[pl.DataFrame, tuple[Factor, ...]]:
-    """The rows with each factor's column as numbers for a curve, and else as text."""
+    """Return the rows with curves as numbers and categories as text, and the list of factors."""
     factors = []
     for place, (name, given) in enumerate(kinds.items(), 1):
         column = rows[f"factor_{place}"]
@@ -85,14 +86,14 @@ def rating_factors(
             column = category_text(column)
         else:
             column = column.fill_nan(None) if column.dtype.is_float() else column
-            column = _numbers(column.alias(name))
+            column = _finite_numbers(column.alias(name))
         rows = rows.with_columns(column.alias(factor.column))
         factors.append(factor)
     return rows, tuple(factors)
 
 
 def to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
-    """Return a Polars frame that has at least these columns of the user's."""
+    """Return the user's frame as a Polars frame with at least these columns."""
     if isinstance(frame, pl.DataFrame):
         return frame
     if isinstance(frame, pl.LazyFrame):
@@ -106,7 +107,7 @@ def to_polars(frame: Any, columns: list[str]) -> pl.DataFrame:
 
 
 def row_hashes(frame: Any) -> pl.Series:
-    """Of every column, whether used or not."""
+    """Return a hash of each row over all its columns, whether used or not."""
     if hasattr(frame, "duplicated"):
         from pandas.util import hash_pandas_object  # type: ignore[import-untyped]
 
@@ -118,16 +119,17 @@ def row_hashes(frame: Any) -> pl.Series:
     return rows.select(row_hash=pl.struct(pl.exclude(pl.Object)).hash()).collect().to_series()
 
 
-def _checked(column: pl.Series, role: str) -> pl.Series:
+def _convert_column(column: pl.Series, role: str) -> pl.Series:
+    """Return a column in the type that its role needs, or raise `InputError`."""
     if role in NUMBER_ROLES:
-        return _numbers(column)
+        return _finite_numbers(column)
     wrong_type = f"Column '{column.name}' must hold text, numbers or dates, but its type is"
     if column.dtype.is_nested() or column.dtype == pl.Object:
         raise InputError(f"{wrong_type} {column.dtype}.")
     if role.startswith("factor_"):
         return column
     if role == "evaluated":
-        return _evaluations(column)
+        return _valuation_numbers(column)
     if role == "id":
         return as_text(column).replace("", None)
     if role not in ("contract", "period"):
@@ -135,17 +137,18 @@ def _checked(column: pl.Series, role: str) -> pl.Series:
     if column.dtype.is_float():
         column = column.fill_nan(None)
     if column.has_nulls():
-        _refuse(column, column.is_null(), "is blank")
+        _raise_if_any(column, column.is_null(), "is blank")
     if isinstance(column.dtype, pl.Categorical | pl.Enum):
         column = column.cast(pl.String)
     if column.dtype == pl.String:
-        _refuse(column, column == "", "is blank")
+        _raise_if_any(column, column == "", "is blank")
     elif not (column.dtype.is_numeric() or column.dtype in (pl.Date, pl.Datetime)):
         raise InputError(f"{wrong_type} {column.dtype}.")
     return column
 
 
-def _evaluations(column: pl.Series) -> pl.Series:
+def _valuation_numbers(column: pl.Series) -> pl.Series:
+    """Return a column of valuations as integers: dates as ordinals, years and lags as they are."""
     given = column.fill_nan(None) if column.dtype.is_float() else column
     if given.dtype == pl.String:
         given = given.str.head(10).str.to_date("%Y-%m-%d", strict=False)
@@ -153,16 +156,17 @@ def _evaluations(column: pl.Series) -> pl.Series:
     if given.dtype.is_numeric():
         numbers = numbers.set(~numbers.is_between(0, 9999).fill_null(False), None)
     unread = numbers.is_null() & as_text(column).is_not_null()
-    _refuse(column, unread, "is not a date, year or lag")
+    _raise_if_any(column, unread, "is not a date, year or lag")
     return numbers
 
 
 def day_numbers(dates: pl.Series) -> pl.Series:
-    """As `date.toordinal` counts."""
+    """Return dates as ordinals, counted as `date.toordinal` does."""
     return dates.dt.date().cast(pl.Int32) + date(1970, 1, 1).toordinal()
 
 
-def _numbers(column: pl.Series) -> pl.Series:
+def _finite_numbers(column: pl.Series) -> pl.Series:
+    """Return a column as floats, or raise `InputError` if any is not a finite number."""
     if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
         raise InputError(
             f"Column '{column.name}' must hold numbers, but its type is {column.dtype}."
@@ -170,11 +174,12 @@ def _numbers(column: pl.Series) -> pl.Series:
     column = column.cast(pl.Float64)
     # A finite sum shows that every term is finite, and saves a fifth of a Bühlmann–Straub fit.
     if not abs(number(column.sum())) < 1e300:
-        _refuse(column, ~(column.abs() < 1e300), "is not a finite number")
+        _raise_if_any(column, ~(column.abs() < 1e300), "is not a finite number")
     return column
 
 
-def _refuse(column: pl.Series, faulty: pl.Series, fault: str) -> None:
+def _raise_if_any(column: pl.Series, faulty: pl.Series, fault: str) -> None:
+    """Raise `InputError` if any row is `faulty`, listing the first five."""
     rows = faulty.arg_true()
     if len(rows):
         first = ", ".join(f"row {row} ({column[row]})" for row in rows[:5])
@@ -183,8 +188,12 @@ def _refuse(column: pl.Series, faulty: pl.Series, fault: str) -> None:
         )
 
 
-def numbered_periods(periods: list[pl.Series]) -> tuple[list[pl.Series], pl.Series | None]:
-    """Whole numbers stay, and dates give their years. Other labels are ranked, and returned too."""
+def number_periods(periods: list[pl.Series]) -> tuple[list[pl.Series], pl.Series | None]:
+    """Return columns of periods as integers, and the labels if the periods were text.
+
+    Whole numbers stay as they are, and dates give their years. Other values are numbered in
+    alphabetical order.
+    """
     numbers = [_as_numbers(column) for column in periods]
     if not any(column.has_nulls() for column in numbers):
         return numbers, None
@@ -194,6 +203,7 @@ def numbered_periods(periods: list[pl.Series]) -> tuple[list[pl.Series], pl.Seri
 
 
 def _as_numbers(period: pl.Series) -> pl.Series:
+    """Return periods as integers, with null for any that is neither a whole number nor a date."""
     if period.dtype in (pl.Date, pl.Datetime):
         return period.dt.year().cast(pl.Int32)
     if period.dtype.is_float():

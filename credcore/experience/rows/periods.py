@@ -1,4 +1,4 @@
-"""What each period holds, which decides the period to price."""
+"""Which periods have exposure and losses, and hence which period is to be priced."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _LONGEST_GAP = 100
 
 
 class Timescale(Protocol):
-    """How the periods, which are consecutive integers, lie in time and are named."""
+    """The names and dates of the periods, which are numbered with consecutive integers."""
 
     @property
     def per_year(self) -> int: ...
@@ -27,28 +27,31 @@ class Timescale(Protocol):
 
 @dataclass(frozen=True)
 class PeriodsFiled:
-    """The periods that have exposure, a loss other than 0, and any loss that is not blank."""
+    """The periods that occur in the input rows.
+
+    `exposed` periods have exposure above 0, `claimed` periods have a loss other than 0, and
+    `reported` periods have a loss that is not blank.
+    """
 
     exposed: frozenset[int] = frozenset()
     claimed: frozenset[int] = frozenset()
     reported: frozenset[int] = frozenset()
     last_start: int = 0
-    """The day number of the latest policy's first day, where rows have one."""
+    """The ordinal of the latest policy's start date, or 0 if the rows have no start dates."""
 
     @classmethod
     def of(cls, rows: pl.DataFrame) -> "PeriodsFiled":
-        """Of experience rows, or of claims, which have an `amount` and give no exposure."""
+        """Collect the periods of experience rows, or of claims, which give no exposure."""
         if "late" in rows:
             rows = rows.filter(~pl.col("late"))
         if rows.is_empty():
             return cls()
         period = rows["period"]
-        every = distinct(period)
+        every = distinct_periods(period)
 
         def having(is_wanted: pl.Series) -> frozenset[int]:
-            return (
-                every if is_wanted.all(ignore_nulls=False) else distinct(period.filter(is_wanted))
-            )
+            is_all = is_wanted.all(ignore_nulls=False)
+            return every if is_all else distinct_periods(period.filter(is_wanted))
 
         if "amount" in rows:
             return cls(claimed=having(rows["amount"] != 0), reported=every)
@@ -61,18 +64,23 @@ class PeriodsFiled:
 
     @classmethod
     def merged(cls, parts: Iterable["PeriodsFiled"]) -> "PeriodsFiled":
+        """Return the union of the periods of several batches of rows."""
         parts = list(parts)
         sets = zip(*((p.exposed, p.claimed, p.reported) for p in parts), strict=True)
         exposed, claimed, reported = (frozenset[int]().union(*periods) for periods in sets)
         return cls(exposed, claimed, reported, max(part.last_start for part in parts))
 
     def until(self, last: int) -> "PeriodsFiled":
+        """Return a copy without the periods after `last`."""
         sets = (self.exposed, self.claimed, self.reported)
         exposed, claimed, reported = (frozenset(p for p in one if p <= last) for one in sets)
         return PeriodsFiled(exposed, claimed, reported, self.last_start)
 
     def next_period(self, *, zeros_count: bool = False) -> int:
-        """The one after the last with losses. A claim far from any exposure does not move it."""
+        """Return the period after the last one that has both exposure and losses.
+
+        A stray claim in a period with no exposure therefore does not change the period priced.
+        """
         if not self.exposed:
             raise InputError("No row has an exposure above 0, so there is nothing to price.")
         known = self.exposed & (self.reported if zeros_count else self.claimed)
@@ -84,6 +92,7 @@ class PeriodsFiled:
         return max(known) + 1
 
     def last_before(self, period: int, label: Callable[[int], str]) -> int:
+        """Return the last period with exposure before `period`, or raise `InputError`."""
         earlier = [p for p in self.exposed if p < period]
         if not earlier:
             first = f" The data starts in {label(min(self.exposed))}." if self.exposed else ""
@@ -98,6 +107,9 @@ class PeriodsFiled:
     def findings(
         self, used: tuple[int, ...], pricing_period: int, label: Callable[[int], str]
     ) -> list[Finding]:
+        """Return warnings of a gap among the periods `used`, or between them and the
+        period priced.
+        """
         findings = []
         if pricing_period - used[-1] > 1:
             message = (
@@ -115,7 +127,8 @@ class PeriodsFiled:
         return findings
 
 
-def distinct(period: pl.Series) -> frozenset[int]:
+def distinct_periods(period: pl.Series) -> frozenset[int]:
+    """Return the distinct values of a column of periods."""
     if period.is_empty():
         return frozenset()
     numbers = period.to_numpy()

@@ -1,4 +1,4 @@
-"""Rows to quote, which may be of new business and so lack the columns of a history."""
+"""Rows to be quoted, which may be new business and so lack the columns of a history."""
 
 from collections.abc import Mapping
 
@@ -15,23 +15,29 @@ _NUMBERS = ("loss", "claim_count", "current_rate", "exposure", "written", "runni
 _BLANKS = dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(("id", "name"), pl.String)
 
 
-def completed(
+def complete_quote_rows(
     rows: pl.DataFrame, absent: Mapping[str, str], basis: Basis, *, lacks_claims: bool
 ) -> pl.DataFrame:
-    """Rows with no period are of the one being priced. Other `absent` roles are blank."""
+    """Return a quote's rows with blank columns for the `absent` roles.
+
+    Rows with no period column are placed in the period being priced.
+    """
     if "period" not in rows:
         rows = rows.with_columns(period=pl.lit(basis.pricing_period, pl.Int32))
-    _refuse_unknown_history(rows, absent, basis.pricing_period, lacks_claims)
+    _check_history_is_complete(rows, absent, basis.pricing_period, lacks_claims)
     roles = {"loss" if role == "ratio" else role for role in absent}
     if "exposure" in absent and "written" in rows:
         roles |= {"written", "running", "renews"}
     return rows.with_columns(pl.lit(None, _BLANKS[r]).alias(r) for r in _BLANKS if r in roles)
 
 
-def _refuse_unknown_history(
+def _check_history_is_complete(
     rows: pl.DataFrame, absent: Mapping[str, str], pricing_period: int, lacks_claims: bool
 ) -> None:
-    """Else a past with no losses given would be priced as a past without losses."""
+    """Raise `InputError` if the rows have past periods but lack a needed column or their claims.
+
+    Otherwise a history whose losses were not given would be priced as claim-free.
+    """
     needed = {role: name for role, name in absent.items() if role not in ("current_rate", "name")}
     has_past = (rows["period"] < pricing_period).any()
     if needed and (has_past or ("loss" in rows and (rows["loss"] != 0).any())):

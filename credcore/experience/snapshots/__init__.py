@@ -1,1 +1,1 @@
-"""Rows that restate earlier ones, and what was known when."""
+"""Snapshots: rows that give a loss as valued at some date, and replace earlier valuations."""

@@ -1,4 +1,4 @@
-"""Contracts whose latest snapshot is older or newer than the book's, and so of another age."""
+"""Contracts whose latest snapshot is older or newer than the portfolio's valuation date."""
 
 from collections.abc import Iterator
 
@@ -6,32 +6,35 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.cells.rules import Rules
-from credcore.experience.cells.tallying import Tally
-from credcore.experience.snapshots.evaluations import TICKS, tick_name
+from credcore.experience.cells.rules import CellRules
+from credcore.experience.cells.tally import RowTally
 from credcore.experience.snapshots.histories import FOREVER
+from credcore.experience.snapshots.valuations import TWELFTHS, valuation_label
 from credcore.findings import Finding, counted, money
 
 _SEEN, _DUE, _LAST = pl.col("seen"), pl.col("due"), pl.col("last")
 
 
-def at_own_age(
-    filed: pl.DataFrame, known: pl.DataFrame, cutoff: pl.Expr, rules: Rules, tally: Tally
+def with_own_age(
+    filed: pl.DataFrame, known: pl.DataFrame, cutoff: pl.Expr, rules: CellRules, tally: RowTally
 ) -> pl.DataFrame:
-    """The `known` losses, where need be with `own_age`, which corrects their period's factor.
+    """Return the `known` losses, with a correction for contracts valued at another age.
 
-    A cell that is no longer evaluated is still open. A claim that drops out is taken as closed.
+    The correction is the column `own_age`, which multiplies the period's development factor. A cell
+    that is no longer valued is taken to be still open, and is developed from its last age. A claim
+    that drops out of the extracts is taken to be closed.
     """
     ladder, are_cells = rules.restatement.ladder, "amount" not in known
-    if not (ladder or rules.keeps_all):
+    if not (ladder or rules.is_quote):
         return known
     amount = pl.col("loss" if are_cells else "amount")
-    due = (cutoff if rules.valued is None else pl.lit(rules.valued)).cast(pl.Int32)
+    due = cutoff if rules.portfolio_cutoff is None else pl.lit(rules.portfolio_cutoff)
+    due = due.cast(pl.Int32)
     taken = filed.lazy().filter(cutoff >= _SEEN, amount.is_not_null()).with_columns(due=due)
     lives = taken.group_by("contract", "due").agg(
         first=_SEEN.min(),
         last=_SEEN.max(),
-        in_step=((_DUE - _SEEN) % TICKS <= 1).any(),
+        in_step=((_DUE - _SEEN) % TWELFTHS <= 1).any(),
         oldest_kept=_SEEN.filter(pl.col("until") == FOREVER).min(),
     )
     contracts = lives.collect()
@@ -40,23 +43,22 @@ def at_own_age(
     contracts = contracts.filter(~(_DUE - _LAST).is_between(0, 1))
     if contracts.is_empty():
         return known
-    rows = known.with_columns(due=due).join(
-        contracts, ["contract", "due"], "left", maintain_order="left"
-    )
+    rows = known.with_columns(due=due)
+    rows = rows.join(contracts, ["contract", "due"], "left", maintain_order="left")
     is_newer = (_LAST > _DUE).fill_null(False)
-    tally.note("newer-snapshots", rows.filter(is_newer, amount != 0))
+    tally.record("newer-snapshots", rows.filter(is_newer, amount != 0))
     if not ladder:
         return known
 
-    valued = pl.when(is_newer).then(_LAST).otherwise(_DUE - (_DUE - _LAST) // TICKS * TICKS)
-    usual, own = (_emerged(rows, tick.fill_null(_DUE), ladder) for tick in (_DUE, valued))
+    valued = pl.when(is_newer).then(_LAST).otherwise(_DUE - (_DUE - _LAST) // TWELFTHS * TWELFTHS)
+    usual, own = (_share_reported(rows, at.fill_null(_DUE), ladder) for at in (_DUE, valued))
     rows = rows.with_columns(own_age=usual / own, added=amount * (1 / own - 1 / usual))
     stopped = rows.filter(~is_newer, pl.col("added") != 0)
-    tally.note("evaluations-stop", stopped.select("contract", amount="added"))
-    uneven = (_DUE - _LAST) % TICKS > 1
-    if not (are_cells or rules.keeps_all):
-        uneven = ~pl.col("in_step") & (_LAST - pl.col("first") >= TICKS - 1)
-    tally.note("evaluations-uneven", rows.filter(~is_newer, uneven, amount != 0))
+    tally.record("evaluations-stop", stopped.select("contract", amount="added"))
+    uneven = (_DUE - _LAST) % TWELFTHS > 1
+    if not (are_cells or rules.is_quote):
+        uneven = ~pl.col("in_step") & (_LAST - pl.col("first") >= TWELFTHS - 1)
+    tally.record("evaluations-uneven", rows.filter(~is_newer, uneven, amount != 0))
     if "late" in rows and not are_cells:
         # A newer valuation's factor assumes that claims after `as_of` are included.
         rows = rows.with_columns(pl.col("late") & ~is_newer)
@@ -64,23 +66,30 @@ def at_own_age(
     return rows.select(*known.columns, own_age=own_age)
 
 
-def _emerged(rows: pl.DataFrame, tick: pl.Expr, ladder: dict[int, float]) -> pl.Series:
-    """The share of the ultimate losses known at each row's age, linear between two ages."""
-    age = rows.select(tick - TICKS * pl.col("period")).to_series().to_numpy()
+def _share_reported(rows: pl.DataFrame, valuation: pl.Expr, ladder: dict[int, float]) -> pl.Series:
+    """Return the share of ultimate losses known at each row's age, interpolated linearly."""
+    age = rows.select(valuation - TWELFTHS * pl.col("period")).to_series().to_numpy()
     return pl.Series(np.interp(age, list(ladder), [1 / factor for factor in ladder.values()]))
 
 
-def note_left_out(filed: pl.DataFrame, known: pl.DataFrame, rules: Rules, tally: Tally) -> None:
-    """For a quote: how the snapshots after the cutoff would have changed each contract's losses."""
+def record_later_snapshots(
+    filed: pl.DataFrame, known: pl.DataFrame, rules: CellRules, tally: RowTally
+) -> None:
+    """Tally how the snapshots after the cutoff would have changed each quoted contract's losses."""
     amount, is_final = pl.col("amount" if "amount" in known else "loss"), pl.col("until") == FOREVER
     later = filed.filter(is_final, rules.cutoff < _SEEN).select("contract", amount=amount)
     replaced = known.filter(~is_final).select("contract", amount=-amount)
     changes = pl.concat([later, replaced]).group_by("contract").sum()
-    tally.note("snapshots-left-out", changes.filter(pl.col("amount") != 0))
+    tally.record("snapshots-left-out", changes.filter(pl.col("amount") != 0))
 
 
-def refuse_unearned(rows: pl.DataFrame, losses: pl.DataFrame, rules: Rules, tally: Tally) -> None:
-    """Undated losses known beyond `as_of` do not match exposure that is earned only to it."""
+def check_valued_by_as_of(
+    rows: pl.DataFrame, losses: pl.DataFrame, rules: CellRules, tally: RowTally
+) -> None:
+    """Raise `InputError` if a quote's losses were valued after its exposure stops being earned.
+
+    This applies only to losses with no dates of their own, which cannot be cut off at `as_of`.
+    """
     if not tally["newer-snapshots"] or rules.restatement.ladder or "written" not in rows:
         return
     newer = pl.concat(tally.contracts["newer-snapshots"]).implode()
@@ -89,14 +98,18 @@ def refuse_unearned(rows: pl.DataFrame, losses: pl.DataFrame, rules: Rules, tall
     if unearned.height and "late" not in losses:
         raise InputError(
             f"The losses of contract {unearned['contract'][0]} were valued after "
-            f"{rules.asked.as_of}, the as_of to which the run earns exposure. Give the losses as "
+            f"{rules.options.as_of}, the as_of to which the run earns exposure. Give the losses as "
             "they stood then, or make a run with a later as_of."
         )
 
 
-def age_findings(tally: Tally, rules: Rules, *, are_cells: bool) -> Iterator[Finding]:
-    """Where single claims drop out of the extracts, so may all of a contract's."""
-    when = tick_name(rules.valued or rules.cutoff, rules.asked.timescale)
+def age_findings(tally: RowTally, rules: CellRules, *, are_cells: bool) -> Iterator[Finding]:
+    """Yield warnings on contracts that were valued at other times than the portfolio.
+
+    If individual claims drop out of the extracts, a contract's valuations may stop simply because
+    all its claims have closed. Old or uneven valuations are then not reported.
+    """
+    when = valuation_label(rules.portfolio_cutoff or rules.cutoff, rules.options.timescale)
     how = "Each was developed from its own age." if rules.restatement.ladder else "They count."
     messages = {
         "newer-snapshots": f"The losses of {{}} were valued after the book's ({when}). {how}",

@@ -1,31 +1,37 @@
-"""Rows that are no more amounts to add: a claim's payments, snapshots, and joined policies.
+"""Rows that cannot simply be summed: payments, snapshots, and claims joined to policies.
 
-A snapshot holds from the tick `seen` to the tick `until`, when the next one supersedes it. So the
-rows as known at any time are one filter away, and a claim that drops out keeps its last value.
+A snapshot is valid from the valuation `seen` to the valuation `until`, when the next one supersedes
+it. The rows known at any time can thus be found with one filter, and a claim that drops out of
+later extracts keeps its last value.
 """
 
 import numpy as np
 import polars as pl
 
 from credcore.experience.cells.claims import known_claims
-from credcore.experience.cells.tallying import Tally, note_identical
-from credcore.experience.snapshots.evaluations import NEVER
+from credcore.experience.cells.tally import RowTally, record_identical
+from credcore.experience.snapshots.valuations import NEVER
 from credcore.portfolio import Groups, number, where
 
 FOREVER = NEVER + 1
 _OF_A_CLAIM = ("file", "line", "row_hash", "id", "loss", "claim_count", "late")
 
 
-def exposure_once(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
-    """Where a policy's row repeats for each of its claims, only the first keeps the exposure."""
+def count_exposure_once(rows: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
+    """Set the exposure to 0 on all but the first of the rows that repeat one policy."""
     sums = [name for name in ("exposure", "written", "running", "daily", "renews") if name in rows]
     first = _first_of_policy(rows)
     tally["repeated-exposure"] += rows.height - number(first.sum())
     return rows.with_columns(pl.col(sums) * first)
 
 
-def unjoined(rows: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-    """The policies' rows and, if the rows have losses, the claims that were joined to them."""
+def split_joined_claims(
+    rows: pl.DataFrame, tally: RowTally
+) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+    """Split claims that were joined to policies, and return the policies and the claims.
+
+    The claims are None if the rows have no losses.
+    """
     first = _first_of_policy(rows)
     tally["repeated-exposure"] += rows.height - number(first.sum())
     if "exposure" in rows:
@@ -33,7 +39,7 @@ def unjoined(rows: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, pl.DataFra
         is_bare = pl.col("id").is_null() & (pl.col("exposure") > 0)
         is_bare &= pl.col("loss").fill_null(0) == 0 if "loss" in rows else True
         alike = rows.filter(is_bare, pl.struct(pl.exclude(_OF_A_CLAIM)).is_duplicated())
-        tally.note("policy-rows-alike", alike.select("contract"))
+        tally.record("policy-rows-alike", alike.select("contract"))
     policies = rows.filter(first).drop(_OF_A_CLAIM[2:], strict=False)
     if "loss" not in rows:
         return policies, None
@@ -45,56 +51,66 @@ def unjoined(rows: pl.DataFrame, tally: Tally) -> tuple[pl.DataFrame, pl.DataFra
 
 
 def _first_of_policy(rows: pl.DataFrame) -> pl.Series:
+    """Return which rows are the first of their policy, ignoring the columns of a claim."""
     return rows.select(pl.struct(pl.exclude(_OF_A_CLAIM)).is_first_distinct()).to_series()
 
 
-def claim_histories(claims: pl.DataFrame, ticks: pl.Expr | None, tally: Tally) -> pl.DataFrame:
-    """One row for each claim with an id and each of its evaluations. Others follow their cell."""
+def claim_histories(
+    claims: pl.DataFrame, valuations: pl.Expr | None, tally: RowTally
+) -> pl.DataFrame:
+    """Return one row per claim and valuation, with the time for which each row is valid.
+
+    Claims with no id cannot be followed one by one, so each snapshot of their cell replaces the one
+    before.
+    """
     claims = known_claims(claims, tally)
     if claims.is_empty():
         return claims
     if "id" not in claims:
-        return claims if ticks is None else _in_time(claims, _cell_key(), ticks)[0]
+        return claims if valuations is None else _with_validity(claims, _cell_key(), valuations)[0]
     key = pl.struct("contract", "id").hash()
     if claims["id"].has_nulls():
         key = pl.when(pl.col("id").is_null()).then(_cell_key()).otherwise(key)
-    if ticks is None:
-        note_identical(claims, "claim", tally)
+    if valuations is None:
+        record_identical(claims, "claim", tally)
         claims = claims.with_columns(key=key).sort("key", maintain_order=True)
         groups = Groups.of(claims["key"])
     else:
-        claims, groups = _in_time(claims, key, ticks)
+        claims, groups = _with_validity(claims, key, valuations)
         if len(groups) < claims.height:
             claims = _without_copies(claims, "amount", claims["id"].is_not_null(), tally)
             twins = ~pl.struct("key", "evaluated", "row_hash").is_first_distinct()
-            tally.note("identical-claims", claims.filter(twins))
-    claims = _one_row_a_claim(claims.drop("row_hash", strict=False), tally)
-    if ticks is not None:
-        _note_redated(claims, tally)
+            tally.record("identical-claims", claims.filter(twins))
+    claims = _one_row_per_claim(claims.drop("row_hash", strict=False), tally)
+    if valuations is not None:
+        _record_redated(claims, tally)
     return claims
 
 
-def _note_redated(claims: pl.DataFrame, tally: Tally) -> None:
-    """The snapshots that one of another period supersedes. If many are, ids restart each period."""
+def _record_redated(claims: pl.DataFrame, tally: RowTally) -> None:
+    """Tally the claims whose period changes from one snapshot to the next.
+
+    If many do, the claim ids probably restart in each period.
+    """
     key, period = claims["key"].to_numpy(), claims["period"].to_numpy()
     goes_on = key[1:] == key[:-1]
     tally["revalued_claims"] += np.count_nonzero(np.diff(goes_on.view(np.int8), prepend=0) == 1)
     redated = claims[np.flatnonzero(goes_on & (period[1:] != period[:-1]))]
     tally["redated_claims"] += redated["key"].n_unique()
-    tally.note("claim-redated", redated)
+    tally.record("claim-redated", redated)
 
 
-def _one_row_a_claim(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
-    """A claim's rows are summed, in the earliest of their periods."""
+def _one_row_per_claim(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
+    """Sum the rows of each claim and valuation, and place the sum in their earliest period."""
     nameless = claims["id"].is_null()
     keys = [claims[name] for name in ("key", "evaluated") if name in claims]
     groups = Groups.of(*keys, nameless.cum_sum())
     if len(groups) == claims.height:
         return claims
-    period = pl.Series(
-        "period", np.minimum.reduceat(claims["period"].to_numpy(), groups.offsets[:-1])
-    )
-    tally.note("claim-in-several-periods", claims.filter(claims["period"] != groups.spread(period)))
+    earliest = np.minimum.reduceat(claims["period"].to_numpy(), groups.offsets[:-1])
+    period = pl.Series("period", earliest)
+    moved = claims.filter(claims["period"] != groups.spread(period))
+    tally.record("claim-in-several-periods", moved)
     tally["claim-rows-merged"] += claims.height - len(groups)
     merged = claims[groups.offsets[:-1]].with_columns(period, groups.sum(claims["amount"]))
     if "late" in claims:
@@ -103,22 +119,25 @@ def _one_row_a_claim(claims: pl.DataFrame, tally: Tally) -> pl.DataFrame:
     return merged
 
 
-def cell_histories(rows: pl.DataFrame, ticks: pl.Expr, tally: Tally) -> pl.DataFrame:
-    """`opens` marks the rows of each cell's first snapshot."""
+def cell_histories(rows: pl.DataFrame, valuations: pl.Expr, tally: RowTally) -> pl.DataFrame:
+    """Return snapshots of cells with the time for which each is valid.
+
+    The column `opens` marks the rows of each cell's first snapshot.
+    """
     if "loss" in rows and rows["loss"].has_nulls():
         # A triangle may be stored as a square, and its blank half holds no snapshots.
         known = pl.col("loss").is_not_null()
         rows = rows.filter(known | ~known.any().over("contract", "period"))
     # Two terms in one period each have their own series of snapshots.
     key = pl.struct("contract", "period", "ends").hash() if "ends" in rows else _cell_key()
-    rows, groups = _in_time(rows.with_columns(pl.col("evaluated").fill_null(0)), key, ticks)
+    rows = rows.with_columns(pl.col("evaluated").fill_null(0))
+    rows, groups = _with_validity(rows, key, valuations)
     opens = groups.first(rows["key"])
     rows = rows.with_columns(opens=groups.spread(opens.ne_missing(opens.shift())))
     if "exposure" in rows and rows["exposure"].has_nulls():
         exposure, alone = pl.col("exposure"), groups.spread(pl.Series(groups.lengths == 1))
-        rows = rows.with_columns(
-            pl.when(alone).then(exposure.forward_fill().over("key")).otherwise(exposure)
-        )
+        filled = pl.when(alone).then(exposure.forward_fill().over("key")).otherwise(exposure)
+        rows = rows.with_columns(filled)
     if len(groups) < rows.height and "loss" in rows:
         rows = _without_copies(rows, "loss", pl.lit(True), tally)
     return rows
@@ -128,9 +147,12 @@ def _cell_key() -> pl.Expr:
     return pl.struct("contract", "period").hash(1)
 
 
-def _in_time(frame: pl.DataFrame, key: pl.Expr, ticks: pl.Expr) -> tuple[pl.DataFrame, Groups]:
-    """In order of key and evaluation, with a run for each snapshot."""
-    frame = frame.with_columns(key=key, seen=ticks).sort("key", "evaluated", maintain_order=True)
+def _with_validity(
+    frame: pl.DataFrame, key: pl.Expr, valuations: pl.Expr
+) -> tuple[pl.DataFrame, Groups]:
+    """Sort by key and valuation, add `seen` and `until`, and return a group for each snapshot."""
+    frame = frame.with_columns(key=key, seen=valuations)
+    frame = frame.sort("key", "evaluated", maintain_order=True)
     groups = Groups.of(frame["key"], frame["evaluated"])
     keys, seen = groups.first(frame["key"]).to_numpy(), groups.first(frame["seen"]).to_numpy()
     until = np.full(len(groups), FOREVER, dtype=np.int32)
@@ -139,9 +161,9 @@ def _in_time(frame: pl.DataFrame, key: pl.Expr, ticks: pl.Expr) -> tuple[pl.Data
 
 
 def _without_copies(
-    frame: pl.DataFrame, amount: str, known_by_key: pl.Series | pl.Expr, tally: Tally
+    frame: pl.DataFrame, amount: str, known_by_key: pl.Series | pl.Expr, tally: RowTally
 ) -> pl.DataFrame:
-    """Extracts that overlap hold the same snapshot twice. Equal rows of one file are no copies."""
+    """Drop the snapshots that overlapping extracts repeat. Equal rows in one file are kept."""
     if "file" not in frame:
         return frame
     row = pl.struct("key", "evaluated", "row_hash")
@@ -150,13 +172,17 @@ def _without_copies(
     nth = pl.int_range(pl.len()).over(row, "file")
     is_copy = ~pl.struct(row, nth=nth).is_first_distinct() & known_by_key
     copies = frame.filter(is_copy)
-    tally.note("snapshots-repeated", copies)
+    tally.record("snapshots-repeated", copies)
     tally["superseded"] += number(copies[amount].sum())
     return frame.filter(~is_copy)
 
 
 def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.DataFrame:
-    """The snapshots that held at the tick `cutoff`. A renewal's exposure is known beforehand."""
+    """Return the snapshots that were valid at the valuation `cutoff`.
+
+    A cell's first snapshot is also kept, with no loss, if it gives exposure that is known in
+    advance, as a renewal's is.
+    """
     if "seen" not in frame:
         return frame
     taken = pl.col("seen") <= cutoff
@@ -171,7 +197,7 @@ def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.Da
 
 
 def lifetimes(claims: pl.DataFrame) -> pl.DataFrame:
-    """Each claim's `key`, the hash of its bare id, and the ticks of its first and last snapshot."""
+    """Return each claim's `key`, the hash of its id, and its first and last valuations."""
     groups = Groups.of(claims["key"])
     first = claims[["key", "id", "seen"]][groups.offsets[:-1]]
     last = claims["seen"][groups.offsets[1:] - 1]
@@ -179,10 +205,11 @@ def lifetimes(claims: pl.DataFrame) -> pl.DataFrame:
     return lives.with_columns(pl.col("id").hash())
 
 
-def reassigned(lives: pl.DataFrame) -> pl.DataFrame:
-    """The `key` of each claim that a later extract shows under another contract, and `until` when.
+def reassigned_claims(lives: pl.DataFrame) -> pl.DataFrame:
+    """Return the `key` of each claim that moves to another contract, and when, as `until`.
 
-    Where ids are numbered within each contract, many are shared at once, and none has moved.
+    If ids are numbered within each contract, many contracts share an id at the same time. No claim
+    is then taken to have moved.
     """
     if lives["id"].n_unique() == lives.height:
         return lives.clear().select("key", until="seen")
@@ -193,17 +220,20 @@ def reassigned(lives: pl.DataFrame) -> pl.DataFrame:
     return moved if are_global and moved.height <= 0.2 * lives.height else moved.clear()
 
 
-def ended(claims: pl.DataFrame, moved: pl.DataFrame, tally: Tally) -> pl.DataFrame:
+def end_reassigned(claims: pl.DataFrame, moved: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
+    """End the validity of each `moved` claim under its old contract."""
     until = pl.col("key").replace_strict(moved["key"], moved["until"], default=FOREVER)
-    tally.note("claim-reassigned", claims.filter(until < pl.col("until")))
+    tally.record("claim-reassigned", claims.filter(until < pl.col("until")))
     return claims.with_columns(until=pl.min_horizontal("until", until).cast(pl.Int32))
 
 
-def movements(frame: pl.DataFrame) -> pl.DataFrame:
-    """How each period's losses moved at each `tick`, and whether a snapshot was `taken` then.
+def loss_movements(frame: pl.DataFrame) -> pl.DataFrame:
+    """Return the change in each period's losses at each `valuation`.
 
-    A cell's contract `stops` being evaluated at a tick. A claim never does: it closes. Where
-    rows have exposure, and so exist with or without a claim, the contract also `starts` at one.
+    A snapshot adds its amount when it is `taken`, and removes it when it is superseded. For
+    snapshots of cells, `stops` is the contract's last valuation. Claims have none, since a claim
+    that drops out has closed. Rows with exposure exist whether or not there is a claim, so for them
+    `starts` is the contract's first valuation.
     """
     amount, seen = pl.col("amount" if "amount" in frame else "loss"), pl.col("seen")
     stops = pl.lit(NEVER) if "amount" in frame else (seen * (seen < NEVER)).max().over("contract")
@@ -215,6 +245,6 @@ def movements(frame: pl.DataFrame) -> pl.DataFrame:
         .group_by(*keys, "seen", "until")
         .agg(amount=amount.sum())
     )
-    rises = spans.select(*keys, tick="seen", amount="amount", taken=True)
-    falls = spans.select(*keys, tick="until", amount=-pl.col("amount"), taken=False)
-    return pl.concat([rises, falls]).filter(pl.col("tick") < NEVER)
+    rises = spans.select(*keys, valuation="seen", amount="amount", taken=True)
+    falls = spans.select(*keys, valuation="until", amount=-pl.col("amount"), taken=False)
+    return pl.concat([rises, falls]).filter(pl.col("valuation") < NEVER)

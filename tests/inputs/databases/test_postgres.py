@@ -1,3 +1,5 @@
+"""Reading tables and queries from PostgreSQL."""
+
 import socket
 import sys
 from urllib.parse import quote
@@ -101,7 +103,7 @@ def test_a_timestamp_falls_on_its_day_in_the_servers_zone_or_the_one_set(rows):
         ({"query": f"{ROW}; COMMIT; DELETE FROM policies"}, "syntax error"),
     ],
 )
-def test_a_fault_that_waiting_cannot_mend_is_named(server, rows, settings, words):
+def test_an_error_that_a_retry_cannot_cure_is_named(server, rows, settings, words):
     with pytest.raises(InputError) as caught:
         rows(**settings)
     assert words in str(caught.value)
@@ -117,13 +119,13 @@ def test_rows_arrive_in_batches(rows, tmp_path):
 
 
 @pytest.mark.usefixtures("small_blocks")
-def test_a_dropped_connection_is_no_short_result(rows, tmp_path):
+def test_a_dropped_connection_is_an_error_and_not_a_partial_result(rows, tmp_path):
     with pytest.raises(UnavailableError, match="Cannot read postgresql://pricing@"):
         rows(query=DROPPED)
     assert pyarrow.parquet.ParquetFile(tmp_path / "rows").metadata.num_rows > 0
 
 
-def test_a_server_that_is_down_may_come_back(rows):
+def test_a_server_that_is_down_is_a_retryable_error(rows):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(UnavailableError, match="Cannot connect"):

@@ -1,3 +1,5 @@
+"""`credcore run` and `credcore init` on a PostgreSQL table."""
+
 import pytest
 
 from support import FIXTURES
@@ -10,7 +12,7 @@ def table(postgres):
 
 
 @pytest.mark.usefixtures("table")
-def test_a_run_keeps_no_password_and_survives_the_servers_loss(server, user, monkeypatch):
+def test_a_run_stores_no_password_and_survives_losing_the_server(server, user, monkeypatch):
     monkeypatch.delenv("PGPASSWORD")
     url = server.url.replace("@", f":{server.password}@")
     model = '[model]\nmethod = "buhlmann-straub"\nbacktest = false\n'

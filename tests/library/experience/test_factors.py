@@ -54,7 +54,7 @@ def test_with_premium_as_exposure_the_current_rate_is_1():
 
 
 @pytest.mark.parametrize("name", ["loss", "contract", "period"])
-def test_the_loss_the_id_and_the_period_are_no_factors(name):
+def test_the_loss_the_id_and_the_period_cannot_be_factors(name):
     with pytest.raises(InputError, match="cannot be a rating factor"):
         portfolio(factors=[name])
 

@@ -75,7 +75,7 @@ def test_dates_within_a_year_are_grouped_with_a_warning():
 LABELLED = TWO.with_columns(period=pl.col("period").replace_strict({1: "spring", 2: "autumn"}))
 
 
-def test_periods_that_are_only_labels_are_priced_but_nobody_is_said_to_be_in_force():
+def test_periods_that_are_only_labels_are_priced_with_no_in_force_status():
     fit = net(LABELLED)
     assert column(fit, "premium") == PREMIUMS
     assert fit.experience().filter(contract=1, period="autumn")["loss"].item() == 3
@@ -104,7 +104,7 @@ def test_nan_in_pandas_is_a_blank():
     assert net(frame).premiums["renewal_exposure"].to_list() == [7, 1]
 
 
-def test_a_column_that_looks_like_the_exposure_is_not_ignored_in_silence():
+def test_an_unused_column_that_looks_like_the_exposure_gives_a_warning():
     frame = small_panel().rename({"exposure": "Exposure"})
     assert "exposure-not-used" in kinds(net(frame))
     assert "exposure-not-used" not in kinds(net(frame, exposure="Exposure"))

@@ -20,7 +20,7 @@ RISING = 1.08 ** np.arange(6)
 
 
 def book(levels, contracts=1000, *, frequency=3.0, spread=1.0, by_count=False, seed=0):
-    """Poisson counts of lognormal claims. The `levels` scale the amounts, or else the counts."""
+    """Return Poisson counts of lognormal claims. `levels` scale the amounts or the counts."""
     rng, levels = np.random.default_rng(seed), np.asarray(levels, float)
     exposure = rng.lognormal(0, 0.7, (contracts, 1)) * np.ones(len(levels))
     means = frequency * exposure * rng.gamma(4, 0.25, (contracts, 1))
@@ -59,14 +59,14 @@ def test_either_remedy_for_a_half_reported_year_restores_the_total(by_count):
         assert total(frame, **remedy) == pytest.approx(total(whole), rel=0.03)
 
 
-def test_the_development_line_keeps_and_compounds_the_factors_given():
+def test_the_suggested_development_keeps_and_compounds_the_factors_given():
     frame = balanced(np.linspace(1, 2, 60)[:, None] * [1, 1, 1, 0.8, 0.25])
     warning = found(frame, adjustments={"development": {4: 1.25, 5: 2}})[LIGHT]
     assert line(warning) == {"development": {"4": 1.25, "5": 4}}
     assert warning.amount == pytest.approx(45)
 
 
-def test_under_the_chain_ladder_the_line_replaces_it_with_all_its_factors():
+def test_the_suggested_development_replaces_the_chain_ladder_with_all_its_factors():
     """Half of a year's losses is known within it, but only a quarter of the last year's."""
     snapshots = pl.concat(
         balanced(np.linspace(1, 2, 60)[:, None] * np.ones(seen)).with_columns(
@@ -104,7 +104,7 @@ def test_one_huge_claim_neither_raises_nor_hides_a_warning(period, levels, kinds
 
 
 @pytest.mark.parametrize(("rate", "given"), [(0.08, 0), (0.12, 0.04), (-0.25, 0), (0, 0.1)])
-def test_the_trend_line_brings_the_losses_to_the_period_priced(rate, given):
+def test_the_suggested_trend_brings_the_losses_to_the_period_priced(rate, given):
     frame, level = book((1 + rate) ** np.arange(-6.0, 0), 5000), book([1] * 6, 5000)
     warnings = found(frame, adjustments={"trend": given})
     assert set(warnings) == {TREND}
@@ -126,7 +126,7 @@ def test_a_trend_that_is_allowed_for_or_slight_is_not_reported():
     assert not found(balanced(np.linspace(1, 2, 60)[:, None] * 1.02 ** np.arange(20)))
 
 
-def test_dear_joiners_and_growth_make_no_trend():
+def test_high_cost_new_business_and_growth_do_not_show_as_trend():
     contract, period = pl.col("contract"), pl.col("period")
     growth = pl.when(contract > 500).then(1.3**period).otherwise(1)
     frame = (
@@ -143,7 +143,7 @@ def test_a_trend_is_still_seen_behind_a_light_last_period():
     assert line(warnings[LIGHT])["development"]["7"] == pytest.approx(2, rel=0.1)
 
 
-def test_periods_that_are_labels_have_no_last_and_no_trend():
+def test_periods_that_are_labels_get_no_last_period_or_trend_warning():
     assert not found(book(HALVED).with_columns(period=pl.format("wave {}", "period")))
 
 

@@ -1,4 +1,4 @@
-"""Other contracts' rows, read on the basis of a fit."""
+"""Rows to be quoted, which are adjusted as the fitted portfolio was."""
 
 import pickle
 

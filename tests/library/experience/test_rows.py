@@ -61,7 +61,7 @@ def test_claims_are_identical_only_if_every_column_agrees():
 
 
 @pytest.mark.parametrize("row", [("c", 2, 0, 0), ("c", 2, 0, None), ("c", 2, None, None)])
-def test_no_exposure_and_no_loss_is_no_cell(row):
+def test_a_row_with_no_exposure_and_no_loss_makes_no_cell(row):
     fit = credcore.fit(frame(row))
     assert cells(fit) == ROWS
     assert fit.premiums["contract"].to_list() == ["a", "b"]
@@ -215,7 +215,7 @@ def test_a_recovery_in_another_period_than_a_capped_claim_is_a_warning():
     assert [f.severity for f in fit.findings if f.kind == "negative-cells"] == ["warning"]
 
 
-def test_one_early_claim_of_the_coming_period_does_not_lapse_the_book_in_silence():
+def test_one_early_claim_of_the_coming_period_warns_that_other_contracts_lapse():
     rows = frame(*((f"c{n}", p, 10 + n, 1) for n in range(12) for p in (1, 2)), ("a", 3, 90, 1))
     staying = rows.filter(pl.col("period") == pl.max("period"))
     lapsed = rows.filter(pl.col("period") == pl.max("period") - 1).join(staying, "contract", "anti")

@@ -6,13 +6,13 @@ import pytest
 from scipy.stats import linregress
 
 import credcore
-from credcore.experience.adjustments.trend import estimated_trend
+from credcore.experience.adjustments.trend import estimate_trend
 
 ESTIMATED = {"trend": "estimated"}
 
 
 def book(levels):
-    """Dear contracts join and grow, and cheap ones leave, so the crude ratio climbs steeply."""
+    """Return a portfolio whose loss ratio climbs, as costly contracts replace cheap ones."""
     rows = [
         (
             contract,
@@ -31,7 +31,7 @@ def fit(frame, adjustments=None):
 
 
 @pytest.mark.parametrize("rate", [0, 0.05, -0.1])
-def test_joiners_leavers_and_growth_make_no_trend(rate):
+def test_new_business_lapses_and_growth_do_not_show_as_trend(rate):
     frame = book((1 + rate) ** np.arange(6.0))
     given = fit(frame, {"trend": rate}).premiums["premium"].to_list()
     assert fit(frame, ESTIMATED).premiums["premium"].to_list() == pytest.approx(given)
@@ -40,14 +40,14 @@ def test_joiners_leavers_and_growth_make_no_trend(rate):
 def test_the_slope_is_shrunk_by_its_variance():
     levels = [1, 1.3, 0.9, 1.4, 1.2]
     line = linregress(range(5), np.log(levels))
-    trend = estimated_trend(fit(book(levels))._portfolio)
+    trend = estimate_trend(fit(book(levels))._portfolio)
     assert np.log1p(trend.observed) == pytest.approx(line.slope)
     assert np.log1p(trend.rate) == pytest.approx(line.slope * 0.03**2 / (0.03**2 + line.stderr**2))
     assert trend.se == pytest.approx(line.stderr * np.exp(line.slope))
 
 
 def test_a_claim_free_period_is_passed_over_and_two_periods_give_no_trend():
-    assert estimated_trend(fit(book([1, 0, 1.21, 1.331]))._portfolio).rate == pytest.approx(0.1)
+    assert estimate_trend(fit(book([1, 0, 1.21, 1.331]))._portfolio).rate == pytest.approx(0.1)
     assert "trend-not-estimated" in {found.kind for found in fit(book([1, 2]), ESTIMATED).findings}
 
 
@@ -63,7 +63,7 @@ def on_a_manual_rate(growth, trend):
     )
 
 
-def test_inflation_that_the_manual_rate_follows_is_no_trend():
+def test_inflation_that_the_manual_rate_follows_is_not_trend():
     given = on_a_manual_rate(1.1, 0).premiums["premium"].to_list()
     assert on_a_manual_rate(1.1, "estimated").premiums["premium"].to_list() == pytest.approx(given)
 

@@ -1,4 +1,4 @@
-"""Snapshots that are older or newer than the book's, and rows that only seem to be one."""
+"""Snapshots older or newer than the portfolio's, and rows that only look like duplicates."""
 
 from datetime import date
 
@@ -84,12 +84,12 @@ def test_snapshots_that_the_book_left_out_stay_out_of_a_quote_with_a_warning():
     assert findings["snapshots-left-out"].amount == 600 + 900 + 1500
 
 
-def test_a_stored_basis_keeps_the_ladder():
+def test_a_stored_basis_keeps_the_chain_ladder_factors():
     basis = loss_run(adjustments=LADDER)._reader.basis
     assert Basis.from_json(basis.to_json()) == basis
 
 
-def test_a_contract_that_is_no_longer_evaluated_is_in_no_later_link():
+def test_a_contract_that_is_no_longer_valued_is_left_out_of_later_factors():
     rows = TRIANGLE.filter(~IS_B | (AT.dt.year() < 2025))
     fitted = fit(rows, evaluated="at", adjustments=LADDER)
     assert developed(fitted, "A") == pytest.approx([1000] * 4)
@@ -99,7 +99,7 @@ def test_a_contract_that_is_no_longer_evaluated_is_in_no_later_link():
     assert fitted.backtest().scores["period"].max() == 2025
 
 
-def test_claims_that_drop_out_are_closed_but_a_whole_contracts_are_queried():
+def test_claims_that_drop_out_are_closed_but_a_contract_that_drops_out_gives_a_warning():
     whole = loss_run(CLAIMS.filter(~IS_B | (AT.dt.year() < 2025)), adjustments=LADDER)
     assert whole.experience().filter(IS_B)["loss"].to_list() == [3000, 2400, 1500, 0]
     assert found(whole)["evaluations-stop"].contracts == ("B",)
@@ -139,7 +139,7 @@ def test_claim_numbers_that_restart_each_year_stop():
 
 
 @pytest.mark.parametrize("claimless", [False, True])
-def test_joined_vehicles_of_equal_exposure_are_queried(claimless):
+def test_joined_vehicles_of_equal_exposure_give_a_warning(claimless):
     rows = POLICIES.join(pl.DataFrame({"vehicle": ["car", "van"]}), how="cross")
     has_claim = (pl.col("vehicle") == "car") | (not claimless)
     rows = rows.with_columns(no=pl.when(has_claim).then(pl.row_index()), loss=has_claim * 9.0)
@@ -155,14 +155,14 @@ def test_joined_vehicles_of_equal_exposure_are_queried(claimless):
     ],
     ids=["classes", "renewals"],
 )
-def test_a_pattern_that_merges_ids_of_one_period_is_queried(ids, merges):
+def test_a_pattern_that_merges_ids_of_one_period_gives_a_warning(ids, merges):
     rows = pl.concat(POLICIES.with_columns(pl.col("contract") + end, loss=5.0) for end in ids)
     assert ("pattern-merges" in found(fit(rows, contract_pattern=r"(.*)-\d\d"))) == merges
 
 
 @pytest.mark.parametrize("role", [{"segment": "kind"}, {"factors": ["kind"]}], ids=str)
 @pytest.mark.parametrize("other", ["Fire  Dept", "fire dept", "Fire\u202fDept"])
-def test_levels_that_differ_only_in_case_or_spacing_are_queried(role, other):
+def test_levels_that_differ_only_in_case_or_spacing_give_a_warning(role, other):
     kinds = {"A": "Fire Dept", "B": other, "C": "School"}
     rows = POLICIES.with_columns(
         kind=pl.col("contract").replace_strict(kinds), loss=pl.col("period") - 2021.0
@@ -171,13 +171,13 @@ def test_levels_that_differ_only_in_case_or_spacing_are_queried(role, other):
     assert (finding.contracts, finding.amount) == (("A", "B"), 20)
 
 
-def test_a_claim_free_period_has_its_contracts_and_the_losses_that_it_may_lack():
+def test_the_finding_on_a_claim_free_period_gives_its_contracts_and_expected_losses():
     finding = found(fit(POLICIES.with_columns(loss=7.0 * (pl.col("period") > 2022))))
     assert finding["claim-free-period"].amount == pytest.approx(21)
     assert finding["claim-free-period"].contracts == ("A", "B", "C")
 
 
-def test_the_history_that_a_contract_brings_when_it_joins_is_no_development():
+def test_a_new_contracts_earlier_losses_do_not_count_as_development():
     joined = TRIANGLE.filter(~IS_B | (AT.dt.year() >= 2024))
     fitted = fit(joined, evaluated="at", adjustments=LADDER)
     assert developed(fitted, "A") == pytest.approx([1000] * 4)

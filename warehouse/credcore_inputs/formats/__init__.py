@@ -1,1 +1,1 @@
-"""A file of any kind as a table of raw cells."""
+"""Readers that turn each kind of file into a table of raw cells."""

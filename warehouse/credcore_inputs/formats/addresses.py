@@ -1,4 +1,4 @@
-"""A database's URL, and keeping its password out of everything that is stored or shown."""
+"""Database URLs, and the removal of their passwords from anything stored or shown."""
 
 import re
 from urllib.parse import quote, unquote
@@ -14,11 +14,15 @@ _MAY_HOLD_AT = re.compile(r"[?&](?:user|application_name|options)=[^&]*")
 
 
 def is_url(path: str) -> bool:
+    """Return whether `path` is a PostgreSQL URL."""
     return _POSTGRES.match(path) is not None
 
 
 def without_secrets(path: str) -> tuple[str, dict[str, str]]:
-    """The URL as it may be shown, and the passwords that were in it. A file's path stays."""
+    """Return the URL without its passwords, and the passwords by name.
+
+    A file's path is returned unchanged. Any other kind of connection string raises `ValueError`.
+    """
     if not (scheme := _POSTGRES.match(path)):
         if _OTHER.match(path) or _KEYWORDS.search(path):
             raise ValueError(f'name a file, or a database as "{SCHEME}user@host/database"')
@@ -37,7 +41,7 @@ def without_secrets(path: str) -> tuple[str, dict[str, str]]:
 
 
 def with_parameters(url: str, parameters: dict[str, str]) -> str:
-    """Those that the URL gives itself come later, and so win."""
+    """Return the URL with default connection parameters. Any already in the URL take priority."""
     place, _, given = url.partition("?")
     added = [f"{name}={quote(value, safe='')}" for name, value in parameters.items()]
     return f"{place}?{'&'.join(filter(None, [*added, given]))}"

@@ -1,4 +1,4 @@
-"""What must be seen in a workbook's zip archive before its sheets are loaded."""
+"""Checks and repairs made to a workbook's zip archive before its sheets are loaded."""
 
 import io
 import re
@@ -18,18 +18,20 @@ _ODS_ERROR = re.compile(rb' office:string-value=""(?= calcext:value-type="error"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]{1,3})(\d{1,10})"[^>/]*>')
 
 
-def counts_from_1904(file: BinaryIO) -> bool:
-    return _FROM_1904.search(_part(file, _BOOK)) is not None
+def uses_1904_dates(file: BinaryIO) -> bool:
+    """Return whether the workbook uses Excel's 1904 date system."""
+    return _FROM_1904.search(_archive_member(file, _BOOK)) is not None
 
 
-def mended(file: BinaryIO) -> bytes:
-    """The file, without what calamine misreads."""
-    if counts_from_1904(file):
+def repair_workbook(file: BinaryIO) -> bytes:
+    """Return the workbook's bytes, without the markup that the calamine reader gets wrong."""
+    if uses_1904_dates(file):
         # Excel 2013 and later add a second workbookPr, which hides the date system in the first.
-        name, (content, faults) = _BOOK, _OTHER_PROPERTIES.subn(b"", _part(file, _BOOK))
+        name, (content, faults) = _BOOK, _OTHER_PROPERTIES.subn(b"", _archive_member(file, _BOOK))
     else:
         # An OpenDocument's errors would read as blank; this turns them into their text.
-        name, (content, faults) = _ODS_SHEETS, _ODS_ERROR.subn(b"", _part(file, _ODS_SHEETS))
+        name = _ODS_SHEETS
+        content, faults = _ODS_ERROR.subn(b"", _archive_member(file, name))
     if not faults:
         file.seek(0)
         return file.read()
@@ -40,13 +42,15 @@ def mended(file: BinaryIO) -> bytes:
     return copy.getvalue()
 
 
-def _part(file: BinaryIO, name: str) -> bytes:
+def _archive_member(file: BinaryIO, name: str) -> bytes:
+    """Return the contents of one file in the archive, or empty bytes if there is no such file."""
     if zipfile.is_zipfile(file) and name in (archive := zipfile.ZipFile(file)).namelist():
         return archive.read(name)
     return b""
 
 
 def check_size(path: Path, file: BinaryIO) -> None:
+    """Raise `InputError` if the file is too large to load, or is a zip but not a workbook."""
     zipped = file.read(2) == b"PK"
     size = file.seek(0, 2)
     parts = (archive := zipfile.ZipFile(file)).infolist() if zipped else []
@@ -65,7 +69,10 @@ def check_size(path: Path, file: BinaryIO) -> None:
 
 
 def _check_extent(path: Path, sheet: IO[bytes]) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
+    """Raise `InputError` if a sheet spans too many cells.
+
+    A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory.
+    """
     rows: set[bytes] = set()
     last_in_column: dict[bytes, bytes] = {}
     tail = b""

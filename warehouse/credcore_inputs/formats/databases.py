@@ -1,4 +1,4 @@
-"""Parquet files and DuckDB tables, whose columns have types."""
+"""Readers for Parquet files and DuckDB tables, whose columns have types."""
 
 import json
 import math
@@ -15,18 +15,9 @@ import pyarrow as pa
 from credcore.errors import InputError, suggest
 from credcore_inputs import limits
 from credcore_inputs.formats.files import UnavailableError
-from credcore_inputs.formats.headers import matching, tidy
-from credcore_inputs.formats.settings import Form
-from credcore_inputs.formats.tables import (
-    DETECTED,
-    EXACT_NUMBERS,
-    Score,
-    Table,
-    cell,
-    check_width,
-    choose_part,
-    stored,
-)
+from credcore_inputs.formats.headers import HeaderScore, best_scoring, matching_headers, tidy_header
+from credcore_inputs.formats.settings import FileSettings
+from credcore_inputs.formats.tables import DETECTED, EXACT_NUMBERS, RawTable, cell, stored
 
 _DUCKDB_COLUMNS = """
     SELECT schema_name, table_name, list(column_name ORDER BY column_index)
@@ -37,7 +28,8 @@ _DUCKDB_COLUMNS = """
 
 def open_parquet(
     path: Path, file: BinaryIO, zone: str | None, row_groups: range | None = None
-) -> Table:
+) -> RawTable:
+    """Open a Parquet file, or only its `row_groups`. Timestamps are converted to any `zone`."""
     from pyarrow import parquet
 
     problem = f"{path} cannot be read as Parquet; it may be damaged or cut short"
@@ -45,8 +37,8 @@ def open_parquet(
         reader = parquet.ParquetFile(
             file, buffer_size=limits.MIB, pre_buffer=False, page_checksum_verification=True
         )
-        headers = [tidy(name) for name in reader.schema_arrow.names]
-    check_width(path, len(headers))
+        headers = [tidy_header(name) for name in reader.schema_arrow.names]
+    limits.check_width(path, len(headers))
     groups = row_groups or range(reader.num_row_groups)
     heights = [reader.metadata.row_group(group).num_rows for group in range(groups.stop)]
     rows = max(1, sum(heights[groups.start :]))
@@ -55,7 +47,8 @@ def open_parquet(
     line = 1 + sum(heights[: groups.start])
     batches = _frames(reader.iter_batches(size, list(groups)), problem, zone, line)
     copied = (reader.schema_arrow.metadata or {}).get(DETECTED)
-    table = Table(path, headers, batches, json.loads(copied) if copied else {"format": "parquet"})
+    detected = json.loads(copied) if copied else {"format": "parquet"}
+    table = RawTable(path, headers, batches, detected)
     if groups.start:
         before = max((n for n in range(groups.start) if heights[n]), default=0)
         table.preceding = partial(_last_batch, path, zone, before)
@@ -63,49 +56,52 @@ def open_parquet(
 
 
 def _last_batch(path: Path, zone: str | None, row_group: int) -> pl.DataFrame:
+    """Return the last batch of rows in one row group."""
     with path.open("rb") as file:
         table = open_parquet(path, file, zone, range(row_group, row_group + 1))
         return deque(table.batches, maxlen=1)[0]
 
 
-def open_duckdb(path: Path, source: Form, score: Score, stack: ExitStack) -> Table:
+def open_duckdb(path: Path, source: FileSettings, score: HeaderScore, stack: ExitStack) -> RawTable:
+    """Open the DuckDB table that the settings name, or else the one with the wanted columns."""
     import duckdb
 
     problem = f"{path} cannot be read as a DuckDB file. If another program has it open, close that"
     offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
     with _plain_errors(problem, duckdb.Error):
         connection = stack.enter_context(duckdb.connect(config={**offline, "temp_directory": ""}))
-        connection.execute("ATTACH " + _quoted(str(path), "'") + " AS source (READ_ONLY)")
+        connection.execute("ATTACH " + _sql_quote(str(path), "'") + " AS source (READ_ONLY)")
         connection.execute("USE source")
         # A view may name other files or hosts, which the run's hashes would not cover.
         connection.execute("SET enable_external_access = false")
         tables = {
-            name if schema == "main" else f"{schema}.{name}": (schema, name, list(map(tidy, heads)))
-            for schema, name, heads in connection.execute(_DUCKDB_COLUMNS).fetchall()
+            name if schema == "main" else f"{schema}.{name}": (schema, name, [*map(tidy_header, h)])
+            for schema, name, h in connection.execute(_DUCKDB_COLUMNS).fetchall()
         }
     if not (names := list(tables)):
         raise InputError(f"{path} has no tables.")
     if (wanted := source.table) is not None:
-        found = matching(wanted, names) or matching(wanted.removeprefix("main."), names)
+        bare = wanted.removeprefix("main.")
+        found = matching_headers(wanted, names) or matching_headers(bare, names)
         if not found:
             raise InputError(f"{path} has no table '{wanted}'. {suggest(wanted, names)}")
         names = [names[place] for place in found]
-    chosen = choose_part(path, "table", {name: score(tables[name][2]) for name in names})
+    chosen = best_scoring(path, "table", {name: score(tables[name][2]) for name in names})
     schema, name, headers = tables[chosen]
-    check_width(path, len(headers))
+    limits.check_width(path, len(headers))
     problem = f"{path} (table '{chosen}') cannot be read"
     with _plain_errors(problem, duckdb.Error):
-        rows = connection.sql(f"SELECT * FROM source.{_quoted(schema)}.{_quoted(name)}")
+        rows = connection.sql(f"SELECT * FROM source.{_sql_quote(schema)}.{_sql_quote(name)}")
         reader = rows.to_arrow_reader(_batch_rows(headers))
     detected = {"format": "duckdb", "table": chosen}
     # Such a file keeps no zone, so DuckDB gives its timestamps in this computer's.
     for zone in filter(None, (getattr(kind, "tz", None) for kind in reader.schema.types)):
         detected["time zone"] = source.time_zone or zone
-    return Table(path, headers, _frames(reader, problem, source.time_zone), detected)
+    return RawTable(path, headers, _frames(reader, problem, source.time_zone), detected)
 
 
-def _quoted(text: str, mark: str = '"') -> str:
-    """For the two places where DuckDB takes no parameter: a path to attach, and a table's name."""
+def _sql_quote(text: str, mark: str = '"') -> str:
+    """Quote a path or a table's name for SQL, where DuckDB does not accept a bound parameter."""
     return mark + text.replace(mark, mark * 2) + mark
 
 
@@ -115,6 +111,7 @@ def _batch_rows(headers: list[str]) -> int:
 
 @contextmanager
 def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
+    """Turn the libraries' errors into an `InputError` that states `problem` and the reason."""
     try:
         yield
     except (OSError, UnicodeError, pa.ArrowException, pl.exceptions.PolarsError, *others) as error:
@@ -126,11 +123,12 @@ def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
 def _frames(
     batches: Iterable[pa.RecordBatch], problem: str, zone: str | None, line: int = 1
 ) -> Iterator[pl.DataFrame]:
+    """Yield Arrow batches as frames of raw cells, with the rows numbered from `line`."""
     with _plain_errors(problem):
         for batch in batches:
             columns = {}
             for place, field in enumerate(batch.schema):
-                columns[cell(place)] = values = _simple(batch[place], field)
+                columns[cell(place)] = values = _simple_column(batch[place], field)
                 if zone and getattr(values.dtype, "time_zone", None):
                     columns[cell(place)] = values.dt.convert_time_zone(zone)
                 if EXACT_NUMBERS in (field.metadata or {}):
@@ -140,13 +138,17 @@ def _frames(
 
 
 def _fractions(text: pl.Series) -> pl.Series:
-    """As text, 1.234 could be thousands. Whole numbers stay text, so long ids keep their digits."""
+    """Return the database decimals that have a point as floats, and null for the others.
+
+    Left as text, 1.234 could be taken for thousands. Whole numbers stay as text, so that long ids
+    keep all their digits.
+    """
     has_point = pl.lit(text).str.contains(".", literal=True)
     return pl.select(pl.when(has_point).then(text.cast(pl.Float64, strict=False))).to_series()
 
 
-def _simple(column: pa.Array, field: pa.Field) -> pl.Series:
-    """The column as numbers, dates or text."""
+def _simple_column(column: pa.Array, field: pa.Field) -> pl.Series:
+    """Return an Arrow column as numbers, dates or text."""
     kind, types = column.type, pa.types
     if frequency := _pandas_frequency(field):
         return _pandas_periods(column, frequency)
@@ -163,7 +165,10 @@ def _simple(column: pa.Array, field: pa.Field) -> pl.Series:
 
 
 def _pandas_frequency(field: pa.Field) -> str | None:
-    """pandas stores a period as a count since 1970, which would pass for a period number."""
+    """Return the frequency of a column of pandas periods, or None for any other column.
+
+    pandas stores a period as a count since 1970, which would be mistaken for a period number.
+    """
     metadata = field.metadata or {}
     if metadata.get(b"ARROW:extension:name") == b"pandas.period":
         return str(json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
@@ -171,6 +176,7 @@ def _pandas_frequency(field: pa.Field) -> str | None:
 
 
 def _pandas_periods(counts: pa.Array, frequency: str) -> pl.Series:
+    """Return pandas periods as text, such as "2025" or "2025Q3"."""
     count = pl.lit(pl.Series(getattr(counts, "storage", counts)))
     per_year = {"Y-DEC": 1, "A-DEC": 1, "Q-DEC": 4, "M": 12}.get(frequency)
     if per_year is None:

@@ -1,4 +1,4 @@
-"""A text file's bytes as blocks of whole lines, in UTF-8 with LF line ends."""
+"""The decoding of a text file into blocks of whole lines, in UTF-8 with LF line ends."""
 
 import codecs
 import gzip
@@ -33,7 +33,7 @@ _KINDS_READ = "credcore reads CSV and other delimited text, Excel workbooks, Par
 
 
 class UnreadableLineError(Exception):
-    """A fault `after` lines into a block. Whoever counts the lines turns it into a message."""
+    """A problem found `after` lines into a block. The caller adds the line's number in the file."""
 
     def __init__(self, after: int, problem: str) -> None:
         self.after, self.problem = after, problem
@@ -42,24 +42,26 @@ class UnreadableLineError(Exception):
 def text_blocks(
     path: Path, file: BinaryIO, encoding: str | None, detected: dict[str, str]
 ) -> Iterator[bytes]:
+    """Yield the file as blocks of whole lines, and record its encoding and so on in `detected`."""
     rest = b""
     for chunk in _as_utf8(path, _chunks(path, file, detected), encoding, detected):
         # A CR at the very end may be half of a CRLF.
         end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         if end:
-            yield _checked(b"".join((rest, memoryview(chunk)[:end])))
+            yield _normalise_block(b"".join((rest, memoryview(chunk)[:end])))
             rest = b""
         rest += chunk[end:]
         if len(rest) > limits.MAX_LINE_BYTES:
-            _checked(rest)
+            _normalise_block(rest)
     # DOS programs end a file with Ctrl-Z.
     if rest := rest.rstrip(b"\x1a"):
         if not rest.endswith((b"\r", b'"')):
             detected["last line"] = "no line end"
-        yield _checked(rest + b"\n")
+        yield _normalise_block(rest + b"\n")
 
 
-def _checked(block: bytes) -> bytes:
+def _normalise_block(block: bytes) -> bytes:
+    """Return a block with LF line ends. Raise if it has zero bytes or too long a line."""
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := block.find(b"\0")) >= 0:
@@ -76,6 +78,7 @@ def _checked(block: bytes) -> bytes:
 
 
 def _chunks(path: Path, file: BinaryIO, detected: dict[str, str]) -> Iterator[bytes]:
+    """Yield the file's bytes in chunks, decompressing gzip up to the limit on its ratio."""
     packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     if packed:
@@ -97,6 +100,9 @@ def _chunks(path: Path, file: BinaryIO, detected: dict[str, str]) -> Iterator[by
 def _as_utf8(
     path: Path, chunks: Iterator[bytes], setting: str | None, detected: dict[str, str]
 ) -> Iterator[bytes]:
+    """Yield the chunks in UTF-8. The encoding comes from a byte order mark, `setting`
+    or a guess.
+    """
     chunk = next(chunks, b"")
     mark = next((mark for mark in _MARKS if chunk.startswith(mark)), b"")
     chunk = chunk[len(mark) :]
@@ -110,7 +116,7 @@ def _as_utf8(
         chunk = next(chunks, b"")
     if encoding is None:
         chunk += next(chunks, b"")
-        encoding = _guess(chunk)
+        encoding = _guess_encoding(chunk)
         if encoding not in ("utf-8", "cp1252"):
             detected["guessed"] = "encoding"
     detected["encoding"] = encoding
@@ -132,13 +138,15 @@ def _as_utf8(
 
 
 def _unmarked_utf16(chunk: bytes) -> str | None:
+    """Return the encoding if the zero bytes suggest UTF-16 with no byte order mark, or None."""
     even, odd = (chunk[start:2048:2].count(0) for start in (0, 1))
     if max(even, odd) > max(len(chunk[:2048]) / 8, 10 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
 
-def _guess(chunk: bytes) -> str:
+def _guess_encoding(chunk: bytes) -> str:
+    """Return the likeliest encoding of a chunk that is not all ASCII."""
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(chunk)
     invalid = text.count("\ufffd") - chunk.count("\ufffd".encode())
     if not invalid:
@@ -151,7 +159,7 @@ def _guess(chunk: bytes) -> str:
     if 4 * sum("\ufffd" not in word.decode("utf-8", "replace") for word in words) >= len(words):
         return "utf-8"
     sample = b" ".join(words)
-    western, central = (_misspelt(sample, page) for page in _ALPHABETS)
+    western, central = (_has_implausible_word(sample, page) for page in _ALPHABETS)
     if western and not central and re.search(rb"[a-z][\x81-\xff]|[\x81-\xff][a-z]{2}", sample):
         return "cp1250"
     if not _GARBLED.search(sample.decode("cp1252", "replace")):
@@ -162,8 +170,8 @@ def _guess(chunk: bytes) -> str:
     return best.encoding if best else "latin-1"
 
 
-def _misspelt(sample: bytes, page: str) -> bool:
-    """Whether some word, read in this code page, has letters that no one language has."""
+def _has_implausible_word(sample: bytes, page: str) -> bool:
+    """Return whether some word, decoded in this code page, mixes different languages' letters."""
     words = re.findall(rb"[A-Za-z\x81-\x90\x98-\x9f\xa1-\xff]{3,}", sample)
     alphabets = [set(letters) for letters in _ALPHABETS[page].split()]
     for word in {word.decode(page, "replace") for word in words}:

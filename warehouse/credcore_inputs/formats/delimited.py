@@ -1,4 +1,4 @@
-"""CSV and its kin: finding the separator and the header, and splitting lines into fields."""
+"""The reader for CSV and similar text: it finds the separator and header, and splits lines."""
 
 import csv
 import io
@@ -15,16 +15,9 @@ import polars as pl
 from credcore.errors import InputError
 from credcore_inputs import limits
 from credcore_inputs.formats.decoding import UnreadableLineError, text_blocks
-from credcore_inputs.formats.headers import tidy
-from credcore_inputs.formats.settings import Form
-from credcore_inputs.formats.tables import (
-    HEAD_ROWS,
-    Score,
-    Table,
-    cell,
-    check_width,
-    find_header,
-)
+from credcore_inputs.formats.headers import HeaderScore, tidy_header
+from credcore_inputs.formats.settings import FileSettings
+from credcore_inputs.formats.tables import HEAD_ROWS, RawTable, cell, find_header
 
 _SEPARATORS = "\t;,|~^ "
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t ]*\n', re.IGNORECASE)
@@ -34,7 +27,8 @@ _NOT_A_TABLE = re.compile(
 _OPEN_QUOTE = "opens a quote that is not closed"
 
 
-def open_text(path: Path, file: BinaryIO, source: Form, score: Score) -> Table:
+def open_text(path: Path, file: BinaryIO, source: FileSettings, score: HeaderScore) -> RawTable:
+    """Open a delimited text file, detecting its encoding, separator and header row."""
     csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.BLOCK_BYTES))
     detected = {"format": "text"}
     blocks = text_blocks(path, file, source.encoding, detected)
@@ -42,25 +36,26 @@ def open_text(path: Path, file: BinaryIO, source: Form, score: Score) -> Table:
     declared = _SEPARATOR_LINE.fullmatch(lines[0])
     separators = source.separator or (declared[1].decode() if declared else _SEPARATORS)
     head = [line.decode() for line in lines[:HEAD_ROWS]]
-    layout = max((_Head.of(head, mark, score) for mark in separators), key=lambda head: head.rank)
+    trials = (_SeparatorTrial.of(head, mark, score) for mark in separators)
+    layout = max(trials, key=lambda trial: trial.rank)
     headers = layout.rows[layout.header]
-    check_width(path, len(headers))
+    limits.check_width(path, len(headers))
     first = layout.starts[layout.header + 1]
     below = [row for row in layout.rows[layout.header + 1 :] if sum(map(bool, row)) > 1]
     usual = Counter(map(len, below)).most_common(1)[0][0] if below else len(headers)
     if usual == len(headers) + 1 and head[first].startswith(f'"1"{layout.separator}'):
         # R's write.table gives its row numbers no header.
         headers = ["", *headers] if all(row[-1] for row in below) else headers
-    check_width(path, usual)
+    limits.check_width(path, usual)
     detected["separator"] = {"\t": "tab", " ": "space"}.get(layout.separator, layout.separator)
     detected["header line"] = str(layout.starts[layout.header] + 1)
     splitter = _Splitter(path, layout.separator, headers, usual, first + 1)
     batches = splitter.batches(chain([b"".join(lines[first:])], blocks))
-    return Table(path, headers, batches, detected, "line", layout.rows[: layout.header])
+    return RawTable(path, headers, batches, detected, "line", layout.rows[: layout.header])
 
 
 def _first_lines(path: Path, blocks: Iterator[bytes]) -> list[bytes]:
-    """The lines at the top, one by one, and then the rest of their block in one piece."""
+    """Return the first lines one by one, followed by the rest of their block as one item."""
     text = b""
     try:
         for block in blocks:
@@ -68,7 +63,7 @@ def _first_lines(path: Path, blocks: Iterator[bytes]) -> list[bytes]:
             if len(text) > limits.MAX_LINE_BYTES or text.count(b"\n") > HEAD_ROWS:
                 break
     except UnreadableLineError as fault:
-        raise _at_line(path, text.count(b"\n") + 1, fault) from None
+        raise _line_error(path, text.count(b"\n") + 1, fault) from None
     if not text or text.isspace():
         raise InputError(f"{path} is empty.")
     if _NOT_A_TABLE.match(text[:200]):
@@ -80,13 +75,17 @@ def _first_lines(path: Path, blocks: Iterator[bytes]) -> list[bytes]:
     return [*islice(stream, HEAD_ROWS), stream.read()]
 
 
-def _at_line(path: Path, line: int, fault: UnreadableLineError) -> InputError:
+def _line_error(path: Path, line: int, fault: UnreadableLineError) -> InputError:
     return InputError(f"{path}, line {line + fault.after} {fault.problem}.")
 
 
 @dataclass(frozen=True)
-class _Head:
-    """The top of the file as one separator splits it."""
+class _SeparatorTrial:
+    """The top of the file as split by one candidate separator.
+
+    `starts` has the line on which each row starts, and `header` is the index of the header row. The
+    candidate with the highest `rank` is used.
+    """
 
     separator: str
     rows: list[list[str]]
@@ -95,12 +94,12 @@ class _Head:
     rank: tuple[float, int]
 
     @classmethod
-    def of(cls, lines: list[str], separator: str, score: Score) -> "_Head":
+    def of(cls, lines: list[str], separator: str, score: HeaderScore) -> "_SeparatorTrial":
         rows: list[list[str]] = []
         starts = [0]
         while starts[-1] < len(lines):
-            fields, used = _record(lines[starts[-1] :], separator)
-            rows.append([tidy(field) for field in fields[: limits.MAX_COLUMNS]])
+            fields, used = _first_record(lines[starts[-1] :], separator)
+            rows.append([tidy_header(field) for field in fields[: limits.MAX_COLUMNS]])
             rows[-1] += fields[limits.MAX_COLUMNS :]
             starts.append(starts[-1] + used)
         header = find_header(rows, score)
@@ -113,8 +112,11 @@ class _Head:
         return cls(separator, rows, starts, header, (fit, alike))
 
 
-def _record(lines: list[str], separator: str) -> tuple[list[str], int]:
-    """The first record and its number of lines. A title's stray quote ends with its line."""
+def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """Return the first record's fields, and the number of lines that it takes.
+
+    A stray quote, as in a title, is taken to end with its line.
+    """
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         return next(reader), reader.line_num
@@ -123,19 +125,24 @@ def _record(lines: list[str], separator: str) -> tuple[list[str], int]:
 
 
 class _Splitter:
-    """Splits blocks with Polars, and with the csv module where Polars can't be checked."""
+    """Splits blocks of lines into fields, with Polars where that is safe and else with `csv`.
+
+    `header_width` counts the header's fields, and `named` counts them up to the last that is not
+    blank. `usual` is the number of fields in most rows.
+    """
 
     def __init__(
         self, path: Path, separator: str, headers: list[str], usual: int, line: int
     ) -> None:
         self.path, self.separator, self.line = path, separator, line
-        self.headed = len(headers)
+        self.header_width = len(headers)
         self.named = max((n for n, header in enumerate(headers, 1) if header), default=1)
         self.usual = max(usual, self.named)
-        self.names = [cell(n) for n in range(max(self.usual, self.headed))]
+        self.names = [cell(n) for n in range(max(self.usual, self.header_width))]
         self.schema = dict.fromkeys(self.names, pl.String)
 
     def batches(self, blocks: Iterator[bytes]) -> Iterator[pl.DataFrame]:
+        """Yield the blocks as frames of raw cells, with their line numbers."""
         unfinished = b""
         try:
             for given in blocks:
@@ -144,9 +151,9 @@ class _Splitter:
                 if not block:
                     continue
                 # Using `csv` for every block would triple the time of a run.
-                frame = None if unfinished else self._split_quickly(block)
+                frame = None if unfinished else self._split_with_polars(block)
                 if frame is None:
-                    unfinished = yield from self._split_with_care(unfinished + block)
+                    unfinished = yield from self._split_with_csv(unfinished + block)
                 else:
                     self.line += frame.height
                     yield frame
@@ -159,10 +166,12 @@ class _Splitter:
         except UnreadableLineError as fault:
             # The decoder counts lines from the end of the last block that it yielded.
             held = 0 if fault.problem == _OPEN_QUOTE else unfinished.count(b"\n")
-            raise _at_line(self.path, self.line + held, fault) from None
+            raise _line_error(self.path, self.line + held, fault) from None
 
-    def _split_quickly(self, block: bytes) -> pl.DataFrame | None:
-        """The block's rows, if each line is one row and its quotes are regular."""
+    def _split_with_polars(self, block: bytes) -> pl.DataFrame | None:
+        """Return the block's rows, or None unless each line is one row and the quotes
+        are regular.
+        """
         lines, mark, quoted = block.count(b"\n"), self.separator, b'"' in block
         if mark == " " or lines * len(self.names) > 2 * len(block):
             return None
@@ -181,14 +190,16 @@ class _Splitter:
             if quoted:
                 inside = pl.sum_horizontal(pl.all().str.count_matches(mark, literal=True))
                 fields -= frame.select(inside).to_series()
-            frame = self._judged(frame.with_columns(fields=fields, spilt=False))
+            frame = self._mark_wrong_widths(frame.with_columns(fields=fields, overflows=False))
         return frame.with_row_index("line", self.line)
 
     def _space_before_quote(self, block: bytes) -> bool:
         return re.search(re.escape(self.separator.encode()) + rb' +"', block) is not None
 
-    def _split_with_care(self, block: bytes) -> Generator[pl.DataFrame, None, bytes]:
-        """Yields the block's rows, and returns a last row that goes on in the next block."""
+    def _split_with_csv(self, block: bytes) -> Generator[pl.DataFrame, None, bytes]:
+        """Yield the block's rows, and return the bytes of a last row that runs into the
+        next block.
+        """
         lines = io.StringIO(block.decode(), newline="\n").readlines()
         # The extra line shows whether the block ends inside a quote.
         reader = csv.reader([*lines, "\n"], delimiter=self.separator, skipinitialspace=True)
@@ -203,8 +214,8 @@ class _Splitter:
                 raise UnreadableLineError(start, _OPEN_QUOTE)
             if fields:
                 count = len(fields)
-                spilt = count > width and bool("".join(fields[width:]).strip())
-                facts.append((self.line + start, count, spilt))
+                overflows = count > width and bool("".join(fields[width:]).strip())
+                facts.append((self.line + start, count, overflows))
                 rows.append(fields if count == width else (fields + [""] * width)[:width])
             if len(rows) * width > limits.BATCH_CELLS // 8:
                 yield self._frame(rows, facts)
@@ -216,18 +227,19 @@ class _Splitter:
         return "".join(lines[start:]).encode()
 
     def _is_one_row(self, lines: list[str]) -> bool:
-        """False if a stray quote has swallowed the rows up to the next quote."""
+        """Return whether the lines are truly one row, and not several joined by a stray quote."""
         all_full = all(line.count(self.separator) == self.usual - 1 for line in lines)
-        return not all_full and _record(lines, self.separator)[1] == len(lines)
+        return not all_full and _first_record(lines, self.separator)[1] == len(lines)
 
     def _frame(self, rows: list[list[str]], facts: list[tuple[int, int, bool]]) -> pl.DataFrame:
+        """Return rows as a frame. `facts` has each row's line, field count and overflow flag."""
         cells = pl.DataFrame(list(zip(*rows, strict=True)), self.schema, orient="col")
-        schema = {"line": pl.UInt32, "fields": pl.UInt32, "spilt": pl.Boolean}
+        schema = {"line": pl.UInt32, "fields": pl.UInt32, "overflows": pl.Boolean}
         known = pl.DataFrame(list(zip(*facts, strict=True)), schema, orient="col")
-        return self._judged(known.hstack(cells.select(pl.all().replace("", None))))
+        return self._mark_wrong_widths(known.hstack(cells.select(pl.all().replace("", None))))
 
-    def _judged(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Keep `fields` only for the rows where the number is wrong."""
+    def _mark_wrong_widths(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Set the column `fields` to null in every row whose number of fields is acceptable."""
 
         def any_filled(start: int, stop: int | None = None) -> pl.Expr:
             filled = [pl.col(name).str.contains(r"\S") for name in self.names[start:stop]]
@@ -236,9 +248,8 @@ class _Splitter:
         fields = pl.col("fields")
         regular = fields.is_between(self.named, self.usual)
         # If the last column can be blank, an extra blank field may be it, pushed along by a comma.
-        may_be_shifted = (
-            regular & any_filled(0, 2) & ~any_filled(self.named - 1, self.named)
-        ).any()
+        last_is_blank = ~any_filled(self.named - 1, self.named)
+        may_be_shifted = (regular & any_filled(0, 2) & last_is_blank).any()
         long = (fields > self.usual) & (may_be_shifted | any_filled(self.named))
-        wrong = (fields < self.named) | long | pl.col("spilt") | any_filled(self.headed)
-        return frame.with_columns(fields=pl.when(wrong).then(fields)).drop("spilt")
+        wrong = (fields < self.named) | long | pl.col("overflows") | any_filled(self.header_width)
+        return frame.with_columns(fields=pl.when(wrong).then(fields)).drop("overflows")

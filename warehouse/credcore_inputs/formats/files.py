@@ -1,4 +1,4 @@
-"""Finding the input files, fingerprinting them, and noticing when they change."""
+"""Finding the input files, hashing them, and detecting changes while they are read."""
 
 import glob
 import hashlib
@@ -9,16 +9,19 @@ from pathlib import Path
 from threading import Event
 
 from credcore.errors import InputError, suggest
-from credcore_inputs.formats.settings import Form
+from credcore_inputs.formats.settings import FileSettings
 from credcore_inputs.limits import MAX_FILES
 
 
 class UnavailableError(InputError):
-    """A fault that waiting may mend: a file that is late, or a database that is down."""
+    """An input error that a retry may cure, such as a late file or a database that is down."""
 
 
-def input_paths(source: Form) -> list[Path]:
-    """The files that `source.path` names, sorted. A database has none until it is fetched."""
+def input_paths(source: FileSettings) -> list[Path]:
+    """Return the files that `source.path` names, sorted.
+
+    For a database this is the local copy of its rows, or nothing if they have not been fetched.
+    """
     if source.is_database:
         return [source.copy_of_rows] if source.copy_of_rows else []
     path = Path(source.path)
@@ -32,29 +35,30 @@ def input_paths(source: Form) -> list[Path]:
         found = {root / name for name in names if not Path(name).name.startswith("~$")}
         paths = sorted(regular_file(match) for match in found if not match.is_dir())
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable_error(path, error) from None
     if not paths:
-        raise UnavailableError(_not_found(path))
+        raise UnavailableError(_not_found_message(path))
     if len(paths) > MAX_FILES:
         raise InputError(f"{path} matches {len(paths):,} files; the limit is {MAX_FILES:,}.")
     return paths
 
 
 def regular_file(path: Path) -> Path:
+    """Return `path`, or raise `InputError` unless it is an ordinary file."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, or a pattern such as {path / '*.csv'}.")
     if not path.exists():
-        raise UnavailableError(_not_found(path))
+        raise UnavailableError(_not_found_message(path))
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file. Save the data to a file first.")
     return path
 
 
-def unreadable(path: Path, error: OSError) -> InputError:
+def unreadable_error(path: Path, error: OSError) -> InputError:
     return UnavailableError(f"{path} cannot be read: {error.strerror or error}.")
 
 
-def _not_found(path: Path) -> str:
+def _not_found_message(path: Path) -> str:
     if any(mark in path.name for mark in "*?"):
         return f"No file matches {path}."
     hint = suggest(path.name, (other.name for other in path.parent.glob("*") if other != path))
@@ -62,10 +66,11 @@ def _not_found(path: Path) -> str:
 
 
 @contextmanager
-def watched(source: Form) -> Iterator[dict[Path, Future[tuple[str, int]]]]:
-    """Each file's SHA-256 and size, worked out in the background while the body reads it.
+def fingerprinting(source: FileSettings) -> Iterator[dict[Path, Future[tuple[str, int]]]]:
+    """Provide each file's SHA-256 and size, computed in the background while it is being read.
 
-    A file that changes meanwhile is reported in place of any error, which it may have caused.
+    If a file changes meanwhile, `UnavailableError` is raised. It replaces any other error, which
+    the change may have caused.
     """
     paths = input_paths(source)
     before = {path: _stamp(path) for path in paths}
@@ -74,15 +79,15 @@ def watched(source: Form) -> Iterator[dict[Path, Future[tuple[str, int]]]]:
         try:
             yield {path: pool.submit(_fingerprint, path, abandoned) for path in paths}
         except Exception:
-            _refuse_changes(before, paths)
+            _check_unchanged(before, paths)
             raise
         finally:
             abandoned.set()
-    _refuse_changes(before, paths)
-    _refuse_changes(before, input_paths(source))
+    _check_unchanged(before, paths)
+    _check_unchanged(before, input_paths(source))
 
 
-def _refuse_changes(before: dict[Path, tuple[int, ...]], paths: list[Path]) -> None:
+def _check_unchanged(before: dict[Path, tuple[int, ...]], paths: list[Path]) -> None:
     for path in paths:
         if before.get(path) != _stamp(path):
             raise UnavailableError(
@@ -91,6 +96,7 @@ def _refuse_changes(before: dict[Path, tuple[int, ...]], paths: list[Path]) -> N
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
+    """Return a file's inode, size and times, which show whether it has changed."""
     try:
         status = path.stat()
     except OSError:
@@ -99,6 +105,7 @@ def _stamp(path: Path) -> tuple[int, ...]:
 
 
 def _fingerprint(path: Path, abandoned: Event) -> tuple[str, int]:
+    """Return a file's SHA-256 and size. It stops early once `abandoned` is set."""
     digest = hashlib.sha256()
     try:
         with path.open("rb") as file:
@@ -106,4 +113,4 @@ def _fingerprint(path: Path, abandoned: Event) -> tuple[str, int]:
                 digest.update(block)
             return digest.hexdigest(), file.tell()
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable_error(path, error) from None

@@ -1,4 +1,4 @@
-"""Formulas that a script wrote and no spreadsheet has worked out yet."""
+"""Detection of workbook formulas that a script wrote and no spreadsheet has calculated."""
 
 import re
 import zipfile
@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from credcore_inputs import limits
 
 UNCALCULATED = "#UNCALCULATED!"
-"""Stands in such a cell, so that it is a fault only where its value is needed."""
+"""The text put in such a cell, so that it is an error only if its value is needed."""
 
 # A formula that gives empty text has t="str", and so is not matched.
 _FORMULA = re.compile(
@@ -18,11 +18,11 @@ _FORMULA = re.compile(
 
 
 def uncalculated_cells(file: BinaryIO, sheet: str) -> list[tuple[int, int]]:
-    """Their rows and columns, from 0. None are found in formats other than .xlsx."""
+    """Return the row and column, from 0, of each uncalculated formula in an .xlsx sheet."""
     try:
         archive = zipfile.ZipFile(file)
         book = archive.read("xl/workbook.xml")
-        stream = archive.open(_part_of(sheet, book, archive.read("xl/_rels/workbook.xml.rels")))
+        stream = archive.open(_sheet_path(sheet, book, archive.read("xl/_rels/workbook.xml.rels")))
     except (zipfile.BadZipFile, KeyError, ElementTree.ParseError):
         return []
     # XlsxWriter saves 0 for every formula, and asks Excel to work them out on opening.
@@ -41,10 +41,12 @@ def uncalculated_cells(file: BinaryIO, sheet: str) -> list[tuple[int, int]]:
 
 
 def column_number(letters: bytes) -> int:
+    """Return the number of a spreadsheet column: 1 for A, and 27 for AA."""
     return sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters)))
 
 
-def _part_of(sheet: str, book: bytes, links: bytes) -> str:
+def _sheet_path(sheet: str, book: bytes, links: bytes) -> str:
+    """Return the path of a sheet's XML file within the archive."""
     targets = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(links)}
     parts = {
         entry.get("name"): targets[value]

@@ -1,11 +1,16 @@
-"""Matching the names in the settings to the headers in a file."""
+"""The matching of the column names in the settings to the headers in a file."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 
-from credcore_inputs.values.spellings import readings
+from credcore.errors import InputError
+from credcore_inputs.values.period_formats import period_meanings
+
+HeaderScore = Callable[[Sequence[str]], float]
+"""A function that rates a row as the header. It gives 1 or more if no needed column is absent."""
 
 _FILLER = re.compile(r"[\s_.\-#'\"\u200b-\u200f\ufeff]+")
 _UNIT = re.compile(
@@ -14,20 +19,24 @@ _UNIT = re.compile(
 _JOINT = r"[\s_.\-:]*"
 
 
-def tidy(cell: str | None) -> str:
-    """A header as it is shown: on one line, without stray spaces."""
+def tidy_header(cell: str | None) -> str:
+    """Return a header on one line and without stray spaces, as messages show it."""
     return " ".join((cell or "").replace("\ufeff", "").split())
 
 
 @lru_cache(4096)
-def folded(name: str) -> str:
-    """What is left of a name without its case and spacing."""
+def fold_name(name: str) -> str:
+    """Return a name in lower case and without spaces or separators, for comparison."""
     return _FILLER.sub("", unicodedata.normalize("NFKC", name).casefold())
 
 
-def matching(name: str, headers: Sequence[str]) -> list[int]:
-    """The positions of the headers that fit `name` best."""
-    for simplify in (tidy, folded, lambda text: _UNIT.sub("", folded(text))):
+def matching_headers(name: str, headers: Sequence[str]) -> list[int]:
+    """Return the positions of the headers that best match `name`.
+
+    An exact match is tried first, then one that ignores case and spacing, and then one that also
+    ignores a unit or a plural.
+    """
+    for simplify in (tidy_header, fold_name, lambda text: _UNIT.sub("", fold_name(text))):
         if wanted := simplify(name):
             found = [place for place, header in enumerate(headers) if simplify(header) == wanted]
             if found:
@@ -35,13 +44,25 @@ def matching(name: str, headers: Sequence[str]) -> list[int]:
     return []
 
 
-def by_period(prefix: str, headers: Sequence[str]) -> dict[str, list[int]]:
-    """The headers made of `prefix` and a period, in either order, by that period's text."""
+def headers_by_period(prefix: str, headers: Sequence[str]) -> dict[str, list[int]]:
+    """Return the positions of headers such as `loss 2024` or `2024 loss`, by the period's text."""
     words = _JOINT.join(map(re.escape, _FILLER.split(prefix.casefold())))
     pattern = re.compile(rf"{words}{_JOINT}[(\[]?(.+?)[)\]]?|(.+?){_JOINT}{words}")
     found: dict[str, list[int]] = {}
     for place, header in enumerate(headers):
         match = pattern.fullmatch(header.casefold())
-        if match and readings(period := match[1] or match[2]):
+        if match and period_meanings(period := match[1] or match[2]):
             found.setdefault(period, []).append(place)
     return found
+
+
+def best_scoring(path: Path, setting: str, scores: Mapping[str, float]) -> str:
+    """Return the sheet or table with the best score. Raise if several have all the columns."""
+    best = max(scores.values())
+    names = [name for name, value in scores.items() if value == best]
+    if best >= 1 and len(names) > 1:
+        raise InputError(
+            f"{path} has the columns in more than one {setting}: {', '.join(map(repr, names))}. "
+            f'Choose one with the setting {setting} = "{names[0]}".'
+        )
+    return names[0]

@@ -1,4 +1,4 @@
-"""Opening a file by what it holds, whatever it is called."""
+"""The opening of a file by its contents, whatever its extension."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -7,36 +7,42 @@ from pathlib import Path
 from typing import TypeVar
 
 from credcore.errors import InputError
-from credcore_inputs.formats.files import unreadable
+from credcore_inputs.formats.files import unreadable_error
+from credcore_inputs.formats.headers import HeaderScore
 from credcore_inputs.formats.pieces import WORKBOOK_MARKS, is_parquet
-from credcore_inputs.formats.settings import Form
-from credcore_inputs.formats.tables import Score, Table
+from credcore_inputs.formats.settings import FileSettings
+from credcore_inputs.formats.tables import RawTable
 
 T = TypeVar("T")
 
 
 @contextmanager
 def open_table(
-    path: Path, source: Form, score: Score, row_groups: range | None = None
-) -> Iterator[Table]:
-    """With `row_groups`, only those of a Parquet file."""
+    path: Path, source: FileSettings, score: HeaderScore, row_groups: range | None = None
+) -> Iterator[RawTable]:
+    """Open a file of any supported kind as a `RawTable`.
+
+    `score` finds the header row and the sheet or table. `row_groups` selects part of a Parquet
+    file.
+    """
     with ExitStack() as stack:
         try:
             table = _open(path, source, score, row_groups, stack)
         except OSError as error:
-            raise unreadable(path, error) from None
+            raise unreadable_error(path, error) from None
         if source.is_database:
             table.path, table.origin = Path(source.table or "the query"), source.origin
         table.day_zero = source.day_zero or table.day_zero
-        table.batches = _one_ahead(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
+        table.batches = _prefetch(path, table.batches, stack.enter_context(ThreadPoolExecutor(1)))
         yield table
     # Drop the open iterators, so that the table can be pickled and sent to another machine.
     table.batches, table.preceding = iter(()), None
 
 
 def _open(
-    path: Path, source: Form, score: Score, row_groups: range | None, stack: ExitStack
-) -> Table:
+    path: Path, source: FileSettings, score: HeaderScore, row_groups: range | None, stack: ExitStack
+) -> RawTable:
+    """Recognise the kind of file by its first bytes, and call that kind's reader."""
     # Each kind's library is slow to import, so only the one needed is imported.
     file = stack.enter_context(path.open("rb"))
     start = file.read(512)
@@ -60,14 +66,14 @@ def _open(
     return open_text(path, file, source, score)
 
 
-def _one_ahead(path: Path, batches: Iterator[T], pool: ThreadPoolExecutor) -> Iterator[T]:
-    """Fetch the next batch while this one is checked."""
+def _prefetch(path: Path, batches: Iterator[T], pool: ThreadPoolExecutor) -> Iterator[T]:
+    """Yield the batches, reading the next on another thread while the caller parses this one."""
 
     def fetch() -> T | None:
         try:
             return next(batches, None)
         except OSError as error:
-            raise unreadable(path, error) from None
+            raise unreadable_error(path, error) from None
 
     coming = pool.submit(fetch)
     while (batch := coming.result()) is not None:

@@ -1,4 +1,7 @@
-"""Files cut into pieces that can be read at once: Parquet by row group, and others whole."""
+"""The division of files into pieces that can be read in parallel.
+
+A Parquet file is divided by row group. Any other file is one piece.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +14,11 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 @dataclass(frozen=True)
 class Piece:
-    """`number` counts the files. `row_groups` is None for a whole file."""
+    """A whole file, or some row groups of a Parquet file.
+
+    `number` is the file's position among the source's files. `stamp` is its size and modification
+    time, or None if the piece must not be read in parallel.
+    """
 
     path: Path
     number: int
@@ -19,16 +26,22 @@ class Piece:
     row_groups: range | None = None
 
     def is_same_here(self) -> bool:
-        """Another machine may have another file at this path. With no stamp, none is trusted."""
+        """Return whether this machine sees the same file at the path. It is false with
+        no `stamp`.
+        """
         return self.stamp == _stamp(self.path)
 
 
 def is_parquet(start: bytes) -> bool:
+    """Return whether a file that starts with these bytes is Parquet."""
     return start.startswith(b"PAR1") and b"\0" in start
 
 
 def pieces_of(path: Path, number: int) -> Iterator[Piece]:
-    """A file that cannot be opened is one piece, whose reading will say what is wrong."""
+    """Yield a file's pieces.
+
+    A file that cannot be opened is one piece, so that reading it reports the problem.
+    """
     try:
         stamp = _stamp(path)
         with path.open("rb") as file:
@@ -48,6 +61,7 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def _row_groups(path: Path) -> list[range]:
+    """Return ranges of row groups with about a batch of rows each, or none for a damaged file."""
     from pyarrow import ArrowException, parquet
 
     try:

@@ -1,4 +1,4 @@
-"""A PostgreSQL table or query, copied in batches to a Parquet file and read from there."""
+"""The reader for PostgreSQL, which copies a table or query to a Parquet file in batches."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from credcore.errors import InputError, suggest
 from credcore_inputs import limits
 from credcore_inputs.formats.addresses import with_parameters
 from credcore_inputs.formats.files import UnavailableError
-from credcore_inputs.formats.headers import matching
-from credcore_inputs.formats.settings import Form
-from credcore_inputs.formats.tables import DETECTED, EXACT_NUMBERS, check_width
+from credcore_inputs.formats.headers import matching_headers
+from credcore_inputs.formats.settings import FileSettings
+from credcore_inputs.formats.tables import DETECTED, EXACT_NUMBERS
 
 if TYPE_CHECKING:
     from adbc_driver_manager.dbapi import Cursor
 
-F = TypeVar("F", bound=Form)
+F = TypeVar("F", bound=FileSettings)
 
 # A server that falls silent must end the run, which would otherwise wait for hours.
 _CONNECTION = {
@@ -50,7 +50,7 @@ _READS = re.compile(r"(?:\s|\(|--.*\n|/\*[\s\S]*?\*/)*+(?:select|with|table|valu
 
 
 def fetched(source: F, file: Path) -> F:
-    """The source, ready to be read. A database's rows are first copied to `file`."""
+    """Return the source ready to be read, first copying a database's rows to `file`."""
     if not source.is_database or source.copy_of_rows is not None:
         return source
     with _cursor(source) as cursor:
@@ -59,7 +59,8 @@ def fetched(source: F, file: Path) -> F:
 
 
 @contextmanager
-def _cursor(source: Form) -> Iterator[Cursor]:
+def _cursor(source: FileSettings) -> Iterator[Cursor]:
+    """Connect, and provide a cursor in a read-only transaction."""
     try:
         from adbc_driver_postgresql import dbapi
     except ImportError:
@@ -89,7 +90,11 @@ def _cursor(source: Form) -> Iterator[Cursor]:
 
 
 @contextmanager
-def _plain_errors(source: Form, *, connecting: bool) -> Iterator[None]:
+def _plain_errors(source: FileSettings, *, connecting: bool) -> Iterator[None]:
+    """Turn the driver's errors into `InputError`, without passwords.
+
+    An error that a retry may cure becomes `UnavailableError`.
+    """
     import pyarrow as pa
     from adbc_driver_manager import Error
 
@@ -99,7 +104,8 @@ def _plain_errors(source: Form, *, connecting: bool) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno:
             raise  # the disk, not the server
         reason = _reason(str(error))
-        passing = not _REFUSED_LOGIN.search(reason) if connecting else _lost(error, reason)
+        refused = _REFUSED_LOGIN.search(reason)
+        transient = not refused if connecting else _is_transient(error, reason)
         for secret in source.secrets().values():
             reason = reason.replace(secret, "***") if secret else reason
         if "password" in reason and connecting:
@@ -107,30 +113,35 @@ def _plain_errors(source: Form, *, connecting: bool) -> Iterator[None]:
         elif _WRITES.search(reason):
             reason += ". credcore only reads, and nothing was changed"
         problem = "Cannot connect to" if connecting else "Cannot read"
-        kind = UnavailableError if passing else InputError
+        kind = UnavailableError if transient else InputError
         raise kind(f"{problem} {source.origin}: {reason}.") from None
 
 
-def _lost(error: Exception, reason: str) -> bool:
-    """The classes of SQLSTATE are a failed connection, a lack of resources and a shutdown."""
+def _is_transient(error: Exception, reason: str) -> bool:
+    """Return whether a query failed for a reason that a retry may cure.
+
+    The SQLSTATE codes are those of a failed connection, a lack of resources, a shutdown and a
+    serialisation failure.
+    """
     if state := getattr(error, "sqlstate", None):
         return bool(state.startswith(("08", "53", "57P", "40001")))
     return _LOST.search(reason) is not None
 
 
 def _reason(message: str) -> str:
-    """The server's own words, without the driver's and without the query."""
-    said = re.split(r"ERROR: +|FATAL: +|Failed to connect: ", message.partition("\n")[0])[-1]
-    return re.sub(r"^[A-Z_]+: |\[libpq\] ", "", said).strip(". ")
+    """Return the server's own part of an error message, without the driver's text or the query."""
+    text = re.split(r"ERROR: +|FATAL: +|Failed to connect: ", message.partition("\n")[0])[-1]
+    return re.sub(r"^[A-Z_]+: |\[libpq\] ", "", text).strip(". ")
 
 
-def _copy(source: Form, cursor: Cursor, file: Path) -> None:
+def _copy(source: FileSettings, cursor: Cursor, file: Path) -> None:
+    """Run the source's query, and write its rows to `file` as Parquet."""
     import pyarrow as pa
     from pyarrow import parquet
 
     query = _query(source, cursor)
     headers = cursor.adbc_execute_schema(f"SELECT * FROM (\n{query}\n) AS given").names
-    check_width(source.origin, len(headers))
+    limits.check_width(source.origin, len(headers))
     given = f"(\n{query}\n) AS given ({', '.join(f'c{n}' for n in range(len(headers)))})"
     zone, *types = _zone_and_types(cursor, given, len(headers))
     detected = {"format": "postgresql"}
@@ -154,7 +165,8 @@ def _copy(source: Form, cursor: Cursor, file: Path) -> None:
         raise InputError(f"{source.origin} has no rows.")
 
 
-def _query(source: Form, cursor: Cursor) -> str:
+def _query(source: FileSettings, cursor: Cursor) -> str:
+    """Return the user's query, or a query for all the rows of the table that the settings name."""
     if source.query is not None:
         if not _READS.match(source.query):
             raise InputError(f"{source.origin} must be one SELECT: credcore only reads.")
@@ -163,7 +175,8 @@ def _query(source: Form, cursor: Cursor) -> str:
     tables = cursor.fetchall()
     names = [short or full for _, full, short in tables]
     wanted = source.table or ""
-    found = matching(wanted, names) or matching(wanted, [full for _, full, _ in tables])
+    qualified = [full for _, full, _ in tables]
+    found = matching_headers(wanted, names) or matching_headers(wanted, qualified)
     if len(found) != 1:
         hint = suggest(wanted, [names[n] for n in found] or names) if names else "It has none."
         raise InputError(f"{source.path} has no table '{wanted}'. {hint}")
@@ -172,7 +185,10 @@ def _query(source: Form, cursor: Cursor) -> str:
 
 
 def _zone_and_types(cursor: Cursor, given: str, width: int) -> tuple[str, ...]:
-    """The driver's types will not do: it gives `money` as an integer of cents."""
+    """Return the session's time zone, followed by the server's type for each column.
+
+    The driver's types cannot be used, because it gives `money` as an integer number of cents.
+    """
     # COALESCE turns a domain into its base type.
     types = ", ".join(f"pg_typeof(COALESCE(c{n}, NULL))::text AS c{n}" for n in range(width))
     cursor.execute(
@@ -183,9 +199,10 @@ def _zone_and_types(cursor: Cursor, given: str, width: int) -> tuple[str, ...]:
 
 
 def _plain_select(given: str, types: list[str], *, ordered: bool) -> str:
-    """Integers and floats as they are, and the rest as the server writes it.
+    """Return a query that keeps integers and floats, and casts all other columns to text.
 
-    A table has no order of its own, so its rows are sorted: the same rows give the same file.
+    Unless the user's query is `ordered`, the rows are sorted, so that the same rows always give the
+    same file.
     """
     cells = [
         f"c{n}" if kind in _NATIVE else f'c{n}{"::numeric" * (kind in _EXACT)}::text COLLATE "C"'

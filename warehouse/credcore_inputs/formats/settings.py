@@ -19,19 +19,20 @@ from credcore_inputs.formats.addresses import database_name, is_url, without_sec
 from credcore_inputs.values.day_numbers import DayZero
 
 
-class Form(Settings):
-    """A form that is not set is detected."""
+class FileSettings(Settings):
+    """Where an input is, and how it is written. Any format that is not set is detected."""
 
     path: str = Field(min_length=1)
-    """The file, or a pattern such as `claims-*.csv` for several files with the same columns, or a
-    database such as `postgresql://user@host/policies`, whose password is in `PGPASSWORD`."""
+    """The input file. It may also be a pattern such as `claims-*.csv`, for several files with the
+    same columns, or a database such as `postgresql://user@host/policies`. Give a database's
+    password in the variable `PGPASSWORD`."""
 
     sheet: str | None = None
     """The sheet of a workbook. Needed only when several sheets have the columns."""
 
     table: str | None = None
-    """The table or view of a database. For a DuckDB file, needed only when several have the
-    columns."""
+    """The table or view to read from a database. For a DuckDB file, it is needed only when several
+    tables have the columns."""
 
     query: str | None = None
     """A `SELECT` for a PostgreSQL database, in place of `table`."""
@@ -43,20 +44,20 @@ class Form(Settings):
     """The character between the fields of a text file. Detected when unset."""
 
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. Needed only when the numbers fit both, as `1,234` does."""
+    """The decimal mark. Needed only when the numbers could be read either way, as `1,234` can."""
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year. Needed only when the dates fit several orders and the
     choice changes their periods."""
 
     day_zero: DayZero | None = None
-    """Whose day numbers the dates are, if they are numbers: `sas` also for Stata, and `unix` for R.
-    When unset, they are Excel's, in a workbook's own date system."""
+    """The program that wrote dates as numbers of days. Use `sas` for SAS or Stata, and `unix` for
+    R. When unset, such numbers are read as Excel dates, in the workbook's own date system."""
 
     time_zone: str | None = None
-    """The zone, such as `Europe/Zurich`, in which a database's or Parquet file's timestamps with a
-    time zone are given their days. When unset, it is the server's, the Parquet file's or, for
-    DuckDB, the computer's."""
+    """The time zone, such as `Europe/Zurich`, used to turn a database's or Parquet file's zoned
+    timestamps into dates. When unset, it is the zone of the server or the Parquet file, or for
+    DuckDB that of the computer."""
 
     total_rows: Literal["keep", "drop"] | None = None
     """What to do with rows that have a contract and a period but are labelled `Total`. When
@@ -68,7 +69,8 @@ class Form(Settings):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _set_secrets_apart(cls, values: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _extract_passwords(cls, values: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """Move any passwords out of the `path` and into a private attribute."""
         if isinstance(values, str):
             raise ValueError("give a table of settings, with the file or database as its 'path'")
         if not isinstance(values, Mapping) or not isinstance(values.get("path"), str):
@@ -79,7 +81,7 @@ class Form(Settings):
         return form
 
     @model_validator(mode="after")
-    def _names_its_rows(self) -> Self:
+    def _check_table_or_query(self) -> Self:
         if self.is_database and (self.table is None) == (self.query is None):
             raise ValueError("for a database, set either 'table' or 'query'")
         if self.query is not None and not self.is_database:
@@ -114,7 +116,7 @@ class Form(Settings):
         return mark
 
     def with_path(self, change: Callable[[str], str]) -> Self:
-        """A database's URL stays as it is."""
+        """Return a copy with `change` applied to its path. A database's URL is left unchanged."""
         return self if self.is_database else self.model_copy(update={"path": change(self.path)})
 
     @property
@@ -123,26 +125,30 @@ class Form(Settings):
 
     @property
     def origin(self) -> str:
-        """What messages call a database's rows."""
+        """The name that messages use for a database's table or query."""
         return f"{self.path} (table '{self.table}')" if self.table else f"{self.path} (the query)"
 
     def secrets(self) -> dict[str, str]:
-        """The passwords that were typed in the URL."""
+        """Return the passwords that were typed in the URL, by name."""
         return {name: secret.get_secret_value() for name, secret in self._secrets.items()}
 
     def from_copy(self, file: Path) -> Self:
-        """A database's source that reads `file`, a copy of its rows, and never connects."""
+        """Return a source that reads `file`, a copy of the database's rows, and never connects."""
         source = self.model_copy()
         source._copy = file
         return source
 
     @property
     def copy_of_rows(self) -> Path | None:
+        """The local copy of a database's rows, or None if they have not been fetched."""
         return self._copy
 
 
 def source_name(path: str, table: object = None) -> str:
-    """`motor-*.csv.gz` gives `motor`, and a URL its table or else its database."""
+    """Return a short name for a source, such as `motor` for `motor-*.csv.gz`.
+
+    For a database it is the name of the table, or else of the database.
+    """
     try:
         path, _ = without_secrets(path)
     except ValueError:

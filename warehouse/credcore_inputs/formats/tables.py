@@ -1,23 +1,20 @@
-"""What a file of any kind becomes before its values are read, and where its header is."""
+"""The table of raw cells that every file reader returns, and the search for its header."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from credcore.errors import InputError
-from credcore_inputs.limits import MAX_COLUMNS, MAX_ROWS_ABOVE_HEADER
+from credcore_inputs.formats.headers import HeaderScore
+from credcore_inputs.limits import MAX_ROWS_ABOVE_HEADER
 
 if TYPE_CHECKING:
     import polars as pl
 
     from credcore_inputs.values.day_numbers import DayZero
-
-Score = Callable[[Sequence[str]], float]
-"""How well a row serves as the header: 1 or more if it has every column that is needed."""
 
 HEAD_ROWS = MAX_ROWS_ABOVE_HEADER + 50
 
@@ -27,12 +24,14 @@ EXACT_NUMBERS = b"credcore:numeric"
 
 
 @dataclass
-class Table:
-    """Raw cells under a header.
+class RawTable:
+    """A file's headers, and batches of its cells before they are parsed.
 
-    A batch has `line`, and `cell(n)` for each column. A workbook's or a database's may have
-    `stored(n)`: the cells that hold a number, not text. A text file's may have `fields`: the number
-    of fields in each row that has too few or too many, and null in the others.
+    A batch has `line`, and the column `cell(n)` for each header. A workbook or database may add
+    `stored(n)`, with the cells that hold a number and not text. A text file may add `fields`, which
+    is the number of fields in a row that has too few or too many, and null in other rows.
+
+    `detected` describes the file's format, and `unit` is what messages call a row.
     """
 
     path: Path
@@ -44,28 +43,33 @@ class Table:
     """The rows above the header."""
     day_zero: DayZero | None = None
     origin: str | None = None
-    """The database of which the file is a copy."""
+    """The name of the database table or query, if the file is a copy of one."""
     preceding: Callable[[], pl.DataFrame] | None = None
-    """For a later piece of a file: reads the batch before its first."""
+    """For a later piece of a file, a function that reads the batch just before the piece."""
 
     @property
     def name(self) -> str:
-        parts = [
-            f" ({key} '{self.detected[key]}')" for key in ("sheet", "table") if key in self.detected
-        ]
+        """The name that messages use for the table, with its sheet or database table."""
+        parts = [f" ({k} '{self.detected[k]}')" for k in ("sheet", "table") if k in self.detected]
         return self.origin or f"{self.path}{''.join(parts)}"
 
 
 def cell(position: int) -> str:
+    """Return the name of a batch's column of raw cells at `position`."""
     return f"cell {position}"
 
 
 def stored(position: int | str) -> str:
+    """Return the name of the column with the cells that the file stored as numbers."""
     return f"stored {position}"
 
 
-def find_header(rows: Sequence[Sequence[str]], score: Score) -> int:
-    """The row with the wanted names or, failing that, the first as full as the rows below."""
+def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> int:
+    """Return the index of the header row.
+
+    It is the first row with all the wanted names. Failing that, it is the best match among the rows
+    that are as full as the data rows.
+    """
     filled = [sum(map(bool, row)) for row in rows]
     usual = Counter(count for count in reversed(filled) if count > 1).most_common(1)
     width = usual[0][0] if usual else 1
@@ -78,20 +82,3 @@ def find_header(rows: Sequence[Sequence[str]], score: Score) -> int:
         if rank[::-1] > best_rank[::-1]:
             best, best_rank = place, rank
     return best
-
-
-def choose_part(path: Path, setting: str, scores: Mapping[str, float]) -> str:
-    """The one sheet or table that has the columns, or else the one that comes closest."""
-    best = max(scores.values())
-    names = [name for name, value in scores.items() if value == best]
-    if best >= 1 and len(names) > 1:
-        raise InputError(
-            f"{path} has the columns in more than one {setting}: {', '.join(map(repr, names))}. "
-            f'Choose one with the setting {setting} = "{names[0]}".'
-        )
-    return names[0]
-
-
-def check_width(path: Path | str, columns: int) -> None:
-    if columns > MAX_COLUMNS:
-        raise InputError(f"{path} has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")

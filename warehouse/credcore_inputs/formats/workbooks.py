@@ -1,4 +1,4 @@
-"""Sheets of Excel and OpenDocument workbooks."""
+"""The reader for Excel and OpenDocument workbooks."""
 
 import re
 import zipfile
@@ -12,49 +12,42 @@ import fastexcel
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore_inputs.formats.archives import check_size, counts_from_1904, mended
+from credcore_inputs.formats.archives import check_size, repair_workbook, uses_1904_dates
 from credcore_inputs.formats.formulas import UNCALCULATED, uncalculated_cells
-from credcore_inputs.formats.headers import matching, tidy
-from credcore_inputs.formats.tables import (
-    HEAD_ROWS,
-    Score,
-    Table,
-    cell,
-    check_width,
-    choose_part,
-    find_header,
-    stored,
-)
+from credcore_inputs.formats.headers import HeaderScore, best_scoring, matching_headers, tidy_header
+from credcore_inputs.formats.tables import HEAD_ROWS, RawTable, cell, find_header, stored
+from credcore_inputs.limits import check_width
 
 _ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 
 
-def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) -> Table:
+def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: HeaderScore) -> RawTable:
+    """Open the sheet `wanted`, or else the sheet with the columns, preferring visible sheets."""
     with _plain_errors(path):
         check_size(path, file)
-        from_1904 = counts_from_1904(file)
-        book = fastexcel.read_excel(mended(file))
+        from_1904 = uses_1904_dates(file)
+        book = fastexcel.read_excel(repair_workbook(file))
         names = book.sheet_names
         if wanted is not None:
-            if not (found := matching(wanted, names)):
+            if not (found := matching_headers(wanted, names)):
                 raise InputError(f"{path} has no sheet '{wanted}'. {suggest(wanted, names)}")
             names = [names[found[0]]]
         heads, scores = {}, {}
         hidden: set[str] = set()
         for name in names:
-            if head := _head(path, book, name, hidden):
+            if head := _first_rows(path, book, name, hidden):
                 heads[name] = head, find_header(head, score)
                 scores[name] = score(head[heads[name][1]])
         if not heads:
             raise InputError(f"{path}{f' (sheet {wanted!r})' if wanted else ''} is empty.")
         if any(value >= 1 for name, value in scores.items() if name not in hidden):
             scores = {name: value for name, value in scores.items() if name not in hidden}
-        name = choose_part(path, "sheet", scores)
+        name = best_scoring(path, "sheet", scores)
         head, header = heads[name]
         cells = _cells(book, name, uncalculated_cells(file, name))
         cells = cells.with_row_index("line", 1).slice(header + 1)
     detected = {"format": "workbook", "sheet": name, "header row": str(header + 1)}
-    table = Table(path, head[header], iter([cells]), detected, above=head[:header])
+    table = RawTable(path, head[header], iter([cells]), detected, above=head[:header])
     if from_1904:
         table.day_zero, detected["date system"] = "excel-1904", "1904"
     return table
@@ -62,6 +55,7 @@ def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: Score) 
 
 @contextmanager
 def _plain_errors(path: Path) -> Iterator[None]:
+    """Turn the errors that a damaged or protected workbook causes into `InputError`."""
     try:
         yield
     except BaseException as error:
@@ -75,7 +69,10 @@ def _plain_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _head(path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]) -> list[list[str]]:
+def _first_rows(
+    path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]
+) -> list[list[str]]:
+    """Return a sheet's first rows as text, and add its name to `hidden` if it is not visible."""
     try:
         sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
     except fastexcel.CalamineError as error:
@@ -86,13 +83,13 @@ def _head(path: Path, book: fastexcel.ExcelReader, name: str, hidden: set[str]) 
     if sheet.visible != "visible":
         hidden.add(name)
     check_width(path, sheet.width)
-    return [list(map(tidy, row)) for row in sheet.to_polars().head(HEAD_ROWS).iter_rows()]
+    return [list(map(tidy_header, row)) for row in sheet.to_polars().head(HEAD_ROWS).iter_rows()]
 
 
 def _cells(
     book: fastexcel.ExcelReader, name: str, uncalculated: list[tuple[int, int]]
 ) -> pl.DataFrame:
-    """Every cell as text, and the numbers in full beside it."""
+    """Return every cell of a sheet as text, with numeric cells also as full-precision numbers."""
 
     def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
         return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)

@@ -1,4 +1,4 @@
-"""The settings that a new user's files seem to need, from their headers and their values."""
+"""Guesses at the settings that a new user's files need, from their headers and values."""
 
 from credcore_inputs.guessing.guesses import Guess, Proposal
 from credcore_inputs.guessing.names import roles_by_name

@@ -1,4 +1,4 @@
-"""What guessing gives."""
+"""The results of guessing: single settings, and the set of them for one table."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Guess:
-    """One setting. One that is not `sure` is only offered, for the user to confirm."""
+    """A guessed setting and the reason for it. If it is not `sure`, the user must confirm it."""
 
     name: str
     value: Any
@@ -16,33 +16,34 @@ class Guess:
 
 @dataclass
 class Proposal:
-    """The guesses for one table of settings. At most one for each name is sure."""
+    """The guesses for one table of credcore.toml. Each setting has at most one sure guess."""
 
     headers: list[str] = field(default_factory=list)
     guesses: list[Guess] = field(default_factory=list)
 
     def set(self, name: str, value: Any, reason: str = "") -> None:
-        """Takes the place of an earlier guess."""
+        """Add a sure guess, replacing any earlier sure guess for the same setting."""
         names = [guess.name for guess in self.guesses]
         place = names.index(name) if name in names else len(names)
         self.guesses = [
-            guess
-            for guess in self.guesses
-            if guess.name != name or not (guess.sure or guess.value == value)
+            g for g in self.guesses if g.name != name or not (g.sure or g.value == value)
         ]
         self.guesses.insert(place, Guess(name, value, reason))
 
     def offer(self, name: str, value: Any, reason: str) -> None:
+        """Add a guess for the user to confirm."""
         self.guesses.append(Guess(name, value, reason, sure=False))
 
     def drop(self, *names: str) -> None:
+        """Remove every guess for these settings."""
         self.guesses = [guess for guess in self.guesses if guess.name not in names]
 
     @property
     def settings(self) -> dict[str, Any]:
+        """The values of the sure guesses, by the name of the setting."""
         return {guess.name: guess.value for guess in self.guesses if guess.sure}
 
     def named(self, *names: str) -> list[str]:
-        """The headers that these settings name."""
+        """Return the headers that the sure guesses give for these settings."""
         values = (self.settings[name] for name in names if name in self.settings)
         return [h for value in values for h in (value if isinstance(value, list) else [value])]

@@ -1,4 +1,4 @@
-"""What a header says of its column."""
+"""Patterns that suggest what a column holds from its header."""
 
 import re
 import unicodedata
@@ -87,7 +87,7 @@ _ROLES = {
 }
 
 # What else a header can say, beside a role.
-_TRAITS = {
+_OTHER_MEANINGS = {
     "policy year": (_POLICY_YEAR,),
     "premium": (_EARNED, _OTHER_PREMIUM),
     "ratio": ("(?:loss)?ratio|lr|purepremium|burningcost",),
@@ -113,25 +113,26 @@ _TRAITS = {
         "|(?:ln|log|avg|mean)?(?:y|n|cost|amount|count|rate|lr|status|[gn]?[we]p)(?:avg|mean)?",
     ),
 }
-_PATTERNS = _ROLES | _TRAITS
+_PATTERNS = _ROLES | _OTHER_MEANINGS
 
 
-def letters(header: str) -> str:
+def header_letters(header: str) -> str:
+    """Return a header's letters and digits in lower case, without accents or a bracketed unit."""
     without_unit = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKD", header).casefold())
     return re.sub("[^a-z0-9]", "", without_unit)
 
 
-def called(meaning: str, headers: Iterable[str]) -> list[str]:
-    """The headers that suggest a role or a trait, the likeliest first."""
-    short = {header: letters(header) for header in headers if len(header) < 60}
+def headers_suggesting(meaning: str, headers: Iterable[str]) -> list[str]:
+    """Return the headers that suggest a role or another `meaning`, the likeliest first."""
+    short = {header: header_letters(header) for header in headers if len(header) < 60}
     found = (h for pattern in _PATTERNS[meaning] for h in short if re.fullmatch(pattern, short[h]))
     return list(dict.fromkeys(found))
 
 
 def roles_by_name(headers: Sequence[str]) -> dict[str, str]:
-    """The likeliest header for each role, without a look at the values."""
+    """Return the likeliest header for each role, judging by the headers alone."""
     guesses: dict[str, str] = {}
     for role in _ROLES:
-        if fitting := called(role, (h for h in headers if h not in guesses.values())):
+        if fitting := headers_suggesting(role, (h for h in headers if h not in guesses.values())):
             guesses[role] = fitting[0]
     return guesses

@@ -1,38 +1,33 @@
-"""From a file of experience, and perhaps one of claims, to their settings.
+"""The entry points for guessing the settings of an experience file and any claims file.
 
 Polars is imported only once there is a file to read.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from credcore_inputs.formats.settings import Form
+from credcore_inputs.formats.headers import HeaderScore
+from credcore_inputs.formats.settings import FileSettings
 from credcore_inputs.guessing.guesses import Proposal
 from credcore_inputs.guessing.names import roles_by_name
-
-if TYPE_CHECKING:
-    from credcore_inputs.formats.tables import Score
 
 _AMOUNTS = ("incurred", "loss", "paid")
 
 
-def propose(experience: Form, claims: Form | None = None) -> dict[str, Proposal]:
-    """By the table of credcore.toml, with "" for the top level."""
-    from credcore_inputs.guessing.sample import sample_of
-    from credcore_inputs.guessing.tables import proposals
+def propose(experience: FileSettings, claims: FileSettings | None = None) -> dict[str, Proposal]:
+    """Return the guesses for each table of credcore.toml. The key "" is the top level."""
+    from credcore_inputs.guessing.order import guess_settings
+    from credcore_inputs.guessing.sample import read_sample
 
     if claims is None:
-        return proposals(sample_of(experience, _score(*_AMOUNTS, "exposure")), None)
-    policies = sample_of(experience, _score("exposure", "start", "end"))
-    return proposals(policies, sample_of(claims, _score(*_AMOUNTS, "id")))
+        return guess_settings(read_sample(experience, _header_score(*_AMOUNTS, "exposure")), None)
+    policies = read_sample(experience, _header_score("exposure", "start", "end"))
+    return guess_settings(policies, read_sample(claims, _header_score(*_AMOUNTS, "id")))
 
 
 def guess_columns(path: Path) -> tuple[list[str], dict[str, str]]:
-    """The file's headers, and the header that seems to fill each role."""
-    proposal = propose(Form(path=str(path)))["experience"]
+    """Return a file's headers, and the header that seems to fill each role."""
+    proposal = propose(FileSettings(path=str(path)))["experience"]
     roles: dict[str, str] = {}
     for role, value in proposal.settings.items():
         if value in proposal.headers and value not in roles.values():
@@ -40,8 +35,11 @@ def guess_columns(path: Path) -> tuple[list[str], dict[str, str]]:
     return proposal.headers, roles
 
 
-def _score(*roles: str) -> Score:
-    """Always under 1, so that two likely sheets are no error."""
+def _header_score(*roles: str) -> HeaderScore:
+    """Return a function that rates a header row by how many of the roles it suggests.
+
+    The score is always under 1, so that two likely sheets do not cause an error.
+    """
     wanted = {"contract", "period", *roles}
 
     def score(headers: Sequence[str]) -> float:

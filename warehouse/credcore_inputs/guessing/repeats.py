@@ -1,4 +1,4 @@
-"""Why a contract has several rows in a period, or never comes back: keys, claims and snapshots."""
+"""Guesses that explain repeated or changing ids: longer keys, renewals, claims and snapshots."""
 
 import re
 from collections.abc import Iterator
@@ -7,19 +7,24 @@ import polars as pl
 
 from credcore.experience import INCREMENTAL
 from credcore_inputs.guessing.guesses import Proposal
-from credcore_inputs.guessing.names import letters
-from credcore_inputs.guessing.sample import Column, Sample
+from credcore_inputs.guessing.names import header_letters
+from credcore_inputs.guessing.sample import InputSample, SampleColumn
 
 _LAST_DIGITS = r"(.*)\d\d"
 
 
-def cell_of(proposal: Proposal) -> list[str]:
+def cell_headers(proposal: Proposal) -> list[str]:
+    """Return the headers that identify a cell: the contract's, and the period's or start date's."""
     return proposal.named("contract", "period", "start")
 
 
-def guess_pattern(sample: Sample, proposal: Proposal) -> None:
-    """Ids that last one period, but whose stems last several and are never two at a time."""
-    contract, when = cell_of(proposal)[:2]
+def guess_pattern(sample: InputSample, proposal: Proposal) -> None:
+    """Guess a `contract_pattern` if ids change at each renewal.
+
+    The evidence is that each id lasts one period, while its stem lasts several and has only one id
+    at a time.
+    """
+    contract, when = cell_headers(proposal)[:2]
     rows = pl.DataFrame({"id": sample[contract].text, "when": sample[when].text}).unique()
     ids = rows["id"].n_unique()
     if rows.height > 1.1 * ids:
@@ -39,6 +44,7 @@ def guess_pattern(sample: Sample, proposal: Proposal) -> None:
 
 
 def _renewal_patterns(example: str) -> Iterator[str]:
+    """Yield the patterns that would strip a likely renewal suffix or prefix from `example`."""
     if suffix := re.fullmatch(r".+([-/_. ][A-Za-z]?)(\d{1,4})", example):
         digits = r"\d+" if len(suffix[2]) == 1 else r"\d" * len(suffix[2])
         yield f"(.*){suffix[1].replace('.', '[.]')}{digits}"
@@ -48,18 +54,22 @@ def _renewal_patterns(example: str) -> Iterator[str]:
         yield _LAST_DIGITS
 
 
-def guess_claim_id(sample: Sample, proposal: Proposal) -> list[str]:
-    """An id belongs to one contract and period. It is returned even where no setting needs it."""
-    cell = cell_of(proposal)
-    for column in sample.called("id", proposal.named(*proposal.settings)):
+def guess_claim_id(sample: InputSample, proposal: Proposal) -> list[str]:
+    """Guess the claim id, and return its header in a list, which is empty if there is none.
+
+    Each id must belong to one contract and period. The setting is made only if it is needed, but
+    the header is returned either way.
+    """
+    cell = cell_headers(proposal)
+    for column in sample.suggesting("id", proposal.named(*proposal.settings)):
         claims = sample.where(column.text.is_not_null())
-        if not claims.height or not claims.decides([column.header], *cell):
+        if not claims.height or not claims.determines([column.header], *cell):
             continue
         if exposure := proposal.named("exposure"):
             # A join has no row without a claim in a cell that has claims.
             bare = sample.where(column.text.is_null())
             mixed = claims.distinct(*cell) + bare.distinct(*cell) - sample.distinct(*cell)
-            repeats = sample.distinct(*cell) < sample.height and sample.decides(cell, *exposure)
+            repeats = sample.distinct(*cell) < sample.height and sample.determines(cell, *exposure)
             if repeats and mixed <= 0.05 * claims.distinct(*cell):
                 reason = "Claims are joined to policies, so the exposure repeats. It counts once."
                 proposal.set("id", column.header, reason)
@@ -69,15 +79,15 @@ def guess_claim_id(sample: Sample, proposal: Proposal) -> list[str]:
     return []
 
 
-def guess_evaluated(sample: Sample, proposal: Proposal, claim_id: list[str]) -> None:
-    """A date or a lag that tells apart the rows of a claim or cell, whose amounts build up."""
-    key, taken = cell_of(proposal) + claim_id, proposal.named(*proposal.settings)
-    named = sample.called("evaluated", taken)
+def guess_evaluated(sample: InputSample, proposal: Proposal, claim_id: list[str]) -> None:
+    """Guess the column of valuation dates or lags, if the rows are cumulative snapshots."""
+    key, taken = cell_headers(proposal) + claim_id, proposal.named(*proposal.settings)
+    named = sample.suggesting("evaluated", taken)
     unnamed = [
         column
         for column in sample
-        if column.header not in taken and not column.is_called("transaction")
-        if column.is_called("date") or column.is_called("period")
+        if column.header not in taken and not column.suggests("transaction")
+        if column.suggests("date") or column.suggests("period")
         if column.period_kinds <= {"date", "year"}
     ]
     keys = sample.distinct(*key)
@@ -92,9 +102,11 @@ def guess_evaluated(sample: Sample, proposal: Proposal, claim_id: list[str]) -> 
         when = proposal.named("period", "start")
         in_common = sample.distinct(column.header) < sample.distinct(column.header, *when)
         is_sure = column in named and (claim_id or (shared and in_common))
-        if any(re.fullmatch(INCREMENTAL, letters(header)) for header in proposal.named("loss")):
+        if any(
+            re.fullmatch(INCREMENTAL, header_letters(header)) for header in proposal.named("loss")
+        ):
             _guess_increments(sample, proposal, column in named)
-        elif is_sure and _builds_up(sample, column, key, proposal.named("loss")):
+        elif is_sure and _is_cumulative(sample, column, key, proposal.named("loss")):
             reason = "Rows are cumulative snapshots, so only the latest counts."
             proposal.set("evaluated", column.header, reason)
         else:
@@ -103,21 +115,24 @@ def guess_evaluated(sample: Sample, proposal: Proposal, claim_id: list[str]) -> 
         return
 
 
-def _guess_increments(sample: Sample, proposal: Proposal, by_development: bool) -> None:
-    """A triangle of increments is added up, but not the exposure on each of its rows."""
+def _guess_increments(sample: InputSample, proposal: Proposal, by_development: bool) -> None:
+    """Set `exposure_repeats` for an incremental triangle that repeats the exposure on each row."""
     exposure = proposal.named("exposure")
-    if by_development and exposure and sample.decides(cell_of(proposal), *exposure):
+    if by_development and exposure and sample.determines(cell_headers(proposal), *exposure):
         reason = "The losses are increments to add up, and the exposure repeats. It counts once."
         proposal.set("exposure_repeats", True, reason)
 
 
-def _is_shared(sample: Sample, column: Column, key: list[str]) -> bool:
+def _is_shared(sample: InputSample, column: SampleColumn, key: list[str]) -> bool:
+    """Return whether a column has few values, and they tell apart the rows of each `key`."""
     once_each = sample.distinct(*key, column.header) >= 0.95 * sample.height
     return once_each and 3 * column.text.n_unique() <= sample.height
 
 
-def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[str]) -> bool:
-    """Increments die away, and cumulative amounts end near their peak."""
+def _is_cumulative(
+    sample: InputSample, evaluated: SampleColumn, key: list[str], losses: list[str]
+) -> bool:
+    """Return whether amounts end near their peak, as cumulative ones do and increments do not."""
     if not losses:
         return True
     amount = pl.sum_horizontal(pl.lit(sample[header].numbers) for header in losses)
@@ -132,19 +147,19 @@ def _builds_up(sample: Sample, evaluated: Column, key: list[str], losses: list[s
     return bool(moves and last >= 0.6 * peak)
 
 
-def guess_lines(sample: Sample, proposal: Proposal) -> None:
-    """A contract that is in two lines of business at once is two contracts."""
-    cell, (contract,) = cell_of(proposal), proposal.named("contract")
-    for column in sample.called("segment", proposal.named(*proposal.settings))[:1]:
+def guess_lines(sample: InputSample, proposal: Proposal) -> None:
+    """Guess the segment, and add it to the key if a contract is in two segments at once."""
+    cell, (contract,) = cell_headers(proposal), proposal.named("contract")
+    for column in sample.suggesting("segment", proposal.named(*proposal.settings))[:1]:
         if sample.distinct(*cell, column.header) > sample.distinct(*cell):
             reason = f"One '{contract}' has several of '{column.header}' at once."
             proposal.set("contract", [contract, column.header], reason)
         proposal.set("segment", column.header)
 
 
-def offer_longer_key(sample: Sample, proposal: Proposal) -> None:
-    """A column that tells apart the rows which would otherwise be summed."""
-    row = cell_of(proposal) + proposal.named("id", "evaluated")
+def offer_longer_key(sample: InputSample, proposal: Proposal) -> None:
+    """Suggest adding to the key a column that tells apart rows which would otherwise be summed."""
+    row = cell_headers(proposal) + proposal.named("id", "evaluated")
     taken = proposal.named(*proposal.settings)
     if "exposure" not in proposal.settings or sample.distinct(*row) > 0.7 * sample.height:
         return
@@ -156,8 +171,9 @@ def offer_longer_key(sample: Sample, proposal: Proposal) -> None:
             return
 
 
-def guess_name(sample: Sample, proposal: Proposal) -> None:
-    for column in sample.called("name", proposal.named(*proposal.settings)):
+def guess_name(sample: InputSample, proposal: Proposal) -> None:
+    """Guess the column of the insured's name."""
+    for column in sample.suggesting("name", proposal.named(*proposal.settings)):
         if not column.is_numeric and column.text.count():
             proposal.set("name", column.header)
             return

@@ -1,1 +1,1 @@
-"""What a table's rows mean: which columns fill which roles, and which rows are data."""
+"""The reading of raw tables as rows: which columns fill which roles, and which rows are data."""

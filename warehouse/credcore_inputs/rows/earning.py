@@ -1,4 +1,4 @@
-"""Policies with first and last days: the period or periods that each row belongs to."""
+"""The earning of exposure for policies with start and end dates, period by period."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -7,20 +7,27 @@ import polars as pl
 
 from credcore_inputs import limits
 from credcore_inputs.values.calendar import Calendar
-from credcore_inputs.values.spellings import Period
+from credcore_inputs.values.period_formats import Period
 
 FAR_OFF = date(2075, 1, 1).toordinal()
-"""An end from here on, such as 2099-12-31 or 9999-12-31, means that the cover is in force."""
+"""An end date from this day on, such as 2099-12-31 or 9999-12-31, means open-ended cover."""
 
 TERM_COLUMNS = (
     *("written", "running", "straddles", "tail", "through", "ends"),
     *("starts", "expires", "daily", "renews"),
 )
-"""`written` is the exposure with no regard to `as_of`, and `running` that of a whole period of the
-cover in force on the period's last day. A term `straddles` that day if it is long and runs on,
-and its `tail` is its last part. A whole term `ends` on that day number, and covers the last day of
-each period `through` that one. Any cover `starts` and `expires` on those day numbers. Its first
-part has its exposure `daily` and, if it is long, that with which it `renews`."""
+"""The columns that describe the cover behind each row. Days are dates' ordinals.
+
+- `written`: the exposure, ignoring `as_of`.
+- `running`: a whole period's exposure for the cover in force on the period's last day.
+- `straddles`: the term is about a period or longer, and runs on past this period's end.
+- `tail`: this row is the last part of a term that began in an earlier period.
+- `through`: the last period whose final day a term kept whole covers, or else the row's period.
+- `ends`: the first day without cover, for a term kept whole.
+- `starts`, `expires`: the first day of cover, and the first day without.
+- `daily`: the exposure per day, on a term's first row.
+- `renews`: the exposure to renew, on the first row of a term of about a period or longer.
+"""
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _LONGEST_TERM = 550  # 18 months
@@ -30,23 +37,23 @@ _START, _END, _PERIOD = pl.col("start"), pl.col("end"), pl.col("period")
 
 
 def is_long() -> pl.Expr:
-    """Of rows as filed. Too long to be one observation."""
+    """Return the test for input rows of over 18 months, too long to be one observation."""
     return _END - _START > _LONGEST_TERM
 
 
-def earned(
+def earn_by_period(
     policies: pl.DataFrame, calendar: Calendar, as_of: date | None
 ) -> Iterator[pl.DataFrame]:
-    """A row for each policy and period, from rows with `start` and `end` as day numbers.
+    """Yield a row for each policy and period, from rows with `start` and `end` as ordinals.
 
-    A term with its own loss stays whole, in the period of its start. Other rows are shared by
-    their days. Without an exposure, a row's exposure is the periods that it covers.
+    A term that carries its own loss stays whole, in the period of its start. Other rows are shared
+    among periods by days. With no exposure column, a row's exposure is the number of periods that
+    it covers.
     """
     has_loss = not {"loss", "ratio"}.isdisjoint(policies.columns)
     policies = _with_ends(policies.with_columns(whole=~is_long() & has_loss), calendar, as_of)
-    first, last = (
-        _period(calendar, day) for day in policies.select(_START.min(), _END.max()).row(0)
-    )
+    earliest, latest = policies.select(_START.min(), _END.max()).row(0)
+    first, last = _period(calendar, earliest), _period(calendar, latest)
     bounds = pl.Series([calendar.first_day(n).toordinal() for n in range(first, last + 2)])
     policies = policies.with_columns(
         opening=bounds.search_sorted(policies["start"], side="right") - 1,
@@ -60,7 +67,7 @@ def earned(
         rows = rows.with_columns(
             opens=bounds.gather(rows["period"]), closes=bounds.gather(rows["period"] + 1)
         )
-        yield _shared(rows, calendar.per_year).with_columns(
+        yield _share_by_days(rows, calendar.per_year).with_columns(
             row_hash=pl.struct("row_hash", "opens").hash(),
             period=(_PERIOD + first).cast(pl.Int32),
             through=(pl.when("whole").then("covers").otherwise(_PERIOD) + first).cast(pl.Int32),
@@ -69,13 +76,15 @@ def earned(
 
 
 def _period(calendar: Calendar, day: int) -> int:
+    """Return the period that contains the day with this ordinal."""
     return calendar.place(Period("date", day)) or 0
 
 
 def _with_ends(policies: pl.DataFrame, calendar: Calendar, as_of: date | None) -> pl.DataFrame:
-    """`end` becomes the first day without cover, and `earned_to` the first that is not earned.
+    """Make `end` the first day without cover, and add `earned_to` and `filed_to`.
 
-    The exposure as filed is for the days up to `filed_to`.
+    `earned_to` is the first day not yet earned. The exposure in the file is taken to be for the
+    days before `filed_to`.
     """
     start_day, end_day = ((day - _EPOCH).cast(pl.Date) for day in (_START, _END))
     # From 1 July to 1 July, the last day is not covered; to 30 June, it is.
@@ -95,7 +104,8 @@ def _with_ends(policies: pl.DataFrame, calendar: Calendar, as_of: date | None) -
     )
 
 
-def _shared(rows: pl.DataFrame, per_year: int) -> pl.DataFrame:
+def _share_by_days(rows: pl.DataFrame, per_year: int) -> pl.DataFrame:
+    """Give each row its period's share of the policy's exposure and losses, and `TERM_COLUMNS`."""
     opens, closes, whole = pl.col("opens"), pl.col("closes"), pl.col("whole")
 
     def days(until: pl.Expr) -> pl.Expr:

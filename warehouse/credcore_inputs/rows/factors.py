@@ -1,4 +1,4 @@
-"""Rating factors' columns: a curve while every value is a number, and else a category."""
+"""The parsing of rating factors: a curve if every value is a number, and else a category."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,41 +15,46 @@ _CODE = r"^\s*(?:0[0-9]|\p{L}{1,2}\.? ?[0-9]+\s*$|[0-9]+\p{L}{1,2}\s*$)"
 
 @dataclass
 class FactorKinds:
-    """What the files of one source share. `given` is None where the values are to tell."""
+    """Whether each factor is a curve or a category, across all the files of one source.
+
+    `given` has the user's choice for each factor, or None if the values are to decide.
+    """
 
     given: Mapping[str, bool | None]
     categories: set[str] = field(default_factory=set)
     stale: bool = False
-    """A column turned out to be a category after rows had been written with it as a curve."""
+    """True if a column proved to be a category after rows had been written with it as a curve."""
     nearly_curves: dict[str, str] = field(default_factory=dict)
-    """For categories that are mostly numbers, a value that is none."""
+    """For each category that is mostly numbers, an example of a value that is not a number."""
     _written: set[str] = field(default_factory=set)
 
     def is_curve(self, role: str) -> bool:
         return self.given[role] is not False and role not in self.categories
 
-    def absorb(self, later: "FactorKinds") -> None:
+    def merge(self, later: "FactorKinds") -> None:
+        """Add what was found in the next piece of the source."""
         new = later.categories - self.categories
         self.stale |= later.stale or not new.isdisjoint(self._written)
-        self.nearly_curves |= {
-            role: text for role, text in later.nearly_curves.items() if role in new
-        }
+        self.nearly_curves |= {r: text for r, text in later.nearly_curves.items() if r in new}
         self.categories |= new
         self._written |= later._written
 
     def read(
         self, role: str, rows: pl.DataFrame, column: NumberColumn, *, typed: bool
     ) -> tuple[pl.Series, pl.Series | None]:
-        """The values, and for a column that must be a curve, which cells are no number."""
+        """Return a factor's values and, for a curve, which cells are not numbers.
+
+        `typed` is true for a file whose columns have types, such as Parquet.
+        """
         cells = rows[role]
         if not self.is_curve(role):
             return category_text(cells), None
-        held = rows.get_column(stored(role), default=None)
+        numeric = rows.get_column(stored(role), default=None)
         undecided = self.given[role] is None and not cells.dtype.is_numeric() and cells.count()
-        if undecided and typed and held is None:
+        if undecided and typed and numeric is None:
             # In a file with types, text is a category. A database's decimals are the exception.
             return self._category(role, cells), None
-        numbers, unread = _numbers(cells, held, column)
+        numbers, unread = _numbers(cells, numeric, column)
         if undecided:
             # 007 is a code, and so is R1, though it could be one rand.
             if cells.dtype != pl.String or cells.unique().str.contains(_CODE).any():
@@ -62,19 +67,21 @@ class FactorKinds:
         return numbers, unread
 
     def _category(self, role: str, cells: pl.Series) -> pl.Series:
+        """Record that a factor is a category, and return its cells as text."""
         self.categories.add(role)
         self.stale |= role in self._written
         return category_text(cells)
 
 
 def _numbers(
-    cells: pl.Series, held: pl.Series | None, column: NumberColumn
+    cells: pl.Series, numeric: pl.Series | None, column: NumberColumn
 ) -> tuple[pl.Series, pl.Series | None]:
+    """Return the cells as numbers, and which could not be parsed, or None if all could."""
     if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
         return finite(cells.cast(pl.Float64)), None
     text = cells.cast(pl.String)
-    if held is not None:
-        numbers = column.read(text.set(held.is_not_null(), None)).fill_null(finite(held))
+    if numeric is not None:
+        numbers = column.read(text.set(numeric.is_not_null(), None)).fill_null(finite(numeric))
     else:
         numbers = column.read(text)
     if numbers.null_count() == text.null_count():

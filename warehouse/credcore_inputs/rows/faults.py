@@ -1,4 +1,4 @@
-"""What can be wrong with a row's values, and how to say so."""
+"""The column parsers of a file, the faults that its values can have, and their messages."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,69 +8,73 @@ import polars as pl
 
 from credcore.experience import invalid_value, parts_of
 from credcore_inputs.formats.formulas import UNCALCULATED
-from credcore_inputs.rows.evaluations import EvaluationColumn
+from credcore_inputs.rows.examples import MOST_EXAMPLES, CountedLines, display
 from credcore_inputs.rows.factors import FactorKinds
 from credcore_inputs.rows.layout import Layout
-from credcore_inputs.rows.tally import SHOWN, Tally, shown
+from credcore_inputs.rows.valuations import ValuationParser
 from credcore_inputs.values import ids
 from credcore_inputs.values.numbers import NumberColumn
 from credcore_inputs.values.periods import PeriodColumn
 
 Fault = tuple[str, pl.Expr, Callable[[str], str]]
-"""Something that can be wrong: the role, where it is wrong, and what to say of a value."""
+"""A possible fault: the role, the test for faulty rows, and a function that describes a value."""
 
-_PROBLEMS = {
-    "claim_count": "is negative",
-    "current_rate": "is negative",
-    "manual_rate": "is not above 0",
-}
+_PROBLEMS = dict.fromkeys(("claim_count", "current_rate"), "is negative")
+_PROBLEMS["manual_rate"] = "is not above 0"
 _UNCALCULATED = "its formula was saved without a value. Open the workbook in Excel and save it"
 
 
 @dataclass
-class Forms:
-    """What has been learnt about one file. It outlasts a pass, so that the next can use it."""
+class ColumnParsers:
+    """The parsers for one file's columns, with the formats that they have detected.
+
+    They are kept from one pass over the file to the next.
+    """
 
     contracts: ids.IdColumn
     periods: PeriodColumn
     numbers: dict[str, NumberColumn]
     factors: FactorKinds
-    evaluations: EvaluationColumn
+    evaluations: ValuationParser
     days: PeriodColumn
-    """The periods again, as days, for an `as_of` that falls within one."""
+    """A second parser of the period column, giving days, for an `as_of` within a period."""
     totals: set[str] = field(default_factory=set)
     """Contract names that turned out to be totals."""
 
     def decisions(self) -> dict[str, object]:
-        """What is decided once, by the first values that can, and then holds for the rest."""
+        """Return the formats that the first suitable values fixed for the rest of the file.
+
+        A piece that was read in parallel is accepted only if it made the same choices.
+        """
         decided: dict[str, object] = dict.fromkeys(self.factors.categories, "category")
-        decided |= {f"mark of {role}": column.mark for role, column in self._marked().items()}
+        decided |= {f"mark of {r}": column.mark for r, column in self._number_parsers().items()}
         decided |= self.periods.decisions("periods") | self.days.decisions("days")
         decided |= self.evaluations.decisions()
         return {name: choice for name, choice in decided.items() if choice is not None}
 
-    def _marked(self) -> dict[str, NumberColumn]:
-        return {
-            role: one for role, one in self.numbers.items() if role not in self.factors.categories
-        }
+    def _number_parsers(self) -> dict[str, NumberColumn]:
+        """Return the parsers of numeric columns, without factors that proved to be categories."""
+        return {r: parser for r, parser in self.numbers.items() if r not in self.factors.categories}
 
-    def absorb(self, later: "Forms") -> None:
-        """Learn what the next piece did, whose `decisions` include these."""
-        self.contracts.absorb(later.contracts)
-        self.periods.absorb(later.periods)
-        self.days.absorb(later.days)
-        self.evaluations.absorb(later.evaluations)
-        self.factors.absorb(later.factors)
+    def merge(self, later: "ColumnParsers") -> None:
+        """Add what the next piece's parsers found. Their `decisions` must include all of these."""
+        self.contracts.merge(later.contracts)
+        self.periods.merge(later.periods)
+        self.days.merge(later.days)
+        self.evaluations.merge(later.evaluations)
+        self.factors.merge(later.factors)
         self.numbers = {role: one for role, one in self.numbers.items() if role in later.numbers}
         for role, column in self.numbers.items():
-            column.absorb(later.numbers[role])
+            column.merge(later.numbers[role])
 
 
-def as_read(role: str) -> str:
+def raw_column(role: str) -> str:
+    """Return the name of the column that holds a role's cells as they were before parsing."""
     return f"raw {role}"
 
 
-def unreadable(role: str) -> str:
+def bad_column(role: str) -> str:
+    """Return the name of the column that marks a role's cells that could not be parsed."""
     return f"bad {role}"
 
 
@@ -81,8 +85,9 @@ def is_blank(cells: pl.Series) -> pl.Series:
 
 
 def possible_faults(
-    rows: pl.DataFrame, layout: Layout, forms: Forms, missing: list[float]
+    rows: pl.DataFrame, layout: Layout, parsers: ColumnParsers, missing: list[float]
 ) -> list[Fault]:
+    """Return every test that a batch's rows must pass, each with its message."""
     faults: list[Fault] = []
 
     def add(role: str, wrong: pl.Expr, problem: str | Callable[[str], str]) -> None:
@@ -94,19 +99,19 @@ def possible_faults(
     for role in parts_of("contract", layout.places):
         add(role, pl.col(role).is_null(), "")
     if "evaluated" in layout.places:
-        unread = pl.col("evaluated").is_null() & pl.lit(~is_blank(rows[as_read("evaluated")]))
-        add("evaluated", unread | invalid("evaluated"), forms.evaluations.problem)
+        unread = pl.col("evaluated").is_null() & pl.lit(~is_blank(rows[raw_column("evaluated")]))
+        add("evaluated", unread | invalid("evaluated"), parsers.evaluations.problem)
     for role in layout.dates:
-        add(role, pl.col(role).is_null(), forms.periods.problem)
+        add(role, pl.col(role).is_null(), parsers.periods.problem)
     for role in layout.labels:
-        if unreadable(role) in rows and role != "name":
-            add(role, pl.col(unreadable(role)), _label_problem)
+        if bad_column(role) in rows and role != "name":
+            add(role, pl.col(bad_column(role)), _label_problem)
     for role in layout.numbers:
-        unread = pl.col(unreadable(role)) if unreadable(role) in rows else pl.lit(False)
+        unread = pl.col(bad_column(role)) if bad_column(role) in rows else pl.lit(False)
         if role == "amount":
-            add(role, unread | invalid(role), forms.numbers[role].problem)
-        elif unreadable(role) in rows:
-            add(role, unread, forms.numbers[role].problem)
+            add(role, unread | invalid(role), parsers.numbers[role].problem)
+        elif bad_column(role) in rows:
+            add(role, unread, parsers.numbers[role].problem)
         if role in _PROBLEMS:
             add(role, invalid(role) & ~unread, _PROBLEMS[role])
         if role == "exposure" and "ratio" in layout.numbers:
@@ -116,28 +121,32 @@ def possible_faults(
     return faults
 
 
-def report(rows: pl.DataFrame, faults: list[Fault], layout: Layout, tally: Tally) -> None:
+def record_faults(
+    rows: pl.DataFrame, faults: list[Fault], layout: Layout, tally: CountedLines
+) -> None:
+    """Count the rows that have each fault, and keep the first few messages in `tally`."""
     if "fields" in rows:
         # The values of a row with the wrong number of fields are not in their columns.
         broken = rows.filter(pl.col("fields").is_not_null()).unique("line", maintain_order=True)
-        examples = broken.head(SHOWN).select("line", "fields").iter_rows()
-        tally.add(broken.height, ((n, _miscount(count, layout)) for n, count in examples))
+        examples = broken.head(MOST_EXAMPLES).select("line", "fields").iter_rows()
+        miscounts = ((n, _field_count_message(count, layout)) for n, count in examples)
+        tally.add(broken.height, miscounts)
         rows, faults = rows.filter(pl.col("fields").is_null()), faults[1:]
     for role, wrong, problem in faults:
         found = rows.filter(wrong)
         if layout.wide and "" in layout.places.get(role, {}):
             found = found.unique("line", maintain_order=True)
-        said = []
-        for row in found.head(SHOWN).iter_rows(named=True):
-            header = layout.header(role, row[as_read("period")] if layout.wide else "")
-            text = "" if row[as_read(role)] is None else str(row[as_read(role)]).strip()
-            what = f"{shown(text)} {problem(text)}" if text else "it is blank"
+        messages = []
+        for row in found.head(MOST_EXAMPLES).iter_rows(named=True):
+            header = layout.header(role, row[raw_column("period")] if layout.wide else "")
+            text = "" if row[raw_column(role)] is None else str(row[raw_column(role)]).strip()
+            what = f"{display(text)} {problem(text)}" if text else "it is blank"
             what = _UNCALCULATED if text == UNCALCULATED else what
-            said.append((row["line"], f", column {shown(header)}: {what}"))
-        tally.add(found.height, said)
+            messages.append((row["line"], f", column {display(header)}: {what}"))
+        tally.add(found.height, messages)
 
 
-def _miscount(fields: int, layout: Layout) -> str:
+def _field_count_message(fields: int, layout: Layout) -> str:
     expected = len(layout.table.headers)
     if fields < expected:
         return f": too few fields ({fields}, where the header has {expected})"
@@ -148,6 +157,7 @@ def _miscount(fields: int, layout: Layout) -> str:
 
 
 def _label_problem(text: str) -> str:
+    """Return why an id or label cannot be used, as the end of a sentence."""
     if text.startswith("#"):
         return "is a spreadsheet error"
     return "is stored as a number, and is too long to have kept all its digits. Store ids as text"

@@ -1,4 +1,4 @@
-"""Which columns of a table fill which roles, and its cells laid out one period to a row."""
+"""The matching of a table's columns to roles, and the reshaping of wide tables to long."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,43 +9,52 @@ from difflib import get_close_matches
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience import NUMBER_ROLES, factor_columns, refuse_circular_factors, whole_role
+from credcore.experience import NUMBER_ROLES, check_factor_columns, factor_columns, whole_role
 from credcore_inputs import limits
-from credcore_inputs.formats.headers import by_period, folded, matching
-from credcore_inputs.formats.tables import Table, cell, stored
+from credcore_inputs.formats.headers import fold_name, headers_by_period, matching_headers
+from credcore_inputs.formats.tables import RawTable, cell, stored
 from credcore_inputs.values.ids import as_text
-from credcore_inputs.values.spellings import readings
+from credcore_inputs.values.period_formats import period_meanings
 
 DATE_ROLES = ("period", "start", "end")
 
-Places = dict[str, list[int]]
-"""A role's columns by period, or under "" if one serves all. Repeated headers give several."""
+Positions = dict[str, list[int]]
+"""The positions of a role's columns by period, or under "" if one column serves all periods.
+
+A header that is repeated has several positions.
+"""
 
 
 @dataclass(frozen=True)
-class Request:
-    """The headers to look for, by role."""
+class ColumnRequest:
+    """The columns to look for. `names` has the header for each role."""
 
     names: dict[str, str]
     optional: tuple[str, ...] = ()
     wide: bool = False
     curves: Mapping[str, bool | None] = field(default_factory=dict)
-    """Whether each factor is a curve, or None where its values are to tell."""
+    """Whether each factor is a curve, or None if its values are to decide."""
     as_of: date | None = None
     period_if_none: str | None = None
-    """For a quote, the period of rows that name none."""
+    """For a quote, the period to use if the rows have no period column."""
     may_be_empty: bool = False
 
-    def find(self, role: str, headers: Sequence[str]) -> Places:
+    def find(self, role: str, headers: Sequence[str]) -> Positions:
+        """Return the positions of a role's columns among `headers`, or nothing if it has none."""
         name = self.names[role]
-        if self.wide and whole_role(role) in NUMBER_ROLES and (found := by_period(name, headers)):
+        if (
+            self.wide
+            and whole_role(role) in NUMBER_ROLES
+            and (found := headers_by_period(name, headers))
+        ):
             return found
         if self.wide and whole_role(role) in ("loss", "ratio", "claim_count"):
-            return by_period("", headers) if name == "loss" or role == "ratio" else {}
-        return {"": places} if (places := matching(name, headers)) else {}
+            return headers_by_period("", headers) if name == "loss" or role == "ratio" else {}
+        return {"": places} if (places := matching_headers(name, headers)) else {}
 
     def score(self, headers: Sequence[str]) -> float:
-        if not matching(self.names["contract"], headers) and self.wide:
+        """Rate a row as the header, by the share of the required columns that it has."""
+        if not matching_headers(self.names["contract"], headers) and self.wide:
             return 0
         found = [role for role in self.names if self.find(role, headers)]
         needed = [role for role in self.names if role not in self.optional]
@@ -56,15 +65,21 @@ class Request:
 
 
 class Layout:
-    def __init__(self, table: Table, request: Request) -> None:
+    """The position of each role's columns in one table.
+
+    `numbers`, `dates`, `factors` and `labels` list the roles by how they are parsed. `periods` are
+    those in the headers of a wide table. A missing column raises `InputError`.
+    """
+
+    def __init__(self, table: RawTable, request: ColumnRequest) -> None:
         self.table, self._period_if_none = table, request.period_if_none
         self.typed = table.detected["format"] in ("parquet", "duckdb", "postgresql")
-        self.places: dict[str, Places] = {}
+        self.places: dict[str, Positions] = {}
         for role in request.names:
             if places := request.find(role, table.headers):
                 self.places[role] = places
             elif role not in request.optional:
-                raise InputError(_missing(table, request, role))
+                raise InputError(_missing_column_message(table, request, role))
         self.numbers = [role for role in self.places if whole_role(role) in NUMBER_ROLES]
         self.dates = [role for role in DATE_ROLES if role in self.places] or ["period"]
         self.factors = factor_columns(self.places)
@@ -76,20 +91,27 @@ class Layout:
         if self.wide:
             self._check_periods(request)
         if self.dates in (["start"], ["end"]):
-            raise InputError(_missing(table, request, "end" if "start" in self.dates else "start"))
-        self._refuse_data_above()
-        refuse_circular_factors({role: self.header(role) for role in self.places})
+            raise InputError(
+                _missing_column_message(table, request, "end" if "start" in self.dates else "start")
+            )
+        self._check_no_data_above()
+        check_factor_columns({role: self.header(role) for role in self.places})
 
     def header(self, role: str, period: str = "") -> str:
+        """Return the header of a role's column, for a given period if the table is wide."""
         places = self.places.get(role) or self.places[(self.numbers or self.labels)[0]]
         return self.table.headers[(places.get(period) or next(iter(places.values())))[0]]
 
     def unused(self) -> list[str]:
+        """Return the headers that fill no role."""
         return [name for n, name in enumerate(self.table.headers) if name and n not in self.used]
 
-    def _check_periods(self, request: Request) -> None:
+    def _check_periods(self, request: ColumnRequest) -> None:
+        """Raise `InputError` if a wide table has no periods, or a loss column lacks its
+        exposure.
+        """
         if not self.periods:
-            raise InputError(_missing(self.table, request, "exposure"))
+            raise InputError(_missing_column_message(self.table, request, "exposure"))
         exposures = self.places.get("exposure", {"": []})
         losses = self.places.get("loss") or self.places.get("ratio") or {}
         for period in losses:
@@ -99,14 +121,14 @@ class Layout:
                     f"but no '{request.names['exposure']}' column for that period."
                 )
 
-    def _refuse_data_above(self) -> None:
-        """Sorting a sheet can move its header down, and the rows above it are no titles."""
+    def _check_no_data_above(self) -> None:
+        """Raise `InputError` if a row above the header is data, as after sorting a whole sheet."""
         first = {role: next(iter(found.values()))[0] for role, found in self.places.items()}
         for row in self.table.above:
             if len(row) <= max(first.values()) or not (row[first["contract"]] and self.numbers):
                 continue
             dated = self.dates[0] in first and all(
-                readings(row[first[role]]) for role in self.dates if role in first
+                period_meanings(row[first[role]]) for role in self.dates if role in first
             )
             figures = [row[first[role]] for role in self.numbers]
             numeric = all(
@@ -120,13 +142,17 @@ class Layout:
                 )
 
     def slices(self, raw: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        """Split a batch so that each part is within the batch limit once reshaped to long."""
         return raw.iter_slices(max(limits.BATCH_ROWS // max(len(self.periods), 1), 1))
 
     def cells(self, raw: pl.DataFrame) -> pl.DataFrame:
-        """The cells by role, with `row` (the place in `raw`), `line`, `row_hash` and `fields`."""
+        """Return a batch's cells by role, with one row per period.
+
+        The result also has `row` (the position in `raw`), `line`, `row_hash` and any `fields`.
+        """
         headers = self.table.headers
         # In the order of their names, so that files with the columns shuffled hash alike.
-        order = sorted(range(len(headers)), key=lambda n: folded(headers[n]))
+        order = sorted(range(len(headers)), key=lambda n: fold_name(headers[n]))
         whole = [name for n in order for name in (cell(n), stored(n)) if name in raw]
         common = raw.select(
             "line",
@@ -140,19 +166,19 @@ class Layout:
             return common.hstack(self._columns(raw, ""))
         parts = [
             common.hstack(self._columns(raw, period)).with_columns(
-                period=pl.lit(period),
-                row_hash=pl.struct("row_hash", period=pl.lit(period)).hash(),
+                period=pl.lit(period), row_hash=pl.struct("row_hash", period=pl.lit(period)).hash()
             )
             for period in self.periods
         ]
         return pl.concat(parts, how="diagonal").sort("row", maintain_order=True)
 
     def _columns(self, raw: pl.DataFrame, period: str) -> list[pl.Series]:
+        """Return each role's cells for one period of a wide table, or for "" in a long table."""
         columns = []
         for role, places in self.places.items():
             if not (same := places.get(period) or places.get("")):
                 continue
-            self._refuse_different_twins(raw, same)
+            self._check_duplicate_headers(raw, same)
             text, number = raw[cell(same[0])], raw.get_column(stored(same[0]), default=None)
             if role in self.numbers and text.dtype.is_numeric():
                 columns.append(text.cast(pl.Float64).alias(stored(role)))
@@ -164,7 +190,8 @@ class Layout:
                 columns.append(number.alias(stored(role)))
         return columns
 
-    def _refuse_different_twins(self, raw: pl.DataFrame, same: list[int]) -> None:
+    def _check_duplicate_headers(self, raw: pl.DataFrame, same: list[int]) -> None:
+        """Raise `InputError` if columns with the same header have different values."""
         for twin in same[1:]:
             one, other = (as_text(raw[cell(place)]) for place in (same[0], twin))
             # A total or a footer fills only one of the two.
@@ -177,22 +204,22 @@ class Layout:
                 )
 
 
-def nearly_named(name: str, headers: Sequence[str]) -> str | None:
-    """A header that looks like a variant or a misspelling of `name`."""
-    by_folded = {folded(header): header for header in headers if header}
-    near = [key for key in by_folded if folded(name) in key and folded(name)]
-    near = get_close_matches(folded(name), by_folded, n=1, cutoff=0.66) or near
+def closest_header(name: str, headers: Sequence[str]) -> str | None:
+    """Return a header that looks like a variant or a misspelling of `name`, if there is one."""
+    by_folded = {fold_name(header): header for header in headers if header}
+    near = [key for key in by_folded if fold_name(name) in key and fold_name(name)]
+    near = get_close_matches(fold_name(name), by_folded, n=1, cutoff=0.66) or near
     return by_folded[near[0]] if near else None
 
 
-def _missing(table: Table, request: Request, role: str) -> str:
+def _missing_column_message(table: RawTable, request: ColumnRequest, role: str) -> str:
     name = request.names.get(role, role)
     headers = [header[:60] for header in table.headers if header]
     listed = ", ".join(headers[:60]) + (", …" if len(headers) > 60 else "")
     if request.wide and whole_role(role) in NUMBER_ROLES:
         problem = f"no columns of '{name}' and a period, such as '{name}.1' or '{name} 2025'."
     else:
-        near = nearly_named(name, headers)
+        near = closest_header(name, headers)
         problem = f"no column '{name}'. {suggest(near, [near]) if near else ''}".rstrip()
     setting = re.sub(r" \d+$", "", re.sub(r"_\d+$", "s", role))
     message = (

@@ -1,4 +1,4 @@
-"""Reading one piece of a source, on any thread or machine, from what is known so far."""
+"""The reading of one piece of a source, on any thread or machine."""
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -13,43 +13,44 @@ from credcore.errors import InputError
 from credcore.experience import whole_role
 from credcore_inputs.formats.opening import open_table
 from credcore_inputs.formats.pieces import Piece
-from credcore_inputs.rows.evaluations import EvaluationColumn, named_day
+from credcore_inputs.rows.examples import display
 from credcore_inputs.rows.factors import FactorKinds
-from credcore_inputs.rows.faults import Forms
-from credcore_inputs.rows.layout import Layout, Request
+from credcore_inputs.rows.faults import ColumnParsers
+from credcore_inputs.rows.layout import ColumnRequest, Layout
 from credcore_inputs.rows.parsing import FileRows
 from credcore_inputs.rows.results import Sink
-from credcore_inputs.rows.shaping import in_periods, shaped
-from credcore_inputs.rows.tally import shown
-from credcore_inputs.rows.watching import Watcher
-from credcore_inputs.sources import Source
+from credcore_inputs.rows.shaping import rows_by_period, shaped
+from credcore_inputs.rows.source_checks import SourceChecks
+from credcore_inputs.rows.valuations import ValuationParser, day_in_file_name
+from credcore_inputs.sources import SourceSettings
 from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.ids import IdColumn
 from credcore_inputs.values.numbers import NumberColumn
+from credcore_inputs.values.period_formats import Period
 from credcore_inputs.values.periods import PeriodColumn, Timeline
-from credcore_inputs.values.spellings import Period
 
 
 @dataclass
-class Shared:
-    """What the files of one source have in common."""
+class SourceState:
+    """The settings and detected formats that all the files of one source share."""
 
-    source: Source
-    request: Request
+    source: SourceSettings
+    request: ColumnRequest
     timeline: Timeline
     factors: FactorKinds
     spellings: Mapping[str, str]
 
-    def new_forms(self, layout: Layout) -> Forms:
+    def new_parsers(self, layout: Layout) -> ColumnParsers:
+        """Return fresh parsers for the columns of one file."""
         table, source = layout.table, self.source
         # Whoever writes decimal commas doesn't separate fields with commas.
         points = layout.typed or table.detected.get("separator") == ","
 
         def periods(role: str) -> Callable[[Timeline], PeriodColumn]:
-            name = f"{table.name}, column {shown(layout.header(role))}"
+            name = f"{table.name}, column {display(layout.header(role))}"
             return partial(PeriodColumn, name, source.date_order, day_zero=table.day_zero)
 
-        return Forms(
+        return ColumnParsers(
             IdColumn(self.spellings),
             periods(layout.dates[0])(self.timeline),
             {
@@ -57,12 +58,12 @@ class Shared:
                 for role in (*layout.numbers, *layout.factors)
             },
             self.factors,
-            EvaluationColumn(periods("evaluated"), self.timeline),
+            ValuationParser(periods("evaluated"), self.timeline),
             periods("period")(Timeline(days=True)),
         )
 
     def columns(self, layout: Layout) -> dict[str, str]:
-        """The header behind each column of the frames."""
+        """Return the file's header for each column of the output rows."""
         columns = {"contract": layout.header("contract"), "period": layout.header(layout.dates[0])}
         for role in (*layout.numbers, *layout.labels, *layout.factors):
             many = "" not in layout.places[role]
@@ -77,41 +78,50 @@ class Shared:
 
 @dataclass
 class PieceReader:
-    """It has its own copy of all that it changes. `first` is the layout of the first file."""
+    """The task of reading one piece. It has its own copy of everything that it changes.
+
+    `first` is the layout of the source's first file. `faulty` is true if an earlier piece had a
+    fault, in which case no rows are written.
+    """
 
     piece: Piece
-    shared: Shared
-    forms: Forms | None
+    shared: SourceState
+    parsers: ColumnParsers | None
     first: Layout | None
     faulty: bool
-    watcher: Watcher
+    checks: SourceChecks
     sink: Sink
 
-    def read(self) -> "PieceRead":
+    def read(self) -> "PieceResult":
+        """Read the piece into its sink, and return what was found."""
         piece, shared = self.piece, self.shared
         with (
             open_table(piece.path, shared.source, shared.request.score, piece.row_groups) as table,
-            _one_behind(self.sink) as write,
+            _background_writer(self.sink) as write,
         ):
             layout = Layout(table, shared.request)
-            self._refuse_other_columns(layout)
+            self._check_same_columns(layout)
             shared.timeline.days = "start" in layout.places
-            file = FileRows(layout, self.forms or shared.new_forms(layout), shared.source)
+            file = FileRows(layout, self.parsers or shared.new_parsers(layout), shared.source)
             for rows, raw in file:
                 # After a fault, the reading goes on only to count the others.
                 if not (self.faulty or file.faults.count):
                     for frame in self._frames(rows, raw, file):
                         write(frame)
-        return PieceRead(file, self.watcher, self.sink)
+        return PieceResult(file, self.checks, self.sink)
 
-    def attempt(self) -> "PieceRead | None":
-        """Ahead of its turn. Whatever goes wrong is raised when it is read again, in its turn."""
+    def attempt(self) -> "PieceResult | None":
+        """Read the piece ahead of its turn, and return None if that fails.
+
+        The piece is then read again in its turn, so that errors are raised in file order.
+        """
         try:
             return self.read() if self.piece.is_same_here() else None
         except Exception:
             return None
 
-    def _refuse_other_columns(self, layout: Layout) -> None:
+    def _check_same_columns(self, layout: Layout) -> None:
+        """Raise `InputError` unless the file has the same roles as the source's first file."""
         if self.first and set(layout.places) != set(self.first.places):
             pair = sorted((layout, self.first), key=lambda one: len(one.places))
             role = min(set(pair[0].places) ^ set(pair[1].places))
@@ -123,37 +133,44 @@ class PieceReader:
     def _frames(
         self, rows: pl.DataFrame, raw: pl.DataFrame, file: FileRows
     ) -> Iterator[pl.DataFrame]:
+        """Pass a batch to the checks, and return it as frames of output rows."""
         source, timeline = self.shared.source, self.shared.timeline
         layout, calendar, as_of = file.layout, timeline.calendar, self.shared.request.as_of
         assert calendar is not None
-        self.watcher.follow_cells(rows, raw, layout)
+        self.checks.add_cells(rows, raw, layout)
         rows = shaped(rows, layout, source).with_columns(file=pl.lit(self.piece.number, pl.UInt16))
         if source.dated_by_name:
-            day = named_day(layout.table.path, timeline)
+            day = day_in_file_name(layout.table.path, timeline)
             rows = rows.with_columns(evaluated=pl.lit(day, pl.Int32))
         if as_of and "period" in layout.places and _is_within_a_period(as_of, calendar):
-            days = file.forms.days.read(rows["raw period"])
+            days = file.parsers.days.read(rows["raw period"])
             rows = rows.with_columns(late=(days > as_of.toordinal()).fill_null(False))
-        self.watcher.follow(rows, raw, layout)
+        self.checks.add_rows(rows, raw, layout)
         names = [role for role in self.shared.columns(layout) if role == whole_role(role)]
-        return in_periods(rows, names, calendar, as_of)
+        return rows_by_period(rows, names, calendar, as_of)
 
 
 @dataclass(frozen=True)
-class PieceRead:
+class PieceResult:
+    """The counts, checks and rows that came from reading one piece."""
+
     rows: FileRows
-    watcher: Watcher
+    checks: SourceChecks
     sink: Sink
 
 
 def _is_within_a_period(day: date, calendar: Calendar) -> bool:
+    """Return whether `day` falls before the last day of its period."""
     today, tomorrow = (calendar.place(Period("date", day.toordinal() + n)) for n in (0, 1))
     return today is not None and today == tomorrow
 
 
 @contextmanager
-def _one_behind(sink: Sink) -> Iterator[Callable[[pl.DataFrame], None]]:
-    """Write each frame while the next is checked. A failure surfaces at the next, or at the end."""
+def _background_writer(sink: Sink) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Provide a function that writes each frame on another thread while the next is parsed.
+
+    A failure is raised at the next write, or on leaving the context.
+    """
     with ThreadPoolExecutor(1) as pool:
         writing = pool.submit(lambda: None)
 

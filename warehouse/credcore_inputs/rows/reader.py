@@ -1,11 +1,14 @@
-"""Reading a source's files into a sink. Polars is imported only once there is a file to read."""
+"""The entry points for reading experience and claims into a sink.
+
+Polars is imported only once there is a file to read.
+"""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
 from credcore_inputs.rows.results import Reading, Sink
-from credcore_inputs.sources import ClaimsSource, ExperienceSource, Source
+from credcore_inputs.sources import ClaimsSource, ExperienceSource, SourceSettings
 from credcore_inputs.values.calendar import Calendar
 
 
@@ -17,13 +20,14 @@ def read_experience(
     quoted_for: tuple[Calendar, int] | None = None,
     executor: Executor | None = None,
 ) -> Reading:
-    """Write the rows of contract and period to `sink`, or raise `InputError`.
+    """Write the experience's rows to `sink` and describe what was read, or raise `InputError`.
 
-    Rows `quoted_for` a run's calendar and period may lack the columns that only a history needs.
+    For a quote, `quoted_for` is the run's calendar and pricing period. The rows may then lack the
+    columns that only a history needs.
     """
     from credcore.experience import NOT_FOR_NEW_BUSINESS, by_role, factor_kinds, whole_role
-    from credcore_inputs.rows.layout import Request
-    from credcore_inputs.rows.passes import Reader
+    from credcore_inputs.rows.layout import ColumnRequest
+    from credcore_inputs.rows.passes import SourceReader
     from credcore_inputs.values.periods import Timeline
 
     wide, by_dates = source.layout == "wide", source.start is not None
@@ -41,20 +45,20 @@ def read_experience(
         "manual_rate": source.manual_rate,
         "name": source.name,
         "segment": source.segment,
-        **_identity(source),
+        **_claim_roles(source),
         **{f"level_{number}": name for number, name in enumerate(source.levels, 1)},
         **{f"factor_{number}": name for number, name in enumerate(kinds, 1)},
     }
     curves = {f"factor_{number}": kind for number, kind in enumerate(kinds.values(), 1)}
     optional = () if source.exposure or source.exposure_is_premium else ("exposure",)
-    request = Request(by_role(roles), optional, wide, curves, source.as_of)
+    request = ColumnRequest(by_role(roles), optional, wide, curves, source.as_of)
     timeline = Timeline(None, source.period_length, source.year_end, by_dates)
     if quoted_for is not None:
         calendar, period = quoted_for
-        spared = tuple(role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
-        request = replace(request, optional=spared, period_if_none=calendar.label(period))
+        optional = tuple(role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
+        request = replace(request, optional=optional, period_if_none=calendar.label(period))
         timeline = Timeline(calendar, calendar.length, days=by_dates)
-    return Reader(source, request, timeline, executor=executor).read(sink)
+    return SourceReader(source, request, timeline, executor=executor).read(sink)
 
 
 def read_claims(
@@ -67,21 +71,26 @@ def read_claims(
     may_be_empty: bool = False,
     executor: Executor | None = None,
 ) -> Reading:
-    """Write the claims to `sink`. `calendar` and `id_spellings` are those of the `policies`."""
+    """Write the claims to `sink` and describe what was read, or raise `InputError`.
+
+    `calendar` and `id_spellings` come from `policies`, the reading of the experience.
+    """
     from credcore.experience import by_role
-    from credcore_inputs.rows.layout import Request
-    from credcore_inputs.rows.passes import Reader
-    from credcore_inputs.rows.terms import different_bases
+    from credcore_inputs.rows.layout import ColumnRequest
+    from credcore_inputs.rows.passes import SourceReader
+    from credcore_inputs.rows.terms import different_basis_findings
     from credcore_inputs.values.periods import Timeline
 
     roles = {"contract": source.contract, "period": source.period, "amount": source.amount}
     as_of = policies.as_of if policies else None
-    request = Request(by_role(roles | _identity(source)), as_of=as_of, may_be_empty=may_be_empty)
+    names = by_role(roles | _claim_roles(source))
+    request = ColumnRequest(names, as_of=as_of, may_be_empty=may_be_empty)
     timeline = Timeline(calendar, calendar.length)
-    reading = Reader(source, request, timeline, id_spellings or {}, executor).read(sink)
-    bases = different_bases(policies, reading.columns["period"]) if policies else ()
+    reading = SourceReader(source, request, timeline, id_spellings or {}, executor).read(sink)
+    bases = different_basis_findings(policies, reading.columns["period"]) if policies else ()
     return replace(reading, findings=(*reading.findings, *bases))
 
 
-def _identity(source: Source) -> dict[str, str | tuple[str, ...] | None]:
+def _claim_roles(source: SourceSettings) -> dict[str, str | tuple[str, ...] | None]:
+    """Return the headers of the claim id and the valuation date, by role."""
     return {"id": source.id, "evaluated": None if source.dated_by_name else source.evaluated}

@@ -1,4 +1,4 @@
-"""Where the rows go, and what is known about them afterwards."""
+"""The sink that receives the rows, and the description of what was read."""
 
 from __future__ import annotations
 
@@ -16,24 +16,26 @@ if TYPE_CHECKING:
 
 
 class Sink(Protocol):
-    """Takes the rows as they are read. After an error, what it holds is incomplete."""
+    """A destination for rows as they are read. After an error, its contents are incomplete."""
 
     def write(self, frame: pl.DataFrame) -> None:
         """Take the next batch, in file order. Every batch has the same columns."""
 
     def part(self) -> Self:
-        """An empty one for a piece of the input, which may be filled on another machine."""
+        """Return an empty sink for one piece of the input, to be filled on any machine."""
 
     def extend(self, part: Self) -> None:
-        """Take what a `part` holds, in file order."""
+        """Append the rows of a `part`. Parts arrive in file order."""
 
     def clear(self) -> None:
-        """Forget everything written: the reading starts again."""
+        """Discard everything written, because the reading is starting again."""
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """One file as it was read. `rows` counts its rows of data; `detected` describes its form."""
+    """One file that was read. `rows` counts its rows of data, and `detected` describes
+    its format.
+    """
 
     path: str
     sha256: str
@@ -44,7 +46,10 @@ class InputFile:
 
 @dataclass(frozen=True)
 class Reading:
-    """`columns` maps each column of the frames to its header in the first file."""
+    """A description of a source that has been read: its files, calendar, columns and findings.
+
+    `columns` maps each column of the output rows to its header in the first file.
+    """
 
     files: tuple[InputFile, ...]
     calendar: Calendar
@@ -52,12 +57,13 @@ class Reading:
     unused_columns: tuple[str, ...]
     findings: tuple[Finding, ...]
     id_spellings: dict[str, str] = field(default_factory=dict)
-    """How ids such as `7.0` were spelt, where they had to stay as typed. For `read_claims`."""
+    """The spelling to use for ids such as `7.0` that had to stay as typed. Claims must
+    follow it."""
     factors: tuple[Factor, ...] = ()
     absent: dict[str, str] = field(default_factory=dict)
     """The optional columns that the files lack, by role."""
     as_of: date | None = None
     has_terms: bool = False
-    """The rows have a start and an end."""
+    """Whether the rows have start and end dates."""
     starts_with_periods: bool = False
-    """The rows show that all cover starts on a period's first day."""
+    """Whether the rows show that all cover starts on the first day of a period."""

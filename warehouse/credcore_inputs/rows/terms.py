@@ -1,4 +1,4 @@
-"""What policies' dates show: cover with no end, terms not yet run, and the basis of the periods."""
+"""Checks on policy dates: open-ended cover, unexpired terms, and policy or accident years."""
 
 import re
 from collections.abc import Iterator
@@ -8,14 +8,14 @@ from typing import Literal
 
 import polars as pl
 
-from credcore.experience import Sign, Tally, suggestion
+from credcore.experience import Misreading, RowTally, suggest_settings
 from credcore.findings import Finding, counted
 from credcore.portfolio import number
-from credcore_inputs.formats.headers import folded
+from credcore_inputs.formats.headers import fold_name
 from credcore_inputs.rows.earning import FAR_OFF, is_long
 from credcore_inputs.rows.results import Reading
 from credcore_inputs.values.calendar import Calendar
-from credcore_inputs.values.spellings import Period
+from credcore_inputs.values.period_formats import Period
 
 STARTS = r".*(?:effective|incept|start|commence|beginn).*|eff(?:date|dt)?|(?:valid)?from(?:date)?"
 _ENDS = r".*(?:expir|ablauf).*|(?:policy|cover|term)?end(?:date|dt)?|exp(?:date|dt)|to(?:date)?"
@@ -26,13 +26,17 @@ _ACCIDENT = (
 
 
 def basis_of(header: str) -> Literal["policy", "accident"] | None:
-    if re.fullmatch(f"{STARTS}|{_POLICY_YEAR}", folded(header)):
+    """Return whether a header suggests a "policy" or an "accident" basis, or None if neither."""
+    if re.fullmatch(f"{STARTS}|{_POLICY_YEAR}", fold_name(header)):
         return "policy"
-    return "accident" if re.fullmatch(_ACCIDENT, folded(header)) else None
+    return "accident" if re.fullmatch(_ACCIDENT, fold_name(header)) else None
 
 
-def different_bases(policies: Reading, claims_header: str) -> Iterator[Finding]:
-    """Policy years and accident years are the same only where cover starts with the period."""
+def different_basis_findings(policies: Reading, claims_header: str) -> Iterator[Finding]:
+    """Yield a warning if the exposure is by policy year and the claims by accident year.
+
+    The reverse is reported too. The two bases agree only if all cover starts with the period.
+    """
     header, unused = policies.columns["period"], policies.unused_columns
     ours, theirs = "accident" if policies.has_terms else basis_of(header), basis_of(claims_header)
     if None in (ours, theirs) or ours == theirs or policies.starts_with_periods:
@@ -43,7 +47,7 @@ def different_bases(policies: Reading, claims_header: str) -> Iterator[Finding]:
         f"('{claims_header}'), so a period's claims meet another period's exposure."
     )
     start, end = (
-        next((name for name in (header, *unused) if re.fullmatch(pattern, folded(name))), None)
+        next((name for name in (header, *unused) if re.fullmatch(pattern, fold_name(name))), None)
         for pattern in (STARTS, _ENDS)
     )
     settings = {"start": start, "end": end} if ours == "policy" and start and end else {}
@@ -52,24 +56,25 @@ def different_bases(policies: Reading, claims_header: str) -> Iterator[Finding]:
     elif not settings:
         message += " Name the claims' date of loss as their 'period'."
     advice = "To earn the exposure by its days, set"
-    yield suggestion("warning", "different-bases", message, advice, settings, "experience")
+    yield suggest_settings("warning", "different-bases", message, advice, settings, "experience")
 
 
 @dataclass
-class Terms:
-    """One pass's rows with a `start` and an `end`, as filed."""
+class TermChecks:
+    """Collects what the checks need from rows with start and end dates, and gives findings."""
 
     as_of: date | None
-    tally: Tally = field(default_factory=Tally)
+    tally: RowTally = field(default_factory=RowTally)
     first_open: str = ""
     last_start: int = 0
     last_end: int = 0
     by_start: list[pl.DataFrame] = field(default_factory=list)
 
-    def follow(self, rows: pl.DataFrame, place: str) -> None:
+    def add_rows(self, rows: pl.DataFrame, place: str) -> None:
+        """Record a batch's open-ended and very long terms, and its losses by start date."""
         is_open = pl.col("end") >= FAR_OFF
         if (opened := rows.filter(is_open)).height:
-            self.tally.note("open-ended", opened)
+            self.tally.record("open-ended", opened)
             self.first_open = self.first_open or f"first at {place} {opened['line'][0]}"
         self.last_start = max(self.last_start, int(number(rows["start"].max())))
         last_end = rows.select(pl.col("end").filter(~is_open).max()).item()
@@ -78,26 +83,27 @@ class Terms:
         if "ratio" in rows:
             rows = rows.with_columns(loss=pl.col("ratio") * weight)
         if "loss" in rows:
-            self.tally.note("long-rows-shared", rows.filter(is_long(), pl.col("loss") != 0))
+            self.tally.record("long-rows-shared", rows.filter(is_long(), pl.col("loss") != 0))
             known = rows.filter(~is_long(), pl.col("loss").is_not_null())
-            self.by_start.append(
-                known.group_by("start").agg(pl.max("end"), pl.sum("loss"), weight=weight.sum())
-            )
+            sums = known.group_by("start").agg(pl.max("end"), pl.sum("loss"), weight=weight.sum())
+            self.by_start.append(sums)
 
-    def absorb(self, later: "Terms") -> None:
-        self.tally = Tally.merged([self.tally, later.tally])
+    def merge(self, later: "TermChecks") -> None:
+        """Add what was collected from the next piece of the source."""
+        self.tally = RowTally.merged([self.tally, later.tally])
         self.first_open = self.first_open or later.first_open
         self.last_start = max(self.last_start, later.last_start)
         self.last_end = max(self.last_end, later.last_end)
         self.by_start += later.by_start
 
     def findings(self, calendar: Calendar) -> Iterator[Finding]:
+        """Yield the findings on open-ended cover, very long terms and unexpired terms."""
         if rows := int(self.tally["open-ended"]):
             seen = f"{counted(rows, 'row')} with a blank or far-off end ({self.first_open})"
             if self.as_of is None:
                 latest = max(self.last_end, _period_end(calendar, self.last_start))
                 evidence = f"The data has {seen}. Such cover is still in force."
-                yield _as_of("critical", "open-ended", evidence, latest)
+                yield _as_of_finding("critical", "open-ended", evidence, latest)
             message = f"Took the cover of {seen} to be in force, and earned it to {self.as_of}."
             yield self.tally.finding("open-ended", "note", message)
         if rows := int(self.tally["long-rows-shared"]):
@@ -108,9 +114,10 @@ class Terms:
             )
             yield self.tally.finding("long-rows-shared", "warning", message)
         if self.as_of is None and self.by_start:
-            yield from self._unearned(pl.concat(self.by_start), calendar)
+            yield from self._unexpired_findings(pl.concat(self.by_start), calendar)
 
-    def _unearned(self, terms: pl.DataFrame, calendar: Calendar) -> Iterator[Sign]:
+    def _unexpired_findings(self, terms: pl.DataFrame, calendar: Calendar) -> Iterator[Misreading]:
+        """Yield a warning if the latest terms may not have expired when losses were valued."""
         places = [calendar.place(Period("date", day)) for day in terms["start"]]
         periods = (
             terms.group_by(pl.Series("period", places, pl.Int32))
@@ -129,15 +136,18 @@ class Terms:
                 f"{date.fromordinal(last['end'])}, and count as fully earned. If they had not "
                 "expired when the losses were valued, premiums are too low."
             )
-            yield _as_of("warning", "terms-unexpired", seen, closes)
+            yield _as_of_finding("warning", "terms-unexpired", seen, closes)
 
 
 def _period_end(calendar: Calendar, day: int) -> int:
+    """Return the ordinal of the last day of the period that contains `day`."""
     return calendar.first_day((calendar.place(Period("date", day)) or 0) + 1).toordinal() - 1
 
 
-def _as_of(severity: Literal["critical", "warning"], kind: str, seen: str, day: int) -> Sign:
+def _as_of_finding(
+    severity: Literal["critical", "warning"], kind: str, seen: str, day: int
+) -> Misreading:
+    """Return a finding that suggests setting `as_of` to `day`, or to today if that is earlier."""
     settings = {"as_of": min(date.fromordinal(day), date.today())}
-    return suggestion(
-        severity, kind, seen, "Give the day of the extract, such as", settings, "experience"
-    )
+    advice = "Give the day of the extract, such as"
+    return suggest_settings(severity, kind, seen, advice, settings, "experience")

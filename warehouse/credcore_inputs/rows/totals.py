@@ -1,4 +1,4 @@
-"""Telling a total from a contract by its figures, where its name leaves that open."""
+"""Detection of total rows by their figures, where their labels leave room for doubt."""
 
 import math
 from collections import defaultdict, deque
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from credcore_inputs.rows.clutter import PLAIN_TOTAL, subject
+from credcore_inputs.rows.non_data import PLAIN_TOTAL, total_subject
 
 _EQUAL = 0.002  # a total of unrounded figures differs a little from the sum of rounded ones
 _CLOSE = 0.2
@@ -16,38 +16,43 @@ _EXACT = 1e-4
 _FEWEST_SUMMED = 6
 
 Sums = tuple[float, ...]
-"""A number of rows, and the sum of each measure over them."""
+"""A number of rows, followed by the sum of each amount over those rows."""
 
 
 @dataclass
-class Suspect:
-    """The rows with one contract name, or one row that has no contract or no period."""
+class CandidateTotal:
+    """Rows that may be totals: all those with one label, or one row with no contract or period.
+
+    `gaps` has each row's relative difference from the nearest sum of other rows.
+    """
 
     label: str
     line: int
     is_data: bool
-    """It has a contract and a period, and so was read as data."""
+    """Whether the rows have a contract and a period, and so were read as data."""
     plain: bool
-    """Its contract is a word for total and nothing else."""
+    """Whether the label is just a word for total."""
     inner: bool
-    """The word is in a column other than the contract's."""
+    """Whether the word for total is in a column other than the contract's."""
     gaps: list[float] = field(default_factory=list)
-    telling: int = 0
-    """How many of its rows match in a way that chance would hardly give."""
+    convincing: int = 0
+    """The number of rows that match a sum in a way that is unlikely to be chance."""
 
     @property
     def adds_up(self) -> bool:
-        return self.telling > 0 and max(self.gaps) <= _EQUAL
+        """Whether every row equals a sum of other rows, and at least one convincingly."""
+        return self.convincing > 0 and max(self.gaps) <= _EQUAL
 
     @property
     def doubtful(self) -> bool:
+        """Whether the rows are enough like totals that the user must decide."""
         if self.plain:
             return min(self.gaps) <= _CLOSE or min(self.gaps) == math.inf
-        return 2 * self.telling >= len(self.gaps)
+        return 2 * self.convincing >= len(self.gaps)
 
 
-class Ledger:
-    """One file's suspects, and the sums of the rows between them."""
+class TotalsDetector:
+    """Collects one file's candidate totals, and the sums of the rows between them."""
 
     def __init__(self, measures: Sequence[str]) -> None:
         self._measures = list(measures)
@@ -55,12 +60,13 @@ class Ledger:
         self._largest: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame, period: str) -> None:
-        """`rows` may have `total name`: what a suspect is called, and null in the other rows."""
+        """Add a batch. Its column `total name`, if any, labels candidates and is null elsewhere."""
         keys = [pl.col(period).alias("period")]
-        if "total name" in rows and (suspects := rows["total name"].is_not_null()).any():
+        if "total name" in rows and (candidates := rows["total name"].is_not_null()).any():
             label = pl.col("total name")
-            named = subject(label).is_in(rows["contract"].implode()) & (subject(label) != label)
-            entries = rows.filter(suspects).select(
+            subject = total_subject(label)
+            named = subject.is_in(rows["contract"].implode()) & (subject != label)
+            entries = rows.filter(candidates).select(
                 *keys,
                 "line",
                 *self._measures,
@@ -70,7 +76,7 @@ class Ledger:
                 inner=(label != pl.col("contract")).fill_null(False),
             )
             self._entries.append(entries.with_columns(rows=pl.lit(1, pl.UInt32)))
-            rows = rows.with_columns(stretch=suspects.cum_sum()).filter(~suspects)
+            rows = rows.with_columns(stretch=candidates.cum_sum()).filter(~candidates)
             keys.append(pl.col("stretch"))
         sums = [pl.col(measure).sum() for measure in self._measures]
         groups = rows.group_by(keys).agg(pl.col("line").min(), *sums, rows=pl.len())
@@ -83,12 +89,15 @@ class Ledger:
             large = large.filter(size >= (least or math.inf)).drop_nulls(["period", "contract"])
             self._largest.append(large.filter(size == size.max().over("period")))
 
-    def absorb(self, later: "Ledger") -> None:
+    def merge(self, later: "TotalsDetector") -> None:
+        """Add what was collected from the next piece of the file."""
         self._entries += later._entries
         self._largest += later._largest
 
     def unnamed_total(self) -> tuple[int, str] | None:
-        """The first line and id of a contract that is the sum of the others in each period."""
+        """Return the first line and id of a contract that is the sum of the others in
+        every period.
+        """
         if not self._largest:
             return None
         size = self._measures[-1]
@@ -102,17 +111,15 @@ class Ledger:
         both = largest.join(sums, on="period", suffix=" sum")
         if both.height < sums.height:
             return None
-        halves = [
-            (2 * both[name]).is_close(both[f"{name} sum"], rel_tol=_EXACT)
-            for name in self._measures
-        ]
+        halves = [(2 * both[m]).is_close(both[f"{m} sum"], rel_tol=_EXACT) for m in self._measures]
         figures = both.select(pl.sum_horizontal((pl.col(self._measures) != 0).sum())).item()
-        telling = figures > 1 and both["rows"].sum() - both.height >= _FEWEST_SUMMED
-        if telling and both["contract"].n_unique() == 1 and all(same.all() for same in halves):
+        convincing = figures > 1 and both["rows"].sum() - both.height >= _FEWEST_SUMMED
+        if convincing and both["contract"].n_unique() == 1 and all(same.all() for same in halves):
             return both.sort("line").select("line", "contract").row(0)
         return None
 
-    def suspects(self) -> list[Suspect]:
+    def candidates(self) -> list[CandidateTotal]:
+        """Return the candidates, each compared with the subtotals and totals that it could be."""
         if not any("label" in entries for entries in self._entries):
             return []
         table = pl.concat(self._entries, how="diagonal").sort("line", maintain_order=True)
@@ -128,7 +135,7 @@ class Ledger:
         running: dict[int | None, Sums] = defaultdict(lambda: zero)
         # A subtotal covers the rows since some earlier total, or since the top.
         earlier: dict[int | None, deque[Sums]] = defaultdict(lambda: deque(maxlen=50))
-        found: dict[str | int, Suspect] = {}
+        found: dict[str | int, CandidateTotal] = {}
         entries = table.select(*facts, *figures).iter_rows()
         for line, period, label, plain, named, inner, *values in entries:
             is_data = label != "" and period is not None
@@ -138,28 +145,31 @@ class Ledger:
                 for key in {period, None} if is_data else {period}:
                     options.append(_plus(whole[key], values, -1) if is_data else whole[key])
                 gap, fewest = min((_gap(values[1:], sums[1:]), -sums[0]) for sums in options)
-                new = Suspect(label, line, is_data, plain, inner)
-                suspect = found.setdefault(label if is_data else line, new)
-                suspect.gaps.append(gap)
+                new = CandidateTotal(label, line, is_data, plain, inner)
+                candidate = found.setdefault(label if is_data else line, new)
+                candidate.gaps.append(gap)
                 if gap <= _EQUAL:
-                    suspect.telling += any(values[1:]) and (-fewest > 1 or named or plain or inner)
+                    is_supported = -fewest > 1 or named or plain or inner
+                    candidate.convincing += any(values[1:]) and is_supported
                     earlier[period].append(running[period])
                     continue
             for key in (period, None) if is_data else ():
                 running[key] = _plus(running[key], values)
         # Among subtotals with no name, one that covers a single row is a subtotal too.
-        nameless = [suspect for suspect in found.values() if not suspect.label]
-        if sum(suspect.adds_up for suspect in nameless) > 1:
-            for suspect in nameless:
-                suspect.telling += 1
+        nameless = [candidate for candidate in found.values() if not candidate.label]
+        if sum(candidate.adds_up for candidate in nameless) > 1:
+            for candidate in nameless:
+                candidate.convincing += 1
         return list(found.values())
 
 
 def _plus(sums: Sums, values: Sequence[float | None], sign: int = 1) -> Sums:
+    """Return `sums` with `values` added, or subtracted if `sign` is -1."""
     return tuple(total + sign * (value or 0) for total, value in zip(sums, values, strict=True))
 
 
 def _gap(values: Sequence[float | None], sums: Sums) -> float:
+    """Return the largest relative difference between a row's values and the sums."""
     pairs = [(value, total) for value, total in zip(values, sums, strict=True) if value is not None]
     gaps = (abs(value - total) / max(abs(value), abs(total), 1e-6) for value, total in pairs)
     return max(gaps, default=math.inf)

@@ -1,1 +1,1 @@
-"""Ids, numbers and periods, as people write them."""
+"""Parsers for ids, numbers and periods, in the many ways that people write them."""

@@ -1,4 +1,4 @@
-"""Periods as consecutive integers, and their names."""
+"""The numbering of periods with consecutive integers, and their labels and dates."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Literal
 
 from credcore.errors import InputError
-from credcore_inputs.values.spellings import ANY_FORM, PER_YEAR, Period, readings
+from credcore_inputs.values.period_formats import ANY_FORM, PER_YEAR, Period, period_meanings
 
 if TYPE_CHECKING:
     import polars as pl
@@ -19,20 +19,26 @@ _LABELS = {"half-year": "{}H{}", "quarter": "{}Q{}", "month": "{}-{:02}"}
 
 @dataclass(frozen=True)
 class Calendar:
-    """An index is the year or the ordinal, or counts parts of years: year × 4 + quarter − 1."""
+    """Converts between periods and their indexes, which are consecutive integers.
+
+    The index of a year or a numbered period is that number. Shorter periods count parts of years,
+    so a quarter's index is year × 4 + quarter − 1.
+    """
 
     length: Length = "year"
     year_end: str | None = None
-    """Month and day, as "06-30". A year is named after the calendar year in which it ends."""
+    """The year's last month and day, such as "06-30". A year is named after the year of its end."""
     fiscal: bool = field(default=False, compare=False)
-    """The years were written as FY2025 or 2024/25, so dates can't be placed without `year_end`."""
+    """Whether years were written like FY2025 or 2024/25. Placing dates then needs `year_end`."""
 
     @property
     def per_year(self) -> int:
         return PER_YEAR.get(self.length, 1)
 
     def index(self, period: int | str) -> int:
-        """The period that a setting or flag names. A bare year is its first period."""
+        """Return the index of a period named in a setting or flag. A year gives its
+        first period.
+        """
         for meant in _meanings(period):
             if meant.kind == "year" and self.length != "ordinal":
                 return meant.number * self.per_year
@@ -44,12 +50,15 @@ class Calendar:
         )
 
     def span(self, period: int | str) -> range:
-        """A factor for a year is for each of its quarters or months."""
+        """Return the indexes that a named period covers. A year covers all its quarters
+        or months.
+        """
         first = self.index(period)
         is_year = any(meant.kind == "year" for meant in _meanings(period))
         return range(first, first + (self.per_year if is_year else 1))
 
     def label(self, index: int) -> str:
+        """Return a period's name, such as 2025, 2025Q3 or 2025-07."""
         year, part = divmod(index, self.per_year)
         return _LABELS.get(self.length, "{}").format(year, part + 1)
 
@@ -57,7 +66,7 @@ class Calendar:
         return index // self.per_year
 
     def code(self, index: pl.Expr) -> pl.Expr:
-        """What SQL users see: 2025, 7, 20253 or 202507."""
+        """Return periods as the SQL views show them, such as 2025, 7, 20253 or 202507."""
         import polars as pl
 
         if self.per_year > 1:
@@ -65,7 +74,7 @@ class Calendar:
         return index.cast(pl.Int32)
 
     def from_code(self, code: int) -> int:
-        """The index of a `period` in any view."""
+        """Return the index of a period, given its code in the SQL views."""
         year, part = divmod(code, self._shift)
         return year * self.per_year + part - 1 if self.per_year > 1 else code
 
@@ -74,14 +83,14 @@ class Calendar:
         return 100 if self.length == "month" else 10
 
     def place(self, period: Period) -> int | None:
-        """The index of the period that holds all of `period`, if one does."""
+        """Return the index of the period that contains all of `period`, or None if none does."""
         if period.kind == self.length:
             return period.number
         if period.kind in ("year", "ordinal") or self.length == "ordinal":
             return None
         if self.fiscal and self.year_end is None:
             return None
-        first, last = map(self._holding, period.days())
+        first, last = map(self._index_of_day, period.days())
         return first if first == last else None
 
     def first_day(self, index: int) -> date:
@@ -93,12 +102,13 @@ class Calendar:
             return date(index - 1, 3, 1)
         return date(index - 1, month, day) + timedelta(days=1)
 
-    def _holding(self, day: date) -> int:
+    def _index_of_day(self, day: date) -> int:
         if self.per_year > 1:
             return day.year * self.per_year + (day.month - 1) * self.per_year // 12
         return day.year + (day >= self.first_day(day.year + 1))
 
 
 def _meanings(period: int | str) -> list[Period]:
-    meant = readings(str(period))
+    """Return the periods that a setting's value could name."""
+    meant = period_meanings(str(period))
     return [meant[ANY_FORM]] if ANY_FORM in meant else list(meant.values())

@@ -1,4 +1,4 @@
-"""Dates written as a number of days, which each program counts from its own day."""
+"""Dates written as a number of days since an epoch, which differs between programs."""
 
 import re
 from collections.abc import Iterable
@@ -19,24 +19,32 @@ DAY_NUMBER = re.compile(r"\s*(\d{5}|\d{7})(?:[.,]\d+)?\s*", re.ASCII)
 DAY_ZERO_HINT = 'day_zero = "sas" for day numbers from SAS or Stata, "unix" for R\'s, or "excel"'
 
 UNDECLARED_DAYS = range(22_000, 73_051)
-"""Excel's from 1960, so that they cannot be taken for years or for quarters written as 20253."""
+"""The numbers read as Excel dates when `day_zero` is not set.
+
+They start in 1960, so that they cannot be confused with years or with quarters such as 20253.
+"""
 IMPLAUSIBLE_DAYS = range(10_000, 29_221)
-"""Excel's before 1980. SAS's and R's numbers for the present are among them."""
+"""Excel's day numbers before 1980. Recent dates from SAS and R fall in this range."""
 
 
-def numbered_day(number: int, day_zero: DayZero) -> date:
+def date_from_number(number: int, day_zero: DayZero) -> date:
     return date.fromordinal(_DAY_ZEROS[day_zero].toordinal() + number)
 
 
-def refuse_implausible_days(column: str, dates: Iterable[str]) -> None:
-    """`dates` were read as Excel's. The middle one is judged: a few odd ones prove nothing."""
+def check_plausible_days(column: str, dates: Iterable[str]) -> None:
+    """Raise `InputError` if day numbers read as Excel's seem to come from another program.
+
+    The median is tested, because a few odd dates prove nothing.
+    """
     numbers = sorted(int(found[1]) for text in dates if (found := DAY_NUMBER.fullmatch(text)))
     if numbers and (number := numbers[(len(numbers) - 1) // 2]) in IMPLAUSIBLE_DAYS:
+        excel, sas = (format_date(date_from_number(number, zero)) for zero in ("excel", "sas"))
         raise InputError(
-            f"{column}: '{number}' is {spelt(numbered_day(number, 'excel'))} as Excel counts days, "
-            f"and {spelt(numbered_day(number, 'sas'))} as SAS does. Set {DAY_ZERO_HINT}."
+            f"{column}: '{number}' is {excel} as Excel counts days, and {sas} as SAS does. Set "
+            f"{DAY_ZERO_HINT}."
         )
 
 
-def spelt(day: date) -> str:
+def format_date(day: date) -> str:
+    """Return a date in words, such as "1 July 2025"."""
     return f"{day.day} {day:%B %Y}"

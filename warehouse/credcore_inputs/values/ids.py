@@ -1,4 +1,4 @@
-"""Contract ids and other labels: kept as typed, less what the saving program added."""
+"""The parsing of ids and labels, which stay as typed apart from what a program added to them."""
 
 import re
 from collections.abc import Mapping
@@ -6,35 +6,37 @@ from collections.abc import Mapping
 import polars as pl
 
 from credcore.experience import as_text as as_text
-from credcore.experience import plain_spelling
+from credcore.experience import normalise_text
 
 SPREADSHEET_ERROR = (
     r"^#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG|UNCALCULATED)!|NAME\?|#+)$"
 )
 ROUNDED = r"^[0-9][.,][0-9]+E\+[0-9]{2}$"
 UNUSUAL = r"^[\s\u200b\ufeff=#]|[\s\u200b]$|\xa0|^$|^[0-9]+[.,][0-9]"
-"""Matches every id that needs more than copying."""
+"""Matches every id that may need cleaning. A column with no match is used as it is."""
 
 _EDGES = r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$"
 _NUMERIC = r"^[0-9]+(?:\.[0-9]+)?$"
 _POINT_ZERO = r"\.0+$"
 
 
-def trimmed(text: pl.Series) -> pl.Series:
-    """Without surrounding spaces, or the ="007" that keeps Excel from dropping zeros."""
+def trim(text: pl.Series) -> pl.Series:
+    """Return text without outer spaces, or the wrapper in ="007" that keeps zeros in Excel."""
     text = text.str.replace_all(_EDGES, "").str.replace(r'^="([^"]*)"$', "$1")
     return text.replace("", None)
 
 
 def look_alikes(ids: pl.Series) -> pl.Series:
-    """The ids that differ from an earlier one only in case, spacing, or how they were typed."""
+    """Return which ids differ from an earlier id only in case, spacing or Unicode form."""
     distinct = ids.unique(maintain_order=True).drop_nulls()
-    plain = plain_spelling(distinct)
+    plain = normalise_text(distinct)
     return ids.is_in(distinct.filter(~plain.is_first_distinct()).implode())
 
 
 class IdColumn:
-    """One file's contract ids. `120002.0` loses its `.0`, unless that would merge two of them."""
+    """Parses one file's contract ids. `120002.0` loses its `.0`, unless that would
+    merge two ids.
+    """
 
     def __init__(self, spellings: Mapping[str, str]) -> None:
         self._seen: pl.Series | None = pl.Series(dtype=pl.String) if spellings else None
@@ -42,6 +44,7 @@ class IdColumn:
         self._exceptions: dict[str, str] = {}
 
     def read(self, ids: pl.Series, *, unusual: bool) -> pl.Series:
+        """Return a batch's ids without a needless `.0`. `unusual` says that some need cleaning."""
         if self._seen is None and unusual and ids.str.contains(r"^[0-9]+\.0+$").any():
             self._seen, self._missed_some = pl.Series(dtype=pl.String), self._read_any
         self._read_any = True
@@ -54,8 +57,12 @@ class IdColumn:
             return short
         return ids.replace_strict(self._exceptions, default=short, return_dtype=pl.String)
 
-    def absorb(self, later: "IdColumn") -> None:
-        """Ids that were read before any `.0` was watched for must be read again."""
+    def merge(self, later: "IdColumn") -> None:
+        """Add the ids seen in the next piece of the file.
+
+        Numeric ids are recorded only once a `.0` has been seen, so earlier ids may need reading
+        again.
+        """
         seen = [one._seen for one in (self, later) if one._seen is not None]
         if seen:
             unwatched = (one._read_any and one._seen is None for one in (self, later))
@@ -64,36 +71,36 @@ class IdColumn:
         self._read_any |= later._read_any
 
     def clashes(self) -> list[str]:
-        """The ids that differ from another in this file only by a `.0`."""
+        """Return the ids that differ from another id in this file only by a `.0`."""
         if self._seen is None:
             return []
         return sorted(self._seen.filter(self._seen.str.replace(_POINT_ZERO, "").is_duplicated()))
 
     def spellings(self) -> dict[str, str]:
-        """How the other files must spell the ids that stay as typed here."""
+        """Return how other files must spell the ids that keep their `.0` in this file."""
         kept = {text: text for text in self.clashes()}
         # Beside 1.1 and 1.2, the id 1.0 is meant as it is typed.
         if self._seen is not None and self._seen.str.contains(r"\..*[1-9]").any():
             for text in sorted(self._seen.filter(self._seen.str.contains(_POINT_ZERO))):
                 if text not in kept:
-                    kept[text] = kept[_short(text)] = text
+                    kept[text] = kept[_without_point_zero(text)] = text
         return kept
 
-    def settle(self, spellings: Mapping[str, str]) -> bool:
-        """Adopt the spellings of all files. True if ids already read must be read again."""
+    def resolve(self, spellings: Mapping[str, str]) -> bool:
+        """Adopt the spellings of all the files, and return whether this file must be read again."""
         if self._missed_some or (spellings and self._seen is None):
             self._seen, self._missed_some = pl.Series(dtype=pl.String), False
             return True
         exceptions = {text: text for text in self.clashes()}
         if spellings and self._seen is not None:
-            stems = list({_short(text) for text in spellings})
+            stems = list({_without_point_zero(text) for text in spellings})
             affected = self._seen.filter(self._seen.str.replace(_POINT_ZERO, "").is_in(stems))
             for text in affected:
-                short = _short(text)
+                short = _without_point_zero(text)
                 exceptions.setdefault(text, spellings.get(text) or spellings.get(short, short))
         changed, self._exceptions = exceptions != self._exceptions, exceptions
         return changed
 
 
-def _short(text: str) -> str:
+def _without_point_zero(text: str) -> str:
     return re.sub(_POINT_ZERO, "", text)

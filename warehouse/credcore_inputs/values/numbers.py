@@ -1,4 +1,4 @@
-"""Numbers as people write them, and the decimal mark of a column."""
+"""The parsing of numbers as people write them, and the detection of a column's decimal mark."""
 
 from collections.abc import Iterable
 
@@ -21,10 +21,12 @@ _LOOK_ALIKES = (
     | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}
 )
 _DASH = rf"^(?:{_CURRENCY} *)?--?(?: *{_CURRENCY})?$"
+_SMALL_INTEGER = r"^(?:0|[1-9][0-9]{0,2})$"
 _SIGNS = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "US$": "$", "USD": "$"}
 
 
 def _grammar(mark: str) -> str:
+    """Return a regular expression for the formatted numbers that use this decimal mark."""
     point, other = (r"\.", ",") if mark == "." else (",", r"\.")
     grouped = [rf"[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{3}})+" for gap in (other, " ", "'")]
     if mark == ".":
@@ -43,7 +45,7 @@ def _grammar(mark: str) -> str:
 
 
 def parse_numbers(text: pl.Series, mark: str) -> pl.Series:
-    """Finite numbers, with null for what is blank or is no number under this decimal mark."""
+    """Parse text under a decimal mark. Anything blank or not a finite number becomes null."""
     # Most values need only a cast. Parsing them all as formatted would add over half to a run.
     plain = text if mark == "." else text.str.replace_many([",", "."], [".", "x"])
     numbers = plain.cast(pl.Float64, strict=False)
@@ -54,11 +56,13 @@ def parse_numbers(text: pl.Series, mark: str) -> pl.Series:
 
 
 def finite(numbers: pl.Series) -> pl.Series:
+    """Return the numbers with NaN and infinities replaced by null."""
     is_finite = numbers.is_finite()
     return numbers if is_finite.all() else numbers.set(~is_finite.fill_null(True), None)
 
 
 def _parse_formatted(text: pl.Series, mark: str) -> pl.Series:
+    """Parse numbers with thousands separators, currencies, percent signs or accounting signs."""
     cell = pl.col("text")
     tidied = (
         cell.str.replace_many(_LOOK_ALIKES)
@@ -80,13 +84,13 @@ def _parse_formatted(text: pl.Series, mark: str) -> pl.Series:
 
 
 def _shapes(text: pl.Series) -> pl.Series:
-    """Only zeros matter to a number's form, so a million values have a few shapes."""
+    """Replace the digits 2 to 9 by 1, which keeps each number's format but leaves few values."""
     # Testing only the distinct shapes saves up to 4% of a run.
     return text.str.replace_many(list("23456789"), ["1"] * 8)
 
 
 class NumberColumn:
-    """One column of one file. Its decimal mark is whatever some value in it proves."""
+    """Parses one numeric column of one file, and detects its decimal mark from the values."""
 
     def __init__(self, mark: str | None, *, expect_points: bool) -> None:
         self.mark = mark
@@ -100,21 +104,23 @@ class NumberColumn:
         self._has_integers = False
 
     def read(self, text: pl.Series) -> pl.Series:
+        """Parse a batch, and note its currencies. A point is assumed until the mark is known."""
         if self.mark is None:
-            self._learn(text.head(1000))
+            self._detect_mark(text.head(1000))
         if self.mark is None and len(text) > 1000:
-            self._learn(text)
-        # A column with currency signs has them from the top. Not searching others saves 7% of a run.
+            self._detect_mark(text)
+        # A column with currency signs shows them at the top. Skipping the rest saves 7% of a run.
         if text.head(1000).str.contains(_CURRENCY).any():
             signed = text.filter(text.str.contains("[1-9]")).str.extract(_CURRENCY, 0)
             signs = (sign.upper().rstrip(".") for sign in signed.unique().drop_nulls())
             self.currencies |= {_SIGNS.get(sign, sign) for sign in signs}
         return parse_numbers(text, self.mark or ".")
 
-    def _learn(self, text: pl.Series) -> None:
-        self._has_integers = (
-            self._has_integers or text.str.contains(r"^(?:0|[1-9][0-9]{0,2})$").any()
-        )
+    def _detect_mark(self, text: pl.Series) -> None:
+        """Set the decimal mark if some values fit only one mark, or else record the
+        ambiguous ones.
+        """
+        self._has_integers = self._has_integers or text.str.contains(_SMALL_INTEGER).any()
         marked = text.str.contains_any([".", ",", "．", "，"]).fill_null(False)
         if not marked.any():
             return
@@ -127,20 +133,28 @@ class NumberColumn:
         else:
             self._doubtful.update(distinct.filter(point != comma))
 
-    def note_doubt(self, text: pl.Series, lines: pl.Series) -> None:
-        """Given rows of data: `1,616` in a total that is left out leaves nothing to decide."""
+    def record_ambiguous(self, text: pl.Series, lines: pl.Series) -> None:
+        """Record the first value that fits both decimal marks, with its line.
+
+        Only rows of data are passed, since `1,616` in an omitted total needs no decision.
+        """
         if self.mark is None and self.doubt is None and self._doubtful:
             for first in _shapes(text.cast(pl.String)).is_in(list(self._doubtful)).arg_true()[:1]:
                 self.doubt = lines[first], text[first]
 
-    def absorb(self, later: "NumberColumn") -> None:
+    def merge(self, later: "NumberColumn") -> None:
+        """Add what was found in the next piece of the file."""
         self.mark, self.doubt = later.mark, self.doubt or later.doubt
         self._doubtful |= later._doubtful
         self._has_integers |= later._has_integers
         self.currencies |= later.currencies
 
-    def settle(self, neighbours: Iterable["NumberColumn"]) -> str | None:
-        """The mark of a column that proved none, if its setting and its neighbours agree on one."""
+    def resolve(self, neighbours: Iterable["NumberColumn"]) -> str | None:
+        """Return the mark for an ambiguous column, or None if the evidence is lacking or conflicts.
+
+        The evidence is the marks of the `neighbours`, currency signs, and whether the kind of file
+        usually has decimal points.
+        """
         marks = {other.mark for other in neighbours if other.mark}
         shapes = pl.Series(list(self._doubtful), dtype=pl.String)
         dollars = shapes.str.contains(r"[$£][-( ]*[0-9]+,[0-9]{3}\)? *$")
@@ -156,6 +170,7 @@ class NumberColumn:
         return marks.pop() if len(marks) == 1 else None
 
     def problem(self, text: str) -> str:
+        """Return why `text` could not be parsed, as the end of a sentence."""
         other = "." if self.mark == "," else ","
         if self.mark and parse_numbers(pl.Series([text]), other)[0] is not None:
             return f"does not fit the column's decimal mark, '{self.mark}'"

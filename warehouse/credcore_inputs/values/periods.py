@@ -1,4 +1,4 @@
-"""A column of periods or dates: its form, and each value's place in the calendar."""
+"""The parsing of a column of periods or dates, and the detection of its format."""
 
 import re
 from collections import Counter
@@ -9,16 +9,11 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore_inputs import limits
+from credcore_inputs.values import day_numbers, period_formats
 from credcore_inputs.values.calendar import Calendar, Length
-from credcore_inputs.values.day_numbers import (
-    DAY_NUMBER,
-    DAY_ZERO_HINT,
-    DayZero,
-    refuse_implausible_days,
-    spelt,
-)
+from credcore_inputs.values.day_numbers import DAY_NUMBER, DAY_ZERO_HINT, DayZero, format_date
+from credcore_inputs.values.period_formats import ANY_FORM, NO_END, Kind, Period, period_meanings
 from credcore_inputs.values.short_years import SHORT_FORMS, short_form, short_year
-from credcore_inputs.values.spellings import ANY_FORM, NO_END, TIME_OF_DAY, Kind, Period, readings
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DASHED = ("months", "split years")
@@ -29,17 +24,25 @@ _NOUNS = {"ordinal": "period number"}
 
 @dataclass
 class Timeline:
-    """What the files of one source share. The first periods read choose a missing calendar."""
+    """The calendar that all the files of one source share.
+
+    If `calendar` is None, the first periods read decide it, together with `length` and `year_end`.
+    """
 
     calendar: Calendar | None = None
     length: Length | None = None
     year_end: str | None = None
     days: bool = False
-    """Values are dates, wanted as day numbers and not as periods."""
+    """Whether the values are dates that are wanted as ordinals, and not as periods."""
 
 
 class PeriodColumn:
-    """One file's periods, or its start and end dates together."""
+    """Parses one file's period column, or its start and end dates together.
+
+    Three things may be ambiguous: the order of day and month, whether 2011-12 is a month or a split
+    year, and whether 2024.1 is a quarter or a half-year. The format that fits most values is used,
+    and `resolve` fixes it once the whole file has been read.
+    """
 
     def __init__(
         self, name: str, order: str | None, timeline: Timeline, day_zero: DayZero | None = None
@@ -52,7 +55,7 @@ class PeriodColumn:
         self._pointed = list(_POINTED[::-1] if timeline.length == "half-year" else _POINTED)
         self._short: str | None = None
         """How the years are shortened, if they are."""
-        self._settled = False
+        self._resolved = False
         self._known: dict[str, dict[str, Period]] = {}
         self._fits: Counter[str] = Counter()
         self._given: dict[str, int | None] = {}
@@ -63,7 +66,7 @@ class PeriodColumn:
         self._forms: tuple[str, ...] = (self._orders[0], self._dashed[0], self._pointed[0])
 
     def read(self, cells: pl.Series) -> pl.Series:
-        """Each cell's index, or null where `problem` can say why it has none."""
+        """Return each cell's period index, or null for a cell that `problem` can explain."""
         if not self._known:
             top = cells.head(1000).drop_nulls().cast(pl.String)
             shifted = top.filter(top.str.contains(_SHIFTED_MIDNIGHT))
@@ -74,15 +77,15 @@ class PeriodColumn:
             cells = _as_small_integers(cells)
         distinct = cells.unique().drop_nulls()
         if len(distinct) > 1000 and cells.dtype == pl.String:
-            cells = cells.str.replace(TIME_OF_DAY, "")
+            cells = cells.str.replace(period_formats.TIME_OF_DAY, "")
             cells = cells.str.replace(r"^(?:(\d{5})[.,]\d+|(\d{8})T?\d{6}Z?)$", "$1$2")
             distinct = cells.unique().drop_nulls()
         elif len(distinct) > 1000 and cells.dtype.is_float():
             cells = cells.floor().zip_with(cells > 10_000, cells)
             distinct = cells.unique().drop_nulls()
-        self._refuse_many(max(len(distinct), len(self._known)))
+        self._check_distinct_limit(max(len(distinct), len(self._known)))
         texts = distinct.cast(pl.String).to_list()
-        self._learn(texts, cells)
+        self._detect_format(texts, cells)
         places = [self._place(text, self._forms) for text in texts]
         for text, place in zip(texts, places, strict=True):
             self._changed |= self._given.setdefault(text, place) != place
@@ -94,7 +97,7 @@ class PeriodColumn:
             return pl.Series(places, dtype=pl.Int32).gather(codes)
         return cells.replace_strict(distinct, places, default=None, return_dtype=pl.Int32)
 
-    def _refuse_many(self, values: int) -> None:
+    def _check_distinct_limit(self, values: int) -> None:
         if values > limits.MAX_DISTINCT_PERIODS:
             raise InputError(
                 f"{self.name} has over {limits.MAX_DISTINCT_PERIODS:,} different values, so it "
@@ -102,35 +105,39 @@ class PeriodColumn:
             )
 
     def decisions(self, name: str) -> dict[str, object]:
+        """Return the choices made so far, as `ColumnParsers.decisions` describes."""
         calendar = self._timeline.calendar
         return {
             f"kind of {name}": self._kind,
             f"calendar of {name}": calendar and astuple(calendar),
         }
 
-    def absorb(self, later: "PeriodColumn") -> None:
-        """A value that the next piece placed otherwise is found out by `settle`."""
+    def merge(self, later: "PeriodColumn") -> None:
+        """Add the values seen in the next piece. `resolve` detects any that it read differently."""
         if not self._known:
             self.shifted_midnight = later.shifted_midnight
-        self._refuse_many(len(self._known))
+        self._check_distinct_limit(len(self._known))
         if later._known:
-            self._know(
-                {text: meant for text, meant in later._known.items() if text not in self._known}
-            )
+            self._add_meanings({t: m for t, m in later._known.items() if t not in self._known})
         self._changed |= later._changed
         for text, place in later._given.items():
             self._changed |= self._given.setdefault(text, place) != place
         self._kind, self._timeline.calendar = later._kind, later._timeline.calendar
 
-    def _know(self, new: dict[str, dict[str, Period]]) -> None:
+    def _add_meanings(self, new: dict[str, dict[str, Period]]) -> None:
+        """Record the possible meanings of new values, and choose the best formats again."""
         self._known |= new
         self._fits.update(form for meant in new.values() for form in meant)
         self._forms = tuple(self._best(forms)[0] for forms in self._choices())
-        if not self._settled:
+        if not self._resolved:
             self._short = self._short_form([self])
 
-    def _learn(self, texts: list[str], cells: pl.Series) -> None:
-        self._know({t: readings(t, self._day_zero) for t in texts if t not in self._known})
+    def _detect_format(self, texts: list[str], cells: pl.Series) -> None:
+        """Update the formats from a batch, and choose the kind of period and calendar
+        if unknown.
+        """
+        new = (text for text in texts if text not in self._known)
+        self._add_meanings({text: period_meanings(text, self._day_zero) for text in new})
         if self._kind is None:
             top = cells.drop_nulls().head(10_000).cast(pl.String).value_counts()
             kinds: Counter[Kind] = Counter()
@@ -152,17 +159,19 @@ class PeriodColumn:
 
     @staticmethod
     def _short_form(columns: Sequence["PeriodColumn"]) -> str | None:
+        """Return how the columns shorten their years, or None if they do not."""
         known = {text: meant for column in columns for text, meant in column._known.items()}
         yearly = any(column._timeline.length == "year" for column in columns)
         return short_form(list(known.values()), yearly=yearly)
 
     def _best(self, forms: list[str]) -> list[str]:
+        """Return those of `forms` that fit the most values."""
         most = max(self._fits[form] for form in forms)
         best = [form for form in forms if self._fits[form] == most]
         # 25/11/21 could be year first, but that is rare. It stays a candidate only where the last
         # number spreads like days of the month do.
-        benchmark = most > 0 and len(best) > 1 and "ymd" in best
-        if benchmark and self._years_spanned(best[0]) <= max(12, self._years_spanned("ymd")):
+        is_tied = most > 0 and len(best) > 1 and "ymd" in best
+        if is_tied and self._years_spanned(best[0]) <= max(12, self._years_spanned("ymd")):
             best.remove("ymd")
         return best
 
@@ -171,9 +180,10 @@ class PeriodColumn:
         return (max(days) - min(days)) // 365
 
     def _readings(self, text: str) -> dict[str, Period]:
-        return self._known[text] if text in self._known else readings(text, self._day_zero)
+        return self._known[text] if text in self._known else period_meanings(text, self._day_zero)
 
     def _meaning(self, text: str, forms: tuple[str, ...]) -> Period | None:
+        """Return the period that `text` means under these formats, or None."""
         meant = self._readings(text)
         if self._short:
             return short_year(meant, self._short)
@@ -181,6 +191,7 @@ class PeriodColumn:
         return next((meant[key] for key in keys if key in meant), None)
 
     def _place(self, text: str, forms: tuple[str, ...]) -> int | None:
+        """Return the period index or date ordinal of `text` under these formats, or None."""
         period, calendar = self._meaning(text, forms), self._timeline.calendar
         if period is None or calendar is None:
             return None
@@ -193,7 +204,7 @@ class PeriodColumn:
 
     @staticmethod
     def agreed_forms(columns: Sequence["PeriodColumn"]) -> set[str]:
-        """The forms that some files prove and none contradicts."""
+        """Return the formats that some files prove and no file contradicts."""
         agreed = {short} if (short := PeriodColumn._short_form(columns)) else set()
         best = ([column._best(forms) for forms in column._choices()] for column in columns)
         for fitting in zip(*best, strict=True):
@@ -201,8 +212,11 @@ class PeriodColumn:
             agreed |= proved if len(proved) == 1 else set()
         return agreed
 
-    def settle(self, agreed: set[str]) -> bool:
-        """Fix the form. True if values already read must be read again."""
+    def resolve(self, agreed: set[str]) -> bool:
+        """Fix the column's format, and return whether the file must be read again.
+
+        `InputError` is raised if the format is still ambiguous and the choice changes a period.
+        """
         self._orders, self._dashed, self._pointed = orders, dashed, pointed = [
             [form for form in best if form in agreed] or best
             for best in map(self._best, self._choices())
@@ -210,7 +224,7 @@ class PeriodColumn:
         self._forms = orders[0], dashed[0], pointed[0]
         short = next((form for form in SHORT_FORMS if form in agreed), None)
         self._changed |= short != self._short
-        self._short, self._settled = short, True
+        self._short, self._resolved = short, True
         if self._changed or any(self._place(t, self._forms) != n for t, n in self._given.items()):
             self._given, self._changed, self._kind = {}, False, None
             return True
@@ -218,8 +232,8 @@ class PeriodColumn:
             if text := self._first_difference((order, dashed[0], pointed[0])):
                 one, other = (self._known[text][form].days()[0] for form in (orders[0], order))
                 raise InputError(
-                    f"{self.name}: '{text}' could be {spelt(one)} or {spelt(other)}, and no "
-                    f'other date tells which. Set date_order = "{orders[0]}" or "{order}".'
+                    f"{self.name}: '{text}' could be {format_date(one)} or {format_date(other)}, "
+                    f'and no other date tells which. Set date_order = "{orders[0]}" or "{order}".'
                 )
         undecided = len(dashed) > 1 and self._timeline.length is None
         if undecided and (text := self._first_difference((orders[0], dashed[1], pointed[0]))):
@@ -235,21 +249,24 @@ class PeriodColumn:
             )
         if self._day_zero is None:
             meanings = ((text, meant.get(ANY_FORM)) for text, meant in self._known.items())
-            refuse_implausible_days(self.name, (t for t, m in meanings if m and m.kind == "date"))
+            day_numbers.check_plausible_days(
+                self.name, (t for t, m in meanings if m and m.kind == "date")
+            )
         return False
 
     def _first_difference(self, forms: tuple[str, ...]) -> str | None:
+        """Return a value that these formats would place in another period, if there is one."""
         given = self._given.items()
-        return min(
-            (text for text, place in given if self._place(text, forms) != place), default=None
-        )
+        moved = (text for text, place in given if self._place(text, forms) != place)
+        return min(moved, default=None)
 
     def problem(self, text: str) -> str:
+        """Return why `text` could not be parsed, as the end of a sentence."""
         period, calendar = self._meaning(text, self._forms), self._timeline.calendar
         meant = self._readings(text).keys() - {NO_END}
         if period is None and meant:
-            benchmarks = zip(self._forms, (_ORDERS, _DASHED, _POINTED), strict=True)
-            form = next((form for form, forms in benchmarks if meant & set(forms)), "whole years")
+            choices = zip(self._forms, (_ORDERS, _DASHED, _POINTED), strict=True)
+            form = next((form for form, forms in choices if meant & set(forms)), "whole years")
             return f"does not fit the form of the column ({self._short or form})"
         undeclared = self._day_zero is None and DAY_NUMBER.fullmatch(text)
         hint = f". If the column holds day numbers, set {DAY_ZERO_HINT}" if undeclared else ""
@@ -273,6 +290,7 @@ class PeriodColumn:
         return f"is a {found}, but the periods are {wanted}s{hint}"
 
     def detected(self) -> dict[str, str]:
+        """Return a description of the column's format, to be stored with the run."""
         found = {"periods": f"{_NOUNS.get(self._kind or '', self._kind)}s"} if self._kind else {}
         if self._short:
             found["periods"] = self._short

@@ -1,8 +1,8 @@
-"""Years that only their whole column shows to be years: 98, 99, 00, and 2122 for 2021/22."""
+"""Shortened years, which only a whole column reveals: 98, 99, 00, or 2122 for 2021/22."""
 
 from collections.abc import Mapping, Sequence
 
-from credcore_inputs.values.spellings import ANY_FORM, Period
+from credcore_inputs.values.period_formats import ANY_FORM, Period
 
 SHORT_FORMS = _JOINED, _TWO_DIGITS = ("joined years", "two-digit years")
 _FIRST_OF_LAST_CENTURY = 50
@@ -11,7 +11,11 @@ Readings = Mapping[str, Period]
 
 
 def short_form(column: Sequence[Readings], *, yearly: bool) -> str | None:
-    """The form of a column with these distinct values. `yearly` if it is known to hold years."""
+    """Return how a column shortens its years, or None if it does not.
+
+    `column` has the meanings of each distinct value. `yearly` is true if the column is known to
+    hold years.
+    """
     values = [meant for meant in column if meant]
     joined = [meant for meant in values if _JOINED in meant]
     # 2021 alone is a year.
@@ -25,6 +29,7 @@ def short_form(column: Sequence[Readings], *, yearly: bool) -> str | None:
 
 
 def short_year(meant: Readings, form: str) -> Period | None:
+    """Return the year that a value means in a column of this short `form`, or None."""
     if form == _JOINED:
         return meant.get(_JOINED)
     if (number := _two_digits(meant)) is None:
@@ -33,12 +38,16 @@ def short_year(meant: Readings, form: str) -> Period | None:
 
 
 def _two_digits(meant: Readings) -> int | None:
+    """Return a value as a number under 100, or None if it is not one."""
     period = meant.get(ANY_FORM)
     return period.number if period and period.kind == "ordinal" and period.number < 100 else None
 
 
 def _turns_a_century(numbers: set[int]) -> bool:
-    """Period numbers have no gap in the middle, and a lone 99 beside 1, 2, 3 means unknown."""
+    """Return whether numbers look like years either side of 2000, such as 98, 99, 0, 1.
+
+    Period numbers have no gap in the middle, and a lone 99 beside 1, 2, 3 is a code for unknown.
+    """
     late = {number for number in numbers if number >= _FIRST_OF_LAST_CENTURY}
     early = numbers - late
     if not late or not early or min(late) - max(early) < 20:

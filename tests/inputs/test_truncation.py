@@ -1,3 +1,5 @@
+"""Text files that may have been cut short."""
+
 import pytest
 
 WHOLE = "contract;period;loss\n" + "".join(f"C{n};2021;{n}25,50\n" for n in range(1, 60))
@@ -16,7 +18,7 @@ def test_a_last_value_with_no_line_end_is_noted(read):
     assert "'5925,50'" in result.findings["no-last-line-end"].message
 
 
-def test_no_line_end_is_needed_after_what_is_not_used(read):
+def test_no_line_end_is_needed_after_a_value_that_is_not_used(read):
     assert not read("contract,period,loss,remark\nA,2021,5,none").findings
     assert "no-last-line-end" not in read(WHOLE + "Total;;1").findings
 

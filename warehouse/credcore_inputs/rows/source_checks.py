@@ -1,4 +1,4 @@
-"""Watching the rows go by for signs that they do not mean what the settings say."""
+"""Checks, made while files are read, that their rows mean what the settings say."""
 
 import re
 from collections import defaultdict
@@ -7,23 +7,17 @@ from datetime import date
 
 import polars as pl
 
-from credcore.experience import (
-    MisreadingCheck,
-    Sign,
-    lines_to_add,
-    parts_of,
-    whole_role,
-)
+from credcore.experience import Misreading, MisreadingCheck, format_settings, parts_of, whole_role
 from credcore.findings import Finding
-from credcore_inputs.formats.headers import folded
+from credcore_inputs.formats.headers import fold_name
 from credcore_inputs.formats.tables import cell
-from credcore_inputs.rows.evaluations import in_order
 from credcore_inputs.rows.layout import Layout
-from credcore_inputs.rows.terms import STARTS, Terms
-from credcore_inputs.sources import ClaimsSource, Source
+from credcore_inputs.rows.terms import STARTS, TermChecks
+from credcore_inputs.rows.valuations import time_order
+from credcore_inputs.sources import ClaimsSource, SourceSettings
 from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.ids import as_text
-from credcore_inputs.values.spellings import Period
+from credcore_inputs.values.period_formats import Period
 
 _MONEY = ("loss", "amount")
 _CURRENCY_COLUMN = r".*(?:currency|währung|waehrung|devise|moneda)(?:code|cd)?|ccy|curr?|valuta"
@@ -32,42 +26,49 @@ _CODES = {"$": "USD", "US$": "USD", "€": "EUR", "EURO": "EUR", "£": "GBP", "�
 _MOST_COLUMNS = 200
 
 
-class Watcher:
-    """One pass over a source's files. The sample holds the whole cells with the lowest hashes."""
+class SourceChecks:
+    """Collects evidence during one pass over a source's files, and then gives findings.
 
-    def __init__(self, source: Source, as_of: date | None) -> None:
-        self._source, self.terms = source, Terms(as_of)
+    It adds checks of currencies and policy dates to the `MisreadingCheck` that frames also get.
+    """
+
+    def __init__(self, source: SourceSettings, as_of: date | None) -> None:
+        self._source, self.terms = source, TermChecks(as_of)
         self._table = "claims" if isinstance(source, ClaimsSource) else "experience"
         self._misreading = MisreadingCheck(self._table)
         self._currencies: dict[str, dict[str, str]] = defaultdict(dict)
         """For each column that says so, the currencies and where each is first seen."""
 
-    def follow_cells(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
-        """Before the parts of a sum are added up."""
+    def add_cells(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
+        """Record a batch's sentinel values and currencies, before the parts of amounts
+        are summed.
+        """
         place, headers = f"{layout.table.name}, {layout.table.unit}", layout.table.headers
         for role in (*layout.numbers, *layout.factors):
             if rows[role].dtype.is_float():
-                self._misreading.add_sentinels(
-                    rows, role, layout.header(role), place, self._source.missing
-                )
+                header, missing = layout.header(role), self._source.missing
+                self._misreading.add_sentinels(rows, role, header, place, missing)
 
         money = [role for role in layout.numbers if whole_role(role) in _MONEY]
         stated = [re.search(_CURRENCY, layout.header(role).casefold()) for role in money]
         for unit in filter(None, stated):
-            self._currencies[""].setdefault(_code(unit[0]), layout.table.name)
+            self._currencies[""].setdefault(_currency_code(unit[0]), layout.table.name)
         segment = layout.places.get("segment", {}).get("", ())
         for number, header in enumerate(headers if money and not any(stated) else ()):
-            if re.fullmatch(_CURRENCY_COLUMN, folded(header)) and number not in segment:
+            if re.fullmatch(_CURRENCY_COLUMN, fold_name(header)) and number not in segment:
                 named = rows.select("line", unit=as_text(raw[cell(number)].gather(rows["row"])))
                 for line, unit in (
                     named.drop_nulls().unique("unit", keep="first").sort("line").head(50).rows()
                 ):
                     if re.fullmatch(r"[^\d]{1,20}", unit.strip()):
-                        self._currencies[header].setdefault(_code(unit), f"{place} {line}")
+                        self._currencies[header].setdefault(_currency_code(unit), f"{place} {line}")
 
-    def follow(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
+    def add_rows(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
+        """Record a batch's policy dates and sample its cells, after keys and amounts
+        are combined.
+        """
         if "start" in rows:
-            self.terms.follow(rows, f"{layout.table.name}, {layout.table.unit}")
+            self.terms.add_rows(rows, f"{layout.table.name}, {layout.table.unit}")
         unused = [(n, h) for n, h in enumerate(layout.table.headers) if h and n not in layout.used]
         key = parts_of("contract", layout.places) if self._source.contract_pattern else []
 
@@ -81,35 +82,41 @@ class Watcher:
         dated = rows.with_columns(period=layout.dates[0], dated=f"raw {layout.dates[0]}")
         self._misreading.add_rows(dated, unused_at, key_at)
 
-    def part(self) -> "Watcher":
-        """A new one for the next piece of the files."""
-        part = Watcher(self._source, self.terms.as_of)
+    def part(self) -> "SourceChecks":
+        """Return empty checks for the next piece of the source."""
+        part = SourceChecks(self._source, self.terms.as_of)
         part._misreading.highest_hash = self._misreading.highest_hash
         return part
 
-    def absorb(self, later: "Watcher") -> None:
-        self.terms.absorb(later.terms)
+    def merge(self, later: "SourceChecks") -> None:
+        """Add what was collected from the next piece of the source."""
+        self.terms.merge(later.terms)
         self._misreading.merge(later._misreading)
         for header, units in later._currencies.items():
             for unit, place in units.items():
                 self._currencies[header].setdefault(unit, place)
 
     def findings(self, headers: dict[str, str], calendar: Calendar) -> Iterator[Finding]:
+        """Yield the findings on currencies, policy dates, sentinel values and repeated rows."""
         yield from self._mixed_currencies()
         yield from self.terms.findings(calendar)
         yield from self._misreading.sentinel_findings()
-        signs = () if self._source.sum_rows else self._misreading.sample_findings(headers, in_order)
+        if self._source.sum_rows:
+            return
+        findings = self._misreading.sample_findings(headers, time_order)
         once = getattr(self._source, "exposure_repeats", False)
-        yield from (sign for sign in signs if not (once and sign.kind == "exposure-repeats"))
+        yield from (f for f in findings if not (once and f.kind == "exposure-repeats"))
 
     def starts_with_periods(self, calendar: Calendar) -> bool:
-        """Whether the rows have dates on which cover starts, and each is a period's first day."""
+        """Return whether the sampled rows have start dates, and each is the first day
+        of a period.
+        """
         sample, unused = self._misreading.sample, self._misreading.sampled_columns()
         if sample is None or calendar.length == "ordinal":
             return False
-        starts = (v for h, v in unused.items() if re.fullmatch(STARTS, folded(h)))
+        starts = (v for h, v in unused.items() if re.fullmatch(STARTS, fold_name(h)))
         for text in (sample["dated"], *starts):
-            days = in_order(text.drop_nulls().unique(maintain_order=True).head(200))
+            days = time_order(text.drop_nulls().unique(maintain_order=True).head(200))
             if days is not None and len(days) and (days > date(1900, 1, 1).toordinal()).all():
                 periods = {day: calendar.place(Period("date", day)) for day in days}
                 return all(
@@ -117,23 +124,24 @@ class Watcher:
                 )
         return False
 
-    def _mixed_currencies(self) -> Iterator[Sign]:
+    def _mixed_currencies(self) -> Iterator[Misreading]:
+        """Yield a critical finding if the amounts are in several currencies."""
         for header, found in self._currencies.items():
             if len(found) > 1 and not self._source.one_currency:
-                told = f"the column '{header}'" if header else "their headers"
+                where = f"the column '{header}'" if header else "their headers"
                 listed = "; ".join(f"{unit} in {place}" for unit, place in list(found.items())[:5])
                 message = (
-                    f"The amounts are in different currencies, by {told}: "
+                    f"The amounts are in different currencies, by {where}: "
                     f"{listed}. credcore converts nothing, so convert them, or price each currency "
                     "by itself. If they are converted already, set "
-                    f"{lines_to_add({'one_currency': True}, self._table)}."
+                    f"{format_settings({'one_currency': True}, self._table)}."
                 )
-                yield Sign("critical", "mixed-currencies", message, table=self._table)
+                yield Misreading("critical", "mixed-currencies", message, table=self._table)
 
 
 def _stripped(cells: pl.Series) -> pl.Series:
     return as_text(cells).str.strip_chars().replace("", None)
 
 
-def _code(unit: str) -> str:
+def _currency_code(unit: str) -> str:
     return _CODES.get(name := unit.strip().upper(), name)

@@ -1,6 +1,7 @@
-"""When each snapshot was taken, whether a date, a period or a lag says so.
+"""The valuation date of each snapshot, whether the data gives a date, a period or a lag.
 
-Time is counted in ticks, twelve to a period, so the last tick of period p is 12p + 11.
+A valuation is stored as an integer that counts twelfths of a period. For yearly periods these are
+months, and the end of period p is 12p + 11.
 """
 
 import math
@@ -14,9 +15,9 @@ import polars as pl
 from credcore.errors import InputError
 from credcore.experience.rows.periods import Timescale
 
-TICKS = 12
+TWELFTHS = 12
 NEVER = 2**30
-"""The tick of a snapshot taken after `as_of`."""
+"""A valuation later than any real one. It is given to snapshots taken after `as_of`."""
 
 _FIRST_DAY = date(1900, 1, 1).toordinal()
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -24,10 +25,11 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 @dataclass(frozen=True)
 class Clock:
-    """Reads `evaluated`, which holds a date's ordinal or a whole number.
+    """How the column `evaluated` is to be read. It holds dates' ordinals or whole numbers.
 
-    A period has `steps` months or lags. `origin` is the first lag, or the month in which period 0
-    would begin; `late_start` the days of that month which belong to the period before.
+    A period has `steps` months or lags. For lags, `origin` is the first lag. For dates, it is the
+    month in which period 0 would begin, and `late_start` is the number of days of a period's first
+    month that belong to the period before.
     """
 
     kind: Literal["date", "period", "short year", "lag"]
@@ -37,7 +39,7 @@ class Clock:
 
     @classmethod
     def of(cls, pairs: pl.DataFrame, timescale: Timescale) -> "Clock":
-        """From the distinct pairs of `period` and `evaluated`."""
+        """Infer the format from the distinct pairs of `period` and `evaluated`."""
         evaluated, period = pairs["evaluated"], pairs["period"]
         if (evaluated >= _FIRST_DAY).all():
             return cls.of_dates(int(period[0]), timescale)
@@ -50,16 +52,20 @@ class Clock:
         ahead = (evaluated - period) % 100
         if starts_move and (period >= 1000).all() and (ahead < 50).all() and (ahead == 0).any():
             return cls("short year")
-        steps = _lags_a_period(evaluated, spans.sort("period")["last"], timescale.per_year)
+        steps = _lags_per_period(evaluated, spans.sort("period")["last"], timescale.per_year)
         return cls("lag", steps, 0 if (evaluated == 0).any() else 1)
 
     @classmethod
     def of_dates(cls, period: int, timescale: Timescale) -> "Clock":
+        """Return the format for a column of dates. `period` may be any period of the data."""
         opens, steps = timescale.first_day(period), 12 // timescale.per_year
         return cls("date", steps, opens.year * 12 + opens.month - 1 - period * steps, opens.day - 1)
 
-    def ticks(self, as_of: date | None, timescale: Timescale, period_near: int) -> pl.Expr:
-        """Each row's tick, which is never before its own period begins."""
+    def valuations(self, as_of: date | None, timescale: Timescale, period_near: int) -> pl.Expr:
+        """Return an expression for each row's valuation, never earlier than its period's start.
+
+        Snapshots taken after `as_of` get `NEVER`. `period_near` may be any period of the data.
+        """
         evaluated, period = pl.col("evaluated"), pl.col("period")
         # A valuation on the first of a month closes the month before.
         day = (evaluated - (_EPOCH + self.late_start + 1)).cast(pl.Date)
@@ -69,23 +75,28 @@ class Clock:
             "short year": period + (evaluated - period) % 100,
             "lag": period * self.steps + evaluated - self.origin,
         }[self.kind]
-        tick = pl.max_horizontal((step + 1) * (TICKS // self.steps) - 1, period * TICKS)
+        valuation = pl.max_horizontal((step + 1) * (TWELFTHS // self.steps) - 1, period * TWELFTHS)
         if as_of is None:
-            return tick.cast(pl.Int32)
+            return valuation.cast(pl.Int32)
         if self.kind == "date":
             is_later = evaluated > as_of.toordinal()
         else:
-            is_later = tick > Clock.of_dates(period_near, timescale).last_whole_tick(as_of)
-        return pl.when(is_later).then(NEVER).otherwise(tick).cast(pl.Int32)
+            is_later = valuation > Clock.of_dates(period_near, timescale).last_month_end(as_of)
+        return pl.when(is_later).then(NEVER).otherwise(valuation).cast(pl.Int32)
 
-    def last_whole_tick(self, day: date) -> int:
-        """For a clock of dates: the end of the last month that is over when `day` ends."""
+    def last_month_end(self, day: date) -> int:
+        """Return the valuation at the last month end on or before `day`. For dates only."""
         following = day + timedelta(days=1 - self.late_start)
-        return (following.year * 12 + following.month - 1 - self.origin) * TICKS // self.steps - 1
+        months = following.year * 12 + following.month - 1 - self.origin
+        return months * TWELFTHS // self.steps - 1
 
 
-def _lags_a_period(lags: pl.Series, last_lags: pl.Series, per_year: int) -> int:
-    """Lags of 12, 24, 36 are months. So are 1, 2, 3 if each period has twelve fewer of them."""
+def _lags_per_period(lags: pl.Series, last_lags: pl.Series, per_year: int) -> int:
+    """Return how many units of lag make one period.
+
+    Lags of 12, 24, 36 are months. So are lags of 1, 2, 3 if each year has twelve fewer of them than
+    the year before.
+    """
     months, values = 12 // per_year, lags.unique().sort().to_list()
     falls = {earlier - later for earlier, later in pairwise(last_lags)}
     if math.gcd(*(lag - values[0] for lag in values)) >= 3 or falls == {months}:
@@ -93,7 +104,8 @@ def _lags_a_period(lags: pl.Series, last_lags: pl.Series, per_year: int) -> int:
     return months // 3 if months >= 3 and falls == {months // 3} else 1
 
 
-def tick_name(tick: int, timescale: Timescale) -> str:
-    period, part = divmod(tick, TICKS)
+def valuation_label(valuation: int, timescale: Timescale) -> str:
+    """Return a valuation in words, such as "the end of 2025" or "month 6 of 2025"."""
+    period, part = divmod(valuation, TWELFTHS)
     label, months = timescale.label(period), (part + 1) // timescale.per_year
-    return f"the end of {label}" if part == TICKS - 1 else f"month {max(months, 1)} of {label}"
+    return f"the end of {label}" if part == TWELFTHS - 1 else f"month {max(months, 1)} of {label}"

@@ -1,4 +1,4 @@
-"""What is known about the rows before any bucket of them is opened."""
+"""What is known about the input rows before any bucket is loaded."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,18 +9,19 @@ from credcore.experience.rows.periods import PeriodsFiled
 
 
 def evaluations_in(rows: pl.DataFrame) -> pl.DataFrame:
-    """The distinct pairs of `period` and `evaluated`, of the rows whose loss is not blank."""
+    """Return the distinct pairs of `period` and `evaluated` among rows that have a loss."""
     if "evaluated" not in rows:
         return pl.DataFrame(schema={"period": pl.Int32, "evaluated": pl.Int32})
-    known = rows.lazy().drop_nulls(
-        [name for name in ("loss", "amount", "evaluated") if name in rows]
-    )
+    known = rows.lazy().drop_nulls([n for n in ("loss", "amount", "evaluated") if n in rows])
     return known.select("period", "evaluated").unique().collect()
 
 
 @dataclass(frozen=True)
 class InputDescription:
-    """`evaluations` and `files` are each the experience's, and then the claims'."""
+    """The periods, columns and files of the input, for decisions and messages.
+
+    `evaluations` and `files` each have an item for the experience, and then one for any claims.
+    """
 
     filed: PeriodsFiled
     columns: frozenset[str]
@@ -30,14 +31,18 @@ class InputDescription:
     files: Sequence[Sequence[str]] = ((),)
     headers: dict[str, str] = field(default_factory=dict)
     table: str | None = None
-    """Where the experience's settings go, as in `Sign`."""
+    """The table of credcore.toml that holds the experience's settings, or None in `fit`."""
 
     @property
     def has_claims(self) -> bool:
         return bool(self.claim_columns) or "id" in self.columns
 
-    def places(self, rows: pl.DataFrame, column: str | None = None) -> str:
-        """The first few rows of the losses, or with a `column`, of the experience."""
+    def locations(self, rows: pl.DataFrame, column: str | None = None) -> str:
+        """Return the file, line, contract and period of the first five rows, for a message.
+
+        The rows come from the source of the losses. If a `column` is named, they come from the
+        experience.
+        """
         lines, files = [], self.files[0 if column else -1]
         for row in rows.head(5).iter_rows(named=True):
             place = [files[row["file"]], f"line {row['line']}"] if "line" in row else []

@@ -1,4 +1,4 @@
-"""The signs of a misreading, in a frame. `fit` only warns of them."""
+"""The check for misread rows, applied to a user's frame."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -7,15 +7,20 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.row_check import MisreadingCheck
-from credcore.experience.checks.signs import Sign
+from credcore.experience.checks.findings import Misreading
+from credcore.experience.checks.misreading_check import MisreadingCheck
 from credcore.experience.rows.columns import parts_of
 from credcore.experience.rows.frames import column_names, day_numbers
 
 
-def frame_signs(
+def frame_findings(
     frame: Any, rows: pl.DataFrame, names: Mapping[str, str], shares_cells: bool
-) -> Iterator[Sign]:
+) -> Iterator[Misreading]:
+    """Yield warnings that the frame may have been misread. Unlike a run, `fit` never stops.
+
+    `rows` is the frame with standard columns, and `names` has the user's header for each role.
+    Repeated rows are looked for only if `shares_cells` is true.
+    """
     check = MisreadingCheck(None)
     for role in ("loss", "amount", "exposure"):
         if role in names:
@@ -25,8 +30,8 @@ def frame_signs(
         unused = [name for name in column_names(frame) if name not in names.values()]
         key = [names[part] for part in parts_of("contract", names)]
         check.add_rows(rows, partial(_text_at, frame, unused), partial(_text_at, frame, key))
-        for sign in check.sample_findings(names, _in_order):
-            yield replace(sign, severity="warning")
+        for finding in check.sample_findings(names, _time_order):
+            yield replace(finding, severity="warning")
 
 
 def _text_at(frame: Any, names: list[str], rows: pl.Series) -> dict[str, pl.Series]:
@@ -41,19 +46,18 @@ def _text_at(frame: Any, names: list[str], rows: pl.Series) -> dict[str, pl.Seri
     else:
         part = pl.DataFrame(frame.select(names).take(rows.to_numpy()))
     plain = (c for c in part if not c.dtype.is_nested())
-    return {
-        c.name: c.cast(pl.String)
-        for c in plain
-        if c.dtype not in (pl.Object, pl.Binary, pl.Duration)
-    }
+    opaque = (pl.Object, pl.Binary, pl.Duration)
+    return {c.name: c.cast(pl.String) for c in plain if c.dtype not in opaque}
 
 
 def _pandas_text(column: Any) -> pl.Series:
+    """Return a pandas column as text, with null for its missing values."""
     text = column.astype(str).where(column.notna(), None).tolist()
     return pl.Series([item if isinstance(item, str) else None for item in text], dtype=pl.String)
 
 
-def _in_order(text: pl.Series) -> pl.Series | None:
+def _time_order(text: pl.Series) -> pl.Series | None:
+    """Return sortable numbers for a column of numbers or ISO dates, or None for other text."""
     days = text.str.head(10).str.to_date("%Y-%m-%d", strict=False)
     for order in (text.cast(pl.Float64, strict=False), day_numbers(days)):
         if order.count() == text.count():

@@ -1,4 +1,4 @@
-"""When a snapshot was taken: from a column of dates, periods or lags, or from the file's name."""
+"""The valuation date of a snapshot, from a column of dates, periods or lags, or a file's name."""
 
 import re
 from collections import Counter
@@ -12,8 +12,8 @@ from credcore.errors import InputError
 from credcore_inputs.sources import FILE_NAME
 from credcore_inputs.values.calendar import Calendar
 from credcore_inputs.values.ids import as_text
+from credcore_inputs.values.period_formats import ANY_FORM, Period, period_meanings
 from credcore_inputs.values.periods import PeriodColumn, Timeline
-from credcore_inputs.values.spellings import ANY_FORM, Period, readings
 
 _LAG = r"(?i)^\s*(?:lag|dev|age|d)?[ _]?(\d{1,3})(?:\.0+)? ?(?:m|mos?|months?|y|years?)?\s*$"
 _GAP, _MONTH, _DAY = "[-_. ]?", r"(?:(?<![A-Za-z])[A-Za-z]{3,9}|[A-Z][a-z]{2,8})(?![a-z])", r"\d\d?"
@@ -31,78 +31,86 @@ _IN_A_NAME = (
     r"\d{4}",
     rf"{_MONTH}{_GAP}\d\d",
 )
-"""The most exact first."""
+"""The patterns of a date in a file's name, with the most exact first."""
 
 
-class EvaluationColumn:
-    """Lags stay as they are. A date, or a period's last day, becomes its ordinal."""
+class ValuationParser:
+    """Parses the column `evaluated` of one file.
+
+    Lags stay as they are. A date, or the last day of a period, becomes its ordinal.
+    """
 
     def __init__(self, new_column: Callable[[Timeline], PeriodColumn], timeline: Timeline) -> None:
-        """`timeline` is that of the periods, whose years may not be calendar ones."""
+        """`timeline` belongs to the period column, and says when financial years end."""
         self._new_column, self._periods, self._own = new_column, timeline, Timeline()
         self._are_lags = False
         self.column: PeriodColumn | None = None
 
     def read(self, cells: pl.Series) -> pl.Series:
+        """Return each cell's lag or ordinal, or null if it cannot be parsed."""
         if self.column is None and not self._are_lags:
             self._choose(as_text(cells.drop_nulls().head(200)))
         if self.column is None:
             given = cells.unique().drop_nulls()
-            return _mapped(cells, given, _lags(as_text(given)))
+            return _map_values(cells, given, _lags(as_text(given)))
         places, calendar = self.column.read(cells), self._own.calendar
         if self._own.days or calendar is None:
             return places
         given = places.unique().drop_nulls()
         ends = [last_day(calendar.length, place, self._periods) for place in given]
-        return _mapped(places, given, pl.Series(ends, dtype=pl.Int32))
+        return _map_values(places, given, pl.Series(ends, dtype=pl.Int32))
 
     def _choose(self, top: pl.Series) -> None:
+        """Decide from the first values whether the column holds lags, dates or periods."""
         self._are_lags = 2 * _lags(top).count() > len(top)
         if len(top) and not self._are_lags:
-            kinds = Counter(period.kind for text in top for period in readings(text).values())
+            kinds = Counter(p.kind for text in top for p in period_meanings(text).values())
             self._own.days = not kinds or kinds.most_common(1)[0][0] == "date"
             self.column = self._new_column(self._own)
 
     def decisions(self) -> dict[str, object]:
+        """Return the choices made so far, as `ColumnParsers.decisions` describes."""
         if self.column is None:
             return {"evaluations": "lags" if self._are_lags else None}
         kind = "days" if self._own.days else "periods"
         return {"evaluations": kind} | self.column.decisions("evaluations")
 
-    def absorb(self, later: "EvaluationColumn") -> None:
+    def merge(self, later: "ValuationParser") -> None:
+        """Add what was found in the next piece of the file."""
         self._are_lags, self._own.days = later._are_lags, later._own.days
         if later.column is not None:
             self.column = self.column or self._new_column(self._own)
-            self.column.absorb(later.column)
+            self.column.merge(later.column)
 
     def problem(self, text: str) -> str:
-        return (
-            self.column.problem(text) if self.column else "is not a lag, but the other values are"
-        )
+        """Return why `text` could not be parsed, as the end of a sentence."""
+        return self.column.problem(text) if self.column else "is not a lag, as other values are"
 
 
 def _lags(text: pl.Series) -> pl.Series:
     return text.str.extract(_LAG).cast(pl.Int32)
 
 
-def _mapped(cells: pl.Series, given: pl.Series, meant: pl.Series) -> pl.Series:
+def _map_values(cells: pl.Series, given: pl.Series, meant: pl.Series) -> pl.Series:
+    """Replace each value in `given` by its counterpart in `meant`, and any other by null."""
     if given.is_empty():
         return pl.repeat(None, len(cells), dtype=pl.Int32, eager=True)
     return cells.replace_strict(given, meant, default=None, return_dtype=pl.Int32)
 
 
 def last_day(kind: str, number: int, periods: Timeline) -> int:
+    """Return the ordinal of the last day of a period or date, allowing for financial years."""
     if kind != "year":
         return Period(kind, number).days()[1].toordinal()  # type: ignore[arg-type]
     years = Calendar("year", periods.calendar.year_end if periods.calendar else periods.year_end)
     return (years.first_day(number + 1) - timedelta(days=1)).toordinal()
 
 
-def named_day(path: Path, periods: Timeline) -> int:
-    """The last day of the date or period in a file's name."""
+def day_in_file_name(path: Path, periods: Timeline) -> int:
+    """Return the ordinal of the date in a file's name, or of the last day of a period there."""
     for pattern in _IN_A_NAME:
         for text in reversed(re.findall(rf"(?=(?<!\d)({pattern})(?!\d))", path.name)):
-            meant = readings(text.replace("_", "-"))
+            meant = period_meanings(text.replace("_", "-"))
             if period := meant.get(ANY_FORM) or meant.get("months"):
                 return last_day(period.kind, period.number, periods)
             days = {meant[form].number for form in ("dmy", "mdy") if form in meant}
@@ -119,16 +127,17 @@ def named_day(path: Path, periods: Timeline) -> int:
     )
 
 
-def in_order(text: pl.Series) -> pl.Series | None:
-    """Numbers that sort as a column's lags, periods or dates do, if it holds such."""
+def time_order(text: pl.Series) -> pl.Series | None:
+    """Return sortable numbers for a column of lags, periods or dates, or None for other text."""
     given = text.unique().drop_nulls()
     if (lags := _lags(given)).count() == len(given):
-        return _mapped(text, given, lags)
-    if not all(map(readings, given[:5])):
+        return _map_values(text, given, lags)
+    if not all(map(period_meanings, given[:5])):
         return None
-    meant = [readings(item) for item in given]
+    meant = [period_meanings(item) for item in given]
     for form in (ANY_FORM, "dmy", "mdy", "months"):
         periods = [forms.get(ANY_FORM) or forms.get(form) for forms in meant]
         if all(periods):
-            return _mapped(text, given, pl.Series([p.number for p in periods if p], dtype=pl.Int32))
+            numbers = pl.Series([p.number for p in periods if p], dtype=pl.Int32)
+            return _map_values(text, given, numbers)
     return None

@@ -1,4 +1,4 @@
-"""Signs, in a sample of whole cells, that rows which share a cell are not meant to be added up."""
+"""Checks, on a sample of cells, that rows which share a cell are meant to be added up."""
 
 import re
 from collections.abc import Iterator
@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.merging import merging_signs
-from credcore.experience.checks.sample import CELL, Sample
-from credcore.experience.checks.signs import Sign
+from credcore.experience.checks.findings import Misreading
+from credcore.experience.checks.merged_rows import merging_findings
+from credcore.experience.checks.sample import CELL, CellSample
 from credcore.findings import counted
 from credcore.portfolio import number
 
@@ -19,20 +19,30 @@ _EVALUATION = (
 _PAYMENT = r".*(?:pay|paid|trans|txn|book|zahl).*"
 _LINE = r"line|lob|lineofbusiness|coverage|cover|product|sparte|branche|section"
 INCREMENTAL = r".*(?:increment|movement|inperiod).*|incr.*|.*incr"
-"""Of a header's letters: the amounts are to be added up, whatever else their rows show."""
+"""Matches the lower-case letters of a header whose amounts are increments, to be added up."""
 
 
-def repeat_signs(sample: Sample) -> Iterator[Sign]:
-    """One sign at most of what the rows are, since mending it changes what the others see."""
+def repeat_findings(sample: CellSample) -> Iterator[Misreading]:
+    """Yield the findings that rows which share a cell should not simply be summed.
+
+    Only one explanation is given among snapshots, joined claims and payments, since correcting one
+    changes what the other checks would see.
+    """
     rows = sample.rows
-    if sign := _snapshots(sample) or _loss_runs(sample) or _join(sample) or _payments(sample):
-        yield sign
+    if (
+        finding := _cumulative_snapshots(sample)
+        or _successive_loss_runs(sample)
+        or _claims_joined_to_policies(sample)
+        or _payments_on_one_claim(sample)
+    ):
+        yield finding
     if sample.money != "amount" and not sample.claim_id and "id" not in rows:
-        yield from _lines(sample)
-    yield from merging_signs(sample)
+        yield from _two_segments(sample)
+    yield from merging_findings(sample)
 
 
-def _snapshots(sample: Sample) -> Sign | None:
+def _cumulative_snapshots(sample: CellSample) -> Misreading | None:
+    """Return a finding if an unused column of dates or lags shows the rows to be snapshots."""
     rows, named = sample.claims, sample.named(_EVALUATION)
     figure, key = sample.money or "exposure", CELL + (["id"] if "id" in rows else [])
     if "dated" in rows and "id" not in rows:
@@ -70,19 +80,24 @@ def _snapshots(sample: Sample) -> Sign | None:
             )
             settings = {"id": sample.claim_id} if sample.claim_id else {}
             settings["evaluated"] = header
-            return sample.sign("snapshots", seen, settings, older, sure=sure and bool(sample.money))
+            sure = sure and bool(sample.money)
+            return sample.finding("snapshots", seen, settings, older, sure=sure)
     return None
 
 
 def _is_a_triangle(totals: pl.DataFrame) -> bool:
-    """Periods share their evaluations, and each has several or the older ones have more."""
+    """Return whether the valuations form a loss triangle.
+
+    They do if periods share valuations, and the oldest period has more than two of them or more
+    than the newest period has.
+    """
     counts = totals.group_by("period").agg(pl.n_unique("at")).sort("period")["at"]
     is_shared = totals["at"].n_unique() < counts.sum()
     return bool(is_shared and (counts[0] > counts[-1] or counts[0] > 2))
 
 
-def _loss_runs(sample: Sample) -> Sign | None:
-    """Files that each list the claims again, with nothing but their names to date them."""
+def _successive_loss_runs(sample: CellSample) -> Misreading | None:
+    """Return a finding if several files list the same claims, with no column to date them."""
     rows = sample.claims
     if "evaluated" in rows or "file" not in rows or not sample.money or rows["file"].n_unique() < 2:
         return None
@@ -96,20 +111,23 @@ def _loss_runs(sample: Sample) -> Sign | None:
     steady = again.select((pl.col("next") >= 0.8 * figure).mean()).item()
     if steady < (0.75 if "id" in key else 0.9):
         return None
-    examples = ", ".join(
-        f"'{name}'" for name in again[key[-1 if "id" in key else 0]].unique().sort()[:3]
-    )
+    names = again["id" if "id" in key else "contract"].unique().sort()
+    examples = ", ".join(f"'{name}'" for name in names[:3])
     seen = (
         f"The same {'claims' if 'id' in key else 'contracts and periods'} are in several files, "
         f"such as {examples}. The files look like successive snapshots, which must not be added up."
     )
     settings = {"id": sample.claim_id} if sample.claim_id else {}
     settings["evaluated"] = "file name"
-    return sample.sign("snapshots", seen, settings, again, sure="id" in key)
+    return sample.finding("snapshots", seen, settings, again, sure="id" in key)
 
 
-def _join(sample: Sample) -> Sign | None:
-    """A join repeats the exposure on each claim's row, and has no row without a claim beside it."""
+def _claims_joined_to_policies(sample: CellSample) -> Misreading | None:
+    """Return a finding if the rows look like claims joined to their policies.
+
+    Such a join repeats the exposure on each claim's row, and never has a claim-free row in a cell
+    that has claims.
+    """
     rows = sample.rows
     if "id" in rows or not {"loss", "exposure"} <= set(rows.columns):
         return None
@@ -141,10 +159,11 @@ def _join(sample: Sample) -> Sign | None:
     )
     in_parts = not varied and "dated" in rows and rows.n_unique([*cell, "dated"]) == rows.height
     sure = bool(sample.claim_id) and number(cells["same"].mean()) >= 0.9 and not (mixed or in_parts)
-    return sample.sign("exposure-repeats", seen, settings, shared, sure=sure)
+    return sample.finding("exposure-repeats", seen, settings, shared, sure=sure)
 
 
-def _payments(sample: Sample) -> Sign | None:
+def _payments_on_one_claim(sample: CellSample) -> Misreading | None:
+    """Return a warning if an unused column of claim ids has the same id on several rows."""
     if not (sample.claim_id and sample.money):
         return None
     key = ["contract", "id"] + (["evaluated"] if "evaluated" in sample.rows else [])
@@ -161,11 +180,11 @@ def _payments(sample: Sample) -> Sign | None:
         f"such as '{repeated['id'].sort()[0]}'. Each row was counted and capped as a claim of its "
         "own, but those with one id may be one claim."
     )
-    return sample.sign("claim-id-repeats", seen, {"id": sample.claim_id}, repeated, sure=False)
+    return sample.finding("claim-id-repeats", seen, {"id": sample.claim_id}, repeated, sure=False)
 
 
-def _lines(sample: Sample) -> Iterator[Sign]:
-    """One contract in two segments or lines at once, which are added up as if they were one."""
+def _two_segments(sample: CellSample) -> Iterator[Misreading]:
+    """Yield a finding if a contract is in two segments or lines of business at once."""
     rows = sample.rows
     if rows.n_unique(CELL) == rows.height:
         return
@@ -186,5 +205,5 @@ def _lines(sample: Sample) -> Iterator[Sign]:
             )
             settings = {"contract": [*sample.key, header]}
             sure = header == sample.headers.get("segment") and share >= 0.5
-            yield sample.sign("two-segments", seen, settings, split, sure=sure)
+            yield sample.finding("two-segments", seen, settings, split, sure=sure)
             return

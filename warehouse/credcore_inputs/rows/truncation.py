@@ -1,4 +1,4 @@
-"""A text file with no line end after its last value, which may have been cut there."""
+"""Detection of a text file that may have been cut short in its last value."""
 
 import polars as pl
 
@@ -9,19 +9,20 @@ _COMPARED = 200
 _ENOUGH = 10
 
 
-class Ending:
-    """The last values of a file's last column."""
+class LastColumn:
+    """The last values in a file's last column, kept to check whether the file was cut short."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._place = layout, len(layout.table.headers) - 1
         self._values: list[tuple[int, str | None]] = []
 
-    def follow(self, raw: pl.DataFrame) -> None:
+    def add_batch(self, raw: pl.DataFrame) -> None:
+        """Keep the last values of a batch of raw cells."""
         last = raw.tail(_COMPARED).select("line", pl.col(cell(self._place)))
         self._values = [*self._values, *last.rows()][-_COMPARED:]
 
-    def open_value(self, last_line_of_data: int) -> str | None:
-        """The last value, if it was used and nothing follows it."""
+    def unterminated_value(self, last_line_of_data: int) -> str | None:
+        """Return the file's last value if it was used as data and no line end follows it."""
         if "last line" not in self._layout.table.detected or self._place not in self._layout.used:
             return None
         if not self._values or self._values[-1][0] != last_line_of_data:
@@ -29,7 +30,7 @@ class Ending:
         return (self._values[-1][1] or "").strip()
 
     def lacks_decimals(self, mark: str | None) -> bool:
-        """Whether the last number has fewer decimals than all before it, which agree."""
+        """Return whether the last number has fewer decimals than the uniform numbers before it."""
         texts = pl.Series([text for _, text in self._values], dtype=pl.String)
         if mark is None or not any(map(str.isdigit, texts[-1] or "")):
             return False

@@ -1,4 +1,4 @@
-"""Everything that one piece of text can mean as a period."""
+"""The parsing of one piece of text into every period or date that it could mean."""
 
 import re
 import unicodedata
@@ -7,21 +7,22 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
 
-from credcore_inputs.values.day_numbers import DAY_NUMBER, UNDECLARED_DAYS, DayZero, numbered_day
+from credcore_inputs.values import day_numbers
+from credcore_inputs.values.day_numbers import DAY_NUMBER, DayZero
 
 # Not 1900, which is what an empty date becomes in Excel and SQL Server.
 YEARS = range(1901, 2200)
 ORDINALS = range(1000)
 OPEN_END = date(YEARS[-1], 12, 31)
-"""What 9999-12-31 and its kind, which stand for no end at all, are read as."""
+"""The date that replaces placeholders for no end date, such as 9999-12-31."""
 
 Kind = Literal["year", "ordinal", "half-year", "quarter", "month", "date"]
 PER_YEAR = {"half-year": 2, "quarter": 4, "month": 12}
 
 ANY_FORM = "any"
-"""The key of a reading that holds whatever the rest of the column looks like."""
+"""The key of a meaning that holds whatever the format of the rest of the column."""
 NO_END = "no end"
-"""The key of a reading that only a column of first or last days can have."""
+"""The key of the meaning "no end date", which only start and end columns accept."""
 
 TIME_OF_DAY = (
     r"(?i)(?:(?:T|,?\s+|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
@@ -33,13 +34,13 @@ TIME_OF_DAY = (
 
 @dataclass(frozen=True)
 class Period:
-    """`number` is a calendar's index for that kind, or a date's ordinal."""
+    """A period or a date. `number` is a `Calendar` index of that kind, or the date's ordinal."""
 
     kind: Kind
     number: int
 
     def days(self) -> tuple[date, date]:
-        """The first and last day of a date, or of a part of a year."""
+        """Return the first and last day of a half-year, quarter, month or date."""
         if self.kind == "date":
             return date.fromordinal(self.number), date.fromordinal(self.number)
         months = 12 // PER_YEAR[self.kind]
@@ -73,11 +74,12 @@ Readings = dict[str, Period | None]
 _NO_END = Period("date", OPEN_END.toordinal())
 
 
-def readings(text: str, day_zero: DayZero | None = None) -> dict[str, Period]:
-    """The meanings of `text`, by the form that its column would have. Empty if it has none.
+def period_meanings(text: str, day_zero: DayZero | None = None) -> dict[str, Period]:
+    """Return what `text` could mean as a period, keyed by the format that gives each meaning.
 
-    The forms are "dmy", "mdy" and "ymd" for dates, "months" and "split years" for `2011-12`,
+    The formats are "dmy", "mdy" and "ymd" for dates, "months" and "split years" for `2011-12`,
     "quarters" and "half-years" for `2024.1`, "joined years" for `2122`, `NO_END` and `ANY_FORM`.
+    The result is empty if the text is not a period.
     """
     if len(text) > 80:
         return {}
@@ -90,7 +92,7 @@ def readings(text: str, day_zero: DayZero | None = None) -> dict[str, Period]:
         return _day_number(int(number[1]), day_zero)
     for pattern, read in _SPELLINGS:
         if match := pattern.fullmatch(plain):
-            return _keyed(read(*match.groups()))
+            return _valid_meanings(read(*match.groups()))
     return {}
 
 
@@ -100,6 +102,7 @@ def _full_year(digits: str) -> int:
 
 
 def _month_number(word: str) -> int:
+    """Return the month of a number, a name or an abbreviation, or 0 if a name is unclear."""
     if word.isdigit():
         return int(word)
     months = [
@@ -110,7 +113,8 @@ def _month_number(word: str) -> int:
     return months[0] if len(months) == 1 else 0
 
 
-def _part(kind: Kind, year: str, part: int = 1) -> Period | None:
+def _year_part(kind: Kind, year: str, part: int = 1) -> Period | None:
+    """Return a year, or its numbered half, quarter or month, or None if out of range."""
     per_year = PER_YEAR.get(kind, 1)
     if _full_year(year) in YEARS and 1 <= part <= per_year:
         return Period(kind, _full_year(year) * per_year + part - 1)
@@ -122,10 +126,11 @@ def _day(year: str, month: str, day: str) -> Period | None:
         meant = date(_full_year(year), _month_number(month), int(day))
     except ValueError:
         return None
-    return _dated(meant)
+    return _date_period(meant)
 
 
-def _dated(day: date) -> Period | None:
+def _date_period(day: date) -> Period | None:
+    """Return a date as a `Period`, the marker for no end date, or None if it is out of range."""
     if day.year in YEARS:
         return Period("date", day.toordinal())
     # 3024-06-30 is a typing error, not a placeholder.
@@ -135,47 +140,55 @@ def _dated(day: date) -> Period | None:
 
 def _day_number(number: int, day_zero: DayZero) -> dict[str, Period]:
     try:
-        return _keyed({ANY_FORM: _dated(numbered_day(number, day_zero))})
+        return _valid_meanings(
+            {ANY_FORM: _date_period(day_numbers.date_from_number(number, day_zero))}
+        )
     except ValueError:
         return {}
 
 
-def _keyed(found: Readings) -> dict[str, Period]:
+def _valid_meanings(found: Readings) -> dict[str, Period]:
+    """Drop the meanings that are None, and put a placeholder for no end under `NO_END`."""
     return {NO_END if meant is _NO_END else form: meant for form, meant in found.items() if meant}
 
 
-def _serial(digits: str) -> Readings:
-    if int(digits) not in UNDECLARED_DAYS and len(digits) == 5:
+def _excel_serial(digits: str) -> Readings:
+    """Return the meaning of digits as an Excel day number."""
+    if int(digits) not in day_numbers.UNDECLARED_DAYS and len(digits) == 5:
         return {}
     return dict(_day_number(int(digits), "excel"))
 
 
 def _joined_years(digits: str) -> Readings:
-    """2122 for 2021/22. As a number, 0910 has lost its zero."""
+    """Return the meaning of digits as two joined years, such as 2122 for 2021/22 or 910
+    for 0910.
+    """
     first, second = divmod(int(digits), 100)
     joined = first < 100 and second == (first + 1) % 100
-    return {"joined years": _part("year", f"{second:02}")} if joined else {}
+    return {"joined years": _year_part("year", f"{second:02}")} if joined else {}
 
 
 def _named_year(digits: str) -> Readings:
+    """Return the meaning of digits that are marked as a year, as in FY25 or '25."""
     joined = _joined_years(digits) if len(digits) == 4 else {}
-    return {ANY_FORM: joined.get("joined years") or _part("year", digits)}
+    return {ANY_FORM: joined.get("joined years") or _year_part("year", digits)}
 
 
 def _whole_number(digits: str) -> Readings:
+    """Return the meanings of bare digits: a period number, year, quarter, month or date."""
     if int(digits) in ORDINALS:
         return {ANY_FORM: Period("ordinal", int(digits))} | _joined_years(digits)
     year, rest = digits[:4], digits[4:]
     match len(digits):
         case 4:
-            plain = None if year == "2122" else _part("year", year)
+            plain = None if year == "2122" else _year_part("year", year)
             return {ANY_FORM: plain} | _joined_years(year)
         case 5:
-            return _serial(digits) or {ANY_FORM: _part("quarter", year, int(rest))}
+            return _excel_serial(digits) or {ANY_FORM: _year_part("quarter", year, int(rest))}
         case 6:
             return _month_or_split_year(year, rest)
         case 7:
-            return _serial(digits)
+            return _excel_serial(digits)
         case 8 if day := _day(year, rest[:2], rest[2:]):
             return {ANY_FORM: day}
         case 8:
@@ -184,6 +197,7 @@ def _whole_number(digits: str) -> Readings:
 
 
 def _scientific(first: str, rest: str, exponent: str) -> Readings:
+    """Return the meanings of a number in scientific notation, unless it has been rounded."""
     # With fewer digits than the exponent, the number has been rounded.
     places = int(exponent)
     exact = len(rest) >= places and not rest[places:].strip("0")
@@ -191,6 +205,7 @@ def _scientific(first: str, rest: str, exponent: str) -> Readings:
 
 
 def _year_last(first: str, second: str, year: str) -> Readings:
+    """Return the meanings of a date such as 01/02/2025 under each order of its parts."""
     found = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
     if len(year) == len(first) == 2:
         found["ymd"] = _day(first, second, year)
@@ -198,28 +213,30 @@ def _year_last(first: str, second: str, year: str) -> Readings:
 
 
 def _split_year(year: str, after: str) -> Readings:
+    """Return the meaning of two consecutive years, such as 2024/25, which is the later year."""
     following = str(int(year) + 1)
-    return {"split years": _part("year", following)} if after in (following, following[2:]) else {}
+    is_next = after in (following, following[2:])
+    return {"split years": _year_part("year", following)} if is_next else {}
 
 
 def _month_or_split_year(year: str, after: str) -> Readings:
-    return {"months": _part("month", year, int(after))} | _split_year(year, after)
+    return {"months": _year_part("month", year, int(after))} | _split_year(year, after)
 
 
 def _quarter(year: str, quarter: str) -> Readings:
-    return {ANY_FORM: _part("quarter", year, int(quarter))}
+    return {ANY_FORM: _year_part("quarter", year, int(quarter))}
 
 
 def _half(year: str, half: str) -> Readings:
-    return {ANY_FORM: _part("half-year", year, int(half))}
+    return {ANY_FORM: _year_part("half-year", year, int(half))}
 
 
 def _quarter_or_half(year: str, part: str) -> Readings:
-    return {f"{kind}s": _part(kind, year, int(part)) for kind in ("quarter", "half-year")}
+    return {f"{kind}s": _year_part(kind, year, int(part)) for kind in ("quarter", "half-year")}
 
 
 def _month(year: str, month: str) -> Readings:
-    return {ANY_FORM: _part("month", year, _month_number(month))}
+    return {ANY_FORM: _year_part("month", year, _month_number(month))}
 
 
 _YEAR = r"(\d{4}|\d\d)"
@@ -229,10 +246,10 @@ _HALF = r"(?:h|hy|hj|half|s|sem|semest(?:er|re))"
 _OF = rf"(?: de | of |{_GAP})"
 
 _PATTERNS: list[tuple[str, Callable[..., Readings]]] = [
-    (r"([12])[,.' ](\d{3})(?:[.,]00?)?", lambda a, b: {ANY_FORM: _part("year", a + b)}),
+    (r"([12])[,.' ](\d{3})(?:[.,]00?)?", lambda a, b: {ANY_FORM: _year_part("year", a + b)}),
     (r"(\d{1,8})(?:[.,]0+)?", _whole_number),
     (r"((?:19|20)\d{6})t?(?:[01]\d|2[0-3])[0-5]\d[0-5]\dz?", _whole_number),
-    (r"(\d{5})[.,]\d+", _serial),
+    (r"(\d{5})[.,]\d+", _excel_serial),
     (r"(\d)[.,](\d{3,})e\+0*(\d)", _scientific),
     (rf"{_YEAR_WORD}{_GAP}{_YEAR}", _named_year),
     (r"['’](\d\d)", _named_year),

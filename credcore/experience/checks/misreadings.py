@@ -1,4 +1,4 @@
-"""Signs that the plain reading of some rows is wrong, each with the settings that would mend it."""
+"""Findings that the settings misread the rows, each with the settings that would correct it."""
 
 import json
 import re
@@ -27,8 +27,12 @@ _SURE_NINES = 9_999_999
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sign(Finding):
-    """A critical one stops a run. `settings` go under `table`, which in `fit` is None."""
+class Misreading(Finding):
+    """A finding that the rows seem to be misread. A critical one stops a run.
+
+    `evidence` is the part of the message that says what the data shows. `settings` would correct
+    the reading. They belong under `table` in credcore.toml, which is None in `fit`.
+    """
 
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
     table: str | None = None
@@ -36,18 +40,21 @@ class Sign(Finding):
 
 
 class MisreadingError(InputError):
-    """The plain reading of the rows is surely wrong."""
+    """An error raised for a critical `Misreading`, which it holds as `finding`."""
 
-    def __init__(self, sign: Sign) -> None:
-        super().__init__(sign)
-        self.sign = sign
+    def __init__(self, finding: Misreading) -> None:
+        super().__init__(finding)
+        self.finding = finding
 
     def __str__(self) -> str:
-        return self.sign.message
+        return self.finding.message
 
 
-def lines_to_add(settings: Mapping[str, Any], table: str | None) -> str:
-    """Such as `id = "No" and evaluated = "Date" under [claims]`."""
+def format_settings(settings: Mapping[str, Any], table: str | None) -> str:
+    """Return settings as text, such as `id = "No" and evaluated = "Date" under [claims]`.
+
+    With no `table`, they are written as Python arguments for `fit`.
+    """
 
     def written(value: Any) -> str:
         if isinstance(value, date):
@@ -60,29 +67,30 @@ def lines_to_add(settings: Mapping[str, Any], table: str | None) -> str:
     return f"{lines} under [{table}]" if table else lines
 
 
-def suggestion(
+def suggest_settings(
     severity: Severity,
     kind: str,
     evidence: str,
     advice: str,
     settings: dict[str, Any],
     table: str | None,
-) -> Sign:
-    message = f"{evidence} {advice} {lines_to_add(settings, table)}." if settings else evidence
-    return Sign(severity, kind, message, settings=settings, table=table, evidence=evidence)
+) -> Misreading:
+    """Return a finding whose message is the `evidence`, then the `advice` and any settings."""
+    message = f"{evidence} {advice} {format_settings(settings, table)}." if settings else evidence
+    return Misreading(severity, kind, message, settings=settings, table=table, evidence=evidence)
 
 
-def heeded(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """The findings, unless one is a sign that leaves no doubt."""
+def raise_if_misread(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Return the findings, or raise `MisreadingError` if one is a critical misreading."""
     findings = tuple(findings)
     for finding in findings:
-        if isinstance(finding, Sign) and finding.severity == "critical":
+        if isinstance(finding, Misreading) and finding.severity == "critical":
             raise MisreadingError(finding)
     return findings
 
 
 def sentinel_rows(values: pl.Series) -> pl.Series:
-    """The places of numbers such as -999 and 9999999, where they stand out from the others."""
+    """Return the positions of sentinel values, such as -999 and 9999999, that stand out."""
     high = number(values.max() or 0)
     found = []
     if high >= _SURE_NINES:
@@ -93,9 +101,7 @@ def sentinel_rows(values: pl.Series) -> pl.Series:
     if number(values.min() or 0) < 0:
         negatives = values.filter(values < 0)
         common = negatives.value_counts(sort=True, name="rows").head(5).iter_rows()
-        found += [
-            value for value, rows in common if _is_nines(value) and rows >= len(negatives) / 5
-        ]
+        found += [value for value, n in common if _is_nines(value) and n >= len(negatives) / 5]
     return values.is_in(found).arg_true() if found else values.clear().cast(pl.UInt32)
 
 
@@ -103,8 +109,13 @@ def _is_nines(value: float) -> bool:
     return bool(_NINES.fullmatch(repr(value)))
 
 
-def sentinel_sign(header: str, rows: pl.DataFrame, is_money: bool, table: str | None) -> Sign:
-    """`rows` have the `contract`, the `value`, and its `place` in words."""
+def sentinel_finding(
+    header: str, rows: pl.DataFrame, is_money: bool, table: str | None
+) -> Misreading:
+    """Return the warning that a column seems to use a number as a code for unknown.
+
+    `rows` have the `contract`, the `value`, and the row's `place` in words.
+    """
     values = [int(value) if value % 1 == 0 else value for value in rows["value"].unique().sort()]
     evidence = (
         f"The column '{header}' has {' and '.join(map(str, values))} in "
@@ -112,14 +123,19 @@ def sentinel_sign(header: str, rows: pl.DataFrame, is_money: bool, table: str | 
         f"{rows['contract'][0]}."
     )
     advice = "That looks like a code for unknown, but was read as a number. If it is a code, set"
-    sign = suggestion("warning", "sentinel", evidence, advice, {"missing": values}, table)
+    finding = suggest_settings("warning", "sentinel", evidence, advice, {"missing": values}, table)
     amount = number(rows["value"].sum()) if is_money else None
     contracts = tuple(rows["contract"].unique().sort())
-    return replace(sign, rows=rows.height, amount=amount, contracts=contracts)
+    return replace(finding, rows=rows.height, amount=amount, contracts=contracts)
 
 
-def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Iterator[Sign]:
-    """Ids that change at each renewal. Those of one risk follow each other, so few are in force."""
+def renewal_suffix_findings(
+    contracts: pl.DataFrame, periods: int, table: str | None
+) -> Iterator[Misreading]:
+    """Yield a warning if contract ids seem to change at each renewal, as P1-24 and P1-25 do.
+
+    The ids of one risk follow one another in time, so few ids with the same stem are in force.
+    """
     ids = contracts.select(pl.col("contract").cast(pl.String), "in_force")
     # Sorting by the start keeps ids that differ in a suffix together, and by the end, in a prefix.
     by_start = ids.bottom_k(_IDS_TRIED, by="contract")
@@ -145,5 +161,5 @@ def suffix_sign(contracts: pl.DataFrame, periods: int, table: str | None) -> Ite
                 "term is priced as a contract of its own."
             )
             advice, settings = "To join them, set", {"contract_pattern": pattern}
-            yield suggestion("warning", "renewal-suffix", evidence, advice, settings, table)
+            yield suggest_settings("warning", "renewal-suffix", evidence, advice, settings, table)
             return

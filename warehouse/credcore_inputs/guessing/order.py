@@ -1,30 +1,31 @@
-"""The guesses in their order: each builds on those before it."""
+"""The order in which the settings are guessed. Each guess builds on the earlier ones."""
 
 from dataclasses import replace
 
-from credcore_inputs.guessing import amounts, places, repeats
+from credcore_inputs.guessing import amounts, keys, repeats
 from credcore_inputs.guessing.factors import guess_factors
 from credcore_inputs.guessing.guesses import Proposal
-from credcore_inputs.guessing.sample import Column, Sample
+from credcore_inputs.guessing.sample import InputSample, SampleColumn
 
 
-def proposals(policies: Sample, claims: Sample | None) -> dict[str, Proposal]:
+def guess_settings(policies: InputSample, claims: InputSample | None) -> dict[str, Proposal]:
+    """Return the guesses for each table of credcore.toml, from samples of the files."""
     top, adjustments, experience = Proposal(), Proposal(), Proposal(policies.headers)
     tables = {"": top, "experience": experience, "adjustments": adjustments}
-    policies = _placed(policies, experience)
+    policies = _guess_keys(policies, experience)
     if claims is None:
-        _read_experience(policies, experience, None, None)
+        _guess_experience(policies, experience, None, None)
         losses = policies, experience
     else:
         tables["claims"] = claimed = Proposal(claims.headers)
-        claims = _placed(claims, claimed, like=experience.settings.get("period"))
+        claims = _guess_keys(claims, claimed, like=experience.settings.get("period"))
         period = claimed.settings.get("period")
         dated = claims[period] if period else None
-        valued = next((column for column in claims.called("evaluated") if column.has_dates), dated)
-        _read_experience(policies, experience, dated, valued)
+        valued = next((c for c in claims.suggesting("evaluated") if c.has_dates), dated)
+        _guess_experience(policies, experience, dated, valued)
         experience.drop("loss", "ratio", "claim_count", "blank_loss")
         _share_key(policies, experience, claims, claimed)
-        _read_claims(claims, claimed)
+        _guess_claims(claims, claimed)
         losses = claims, claimed
     if currency := amounts.currency_of(*losses):
         top.set("currency", currency)
@@ -34,11 +35,14 @@ def proposals(policies: Sample, claims: Sample | None) -> dict[str, Proposal]:
     return tables
 
 
-def _placed(sample: Sample, proposal: Proposal, like: str | None = None) -> Sample:
-    """Guess the period and the contract, and leave out titles and totals, which lack one."""
-    sample = places.with_day_zero(sample, proposal)
-    places.guess_period(sample, proposal, like)
-    places.guess_contract(sample, proposal)
+def _guess_keys(sample: InputSample, proposal: Proposal, like: str | None = None) -> InputSample:
+    """Guess the period and the contract, and return the rows that have both.
+
+    Titles and totals lack one or the other, and so are left out.
+    """
+    sample = keys.with_day_zero(sample, proposal)
+    keys.guess_period(sample, proposal, like)
+    keys.guess_contract(sample, proposal)
     for header in proposal.named("contract"):
         sample = sample.where(sample[header].text.is_not_null())
     for header in proposal.named("period"):
@@ -46,24 +50,32 @@ def _placed(sample: Sample, proposal: Proposal, like: str | None = None) -> Samp
     return sample
 
 
-def _has_cells(sample: Sample, proposal: Proposal) -> bool:
+def _has_cells(sample: InputSample, proposal: Proposal) -> bool:
+    """Return whether a contract and a period were guessed, and any rows are left."""
     is_placed = "contract" in proposal.settings and bool(proposal.named("period", "start"))
     return is_placed and sample.height > 0
 
 
-def _read_experience(
-    sample: Sample, proposal: Proposal, claimed: Column | None, valued: Column | None
+def _guess_experience(
+    sample: InputSample,
+    proposal: Proposal,
+    claimed: SampleColumn | None,
+    valued: SampleColumn | None,
 ) -> None:
-    """Of the claims, `claimed` is the period, and `valued` shows how far they are known."""
+    """Guess the experience's settings other than its contract and period.
+
+    `claimed` is the claims' period column, and `valued` is the claims' column that shows the date
+    up to which they are known.
+    """
     if "period" not in proposal.settings and amounts.guess_wide(sample, proposal):
         return
     amounts.guess_loss(sample, proposal)
     amounts.guess_exposure(sample, proposal)
     amounts.guess_unnamed_amounts(sample, proposal)
     amounts.guess_missing(sample, proposal)
-    places.choose_terms_or_period(proposal, claimed)
+    keys.choose_terms_or_period(proposal, claimed)
     if _has_cells(sample, proposal):
-        places.guess_as_of(sample, proposal, valued)
+        keys.guess_as_of(sample, proposal, valued)
         repeats.guess_pattern(sample, proposal)
         repeats.guess_lines(sample, proposal)
         repeats.guess_evaluated(sample, proposal, repeats.guess_claim_id(sample, proposal))
@@ -74,9 +86,11 @@ def _read_experience(
         guess_factors(sample, proposal)
 
 
-def _share_key(policies: Sample, experience: Proposal, claims: Sample, claimed: Proposal) -> None:
-    """The claims must name contracts just as the experience does."""
-    key = [places.matching_key(claims, policies[header]) for header in experience.named("contract")]
+def _share_key(
+    policies: InputSample, experience: Proposal, claims: InputSample, claimed: Proposal
+) -> None:
+    """Guess the claims' contract columns, which must identify contracts as the experience does."""
+    key = [keys.matching_key(claims, policies[header]) for header in experience.named("contract")]
     if len(key) > 1 and None in key[1:]:
         reason = "The claims do not say their line of business, so a contract's lines are summed."
         experience.set("contract", experience.named("contract")[0], reason)
@@ -87,13 +101,13 @@ def _share_key(policies: Sample, experience: Proposal, claims: Sample, claimed: 
         claimed.guesses += [g for g in experience.guesses if g.name == "contract_pattern"]
 
 
-def _read_claims(sample: Sample, proposal: Proposal) -> None:
+def _guess_claims(sample: InputSample, proposal: Proposal) -> None:
+    """Guess the claims' amount, id and valuation date."""
     proposal.drop("start", "end")
     amounts.guess_loss(sample, proposal)
     proposal.drop("claim_count")
     if _has_cells(sample, proposal):
         repeats.guess_evaluated(sample, proposal, repeats.guess_claim_id(sample, proposal))
     proposal.guesses = [
-        replace(guess, name="amount") if guess.name == "loss" else guess
-        for guess in proposal.guesses
+        replace(g, name="amount") if g.name == "loss" else g for g in proposal.guesses
     ]

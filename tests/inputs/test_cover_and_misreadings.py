@@ -1,4 +1,4 @@
-"""The cover that renews, extracts dated by their names, and signs that must not stop a run."""
+"""The cover that renews, extracts dated by their names, and findings that must not stop a run."""
 
 from datetime import date
 from pathlib import Path
@@ -7,7 +7,7 @@ import pytest
 
 from credcore.errors import InputError
 from credcore_inputs import ExperienceSource, propose
-from credcore_inputs.rows.evaluations import named_day
+from credcore_inputs.rows.valuations import day_in_file_name
 from credcore_inputs.values.periods import Timeline
 
 YEARS = range(2022, 2026)
@@ -51,7 +51,7 @@ def test_a_cancelled_term_does_not_renew_and_a_doubled_one_renews_doubled(
     assert renewing == pytest.approx({"A": 100, "C": 50, "D": 200}, rel=1e-3)
 
 
-def test_instalments_and_audits_are_no_change_of_cover(price):
+def test_instalments_and_audits_do_not_change_the_cover(price):
     halves = [("A", "2025-01-01", "2025-07-01", 5, 0), ("A", "2025-07-01", "2026-01-01", 5, 0)]
     audit = ("B", "2025-12-30", "2026-01-01", 7, 0)
     renewing = price(terms([1] * 4, *halves, audit), **TERMS)["renewal_exposure"]
@@ -71,7 +71,7 @@ def test_a_term_that_ran_out_before_as_of_has_lapsed(price):
     assert priced["in_force"] == {"A": True, "B": False, "C": True, "D": True}
 
 
-def test_a_mid_year_chain_ladder_meets_a_whole_years_exposure(price):
+def test_a_mid_year_chain_ladder_is_matched_with_a_whole_years_exposure(price):
     policies = [(name, f"{year - 1}-07-01", f"{year}-06-30", 100) for name, year in CELLS]
     claims = [
         (name, f"{year}-{month:02}-15", f"{name}{year}{month}", f"{valued}-06-30", 500)
@@ -97,17 +97,17 @@ def test_a_mid_year_chain_ladder_meets_a_whole_years_exposure(price):
     ],
 )
 def test_a_files_name_may_give_its_date_in_any_usual_form(name):
-    assert named_day(Path(f"run_{name}.csv"), Timeline()) == date(2025, 6, 30).toordinal()
+    assert day_in_file_name(Path(f"run_{name}.csv"), Timeline()) == date(2025, 6, 30).toordinal()
 
 
 @pytest.mark.parametrize("name", ["marine2025", "2025-summary", "kumar_2025", "2025_novel"])
-def test_a_word_that_holds_a_months_name_is_no_month(name):
-    assert named_day(Path(f"{name}.csv"), Timeline()) == date(2025, 12, 31).toordinal()
+def test_a_word_that_contains_a_months_name_is_not_read_as_a_month(name):
+    assert day_in_file_name(Path(f"{name}.csv"), Timeline()) == date(2025, 12, 31).toordinal()
 
 
 def test_a_name_that_may_have_the_day_or_the_month_first_stops():
     with pytest.raises(InputError, match="day or the month first"):
-        named_day(Path("run_01-07-2025.csv"), Timeline())
+        day_in_file_name(Path("run_01-07-2025.csv"), Timeline())
 
 
 def test_two_files_of_one_date_may_repeat_a_claim_but_not_revalue_it(price, stop, saved):
@@ -144,13 +144,13 @@ def test_quarterly_rows_are_added_up_whatever_else_they_carry(price, saved, peri
     assert not {"id", "evaluated"} & set(proposal.settings)
 
 
-def test_equal_amounts_under_a_header_like_a_lags_only_warn(price):
+def test_equal_amounts_beside_a_column_named_like_a_lag_only_warn(price):
     rows = [(*cell, 50, loss(*cell), estate) for cell in CELLS for estate in (1, 2)]
     priced = price(table("contract,period,exposure,loss,Development", rows))
     assert (priced.cells["A", 2022], priced.warnings) == ((2000, 100), {"snapshots"})
 
 
-def test_ids_that_look_alike_have_their_contracts_and_losses(price):
+def test_the_finding_on_similar_ids_gives_their_contracts_and_losses(price):
     rows = [(name.replace("D", "a"), year, 5) for name, year in CELLS]
     finding = price(table("contract,period,loss", rows)).findings["similar-ids"]
     assert (finding.contracts, finding.amount) == (("A", "a"), 40)
@@ -165,7 +165,7 @@ def test_ids_that_look_alike_have_their_contracts_and_losses(price):
         ({"Paid Loss": 6, "Case Reserve": 3, "Recoveries Paid": 1}, 2, []),
     ],
 )
-def test_every_part_of_the_loss_is_taken_or_offered(saved, amounts, chosen, offered):
+def test_every_part_of_the_loss_is_guessed_or_suggested(saved, amounts, chosen, offered):
     text = table(",".join(["policy,year", *amounts]), [(*c, *amounts.values()) for c in CELLS])
     proposal = propose(ExperienceSource(path=str(saved(text))))["experience"]
     first, *others = (guess for guess in proposal.guesses if guess.name == "loss")

@@ -1,11 +1,11 @@
-"""Signs that the settings take for one what is two: risks, ids, or extracts."""
+"""Checks that the settings do not merge different risks, or different snapshots."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from credcore.experience.checks.sample import CELL, Sample
-from credcore.experience.checks.signs import Sign
+from credcore.experience.checks.findings import Misreading
+from credcore.experience.checks.sample import CELL, CellSample
 
 _OF_A_CLAIM = (
     r".*(?:claim|loss|status|cause|peril|open|closed|injur|accident|paid|pay|reserve|incur|trans"
@@ -13,15 +13,19 @@ _OF_A_CLAIM = (
 )
 
 
-def merging_signs(sample: Sample) -> Iterator[Sign]:
+def merging_findings(sample: CellSample) -> Iterator[Misreading]:
+    """Yield the findings that rows which should stay apart have been merged."""
     yield from _files_of_one_date(sample)
     if sample.money != "amount":
         yield from _joined_risks(sample)
-        yield from _stripped_ids(sample)
+        yield from _ids_merged_by_pattern(sample)
 
 
-def _files_of_one_date(sample: Sample) -> Iterator[Sign]:
-    """Two values of one claim at one evaluation are added up. Exact copies are not."""
+def _files_of_one_date(sample: CellSample) -> Iterator[Misreading]:
+    """Yield a finding if two files with one valuation date both give a value for a claim.
+
+    The values would be added up. Exact copies of a claim are not reported, since they count once.
+    """
     rows = sample.rows
     if not sample.money or not {"file", "evaluated"} <= set(rows.columns):
         return
@@ -37,11 +41,16 @@ def _files_of_one_date(sample: Sample) -> Iterator[Sign]:
             "If they are successive snapshots, "
             + ("name each with its day, like claims-2025-06-30.csv." if by_name else "keep one.")
         )
-        yield sample.sign("snapshots-of-one-date", seen, {}, twice, sure=by_name and "id" in rows)
+        sure = by_name and "id" in rows
+        yield sample.finding("snapshots-of-one-date", seen, {}, twice, sure=sure)
 
 
-def _joined_risks(sample: Sample) -> Iterator[Sign]:
-    """A policy's vehicles are the same in each period, where its claims' traits are not."""
+def _joined_risks(sample: CellSample) -> Iterator[Misreading]:
+    """Yield a warning if rows taken as one policy's claims look like different risks.
+
+    The evidence is an unused column that has the same set of values in each period. A policy's
+    vehicles recur in that way, but the attributes of its claims do not.
+    """
     if not {"id", "exposure"} <= set(sample.rows.columns):
         return
     policy = [*CELL, "exposure"]
@@ -64,12 +73,15 @@ def _joined_risks(sample: Sample) -> Iterator[Sign]:
                 "period, with equal exposures that were counted once. They may be different risks."
             )
             settings = {"contract": [*sample.key, header]}
-            yield sample.sign("policy-rows-alike", seen, settings, split, sure=False)
+            yield sample.finding("policy-rows-alike", seen, settings, split, sure=False)
             return
 
 
-def _stripped_ids(sample: Sample) -> Iterator[Sign]:
-    """An expiring id and its renewal may share one period. Other ids that do are other risks."""
+def _ids_merged_by_pattern(sample: CellSample) -> Iterator[Misreading]:
+    """Yield a warning if `contract_pattern` merges ids that seem to be different risks.
+
+    An expiring id and its renewal may share one period. Ids that overlap more are suspect.
+    """
     for header, filed in sample.key_parts.items():
         rows = sample.rows.with_columns(filed=filed)
         cells = rows.group_by(CELL).agg(pl.col("filed").unique().sort())
@@ -88,4 +100,4 @@ def _stripped_ids(sample: Sample) -> Iterator[Sign]:
                 "that it fits only what changes at renewal."
             )
             rows = rows.join(merged, CELL, "semi")
-            yield sample.sign("pattern-merges", seen, {}, rows, sure=False)
+            yield sample.finding("pattern-merges", seen, {}, rows, sure=False)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import polars as pl
 
-from credcore.experience.checks.repeats import repeat_signs
-from credcore.experience.checks.sample import CELL, Sample
-from credcore.experience.checks.signs import Sign, sentinel_rows, sentinel_sign
+from credcore.experience.checks.findings import Misreading, sentinel_finding, sentinel_rows
+from credcore.experience.checks.repeated_rows import repeat_findings
+from credcore.experience.checks.sample import CELL, CellSample
 from credcore.experience.rows.columns import whole_role
 from credcore.experience.rows.factors import as_text
 
@@ -42,9 +42,8 @@ class MisreadingCheck:
         """
         if len(positions := sentinel_rows(rows[role])):
             lines = rows["line"].gather(positions) if "line" in rows else positions
-            found = rows[positions].select(
-                "contract", value=role, place=f"{unit} " + lines.cast(pl.String)
-            )
+            place = f"{unit} " + lines.cast(pl.String)
+            found = rows[positions].select("contract", value=role, place=place)
             found = found.filter(~pl.col("value").is_in(list(missing)))
             self._sentinels[header, whole_role(role) in ("loss", "amount")].append(found)
 
@@ -83,18 +82,22 @@ class MisreadingCheck:
         columns = () if self.sample is None else self.sample
         return {c.name.removeprefix(prefix): c for c in columns if c.name.startswith(prefix)}
 
-    def sentinel_findings(self) -> Iterator[Sign]:
+    def sentinel_findings(self) -> Iterator[Misreading]:
         """Yield a warning for each column that seems to use a number as a code for unknown."""
         for (header, is_money), parts in self._sentinels.items():
             if (found := pl.concat(parts)).height:
-                yield sentinel_sign(header, found, is_money, self.table)
+                yield sentinel_finding(header, found, is_money, self.table)
 
     def sample_findings(
         self, headers: Mapping[str, str], in_order: Callable[[pl.Series], pl.Series | None]
-    ) -> Iterator[Sign]:
-        """Yield the findings that rows of one cell should not be summed. See `CellSample`."""
+    ) -> Iterator[Misreading]:
+        """Yield findings that rows which share a cell should not be summed.
+
+        `CellSample` describes the arguments.
+        """
         if self.sample is not None and self.sample.height:
             rows = self.sample.select(pl.exclude("^(?:other|key) .*$"))
             others, key = self.sampled_columns(), self.sampled_columns("key ")
             scale = self._rows / rows.height
-            yield from repeat_signs(Sample(rows, others, headers, in_order, self.table, scale, key))
+            sample = CellSample(rows, others, headers, in_order, self.table, scale, key)
+            yield from repeat_findings(sample)

@@ -1,29 +1,23 @@
-"""The buckets' summaries taken together, and what a run's reader should know of them."""
+"""The checks on the whole portfolio, made once every bucket has been turned into cells."""
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 import polars as pl
 
-from credcore.experience.cells.assembling import NO_EXPOSURE, Summary
-from credcore.experience.cells.rules import EVERY_SNAPSHOT, Rules
-from credcore.experience.cells.tallying import Tally
-from credcore.experience.checks import refusing
-from credcore.experience.checks.signs import suffix_sign
-from credcore.experience.checks.stakes import (
-    cells_where,
-    claim_free_findings,
-    concerning,
-    similar_levels,
-)
-from credcore.experience.rows.origin import InputDescription
+from credcore.experience.cells.assembling import NO_EXPOSURE, BucketSummary
+from credcore.experience.cells.rules import EVERY_SNAPSHOT, CellRules
+from credcore.experience.cells.tally import RowTally
+from credcore.experience.checks import affected, validation
+from credcore.experience.checks.findings import renewal_suffix_findings
+from credcore.experience.rows.description import InputDescription
 from credcore.experience.snapshots.ages import age_findings
-from credcore.experience.snapshots.evaluations import TICKS, tick_name
+from credcore.experience.snapshots.valuations import TWELFTHS, valuation_label
 from credcore.findings import Finding, Severity, counted, money
 from credcore.portfolio import Portfolio, number
 
 # For each kind of finding: its severity, the noun counted, and the message around the count.
-_NOTED: dict[str, tuple[Severity, str, str]] = {
+_TALLY_MESSAGES: dict[str, tuple[Severity, str, str]] = {
     "identical-rows": (
         "warning",
         "row",
@@ -73,36 +67,39 @@ _NOTED: dict[str, tuple[Severity, str, str]] = {
 
 def audit(
     portfolio: Portfolio,
-    summaries: Sequence[Summary],
-    tally: Tally,
-    rules: Rules,
-    origin: InputDescription,
+    summaries: Sequence[BucketSummary],
+    tally: RowTally,
+    rules: CellRules,
+    inputs: InputDescription,
 ) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
-    """The losses set aside, and the findings. A quote's few contracts need not make a book."""
+    """Return the losses set aside and the findings, or raise `InputError` if pricing must stop.
+
+    A quote skips the checks that make sense only for a whole portfolio.
+    """
     set_aside = pl.concat(summary.set_aside for summary in summaries)
     set_aside = set_aside.sort(pl.col("amount").abs(), "contract", descending=[True, False])
-    refusing.refuse_bad_rows(summaries, tally, rules, origin)
-    findings = [
-        *_set_aside_findings(set_aside),
-        *_row_findings(tally, rules, origin),
-        *_loss_findings(tally, rules),
-    ]
-    if rules.cutoff != EVERY_SNAPSHOT or rules.valued:
-        findings += age_findings(tally, rules, are_cells=not origin.has_claims)
-    if rules.keeps_all:
-        return set_aside, (*findings, *_unused_in_quote(tally))
+    validation.check_rows(summaries, tally, rules, inputs)
+    findings = [*_set_aside_findings(set_aside), *_row_findings(tally, rules, inputs)]
+    findings += _loss_findings(tally, rules)
+    if rules.cutoff != EVERY_SNAPSHOT or rules.portfolio_cutoff:
+        findings += age_findings(tally, rules, are_cells=not inputs.has_claims)
+    if rules.is_quote:
+        return set_aside, (*findings, *_outside_window_findings(tally))
 
-    refusing.refuse_much_set_aside(set_aside, tally, rules.asked.max_set_aside, origin)
+    validation.check_share_set_aside(set_aside, tally, rules.options.max_set_aside, inputs)
     suffixes, per_year = [], portfolio.periods_per_year
     if tally["cells"] <= (per_year + 1) * tally["experienced_contracts"]:
-        suffixes = list(suffix_sign(portfolio.contracts, len(origin.filed.exposed), origin.table))
-    refusing.refuse_thin(tally, rules, origin, suffixes)
-    findings += origin.filed.findings(portfolio.periods, portfolio.pricing_period, origin.label)
-    findings += claim_free_findings(portfolio, origin.filed.claimed, origin.label)
-    if rules.asked.as_of or rules.cutoff < TICKS * (rules.last_period + 1) - 1:
-        findings += _part_period(portfolio, tally, rules, origin)
-    findings += similar_levels(portfolio, [s.spellings for s in summaries], origin.headers)
-    return set_aside, (*findings, *suffixes, *_unused_factors(rules, origin, portfolio))
+        periods = len(inputs.filed.exposed)
+        suffixes = list(renewal_suffix_findings(portfolio.contracts, periods, inputs.table))
+    validation.check_enough_experience(tally, rules, inputs, suffixes)
+    findings += inputs.filed.findings(portfolio.periods, portfolio.pricing_period, inputs.label)
+    findings += affected.claim_free_findings(portfolio, inputs.filed.claimed, inputs.label)
+    if rules.options.as_of or rules.cutoff < TWELFTHS * (rules.last_period + 1) - 1:
+        findings += _unearned_exposure_findings(portfolio, tally, rules, inputs)
+    findings += affected.similar_level_findings(
+        portfolio, [s.spellings for s in summaries], inputs.headers
+    )
+    return set_aside, (*findings, *suffixes, *_unused_factor_findings(rules, inputs, portfolio))
 
 
 def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
@@ -118,24 +115,24 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("warning", kind, message, rows.height, amount, contracts)
 
 
-def _part_period(
-    portfolio: Portfolio, tally: Tally, rules: Rules, origin: InputDescription
+def _unearned_exposure_findings(
+    portfolio: Portfolio, tally: RowTally, rules: CellRules, inputs: InputDescription
 ) -> Iterator[Finding]:
-    """The losses end within the last period, but its exposure does not."""
-    asked, last, has_terms = rules.asked, rules.last_period, "written" in origin.columns
-    scale, ladder = asked.timescale, asked.adjustments.uses_chain_ladder
+    """Yield a warning if the last period's losses cover less of it than its exposure does."""
+    options, last, has_terms = rules.options, rules.last_period, "written" in inputs.columns
+    scale, ladder = options.timescale, options.adjustments.uses_chain_ladder
     earned = rules.elapsed(last)
-    valued = (rules.cutoff + 1) / TICKS - last
+    valued = (rules.cutoff + 1) / TWELFTHS - last
     if has_terms or tally["late_loss"]:
-        is_short = valued < earned - 0.5 / TICKS
+        is_short = valued < earned - 0.5 / TWELFTHS
     else:
         is_short = min(earned, valued) < 1
     # With a claims file, the chain ladder covers renewals that the policy terms do not yet have.
-    lacks_renewals = ladder and has_terms and origin.claim_columns and earned >= 1
-    if not is_short or (asked.adjustments.development and not lacks_renewals):
+    lacks_renewals = ladder and has_terms and inputs.claim_columns and earned >= 1
+    if not is_short or (options.adjustments.development and not lacks_renewals):
         return
     share = min(earned, valued)
-    known = asked.as_of if earned <= valued else tick_name(rules.cutoff, scale)
+    known = options.as_of if earned <= valued else valuation_label(rules.cutoff, scale)
     remedy = "develop the losses, or give the policies' 'start' and 'end', and as_of"
     if has_terms:
         opens = scale.first_day(last)
@@ -143,15 +140,16 @@ def _part_period(
         day = (day + timedelta(days=15)).replace(day=min(opens.day, 28)) - timedelta(days=1)
         remedy = f"set as_of to the day of the valuation, such as as_of = {day}"
     message = (
-        f"The losses of {origin.label(last)} are known only to {known}, but its exposure was taken "
+        f"The losses of {inputs.label(last)} are known only to {known}, but its exposure was taken "
         f"as given. Unless that is the part earned by then, premiums are wrong: {remedy}."
     )
-    cells = cells_where(portfolio, pl.col("period") == last)
+    cells = affected.cells_where(portfolio, pl.col("period") == last)
     lacking = cells.with_columns(pl.col("loss") * (1 / share - 1))
-    yield concerning(Finding("warning", "exposure-not-earned", message), lacking)
+    yield affected.with_affected(Finding("warning", "exposure-not-earned", message), lacking)
 
 
-def _unused_in_quote(tally: Tally) -> Iterator[Finding]:
+def _outside_window_findings(tally: RowTally) -> Iterator[Finding]:
+    """Yield a warning if a quote has losses outside the periods that the model uses."""
     if amount := tally["outside_window"]:
         message = (
             f"Losses of {money(amount)} lie outside the periods that the model was fitted on, and "
@@ -160,14 +158,18 @@ def _unused_in_quote(tally: Tally) -> Iterator[Finding]:
         yield Finding("warning", "losses-outside-window", message, amount=amount)
 
 
-def noted_findings(tally: Tally) -> Iterator[Finding]:
-    for kind, (severity, noun, sentence) in _NOTED.items():
+def tally_findings(tally: RowTally) -> Iterator[Finding]:
+    """Yield a finding for each kind of row in `_TALLY_MESSAGES` that the tally has counted."""
+    for kind, (severity, noun, sentence) in _TALLY_MESSAGES.items():
         if count := int(tally[kind]):
             yield tally.finding(kind, severity, sentence.format(counted(count, noun)))
 
 
-def unused_exposure(headers: Sequence[str], likely: str | None = None) -> Iterator[Finding]:
-    """For rows with no exposure. `headers` are those not used, and `likely` a guess among them."""
+def unused_exposure_warning(headers: Sequence[str], likely: str | None = None) -> Iterator[Finding]:
+    """Yield a warning if the rows have no exposure but an unused column looks like one.
+
+    `headers` are the unused columns, and `likely` is the caller's own guess among them.
+    """
     if header := likely or next((name for name in headers if "expos" in name.casefold()), None):
         message = (
             f"The column '{header}' was not used. If it is the exposure, name it: "
@@ -176,19 +178,20 @@ def unused_exposure(headers: Sequence[str], likely: str | None = None) -> Iterat
         yield Finding("warning", "exposure-not-used", message)
 
 
-def _row_findings(tally: Tally, rules: Rules, origin: InputDescription) -> Iterator[Finding]:
-    yield from noted_findings(tally)
+def _row_findings(tally: RowTally, rules: CellRules, inputs: InputDescription) -> Iterator[Finding]:
+    """Yield the findings on rows that were summed, moved, left out or blank."""
+    yield from tally_findings(tally)
     if redated := int(tally["redated_claims"]):
         message = (
             f"Moved {counted(redated, 'claim')} to another period, because a later snapshot "
-            "lists the id there. If claims are numbered afresh each period, give 'id' a list of the "
-            "number's column and the period's."
+            "lists the id there. If claims are numbered afresh each period, give 'id' a list of "
+            "the number's column and the period's."
         )
         is_rare = redated <= 0.05 * tally["revalued_claims"]
         yield tally.finding("claim-redated", "note" if is_rare else "warning", message)
     rows = int(tally["rows-summed"] + tally["repeated-exposure"])
-    only_claims = not (origin.claim_columns or tally["claimless_rows"])
-    if rows and "exposure" not in origin.columns and only_claims:
+    only_claims = not (inputs.claim_columns or tally["claimless_rows"])
+    if rows and "exposure" not in inputs.columns and only_claims:
         message = (
             "With no exposure column and several rows a period, this looks like a bare list "
             "of claims, which hides claim-free periods and makes premiums too high. Give the "
@@ -196,12 +199,14 @@ def _row_findings(tally: Tally, rules: Rules, origin: InputDescription) -> Itera
         )
         yield Finding("warning", "bare-claims-list", message, rows)
     if rows := int(tally["blank-losses"]):
-        fate = "as a loss of 0" if rules.asked.blank_loss == "zero" else "as unknown, and left out"
+        is_zero = rules.options.blank_loss == "zero"
+        fate = "as a loss of 0" if is_zero else "as unknown, and left out"
         message = f"Took {counted(rows, 'blank')} in the loss column {fate}."
         yield tally.finding("blank-losses", "note", message)
 
 
-def _loss_findings(tally: Tally, rules: Rules) -> Iterator[Finding]:
+def _loss_findings(tally: RowTally, rules: CellRules) -> Iterator[Finding]:
+    """Yield the findings on negative cells and capped claims."""
     adjustments = rules.restatement.adjustments
     if rows := int(tally["negative-cells"]):
         floored = adjustments.floor_negative_cells
@@ -223,16 +228,17 @@ def _loss_findings(tally: Tally, rules: Rules) -> Iterator[Finding]:
         yield tally.finding("claims-capped", "note", message)
 
 
-def _unused_factors(
-    rules: Rules, origin: InputDescription, portfolio: Portfolio
+def _unused_factor_findings(
+    rules: CellRules, inputs: InputDescription, portfolio: Portfolio
 ) -> Iterator[Finding]:
+    """Yield a finding for development or on-level factors whose periods were not used."""
     used, spans = set(portfolio.periods), rules.restatement.spans
-    for name, keys in rules.asked.adjustments.factors_given.items():
+    for name, keys in rules.options.adjustments.factors_given.items():
         if unused := [key for key in keys if used.isdisjoint(spans[key])]:
             # Factors for other years are normal in a backfill; one not in the data is a mistake.
             message = (
                 f"The {name} factor for {', '.join(map(str, unused))} was not used: this "
                 "run has no experience there."
             )
-            known = not any(origin.filed.exposed.isdisjoint(spans[key]) for key in unused)
+            known = not any(inputs.filed.exposed.isdisjoint(spans[key]) for key in unused)
             yield Finding("note" if known else "warning", "factor-unused", message)

@@ -1,8 +1,8 @@
-"""Rows that are not data: blanks, repeated headers, units, footers and totals by name."""
+"""Detection of non-data rows: blanks, repeated headers, units, footers and labelled totals."""
 
 import polars as pl
 
-from credcore_inputs.formats.headers import folded
+from credcore_inputs.formats.headers import fold_name
 from credcore_inputs.formats.tables import cell
 from credcore_inputs.rows.layout import Layout
 from credcore_inputs.values.ids import as_text
@@ -48,14 +48,18 @@ _FOOTER = (
 _PROSE = r"\s|^\p{L}{5,}\W*$|^[`*(<\[]|^(?:END|EOF)$"
 
 
-def subject(label: pl.Expr) -> pl.Expr:
-    """What a label is the total of: `North` in `North Total`."""
+def total_subject(label: pl.Expr) -> pl.Expr:
+    """Return what a label is the total of, such as `North` for `North Total`."""
     words = rf"(?i)^\W*(?:{_TOTAL})(?:\W+(?:for|of)\W+|\W*)|\W+(?:{_TOTAL})\W*$"
     return label.str.replace(words, "")
 
 
 def totals_in_other_columns(raw: pl.DataFrame, layout: Layout) -> pl.Series | None:
-    """For rows such as `A, 2021, Total` under a header like `peril`, the label `peril: Total`."""
+    """Return a label such as `peril: Total` for each row with a word for total in a text column.
+
+    The columns of the contract, dates and numbers are not searched. The result is None if no row
+    has such a word.
+    """
     read = [layout.places.get(role, {}) for role in ("contract", *layout.dates, *layout.numbers)]
     skipped = {place for places in read for same in places.values() for place in same}
     labels = []
@@ -71,9 +75,12 @@ def totals_in_other_columns(raw: pl.DataFrame, layout: Layout) -> pl.Series | No
 def classify(
     rows: pl.DataFrame, raw: pl.DataFrame, earlier: pl.DataFrame | None, layout: Layout
 ) -> pl.DataFrame:
-    """Add `clutter`, which is null for data, and `label`, to rows that don't look like data.
+    """Classify rows that do not look like data, adding `non_data`, `label` and `no_period`.
 
-    `rows` has `row` (its place in `raw`), `contract`, `dated` (it has a period that can be read)
+    `non_data` is "blank", "header", "total" or "note", or null for a row that is data after all.
+    `label` is the row's first filled cell.
+
+    `rows` must have `row` (the position in `raw`), `contract`, `dated` (it has a readable period)
     and `figures` (it has a number). `earlier` is the batch before `raw`.
     """
     headers = layout.table.headers
@@ -105,9 +112,8 @@ def classify(
 
     def names_a_total(text: pl.Expr) -> pl.Expr:
         plain = text.str.contains(f"{PLAIN_TOTAL}|{SURELY_TOTAL}")
-        return plain | (
-            text.str.contains(MAYBE_TOTAL) & no_period & _explained(text, frame, raw, earlier)
-        )
+        is_doubtful = text.str.contains(MAYBE_TOTAL) & no_period
+        return plain | (is_doubtful & _has_known_subject(text, frame, raw, earlier))
 
     total = (
         (~dated & (names_a_total(contract) | when.str.contains(MAYBE_TOTAL)))
@@ -133,47 +139,50 @@ def classify(
         .when(note)
         .then(pl.lit("note"))
     )
-    frame = frame.with_columns(clutter=kind, no_period=no_period)
+    frame = frame.with_columns(non_data=kind, no_period=no_period)
     if "fields" in rows and not layout.wide:
         # Below a total, a note or a blank row, a sentence may be split at its commas.
         stretch = pl.col("row") - pl.int_range(pl.len())
-        below = pl.col("clutter").is_not_null().cum_max().over(stretch)
+        below = pl.col("non_data").is_not_null().cum_max().over(stretch)
         split = pl.col("fields").is_not_null()
         prose = split & ~figures & label.str.contains(" ") & every(cells, r"\p{L}{2}")
         prose &= ~_begins_an_id(frame.filter(prose)["label"], raw.filter(~split), layout)
-        frame = frame.with_columns(
-            pl.coalesce("clutter", pl.when(below & prose).then(pl.lit("note")))
-        )
-    return frame.select(*rows.columns, "label", "clutter", "no_period")
+        sentence = pl.when(below & prose).then(pl.lit("note"))
+        frame = frame.with_columns(pl.coalesce("non_data", sentence))
+    return frame.select(*rows.columns, "label", "non_data", "no_period")
 
 
 def _repeats_header(frame: pl.DataFrame, layout: Layout) -> pl.Series:
+    """Return which rows repeat the header in every column that is used."""
     same = pl.repeat(True, frame.height, eager=True)
     for place in sorted(layout.used):
-        column, header = frame[cell(place)], folded(layout.table.headers[place])
-        spellings = [text for text in column.filter(same).unique() if folded(text or "") == header]
+        column, header = frame[cell(place)], fold_name(layout.table.headers[place])
+        spellings = [t for t in column.filter(same).unique() if fold_name(t or "") == header]
         same &= column.is_in(spellings).fill_null(False)
     return same
 
 
-def _explained(
+def _has_known_subject(
     text: pl.Expr, frame: pl.DataFrame, raw: pl.DataFrame, earlier: pl.DataFrame | None
 ) -> pl.Expr:
-    """Whether the rest of a label like `North Total` is a value in the table, or a stock word."""
-    subjects = frame.select(subject(text.filter(text.str.contains(MAYBE_TOTAL))).unique())
+    """Return whether the subject of a label like `North Total` is in the table, or is generic."""
+    subjects = frame.select(total_subject(text.filter(text.str.contains(MAYBE_TOTAL))).unique())
     wanted = subjects.to_series().implode()
     found: set[str] = set()
     for batch in (raw, earlier) if subjects.height else ():
         for column in batch.select(pl.col("^cell .*$")) if batch is not None else ():
             values = as_text(column).str.strip_chars()
             found.update(values.filter(values.is_in(wanted)).unique())
-    generic = subject(text).str.contains(rf"(?i)^\W*(?:(?:{_GENERIC}|{_SHORT})(?:\W+|$))*$")
+    generic = total_subject(text).str.contains(rf"(?i)^\W*(?:(?:{_GENERIC}|{_SHORT})(?:\W+|$))*$")
     # A label that has no subject of its own would find itself in the table.
-    return generic | (subject(text).is_in(list(found)) & (subject(text) != text))
+    return generic | (total_subject(text).is_in(list(found)) & (total_subject(text) != text))
 
 
 def _begins_an_id(labels: pl.Series, raw: pl.DataFrame, layout: Layout) -> pl.Expr:
-    """A line cut short inside its contract id must not pass for a footer."""
+    """Return which rows have one of `labels` that is the start of some contract's id.
+
+    Such a row may be a line of data that was cut short, and must not be dropped as a footer.
+    """
     if labels.is_empty():
         return pl.lit(False)
     others = pl.sum_horizontal(pl.col("^cell .*$").is_not_null()) > 1

@@ -1,4 +1,4 @@
-"""Counting what happens to rows, bucket by bucket, for the findings."""
+"""Counts of what happened to the rows, from which the findings are written."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,8 +11,12 @@ from credcore.portfolio import number
 
 
 @dataclass
-class Tally:
-    """Under each name a count or a sum, and for noted rows their money and contracts too."""
+class RowTally:
+    """Named counts and sums, collected for each bucket and then merged.
+
+    `tally[name]` is a count or a sum. For rows passed to `record`, the tally also keeps their total
+    amount and their contracts.
+    """
 
     figures: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     amounts: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -24,8 +28,8 @@ class Tally:
     def __setitem__(self, name: str, figure: float) -> None:
         self.figures[name] = figure
 
-    def note(self, name: str, rows: pl.DataFrame) -> None:
-        """`rows` have a `contract`, and may have a `loss` or an `amount`."""
+    def record(self, name: str, rows: pl.DataFrame) -> None:
+        """Count `rows` under `name`, with their contracts and any `loss` or `amount`."""
         if rows.height:
             self[name] += rows.height
             self.contracts[name].append(rows["contract"].unique())
@@ -33,12 +37,13 @@ class Tally:
                 self.amounts[name] += number(rows[amount].sum())
 
     def finding(self, name: str, severity: Severity, message: str) -> Finding:
-        """The finding whose kind is `name`."""
+        """Return a finding of the kind `name`, with the rows, amount and contracts recorded."""
         ids = pl.concat(self.contracts[name]).unique().sort() if name in self.contracts else ()
         return Finding(severity, name, message, int(self[name]), self.amounts.get(name), tuple(ids))
 
     @classmethod
-    def merged(cls, parts: Iterable["Tally"]) -> "Tally":
+    def merged(cls, parts: Iterable["RowTally"]) -> "RowTally":
+        """Return the sum of several tallies."""
         whole = cls()
         for part in parts:
             for name, figure in part.figures.items():
@@ -50,8 +55,8 @@ class Tally:
         return whole
 
 
-def note_identical(rows: pl.DataFrame, noun: str, tally: Tally) -> None:
-    """`row_hash` is of all a row's columns, whether used or not."""
+def record_identical(rows: pl.DataFrame, noun: str, tally: RowTally) -> None:
+    """Tally the rows that repeat an earlier row in every column, whether used or not."""
     if "row_hash" in rows and rows.height:
         repeats = rows.filter(~pl.struct("contract", "row_hash").is_first_distinct())
-        tally.note(f"identical-{noun}s", repeats)
+        tally.record(f"identical-{noun}s", repeats)

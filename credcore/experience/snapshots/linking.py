@@ -1,0 +1,135 @@
+"""A first pass over the buckets, which links the rows of each claim or cell into a history.
+
+It is needed only if the rows have claim ids, valuations or repeated exposure.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import polars as pl
+
+from credcore.experience.cells.rules import ExperienceOptions
+from credcore.experience.cells.tally import RowTally
+from credcore.experience.rows.description import InputDescription
+from credcore.experience.snapshots import histories
+from credcore.experience.snapshots.valuations import Clock
+from credcore.portfolio import map_tasks
+
+Load = Callable[[], pl.DataFrame]
+"""A function that returns a stored frame."""
+
+Keep = Callable[[pl.DataFrame], Load]
+"""A function that stores a frame, in memory or on disk, and returns its loader."""
+
+BucketLoaders = tuple[Load, Load | None]
+"""The loaders of one bucket's rows and of its claims, if it has any."""
+
+
+@dataclass(frozen=True)
+class LinkedRows:
+    """The buckets after the first pass.
+
+    `formats` has the `ValuationFormat` of the experience and of any claims. `movements` is the
+    result of `loss_movements`, or None if the losses are not snapshots.
+    """
+
+    buckets: Sequence[BucketLoaders]
+    formats: tuple[Clock | None, ...] = (None, None)
+    movements: pl.DataFrame | None = None
+    tally: RowTally = field(default_factory=RowTally)
+
+    @property
+    def valuations(self) -> list[int] | None:
+        """The valuations of the losses' snapshots in order, or None if there are no snapshots."""
+        if self.movements is None:
+            return None
+        return self.movements.filter("taken")["valuation"].unique().sort().to_list()
+
+
+@dataclass(frozen=True)
+class _LinkedBucket:
+    """One bucket's result from the first pass."""
+
+    bucket: BucketLoaders
+    tally: RowTally
+    movements: pl.DataFrame | None
+    lifetimes: pl.DataFrame | None = None
+
+
+def link_rows(
+    buckets: Sequence[BucketLoaders],
+    store: Keep,
+    options: ExperienceOptions,
+    inputs: InputDescription,
+    executor: Executor | None,
+    formats: tuple[Clock | None, ...] | None = None,
+) -> LinkedRows:
+    """Link each bucket's rows into histories, and follow claims that change contract.
+
+    A quote passes its portfolio's `formats`. Otherwise they are inferred from the rows.
+    """
+    columns = inputs.columns | inputs.claim_columns
+    if columns.isdisjoint({"id", "evaluated"}) and not options.exposure_repeats:
+        return LinkedRows(buckets)
+    scale = options.timescale
+    formats = formats or tuple(
+        Clock.of(pairs, scale) if pairs.height else None for pairs in inputs.evaluations
+    )
+    near = min(inputs.filed.exposed | inputs.filed.reported, default=options.period or 0)
+    valuations = [form.valuations(options.as_of, scale, near) if form else None for form in formats]
+    task = partial(_link_bucket, store, options.exposure_repeats, valuations)
+    parts = map_tasks(task, buckets, executor=executor)
+    lives = [part.lifetimes for part in parts if part.lifetimes is not None]
+    if lives and (moved := histories.reassigned_claims(pl.concat(lives))).height:
+        parts = [replace(part, lifetimes=None) for part in parts]
+        parts = map_tasks(partial(_apply_reassignments, store, moved), parts, executor=executor)
+    moves = [part.movements for part in parts if part.movements is not None]
+    tally = RowTally.merged(part.tally for part in parts)
+    linked = [part.bucket for part in parts]
+    return LinkedRows(linked, formats, pl.concat(moves) if moves else None, tally)
+
+
+def newest_valuation(
+    formats: Sequence[Clock | None], options: ExperienceOptions, inputs: InputDescription
+) -> int | None:
+    """Return the valuation of the latest snapshot of the losses, even if it is after `as_of`."""
+    form, pairs = formats[-1], inputs.evaluations[-1]
+    if form is None or pairs.is_empty():
+        return None
+    return int(pairs.select(form.valuations(None, options.timescale, 0).max()).item())
+
+
+def _link_bucket(
+    store: Keep, exposure_repeats: bool, valuations: list[pl.Expr | None], bucket: BucketLoaders
+) -> _LinkedBucket:
+    """Separate one bucket's claims from its policies, and link each into histories."""
+    tally, of_rows, of_claims = RowTally(), valuations[0], valuations[-1]
+    filed = rows = bucket[0]()
+    claims = bucket[1]() if bucket[1] else None
+    if "id" in rows:
+        rows, joined = histories.split_joined_claims(rows, tally)
+        claims = claims if joined is None else joined
+    elif exposure_repeats:
+        rows = histories.count_exposure_once(rows, tally)
+    if of_rows is not None and "evaluated" in rows:
+        rows = histories.cell_histories(rows, of_rows, tally)
+    if claims is not None:
+        of_claims = of_claims if "evaluated" in claims else None
+        claims = histories.claim_histories(claims, of_claims, tally)
+
+    kept = bucket[0] if rows is filed else store(rows), None if claims is None else store(claims)
+    losses = rows if claims is None else claims
+    if "seen" not in losses:
+        return _LinkedBucket(kept, tally, None)
+    lives = histories.lifetimes(losses) if "id" in losses else None
+    return _LinkedBucket(kept, tally, histories.loss_movements(losses), lives)
+
+
+def _apply_reassignments(store: Keep, moved: pl.DataFrame, part: _LinkedBucket) -> _LinkedBucket:
+    """Return the bucket with its `moved` claims ended, and its loss movements recomputed."""
+    rows, load = part.bucket
+    assert load is not None
+    claims = histories.end_reassigned(load(), moved, part.tally)
+    return _LinkedBucket((rows, store(claims)), part.tally, histories.loss_movements(claims))
