@@ -43,9 +43,9 @@ from credcore.experience.rows.factors import (
     FactorSpec,
     as_text,
     category_text,
-    check_factor_columns,
     factor_columns,
     factor_kinds,
+    refuse_circular_factors,
 )
 from credcore.experience.rows.frames import column_names, to_polars
 from credcore.experience.rows.periods import PeriodsFiled

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.findings import Misreading
 from credcore.experience.checks.misreading_check import MisreadingCheck
+from credcore.experience.checks.misreadings import Misreading
 from credcore.experience.rows.columns import parts_of
 from credcore.experience.rows.frames import column_names, day_numbers
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from credcore.experience.checks.findings import Misreading
+from credcore.experience.checks.misreadings import Misreading
 from credcore.experience.checks.sample import CELL, CellSample
 
 _OF_A_CLAIM = (

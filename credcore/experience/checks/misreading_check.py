@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import polars as pl
 
-from credcore.experience.checks.findings import Misreading, sentinel_finding, sentinel_rows
+from credcore.experience.checks.misreadings import Misreading, sentinel_finding, sentinel_rows
 from credcore.experience.checks.repeated_rows import repeat_findings
 from credcore.experience.checks.sample import CELL, CellSample
 from credcore.experience.rows.columns import whole_role
@@ -89,7 +89,7 @@ class MisreadingCheck:
                 yield sentinel_finding(header, found, is_money, self.table)
 
     def sample_findings(
-        self, headers: Mapping[str, str], in_order: Callable[[pl.Series], pl.Series | None]
+        self, headers: Mapping[str, str], time_order: Callable[[pl.Series], pl.Series | None]
     ) -> Iterator[Misreading]:
         """Yield findings that rows which share a cell should not be summed.
 
@@ -99,5 +99,5 @@ class MisreadingCheck:
             rows = self.sample.select(pl.exclude("^(?:other|key) .*$"))
             others, key = self.sampled_columns(), self.sampled_columns("key ")
             scale = self._rows / rows.height
-            sample = CellSample(rows, others, headers, in_order, self.table, scale, key)
+            sample = CellSample(rows, others, headers, time_order, self.table, scale, key)
             yield from repeat_findings(sample)

@@ -9,7 +9,7 @@ from credcore.experience.cells.assembling import NO_EXPOSURE, BucketSummary
 from credcore.experience.cells.rules import EVERY_SNAPSHOT, CellRules
 from credcore.experience.cells.tally import RowTally
 from credcore.experience.checks import affected, validation
-from credcore.experience.checks.findings import renewal_suffix_findings
+from credcore.experience.checks.misreadings import renewal_suffix_findings
 from credcore.experience.rows.description import InputDescription
 from credcore.experience.snapshots.ages import age_findings
 from credcore.experience.snapshots.valuations import TWELFTHS, valuation_label

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.findings import Misreading
 from credcore.experience.checks.merged_rows import merging_findings
+from credcore.experience.checks.misreadings import Misreading
 from credcore.experience.checks.sample import CELL, CellSample
 from credcore.findings import counted
 from credcore.portfolio import number
@@ -54,7 +54,7 @@ def _cumulative_snapshots(sample: CellSample) -> Misreading | None:
     ruled_out = [*named, *sample.named(_PAYMENT)]
     unnamed = (h for h, v in sample.others.items() if h not in ruled_out and 1 < v.n_unique() <= 60)
     for header in (*named, *(unnamed if sample.money else ())):
-        if (order := sample.in_order(sample.others[header])) is None:
+        if (order := sample.time_order(sample.others[header])) is None:
             continue
         dated = rows.with_columns(at=order).drop_nulls(["at", figure])
         totals = dated.group_by(*key, "at").agg(pl.sum(figure)).sort("at")

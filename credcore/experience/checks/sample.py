@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore.experience.checks.findings import Misreading, suggest_settings
+from credcore.experience.checks.misreadings import Misreading, suggest_settings
 from credcore.findings import Severity
 from credcore.portfolio import number
 

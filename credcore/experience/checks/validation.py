@@ -9,7 +9,7 @@ from credcore.errors import InputError
 from credcore.experience.cells.assembling import NO_POLICY_ROW, BucketSummary
 from credcore.experience.cells.rules import CellRules, ExperienceOptions
 from credcore.experience.cells.tally import RowTally
-from credcore.experience.checks.findings import Misreading, MisreadingError
+from credcore.experience.checks.misreadings import Misreading, MisreadingError
 from credcore.experience.rows.description import InputDescription
 from credcore.findings import counted
 from credcore.portfolio import number

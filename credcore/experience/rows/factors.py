@@ -43,7 +43,7 @@ def factor_kinds(factors: Any) -> dict[str, bool | None]:
     return kinds
 
 
-def check_factor_columns(names: Mapping[str, str]) -> None:
+def refuse_circular_factors(names: Mapping[str, str]) -> None:
     """Raise `InputError` if a rating factor is also the loss, a count, an id or the period.
 
     `names` has the header of each role. One column of a key that has several may be a factor.

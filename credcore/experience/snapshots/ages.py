@@ -110,7 +110,7 @@ def age_findings(tally: RowTally, rules: CellRules, *, are_cells: bool) -> Itera
     all its claims have closed. Old or uneven valuations are then not reported.
     """
     when = valuation_label(rules.portfolio_cutoff or rules.cutoff, rules.options.timescale)
-    how = "Each was developed from its own age." if rules.restatement.ladder else "They count."
+    how = "Each was developed from its own age." if rules.restatement.ladder else "They were used."
     messages = {
         "newer-snapshots": f"The losses of {{}} were valued after the book's ({when}). {how}",
         "snapshots-left-out": (
@@ -120,8 +120,8 @@ def age_findings(tally: RowTally, rules: CellRules, *, are_cells: bool) -> Itera
     }
     if not tally["claims_drop_out"]:
         fate = (
-            "They are in no later link of the chain ladder, and were developed from their own "
-            "age, which adds {}."
+            "They are left out of the chain ladder's later factors, and were developed from their "
+            "own age, which adds {}."
             if are_cells
             else "Their claims were taken as closed. If they are open, about {} is missing."
         )

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience import NUMBER_ROLES, check_factor_columns, factor_columns, whole_role
+from credcore.experience import NUMBER_ROLES, factor_columns, refuse_circular_factors, whole_role
 from credcore_inputs import limits
 from credcore_inputs.formats.headers import fold_name, headers_by_period, matching_headers
 from credcore_inputs.formats.tables import RawTable, cell, stored
@@ -95,7 +95,7 @@ class Layout:
                 _missing_column_message(table, request, "end" if "start" in self.dates else "start")
             )
         self._check_no_data_above()
-        check_factor_columns({role: self.header(role) for role in self.places})
+        refuse_circular_factors({role: self.header(role) for role in self.places})
 
     def header(self, role: str, period: str = "") -> str:
         """Return the header of a role's column, for a given period if the table is wide."""

@@ -55,8 +55,10 @@ def read_experience(
     timeline = Timeline(None, source.period_length, source.year_end, by_dates)
     if quoted_for is not None:
         calendar, period = quoted_for
-        optional = tuple(role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
-        request = replace(request, optional=optional, period_if_none=calendar.label(period))
+        for_history = tuple(
+            role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS
+        )
+        request = replace(request, optional=for_history, period_if_none=calendar.label(period))
         timeline = Timeline(calendar, calendar.length, days=by_dates)
     return SourceReader(source, request, timeline, executor=executor).read(sink)
 
