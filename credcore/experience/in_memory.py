@@ -158,9 +158,7 @@ class FrameReader:
         return rows.with_columns(row_hashes(frame)) if hashed else rows
 
     def _claims(self, claims: Any, rows: pl.DataFrame) -> pl.DataFrame:
-        """Return the claims with standard columns, and contract ids of the same type as
-        in `rows`.
-        """
+        """Return the claims with standard columns, and contract ids of the type in `rows`."""
         claimed = self._standard_rows(claims, self.claim_names or {})
         return claimed.with_columns(_same_type(claimed["contract"], rows["contract"]))
 

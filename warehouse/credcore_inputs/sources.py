@@ -85,8 +85,7 @@ class ExperienceSource(SourceSettings):
     """The column of the rates now charged, per unit of exposure."""
 
     exposure_repeats: bool = False
-    """Count a policy's exposure once, when it is repeated on several rows that have no
-    claim `id`."""
+    """Count a policy's exposure once, when it repeats on several rows with no claim `id`."""
 
     exposure_is_premium: bool = False
     """Treat the exposure as the premium charged. The current rate is then 1, and each new rate is a

@@ -55,6 +55,7 @@ class Restatement:
 
     @property
     def changes_losses(self) -> bool:
+        """Whether any development or trend is set."""
         return bool(self.adjustments.development or self.adjustments.trend)
 
     def level_loss(self, rows: pl.DataFrame, column: str) -> pl.Expr:
@@ -79,6 +80,7 @@ class Restatement:
 
     @property
     def caps(self) -> bool:
+        """Whether a claim cap is set."""
         return self.adjustments.claim_cap is not None
 
 

@@ -82,9 +82,7 @@ def double_trend_findings(portfolio: Portfolio, trend: float) -> Iterator[Findin
 
 
 def _manual_rate_changes(cells: Cells) -> tuple[float, float]:
-    """Return the weighted sums of the changes in log manual rate and in period, within
-    contracts.
-    """
+    """Return weighted sums of the changes in log manual rate and in period, within contracts."""
     weight = (_volume(cells)[1:]) * (np.diff(cells.groups.numbers.to_numpy()) == 0)
     rate, period = (cells.frame[name].to_numpy() for name in ("manual_rate", "period"))
     return weight @ np.diff(np.log(rate)), weight @ np.diff(period)

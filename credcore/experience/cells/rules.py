@@ -64,10 +64,12 @@ class Basis:
     in_force_on: int | None = None
 
     def to_json(self) -> str:
+        """Return the basis as the JSON that is stored with a run."""
         return json.dumps(asdict(self), ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Basis":
+        """Rebuild a basis from the JSON that is stored with a run."""
         stored = cls(**(values := json.loads(text)))
         return replace(
             stored,
@@ -140,9 +142,7 @@ class CellRules:
         return replace(self, restatement=replace(self.restatement, **changes))  # type: ignore[arg-type]
 
     def for_trend_estimation(self) -> "CellRules":
-        """Return a copy with no trend and no claim cap, since a cap would hide part of
-        the trend.
-        """
+        """Return a copy with no trend, and no claim cap, which would hide part of the trend."""
         uncapped = self.options.adjustments.model_copy(update={"claim_cap": None})
         return self.with_restatement(adjustments=uncapped, trend=0.0)
 

@@ -53,4 +53,5 @@ def cell_keys(rows: pl.DataFrame) -> NDArray[np.int64]:
 
 
 def sort_by_cell(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows sorted by `row` and then by `period`."""
     return rows[pl.Series(cell_keys(rows)).arg_sort()]

@@ -38,6 +38,7 @@ class LevelEffect:
 
     @property
     def mean(self) -> float:
+        """The posterior mean of the coefficient."""
         return float(self.probabilities @ self.estimates)
 
     def lower_tail(self, distances: Floats) -> float:

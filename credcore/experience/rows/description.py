@@ -35,6 +35,7 @@ class InputDescription:
 
     @property
     def has_claims(self) -> bool:
+        """Whether there are individual claims, in a list of their own or joined to policies."""
         return bool(self.claim_columns) or "id" in self.columns
 
     def locations(self, rows: pl.DataFrame, column: str | None = None) -> str:

@@ -19,10 +19,17 @@ class Timescale(Protocol):
     """The names and dates of the periods, which are numbered with consecutive integers."""
 
     @property
-    def per_year(self) -> int: ...
-    def label(self, index: int) -> str: ...
-    def span(self, period: int | str) -> Sequence[int]: ...
-    def first_day(self, index: int) -> date: ...
+    def per_year(self) -> int:
+        """The number of periods in a year."""
+
+    def label(self, index: int) -> str:
+        """Return a period's name."""
+
+    def span(self, period: int | str) -> Sequence[int]:
+        """Return the periods that a key in a table of factors covers."""
+
+    def first_day(self, index: int) -> date:
+        """Return the date on which a period begins."""
 
 
 @dataclass(frozen=True)
@@ -107,9 +114,7 @@ class PeriodsFiled:
     def findings(
         self, used: tuple[int, ...], pricing_period: int, label: Callable[[int], str]
     ) -> list[Finding]:
-        """Return warnings of a gap among the periods `used`, or between them and the
-        period priced.
-        """
+        """Return warnings of a gap among the periods `used`, or after the last of them."""
         findings = []
         if pricing_period - used[-1] > 1:
             message = (

@@ -48,4 +48,5 @@ def with_parameters(url: str, parameters: dict[str, str]) -> str:
 
 
 def database_name(url: str) -> str:
+    """Return the name of the database in a URL."""
     return unquote(url.removeprefix(SCHEME).partition("?")[0].partition("/")[2])

@@ -100,9 +100,7 @@ def _chunks(path: Path, file: BinaryIO, detected: dict[str, str]) -> Iterator[by
 def _as_utf8(
     path: Path, chunks: Iterator[bytes], setting: str | None, detected: dict[str, str]
 ) -> Iterator[bytes]:
-    """Yield the chunks in UTF-8. The encoding comes from a byte order mark, `setting`
-    or a guess.
-    """
+    """Yield the chunks in UTF-8, decoding by a byte order mark, the `setting` or a guess."""
     chunk = next(chunks, b"")
     mark = next((mark for mark in _MARKS if chunk.startswith(mark)), b"")
     chunk = chunk[len(mark) :]

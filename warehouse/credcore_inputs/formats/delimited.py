@@ -95,6 +95,7 @@ class _SeparatorTrial:
 
     @classmethod
     def of(cls, lines: list[str], separator: str, score: HeaderScore) -> "_SeparatorTrial":
+        """Split the first lines with `separator`, find the header, and rank the result."""
         rows: list[list[str]] = []
         starts = [0]
         while starts[-1] < len(lines):
@@ -169,9 +170,7 @@ class _Splitter:
             raise _line_error(self.path, self.line + held, fault) from None
 
     def _split_with_polars(self, block: bytes) -> pl.DataFrame | None:
-        """Return the block's rows, or None unless each line is one row and the quotes
-        are regular.
-        """
+        """Return the block's rows, or None unless each line is one row with regular quotes."""
         lines, mark, quoted = block.count(b"\n"), self.separator, b'"' in block
         if mark == " " or lines * len(self.names) > 2 * len(block):
             return None
@@ -197,9 +196,7 @@ class _Splitter:
         return re.search(re.escape(self.separator.encode()) + rb' +"', block) is not None
 
     def _split_with_csv(self, block: bytes) -> Generator[pl.DataFrame, None, bytes]:
-        """Yield the block's rows, and return the bytes of a last row that runs into the
-        next block.
-        """
+        """Yield the block's rows, and return any last row that runs into the next block."""
         lines = io.StringIO(block.decode(), newline="\n").readlines()
         # The extra line shows whether the block ends inside a quote.
         reader = csv.reader([*lines, "\n"], delimiter=self.separator, skipinitialspace=True)

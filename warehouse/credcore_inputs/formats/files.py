@@ -55,6 +55,7 @@ def regular_file(path: Path) -> Path:
 
 
 def unreadable_error(path: Path, error: OSError) -> InputError:
+    """Return the error for a file that the operating system could not read."""
     return UnavailableError(f"{path} cannot be read: {error.strerror or error}.")
 
 

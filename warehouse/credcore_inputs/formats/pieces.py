@@ -26,9 +26,7 @@ class Piece:
     row_groups: range | None = None
 
     def is_same_here(self) -> bool:
-        """Return whether this machine sees the same file at the path. It is false with
-        no `stamp`.
-        """
+        """Return whether the piece has a `stamp`, and this machine's file matches it."""
         return self.stamp == _stamp(self.path)
 
 

@@ -21,9 +21,7 @@ def _numeric_columns(sample: InputSample, proposal: Proposal, meaning: str) -> l
 
 
 def guess_loss(sample: InputSample, proposal: Proposal) -> None:
-    """Guess the claim count and the loss, preferring incurred losses, then paid plus
-    outstanding.
-    """
+    """Guess the claim count and the loss, preferring incurred, then paid plus outstanding."""
     if counts := [c for c in _numeric_columns(sample, proposal, "claim_count") if c.is_whole]:
         proposal.set("claim_count", counts[0].header)
     incurred, plain, paid, reserves = (

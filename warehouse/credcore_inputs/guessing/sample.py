@@ -116,9 +116,7 @@ class InputSample:
         return self.keys(*headers).n_unique()
 
     def determines(self, key: Sequence[str], *headers: str) -> bool:
-        """Return whether the `key` columns determine the other columns, allowing 2% of
-        exceptions.
-        """
+        """Return whether the `key` columns determine the others, allowing 2% of exceptions."""
         return self.distinct(*key, *headers) <= 1.02 * self.distinct(*key)
 
     def where(self, kept: pl.Series) -> "InputSample":

@@ -29,6 +29,7 @@ class FactorKinds:
     _written: set[str] = field(default_factory=set)
 
     def is_curve(self, role: str) -> bool:
+        """Return whether a factor is still being read as a curve."""
         return self.given[role] is not False and role not in self.categories
 
     def merge(self, later: "FactorKinds") -> None:

@@ -79,6 +79,7 @@ def bad_column(role: str) -> str:
 
 
 def is_blank(cells: pl.Series) -> pl.Series:
+    """Return which cells are null or hold only spaces."""
     if cells.dtype == pl.String:
         return cells.str.contains(r"^\s*$").fill_null(True)
     return cells.is_null()

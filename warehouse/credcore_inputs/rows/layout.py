@@ -107,9 +107,7 @@ class Layout:
         return [name for n, name in enumerate(self.table.headers) if name and n not in self.used]
 
     def _check_periods(self, request: ColumnRequest) -> None:
-        """Raise `InputError` if a wide table has no periods, or a loss column lacks its
-        exposure.
-        """
+        """Raise `InputError` if a wide table has no periods, or a loss lacks its exposure."""
         if not self.periods:
             raise InputError(_missing_column_message(self.table, request, "exposure"))
         exposures = self.places.get("exposure", {"": []})

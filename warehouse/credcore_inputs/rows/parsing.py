@@ -86,9 +86,7 @@ class FileRows:
         return rows
 
     def _parse(self, cells: pl.DataFrame) -> pl.DataFrame:
-        """Return each role's parsed values, its raw cells, and a mark on any that
-        failed to parse.
-        """
+        """Return each role's parsed values and raw cells, marking any that failed to parse."""
         layout = self.layout
         columns: dict[str, pl.Series] = {}
         for role in layout.dates:
@@ -270,9 +268,7 @@ class FileRows:
         return len(self.parsers.totals) > before
 
     def _resolve_unnamed_total(self) -> None:
-        """Drop a contract that equals the sum of all others, or raise if `total_rows`
-        is not set.
-        """
+        """Drop a contract that is the sum of all others, or raise if `total_rows` is unset."""
         if self.faults.count or not (found := self._totals.unnamed_total()):
             return
         (line, contract), table = found, self.layout.table

@@ -119,9 +119,7 @@ class SourceReader:
         return PieceReader(piece, shared, parsers, first, self._faulty, checks, sink.part())
 
     def _agrees(self, piece: Piece, rows: FileRows, files: list[FileRows]) -> bool:
-        """Return whether a piece read in parallel has the columns and formats of those
-        before it.
-        """
+        """Return whether a piece has the same columns and formats as the pieces before it."""
         if files and set(rows.layout.places) != set(files[0].layout.places):
             return False
         parsers = self._parsers.get(piece.path) or self._shared.new_parsers(rows.layout)

@@ -33,9 +33,7 @@ class Sink(Protocol):
 
 @dataclass(frozen=True)
 class InputFile:
-    """One file that was read. `rows` counts its rows of data, and `detected` describes
-    its format.
-    """
+    """One file that was read, with its number of data `rows` and its `detected` format."""
 
     path: str
     sha256: str
@@ -57,8 +55,7 @@ class Reading:
     unused_columns: tuple[str, ...]
     findings: tuple[Finding, ...]
     id_spellings: dict[str, str] = field(default_factory=dict)
-    """The spelling to use for ids such as `7.0` that had to stay as typed. Claims must
-    follow it."""
+    """The spelling of ids such as `7.0` that had to stay as typed. Claims must follow it."""
     factors: tuple[Factor, ...] = ()
     absent: dict[str, str] = field(default_factory=dict)
     """The optional columns that the files lack, by role."""

@@ -40,9 +40,7 @@ class SourceChecks:
         """For each column that says so, the currencies and where each is first seen."""
 
     def add_cells(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
-        """Record a batch's sentinel values and currencies, before the parts of amounts
-        are summed.
-        """
+        """Record a batch's sentinels and currencies, before the parts of amounts are summed."""
         place, headers = f"{layout.table.name}, {layout.table.unit}", layout.table.headers
         for role in (*layout.numbers, *layout.factors):
             if rows[role].dtype.is_float():
@@ -64,9 +62,7 @@ class SourceChecks:
                         self._currencies[header].setdefault(_currency_code(unit), f"{place} {line}")
 
     def add_rows(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
-        """Record a batch's policy dates and sample its cells, after keys and amounts
-        are combined.
-        """
+        """Record a batch's policy dates and sample its cells, once keys have been joined."""
         if "start" in rows:
             self.terms.add_rows(rows, f"{layout.table.name}, {layout.table.unit}")
         unused = [(n, h) for n, h in enumerate(layout.table.headers) if h and n not in layout.used]
@@ -108,9 +104,7 @@ class SourceChecks:
         yield from (f for f in findings if not (once and f.kind == "exposure-repeats"))
 
     def starts_with_periods(self, calendar: Calendar) -> bool:
-        """Return whether the sampled rows have start dates, and each is the first day
-        of a period.
-        """
+        """Return whether the sample has start dates, and each is a period's first day."""
         sample, unused = self._misreading.sample, self._misreading.sampled_columns()
         if sample is None or calendar.length == "ordinal":
             return False

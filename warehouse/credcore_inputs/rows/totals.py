@@ -95,9 +95,7 @@ class TotalsDetector:
         self._largest += later._largest
 
     def unnamed_total(self) -> tuple[int, str] | None:
-        """Return the first line and id of a contract that is the sum of the others in
-        every period.
-        """
+        """Return the first line and id of a contract that equals all the others combined."""
         if not self._largest:
             return None
         size = self._measures[-1]

@@ -36,9 +36,7 @@ class Calendar:
         return PER_YEAR.get(self.length, 1)
 
     def index(self, period: int | str) -> int:
-        """Return the index of a period named in a setting or flag. A year gives its
-        first period.
-        """
+        """Return the index of a period that a setting names. A year gives its first period."""
         for meant in _meanings(period):
             if meant.kind == "year" and self.length != "ordinal":
                 return meant.number * self.per_year
@@ -50,9 +48,7 @@ class Calendar:
         )
 
     def span(self, period: int | str) -> range:
-        """Return the indexes that a named period covers. A year covers all its quarters
-        or months.
-        """
+        """Return the indexes that a named period covers, such as a year's four quarters."""
         first = self.index(period)
         is_year = any(meant.kind == "year" for meant in _meanings(period))
         return range(first, first + (self.per_year if is_year else 1))
@@ -63,6 +59,7 @@ class Calendar:
         return _LABELS.get(self.length, "{}").format(year, part + 1)
 
     def year(self, index: int) -> int:
+        """Return the year that a period belongs to."""
         return index // self.per_year
 
     def code(self, index: pl.Expr) -> pl.Expr:
@@ -94,6 +91,7 @@ class Calendar:
         return first if first == last else None
 
     def first_day(self, index: int) -> date:
+        """Return the date on which a period begins, allowing for `year_end`."""
         if self.per_year > 1:
             year, part = divmod(index, self.per_year)
             return date(year, part * 12 // self.per_year + 1, 1)

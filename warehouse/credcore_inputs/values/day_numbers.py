@@ -28,6 +28,7 @@ IMPLAUSIBLE_DAYS = range(10_000, 29_221)
 
 
 def date_from_number(number: int, day_zero: DayZero) -> date:
+    """Return the date that a day number means in the program that `day_zero` names."""
     return date.fromordinal(_DAY_ZEROS[day_zero].toordinal() + number)
 
 

@@ -34,9 +34,7 @@ def look_alikes(ids: pl.Series) -> pl.Series:
 
 
 class IdColumn:
-    """Parses one file's contract ids. `120002.0` loses its `.0`, unless that would
-    merge two ids.
-    """
+    """Parses one file's contract ids. `120002.0` loses its `.0` unless that merges two ids."""
 
     def __init__(self, spellings: Mapping[str, str]) -> None:
         self._seen: pl.Series | None = pl.Series(dtype=pl.String) if spellings else None

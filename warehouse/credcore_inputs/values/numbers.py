@@ -117,9 +117,7 @@ class NumberColumn:
         return parse_numbers(text, self.mark or ".")
 
     def _detect_mark(self, text: pl.Series) -> None:
-        """Set the decimal mark if some values fit only one mark, or else record the
-        ambiguous ones.
-        """
+        """Set the decimal mark if some values fit only one, or else record the ambiguous ones."""
         self._has_integers = self._has_integers or text.str.contains(_SMALL_INTEGER).any()
         marked = text.str.contains_any([".", ",", "．", "，"]).fill_null(False)
         if not marked.any():

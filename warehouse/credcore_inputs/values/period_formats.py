@@ -160,9 +160,7 @@ def _excel_serial(digits: str) -> Readings:
 
 
 def _joined_years(digits: str) -> Readings:
-    """Return the meaning of digits as two joined years, such as 2122 for 2021/22 or 910
-    for 0910.
-    """
+    """Return the meaning of digits as two joined years, such as 2122 for 2021/22."""
     first, second = divmod(int(digits), 100)
     joined = first < 100 and second == (first + 1) % 100
     return {"joined years": _year_part("year", f"{second:02}")} if joined else {}

@@ -133,9 +133,7 @@ class PeriodColumn:
             self._short = self._short_form([self])
 
     def _detect_format(self, texts: list[str], cells: pl.Series) -> None:
-        """Update the formats from a batch, and choose the kind of period and calendar
-        if unknown.
-        """
+        """Update the formats from a batch, and choose the kind of period and the calendar."""
         new = (text for text in texts if text not in self._known)
         self._add_meanings({text: period_meanings(text, self._day_zero) for text in new})
         if self._kind is None:
