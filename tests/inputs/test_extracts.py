@@ -301,3 +301,15 @@ def test_clean_public_portfolios_give_no_misreading_finding(price):
     assert price(real_data("workers-comp.csv"), **columns).warnings == {"last-period-light"}
     columns = {"contract": "IDpol", "period": "Year", "loss": "NbClaim", "exposure": "Expo"}
     assert price(real_data("french-motor.csv.gz"), **columns).warnings == {"trend-ignored"}
+
+
+LAGS = "contract,period,lag,loss\nA,2024,1,5\nA,2024,2,7\nB,2024,1,3\nB,2024,2,4\n"
+
+
+@pytest.mark.parametrize("row", [",,,", "Total,,,19", "Source: claims system,,,"])
+def test_a_non_data_row_below_snapshots_is_left_out(read, row):
+    assert read(f"{LAGS}{row}\n", evaluated="lag")["loss"] == [5, 7, 3, 4]
+
+
+def test_a_lag_in_full_width_digits_names_its_line(refusal):
+    assert "line 6, column 'lag'" in refusal(f"{LAGS}C,2024,１,2\n", evaluated="lag")

@@ -100,7 +100,8 @@ def possible_faults(
     for role in parts_of("contract", layout.places):
         add(role, pl.col(role).is_null(), "")
     if "evaluated" in layout.places:
-        unread = pl.col("evaluated").is_null() & pl.lit(~is_blank(rows[raw_column("evaluated")]))
+        is_filled = pl.col(raw_column("evaluated")).cast(pl.String).str.contains(r"\S")
+        unread = pl.col("evaluated").is_null() & is_filled.fill_null(False)
         add("evaluated", unread | invalid("evaluated"), parsers.evaluations.problem)
     for role in layout.dates:
         add(role, pl.col(role).is_null(), parsers.periods.problem)

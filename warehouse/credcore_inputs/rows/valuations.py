@@ -15,7 +15,7 @@ from credcore_inputs.values.ids import as_text
 from credcore_inputs.values.period_formats import ANY_FORM, Period, period_meanings
 from credcore_inputs.values.periods import PeriodColumn, Timeline
 
-_LAG = r"(?i)^\s*(?:lag|dev|age|d)?[ _]?(\d{1,3})(?:\.0+)? ?(?:m|mos?|months?|y|years?)?\s*$"
+_LAG = r"(?i)^\s*(?:lag|dev|age|d)?[ _]?([0-9]{1,3})(?:\.0+)? ?(?:m|mos?|months?|y|years?)?\s*$"
 _GAP, _MONTH, _DAY = "[-_. ]?", r"(?:(?<![A-Za-z])[A-Za-z]{3,9}|[A-Z][a-z]{2,8})(?![a-z])", r"\d\d?"
 _IN_A_NAME = (
     r"\d{4}[-_.]?\d\d[-_.]?\d\d",
