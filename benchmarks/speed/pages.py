@@ -1,4 +1,4 @@
-"""How long the server takes over each stored page of the dashboard, and how much it sends."""
+"""The benchmark of the dashboard: the server's time for each page, and the size of its response."""
 
 import sys
 import time
@@ -16,7 +16,7 @@ from benchmarks.speed.measuring import Cost, command
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
-from credcore_dashboard.view import address, viewing
+from credcore_dashboard.view import open_view, page_url
 from credcore_warehouse.queries.quotes import quoting_run
 from credcore_warehouse.queries.review.portfolio import Scope, sample, segments
 from credcore_warehouse.queries.runs import Run
@@ -33,13 +33,18 @@ _GRID_REQUESTS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Measurement:
+    """The median time of one request, and the size of its response."""
+
     page: str
     seconds: float
     bytes: int
 
 
 def dashboard(bench: Bench) -> Iterator[Row]:
-    """Two approved years in 20 segments, with rating factors, so that no page is empty."""
+    """Yield the results for the slowest request, the largest response and a quote.
+
+    The warehouse has two approved years, 20 segments and rating factors, so that no page is empty.
+    """
     rows = pl.scan_parquet(bench.parquet(bench.contracts))
     path = bench.folder / "segmented.parquet"
     rows.with_columns(segment=pl.col("contract") % 20).sink_parquet(path)
@@ -58,9 +63,12 @@ def dashboard(bench: Bench) -> Iterator[Row]:
 
 
 def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
-    """The median time of each page of the latest run. Scripts, which are cached, do not count."""
+    """Measure each page of the latest run, the grid's requests and, if possible, a quote.
+
+    Scripts are not measured, because the browser caches them.
+    """
     warehouse, quotes = Warehouse(folder), {}
-    with viewing(warehouse, {}) as view:
+    with open_view(warehouse, {}) as view:
         query, contracts = view.query, view.run["contracts"]
         contract = sample(view.results, view.scope)["contract"][0]
         segment = segments(view.results, view.run)[0]
@@ -70,37 +78,39 @@ def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
             quotes = {"/quote (one quote)": _quote(view.results, approved, quoted)}
     requests = {path: _page(path, {**query, "contract": contract}) for path in PAGES}
     requests["/ (one segment)"] = _page("/", {**query, "segment": segment})
-    for name, asked in (
-        _GRID_REQUESTS | {"last rows": {"startRow": max(0, contracts - 100)}}
-    ).items():
-        requests[f"/contracts ({name})"] = _rows({"startRow": 0} | asked, dict(query))
+    last_rows = {"last rows": {"startRow": max(0, contracts - 100)}}
+    for name, models in (_GRID_REQUESTS | last_rows).items():
+        requests[f"/contracts ({name})"] = _rows({"startRow": 0} | models, dict(query))
     client = create_app(warehouse, Access()).server.test_client()
     return [_measure(client, name, body, repeats) for name, body in (requests | quotes).items()]
 
 
 def _prop(name: str, value: Any = None) -> dict[str, Any]:
+    """Return a component's property, named "id.property", as it appears in a Dash request."""
     component, _, prop = name.partition(".")
     return {"id": component, "property": prop, "value": value}
 
 
 def _page(path: str, query: dict[str, str]) -> dict[str, Any]:
-    url = [_prop("url.pathname", path), _prop("url.search", address("", query))]
+    """Return the body of the Dash request that loads a page."""
+    url = [_prop("url.pathname", path), _prop("url.search", page_url("", query))]
     outputs = {"output": "page.children", "outputs": _prop("page.children")}
     return outputs | {"inputs": [*url, _prop("decided.data")]}
 
 
-def _rows(asked: dict[str, Any], query: dict[str, str]) -> dict[str, Any]:
+def _rows(models: dict[str, Any], query: dict[str, str]) -> dict[str, Any]:
+    """Return the body of the Dash request for a block of the contracts grid's rows."""
     outputs = ["contracts.getRowsResponse", "contracts-count.children", "contracts-download.href"]
     return {
         "output": f"..{'...'.join(outputs)}..",
         "outputs": [_prop(name) for name in outputs],
-        "inputs": [_prop("contracts.getRowsRequest", asked)],
-        "state": [_prop("place.data", {"query": query})],
+        "inputs": [_prop("contracts.getRowsRequest", models)],
+        "state": [_prop("location.data", {"query": query})],
     }
 
 
 def _quote(results: Results, run: Run, contract: str) -> dict[str, Any]:
-    """The button's request, with the contract's own history."""
+    """Return the body of the Dash request that quotes the contract on its stored history."""
     form, (rows, claims) = quote_form(results, run), stored_history(results, run, contract)
     typed = [(rows[-1]["period"], "exposure", rows[-1]["exposure"])]
     for row in rows[:-1]:
@@ -127,14 +137,15 @@ def _quote(results: Results, run: Run, contract: str) -> dict[str, Any]:
 
 
 def _measure(client: FlaskClient, name: str, body: dict[str, Any], repeats: int) -> Measurement:
+    """Send the request `repeats` times. Raise RuntimeError if the response is an error page."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         answer = client.post("/_dash-update-component", json=body)
         times.append(time.perf_counter() - start)
     # An error would be quick and small, and so look like a good result.
-    signs = {"page.children": '"heading"', "quote-result.children": "Quoted amount"}
-    wanted = signs.get(body["output"], "/download/contracts.csv")
+    markers = {"page.children": '"heading"', "quote-result.children": "Quoted amount"}
+    wanted = markers.get(body["output"], "/download/contracts.csv")
     if wanted not in answer.text.replace("\\u002f", "/"):
         raise RuntimeError(f"The dashboard did not show {name}: {answer.text[-500:]}")
     return Measurement(name, median(times), len(answer.data))

@@ -1,6 +1,5 @@
-"""How long the workbook takes, beside XlsxWriter alone on the cells of its two long sheets."""
+"""The benchmark of the workbook, against XlsxWriter alone on the cells of its two long sheets."""
 
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,33 +8,34 @@ import polars as pl
 import xlsxwriter
 
 from benchmarks.speed.bench import NO_BACKTEST, Bench, Row
-from benchmarks.speed.measuring import Cost, call, in_turns
+from benchmarks.speed.measuring import Cost, call
 from credcore_reports import export_run
+from credcore_reports.context import ReportContext
 from credcore_reports.sections.rates import all_contracts, price_list
 from credcore_reports.sheets import SHEET_ROWS
-from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review.listing import every_figure
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
 
 
-def measure_workbook(folder: Path, repeats: int = 1) -> list[Cost]:
-    """Of the warehouse's latest run: the whole export, and then XlsxWriter alone."""
+def measure_workbook(folder: Path, out: Path) -> list[Cost]:
+    """Return the cost of exporting the latest run, and then that of XlsxWriter alone.
+
+    The two workbooks are left in the folder `out`, as credcore.xlsx and alone.xlsx.
+    """
     warehouse = Warehouse(folder, lambda _: None)
     with published(warehouse) as results:
-        subject = Subject(results, find_run(results), in_workbook=True)
-        figures = every_figure(results, subject.scope)
-        tables = [table(subject, figures) for table in (price_list, all_contracts)]
+        context = ReportContext(results, find_run(results), in_workbook=True)
+        figures = every_figure(results, context.scope)
+        tables = [table(context, figures) for table in (price_list, all_contracts)]
     frames = [pl.DataFrame(t.rows).select(column.key for column in t.columns) for t in tables]
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch) / "rates.xlsx"
-        works = [partial(export_run, warehouse, subject.run.id, out), partial(_alone, frames, out)]
-        return in_turns([partial(call, work) for work in works], repeats)
+    ours = call(partial(export_run, warehouse, context.run.id, out / "credcore.xlsx"))
+    return [ours, call(partial(_alone, frames, out / "alone.xlsx"))]
 
 
 def _alone(frames: list[pl.DataFrame], out: Path) -> None:
-    """Its quickest way: no formats, no rows kept, and no looking at each value's type."""
+    """Write the frames in XlsxWriter's fastest way: streamed, with no formats or type checks."""
     with xlsxwriter.Workbook(out, {"constant_memory": True, "use_zip64": True}) as workbook:
         for rows in (part for frame in frames for part in frame.iter_slices(SHEET_ROWS)):
             sheet = workbook.add_worksheet()
@@ -49,8 +49,9 @@ def _alone(frames: list[pl.DataFrame], out: Path) -> None:
 
 
 def workbook(bench: Bench) -> Iterator[Row]:
-    """Of a renewal, so that last year's columns are filled too. In processor time, once."""
+    """Yield the processor time of exporting a renewal, which also fills last year's columns."""
     bench.run(bench.csv, NO_BACKTEST, "--year", "2025")
     bench.run(bench.csv, NO_BACKTEST, fresh=False)
-    ours, alone = (Cost(cost.processor_seconds) for cost in measure_workbook(bench.warehouse))
+    costs = measure_workbook(bench.warehouse, bench.folder)
+    ours, alone = (Cost(cost.processor_seconds) for cost in costs)
     yield Row(f"workbook, {bench.contracts:,} contracts", ours, "XlsxWriter alone", alone)

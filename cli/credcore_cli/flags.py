@@ -1,4 +1,4 @@
-"""Flags as changes to the settings."""
+"""Conversion of command-line flags to overrides of the settings in credcore.toml."""
 
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -9,8 +9,13 @@ from credcore_warehouse.settings.reference import Entry, entries
 
 
 def changes_from(flags: Mapping[str, Any], assignments: Sequence[str]) -> dict[str, Any]:
-    """Nested as credcore.toml is. `flags` has dotted keys, and None where one was not given."""
-    given = dict(map(_assigned, assignments)) | {k: v for k, v in flags.items() if v is not None}
+    """Return the settings that the flags and `--set` assignments give, nested as in credcore.toml.
+
+    `flags` has dotted keys such as `model.method`, with None for a flag that was not given.
+    """
+    given = dict(map(_parse_assignment, assignments)) | {
+        k: v for k, v in flags.items() if v is not None
+    }
     changes: dict[str, Any] = {}
     for key, value in given.items():
         table, _, name = key.rpartition(".")
@@ -18,7 +23,11 @@ def changes_from(flags: Mapping[str, Any], assignments: Sequence[str]) -> dict[s
     return changes
 
 
-def _assigned(assignment: str) -> tuple[str, Any]:
+def _parse_assignment(assignment: str) -> tuple[str, Any]:
+    """Return the dotted key and the value of a `KEY=VALUE` assignment.
+
+    The value is parsed as TOML where possible, and is otherwise taken as text.
+    """
     key, equals, text = assignment.partition("=")
     if not equals:
         raise InputError(f"--set takes KEY=VALUE, such as blank_loss=zero, not '{assignment}'.")
@@ -31,7 +40,10 @@ def _assigned(assignment: str) -> tuple[str, Any]:
 
 
 def _entry(key: str) -> Entry:
-    """A bare name is the first table's that has it, so `path` is the experience's."""
+    """Return the setting that the key names. Raise InputError if there is none.
+
+    A name without a table means the first setting of that name, so `path` is `experience.path`.
+    """
     known = entries()
     for entry in known:
         if key in (entry.key, entry.name):

@@ -1,4 +1,4 @@
-"""The credcore command. Each command imports what it needs when it runs, so --help is instant."""
+"""The credcore command. Subcommands import what they need as they run, so that --help is fast."""
 
 import atexit
 import gc
@@ -9,10 +9,11 @@ import typer
 
 from credcore import InputError, __version__
 from credcore_cli import auditing, pricing, quoting, review, serving, starting, users
+from credcore_cli.terminal import say
 from credcore_warehouse.storage.layout import RunError
 
 app = typer.Typer(
-    help="Experience rating with loaded credibility premiums. Start with `credcore demo`.",
+    help="Price insurance contracts by credibility. To see an example, run `credcore demo`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -42,11 +43,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status 2 is the user's input or settings, and 1 anything else."""
-    # Threads work on whole buckets; more inside NumPy only slow its import and fight them.
+    """Run the command. It exits with 2 for an error in the input or settings, and 1 for others."""
+    # credcore runs its own threads, and those of BLAS would compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Searching Dagster's imports for cycles, on the way in and out, is a quarter of a small run.
-    gc.set_threshold(100_000)
+    # This skips the garbage collection at exit, which is over a tenth of a short command.
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -54,7 +54,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="credcore")
     except (InputError, RunError) as error:
-        from credcore_cli.terminal import say
-
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,4 +1,4 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, and the warehouse and run that they select."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from credcore import InputError
+from credcore_cli.terminal import say
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, find_warehouse
 from credcore_warehouse.storage.layout import Warehouse
 
@@ -18,6 +19,8 @@ _DEMO_PORTFOLIOS = ("demo-fleets", "demo-property")
 
 
 class Format(StrEnum):
+    """An output format for rows."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -29,28 +32,33 @@ WarehouseFlag = Annotated[
     typer.Option(
         "--warehouse",
         metavar="DIR",
-        help="The results folder. Default: that of ./credcore.toml, or ./credcore-warehouse.",
+        help="The folder of results. Default: the one in ./credcore.toml, or ./credcore-warehouse.",
     ),
 ]
 PortfolioFlag = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Needed if the warehouse has several.")
+    str | None, typer.Option(metavar="NAME", help="The portfolio, if there are several.")
 ]
 YearFlag = Annotated[
     int | None, typer.Option(metavar="YEAR", help="The pricing year. Default: the latest.")
 ]
 RunFlag = Annotated[
-    int | None, typer.Option("--run", metavar="ID", help="The run. Default: the latest.")
+    int | None, typer.Option("--run", metavar="ID", help="The run's id. Default: the latest run.")
 ]
 ByFlag = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Who decides. Default: the system user.")
+    str | None, typer.Option(metavar="NAME", help="The name to record. Default: the system user.")
 ]
 HostFlag = Annotated[str, typer.Option(metavar="H", help="The address to listen on.")]
-PortFlag = Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="The port.")]
+PortFlag = Annotated[
+    int, typer.Option(metavar="P", min=0, max=65535, help="The port to listen on.")
+]
 
 
 def warehouse_at(folder: Path | None) -> Warehouse:
-    """For the commands that read or review. Beside a demo and nothing else, they use the demo."""
-    from credcore_cli.terminal import say
+    """Return the warehouse in that folder, or the default warehouse if `folder` is None.
+
+    If the working folder has no warehouse or settings but has the demo, the demo's warehouse is
+    used.
+    """
 
     if folder is not None and folder.is_file():
         raise InputError(f"--warehouse takes the folder of results, and {folder} is a file.")
@@ -69,7 +77,7 @@ def chosen_run(
     *,
     approved: bool = False,
 ) -> "Run":
-    """The run that the flags name. Of the demo's two portfolios, the first is the default."""
+    """Return the run that the flags name. In the demo, the default portfolio is demo-fleets."""
     from credcore_warehouse.queries.runs import all_runs, find_run
     from credcore_warehouse.storage.results import published
 

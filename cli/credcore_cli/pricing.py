@@ -7,6 +7,7 @@ import typer
 
 from credcore import InputError
 from credcore_cli.options import HostFlag, PortFlag, WarehouseFlag, warehouse_at
+from credcore_cli.terminal import progress, say, show
 from credcore_warehouse.locating import SETTINGS_FILE, find_warehouse
 
 if TYPE_CHECKING:
@@ -14,23 +15,31 @@ if TYPE_CHECKING:
 
 
 def _column(what: str) -> Any:
+    """Return the option for a flag that names a column of the experience file."""
     return typer.Option(metavar="COL", help=f"The column of {what}.")
 
 
 def run(
     source: Annotated[
-        Path, typer.Argument(metavar="[FILE]", help="A credcore.toml, or a file of experience.")
+        Path, typer.Argument(metavar="[FILE]", help="A settings file (.toml), or a data file.")
     ] = Path(SETTINGS_FILE),
     warehouse: WarehouseFlag = None,
     year: Annotated[
         str | None,
-        typer.Option(metavar="Y", help="The period to price. Default: the last with losses + 1."),
+        typer.Option(
+            metavar="Y",
+            help="The period to price. Default: the one after the last period with losses.",
+        ),
     ] = None,
     principle: Annotated[
-        str | None, typer.Option(metavar="SPEC", help="Such as net or esscher:loading=0.08.")
+        str | None,
+        typer.Option(
+            metavar="SPEC", help="The premium principle, such as net or esscher:loading=0.08."
+        ),
     ] = None,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as dynamic, bootstrap or auto.")
+        str | None,
+        typer.Option(metavar="NAME", help="The method, such as dynamic, bootstrap or auto."),
     ] = None,
     contract: Annotated[str | None, _column("contract ids")] = None,
     period: Annotated[str | None, _column("periods")] = None,
@@ -38,7 +47,8 @@ def run(
     exposure: Annotated[str | None, _column("exposures")] = None,
     segment: Annotated[str | None, _column("segments")] = None,
     portfolio: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Its name. Default: the file's.")
+        str | None,
+        typer.Option(metavar="NAME", help="The portfolio. Default: the data file's name."),
     ] = None,
     no_backtest: Annotated[bool, typer.Option("--no-backtest", help="Skip the backtest.")] = False,
     recompute: Annotated[
@@ -49,11 +59,14 @@ def run(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Any setting of credcore.toml, such as blank_loss=zero or rating.rebalance=true.",
+            help="Override any setting, such as blank_loss=zero or rating.rebalance=true.",
         ),
     ] = None,
 ) -> None:
-    """Price a portfolio and publish the results. Flags win over the file."""
+    """Price a portfolio and publish the results.
+
+    Flags override the settings in credcore.toml, for this run only.
+    """
     from credcore_cli.flags import changes_from
     from credcore_warehouse.settings import load_settings
 
@@ -80,21 +93,21 @@ def run(
         )
     if source.suffix.lower() == ".toml":
         settings = load_settings(source, changes)
-        _summarised(settings, _materialized(settings))
+        _print_summary(settings, _run_pipeline(settings))
     else:
         _run_file(source, changes)
 
 
 def _run_file(source: Path, changes: dict[str, Any]) -> None:
-    from credcore_cli.terminal import say
+    """Price a data file directly, with only the settings that the flags give."""
     from credcore_warehouse.settings import settings_from
 
     if Path(SETTINGS_FILE).exists():
-        say(f"Note: With a file named, {SETTINGS_FILE} gives only the warehouse, not the settings.")
+        say(f"Note: You named a data file, so {SETTINGS_FILE} gives only the warehouse's location.")
     changes["experience"] = changes.get("experience", {}) | {"path": str(source)}
     settings = settings_from({"warehouse": str(find_warehouse(None))} | changes, Path())
     try:
-        run_id = _materialized(settings)
+        run_id = _run_pipeline(settings)
     except InputError as error:
         if "setting" not in str(error):
             raise
@@ -102,11 +115,11 @@ def _run_file(source: Path, changes: dict[str, Any]) -> None:
             f"{error}\nGive a setting with `--set NAME=VALUE`, or have the columns guessed with "
             "`credcore init --from FILE`."
         ) from None
-    _summarised(settings, run_id)
+    _print_summary(settings, run_id)
 
 
-def _materialized(settings: "RunSettings", prefix: str = "") -> int:
-    from credcore_cli.terminal import progress, say
+def _run_pipeline(settings: "RunSettings", prefix: str = "") -> int:
+    """Run the pipeline while showing its progress, and return the id of the new run."""
 
     with progress() as doing:
         from credcore_engine.running import RunListener, run_portfolio
@@ -114,9 +127,9 @@ def _materialized(settings: "RunSettings", prefix: str = "") -> int:
         return run_portfolio(settings, RunListener(lambda step: doing(prefix + step), say))
 
 
-def _summarised(settings: "RunSettings", run_id: int) -> None:
+def _print_summary(settings: "RunSettings", run_id: int) -> None:
+    """Print the summary of a run that has been published."""
     from credcore_cli.summary import summarise
-    from credcore_cli.terminal import say
     from credcore_engine.running import published_already
 
     with published_already(run_id, say):
@@ -126,7 +139,7 @@ def _summarised(settings: "RunSettings", run_id: int) -> None:
 def demo(
     warehouse: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The results folder. Default: in ./credcore-demo."),
+        typer.Option(metavar="DIR", help="The folder of results. Default: in ./credcore-demo."),
     ] = None,
     no_serve: Annotated[
         bool, typer.Option("--no-serve", help="Do not serve the dashboard.")
@@ -137,11 +150,10 @@ def demo(
     """Price two synthetic portfolios, and serve the dashboard."""
     from credcore_cli.demo import prepare_demo, run_demo
     from credcore_cli.serving import dashboard
-    from credcore_cli.terminal import show
 
     for settings_file in prepare_demo(warehouse):
-        settings, run_id = run_demo(settings_file, _materialized)
-        _summarised(settings, run_id)
+        settings, run_id = run_demo(settings_file, _run_pipeline)
+        _print_summary(settings, run_id)
         show(f"  {'Files to copy':<20}{settings_file.parent}")
     if not no_serve:
         dashboard(Path(settings.warehouse), host, port)

@@ -1,4 +1,4 @@
-"""The commands about one account's price."""
+"""The commands that deal with individual accounts: quote and explain."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +15,7 @@ from credcore_cli.options import (
     chosen_run,
     warehouse_at,
 )
+from credcore_cli.terminal import say, show, show_table
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,24 +25,27 @@ if TYPE_CHECKING:
 
 def quote(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Rows to price, with the run's own columns.")
+        Path, typer.Argument(metavar="FILE", help="The accounts, laid out like the run's input.")
     ],
     claims: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Their claims, if the run has such a file.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Their claims, if the run read a claims file."),
     ] = None,
     run: Annotated[
-        int | None, typer.Option(metavar="ID", help="The run. Default: the latest approved.")
+        int | None, typer.Option(metavar="ID", help="The run's id. Default: the latest approved.")
     ] = None,
     form: FormatFlag = Format.table,
     warehouse: WarehouseFlag = None,
     portfolio: PortfolioFlag = None,
     year: YearFlag = None,
 ) -> None:
-    """Price new business or a newer history from an approved run. Nothing is saved."""
+    """Quote new business, or a renewal with newer claims.
+
+    The price comes from an approved run. Nothing is refitted or saved.
+    """
     from credcore.rating import QUOTE_COLUMNS
     from credcore_cli.rows import print_rows
     from credcore_cli.summary import say_finding
-    from credcore_cli.terminal import say
     from credcore_warehouse.queries.quotes import quote_files, quoting_run
     from credcore_warehouse.storage.results import published
 
@@ -62,20 +66,20 @@ def quote(
 
 
 def _show_rounded(rates: "pl.DataFrame", run: "Run") -> None:
-    from credcore_cli.terminal import show_table
-    from credcore_reports.formats import COUNT, FACTOR, Scale
+    """Print the quotes as a table, rounded as on the dashboard but with rates per unit."""
+    from credcore_reports.formats import COUNT, FACTOR, RunStyles
 
-    scale = Scale.of(run, per_unit=True)
-    styles = {"periods": COUNT, "z": FACTOR, "modifier": FACTOR, "premium": scale.rate}
-    styles |= {"charged_rate": scale.rate, "renewal_exposure": scale.exposure}
-    styles |= {"charged_amount": scale.amount}
-    styles |= {"approved_rate": scale.rate} if rates["approved_rate"].count() else {}
+    styles = RunStyles.of(run, per_unit=True)
+    by_column = {"periods": COUNT, "z": FACTOR, "modifier": FACTOR, "premium": styles.rate}
+    by_column |= {"charged_rate": styles.rate, "renewal_exposure": styles.exposure}
+    by_column |= {"charged_amount": styles.amount}
+    by_column |= {"approved_rate": styles.rate} if rates["approved_rate"].count() else {}
     texts = [name for name in ("contract", "name") if name in rates]
     rows = [
-        [*(row[name] for name in texts), *(style(row[name]) for name, style in styles.items())]
+        [*(row[name] for name in texts), *(style(row[name]) for name, style in by_column.items())]
         for row in rates.iter_rows(named=True)
     ]
-    show_table([*texts, *styles], rows, numbers=styles)
+    show_table([*texts, *by_column], rows, numbers=by_column)
 
 
 def explain(
@@ -89,8 +93,7 @@ def explain(
     portfolio: PortfolioFlag = None,
     year: YearFlag = None,
 ) -> None:
-    """Say in plain words what a contract pays, and why that has changed."""
-    from credcore_cli.terminal import say, show
+    """Explain a contract's price, and its change, in plain words."""
     from credcore_reports import explain_contract, explanation_text
 
     store, contract = warehouse_at(warehouse), contract.strip()

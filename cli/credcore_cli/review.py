@@ -17,6 +17,7 @@ from credcore_cli.options import (
     chosen_run,
     warehouse_at,
 )
+from credcore_cli.terminal import say, show
 from credcore_warehouse.storage.layout import Warehouse
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def sql(
     warehouse: WarehouseFlag = None,
     form: FormatFlag = Format.table,
 ) -> None:
-    """Query the results. They cannot be changed."""
+    """Run a read-only SQL query on the results."""
     from credcore_cli.rows import print_rows
     from credcore_warehouse.queries.summary import user_query
     from credcore_warehouse.storage.results import published
@@ -39,9 +40,8 @@ def sql(
 
 
 def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> None:
-    """List the runs, newest first, and any scheduled ones that failed."""
+    """List the runs, newest first, and any failed scheduled runs."""
     from credcore_cli.rows import print_rows
-    from credcore_cli.terminal import say, show
     from credcore_warehouse.attempts import failure_text, open_failures
     from credcore_warehouse.queries.runs import all_runs
     from credcore_warehouse.storage.results import published
@@ -59,18 +59,17 @@ def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> No
 
 def export(
     out: Annotated[
-        Path, typer.Argument(metavar="OUT", help="Ends in .xlsx .html .csv .parquet .json.")
+        Path, typer.Argument(metavar="OUT", help="An .xlsx, .html, .csv, .parquet or .json file.")
     ],
     warehouse: WarehouseFlag = None,
     run: RunFlag = None,
     portfolio: PortfolioFlag = None,
     year: YearFlag = None,
     approved: Annotated[
-        bool, typer.Option("--approved", help="The year's approved run, not its latest.")
+        bool, typer.Option("--approved", help="Export the year's approved run, not its latest.")
     ] = False,
 ) -> None:
-    """Write a run's rates, workbook, report or fitted model."""
-    from credcore_cli.terminal import show
+    """Export a run's rates, workbook, report or fitted model."""
     from credcore_reports import export_run
 
     store = warehouse_at(warehouse)
@@ -82,17 +81,19 @@ def export(
 
 def override(
     contract: Annotated[str, typer.Argument(metavar="CONTRACT", help="The contract's id.")],
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes on the record.")],
-    rate: Annotated[float | None, typer.Option(help="The rate to charge, per exposure.")] = None,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which is recorded.")],
+    rate: Annotated[float | None, typer.Option(help="The rate per unit of exposure.")] = None,
     z: Annotated[float | None, typer.Option("--z", help="The credibility factor to use.")] = None,
-    withdraw: Annotated[bool, typer.Option("--withdraw", help="End its override.")] = False,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Remove the override.")] = False,
     warehouse: WarehouseFlag = None,
     portfolio: PortfolioFlag = None,
     year: YearFlag = None,
     by: ByFlag = None,
 ) -> None:
-    """Set a contract's rate or z, from the next run of that year."""
-    from credcore_cli.terminal import show
+    """Override a contract's rate or credibility z.
+
+    The override takes effect in the next run for that pricing year.
+    """
     from credcore_warehouse import decisions
 
     if [rate is not None, z is not None, withdraw].count(True) != 1:
@@ -111,8 +112,7 @@ def override(
 def _compare_override(
     warehouse: Warehouse, run: "Run", contract: str, rate: float | None, z: float | None
 ) -> None:
-    """Beside the figure that it replaces, an amount typed for a rate stands out."""
-    from credcore_cli.terminal import say, show
+    """Print the override beside the value that it replaces, and warn if it looks like a mistake."""
     from credcore_warehouse.queries.review.contract import find_contract, unlikely_rate
     from credcore_warehouse.storage.results import published
 
@@ -122,7 +122,7 @@ def _compare_override(
     had = "none" if old is None else f"{old:,.7g}"
     show(f"Contract {contract}: {name} {new:,.10g}, where run {run.id} has {had}.")
     if z is not None and (price["cap_effect"] or 0) != 0:
-        say("Warning: The rate caps hold this price now, and will not hold an overridden one.")
+        say("Warning: A rate cap now limits this price, but caps do not apply after an override.")
     if conflict := unlikely_rate(price, rate):
         say(f"Warning: {conflict}")
 
@@ -139,7 +139,6 @@ def note(
     by: ByFlag = None,
 ) -> None:
     """Add a note to a contract or a run."""
-    from credcore_cli.terminal import show
     from credcore_warehouse import decisions
 
     store = warehouse_at(warehouse)
@@ -151,19 +150,21 @@ def note(
 
 def approve(
     run: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
-    comment: Annotated[str, typer.Option(metavar="TEXT", help="Goes on the record.")] = "",
+    comment: Annotated[str, typer.Option(metavar="TEXT", help="A comment to record.")] = "",
     accept: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KIND", help="Accept a critical finding, for the reason in --comment."
+            metavar="KIND", help="Accept a critical finding. Give the reason in --comment."
         ),
     ] = None,
     warehouse: WarehouseFlag = None,
     by: ByFlag = None,
 ) -> None:
-    """Make a run the approved one for its year. No later run displaces it."""
+    """Approve a run's rates for its pricing year.
+
+    The run stays the approved one until another run for that year is approved.
+    """
     from credcore.findings import counted
-    from credcore_cli.terminal import show
     from credcore_warehouse import decisions
     from credcore_warehouse.integrity.verifying import require_intact
     from credcore_warehouse.queries.runs import find_run
@@ -187,20 +188,18 @@ def approve(
 
 
 def _show_review(run: "Run", review: "ApprovalReview") -> None:
+    """Print what an approver should know: the loss ratio, the margin, warnings and conflicts."""
     from credcore_cli.summary import say_finding
-    from credcore_cli.terminal import say
-    from credcore_reports.formats import SHARE, Scale
+    from credcore_reports.formats import SHARE, RunStyles
 
-    if enough := review.adequacy:
-        ratio, margin = (
-            SHARE(enough.expected_loss_ratio),
-            Scale.of(run).amount.change(enough.margin),
-        )
+    if adequacy := review.adequacy:
+        ratio = SHARE(adequacy.expected_loss_ratio)
+        margin = RunStyles.of(run).amount.change(adequacy.margin)
         say(f"Run {run.id}: expected loss ratio {ratio}, margin {margin}, at the rates charged.")
     for finding in (*review.critical, *review.warnings):
         say_finding(finding["severity"], f"[{finding['kind']}] {finding['message']}")
     if review.more_warnings:
-        say(f"The view findings has {review.more_warnings} more, with less money at stake.")
+        say(f"The SQL view `findings` has {review.more_warnings} more, with less money at stake.")
     for conflict in review.conflicts:
         say_finding("warning", conflict)
 

@@ -16,6 +16,7 @@ _TABLE_ROWS = 10_000
 
 
 def print_rows(columns: Sequence[str], rows: Iterator[tuple[Any, ...]], form: str) -> None:
+    """Print the rows in the named format. Only a table is limited in its number of rows."""
     if form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerows(map(csv_value, row) for row in chain([columns], rows))
@@ -28,7 +29,7 @@ def print_rows(columns: Sequence[str], rows: Iterator[tuple[Any, ...]], form: st
 
 
 def _distinct(columns: Sequence[str]) -> list[str]:
-    """JSON keys cannot repeat, as the columns of a join can."""
+    """Return the column names, with "_" added to repeats so that each can be a JSON key."""
     names: list[str] = []
     for name in columns:
         while name in names:
@@ -38,6 +39,7 @@ def _distinct(columns: Sequence[str]) -> list[str]:
 
 
 def _print_json(columns: Sequence[str], rows: Iterator[tuple[Any, ...]]) -> None:
+    """Print the rows as a JSON array of objects. Infinities and NaN are printed as strings."""
     sys.stdout.write("[")
     for number, row in enumerate(rows):
         values = (str(v) if isinstance(v, float) and not math.isfinite(v) else v for v in row)
@@ -47,4 +49,5 @@ def _print_json(columns: Sequence[str], rows: Iterator[tuple[Any, ...]]) -> None
 
 
 def _plain(value: object) -> float | str:
+    """Return a value that JSON cannot encode as a number, if it is a decimal, or else as text."""
     return float(value) if isinstance(value, Decimal) else str(value)

@@ -1,4 +1,4 @@
-"""The commands that keep running: dashboard and orchestrate."""
+"""The commands that start a server: dashboard and orchestrate."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from credcore_cli.options import HostFlag, PortFlag, WarehouseFlag, warehouse_at
+from credcore_cli.terminal import say
 from credcore_warehouse.locating import SETTINGS_FILE
 from credcore_warehouse.users import Role
 
@@ -22,22 +23,25 @@ def dashboard(
         list[str] | None, typer.Option(metavar="ADDRESS", help="That proxy's IP address.")
     ] = None,
     allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A name that users reach it by.")
+        list[str] | None, typer.Option(metavar="NAME", help="A host name that users connect to.")
     ] = None,
     path_prefix: Annotated[
-        str, typer.Option(metavar="PATH", help="The path that a proxy serves it under, as /rates.")
+        str, typer.Option(metavar="PATH", help="The path that a proxy serves it at, like /rates.")
     ] = "",
     default_role: Annotated[
         Role | None,
         typer.Option(
-            help="For all but named users. Default: viewer, or approver if there are none."
+            help=(
+                "The role of anyone who is not a named user. Default: viewer, or approver if there "
+                "are no named users."
+            )
         ),
     ] = None,
 ) -> None:
     """Serve the dashboard.
 
-    Beyond this machine it needs named users (`credcore users`), a shared password in
-    CREDCORE_PASSWORD, or a proxy's --user-header.
+    To serve it to other machines, first set up a sign-in: named users (`credcore users`), a shared
+    password in CREDCORE_PASSWORD, or a proxy with --user-header.
     """
     from credcore_dashboard.server import serve
 
@@ -55,15 +59,15 @@ def dashboard(
 
 def orchestrate(
     settings: Annotated[
-        list[Path] | None, typer.Argument(metavar="[credcore.toml]...", help="One a portfolio.")
+        list[Path] | None,
+        typer.Argument(metavar="[credcore.toml]...", help="One for each portfolio."),
     ] = None,
     port: PortFlag = 3000,
     test_alerts: Annotated[
-        bool, typer.Option("--test-alerts", help="Send a test of [alerts], and start nothing.")
+        bool, typer.Option("--test-alerts", help="Only send a test alert, and then exit.")
     ] = False,
 ) -> None:
-    """Reprice on a schedule, with Dagster's UI on 127.0.0.1."""
-    from credcore_cli.terminal import say
+    """Reprice on a schedule, and serve Dagster's UI on 127.0.0.1."""
 
     files = settings or [Path(SETTINGS_FILE)]
     if test_alerts:

@@ -1,11 +1,11 @@
-"""What `credcore run` says when it has finished."""
+"""The summary that `credcore run` prints when it has finished."""
 
 import textwrap
 
 from credcore.findings import counted
 from credcore.rating import Adequacy
 from credcore_cli.terminal import say, show
-from credcore_reports.formats import CHANGE, FACTOR, SHARE, Scale
+from credcore_reports.formats import CHANGE, FACTOR, SHARE, RunStyles
 from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.review.changes import changed_settings
 from credcore_warehouse.queries.review.portfolio import Scope, loading_caveat, principle_asked
@@ -21,27 +21,28 @@ _NEXT_LINE = "\n" + " " * 22
 
 
 def summarise(warehouse: Warehouse, run_id: int) -> None:
+    """Print the run's findings to standard error, and its main figures to standard output."""
     with published(warehouse) as results:
         run, findings = find_run(results, run_id), run_findings(results, run_id)
         by_segment, z = collectives(results, run_id), z_range(results, run_id)
-        changed, enough = _changed(run, all_runs(results)), adequacy(results, Scope(run))
+        changed, margins = _changed_settings(run, all_runs(results)), adequacy(results, Scope(run))
     for finding in findings:
         say_finding(finding["severity"], finding["message"])
 
-    scale, asked, achieved = Scale.of(run), run["asked_loading"], run["achieved_loading"]
+    styles, target, achieved = RunStyles.of(run), run["asked_loading"], run["achieved_loading"]
     loading = "none: there are no losses"
     if achieved is not None:
         loading = f"{CHANGE(achieved)} over losses{loading_caveat(run)}"
     lines = {
-        **(_adequacy(enough, scale) if enough else _NOTHING_CHARGED),
+        **(_adequacy(margins, styles) if margins else _NOTHING_CHARGED),
         "Model": f"{run['method']}, {principle_asked(run)}",
         **changed,
         **_reused(run),
         "Contracts": f"{run['contracts']:,} ({run['contracts_in_force']:,} in force)",
-        **({"Collective rate": _collectives(by_segment, scale)} if by_segment else {}),
-        "Achieved loading": loading + (f" (asked for {SHARE(asked)})" if asked else ""),
+        **({"Collective rate": _collectives(by_segment, styles)} if by_segment else {}),
+        "Achieved loading": loading + (f" (target {SHARE(target)})" if target else ""),
         "Credibility z": "{} to {}, mean {}".format(*map(FACTOR, z)),
-        "Findings": _counted([finding["severity"] for finding in findings]),
+        "Findings": _count_findings([finding["severity"] for finding in findings]),
         "Results": str(warehouse.results),
     }
     show(f"Run {run_id}: {run['portfolio']}, priced for {run.period_label(run['pricing_period'])}")
@@ -50,18 +51,20 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
 
 
 def say_finding(severity: str, message: str) -> None:
+    """Print a finding to standard error, wrapped to 100 characters."""
     line = f"{severity.capitalize()}: {message}"
     say(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
 
 
-def _adequacy(enough: Adequacy, scale: Scale) -> dict[str, str]:
-    money = scale.amount
+def _adequacy(margins: Adequacy, styles: RunStyles) -> dict[str, str]:
+    """Return the summary's lines on the loss ratio, the margins and the charged total, by label."""
+    money = styles.amount
     lines = {
-        "Expected loss ratio": f"{SHARE(enough.expected_loss_ratio)} at the rates charged",
-        "Margin": f"{money.change(enough.margin)} ({CHANGE(enough.margin_ratio)} of the charged "
+        "Expected loss ratio": f"{SHARE(margins.expected_loss_ratio)} at the rates charged",
+        "Margin": f"{money.change(margins.margin)} ({CHANGE(margins.margin_ratio)} of the charged "
         "total), after expected losses and expenses",
     }
-    if (segments := enough.segments).height > 1:
+    if (segments := margins.segments).height > 1:
         worst = segments.sort("margin", "segment").head(_SEGMENTS_SHOWN).iter_rows(named=True)
         rows = [
             f"{row['segment']}: loss ratio {SHARE(row['expected_loss_ratio'])}, margin "
@@ -69,34 +72,39 @@ def _adequacy(enough: Adequacy, scale: Scale) -> dict[str, str]:
             for row in worst
         ]
         if more := segments.height - len(rows):
-            rows.append(f"and {more:,} with larger margins, in the view adequacy")
+            rows.append(f"and {more:,} with larger margins, in the SQL view `adequacy`")
         lines["By segment"] = _NEXT_LINE.join(rows)
-    (_, _, expected), *steps = enough.bridge.iter_rows()
+    (_, _, expected), *steps = margins.bridge.iter_rows()
     bridge = [f"{money(expected)} of expected losses"] + [
         f"{money.change(amount)} {label.lower()}"
         for _, label, amount in steps
-        if abs(amount) > 1e-9 * enough.charged_amount
+        if abs(amount) > 1e-9 * margins.charged_amount
     ]
-    charged = money(enough.charged_amount)
+    charged = money(margins.charged_amount)
     made_of = [f"{charged}, made of", *bridge] if len(bridge) > 1 else [charged]
     return lines | {"Charged total": _NEXT_LINE.join(made_of)}
 
 
-def _counted(severities: list[str]) -> str:
+def _count_findings(severities: list[str]) -> str:
+    """Return a phrase that counts the critical findings and the warnings."""
     critical, warnings = severities.count("critical"), severities.count("warning")
     parts = [f"{critical} critical"] * bool(critical)
     parts += [counted(warnings, "warning")] * bool(warnings)
-    return f"{' and '.join(parts)}, in the view findings" if parts else "no warnings"
+    return f"{' and '.join(parts)}, listed in the SQL view `findings`" if parts else "no warnings"
 
 
 def _reused(run: Run) -> dict[str, str]:
+    """Return the summary's line on what was reused from an earlier run, if anything was."""
     if (other := run["reused_run_id"]) is None:
         return {}
-    return {"Reused": f"the cells, fit and backtest of run {other}; --recompute reuses nothing"}
+    return {"Reused": f"the data, fit and backtest of run {other} (--recompute turns this off)"}
 
 
-def _changed(run: Run, runs: list[Run]) -> dict[str, str]:
-    """A flag lasts for one run, so a rerun can lose a setting unnoticed."""
+def _changed_settings(run: Run, runs: list[Run]) -> dict[str, str]:
+    """Return the summary's line on the settings that differ from the portfolio's previous run.
+
+    A flag applies to one run only, so a rerun could otherwise lose a setting unnoticed.
+    """
     earlier = (r for r in runs if r["portfolio"] == run["portfolio"] and r.id < run.id)
     if (previous := next(earlier, None)) is None:
         return {}
@@ -111,10 +119,11 @@ def _setting(value: object) -> str:
     return "not set" if value is None else toml_value(value)
 
 
-def _collectives(by_segment: dict[str, float], scale: Scale) -> str:
-    values, rate = list(by_segment.values()), scale.rate
+def _collectives(by_segment: dict[str, float], styles: RunStyles) -> str:
+    """Return the collective rate of each segment as text, or their range if there are many."""
+    values, rate = list(by_segment.values()), styles.rate
     if len(values) == 1:
         return rate(values[0])
     if len(values) > _SEGMENTS_SHOWN:
-        return f"{rate.bare(min(values))} to {rate(max(values))}, in {len(values):,} segments"
+        return f"{rate.unitless(min(values))} to {rate(max(values))}, in {len(values):,} segments"
     return _NEXT_LINE.join(f"{rate(value)} ({name})" for name, value in by_segment.items())

@@ -1,33 +1,40 @@
-"""Writing to the terminal. Results go to standard output, and all else to standard error."""
+"""Terminal output. Results go to standard output, and everything else to standard error.
+
+Rich is imported only by the functions that use it, because it would slow --help by a third.
+"""
 
 import re
 import sys
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
-
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def harmless(text: str) -> str:
-    """Text from a file must not be able to move the cursor or retitle the window."""
+    """Return the text with control characters escaped.
+
+    Otherwise text from a file could move the cursor or change the window's title.
+    """
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def say(message: str) -> None:
+    """Print a message, such as a warning or progress, to standard error."""
     print(harmless(message), file=sys.stderr, flush=True)
 
 
 def show(line: str = "") -> None:
+    """Print a line of results to standard output."""
     print(harmless(line))
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal, and a line for each step in a log."""
+    """Yield a function that shows the current step, as a spinner or, in a log, as a line."""
+    from rich.console import Console
+    from rich.text import Text
+
     console = Console(stderr=True)
     if not console.is_terminal:
         yield lambda doing: say(f"{doing}...")
@@ -39,24 +46,24 @@ def progress() -> Iterator[Callable[[str], None]]:
 def show_table(
     header: Sequence[str], rows: Sequence[Sequence[object]], numbers: Container[str] = ()
 ) -> None:
-    """Never cut to the terminal's width: half a number is a wrong number.
+    """Print the rows as an aligned table, with numbers on the right.
 
-    `numbers` names the columns of numbers that are already text.
+    `numbers` names the columns of numbers that are already formatted as text. Lines are never cut
+    to the terminal's width, because a truncated number would mislead.
     """
+    from rich.cells import cell_len
+
     is_number = [
-        name in numbers or any(_is_number(row[place]) for row in rows)
-        for place, name in enumerate(header)
+        name in numbers or any(_is_number(row[index]) for row in rows)
+        for index, name in enumerate(header)
     ]
     lines = [list(header), *([_cell(value) for value in row] for row in rows)]
-    widths = [max(cell_len(line[place]) for line in lines) for place in range(len(header))]
+    widths = [max(cell_len(line[index]) for line in lines) for index in range(len(header))]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
-        padded = (
-            " " * (width - cell_len(text)) + text
-            if right
-            else text + " " * (width - cell_len(text))
-            for text, width, right in zip(line, widths, is_number, strict=True)
-        )
+        gaps = (" " * (width - cell_len(text)) for text, width in zip(line, widths, strict=True))
+        cells = zip(line, gaps, is_number, strict=True)
+        padded = (gap + text if right else text + gap for text, gap, right in cells)
         show("  ".join(padded).rstrip())
 
 
@@ -65,6 +72,7 @@ def _is_number(value: object) -> bool:
 
 
 def _cell(value: object) -> str:
+    """Return a value as one line of text, with any float rounded for reading."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):

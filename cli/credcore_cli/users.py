@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from credcore_cli.options import WarehouseFlag, warehouse_at
+from credcore_cli.terminal import show, show_table
 from credcore_warehouse.users import Role, add_user, read_users, remove_user
 
 app = typer.Typer(
@@ -14,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Name = Annotated[str, typer.Argument(metavar="NAME", help="As it will appear on decisions.")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The name, as recorded on decisions.")]
 
 
 @app.command()
@@ -22,15 +23,19 @@ def add(
     name: Name,
     role: Annotated[
         Role,
-        typer.Option(help="A viewer reads, an analyst also notes and overrides, an approver all."),
+        typer.Option(
+            help="Viewers read. Analysts also add notes and overrides. Approvers also approve."
+        ),
     ],
     no_password: Annotated[
-        bool, typer.Option("--no-password", help="For someone whom a proxy signs in.")
+        bool, typer.Option("--no-password", help="Set no password: a proxy signs this user in.")
     ] = False,
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Add a user, or replace one. The password is asked for, or read from standard input."""
-    from credcore_cli.terminal import show
+    """Add a user, or replace one of the same name.
+
+    The password is prompted for, or read from standard input.
+    """
 
     found = warehouse_at(warehouse)
     replaced = add_user(found, name, role, None if no_password else _password())
@@ -40,6 +45,7 @@ def add(
 
 
 def _password() -> str:
+    """Return a password from a prompt on a terminal, or else from a line of standard input."""
     if sys.stdin.isatty():
         return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
     return sys.stdin.readline().rstrip("\r\n")
@@ -48,7 +54,6 @@ def _password() -> str:
 @app.command("list")
 def list_users(warehouse: WarehouseFlag = None) -> None:
     """List the users and their roles."""
-    from credcore_cli.terminal import show, show_table
 
     rows = [
         (user.name, str(user.role), "password" if user.password_hash else "proxy only")
@@ -62,11 +67,10 @@ def list_users(warehouse: WarehouseFlag = None) -> None:
 
 @app.command()
 def remove(name: Name, warehouse: WarehouseFlag = None) -> None:
-    """Remove a user, at once. Their decisions stay."""
-    from credcore_cli.terminal import show
+    """Remove a user, with immediate effect. Their decisions stay on record."""
 
     found = warehouse_at(warehouse)
     remove_user(found, name)
     show(f"Removed {name}.")
     if not read_users(found):
-        show("No users are left. Once it is restarted, the dashboard has no roles.")
+        show("No users are left. After a restart, the dashboard gives everyone its default role.")

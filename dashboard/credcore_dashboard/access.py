@@ -1,4 +1,4 @@
-"""Who may use the dashboard, under what name and in what role."""
+"""Authentication and authorisation: who may use the dashboard, under what name and in what role."""
 
 import hmac
 import logging
@@ -26,9 +26,11 @@ _KEY = secrets.token_bytes()
 
 @dataclass(frozen=True)
 class Access:
-    """Checked when made, so that an open dashboard never starts.
+    """The dashboard's sign-in settings, which `admit` applies to each request.
 
-    `has_users` is as at the start, so that removing the last user opens nothing up.
+    They are validated on creation, so that a dashboard open to the network never starts without a
+    sign-in. `has_users` records whether there were named users at start-up, so that removing the
+    last of them does not turn the sign-in off.
     """
 
     host: str = "127.0.0.1"
@@ -44,7 +46,7 @@ class Access:
     def __post_init__(self) -> None:
         if bool(self.user_header) != bool(self.trusted_proxies):
             raise InputError(
-                "--user-header and --trusted-proxy go together: the header is believed only when "
+                "--user-header and --trusted-proxy go together: the header is trusted only when "
                 "it comes from that proxy's address."
             )
         if self.user_header and not re.fullmatch(r"[A-Za-z0-9-]+", self.user_header):
@@ -61,9 +63,7 @@ class Access:
             if "/" in name or not _host_name(name):
                 raise InputError(f"--allow-host takes a name such as rates.example, not '{name}'.")
         if not _PREFIX.fullmatch(self.path_prefix):
-            raise InputError(
-                f"--path-prefix takes a path such as /rates, not '{self.path_prefix}'."
-            )
+            raise InputError(f"--path-prefix takes a path like /rates, not '{self.path_prefix}'.")
         if not (self.password or self.user_header or self.has_users):
             if not _is_local(self.host):
                 self._refuse_open(f"Listening on {self.host}")
@@ -80,17 +80,18 @@ class Access:
 
     @property
     def listens_everywhere(self) -> bool:
+        """Return whether the host is a wildcard address, such as 0.0.0.0."""
         address = _address(self.host)
         return address is not None and address.is_unspecified
 
     def admit(self, warehouse: Warehouse) -> Response | None:
-        """Before each request: a refusal, or None once the user is known."""
+        """Sign in the request's user and return None, or return a response that refuses it."""
         if not self._answers_to(_host_name(request.headers.get("Host", ""))):
-            return _refusal(400, "This is not a name of the dashboard. Add it with --allow-host.")
+            return _refusal(400, "This host name is not allowed. Add it with --allow-host.")
         if request.method not in ("GET", "HEAD") and not self._is_same_origin(request):
             return _refusal(403, "Requests from another site are refused.")
         try:
-            users = read_users(warehouse)  # each time, so that a removal holds at once
+            users = read_users(warehouse)  # on every request, so that a removal applies at once
         except RunError as error:
             logging.getLogger("credcore.dashboard").error("%s", error)
             return _refusal(503, "Nobody can sign in. The dashboard's log says why.")
@@ -105,6 +106,7 @@ class Access:
         return refusal
 
     def _answers_to(self, name: str) -> bool:
+        """Return whether a request for that host name may be served. This stops DNS rebinding."""
         if _is_local(name) or name in (self.host.lower(), *map(_host_name, self.allowed_hosts)):
             return True
         # A hostile site can point a name of its own at us, but it cannot own a bare address.
@@ -112,6 +114,7 @@ class Access:
         return self.listens_everywhere and is_ours
 
     def _is_same_origin(self, request: Request) -> bool:
+        """Return False if a browser sent the request from another site's page."""
         if request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none"):
             return False
         origin = request.headers.get("Origin")
@@ -119,10 +122,11 @@ class Access:
         return origin is None or origin.lower().partition("://")[2] in ours
 
     def role_of_others(self, users: Users) -> Role:
-        """Of those who get in without being a named user."""
+        """Return the role of anyone who is admitted without being a named user."""
         return self.default_role or (Role.viewer if users or self.has_users else Role.approver)
 
     def _signed_in(self, request: Request, users: Users) -> tuple[Person, Role] | None:
+        """Return the request's user and role, or None if the request is not authenticated."""
         others = self.role_of_others(users)
         if not (self.password or self.user_header or users or self.has_users):
             return Person.of(system_user()), others
@@ -133,15 +137,16 @@ class Access:
         if given is None or given.type != "basic":
             return None
         name, typed = (given.username or "").strip(), given.password or ""
-        # The shared password never gives a named user's name.
+        # Nobody can sign in under a named user's name with the shared password.
         if named := users.get(folded(name)):
             is_right = self._is_password_of(named, typed)
             return (Person(named.name, named.name), named.role) if is_right else None
-        if name and self.password and hmac.compare_digest(_keyed(typed), _keyed(self.password)):
+        if name and self.password and hmac.compare_digest(_hmac(typed), _hmac(self.password)):
             return Person(name, None), others
         return None
 
     def _named_by_proxy(self, request: Request) -> str:
+        """Return the user's name from a trusted proxy's header, or "" if there is no such name."""
         peer = _address(request.remote_addr or "")
         if not (peer and any(peer in ip_network(proxy) for proxy in self.trusted_proxies)):
             return ""
@@ -152,23 +157,29 @@ class Access:
         return name.strip()
 
     def _is_password_of(self, user: User, typed: str) -> bool:
-        """The hash is slow on purpose, and a browser sends the password with every request."""
-        pair = user.password_hash, _keyed(typed)
+        """Return whether the password is the user's.
+
+        Correct passwords are cached as keyed digests, because scrypt is slow by design and a
+        browser sends the password with every request.
+        """
+        pair = user.password_hash, _hmac(typed)
         if pair not in self._checked_passwords and user.has_password(typed):
             self._checked_passwords.add(pair)
         return pair in self._checked_passwords
 
 
 def current_user() -> str:
+    """Return the name of the current request's user."""
     return str(g.user)
 
 
 def current_role() -> Role:
+    """Return the role of the current request's user."""
     return Role(g.get("role", Role.viewer))
 
 
 def acting_as(role: Role) -> Person:
-    """Who goes on this request's decision, if they have that role."""
+    """Return the current user, to record on a decision. Raise InputError if they lack the role."""
     if not current_role().includes(role):
         raise InputError(
             f"This needs the role {role}, and {current_user()} has the role {current_role()}."
@@ -176,7 +187,8 @@ def acting_as(role: Role) -> Person:
     return Person(current_user(), g.verified_as)
 
 
-def _keyed(password: str) -> bytes:
+def _hmac(password: str) -> bytes:
+    """Return an HMAC of the password, under a random key that only this process has."""
     return hmac.digest(_KEY, password.encode(errors="replace"), "sha256")
 
 
@@ -185,7 +197,7 @@ def _refusal(status: int, message: str) -> Response:
 
 
 def _host_name(host: str) -> str:
-    """In lower case and without a port; empty if it is no host."""
+    """Return the lower-case name in a Host header, without its port, or "" if it is invalid."""
     try:
         return "" if "@" in host else urlsplit(f"//{host}").hostname or ""
     except ValueError:
@@ -193,6 +205,7 @@ def _host_name(host: str) -> str:
 
 
 def _address(text: str) -> IPv4Address | IPv6Address | None:
+    """Return the text as an IP address, or None if it is not one."""
     try:
         return ip_address(text)
     except ValueError:

@@ -1,4 +1,4 @@
-"""The Dash app: its frame, its pages and the headers on every answer."""
+"""The Dash app: its layout, its callbacks and the security headers on every response."""
 
 import logging
 from functools import partial
@@ -16,6 +16,7 @@ _SCRIPT_PATHS = ("/_dash-component-suites/", "/assets/")
 
 
 def create_app(warehouse: Warehouse, access: Access) -> Dash:
+    """Return the Dash app for the warehouse, with every request checked by `access`."""
     # Mantine 3 renders nothing under Dash's default React. This call is the only way that works
     # once Dash is imported, and pyproject.toml caps Dash for it.
     _dash_renderer._set_react_version("19.2.4")  # type: ignore[no-untyped-call]
@@ -39,7 +40,7 @@ def create_app(warehouse: Warehouse, access: Access) -> Dash:
     for part in (frame, contracts, what_if, deciding, downloads):
         part.register(app, warehouse)
 
-    # The browser itself then refuses any outside host, and any script that users' text holds.
+    # With this policy the browser loads nothing from other hosts, and runs no injected script.
     policy = (
         f"default-src 'self'; script-src 'self' {' '.join(app.csp_hashes())}; "
         "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; font-src 'self' data:; "

@@ -1,4 +1,4 @@
-"""Notes, overrides and approval: the forms, and the warehouse functions behind them."""
+"""The forms for notes, overrides and approval, and the callbacks that record those decisions."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,20 +9,22 @@ from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_prop
 from credcore import InputError
 from credcore.findings import counted
 from credcore_dashboard.access import acting_as, current_role, current_user
-from credcore_dashboard.notices import announce, explain
+from credcore_dashboard.notices import announce, error_text
 from credcore_dashboard.parts import Node, alert, panel
-from credcore_dashboard.view import View, address, viewing
-from credcore_reports.content import Fact, facts
+from credcore_dashboard.view import View, open_view, page_url
+from credcore_reports.content import KeyFigure, key_figures
 from credcore_reports.formats import SHARE
 from credcore_warehouse import decisions
 from credcore_warehouse.decisions import ApprovalReview, Person
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.users import Role
 
-Place = dict[str, Any]
+Location = dict[str, Any]
+Decide = Callable[[int, Person], int]
 
 
 def note_form() -> Node:
+    """Return the form that adds a note, or None if the user's role does not allow notes."""
     if not current_role().includes(Role.analyst):
         return None
     text = dmc.Textarea(id="note-text", label="Note", autosize=True, minRows=1, flex=1)
@@ -31,6 +33,7 @@ def note_form() -> Node:
 
 
 def override_form(view: View, can_withdraw: bool) -> Node:
+    """Return the form that overrides a contract, or a notice if the user's role may not."""
     if not current_role().includes(Role.analyst):
         return html.P("An override needs the role analyst.", className="about", id="override-value")
     rate = view.column("charged_rate").heading
@@ -52,16 +55,14 @@ def override_form(view: View, can_withdraw: bool) -> Node:
 
 
 def approval_dialog(view: View) -> list[Node]:
-    """Or, once the run is approved, its digest."""
+    """Return the button and dialog that approve the run, or its digest if it is approved.
+
+    The list is empty if the run has no rates or the user is not an approver.
+    """
     if view.run["is_approved"]:
         digest = dmc.Code(view.run["digest"], id="digest", style={"wordBreak": "break-all"})
-        return [
-            html.Div(
-                [html.Div("Digest of the approved run"), digest],
-                className="about",
-                style={"width": 250},
-            )
-        ]
+        label = html.Div("Digest (checksum) of the approved run")
+        return [html.Div([label, digest], className="about", style={"width": 250})]
     if view.run["charged_total"] is None or not current_role().includes(Role.approver):
         return []
     content = [
@@ -76,22 +77,22 @@ def approval_dialog(view: View) -> list[Node]:
 
 
 def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
-    """Always of the whole run, whichever segment the page shows."""
-    run, amount, lines = view.run, view.scale.amount, list[Fact]()
-    if enough := review.adequacy:
+    """Return the dialog's figures and warnings. They cover the whole run, not just a segment."""
+    run, amount, lines = view.run, view.styles.amount, list[KeyFigure]()
+    if adequacy := review.adequacy:
         lines += [
-            ("Expected loss ratio", enough.expected_loss_ratio, SHARE, "At the rates charged."),
-            ("Margin", enough.margin, amount.change, "After expected losses and expenses."),
+            ("Expected loss ratio", adequacy.expected_loss_ratio, SHARE, "At the rates charged."),
+            ("Margin", adequacy.margin, amount.change, "After expected losses and expenses."),
         ]
     in_force = f"{counted(run['contracts_in_force'], 'contract')} in force."
     lines.append(("Charged total", run["charged_total"], amount, in_force))
     words = (
-        f"This makes run {run.id} the approved rates of {run['portfolio']} for "
-        f"{run['pricing_year']}. The approval stays on the record."
+        f"This approves the rates of run {run.id} for {run['portfolio']} in {run['pricing_year']}. "
+        "The approval is recorded permanently."
     )
     more = f"The Data page has {counted(review.more_warnings, 'more warning')}."
     return [
-        panel(view, facts("", lines)),
+        panel(view, key_figures("", lines)),
         alert("You cannot approve this run", review.refusal) if review.refusal else html.P(words),
         *_critical(view, review),
         *(alert(None, conflict, "orange") for conflict in review.conflicts),
@@ -101,7 +102,7 @@ def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
 
 
 def _critical(view: View, review: ApprovalReview) -> Iterator[Node]:
-    """By kind, since that is what is accepted."""
+    """Yield an alert for each kind of critical finding, with a field for any reason it needs."""
     for kind in dict.fromkeys(finding["kind"] for finding in review.critical):
         found = [finding for finding in review.critical if finding["kind"] == kind]
         content = [html.Div(finding["message"]) for finding in found]
@@ -112,11 +113,13 @@ def _critical(view: View, review: ApprovalReview) -> Iterator[Node]:
 
 
 def _title(view: View, severity: str, findings: list[dict[str, Any]]) -> str:
+    """Return an alert's title: the severity, and the largest amount that a finding has at stake."""
     stake = max(abs(finding["amount"] or 0) for finding in findings)
-    return f"{severity}: {view.scale.amount(stake)} at stake" if stake else severity
+    return f"{severity}: {view.styles.amount(stake)} at stake" if stake else severity
 
 
 def _number(text: str | None) -> float:
+    """Return the typed text as a number. Raise InputError if it is not one."""
     try:
         return float(text or "")
     except ValueError:
@@ -126,44 +129,43 @@ def _number(text: str | None) -> float:
 
 
 def _record(
-    place: Place,
-    role: Role,
-    done: str,
-    decide: Callable[[int, Person], int],
-    *,
-    show_top: bool = False,
+    location: Location, role: Role, done: str, decide: Decide, *, show_top: bool = False
 ) -> Node:
-    """Gives what went wrong, leaving the form as typed. Otherwise the page is shown afresh."""
+    """Record a decision by calling `decide`, then show the message `done` and reload the page.
+
+    If that fails, return an alert with the reason, and leave the form as it was typed.
+    """
     try:
-        decision = decide(int(place["query"]["run"]), acting_as(role))
+        decision = decide(int(location["query"]["run"]), acting_as(role))
     except Exception as error:
-        return alert(None, explain(error))
+        return alert(None, error_text(error))
     announce(done)
-    set_props("url", {"href": address(place["path"], place["query"])})
+    set_props("url", {"href": page_url(location["path"], location["query"])})
     set_props("decided", {"data": {"id": decision, "showTop": show_top}})
     return no_update
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
+    """Add the callbacks of the note, override and approval forms to the app."""
+
     def form(name: str, *fields: Input | State) -> Callable[[Callable[..., Node]], Any]:
         return app.callback(
             Output(f"{name}-error", "children"),
             Input(f"{name}-save", "n_clicks"),
             *fields,
-            State("place", "data"),
+            State("location", "data"),
             running=[(Output(f"{name}-save", "loading"), True, False)],
             prevent_initial_call=True,
         )
 
     @form("note", State("note-text", "value"))
-    def save_note(_clicks: int, text: str | None, place: Place) -> Node:
-        contract = place["query"].get("contract") if place["path"] == "/contract" else None
-        return _record(
-            place,
-            Role.analyst,
-            "The note is saved.",
-            lambda run, who: decisions.note(warehouse, run, contract, text=text or "", who=who),
-        )
+    def save_note(_clicks: int, text: str | None, location: Location) -> Node:
+        contract = location["query"].get("contract") if location["path"] == "/contract" else None
+
+        def decide(run: int, who: Person) -> int:
+            return decisions.note(warehouse, run, contract, text=text or "", who=who)
+
+        return _record(location, Role.analyst, "The note is saved.", decide)
 
     @form(
         "override",
@@ -171,33 +173,38 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         *(State(f"override-{field}", "value") for field in ("kind", "value", "reason")),
     )
     def save_override(
-        _saves: int, _withdrawals: int, kind: str, value: str | None, why: str | None, place: Place
+        _saves: int,
+        _withdrawals: int,
+        kind: str,
+        value: str | None,
+        why: str | None,
+        location: Location,
     ) -> Node:
-        contract, reason = place["query"]["contract"], why or ""
+        contract, reason = location["query"]["contract"], why or ""
 
         def decide(run: int, who: Person) -> int:
             if ctx.triggered_id == "override-withdraw":
                 return decisions.withdraw(warehouse, run, contract, reason=reason, who=who)
-            with viewing(warehouse, place["query"]) as view:
-                per = view.scale.rate.per  # a rate is typed as it is shown
+            with open_view(warehouse, location["query"]) as view:
+                per = view.styles.rate.per  # a rate is typed as it is shown
             rate, z = (None, _number(value)) if kind == "z" else (_number(value) / per, None)
             return decisions.override(
                 warehouse, run, contract, rate=rate, z=z, reason=reason, who=who
             )
 
-        done = "Saved. The next run of this year applies it."
-        return _record(place, Role.analyst, done, decide, show_top=True)
+        done = "Saved. It takes effect in the next run for this pricing year."
+        return _record(location, Role.analyst, done, decide, show_top=True)
 
     @app.callback(
         Output("approve-dialog", "opened"),
         Output("approve-summary", "children"),
         Output("approve-save", "disabled"),
         Input("approve-open", "n_clicks"),
-        State("place", "data"),
+        State("location", "data"),
         prevent_initial_call=True,
     )
-    def open_approval(_clicks: int, place: Place) -> tuple[bool, list[Node], bool]:
-        with viewing(warehouse, place["query"]) as view:
+    def open_approval(_clicks: int, location: Location) -> tuple[bool, list[Node], bool]:
+        with open_view(warehouse, location["query"]) as view:
             review = decisions.review_approval(view.results, view.run, acting_as(Role.approver))
             return True, _approval_summary(view, review), review.refusal is not None
 
@@ -211,16 +218,13 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         comment: str | None,
         ids: list[dict[str, str]],
         whys: list[str | None],
-        place: Place,
+        location: Location,
     ) -> Node:
-        # A blank reason is passed on too, so that the refusal names its finding.
+        # A blank reason is passed on too, so that the error can name its finding.
         accept = {field["accepts"]: why or "" for field, why in zip(ids, whys, strict=True)}
-        return _record(
-            place,
-            Role.approver,
-            "The run is approved. Keep its digest outside the warehouse.",
-            lambda run, who: decisions.approve(
-                warehouse, run, comment=comment or "", who=who, accept=accept
-            ),
-            show_top=True,
-        )
+
+        def decide(run: int, who: Person) -> int:
+            return decisions.approve(warehouse, run, comment=comment or "", who=who, accept=accept)
+
+        done = "The run is approved. Keep a copy of its digest outside the warehouse."
+        return _record(location, Role.approver, done, decide, show_top=True)

@@ -1,4 +1,4 @@
-"""Rows as CSV files, and the broker's page, at ordinary links."""
+"""The downloads: CSV files of contracts and of excluded losses, and the broker's page."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,9 +9,9 @@ from flask import Response, request
 from werkzeug.utils import secure_filename
 
 from credcore import InputError
-from credcore_dashboard.grid import asked_in
+from credcore_dashboard.grid import models_from_link
 from credcore_dashboard.pages.contracts import selection
-from credcore_dashboard.view import View, viewing
+from credcore_dashboard.view import View, open_view
 from credcore_reports.broker import broker_page
 from credcore_reports.csv_text import csv_bytes
 from credcore_warehouse.integrity.verifying import require_intact
@@ -21,7 +21,8 @@ from credcore_warehouse.storage.layout import RunError, Warehouse
 
 
 def _contracts(view: View) -> pl.DataFrame:
-    return contract_rows(view.results, view.scope, selection(view, asked_in(view.query)))
+    """Return the contracts that match the link's filters, in the link's order."""
+    return contract_rows(view.results, view.scope, selection(view, models_from_link(view.query)))
 
 
 _FILES: dict[str, Callable[[View], pl.DataFrame]] = {
@@ -31,9 +32,11 @@ _FILES: dict[str, Callable[[View], pl.DataFrame]] = {
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
+    """Add the download routes to the app. Each verifies the run before it sends anything."""
+
     def answer(make: Callable[[View], Response]) -> Response:
         try:
-            with viewing(warehouse, request.args.to_dict()) as view:
+            with open_view(warehouse, request.args.to_dict()) as view:
                 require_intact(view.results, view.run.id)
                 return make(view)
         except (InputError, RunError) as error:
@@ -45,20 +48,18 @@ def register(app: Dash, warehouse: Warehouse) -> None:
             return Response("There is no such download.", 404, mimetype="text/plain")
         return answer(partial(_csv, name))
 
-    def explanation() -> Response:
-        return answer(_explanation)
-
     app.server.add_url_rule("/download/<name>.csv", view_func=download)
-    app.server.add_url_rule("/download/explanation.html", view_func=explanation)
+    app.server.add_url_rule("/download/explanation.html", "broker", lambda: answer(_broker_page))
 
 
 def _csv(name: str, view: View) -> Response:
+    """Return the named download as a CSV attachment, with the run's digest in every row."""
     rows = _FILES[name](view).with_columns(run_digest=pl.lit(view.run["digest"]))
     file = secure_filename(f"{view.run['portfolio']}-run-{view.run.id}-{name}.csv")
     headers = {"Content-Disposition": f'attachment; filename="{file}"'}
     return Response(csv_bytes(rows), mimetype="text/csv", headers=headers)
 
 
-def _explanation(view: View) -> Response:
+def _broker_page(view: View) -> Response:
     page = broker_page(view.results, view.run, view.query.get("contract", ""))
     return Response(page, mimetype="text/html")

@@ -1,4 +1,4 @@
-"""What surrounds every page: the links, the choice of run, and news of later runs."""
+"""The shell around every page: navigation, the run pickers, and notices of new runs."""
 
 import uuid
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html,
 from credcore import InputError
 from credcore.errors import suggest
 from credcore_dashboard.access import current_role, current_user
-from credcore_dashboard.notices import explain
+from credcore_dashboard.notices import error_text
 from credcore_dashboard.pages import (
     changes,
     contract,
@@ -24,8 +24,8 @@ from credcore_dashboard.pages import (
     what_if,
 )
 from credcore_dashboard.parts import Node, alert, badge, picker
-from credcore_dashboard.prefix import prefixed, unprefixed
-from credcore_dashboard.view import View, address, naming, parse_query, viewing
+from credcore_dashboard.prefix import add_prefix, strip_prefix
+from credcore_dashboard.view import View, open_view, page_url, parse_query, run_query
 from credcore_reports.formats import moment
 from credcore_reports.sections.method import principle_name
 from credcore_warehouse.attempts import failure_text, open_failures
@@ -58,6 +58,7 @@ _THEME = {
 
 
 def layout() -> Node:
+    """Return the app's fixed layout, into which a callback loads the page that the URL names."""
     page = dcc.Loading(
         html.Div(html.Div("Loading…", className="starting"), id="page"),
         target_components={"page": "children"},  # type: ignore[arg-type]
@@ -75,6 +76,7 @@ def layout() -> Node:
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
+    """Add the callbacks that show a page, poll for new runs and navigate in the browser."""
     quote.register(app, warehouse)
 
     @app.callback(
@@ -84,12 +86,12 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         Input("decided", "data"),
     )
     def show_page(path: str | None, search: str | None, _decided: object) -> Node:
-        path = unprefixed((path or "").rstrip("/"))
+        path = strip_prefix((path or "").rstrip("/"))
         try:
-            with viewing(warehouse, parse_query(search)) as view:
-                content = _framed(view, path)
+            with open_view(warehouse, parse_query(search)) as view:
+                content = _page_in_shell(view, path)
         except Exception as error:
-            notices = [*_failed_before_any_run(warehouse), _failure(error, prefixed("/"))]
+            notices = [*_failed_before_any_run(warehouse), _failure(error, add_prefix("/"))]
             content = [_masthead(None, path), html.Main(notices)]
         # A new key stops React from carrying a grid's rows or a form's text to the next page.
         return html.Div(content, key=uuid.uuid4().hex)
@@ -97,14 +99,14 @@ def register(app: Dash, warehouse: Warehouse) -> None:
     @app.callback(
         Output("news", "children"),
         Input("watch", "n_intervals"),
-        State("place", "data"),
+        State("location", "data"),
         prevent_initial_call=True,
     )
-    def watch_for_runs(_ticks: int, place: dict[str, Any]) -> Node:
-        with viewing(warehouse, place["query"]) as view:
-            if view.runs[0].id == place["newest"]:
+    def watch_for_runs(_ticks: int, location: dict[str, Any]) -> Node:
+        with open_view(warehouse, location["query"]) as view:
+            if view.runs[0].id == location["newest"]:
                 return no_update
-            return _news(view, place["path"], since=place["newest"])
+            return _new_run_notice(view, location["path"], since=location["newest"])
 
     in_browser: Callable[..., None] = app.clientside_callback
     for function, source in (
@@ -115,18 +117,19 @@ def register(app: Dash, warehouse: Warehouse) -> None:
             ClientsideFunction("credcore", function),
             Output("url", "href", allow_duplicate=True),
             source,
-            State("place", "data", allow_optional=True),
+            State("location", "data", allow_optional=True),
             prevent_initial_call=True,
         )
     in_browser(ClientsideFunction("credcore", "showDecision"), Input("decided", "data"))
     in_browser(
-        ClientsideFunction("credcore", "entitle"),
+        ClientsideFunction("credcore", "setTitle"),
         Input("page", "children"),
-        State("place", "data", allow_optional=True),
+        State("location", "data", allow_optional=True),
     )
 
 
-def _framed(view: View, path: str) -> list[Node]:
+def _page_in_shell(view: View, path: str) -> list[Node]:
+    """Return the page at `path` inside the shell. If the page fails, an alert takes its place."""
     names, segment = segments(view.results, view.run), view.scope.segment
     try:
         if path not in PAGES:
@@ -140,10 +143,12 @@ def _framed(view: View, path: str) -> list[Node]:
         content = [_failure(error, view.link("/", segment=None))]
     name = view.query.get("contract") or PAGES.get(path, ("Not found",))[0]
     title = f"{name} · {view.run['portfolio']} {view.period} · credcore"
-    place = {"path": path, "query": view.query, "title": title, "newest": view.runs[0].id}
-    news = html.Div(_news(view, path, since=view.runs[0].id), id="news")
+    location = {"path": path, "query": view.query, "title": title, "newest": view.runs[0].id}
+    news = html.Div(_new_run_notice(view, path, since=view.runs[0].id), id="news")
     return [
-        dcc.Store(id="place", data=place | {"opens": _latest_runs(view), "root": prefixed("")}),
+        dcc.Store(
+            id="location", data=location | {"opens": _latest_runs(view), "root": add_prefix("")}
+        ),
         dcc.Interval(id="watch", interval=5_000),
         _masthead(view, path),
         _run_bar(view, [] if path in _UNSEGMENTED else names),
@@ -152,52 +157,57 @@ def _framed(view: View, path: str) -> list[Node]:
 
 
 def _failed_runs(results: Results) -> list[Node]:
+    """Return an alert for each scheduled run whose failure is still unresolved."""
     return [alert("A scheduled run failed", failure_text(row)) for row in open_failures(results)]
 
 
 def _failed_before_any_run(warehouse: Warehouse) -> list[Node]:
+    """Return the alerts of failed scheduled runs, for a page that has no run to show."""
     try:
         with published(warehouse) as results:
             return _failed_runs(results)
-    except (InputError, RunError):  # the page already says so
+    except (InputError, RunError):  # the page shows this error already
         return []
 
 
 def _latest_runs(view: View) -> dict[str, dict[str, dict[str, str]]]:
-    """The run that each choice of portfolio or year opens, so that the URL names it."""
+    """Return the run that each choice of portfolio or year opens, as URL query parameters."""
     runs = sorted(view.runs, key=lambda run: (run["pricing_year"], run.id))
     own = [run for run in runs if run["portfolio"] == view.run["portfolio"]]
     return {
-        "portfolio": {run["portfolio"]: naming(run) for run in runs},
-        "year": {str(run["pricing_year"]): naming(run) for run in own},
+        "portfolio": {run["portfolio"]: run_query(run) for run in runs},
+        "year": {str(run["pricing_year"]): run_query(run) for run in own},
     }
 
 
 def _failure(error: Exception, home: str) -> Node:
+    """Return the alert to show in place of a page that raised the error."""
     if isinstance(error, NoResultsError):
         return alert("Nothing to review yet", str(error), "brand")
     back = dcc.Link("Go to the overview.", href=home)
-    return alert("This page cannot be shown", [explain(error), " ", back])
+    return alert("This page cannot be shown", [error_text(error), " ", back])
 
 
 def _masthead(view: View | None, path: str) -> Node:
+    """Return the top bar, with the links to the pages and the user's name and role."""
     current = PAGES[path][0] if path in PAGES else None
     links = [
         dcc.Link(
             title,
-            href=view.link(to) if view else prefixed(to),
+            href=view.link(to) if view else add_prefix(to),
             className="current" if title == current else "",
         )
         for to, (title, _) in PAGES.items()
         if to != "/contract"
     ]
-    icon = html.Img(src=prefixed("/assets/icon.svg"), alt="")
-    brand = dcc.Link([icon, "credcore"], prefixed("/"), className="brand")
+    icon = html.Img(src=add_prefix("/assets/icon.svg"), alt="")
+    brand = dcc.Link([icon, "credcore"], add_prefix("/"), className="brand")
     user = html.Span(f"{current_user()}, {current_role()}", className="user")
     return html.Header(html.Div([brand, html.Nav(links), user], className="band"))
 
 
 def _run_bar(view: View, segment_names: list[str]) -> Node:
+    """Return the bar with the pickers of portfolio, year, run and segment, and the run's status."""
     run = view.run
     own = [other for other in view.runs if other["portfolio"] == run["portfolio"]]
     portfolios = sorted({other["portfolio"] for other in view.runs})
@@ -210,12 +220,8 @@ def _run_bar(view: View, segment_names: list[str]) -> Node:
     ]
     if len(segment_names) > 1:
         options = {name: name for name in segment_names}
-        search = {
-            "searchable": True,
-            "clearable": True,
-            "limit": 500,
-            "placeholder": "All segments",
-        }
+        search: dict[str, Any] = {"searchable": True, "clearable": True, "limit": 500}
+        search["placeholder"] = "All segments"
         pickers.append(picker("segment", "Segment", options, view.scope.segment, **search))
     status = badge("Approved", "teal") if run["is_approved"] else badge("Not approved", "gray")
     about = html.Span(f"{run['method']}, {principle_name(run['principle'])}", className="about")
@@ -228,17 +234,18 @@ def _run_label(run: Run) -> str:
     return f"{run.id} · {moment(run['published_at'])}{mark}"
 
 
-def _news(view: View, path: str, since: int) -> Node:
-    """Of a later run for the same year, or else of any published since the page was opened."""
+def _new_run_notice(view: View, path: str, since: int) -> Node:
+    """Return a notice that links to a later run for the same year, or None if there is no news.
+
+    If that year has no later run, the notice is of any run published after the run `since`.
+    """
     later = [run for run in view.runs if run.id > view.run.id and run.shares_year(view.run)]
     if later:
-        run, href = (
-            later[0],
-            address(path, {**view.query, **naming(later[0]), "against": None, "finding": None}),
-        )
+        run = later[0]
+        href = page_url(path, {**view.query, **run_query(run), "against": None, "finding": None})
         words = f"Run {run.id} is a later run for {run['pricing_year']}. "
     elif (run := view.runs[0]).id > since:
-        href = address("/", naming(run))
+        href = page_url("/", run_query(run))
         words = f"Run {run.id} has been published: {run['portfolio']}, {run['pricing_year']}. "
     else:
         return None

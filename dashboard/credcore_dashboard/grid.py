@@ -1,4 +1,4 @@
-"""Between AG Grid's account of its filters and sorting, and the warehouse's."""
+"""Conversion of AG Grid's filter and sort models to the warehouse's `Selection` of rows."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -15,38 +15,38 @@ NUMBER_FILTERS = [
 ]
 
 
-def asked_in(query: Mapping[str, str]) -> dict[str, Any]:
-    """The filters and sorting that a link holds, as `for_link` wrote them."""
+def models_from_link(query: Mapping[str, str]) -> dict[str, Any]:
+    """Return the grid's filter and sort models from a link. Raise InputError if invalid."""
     try:
-        asked: dict[str, Any] = json.loads(query.get("rows", "{}"))
+        models: dict[str, Any] = json.loads(query.get("rows", "{}"))
     except ValueError:
-        raise InputError("The link's choice of rows is cut short or mistyped.") from None
-    selection_of(asked, {})
-    return asked
+        raise InputError("The filters in this link are cut short or mistyped.") from None
+    to_selection(models, {})  # validates them
+    return models
 
 
-def for_link(asked: Mapping[str, Any]) -> str | None:
-    models = {key: asked[key] for key in ("filterModel", "sortModel") if asked.get(key)}
-    return json.dumps(models, separators=(",", ":")) if models else None
+def models_for_link(models: Mapping[str, Any]) -> str | None:
+    """Return the grid's filter and sort models as JSON for a link, or None if there are none."""
+    active = {key: models[key] for key in ("filterModel", "sortModel") if models.get(key)}
+    return json.dumps(active, separators=(",", ":")) if active else None
 
 
-def selection_of(asked: Mapping[str, Any], styles: Mapping[str, Style | None]) -> Selection:
-    """`asked` is a grid's request for rows, with its `filterModel` and `sortModel`."""
+def to_selection(models: Mapping[str, Any], styles: Mapping[str, Style | None]) -> Selection:
+    """Return the selection of rows that a grid's `filterModel` and `sortModel` describe.
+
+    `styles` has each column's number format, which gives the unit that its filter was typed in.
+    """
     try:
-        models = (asked.get("filterModel") or {}).items()
-        return Selection(
-            [
-                each
-                for column, model in models
-                for each in _filters(column, model, styles.get(column))
-            ],
-            [(sort["colId"], sort["sort"] == "desc") for sort in asked.get("sortModel") or ()],
-        )
+        active = (models.get("filterModel") or {}).items()
+        filters = [f for key, model in active for f in _filters(key, model, styles.get(key))]
+        order = [(sort["colId"], sort["sort"] == "desc") for sort in models.get("sortModel") or ()]
+        return Selection(filters, order)
     except (AttributeError, KeyError, TypeError):
         raise InputError("The filters are not in a form that the table sends.") from None
 
 
 def _filters(column: str, model: Mapping[str, Any], style: Style | None) -> Iterator[Filter]:
+    """Yield the warehouse's filters for one column's filter model. A range becomes two filters."""
     # A figure is typed as it is shown: in percent, or per 100.
     scale = style.per * (100 if style.percent else 1) if style else 1
     tests = {"filter": str(model["type"])}

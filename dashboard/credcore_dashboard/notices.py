@@ -1,4 +1,4 @@
-"""Short messages that appear over the page."""
+"""Pop-up notifications, and the text that users see for an error."""
 
 import logging
 import uuid
@@ -10,14 +10,18 @@ from credcore_warehouse.storage.layout import RunError
 
 
 def announce(message: str, *, is_error: bool = False) -> None:
-    """From inside a callback."""
+    """Show a pop-up notification. It must be called from inside a Dash callback."""
     notice = {"id": uuid.uuid4().hex, "action": "show", "message": message, "withBorder": True}
     style = {"color": "red", "autoClose": False} if is_error else {"color": "teal"}
     set_props("notices", {"sendNotifications": [notice | style]})
 
 
-def explain(error: BaseException) -> str:
-    """Our own errors speak for themselves. Any other goes to the log, not to the browser."""
+def error_text(error: BaseException) -> str:
+    """Return the message to show for the error.
+
+    credcore's own errors are written for users, and are shown as they are. Any other error is
+    logged, and the browser gets only a general message.
+    """
     if isinstance(error, InputError | RunError):
         return str(error)
     logging.getLogger("credcore.dashboard").error("A request failed.", exc_info=error)
@@ -25,4 +29,5 @@ def explain(error: BaseException) -> str:
 
 
 def announce_error(error: Exception) -> None:
-    announce(explain(error), is_error=True)
+    """Show the error in a pop-up notification that stays until it is closed."""
+    announce(error_text(error), is_error=True)

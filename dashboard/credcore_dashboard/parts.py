@@ -1,4 +1,4 @@
-"""The pieces that pages are laid out from. Text in them is always shown literally."""
+"""The components that pages are built from. Text in them is never interpreted as markup."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,9 +7,9 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 
 from credcore_dashboard.view import View
-from credcore_reports.content import MOST_ROWS, Column, Link, Styled, Table
-from credcore_reports.figures.plots import Figure, plotted
-from credcore_reports.formats import shown
+from credcore_reports.content import MAX_ROWS, Column, Link, Styled, Table
+from credcore_reports.figures.plots import Figure, plot_chart
+from credcore_reports.formats import format_value
 
 # Anything that Dash can show: a component, text, None, or a list of them.
 Node = Any
@@ -26,27 +26,33 @@ _CHART_CONFIG: Any = {
 
 
 def panels(view: View, tables: Iterable[Table], *more: Node) -> Node:
-    """Narrow ones share a row."""
+    """Return the tables as a grid of cards, in which narrow cards share a row."""
     return html.Div([*(panel(view, table) for table in tables), *more], className="panels")
 
 
 def panel(view: View, table: Table, *more: Node) -> Node:
-    """A table as a card, with its chart; or facts as a row of headlines. `more` comes after."""
+    """Return the table as a card with its chart, followed by the components in `more`.
+
+    A table of key figures becomes a row of small cards. A table with nothing to show gives None.
+    """
     if not len(table.rows):
         return card(table.title, None, empty(table.empty), *more) if table.empty else None
     if not table.has_header:
-        lines = (cells for cells, _ in table.lines())
-        found = [stat(a.value, shown(*b, with_unit=True), c.value) for a, b, c in lines]
+        lines = (cells for cells, _ in table.styled_rows())
+        found = [stat(a.value, format_value(*b, with_unit=True), c.value) for a, b, c in lines]
         return html.Div([*found, *more], className="stats")
     rows, is_wide = _rows(view, table), len(table.columns) > _HALF_WIDTH or table.columns[-1].prose
-    if table.folded and not table.chart:
+    if table.collapsed and not table.chart:
         about = html.P(table.note, className="about")
         return html.Details([html.Summary(table.title), about, rows], className="card wide")
-    if table.chart and table.folded:
-        rows = [chart(plotted(table.chart)), html.Details([html.Summary("The figures"), rows])]
-        is_wide = table.chart.floating
+    if table.chart and table.collapsed:
+        rows = [
+            chart(plot_chart(table.chart)),
+            html.Details([html.Summary("Show the table"), rows]),
+        ]
+        is_wide = table.chart.is_waterfall
     elif table.chart:
-        drawn = [chart(plotted(table.chart)), rows]
+        drawn = [chart(plot_chart(table.chart)), rows]
         rows, is_wide = html.Div(drawn, className="" if is_wide else "side-by-side"), True
     else:
         is_wide |= len(table.columns) == _HALF_WIDTH
@@ -54,6 +60,7 @@ def panel(view: View, table: Table, *more: Node) -> Node:
 
 
 def _rows(view: View, table: Table) -> Node:
+    """Return the table's first `MAX_ROWS` rows as an HTML table."""
     kinds = ["number" if c.style else "typed" if c.prose else "text" for c in table.columns]
     head = [html.Th(c.heading, className=k) for c, k in zip(table.columns, kinds, strict=True)]
     body = [
@@ -64,13 +71,16 @@ def _rows(view: View, table: Table) -> Node:
             ],
             className="strong" if strong else None,
         )
-        for cells, strong in table.lines(MOST_ROWS)
+        for cells, strong in table.styled_rows(MAX_ROWS)
     ]
     grid = html.Table([html.Thead(html.Tr(head)), html.Tbody(body)])
-    return html.Div([grid, html.P(table.left_out(len(body)), className="about")], className="table")
+    return html.Div(
+        [grid, html.P(table.omitted_rows_note(len(body)), className="about")], className="table"
+    )
 
 
 def _cell(view: View, column: Column, cell: Styled) -> Node:
+    """Return a cell's content. Contract ids become links, and severities become badges."""
     text = column.text(cell)
     if len(text) > _LONG and column.key != "contract" and not column.prose:
         return html.Span(text, className="long")
@@ -82,34 +92,37 @@ def _cell(view: View, column: Column, cell: Styled) -> Node:
 
 
 def heading(title: str, about: Node, *actions: Node) -> Node:
+    """Return a page's title and description, with any buttons or links on the right."""
     words = html.Div([html.H1(title), html.P(about, className="about")])
     return html.Div([words, dmc.Group(list(actions), gap="xs", wrap="nowrap")], className="heading")
 
 
 def card(title: str, about: Node, *content: Node, wide: bool = False) -> Node:
+    """Return a card with a title, an optional description and its content."""
     explained = html.P(about, className="about") if about else None
     return html.Section([html.H2(title), explained, *content], className="card" + " wide" * wide)
 
 
 def stat(label: str, value: Node, about: Node = None) -> Node:
-    parts = [
-        html.Div(label, className="label"),
-        html.Div(value, className="value"),
-        html.Div(about, className="about"),
-    ]
-    return html.Div(parts, className="stat")
+    """Return a small card for one key figure."""
+    parts = {"label": label, "value": value, "about": about}
+    return html.Div([html.Div(v, className=name) for name, v in parts.items()], className="stat")
 
 
 def chart(figure: Figure, *, opens: str | None = None) -> Node:
-    """With a name in `opens`, a click on a point opens the contract in its `customdata`."""
+    """Return the figure as a graph.
+
+    If `opens` gives the graph a name, a click on a point opens the contract in its `customdata`.
+    """
     named: dict[str, Any] = {"id": {"opens": opens}} if opens else {}
     height = {"height": figure["layout"]["height"]}
     graph = dcc.Graph(figure=figure, config=_CHART_CONFIG, style=height, **named)
-    # The graph's script loads late: hold its place, so that the page does not jump.
+    # Plotly loads late, so the graph's height is reserved to stop the page from jumping.
     return html.Div(graph, style=height, className="chart")
 
 
 def empty(message: Node) -> Node:
+    """Return a message to show in a card that has no content."""
     return html.Div(message, className="empty")
 
 
@@ -124,7 +137,7 @@ def badge(text: str, colour: str) -> Node:
 def picker(
     name: str, label: str, options: Mapping[str, str], value: str | None, **more: Any
 ) -> Node:
-    """Choosing an option goes to the URL that has it as `name`."""
+    """Return a drop-down list that sets the URL's query parameter `name` to the chosen option."""
     data = [{"value": key, "label": text} for key, text in options.items()]
     return dmc.Select(
         id={"picks": name},
@@ -139,4 +152,6 @@ def picker(
 
 
 def sample_note(shown: int, among: int) -> str:
-    return f" A random sample of {shown:,} of the {among:,} contracts." if shown < among else ""
+    """Return a sentence that says that a chart shows a sample, or "" if it shows every contract."""
+    note = f" The chart shows a random sample of {shown:,} of the {among:,} contracts."
+    return note if shown < among else ""

@@ -3,11 +3,11 @@
 from flask import has_request_context, request
 
 
-def prefixed(path: str) -> str:
-    """One of the dashboard's paths, as the browser must ask for it."""
+def add_prefix(path: str) -> str:
+    """Return a path of the dashboard with the proxy's prefix added, as the browser needs it."""
     return (request.script_root if has_request_context() else "") + path
 
 
-def unprefixed(path: str) -> str:
-    """The dashboard's own path for one that the browser shows."""
-    return path.removeprefix(prefixed("")) or "/"
+def strip_prefix(path: str) -> str:
+    """Return the browser's path with the proxy's prefix removed."""
+    return path.removeprefix(add_prefix("")) or "/"

@@ -29,7 +29,7 @@ def serve(
     default_role: Role | None = None,
     path_prefix: str = "",
 ) -> None:
-    """Print the address, and serve until interrupted. Port 0 takes any that is free."""
+    """Print the dashboard's address, and serve it until interrupted. Port 0 picks a free port."""
     password, users = os.environ.get(PASSWORD_VARIABLE) or None, read_users(warehouse)
     prefix = f"/{path_prefix.strip('/')}".rstrip("/")
     proxy = user_header, trusted_proxies, allowed_hosts
@@ -46,7 +46,7 @@ def serve(
 def listen(
     warehouse: Warehouse, access: Access, port: int
 ) -> tuple[BaseWSGIServer | MultiSocketServer, str]:
-    """A server that is bound but not yet running, and its address."""
+    """Return a server that is bound to the port but not yet running, and its URL."""
     is_ipv6 = ":" in access.host
     try:
         listener = socket.create_server(
@@ -65,7 +65,7 @@ def listen(
         create_app(warehouse, access).server,
         sockets=[listener],
         threads=8,
-        # It is taken off a request's path, unless the proxy has already done so.
+        # waitress strips the prefix from each path, unless the proxy has already done so.
         url_prefix=access.path_prefix,
         ident="credcore",
         max_request_body_size=_LARGEST_REQUEST,

@@ -1,4 +1,4 @@
-"""What a URL asks to see, and links to what is near it."""
+"""The run and segment that a URL asks for, and the building of links to other pages."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlencode
 
 from credcore import InputError
-from credcore_dashboard.prefix import prefixed
-from credcore_reports.subject import Subject
+from credcore_dashboard.prefix import add_prefix
+from credcore_reports.context import ReportContext
 from credcore_warehouse.queries.runs import Run, all_runs, find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import NoResultsError, published
@@ -16,31 +16,41 @@ Query = Mapping[str, str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class View(Subject):
-    """`query` always names the portfolio, year and run, so a link never drifts to a newer run."""
+class View(ReportContext):
+    """The context of one page: its run and segment, all the runs, and the URL's query.
+
+    `query` always names the portfolio, year and run, so that a link never drifts to a newer run.
+    """
 
     runs: list[Run]
     query: Query
 
     def link(self, path: str, **changes: object) -> str:
-        """To a page, for the same run and segment. A change to None leaves that part out."""
+        """Return a link to the page at `path`, for the same run and segment.
+
+        `changes` sets further query parameters, and a value of None removes one.
+        """
         kept = {key: self.query.get(key) for key in ("portfolio", "year", "run", "segment")}
-        return address(path, kept | changes)
+        return page_url(path, kept | changes)
 
 
-def address(path: str, query: Mapping[str, object]) -> str:
-    return f"{prefixed(path)}?{urlencode({key: v for key, v in query.items() if v is not None})}"
+def page_url(path: str, query: Mapping[str, object]) -> str:
+    """Return the URL of the path with that query, leaving out parameters that are None."""
+    return f"{add_prefix(path)}?{urlencode({key: v for key, v in query.items() if v is not None})}"
 
 
-def naming(run: Run) -> dict[str, str]:
+def run_query(run: Run) -> dict[str, str]:
+    """Return the query parameters that identify the run."""
     return {"portfolio": run["portfolio"], "year": str(run["pricing_year"]), "run": str(run.id)}
 
 
 def parse_query(search: str | None) -> dict[str, str]:
+    """Return the parameters of a URL's query string."""
     return dict(parse_qsl((search or "").removeprefix("?")))
 
 
-def whole_number(query: Query, key: str) -> int | None:
+def query_integer(query: Query, key: str) -> int | None:
+    """Return a query parameter as an integer, or None if it is absent."""
     try:
         return int(query[key]) if key in query else None
     except ValueError:
@@ -48,12 +58,16 @@ def whole_number(query: Query, key: str) -> int | None:
 
 
 @contextmanager
-def viewing(warehouse: Warehouse, query: Query) -> Iterator[View]:
-    """With no run named, the latest one of the portfolio that was priced last."""
+def open_view(warehouse: Warehouse, query: Query) -> Iterator[View]:
+    """Open the warehouse's results, and yield the view that the query asks for.
+
+    A query that names no run or portfolio gets the latest run of the portfolio that was priced
+    last.
+    """
     with published(warehouse) as results:
         if not (runs := all_runs(results)):
             raise NoResultsError("The warehouse has no runs. Make one with `credcore run`.")
-        run_id, year = whole_number(query, "run"), whole_number(query, "year")
+        run_id, year = query_integer(query, "run"), query_integer(query, "year")
         portfolio = query.get("portfolio", runs[0]["portfolio"] if run_id is None else None)
         run = find_run(results, run_id, portfolio, year)
-        yield View(results, run, query.get("segment"), runs=runs, query={**query, **naming(run)})
+        yield View(results, run, query.get("segment"), runs=runs, query={**query, **run_query(run)})

@@ -1,4 +1,4 @@
-"""What the dashboard, the report and the workbook are all made of: tables and their charts."""
+"""Definitions of tables and charts, which the dashboard, report and workbook all render."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from credcore_reports.formats import FIGURE, Style, shown
+from credcore_reports.formats import FIGURE, Style, format_value
 
 Row = Mapping[str, Any]
 
-MOST_ROWS = 100
+MAX_ROWS = 100
 
 
 class Styled(NamedTuple):
-    """A value whose style is not its column's."""
+    """A cell's value with its number format. In a row, it overrides the column's format."""
 
     value: Any
     style: Style | None
 
 
 class Link(str):
-    """Text that the dashboard makes a link to one of its pages."""
+    """Text that the dashboard shows as a link to one of its pages. Exports show only the text."""
 
     path: str
     query: Mapping[str, object]
@@ -35,44 +35,53 @@ class Link(str):
 
 @dataclass(frozen=True)
 class Column:
-    """Text has no `style`. `prose` is for a last column of sentences, which wrap."""
+    """A column of a table: the key of its value in each row, its title and its number format.
+
+    A column of text has no `style`. `prose` marks a last column of sentences, which may wrap. The
+    workbook's headers are public, so a column that has been retitled keeps its former title there
+    as `excel_title`.
+    """
 
     key: str
     title: str
     style: Style | None = None
     prose: bool = False
+    excel_title: str = ""
 
     @property
     def heading(self) -> str:
+        """Return the title, followed by the unit if the column has one."""
         return with_unit(self.title, self.style)
 
     def text(self, cell: Styled) -> str:
-        """With its unit, unless the heading has that."""
-        return shown(*cell, with_unit=self.heading == self.title)
+        """Return the cell as text. It includes the unit only if the heading does not."""
+        return format_value(*cell, with_unit=self.heading == self.title)
 
 
 @dataclass(frozen=True)
 class Chart:
-    """For each row, bars side by side and points on lines. `levels` run across the whole chart.
+    """A bar and line chart, with one position on the x axis for each row.
 
-    The bars of a `floating` chart share their place, and stand on their row's `base`.
+    Each of `bars` and `lines` is a series. `reference_lines` maps a label to the height of a
+    horizontal line. In a waterfall, each row has one bar, which starts at the row's `base`.
     """
 
     rows: Sequence[Row]
-    across: Column
-    up: str
+    x: Column
+    y_title: str
     bars: Sequence[Column] = ()
     lines: Sequence[Column] = ()
-    levels: Mapping[str, float] = field(default_factory=dict)
-    floating: bool = False
+    reference_lines: Mapping[str, float] = field(default_factory=dict)
+    is_waterfall: bool = False
 
     @property
     def style(self) -> Style:
+        """Return the number format of the y axis, which is that of the first series."""
         return [*self.bars, *self.lines][0].style or FIGURE
 
     @property
     def labels(self) -> list[str]:
-        return [str(label) for label in self.values(self.across)]
+        return [str(label) for label in self.values(self.x)]
 
     def values(self, column: Column) -> list[Any]:
         return [row.get(column.key) for row in self.rows]
@@ -80,10 +89,11 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
-    """A row with a true `strong` stands out.
+    """A titled table, with an optional note and chart.
 
-    A table with no rows shows `empty` instead, or is left out if it has none. A `folded` one gives
-    way to its chart, or to other tables. In the workbook, one that can be long has a `sheet`.
+    A row whose `strong` is true is shown in bold. A table with no rows shows the text `empty`, or
+    is left out if that is blank. The rows of a `collapsed` table are hidden until the reader opens
+    them. A table that can be long names a `sheet`, which it has to itself in the workbook.
     """
 
     title: str
@@ -93,7 +103,7 @@ class Table:
     empty: str = ""
     sheet: str = ""
     chart: Chart | None = None
-    folded: bool = False
+    collapsed: bool = False
 
     @property
     def is_shown(self) -> bool:
@@ -103,8 +113,11 @@ class Table:
     def has_header(self) -> bool:
         return any(column.title for column in self.columns)
 
-    def lines(self, limit: int | None = None) -> Iterator[tuple[list[Styled], bool]]:
-        """Each row's cells, and whether it is strong. A total outlasts the `limit`."""
+    def styled_rows(self, limit: int | None = None) -> Iterator[tuple[list[Styled], bool]]:
+        """Yield the cells of each of the first `limit` rows, and whether the row is bold.
+
+        A bold last row is a total, and is yielded even if it lies beyond the limit.
+        """
         if isinstance(self.rows, pl.DataFrame):
             rows: list[Row] = list(islice(self.rows.iter_rows(named=True), limit))
         else:
@@ -116,36 +129,41 @@ class Table:
             cells = [v if isinstance(v, Styled) else Styled(v, style) for v, style in values]
             yield cells, bool(row.get("strong"))
 
-    def left_out(self, shown: int) -> str:
+    def omitted_rows_note(self, shown: int) -> str:
+        """Return a sentence that says how many rows were not shown, or "" if all were."""
         more = len(self.rows) - shown
-        return f"{more:,} more {'row is' if more == 1 else 'rows are'} in the workbook." * bool(
-            more
-        )
+        rows = "row is" if more == 1 else "rows are"
+        return f"{more:,} more {rows} in the workbook." if more else ""
 
 
 @dataclass(frozen=True)
 class Section:
+    """A group of tables: one chapter of the report, or one sheet of the workbook."""
+
     title: str
     tables: Sequence[Table]
 
     @property
-    def shown(self) -> list[Table]:
+    def visible_tables(self) -> list[Table]:
         return [table for table in self.tables if table.is_shown]
 
 
-class Step(NamedTuple):
-    """A level that has been reached, or a move from one level towards the next."""
+class WaterfallStep(NamedTuple):
+    """One bar of a waterfall: a total if `is_total`, and otherwise an increase or a decrease."""
 
     name: str
     value: float
-    is_level: bool = False
+    is_total: bool = False
 
 
-Fact = tuple[str, Any, Style | None, str]
+KeyFigure = tuple[str, Any, Style | None, str]
 
 
-def facts(title: str, lines: Sequence[Fact]) -> Table:
-    """Lines of a name, a value, its style and a remark. One with no value is left out."""
+def key_figures(title: str, lines: Sequence[KeyFigure]) -> Table:
+    """Return a table of key figures, each given as a name, a value, a format and a remark.
+
+    Figures whose value is None are left out. The dashboard shows the others as a row of cards.
+    """
     columns = [Column("name", ""), Column("value", "", FIGURE), Column("remark", "", prose=True)]
     rows = [
         {"name": name, "value": Styled(value, style or FIGURE), "remark": remark}
@@ -155,34 +173,45 @@ def facts(title: str, lines: Sequence[Fact]) -> Table:
     return Table(title, columns, rows)
 
 
-def waterfall(title: str, steps: Sequence[Step], up: str, style: Style, note: str = "") -> Table:
+def waterfall(
+    title: str, steps: Sequence[WaterfallStep], y_title: str, style: Style, note: str = ""
+) -> Table:
+    """Return a collapsed table of the steps, with a waterfall chart whose y axis is `y_title`."""
     rows, reached = [], 0.0
-    for name, value, is_level in steps:
-        base = 0.0 if is_level else reached
-        kind = "level" if is_level else "rise" if value > 0 else "fall"
-        cell = Styled(value, style if is_level else style.change)
-        rows.append({"step": name, kind: value, "base": base, "value": cell, "strong": is_level})
+    for name, value, is_total in steps:
+        base = 0.0 if is_total else reached
+        kind = "level" if is_total else "rise" if value > 0 else "fall"
+        cell = Styled(value, style if is_total else style.change)
+        rows.append({"step": name, kind: value, "base": base, "value": cell, "strong": is_total})
         reached = base + value
     step = Column("step", "Step")
     bars = [Column(key, key, style.change) for key in ("rise", "fall")]
-    chart = Chart(rows, step, up, [Column("level", "level", style), *bars], floating=True)
-    return Table(title, [step, Column("value", up, style)], rows, note, chart=chart, folded=True)
+    chart = Chart(rows, step, y_title, [Column("level", "level", style), *bars], is_waterfall=True)
+    return Table(
+        title, [step, Column("value", y_title, style)], rows, note, chart=chart, collapsed=True
+    )
 
 
 def with_unit(title: str, style: Style | None) -> str:
+    """Return the title with the style's unit, if it has one, in brackets after it."""
     return f"{title} ({style.unit})" if style and style.unit else title
 
 
-def ratio(top: float | None, bottom: float | None) -> float | None:
-    return top / bottom if top is not None and bottom else None
+def ratio(numerator: float | None, denominator: float | None) -> float | None:
+    """Return the quotient, or None if either number is missing or the denominator is 0."""
+    return numerator / denominator if numerator is not None and denominator else None
 
 
-def change(now: float | None, before: float | None) -> float | None:
+def relative_change(now: float | None, before: float | None) -> float | None:
+    """Return `now` / `before` − 1, or None if that is undefined."""
     return None if (factor := ratio(now, before)) is None else factor - 1
 
 
-def total(rows: Sequence[Row], label: str, keys: Sequence[str]) -> dict[str, Any]:
-    """A last row, with the word in the column `label`. A column of nulls has no total."""
+def total_row(rows: Sequence[Row], label: str, keys: Sequence[str]) -> dict[str, Any]:
+    """Return a bold row of the sums of the columns `keys`, with "Total" in the column `label`.
+
+    The sum of a column that has only nulls is None.
+    """
     given = {key: [row[key] for row in rows if row[key] is not None] for key in keys}
     sums = {key: sum(values) if values else None for key, values in given.items()}
     return sums | {label: "Total", "strong": True}

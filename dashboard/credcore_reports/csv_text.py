@@ -1,4 +1,4 @@
-"""CSV in which users' text cannot become a spreadsheet formula, and numbers stay numbers."""
+"""CSV output that is safe from formula injection: no text in it can run in a spreadsheet."""
 
 import re
 from decimal import Decimal
@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import polars as pl
 
-# Where a cell could begin: a spreadsheet set to another separator also splits at these marks,
-# whatever the quoting. Polars and Python read both patterns alike.
+# A formula can also start after a semicolon, tab or line break, since a spreadsheet that is set to
+# another separator splits cells there. Both patterns mean the same in Polars and in Python.
 _FORMULA = r'(^|[;\t\r\n])([ "]*[-=+@－＝＋＠])'
 _HARMLESS = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|-"
 
 
 def csv_bytes(frame: "pl.DataFrame") -> bytes:
-    """UTF-8 with a header. Text that would start a formula gets an apostrophe before it."""
+    """Return the frame as UTF-8 CSV with a header.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers are
+    unchanged.
+    """
     import polars as pl
 
     columns = []
@@ -22,25 +26,25 @@ def csv_bytes(frame: "pl.DataFrame") -> bytes:
         if isinstance(column.dtype, pl.List):
             column = column.cast(pl.List(pl.String)).list.join(" / ")
         if isinstance(column.dtype, pl.String | pl.Categorical | pl.Enum):
-            column = csv_texts(column.cast(pl.String))
-        columns.append(column.alias(_guarded(column.name)))
+            column = escape_formulas(column.cast(pl.String))
+        columns.append(column.alias(_escape_formula(column.name)))
     return pl.DataFrame(columns).write_csv(datetime_format="%Y-%m-%d %H:%M:%S%.f").encode()
 
 
-def csv_texts(texts: "pl.Series") -> "pl.Series":
-    """A column of text as `csv_bytes` writes it."""
-    guarded = texts.str.replace_all(_FORMULA, "${1}'${2}")
-    return texts.zip_with(texts.str.contains(f"^(?:{_HARMLESS})$"), guarded)
+def escape_formulas(texts: "pl.Series") -> "pl.Series":
+    """Return the column of text with an apostrophe inserted wherever a formula could start."""
+    escaped = texts.str.replace_all(_FORMULA, "${1}'${2}")
+    return texts.zip_with(texts.str.contains(f"^(?:{_HARMLESS})$"), escaped)
 
 
 def csv_value(value: object) -> object:
-    """One value for `csv.writer`, by the same rule, for rows that are not in a frame."""
+    """Return one value ready for `csv.writer`, escaped by the same rule as in `csv_bytes`."""
     if isinstance(value, bool):
         return str(value).lower()
     if value is None or isinstance(value, int | float | Decimal):
         return value
-    return _guarded(str(value))
+    return _escape_formula(str(value))
 
 
-def _guarded(text: str) -> str:
+def _escape_formula(text: str) -> str:
     return text if re.fullmatch(_HARMLESS, text) else re.sub(_FORMULA, r"\1'\2", text)

@@ -1,4 +1,4 @@
-"""How a number is shown: the same on a page, in a spreadsheet and in the terminal."""
+"""Number formats, shared by the dashboard, the exports and the terminal."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,14 +12,16 @@ MISSING = "–"
 
 @dataclass(frozen=True)
 class Style:
-    """Call it on a number. With no `decimals`, each number shows four significant digits.
+    """A number format. Calling it on a number returns the number as text, with its unit.
 
-    An `elastic` style leaves its decimals only to show at least three digits, and at most five.
-    Money has a `currency`, which is empty where the run names none.
+    With no `decimals`, each number shows four significant digits. An `adaptive` style departs from
+    its `decimals` where that is needed to show between three and five significant digits. Money has
+    a `currency`, which is "" if the run names none. A rate is multiplied by `per`, so that it can
+    be shown per 100 or per 1,000 of exposure.
     """
 
     decimals: int | None = None
-    elastic: bool = False
+    adaptive: bool = False
     percent: bool = False
     signed: bool = False
     grouped: bool = True
@@ -27,7 +29,7 @@ class Style:
     per: int = 1
 
     def __call__(self, number: float | None) -> str:
-        text = self.bare(number)
+        text = self.unitless(number)
         if text == MISSING or not self.unit:
             return text
         if not self.currency:
@@ -41,10 +43,11 @@ class Style:
 
     @property
     def change(self) -> "Style":
+        """Return the same format with a plus sign before positive numbers."""
         return replace(self, signed=True)
 
-    def bare(self, number: float | None) -> str:
-        """Without the unit, for a column or an axis that names it."""
+    def unitless(self, number: float | None) -> str:
+        """Return the number as text without its unit, for a column or axis that names the unit."""
         if number is None or math.isnan(number):
             return MISSING
         if math.isinf(number := number * self.per):
@@ -55,6 +58,7 @@ class Style:
         return ("−" if number < 0 else "+" * self.signed) + size if size.strip("0.%") else size
 
     def excel(self, number: float) -> str:
+        """Return the Excel format code that shows the number with this style's decimals."""
         if (decimals := self._decimals(number)) is None:
             return "0.000E+00"
         code = "#,##0" if self.grouped else "0"
@@ -62,24 +66,28 @@ class Style:
         return f"+{code};-{code};{code}" if self.signed else code
 
     def _decimals(self, number: float) -> int | None:
+        """Return how many decimals to show, or None for scientific notation."""
         if self.decimals is None:
             if number and not 1e-4 <= abs(number) < 1e13:
                 return None
             return 0 if number == round(number) else decimals_for(number, 4)
-        # What is left of rounding errors earns no decimals.
-        if not self.elastic or abs(number) < 10.0 ** -(self.decimals + 5):
+        # A value this small is rounding error, so it gets no extra decimals.
+        if not self.adaptive or abs(number) < 10.0 ** -(self.decimals + 5):
             return self.decimals
         decimals = min(max(self.decimals, decimals_for(number, 3)), decimals_for(number, 5))
         return 2 if decimals == 1 and self.currency is not None else decimals
 
 
 def decimals_for(number: float, digits: int) -> int:
-    """The decimals that show this many significant digits."""
+    """Return how many decimals are needed to show the number to `digits` significant digits."""
     return max(0, digits - 1 - math.floor(math.log10(abs(number)))) if number else 0
 
 
 def round_numbers(low: float, high: float, about: int, *, whole: bool = False) -> list[float]:
-    """In `about` even steps or fewer, from at most `low` to at least `high`."""
+    """Return evenly spaced round numbers that cover `low` to `high`, in roughly `about` steps.
+
+    With `whole`, the step is at least 1.
+    """
     high = high if high - low > 1e-9 * abs(low) else low + (abs(low) or 1)
     rough = max((high - low) / about, whole)
     power = 10.0 ** math.floor(math.log10(rough))
@@ -96,8 +104,8 @@ CHANGE = SHARE.change
 
 
 @dataclass(frozen=True)
-class Scale:
-    """The styles that suit one run, whose rates may be near 0.001 or near 5,000."""
+class RunStyles:
+    """The number formats of one run, chosen to suit rates that may be near 0.001 or near 5,000."""
 
     rate: Style
     amount: Style
@@ -105,27 +113,30 @@ class Scale:
     exposure: Style
 
     @classmethod
-    def of(cls, run: Run, *, per_unit: bool = False) -> "Scale":
-        """Tiny rates are per 100 or 1,000 units of exposure, unless `per_unit`."""
+    def of(cls, run: Run, *, per_unit: bool = False) -> "RunStyles":
+        """Return the formats for the run.
+
+        Small rates are shown per 100 or per 1,000 of exposure, unless `per_unit` is true.
+        """
         settings, typical = run.settings, abs(run["pooled_premium"]) or 1
         is_modifier = settings["experience"].get("exposure_is_premium")
         per = 1 if per_unit or is_modifier or typical >= 0.1 else 100 if typical >= 0.002 else 1000
-        rate = Style(
-            3 if is_modifier else decimals_for(2 * typical * per, 4), elastic=True, per=per
-        )
-        amount = Style(0, elastic=True, currency=settings.get("currency") or "")
-        exposure = amount if is_modifier else Style(0, elastic=True)
+        decimals = 3 if is_modifier else decimals_for(2 * typical * per, 4)
+        rate = Style(decimals, adaptive=True, per=per)
+        amount = Style(0, adaptive=True, currency=settings.get("currency") or "")
+        exposure = amount if is_modifier else Style(0, adaptive=True)
         return cls(rate, amount, Style(2, currency=amount.currency), exposure)
 
 
 def moment(value: datetime) -> str:
+    """Return a UTC time as text, such as "5 Jan 2026, 09:30 UTC"."""
     return f"{value.day} {value:%b %Y, %H:%M} UTC"
 
 
-def shown(value: Any, style: Style | None, *, with_unit: bool = False) -> str:
-    """Any value of a table."""
+def format_value(value: Any, style: Style | None, *, with_unit: bool = False) -> str:
+    """Return the value of a table's cell as text, whether it is a number, a time, text or None."""
     if isinstance(value, datetime):
         return moment(value)
     if isinstance(value, str) or style is None:
         return "" if value is None else str(value)
-    return style(value) if with_unit else style.bare(value)
+    return style(value) if with_unit else style.unitless(value)

@@ -1,35 +1,37 @@
-"""The report: one HTML file with no script, which asks for nothing else."""
+"""The HTML report: one self-contained file, with no scripts or external resources."""
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from credcore_reports import heading
-from credcore_reports.content import MOST_ROWS, Section, with_unit
+from credcore_reports.content import MAX_ROWS, Section, with_unit
+from credcore_reports.context import ReportContext
 from credcore_reports.figures import svg
-from credcore_reports.formats import shown
+from credcore_reports.formats import format_value
 from credcore_reports.sections import sections
 from credcore_reports.sections.rates import largest_contracts
-from credcore_reports.subject import Subject
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 
 def report_bytes(results: Results, run: Run) -> bytes:
-    subject = Subject(results, run)
-    page = rendered(
+    """Return the run's HTML report, encoded as UTF-8."""
+    context = ReportContext(results, run)
+    page = render_template(
         "report.html",
         run=run,
         title=heading.title(run),
-        byline=f"{heading.byline(run)}. {subject.rates_are}",
+        byline=f"{heading.byline(run)}. {context.rates_are}",
         approval=heading.approval(run),
         digest=heading.digest(run),
         footer=heading.footer(run),
-        cautions=heading.cautions(results, run),
-        sections=[*sections(subject), Section("Contracts", [largest_contracts(subject)])],
+        warnings=heading.cautions(results, run),
+        sections=[*sections(context), Section("Contracts", [largest_contracts(context)])],
     )
     return page.encode()
 
 
-def rendered(template: str, **values: object) -> str:
+def render_template(template: str, **values: object) -> str:
+    """Render one of the package's Jinja templates. The values are HTML-escaped."""
     environment = Environment(
         loader=PackageLoader("credcore_reports", "templates"),
         autoescape=True,
@@ -37,5 +39,10 @@ def rendered(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    helpers = {"most_rows": MOST_ROWS, "with_unit": with_unit, "shown": shown, "svg": svg}
+    helpers = {
+        "max_rows": MAX_ROWS,
+        "with_unit": with_unit,
+        "format_value": format_value,
+        "svg": svg,
+    }
     return environment.get_template(template).render(helpers | values)

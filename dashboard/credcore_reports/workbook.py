@@ -1,4 +1,4 @@
-"""The workbook: which sheets it has, and in what order."""
+"""The Excel workbook of a run: which sheets it has, and in what order."""
 
 import io
 import tempfile
@@ -10,17 +10,18 @@ from xlsxwriter.exceptions import FileCreateError
 
 from credcore_reports import heading
 from credcore_reports.content import Section, Table
+from credcore_reports.context import ReportContext
+from credcore_reports.report_sheets import ReportSheet
 from credcore_reports.sections import sections
 from credcore_reports.sections.rates import all_contracts, column_meanings, price_list
-from credcore_reports.sheet_pages import Page
-from credcore_reports.sheets import LONG, Book
-from credcore_reports.subject import Subject
+from credcore_reports.sheets import PROGRESS_ROWS, WorkbookWriter
 from credcore_warehouse.queries.review.listing import every_figure
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 
 def workbook_bytes(results: Results, run: Run, notify: Callable[[str], None]) -> bytes:
+    """Return the run's workbook as the bytes of an .xlsx file. `notify` gets progress messages."""
     buffer = io.BytesIO()
     with tempfile.TemporaryDirectory(prefix="credcore-", ignore_cleanup_errors=True) as scratch:
         # Each row goes to a scratch file as it is written, so rows must be written in order.
@@ -28,8 +29,11 @@ def workbook_bytes(results: Results, run: Run, notify: Callable[[str], None]) ->
         workbook = xlsxwriter.Workbook(buffer, options)
         workbook.set_properties({"title": f"Rates of run {run.id}", "author": "credcore"})
         workbook.set_custom_property("run_digest", run["digest"])
-        _fill(Book(workbook, heading.footer(run), notify), Subject(results, run, in_workbook=True))
-        if run["contracts"] > LONG:
+        _write_sheets(
+            WorkbookWriter(workbook, heading.footer(run), notify),
+            ReportContext(results, run, in_workbook=True),
+        )
+        if run["contracts"] > PROGRESS_ROWS:
             notify("Compressing the workbook...")
         try:
             workbook.close()
@@ -38,33 +42,37 @@ def workbook_bytes(results: Results, run: Run, notify: Callable[[str], None]) ->
     return buffer.getvalue()
 
 
-def _fill(book: Book, subject: Subject) -> None:
-    results, run = subject.results, subject.run
-    figures, cautions = every_figure(results, subject.scope), heading.cautions(results, run)
-    standing = (heading.approval(run), "approved" if run["is_approved"] else "unapproved")
-    prices = price_list(subject, figures)
-    banner = [(f"{heading.title(run)}, run {run.id}. {prices.note}", "note"), standing]
-    if cautions:
-        banner.append(("Read the cautions on the sheet Summary first.", "caution"))
-    book.listing(prices, banner)
+def _write_sheets(writer: WorkbookWriter, context: ReportContext) -> None:
+    """Write all the sheets, in order."""
+    results, run = context.results, context.run
+    figures, warnings = every_figure(results, context.scope), heading.cautions(results, run)
+    approval = (heading.approval(run), "approved" if run["is_approved"] else "unapproved")
+    prices = price_list(context, figures)
+    banner = [(f"{heading.title(run)}, run {run.id}. {prices.note}", "note"), approval]
+    if warnings:
+        banner.append(("Read the warnings at the top of the Summary sheet first.", "warning"))
+    writer.write_long_table(prices, banner)
 
-    first, *others = sections(subject)
-    page = Page(book, first.title, heading.title(run), first.shown)
-    page.say(f"{heading.byline(run)}. {subject.rates_are}", "note")
-    page.say(*standing)
-    for caution in cautions:
-        page.say(caution, "caution")
-    page.say(heading.digest(run), "note")
+    first, *others = sections(context)
+    page = ReportSheet(writer, first.title, heading.title(run), first.visible_tables)
+    page.add_text(f"{heading.byline(run)}. {context.rates_are}", "note")
+    page.add_text(*approval)
+    for warning in warnings:
+        page.add_text(warning, "warning")
+    page.add_text(heading.digest(run), "note")
     page.add_tables()
-    book.listing(all_contracts(subject, figures))
-    for section in (*others, Section("Glossary", [column_meanings(subject)])):
-        tables = [_pointer(table) if table.sheet else table for table in section.shown]
-        Page(book, section.title.split()[0], section.title, tables).add_tables()
-        for table in section.shown:
+    writer.write_long_table(all_contracts(context, figures))
+    for section in (*others, Section("Glossary", [column_meanings(context)])):
+        tables = [
+            _cross_reference(table) if table.sheet else table for table in section.visible_tables
+        ]
+        ReportSheet(writer, section.title.split()[0], section.title, tables).add_tables()
+        for table in section.visible_tables:
             if table.sheet:
-                book.listing(table)
-    book.charts.write_data()
+                writer.write_long_table(table)
+    writer.charts.write_data()
 
 
-def _pointer(table: Table) -> Table:
+def _cross_reference(table: Table) -> Table:
+    """Return a stand-in for a long table, which refers the reader to the table's own sheet."""
     return replace(table, columns=[], rows=[], empty=f"See the sheet {table.sheet}.")

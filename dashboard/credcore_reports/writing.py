@@ -1,4 +1,4 @@
-"""Choosing an export's format, and putting the file in place safely."""
+"""Writing an export: choosing its format, checking its destination and replacing it atomically."""
 
 import io
 import os
@@ -13,7 +13,7 @@ import polars as pl
 from credcore.errors import InputError
 from credcore.findings import counted
 from credcore_reports.broker import broker_page
-from credcore_reports.csv_text import csv_bytes, csv_texts
+from credcore_reports.csv_text import csv_bytes, escape_formulas
 from credcore_reports.heading import cautions
 from credcore_reports.report import report_bytes
 from credcore_reports.workbook import workbook_bytes
@@ -29,13 +29,15 @@ _SUFFIXES = (".xlsx", ".html", ".csv", ".parquet", ".json")
 
 
 def write_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
+    """Write the run to `out`, in the format that the suffix names."""
     suffix = out.suffix.lower()
     if suffix not in _SUFFIXES:
-        raise InputError(f"Cannot tell a format from {out}. End it in {', '.join(_SUFFIXES)}.")
+        raise InputError(f"The suffix of {out} is no known format. Use {', '.join(_SUFFIXES)}.")
     _write(warehouse, run_id, out, partial(_content, suffix, notify=warehouse.notify))
 
 
 def write_explanation(warehouse: Warehouse, run_id: int, contract: str, out: Path) -> None:
+    """Write the broker's page for the contract to `out`, which must be an HTML file."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The page is HTML. End {out} in .html, and print it from a browser.")
     _write(
@@ -46,20 +48,23 @@ def write_explanation(warehouse: Warehouse, run_id: int, contract: str, out: Pat
 def _write(
     warehouse: Warehouse, run_id: int, out: Path, content: Callable[[Results, Run], bytes]
 ) -> None:
+    """Verify the run, write its `content` to `out`, and pass on any warnings about the run."""
     with published(warehouse) as results:
         run, inputs = find_run(results, run_id), queries.input_paths(results)
         require_intact(results, run.id)
         try:
-            _replace(_target(out, warehouse, inputs), lambda: content(results, run))
+            _write_atomically(
+                _checked_target(out, warehouse, inputs), lambda: content(results, run)
+            )
         except OSError as error:
             message = f"Cannot write {out}: {error.strerror}. Nothing was changed."
             raise (RunError if error.errno in NO_ROOM else InputError)(message) from None
-        for caution in cautions(results, run):
-            warehouse.notify(f"Warning: {caution}")
+        for warning in cautions(results, run):
+            warehouse.notify(f"Warning: {warning}")
 
 
-def _target(out: Path, warehouse: Warehouse, inputs: list[str]) -> Path:
-    """Where `out` really is, past any links."""
+def _checked_target(out: Path, warehouse: Warehouse, inputs: list[str]) -> Path:
+    """Return `out` with its links resolved. Raise InputError if it must not be written."""
     target = Path(os.path.realpath(out.expanduser()))
     if not target.parent.is_dir():
         raise InputError(f"There is no folder {target.parent}. Create it, or choose another.")
@@ -77,10 +82,11 @@ def _target(out: Path, warehouse: Warehouse, inputs: list[str]) -> Path:
     return target
 
 
-def _replace(target: Path, content: Callable[[], bytes]) -> None:
+def _write_atomically(target: Path, content: Callable[[], bytes]) -> None:
+    """Write the content to a temporary file, and rename that to `target` once it is complete."""
     draft = target.with_name(f".credcore-{uuid.uuid4().hex}.part")
     try:
-        # Opened first, so that a closed folder is found before minutes of work.
+        # The file is opened first, so that an unwritable folder fails before minutes of work.
         with draft.open("xb") as file:
             file.write(content())
             file.flush()
@@ -93,6 +99,7 @@ def _replace(target: Path, content: Callable[[], bytes]) -> None:
 
 
 def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], None]) -> bytes:
+    """Return the bytes of the export whose format the suffix names."""
     if suffix == ".html":
         return report_bytes(results, run)
     if suffix == ".xlsx":
@@ -103,14 +110,15 @@ def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], No
     if suffix == ".parquet":
         premiums.write_parquet(buffer := io.BytesIO(), metadata={"run_digest": run["digest"]})
         return buffer.getvalue()
-    _tell_of_changed_text(premiums, notify)
+    _warn_of_escaped_text(premiums, notify)
     return csv_bytes(premiums.with_columns(run_digest=pl.lit(run["digest"])))
 
 
-def _tell_of_changed_text(premiums: pl.DataFrame, notify: Callable[[str], None]) -> None:
+def _warn_of_escaped_text(premiums: pl.DataFrame, notify: Callable[[str], None]) -> None:
+    """Warn about each text column in which the CSV export has to escape a formula."""
     for name in ("portfolio", "contract", "name", "segment"):
         column = premiums[name]
-        if len(changed := column.filter(column != csv_texts(column))):
+        if len(changed := column.filter(column != escape_formulas(column))):
             notify(
                 f"Warning: An apostrophe was added to the {name} of {counted(len(changed), 'row')}"
                 f", such as {changed[0]}, which a spreadsheet would run as a formula. A .parquet "

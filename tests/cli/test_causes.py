@@ -1,4 +1,4 @@
-"""Why rates moved. In each book one thing changes, and its cause must hold the whole change."""
+"""Tests of the split of rate changes by cause. Each changes one thing, and checks its cause."""
 
 import tarfile
 
@@ -36,7 +36,7 @@ GAPS = """
 
 
 def book(last):
-    """Contracts 0 to 7, of two kinds, each with its own level and some noise."""
+    """Return the rows of contracts 0 to 7, of two kinds, each with its own level and some noise."""
     return {
         (str(n), year): {
             "kind": "ab"[n % 2],
@@ -62,7 +62,7 @@ def first_year(user, **settings):
 
 
 def causes(user):
-    """Of the last run, by contract, without those that are 0. They must sum to each change."""
+    """Return the last run's non-zero causes by contract, after checking that they add up."""
     (check,) = user.sql(GAPS)
     assert check["renewed"] > 0
     assert float(check["gap"]) < 1e-9
@@ -103,7 +103,10 @@ def test_with_the_same_history_each_rating_step_is_a_cause_of_its_own(user):
 
 @pytest.fixture(scope="module")
 def a_year_on(new_user):
-    """2025 arrives, contract 2's 2023 grows by 300, and contract 4 changes its kind."""
+    """Return a project repriced with 2025's data, a revised 2023 loss and a change of segment.
+
+    Contract 2's loss for 2023 grows by 300, and contract 4 changes its kind.
+    """
     user, rows = new_user(), book(2025)
     first_year(user, experience='segment = "kind"', rating="variable_expense = 0.2")
     rows["2", 2023]["loss"] += 300
@@ -160,7 +163,7 @@ def test_a_period_that_leaves_the_window_is_ageing_and_trend_is_the_portfolios(u
     )
 
 
-def test_losses_that_develop_as_their_factor_foresaw_move_nothing(user):
+def test_losses_that_develop_as_their_factor_predicts_change_no_rate(user):
     first_year(user, adjustments="development = { 2024 = 1.5 }")
     rows = book(2024)
     for (_, year), row in rows.items():
@@ -234,4 +237,6 @@ def test_rebalancing_that_a_cap_takes_back_is_no_cause(user):
     assert "rebalancing" in found["0"]
     assert {"rebalancing", "caps"} & found["7"].keys() == {"caps"}
     assert "shared across" not in user.credcore("explain", 7).out
-    assert "rate caps hold" in user.credcore("override", 7, "--z", 0.9, "--reason", "Agreed").err
+    assert (
+        "rate cap now limits" in user.credcore("override", 7, "--z", 0.9, "--reason", "Agreed").err
+    )

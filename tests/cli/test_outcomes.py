@@ -54,7 +54,11 @@ def results_of(user):
 
 @pytest.fixture(scope="module")
 def known(new_user):
-    """Each 2025 rate is 2.5 times the ratio, but tiny pays 20. Then a grows, and d lapses."""
+    """Return a project with 2025 approved and its losses known, and the first run's summary.
+
+    Each 2025 rate is 2.5 times the contract's ratio, except that tiny pays the minimum of 20. Then
+    contract a grows, and d lapses.
+    """
     user, rating = new_user(), "variable_expense = 0.5\nminimum_premium = 20"
     write(user, (2023, 2024), rating=rating)
     summary = user.credcore("run").out
@@ -73,7 +77,7 @@ def test_the_summary_leads_with_the_loss_ratio_and_margin_in_the_currency(known)
     assert any("x: loss ratio 40.0%" in line for line in rest)
 
 
-def test_the_view_and_the_bridge_agree_with_the_hand(known):
+def test_the_view_and_the_bridge_agree_with_hand_arithmetic(known):
     user, _ = known
     view = "SELECT segment, expected_loss, expenses, charged_amount, margin FROM adequacy"
     assert figures(user, f"{view} WHERE run_id = 1") == {

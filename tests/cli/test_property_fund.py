@@ -1,4 +1,4 @@
-"""The main job on a real portfolio. The figures come from enumerating every resample."""
+"""A full run on a real portfolio. The expected figures come from enumerating every resample."""
 
 import duckdb
 import pytest

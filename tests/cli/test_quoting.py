@@ -158,7 +158,7 @@ def test_the_form_names_what_a_typed_quote_needs(approved, stored):
         ({}, [{"period": "2023", "amount": 50}], "exposure for it"),
     ],
 )
-def test_a_typed_slip_is_refused_with_its_cause(stored, row, listed, cause):
+def test_a_typing_mistake_is_refused_with_its_cause(stored, row, listed, cause):
     with pytest.raises(InputError, match=cause):
         quote_typed(*stored, [{"period": "2025", "exposure": 1, "Kind": "a"} | row], listed)
 

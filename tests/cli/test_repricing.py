@@ -180,7 +180,7 @@ def test_a_repeat_that_differs_says_where(book, monkeypatch):
     assert "contracts differ" in outcome.err
 
 
-def test_an_override_is_shown_beside_the_rate_it_replaces_and_a_slip_is_queried(book):
+def test_an_override_is_shown_beside_the_rate_it_replaces_and_a_likely_typo_warns(book):
     fair = book.credcore("override", "a", "--rate", 1.5, "--reason", "New depot")
     assert "rate 1.5, where run 2 has 1.25." in fair.out
     assert "Warning" not in fair.err

@@ -1,4 +1,4 @@
-"""A small book of business with segments, claims, joiners and leavers, and ways to read it."""
+"""A small test portfolio with segments, claims, joiners and leavers, and helpers to read pages."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +11,7 @@ from plotly.io.json import to_json_plotly
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
-from credcore_dashboard.view import viewing
+from credcore_dashboard.view import open_view
 from credcore_engine.running import RunListener, run_portfolio
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
@@ -31,7 +31,7 @@ RATING = {
 
 
 def write_book(folder, label=str):
-    """Periods 2019 to 2024 have claims, and 2025 has the renewals. `label` renames them."""
+    """Write policies for 2019 to 2025, with claims up to 2024. `label` formats each year."""
     random = np.random.default_rng(7)
     policies, claims = [], []
     for number in range(60):
@@ -54,7 +54,7 @@ def write_book(folder, label=str):
 
 
 def run(folder, **settings):
-    """Price the files in `folder`, and give the run's id."""
+    """Price the files in `folder`, and return the run's id."""
     quiet = RunListener(lambda _: None, lambda _: None)
     # Dagster wants an event loop of its own, and Playwright holds this thread's.
     with ThreadPoolExecutor(1) as thread:
@@ -62,6 +62,7 @@ def run(folder, **settings):
 
 
 def run_book(folder, portfolio="book", levels=(), columns=None, **settings):
+    """Price the files of `write_book` with the standard settings, and return the run's id."""
     sources = {
         "experience": {"path": "policies.csv", "exposure": "Units", "segment": "line"},
         "claims": {"path": "claims.csv", "amount": "amount"},
@@ -81,7 +82,7 @@ def sql(warehouse, query, *parameters):
 
 
 def words(node):
-    """The text of Dash components, in reading order."""
+    """Return the text of Dash components in reading order, joined by " | "."""
 
     def walk(part):
         if isinstance(part, dict):
@@ -96,9 +97,9 @@ def words(node):
 
 
 def page(warehouse, path, **query):
-    """As an approver sees it."""
-    asked = {key: str(value) for key, value in query.items()}
-    with Flask(__name__).app_context(), viewing(warehouse, asked) as view:
+    """Return the components of a page, as an approver sees it."""
+    parameters = {key: str(value) for key, value in query.items()}
+    with Flask(__name__).app_context(), open_view(warehouse, parameters) as view:
         g.user, g.role = "reviewer", "approver"
         return PAGES[path][1](view)
 
@@ -108,7 +109,7 @@ def page_words(warehouse, path, **query):
 
 
 def served_words(warehouse, path, search=""):
-    """With the frame, as the server sends it."""
+    """Return the text of a page and its shell, as the server sends it."""
     url = [("url", "pathname", path), ("url", "search", search), ("decided", "data", None)]
     body = {
         "output": "page.children",

@@ -26,7 +26,7 @@ LOADED = {"principle": "esscher:loading=0.08", "balance": True}
 
 @pytest.fixture(scope="session")
 def book(tmp_path_factory):
-    """A warehouse that no test changes. `runs` has an id for each method and awkward case."""
+    """Return a warehouse that no test changes, with a run for each method and special case."""
     folder = write_book(tmp_path_factory.mktemp("book"))
     warehouse = warehouse_in(folder)
     runs = {"last year": run_book(folder, year=2024, model=LOADED)}
@@ -57,7 +57,7 @@ def book(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def rated(tmp_path_factory):
-    """Under dynamic, with a tariff and names. Run 1 is approved for 2024, and run 2 is for 2025."""
+    """Return a warehouse under dynamic, with run 1 approved for 2024 and run 2 for 2025."""
     folder = write_book(tmp_path_factory.mktemp("rated"))
     settings = {
         "currency": "EUR",
@@ -83,7 +83,10 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Serves a warehouse and opens a path. A console error or an outside request fails the test."""
+    """Yield a function that serves a warehouse and opens a path in the browser.
+
+    A console error, or a request to any other server, fails the test.
+    """
     context = browser.new_context(viewport={"width": 1280, "height": 900})
     page, faults, requests, servers = context.new_page(), [], [], {}
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))

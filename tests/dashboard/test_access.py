@@ -36,14 +36,14 @@ def add_note(client, text, **request):
 def submit(client, form, values, query=None, button="save", **request):
     """What the page's script sends when a button of that form is pressed."""
     spec = client.application.extensions["forms"][f"{form}-error.children"]
-    place = {"path": "/", "query": {"run": "1"} | (query or {})}
+    location = {"path": "/", "query": {"run": "1"} | (query or {})}
     body = {
         "output": f"{form}-error.children",
         "outputs": {"id": f"{form}-error", "property": "children"},
         "inputs": [field | {"value": 1} for field in spec["inputs"]],
         "state": [
             value if isinstance(value, list) else field | {"value": value}
-            for field, value in zip(spec["state"], [*values, place], strict=True)
+            for field, value in zip(spec["state"], [*values, location], strict=True)
         ],
         "changedPropIds": [f"{form}-{button}.n_clicks"],
     }
@@ -120,7 +120,7 @@ def test_a_password_guards_everything_and_the_name_given_goes_on_the_decision(wa
     assert sql(warehouse, signed).rows() == [("chief actuary", False)]
 
 
-def test_the_user_header_is_believed_only_from_the_proxy(warehouse):
+def test_the_user_header_is_trusted_only_from_the_proxy(warehouse):
     proxied = client(warehouse, host="0.0.0.0", allowed_hosts=["rates.example"], **PROXIED)
     name = "prüfer".encode().decode("latin-1")
     headers = {"X-Forwarded-User": name, "Origin": "https://rates.example"}

@@ -220,7 +220,7 @@ def test_a_quote_gives_a_contract_its_own_price_and_prices_newer_claims_and_new_
     query = "SELECT premium FROM premiums WHERE run_id = 1 AND contract = 'C-08'"
     premium = sql(rated, query).item()
     page = visit(rated, "quote?run=2")
-    expect(page.get_by_text("so this quotes from run 1, for 2024")).to_be_visible()
+    expect(page.get_by_text("so the quote uses run 1, for 2024")).to_be_visible()
     button = page.get_by_role("button", name="Quote", exact=True)
     button.click()
     expect(page.get_by_text("Give the exposure for 2024.")).to_be_visible()
@@ -232,11 +232,11 @@ def test_a_quote_gives_a_contract_its_own_price_and_prices_newer_claims_and_new_
     expect(stat(page, "Credibility z")).to_have_text("0.000")
 
     page.get_by_label("Contract", exact=True).fill("C-08")
-    page.get_by_role("button", name="Load its history").click()
+    page.get_by_role("button", name="Load history").click()
     expect(page.get_by_text("Contract C-08 for 2024")).to_be_visible()
     button.click()
     expect(stat(page, "Credibility rate")).to_have_text(f"{premium:,.1f}")
-    claims = page.get_by_label("with spaces between in 2023")
+    claims = page.get_by_label("separated by spaces in 2023")
     claims.fill(f"{claims.input_value()} 2500 2500 2500")
     expect(stat(page, "Credibility rate")).to_have_count(0)
     button.click()

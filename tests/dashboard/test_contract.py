@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from credcore.methods.registry import METHODS
-from credcore_dashboard.view import viewing
-from credcore_reports.explaining import sentence, steps
+from credcore_dashboard.view import open_view
+from credcore_reports.build_up import explain_rate, rate_steps
 from credcore_warehouse import decisions
 from credcore_warehouse.queries.review.contract import find_contract
 from dashboard.books import LAPSED, NEWCOMER, page_words, run, sql, warehouse_in
@@ -13,25 +13,25 @@ from support import SMALL_PANEL
 
 CASES = [*METHODS, "no rates", "custom"]
 CONTRACTS = ("C-07", "C-20", "C-56", NEWCOMER, LAPSED)
-BLEND = re.compile(r"experience of ([\d.,]+) .* counts for ([\d.]+)% .* rate of ([\d.,]+) for the")
+BLEND = re.compile(r"experience of ([\d.,]+) .* weight of ([\d.]+)%, .* rate of ([\d.,]+) the rest")
 
 
 @pytest.fixture(scope="module")
 def contracts(book):
     found = {}
     for case in CASES:
-        with viewing(book.warehouse, {"run": str(book.runs[case])}) as view:
+        with open_view(book.warehouse, {"run": str(book.runs[case])}) as view:
             found[case] = [find_contract(view.results, view.run, name) for name in CONTRACTS]
     return found
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_each_level_of_the_waterfall_is_the_sum_of_the_steps_before_it(contracts, case):
+def test_each_total_of_the_waterfall_is_the_sum_of_the_steps_before_it(contracts, case):
     for contract in contracts[case]:
-        first, *rest = steps(contract.price)
+        first, *rest = rate_steps(contract.price)
         reached = first.value
         for step in rest:
-            if step.is_level:
+            if step.is_total:
                 assert step.value == pytest.approx(reached, rel=1e-9)
             else:
                 reached += step.value
@@ -43,7 +43,7 @@ def test_the_sentence_claims_a_blend_only_where_a_broker_could_check_it(contract
     claimed = set()
     for case in CASES:
         for price in (contract.price for contract in contracts[case]):
-            if said := BLEND.search(sentence(price, case, lambda rate: f"{rate:.8f}")):
+            if said := BLEND.search(explain_rate(price, case, lambda rate: f"{rate:.8f}")):
                 own, percent, collective = map(float, said.groups())
                 blend = price["z"] * own + (1 - price["z"]) * collective
                 assert percent == pytest.approx(100 * price["z"], abs=0.051)
@@ -72,7 +72,7 @@ def test_the_sentence_names_each_step_that_moved_the_rate(book):
     """
     name, charged, _ = sql(book.warehouse, query, book.runs["bootstrap"]).row(0)
     assert (
-        "with expenses, rebalancing across the portfolio and the cap on rate changes, the charged "
+        "After expenses, rebalancing across the portfolio and the cap on rate changes, the charged "
         f"rate is {charged:,.1f}, up 10.0% on the approved rate for 2024."
     ) in page_words(book.warehouse, "/contract", run=book.runs["bootstrap"], contract=name)
 
@@ -95,9 +95,9 @@ def test_a_premium_below_zero_shows_its_floor_apart_from_the_expenses(tmp_path):
     pl.DataFrame(rows, ["contract", "period", "loss"], orient="row").write_csv(tmp_path / "a.csv")
     model, rating = {"method": "regression"}, {"fixed_expense": 4}
     run(tmp_path, experience={"path": "a.csv"}, model=model, rating=rating)
-    with viewing(warehouse_in(tmp_path), {}) as view:
+    with open_view(warehouse_in(tmp_path), {}) as view:
         price = find_contract(view.results, view.run, "falling").price
-    found = {step.name: step.value for step in steps(price)}
+    found = {step.name: step.value for step in rate_steps(price)}
     assert found["Floor at 0"] == -found["Credibility rate"] > 20
     assert found["Expenses"] == pytest.approx(4) == found["Charged"]
 
@@ -109,7 +109,7 @@ def test_the_largest_claims_are_those_of_the_file(book, contracts):
     assert shown["claims"][0] == filed.height
 
 
-def test_an_overriding_z_is_in_the_sentence_and_an_unlikely_rate_is_queried(tmp_path):
+def test_an_overriding_z_is_in_the_sentence_and_an_unlikely_rate_gets_a_warning(tmp_path):
     source, warehouse = {"path": str(SMALL_PANEL)}, warehouse_in(tmp_path)
     first = run(tmp_path, experience=source)
     decisions.override(warehouse, first, "A", z=0.25, reason="Sold", who="reviewer")
@@ -117,5 +117,5 @@ def test_an_overriding_z_is_in_the_sentence_and_an_unlikely_rate_is_queried(tmp_
     assert "Check the overriding rate" in page_words(warehouse, "/contract", contract="B")
     run(tmp_path, experience=source)
     shown = page_words(warehouse, "/contract", contract="A")
-    assert "override that counts its own experience for 25.0%" in shown
+    assert "override that sets the credibility to 25.0%" in shown
     assert "Check the overriding rate" not in shown

@@ -61,7 +61,7 @@ def test_a_download_keeps_to_the_segment(download):
 
 
 @pytest.mark.parametrize(
-    "asked",
+    "request_",
     [
         {"filters": {"z; SELECT 1": {"type": "equals", "filter": 1}}},
         {"filters": {"z": {"type": "> 0 OR true", "filter": 1}}},
@@ -71,8 +71,8 @@ def test_a_download_keeps_to_the_segment(download):
         {"rows": "{"},
     ],
 )
-def test_a_filter_that_the_table_could_not_send_is_refused(download, asked):
-    assert download(**asked).status_code == 400
+def test_a_filter_that_the_table_could_not_send_is_refused(download, request_):
+    assert download(**request_).status_code == 400
 
 
 def test_the_rows_set_aside_can_be_downloaded(tmp_path):

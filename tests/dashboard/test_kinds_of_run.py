@@ -11,7 +11,7 @@ import pytest
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
-from credcore_dashboard.view import viewing
+from credcore_dashboard.view import open_view
 from credcore_reports import explanation_text, export_run
 from credcore_warehouse import decisions
 from credcore_warehouse.attempts import Attempt, record_attempt
@@ -52,7 +52,7 @@ def test_the_data_page_has_the_triangle_its_factors_and_what_was_superseded(ware
     assert "Unexplained | 0.00" in shown
 
 
-def test_a_young_years_outcome_leads_with_its_developed_losses(warehouse):
+def test_an_immature_years_outcome_leads_with_its_developed_losses(warehouse):
     shown = page_words(warehouse, "/outcomes", run=1)
     assert shown.index(f"Losses of {2 * 4562:,}") < shown.index("Actual losses | 4,562")
 
@@ -102,13 +102,13 @@ def test_every_page_and_export_works_on_a_run_of_format_1(tmp_path):
         shown = page_words(warehouse, path, run=3, contract="2")
         assert not {"None", "nan"} & set(shown.split())
     assert "Expected loss ratio" in page_words(warehouse, "/", run=3)
-    assert "How it is made up" in explanation_text(warehouse, 3, "2")
+    assert "How the price is made up" in explanation_text(warehouse, 3, "2")
     export_run(warehouse, 3, tmp_path / "rates.xlsx")
     export_run(warehouse, 3, report := tmp_path / "report.html")
     assert "made after the run" in report.read_text(encoding="utf-8")
 
 
-def test_a_rerun_says_what_it_reused_and_a_pruned_run_keeps_its_line(tmp_path):
+def test_a_rerun_says_what_it_reused_and_a_pruned_run_is_still_listed(tmp_path):
     source, warehouse = {"path": str(SMALL_PANEL)}, warehouse_in(tmp_path)
     for window, expense in ((2, 0), (3, 0), (3, 0.1)):
         settings = {"adjustments": {"window": window}, "rating": {"variable_expense": expense}}
@@ -123,7 +123,7 @@ def test_the_published_estimator_on_a_manual_rate_blends_towards_the_tariff(tmp_
     rows = pl.read_csv(SMALL_PANEL).with_columns(book=pl.col("contract").rank("dense") % 2 + 1)
     rows.write_csv(tmp_path / "rows.csv")
     run(tmp_path, experience={"path": "rows.csv", "manual_rate": "book"}, model={"backtest": False})
-    with viewing(warehouse_in(tmp_path), {}) as view:
+    with open_view(warehouse_in(tmp_path), {}) as view:
         contract = find_contract(view.results, view.run, "A")
     weights, own = contract.history["weight"], contract.history["x"]
     assert weights.dot(own) == pytest.approx(contract.price["h_bar"])

@@ -6,7 +6,7 @@ import pytest
 from credcore import InputError
 from credcore.methods.registry import METHODS
 from credcore_dashboard.frame import PAGES
-from credcore_dashboard.view import viewing
+from credcore_dashboard.view import open_view
 from credcore_reports.content import Column
 from credcore_reports.figures.exploring import credibility_by_exposure
 from credcore_warehouse.queries.review import portfolio
@@ -36,7 +36,7 @@ def test_a_segments_overview_has_that_segments_figures(book):
     assert f"Contracts in force | {in_force} " in shown
     assert f"Rate change | {change:+.1%} ".replace("-", "−") in shown
     # Balancing gives each segment the loading asked for.
-    with viewing(book.warehouse, {"run": str(run_id), "segment": SEGMENTS[2]}) as view:
+    with open_view(book.warehouse, {"run": str(run_id), "segment": SEGMENTS[2]}) as view:
         assert view.totals["loading"] == pytest.approx(0.08)
 
 
@@ -59,7 +59,7 @@ def test_quarters_are_named_as_quarters(book):
 
 def test_the_changes_agree_with_the_views_and_bridge_the_two_totals(book):
     run_id = book.runs["bootstrap"]
-    with viewing(book.warehouse, {"run": str(run_id)}) as view:
+    with open_view(book.warehouse, {"run": str(run_id)}) as view:
         base = find_run(view.results, book.runs["last year"])
         changes = compare_runs(view.results, view.scope, base)
         differing = differences(view.results, view.run, base)
@@ -81,7 +81,7 @@ def test_the_changes_agree_with_the_views_and_bridge_the_two_totals(book):
 def test_a_distribution_counts_every_contract_in_force_in_its_bin(book, column, edges):
     query = f"SELECT {column} FROM premiums_history WHERE run_id = ? AND in_force"
     values = sql(book.warehouse, query, book.runs["bootstrap"])[column]
-    with viewing(book.warehouse, {"run": str(book.runs["bootstrap"])}) as view:
+    with open_view(book.warehouse, {"run": str(book.runs["bootstrap"])}) as view:
         counts = portfolio.distribution(view.results, view.scope, column, edges)
     assert [sum(counts[place:]) for place in range(3)] == [(values >= e).sum() for e in edges]
 
@@ -89,11 +89,11 @@ def test_a_distribution_counts_every_contract_in_force_in_its_bin(book, column, 
 def test_a_large_portfolio_is_drawn_as_a_labelled_sample(book, monkeypatch):
     monkeypatch.setattr(portfolio, "SAMPLE_SIZE", 20)
     shown = page_words(book.warehouse, "/", run=book.runs["bootstrap"])
-    assert "A random sample of 20 of the 52 contracts." in shown
+    assert "a random sample of 20 of the 52 contracts." in shown
 
 
 def test_markup_in_a_segments_name_is_escaped_for_plotly(book):
-    with viewing(book.warehouse, {"run": str(book.runs["bootstrap"])}) as view:
+    with open_view(book.warehouse, {"run": str(book.runs["bootstrap"])}) as view:
         points = portfolio.sample(view.results, view.scope)
     drawn = json.dumps(
         credibility_by_exposure(points, Column("exposure", "<u>Units</u>"), Column("z", "z"))
@@ -120,7 +120,7 @@ def test_many_segments_are_summed_up_and_tiny_rates_keep_their_digits(tmp_path):
     run(tmp_path, experience={"path": "rows.csv", "segment": "zone"})
     warehouse = warehouse_in(tmp_path)
     model = page_words(warehouse, "/model")
-    assert "Shown over 100 segments" in model
+    assert "their range over 100 segments" in model
     assert "too short for a backtest" in model
     assert "Own experience | 1.000 per 1,000 " in page_words(warehouse, "/contract", contract="0")
     assert "There is no earlier run." in page_words(warehouse, "/changes")
@@ -135,7 +135,7 @@ def test_many_segments_are_summed_up_and_tiny_rates_keep_their_digits(tmp_path):
         ({"run": "1", "contract": "nobody"}, "has no contract 'nobody'"),
     ],
 )
-def test_a_link_to_nothing_names_what_is_missing(book, query, message):
+def test_a_broken_link_names_what_is_missing(book, query, message):
     with pytest.raises(InputError, match=message):
         page_words(book.warehouse, "/contract", **query)
 

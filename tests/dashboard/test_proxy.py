@@ -50,7 +50,10 @@ def nginx():
 
 @pytest.fixture(scope="module")
 def warehouse(tmp_path_factory):
-    """Its one run is capped far below the expected losses, which must be accepted."""
+    """Return a warehouse whose one run is capped far below its expected losses.
+
+    That gives it a critical finding, which an approver must accept.
+    """
     folder = tmp_path_factory.mktemp("proxied")
     header, *rows = SMALL_PANEL.read_text().splitlines()
     (folder / "motor.csv").write_text("\n".join([f"{header},now", *(f"{row},1" for row in rows)]))
@@ -91,17 +94,17 @@ def is_listening(port):
 
 @contextmanager
 def signed_in(browser, url, name):
-    """Any request outside the prefix, or error in the page, fails the test."""
+    """Yield a page signed in as that user. A request outside the prefix, or an error, fails."""
     with browser.new_context(http_credentials={"username": name, "password": "secret"}) as context:
-        page, faults, asked = context.new_page(), [], []
+        page, faults, requested = context.new_page(), [], []
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("request", lambda request: asked.append(request.url))
+        page.on("request", lambda request: requested.append(request.url))
         page.goto(url)
         yield page
         assert page.url.startswith(url)
     assert faults == []
-    assert [other for other in asked if not other.startswith((url, "data:", "blob:"))] == []
+    assert [other for other in requested if not other.startswith((url, "data:", "blob:"))] == []
 
 
 def test_a_viewer_reads_and_downloads_where_the_prefix_is_stripped(

@@ -12,9 +12,9 @@ from plotly.io.json import to_json_plotly
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.frame import PAGES
-from credcore_dashboard.view import viewing
+from credcore_dashboard.view import open_view
 from credcore_reports import export_run
-from credcore_reports.explaining import steps
+from credcore_reports.build_up import rate_steps
 from credcore_warehouse.queries.review.contract import find_contract
 from dashboard.books import SEGMENTS, page, page_words, sql, warehouse_in
 from library.books import book
@@ -28,7 +28,7 @@ def charts(part):
             yield from charts(each)
 
 
-def drawn(warehouse, path, **query):
+def page_figures(warehouse, path, **query):
     return list(charts(json.loads(to_json_plotly(page(warehouse, path, **query)))))
 
 
@@ -71,12 +71,12 @@ def test_the_tariff_is_the_same_on_its_page_and_in_the_workbook(rated, workbook)
 
 def test_no_chart_takes_users_text_for_markup(rated):
     for path in PAGES:
-        for figure in drawn(rated, path, contract="C-08"):
+        for figure in page_figures(rated, path, contract="C-08"):
             for trace in figure["data"]:
                 trace.pop("customdata", None)
             assert not re.search("<[iu]>", json.dumps(figure)), path
-    assert "&lt;i&gt;Mills" in json.dumps(drawn(rated, "/tariff"))
-    assert "&lt;u&gt;Firm" in json.dumps(drawn(rated, "/"))
+    assert "&lt;i&gt;Mills" in json.dumps(page_figures(rated, "/tariff"))
+    assert "&lt;u&gt;Firm" in json.dumps(page_figures(rated, "/"))
 
 
 def test_the_model_page_has_the_ages_the_published_estimator_and_both_actuals(rated):
@@ -90,13 +90,19 @@ def test_the_model_page_has_the_ages_the_published_estimator_and_both_actuals(ra
         rf"tariff-only \| {other['deviance_left']:.3f} \| \S+ \| {other['deviance_left_se']:.3f}",
         shown,
     )
-    for title in ("Parameters of the published estimator", "The quintile test", "What was learnt"):
+    for title in (
+        "Parameters of the published estimator",
+        "The quintile test",
+        "Summary of the fit",
+    ):
         assert title in shown
 
 
 def test_the_loading_curve_ends_near_the_loading_in_use(rated):
     (curve,) = (
-        f for f in drawn(rated, "/model") if "Loading" in f["layout"]["yaxis"]["title"]["text"]
+        f
+        for f in page_figures(rated, "/model")
+        if "Loading" in f["layout"]["yaxis"]["title"]["text"]
     )
     top = curve["layout"]["yaxis"].get("range", [0, max(curve["data"][0]["y"])])[1]
     assert 0.08 < top < 0.25
@@ -105,17 +111,17 @@ def test_the_loading_curve_ends_near_the_loading_in_use(rated):
 def test_a_contracts_factors_periods_and_steps_give_its_price(rated):
     query = "SELECT value FROM structure_parameters_history WHERE run_id = 2 AND method = 'dynamic'"
     base = sql(rated, f"{query} AND name = 'base_rate'").item()
-    with viewing(rated, {}) as view:
+    with open_view(rated, {}) as view:
         contract = find_contract(view.results, view.run, "C-08")
     price, history = contract.price, contract.history
     assert base * math.prod(contract.factors["relativity"]) == pytest.approx(price["tariff"])
     assert history["weight"].dot(history["experience"]) == pytest.approx(price["h_bar"])
-    first, *later = steps(price)
-    moves = sum(step.value for step in later if not step.is_level)
-    assert (first.name, first.value + moves) == ("Tariff", pytest.approx(price["charged_rate"]))
+    first, *later = rate_steps(price)
+    effects = sum(step.value for step in later if not step.is_total)
+    assert (first.name, first.value + effects) == ("Tariff", pytest.approx(price["charged_rate"]))
     shown = page_words(rated, "/contract", contract="C-08")
     assert "C-08 · <u>Firm</u> 8" in shown
-    assert "Why the price moved" in shown
+    assert "Why the price changed" in shown
 
 
 def test_outcomes_set_the_approved_years_losses_against_its_prices(rated):
@@ -133,11 +139,9 @@ def test_a_finding_links_to_its_contracts_and_a_search_finds_a_name(rated):
         text = client.get("/download/contracts.csv", query_string=query).text
         return {row["contract"].removeprefix("'") for row in csv.DictReader(text.splitlines())}
 
-    concerned = sql(
-        rated, "FROM finding_contracts_history WHERE run_id = 2 ORDER BY finding_number"
-    )
-    number = concerned["finding_number"][0]
-    assert listed(finding=number) == set(concerned.filter(finding_number=number)["contract"])
+    affected = sql(rated, "FROM finding_contracts_history WHERE run_id = 2 ORDER BY finding_number")
+    number = affected["finding_number"][0]
+    assert listed(finding=number) == set(affected.filter(finding_number=number)["contract"])
     assert f"finding={number}" in to_json_plotly(page(rated, "/data"))
     search = {"filterModel": {"contract": {"type": "contains", "filter": "firm</u> 41"}}}
     assert listed(rows=json.dumps(search)) == {"C-41"}
@@ -162,7 +166,7 @@ def test_the_price_list_has_names_both_years_and_the_main_cause(rated, workbook)
 def test_the_model_page_has_each_segments_cap_and_load(rated):
     query = "SELECT name, value FROM structure_parameters_history WHERE run_id = 2"
     stored, shown = dict(sql(rated, query).rows()), page_words(rated, "/model")
-    table = shown[shown.index("Large losses") : shown.index("What was learnt")]
+    table = shown[shown.index("Large losses") : shown.index("Summary of the fit")]
     for suffix in ("", *(f"_of_{segment}" for segment in SEGMENTS)):
         assert f"{stored[f'large_loss_cap{suffix}']:,.0f}" in table
         loads = (stored[f"large_loss_load{name}{suffix}"] for name in ("_estimated", ""))
@@ -176,5 +180,7 @@ def test_the_model_page_says_that_volatile_contracts_pay_more_only_where_they_do
         flags = "--method", "dynamic", "--principle", "esscher:loading=0.08", "--no-backtest"
         user.credcore("run", "book.csv", *flags)
         shown = page_words(warehouse_in(user.folder), "/model")
-        claimed.append(("so that volatile contracts pay more" in shown, "came out flat" in shown))
+        claimed.append(
+            ("so that volatile contracts pay more" in shown, "is the same for all" in shown)
+        )
     assert claimed == [(False, True), (True, False)]

@@ -5,15 +5,15 @@ import pytest
 
 from credcore import InputError
 from credcore.methods.registry import METHODS
-from credcore_dashboard.pages.what_if_result import outcome, toml_lines
-from credcore_dashboard.trials import Trials
-from credcore_dashboard.view import viewing
+from credcore_dashboard.jobs import JobQueue
+from credcore_dashboard.pages.what_if_result import result_components, toml_lines
+from credcore_dashboard.view import open_view
 from credcore_warehouse.queries import stored_fit
 from credcore_warehouse.queries.review.repricing import reprice, stored_spec, varied_spec
 from dashboard.books import run_book, sql, warehouse_in, words, write_book
 
 
-def unheard(_step, _share):
+def ignore_progress(_step, _share):
     pass
 
 
@@ -33,17 +33,17 @@ def assert_same_prices(repriced, expected):
 def test_the_runs_own_model_gives_back_its_premiums(book, monkeypatch, case, bucket):
     """With trend, a claim cap, decay and on-levelling. The last 2 contracts have no cells."""
     monkeypatch.setattr(stored_fit, "BUCKET_CONTRACTS", bucket)
-    with viewing(book.warehouse, {"run": str(book.runs[case])}) as view:
-        repriced = reprice(view.results, view.run, stored_spec(view.run), unheard)
+    with open_view(book.warehouse, {"run": str(book.runs[case])}) as view:
+        repriced = reprice(view.results, view.run, stored_spec(view.run), ignore_progress)
     assert_same_prices(repriced, stored(book.warehouse, view.run.id))
 
 
-def test_the_lines_shown_make_the_what_if_real(tmp_path):
+def test_a_run_with_the_settings_shown_gives_the_what_ifs_prices(tmp_path):
     warehouse = warehouse_in(write_book(tmp_path))
     run_book(tmp_path, model={"method": "regression", "intercept": "origin", "backtest": False})
-    with viewing(warehouse, {}) as view:
+    with open_view(warehouse, {}) as view:
         choice = varied_spec(view.run, "calibrated", "esscher:loading=0.1", True)
-        repriced = reprice(view.results, view.run, choice, unheard)
+        repriced = reprice(view.results, view.run, choice, ignore_progress)
         lines = toml_lines(view.run, choice)
     assert "# Remove intercept" in lines
     assert_same_prices(repriced, stored(warehouse, run_book(tmp_path, **tomllib.loads(lines))))
@@ -56,27 +56,30 @@ def test_a_what_if_is_carried_to_charged_rates_and_margin_and_saves_nothing(book
         WHERE run_id = ?
     """
     total, exposure = sql(book.warehouse, query, book.runs["buhlmann-straub"]).row(0)
-    with viewing(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
+    with open_view(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
         choice = varied_spec(view.run, "buhlmann-straub", "expected-value:0.2", False)
-        shown = words(outcome(view, choice, unheard))
+        shown = words(result_components(view, choice, ignore_progress))
     assert "Change in credibility rates | +20.0%" in shown
     # Rebalanced to the indicated total, with expenses of 10 a unit and 20%.
     charged = (1.2 * total + 10 * exposure) / 0.8
-    assert f"Charged total | {charged:,.0f} | Stored: {(total + 10 * exposure) / 0.8:,.0f}" in shown
-    assert f"Margin | +{0.2 * total:,.0f} | Stored: 0" in shown
+    assert (
+        f"Charged total | {charged:,.0f} | Stored run: {(total + 10 * exposure) / 0.8:,.0f}"
+        in shown
+    )
+    assert f"Margin | +{0.2 * total:,.0f} | Stored run: 0" in shown
     assert book.warehouse.publication() == before
 
 
 def test_leaving_the_hierarchy_says_to_remove_the_levels(book):
-    with viewing(book.warehouse, {"run": str(book.runs["hierarchical"])}) as view:
+    with open_view(book.warehouse, {"run": str(book.runs["hierarchical"])}) as view:
         choice = varied_spec(view.run, "buhlmann-straub", "net", False)
-        repriced = reprice(view.results, view.run, choice, unheard)
+        repriced = reprice(view.results, view.run, choice, ignore_progress)
     assert "# Remove levels" in toml_lines(view.run, choice)
     assert_same_prices(repriced, stored(book.warehouse, book.runs["buhlmann-straub"]))
 
 
-def test_a_long_what_if_reports_progress_and_is_worked_out_once():
-    trials, reported, may_finish, calls = Trials(), threading.Event(), threading.Event(), []
+def test_a_long_what_if_reports_progress_and_is_computed_once():
+    jobs, reported, may_finish, calls = JobQueue(), threading.Event(), threading.Event(), []
 
     def work(progress):
         calls.append(1)
@@ -85,12 +88,12 @@ def test_a_long_what_if_reports_progress_and_is_worked_out_once():
         may_finish.wait(30)
         return "done"
 
-    trials.follow("key", work, wait=0)
+    jobs.poll("key", work, wait=0)
     reported.wait(30)
-    trial = trials.follow("key", work, wait=0)
-    assert (trial.step, trial.share, trial.outcome) == ("Halfway", 0.5, None)
+    job = jobs.poll("key", work, wait=0)
+    assert (job.step, job.share, job.outcome) == ("Halfway", 0.5, None)
     may_finish.set()
-    assert trials.follow("key", work, wait=30).outcome == "done"
+    assert jobs.poll("key", work, wait=30).outcome == "done"
     assert calls == [1]
 
 
@@ -98,6 +101,6 @@ def test_a_failed_what_if_gives_its_reason_and_can_be_tried_again():
     def refuse(_progress):
         raise InputError("It needs claim counts.")
 
-    trials = Trials()
-    assert trials.follow("key", refuse, wait=30).failure == "It needs claim counts."
-    assert trials.follow("key", lambda _: "done", wait=30).outcome == "done"
+    jobs = JobQueue()
+    assert jobs.poll("key", refuse, wait=30).failure == "It needs claim counts."
+    assert jobs.poll("key", lambda _: "done", wait=30).outcome == "done"

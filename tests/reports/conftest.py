@@ -18,12 +18,12 @@ IDS = ["007", "1E5", "-12", "=1+1", "@SUM(A1)", "{=A1}", "<b>A</b> & Co", "<r><t
 IDS += ["mailto:underwriter", 'Zürich, "Nord"', "12345678901234567890", "A-1"]
 
 
-class Book:
+class ExportedBook:
     """A portfolio's file and its warehouse."""
 
     def __init__(self, folder, rows):
-        self.folder, self.heard = folder, []
-        self.warehouse = Warehouse(folder / "warehouse", self.heard.append)
+        self.folder, self.messages = folder, []
+        self.warehouse = Warehouse(folder / "warehouse", self.messages.append)
         with (folder / "book.csv").open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([("contract", "period", "loss", "exposure", "line"), *rows])
 
@@ -37,7 +37,7 @@ class Book:
             return results.connection.execute(query).fetchall()
 
     def export(self, run, suffix):
-        self.heard.clear()
+        self.messages.clear()
         export_run(self.warehouse, run, out := self.folder / f"run-{run}{suffix}")
         return out
 
@@ -49,7 +49,7 @@ class Book:
 
 
 class Report(HTMLParser):
-    """`tables` has the rows of text under each heading."""
+    """A parsed HTML page. `tables` maps each heading to the rows of text under it."""
 
     def __init__(self, source):
         super().__init__()
@@ -91,11 +91,11 @@ def awkward_ids():
 
 @pytest.fixture(scope="session")
 def reviewed(tmp_path_factory):
-    """Run 1 is last year's. Run 3 has overrides and is approved; run 2 came before them."""
+    """Return a book with three runs: last year's, a draft, and an approved run with overrides."""
     rows = simulated(IDS, range(2020, 2026), ["=north", "<i>south</i>"], 5000)
     rows += [("gone", year, 30_000, 9, "=north") for year in (2023, 2024)]
     rows += [("joiner", 2026, "", 4, "=north"), ("007", 2019, 250, 0, "=north")]
-    book = Book(tmp_path_factory.mktemp("reviewed"), rows)
+    book = ExportedBook(tmp_path_factory.mktemp("reviewed"), rows)
     rating = {"fixed_expense": 40, "variable_expense": 0.2, "max_increase": 0.1, "rebalance": True}
     same = {"portfolio": "<u>fleets</u> & co", "rating": rating}
     store = book.warehouse
@@ -111,9 +111,9 @@ def reviewed(tmp_path_factory):
 
 @pytest.fixture
 def once_free(tmp_path):
-    """Run 3 renews three contracts, of which one was charged 0, and another is now overridden."""
+    """Return a book whose run 3 renews three contracts: one was charged 0, one is overridden."""
     rows = [(f"C{x}", year, x, 1, "all") for x in (0, 1, 2) for year in (2023, 2024, 2025)]
-    book = Book(tmp_path, rows)
+    book = ExportedBook(tmp_path, rows)
     book.run(year=2025)
     decisions.override(book.warehouse, book.run(), "C1", rate=3, reason="Agreed", who="reviewer")
     book.run()
@@ -122,11 +122,11 @@ def once_free(tmp_path):
 
 @pytest.fixture(scope="session")
 def bare(tmp_path_factory):
-    """Quarterly and tiny. Run 1 has no settings; run 2, no rates; run 3, 120 segments."""
+    """Return a quarterly book of tiny rates. Run 1 is plain, 2 has no rates, 3 has 120 segments."""
     quarters = ["2025Q1", "2025Q2", "2025Q3"]
     rows = simulated([f"C{n}" for n in range(240)], quarters, [f"S{n}" for n in range(120)], 0.001)
     rows = [(c, p, loss * (n % 4 > 0), *rest) for n, (c, p, loss, *rest) in enumerate(rows)]
-    book = Book(tmp_path_factory.mktemp("bare"), rows)
+    book = ExportedBook(tmp_path_factory.mktemp("bare"), rows)
     plain = {"method": "buhlmann-straub", "backtest": False}
     book.run(None, model=plain, portfolio="plain")
     book.run(None, model={"principle": "kamps:100", "backtest": False}, portfolio="unrated")

@@ -15,8 +15,8 @@ def amount(text):
 
 
 @pytest.mark.parametrize("contract", ["007", "1E5", "A-1"])
-@pytest.mark.parametrize("title", ["Why it changed", "How it is made up"])
-def test_its_money_adds_up_to_the_charged_amount(reviewed, contract, title):
+@pytest.mark.parametrize("title", ["Why the price changed", "How the price is made up"])
+def test_each_table_of_the_brokers_page_adds_up_to_the_charged_amount(reviewed, contract, title):
     [(charged,)] = reviewed.sql(
         f"SELECT charged_amount FROM premiums WHERE run_id = 3 AND contract = '{contract}'"
     )
@@ -25,9 +25,9 @@ def test_its_money_adds_up_to_the_charged_amount(reviewed, contract, title):
     assert sum(amount(row[1]) for row in parts) == pytest.approx(charged, abs=len(parts) / 2)
 
 
-def test_it_has_nothing_of_other_contracts_or_of_the_review(reviewed, awkward_ids):
+def test_the_page_says_nothing_of_other_contracts_or_of_the_review(reviewed, awkward_ids):
     page = page_of(reviewed, "007")
-    assert [row[0] for row in page.tables["Its record"][1:]] == [
+    assert [row[0] for row in page.tables["Claims experience"][1:]] == [
         *map(str, range(2020, 2026)),
         "Total",
     ]
@@ -43,13 +43,13 @@ def test_users_text_stays_text_and_an_unapproved_price_says_so(reviewed):
     assert "Not approved" in page.text
 
 
-def test_new_business_has_no_record_and_a_lapsed_contract_no_price(reviewed):
+def test_new_business_has_no_experience_and_a_lapsed_contract_no_price(reviewed):
     text = explanation_text(reviewed.warehouse, 3, "joiner")
-    assert "no record of its own" in text
-    assert "Why it changed" not in text
-    with pytest.raises(InputError, match="has lapsed"):
+    assert "no usable claims experience" in text
+    assert "Why the price changed" not in text
+    with pytest.raises(InputError, match="shows it as lapsed"):
         explanation_text(reviewed.warehouse, 3, "gone")
 
 
-def test_it_gives_the_weight_that_an_override_set(reviewed):
-    assert "then counts its record for 25%" in page_of(reviewed, "1E5").text
+def test_the_page_gives_the_weight_that_an_override_set(reviewed):
+    assert "set the weight of its own experience to 25%" in page_of(reviewed, "1E5").text

@@ -69,7 +69,7 @@ def test_the_sql_command_prints_the_same_csv(capsys):
     assert csv_bytes(pl.DataFrame([row], schema=columns, orient="row")).decode() == expected
 
 
-def test_importing_it_loads_no_writer():
+def test_importing_csv_text_loads_no_heavy_library():
     code = "import sys, credcore_reports.csv_text; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, check=True, text=True

@@ -3,7 +3,7 @@ import pytest
 from credcore_reports.formats import CHANGE, COUNT, FIGURE, Style, round_numbers
 from credcore_reports.sections.method import principle_name
 
-RATE, MONEY = Style(1, elastic=True), Style(0, elastic=True, currency="USD")
+RATE, MONEY = Style(1, adaptive=True), Style(0, adaptive=True, currency="USD")
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pytest
 
 from credcore_reports.content import Chart, Column
-from credcore_reports.figures.svg import drawing
+from credcore_reports.figures.svg import lay_out
 from credcore_reports.formats import FIGURE
 
 
@@ -24,7 +24,7 @@ def test_the_figures_are_the_stored_ones(report, reviewed):
     assert shown == [(contract, f"{rate:,.0f}") for contract, rate in rates]
 
 
-def test_it_has_every_finding_and_reason(report, reviewed):
+def test_the_report_has_every_finding_and_reason(report, reviewed):
     texts = reviewed.sql(
         "SELECT message FROM findings_history WHERE run_id = 3 "
         "UNION SELECT text FROM decisions WHERE pricing_year = 2026"
@@ -38,7 +38,7 @@ def test_users_text_is_never_markup(report, awkward_ids):
     assert [text for text in awkward_ids if text not in report.text] == []
 
 
-def test_it_has_charts_and_refers_to_nothing_outside_itself(report):
+def test_the_report_has_charts_and_refers_to_nothing_outside_itself(report):
     assert sum(tag == "svg" for tag, _ in report.tags) >= 8
     places = [v for _, attrs in report.tags for k, v in attrs.items() if k in ("src", "href")]
     assert {place[1:] for place in places} == {a["id"] for _, a in report.tags if "id" in a}
@@ -71,7 +71,7 @@ def test_a_long_table_is_cut_but_keeps_its_total_and_says_so(bare):
 
 def bars(*values):
     rows = [{"place": place, "value": value} for place, value in enumerate(values)]
-    return drawing(Chart(rows, Column("place", ""), "", [Column("value", "", FIGURE)]))
+    return lay_out(Chart(rows, Column("place", ""), "", [Column("value", "", FIGURE)]))
 
 
 def test_bars_are_in_proportion_and_hang_below_zero_when_negative():

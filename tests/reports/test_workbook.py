@@ -17,7 +17,7 @@ def records(sheet):
 
 
 def table(sheet, title):
-    """The rows under a heading, by their first cell."""
+    """Return the rows under a table's title, keyed by their first cell."""
     rows = itertools.dropwhile(lambda row: row[0] != title, sheet.values)
     return {row[0]: row[1:] for row in itertools.takewhile(any, rows)}
 
@@ -30,6 +30,13 @@ def test_the_price_list_comes_first_and_the_summary_names_the_run(workbook):
     assert workbook["Price list"]["A2"].value == workbook["Summary"]["A3"].value
     assert workbook["Summary"]["A1"].value == "<u>fleets</u> & co: rates for 2026"
     assert workbook["Summary"]["A3"].value.startswith("Approved by <em>reviewer</em> (not verified")
+
+
+def test_a_column_that_was_retitled_on_the_pages_keeps_its_header_in_the_workbook(workbook):
+    headers = {"Backtest": {"Its standard error", "Priced", "Tenth of the exposure", "Counts"}}
+    headers |= {"Method": {"About", "Lesson", "On past exposure"}, "Data": {"As filed"}}
+    for sheet, wanted in headers.items():
+        assert wanted <= {value for row in workbook[sheet].values for value in row}
 
 
 def test_every_contract_has_its_stored_figures(workbook, reviewed):

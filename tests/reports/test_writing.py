@@ -19,22 +19,22 @@ def test_parquet_is_exactly_the_premiums_view(reviewed, awkward_ids):
     critical = reviewed.sql(
         "SELECT message FROM findings WHERE run_id = 3 AND severity = 'critical'"
     )
-    assert sorted(reviewed.heard) == sorted(f"Warning: {message}" for (message,) in critical)
+    assert sorted(reviewed.messages) == sorted(f"Warning: {message}" for (message,) in critical)
 
 
-def test_csv_has_the_same_figures_and_tells_of_the_ids_it_changed(reviewed):
+def test_csv_has_the_same_figures_and_warns_of_the_ids_it_escaped(reviewed):
     exact = pl.read_parquet(reviewed.export(3, ".parquet"))
     frame = pl.read_csv(reviewed.export(3, ".CSV"), schema_overrides=exact.schema).drop(
         "run_digest"
     )
     assert frame.drop("contract", "segment").equals(exact.drop("contract", "segment"))
     assert set(frame["contract"]) - set(exact["contract"]) == {"'=1+1", "'@SUM(A1)"}
-    assert "contract of 2 rows, such as =1+1" in reviewed.heard[0]
+    assert "contract of 2 rows, such as =1+1" in reviewed.messages[0]
 
 
 def test_exporting_another_run_than_the_approved_one_warns(reviewed):
     reviewed.export(2, ".parquet")
-    assert reviewed.heard[-2:] == [
+    assert reviewed.messages[-2:] == [
         "Warning: Run 3 is approved for this year, not run 2.",
         "Warning: The overrides that now stand are not those that run 2 applied.",
     ]
@@ -42,14 +42,14 @@ def test_exporting_another_run_than_the_approved_one_warns(reviewed):
 
 def test_exporting_a_run_with_no_rates_warns(bare):
     assert pl.read_csv(bare.export(2, ".csv"))["charged_rate"].null_count() == 240
-    assert "no rates" in bare.heard[0]
+    assert "no rates" in bare.messages[0]
 
 
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("out.pdf", "End it in .xlsx, .html, .csv, .parquet"),
-        ("out", "End it in"),
+        ("out.pdf", "no known format. Use .xlsx, .html, .csv, .parquet"),
+        ("out", "no known format. Use"),
         ("missing/out.csv", "There is no folder"),
         ("book.csv/out.csv", "There is no folder"),
         ("warehouse/out.csv", "inside the warehouse"),
@@ -59,7 +59,7 @@ def test_exporting_a_run_with_no_rates_warns(bare):
         ("x" * 300 + ".csv", "Cannot write"),
     ],
 )
-def test_a_bad_place_is_refused_and_nothing_changes(reviewed, name, message):
+def test_a_bad_destination_is_refused_and_nothing_changes(reviewed, name, message):
     def files():
         return {path: path.stat().st_size for path in reviewed.folder.rglob("*.*")}
 
@@ -127,7 +127,7 @@ def test_a_run_that_fails_verification_is_not_exported(once_free):
     assert not list(once_free.folder.glob("run-*"))
 
 
-def test_a_long_workbook_tells_how_far_it_is(reviewed, monkeypatch):
-    monkeypatch.setattr(sheets, "LONG", 10)
+def test_a_long_workbook_reports_its_progress(reviewed, monkeypatch):
+    monkeypatch.setattr(sheets, "PROGRESS_ROWS", 10)
     reviewed.export(3, ".xlsx")
-    assert "Writing Rates: 10 of 14 rows..." in reviewed.heard
+    assert "Writing Rates: 10 of 14 rows..." in reviewed.messages

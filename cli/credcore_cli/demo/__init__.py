@@ -18,18 +18,22 @@ from credcore_warehouse.storage.results import NoResultsError, published
 
 
 def prepare_demo(warehouse: Path | None) -> list[Path]:
-    """Write the files, unless they are there: the user may have edited them. Gives the settings."""
+    """Write the demo's data and settings, and return the paths of its two settings files.
+
+    A portfolio whose settings file exists is left alone, since the user may have edited it.
+    """
     folder = (warehouse / "demo-files" if warehouse else DEMO_FOLDER).absolute()
     results = warehouse or folder / DEFAULT_WAREHOUSE
     return [
-        _written(folder, results, "fleets.toml", fleets.simulate),
-        _written(folder / "property", results, "property.toml", buildings.simulate),
+        _write_portfolio(folder, results, "fleets.toml", fleets.simulate),
+        _write_portfolio(folder / "property", results, "property.toml", buildings.simulate),
     ]
 
 
-def _written(
+def _write_portfolio(
     folder: Path, results: Path, template: str, simulate: Callable[[], Sequence[pl.DataFrame]]
 ) -> Path:
+    """Write one portfolio's data and settings unless they exist, and return its settings file."""
     settings_file = folder / SETTINGS_FILE
     if settings_file.exists():
         return settings_file
@@ -47,9 +51,12 @@ def _written(
 
 
 def run_demo(
-    settings_file: Path, materialize: Callable[[RunSettings, str], int]
+    settings_file: Path, run_pipeline: Callable[[RunSettings, str], int]
 ) -> tuple[RunSettings, int]:
-    """Price the years that have no run yet, and approve all but the last. Gives the last run."""
+    """Price each of the three years that has no run yet, and approve all but the last year.
+
+    Return the settings and the id of the last year's run.
+    """
     settings = load_settings(settings_file)
     warehouse = warehouse_at(Path(settings.warehouse))
     try:
@@ -60,7 +67,7 @@ def run_demo(
     done = {run["pricing_year"]: run.id for run in reversed(runs)}
     for year in range(PRICING_YEAR - 2, PRICING_YEAR + 1):
         if year not in done:
-            done[year] = materialize(
+            done[year] = run_pipeline(
                 settings.model_copy(update={"year": year}), f"{settings.portfolio}, {year}: "
             )
             if year < PRICING_YEAR:

@@ -26,7 +26,10 @@ _PLACES = ("Bridge", "Court", "Field", "Gate", "Harbour", "Lane", "Mill", "Park"
 
 
 def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The policy-years and the claims. NumPy keeps this generator's draws the same for ever."""
+    """Return the policy-years and the claims.
+
+    NumPy's legacy `RandomState` gives the same draws in every release, so the demo never changes.
+    """
     random = np.random.RandomState(_SEED)
     policies = _policies(random)
     past = policies.filter(pl.col("Year") < PRICING_YEAR)
@@ -39,6 +42,7 @@ def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _policies(random: np.random.RandomState) -> pl.DataFrame:
+    """Return a row for each policy and year, with its factors and expected number of claims."""
     columns, risk = {}, random.gamma(3, 1 / 3, _CONTRACTS)
     for name, levels in _FACTORS.items():
         shares, effects = np.array(list(levels.values())).T
@@ -51,9 +55,8 @@ def _policies(random: np.random.RandomState) -> pl.DataFrame:
         pl.all(),
     )
     shape = (_CONTRACTS, len(YEARS))
-    size = random.lognormal(15.2, 0.9, (_CONTRACTS, 1)) * random.lognormal(0, 0.03, shape).cumprod(
-        1
-    )
+    size = random.lognormal(15.2, 0.9, (_CONTRACTS, 1))
+    size = size * random.lognormal(0, 0.03, shape).cumprod(axis=1)
     age = random.randint(1, 70, (_CONTRACTS, 1)) + YEARS - FIRST_YEAR
     drift = random.lognormal(0, 0.12, shape).cumprod(axis=1)
     expected = 1.6e-7 * size * risk[:, None] * drift * (0.75 + np.minimum(age, 50) / 100)

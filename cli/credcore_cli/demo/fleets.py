@@ -15,6 +15,8 @@ _LARGE_CLAIM_SHARE = 0.005
 
 @dataclass(frozen=True)
 class _Trade:
+    """A segment of the book: its share of the fleets, and their typical size and claims."""
+
     name: str
     share: float
     typical_vehicles: float
@@ -33,7 +35,10 @@ _TRADES = (
 
 
 def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The policy-years and the claims. NumPy keeps this generator's draws the same for ever."""
+    """Return the policy-years and the claims.
+
+    NumPy's legacy `RandomState` gives the same draws in every release, so the demo never changes.
+    """
     random = np.random.RandomState(_SEED)
     policies = _policies(random)
     claims = _claims(random, policies.filter(pl.col("Year") < PRICING_YEAR))
@@ -41,6 +46,7 @@ def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _policies(random: np.random.RandomState) -> pl.DataFrame:
+    """Return a row for each policy and year, with its exposure and true relative risk."""
     chosen = random.choice(len(_TRADES), _CONTRACTS, p=[trade.share for trade in _TRADES])
     trades = pl.DataFrame(_TRADES)[chosen]
     contract, year = in_force(random, _CONTRACTS)
@@ -49,9 +55,8 @@ def _policies(random: np.random.RandomState) -> pl.DataFrame:
     vehicles = size[:, None] * random.lognormal(0.01, 0.08, shape).cumprod(axis=1)
     spread = trades["risk_spread"].to_numpy()
     # A fleet's risk is mostly lasting, but drifts a little as its drivers change.
-    risk = random.gamma(spread**-2, spread**2)[:, None] * random.lognormal(0, 0.04, shape).cumprod(
-        1
-    )
+    risk = random.gamma(spread**-2, spread**2)[:, None]
+    risk = risk * random.lognormal(0, 0.04, shape).cumprod(axis=1)
 
     return trades[contract].select(
         "claims_per_vehicle",
@@ -65,6 +70,7 @@ def _policies(random: np.random.RandomState) -> pl.DataFrame:
 
 
 def _claims(random: np.random.RandomState, policies: pl.DataFrame) -> pl.DataFrame:
+    """Return the claims: a Poisson number of lognormal amounts, with a few Pareto injury claims."""
     expected = policies["Vehicle years"] * policies["claims_per_vehicle"] * policies["risk"]
     claims = policies[np.repeat(np.arange(policies.height), random.poisson(expected.to_numpy()))]
     count = claims.height

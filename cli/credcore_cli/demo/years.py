@@ -1,4 +1,4 @@
-"""The years of the demo's books, and who is insured in each."""
+"""What the demo's two books share: their years, joining and lapsing, and the layout of claims."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ _LAPSE_RATE = 0.06
 
 
 def in_force(random: np.random.RandomState, contracts: int) -> tuple[Indices, Indices]:
-    """The places of the contract and the year of each policy-year."""
+    """Simulate joining and lapsing, and return the contract and year index of each policy-year."""
     joins_later = random.random_sample(contracts) < 0.35
     first = np.sort(np.where(joins_later, random.choice(YEARS[1:], contracts), FIRST_YEAR))
     after_last = first + random.geometric(_LAPSE_RATE, contracts)
@@ -22,7 +22,7 @@ def in_force(random: np.random.RandomState, contracts: int) -> tuple[Indices, In
 def claim_list(
     random: np.random.RandomState, claims: pl.DataFrame, date: str, amount: Floats
 ) -> pl.DataFrame:
-    """Each claim with a day in its year, and a number in order of those."""
+    """Return the claims file, in which each claim has a random date in its year and a serial id."""
     day = pl.date("Year", 1, 1) + pl.duration(days=pl.lit(random.randint(0, 340, claims.height)))
     number = pl.format("C{}", pl.int_range(100_001, 100_001 + claims.height))
     return (

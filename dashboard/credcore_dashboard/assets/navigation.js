@@ -1,6 +1,6 @@
-// The few things that need no server: each turns a choice or a click into a link.
+// Client-side callbacks. Most of them turn a choice or a click into a new URL.
 (function () {
-  // What no longer applies once a wider choice has changed.
+  // For each picker, the query parameters that no longer apply once it has changed.
   const NARROWER = {
     portfolio: ["segment", "contract", "against", "finding", "rows", "principle", "method", "balance", "v", "h"],
     year: ["against", "finding"],
@@ -20,35 +20,35 @@
 
   window.dash_clientside = window.dash_clientside || {};
   window.dash_clientside.credcore = {
-    pick(_values, place) {
+    pick(_values, state) {
       const picked = trigger();
-      if (!picked || !place) return skip();
+      if (!picked || !state) return skip();
       const name = picked.id.picks;
-      if ((picked.value ?? null) === (place.query[name] ?? null)) return skip();
-      const query = new URLSearchParams(place.query);
+      if ((picked.value ?? null) === (state.query[name] ?? null)) return skip();
+      const query = new URLSearchParams(state.query);
       copyRows(window.location, query);
       [name, ...(NARROWER[name] || [])].forEach((key) => query.delete(key));
-      const chosen = place.opens[name]?.[picked.value] ?? (picked.value ? { [name]: picked.value } : {});
+      const chosen = state.opens[name]?.[picked.value] ?? (picked.value ? { [name]: picked.value } : {});
       Object.entries(chosen).forEach(([key, value]) => query.set(key, value));
-      const path = place.path === "/contract" && !query.has("contract") ? "/contracts" : place.path;
-      return `${place.root}${path}?${query}`;
+      const path = state.path === "/contract" && !query.has("contract") ? "/contracts" : state.path;
+      return `${state.root}${path}?${query}`;
     },
 
-    openContract(_clicks, place) {
+    openContract(_clicks, state) {
       const contract = trigger()?.value?.points?.[0]?.customdata;
       if (typeof contract !== "string") return skip();
-      const { portfolio, year, run, segment } = place.query;
+      const { portfolio, year, run, segment } = state.query;
       const query = { portfolio, year, run, ...(segment ? { segment } : {}), contract };
-      return `${place.root}/contract?${new URLSearchParams(query)}`;
+      return `${state.root}/contract?${new URLSearchParams(query)}`;
     },
 
-    // An override's form is at the foot of the page, and what became of it at the head.
+    // The override form is at the foot of the page, but the saved override is shown at the top.
     showDecision(decision) {
       if (decision?.showTop) window.scrollTo(0, 0);
     },
 
-    entitle(_page, place) {
-      document.title = place?.title ?? "credcore";
+    setTitle(_page, state) {
+      document.title = state?.title ?? "credcore";
     },
 
     // The grid's filters go in the URL, so that a shared link or the Back button finds them again.

@@ -1,1 +1,1 @@
-"""The pages. Each has a `layout`, from a view of one run to what is shown."""
+"""The dashboard's pages. Each has a function `layout`, which returns its components for a run."""

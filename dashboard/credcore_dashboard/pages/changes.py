@@ -1,7 +1,7 @@
-"""What moved between any two runs, and what was different about them."""
+"""The Changes page, which compares a run's prices with its prior rates or with another run's."""
 
 from credcore_dashboard.parts import Node, alert, card, empty, heading, panels, picker
-from credcore_dashboard.view import View, whole_number
+from credcore_dashboard.view import View, query_integer
 from credcore_reports.sections.changes import since_last_year, since_run
 from credcore_warehouse.queries.runs import Run, find_run
 
@@ -9,32 +9,34 @@ _PRIOR = "prior"
 
 
 def layout(view: View) -> list[Node]:
-    """By default against the prior rates, as the overview's change is."""
+    """Return the page. By default it compares with the prior rates, as the Overview page does."""
     others = {str(run.id): _label(run) for run in view.runs if run.id != view.run.id}
     has_prior = view.run["charged_total"] is not None and view.totals["renewed"]
     options = ({_PRIOR: view.baseline[0].upper() + view.baseline[1:]} if has_prior else {}) | others
     if has_prior and view.query.get("against", _PRIOR) == _PRIOR:
-        about = f"From {view.baseline} to run {_label(view.run)}. {view.rates_are}"
+        about = (
+            f"How prices change from {view.baseline} to run {_label(view.run)}. {view.rates_are}"
+        )
         choice = picker("against", "Compare with", options, _PRIOR)
         return [heading("Changes", about, choice), panels(view, since_last_year(view))]
     base = _base(view)
     choice = picker("against", "Compare with", options, str(base.id) if base else None)
     if base is None:
         advice = "Choose one above." if others else "Price another year, or run this one again."
-        about = f"Run {view.run.id} against another run."
+        about = f"This page compares the prices of run {view.run.id} with those of another run."
         return [
             heading("Changes", about, choice if others else None),
             card("Nothing to compare with", None, empty(f"There is no earlier run. {advice}")),
         ]
-    about = f"From run {_label(base)} to run {_label(view.run)}. {view.rates_are}"
-    caution = None
+    about = f"How prices change from run {_label(base)} to run {_label(view.run)}. {view.rates_are}"
+    warning = None
     if None in (base["charged_total"], view.run["charged_total"]):
-        caution = "One of the runs has no charged rates, so this page compares credibility rates."
+        warning = "One of the runs has no charged rates, so this page compares credibility rates."
     elif view.rates_are_modifiers and not base.shares_year(view.run):
-        caution = "Each year's modifiers are of that year's premium: this is no change in price."
+        warning = "These are not price changes, as each year's modifiers apply to its own premium."
     return [
         heading("Changes", about, choice),
-        alert(None, caution, "orange") if caution else None,
+        alert(None, warning, "orange") if warning else None,
         panels(view, since_run(view, base)),
     ]
 
@@ -45,10 +47,10 @@ def _label(run: Run) -> str:
 
 
 def _base(view: View) -> Run | None:
-    """The run asked for; or else last year's; or else the portfolio's previous one."""
+    """Return the run to compare with: the link's, or else last year's, or else the previous run."""
     run = view.run
     earlier = (r.id for r in view.runs if r["portfolio"] == run["portfolio"] and r.id < run.id)
-    base_id = None if view.query.get("against") == _PRIOR else whole_number(view.query, "against")
+    base_id = None if view.query.get("against") == _PRIOR else query_integer(view.query, "against")
     if base_id is None:
         base_id = run["prior_run_id"] or next(earlier, None)
     return None if base_id is None else find_run(view.results, base_id)

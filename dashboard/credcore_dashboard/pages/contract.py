@@ -1,4 +1,4 @@
-"""One contract: how its price came about, and the reviewer's decisions on it."""
+"""The page of one contract: how its price was reached, and the reviewers' decisions on it."""
 
 from dash import dcc, html
 
@@ -16,24 +16,19 @@ from credcore_warehouse.queries.review.contract import find_contract, unlikely_r
 
 
 def layout(view: View) -> list[Node]:
+    """Return the page of the contract that the link names."""
     if not (name := view.query.get("contract")):
         raise InputError("The link names no contract. Choose one on the Contracts page.")
     contract = find_contract(view.results, view.run, name)
     price = contract.price
     override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
-    caution = unlikely_rate(price, override["rate"]) if override else None
-    methods = chart(exploring.methods(contract.methods, view.column("premium")))
-    others = (
-        tables.causes,
-        tables.history,
-        tables.factors,
-        tables.claims,
-        tables.years,
-    )
+    warning = unlikely_rate(price, override["rate"]) if override else None
+    methods = chart(exploring.rates_by_method(contract.methods, view.column("premium")))
+    others = (tables.causes, tables.history, tables.factors, tables.claims, tables.years)
     return [
         _heading(view, price),
         _override_state(view, override) if override else None,
-        alert("Check the overriding rate", caution) if caution else None,
+        alert("Check the overriding rate", warning) if warning else None,
         panel(view, tables.headlines(view, price)),
         panels(
             view,
@@ -43,8 +38,9 @@ def layout(view: View) -> list[Node]:
         ),
         card(
             "Override",
-            f"It takes effect in the next run for {view.run['pricing_year']}. This run never "
-            "changes. A rate is charged as given; a z is blended and has expenses added.",
+            "Set this contract's rate, or its credibility z. The override takes effect in the next "
+            f"run for {view.run['pricing_year']}, and this run does not change. A rate is charged "
+            "exactly as given. A z replaces the model's, and expenses are then added.",
             deciding.override_form(view, override is not None and override["kind"] == "override"),
         ),
         panel(view, review.log(view, name), deciding.note_form()),
@@ -52,6 +48,7 @@ def layout(view: View) -> list[Node]:
 
 
 def _heading(view: View, price: Row) -> Node:
+    """Return the page's heading, with the contract's status badges and links."""
     groups = [price["segment"]] if "segment" in view.roles else []
     place = " › ".join([*groups, *(price["levels"] or ())])
     about = [
@@ -71,19 +68,16 @@ def _heading(view: View, price: Row) -> Node:
     jump = html.A("Override or add a note ↓", href="#override-value", className="jump")
     page = view.link("/download/explanation.html", contract=price["contract"])
     printable = html.A("Page for the broker", href=page, target="_blank", className="jump")
-    requote = dcc.Link(
-        "Quote with newer claims",
-        href=view.link("/quote", contract=price["contract"]),
-        className="jump",
-    )
-    links = [printable] * (price["charged_amount"] is not None) + [requote] * view.run[
-        "is_approved"
-    ]
+    quote = view.link("/quote", contract=price["contract"])
+    requote = dcc.Link("Quote with newer claims", href=quote, className="jump")
+    links: list[Node] = [printable] * (price["charged_amount"] is not None)
+    links += [requote] * view.run["is_approved"]
     title = " · ".join(filter(None, [price["contract"], price["name"]]))
     return heading(title, about, *badges, *links, jump)
 
 
 def _override_state(view: View, override: Row) -> Node:
+    """Return an alert that says whether the contract's latest override is pending or applied."""
     why = f"{override['reason']} ({review.signer(override)}, {moment(override['decided_at'])})"
     if override["kind"] == "withdrawal":
         return alert("Withdrawal pending: the next run drops the override", why, "orange")

@@ -1,4 +1,4 @@
-"""Every contract of a run, in a grid that the server searches, sorts, filters and pages."""
+"""The Contracts page: a grid of all the contracts, which the server searches, sorts and filters."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,47 +11,50 @@ from dash.exceptions import PreventUpdate
 
 from credcore import InputError
 from credcore.findings import counted
-from credcore_dashboard.grid import NUMBER_FILTERS, TEXT_FILTERS, asked_in, for_link, selection_of
-from credcore_dashboard.notices import explain
-from credcore_dashboard.parts import Node, alert, heading
-from credcore_dashboard.view import View, viewing, whole_number
-from credcore_reports.content import Column
-from credcore_reports.formats import shown
-from credcore_warehouse.queries.review.listing import (
-    TEXT_COLUMNS,
-    Selection,
-    contract_rows,
-    contract_totals,
-    outline,
+from credcore_dashboard.grid import (
+    NUMBER_FILTERS,
+    TEXT_FILTERS,
+    models_for_link,
+    models_from_link,
+    to_selection,
 )
+from credcore_dashboard.notices import error_text
+from credcore_dashboard.parts import Node, alert, heading
+from credcore_dashboard.view import View, open_view, query_integer
+from credcore_reports.content import Column
+from credcore_reports.formats import format_value
+from credcore_warehouse.queries.review import listing
 from credcore_warehouse.queries.review.portfolio import has_tariff, sets_level
 from credcore_warehouse.queries.runs import run_findings
 from credcore_warehouse.storage.layout import Warehouse
 
 PAGE_ROWS = 100
 _DOWNLOAD = "/download/contracts.csv"
-# Each column's least width.
+# Each column's minimum width, in pixels.
 _WIDTHS = {"contract": 120, "name": 170, "segment": 115, "status": 95, "renewal_exposure": 110}
 _WIDTHS |= {"prior_rate": 88, "charged_rate": 100, "change": 95, "charged_amount": 115}
 _WIDTHS |= {"premium": 118, "z": 118, "h_bar": 120, "modifier": 122, "tariff": 85, "exposure": 115}
 
 
 def _columns(view: View) -> list[Column]:
+    """Return the grid's columns, without those that do not apply to this run."""
     on_tariff = has_tariff(view.run) or sets_level(view.run["method"])
     hidden = ["h_bar"] if on_tariff else ["tariff", "modifier"]
     hidden.append("exposure" if view.rates_are_modifiers else "renewal_exposure")
     return view.columns(*(key for key in _WIDTHS if key not in hidden))
 
 
-def selection(view: View, asked: Mapping[str, Any]) -> Selection:
+def selection(view: View, models: Mapping[str, Any]) -> listing.Selection:
+    """Return the selection of rows that match the grid's filters and any finding in the link."""
     return replace(
-        selection_of(asked, {c.key: c.style for c in _columns(view)}),
-        finding=whole_number(view.query, "finding"),
+        to_selection(models, {c.key: c.style for c in _columns(view)}),
+        finding=query_integer(view.query, "finding"),
     )
 
 
 def _definition(name: str, title: str, width: int) -> dict[str, Any]:
-    is_text = name in TEXT_COLUMNS
+    """Return AG Grid's definition of one column."""
+    is_text = name in listing.TEXT_COLUMNS
     options = {"maxNumConditions": 1, "buttons": ["reset"], "inRangeInclusive": True}
     column = {
         "field": name,
@@ -65,27 +68,25 @@ def _definition(name: str, title: str, width: int) -> dict[str, Any]:
     if name == "contract":
         link = {"cellRenderer": "ContractLink", "suppressHeaderFilterButton": True}
         return column | link | {"pinned": "left", "width": width}
-    return (
-        column
-        if is_text
-        else column | {"type": "rightAligned", "sortingOrder": ["desc", "asc", None]}
-    )
+    numeric = {"type": "rightAligned", "sortingOrder": ["desc", "asc", None]}
+    return column if is_text else column | numeric
 
 
 def _definitions(view: View) -> list[dict[str, Any]]:
-    rows = outline(view.results, view.scope)
+    rows = listing.outline(view.results, view.scope)
     widths = _WIDTHS | {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
     return [
         # The page's heading gives the rates' unit.
-        _definition(c.key, c.title if c.style == view.scale.rate else c.heading, widths[c.key])
+        _definition(c.key, c.title if c.style == view.styles.rate else c.heading, widths[c.key])
         for c in _columns(view)
         if rows["has_prior_rates"] or c.key not in ("prior_rate", "change")
     ]
 
 
 def layout(view: View) -> list[Node]:
-    asked = asked_in(view.query)
-    filters, order = asked.get("filterModel") or {}, asked.get("sortModel") or []
+    """Return the page, with the grid's filters and sorting restored from the link."""
+    models = models_from_link(view.query)
+    filters, order = models.get("filterModel") or {}, models.get("sortModel") or []
     grid = dag.AgGrid(
         id="contracts",
         rowModelType="infinite",
@@ -123,9 +124,9 @@ def layout(view: View) -> list[Node]:
     download = html.A(
         dmc.Button("Download these rows", variant="default", tabIndex=-1),
         id="contracts-download",
-        href=_download(view, asked),
+        href=_download(view, models),
     )
-    about = f"{view.rates_are} Click a heading to sort, its icon to filter."
+    about = f"{view.rates_are} Click a column's heading to sort, or its icon to filter."
     return [
         heading("Contracts", about, search, download),
         _finding(view),
@@ -134,22 +135,27 @@ def layout(view: View) -> list[Node]:
     ]
 
 
-def _download(view: View, asked: Mapping[str, Any]) -> str:
-    return view.link(_DOWNLOAD, rows=for_link(asked), finding=view.query.get("finding"))
+def _download(view: View, models: Mapping[str, Any]) -> str:
+    """Return the link that downloads the rows that match the grid's filters."""
+    return view.link(_DOWNLOAD, rows=models_for_link(models), finding=view.query.get("finding"))
 
 
 def _finding(view: View) -> Node:
-    if (number := whole_number(view.query, "finding")) is None:
+    """Return an alert about the finding that the link restricts the grid to, if there is one."""
+    if (number := query_integer(view.query, "finding")) is None:
         return None
     found = (f for f in run_findings(view.results, view.run.id) if f["finding_number"] == number)
     if (finding := next(found, None)) is None:
         raise InputError(f"Run {view.run.id} has no finding {number}.")
-    title = f"Only the {counted(finding['contracts'] or 0, 'contract')} of this finding"
+    title = (
+        f"Showing the {counted(finding['contracts'] or 0, 'contract')} that this finding affects"
+    )
     back = dcc.Link("Show all contracts.", href=view.link("/contracts"))
     return alert(title, [finding["message"], " ", back], "orange")
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
+    """Add the callbacks that supply the grid's rows, and that keep its filters in the URL."""
     for function, source in (
         ("search", Input("search", "value")),
         ("keepRows", Input("contracts-download", "href")),
@@ -163,32 +169,32 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         Output("contracts-count", "children"),
         Output("contracts-download", "href"),
         Input("contracts", "getRowsRequest"),
-        State("place", "data"),
+        State("location", "data"),
     )
-    def fetch_rows(asked: dict[str, Any] | None, place: dict[str, Any]) -> tuple[Any, ...]:
-        if not asked:
+    def fetch_rows(models: dict[str, Any] | None, location: dict[str, Any]) -> tuple[Any, ...]:
+        if not models:
             raise PreventUpdate
         try:
-            with viewing(warehouse, place["query"]) as view:
-                return _block(view, asked)
+            with open_view(warehouse, location["query"]) as view:
+                return _block(view, models)
         except Exception as error:
-            # The grid asks for nothing more until it has had an answer.
-            return {"rowData": [], "rowCount": 0}, explain(error), no_update
+            # The grid would send no more requests if this one went unanswered.
+            return {"rowData": [], "rowCount": 0}, error_text(error), no_update
 
 
-def _block(view: View, asked: dict[str, Any]) -> tuple[Any, str, str]:
-    """A page of rows, a line that sums up all that match, and the link to download those."""
-    wanted, start = selection(view, asked), int(asked["startRow"])
-    found = contract_totals(view.results, view.scope, wanted)
-    rows = contract_rows(view.results, view.scope, wanted, start, start + PAGE_ROWS)
+def _block(view: View, models: dict[str, Any]) -> tuple[Any, str, str]:
+    """Return a page of rows, a sentence that totals all matching rows, and their download link."""
+    wanted, start = selection(view, models), int(models["startRow"])
+    found = listing.contract_totals(view.results, view.scope, wanted)
+    rows = listing.contract_rows(view.results, view.scope, wanted, start, start + PAGE_ROWS)
     columns = _columns(view)
     texts = [
-        {column.key: shown(row[column.key], column.style) for column in columns}
+        {column.key: format_value(row[column.key], column.style) for column in columns}
         | {"href": view.link("/contract", contract=row["contract"])}
         for row in rows.to_dicts()
     ]
     words = counted(found["contracts"], "contract") if texts else "No contract matches"
     if found["charged"] is not None:
-        words += f", charged {view.scale.amount(found['charged'])} in all"
+        words += f", charged {view.styles.amount(found['charged'])} in total"
     response = {"rowData": texts, "rowCount": found["contracts"]}
-    return response, f"{words}.", _download(view, asked)
+    return response, f"{words}.", _download(view, models)

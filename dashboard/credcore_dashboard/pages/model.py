@@ -1,9 +1,9 @@
-"""Whether the model can be trusted: its parameters, its rivals, its backtest and its weights."""
+"""The Model page: the fitted parameters, the benchmark methods, the backtest and the loading."""
 
 from credcore_dashboard.parts import Node, alert, card, chart, empty, heading, panels
 from credcore_dashboard.view import View
 from credcore_reports.content import Column
-from credcore_reports.figures.exploring import over_lambda
+from credcore_reports.figures.exploring import lambda_curve
 from credcore_reports.formats import CHANGE, FIGURE
 from credcore_reports.sections import backtest, method
 
@@ -11,22 +11,30 @@ _USUAL_LOADING = 0.1
 
 
 def layout(view: View) -> list[Node]:
-    whole = "The segment narrows only the structure parameters. The rest is for the whole run."
+    """Return the Model page."""
+    whole = (
+        "The segment filters only the parameters and large losses. The rest covers the whole run."
+    )
     return [
-        heading("Model", f"What run {view.run.id} learnt, and how well that predicts."),
+        heading("Model", f"The model that run {view.run.id} fitted, and how well it predicts."),
         alert(None, whole, "brand") if view.segment else None,
-        panels(view, [*method.tables(view), *backtest.tables(view)], *_principle(view)),
+        panels(
+            view, [*method.method_tables(view), *backtest.backtest_tables(view)], *_principle(view)
+        ),
     ]
 
 
 def _principle(view: View) -> list[Node]:
+    """Return the charts of the safety loading and of the effective number of cells against λ."""
     if (curve := view.rows("loading_curve").sort("parameter")).is_empty():
-        return [card("Loading over λ", None, empty("These losses have no spread to load for."))]
+        return [
+            card("Safety loading by λ", None, empty("The losses do not vary, so none applies."))
+        ]
     family, _, parameter = view.run["principle"].partition(":")
     drawn = curve["family"][0]
     in_use = float(parameter) if family == drawn else None
     other = "" if family == drawn else " This run uses another principle."
-    # Beyond a few times the loading in use, the curve is of no use and would flatten the rest.
+    # The chart stops at three times the loading in use, or its steep end would flatten the rest.
     used = curve.filter(parameter=in_use or 0)["loading"]
     top = 3 * (next(iter(used), None) or view.run["asked_loading"] or _USUAL_LOADING)
     curve = curve.head(max(2, int((curve["loading"] <= top).sum()) + 1))
@@ -34,13 +42,14 @@ def _principle(view: View) -> list[Node]:
     cells = Column("effective_cells", "Effective number of cells", FIGURE)
     return [
         card(
-            "Loading over λ",
-            f"What the {drawn} principle adds to the pooled portfolio at each λ.{other}",
-            chart(over_lambda(curve, loading, in_use, top)),
+            "Safety loading by λ",
+            f"The loading that the {drawn} principle gives the whole portfolio at each λ.{other}",
+            chart(lambda_curve(curve, loading, in_use, top)),
         ),
         card(
             "Concentration of the weights",
-            "Where this curve falls steeply, a few large losses take over the price.",
-            chart(over_lambda(curve, cells, in_use)),
+            "The effective number of cells (contract-periods) at each λ. Where it falls steeply, a "
+            "few large losses dominate the price.",
+            chart(lambda_curve(curve, cells, in_use)),
         ),
     ]

@@ -1,16 +1,17 @@
-"""The rating factors: what each level multiplies the rate by, and how well that fits."""
+"""The Tariff page: the relativities of each rating factor, and how well they fit."""
 
 from credcore_dashboard.parts import Node, card, empty, heading, panels
 from credcore_dashboard.view import View
 from credcore_reports.sections import tariff
 
-_NONE = (
-    "This run has no rating factors or manual rate. Name them under [experience] to rate by them."
-)
+_NONE = "This run has no rating factors or manual rate. Set them in [experience] to get a tariff."
 
 
 def layout(view: View) -> list[Node]:
-    about = f"What each contract is expected to cost before its own experience. {view.rates_are}"
-    tables = tariff.tables(view)
+    """Return the Tariff page."""
+    about = (
+        f"The rating table that gives expected losses before experience rating. {view.rates_are}"
+    )
+    tables = tariff.tariff_tables(view)
     shown = panels(view, tables) if tables else card("No tariff", None, empty(_NONE))
     return [heading("Tariff", about), shown]

@@ -1,4 +1,7 @@
-"""Another principle or method, tried on a run's stored cells. The URL holds what is tried."""
+"""The What if page, which reprices a run's stored experience under another principle or method.
+
+The model to try is held in the URL, so that a what-if can be shared as a link.
+"""
 
 from functools import partial
 from typing import Any
@@ -9,38 +12,39 @@ from flask import copy_current_request_context
 
 from credcore.methods import METHODS, ModelSpec
 from credcore.principles import FAMILIES
-from credcore_dashboard.pages.what_if_result import outcome
+from credcore_dashboard.jobs import JobQueue
+from credcore_dashboard.pages.what_if_result import result_components
 from credcore_dashboard.parts import Node, alert, card, empty, heading
-from credcore_dashboard.trials import Trials
-from credcore_dashboard.view import Query, View, address, viewing
+from credcore_dashboard.view import Query, View, open_view, page_url
 from credcore_warehouse.queries.review.repricing import Progress, stored_spec, varied_spec
 from credcore_warehouse.storage.layout import Warehouse
 
 _CUSTOM = "custom"
-_ASKED = ("method", "principle", "balance", "v", "h")
+_MODEL_KEYS = ("method", "principle", "balance", "v", "h")
 _FIELDS = ("family", "given", "number", "v", "h", "method")
 
 
-def _asked(view: View) -> dict[str, str]:
-    """The link's model, with the run's own for whatever the link leaves out."""
+def _model_choices(view: View) -> dict[str, str]:
+    """Return the model that the link describes, with the run's settings for any that it omits."""
     stored = stored_spec(view.run)
     own = {"method": stored.method, "balance": str(stored.balance).lower(), "v": "x", "h": "1"}
     if isinstance(stored.principle, dict):
         own |= {"principle": _CUSTOM, **stored.principle}
     else:
         own["principle"] = str(stored.principle)
-    return own | {key: view.query[key] for key in _ASKED if key in view.query}
+    return own | {key: view.query[key] for key in _MODEL_KEYS if key in view.query}
 
 
 def _spec(view: View) -> ModelSpec:
-    asked = _asked(view)
-    formulas = {"v": asked["v"], "h": asked["h"]}
-    principle = formulas if asked["principle"] == _CUSTOM else asked["principle"]
-    return varied_spec(view.run, asked["method"], principle, asked["balance"] == "true")
+    """Return the specification of the model that the link describes."""
+    choices = _model_choices(view)
+    formulas = {"v": choices["v"], "h": choices["h"]}
+    principle = formulas if choices["principle"] == _CUSTOM else choices["principle"]
+    return varied_spec(view.run, choices["method"], principle, choices["balance"] == "true")
 
 
-def _ways(family: str) -> list[dict[str, str]]:
-    """How the family's parameter can be given: as itself, or by what it should achieve."""
+def _parameter_options(family: str) -> list[dict[str, str]]:
+    """Return the options for setting a principle's parameter: by a target, or directly."""
     if family not in FAMILIES or not (symbol := FAMILIES[family].symbol):
         return []
     target = FAMILIES[family].target
@@ -49,47 +53,43 @@ def _ways(family: str) -> list[dict[str, str]]:
 
 
 def layout(view: View) -> list[Node]:
+    """Return the page. If the link describes a model, the page starts to compute it."""
     about = (
-        f"Price the cells of run {view.run.id} under another principle or method. Its adjustments "
-        "stay as they are, and nothing is saved."
+        f"Reprice the experience of run {view.run.id} under another premium principle or method. "
+        "The run's adjustments and rating steps still apply, and nothing is saved."
     )
-    is_asked = any(key in view.query for key in _ASKED)
-    start = empty("Change the model above, and press Compute to see the rates and the margin move.")
+    has_model = any(key in view.query for key in _MODEL_KEYS)
+    start = empty("Choose a model above, and press Compute to see its effect on rates and margin.")
     return [
         heading("What if", about),
-        card("The model to try", None, *_form(_asked(view))),
-        html.Div(_progress("Starting", 0) if is_asked else start, id="what-if-result"),
-        dcc.Interval(id="what-if-poll", interval=100, max_intervals=int(is_asked)),
+        card("The model to try", None, *_form(_model_choices(view))),
+        html.Div(_progress("Starting", 0) if has_model else start, id="what-if-result"),
+        dcc.Interval(id="what-if-poll", interval=100, max_intervals=int(has_model)),
     ]
 
 
-def _form(asked: Query) -> list[Node]:
-    family, _, argument = (part.strip() for part in asked["principle"].lower().partition(":"))
+def _form(choices: Query) -> list[Node]:
+    """Return the form that chooses the model, filled in from `choices`."""
+    family, _, argument = (part.strip() for part in choices["principle"].lower().partition(":"))
     given, _, number = (part.strip() for part in argument.rpartition("="))
     select = partial(dmc.Select, allowDeselect=False, maxDropdownHeight=320)
+    given, balance = given or "parameter", choices["balance"] == "true"
     parameter = [
-        select(
-            id="try-given", label="Set by", data=_ways(family), value=given or "parameter", w=120
-        ),
+        select(id="try-given", label="Set by", data=_parameter_options(family), value=given, w=120),
         dmc.TextInput(
             id="try-number", label="Value", value=number, placeholder="0.08 is 8%", w=130
         ),
     ]
     formulas = [
-        dmc.TextInput(id=f"try-{name}", label=f"{name}(x)", value=asked[name], w=150)
+        dmc.TextInput(id=f"try-{name}", label=f"{name}(x)", value=choices[name], w=150)
         for name in ("v", "h")
     ]
     fields = [
         select(id="try-family", label="Principle", data=[*FAMILIES, _CUSTOM], value=family, w=180),
         dmc.Group(parameter, id="try-parameter", display="none"),
         dmc.Group(formulas, id="try-formulas", display="none"),
-        select(id="try-method", label="Method", data=list(METHODS), value=asked["method"], w=190),
-        dmc.Checkbox(
-            id="try-balance",
-            label="Balance to the loading",
-            checked=asked["balance"] == "true",
-            mb=8,
-        ),
+        select(id="try-method", label="Method", data=list(METHODS), value=choices["method"], w=190),
+        dmc.Checkbox(id="try-balance", label="Balance to the loading", checked=balance, mb=8),
         dmc.Button("Compute", id="try-compute", ml="auto"),
     ]
     return [dmc.Group(fields, align="end"), html.P(id="try-about", className="about")]
@@ -100,7 +100,8 @@ def _progress(step: str, share: float) -> Node:
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    trials: Trials[list[Node]] = Trials()
+    """Add the callbacks that adapt the form, submit it, and poll for the result."""
+    jobs: JobQueue[list[Node]] = JobQueue()
 
     @app.callback(
         Output("try-given", "data"),
@@ -113,8 +114,8 @@ def register(app: Dash, warehouse: Warehouse) -> None:
         State("try-given", "value"),
     )
     def adapt_form(family: str, method: str, given: str | None) -> tuple[Any, ...]:
-        ways = _ways(family)
-        values = [way["value"] for way in ways]
+        options = _parameter_options(family)
+        values = [option["value"] for option in options]
         custom = "The mean of v(x), weighted by h(x), where x is the loss per unit of exposure."
         about = [
             html.B(f"{family}: "),
@@ -122,46 +123,48 @@ def register(app: Dash, warehouse: Warehouse) -> None:
             html.B(f" {method}: "),
             METHODS[method].summary if method in METHODS else "",
         ]
-        shown = ["flex" if wanted else "none" for wanted in (ways, family == _CUSTOM)]
-        return ways, given if given in values else next(iter(values), None), *shown, about
+        shown = ["flex" if wanted else "none" for wanted in (options, family == _CUSTOM)]
+        return options, given if given in values else next(iter(values), None), *shown, about
 
     @app.callback(
         Output("url", "href", allow_duplicate=True),
         Input("try-compute", "n_clicks"),
         Input("try-number", "n_submit"),
         State("try-balance", "checked"),
-        State("place", "data"),
+        State("location", "data"),
         *(State(f"try-{name}", "value") for name in _FIELDS),
         prevent_initial_call=True,
     )
-    def ask(clicks: int, enters: int, balance: bool, place: dict[str, Any], *typed: str) -> Any:
+    def submit(
+        clicks: int, enters: int, balance: bool, location: dict[str, Any], *typed: str
+    ) -> Any:
         if not (clicks or enters):
             return no_update
         family, given, number, v, h, method = typed
-        query = {key: value for key, value in place["query"].items() if key not in _ASKED}
+        query = {key: value for key, value in location["query"].items() if key not in _MODEL_KEYS}
         query |= {"method": method, "principle": family, "balance": str(bool(balance)).lower()}
         if family == _CUSTOM:
-            # A blank would drop out of the link, and so become the run's own formula unnoticed.
+            # An empty value would drop out of the link, and silently become the run's formula.
             query |= {"v": v or " ", "h": h or " "}
-        elif _ways(family):
+        elif _parameter_options(family):
             query["principle"] += f":{'' if given == 'parameter' else f'{given}='}{number.strip()}"
-        return address("/what-if", query)
+        return page_url("/what-if", query)
 
     @app.callback(
         Output("what-if-result", "children"),
         Output("what-if-poll", "max_intervals"),
         Input("what-if-poll", "n_intervals"),
-        State("place", "data"),
+        State("location", "data"),
         prevent_initial_call=True,
     )
-    def follow(polls: int, place: dict[str, Any]) -> tuple[Node, Any]:
+    def poll(polls: int, location: dict[str, Any]) -> tuple[Node, Any]:
         @copy_current_request_context  # for the prefix of its links
         def work(progress: Progress) -> list[Node]:
-            with viewing(warehouse, place["query"]) as view:
-                return outcome(view, _spec(view), progress)
+            with open_view(warehouse, location["query"]) as view:
+                return result_components(view, _spec(view), progress)
 
-        trial = trials.follow(address("", place["query"]), work, wait=0.5)
-        if not trial.finished.is_set():
-            # One more poll is allowed only now, so that a slow answer is never overtaken.
-            return _progress(trial.step, trial.share), polls + 1
-        return trial.outcome or alert("This model cannot be priced", trial.failure), no_update
+        job = jobs.poll(page_url("", location["query"]), work, wait=0.5)
+        if not job.finished.is_set():
+            # The next poll is allowed only now, so that responses cannot arrive out of order.
+            return _progress(job.step, job.share), polls + 1
+        return job.outcome or alert("This model cannot be priced", job.failure), no_update

@@ -1,4 +1,4 @@
-"""A what-if's rates and margin beside the stored ones, and the settings to make them real."""
+"""The result of a what-if: its rates and margin beside the run's, and the settings to adopt it."""
 
 from dataclasses import replace
 
@@ -10,11 +10,11 @@ from credcore.principles import FAMILIES
 from credcore.rating import Rated
 from credcore_dashboard.parts import Node, card, chart, panel, panels, sample_note
 from credcore_dashboard.view import View
-from credcore_reports.content import Fact, Table, facts
+from credcore_reports.content import KeyFigure, Table, key_figures
 from credcore_reports.figures.exploring import beyond_axes, one_against_another
 from credcore_reports.formats import CHANGE, FACTOR, FIGURE, SHARE, Style
 from credcore_reports.sections import review
-from credcore_reports.sections.changes import Comparison, price_moves
+from credcore_reports.sections.changes import Comparison, price_change_tables
 from credcore_reports.sections.method import principle_name
 from credcore_warehouse.queries.review.changes import Changes, compare_premiums
 from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_spec
@@ -23,7 +23,8 @@ from credcore_warehouse.queries.what_if import charged
 from credcore_warehouse.settings.reference import toml_value
 
 
-def outcome(view: View, spec: ModelSpec, progress: Progress) -> list[Node]:
+def result_components(view: View, spec: ModelSpec, progress: Progress) -> list[Node]:
+    """Reprice the run under `spec`, and return components that compare the old and new prices."""
     repriced = reprice(view.results, view.run, spec, progress)
     progress("Comparing with the stored run", 0.92)
     rated = charged(view.results, view.run, repriced.priced.premiums)
@@ -34,20 +35,23 @@ def outcome(view: View, spec: ModelSpec, progress: Progress) -> list[Node]:
         key=lambda f: (f["severity"] != "critical", f["severity"] == "note", -abs(f["amount"] or 0))
     )
     return [
-        panel(view, _charges(view, rated, changes)),
-        panel(view, _headlines(view, repriced, points)),
-        panel(view, review.findings(view, findings, "Under this model")) if findings else None,
+        panel(view, _charged_figures(view, rated, changes)),
+        panel(view, _credibility_figures(view, repriced, points)),
+        panel(view, review.findings(view, findings, "Findings under this model"))
+        if findings
+        else None,
         _scatter(view, points, changes),
-        panels(view, price_moves(Comparison(view, changes, "Stored", "What if"))),
+        panels(view, price_change_tables(Comparison(view, changes, "Stored run", "What if"))),
         card(
-            "To make it real",
-            "Set these lines in credcore.toml and run again.",
+            "To adopt this model",
+            "Put these lines in credcore.toml, and run credcore again.",
             html.Pre(toml_lines(view.run, spec), id="what-if-toml"),
         ),
     ]
 
 
 def toml_lines(run: Run, spec: ModelSpec) -> str:
+    """Return the lines of credcore.toml that would make a run use the model `spec`."""
     model = {"method": spec.method, "principle": spec.principle, "balance": spec.balance}
     lines = [f"{name} = {toml_value(value)}" for name, value in {**model, **spec.options}.items()]
     for option in stored_spec(run).options:
@@ -58,64 +62,59 @@ def toml_lines(run: Run, spec: ModelSpec) -> str:
     return "\n".join(["[model]", *lines])
 
 
-def _beside(name: str, tried: float | None, stored: float | None, style: Style) -> Fact:
-    return name, tried, style, f"Stored: {style(stored)}."
+def _with_stored(name: str, tried: float | None, stored: float | None, style: Style) -> KeyFigure:
+    """Return a what-if figure as a key figure, with the run's stored value as its remark."""
+    return name, tried, style, f"Stored run: {style(stored)}."
 
 
-def _charges(view: View, rated: Rated, changes: Changes) -> Table:
-    """After the run's own expenses, overrides, caps and minimum."""
+def _charged_figures(view: View, rated: Rated, changes: Changes) -> Table:
+    """Return the key figures of the charged rates, after the run's own rating steps."""
     if rated.adequacy is None:
         return Table("Charged rates", empty="This model gives no rates to charge.")
     tried = vars(rated.adequacy)
     if view.segment:
         tried = next(iter(rated.adequacy.segments.filter(segment=view.segment).to_dicts()), {})
-    stored, amount = vars(view.adequacy) if view.adequacy else {}, view.scale.amount
+    stored, amount = vars(view.adequacy) if view.adequacy else {}, view.styles.amount
     figures = {
         "expected_loss_ratio": ("Expected loss ratio", SHARE),
         "margin": ("Margin", amount.change),
         "charged_amount": ("Charged total", amount),
     }
     lines = [
-        _beside(name, tried.get(key), stored.get(key), style)
+        _with_stored(name, tried.get(key), stored.get(key), style)
         for key, (name, style) in figures.items()
     ]
     if changes.measure == "charged_rate":
-        steps = "With the run's own expenses, overrides, caps and minimum."
+        steps = "After the run's expenses, overrides, rate caps and minimum premium."
         lines.append(("Change in charged rates", changes.totals["change"], CHANGE, steps))
-    return facts("Charged rates", lines)
+    return key_figures("Charged rates", lines)
 
 
-def _headlines(view: View, repriced: Repriced, points: pl.DataFrame) -> Table:
+def _credibility_figures(view: View, repriced: Repriced, points: pl.DataFrame) -> Table:
+    """Return the key figures of the credibility rates: their change, loading and mean z."""
     stored, priced = view.rows("method_totals").filter("chosen").to_dicts()[0], repriced.priced
     whole = ", whole run" if view.segment else ""
-    lines: list[Fact] = [
-        (
-            "Change in credibility rates",
-            points["change"].first(),
-            CHANGE,
-            "Before expenses and caps.",
-        ),
-        _beside(
-            f"Safety loading{whole}", priced.achieved_loading, stored["achieved_loading"], CHANGE
-        ),
-        _beside(f"Mean credibility z{whole}", priced.mean_z, stored["mean_z"], FACTOR),
+    change, loading = points["change"].first(), priced.achieved_loading
+    lines: list[KeyFigure] = [
+        ("Change in credibility rates", change, CHANGE, "Before expenses and rate caps."),
+        _with_stored(f"Safety loading{whole}", loading, stored["achieved_loading"], CHANGE),
+        _with_stored(f"Mean credibility z{whole}", priced.mean_z, stored["mean_z"], FACTOR),
     ]
     family, _, parameter = repriced.principle.partition(":")
     if family in FAMILIES and parameter:
-        was = f"Stored: {principle_name(stored['principle'])}."
+        was = f"Stored run: {principle_name(stored['principle'])}."
         lines.append((f"{FAMILIES[family].symbol} of {family}", float(parameter), FIGURE, was))
-    return facts("What if", lines)
+    return key_figures("What if", lines)
 
 
 def _scatter(view: View, points: pl.DataFrame, changes: Changes) -> Node:
+    """Return a chart of each contract's credibility rate in the what-if against that in the run."""
     if points.is_empty():
         return None
     rate = view.column("premium")
-    stored, tried = (
-        replace(rate, key="stored", title="Stored"),
-        replace(rate, key="tried", title="What if"),
-    )
+    stored = replace(rate, key="stored", title="Stored run")
+    tried = replace(rate, key="tried", title="What if")
     figure = one_against_another(points, stored, tried, "No change")
     notes = sample_note(points.height, changes.totals["renewed"]) + beyond_axes(figure)
-    about = f"Contracts in force. Click a point to open it.{notes}"
+    about = f"Each point is a contract in force. Click a point to open its page.{notes}"
     return card(f"Each contract's {rate.title.lower()}", about, chart(figure, opens="what-if"))

@@ -1,1 +1,1 @@
-"""Drawing charts: as Plotly figures for the dashboard, and as SVG for pages that are printed."""
+"""Chart rendering: Plotly figures for the dashboard, SVG for the report, and Excel charts."""

@@ -1,4 +1,4 @@
-"""Charts of a workbook's own. Their figures go on a hidden sheet, which comes last."""
+"""Native Excel charts for the workbook. Their data is kept on a hidden last sheet."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,22 +12,24 @@ _SHEET = "Chart data"
 
 
 class Charts:
+    """Creates a workbook's charts, and collects their data until `write_data` is called."""
+
     def __init__(self, workbook: Any, write: Callable[[Any, int, int, Styled], None]) -> None:
         self._workbook, self._write = workbook, write
         self._rows: list[Sequence[Any]] = []
 
-    def drawn(self, chart: Chart) -> Any:
-        labels = {"categories": self._stored(chart.labels), "categories_data": chart.labels}
+    def create(self, chart: Chart) -> Any:
+        """Return the chart as an XlsxWriter chart, which the caller inserts in a sheet."""
+        labels = {"categories": self._store_row(chart.labels), "categories_data": chart.labels}
 
-        def add(to: Any, name: str, values: Sequence[Any], **look: Any) -> None:
-            figures = {"values": self._stored(values), "values_data": list(values)}
-            to.add_series({"name": name, **labels, **figures, **look})
+        def add(to: Any, name: str, values: Sequence[Any], **preset: Any) -> None:
+            figures = {"values": self._store_row(values), "values_data": list(values)}
+            to.add_series({"name": name, **labels, **figures, **preset})
 
-        lines = (
-            self._workbook.add_chart({"type": "line"}) if chart.lines or chart.floating else None
-        )
-        if lines and chart.floating:
-            # Excel fills the gap between two lines with a bar, which may cross 0.
+        has_lines = chart.lines or chart.is_waterfall
+        lines = self._workbook.add_chart({"type": "line"}) if has_lines else None
+        if lines and chart.is_waterfall:
+            # Up-down bars between two invisible lines can cross 0, which stacked bars cannot.
             bases = [row["base"] for row in chart.rows]
             ends = [row["base"] + row["value"].value for row in chart.rows]
             for name, values in (("From", bases), ("To", ends)):
@@ -35,7 +37,7 @@ class Charts:
             lines.set_up_down_bars(
                 {"up": {"fill": {"color": BLUE}}, "down": {"fill": {"color": ORANGE}}}
             )
-            return _finished(lines, chart)
+            return _finish(lines, chart)
         colours = iter(PALETTE)
         bars = self._workbook.add_chart({"type": "column"}) if chart.bars else None
         for column in chart.bars:
@@ -46,37 +48,39 @@ class Charts:
             add(lines, column.title, chart.values(column), line=colour, marker=marker)
         if bars and lines:
             bars.combine(lines)
-        return _finished(bars or lines, chart)
+        return _finish(bars or lines, chart)
 
     def write_data(self) -> None:
+        """Write the data of all the charts to the hidden sheet. Call it after the other sheets."""
         if self._rows:
             sheet = self._workbook.add_worksheet(_SHEET)
             sheet.hide()
             for row, values in enumerate(self._rows):
-                for place, value in enumerate(values):
-                    self._write(sheet, row, place, Styled(value, None))
+                for index, value in enumerate(values):
+                    self._write(sheet, row, index, Styled(value, None))
 
-    def _stored(self, values: Sequence[Any]) -> list[Any]:
+    def _store_row(self, values: Sequence[Any]) -> list[Any]:
+        """Keep the values as the next row of the hidden sheet, and return that row's range."""
         self._rows.append(values)
         return [_SHEET, len(self._rows) - 1, 0, len(self._rows) - 1, len(values) - 1]
 
 
-def _finished(drawn: Any, chart: Chart) -> Any:
-    drawn.set_title({"none": True})
-    has_legend = not chart.floating and len(chart.bars) + len(chart.lines) > 1
-    drawn.set_legend({"position": "top"} if has_legend else {"none": True})
-    drawn.set_size({"width": 680, "height": HEIGHT * 4 // 3})
-    drawn.set_x_axis(
-        {"name": None if chart.floating else chart.across.title, "label_position": "low"}
+def _finish(excel_chart: Any, chart: Chart) -> Any:
+    """Set the legend, size and axes of the XlsxWriter chart, and return it."""
+    excel_chart.set_title({"none": True})
+    has_legend = not chart.is_waterfall and len(chart.bars) + len(chart.lines) > 1
+    excel_chart.set_legend({"position": "top"} if has_legend else {"none": True})
+    excel_chart.set_size({"width": 680, "height": HEIGHT * 4 // 3})
+    excel_chart.set_x_axis(
+        {"name": None if chart.is_waterfall else chart.x.title, "label_position": "low"}
     )
     grid = {"visible": True, "line": {"color": "#dde3ea"}}
-    code = (
-        "0%"
-        if chart.style.percent
-        else "#,##0"
-        if chart.style.decimals == 0 and chart.floating
-        else "General"
-    )
-    up = {"name": with_unit(chart.up, chart.style), "num_format": code, "line": {"color": GREY}}
-    drawn.set_y_axis(up | {"major_gridlines": grid})
-    return drawn
+    is_whole = chart.style.decimals == 0 and chart.is_waterfall
+    code = "0%" if chart.style.percent else "#,##0" if is_whole else "General"
+    up = {
+        "name": with_unit(chart.y_title, chart.style),
+        "num_format": code,
+        "line": {"color": GREY},
+    }
+    excel_chart.set_y_axis(up | {"major_gridlines": grid})
+    return excel_chart

@@ -1,4 +1,4 @@
-"""Figures that need a pointer, and so are only in the dashboard. A point opens its contract."""
+"""Interactive Plotly figures, which only the dashboard shows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,21 +6,9 @@ from typing import Any
 import polars as pl
 
 from credcore_reports.content import Column
-from credcore_reports.figures.plots import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALE,
-    PALETTE,
-    Figure,
-    Trace,
-    axis,
-    figure,
-    literal,
-    rule,
-    trace,
-)
-from credcore_reports.formats import FIGURE, Style, shown
+from credcore_reports.figures import plots
+from credcore_reports.figures.plots import Figure, Trace, axis, escape_markup, figure, trace
+from credcore_reports.formats import FIGURE, Style, format_value
 
 _BY_Z = {
     "colorscale": [[0, "#9fd3f2"], [0.5, "#2b8cc4"], [1, "#08284a"]],
@@ -31,28 +19,36 @@ _BY_Z = {
 
 
 def one_against_another(
-    rows: pl.DataFrame, x: Column, y: Column, equal: str, told: Sequence[Column] = ()
+    rows: pl.DataFrame, x: Column, y: Column, diagonal: str, hover_columns: Sequence[Column] = ()
 ) -> Figure:
-    """Two rates of each contract, and the line where they are `equal`."""
-    marker = _BY_Z | {"color": rows["z"].to_list()} if "z" in rows else {"color": BLUE}
-    points = _points(rows, x, y, told, marker, rows.height)
+    """Return a scatter plot of two rates of each contract, with the line y = x.
+
+    That line is labelled `diagonal`. The points are coloured by z if the rows have it.
+    """
+    marker = _BY_Z | {"color": rows["z"].to_list()} if "z" in rows else {"color": plots.BLUE}
+    points = _points(rows, x, y, hover_columns, marker, rows.height)
     drawn = pl.DataFrame({"x": points["x"], "y": points["y"]})
-    across = _range(drawn["x"])
-    up = _range(drawn.filter(pl.col("x") <= across[1])["y"])
-    ends = [across[0], max(across[1], *points["x"])]
-    line = {"color": GREY, "width": 1.3, "dash": "dash"}
-    traces = [points, trace("scatter", ends, ends, mode="lines", name=equal, line=line)]
-    axes = axis(x.title, x.style, range=across), axis(y.title, y.style, range=up)
+    xs = _range(drawn["x"])
+    ys = _range(drawn.filter(pl.col("x") <= xs[1])["y"])
+    ends = [xs[0], max(xs[1], *points["x"])]
+    line = {"color": plots.GREY, "width": 1.3, "dash": "dash"}
+    traces = [points, trace("scatter", ends, ends, mode="lines", name=diagonal, line=line)]
+    axes = axis(x.title, x.style, range=xs), axis(y.title, y.style, range=ys)
     return figure(traces, *axes, 360)
 
 
 def credibility_by_exposure(rows: pl.DataFrame, exposure: Column, z: Column) -> Figure:
-    """Coloured by segment, if the palette has a colour for each."""
+    """Return a scatter plot of each contract's credibility z against its exposure.
+
+    The points are coloured by segment, unless there are more segments than colours.
+    """
     groups = rows.sort("segment").partition_by("segment")
-    traces = [_points(rows, exposure, z, (), {"color": BLUE}, rows.height)]
-    if 1 < len(groups) <= len(PALETTE):
+    traces = [_points(rows, exposure, z, (), {"color": plots.BLUE}, rows.height)]
+    if 1 < len(groups) <= len(plots.PALETTE):
         traces = [
-            _points(group, exposure, z, (), {}, rows.height, name=literal(group["segment"][0]))
+            _points(
+                group, exposure, z, (), {}, rows.height, name=escape_markup(group["segment"][0])
+            )
             for group in groups
         ]
     sizes, x = rows["exposure"].sort(), axis(exposure.heading)
@@ -62,18 +58,19 @@ def credibility_by_exposure(rows: pl.DataFrame, exposure: Column, z: Column) -> 
 
 
 def beyond_axes(chart: Figure) -> str:
-    """A sentence on the contracts that `one_against_another` left out of view, if any."""
+    """Return a sentence that counts the points outside a scatter plot's axes, or "" if none are."""
     right, top = (chart["layout"][name]["range"][1] for name in ("xaxis", "yaxis"))
-    points = chart["data"][0]
-    hidden = sum(x > right or y > top for x, y in zip(points["x"], points["y"], strict=True))
-    verb = "lies" if hidden == 1 else "lie"
-    return f" {hidden:,} {verb} beyond the axes: double-click to see all." if hidden else ""
+    dots = chart["data"][0]
+    hidden = sum(x > right or y > top for x, y in zip(dots["x"], dots["y"], strict=True))
+    points = "point lies" if hidden == 1 else "points lie"
+    return f" {hidden:,} {points} beyond the axes: double-click to see all." if hidden else ""
 
 
-def methods(priced: pl.DataFrame, premium: Column) -> Figure:
+def rates_by_method(priced: pl.DataFrame, premium: Column) -> Figure:
+    """Return a dot plot of one contract's rate under each method, with error bars of one RMSE."""
     rate = premium.style or FIGURE
     hover = [
-        rate(value) + ("" if rmse is None else f" ± {rate.bare(rmse)}")
+        rate(value) + ("" if rmse is None else f" ± {rate.unitless(rmse)}")
         for value, rmse in priced["premium", "rmse"].iter_rows()
     ]
     errors = (priced["rmse"] * rate.per).to_list()
@@ -83,24 +80,35 @@ def methods(priced: pl.DataFrame, premium: Column) -> Figure:
         priced["method"],
         hover,
         mode="markers",
-        marker={"size": 11, "color": [BLUE if chosen else GREY for chosen in priced["chosen"]]},
-        error_x={"array": errors, "color": PALE, "thickness": 2, "width": 5},
+        marker={
+            "size": 11,
+            "color": [plots.BLUE if chosen else plots.GREY for chosen in priced["chosen"]],
+        },
+        error_x={"array": errors, "color": plots.PALE, "thickness": 2, "width": 5},
     )
     y = axis("", type="category", showgrid=False, range=[priced.height - 0.5, -0.5])
     return figure([dots], axis(premium.heading), y, 180)
 
 
-def over_lambda(
+def lambda_curve(
     curve: pl.DataFrame, column: Column, in_use: float | None, top: float | None = None
 ) -> Figure:
+    """Return a line chart of the column against λ, with the λ in use marked.
+
+    The y axis stops at `top`, if that is given.
+    """
     lambdas, values = curve["parameter"], curve[column.key]
     hover = [
-        f"λ = {FIGURE(lam)}<br>{shown(value, column.style)}"
+        f"λ = {FIGURE(lam)}<br>{format_value(value, column.style)}"
         for lam, value in zip(lambdas, values, strict=True)
     ]
     points = trace("scatter", lambdas, values, hover, mode="lines+markers")
-    shapes = [rule(f"In use: λ = {FIGURE(in_use)}", "y", in_use, ORANGE)] if in_use else []
-    x = axis("λ (per unit of loss per exposure)", rangemode="tozero")
+    shapes = (
+        [plots.reference_line(f"In use: λ = {FIGURE(in_use)}", "y", in_use, plots.ORANGE)]
+        if in_use
+        else []
+    )
+    x = axis("The principle's λ (per unit of loss rate)", rangemode="tozero")
     y = axis(column.title, column.style, rangemode="tozero")
     if top is not None and max(values) > top:
         y["range"] = [0, top]
@@ -111,27 +119,32 @@ def _points(
     rows: pl.DataFrame,
     x: Column,
     y: Column,
-    told: Sequence[Column],
+    hover_columns: Sequence[Column],
     marker: dict[str, Any],
-    among: int,
+    n_points: int,
     **more: Any,
 ) -> Trace:
+    """Return a scatter trace with a point for each contract, and its figures as hover text.
+
+    `n_points` is the number of points in the whole figure. Points are smaller when there are many.
+    """
     hover = [
-        f"<b>{literal(row['contract'])}</b>"
-        + f" {literal(row['name'] or '')}".rstrip()
+        f"<b>{escape_markup(row['contract'])}</b>"
+        + f" {escape_markup(row['name'] or '')}".rstrip()
         + "".join(
-            "<br>" + literal(f"{c.title} {(c.style or FIGURE)(row[c.key])}") for c in (x, y, *told)
+            "<br>" + escape_markup(f"{c.title} {(c.style or FIGURE)(row[c.key])}")
+            for c in (x, y, *hover_columns)
         )
         for row in rows.iter_rows(named=True)
     ]
-    across, up = (rows[c.key] * (c.style or Style()).per for c in (x, y))
-    size = {"size": 5, "opacity": 0.7} if among > 200 else {"size": 9}
+    xs, ys = (rows[c.key] * (c.style or Style()).per for c in (x, y))
+    size = {"size": 5, "opacity": 0.7} if n_points > 200 else {"size": 9}
     look = {"mode": "markers", "marker": marker | size, "customdata": rows["contract"].to_list()}
-    return trace("scatter", across, up, hover, **look, **more)
+    return trace("scatter", xs, ys, hover, **look, **more)
 
 
 def _range(values: pl.Series) -> list[float]:
-    """Short of any far tail that would squeeze the other points into a corner."""
+    """Return an axis range for the values, which leaves out the top 2% if they form a long tail."""
     ordered = values.sort()
     low, usual, high = ordered[0], ordered[round(0.98 * (len(ordered) - 1))], ordered[-1]
     if low < usual and high - low > 2 * (usual - low):

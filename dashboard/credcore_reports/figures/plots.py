@@ -1,6 +1,7 @@
 """Plotly figures, with the palette and layout that they share.
 
-Figures are plain dictionaries: Plotly's classes would check every point, and add a large template.
+Figures are plain dictionaries, because Plotly's classes would validate every point and add a large
+template to each figure.
 """
 
 import html
@@ -23,14 +24,19 @@ INK, GREY, PALE = "#1c2733", "#7a8794", "#b9c3cd"
 _FONT = "Inter, Segoe UI, -apple-system, Roboto, Helvetica Neue, Arial, sans-serif"
 
 
-def literal(text: str) -> str:
-    """Plotly would take markup in users' text as its own."""
+def escape_markup(text: str) -> str:
+    """Return the text HTML-escaped, so that Plotly does not interpret markup in a user's data."""
     return html.escape(text, quote=False)
 
 
 def axis(title: str, style: Style | None = None, **more: Any) -> dict[str, Any]:
+    """Return the settings of a Plotly axis, whose title includes the style's unit."""
     return {
-        "title": {"text": literal(with_unit(title, style)), "standoff": 10, "font": {"size": 12}},
+        "title": {
+            "text": escape_markup(with_unit(title, style)),
+            "standoff": 10,
+            "font": {"size": 12},
+        },
         "ticklabelstandoff": 4,
         "tickformat": ",~%" if style and style.percent else ",~r",
         "gridcolor": "#edf0f4",
@@ -42,6 +48,7 @@ def axis(title: str, style: Style | None = None, **more: Any) -> dict[str, Any]:
 def figure(
     traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: int = 300, **more: Any
 ) -> Figure:
+    """Return a Plotly figure with the shared layout. `more` adds to or overrides that layout."""
     layout = {
         "xaxis": x,
         "yaxis": y,
@@ -58,60 +65,66 @@ def figure(
 
 
 def trace(kind: str, x: Any, y: Any, hover: list[str] | None = None, **more: Any) -> Trace:
+    """Return a Plotly trace. It appears in the legend only if it is given a `name`."""
     hovering = {"hovertext": hover, "hoverinfo": "text"} if hover else {"hoverinfo": "skip"}
     shape = {"type": kind, "x": list(x), "y": list(y), "showlegend": "name" in more}
     return shape | hovering | more
 
 
-def rule(name: str, along: str, at: float, colour: str = GREY, dash: str = "dash") -> Trace:
-    """A shape, which unlike a trace spans the whole chart `along` the axis x or y."""
+def reference_line(
+    name: str, along: str, at: float, colour: str = GREY, dash: str = "dash"
+) -> Trace:
+    """Return a line that spans the whole chart, parallel to the axis `along` ("x" or "y")."""
     other = "y" if along == "x" else "x"
-    place = {
-        f"{along}ref": "paper",
-        f"{along}0": 0,
-        f"{along}1": 1,
-        f"{other}0": at,
-        f"{other}1": at,
-    }
+    place = {f"{along}ref": "paper", f"{along}0": 0, f"{along}1": 1}
+    place |= {f"{other}0": at, f"{other}1": at}
     line = {"color": colour, "width": 1.5, "dash": dash}
-    return {"type": "line", "name": literal(name), "showlegend": True, "line": line} | place
+    return {"type": "line", "name": escape_markup(name), "showlegend": True, "line": line} | place
 
 
-def scaled(values: Sequence[float | None], style: Style) -> list[float | None]:
+def to_display_unit(values: Sequence[float | None], style: Style) -> list[float | None]:
+    """Return the values in the style's display unit, such as per 100."""
     return [None if value is None else value * style.per for value in values]
 
 
-def plotted(chart: Chart) -> Figure:
+def plot_chart(chart: Chart) -> Figure:
+    """Return the chart as a Plotly figure."""
     style, labels = chart.style, chart.labels
-    # Places stand for the labels, so that two alike are not drawn as one.
+    # The x values are positions, because Plotly would merge two equal labels into one category.
     places = [f"#{place}" for place in range(len(labels))]
-    has_legend = not chart.floating and len(chart.bars) + len(chart.lines) > 1
+    has_legend = not chart.is_waterfall and len(chart.bars) + len(chart.lines) > 1
     is_labelled = not has_legend and len(labels) < 15
 
     def series(kind: str, column: Column, **more: Any) -> Trace:
         show, values = column.style or style, chart.values(column)
         name = f"{column.title} " * has_legend
-        hover = [literal(f"{at}: {name}{show(v)}") for at, v in zip(labels, values, strict=True)]
+        hover = [
+            escape_markup(f"{at}: {name}{show(v)}") for at, v in zip(labels, values, strict=True)
+        ]
         if kind == "bar" and is_labelled:
-            texts = ["" if value is None else show.bare(value) for value in values]
+            texts = ["" if value is None else show.unitless(value) for value in values]
             more |= {"text": texts, "textposition": "outside", "constraintext": "none"}
-        more |= {"name": literal(column.title)} if has_legend else {}
-        return trace(kind, places, scaled(values, style), hover, cliponaxis=False, **more)
+        more |= {"name": escape_markup(column.title)} if has_legend else {}
+        return trace(kind, places, to_display_unit(values, style), hover, cliponaxis=False, **more)
 
-    bases = scaled([row.get("base", 0) for row in chart.rows], style)
+    bases = to_display_unit([row.get("base", 0) for row in chart.rows], style)
     traces = [series("bar", column, base=bases) for column in chart.bars]
     traces += [series("scatter", column, mode="lines+markers") for column in chart.lines]
     levels = [
-        rule(f"{name}, {style.bare(value)}", "x", value * style.per, *look)
-        for (name, value), look in zip(chart.levels.items(), cycle([(INK, "dash"), (GREY, "dot")]))
+        reference_line(f"{name}, {style.unitless(value)}", "x", value * style.per, *look)
+        for (name, value), look in zip(
+            chart.reference_lines.items(), cycle([(INK, "dash"), (GREY, "dot")])
+        )
     ]
-    room = max(6, (120 if chart.floating else 60) // len(labels))
+    room = max(6, (120 if chart.is_waterfall else 60) // len(labels))
     wrapped = (textwrap.wrap(label[:48], room, break_long_words=False) for label in labels)
-    names = {p: "<br>".join(map(literal, lines)) for p, lines in zip(places, wrapped, strict=True)}
-    title = "" if chart.floating else chart.across.title
+    names = {
+        p: "<br>".join(map(escape_markup, lines)) for p, lines in zip(places, wrapped, strict=True)
+    }
+    title = "" if chart.is_waterfall else chart.x.title
     x = axis(title, type="category", labelalias=names, showgrid=False, fixedrange=True)
     counts = [value for column in chart.bars for value in chart.values(column)]
     steps = {"dtick": 1} if counts and all(isinstance(n, int) and n < 6 for n in counts) else {}
-    y = axis(chart.up, style, rangemode="tozero", **steps)
-    mode = "overlay" if chart.floating else "group"
+    y = axis(chart.y_title, style, rangemode="tozero", **steps)
+    mode = "overlay" if chart.is_waterfall else "group"
     return figure(traces, x, y, shapes=levels, barmode=mode, bargap=0.3)

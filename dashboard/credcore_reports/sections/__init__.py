@@ -1,9 +1,10 @@
-"""What a second actuary needs to check a run, in the order of reading.
+"""The tables that describe a run, grouped into the sections of the report and the workbook.
 
-Each table is written once. The dashboard's pages, the report and the workbook all show it.
+Each table is defined once, and the dashboard's pages show the same tables.
 """
 
 from credcore_reports.content import Section
+from credcore_reports.context import ReportContext
 from credcore_reports.sections import (
     backtest,
     changes,
@@ -14,19 +15,19 @@ from credcore_reports.sections import (
     summary,
     tariff,
 )
-from credcore_reports.subject import Subject
 
 
-def sections(subject: Subject) -> list[Section]:
+def sections(context: ReportContext) -> list[Section]:
+    """Return the sections that have something to show, in reading order."""
     found = [
-        Section("Summary", summary.tables(subject)),
-        Section("Findings", [review.findings(subject)]),
-        Section("Changes", changes.since_last_year(subject)),
-        Section("Outcomes", outcomes.tables(subject)),
-        Section("Tariff", tariff.tables(subject)),
-        Section("Method", method.tables(subject)),
-        Section("Backtest", backtest.tables(subject)),
-        Section("Decisions", review.decisions(subject)),
-        Section("Data and settings", [*data.tables(subject), method.settings(subject)]),
+        Section("Summary", summary.tables(context)),
+        Section("Findings", [review.findings(context)]),
+        Section("Changes", changes.since_last_year(context)),
+        Section("Outcomes", outcomes.outcome_tables(context)),
+        Section("Tariff", tariff.tariff_tables(context)),
+        Section("Method", method.method_tables(context)),
+        Section("Backtest", backtest.backtest_tables(context)),
+        Section("Decisions", review.decisions(context)),
+        Section("Data and settings", [*data.data_tables(context), method.settings(context)]),
     ]
-    return [section for section in found if section.shown]
+    return [section for section in found if section.visible_tables]

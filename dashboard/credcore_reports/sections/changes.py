@@ -1,23 +1,23 @@
-"""What moved between two sets of prices, and what was different about them."""
+"""Tables that compare two sets of prices, and the settings and inputs behind them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from credcore_reports.content import (
     Chart,
     Column,
-    Fact,
+    KeyFigure,
     Link,
-    Row,
-    Step,
     Styled,
     Table,
-    change,
-    facts,
+    WaterfallStep,
+    key_figures,
+    relative_change,
     waterfall,
 )
-from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, shown
+from credcore_reports.context import ReportContext
+from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, format_value
 from credcore_reports.sections.method import setting_text
-from credcore_reports.subject import Subject
 from credcore_warehouse.queries.causes import book_causes
 from credcore_warehouse.queries.review.changes import Changes, compare_runs, differences
 from credcore_warehouse.queries.runs import Run, find_run
@@ -25,119 +25,134 @@ from credcore_warehouse.queries.runs import Run, find_run
 
 @dataclass(frozen=True)
 class Comparison:
-    """`before` and `after` are what the two sets of prices are called."""
+    """The changes between two sets of prices, which are labelled `before` and `after`."""
 
-    subject: Subject
+    context: ReportContext
     changes: Changes
     before: str
     after: str
 
     @property
     def measure(self) -> Column:
-        return self.subject.column(self.changes.measure)
+        """Return the column that is compared: the charged rate, or else the credibility rate."""
+        return self.context.column(self.changes.measure)
 
     @property
     def amounts(self) -> list[Column]:
-        amount = self.subject.scale.amount
-        sides = (
-            Column("before_amount", self.before, amount),
-            Column("after_amount", self.after, amount),
-        )
-        return [*sides, *self.subject.columns("change_amount", "change")]
+        """Return the columns of the two amounts, their difference and their relative change."""
+        amount = self.context.styles.amount
+        before = Column("before_amount", self.before, amount)
+        after = Column("after_amount", self.after, amount)
+        return [before, after, *self.context.columns("change_amount", "change")]
 
 
-def since_last_year(subject: Subject) -> list[Table]:
-    run = subject.run
-    prior = run["prior_run_id"] and find_run(subject.results, run["prior_run_id"])
+def since_last_year(context: ReportContext) -> list[Table]:
+    """Return the tables that compare the run with its prior rates and with last year's run."""
+    run = context.run
+    prior = run["prior_run_id"] and find_run(context.results, run["prior_run_id"])
     if run["charged_total"] is None:
-        moves = [Table("Rate changes", empty="This run has no rates to compare.")]
-    elif not subject.totals["renewed"]:
-        empty = "No contract has a prior rate, from a current rate or from a run for last year."
-        moves = [Table("Rate changes", empty=empty)]
+        tables = [Table("Rate changes", empty="This run has no rates to compare.")]
+    elif not context.totals["renewed"]:
+        empty = "No contract has a prior rate, either in the data or from a run for last year."
+        tables = [Table("Rate changes", empty=empty)]
     else:
-        changes = compare_runs(subject.results, subject.scope)
-        before = "Current" if subject.has_current_rates else "Prior"
-        comparison = Comparison(subject, changes, before, "Charged")
-        first, bridge, *moves = _moves(comparison, prior, subject.baseline)
-        # Current rates come with no earlier total to start from.
-        moves = [first, _causes(subject), *[bridge] * (not subject.has_current_rates), *moves]
-    return moves + (_runs_compared(subject, prior) if prior else [])
+        changes = compare_runs(context.results, context.scope)
+        before = "Current" if context.has_current_rates else "Prior"
+        comparison = Comparison(context, changes, before, "Charged")
+        first, bridge, *tables = _change_tables(comparison, prior, context.baseline)
+        # With current rates from the data, there is no earlier total for the waterfall to start at.
+        tables = [first, _causes(context), *[bridge] * (not context.has_current_rates), *tables]
+    return tables + (_runs_compared(context, prior) if prior else [])
 
 
-def since_run(subject: Subject, base: Run) -> list[Table]:
-    changes = compare_runs(subject.results, subject.scope, base)
-    comparison = Comparison(subject, changes, f"Run {base.id}", f"Run {subject.run.id}")
-    return _moves(comparison, base, f"run {base.id}") + _runs_compared(subject, base)
+def since_run(context: ReportContext, base: Run) -> list[Table]:
+    """Return the tables that compare the run with the run `base`."""
+    changes = compare_runs(context.results, context.scope, base)
+    comparison = Comparison(context, changes, f"Run {base.id}", f"Run {context.run.id}")
+    return _change_tables(comparison, base, f"run {base.id}") + _runs_compared(context, base)
 
 
-def _moves(comparison: Comparison, base: Run | None, baseline: str) -> list[Table]:
+def _change_tables(comparison: Comparison, base: Run | None, baseline: str) -> list[Table]:
+    """Return the key figures, the waterfall between the totals, and the other tables of changes."""
     changes = comparison.changes
     return [
-        _headlines(comparison, baseline),
+        _overall_change(comparison, baseline),
         _bridge(comparison),
-        *price_moves(comparison),
-        _one_sided(comparison, "joiners", changes.joiners, comparison.subject.run),
-        *([_one_sided(comparison, "leavers", changes.leavers, base)] if base else []),
+        *price_change_tables(comparison),
+        _joiners_or_leavers(comparison, "joiners", changes.joiners, comparison.context.run),
+        *([_joiners_or_leavers(comparison, "leavers", changes.leavers, base)] if base else []),
     ]
 
 
-def price_moves(comparison: Comparison) -> list[Table]:
-    changes, unmoved = comparison.changes, f"No {comparison.measure.title.lower()} has"
+def price_change_tables(comparison: Comparison) -> list[Table]:
+    """Return the tables of changes by band and by segment, and of the largest rises and falls."""
+    changes, none_has = comparison.changes, f"No {comparison.measure.title.lower()} has"
     return [
         _bands(comparison),
         _segments(comparison),
-        _movers(comparison, "Largest rises", changes.rises, f"{unmoved} risen."),
-        _movers(comparison, "Largest falls", changes.falls, f"{unmoved} fallen."),
+        _largest_changes(comparison, "Largest rises", changes.rises, f"{none_has} risen."),
+        _largest_changes(comparison, "Largest falls", changes.falls, f"{none_has} fallen."),
     ]
 
 
-def _headlines(comparison: Comparison, baseline: str) -> Table:
-    totals, amount = comparison.changes.totals, comparison.subject.scale.amount
-    span = f"From {amount(totals['before_amount'])} to {amount(totals['after_amount'])}."
+def _overall_change(comparison: Comparison, baseline: str) -> Table:
+    """Return the key figures: the overall change, and the renewals, joiners and leavers."""
+    totals, amount = comparison.changes.totals, comparison.context.styles.amount
     name = f"Change in {comparison.measure.title.lower()}s"
-    lines: list[Fact] = [
-        (name, totals["change"], CHANGE, f"From {baseline}, on the same exposure."),
+    span = (
+        f"Renewals go from {amount(totals['before_amount'])} to {amount(totals['after_amount'])}."
+    )
+    joined = f"Contracts with no earlier price. They add {amount(totals['joiners_amount'])}."
+    left = f"Contracts no longer in force. They paid {amount(totals['leavers_amount'])}."
+    lines: list[KeyFigure] = [
+        (name, totals["change"], CHANGE, f"From {baseline}, at constant exposure."),
         ("Change in amount", totals["change_amount"], amount.change, span),
-        ("Renewed", totals["renewed"], COUNT, "In force, with both prices."),
-        ("Joiners", totals["joiners"], COUNT, f"Bringing {amount(totals['joiners_amount'])}."),
-        ("Leavers", totals["leavers"], COUNT, f"Taking {amount(totals['leavers_amount'])}."),
+        ("Renewed", totals["renewed"], COUNT, "Contracts in force that have an earlier price."),
+        ("Joiners", totals["joiners"], COUNT, joined),
+        ("Leavers", totals["leavers"], COUNT, left),
     ]
-    return facts("The change in all", lines)
+    return key_figures("Overall change", lines)
 
 
-def _causes(subject: Subject) -> Table:
-    causes = book_causes(subject.results, subject.scope)
-    steps = [Step(label, money) for label, money in causes["label", "money"].iter_rows()]
-    steps += [Step("Change in all", sum(step.value for step in steps), True)] * bool(steps)
-    note = f"Each renewal's change from {subject.baseline}, split by cause and summed."
-    return waterfall("Why the prices moved", steps, "Amount", subject.scale.amount.change, note)
+def _causes(context: ReportContext) -> Table:
+    """Return the waterfall that splits the renewals' total change by cause."""
+    causes = book_causes(context.results, context.scope)
+    steps = [WaterfallStep(label, money) for label, money in causes["label", "money"].iter_rows()]
+    steps += [WaterfallStep("Total change", sum(step.value for step in steps), True)] * bool(steps)
+    note = f"The renewals' total change in premium from {context.baseline}, split by cause."
+    return waterfall("Change by cause", steps, "Amount", context.styles.amount.change, note)
 
 
 def _bridge(comparison: Comparison) -> Table:
+    """Return the waterfall from the earlier total to the later total."""
     totals = comparison.changes.totals
     steps = [
-        Step(comparison.before, totals["before_total"], True),
-        Step("Leavers", -totals["leavers_amount"]),
-        Step("Exposure", totals["exposure_effect"]),
-        Step("Prices", totals["change_amount"] or 0.0),
-        Step("Joiners", totals["joiners_amount"]),
-        Step(comparison.after, totals["after_total"], True),
+        WaterfallStep(comparison.before, totals["before_total"], True),
+        WaterfallStep("Leavers", -totals["leavers_amount"]),
+        WaterfallStep("Exposure", totals["exposure_effect"]),
+        WaterfallStep("Prices", totals["change_amount"] or 0.0),
+        WaterfallStep("Joiners", totals["joiners_amount"]),
+        WaterfallStep(comparison.after, totals["after_total"], True),
     ]
-    steps = [step for step in steps if step.is_level or step.value]
-    note = "Exposure is the growth of the renewed contracts, at their earlier prices."
-    amount = comparison.subject.scale.amount
-    return waterfall("From one total to the other", steps, "Amount", amount, note)
+    steps = [step for step in steps if step.is_total or step.value]
+    note = (
+        "The steps from the earlier total premium to the new one. Exposure is the growth of the "
+        "renewed contracts at their earlier rates, and Prices is the effect of their rate changes."
+    )
+    amount = comparison.context.styles.amount
+    return waterfall("Change in total premium", steps, "Amount", amount, note)
 
 
 def _bands(comparison: Comparison) -> Table:
+    """Return the table of renewals by the size of their rate change."""
     if not comparison.changes.totals["renewed"]:
-        return Table("Changes by band", empty="No contract has both prices.")
+        return Table("Changes by band", empty="No contract has two prices to compare.")
     rows = [row | {"band": row["band"].replace("-", "−")} for row in comparison.changes.bands]
     band, contracts = Column("band", "Change"), Column("renewed", "Contracts", COUNT)
     chart = Chart(rows, band, "Renewed contracts", [contracts])
     rows = [*rows, comparison.changes.totals | {"band": "Total", "strong": True}]
     columns = [replace(band, title="Band"), contracts, *comparison.amounts]
-    note = "A change on an edge is in the band nearer to 0."
+    note = "Renewals by size of rate change. A change on a boundary goes in the band nearer to 0."
     return Table("Changes by band", columns, rows, note, chart=chart)
 
 
@@ -145,84 +160,95 @@ def _segments(comparison: Comparison) -> Table:
     rows, totals = comparison.changes.segments, comparison.changes.totals
     rows = [*rows, totals | {"segment": "Total", "strong": True}] if len(rows) > 1 else []
     counts = [Column(n, n.title(), COUNT) for n in ("renewed", "joiners", "leavers") if totals[n]]
-    columns = [comparison.subject.column("segment"), *counts, *comparison.amounts]
-    note = "Both amounts are for the renewed contracts, at the same exposure."
+    columns = [comparison.context.column("segment"), *counts, *comparison.amounts]
+    note = "The change in each segment. Both amounts cover renewals only, at the same exposure."
     return Table("Changes by segment", columns, rows, note)
 
 
-def _movers(comparison: Comparison, title: str, rows: list[dict[str, object]], empty: str) -> Table:
-    subject, measure = comparison.subject, comparison.measure
+def _largest_changes(
+    comparison: Comparison, title: str, rows: list[dict[str, object]], empty: str
+) -> Table:
+    """Return a table of the largest rises or falls, with own experience and z before and after."""
+    context, measure = comparison.context, comparison.measure
     causes = [
-        c for c in subject.columns("h_bar", "z") if any(r.get(f"{c.key}_before") for r in rows)
+        c for c in context.columns("h_bar", "z") if any(r.get(f"{c.key}_before") for r in rows)
     ]
     for row in rows:
         for cause in causes:
             sides = (row[f"{cause.key}_{side}"] for side in ("before", "after"))
-            row[cause.key] = " → ".join(shown(value, cause.style) for value in sides)
+            row[cause.key] = " → ".join(format_value(value, cause.style) for value in sides)
     columns = [
-        *subject.columns("contract", "name", "segment"),
+        *context.columns("contract", "name", "segment"),
         *causes,
         replace(measure, key="before", title=comparison.before),
         replace(measure, key="after", title=comparison.after),
-        *subject.columns("change", "change_amount"),
-        *([Column("set_by", "Set by")] if any(row.get("set_by") for row in rows) else []),
+        *context.columns("change", "change_amount"),
     ]
-    return Table(title, columns, rows, f"In the {measure.title.lower()}, by amount.", empty)
+    note = f"The contracts whose change in {measure.title.lower()} is worth the most money."
+    if any(row.get("set_by") for row in rows):
+        columns.append(Column("set_by", "Set by"))
+        note += (
+            " The last column names any override, minimum, cap or bound that fixed the new rate."
+        )
+    return Table(title, columns, rows, note, empty)
 
 
-def _one_sided(
+def _joiners_or_leavers(
     comparison: Comparison, side: str, found: list[dict[str, object]], run: Run
 ) -> Table:
-    subject, place = comparison.subject, {"run": run.id, "portfolio": None, "year": None}
-    rows: list[Row] = [
-        row
-        | {"contract": Link(str(row["contract"]), "/contract", contract=row["contract"], **place)}
-        for row in found
-    ]
-    columns = [
-        *subject.columns("contract", "name", "segment"),
+    """Return the table of the largest joiners or leavers, which link to their pages in `run`."""
+    context = comparison.context
+    link = partial(Link, path="/contract", run=run.id, portfolio=None, year=None)
+    rows = [r | {"contract": link(str(r["contract"]), contract=r["contract"])} for r in found]
+    columns = context.columns("contract", "name", "segment")
+    columns += [
         replace(comparison.measure, key="price"),
+        Column("amount", "Amount", context.styles.amount),
     ]
-    columns += [Column("amount", "Amount", subject.scale.amount)]
-    note = f"{len(rows)} of {comparison.changes.totals[side]:,}, as in run {run.id}."
+    count = comparison.changes.totals[side]
+    note = f"The largest {len(rows)} of {count:,}, as priced in run {run.id}."
     return Table(f"Largest {side}", columns, rows, note)
 
 
-def _runs_compared(subject: Subject, base: Run) -> list[Table]:
+def _runs_compared(context: ReportContext, base: Run) -> list[Table]:
+    """Return the tables of the two runs' totals, and of the settings and inputs that differ."""
     names = [
-        f"{run.period_label(run['pricing_period'])} (run {run.id})" for run in (base, subject.run)
+        f"{run.period_label(run['pricing_period'])} (run {run.id})" for run in (base, context.run)
     ]
     rows = [
         {"name": name, "before": setting_text(before), "now": setting_text(now)}
-        for name, before, now in differences(subject.results, subject.run, base)
+        for name, before, now in differences(context.results, context.run, base)
     ]
-    columns = [Column("name", "What"), Column("before", names[0]), Column("now", names[1])]
-    alike = "All other settings, files and overrides are alike."
+    columns = [Column("name", "Setting or input", excel_title="What")]
+    columns += [Column("before", names[0]), Column("now", names[1])]
+    alike = "All other settings, files and overrides are the same in both runs."
     empty = "The settings, files and overrides are the same."
     differing = Table("Settings and inputs that differ", columns, rows, alike, empty)
-    return [_side_by_side(subject, base, names), differing]
+    return [_side_by_side(context, base, names), differing]
 
 
-def _side_by_side(subject: Subject, base: Run, names: list[str]) -> Table:
-    scale = subject.scale
+def _side_by_side(context: ReportContext, base: Run, names: list[str]) -> Table:
+    """Return the table of the two runs' main totals. `names` has their column titles."""
+    styles = context.styles
     sizes = {
         "contracts": ("Contracts in force", COUNT),
-        "exposure_total": (subject.column("renewal_exposure").title, scale.exposure),
-        "indicated_rate_total": ("Indicated total", scale.amount),
-        "charged_rate_total": ("Charged total", scale.amount),
+        "exposure_total": (context.column("renewal_exposure").title, styles.exposure),
+        "indicated_rate_total": ("Indicated total", styles.amount),
+        "charged_rate_total": ("Charged total", styles.amount),
     }
     others = {"loading": ("Safety loading", CHANGE), "mean_z": ("Mean credibility z", FACTOR)}
-    before, now = Subject(subject.results, base, subject.segment).totals, subject.totals
+    before, now = ReportContext(context.results, base, context.segment).totals, context.totals
     rows = [
         {
             "name": name,
             "before": Styled(before[key], style),
             "now": Styled(now[key], style),
-            "change": change(now[key], before[key]) if key in sizes else None,
+            "change": relative_change(now[key], before[key]) if key in sizes else None,
         }
         for key, (name, style) in (sizes | others).items()
     ]
     columns = [Column("name", "Figure"), Column("before", names[0], FIGURE)]
-    columns += [Column("now", names[1], FIGURE), subject.column("change")]
-    note = f"Run {base.id} is {'not ' * (not base['is_approved'])}approved."
-    return Table("The two runs side by side", columns, rows, f"{note} Totals include growth.")
+    columns += [Column("now", names[1], FIGURE), context.column("change")]
+    note = "Totals over each run's contracts in force, so the changes include growth in exposure."
+    note += f" Run {base.id} is {'not ' * (not base['is_approved'])}approved."
+    return Table("The two runs side by side", columns, rows, note)

@@ -1,53 +1,49 @@
-"""The files that were read, and where their losses went."""
+"""Tables about a run's input: the files that were read, and how their losses were used."""
 
 import json
 from dataclasses import replace
 
-from credcore_reports.content import Chart, Column, Table, ratio, total, with_unit
+from credcore_reports.content import Chart, Column, Table, ratio, total_row, with_unit
+from credcore_reports.context import ReportContext
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, ID, SHARE
-from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review import records
 from credcore_warehouse.settings.reference import toml_value
 
 
-def tables(subject: Subject) -> list[Table]:
-    development = [_triangle(subject), _development(subject)]
-    return [
-        _reconciliation(subject),
-        _periods(subject),
-        *development,
-        _set_aside(subject),
-        _files(subject),
-    ]
+def data_tables(context: ReportContext) -> list[Table]:
+    """Return the reconciliation, and the tables of periods, development, exclusions and files."""
+    builders = (_reconciliation, _periods, _triangle, _development, _set_aside, _files)
+    return [build(context) for build in builders]
 
 
-def _triangle(subject: Subject) -> Table:
-    cells = subject.labelled(subject.rows("triangle").sort("period", "age"))
+def _triangle(context: ReportContext) -> Table:
+    """Return the development triangle of cumulative losses. Without snapshots it has no rows."""
+    cells = context.label_periods(context.rows("triangle").sort("period", "age"))
     rows: dict[str, dict[str, object]] = {}
     for period, age, loss in cells["period", "age", "loss"].iter_rows():
         rows.setdefault(period, {"period": period})[f"at {age}"] = loss
-    # Only the title names the currency, or the headings would be too wide.
-    amount = replace(subject.scale.amount, currency="")
+    # The currency is in the title only, to keep the headings narrow.
+    amount = replace(context.styles.amount, currency="")
     ages = [Column(f"at {age}", f"Age {age}", amount) for age in sorted(set(cells["age"]))]
-    note = "Cumulative losses as they were known at each age. Age 1 is within the period itself."
-    title = with_unit("Triangle of losses", subject.scale.amount)
-    return Table(title, [subject.column("period"), *ages], list(rows.values()), note)
+    note = "Each period's cumulative losses at each development age. Age 1 is the period itself."
+    title = with_unit("Triangle of losses", context.styles.amount)
+    return Table(title, [context.column("period"), *ages], list(rows.values()), note)
 
 
-def _development(subject: Subject) -> Table:
-    rows = subject.rows("development_factors").sort("age").to_dicts()
-    age, ultimate = (
-        Column("age", "Age, in periods", ID),
-        Column("to_ultimate", "To ultimate", FACTOR),
-    )
+def _development(context: ReportContext) -> Table:
+    """Return the table of chain ladder factors, age-to-age and to ultimate."""
+    rows = context.rows("development_factors").sort("age").to_dicts()
+    age = Column("age", "Age, in periods", ID)
+    ultimate = Column("to_ultimate", "To ultimate", FACTOR)
     columns = [age, Column("factor", "To the next age", FACTOR), ultimate]
-    note = "The chain ladder's volume-weighted factors. The last is the tail."
+    note = "Volume-weighted chain ladder factors. The factor at the last age is the tail factor."
     chart = Chart(rows, age, "Factor to ultimate", [ultimate])
     return Table("Development factors", columns, rows, note, chart=chart)
 
 
-def _files(subject: Subject) -> Table:
-    rows = subject.rows("input_files").sort("role", "path", descending=[True, False]).to_dicts()
+def _files(context: ReportContext) -> Table:
+    """Return the table of input files, each with its hash and how it was read."""
+    rows = context.rows("input_files").sort("role", "path", descending=[True, False]).to_dicts()
     for row in rows:
         row["details"] = f"SHA-256 {row['sha256']}"
         for title, key in (("Columns", "columns"), ("Read as", "detected")):
@@ -55,76 +51,78 @@ def _files(subject: Subject) -> Table:
                 row["details"] += f"\n{title}: {', '.join(pairs)}"
     columns = [Column("path", "File"), Column("role", "Role"), Column("rows", "Rows", COUNT)]
     columns += [Column("bytes", "Bytes", COUNT), Column("details", "Details", prose=True)]
-    return Table("Sources", columns, rows, "Paths are relative to the warehouse folder.")
+    note = "The files that the run read, and how. Paths are relative to the warehouse folder."
+    return Table("Sources", columns, rows, note)
 
 
-def _reconciliation(subject: Subject) -> Table:
-    run, filed = subject.run, subject.run["losses_in_files"]
+def _reconciliation(context: ReportContext) -> Table:
+    """Return the table that reconciles the losses in the files with those used in pricing."""
+    run, reported = context.run, context.run["losses_in_files"]
+    outside = "Dated before the experience window, or in the period priced or later."
     parts = {
-        "Used": (run["losses_used"], "In the cells that were priced."),
-        "Set aside": (run["losses_set_aside"], "With no exposure or no policy row."),
-        "Outside the window": (
-            run["losses_outside_window"],
-            "Before the window, or in the period priced or later.",
-        ),
+        "Used": (run["losses_used"], "Included in the experience that was priced."),
+        "Set aside": (run["losses_set_aside"], "Excluded for lack of exposure or of a policy row."),
+        "Outside the window": (run["losses_outside_window"], outside),
     }
     if superseded := run["losses_superseded"]:
-        parts["Superseded"] = (
-            superseded,
-            "In snapshots that a later one replaced, or taken too late.",
-        )
+        why = "In a snapshot that a later one replaced, or one taken after the valuation date."
+        parts["Superseded"] = (superseded, why)
     rows = [{"part": part, "amount": amount, "why": why} for part, (amount, why) in parts.items()]
-    unexplained = round(filed - sum(row["amount"] for row in rows), 2) or 0
-    rows.append({"part": "In the files", "amount": filed, "strong": True})
+    unexplained = round(reported - sum(row["amount"] for row in rows), 2) or 0
+    rows.append({"part": "In the files", "amount": reported, "strong": True})
     rows.append({"part": "Unexplained", "amount": unexplained})
-    rows = [row | {"share": ratio(row["amount"], filed)} for row in rows]
-    columns = [Column("part", "Losses"), Column("amount", "As filed", subject.scale.exact_amount)]
+    rows = [row | {"share": ratio(row["amount"], reported)} for row in rows]
+    reported = Column("amount", "As reported", context.styles.exact_amount, excel_title="As filed")
+    columns = [Column("part", "Losses"), reported]
     columns += [Column("share", "Share", SHARE), Column("why", "", prose=True)]
-    return Table("Reconciliation", columns, rows, "Every loss in the files is accounted for.")
+    note = "How the losses in the input files were used. Nothing should be left unexplained."
+    return Table("Reconciliation", columns, rows, note)
 
 
-def _periods(subject: Subject) -> Table:
-    periods = subject.labelled(subject.rows("period_totals").sort("period")).to_dicts()
-    # A sum of the cells would count each contract once for each period.
+def _periods(context: ReportContext) -> Table:
+    """Return the table of exposure and losses by period, before and after the adjustments."""
+    periods = context.label_periods(context.rows("period_totals").sort("period")).to_dicts()
+    # The contracts have no total, which would count each of them once for every period.
     sums = ["exposure", "loss", "adjusted_exposure", "adjusted_loss"]
-    rows = [*periods, total(periods, "period", sums)]
+    rows = [*periods, total_row(periods, "period", sums)]
     for row in rows:
         row["filed"] = ratio(row["loss"], row["exposure"])
         row["adjusted"] = ratio(row["adjusted_loss"], row["adjusted_exposure"])
-    period, rates = subject.column("period"), [replace(subject.column("x"), key="filed")]
-    sizes = [replace(subject.column("size"), key="exposure"), subject.column("loss", "Losses")]
-    note = "A period far from the others may be incomplete, or hold one large loss."
+    period, rates = context.column("period"), [replace(context.column("x"), key="filed")]
+    sizes = [context.exposure_column, context.column("loss", "Losses")]
+    note = (
+        "The portfolio's exposure and losses in each period. A period that is far from the others "
+        "may be incomplete, or may include one large loss."
+    )
     if any(row["filed"] != row["adjusted"] for row in periods):
-        rates.append(Column("adjusted", f"Adjusted {rates[0].title.lower()}", subject.scale.rate))
+        rates.append(Column("adjusted", f"Adjusted {rates[0].title.lower()}", context.styles.rate))
         sizes += [
             replace(c, key=f"adjusted_{c.key}", title=f"Adjusted {c.title.lower()}")
             for c in sizes
             if any(row[c.key] != row[f"adjusted_{c.key}"] for row in periods)
         ]
         note += " Adjusted figures are after development, trend, on-levelling and the claim cap."
-    if (error := subject.run["trend_se"]) is not None:
-        trend = CHANGE(subject.run["trend"])
-        note += (
-            f" The trend was estimated: {trend} a year, with a standard error of {SHARE(error)}."
-        )
+    if (error := context.run["trend_se"]) is not None:
+        trend = CHANGE(context.run["trend"])
+        note += f" The estimated trend is {trend} a year, with a standard error of {SHARE(error)}."
     columns = [period, Column("cells", "Contracts", COUNT), *sizes, *rates]
     chart = Chart(periods, period, rates[0].title, rates)
     return Table("Experience by period", columns, rows, note, chart=chart)
 
 
-def _set_aside(subject: Subject) -> Table:
-    rows = subject.labelled(records.set_aside(subject.results, subject.run, subject.most_rows))
+def _set_aside(context: ReportContext) -> Table:
+    """Return the table of losses that were excluded from pricing, each with its file and line."""
+    rows = context.label_periods(records.set_aside(context.results, context.run, context.row_limit))
     columns = [
-        Column("id", "Contract"),  # no link, for the run may not have priced it
-        subject.column("period"),
-        Column("amount", "Amount", subject.scale.exact_amount),
+        Column("id", "Contract"),  # not a link, since the run may not have priced it
+        context.column("period"),
+        Column("amount", "Amount", context.styles.exact_amount),
         Column("path", "File"),
         Column("line", "Line", ID),
         Column("reason", "Reason"),
     ]
-    note = "These losses are in no rate. The largest are first."
+    note = "Losses that were excluded from pricing, largest first. No rate reflects them."
     if rows.height and rows["rows"][0] > rows.height:
         note += f" These are {rows.height} of {rows['rows'][0]:,}."
-    return Table(
-        "Losses set aside", columns, rows.rename({"contract": "id"}), note, sheet="Set aside"
-    )
+    rows = rows.rename({"contract": "id"})
+    return Table("Losses set aside", columns, rows, note, sheet="Set aside")

@@ -1,4 +1,4 @@
-"""The method, its settings and its structure parameters."""
+"""Tables about the run's method: its settings, its structure parameters and its benchmarks."""
 
 from statistics import median
 from typing import Any
@@ -8,11 +8,11 @@ import polars as pl
 from credcore.methods import METHODS, OF
 from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.principles import FAMILIES
-from credcore_reports.content import Column, Fact, Table, facts
+from credcore_reports.content import Column, KeyFigure, Table, key_figures
+from credcore_reports.context import ReportContext
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, Style
-from credcore_reports.sections import large_losses, learnt
+from credcore_reports.sections import fit_summary, large_losses
 from credcore_reports.sections.summary import loading
-from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review.changes import pricing_settings
 from credcore_warehouse.queries.review.portfolio import sets_level
 from credcore_warehouse.settings.reference import entries, toml_value
@@ -23,13 +23,14 @@ _PRICING_TABLES = ("model", "adjustments", "rating")
 _MOST_SEGMENTS = 6
 
 
-def tables(subject: Subject) -> list[Table]:
-    fitted = [*large_losses.tables(subject), *learnt.tables(subject)]
-    return [_model(subject), *fitted, _compared(subject), *_structure(subject)]
+def method_tables(context: ReportContext) -> list[Table]:
+    """Return the model's key figures, and the tables of its fit, benchmarks and parameters."""
+    fitted = [*large_losses.large_loss_tables(context), *fit_summary.fit_tables(context)]
+    return [_model(context), *fitted, _benchmarks(context), *_structure(context)]
 
 
 def principle_name(name: str) -> str:
-    """With its parameter named and shortened: the record keeps all 17 digits."""
+    """Return a stored principle in readable form, such as "esscher (λ = 1.193)"."""
     family, _, parameter = name.partition(":")
     if family not in FAMILIES or not parameter:
         return name
@@ -37,47 +38,43 @@ def principle_name(name: str) -> str:
 
 
 def setting_text(value: Any) -> str:
+    """Return a setting's value as text: a string as it is, and any other value as in TOML."""
     if value is None or isinstance(value, str):
         return "not set" if value is None else value
     return toml_value(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _summary(method: str) -> str:
+    """Return the one-line description of the method, or "" if the method is unknown."""
     return METHODS[method].summary if method in METHODS else ""
 
 
-def _model(subject: Subject) -> Table:
-    run, family = subject.run, subject.run["principle"].partition(":")[0]
-    chosen = " Chosen by its backtest score." * (run.settings["model"]["method"] == "auto")
+def _model(context: ReportContext) -> Table:
+    """Return the model's key figures, such as its method, principle and safety loading."""
+    run, family = context.run, context.run["principle"].partition(":")[0]
+    chosen = " It was chosen by its backtest score." * (run.settings["model"]["method"] == "auto")
     about = f"{FAMILIES[family].summary} " if family in FAMILIES else ""
-    if "loading-even" in subject.rows("findings")["kind"]:
-        about = "The loading came out flat, so volatile contracts pay no more than others. "
+    if "loading-even" in context.rows("findings")["kind"]:
+        about = "The fitted loading is the same for all, so volatile contracts pay no more. "
     about += f"As applied: {principle_name(run['principle'])}." * (family != run["principle"])
-    cells = f"What the {run['cells']:,} cells count as, by weight. A cell is a contract's period."
-    lines: list[Fact] = [
+    cells = f"The effective sample size of the {run['cells']:,} cells (contract-periods)."
+    pooled = "The principle's premium for the whole portfolio, treated as one contract."
+    heaviest = "The largest share of the principle's weights that one cell has."
+    lines: list[KeyFigure] = [
         ("Method", run["method"], None, _summary(run["method"]) + chosen),
         ("Principle", family, None, about),
-        (
-            "Pooled rate",
-            run["pooled_premium"],
-            subject.scale.rate,
-            "The portfolio as one contract.",
-        ),
-        loading(subject, run["achieved_loading"]),
-        ("Effective cells", run["effective_cells"], Style(0, elastic=True), cells),
-        (
-            "Heaviest cell",
-            run["largest_weight_share"],
-            Style(2, percent=True),
-            "Of all the weight.",
-        ),
+        ("Pooled rate", run["pooled_premium"], context.styles.rate, pooled),
+        loading(context, run["achieved_loading"]),
+        ("Effective cells", run["effective_cells"], Style(0, adaptive=True), cells),
+        ("Heaviest cell", run["largest_weight_share"], Style(2, percent=True), heaviest),
     ]
-    return facts("Model", lines)
+    return key_figures("Model", lines)
 
 
-def settings(subject: Subject) -> Table:
-    given = pricing_settings(subject.run)
-    known = {e.key: e for e in entries() if e.method in (None, subject.run["method"])}
+def settings(context: ReportContext) -> Table:
+    """Return the table of the settings that affect prices, with their values and meanings."""
+    given = pricing_settings(context.run)
+    known = {e.key: e for e in entries() if e.method in (None, context.run["method"])}
     rows = []
     for key in known | given:
         entry = known.get(key)
@@ -89,54 +86,68 @@ def settings(subject: Subject) -> Table:
             rows.append({"key": key, "value": value, "meaning": meaning})
     rows.sort(key=lambda row: not row["key"].startswith(_PRICING_TABLES))
     columns = [Column("key", "Setting"), Column("value", "Value")]
-    note = "As the run recorded them, defaults included."
+    note = "The settings that this run was priced with, including those left at their defaults."
     return Table("Settings", [*columns, Column("meaning", "Meaning", prose=True)], rows, note)
 
 
-def _compared(subject: Subject) -> Table:
-    totals = subject.rows("method_totals").sort(~pl.col("chosen"), "method")
-    rows = totals.rename({"chosen": "strong"}).to_dicts()
+def _benchmarks(context: ReportContext) -> Table:
+    """Return the table of totals under the run's method and under each benchmark method."""
+    totals = context.rows("method_totals").sort(~pl.col("chosen"), "method")
+    rows, amount = totals.rename({"chosen": "strong"}).to_dicts(), context.styles.amount
     for row in rows:
         row |= {"principle": principle_name(row["principle"]), "about": _summary(row["method"])}
     columns = [
-        subject.column("method"),
+        context.column("method"),
         Column("principle", "Principle"),
         Column("mean_z", "Mean z", FACTOR),
-        Column("total_premium", "On past exposure", subject.scale.amount),
+        Column("total_premium", "Premium on past exposure", amount, excel_title="On past exposure"),
         Column("achieved_loading", "Loading", CHANGE),
         Column("about", "What it does", prose=True),
     ]
-    note = "The same experience priced by each, lapsed contracts included. Rates follow the first."
-    if sets_level(subject.run["method"]):
-        note += " Its loading is over its own expected losses, and the others' over past losses."
+    note = (
+        "The same experience, lapsed contracts included, priced by the run's method (in bold) and "
+        "by benchmark methods. Only the run's method sets the rates."
+    )
+    if sets_level(context.run["method"]):
+        note += " Its loading is measured over expected losses, and theirs over past losses."
     return Table("Methods side by side", columns, rows, note)
 
 
-def _structure(subject: Subject) -> list[Table]:
-    stored, own = subject.rows("structure_parameters"), subject.run["method"]
-    if subject.segment:
-        stored = stored.filter(pl.col("segment").is_in([subject.segment, WHOLE_PORTFOLIO]))
-    stored = stored.filter(~pl.col("name").str.starts_with(learnt.AGE))  # they have a chart
-    if large_losses.PARAMETERS[0] in stored["name"] and not subject.in_workbook:
-        name = pl.col("name").str.split(OF)  # large losses have a table, by segment
+def _structure(context: ReportContext) -> list[Table]:
+    """Return a table of structure parameters for each method, with the run's own method first.
+
+    The workbook also gets a sheet of the run's own parameters for every segment.
+    """
+    stored, own = context.rows("structure_parameters"), context.run["method"]
+    if context.segment:
+        stored = stored.filter(pl.col("segment").is_in([context.segment, WHOLE_PORTFOLIO]))
+    stored = stored.filter(~pl.col("name").str.starts_with(fit_summary.AGE))  # shown as a chart
+    if large_losses.PARAMETERS[0] in stored["name"] and not context.in_workbook:
+        name = pl.col("name").str.split(OF)  # these are in the table of large losses
         stored = stored.filter(name.list.len() == 1, ~name.list[0].is_in(large_losses.PARAMETERS))
     methods = sorted(
         set(stored["method"]), key=lambda method: (method != own, method != PUBLISHED, method)
     )
     found = [_parameters(stored.filter(method=method), own) for method in methods]
-    if subject.in_workbook and (chosen := stored.filter(method=own))["segment"].n_unique() > 1:
+    if context.in_workbook and (chosen := stored.filter(method=own))["segment"].n_unique() > 1:
         rows = chosen.pivot("name", index="segment", values="value").sort("segment")
-        columns = [subject.column("segment"), *(Column(n, n, FIGURE) for n in rows.columns[1:])]
+        columns = [context.column("segment"), *(Column(n, n, FIGURE) for n in rows.columns[1:])]
         found.append(Table("Parameters by segment", columns, rows, sheet="Structure"))
     return found
 
 
 def _parameters(stored: pl.DataFrame, chosen: str) -> Table:
-    """A column for each segment or, where they are many, their range."""
+    """Return the table of one method's parameters, with a column for each segment.
+
+    If there are too many segments, the columns give the lowest, median and highest values.
+    """
     titles = sorted(set(stored["segment"]))
-    note = "What the method learnt from the portfolio. Rates here are per unit of exposure."
+    note = (
+        "The parameters that the method estimated from the data. Rates here are per unit of "
+        "exposure."
+    )
     if are_many := len(titles) > _MOST_SEGMENTS:
-        note += f" Shown over {COUNT(len(titles))} segments."
+        note += f" The columns give their range over {COUNT(len(titles))} segments."
         titles = ["Lowest", "Median", "Highest"]
     rows = []
     for (name,), each in stored.group_by("name", maintain_order=True):
@@ -154,6 +165,8 @@ def _parameters(stored: pl.DataFrame, chosen: str) -> Table:
     if (method := stored["method"][0]) == chosen:
         return Table("Structure parameters", columns, rows, note)
     if method == PUBLISHED and sets_level(chosen):
-        note = f"What {PUBLISHED} learns from the same cells. No rate follows it."
+        note = (
+            f"What {PUBLISHED} estimates from the same data, for comparison. No rate depends on it."
+        )
         return Table("Parameters of the published estimator", columns, rows, note)
-    return Table(f"Parameters of {method}", columns, rows, folded=True)
+    return Table(f"Parameters of {method}", columns, rows, collapsed=True)

@@ -1,12 +1,12 @@
-"""What the run found, and what people decided."""
+"""Tables for a run's review: its findings, and the reviewers' notes, overrides and approvals."""
 
 import json
 from collections.abc import Sequence
 
 from credcore.findings import counted
 from credcore_reports.content import Column, Link, Row, Table
+from credcore_reports.context import ReportContext
 from credcore_reports.formats import COUNT, FACTOR, ID, moment
-from credcore_reports.subject import Subject
 from credcore_warehouse.decisions import shown_name, standing
 from credcore_warehouse.queries.review.records import applied_overrides, decision_log
 from credcore_warehouse.queries.runs import all_runs, run_findings
@@ -14,22 +14,23 @@ from credcore_warehouse.queries.runs import all_runs, run_findings
 _SIGNED = [Column("by", "By"), Column("decided_at", "When")]
 
 
-def findings(subject: Subject, found: Sequence[Row] | None = None, title: str = "") -> Table:
-    """All the run's, unless some are given."""
-    found = run_findings(subject.results, subject.run.id) if found is None else found
-    found = [{**row, "concerned": _concerned(row)} for row in found]
+def findings(context: ReportContext, found: Sequence[Row] | None = None, title: str = "") -> Table:
+    """Return a table of the findings in `found`, or of all the run's findings if that is None."""
+    found = run_findings(context.results, context.run.id) if found is None else found
+    found = [{**row, "affected": _affected_contracts(row)} for row in found]
     columns = [
         Column("severity", "Severity"),
         Column("kind", "Kind"),
-        Column("amount", "At stake", subject.scale.amount),
-        Column("concerned", "Contracts", COUNT),
+        Column("amount", "At stake", context.styles.amount),
+        Column("affected", "Contracts", COUNT),
         Column("message", "Finding", prose=True),
     ]
     return Table(title or "Warnings and notes", columns, found, empty="There are no findings.")
 
 
-def _concerned(finding: Row) -> Link | int | None:
-    if "finding_number" not in finding:  # it is not stored, so there is no list to link to
+def _affected_contracts(finding: Row) -> Link | int | None:
+    """Return how many contracts the finding affects, as a link if their list is stored."""
+    if "finding_number" not in finding:  # findings of quotes and what-ifs are not stored
         return len(finding.get("contracts", ())) or None
     if not finding["contracts"]:
         return None
@@ -37,82 +38,85 @@ def _concerned(finding: Row) -> Link | int | None:
     return Link(COUNT(finding["contracts"]), "/contracts", finding=number, segment=None)
 
 
-def decisions(subject: Subject) -> list[Table]:
-    return [pending(subject), applied(subject), log(subject), runs(subject)]
+def decisions(context: ReportContext) -> list[Table]:
+    """Return the tables of pending and applied overrides, the review record and the year's runs."""
+    return [pending(context), applied(context), log(context), runs(context)]
 
 
 def signer(decision: Row) -> str:
+    """Return the name of the person who made the decision, marked if it was not verified."""
     return shown_name(decision["decided_by"], decision["verified_as"])
 
 
-def override_text(subject: Subject, decision: Row) -> str:
+def override_text(context: ReportContext, decision: Row) -> str:
+    """Return what the override sets, such as "rate 1.25 per 100", "z 0.250" or "withdrawn"."""
     if decision["rate"] is not None:
-        rate = subject.scale.rate  # but with every digit that was typed
+        rate = context.styles.rate  # for its unit only, since every typed digit is shown
         return f"rate {decision['rate'] * rate.per:,.10g} {rate.unit}".strip()
     return "withdrawn" if decision["z"] is None else f"z {FACTOR(decision['z'])}"
 
 
-def pending(subject: Subject) -> Table:
-    waiting = (row for row in standing(subject.results, subject.run) if row["pending"])
-    rows = [row | {"set": override_text(subject, row), "by": signer(row)} for row in waiting]
-    columns = [subject.column("contract"), Column("set", "Override"), *_SIGNED]
-    note = "They are in no run's figures yet. The next run of this year applies them."
+def pending(context: ReportContext) -> Table:
+    """Return the table of overrides that no run has applied yet."""
+    waiting = (row for row in standing(context.results, context.run) if row["pending"])
+    rows = [row | {"set": override_text(context, row), "by": signer(row)} for row in waiting]
+    columns = [context.column("contract"), Column("set", "Override"), *_SIGNED]
+    note = "No run has applied these overrides yet. The next run for this pricing year will."
     title = f"Pending: {counted(len(rows), 'override')}"
     return Table(title, [*columns, Column("reason", "Reason", prose=True)], rows, note)
 
 
-def applied(subject: Subject) -> Table:
-    rows = applied_overrides(subject.results, subject.run)
+def applied(context: ReportContext) -> Table:
+    """Return the table of the overrides that this run applied, with their effect in money."""
+    rows = applied_overrides(context.results, context.run)
     for row in rows:
-        row |= {"set": override_text(subject, row), "by": signer(row)}
+        row |= {"set": override_text(context, row), "by": signer(row)}
         if row["z"] is not None and row["model_z"] is not None:
             row["set"] += f" (was {FACTOR(row['model_z'])})"
         if row["charged_rate"] is None:
             row["set"] += ", with no effect"
     columns = [
-        *subject.columns("contract", "name"),
+        *context.columns("contract", "name"),
         Column("set", "Override"),
-        *subject.columns("indicated_rate", "charged_rate"),
-        Column("effect", "Effect on amount", subject.scale.amount.change),
+        *context.columns("indicated_rate", "charged_rate"),
+        Column("effect", "Effect on amount", context.styles.amount.change),
         *_SIGNED,
         Column("reason", "Reason", prose=True),
     ]
     return Table("Overrides in this run", columns, rows)
 
 
-def log(subject: Subject, contract: str | None = None) -> Table:
-    rows = decision_log(subject.results, subject.run, contract)
+def log(context: ReportContext, contract: str | None = None) -> Table:
+    """Return the table of all the decisions on the contract, or else on the run's year."""
+    rows = decision_log(context.results, context.run, contract)
     for row in rows:
-        row["what"] = (
-            f"{'Approved' if row['kind'] == 'approval' else 'Note on'} run {row['run_id']}"
-        )
+        action = "Approved" if row["kind"] == "approval" else "Note on"
+        row["what"] = f"{action} run {row['run_id']}"
         accepted = json.loads(row["accepted"] or "{}")
         texts = [row["text"], *(f"Accepted {kind}: {why}" for kind, why in accepted.items())]
         row |= {"by": signer(row), "text": "\n".join(filter(None, texts))}
         if row["kind"] in ("override", "withdrawal"):
-            row["what"] = f"Override for {row['pricing_year']}: {override_text(subject, row)}"
-    columns = [Column("what", "Decision"), *([] if contract else subject.columns("contract"))]
+            row["what"] = f"Override for {row['pricing_year']}: {override_text(context, row)}"
+    columns = [Column("what", "Decision"), *([] if contract else context.columns("contract"))]
     columns += [*_SIGNED, Column("text", "Reason or note", prose=True)]
-    about = "on this contract" if contract else f"for {subject.run['pricing_year']}"
-    note = f"Every decision {about}, the newest first. They cannot be edited."
+    about = "on this contract" if contract else f"for {context.run['pricing_year']}"
+    note = f"Every note, override and approval {about}, newest first. They cannot be edited."
     return Table("Review record", columns, rows, note, "No notes, overrides or approvals yet.")
 
 
-def runs(subject: Subject) -> Table:
+def runs(context: ReportContext) -> Table:
+    """Return the table of the runs for the same portfolio and year. A lone run gets no rows."""
     rows = []
-    for run in all_runs(subject.results, pruned=True):
-        if run.shares_year(subject.run):
-            state = (
-                "approved" if run["is_approved"] else "latest" if run["is_latest"] else "superseded"
-            )
+    for run in all_runs(context.results, pruned=True):
+        if run.shares_year(context.run):
+            state = "latest" if run["is_latest"] else "superseded"
+            state = "approved" if run["is_approved"] else state
             if run["pruned_at"]:
                 state = f"pruned by {run['pruned_by']} on {moment(run['pruned_at'])}"
-            rows.append(run.row | {"standing": state, "strong": run.id == subject.run.id})
+            rows.append(run.row | {"standing": state, "strong": run.id == context.run.id})
     columns = [Column("run_id", "Run", ID), Column("run_by", "By"), Column("published_at", "When")]
-    columns += [Column("charged_total", "Charged total", subject.scale.amount)]
-    columns += [
-        Column("reused_run_id", "Reused the fit of run", ID),
-        Column("standing", "Standing"),
-    ]
-    note = "Of a pruned run, only its line is left."
-    return Table("The runs of this year", columns, rows if len(rows) > 1 else [], note)
+    columns += [Column("charged_total", "Charged total", context.styles.amount)]
+    columns += [Column("reused_run_id", "Reused the fit of run", ID)]
+    columns += [Column("standing", "Status", excel_title="Standing")]
+    note = "Every run for this pricing year. A pruned run is listed, but its results were deleted."
+    return Table("Runs for this year", columns, rows if len(rows) > 1 else [], note)

@@ -1,132 +1,155 @@
-"""Whether the book makes money: its main figures, by step and by segment, and its rates."""
+"""Tables that sum up a run: its loss ratio and margin, its totals by segment, and its rates."""
 
 from itertools import pairwise
 from typing import Literal
 
 from credcore.findings import counted
 from credcore.rating import Adequacy
-from credcore_reports.content import Chart, Column, Fact, Step, Table, facts, ratio, waterfall
+from credcore_reports.content import (
+    Chart,
+    Column,
+    KeyFigure,
+    Table,
+    WaterfallStep,
+    key_figures,
+    ratio,
+    waterfall,
+)
+from credcore_reports.context import ReportContext
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, SHARE, Style, round_numbers
-from credcore_reports.subject import Subject
 from credcore_warehouse.queries.review import portfolio as queries
 
 
-def tables(subject: Subject) -> list[Table]:
-    found = subject.adequacy
-    margins = [_bridge(subject, found), _margins(subject, found)] if found else []
-    return [main_figures(subject), *margins, _segments(subject), *_distributions(subject)]
+def tables(context: ReportContext) -> list[Table]:
+    """Return the main figures first, and then the tables of margins, segments and distributions."""
+    found = context.adequacy
+    margins = [_bridge(context, found), _margins(context, found)] if found else []
+    return [main_figures(context), *margins, _segments(context), *_distributions(context)]
 
 
-def main_figures(subject: Subject) -> Table:
-    whole, amount = subject.totals, subject.scale.amount
+def main_figures(context: ReportContext) -> Table:
+    """Return the run's key figures: loss ratio, margin, charged total, change and contracts."""
+    whole, amount = context.totals, context.styles.amount
     charged = whole["charged_rate_total"]
     gap = 0 if charged is None else whole["indicated_rate_total"] - charged
-    against = "As indicated."
+    against = "Equal to the indicated total."
     if abs(gap) > 1e-9 * abs(charged or 0):
         kind, side = ("shortfall", "below") if gap > 0 else ("surplus", "above")
         against = f"A {kind}: {amount(abs(gap))} {side} the indicated total."
-    renewals = f"From {subject.baseline}, over {counted(whole['renewed'], 'renewal')}."
-    new = f"{whole['new_business']:,} of them new. " * bool(whole["new_business"])
-    lapsed = f"{whole['lapsed']:,} more lapsed." if whole["lapsed"] else "No contract has lapsed."
-    lines: list[Fact] = [
-        *(_adequacy(subject, subject.adequacy) if subject.adequacy else ()),
+    renewals = f"From {context.baseline}, over {counted(whole['renewed'], 'renewal')}."
+    new = f"Including {whole['new_business']:,} new. " * bool(whole["new_business"])
+    lapsed = (
+        f"Another {whole['lapsed']:,} lapsed." if whole["lapsed"] else "No contract has lapsed."
+    )
+    lines: list[KeyFigure] = [
+        *(_adequacy(context, context.adequacy) if context.adequacy else ()),
         ("Charged total", charged, amount, against),
         ("Rate change", whole["change"], CHANGE, renewals),
         ("Contracts in force", whole["contracts"], COUNT, new + lapsed),
     ]
-    return facts("Main figures", lines)
+    return key_figures("Main figures", lines)
 
 
-def _adequacy(subject: Subject, found: Adequacy) -> list[Fact]:
-    amount = subject.scale.amount
-    losses = f"Expected losses of {amount(found.expected_loss)}, over the charged total."
-    costs = f"expenses of {amount(found.expenses)}" if found.expenses else "no expenses"
-    margin = f"{CHANGE(found.margin_ratio)} of the charged total, with {costs}."
+def _adequacy(context: ReportContext, found: Adequacy) -> list[KeyFigure]:
+    """Return the expected loss ratio and the margin, as key figures."""
+    amount = context.styles.amount
+    losses = f"Expected losses of {amount(found.expected_loss)}, divided by the charged total."
+    costs = f"expenses of {amount(found.expenses)} and " if found.expenses else ""
+    margin = f"{CHANGE(found.margin_ratio)} of the charged total, after {costs}the expected losses."
     return [
         ("Expected loss ratio", found.expected_loss_ratio, SHARE, losses),
         ("Margin", found.margin, amount.change, margin),
     ]
 
 
-def loading(subject: Subject, achieved: float | None) -> Fact:
-    run = subject.run
-    asked = f" {SHARE(run['asked_loading'])} was asked for." if run["asked_loading"] else ""
-    about = f"Over losses{queries.loading_caveat(run)}, before rating steps.{asked}"
+def loading(context: ReportContext, achieved: float | None) -> KeyFigure:
+    """Return the achieved safety loading as a key figure, which says what it is measured over."""
+    run = context.run
+    target = f" The target was {SHARE(run['asked_loading'])}." if run["asked_loading"] else ""
+    about = f"Measured over losses{queries.loading_caveat(run)}, before expenses and caps.{target}"
     return "Safety loading", achieved, CHANGE, about
 
 
-def _bridge(subject: Subject, found: Adequacy) -> Table:
-    (_, first, expected), *moves = found.bridge.iter_rows()
-    steps = [Step(first, expected, True)]
-    steps += [Step(label, size) for _, label, size in moves if abs(size) > 1e-9 * abs(expected)]
-    steps.append(Step("Charged total", found.charged_amount, True))
+def _bridge(context: ReportContext, found: Adequacy) -> Table:
+    """Return the waterfall from the expected losses to the charged total."""
+    (_, first, expected), *effects = found.bridge.iter_rows()
+    steps = [WaterfallStep(first, expected, True)]
+    steps += [
+        WaterfallStep(label, size) for _, label, size in effects if abs(size) > 1e-9 * abs(expected)
+    ]
+    steps.append(WaterfallStep("Charged total", found.charged_amount, True))
     note = (
-        "Over the contracts in force. What a step gives away comes out of the margin. Expenses are "
-        "those in the indicated rates: the margin counts them on what is charged."
+        "How the premium for the contracts in force is built up. Any step that lowers it, such as "
+        "a rate cap, comes out of the margin. Expenses here are those in the indicated rates (the "
+        "model's rates plus expenses), whereas the margin counts variable expenses on the premium "
+        "actually charged."
     )
     title = "From expected losses to the charged total"
-    return waterfall(title, steps, "Amount", subject.scale.amount, note)
+    return waterfall(title, steps, "Amount", context.styles.amount, note)
 
 
-def _margins(subject: Subject, found: Adequacy) -> Table:
+def _margins(context: ReportContext, found: Adequacy) -> Table:
+    """Return the table of loss ratio and margin by segment. A lone segment gets no rows."""
     rows = found.segments.sort("margin", "segment").to_dicts()
-    last = vars(found) | {"contracts": subject.totals["contracts"], "segment": "Total"}
-    amount = subject.scale.amount
+    last = vars(found) | {"contracts": context.totals["contracts"], "segment": "Total"}
+    amount = context.styles.amount
     columns = [
-        *subject.columns("segment", "contracts", "charged_amount", "expected_loss"),
+        *context.columns("segment", "contracts", "charged_amount", "expected_loss"),
         Column("expenses", "Expenses", amount),
         Column("expected_loss_ratio", "Expected loss ratio", SHARE),
         Column("margin", "Margin", amount.change),
         Column("margin_ratio", "Margin ratio", CHANGE),
     ]
-    note = "The lowest margin first. It is what is charged, less expenses and expected losses."
+    note = (
+        "Each segment's charged amount, less its expected losses and expenses. The lowest is first."
+    )
     rows = [*rows, last | {"strong": True}] if len(rows) > 1 else []
     return Table("Margin by segment", columns, rows, note)
 
 
-def _segments(subject: Subject) -> Table:
-    rows = (
-        queries.totals_by_segment(subject.results, subject.scope)
-        if "segment" in subject.roles
-        else []
-    )
-    rows = [*rows, subject.totals | {"segment": "Total", "strong": True}] if len(rows) > 1 else []
+def _segments(context: ReportContext) -> Table:
+    """Return the table of mean rates by segment. A lone segment gets no rows."""
+    is_segmented = "segment" in context.roles
+    rows = queries.totals_by_segment(context.results, context.scope) if is_segmented else []
+    rows = [*rows, context.totals | {"segment": "Total", "strong": True}] if len(rows) > 1 else []
     means = ("premium", "indicated_rate", "charged_rate")
     for row in rows:
         row |= {key: ratio(row[f"{key}_total"], row["exposure_total"]) for key in means}
-        row |= {
-            "renewal_exposure": row["exposure_total"],
-            "charged_amount": row["charged_rate_total"],
-        }
-    columns = subject.columns("segment", "contracts", "renewal_exposure", *means, "charged_amount")
-    columns += subject.columns("change") * bool(subject.totals["renewed"])
-    note = "The largest first. Rates are means, weighted by renewal exposure."
+        row.update(renewal_exposure=row["exposure_total"], charged_amount=row["charged_rate_total"])
+    columns = context.columns("segment", "contracts", "renewal_exposure", *means, "charged_amount")
+    columns += context.columns("change") * bool(context.totals["renewed"])
+    note = (
+        "Each segment's mean rates, weighted by renewal exposure. The indicated rate adds expenses "
+        "to the credibility rate. The charged rate is after any overrides, caps and minimum."
+    )
     return Table("Rates by segment", columns, rows, note)
 
 
-def _distributions(subject: Subject) -> list[Table]:
-    if not subject.totals["contracts"]:
+def _distributions(context: ReportContext) -> list[Table]:
+    """Return histograms of the credibility rate and of z, over the contracts in force."""
+    if not context.totals["contracts"]:
         return []
-    low, high = queries.premium_range(subject.results, subject.scope)
-    mean_z = f"Those with experience have a mean z of {FACTOR(subject.totals['mean_z'])}."
+    low, high = queries.premium_range(context.results, context.scope)
+    of_rates = "The distribution of the model's rates, before expenses and rate caps."
+    of_z = "The distribution of z, the weight given to a contract's own experience. "
+    of_z += f"Its mean is {FACTOR(context.totals['mean_z'])} among contracts with experience."
     return [
-        _distribution(
-            subject, "premium", round_numbers(low, high, 14), "Before expenses and caps."
-        ),
-        _distribution(subject, "z", round_numbers(0, 1, 10), mean_z),
+        _distribution(context, "premium", round_numbers(low, high, 14), of_rates),
+        _distribution(context, "z", round_numbers(0, 1, 10), of_z),
     ]
 
 
 def _distribution(
-    subject: Subject, key: Literal["premium", "z"], edges: list[float], note: str
+    context: ReportContext, key: Literal["premium", "z"], edges: list[float], note: str
 ) -> Table:
-    figure = subject.column(key)
+    """Return a histogram of the column `key`, with one more bin for values above the last edge."""
+    figure = context.column(key)
     texts = [f"{edge * (figure.style or Style()).per:,.10g}" for edge in edges]
     labels = [*(f"{low} to {high}" for low, high in pairwise(texts)), f"above {texts[-1]}"]
-    counts = queries.distribution(subject.results, subject.scope, key, edges)
+    counts = queries.distribution(context.results, context.scope, key, edges)
     rows = [{"band": band, "contracts": n} for band, n in zip(labels, counts, strict=True)]
     rows = rows if counts[-1] else rows[:-1]
-    band, contracts = Column("band", figure.heading), subject.column("contracts")
+    band, contracts = Column("band", figure.heading), context.column("contracts")
     chart = Chart(rows, band, "Contracts in force", [contracts])
     title = f"Contracts by {figure.title.lower()}"
-    return Table(title, [band, contracts], rows, note, chart=chart, folded=True)
+    return Table(title, [band, contracts], rows, note, chart=chart, collapsed=True)

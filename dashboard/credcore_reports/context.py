@@ -1,4 +1,4 @@
-"""The run being described, and what its figures are called."""
+"""The run that a page or export describes, with its number formats and column titles."""
 
 import json
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from credcore.rating import STEP_LABELS, Adequacy
-from credcore_reports.content import MOST_ROWS, Column
-from credcore_reports.formats import CHANGE, COUNT, FACTOR, Scale
+from credcore_reports.content import MAX_ROWS, Column
+from credcore_reports.formats import CHANGE, COUNT, FACTOR, RunStyles
 from credcore_reports.heading import period_priced
 from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.causes import baseline
@@ -19,8 +19,11 @@ from credcore_warehouse.storage.results import Results
 
 
 @dataclass(frozen=True)
-class Subject:
-    """With no segment, the whole run. A workbook has every row, and rates as they are stored."""
+class ReportContext:
+    """A run, or one segment of it, with what is needed to describe it in tables.
+
+    With `in_workbook`, tables have all their rows, and rates are always per unit of exposure.
+    """
 
     results: Results
     run: Run
@@ -32,75 +35,91 @@ class Subject:
         return Scope(self.run, self.segment)
 
     @cached_property
-    def scale(self) -> Scale:
-        return Scale.of(self.run, per_unit=self.in_workbook)
+    def styles(self) -> RunStyles:
+        return RunStyles.of(self.run, per_unit=self.in_workbook)
 
     @cached_property
     def totals(self) -> dict[str, Any]:
+        """Return the counts and totals of the contracts in the run or segment."""
         return totals(self.results, self.scope)
 
     @cached_property
     def adequacy(self) -> Adequacy | None:
+        """Return the expected losses, expenses and margin, or None if the run has no rates."""
         return adequacy(self.results, self.scope)
 
     @property
-    def most_rows(self) -> int | None:
-        return None if self.in_workbook else MOST_ROWS
+    def row_limit(self) -> int | None:
+        return None if self.in_workbook else MAX_ROWS
 
     @property
     def period(self) -> str:
+        """Return the label of the period that the run priced."""
         return period_priced(self.run)
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        """The column of the experience file that filled each role."""
+        """Return the name of the experience file's column for each role, such as "exposure"."""
         return dict(json.loads(self.rows("input_files").filter(role="experience")["columns"][0]))
 
     @cached_property
     def rates_are_modifiers(self) -> bool:
+        """Return whether the exposure is premium, so that each rate multiplies that premium."""
         return bool(self.run.settings["experience"].get("exposure_is_premium"))
 
     @property
     def has_current_rates(self) -> bool:
-        """Whether the prior rates come from the data, and not from last year's run."""
+        """Return whether the prior rates come from the input data, and not from last year's run."""
         return self.rates_are_modifiers or "current_rate" in self.roles
 
     @cached_property
     def baseline(self) -> str:
-        """What the prior rates are, in words that can follow "change from"."""
+        """Return the name of the prior rates, in words that can follow "change from"."""
         return baseline(self.results, self.run) or "the prior rate"
 
     @property
     def rates_are(self) -> str:
-        """A sentence that gives the rates their unit."""
+        """Return a sentence that states the unit of the rates."""
         if self.rates_are_modifiers:
-            return "Rates are multiples of the current premium: a modifier of 1 leaves it as it is."
-        name, per = self.roles.get("exposure", "exposure"), self.scale.rate.per
+            return "Rates are modifiers of the current premium, so 1 means no change."
+        name, per = self.roles.get("exposure", "exposure"), self.styles.rate.per
         column = "" if name.casefold() == "exposure" else f" ({name})"
         return f"Rates are per {'unit' if per == 1 else f'{per:,}'} of exposure{column}."
 
     def rows(self, view: RunView) -> pl.DataFrame:
+        """Return the run's rows of a SQL view, for all segments."""
         return run_rows(self.results, view, self.run.id)
 
-    def labelled(self, rows: pl.DataFrame, key: str = "period") -> pl.DataFrame:
-        """With its periods as a reader writes them."""
+    def label_periods(self, rows: pl.DataFrame, key: str = "period") -> pl.DataFrame:
+        """Return the rows with the period codes in the column `key` as labels, such as 2025Q1."""
         labels = {code: self.run.period_label(code) for code in rows[key].unique()}
         return rows.with_columns(rows[key].replace_strict(labels, default=None))
 
     def column(self, key: str, title: str = "") -> Column:
+        """Return the standard column with that key, under another title if one is given."""
         return replace(self._columns[key], title=title) if title else self._columns[key]
 
     def columns(self, *keys: str) -> list[Column]:
-        """Without a name or a segment that the run lacks, or a prior rate that is always 1."""
+        """Return the standard columns with those keys, except those that would say nothing.
+
+        The name and the segment are left out if the input lacks them. The prior rate is left out if
+        rates are modifiers, since it is then always 1.
+        """
         lacking = {"name", "segment"} - set(self.roles)
         lacking |= {"prior_rate"} if self.rates_are_modifiers else set()
         return [self._columns[key] for key in keys if key not in lacking]
 
+    @property
+    def exposure_column(self) -> Column:
+        """Return the column for the key `exposure`, titled plainly "Exposure" or "Premium"."""
+        return replace(self.column("size"), key="exposure")
+
     @cached_property
     def _columns(self) -> dict[str, Column]:
-        rate, amount, exposure = self.scale.rate, self.scale.amount, self.scale.exposure
+        rate, amount, exposure = self.styles.rate, self.styles.amount, self.styles.exposure
         on_premium = self.rates_are_modifiers
         noun, base = ("modifier", "premium") if on_premium else ("rate", "exposure")
+        renewal = "Current premium" if on_premium else "Renewal exposure"
         columns = [
             Column("contract", "Contract"),
             Column("name", "Name"),
@@ -132,11 +151,7 @@ class Subject:
             Column("charged_rate", f"Charged {noun}", rate),
             Column("change", "Change", CHANGE),
             Column("change_amount", "Change in amount", amount.change),
-            Column(
-                "renewal_exposure",
-                "Current premium" if on_premium else "Renewal exposure",
-                exposure,
-            ),
+            Column("renewal_exposure", renewal, exposure),
             Column("expected_loss", "Expected losses", amount),
             Column("charged_amount", "Charged amount", amount),
         ]
