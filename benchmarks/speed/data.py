@@ -39,15 +39,11 @@ def with_factors(part: pl.DataFrame) -> pl.DataFrame:
     Three factors are categories and two are numbers. `age` changes every period.
     """
 
-    def random_level(seed: int, levels: int) -> pl.Expr:
+    def draw(seed: int, levels: int) -> pl.Expr:
         return (pl.col("contract").hash(seed) % levels).cast(pl.Int32)
 
-    levels = {
-        "class": random_level(1, 40),
-        "region": random_level(2, 12),
-        "cover": random_level(3, 3),
-    }
-    size, age = random_level(4, 10_000) / 100, random_level(5, 50) + pl.col("period") - 2000
+    levels = {"class": draw(1, 40), "region": draw(2, 12), "cover": draw(3, 3)}
+    size, age = draw(4, 10_000) / 100, draw(5, 50) + pl.col("period") - 2000
     effect = pl.sum_horizontal(0.3 * level.sin() for level in levels.values())
     return part.with_columns(
         *(pl.format("{} {}", pl.lit(name), level).alias(name) for name, level in levels.items()),

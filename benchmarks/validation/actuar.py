@@ -33,11 +33,7 @@ def tables() -> dict[str, str]:
     frame, theirs = portfolios.hachemeister(), reference("actuar")["hachemeister"]
     unweighted = frame.select("contract", "period", loss="ratio")
     rows = [
-        (
-            "Bühlmann",
-            "`unbiased`",
-            *_relative_errors(unweighted, "buhlmann-straub", theirs["buhlmann"]),
-        ),
+        ("Bühlmann", "`unbiased`", *_errors(unweighted, "buhlmann-straub", theirs["buhlmann"])),
         *_weighted_models(frame, theirs),
         *_regression(frame, theirs["regression_period_13"]),
         ("nine conjugate pairs", "exact", *_conjugate()),
@@ -51,33 +47,30 @@ def real_tables(folder: Path) -> dict[str, str]:
     return {"actuar-workers-comp": table(_HEADER, rows, labels=2)}
 
 
-def _relative_error(ours: ArrayLike, theirs: ArrayLike) -> str:
+def _error(ours: ArrayLike, theirs: ArrayLike) -> str:
     """Return the largest relative difference, as text. The stored figures have only 13 digits."""
-    gap = np.abs(np.asarray(ours) / np.asarray(theirs) - 1).max()
-    return "< 1e-11" if gap < 1e-11 else f"{gap:.0e}"
+    error = np.abs(np.asarray(ours) / np.asarray(theirs) - 1).max()
+    return "< 1e-11" if error < 1e-11 else f"{error:.0e}"
 
 
-def _relative_errors(frame: pl.DataFrame, method: str, theirs: Any, **options: Any) -> list[str]:
+def _errors(frame: pl.DataFrame, method: str, theirs: Any, **options: Any) -> list[str]:
     """Fit a method, and return how far its premiums and its z are from actuar's."""
     ours = credcore.fit(frame, "net", method, **options).premiums
-    return [
-        _relative_error(ours[name], theirs[name]) if name in theirs else ""
-        for name in ("premium", "z")
-    ]
+    return [_error(ours[name], theirs[name]) if name in theirs else "" for name in ("premium", "z")]
 
 
 def _weighted_models(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
     """Yield a row for each estimator of the Bühlmann–Straub and hierarchical models."""
     for estimator, case in theirs["buhlmann_straub"].items():
-        gaps = _relative_errors(frame, "buhlmann-straub", case, estimator=estimator)
-        yield "Bühlmann–Straub", f"`{estimator}`", *gaps
+        errors = _errors(frame, "buhlmann-straub", case, estimator=estimator)
+        yield "Bühlmann–Straub", f"`{estimator}`", *errors
     for estimator in ("Buhlmann-Gisler", "Ohlsson", "iterative"):
         case = theirs["hierarchical"][estimator]
         lowest = {"premium": case["premium_by_level"][-1], "z": case["z_by_level"][-1]}
-        gaps = _relative_errors(
+        errors = _errors(
             frame, "hierarchical", lowest, levels=["cohort"], estimator=estimator.lower()
         )
-        yield "hierarchical", f"`{estimator.lower()}`", *gaps
+        yield "hierarchical", f"`{estimator.lower()}`", *errors
 
 
 def _regression(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
@@ -85,8 +78,8 @@ def _regression(frame: pl.DataFrame, theirs: Any) -> Iterator[tuple[str, ...]]:
     for name, premiums in theirs.items():
         intercept, estimator = name.split("_")
         options = {"intercept": intercept, "estimator": estimator}
-        gaps = _relative_errors(frame, "regression", {"premium": premiums}, **options)
-        yield f"regression at the {intercept}", f"`{estimator}`", *gaps
+        errors = _errors(frame, "regression", {"premium": premiums}, **options)
+        yield f"regression at the {intercept}", f"`{estimator}`", *errors
 
 
 def _conjugate() -> Iterator[str]:
@@ -103,4 +96,4 @@ def _conjugate() -> Iterator[str]:
             result = known.conjugate_premium(likelihood, case["history"], **given)
             ours.append((result.premium, result.z))
     for name, figures in zip(("premium", "z"), zip(*ours, strict=True), strict=True):
-        yield _relative_error(figures, [case[name] for case in cases])
+        yield _error(figures, [case[name] for case in cases])

@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from credcore.errors import InputError, suggest
 from credcore.known._credibility import Credibility, buhlmann_credibility
-from credcore.known._input import finite_numbers, fixed_principle, require
+from credcore.known._input import finite_array, fixed_principle, require
 from credcore.portfolio import Floats
 from credcore.principles import Named, PrincipleSpec, net_factor
 from credcore.settings import Settings
@@ -180,7 +180,7 @@ def conjugate_premium(
     if not isinstance(likelihood, str) or likelihood not in _PAIRS:
         raise InputError(f"Unknown likelihood {likelihood!r}. {suggest(str(likelihood), _PAIRS)}")
     pair, stated = _PAIRS[likelihood].checked(parameters), fixed_principle(principle)
-    losses = _checked_history(pair, finite_numbers("history", history))
+    losses = _checked_history(pair, finite_array("history", history))
     mean = float(losses.mean()) if losses.size else 0.0
 
     terms = None
@@ -242,7 +242,7 @@ def pareto_shape(
     pair = _Pareto.checked(
         {"minimum": minimum, "prior_shape": prior_shape, "prior_rate": prior_rate}
     )
-    amounts = finite_numbers("claims", claims)
+    amounts = finite_array("claims", claims)
     require(amounts >= pair.minimum, "claims", amounts, f"amounts of {pair.minimum:g} or more")
     excess = float(np.log(amounts / pair.minimum).sum())
     rate = pair.prior_rate + excess

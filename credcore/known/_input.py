@@ -12,7 +12,7 @@ from credcore.principles import Principle, PrincipleSpec, Target, parse_principl
 _ROUNDING = 1e-6
 
 
-def finite_numbers(name: str, given: ArrayLike) -> Floats:
+def finite_array(name: str, given: ArrayLike) -> Floats:
     """Return the argument as a flat array of finite numbers, or raise `InputError`."""
     not_flat = InputError(f"{name} must be a flat list of numbers, not {given!r:.60}.")
     try:
@@ -27,7 +27,7 @@ def finite_numbers(name: str, given: ArrayLike) -> Floats:
 
 def non_negative(name: str, given: ArrayLike) -> Floats:
     """Return the argument as a flat array of numbers of 0 or more, or raise `InputError`."""
-    array = finite_numbers(name, given)
+    array = finite_array(name, given)
     require(array >= 0, name, array, "numbers of 0 or more")
     return array
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from credcore.errors import InputError
-from credcore.known._input import finite_numbers
+from credcore.known._input import finite_array
 from credcore.known._losses import LossTable, covariance
-from credcore.known._statistics import Statistic, evaluate_statistic, statistic_moments
+from credcore.known._statistics import Statistic, evaluate_statistic, moments_by_type
 
 # A statistic whose spread is below this share of its mean is a constant with rounding errors.
 _ROUNDING = 1e-14
@@ -65,7 +65,7 @@ class LinearCredibility:
 
     def _g(self, history: ArrayLike) -> float:
         """Return the statistic of a history, after checking the history's length."""
-        losses = finite_numbers("history", history)
+        losses = finite_array("history", history)
         if len(losses) != self.periods:
             raise InputError(
                 f"These parameters are for {self.periods} periods, but the history has "
@@ -74,6 +74,7 @@ class LinearCredibility:
         return evaluate_statistic(self._table, self._statistic, losses)
 
     def _premium(self, g: float, level: float, centre: float) -> float:
+        """Return level + z·(g − centre), or the fallback premium if g is undefined."""
         if not math.isnan(g):
             return level + self.z * (g - centre)
         if self._premium_if_undefined is None:
@@ -88,7 +89,7 @@ def linear_credibility(
     table: LossTable, statistic: Statistic, periods: int, ordered: bool
 ) -> LinearCredibility:
     """Return the structure parameters of a statistic, from its moments for each risk type."""
-    g = statistic_moments(table, statistic, periods, ordered)
+    g = moments_by_type(table, statistic, periods, ordered)
     star = table.tilted_posterior(g.log_defined)
     if star is None:
         raise InputError("The statistic is undefined for every possible history.")

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from credcore.errors import InputError
 from credcore.known._credibility import Credibility, buhlmann_credibility, credibility_constant
 from credcore.known._input import (
-    finite_numbers,
+    finite_array,
     fixed_principle,
     probabilities,
     require,
@@ -91,7 +91,7 @@ class RiskTypes:
 
         It is a net premium under every principle except `expected-value`, which scales it.
         """
-        losses, table = finite_numbers("history", history), self._table
+        losses, table = finite_array("history", history), self._table
         prior, (mean, variance) = np.exp(table.log_prior), table.moments()
         k = credibility_constant(float(prior @ variance), covariance(prior, mean, mean))
         factor = net_factor(table.principle) or 1.0
@@ -122,7 +122,7 @@ class RiskTypes:
 
     def _log_likelihood(self, history: ArrayLike) -> Floats:
         """Return the history's log likelihood under each type, or raise if it is impossible."""
-        losses, table = finite_numbers("history", history), self._table
+        losses, table = finite_array("history", history), self._table
         require(np.isin(losses, table.x), "history", losses, "losses that some type can have")
         columns, counts = np.unique(np.searchsorted(table.x, losses), return_counts=True)
         log_likelihood: Floats = (log(table.probs[:, columns]) * counts).sum(axis=1)
@@ -136,7 +136,7 @@ def _probability_table(losses: Mapping[Any, Mapping[Any, float]]) -> tuple[Float
     rows = []
     for name, distribution in losses.items():
         require_mapping(f"losses[{name!r}]", distribution, "each loss to its probability")
-        amounts = finite_numbers(f"The losses of {name!r}", list(distribution))
+        amounts = finite_array(f"The losses of {name!r}", list(distribution))
         probs = probabilities(f"The probabilities of {name!r}", list(distribution.values()))
         rows.append((amounts[probs > 0], probs[probs > 0]))
     x = np.unique(np.concatenate([amounts for amounts, _ in rows]))

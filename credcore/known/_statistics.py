@@ -22,7 +22,7 @@ _MOST_LOSSES = 10_000_000
 
 
 @dataclass(frozen=True)
-class StatisticMoments:
+class Moments:
     """The mean and variance of g for each risk type, given that g is defined.
 
     `log_defined` and `log_undefined` are the log probabilities that it is, and is not, defined.
@@ -44,15 +44,11 @@ def evaluate_statistic(table: LossTable, statistic: Statistic, history: Floats) 
     return float(_h_bar(v[None], log_h[None])[0])
 
 
-def statistic_moments(
-    table: LossTable, statistic: Statistic, periods: int, ordered: bool
-) -> StatisticMoments:
+def moments_by_type(table: LossTable, statistic: Statistic, periods: int, ordered: bool) -> Moments:
     """Return the moments of g for each type: in closed form for `mean`, else by enumeration."""
     if statistic == "mean":
         mean, variance = table.moments()
-        return StatisticMoments(
-            mean, variance / periods, np.zeros_like(mean), np.full_like(mean, -np.inf)
-        )
+        return Moments(mean, variance / periods, np.zeros_like(mean), np.full_like(mean, -np.inf))
     histories = _histories(len(table.x), periods, ordered)
     if callable(statistic):
         g = np.array([_call_statistic(statistic, table.x[history]) for history in histories])
@@ -70,7 +66,7 @@ def statistic_moments(
             gammaln(counts.data + 1), counts.indptr[:-1]
         )
     by_type = [_moments_of_type(g, log_ways + counts @ row) for row in log(table.probs)]
-    return StatisticMoments(*np.array(by_type).T)
+    return Moments(*np.array(by_type).T)
 
 
 def _histories(losses: int, periods: int, ordered: bool) -> NDArray[np.int32]:
@@ -120,7 +116,7 @@ def _call_statistic(statistic: Callable[[Floats], float | None], history: Floats
 
 
 def _moments_of_type(g: Floats, log_prob: Floats) -> tuple[float, float, float, float]:
-    """Return one type's fields of `StatisticMoments`, from each history's g and log probability."""
+    """Return one type's fields of `Moments`, from each history's g and log probability."""
     defined = ~np.isnan(g)
     log_defined, log_undefined = (
         float(logsumexp(log_prob[part])) if part.any() else -math.inf

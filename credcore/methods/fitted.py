@@ -66,6 +66,7 @@ class FittedModel:
 
     @property
     def tariff(self) -> Tariff | None:
+        """Return the fitted tariff, or None if there are no rating factors or manual rates."""
         return self.model.tariff
 
     def price(self, portfolio: Portfolio) -> pl.DataFrame:

@@ -88,6 +88,15 @@ class Groups:
         rows = (column.reshape(-1, self._common_length) for column in (a, b))
         return pl.Series(np.einsum("ij,ij->i", *rows))
 
+    def within_squares(self, weights: Floats, items: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the terms of a Bühlmann–Straub within variance.
+
+        They are each group's total weight and weighted mean, and each item's weight·(item − mean)².
+        """
+        totals = self.add(weights)
+        means = self.add(weights * items) / totals
+        return totals, means, weights * np.square(items - self.repeated(means))
+
     def extreme(self, pick: np.ufunc, items: Floats) -> Floats:
         """Return each group's maximum or minimum. `pick` is a ufunc such as `np.maximum`."""
         return np.asarray(pick.reduceat(items, self.offsets[:-1]))

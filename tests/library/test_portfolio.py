@@ -47,6 +47,12 @@ def test_each_groups_sum_of_products_matches_the_plain_formula(lengths):
     assert found.to_numpy() == pytest.approx(np.bincount(group, first * second))
 
 
+def test_within_squares_are_taken_about_each_groups_weighted_mean():
+    groups = Groups.of(pl.Series([1, 1, 2]))
+    found = groups.within_squares(np.array([1.0, 3, 2]), np.array([4.0, 8, 5]))
+    assert [part.tolist() for part in found] == [[4, 2], [7, 5], [9, 3, 0]]
+
+
 @pytest.mark.parametrize("mask", [[True] * 3, [False] * 3, [True, False, True]])
 def test_where_matches_filter(mask):
     frame = pl.DataFrame({"a": [1.0, None, 3.0], "b": list("xyz")})

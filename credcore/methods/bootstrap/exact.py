@@ -137,6 +137,7 @@ def _series_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Float
     coefficients = np.vander(t[:early], _TERMS, increasing=True) * _SERIES
 
     def at_nodes(sums: Floats, factor: Floats) -> Floats:
+        """Return `factor` times the sum at each node, from the sums for each of the `terms`."""
         nodes = np.empty((len(t), sums.shape[1]))
         np.matmul(factor[:early, None] * coefficients, sums[:_TERMS], out=nodes[:early])
         np.multiply(factor[early:, None], sums[_TERMS:], out=nodes[early:])

@@ -36,6 +36,7 @@ class ClassicalMethod(Formulas):
     """A method that blends each contract's own experience with its segment's collective premium."""
 
     def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
+        """Return the fit: the tariff, each contract's statistics and each segment's structure."""
         return required(fit_classical(portfolio, [(self, model)])[0])
 
     def price(
@@ -45,6 +46,7 @@ class ClassicalMethod(Formulas):
         parameters: ClassicalParameters,
         statistics: pl.DataFrame | None = None,
     ) -> Priced:
+        """Return the premiums: the method's formula, then any balance, then any tariff."""
         if statistics is None:
             (statistics,) = statistics_of(portfolio, [(self, model)])
         premiums = base_premiums(portfolio, self, model, parameters.structures, statistics)
@@ -69,6 +71,7 @@ class ClassicalMethod(Formulas):
         parameters: ClassicalParameters,
         price: Mapping[str, Any],
     ) -> pl.DataFrame:
+        """Return the weight b and the value v(x) of each of one contract's cells."""
         weighted = weigh_cells(cells, model)
         tariff = model.tariff.of(pl.DataFrame([dict(price)]))[0] if model.tariff else 1.0
         return pl.DataFrame({"weight": weighted.b, "experience": weighted.v * tariff})

@@ -22,7 +22,7 @@ _FLOOR = 1e-9
 class Lines:
     """Each contract's own least squares line, which passes through (`time`, `mean`).
 
-    The volume behind the mean is `exposure`. The volume behind the slope is `time_scatter`,
+    The volume behind the mean is `exposure`. The volume behind the slope is `sxx`,
     which is Σw·(t − `time`)², and is 0 for a single period.
     """
 
@@ -30,12 +30,12 @@ class Lines:
     mean: Floats
     slope: Floats
     exposure: Floats
-    time_scatter: Floats
+    sxx: Floats
 
     @cached_property
     def has_slope(self) -> Floats:
         """Return 1 for each contract with two or more periods, and 0 for the others."""
-        return (self.time_scatter > 0).astype(np.float64)
+        return (self.sxx > 0).astype(np.float64)
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -52,8 +52,8 @@ class Lines:
         covariance = between[0, 1] + between[1, 1] * self.time
         variance = between[0, 0] + (between[0, 1] + covariance) * self.time + within / self.exposure
         mean_precision, gain = 1 / variance, covariance / variance
-        unexplained = self.time_scatter * (between[1, 1] - gain * covariance) + within
-        slope_precision = self.time_scatter / (unexplained + (1 - self.has_slope))
+        unexplained = self.sxx * (between[1, 1] - gain * covariance) + within
+        slope_precision = self.sxx / (unexplained + (1 - self.has_slope))
         rest = 1 - gain * self.time
         cross = mean_precision * self.time - slope_precision * gain * rest
         return np.array(
@@ -76,25 +76,25 @@ def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, 
     slope.
     """
     # Measuring time in its own standard deviations makes the four entries of A comparable.
-    time_variance = (
-        lines.time_scatter.sum() + lines.exposure @ lines.time**2
-    ) / lines.exposure.sum()
+    time_variance = (lines.sxx.sum() + lines.exposure @ lines.time**2) / lines.exposure.sum()
     units = np.outer([1, time_variance**0.5], [1, time_variance**0.5])
     least = within / lines.exposure.max() + (1e-10 * np.abs(lines.mean).max()) ** 2 + 1e-100
 
     def make_definite(matrix: Floats) -> Floats:
+        """Return the matrix made symmetric and positive definite, by flooring its eigenvalues."""
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         floor = _FLOOR * (max(values[1], 0) + least)
         return np.asarray(vectors * values.clip(min=floor) @ vectors.T)
 
     def update(scaled: Floats) -> Floats:
+        """Return the next iterate of A, in the scaled units of time."""
         between = scaled / units
         precision = lines.precision(between, within)
         offsets = (lines.coefficients - lines.collective(precision)[0][:, None]) * lines.has_slope
         products = np.einsum("ji,ki->jk", np.einsum("jki,ki->ji", precision, offsets), offsets)
         return make_definite(between @ products / (lines.has_slope.sum() - 1) * units)
 
-    start = make_definite(np.cov(lines.coefficients[:, lines.time_scatter > 0]) * units)
+    start = make_definite(np.cov(lines.coefficients[:, lines.sxx > 0]) * units)
     scaled, converged = _fixed_point(update, make_definite, start, least)
     if np.linalg.norm(scaled) < 100 * _FLOOR * least:
         return np.zeros((2, 2)), (no_between_variance("Contracts' lines"),)
@@ -118,23 +118,16 @@ def _fixed_point(
 ) -> tuple[Floats, bool]:
     """Return the fixed point of `update`, and whether the iteration converged.
 
-    It is accelerated by squared extrapolation (SQUAREM), which extrapolates from each two steps.
+    It is accelerated by squared extrapolation (SQUAREM). r and v are the first and second
+    differences over two steps, and α is the step length.
     """
     for _ in range(MOST_ITERATIONS // 3):
         once = update(matrix)
-        first_difference = once - matrix
-        if np.linalg.norm(first_difference) <= _TOLERANCE * (np.linalg.norm(once) + least):
+        r = once - matrix
+        if np.linalg.norm(r) <= _TOLERANCE * (np.linalg.norm(once) + least):
             return once, True
         twice = update(once)
-        second_difference = twice - once - first_difference
-        step_length = max(
-            0.5,
-            abs((first_difference * second_difference).sum())
-            / ((second_difference * second_difference).sum() or np.inf),
-        )
-        matrix = update(
-            make_definite(
-                matrix + 2 * step_length * first_difference + step_length**2 * second_difference
-            )
-        )
+        v = twice - once - r
+        alpha = max(0.5, abs((r * v).sum()) / ((v * v).sum() or np.inf))
+        matrix = update(make_definite(matrix + 2 * alpha * r + alpha**2 * v))
     return matrix, False

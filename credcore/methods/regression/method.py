@@ -63,30 +63,24 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     t = cells.frame["period"].cast(pl.Float64) - model.pricing_period
     time = weighted.mean(t)
     t, y = t - cells.spread(time), weighted.v - cells.spread(weighted.h_bar)
-    time_scatter = cells.sum(cells.w * t * t) * (periods >= 2)
-    slope = (cells.sum(cells.w * t * y) / time_scatter).set(time_scatter == 0, 0)
+    sxx = cells.sum(cells.w * t * t) * (periods >= 2)
+    slope = (cells.sum(cells.w * t * y) / sxx).set(sxx == 0, 0)
     slope *= zero_if_rounding(slope * slope, weighted.h_bar) > 0
     residual = y - cells.spread(slope) * t
-    scatter = (
-        zero_if_rounding(weighted.mean(residual * residual), weighted.h_bar) * weighted.exposure
-    )
-    variance = (scatter / (periods - 2)).set(periods < 3, None)
-    return pl.DataFrame(
-        {"time": time, "time_scatter": time_scatter, "slope": slope, "variance": variance}
-    )
+    mean_square = zero_if_rounding(weighted.mean(residual * residual), weighted.h_bar)
+    variance = (mean_square * weighted.exposure / (periods - 2)).set(periods < 3, None)
+    return pl.DataFrame({"time": time, "sxx": sxx, "slope": slope, "variance": variance})
 
 
 def _lines(contracts: pl.DataFrame, horizon: float) -> Lines:
     """Return the contracts' lines, with time 0 moved to `horizon` periods before the priced one."""
-    columns = contracts.select(
-        pl.col("time") + horizon, "h_bar", "slope", "exposure", "time_scatter"
-    )
+    columns = contracts.select(pl.col("time") + horizon, "h_bar", "slope", "exposure", "sxx")
     return Lines(*(column.to_numpy() for column in columns))
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     """Return the collective line, the within variance, and the covariances of true lines."""
-    if contracts["variance"].count() == 0 or (contracts["time_scatter"] > 0).sum() < 2:
+    if contracts["variance"].count() == 0 or (contracts["sxx"] > 0).sum() < 2:
         raise NotApplicableError("it needs a contract with three periods, and another with two")
     within = number(contracts["variance"].mean())
     exposure = contracts["exposure"]
@@ -117,12 +111,12 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 def _slope_volume(lines: Lines) -> Floats:
     """Return the volume Σw·t² behind each contract's slope, or 0 if it has a single period."""
-    return (lines.time_scatter + lines.exposure * lines.time**2) * lines.has_slope
+    return (lines.sxx + lines.exposure * lines.time**2) * lines.has_slope
 
 
 def _fit_each_coefficient(lines: Lines, within: float, estimator: VarianceEstimator) -> Collective:
     """Return the collective line, from separate Bühlmann–Straub models of intercept and slope."""
-    has_slope = lines.time_scatter > 0
+    has_slope = lines.sxx > 0
     volume = _slope_volume(lines)[has_slope]
     slopes = fit_random_effects(
         pl.Series(lines.slope[has_slope]), pl.Series(volume), within, estimator, "Contracts' trends"
@@ -133,7 +127,7 @@ def _fit_each_coefficient(lines: Lines, within: float, estimator: VarianceEstima
         pl.Series(level), pl.Series(lines.exposure), within, estimator, "Contracts' levels"
     )
     findings = levels.findings + slopes.findings
-    if (overstated := (volume / lines.time_scatter[has_slope]).mean()) > _UNEVEN:
+    if (overstated := (volume / lines.sxx[has_slope]).mean()) > _UNEVEN:
         message = (
             "The contracts' histories are centred on different periods, as with joiners and "
             "leavers. The barycentre estimator takes them to share one centre, and so trusts their "
@@ -169,16 +163,12 @@ def _credibility(lines: Lines, fitted: Structure, model: Assumptions) -> tuple[F
     if model.options.intercept == "origin" and between.any():
         precision = lines.precision(between, within)
         z = np.einsum("jk,kli,lj->ji", between, precision, between, optimize=True) / variances
-        level_weight, slope_weight = np.einsum(
-            "j,jki->ki", np.array([1, horizon]) @ between, precision
-        )
+        w_level, w_slope = np.einsum("j,jki->ki", np.array([1, horizon]) @ between, precision)
     else:
         signal = variances * np.array([lines.exposure, _slope_volume(lines)])
         z = np.divide(signal, signal + within, out=np.zeros_like(signal), where=signal > 0)
-        level_weight, slope_weight = z[0], z[1] * horizon
-    return z.clip(0, 1), np.array(
-        [level_weight, (slope_weight - level_weight * lines.time) * lines.has_slope]
-    )
+        w_level, w_slope = z[0], z[1] * horizon
+    return z.clip(0, 1), np.array([w_level, (w_slope - w_level * lines.time) * lines.has_slope])
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, model: Assumptions) -> pl.DataFrame:
@@ -186,23 +176,19 @@ def premiums(contracts: pl.DataFrame, fitted: Structure, model: Assumptions) -> 
     collective: Collective = fitted.detail
     horizon, (intercept, slope) = fitted["horizon"], collective.line
     lines = _lines(contracts, horizon)
-    z, (mean_weight, slope_weight) = _credibility(lines, fitted, model)
-    own_slope = np.where(lines.time_scatter > 0, lines.slope, slope)
+    z, (w_mean, w_slope) = _credibility(lines, fitted, model)
+    own_slope = np.where(lines.sxx > 0, lines.slope, slope)
     above = lines.mean - intercept - slope * lines.time
 
     # The error has two parts: the contract's true deviation that the premium leaves out, and the
     # noise that the premium takes in.
-    missed = np.array([1 - mean_weight, horizon - mean_weight * lines.time - slope_weight])
-    noise = mean_weight**2 / lines.exposure + slope_weight**2 / (
-        lines.time_scatter + (1 - lines.has_slope)
-    )
+    missed = np.array([1 - w_mean, horizon - w_mean * lines.time - w_slope])
+    noise = w_mean**2 / lines.exposure + w_slope**2 / (lines.sxx + (1 - lines.has_slope))
     mse = np.einsum("ji,jk,ki->i", missed, collective.between + collective.error, missed)
     return pl.DataFrame(
         {
             "z": z[0],
-            "premium": fitted["collective"]
-            + mean_weight * above
-            + slope_weight * (own_slope - slope),
+            "premium": fitted["collective"] + w_mean * above + w_slope * (own_slope - slope),
             "collective": np.full(contracts.height, fitted["collective"]),
             "own_premium": lines.mean + own_slope * (horizon - lines.time),
             "z_slope": z[1],
