@@ -101,8 +101,8 @@ def _score_fold(
     principle = resolve(spec.principle, before)
     held_out = HeldOut.of(before, principle)
     fold, baselines = held_out.fold, dict[str, Floats]()
-    # A method that fades experience by itself is fitted without the decay. That keeps only one
-    # core busy, so it works beside the others.
+    # A method that weights older periods itself is fitted without the decay. It keeps only one
+    # core busy, so running it beside the others overlaps about a seventh of the work.
     apart = [name for name in names if METHODS[name].sets_level]
     undecayed = fold if fold.decay == 1 else replace(fold, decay=1.0)
     if fold.has_tariff:

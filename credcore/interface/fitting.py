@@ -1,7 +1,7 @@
 """The public function `fit`, which takes the pricing steps of a run on frames in memory."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import date, datetime
 from itertools import chain
@@ -22,10 +22,9 @@ from credcore.experience import (
     level_findings,
     refuse_circular_factors,
 )
-from credcore.findings import Finding
 from credcore.interface.result import UNORDERED, Fit, build_fit, drop_unknown_columns, warn
 from credcore.methods import ModelSpec
-from credcore.pricing import Pricing, contract_statistics, credibility_premiums
+from credcore.pricing import Pricing, credibility_premiums
 from credcore.principles import PrincipleSpec
 
 
@@ -176,15 +175,11 @@ def fit(
         raise InputError(f"This fit {UNORDERED}")
     portfolio = replace(experience.portfolio, executor=executor)
     run = Pricing(portfolio, spec)
-    contract_statistics(run)
+    credibility_premiums(run)
     if labels is None:
         built = replace(experience, portfolio=portfolio)
         signs = chain(signs, level_findings(built, adjustments, str, projects=spec.projects))
-    # The steps that remain keep only one core busy.
-    with ThreadPoolExecutor(1) as beside:
-        found: Future[list[Finding]] = beside.submit(list, signs)
-        credibility_premiums(run)
-    result = build_fit(run, (*experience.findings, *found.result()), labels)
+    result = build_fit(run, (*experience.findings, *signs), labels)
     warn(result.findings)
     return replace(result, premiums=drop_unknown_columns(result.premiums, reader), _reader=reader)
 

@@ -38,7 +38,7 @@ def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
     totals |= {name: pl.col(name).dot(exposure) for name in BRIDGED}
     in_force = rates.lazy().filter("in_force")
     segment = rates.get_column("segment", default=pl.Series([WHOLE_PORTFOLIO]))
-    if (segment == segment[0]).all():  # far quicker than grouping
+    if (segment == segment[0]).all():  # this gives a row even if no contract is in force
         return adequacy_from(in_force.select(segment=pl.lit(segment[0]), **totals), rating)
     return adequacy_from(in_force.group_by("segment").agg(**totals), rating)
 

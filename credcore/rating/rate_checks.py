@@ -38,8 +38,7 @@ def check_rates(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iter
     prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
     yield from _check_against_indicated(rates, prior)
     yield from _check_against_losses(rates, rating, prior)
-    if rates.select(prior.count()).item():
-        yield from _check_against_prior(rates, prior)
+    yield from _check_against_prior(rates, prior)
     if "balance_factor" in rates:
         yield from _check_balance_factor(rates)
 
@@ -118,7 +117,7 @@ def _check_against_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Fi
         )
 
     is_far = overridden & _is_far(*own, after_balance(pl.col("collective"), rates))
-    if rates["overridden"].any() and (far := AffectedContracts.of(rates, is_far, gap, **quoted)):
+    if far := AffectedContracts.of(rates, is_far, gap, **quoted):
         message = (
             f"For {far}, the override is over {FAR} times or under 1/{FAR} of the indicated, "
             f"current and collective rates. {example(far)} A rate is per unit of exposure: if an "

@@ -110,6 +110,7 @@ def _price_stages(
     ]
     premiums = [pricer.premium(*histories[0])]
     for before, after in pairwise(histories):
+        # A stage often changes nothing, and each pricing costs about a seventh of a fit.
         is_repeat = (
             before[0] == after[0] and before[1].equals(after[1]) and before[2].equals(after[2])
         )

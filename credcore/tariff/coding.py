@@ -77,10 +77,7 @@ class CodedCells:
 
         A period that was not fitted takes the next fitted period, or else the last.
         """
-        periods, period = self.coding.periods, self.cells.frame["period"].to_numpy()
-        if periods[-1] - periods[0] == len(periods) - 1:
-            return np.asarray(np.clip(period - periods[0], 0, len(periods) - 1), np.intp)
-        return np.searchsorted(periods[:-1], period)
+        return np.searchsorted(self.coding.periods[:-1], self.cells.frame["period"].to_numpy())
 
     @cached_property
     def contract_segment(self) -> Indices:
@@ -116,10 +113,7 @@ class CodedCells:
 
     def mean(self, coefficients: Floats) -> Floats:
         """Return each cell's tariff under the coefficients, with any manual rate."""
-        relativities = self.matrix.relativities(coefficients)
-        return (
-            relativities if self.coding.design.manual_unit is None else relativities * self.offset
-        )
+        return self.matrix.relativities(coefficients) * self.offset
 
     def of_segment(self, by_segment: Floats) -> Floats:
         """Return each cell's value from an array by segment.

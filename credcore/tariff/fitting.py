@@ -110,7 +110,7 @@ def fit_book(
         fit = fit_sample(cells, y, offset, start, rounds=rounds - 1, by_period=by_period)
         if design.terms and y.any():
             fit, last = _fit_round(cells, y, offset, fit, by_period, _CONVERGED)
-            # New prior variances are the costliest part, and only further passes would use them.
+            # Only further passes use new priors. Skipping them saves an eighth of a wide fit.
             fit = _update_priors(design, fit, last) if book.is_sampled else _at_iterate(fit, last)
         fits.append(fit)
     if book.is_sampled and design.terms:

@@ -11,7 +11,8 @@ import numpy as np
 from credcore.portfolio import Floats, cached_property
 from credcore.tariff.design_matrix import DesignMatrix, Information
 
-# From this many dense coefficients, a Cholesky factor saves more than SciPy takes to import.
+# From this many coefficients, a Cholesky factor saves more time than importing SciPy costs. With
+# two factors of thousands of levels, it halves the time of a fit.
 _CHOLESKY_SIZE = 200
 
 
@@ -103,7 +104,11 @@ class Hessian:
         return np.concatenate([step, (wide - step @ self._information.cross) / self._wide])
 
     def _conjugate_gradients(self, reduced: Floats) -> Floats | None:
-        """Solve a sparse Schur system by conjugate gradients, or return None if that fails."""
+        """Solve a sparse Schur system by conjugate gradients, or return None if that fails.
+
+        Compared with inverting the matrix, this more than halves the time of a fit with two factors
+        of thousands of levels.
+        """
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import LinearOperator, cg
 

@@ -43,10 +43,7 @@ class Tariff:
     def of_contracts(self, portfolio: Portfolio) -> Floats:
         """Return each contract's tariff in the period priced."""
         rows = portfolio.contracts
-        return portfolio.cache.get(
-            (self.design, self.coefficients.tobytes()),
-            lambda: np.concatenate(in_slices(lambda part: self.of(rows[part]), len(rows))),
-        )
+        return np.concatenate(in_slices(lambda part: self.of(rows[part]), len(rows)))
 
     def with_relativities(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the rows with two more columns, `relativity` and `tariff_error`.

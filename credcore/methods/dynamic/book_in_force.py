@@ -20,8 +20,7 @@ class BookInForce:
     @classmethod
     def of(cls, book: Book, statistics: pl.DataFrame, tariff: Tariff) -> "BookInForce":
         """Return the contracts in force. If none has a renewal exposure, all get equal weights."""
-        contracts = with_statistics(book.portfolio, statistics, tariff)
-        rows = contracts if contracts["in_force"].all() else contracts.filter("in_force")
+        rows = with_statistics(book.portfolio, statistics, tariff).filter("in_force")
         exposure = rows["renewal_exposure"].fill_null(0)
         return cls(rows, exposure if exposure.sum() else exposure + book.mean_exposure)
 

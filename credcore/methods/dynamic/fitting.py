@@ -64,7 +64,7 @@ def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
     findings = (
         *checks.check_thin_data(book, statistics, prices),
         *checks.check_claim_counts(book, prices),
-        *check_large_losses(book, totals, model.options.large_loss_load, statistics, prices),
+        *check_large_losses(book, totals, model.options.large_loss_load, loads, statistics, prices),
         *checks.check_exposure_lag(prices),
         *checks.check_loading(model.principle, prices),
     )

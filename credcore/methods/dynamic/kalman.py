@@ -32,7 +32,7 @@ class Transitions:
         """Return the transition factors for a yearly persistence and `per_year` periods a year."""
 
         def power(periods: Indices) -> Floats:
-            # Few gaps differ, so their powers are looked up.
+            # There are few distinct gaps. Looking up their powers saves a tenth of a fit.
             if periods.min() >= 0 and (longest := int(periods.max())) < len(periods):
                 return np.asarray(persistence ** (np.arange(longest + 1) / per_year)).take(periods)
             return np.asarray(persistence ** (periods / per_year))
@@ -62,10 +62,10 @@ class KalmanFilter:
         explained = np.zeros(len(histories.contracts))  # 1 − P
         for step in histories.steps:
             present = explained[: step.stop - step.start]
-            variance = np.subtract(1, present * np.square(rho[step]), out=before[step])
+            before[step] = variance = 1 - present * np.square(rho[step])
             signal_to_noise = variance * precision[step]
-            np.divide(signal_to_noise, signal_to_noise + 1, out=gain[step])
-            np.subtract(1, variance * (1 - gain[step]), out=present)
+            gain[step] = signal_to_noise / (signal_to_noise + 1)
+            present[:] = 1 - variance * (1 - gain[step])
         final = histories.by_contract(1 - explained * np.square(transitions.to_priced))
         return cls(transitions, gain, OneStepValues(before, final))
 
@@ -78,8 +78,8 @@ class KalmanFilter:
         before, state = np.empty(len(arranged)), np.zeros(len(histories.contracts))
         for step in histories.steps:
             present = state[: step.stop - step.start]
-            np.multiply(present, rho[step], out=before[step])
-            np.add(before[step], self.gain[step] * (arranged[step] - before[step]), out=present)
+            before[step] = predicted = present * rho[step]
+            present[:] = predicted + self.gain[step] * (arranged[step] - predicted)
         return OneStepValues(before, histories.by_contract(state * self.transitions.to_priced))
 
     def weights(self) -> Floats:

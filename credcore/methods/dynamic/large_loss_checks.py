@@ -26,6 +26,7 @@ def check_large_losses(
     book: Book,
     totals: LossTotals,
     selection: Selection,
+    loads: Loads,
     statistics: pl.DataFrame,
     prices: pl.DataFrame,
 ) -> Iterator[Finding]:
@@ -48,7 +49,6 @@ def check_large_losses(
         yield Finding("note", "large-losses-capped", message, capped.height, excess, contracts)
 
     segments = prices.group_by("segment").agg(pl.sum("expected_loss")).sort("segment")
-    loads = large_loss_loads(totals, book, selection)
     before_load = segments["expected_loss"].to_numpy() / (1 + loads.of(segments))
     largest = capped.with_columns(row=book.coding.segment_rows(capped))
     for loss in largest.unique("row", keep="first", maintain_order=True).iter_rows(named=True):

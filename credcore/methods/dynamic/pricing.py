@@ -76,7 +76,7 @@ def with_statistics(portfolio: Portfolio, statistics: pl.DataFrame, tariff: Tari
 
 def premiums_of(contracts: pl.DataFrame, parameters: DynamicParameters) -> pl.DataFrame:
     """Return the premium, z and other results of each row that `with_statistics` returned."""
-    # A slice at a time, since each contract takes some thirty figures on the way.
+    # Work in slices to limit memory, since each contract needs some thirty temporary values.
     return stacked(in_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts)))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -63,9 +62,6 @@ class Signals:
 
     def observations(self, cells: CodedCells) -> dict[str, Observations]:
         """Return the observations of every signal in these cells, by the signal's name."""
-        return cells.cells.cache.get(self, partial(self._observations, cells))
-
-    def _observations(self, cells: CodedCells) -> dict[str, Observations]:
         order, found, means = histories_of(cells).order, {}, {}
         for name, expectation in self.expected.items():
             tariff = cells.mean(expectation.coefficients)
