@@ -25,9 +25,8 @@ def backtest_findings(
     `method` is the method that prices, and `chooses` says whether `auto` picked it.
     """
     for period, reason in skipped.items():
-        yield Finding(
-            "note", "backtest-period-skipped", f"The backtest left out {period}. {reason}"
-        )
+        message = f"The backtest left out {period}. {reason}"
+        yield Finding("note", "backtest-period-skipped", message)
     if summary.is_empty():
         cause = (
             "No period could be scored in a backtest."
@@ -45,11 +44,8 @@ def backtest_findings(
         yield Finding("note", "backtest-method-skipped", message)
     chosen = summary.row(0, named=True)
     if chosen["largest_share"] > 0.5:
-        worst = (
-            scores.filter("compared", method=chosen["method"])
-            .sort("log_largest")
-            .row(-1, named=True)
-        )
+        own = scores.filter("compared", method=chosen["method"])
+        worst = own.sort("log_largest").row(-1, named=True)
         remedy = "; or set or lower the claim_cap" if portfolio.has_single_claims else ""
         message = (
             f"One cell, contract {worst['largest_contract']} in {label(worst['period'])}, makes "

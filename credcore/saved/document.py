@@ -26,7 +26,7 @@ def from_json(text: str) -> FittedModel:
 
 
 def is_format_2(text: str) -> bool:
-    """Return whether the text is a model as a warehouse of format 2 stored it."""
+    """Return whether the JSON text is a model in the old layout of warehouse format 2."""
     return text.startswith('{"kind":"FittedModel"')
 
 

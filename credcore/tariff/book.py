@@ -111,6 +111,7 @@ def _sampling_shares(portfolio: Portfolio) -> dict[str, float]:
 
 
 def _count_cells(before: int, stored: pl.DataFrame, _contracts: pl.DataFrame) -> int:
+    """Return the number of a bucket's cells that lie before the period `before`."""
     return int(np.count_nonzero(stored["period"].to_numpy() < before))
 
 

@@ -183,7 +183,7 @@ def segments_for(portfolio: Portfolio, design: Design) -> pl.DataFrame | None:
 
 
 def design_matrix_of(cells: Cells, design: Design) -> DesignMatrix:
-    """Return the cells' design matrix."""
+    """Return the cells' design matrix. Caching it saves a seventh of a fit with claim counts."""
     return cells.cache.get(design, lambda: design.matrix(with_segment(cells, design.terms)))
 
 

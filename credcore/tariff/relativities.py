@@ -51,16 +51,15 @@ class Tariff:
         They are the row's tariff and the variance of its log, with the coefficients treated as
         independent.
         """
-        return rows.with_columns(
-            stacked(in_slices(lambda part: self._relativity_columns(rows[part]), len(rows)))
-        )
+        parts = in_slices(lambda part: self._relativity_columns(rows[part]), len(rows))
+        return rows.with_columns(stacked(parts))
 
     def _relativity_columns(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Return the two columns that `with_relativities` adds, for one slice of rows."""
         matrix = self.design.matrix(rows)
         relativity = matrix.relativities(self.coefficients) * self.design.offsets(rows)
-        return pl.DataFrame(
-            {"relativity": relativity, "tariff_error": matrix.linear(self.variances)}
-        )
+        variance = matrix.linear(self.variances)
+        return pl.DataFrame({"relativity": relativity, "tariff_error": variance})
 
     def only(self, span: slice) -> Floats:
         """Return the coefficients with all but one factor's `span` set to 0."""
@@ -115,10 +114,8 @@ def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
     ]
     figures = np.zeros((4, 1))
     if tariff and terms:
-        exposure, actual, expected = np.sum(
-            portfolio.map(partial(_sums_by_level, tariff), segments_for(portfolio, tariff.design)),
-            axis=0,
-        )
+        task, segments = partial(_sums_by_level, tariff), segments_for(portfolio, tariff.design)
+        exposure, actual, expected = np.sum(portfolio.map(task, segments), axis=0)
         expected *= actual[0] / expected[0]
         figures = np.array([np.exp(tariff.coefficients), exposure, actual, expected])
     names = ["relativity", "exposure", "actual", "expected"]

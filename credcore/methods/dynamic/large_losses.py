@@ -108,6 +108,7 @@ class LossLimits:
         return np.maximum(net, 0), np.maximum(-net, 0)
 
     def _limit_losses(self, cells: CodedCells) -> LimitedLosses:
+        """Compute the result of `apply`, without the cache."""
         tariff = self.tariff.of(cells)
         first_pass = np.minimum(cells.x, self.first_winsorising.limit(cells, tariff))
         expected = _with_earlier_experience(cells, tariff, first_pass, self.k)

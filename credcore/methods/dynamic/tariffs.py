@@ -61,7 +61,10 @@ def _tail_tariff(book: Book, limits: LossLimits, ordinary: GlmFit) -> GlmFit:
 
 
 def lacks_counts(cells: CodedCells) -> bool:
-    """Return whether many cells with a loss have a count of 0, in the book or in a segment."""
+    """Return whether over a tenth of the cells with a loss have a claim count of 0.
+
+    The test is applied to the whole book, and to each stand-alone segment.
+    """
     if "claims" not in cells.cells.frame:
         return False
     has_loss = (cells.x > 0).astype(np.float64)

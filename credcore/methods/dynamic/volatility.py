@@ -54,7 +54,10 @@ class Volatility:
 
 
 def _own_loading(ratio: Floats, periods: Floats) -> Floats:
-    """Return H̄ / X̄ − 1, corrected for a short history, or 0 where the ratio is undefined."""
+    """Return each contract's own loading, `ratio` − 1, scaled up where its history is short.
+
+    The result is 0 where the ratio H̄ / X̄ is undefined or below 1.
+    """
     own = np.where(np.isfinite(ratio), np.maximum(ratio - 1, 0), 0)
     return np.asarray(own * periods / np.maximum(periods - 1, 1))
 
