@@ -62,6 +62,10 @@ class Signals:
 
     def observations(self, cells: CodedCells) -> dict[str, Observations]:
         """Return the observations of every signal in these cells, by the signal's name."""
+        # Tuning and filtering both need these. Caching them saves about 2% of a fit.
+        return cells.cells.cache.get(self, lambda: self._observations(cells))
+
+    def _observations(self, cells: CodedCells) -> dict[str, Observations]:
         order, found, means = histories_of(cells).order, {}, {}
         for name, expectation in self.expected.items():
             tariff = cells.mean(expectation.coefficients)
