@@ -42,7 +42,7 @@ class CurveBasis:
     def effect(self, coefficients: Floats) -> Floats:
         """Return the curve's contribution to each row's linear predictor."""
         own = np.append(coefficients[self.span], 0.0)
-        return own.take(self.low) + self.fraction * np.diff(own).take(self.low)
+        return np.asarray(own.take(self.low) + self.fraction * np.diff(own).take(self.low))
 
     def sums(self, per_row: Floats) -> Floats:
         """Return the curve's elements of X'y, where y is `per_row`."""
