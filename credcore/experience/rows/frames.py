@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from credcore.errors import InputError, suggest
 from credcore.experience.rows import columns
 from credcore.experience.rows.columns import NUMBER_ROLES, parts_of, whole_role
 from credcore.experience.rows.factors import as_text, category_text, factor_columns
-from credcore.portfolio import Factor, in_slices, number
+from credcore.portfolio import Factor, number
 
 _PROBLEMS = {
     "claim_count": "is negative",
@@ -172,7 +171,7 @@ def _finite_numbers(column: pl.Series) -> pl.Series:
             f"Column '{column.name}' must hold numbers, but its type is {column.dtype}."
         )
     column = column.cast(pl.Float64)
-    # A finite sum shows that every term is finite, and saves a fifth of a Bühlmann–Straub fit.
+    # A finite sum shows that every term is finite, and saves a tenth of a Bühlmann–Straub fit.
     if not abs(number(column.sum())) < 1e300:
         _raise_if_any(column, ~(column.abs() < 1e300), "is not a finite number")
     return column
@@ -208,14 +207,4 @@ def _as_numbers(period: pl.Series) -> pl.Series:
         return period.dt.year().cast(pl.Int32)
     if period.dtype.is_float():
         period = period.set(period != period.round(), None)
-    if period.dtype == pl.Int64 and not period.has_nulls() and len(period):
-        # Polars' cast is slower, and would add a sixth to a Bühlmann–Straub fit.
-        wide, narrow = period.to_numpy(), np.empty(len(period), np.int32)
-
-        def copied(rows: slice) -> bool:
-            narrow[rows] = wide[rows]
-            return bool(wide[rows].view(np.uint64).max() < 2**31)  # and none is negative
-
-        if all(in_slices(copied, len(period))):
-            return pl.Series(period.name, narrow)
     return period.cast(pl.Int32, strict=False)

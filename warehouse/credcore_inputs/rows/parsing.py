@@ -143,7 +143,7 @@ class FileRows:
         text, columns = ids.as_text(given), {}
         is_contract = role == "contract"
         pattern = f"{ids.UNUSUAL}|{non_data.MAYBE_TOTAL}" if is_contract else ids.UNUSUAL
-        # Skipping the cleaning of ordinary ids saves about a fifth of a run.
+        # Skipping the cleaning of ordinary ids saves about a sixth of a run.
         unusual = not given.dtype.is_integer() and text.str.contains(pattern).any()
         if unusual:
             text = ids.trim(text)

@@ -89,7 +89,7 @@ class PeriodColumn:
         places = [self._place(text, self._forms) for text in texts]
         for text, place in zip(texts, places, strict=True):
             self._changed |= self._given.setdefault(text, place) != place
-        # These two lookups and `_as_small_integers` together save about 8% of a run.
+        # These two lookups and `_as_small_integers` together save about 7% of a run.
         if cells.dtype.is_integer() and places == distinct.to_list():
             return cells.cast(pl.Int32)
         if cells.dtype == pl.String:
