@@ -27,9 +27,7 @@ def layout(view: View) -> list[Node]:
 def _principle(view: View) -> list[Node]:
     """Return the charts of the safety loading and of the effective number of cells against λ."""
     if (curve := view.rows("loading_curve").sort("parameter")).is_empty():
-        return [
-            card("Safety loading by λ", None, empty("The losses do not vary, so none applies."))
-        ]
+        return [card("Safety loading by λ", None, empty("These losses do not vary at all."))]
     family, _, parameter = view.run["principle"].partition(":")
     drawn = curve["family"][0]
     in_use = float(parameter) if family == drawn else None

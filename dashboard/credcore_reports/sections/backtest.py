@@ -15,9 +15,7 @@ _BASELINES = {
     "current-rates": "uses the rates that were charged",
 }
 _DEVIANCE = Column("deviance_left", "Deviance left", FACTOR)
-_STANDARD_ERROR = Column(
-    "deviance_left_se", "Standard error", FACTOR, excel_title="Its standard error"
-)
+_ERROR = Column("deviance_left_se", "Standard error", FACTOR, excel_title="Its standard error")
 _SCORE = Column("score", "Squared error", FIGURE)
 _RATIO = Column("actual_to_expected", "Actual / expected", FACTOR)
 
@@ -49,8 +47,7 @@ def _scores(context: ReportContext) -> Table:
         "periods only. Lower scores are better. "
     )
     if rows["deviance_left"].count():
-        columns += [_DEVIANCE, Column("gap", f"Against {run['method']}", FACTOR.change)]
-        columns += [_STANDARD_ERROR]
+        columns += [_DEVIANCE, Column("gap", f"Against {run['method']}", FACTOR.change), _ERROR]
         note += (
             "Deviance left is the Poisson deviance as a share of a flat rate's, so above 1 is "
             "worse than no rating. A difference from the run's method of less than two standard "

@@ -200,11 +200,9 @@ def _joiners_or_leavers(
     context = comparison.context
     link = partial(Link, path="/contract", run=run.id, portfolio=None, year=None)
     rows = [r | {"contract": link(str(r["contract"]), contract=r["contract"])} for r in found]
-    columns = context.columns("contract", "name", "segment")
-    columns += [
-        replace(comparison.measure, key="price"),
-        Column("amount", "Amount", context.styles.amount),
-    ]
+    price = replace(comparison.measure, key="price")
+    columns = [*context.columns("contract", "name", "segment"), price]
+    columns += [Column("amount", "Amount", context.styles.amount)]
     count = comparison.changes.totals[side]
     note = f"The largest {len(rows)} of {count:,}, as priced in run {run.id}."
     return Table(f"Largest {side}", columns, rows, note)
