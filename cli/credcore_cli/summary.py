@@ -97,7 +97,7 @@ def _reused(run: Run) -> dict[str, str]:
     """Return the summary's line on what was reused from an earlier run, if anything was."""
     if (other := run["reused_run_id"]) is None:
         return {}
-    return {"Reused": f"the data, fit and backtest of run {other} (--recompute turns this off)"}
+    return {"Reused": f"the cells, fit and backtest of run {other} (--recompute turns this off)"}
 
 
 def _changed_settings(run: Run, runs: list[Run]) -> dict[str, str]:

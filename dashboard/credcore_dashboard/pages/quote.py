@@ -78,13 +78,11 @@ def _account(context: ReportContext, form: QuoteForm, last: dict[str, Any]) -> N
     fields = [dmc.TextInput(id=field, label=size, value=exposure, required=True)]
     for name, levels in form.inputs.items():
         props = {"id": {"quote-input": name}, "label": name, "placeholder": "(blank)"}
+        value = last.get(name)
         if levels is None:
-            fields.append(dmc.TextInput(value=_text(last.get(name)), **props))
+            fields.append(dmc.TextInput(value=_text(value), **props))
         else:
-            select = dmc.Select(
-                data=levels, value=last.get(name), searchable=True, limit=200, **props
-            )
-            fields.append(select)
+            fields.append(dmc.Select(data=levels, value=value, searchable=True, limit=200, **props))
     return card(f"The account in {form.priced}", None, dmc.Group(fields, align="end"))
 
 
