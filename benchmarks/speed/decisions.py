@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Row
-from benchmarks.speed.measuring import command, in_turns
+from benchmarks.speed.measuring import Cost, command, in_turns
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import writing
 
@@ -30,3 +30,4 @@ def decisions(bench: Bench) -> Iterator[Row]:
         [cost] = in_turns([override], bench.repeats)
         size = warehouse.master.stat().st_size / 1e6
         yield Row(f"an override, with a master of {size:,.0f} MB", cost)
+        yield Row("the same, in processor time", Cost(cost.processor_seconds))
