@@ -26,7 +26,7 @@ def _context():
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["pytest", __name__, f"{__package__}.warm"])
     # The server does not inherit sys.path.
-    with patch.dict(os.environ, PYTHONPATH=str(Path(__file__).parents[2])):
+    with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
         forkserver.ensure_running()
     return context
 
