@@ -1,21 +1,16 @@
-"""The steps from cells to credibility premiums. `fit`, the assets and the what-if all take them."""
+"""From a portfolio's cells to its credibility premiums, for `fit`, a run and a what-if alike."""
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.backtest import Backtest, choose, run_backtest
+from credcore.backtest import choose, run_backtest
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
 from credcore.methods import (
     AUTO,
-    METHODS,
-    NET_METHOD,
     Comparisons,
-    Estimate,
     Estimator,
     FittedModel,
     ModelSpec,
@@ -30,206 +25,101 @@ from credcore.methods import (
     with_expected_rates,
 )
 from credcore.portfolio import Portfolio
-from credcore.principles import Pooled, Principle, resolve
-from credcore.steps import Figures, InMemory, Scratch, Step, remembered, step
+from credcore.principles import Pooled, resolve
 from credcore.tariff import (
     Book,
-    Tariff,
     factor_findings,
-    rating_table,
     refuse_outcomes,
     unseen_levels,
 )
 
 
 @dataclass(frozen=True)
-class Pricing:
-    """A portfolio being priced. A run also `compares` and `backtests`; `label` names a period."""
+class ModelFit:
+    """A model fitted to a portfolio, with what the fit found on the way.
 
-    portfolio: Portfolio
-    spec: ModelSpec
-    label: Callable[[int], str] = str
-    compares: bool = False
-    backtests: bool = False
-    scratch: Scratch = field(default_factory=InMemory)
+    `statistics` has a row for each contract with experience, and `net_statistics` the same for
+    the model that gives the expected losses, if that is a separate one. `structure` has the
+    structure parameters. `pooled` is the principle applied to all the cells together, unless its
+    weight function is 1.
+    """
 
-
-@dataclass(frozen=True)
-class Plan:
-    """The model, once the data has settled `auto`, `loading=` and `quantile=`."""
-
-    method: str
-    principle: Principle
+    model: FittedModel
+    statistics: pl.DataFrame
+    net_statistics: pl.DataFrame | None
+    structure: pl.DataFrame
     pooled: Pooled | None
     findings: tuple[Finding, ...]
 
 
-def _scores(pricing: Pricing) -> Figures:
-    tested = backtest(pricing)
-    scores = tested.summary.select("method", "score").iter_rows()
-    return {"rows": tested.scores.height} | {f"score of {name}": score for name, score in scores}
+def fit_model(
+    portfolio: Portfolio, spec: ModelSpec, backtest_summary: pl.DataFrame | None = None
+) -> ModelFit:
+    """Return the tariff, contract statistics and structure parameters of the specified method.
 
-
-@step("Backtesting the methods", "experience", figures=_scores)
-def backtest(pricing: Pricing) -> Backtest:
-    """One row for each method and held-out period, with its score."""
-    return run_backtest(pricing.portfolio, pricing.spec, pricing.label)
-
-
-@remembered
-def plan(pricing: Pricing) -> Plan:
-    principle = resolve(pricing.spec.principle, pricing.portfolio)
-    pooled, findings = check_weights(pricing.portfolio, principle)
-    method = pricing.spec.method
+    A `loading=` or `quantile=` is first solved for the principle's parameter. The method `auto`
+    is the one with the best score in the `backtest_summary`. If none is given, a backtest is run,
+    and its findings are among the fit's.
+    """
+    principle, method = resolve(spec.principle, portfolio), spec.method
+    pooled, findings = check_weights(portfolio, principle)
     if method == AUTO:
-        method, reason = choose(backtest(pricing).summary, pricing.spec)
+        if backtest_summary is None:
+            tested = run_backtest(portfolio, spec)
+            backtest_summary, findings = tested.summary, [*findings, *tested.findings]
+        method, reason = choose(backtest_summary, spec)
         findings.append(reason)
-    return Plan(method, principle, pooled, tuple(findings))
-
-
-def estimator(pricing: Pricing) -> Estimator:
-    """Return the chosen method, with its principle and options."""
-    chosen = plan(pricing)
-    return pricing.spec.estimator(chosen.method, chosen.principle, pricing.portfolio)
-
-
-@remembered
-def estimate(pricing: Pricing) -> Estimate:
-    """Return the chosen method's fit. The next three steps each give one part of it."""
-    portfolio, chosen = pricing.portfolio, estimator(pricing)
+    chosen = spec.estimator(method, principle, portfolio)
     if portfolio.has_tariff:
         with suppress(NotApplicableError):  # the fit then says so, and names the method
             refuse_outcomes(Book.of(portfolio))
-    # The methods beside it are fitted now, because they can share its work.
-    beside = (benchmarks_of if pricing.compares else net_estimators)(chosen, portfolio)
-    own, *others = fit_each(portfolio, [chosen, *beside])
-    fitted = required(own)
-    for benchmark, result in zip(beside, others, strict=True):
-        pricing.scratch.save(f"estimate-{benchmark.method.name}", result)
-    if portfolio.has_tariff and fitted.model.tariff:
-        on_factors = factor_findings(Book.of(portfolio), fitted.model.tariff)
-        fitted = replace(fitted, findings=(*on_factors, *fitted.findings))
-    return fitted
-
-
-def _factors(pricing: Pricing) -> Figures:
-    fitted = tariff(pricing)
-    terms = fitted.design.terms if fitted else ()
-    levels = {f"levels of {term.name}": len(term.observed_labels) for term in terms}
-    return {"rows": sum(levels.values()), **levels}
-
-
-@step("Fitting the tariff", "experience", figures=_factors)
-def tariff(pricing: Pricing) -> Tariff | None:
-    """One row for each level of each rating factor, with its relativity."""
-    return estimate(pricing).model.tariff
-
-
-def _statistics(pricing: Pricing) -> Figures:
-    h_bar, principle = contract_statistics(pricing)["h_bar"], plan(pricing).principle
-    return {"rows": len(h_bar), "principle": principle.name, "undefined": h_bar.null_count()}
-
-
-@step("Computing contract statistics", "experience", "tariff", figures=_statistics)
-def contract_statistics(pricing: Pricing) -> pl.DataFrame:
-    """One row for each contract: its own experience H̄, and what the method needs of it."""
-    return estimate(pricing).statistics.select("row", "periods", "exposure", "loss", "h_bar")
-
-
-def _structure(pricing: Pricing) -> Figures:
-    segments = structure_parameters(pricing).partition_by("segment", maintain_order=True)
-    figures: Figures = {"rows": len(segments), "method": plan(pricing).method}
-    for rows in segments[:10]:
-        shown = ", ".join(f"{name} = {value:.6g}" for _, name, value in rows.iter_rows())
-        figures[f"segment {rows['segment'][0]}"] = shown
-    return figures
-
-
-@step("Estimating structure parameters", "contract_statistics", figures=_structure)
-def structure_parameters(pricing: Pricing) -> pl.DataFrame:
-    """One row for each segment: its collective premium and variances."""
-    return estimate(pricing).structure
-
-
-def _premiums(pricing: Pricing) -> Figures:
-    result = credibility_premiums(pricing)
-    loading = result.achieved_loading
-    return {"rows": result.premiums.height, "mean_z": result.mean_z, "achieved_loading": loading}
-
-
-@step("Computing premiums", "contract_statistics", "structure_parameters", figures=_premiums)
-def credibility_premiums(pricing: Pricing) -> Priced:
-    """One row for each contract: its credibility factor z and its premium."""
-    portfolio, chosen, net = pricing.portfolio, estimator(pricing), None
-    own = chosen.priced(portfolio, estimate(pricing))
-    for beside in net_estimators(chosen, portfolio):
-        net = beside.priced(portfolio, _net_estimate(pricing))
-    return with_expected_rates(own, chosen.model.principle, net)
-
-
-def _net_estimate(pricing: Pricing) -> Estimate:
-    return required(pricing.scratch.load(f"estimate-{NET_METHOD}"))
-
-
-def fitted_model(pricing: Pricing) -> FittedModel:
-    """Return the fit in the form that quotes other contracts."""
-    portfolio, chosen, own, net = pricing.portfolio, estimator(pricing), estimate(pricing), None
-    for beside in net_estimators(chosen, portfolio):
-        fitted = _net_estimate(pricing)
-        net = FittedModel(beside.method, fitted.model, fitted.parameters)
-    return FittedModel(
+    estimators = [chosen, *net_estimators(chosen, portfolio)]
+    own, *others = map(required, fit_each(portfolio, estimators))
+    net = others[0] if others else None
+    if portfolio.has_tariff and own.model.tariff:
+        findings += factor_findings(Book.of(portfolio), own.model.tariff)
+    model = FittedModel(
         chosen.method,
         own.model,
         own.parameters,
-        net,
+        FittedModel(estimators[1].method, net.model, net.parameters) if net else None,
         portfolio.excess_loads,
         portfolio.decay,
         portfolio.pricing_period - portfolio.periods[-1],
         portfolio.factors,
     )
-
-
-def tariff_table(pricing: Pricing) -> pl.DataFrame:
-    """Return the rating table of the tariff that prices."""
-    return rating_table(pricing.portfolio, tariff(pricing))
-
-
-def _benchmarks(pricing: Pricing) -> Figures:
-    benchmarks = {name: result.priced for name, result in comparisons(pricing).benchmarks.items()}
-    figures: Figures = {"rows": sum(result.premiums.height for result in benchmarks.values())}
-    return figures | {f"mean z of {name}": result.mean_z for name, result in benchmarks.items()}
-
-
-@step("Comparing with other methods", "credibility_premiums", figures=_benchmarks)
-def comparisons(pricing: Pricing) -> Comparisons:
-    """One row for each contract and other method: bootstrap, calibrated and Bühlmann–Straub."""
-    chosen, result = estimator(pricing), credibility_premiums(pricing)
-    benchmarks = (
-        (benchmark, pricing.scratch.load(f"estimate-{benchmark.method.name}"))
-        for benchmark in benchmarks_of(chosen, pricing.portfolio)
+    net_statistics = net.statistics if net else None
+    return ModelFit(
+        model, own.statistics, net_statistics, own.structure, pooled, (*findings, *own.findings)
     )
-    return compared(pricing.portfolio, chosen, result, benchmarks)
 
 
-PREMIUM_STEPS: tuple[Step[Pricing, Any], ...] = (
-    tariff,
-    contract_statistics,
-    structure_parameters,
-    credibility_premiums,
-)
+def price_portfolio(
+    portfolio: Portfolio,
+    fitted: FittedModel,
+    statistics: pl.DataFrame,
+    net_statistics: pl.DataFrame | None,
+) -> tuple[Priced, list[Finding]]:
+    """Return the credibility premiums of the portfolio that was fitted, with their findings."""
+    own, net = fitted.method.price(portfolio, fitted.model, fitted.parameters, statistics), None
+    if fitted.net:
+        net = fitted.net.method.price(
+            portfolio, fitted.net.model, fitted.net.parameters, net_statistics
+        )
+    principle, contracts = fitted.model.principle, portfolio.contracts
+    priced, findings = with_expected_rates(own, principle, net), list[Finding]()
+    if fitted.tariff:
+        findings += unseen_levels(fitted.tariff, contracts, priced.premiums["premium"])
+    findings += premium_findings(principle, priced, contracts["contract"], fitted.method.projects)
+    return priced, findings
 
 
-def findings(pricing: Pricing) -> Iterator[Finding]:
-    """Yield the findings of every step."""
-    chosen, contracts = plan(pricing), pricing.portfolio.contracts
-    result = credibility_premiums(pricing)
-    yield from chosen.findings
-    if in_use := tariff(pricing):
-        yield from unseen_levels(in_use, contracts, result.premiums["premium"])
-    yield from estimate(pricing).findings
-    projects = METHODS[chosen.method].projects
-    yield from premium_findings(chosen.principle, result, contracts["contract"], projects)
-    if pricing.compares:
-        yield from comparisons(pricing).findings
-    if pricing.backtests or pricing.spec.method == AUTO:
-        yield from backtest(pricing).findings
+def compare_with_benchmarks(
+    portfolio: Portfolio, fitted: FittedModel, priced: Priced
+) -> Comparisons:
+    """Return the premiums of the benchmark methods, which every run shows beside its own."""
+    chosen = Estimator(fitted.method, fitted.model)
+    others = benchmarks_of(chosen, portfolio)
+    return compared(
+        portfolio, chosen, priced, zip(others, fit_each(portfolio, others), strict=True)
+    )

@@ -1,4 +1,4 @@
-"""The commands that check and keep the record."""
+"""The commands `verify`, `repeat` and `prune`, which check and tidy the warehouse."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated
@@ -16,7 +16,7 @@ def repeat(
     run_id: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Work a run out again from its record and kept files, and compare. Publishes nothing."""
+    """Recompute a run from its stored settings and files, and compare. Nothing is published."""
     from credcore_cli.terminal import say, show, show_table
     from credcore_engine.repeat import repeat_run
 
@@ -34,11 +34,11 @@ def repeat(
 
 def verify(
     run: Annotated[
-        int | None, typer.Option("--run", metavar="ID", help="One run. Default: all of them.")
+        int | None, typer.Option("--run", metavar="ID", help="The run to check. Default: all runs.")
     ] = None,
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Check that nothing stored has changed. Exit status 1 if anything has."""
+    """Check that no stored run or decision has changed. The exit status is 1 if one has."""
     from credcore.findings import counted
     from credcore_cli.terminal import say, show, show_table
     from credcore_warehouse.integrity import verifying
@@ -68,21 +68,22 @@ def prune(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Remove superseded runs that were never approved, and the inputs that only they used."""
+    """Remove superseded runs that were never approved, and results that were never published."""
     from credcore.findings import counted
     from credcore_cli.terminal import show, show_table
     from credcore_warehouse import pruning
 
     store = warehouse_at(warehouse)
     found = pruning.prunable(store)
-    if not (found.runs or found.inputs):
+    if not (found.runs or found.inputs or found.step_results):
         show("Nothing to prune: every run is its year's latest, was approved, or is a prior run.")
         return
     columns = ["run_id", "portfolio", "pricing_year", "published_at", "method", "charged_total"]
     if found.runs:
         show_table(columns, [[run[name] for name in columns] for run in found.runs])
     show(
-        f"This removes the results of {counted(len(found.runs), 'run')}, and "
+        f"This removes the results of {counted(len(found.runs), 'run')}, "
+        f"{counted(len(found.step_results), 'stored step result')} and "
         f"{counted(len(found.inputs), 'kept input file')}, for good. Each run's line in "
         "`credcore runs` stays, and so does every decision."
     )
@@ -90,9 +91,12 @@ def prune(
         show("Nothing was pruned.")
         raise typer.Exit(1)
     before = pruning.folder_size(store)
-    pruned = pruning.prune(store, [run.id for run in found.runs])
+    pruned = (
+        pruning.prune(store, [run.id for run in found.runs]) if found.runs or found.inputs else []
+    )
+    steps = counted(pruning.prune_step_results(store), "step result")
     sizes = f"{before / 1e6:,.1f} MB to {pruning.folder_size(store) / 1e6:,.1f} MB"
-    show(f"Pruned {counted(len(pruned), 'run')}. The warehouse went from {sizes}.")
+    show(f"Pruned {counted(len(pruned), 'run')} and {steps}. The warehouse went from {sizes}.")
 
 
 def _confirmed() -> bool:

@@ -130,7 +130,7 @@ def _run_pipeline(settings: "RunSettings", prefix: str = "") -> int:
 def _print_summary(settings: "RunSettings", run_id: int) -> None:
     """Print the summary of a run that has been published."""
     from credcore_cli.summary import summarise
-    from credcore_engine.running import published_already
+    from credcore_engine.runner import published_already
 
     with published_already(run_id, say):
         summarise(warehouse_at(Path(settings.warehouse)), run_id)

@@ -24,7 +24,6 @@ from credcore.experience import (
 )
 from credcore.interface.result import UNORDERED, Fit, build_fit, drop_unknown_columns, warn
 from credcore.methods import ModelSpec
-from credcore.pricing import Pricing, credibility_premiums
 from credcore.principles import PrincipleSpec
 
 
@@ -167,19 +166,17 @@ def fit(
     reader = FrameReader(
         names, claim_names, asked, kinds, checked_pattern(contract_pattern), _parse_missing(missing)
     )
-    experience, reader, signs = reader.book(frame, claims)
+    experience, reader, checks = reader.book(frame, claims)
     labels = reader.labels
     if labels is not None and (
         year is not None or evaluated or adjustments.uses_time or spec.uses_time
     ):
         raise InputError(f"This fit {UNORDERED}")
     portfolio = replace(experience.portfolio, executor=executor)
-    run = Pricing(portfolio, spec)
-    credibility_premiums(run)
     if labels is None:
         built = replace(experience, portfolio=portfolio)
-        signs = chain(signs, level_findings(built, adjustments, str, projects=spec.projects))
-    result = build_fit(run, (*experience.findings, *signs), labels)
+        checks = chain(checks, level_findings(built, adjustments, str, projects=spec.projects))
+    result = build_fit(portfolio, spec, chain(experience.findings, checks), labels)
     warn(result.findings)
     return replace(result, premiums=drop_unknown_columns(result.premiums, reader), _reader=reader)
 

@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,15 +11,16 @@ from typing import Any
 
 import polars as pl
 
-from credcore import pricing, saved
+from credcore import saved
 from credcore.backtest import Backtest, run_backtest
 from credcore.errors import CredibilityWarning, InputError
 from credcore.experience import FrameReader
 from credcore.findings import Finding, ranked
-from credcore.methods import FittedModel, contract_table
+from credcore.methods import FittedModel, ModelSpec, contract_table
 from credcore.portfolio import Portfolio, adjusted_cells
-from credcore.pricing import Pricing
+from credcore.pricing import fit_model, price_portfolio
 from credcore.rating import quoted_premiums
+from credcore.tariff import rating_table
 
 UNORDERED = (
     "needs to know the periods' order in time, which text does not give. Use years, dates or "
@@ -51,18 +52,16 @@ class Fit:
     method: str
     achieved_loading: float | None
     findings: tuple[Finding, ...]
-    _run: Pricing = field(repr=False)
+    _portfolio: Portfolio = field(repr=False)
+    _spec: ModelSpec = field(repr=False)
+    _model: FittedModel = field(repr=False)
     _labels: pl.Series | None = field(repr=False)
     _reader: FrameReader | None = field(default=None, repr=False)
 
     @cached_property
     def tariff(self) -> pl.DataFrame:
         """The rating table: the relativity, exposure and losses of each level of each factor."""
-        return pricing.tariff_table(self._run)
-
-    @property
-    def _portfolio(self) -> Portfolio:
-        return self._run.portfolio
+        return rating_table(self._portfolio, self._model.tariff)
 
     def experience(self) -> pl.DataFrame:
         """Return a row for each contract and period used, as given and after the adjustments."""
@@ -82,7 +81,7 @@ class Fit:
         note are issued as a `CredibilityWarning`.
         """
         assert self._reader is not None
-        rates, findings = quote_frame(pricing.fitted_model(self._run), self._reader, frame, claims)
+        rates, findings = quote_frame(self._model, self._reader, frame, claims)
         warn(findings)
         return rates
 
@@ -92,7 +91,7 @@ class Fit:
         The file holds no contract's id or history. `InputError` is raised if the file cannot be
         written, or if the principle is made of Python functions.
         """
-        reader, document = self._reader, saved.saved(pricing.fitted_model(self._run))
+        reader, document = self._reader, saved.saved(self._model)
         assert reader is not None
         assert reader.basis is not None
         document.adjustments = reader.asked.adjustments
@@ -111,32 +110,38 @@ class Fit:
         """
         if self._labels is not None:
             raise InputError(f"A backtest {UNORDERED}")
-        return run_backtest(self._portfolio, self._run.spec)
+        return run_backtest(self._portfolio, self._spec)
 
 
-def build_fit(run: Pricing, found: Sequence[Finding], labels: pl.Series | None) -> Fit:
-    """Return the `Fit` of a priced portfolio, or raise `InputError` if its premiums overflow.
+def build_fit(
+    portfolio: Portfolio, spec: ModelSpec, found: Iterable[Finding], labels: pl.Series | None
+) -> Fit:
+    """Fit and price a portfolio, and return its `Fit`. An overflow raises `InputError`.
 
     `found` are the findings on the data, and `labels` are the periods' names if they are text.
     """
-    plan, result = pricing.plan(run), pricing.credibility_premiums(run)
+    fitted = fit_model(portfolio, spec)
+    model = fitted.model
+    result, findings = price_portfolio(portfolio, model, fitted.statistics, fitted.net_statistics)
     if not math.isfinite(result.total):
         raise InputError(
             "The premiums overflow. Look for a loss or an exposure that is far out of scale with "
             "the others."
         )
 
-    table = contract_table(run.portfolio, result)
+    table = contract_table(portfolio, result)
     table = table.select(*_FIRST, pl.exclude(_FIRST))
     return Fit(
         # Not sorting a sorted table saves over a quarter of a net premium fit.
         table if table["contract"].is_sorted() else table.sort("contract"),
-        pricing.structure_parameters(run).pivot("name", index="segment", values="value"),
-        plan.principle.name,
-        plan.method,
+        fitted.structure.pivot("name", index="segment", values="value"),
+        model.model.principle.name,
+        model.method.name,
         result.achieved_loading,
-        ranked((*found, *pricing.findings(run))),
-        run,
+        ranked((*found, *fitted.findings, *findings)),
+        portfolio,
+        spec,
+        model,
         labels,
     )
 

@@ -1,4 +1,4 @@
-"""The corrections that docs/warehouse.md lists under upgrading, where they bear on an old run."""
+"""Which corrections to credcore affect an old run. docs/warehouse.md lists them all."""
 
 import json
 from collections.abc import Iterator
@@ -17,7 +17,10 @@ Files = list[dict[str, Any]]
 
 
 def since_format_1(run: Run, files: Files, read: dict[str, dict[str, str]]) -> Iterator[str]:
-    """Yield the corrections of format 2. `read` has what is now detected in each file."""
+    """Yield a description of each correction of format 2 that affects the run.
+
+    `read` has the format that is now detected in each file, by the file's SHA-256.
+    """
     if not run["digest_made_later"]:
         return
     if "start" in run.settings["experience"] and "claims" not in run.settings:
@@ -38,7 +41,10 @@ def since_format_1(run: Run, files: Files, read: dict[str, dict[str, str]]) -> I
 
 
 def since_format_2(run: Run, portfolio: Portfolio) -> Iterator[str]:
-    """Yield the corrections of format 3. `portfolio` has the run's cells, built again."""
+    """Yield a description of each correction of format 3 that affects the run.
+
+    `portfolio` has the run's cells, built again.
+    """
     if run["method"] == "dynamic":
         yield (
             "Method 'dynamic' now caps large losses before it fits anything, values claims at the "

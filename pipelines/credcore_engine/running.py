@@ -1,33 +1,34 @@
-"""A run in this process: the assets' own steps and checks, without the wait for Dagster to load."""
+"""A whole run in this process, for `credcore run`. It takes the same steps as Dagster's assets."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
-from credcore.steps import Step
-from credcore_engine.steps.checks import CHECKS
-from credcore_engine.steps.order import steps_of
-from credcore_engine.steps.publish import published_run
-from credcore_engine.steps.skipping import skipped
-from credcore_engine.steps.work import Work, working
+from credcore_engine.runner import StepRunner, published_already, step_runner
+from credcore_engine.step import Step
+from credcore_engine.steps import steps_of
+from credcore_engine.steps.checks import checks_of
 from credcore_warehouse.attempts import Attempt
 from credcore_warehouse.decisions import now
 from credcore_warehouse.settings import RunSettings
+from credcore_warehouse.storage.step_results import StepOutput
 
 
 @dataclass(frozen=True)
 class RunListener:
-    """Hears what a run is doing, and any wait or repair."""
+    """Two callbacks: one for each step that starts, and one for warnings, waits and repairs."""
 
-    doing: Callable[[str], None]
+    on_start: Callable[[str], None]
     notify: Callable[[str], None]
 
 
 def run_portfolio(settings: RunSettings, listener: RunListener) -> int:
-    """Gives the published run's id. With [alerts] and no terminal, as under cron, it reports."""
+    """Price and publish a portfolio, and return the run's number.
+
+    With `[alerts]` and no terminal, as under cron, it also records a failure and sends alerts.
+    """
     if not settings.alerts.are_set:
         return _run(settings, listener)
     # Mail and HTTP are loaded only by those who use them.
@@ -47,39 +48,28 @@ def run_portfolio(settings: RunSettings, listener: RunListener) -> int:
     return run_id
 
 
-@contextmanager
-def published_already(run_id: int, notify: Callable[[str], None]) -> Iterator[None]:
-    """For what follows publication, where an interrupt would pass for a cancelled run."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        notify(f"It was too late to stop: run {run_id} was published.")
-        raise
-
-
 def _run(settings: RunSettings, listener: RunListener) -> int:
     with ExitStack() as clearing_up:
         clearing_up.enter_context(_termination_interrupts())
-        work = clearing_up.enter_context(working(settings, listener.notify))
-        for step in steps_of(settings):
-            if not skipped(step.name, work):
-                listener.doing(step.doing)
-                _take(step, work)
-        with published_already(run_id := published_run(work), listener.notify):
+        runner = clearing_up.enter_context(step_runner(settings, listener.notify))
+        runner.on_start = listener.on_start
+        for step in steps_of(settings)[:-1]:
+            _take(step, runner)
+        with published_already(run_id := runner.publish(), listener.notify):
             clearing_up.close()
     return run_id
 
 
-def _take(step: Step[Work, Any], work: Work) -> None:
-    step(work)
-    for check in CHECKS:
-        if check.asset == step.name:
-            check.enforce(work)
+def _take(step: Step[StepOutput], runner: StepRunner) -> None:
+    """Get a step's result, and stop the run if it fails a check."""
+    result = runner.result(step)
+    for check in checks_of(step.name):
+        check.enforce(result)
 
 
 @contextmanager
 def _termination_interrupts() -> Iterator[None]:
-    """So that a terminated run clears its working folder, as after Ctrl-C."""
+    """Treat SIGTERM as Ctrl-C, so that a terminated run clears its working folder."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 __all__ = ["PortfolioComponent", "portfolio_definitions"]
 
-# Loaded on first use, so that `credcore repeat` and Dask's workers start without Dagster.
+# Loaded on first use, so that importing the package does not load Dagster.
 _HOMES = {"PortfolioComponent": "component", "portfolio_definitions": "definitions"}
 
 if not TYPE_CHECKING:

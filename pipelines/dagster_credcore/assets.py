@@ -1,23 +1,30 @@
 """A portfolio's steps as Dagster assets, with their blocking checks."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from credcore.errors import InputError
-from credcore.steps import Step
 from credcore_engine.alerting.outcomes import report_published
-from credcore_engine.steps.checks import CHECKS
-from credcore_engine.steps.order import steps_of
+from credcore_engine.runner import StepRunner, step_runner
+from credcore_engine.step import Asset, Step
+from credcore_engine.steps import steps_of
+from credcore_engine.steps.checks import checks_of
 from credcore_engine.steps.publish import published_run
-from credcore_engine.steps.work import Work, working
-from credcore_warehouse.queries.runs import run_findings
+from credcore_warehouse.queries.runs import find_run, run_findings
 from credcore_warehouse.settings import RunSettings
-from credcore_warehouse.storage.layout import RunError
+from credcore_warehouse.storage.layout import RunError, Warehouse
 from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.step_results import StepResult, record_unpublished, results_folder
+from dagster_credcore.io_manager import WarehouseIOManager, asset_table, table_metadata
 from dagster_credcore.names import dagster_name
 from dagster_credcore.scheduling.failures import report_error
+
+_PREVIOUS_YEAR = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
 
 
 def portfolio_assets(
@@ -25,67 +32,92 @@ def portfolio_assets(
     partitions: dg.PartitionsDefinition[str],
     upstream: Sequence[dg.AssetDep] = (),
 ) -> list[dg.AssetsDefinition]:
-    """Each partition's key is the year to price. `upstream` writes the files."""
-    group, every = dagster_name(settings.portfolio), steps_of(settings)
-    own = {step.name: dg.AssetDep([group, step.name]) for step in every}
-    assets = []
-    for step in every:
-        deps = [own[name] for name in step.after if name in own] or upstream
-        assets.append(_asset(settings, step, deps, partitions))
-    return assets
+    """Return a portfolio's assets, with a partition for each pricing year.
+
+    `upstream` are the user's assets that write the input files.
+    """
+    io_manager = WarehouseIOManager(Warehouse(Path(settings.warehouse)), settings.portfolio)
+    # Dagster calls `io_manager_def` beta, which is nothing that our users can act on.
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return [
+            _asset(settings, step, asset, partitions, upstream, io_manager)
+            for step in steps_of(settings)
+            for asset in step.assets_of(settings)
+        ]
 
 
 def year_notice(settings: RunSettings) -> str:
+    """Return the warning that Dagster ignores the setting `year`."""
     return (
         f"The setting year = {settings.year} is for `credcore run`. In Dagster each partition "
         "prices its own year."
     )
 
 
+def _dependencies(
+    settings: RunSettings, step: Step[Any], asset: Asset, upstream: Sequence[dg.AssetDep]
+) -> list[dg.AssetDep]:
+    """Return what an asset depends on, from the parameters of its step."""
+    group, names = dagster_name(settings.portfolio), step.dependencies(settings)
+    earlier = [a for s in steps_of(settings) if s.name in names for a in s.assets_of(settings)]
+    # The assets of one step follow one another, so that only the first works the step out.
+    siblings = step.assets_of(settings)
+    earlier += siblings[: siblings.index(asset)][-1:]
+    deps = [dg.AssetDep([group, each.name]) for each in earlier] or list(upstream)
+    # Last year's published run feeds the rating, but Dagster allows a loop only from an asset to
+    # itself. Publishing rates the year again if that run has changed.
+    if step is published_run:
+        deps.append(dg.AssetDep([group, asset.name], partition_mapping=_PREVIOUS_YEAR))
+    return deps
+
+
 def _asset(
     settings: RunSettings,
-    step: Step[Work, Any],
-    deps: Sequence[dg.AssetDep],
+    step: Step[Any],
+    asset: Asset,
     partitions: dg.PartitionsDefinition[str],
+    upstream: Sequence[dg.AssetDep],
+    io_manager: WarehouseIOManager,
 ) -> dg.AssetsDefinition:
-    group = dagster_name(settings.portfolio)
-    key = dg.AssetKey([group, step.name])
-    checks = [check for check in CHECKS if check.asset == step.name]
-    is_last = step.name == "published_run"
+    """Return the Dagster asset that takes a step for one pricing year."""
+    group, checks = dagster_name(settings.portfolio), checks_of(step.name)
+    is_last = step is published_run
+    key = dg.AssetKey([group, asset.name])
 
     @dg.asset(
         key=key,
-        deps=deps,
-        description=step.description,
+        deps=_dependencies(settings, step, asset, upstream),
+        description=asset.description,
         group_name=group,
-        kinds={"duckdb" if is_last else "polars"},
-        partitions_def=partitions,
+        kinds={"duckdb"} if is_last else {"polars", "parquet"},
         check_specs=[
             dg.AssetCheckSpec(check.name, asset=key, description=check.description, blocking=True)
             for check in checks
         ],
+        partitions_def=partitions,
+        io_manager_def=io_manager,
     )
-    def run_step(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
+    def materialize(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
+        year, warn, run_key = int(context.partition_key), context.log.warning, context.run.run_id
         if settings.year is not None and is_last:
-            context.log.warning(year_notice(settings))
+            warn(year_notice(settings))
+        outcomes = {}
         try:
-            with working(
-                settings.model_copy(update={"year": int(context.partition_key)}),
-                context.log.warning,
-                context.run.run_id,
-                first=not step.after,
-                last=is_last,
-            ) as work:
-                figures = step.figures(work)
-                figures["dagster/row_count"] = figures.pop("rows")
+            for_year = settings.model_copy(update={"year": year})
+            with step_runner(for_year, warn, run_key, is_last=is_last) as runner:
                 if is_last:
-                    figures["warnings"] = _log_warnings(work, context.log.warning)
-                verdicts = {check.name: check.verdict(work) for check in checks}
-                try:
-                    for check in checks:
-                        check.enforce(work)
-                except RunError as error:  # Dagster stops the run, once it has the verdicts
-                    report_error(context, settings, error)
+                    metadata = _publish(runner, asset, year, warn)
+                else:
+                    result = runner.result(step)
+                    metadata = table_metadata(asset_table(asset, year, result)) | result.summary
+                    outcomes = {check.name: check.evaluate(result) for check in checks}
+                    try:
+                        for check in checks:
+                            check.enforce(result)
+                    except RunError as error:  # Dagster stops the run, once it has the outcomes
+                        report_error(context, settings, error)
+                    else:
+                        metadata |= _store(runner, asset, year, result)
         except Exception as error:
             report_error(context, settings, error)
             if isinstance(error, InputError | RunError):
@@ -93,23 +125,40 @@ def _asset(
             raise
         # Whoever starts a backfill is there to see it, and wants no message for each year.
         if is_last and "dagster/backfill" not in context.run.tags:
-            report_published(settings, int(figures["run_id"] or 0), context.log.warning)
+            report_published(settings, metadata["run_id"], warn)
         yield dg.MaterializeResult(
-            metadata=figures,
+            value=None,
+            metadata=metadata,
             check_results=[
-                dg.AssetCheckResult(check_name=name, passed=v.passed, metadata=v.figures)
-                for name, v in verdicts.items()
+                dg.AssetCheckResult(check_name=name, passed=each.passed, metadata=each.figures)
+                for name, each in outcomes.items()
             ],
         )
 
-    return run_step
+    return materialize
 
 
-def _log_warnings(work: Work, warn: Callable[[str], None]) -> int:
-    """An unattended run prints no summary, so its warnings go to Dagster's log."""
-    with published(work.warehouse) as results:
-        findings = run_findings(results, published_run(work))
-    warnings = [finding["message"] for finding in findings if finding["severity"] != "note"]
-    for message in warnings:
+def _store(runner: StepRunner, asset: Asset, year: int, result: StepResult) -> dict[str, Any]:
+    """Commit the runner's results as the year's newest, and return where the asset's files are."""
+    runner.commit()
+    warehouse, portfolio = runner.workspace.warehouse, runner.settings.portfolio
+    for each in runner.results.values():
+        record_unpublished(warehouse, portfolio, year, each)
+    stored = replace(result, folder=results_folder(warehouse) / result.id)
+    paths = {"path": stored.folder / asset.name, "model": stored.model_file}
+    found = {name: dg.MetadataValue.path(path) for name, path in paths.items() if path.exists()}
+    return {**found, "reused": result.made_by != runner.run_key}
+
+
+def _publish(
+    runner: StepRunner, asset: Asset, year: int, warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """Publish the run, log its warnings, and return the asset's metadata."""
+    run_id, warehouse = runner.publish(), runner.workspace.warehouse
+    with published(warehouse) as results:
+        run, findings = find_run(results, run_id), run_findings(results, run_id)
+    serious = [finding["message"] for finding in findings if finding["severity"] != "note"]
+    for message in serious:
         warn(message)
-    return len(warnings)
+    summary = {"run_id": run_id, "warnings": len(serious), "results": str(warehouse.results)}
+    return table_metadata(asset_table(asset, year, run)) | summary

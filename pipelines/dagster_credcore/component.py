@@ -1,4 +1,4 @@
-"""A portfolio as a Dagster component."""
+"""The Dagster component that adds a portfolio to a project through its defs.yaml."""
 
 from typing import Annotated, Any
 
@@ -8,8 +8,9 @@ from pydantic import Field
 from credcore_warehouse.settings import RunSettings
 from dagster_credcore.definitions import definitions_of, refuse_clashes, settings_of
 from dagster_credcore.names import dagster_name
+from dagster_credcore.private_api import are_siblings
 
-# Components are built one by one, and Dagster's own word on a clash names no remedy.
+# Components are built one by one, and Dagster's own error for a clash of names gives no remedy.
 _built: dict[str, tuple[dg.ComponentLoadContext, RunSettings]] = {}
 
 
@@ -39,8 +40,7 @@ class PortfolioComponent(dg.Component, dg.Model, dg.Resolvable):
         name = dagster_name(settings.portfolio)
         if name in _built:
             earlier, its_settings = _built[name]
-            is_same_project = earlier.component_tree is context.component_tree
-            if is_same_project and earlier.component_loc != context.component_loc:
+            if are_siblings(earlier, context):
                 refuse_clashes([its_settings, settings])
         _built[name] = context, settings
         return definitions_of([settings], self.deps or ())

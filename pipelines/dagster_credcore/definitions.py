@@ -1,4 +1,4 @@
-"""A portfolio's assets by pricing year, with their job, schedule and sensor."""
+"""A portfolio's Dagster definitions: its assets, job, schedule and sensors."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
@@ -18,13 +18,13 @@ from dagster_credcore.scheduling.years import next_tick, pricing_years, year_pri
 
 Portfolio = str | PathLike[str] | Mapping[str, Any]
 Upstream = str | dg.AssetKey | dg.AssetSpec | dg.AssetsDefinition | dg.AssetDep
-Announced = Callable[[RunSettings, datetime], bool]
+HadStarted = Callable[[RunSettings, datetime], bool]
 
 
 def portfolio_definitions(
     portfolio: Portfolio, *others: Portfolio, deps: Iterable[Upstream] = ()
 ) -> dg.Definitions:
-    """The assets, checks, job, schedule and sensors of each portfolio.
+    """Return the assets, checks, job, schedule and sensors of each portfolio.
 
     A portfolio is the path of a credcore.toml, or the same settings as a dict, whose paths are
     then relative to the working directory. `deps` are your assets that write the input files;
@@ -34,6 +34,7 @@ def portfolio_definitions(
 
 
 def settings_of(portfolio: Portfolio, folder: Path) -> RunSettings:
+    """Return the settings of a portfolio given as a file or a dict, with paths from `folder`."""
     if isinstance(portfolio, Mapping):
         return settings_from(portfolio, folder)
     return load_settings(folder / Path(portfolio).expanduser())
@@ -42,17 +43,23 @@ def settings_of(portfolio: Portfolio, folder: Path) -> RunSettings:
 def definitions_of(
     portfolios: Sequence[RunSettings],
     deps: Iterable[Upstream] = (),
-    was_announced: Announced | None = None,
+    had_started: HadStarted | None = None,
 ) -> dg.Definitions:
+    """Return the definitions of some portfolios.
+
+    `had_started` says whether a schedule had its present form by a given tick. Earlier ticks are
+    skipped.
+    """
     refuse_clashes(portfolios)
     upstream = [_dependency(dep) for dep in ([deps] if isinstance(deps, Upstream) else deps)]
     return dg.Definitions.merge(
         dg.Definitions(),
-        *(_definitions(settings, upstream, was_announced) for settings in portfolios),
+        *(_definitions(settings, upstream, had_started) for settings in portfolios),
     )
 
 
 def refuse_clashes(portfolios: Iterable[RunSettings]) -> None:
+    """Raise `InputError` if two portfolios would have the same name in Dagster."""
     named: dict[str, RunSettings] = {}
     for settings in portfolios:
         name = dagster_name(settings.portfolio)
@@ -67,6 +74,7 @@ def refuse_clashes(portfolios: Iterable[RunSettings]) -> None:
 
 
 def _dependency(dep: Upstream) -> dg.AssetDep:
+    """Return a dependency on all the partitions of a user's asset, unless it names its own."""
     if isinstance(dep, dg.AssetDep):
         return dep
     # Dagster would match partitions by time, but a year is priced from the years before it.
@@ -75,7 +83,7 @@ def _dependency(dep: Upstream) -> dg.AssetDep:
 
 
 def _definitions(
-    settings: RunSettings, upstream: list[dg.AssetDep], was_announced: Announced | None
+    settings: RunSettings, upstream: list[dg.AssetDep], had_started: HadStarted | None
 ) -> dg.Definitions:
     schedule = settings.schedule
     if schedule.first_year > (latest := year_priced_at(schedule, datetime.now(UTC))):
@@ -92,7 +100,7 @@ def _definitions(
         # A process for each asset would spend longer on imports than on prices.
         executor_def=dg.in_process_executor,
     )
-    schedules = [] if schedule.cron is None else [_schedule(settings, schedule.cron, was_announced)]
+    schedules = [] if schedule.cron is None else [_schedule(settings, schedule.cron, had_started)]
     sensors = [input_sensor(settings)] if schedule.watch_inputs else []
     if schedules or sensors or settings.alerts.are_set:
         sensors.append(failure_sensor(settings))
@@ -100,8 +108,9 @@ def _definitions(
 
 
 def _schedule(
-    settings: RunSettings, cron: str, was_announced: Announced | None
+    settings: RunSettings, cron: str, had_started: HadStarted | None
 ) -> dg.ScheduleDefinition:
+    """Return the schedule that prices one year at each of the cron expression's times."""
     schedule = settings.schedule
     try:
         next_tick(cron, schedule.timezone, datetime.now(UTC))
@@ -120,7 +129,7 @@ def _schedule(
     def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         # The tick's own time, not the clock's: a December tick may be caught up in January.
         due = context.scheduled_execution_time
-        if was_announced and not was_announced(settings, due):
+        if had_started and not had_started(settings, due):
             return dg.SkipReason("This time was already past when the schedule was edited.")
         if (year := year_priced_at(schedule, due)) < schedule.first_year:
             return dg.SkipReason(f"{year} is before first_year.")

@@ -1,4 +1,4 @@
-"""What a portfolio's parts are called in Dagster, and the tags on its runs."""
+"""The names of a portfolio's assets, job and schedule in Dagster, and the tags on its runs."""
 
 import re
 
@@ -9,6 +9,7 @@ YEAR_TAG = "dagster/partition"
 
 
 def dagster_name(portfolio: str) -> str:
+    """Return the portfolio's name with only the characters that Dagster allows."""
     return re.sub(r"[^A-Za-z0-9]+", "_", portfolio).strip("_") or "portfolio"
 
 

@@ -8,12 +8,11 @@ import polars as pl
 import pytest
 
 from credcore.errors import InputError
-from credcore.pricing import credibility_premiums
-from credcore_engine.records.data import data_record
+from credcore_engine import steps
+from credcore_engine.runner import step_runner
 from credcore_engine.steps.checks import losses_reconcile
-from credcore_engine.steps.ingest import experience as ingested
-from credcore_engine.steps.ingest import pricing_of
-from credcore_engine.steps.work import working
+from credcore_engine.steps.model import credibility_premiums
+from credcore_engine.steps.stored_portfolio import calendar_of
 from credcore_inputs import (
     ClaimsSource,
     ExperienceSource,
@@ -173,16 +172,14 @@ def price(tmp_path):
             "year": year,
             "model": {"method": "buhlmann-straub"},
         }
-        with working(settings_from(values, tmp_path), print) as work:
-            record, portfolio = data_record(work), ingested(work).experience.portfolio
-            assert losses_reconcile(work).passed
-            contracts = portfolio.contracts.hstack(
-                credibility_premiums(pricing_of(work)).premiums["z", "premium"]
-            )
-            ids = contracts["contract"]
-            rows = portfolio.buckets[0].load()["row", "period", "loss", "exposure"].rows()
-            cells = {(ids[row], period): (loss, exposure) for row, period, loss, exposure in rows}
-        return Priced(contracts, cells, record.columns, {f.kind: f for f in record.findings})
+        with step_runner(settings_from(values, tmp_path), print) as runner:
+            built = runner.result(steps.cells.experience)
+            assert losses_reconcile(built).passed
+            contracts = runner.result(credibility_premiums).frame("credibility_premiums")
+            rows = built.frame("experience")["contract", "period", "loss", "exposure"].rows()
+            index = calendar_of(built).from_code
+            cells = {(name, index(period)): (loss, size) for name, period, loss, size in rows}
+        return Priced(contracts, cells, built.columns, {f.kind: f for f in built.findings})
 
     return price
 

@@ -2,12 +2,11 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import dagster as dg
 import polars as pl
 import pytest
 
-from credcore_engine.steps import checks, ingest
-from credcore_engine.steps.work import working
-from credcore_warehouse.settings import load_settings
+from credcore_engine.runner import StepRunner
 from dagster_credcore import portfolio_definitions
 from support import SMALL_PANEL
 
@@ -35,7 +34,9 @@ def test_every_asset_says_what_a_row_is_and_gives_its_figures(user, instance):
         "experience": 29,  # one row has no exposure
         "backtest": user.value("SELECT count(*) FROM backtests"),
         "contract_statistics": 8,
-        "structure_parameters": 1,
+        "structure_parameters": user.value(
+            "SELECT count(*) FROM structure_parameters WHERE method = 'bootstrap'"
+        ),
         "credibility_premiums": 8,
         "comparisons": 16,
         "earlier_premiums": 0,
@@ -56,35 +57,37 @@ def first_of(column, value):
     return pl.when(pl.int_range(pl.len()) == 0).then(value).otherwise(column).alias(column)
 
 
-def with_premiums(change):
-    return lambda priced: replace(priced, premiums=priced.premiums.with_columns(change))
+def with_table(name, change):
+    return lambda output: replace(
+        output,
+        tables={**output.tables, name: [t.with_columns(change) for t in output.tables[name]]},
+    )
 
 
+def with_a_cent_more(output):
+    used = output.columns["losses_used"] + 0.01
+    return replace(output, columns={**output.columns, "losses_used": used})
+
+
+PREMIUMS, RATES = "credibility_premiums", "rated_premiums"
 FAULTS = {
-    "losses_reconcile": (
-        "experience",
-        lambda cells: replace(cells, totals=cells.totals.with_columns(pl.col("loss") + 0.01)),
-    ),
-    "premiums_are_finite": (
-        "credibility_premiums",
-        with_premiums(first_of("premium", float("nan"))),
-    ),
-    "z_is_between_0_and_1": ("credibility_premiums", with_premiums(first_of("z", 1.001))),
-    "steps_add_up": (
-        "rated_premiums",
-        lambda rates: replace(rates, table=rates.table.with_columns(first_of("charged_rate", 9))),
-    ),
+    "losses_reconcile": ("experience", with_a_cent_more),
+    "premiums_are_finite": (PREMIUMS, with_table(PREMIUMS, first_of("premium", float("nan")))),
+    "z_is_between_0_and_1": (PREMIUMS, with_table(PREMIUMS, first_of("z", 1.001))),
+    "steps_add_up": (RATES, with_table(RATES, first_of("charged_rate", 9))),
 }
 
 
 @pytest.fixture
 def spoil(monkeypatch):
-    """Shows a check a step's result with one wrong number in it."""
+    """Makes a step give one wrong number, which the named check should catch."""
 
     def before(check):
-        name, fault = FAULTS[check]
-        step = getattr(checks, name)
-        monkeypatch.setattr(checks, name, lambda work: fault(step(work)))
+        def spoiled(runner, step):
+            return (fault if step.name == name else lambda output: output)(compute(runner, step))
+
+        (name, fault), compute = FAULTS[check], StepRunner.compute
+        monkeypatch.setattr(StepRunner, "compute", spoiled)
         return name
 
     return before
@@ -104,6 +107,8 @@ def test_a_failed_check_stops_the_assets_after_it(book, spoil, check):
     assert "motor__published_run" not in started
     assert f"'{check}' failed" in book.user.value("SELECT reason FROM attempts")
     assert not book.has_published
+    with pytest.raises(dg.Failure, match="no intact result"):
+        book.definitions.load_asset_value(["motor", asset], partition_key="2026")
 
 
 def test_a_failed_check_blocks_the_last_asset_materialized_alone(book, spoil):
@@ -130,7 +135,7 @@ def test_ctrl_c_while_a_published_run_clears_up_says_that_it_was_published(book,
     def pressed(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("credcore_engine.steps.work.discard", pressed)
+    monkeypatch.setattr("credcore_engine.workspace.discard", pressed)
 
     outcome = book.user.attempt("run")
 
@@ -140,8 +145,9 @@ def test_ctrl_c_while_a_published_run_clears_up_says_that_it_was_published(book,
 
 def test_the_last_asset_alone_publishes_what_the_whole_job_does(book):
     assert book.price(2026).success
-    assert book.price(2026, only="published_run").success
+    assert book.configure("[compute]\nreuse = false").price(2026, only="published_run").success
 
+    assert book.user.value("SELECT count(reused_run_id) FROM runs") == 0
     whole, alone = (
         book.user.pairs(f"SELECT contract, charged_rate FROM premiums_history WHERE run_id = {run}")
         for run in (1, 2)
@@ -150,22 +156,11 @@ def test_the_last_asset_alone_publishes_what_the_whole_job_does(book):
     assert alone == pytest.approx(whole, rel=1e-12)
 
 
-def test_settings_edited_between_two_assets_of_a_run_are_not_mixed(book):
-    def periods_used():
-        settings = load_settings(book.user.folder / "credcore.toml")
-        with working(settings, print, "one-run", first=False, last=False) as work:
-            return ingest.experience(work).experience.portfolio.periods
-
-    assert periods_used() == (2021, 2022, 2023, 2024, 2025)
-    book.configure("[adjustments]\nwindow = 2")
-    assert periods_used() == (2024, 2025)
-
-
 def test_the_command_prices_as_the_assets_do_without_loading_dagster(book):
     assert book.price(2026).success
     code = (
         "import atexit, sys; atexit.register(lambda: print('dagster' in sys.modules));"
-        "from credcore_cli.main import main; main(['run'])"
+        "from credcore_cli.main import main; main(['run', '--recompute'])"
     )
 
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=book.user.folder, text=True)

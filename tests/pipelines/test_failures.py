@@ -5,7 +5,7 @@ import pytest
 from dagster._core.test_utils import create_run_for_test
 from dagster._utils import get_run_crash_explanation
 
-from credcore_engine.steps import ingest
+from credcore_engine.steps import rows
 from credcore_warehouse.attempts import failure_text, open_failures
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import published
@@ -126,7 +126,7 @@ def test_a_crash_is_recorded_without_its_password(book, monkeypatch):
     def crash(*_, **__):
         raise RuntimeError("postgresql://me:hunter2@db/x went away")
 
-    monkeypatch.setattr(ingest, "read_experience", crash)
+    monkeypatch.setattr(rows, "read_experience", crash)
     book.price(2026)
 
     reason = book.user.value("SELECT reason FROM attempts")

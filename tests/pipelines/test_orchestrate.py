@@ -26,12 +26,12 @@ from dagster._core.test_utils import create_run_for_test
 from credcore_warehouse.settings import load_settings
 from credcore_warehouse.storage.layout import Warehouse
 from dagster_credcore.definitions import definitions_of
-from dagster_credcore.orchestration.announced import (
+from dagster_credcore.orchestration.instance import RunOutcomes, own_instance
+from dagster_credcore.orchestration.schedule_starts import (
     adopt_schedules,
-    record_announcement,
-    was_announced,
+    had_started,
+    record_schedule_starts,
 )
-from dagster_credcore.orchestration.instance import News, own_instance
 
 CRON = "0 6 1 11 *"
 SCHEDULE = f'[schedule]\ncron = "{CRON}"\ntimezone = "Europe/Zurich"\n'
@@ -169,8 +169,8 @@ def test_ticks_edits_and_failures_are_all_told_and_nothing_outlives_the_command(
 def test_a_time_missed_while_stopped_is_made_up_only_if_it_was_announced(book, edit, is_made_up):
     def started(tables, when):
         settings = load_settings(book.configure(tables).user.folder / "credcore.toml")
-        record_announcement(book.user.folder, [settings], when)
-        return definitions_of([settings], was_announced=partial(was_announced, book.user.folder))
+        record_schedule_starts(book.user.folder, [settings], when)
+        return definitions_of([settings], had_started=partial(had_started, book.user.folder))
 
     def runs_at(definitions, year):
         due = datetime(year, 11, 1, 6, tzinfo=ZoneInfo("Europe/Zurich"))
@@ -191,15 +191,15 @@ def test_a_cron_edited_since_an_earlier_release_last_ran_is_not_made_up(book):
     with instance_of(book) as instance:
         switched_on_two_years_ago(instance)
         adopt_schedules(instance, [settings])
-        assert not was_announced(Path(instance.root_directory), settings, datetime.now(UTC))
+        assert not had_started(Path(instance.root_directory), settings, datetime.now(UTC))
 
 
 def test_a_run_on_stale_data_is_told_with_its_warnings(book):
-    news = News(book.instance)
+    outcomes = RunOutcomes(book.instance)
     result = book.price(2027)
 
     count = book.user.value("SELECT count(*) FROM findings WHERE severity != 'note'")
-    assert list(news) == [
+    assert list(outcomes) == [
         f"motor: published run 1, for 2027. Warnings: {count}, in the view findings."
     ]
     logged = " ".join(entry.user_message for entry in book.instance.all_logs(result.run_id))
@@ -207,13 +207,13 @@ def test_a_run_on_stale_data_is_told_with_its_warnings(book):
 
 
 def test_a_failed_run_is_told_once_with_its_cause(book):
-    news = News(book.instance)
+    outcomes = RunOutcomes(book.instance)
     book.price(2020)
 
-    (line,) = news
+    (line,) = outcomes
 
     assert "for 2020, failed. There is no experience before 2020" in line
-    assert list(news) == []
+    assert list(outcomes) == []
 
 
 def test_a_busy_port_is_refused(book):

@@ -112,7 +112,7 @@ def test_timestamps_that_fell_in_one_zones_years_repeat_in_another(user):
 
     said("UTC", "run", "--no-backtest")
     assert "are the same" in said("America/New_York", "repeat", "1")
-    assert "Reusing" not in said("America/New_York", "run", "--no-backtest")
+    assert "Reading the experience" in said("America/New_York", "run", "--no-backtest")
 
 
 def test_the_corrections_of_format_3_are_named_where_they_bear(monkeypatch):

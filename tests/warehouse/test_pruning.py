@@ -1,6 +1,7 @@
 """Pruning removes only what nothing needs, and the record still verifies."""
 
 import io
+import re
 
 import pytest
 
@@ -39,7 +40,9 @@ def pruned(user):
 
 def test_superseded_runs_and_their_own_inputs_go_and_all_else_stays(book):
     rates, decisions = book.sql(KEPT), book.sql("FROM decisions ORDER BY ALL")
-    assert "3 runs, and 1 kept input file" in book.credcore("prune", "--yes").out
+    assert re.search(
+        r"3 runs, \d+ stored step results and 1 kept input", book.credcore("prune", "-y").out
+    )
     assert pruned(book) == [2, 5, 6]
     assert (book.sql(KEPT), book.sql("FROM decisions ORDER BY ALL")) == (rates, decisions)
     for view in ("premiums_history", "experience_history", "method_totals_history"):

@@ -1,21 +1,22 @@
-"""A rerun reuses a fit only where it would come out the same, and is whole in every view."""
+"""A run reuses a stored result only if it would come out the same, and is whole in every view."""
 
-import json
 import shutil
 
-import dagster as dg
-import duckdb
 import numpy as np
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
 
+from credcore.methods import ModelSpec
 from credcore.rating import Rating
-from credcore_engine.steps import ingest, rating, reuse
+from credcore_engine import runner
+from credcore_engine.steps import rows
+from credcore_engine.workspace import Workspace
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.settings.reference import entries
-from dagster_credcore import portfolio_definitions
-from warehouse.books import RATIOS, edit_every_copy, start, write_year
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.scratch import Scratch
+from warehouse.books import RATIOS, edit_every_copy, internal, write_year
+from warehouse.comparing import assert_same_run, whole_run
 
 SETTINGS = """
 portfolio = "book"
@@ -45,9 +46,6 @@ RATING = {
     "max_modifier": 1.2,
     "charge_conditional": "true",
 }
-# Rating must not use these, because a rerun lacks them.
-UNUSED_IN_RATING = {"factor_1", "weighted_loss"}
-OWN_TO_A_RUN = {"run_id", "published_at", "settings", "digest", "is_latest", "reused_run_id"}
 
 
 def write_book(user):
@@ -65,56 +63,24 @@ def reused(user, *flags):
     return user.value("SELECT reused_run_id FROM runs ORDER BY run_id DESC LIMIT 1")
 
 
-def whole(user, run_id):
-    """The run's rows in every relation that a query may name."""
-    with duckdb.connect() as client:
-        results = user.folder / "credcore-warehouse/results.duckdb"
-        client.execute(f"ATTACH '{results}' AS results (READ_ONLY); USE results")
-        names = client.sql(
-            """
-            SELECT schema_name || '.' || table_name FROM duckdb_columns()
-            WHERE column_name = 'run_id' AND (table_name LIKE '%_history' OR schema_name = 'store')
-                AND NOT regexp_matches(table_name, '^(share|rerated|fits|digests|latest|decis)')
-            """
-        ).fetchall()
-        frames = {
-            name: client.sql(f"FROM {name} WHERE run_id = {run_id}").pl() for (name,) in names
-        }
-    return {name: frame.drop(OWN_TO_A_RUN, strict=False) for name, frame in frames.items()}
-
-
-def assert_same(one, other):
-    assert one.keys() == other.keys()
-    for name, frame in one.items():
-        if "basis" in frame:  # JSON, whose keys come in any order
-            assert json.loads(frame["basis"][0]) == json.loads(other[name]["basis"][0])
-            frame, other = frame.drop("basis"), other | {name: other[name].drop("basis")}
-        keys = frame.select(pl.exclude(pl.Float64)).columns
-        assert_frame_equal(*(f.sort(*keys, pl.all()) for f in (frame, other[name])), rel_tol=1e-12)
-
-
 def test_a_rerun_reads_no_rows_and_equals_a_run_worked_out_afresh(user, monkeypatch):
     assert RATING.keys() == Rating.model_fields.keys()
     write_book(user)
     user.credcore("run", "--year", 2025)
     user.credcore("approve", 1)
     assert reused(user) is None
-    first = whole(user, 2)
+    first = whole_run(user, 2)
     user.credcore("override", 3, "--rate", 9, "--reason", "Agreed")
     user.credcore("override", 4, "--z", 0.1, "--reason", "Agreed")
-    given, rate_premiums = [], rating.rate_premiums
-    monkeypatch.setattr(rating, "rate_premiums", lambda *a: given.append(a[0]) or rate_premiums(*a))
     flags = [flag for name, value in RATING.items() for flag in ("--set", f"rating.{name}={value}")]
     with monkeypatch.context() as patch:
-        patch.setattr(ingest, "read_experience", None)
+        patch.setattr(rows, "read_experience", None)
         assert "the cells, fit and backtest of run 2" in user.credcore("run", *flags).out
     assert reused(user, *flags, "--recompute") is None
 
-    stored, fresh = given
-    assert {*fresh.columns} - {*stored.columns} == UNUSED_IN_RATING
-    rerun = whole(user, 3)
-    assert_same(rerun, whole(user, 4))
-    assert_same(first, whole(user, 2))
+    rerun = whole_run(user, 3)
+    assert_same_run(rerun, whole_run(user, 4))
+    assert_same_run(first, whole_run(user, 2))
     for name in ("store.claims", "store.causes", "store.factor_values", "main.backtests_history"):
         assert rerun[name].height
     assert user.sql("FROM store.shared_experience WHERE run_id = 3") == []
@@ -123,32 +89,76 @@ def test_a_rerun_reads_no_rows_and_equals_a_run_worked_out_afresh(user, monkeypa
 
 
 @pytest.mark.filterwarnings("ignore:Pydantic serializer warnings")
-def test_every_setting_is_in_the_key_but_those_that_come_after_the_fit(tmp_path):
+def test_every_setting_that_can_change_a_result_feeds_some_step(tmp_path, monkeypatch):
+    def key(settings):
+        workspace = Workspace(Warehouse(tmp_path), tmp_path, Scratch(tmp_path))
+        given = runner.StepRunner(settings, workspace)
+        names = runner.INPUTS.keys() - {"settings", "prior_run", "prior_runs"}
+        return runner._key(rows.exposures, {name: given.value(name) for name in sorted(names)})
+
+    monkeypatch.setattr("credcore_engine.input_files.input_paths", lambda _: [])
+    monkeypatch.setattr(ModelSpec, "__post_init__", lambda _: None)
+    monkeypatch.setattr(ModelSpec, "projects", False)
     files = {"experience": {"path": "a.csv"}, "claims": {"path": "b.csv"}}
     settings, ignored = settings_from(files, tmp_path), set()
     for entry in entries():
         change = {entry.name: str(tmp_path / "other")}
         if entry.table:
             change = {entry.table: getattr(settings, entry.table).model_copy(update=change)}
-        if reuse.fit_key(settings.model_copy(update=change)) == reuse.fit_key(settings):
-            ignored.add(entry.key if entry.table in ("", "compute") else entry.table)
+        if key(settings.model_copy(update=change)) == key(settings):
+            ignored.add(entry.key if entry.table in ("", "model") else entry.table)
+    # The backtest is a step of its own, and the portfolio's name finds its prior runs.
     assert ignored == {
-        "rating",
-        "review",
-        "schedule",
-        "alerts",
-        "compute.reuse",
-        "keep_inputs",
-        "warehouse",
+        *("review", "schedule", "alerts", "compute", "keep_inputs", "warehouse", "currency"),
+        *("model.backtest", "portfolio"),
     }
 
 
+def steps_taken(user, *flags):
+    return [
+        line.split()[0] for line in user.credcore("run", *flags).err.splitlines() if "..." in line
+    ]
+
+
+def test_a_change_repeats_only_the_steps_that_it_feeds(user):
+    write_book(user)
+    user.credcore("run")
+    assert steps_taken(user, "--set", "rating.fixed_expense=1") == ["Rating...", "Publishing..."]
+    assert steps_taken(user, "--principle", "net")[0] == "Backtesting"
+    assert steps_taken(user, "--set", "adjustments.trend=0.01")[0] == "Building"
+    user.write("claims.csv", (user.folder / "claims.csv").read_text() + "1,2025,5\n")
+    assert steps_taken(user)[:2] == ["Reading", "Building"]
+
+
+@pytest.mark.parametrize("file", ["credibility_premiums/000000.parquet", "result.json"])
+def test_a_stored_result_that_was_edited_is_worked_out_again(book, file):
+    before = book.sql("SELECT contract, charged_rate FROM premiums ORDER BY 1")
+    [stored] = (internal(book) / "steps").glob(f"credibility_premiums-*/{file}")
+    if stored.suffix == ".json":
+        stored.write_text(stored.read_text().replace("false", "true"))
+    else:
+        pl.read_parquet(stored.read_bytes()).with_columns(premium=99.0).write_parquet(stored)
+    assert "has been changed or damaged" in book.credcore("run").err
+    assert book.sql("SELECT contract, charged_rate FROM premiums ORDER BY 1") == before
+    assert "damaged" not in book.credcore("run").err
+
+
+def test_a_file_that_changes_after_its_checksum_is_not_stored_under_it(book, monkeypatch):
+    def after_a_change(*arguments, **options):
+        write_year(book, 2024, RATIOS | {"a": 9})
+        return read(*arguments, **options)
+
+    read = rows.read_experience
+    monkeypatch.setattr(rows, "read_experience", after_a_change)
+    assert "book-2024.csv changed while it was being read" in book.refused("run", "--recompute")
+
+
 def test_the_key_follows_the_code_and_not_only_its_version(tmp_path, monkeypatch):
-    package = shutil.copytree(reuse.import_module("credcore_inputs").__path__[0], tmp_path / "p")
+    package = shutil.copytree(runner.import_module("credcore_inputs").__path__[0], tmp_path / "p")
     monkeypatch.setattr("credcore_inputs.__path__", [str(package)])
-    assert reuse._code.__wrapped__() == reuse._code()
+    assert runner._code_digest.__wrapped__() == runner._code_digest()
     (package / "limits.py").write_text("")
-    assert reuse._code.__wrapped__() != reuse._code()
+    assert runner._code_digest.__wrapped__() != runner._code_digest()
 
 
 def test_other_contents_or_another_file_are_worked_out_afresh(book):
@@ -172,26 +182,9 @@ def test_a_new_or_newly_approved_prior_run_is_worked_out_afresh(book):
     assert book.value("SELECT count(current_rate) FROM premiums WHERE pricing_year = 2026") == 4
 
 
-def test_an_edited_run_is_not_reused_and_spoils_the_reruns_that_share_it(book):
+def test_an_edited_run_fails_the_reruns_that_share_it_and_is_not_shared_again(book):
     assert reused(book) == 1
     edit_every_copy(book, "UPDATE store.shared_premiums SET premium = 99")
     assert "Run 2's rows in premiums have changed" in book.attempt("verify", "--run", 2).out
     assert reused(book) is None
     assert book.value("SELECT max(premium) FROM premiums") < 99
-
-
-def test_in_dagster_a_reused_step_says_so_and_its_checks_pass(user):
-    start(user).credcore("run", "--year", 2026)
-    job = portfolio_definitions(user.folder / "credcore.toml").resolve_job_def("book_pricing")
-    with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
-        result = job.execute_in_process(partition_key="2026", instance=instance)
-    said = {
-        event.asset_key.path[-1]: "reused_run_id" in event.materialization.metadata
-        for event in result.get_asset_materialization_events()
-    }
-    assert {name for name, is_reused in said.items() if not is_reused} == {
-        "rated_premiums",
-        "published_run",
-    }
-    assert {check.passed for check in result.get_asset_check_evaluations()} == {True}
-    assert user.pairs("SELECT run_id, reused_run_id FROM runs") == {1: None, 2: 1}

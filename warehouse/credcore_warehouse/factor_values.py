@@ -1,4 +1,4 @@
-"""A portfolio's rating factors as the warehouse keeps them: only where one changes."""
+"""The table `factor_values`, which stores a contract's rating factor only where it changes."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,10 +13,10 @@ MANUAL_RATE = Factor("manual_rate", "manual_rate", is_curve=True)
 
 
 def factor_values(portfolio: Portfolio, code: pl.Expr, keep: Keep) -> Iterator[pl.DataFrame]:
-    """Each cell's values, and the contract's in the period priced. 0 numbers the manual rate.
+    """Yield the rows of `factor_values`, for the cells and for the period being priced.
 
-    They come in order of factor, contract and period, which spares their digest a sort. `code`
-    gives the warehouse's number for a `period`.
+    The manual rate is factor number 0. Rows come in order of factor, contract and period, so their
+    digest needs no sort. `code` converts a `period` to the warehouse's numbering.
     """
     if not portfolio.has_tariff:
         return
@@ -37,6 +37,7 @@ def _kept_changes(
     cells: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> list[Load]:
+    """Write each factor's changes in one bucket to a temporary file, and return their loaders."""
     return [
         keep(
             _changes(cells, contracts, factor, priced).with_columns(
@@ -54,6 +55,7 @@ def _numbered(factors: Sequence[Factor], has_manual_rate: bool) -> dict[int, Fac
 def _changes(
     cells: pl.DataFrame, contracts: pl.DataFrame, factor: Factor, priced: int
 ) -> pl.DataFrame:
+    """Return each contract's first value of a factor, and each later value that differs."""
     past = cells.select("row", "period", value=factor.column)
     if past.height:
         past = past[pl.Series(Groups.of(past["row"], past["value"]).offsets[:-1])]
@@ -80,7 +82,10 @@ def _changes(
 def with_factors(
     rows: pl.DataFrame, values: pl.DataFrame, factors: Sequence[Factor], has_manual_rate: bool
 ) -> pl.DataFrame:
-    """Both are sorted by `row` and `period`. A row gets the latest value up to its period."""
+    """Return the rows with each factor's value in their period, from the stored changes.
+
+    `rows` and `values` must both be sorted by `row` and `period`.
+    """
     for number, factor in _numbered(factors, has_manual_rate).items():
         value = pl.col("number" if factor.is_curve else "category").alias(factor.column)
         own = values.filter(factor_number=number).select("row", "period", value)

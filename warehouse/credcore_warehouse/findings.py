@@ -1,10 +1,11 @@
-"""A run's findings as the warehouse keeps them: in order, each with its contracts."""
+"""The tables in which the warehouse stores a run's findings."""
 
 from collections.abc import Iterable
 
 import polars as pl
 
 from credcore.findings import Finding, ranked
+from credcore_warehouse.storage.step_results import affected_contracts
 
 _SCHEMA = pl.Schema(
     {
@@ -19,11 +20,11 @@ _SCHEMA = pl.Schema(
 )
 
 
-def finding_tables(findings: Iterable[Finding]) -> dict[str, Iterable[pl.DataFrame]]:
-    rows, concerned = [], []
+def finding_tables(findings: Iterable[Finding]) -> dict[str, list[pl.DataFrame]]:
+    """Return the findings, most serious first, and the contracts that each one affects."""
+    rows, affected = [], []
     for number, found in enumerate(ranked(findings), 1):
-        ids = found.contracts if isinstance(found.contracts, pl.Series) else list(found.contracts)
-        contracts = pl.Series("contract", ids).cast(pl.String).to_frame()
+        contracts = affected_contracts(found).to_frame()
         rows.append(vars(found) | {"finding_number": number, "contracts": contracts.height})
-        concerned.append(contracts.with_columns(finding_number=pl.lit(number, pl.Int32)))
-    return {"findings": [pl.DataFrame(rows, _SCHEMA)], "finding_contracts": concerned}
+        affected.append(contracts.with_columns(finding_number=pl.lit(number, pl.Int32)))
+    return {"findings": [pl.DataFrame(rows, _SCHEMA)], "finding_contracts": affected}

@@ -1,4 +1,4 @@
-"""Removing the results of superseded runs that were never approved, and giving the space back."""
+"""Removing superseded runs that were never approved, and unpublished results, to free space."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,33 +10,64 @@ from credcore_warehouse.decisions import now, system_user
 from credcore_warehouse.integrity.checks import all_faults, needed_runs
 from credcore_warehouse.integrity.digests import run_tables
 from credcore_warehouse.integrity.guarding import AlteredError, in_brief
+from credcore_warehouse.queries.reusing import published_results
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.schema import SHARED
 from credcore_warehouse.storage.inputs import kept_path
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import locked, rewriting
+from credcore_warehouse.storage.master import locked, refuse_without_master, rewriting
 from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.scratch import clear_leftovers, remove_unless_held
+from credcore_warehouse.storage.step_results import forget_unpublished, results_folder
 
 
 @dataclass(frozen=True)
 class Prunable:
-    """`inputs` are the kept files that no other run uses. A killed command can leave some."""
+    """What `prune` would remove.
+
+    `inputs` are the kept input files that no remaining run uses, and `step_results` the stored
+    results that no remaining run was published from.
+    """
 
     runs: list[Run]
     inputs: list[Path]
+    step_results: list[Path]
 
 
 def prunable(warehouse: Warehouse) -> Prunable:
+    """Return what `prune` would remove now."""
+    if not warehouse.master.exists() and (stored := _unused_step_results(warehouse, set())):
+        refuse_without_master(warehouse)
+        return Prunable([], [], stored)  # assets were materialized, but no run was published
     with published(warehouse) as results:
         needed = needed_runs(results.connection)
         runs = [run for run in all_runs(results) if run.id not in needed]
-        return Prunable(runs, _unused_inputs(warehouse, results.connection, needed))
+        by_run = published_results(results)
+        used = {result for run_id in needed for result in by_run.get(run_id, {}).values()}
+        inputs = _unused_inputs(warehouse, results.connection, needed)
+        return Prunable(runs, inputs, _unused_step_results(warehouse, used))
+
+
+def prune_step_results(warehouse: Warehouse) -> int:
+    """Remove the step results that are prunable and not in use, and return how many went."""
+    unused = prunable(warehouse).step_results
+    with warehouse.plain_errors():
+        removed = sum(map(remove_unless_held, unused))
+        forget_unpublished(warehouse)
+        clear_leftovers(warehouse)
+    return removed
+
+
+def _unused_step_results(warehouse: Warehouse, used: Collection[str]) -> list[Path]:
+    stored = results_folder(warehouse).glob("*")
+    return sorted(folder for folder in stored if folder.is_dir() and folder.name not in used)
 
 
 def prune(warehouse: Warehouse, run_ids: Collection[int]) -> list[int]:
-    """Gives the runs that went: one that has come to be needed meanwhile stays.
+    """Remove the results of these runs, and return the runs that were pruned.
 
-    DuckDB does not shrink a file, so what stays is copied to a new master.
+    A run that has come to be needed since it was listed stays. DuckDB does not shrink a file, so
+    everything that stays is copied to a new master.
     """
     with locked(warehouse):
         with rewriting(warehouse) as master:
@@ -61,6 +92,7 @@ def prune(warehouse: Warehouse, run_ids: Collection[int]) -> list[int]:
 
 
 def folder_size(warehouse: Warehouse) -> int:
+    """Return the bytes that the warehouse's own files take."""
     files = (path for path in warehouse.internal.rglob("*") if path.is_file())
     return sum(file.stat().st_size for file in files)
 
@@ -71,6 +103,7 @@ def _copy(master: DuckDBPyConnection, table: str, rows: str = "true") -> None:
 
 
 def _copy_the_rest(master: DuckDBPyConnection) -> None:
+    """Copy every table but `runs` and `decisions`, without the rows of pruned runs."""
     tables = master.execute(
         """
         SELECT table_name FROM duckdb_tables()

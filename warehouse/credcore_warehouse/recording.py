@@ -1,7 +1,6 @@
-"""Adding a run to the warehouse: all of its tables in one transaction."""
+"""Adding a run to the warehouse, with all of its tables in one transaction."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -27,33 +26,26 @@ _LAST_ID = "SELECT coalesce(max(run_id), 0) FROM store.runs"
 _BATCH_ROWS = 122_880  # DuckDB's row group
 
 
-Tables = dict[str, Iterable[pl.DataFrame]]
+def record_run(
+    warehouse: Warehouse,
+    columns: Mapping[str, Any],
+    tables: Mapping[str, Iterable[pl.DataFrame | pl.LazyFrame]],
+    findings: Iterable[Finding],
+    inputs: Mapping[str, Path],
+) -> int:
+    """Publish a run, and return its number.
 
-
-@dataclass(frozen=True)
-class Record:
-    """A part of a run: `columns` of its row in `runs`, and the rows of other tables."""
-
-    columns: Mapping[str, Any]
-    tables: Tables = field(default_factory=dict)
-    findings: tuple[Finding, ...] = ()
-    inputs: Mapping[str, Path] = field(default_factory=dict)
-    """The files to keep, by the SHA-256 of what was read from them."""
-
-
-def record_run(warehouse: Warehouse, *parts: Record) -> int:
-    """Frames are streamed, and columns that a table lacks are dropped."""
-    run = {name: value for part in parts for name, value in part.columns.items()}
-    tables = {name: frames for part in parts for name, frames in part.tables.items()}
-    tables |= finding_tables(finding for part in parts for finding in part.findings)
-    inputs = {sha256: file for part in parts for sha256, file in part.inputs.items()}
+    `columns` make its row of `runs`. Each of the `tables` is streamed a frame at a time, without
+    the columns that the warehouse's table lacks. `inputs` are the files to keep, by their SHA-256.
+    """
+    run, tables = dict(columns), {**tables, **finding_tables(findings)}
     try:
         with writing(warehouse) as master, keeping(warehouse, inputs):
             [(last,)] = master.execute(_LAST_ID).fetchall()
             run_id: int = max(last, warehouse.last_number()) + 1
             run |= {"published_at": now(), "run_by": system_user(), "version": __version__}
             run |= {"digest_made_later": False, "inputs_kept": bool(inputs)}
-            _check_footing(master, run)
+            _check_dependencies(master, run)
             stored = {name.removeprefix(SHARED): name for name in run_tables(master)}
             for table, frames in {"runs": [pl.DataFrame([run])], **tables}.items():
                 _insert(master, stored.get(table, table), run_id, frames)
@@ -64,8 +56,8 @@ def record_run(warehouse: Warehouse, *parts: Record) -> int:
     return run_id
 
 
-def _check_footing(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
-    """A run rests on the overrides and approvals, and perhaps on other runs."""
+def _check_dependencies(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
+    """Raise an error if the decisions have been altered, or a run that this one needs is gone."""
     if faults := list(decision_faults(master)):
         raise AlteredError(
             "Nothing was published, because the decisions have been changed outside credcore. "
@@ -81,15 +73,18 @@ def _check_footing(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) ->
 
 
 def _insert(
-    master: duckdb.DuckDBPyConnection, table: str, run_id: int, frames: Iterable[pl.DataFrame]
+    master: duckdb.DuckDBPyConnection,
+    table: str,
+    run_id: int,
+    parts: Iterable[pl.DataFrame | pl.LazyFrame],
 ) -> None:
-    frames = (frame for frame in frames if frame.height)
+    stored = pl.selectors.by_name(master.table(f"store.{table}").columns, require_all=False)
+    frames = (frame for part in parts if (frame := part.lazy().select(stored).collect()).height)
     if (first := next(frames, None)) is None:
         return
-    columns = [name for name in master.table(f"store.{table}").columns if name in first]
-    tables = (frame.select(columns).to_arrow() for frame in chain([first], frames))
+    tables = (frame.to_arrow() for frame in chain([first], frames))
     batches = (batch for arrow in tables for batch in arrow.to_batches(_BATCH_ROWS))
-    schema = first.select(columns).clear().to_arrow().schema
+    schema = first.clear().to_arrow().schema
     master.register("incoming", pa.RecordBatchReader.from_batches(schema, batches))
     master.execute(
         f"INSERT INTO store.{table} BY NAME SELECT ? AS run_id, * FROM incoming", [run_id]

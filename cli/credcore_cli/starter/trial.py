@@ -8,9 +8,9 @@ from typing import Any
 
 from credcore.errors import InputError
 from credcore.experience import Misreading, MisreadingError
-from credcore_engine.records.data import data_record
-from credcore_engine.steps.ingest import experience
-from credcore_engine.steps.work import working
+from credcore_engine.runner import step_runner
+from credcore_engine.steps.cells import experience
+from credcore_engine.steps.stored_portfolio import basis_of, calendar_of
 from credcore_inputs import Proposal
 from credcore_warehouse.settings import settings_from
 
@@ -56,14 +56,15 @@ def _totals_lines(
     """Build the experience in a temporary folder, and return its totals and warnings as lines."""
     with tempfile.TemporaryDirectory() as folder:
         settings = settings_from({**sources, "warehouse": f"{folder}/trial"}, Path())
-        with working(settings, lambda _: None) as work:
-            ingested, record = experience(work), data_record(work)
-    for finding in record.findings:
+        with step_runner(settings, lambda _: None) as runner:
+            cells = runner.result(experience)
+            totals = cells.frame("period_totals")
+    for finding in cells.findings:
         if isinstance(finding, Misreading):
             _add_settings(finding, tables, sure=False)
 
-    figures, totals, label = record.columns, ingested.totals, ingested.calendar.label
-    periods, aside = totals["period"], figures["losses_set_aside"]
+    figures, basis, label = cells.columns, basis_of(cells), calendar_of(cells).label
+    periods, aside = basis.periods, figures["losses_set_aside"]
     implied = " (years in force)" if "start" in sources["experience"] else _NO_EXPOSURE
     shown = {
         "Losses": _format_amount(totals["loss"].sum())
@@ -72,14 +73,14 @@ def _totals_lines(
         + ("" if "exposure" in sources["experience"] else implied),
         "Contracts": f"{figures['contracts']:,} ({figures['contracts_in_force']:,} in force)",
         "Periods": f"{label(periods[0])} to {label(periods[-1])}, to price "
-        + label(ingested.experience.portfolio.pricing_period),
+        + label(basis.pricing_period),
     }
     return [
         "Check these totals against your ledger:",
         *(f"  {name:<11}{value}" for name, value in shown.items()),
         *(
             f"{finding.severity.capitalize()}: {finding.message}"
-            for finding in record.findings
+            for finding in cells.findings
             if finding.severity != "note"
         ),
     ]

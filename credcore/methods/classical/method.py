@@ -82,7 +82,9 @@ def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Est
 
     The methods share one tariff and one pass over the cells.
     """
-    tariff = fitted_tariff(Book.of(portfolio)) if portfolio.has_tariff else None
+    tariff = None
+    if portfolio.has_tariff:  # cached, since a run's benchmark methods need the same one
+        tariff = portfolio.cache.get(fitted_tariff, lambda: fitted_tariff(Book.of(portfolio)))
     requests = [(method, replace(model, tariff=tariff)) for method, model in requests]
     estimates: list[Estimate | InputError] = []
     for request, statistics in zip(requests, statistics_of(portfolio, requests), strict=True):

@@ -1,1 +1,1 @@
-"""Telling people what became of a run that nobody attended. Free of Dagster."""
+"""Alerts by email and webhook about runs that nobody is watching."""

@@ -1,4 +1,4 @@
-"""Recording and announcing a failure, and announcing a run that awaits review."""
+"""The alerts for a failed run and for a run that awaits review."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,11 +23,12 @@ _LONGEST_REASON = 2_000
 
 
 def is_attended() -> bool:
-    """Someone at a terminal sees the outcome there."""
+    """Return whether the process has a terminal, where someone can see the outcome."""
     return any(os.isatty(stream) for stream in (0, 1, 2))
 
 
 def reason_of(error: Exception) -> str:
+    """Return an error's message, with its type unless it is one of credcore's own."""
     is_ours = isinstance(error, InputError | RunError)
     return str(error) if is_ours else f"{type(error).__name__}: {error}"
 
@@ -35,7 +36,10 @@ def reason_of(error: Exception) -> str:
 def report_failure(
     settings: RunSettings, attempt: Attempt, warn: Warn, *, alerting: bool = True
 ) -> None:
-    """Never raises, since the failure itself is what the caller must pass on."""
+    """Record a failed attempt in the warehouse, and send its alert if `alerting`.
+
+    It never raises an error of its own, which would hide the failure.
+    """
     reason = without_secrets(attempt.reason, settings.alerts)[:_LONGEST_REASON]
     attempt = replace(attempt, reason=reason.encode(errors="replace").decode())
     with _only_warning("The failure was not recorded in the warehouse", warn):
@@ -55,7 +59,10 @@ def report_failure(
 
 
 def report_published(settings: RunSettings, run_id: int, warn: Warn) -> None:
-    """Findings name contracts, so only their numbers are sent."""
+    """Send the alert that a run awaits review.
+
+    It gives only the number of findings, because their messages name contracts.
+    """
     if not settings.alerts.are_set:
         return
     with _only_warning(NOT_SENT, warn):
@@ -80,7 +87,10 @@ def report_published(settings: RunSettings, run_id: int, warn: Warn) -> None:
 
 
 def report_unloadable(path: Path, error: InputError, warn: Warn) -> None:
-    """With what can still be read of the file, if it names a warehouse that exists."""
+    """Report that a settings file does not load, using whatever can still be read of it.
+
+    Nothing is reported unless the file names a warehouse that exists.
+    """
     with suppress(InputError):
         values = read_toml(path)
         source = _only(values.get("experience"), "path", "table", "query")
@@ -95,10 +105,12 @@ def report_unloadable(path: Path, error: InputError, warn: Warn) -> None:
 
 
 def _only(table: object, *names: str) -> dict[str, object]:
+    """Return the named entries of a TOML table, or none if it is not a table."""
     return {name: table[name] for name in names if isinstance(table, dict) and name in table}
 
 
 def send_tests(settings_files: Sequence[Path], say: Warn) -> None:
+    """Send a test alert for each portfolio that has `[alerts]`, and raise an error if one fails."""
     portfolios = [s for s in map(load_settings, settings_files) if s.alerts.are_set]
     if not portfolios:
         raise InputError("The settings have no [alerts] to test. Set email or webhook there.")
@@ -112,6 +124,7 @@ def send_tests(settings_files: Sequence[Path], say: Warn) -> None:
 
 
 def _link(alerts: Alerts, query: Mapping[str, object]) -> str:
+    """Return a line with the dashboard's address, if the settings give one."""
     if alerts.dashboard is None:
         return ""
     return f"\n{alerts.dashboard.rstrip('/')}/?{urlencode(query)}".removesuffix("?")
@@ -119,6 +132,7 @@ def _link(alerts: Alerts, query: Mapping[str, object]) -> str:
 
 @contextmanager
 def _only_warning(what: str, warn: Warn) -> Iterator[None]:
+    """Turn any error in the body into a warning."""
     try:
         yield
     except Exception as error:

@@ -25,7 +25,7 @@ _PASSWORD_AS_KEY = re.compile(r"(password=)[^\s&]+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Alert:
-    """`facts` are the further fields of the webhook's JSON."""
+    """A message to send. `facts` are the further fields of the webhook's JSON."""
 
     subject: str
     body: str
@@ -33,7 +33,10 @@ class Alert:
 
 
 def send(alert: Alert, alerts: Alerts, warn: Callable[[str], None]) -> bool:
-    """Whether every channel took it. One that fails stops neither the other nor the caller."""
+    """Send an alert by each channel that is set, and return whether all succeeded.
+
+    A channel that fails gives a warning, and does not stop the other.
+    """
     delivered = True
     for channel, is_set, deliver in (
         (f"by email through {alerts.smtp_host}", alerts.email, _email),
@@ -49,7 +52,10 @@ def send(alert: Alert, alerts: Alerts, warn: Callable[[str], None]) -> bool:
 
 
 def without_secrets(text: str, alerts: Alerts) -> str:
-    """An error from another library may quote whatever it was given."""
+    """Return the text with passwords and the webhook's address hidden.
+
+    An error from another library may quote whatever it was given.
+    """
     url = os.path.expandvars(alerts.webhook or "")
     secrets = [] if url.startswith("$") else [url, url.partition("://")[2].partition("/")[2]]
     secrets += [value for name, value in os.environ.items() if name.endswith("PASSWORD")]
@@ -88,7 +94,10 @@ def _mail_server(alerts: Alerts) -> smtplib.SMTP:
 
 
 class _NoRedirects(HTTPRedirectHandler):
-    """A redirected POST becomes a GET, which would succeed and deliver nothing."""
+    """A handler that refuses redirects.
+
+    A redirected POST becomes a GET, which would succeed and deliver nothing.
+    """
 
     def redirect_request(self, *_: object) -> None:
         return None

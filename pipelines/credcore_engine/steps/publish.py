@@ -1,58 +1,138 @@
-"""The last step: everything that the others found, added to the warehouse at once."""
+"""The last step, which adds the results of all the others to the warehouse's views at once."""
 
+import hashlib
 import json
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
-from credcore.steps import Figures, step
-from credcore_engine.records.data import data_record
-from credcore_engine.records.model import model_record
-from credcore_engine.records.rates import rates_record
+import polars as pl
+
+from credcore_engine.input_files import InputFiles
+from credcore_engine.step import Asset, step
+from credcore_engine.steps.causes import change_causes
 from credcore_engine.steps.checks import CHECKS
-from credcore_engine.steps.ingest import claims, exposures
-from credcore_engine.steps.rating import prior_runs, rated_premiums
-from credcore_engine.steps.reuse import fit_key, is_hashed_whole, prior_is_approved, reused
-from credcore_engine.steps.skipping import skipped
-from credcore_engine.steps.work import Work
-from credcore_warehouse.queries.reusing import fit_record
-from credcore_warehouse.recording import Record, record_run
+from credcore_engine.steps.rating import rates_of
+from credcore_engine.workspace import Workspace
+from credcore_inputs import ClaimsSource, ExperienceSource
+from credcore_warehouse.queries.prior_runs import PriorRun
+from credcore_warehouse.queries.reusing import fit_row, run_to_share_with
+from credcore_warehouse.recording import record_run
+from credcore_warehouse.settings import RunSettings
+from credcore_warehouse.storage.step_results import StepResult, scan_parts
 
+Tables = dict[str, Iterable[pl.DataFrame | pl.LazyFrame]]
 
-def _published(work: Work) -> Figures:
-    return {"rows": 1, "run_id": published_run(work), "results": str(work.warehouse.results)}
+# The stored tables that go into the warehouse's table of the same name, as they are.
+_SMALL_TABLES = (
+    *("input_files", "period_totals", "triangle", "development_factors", "tariff"),
+    *("structure_parameters", "method_totals", "loading_curve", "applied_overrides"),
+    *("backtest_summary", "backtest_lift", "backtest_quintiles"),
+)
+_LARGE_TABLES = ("claims", "set_aside", "factor_values", "comparisons")
+# A method's other figures for each contract go into the table `method_details`.
+_PREMIUM_COLUMNS = (
+    *("z", "premium", "rmse", "collective", "own_premium", "balance_factor", "h_bar"),
+    *("boot_mean", "boot_var", "expected_rate", "tariff", "modifier"),
+)
 
 
 @step(
     "Publishing",
-    "rated_premiums",
-    "earlier_premiums",
-    "comparisons",
-    "backtest",
-    figures=_published,
+    Asset(
+        "published_run",
+        "One row in the view runs, and all the run's results, published together in DuckDB.",
+        (
+            *("run_id", "published_at", "method", "principle", "contracts_in_force"),
+            *("charged_total", "is_approved", "digest"),
+        ),
+    ),
 )
-def published_run(work: Work) -> int:
-    """One row in the view runs, and all the run's results, published together in DuckDB."""
+def published_run(
+    workspace: Workspace,
+    exposures: StepResult,
+    claims: StepResult | None,
+    experience: StepResult,
+    backtest: StepResult | None,
+    fit: StepResult,
+    credibility_premiums: StepResult,
+    comparisons: StepResult,
+    earlier_premiums: StepResult,
+    rated_premiums: StepResult,
+    experience_files: InputFiles[ExperienceSource],
+    claim_files: InputFiles[ClaimsSource] | None,
+    prior_run: PriorRun | None,
+    settings: RunSettings,
+) -> int:
+    """Publish the run whole, and return its number.
+
+    If an earlier run was published from the same results up to the rating, this run shares its
+    large tables, and adds only each contract's rating steps.
+    """
+    before_rating = experience, fit, credibility_premiums, comparisons, backtest, earlier_premiums
+    fitted = [result for result in before_rating if result]
+    results = [*fitted, rated_premiums]
+    by_step = {result.step: result for result in (exposures, claims, *results) if result}
     # Dagster does not enforce an upstream check when this asset is materialized alone.
     for check in CHECKS:
-        if not skipped(check.asset, work):
-            check.enforce(work)
-    found = reused(work)
-    fit = [found.record] if found else [data_record(work), model_record(work)]
-    rates, files = rates_record(work), found.inputs if found else _files_read(work)
-    named = Record(
-        {
-            "portfolio": work.settings.portfolio,
-            "settings": json.dumps(work.settings.for_record(), ensure_ascii=False),
-        },
-        inputs=files if work.settings.keep_inputs else {},
-    )
-    parts = [named, *fit, rates]
-    if rated_premiums(work).totals and all(map(is_hashed_whole, files.values())):
-        key, columns = fit_key(work.settings), rated_premiums(work).table.columns
-        approved = prior_is_approved(prior_runs(work))
-        parts.append(fit_record(key, fit, rates, columns, prior_was_approved=approved))
-    return record_run(work.warehouse, *parts)
+        check.enforce(by_step[check.step])
+
+    has_rates = rated_premiums.values["has_rates"]
+    shared = [settings.portfolio, has_rates, *(result.id for result in fitted)]
+    fit_key = hashlib.sha256(repr(shared).encode()).hexdigest()
+    holder = run_to_share_with(workspace.warehouse, fit_key)
+    rates = rates_of(credibility_premiums, rated_premiums)
+    earlier = earlier_premiums.frame("earlier_premiums")
+    tables: Tables = {name: _parts(name, *results) for name in _SMALL_TABLES} | {
+        "backtests": _parts("backtest", *results),
+        "models": [pl.DataFrame({"model": [fit.model_file.read_text(encoding="utf-8")]})],
+        "fits": [fit_row(fit_key, {name: result.id for name, result in by_step.items()})],
+    }
+    if has_rates and earlier.height:
+        prior_id = prior_run.run_id if prior_run else None
+        tables["causes"] = [change_causes(workspace.warehouse, settings, rates, earlier, prior_id)]
+    if holder:
+        tables["rerated"] = [rates]
+    else:
+        unadjusted = experience.values["unadjusted_columns"]  # stored as null, to save space
+        tables |= {name: _parts(name, *results) for name in _LARGE_TABLES} | {
+            "experience": [part.drop(unadjusted) for part in _parts("experience", experience)],
+            "premiums": [_premiums(rates, comparisons, len(settings.experience.levels))],
+            "method_details": _method_details(rates, credibility_premiums.values["method_columns"]),
+            "earlier_premiums": [earlier] if has_rates else [],
+        }
+
+    columns = {name: value for result in results for name, value in result.columns.items()} | {
+        "portfolio": settings.portfolio,
+        "settings": json.dumps(settings.for_record(), ensure_ascii=False),
+        "reused_run_id": holder,
+    }
+    findings = [finding for result in results for finding in result.findings]
+    kept = (experience_files, claim_files) if settings.keep_inputs else ()
+    files = {sha256: file for each in kept if each for file, sha256 in each.checksums.items()}
+    return record_run(workspace.warehouse, columns, tables, findings, files)
 
 
-def _files_read(work: Work) -> dict[str, Path]:
-    sources = filter(None, (exposures(work), claims(work)))
-    return {file.sha256: Path(file.path) for source in sources for file in source.reading.files}
+def _parts(table: str, *results: StepResult) -> list[pl.LazyFrame]:
+    """Return the parts of a table, from all the results that have it."""
+    return [
+        scan_parts(file) for each in results if table in each.parts for file in each.files(table)
+    ]
+
+
+def _premiums(rates: pl.DataFrame, comparisons: StepResult, depth: int) -> pl.DataFrame:
+    """Return the rows of the table `premiums`. `depth` is the number of levels in a hierarchy."""
+    if "net_premiums" in comparisons.parts:
+        rates = rates.hstack(comparisons.frame("net_premiums"))
+    if depth:
+        rates = rates.with_columns(levels=pl.concat_list(f"level_{n + 1}" for n in range(depth)))
+    if rates["weighted_exposure"].is_close(rates["exposure"], rel_tol=1e-14).all():
+        rates = rates.drop("weighted_exposure")
+    return rates
+
+
+def _method_details(rates: pl.DataFrame, method_columns: list[str]) -> Iterator[pl.DataFrame]:
+    """Yield the rows of the table `method_details`, one figure at a time."""
+    for name in method_columns:
+        if name not in _PREMIUM_COLUMNS:
+            yield rates.select(
+                "contract_number", value=pl.col(name).cast(pl.Float64), name=pl.lit(name)
+            )

@@ -1,126 +1,108 @@
-"""From credibility premiums to charged rates, with what earlier runs and reviewers have said."""
+"""The step from credibility premiums to charged rates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import polars as pl
 
 from credcore.experience import Adjustments, drift
 from credcore.findings import Finding
-from credcore.methods import CONDITIONAL, contract_table
-from credcore.pricing import credibility_premiums, plan
-from credcore.rating import is_same_rate, rate_premiums
-from credcore.steps import Figures, remembered, step
-from credcore_engine.steps.ingest import experience, pricing_of
-from credcore_engine.steps.reuse import reused
-from credcore_engine.steps.work import Work
-from credcore_inputs import Calendar
-from credcore_warehouse.queries import prior_runs as stored
+from credcore.rating import EFFECTS, Rating, is_same_rate, rate_premiums
+from credcore_engine.step import Asset, step
+from credcore_engine.steps.cells import CellSettings
+from credcore_engine.steps.stored_portfolio import basis_of, calendar_of
+from credcore_engine.workspace import Workspace
+from credcore_warehouse.queries.prior_runs import PriorRuns, rates_and_zs
+from credcore_warehouse.storage.step_results import StepOutput, StepResult
 
-# How many periods back a vanished one is looked for.
+# How far back to look for a period that an earlier run had and this one lacks.
 _LOOK_BACK = 600
+_COLUMNS = (
+    *("contract", "segment", "in_force", "premium", *EFFECTS, "indicated_rate", "current_rate"),
+    *("charged_rate", "renewal_exposure", "charged_amount", "overridden"),
+)
 
 
-@dataclass(frozen=True)
-class Rates:
-    """`table` has a row for each contract. `totals` is empty where no rate may be charged."""
+@step(
+    "Rating",
+    Asset(
+        "rated_premiums",
+        "One row for each contract, with its rate after every step from expenses to the minimum.",
+        _COLUMNS,
+    ),
+)
+def rated_premiums(
+    workspace: Workspace,
+    experience: StepResult,
+    credibility_premiums: StepResult,
+    prior_runs: PriorRuns,
+    cell_settings: CellSettings,
+    rating: Rating,
+) -> StepOutput:
+    """Apply expenses, overrides, rebalancing, caps and the minimum premium.
 
-    table: pl.DataFrame
-    totals: dict[str, float]
-    applied_overrides: list[int]
-    findings: tuple[Finding, ...]
-
-
-@dataclass(frozen=True)
-class Unrated:
-    """All that rating takes from the cells and the fit, which a rerun has from the warehouse.
-
-    `contracts` has the premiums and the earlier rates. The periods of `totals` are as stored.
+    A conditional premium is not rated unless the settings ask for that. The table then has no
+    rates, and the run no totals.
     """
-
-    contracts: pl.DataFrame
-    is_conditional: bool
-    totals: pl.DataFrame
-    calendar: Calendar
-    pricing_period: int
-
-
-@remembered
-def prior_runs(work: Work) -> stored.PriorRuns:
-    if found := reused(work):
-        return found.prior_runs
-    return stored.prior_runs(work.warehouse, work.settings.portfolio, experience(work).pricing_year)
-
-
-def unrated(work: Work) -> Unrated:
-    if found := reused(work):
-        calendar = Calendar(found.run["period_length"])
-        [totals] = found.record.tables["period_totals"]
-        contracts, findings = found.contracts, found.record.findings
-        period = calendar.from_code(found.run["pricing_period"])
-    else:
-        ingested, pricing = experience(work), pricing_of(work)
-        calendar, period = ingested.calendar, pricing.portfolio.pricing_period
-        totals = ingested.totals.with_columns(period=calendar.code(pl.col("period")))
-        findings = plan(pricing).findings
-        contracts = _with_earlier_rates(
-            contract_table(pricing.portfolio, credibility_premiums(pricing)),
-            prior_runs(work).rates,
-            work.settings.experience.exposure_is_premium,
-        )
-    is_conditional = any(finding.kind == CONDITIONAL for finding in findings)
-    return Unrated(contracts, is_conditional, totals, calendar, period)
-
-
-def _totals(work: Work) -> Figures:
-    rates = rated_premiums(work)
-    counts = {
-        "in_force": int(rates.table["in_force"].sum()),
-        "overrides": len(rates.applied_overrides),
+    premiums = credibility_premiums.frame("credibility_premiums")
+    table = _with_earlier_rates(
+        premiums, prior_runs.rates, cell_settings.source.exposure_is_premium
+    )
+    findings = list(_changed_data(experience, prior_runs.period_totals, cell_settings.adjustments))
+    applied, totals = [], {}
+    if rating.charge_conditional or not credibility_premiums.values["is_conditional"]:
+        named = [override["contract"] for override in prior_runs.overrides]
+        present = set(table["contract"].filter(table["contract"].is_in(named))) if named else set()
+        applied = [each for each in prior_runs.overrides if each["contract"] in present]
+        rated = rate_premiums(table, rating, *rates_and_zs(applied))
+        findings += [*rated.findings, *(_not_applied(one) for one in named if one not in present)]
+        table, charged = rated.rates, rated.adequacy.charged_amount
+        totals = {
+            "charged_total": charged,
+            "indicated_total": charged + rated.shortfall,
+            "rebalance_factor": rated.rebalance_factor,
+            "shortfall": rated.shortfall,
+            "expected_loss": rated.adequacy.expected_loss,
+            "margin": rated.adequacy.margin,
+        }
+    tables = {
+        # The other columns are stored once, with the credibility premiums.
+        "rated_premiums": [table.drop({*premiums.columns} - {*_COLUMNS})],
+        "applied_overrides": [pl.DataFrame({"decision_id": [o["decision_id"] for o in applied]})],
     }
-    return {"rows": rates.table.height, **counts, **rates.totals}
+    prior = prior_runs.prior
+    columns = {"prior_run_id": prior.run_id if prior else None, **totals}
+    summary = {"in_force": int(table["in_force"].sum()), "overrides": len(applied), **totals}
+    return StepOutput(tables, columns, {"has_rates": bool(totals)}, summary, tuple(findings))
 
 
-@step("Rating", "credibility_premiums", figures=_totals)
-def rated_premiums(work: Work) -> Rates:
-    """One row for each contract: its rate after every step, from expenses to the minimum."""
-    before, rating, fitted = prior_runs(work), work.settings.rating, unrated(work)
-    table = fitted.contracts
-    findings = list(_changed_data(fitted, before.seen, work.settings.adjustments))
-    if fitted.is_conditional and not rating.charge_conditional:
-        return Rates(table, {}, [], tuple(findings))
-
-    named = [override["contract"] for override in before.overrides]
-    present = set(table["contract"].filter(table["contract"].is_in(named))) if named else set()
-    applied = [override for override in before.overrides if override["contract"] in present]
-    rated = rate_premiums(table, rating, *stored.rates_and_zs(applied))
-    findings += [*rated.findings, *(_not_applied(name) for name in named if name not in present)]
-    charged = rated.adequacy.charged_amount
-    totals = {
-        "charged_total": charged,
-        "indicated_total": charged + rated.shortfall,
-        "rebalance_factor": rated.rebalance_factor,
-        "shortfall": rated.shortfall,
-        "expected_loss": rated.adequacy.expected_loss,
-        "margin": rated.adequacy.margin,
-    }
-    return Rates(rated.rates, totals, [o["decision_id"] for o in applied], tuple(findings))
+def rates_of(credibility_premiums: StepResult, rated_premiums: StepResult) -> pl.DataFrame:
+    """Return a row for each contract with all of its figures, from its experience to its rate."""
+    rates = rated_premiums.frame("rated_premiums")
+    premiums = credibility_premiums.scan("credibility_premiums").drop(rates.columns, strict=False)
+    return premiums.collect().hstack(rates)
 
 
 def _changed_data(
-    fitted: Unrated, seen: dict[str, pl.DataFrame], adjustments: Adjustments
+    experience: StepResult, earlier_totals: dict[str, pl.DataFrame], adjustments: Adjustments
 ) -> Iterator[Finding]:
-    calendar, end = fitted.calendar, fitted.pricing_period
+    """Yield a finding for each earlier run whose totals by period differ from this run's."""
+    calendar, end = calendar_of(experience), basis_of(experience).pricing_period
+    totals = experience.frame("period_totals")
     reach = min(adjustments.window or _LOOK_BACK, _LOOK_BACK)
-    periods = [*range(end - reach, end), *map(calendar.from_code, fitted.totals["period"])]
+    periods = [*range(end - reach, end), *map(calendar.from_code, totals["period"])]
     codes = pl.DataFrame({"period": periods}).select(calendar.code(pl.col("period"))).to_series()
     labels = dict(zip(codes, map(calendar.label, periods), strict=True))
-    return drift(fitted.totals, seen, labels, develops=bool(adjustments.development))
+    return drift(totals, earlier_totals, labels, develops=bool(adjustments.development))
 
 
 def _with_earlier_rates(
     table: pl.DataFrame, earlier: pl.DataFrame | None, exposure_is_premium: bool
 ) -> pl.DataFrame:
+    """Return the table with `current_rate`, which caps start from, and `prior_rate`.
+
+    A rate in the data comes first. Otherwise both come from the prior run, but `current_rate`
+    only if that run was approved.
+    """
     if earlier is not None:
         joined = table.select("contract").join(earlier, "contract", "left", maintain_order="left")
         table = table.hstack(joined.drop("contract"))

@@ -1,4 +1,4 @@
-"""The Dagster instance that `credcore orchestrate` keeps in a warehouse, and news of its runs."""
+"""The Dagster instance that `credcore orchestrate` keeps in a warehouse, and its runs' outcomes."""
 
 import json
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from filelock import FileLock, Timeout
 from credcore.errors import InputError
 from credcore_engine.alerting.sending import NOT_SENT
 from credcore_warehouse.storage.layout import Warehouse
+from dagster_credcore import private_api
 from dagster_credcore.names import YEAR_TAG
-from dagster_credcore.scheduling.failures import cause_of_failure, events_of, retry_until
+from dagster_credcore.scheduling.failures import retry_until
 
 _CONFIGURATION = {
     "telemetry": {"enabled": False},
@@ -28,6 +29,7 @@ _ENDED = dg.RunsFilter(statuses=[_Status.SUCCESS, _Status.FAILURE])
 
 @contextmanager
 def own_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
+    """Yield the warehouse's Dagster instance, which only one command may use at a time."""
     home = warehouse.folder / "dagster"
     with ExitStack() as stack:
         with warehouse.plain_errors():
@@ -40,10 +42,11 @@ def own_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
                     "portfolio, stop it, and name every credcore.toml in one command."
                 ) from None
             write_yaml(home / "dagster.yaml", _CONFIGURATION)
-        yield stack.enter_context(dg.DagsterInstance.from_config(str(home)))
+        yield stack.enter_context(private_api.open_instance(home))
 
 
 def write_yaml(path: Path, values: object) -> None:
+    """Write a configuration file for Dagster, as JSON, which is valid YAML."""
     heading = "# Written by `credcore orchestrate` each time it starts."
     path.write_text(f"{heading}\n{json.dumps(values, indent=2)}\n", encoding="utf-8")
 
@@ -53,31 +56,30 @@ def runs_in_progress(instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
 
 
 def close_abandoned_runs(instance: dg.DagsterInstance) -> None:
-    """Left as they are, they would hold the queue's only place for ever."""
+    """Mark as failed the runs that were in progress when Dagster stopped.
+
+    Otherwise they would keep the queue's only place for ever.
+    """
     for run in runs_in_progress(instance):
-        instance.report_run_failed(run, "Dagster stopped during this run. Launch it again.")
+        private_api.mark_failed(instance, run, "Dagster stopped during this run. Launch it again.")
 
 
-def stopped_schedules(instance: dg.DagsterInstance) -> set[str]:
-    return {s.instigator_name for s in instance.all_instigator_state() if not s.is_running}
-
-
-class News:
-    """The runs that have ended since it was last asked."""
+class RunOutcomes:
+    """An iterable of messages about the runs that have ended since it was last iterated."""
 
     def __init__(self, instance: dg.DagsterInstance) -> None:
         self._instance = instance
-        self._told = set(instance.get_run_ids(_ENDED))
+        self._reported = set(private_api.run_ids(instance, _ENDED))
 
     def __iter__(self) -> Iterator[str]:
-        for run_id in reversed(self._instance.get_run_ids(_ENDED)):
-            if run_id not in self._told and (run := self._instance.get_run_by_id(run_id)):
-                self._told.add(run_id)
+        for run_id in reversed(private_api.run_ids(self._instance, _ENDED)):
+            if run_id not in self._reported and (run := self._instance.get_run_by_id(run_id)):
+                self._reported.add(run_id)
                 yield from self._outcome(run)
 
     def _outcome(self, run: dg.DagsterRun) -> Iterator[str]:
-        year, events = run.tags.get(YEAR_TAG, "a year"), events_of(self._instance, run)
-        for made in (event.materialization for event in events if event.is_step_materialization):
+        year = run.tags.get(YEAR_TAG, "a year")
+        for made in private_api.materializations(self._instance, run):
             portfolio, asset = made.asset_key.path
             if asset == "published_run":
                 run_id, warnings = (made.metadata[name].value for name in ("run_id", "warnings"))
@@ -86,7 +88,7 @@ class News:
         if run.is_failure:
             until = retry_until(run)
             retry = f" It is tried again until {until:%Y-%m-%d %H:%M} UTC." if until else ""
-            cause = cause_of_failure(events)
+            cause = private_api.cause_of_failure(self._instance, run)
             yield f"Dagster's run {run.run_id[:8]}, for {year}, failed. {cause}{retry}"
-        logged = (entry.user_message for entry in self._instance.all_logs(run.run_id))
+        logged = private_api.logged_messages(self._instance, run)
         yield from (message for message in logged if message.startswith(NOT_SENT))

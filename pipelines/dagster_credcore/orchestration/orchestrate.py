@@ -1,4 +1,4 @@
-"""`credcore orchestrate`: Dagster's UI and daemon for some credcore.toml files."""
+"""The command `credcore orchestrate`, which runs Dagster's UI and daemon for some portfolios."""
 
 import signal
 from collections.abc import Callable, Iterator, Sequence
@@ -16,15 +16,15 @@ from credcore_warehouse.storage.layout import Warehouse
 from dagster_credcore.assets import year_notice
 from dagster_credcore.definitions import definitions_of
 from dagster_credcore.names import schedule_name
-from dagster_credcore.orchestration.announced import adopt_schedules, record_announcement
 from dagster_credcore.orchestration.instance import (
-    News,
+    RunOutcomes,
     close_abandoned_runs,
     own_instance,
     runs_in_progress,
-    stopped_schedules,
 )
+from dagster_credcore.orchestration.schedule_starts import adopt_schedules, record_schedule_starts
 from dagster_credcore.orchestration.services import HOST, Services, free_port
+from dagster_credcore.private_api import home_of, stopped_schedules
 from dagster_credcore.scheduling.failures import report_lost_runs
 from dagster_credcore.scheduling.years import next_tick, year_priced_at
 
@@ -34,25 +34,28 @@ _SECONDS_TO_STOP = 60
 
 
 def orchestrate(settings_files: Sequence[Path], port: int, say: Say) -> None:
-    """Serve until interrupted. The instance is kept in the first portfolio's warehouse."""
+    """Run Dagster until interrupted, reporting each run and reloading edited settings.
+
+    Dagster's instance is kept in the first portfolio's warehouse.
+    """
     if find_spec("dagster_webserver") is None:
         raise InputError("`credcore orchestrate` needs credcore's extra: install credcore[ui].")
     contents = _contents(settings_files)
     portfolios = _checked_at_start(settings_files, say)
     port = free_port(port)
     with own_instance(Warehouse(Path(portfolios[0].warehouse))) as instance, _signals_interrupt():
-        news = News(instance)
+        outcomes = RunOutcomes(instance)
         _close_runs(portfolios, instance, say)
         adopt_schedules(instance, portfolios)
         say("Starting Dagster...")
-        services = Services(Path(instance.root_directory), settings_files, port)
+        services = Services(home_of(instance), settings_files, port)
         try:
             with suppress(KeyboardInterrupt):
                 services.start()
-                _announce(portfolios, instance, say)
+                _describe_schedules(portfolios, instance, say)
                 say(f"Dagster is at http://{HOST}:{port}. Leave this running; Ctrl-C stops it.")
                 while True:
-                    for line in news:
+                    for line in outcomes:
                         say(line)
                     if (edited := _contents(settings_files)) != contents:
                         portfolios = (
@@ -65,17 +68,19 @@ def orchestrate(settings_files: Sequence[Path], port: int, say: Say) -> None:
                 _stop(services, instance, say)
             finally:
                 _close_runs(portfolios, instance, say)
-            for line in news:
+            for line in outcomes:
                 say(line)
 
 
 def _checked(settings_files: Sequence[Path]) -> list[RunSettings]:
+    """Return the portfolios' settings, or raise `InputError` if Dagster could not load them."""
     portfolios = [load_settings(path) for path in settings_files]
     definitions_of(portfolios)
     return portfolios
 
 
 def _checked_at_start(settings_files: Sequence[Path], say: Say) -> list[RunSettings]:
+    """Return the portfolios' settings. With no terminal, an error is also recorded and alerted."""
     try:
         return _checked(settings_files)
     except InputError as error:
@@ -93,9 +98,12 @@ def _contents(paths: Sequence[Path]) -> dict[Path, bytes]:
     return contents
 
 
-def _announce(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
+def _describe_schedules(
+    portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say
+) -> None:
+    """Record the schedules' starts, and say when each portfolio is next priced."""
     stopped, now = stopped_schedules(instance), datetime.now(UTC)
-    record_announcement(Path(instance.root_directory), portfolios, now)
+    record_schedule_starts(home_of(instance), portfolios, now)
     for settings in portfolios:
         schedule = settings.schedule
         if schedule.cron is None:
@@ -114,7 +122,10 @@ def _announce(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: 
 def _reloaded(
     settings_files: Sequence[Path], services: Services, instance: dg.DagsterInstance, say: Say
 ) -> list[RunSettings] | None:
-    """After a bad edit Dagster keeps the last good schedule, whose runs then fail and say so."""
+    """Reload edited settings and return them, or say what is wrong and return None.
+
+    After a bad edit, Dagster keeps the last good schedule, whose runs then fail and say so.
+    """
     try:
         portfolios = _checked(settings_files)
     except InputError as error:
@@ -122,7 +133,7 @@ def _reloaded(
         return None
     services.reload()
     say("Loaded the edited settings.")
-    _announce(portfolios, instance, say)
+    _describe_schedules(portfolios, instance, say)
     return portfolios
 
 
@@ -136,7 +147,7 @@ def _stop(services: Services, instance: dg.DagsterInstance, say: Say) -> None:
 
 
 def _close_runs(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
-    """While the daemon is down, and so cannot report them too."""
+    """Fail and report the abandoned runs. The daemon must be down, or it would report them too."""
     close_abandoned_runs(instance)
     for settings in portfolios:
         report_lost_runs(instance, settings, say)
@@ -144,7 +155,7 @@ def _close_runs(portfolios: list[RunSettings], instance: dg.DagsterInstance, say
 
 @contextmanager
 def _signals_interrupt() -> Iterator[None]:
-    """Being terminated, or losing the terminal unless under nohup, is the same as Ctrl-C."""
+    """Treat SIGTERM as Ctrl-C, and also the loss of the terminal, except under nohup."""
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)

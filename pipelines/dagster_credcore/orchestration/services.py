@@ -1,4 +1,4 @@
-"""Dagster's code server, daemon and web server: starting them, reloading, and stopping them."""
+"""Starting, reloading and stopping Dagster's code server, daemon and web server."""
 
 import json
 import os
@@ -16,17 +16,17 @@ from pathlib import Path
 from credcore.errors import InputError
 from credcore_warehouse.storage.layout import RunError
 from dagster_credcore.orchestration.instance import write_yaml
+from dagster_credcore.private_api import RELOAD_MUTATION
 
 HOST = "127.0.0.1"
 SETTINGS_FILES = "CREDCORE_ORCHESTRATED_FILES"
 
-_TETHERED = "dagster_credcore.orchestration.tethered"
-_MODULE = "dagster_credcore.orchestration.served"
-_RELOAD = 'mutation { reloadRepositoryLocation(repositoryLocationName: "credcore") { __typename } }'
+_CHILD_PROCESS = "dagster_credcore.orchestration.child_process"
+_CODE_LOCATION = "dagster_credcore.orchestration.code_location"
 
 
 def free_port(port: int) -> int:
-    """`port` if nothing listens there, and any free one for 0."""
+    """Return `port`, or any free port for 0. Raise `InputError` if it is in use."""
     try:
         with socket.create_server((HOST, port)) as server:
             return int(server.getsockname()[1])
@@ -38,9 +38,10 @@ def free_port(port: int) -> int:
 
 
 class Services:
-    """Each in a process group of its own, so that Ctrl-C reaches only us and spares a run.
+    """Dagster's three processes: the code server, the daemon and the web server.
 
-    The daemon and the web server share one code server, so that a reload reaches both.
+    Each has a process group of its own, so that Ctrl-C reaches only credcore and does not kill a
+    run. The daemon and the web server share the code server, so that a reload reaches both.
     """
 
     def __init__(self, home: Path, settings_files: Sequence[Path], port: int) -> None:
@@ -55,27 +56,33 @@ class Services:
         self._sockets = tempfile.TemporaryDirectory(prefix="credcore-")
 
     def start(self) -> None:
-        """Returns once the UI answers."""
+        """Start the processes, and return once the UI answers."""
         address: dict[str, object] = {"socket": str(Path(self._sockets.name) / "code")}
         if sys.platform == "win32":
             address = {"host": HOST, "port": free_port(0)}
         location = {"grpc_server": address | {"location_name": "credcore"}}
         write_yaml(self.home / "workspace.yaml", {"load_from": [location]})
 
-        code = ["code-server", "start", "--use-python-environment-entry-point", "-m", _MODULE]
+        code = [
+            "code-server",
+            "start",
+            "--use-python-environment-entry-point",
+            "-m",
+            _CODE_LOCATION,
+        ]
         self._launch("dagster", *code, *(f"--{name}={value}" for name, value in address.items()))
         while not _is_listening(address):
             self.watch(0.1)
         workspace = ("--workspace", "workspace.yaml")
         self._launch("dagster-daemon", "run", *workspace)
         self._launch("dagster-webserver", *workspace, f"--host={HOST}", f"--port={self.port}")
-        while not self._ask("{ version }"):
+        while not self._graphql("{ version }"):
             self.watch(0.25)
 
     def _launch(self, command: str, *arguments: str) -> None:
         with self.log.open("ab") as log:
             self._processes[command] = subprocess.Popen(
-                [sys.executable, "-m", _TETHERED, command, *arguments, "--log-level=warning"],
+                [sys.executable, "-m", _CHILD_PROCESS, command, *arguments, "--log-level=warning"],
                 cwd=self.home,
                 env=self._environment,
                 stdin=subprocess.PIPE,
@@ -86,17 +93,19 @@ class Services:
             )
 
     def watch(self, seconds: float) -> None:
-        """Wait, then check that all are alive."""
+        """Wait, then raise `RunError` if any of the processes has stopped."""
         time.sleep(seconds)
         for command, process in self._processes.items():
             if process.poll() is not None:
                 raise RunError(f"`{command}` stopped unexpectedly. Its log is {self.log}.")
 
     def reload(self) -> None:
-        while not self._ask(_RELOAD):
+        """Make Dagster load the settings files again."""
+        while not self._graphql(RELOAD_MUTATION):
             self.watch(2)
 
-    def _ask(self, query: str) -> bool:
+    def _graphql(self, query: str) -> bool:
+        """Send a query to the web server, and return whether it was answered."""
         body, headers = json.dumps({"query": query}), {"Content-Type": "application/json"}
         try:
             with closing(HTTPConnection(HOST, self.port, timeout=120)) as connection:
@@ -106,7 +115,7 @@ class Services:
             return False
 
     def stop(self, seconds: float) -> None:
-        """The code server lets a run finish, until `seconds` pass or another interrupt comes."""
+        """Stop the processes. A run may finish, until `seconds` pass or another interrupt comes."""
         deadline = time.monotonic() + seconds
         try:
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):

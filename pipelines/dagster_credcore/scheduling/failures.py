@@ -1,7 +1,7 @@
-"""Dagster's failed runs: reporting each once, and trying again where the fault may pass.
+"""Reporting each failed Dagster run once, and retrying those whose cause may pass.
 
-A run that waited for a late file would hold the queue for hours, and forget its wait at a restart.
-So it fails, and a sensor starts another. All that they need to know is in the runs' tags.
+A run that waited for a late file would block the queue for hours, and a restart would lose it. So
+the run fails, and a sensor starts another. The state of the retries is kept in the runs' tags.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -14,10 +14,13 @@ from credcore_warehouse.attempts import Attempt
 from credcore_warehouse.decisions import now
 from credcore_warehouse.settings import RunSettings
 from dagster_credcore.names import YEAR_TAG, dagster_name, job_name
+from dagster_credcore.private_api import add_tags, cause_of_failure
 
 REPORTED_TAG = "credcore/reported"
-"""On every run of the job. It holds the run's own id once its failure is reported: a mere flag
-would be copied to a re-execution."""
+"""A tag on every run of the job, which holds the run's own id once its failure has been reported.
+
+A plain flag would not do, because Dagster copies tags to a re-execution.
+"""
 RETRY_UNTIL_TAG = "credcore/retry_until"
 RETRY_OF_TAG = "credcore/retry_of"
 _AWAITS_RETRY_TAG = "credcore/awaits_retry"
@@ -27,6 +30,7 @@ _RUNS_LOOKED_AT = 200
 
 
 def unattended_run(settings: RunSettings, year: int) -> dg.RunRequest:
+    """Return a request to price a year, with the deadline for its retries."""
     until = now() + timedelta(hours=settings.schedule.retry_hours)
     return dg.RunRequest(partition_key=str(year), tags={RETRY_UNTIL_TAG: until.isoformat()})
 
@@ -34,7 +38,10 @@ def unattended_run(settings: RunSettings, year: int) -> dg.RunRequest:
 def report_error(
     context: dg.AssetExecutionContext, settings: RunSettings, error: Exception
 ) -> None:
-    """From inside an asset, so that it works in any job, and with no daemon."""
+    """Record an asset's error as a failed attempt, send the alert, and mark the run for any retry.
+
+    The asset calls this itself, so that it works in any job and without a daemon.
+    """
     run = context.instance.get_run_by_id(context.run.run_id) or context.run
     if _is_reported(run, settings):  # by another asset of the same run
         return
@@ -48,28 +55,31 @@ def report_error(
         until if is_retried else None,
         run.run_id,
     )
-    # People hear of the first try and of the last.
+    # Alerts are sent for the first try and for the last.
     is_between = is_retried and RETRY_OF_TAG in run.tags
     report_failure(settings, attempt, context.log.warning, alerting=not is_between)
     awaits = {_AWAITS_RETRY_TAG: run.run_id} if is_retried else {}
-    context.instance.add_run_tags(run.run_id, _reported(run, settings) | awaits)
+    add_tags(context.instance, run, _reported(run, settings) | awaits)
 
 
 def report_lost_runs(instance: dg.DagsterInstance, settings: RunSettings, warn: Warn) -> None:
-    """Those that could not speak for themselves: killed, or started with unloadable settings."""
+    """Report the failed runs that could not do so themselves.
+
+    Those are the runs that were killed, or whose settings did not load.
+    """
     failed = dg.RunsFilter(job_name=job_name(settings), statuses=[dg.DagsterRunStatus.FAILURE])
     for record in reversed(instance.get_run_records(failed, _RUNS_LOOKED_AT)):
         run = record.dagster_run
         if REPORTED_TAG in run.tags and not _is_reported(run, settings):
             year = int(run.tags[YEAR_TAG]) if YEAR_TAG in run.tags else None
-            reason = cause_of_failure(events_of(instance, run))
+            reason = cause_of_failure(instance, run)
             attempt = Attempt(_ended(record), settings.portfolio, year, reason, None, run.run_id)
             report_failure(settings, attempt, warn)
-            instance.add_run_tags(run.run_id, _reported(run, settings))
+            add_tags(instance, run, _reported(run, settings))
 
 
 def due_retries(instance: dg.DagsterInstance, settings: RunSettings) -> list[dg.RunRequest]:
-    """Of each year's latest run, since any later one has taken its place."""
+    """Return a request for each year whose latest run failed and is now due to be retried."""
     records = instance.get_run_records(dg.RunsFilter(job_name=job_name(settings)), _RUNS_LOOKED_AT)
     latest = {record.dagster_run.tags.get(YEAR_TAG): record for record in reversed(records)}
     wait = timedelta(minutes=settings.schedule.retry_minutes)
@@ -87,30 +97,13 @@ def due_retries(instance: dg.DagsterInstance, settings: RunSettings) -> list[dg.
 
 
 def retry_until(run: dg.DagsterRun) -> datetime | None:
-    """None unless the run failed for a reason that may pass, and in time."""
+    """Return the deadline for retrying a failed run, or None if it is not to be retried."""
     awaits = run.tags.get(_AWAITS_RETRY_TAG) == run.run_id
     return datetime.fromisoformat(run.tags[RETRY_UNTIL_TAG]) if awaits else None
 
 
-def events_of(instance: dg.DagsterInstance, run: dg.DagsterRun) -> list[dg.DagsterEvent]:
-    return [entry.dagster_event for entry in instance.all_logs(run.run_id) if entry.dagster_event]
-
-
-def cause_of_failure(events: list[dg.DagsterEvent]) -> str:
-    for event in events:
-        if error := getattr(event.event_specific_data, "error", None):
-            while error.cause:
-                error = error.cause
-            kind, _, message = error.message.strip().partition(": ")
-            is_ours = kind.startswith("credcore") or kind.endswith(".Failure")
-            return str(message) if is_ours else f"{kind.rpartition('.')[2]}: {message}"
-    # Dagster tells of a killed process just before the failure, whose own message says nothing.
-    told = [event.message or "" for event in events if event.is_engine_event]
-    killed = [message for message in told if message.startswith("Run execution process")]
-    return " ".join(killed or [event.message or "" for event in events if event.is_run_failure])
-
-
 def _reported(run: dg.DagsterRun, settings: RunSettings) -> dict[str, str]:
+    """Return the tag that marks a run's failure as reported for this portfolio."""
     return {REPORTED_TAG: f"{dagster_name(settings.portfolio)} {run.run_id}"}
 
 

@@ -1,4 +1,4 @@
-"""Rerunning the open year when its input files change, and following up failed runs."""
+"""The sensors, which rerun a year when its input files change and follow up failed runs."""
 
 import hashlib
 import json
@@ -10,16 +10,18 @@ from time import time
 import dagster as dg
 
 from credcore.errors import InputError
-from credcore_inputs import ClaimsSource, ExperienceSource, input_paths
+from credcore_engine.input_files import AnySource, sources_of
+from credcore_inputs import input_paths
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import NoResultsError, published
+from credcore_warehouse.storage.step_results import file_sha256
 from dagster_credcore.names import dagster_name, job_name
 from dagster_credcore.scheduling.failures import due_retries, report_lost_runs, unattended_run
 from dagster_credcore.scheduling.years import open_year
 
-SECONDS_BETWEEN_LOOKS = 60
+SENSOR_INTERVAL_SECONDS = 60
 
 _UNFINISHED = [
     dg.DagsterRunStatus.QUEUED,
@@ -29,6 +31,7 @@ _UNFINISHED = [
 
 
 def input_sensor(settings: RunSettings) -> dg.SensorDefinition:
+    """Return the sensor that reruns the open year when its input files change."""
     if not _watched(settings):
         raise InputError(
             f"{settings.portfolio}: schedule.watch_inputs watches files, and every input is a "
@@ -37,13 +40,16 @@ def input_sensor(settings: RunSettings) -> dg.SensorDefinition:
 
     @dg.sensor(
         name=f"{dagster_name(settings.portfolio)}_inputs",
-        description="Reruns the open year once changed input files have been left alone a while.",
+        description="Reruns the open year when its input files have changed and are fully written.",
         job_name=job_name(settings),
-        minimum_interval_seconds=SECONDS_BETWEEN_LOOKS,
+        minimum_interval_seconds=SENSOR_INTERVAL_SECONDS,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
-    def look(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """The cursor is the files' stamp at the last look, marked once it has been dealt with."""
+    def evaluate(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Request a run if the files have changed, and have been still since the last tick.
+
+        The cursor holds the files' stamp at the last tick, and "done" once it has been acted on.
+        """
         try:
             paths = _files(settings)
             stamp = _stamp(paths)
@@ -62,11 +68,12 @@ def input_sensor(settings: RunSettings) -> dg.SensorDefinition:
         context.update_cursor(f"{stamp} done")
         return outcome
 
-    return look
+    return evaluate
 
 
 def failure_sensor(settings: RunSettings) -> dg.SensorDefinition:
-    seconds = max(1, min(SECONDS_BETWEEN_LOOKS // 2, int(settings.schedule.retry_minutes * 60)))
+    """Return the sensor that reports killed runs, and retries those whose input was late."""
+    seconds = max(1, min(SENSOR_INTERVAL_SECONDS // 2, int(settings.schedule.retry_minutes * 60)))
 
     @dg.sensor(
         name=f"{dagster_name(settings.portfolio)}_failures",
@@ -75,7 +82,7 @@ def failure_sensor(settings: RunSettings) -> dg.SensorDefinition:
         minimum_interval_seconds=seconds,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
-    def look(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
+    def evaluate(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         report_lost_runs(context.instance, settings, context.log.warning)
         if not (retries := due_retries(context.instance, settings)):
             return dg.SkipReason("No run is due to be tried again.")
@@ -83,13 +90,12 @@ def failure_sensor(settings: RunSettings) -> dg.SensorDefinition:
             return dg.SkipReason("The input files may still be being written.")
         return retries
 
-    return look
+    return evaluate
 
 
-def _watched(settings: RunSettings) -> dict[str, ExperienceSource | ClaimsSource]:
-    """By role. A look at a database would fetch all of its rows, so only files are watched."""
-    sources = {"experience": settings.experience, "claims": settings.claims}
-    return {role: s for role, s in sources.items() if s is not None and not s.is_database}
+def _watched(settings: RunSettings) -> dict[str, AnySource]:
+    """Return the inputs that are files, by role. Watching a database would fetch all its rows."""
+    return {role: each for role, each in sources_of(settings).items() if not each.is_database}
 
 
 def _files(settings: RunSettings) -> list[Path]:
@@ -97,7 +103,7 @@ def _files(settings: RunSettings) -> list[Path]:
 
 
 def _is_arriving(settings: RunSettings, within_seconds: float) -> bool:
-    """Half of a late file would be priced as if it were the whole."""
+    """Return whether an input file has just changed, so that it may still be half written."""
     try:
         ages = [time() - path.stat().st_ctime for path in _files(settings)]
     except (InputError, OSError):
@@ -106,6 +112,7 @@ def _is_arriving(settings: RunSettings, within_seconds: float) -> bool:
 
 
 def _stamp(paths: list[Path]) -> str:
+    """Return a digest of the files' names, sizes and times."""
     # A copy can keep the size and the time of modification, but not the time of change.
     statuses = ((path, path.stat()) for path in paths)
     stamps = [(str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in statuses]
@@ -113,6 +120,7 @@ def _stamp(paths: list[Path]) -> str:
 
 
 def _rerun(settings: RunSettings, paths: list[Path]) -> dg.RunRequest | dg.SkipReason:
+    """Return a request to price the open year, unless its latest run read the same contents."""
     runs = _runs(settings)
     year = open_year(settings.schedule, datetime.now(UTC), [run["pricing_year"] for run in runs])
     if year < settings.schedule.first_year:
@@ -120,7 +128,7 @@ def _rerun(settings: RunSettings, paths: list[Path]) -> dg.RunRequest | dg.SkipR
     if latest := next((run for run in runs if run["pricing_year"] == year), None):
         inputs, watched = json.loads(latest["inputs"]), _watched(settings)
         read = Counter(file["sha256"] for file in inputs if file["role"] in watched)
-        if read == Counter(map(_sha256, paths)):
+        if read == Counter(map(file_sha256, paths)):
             return dg.SkipReason(f"Run {latest.id} has priced {year} from the same contents.")
     return unattended_run(settings, year)
 
@@ -131,8 +139,3 @@ def _runs(settings: RunSettings) -> list[Run]:
             return [run for run in all_runs(results) if run["portfolio"] == settings.portfolio]
     except NoResultsError:
         return []
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,4 +1,4 @@
-"""Pricing years: the partitions, and which of them a moment in time belongs to."""
+"""The pricing years that are Dagster's partitions, and the year that a given moment prices."""
 
 import re
 from contextlib import suppress
@@ -13,6 +13,7 @@ from credcore_warehouse.settings import Schedule
 
 
 def pricing_years(schedule: Schedule) -> dg.TimeWindowPartitionsDefinition:
+    """Return the yearly partitions, from `first_year` to the latest year that can be priced."""
     # Dagster lists a window once it has ended, so this year is already one ahead.
     return dg.TimeWindowPartitionsDefinition(
         start=str(schedule.first_year),
@@ -24,14 +25,16 @@ def pricing_years(schedule: Schedule) -> dg.TimeWindowPartitionsDefinition:
 
 
 def year_priced_at(schedule: Schedule, moment: datetime) -> int:
+    """Return the pricing year of a run that is scheduled for this moment."""
     return moment.astimezone(ZoneInfo(schedule.timezone)).year + schedule.years_ahead
 
 
 def open_year(schedule: Schedule, now: datetime, published: list[int]) -> int:
-    """The year that the schedule last priced, or a later one that someone has priced early.
+    """Return the year to rerun when the input files change.
 
-    By the calendar alone, a file that arrives in January would price a year whose last period
-    has hardly begun.
+    It is the year that the schedule last priced, or a later one that someone has priced early. By
+    the calendar alone, a file that arrives in January would price a year whose last period has
+    hardly begun.
     """
     latest = year_priced_at(schedule, now)
     if schedule.cron is None:
@@ -41,6 +44,7 @@ def open_year(schedule: Schedule, now: datetime, published: list[int]) -> int:
 
 
 def next_tick(cron: str, timezone: str, after: datetime) -> datetime:
+    """Return a cron expression's next time, or raise `InputError` if it names none."""
     # croniter also takes seconds and years, and random times, which Dagster cannot keep to.
     if len(cron.split()) <= 5 and not re.search(r"\b[hr]\b", cron, re.IGNORECASE):
         with suppress(ValueError):  # malformed, or such as 31 November
@@ -52,6 +56,7 @@ def next_tick(cron: str, timezone: str, after: datetime) -> datetime:
 
 
 def _tick(cron: str, timezone: str, start: datetime, *, backwards: bool = False) -> datetime:
+    """Return the cron expression's next time after `start`, or its last time before."""
     zone = ZoneInfo(timezone)
     # By the wall clock: given a zone, some croniters are an hour out across summer time.
     ticks = croniter(cron, start.astimezone(zone).replace(tzinfo=None))

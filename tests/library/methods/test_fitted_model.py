@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 import credcore
-from credcore import pricing
-from credcore.methods import ModelSpec
 from credcore.portfolio import Bucket
 from credcore.saved import from_json, to_json
 from library.books import FACTORS, book
@@ -31,10 +29,7 @@ def model_and_fit(method, principle, **settings):
         factors=FACTORS,
         **settings,
     )
-    run = pricing.Pricing(
-        fit._portfolio, ModelSpec(method, principle, settings.get("balance", False))
-    )
-    return from_json(to_json(pricing.fitted_model(run))), fit
+    return from_json(to_json(fit._model)), fit
 
 
 @pytest.mark.parametrize(("method", "principle"), [*CASES, ("dynamic", {"v": "x", "h": "x + 9"})])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from credcore_engine.steps.order import steps_of
+from credcore_engine.steps import steps_of
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage import publishing
@@ -24,10 +24,15 @@ PREMIUMS = "SELECT * FROM premiums_history WHERE run_id = 1 ORDER BY contract"
 
 def test_runs_killed_at_each_stage_leave_no_trace_after_the_next(warehouse):
     earlier = shown(warehouse, PREMIUMS)
-    count = len(steps_of(settings_from({"experience": {"path": "any.csv"}}, Path())))
-    # The last two die inside the transaction: after the run's own row, and after some results.
+    count = len(steps_of(settings_from({"experience": {"path": "any.csv"}}, Path()))) - 1
+    # The last three die inside the transaction: at once, after the run's row, and after more.
     faults = [at_stage(n + 1, die()) for n in range(count)]
-    for fault in (*faults, before(INSERT, die(), call=2), before(INSERT, die(), call=12)):
+    for fault in (
+        *faults,
+        before(INSERT, die()),
+        before(INSERT, die(), call=2),
+        before(INSERT, die(), call=12),
+    ):
         credcore(warehouse, "run", SMALL_PANEL, faults=[fault], status=KILLED)
         assert whole_runs(warehouse) == [1]
         assert any((warehouse / "internal/work").iterdir())

@@ -1,4 +1,4 @@
-"""Last year's run, lined up with this year's contracts, for the causes of their changes."""
+"""Reading last year's run in the order of this year's contracts, to explain changes of rate."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ _WANTED = "wanted USING (contract_number) WHERE run_id = ?"
 
 
 def last_figures(results: Results, prior: Run, contracts: pl.Series) -> pl.DataFrame:
-    """Each contract's `LAST_FIGURES` in the prior run, null where it was not in force."""
+    """Return each contract's `LAST_FIGURES` in the prior run, null where it was not in force."""
     # A run of format 1 has no effect for the steps that it did not know.
     figures = (
         f"coalesce({name}, 0) AS {name}" if "effect" in name else name for name in LAST_FIGURES
@@ -26,6 +26,7 @@ def last_figures(results: Results, prior: Run, contracts: pl.Series) -> pl.DataF
 
 
 def _lined_up(results: Results, prior: Run, contracts: pl.Series, columns: str) -> pl.DataFrame:
+    """Return columns of the prior run's premiums, with a row for each of `contracts`."""
     query = f"SELECT contract, {columns} FROM store.premiums WHERE run_id = ? AND in_force"
     found = results.frame(query, [prior.id])
     joined = contracts.to_frame().join(found, "contract", "left", maintain_order="left")
@@ -35,7 +36,10 @@ def _lined_up(results: Results, prior: Run, contracts: pl.Series, columns: str) 
 def last_year(
     results: Results, prior: Run, portfolio: Portfolio, keep: Callable[[pl.DataFrame], Load]
 ) -> LastYear:
-    """Its cells are read a bucket at a time, and handed to `keep`."""
+    """Return the prior run's cells and contracts, in the buckets of this year's portfolio.
+
+    The cells are read a bucket at a time, and passed to `keep` to be put on disk.
+    """
     basis, now = stored_basis(results, prior), portfolio.contracts
     then = _lined_up(
         results, prior, now["contract"], "contract_number, segment, levels, renewal_exposure"
@@ -53,13 +57,15 @@ def last_year(
         cells.append(keep(rated(_cells(results, prior))))
         factors.append(rated(some.select("row", period=pl.lit(basis.pricing_period, pl.Int32))))
     was_priced = then["contract_number"].is_not_null()
-    traits = [*pl.concat(factors).drop("row", "period"), then["renewal_exposure"]]
-    contracts = now.with_columns(trait.zip_with(was_priced, now[trait.name]) for trait in traits)
+    covariates = [*pl.concat(factors).drop("row", "period"), then["renewal_exposure"]]
+    contracts = now.with_columns(
+        covariate.zip_with(was_priced, now[covariate.name]) for covariate in covariates
+    )
     return LastYear(basis, contracts.with_columns(_groups(then, now)), cells)
 
 
 def _groups(then: pl.DataFrame, now: pl.DataFrame) -> list[pl.Series]:
-    """Last year's segment and levels, where this year's model has such a group to price."""
+    """Return last year's segment and levels, or this year's where that group no longer exists."""
     groups = now.select("segment", pl.selectors.starts_with("level_"))
     levels = {
         name: pl.col("levels").list.get(depth, null_on_oob=True)
@@ -72,6 +78,7 @@ def _groups(then: pl.DataFrame, now: pl.DataFrame) -> list[pl.Series]:
 
 
 def _cells(results: Results, prior: Run) -> pl.DataFrame:
+    """Return the prior run's cells for the contracts in `wanted`, without their excess load."""
     query = f"""
         SELECT
             "row", period, exposure, loss, coalesce(adjusted_loss, loss) / (1 + load) AS level_loss,
@@ -84,7 +91,7 @@ def _cells(results: Results, prior: Run) -> pl.DataFrame:
 def _factors(
     results: Results, prior: Run, basis: Basis, portfolio: Portfolio
 ) -> Callable[[pl.DataFrame], pl.DataFrame]:
-    """What adds last year's values of the factors that both years have, in this year's columns."""
+    """Return a function that adds last year's values of the factors that both years have."""
     columns = {(factor.name, factor.is_curve): factor.column for factor in portfolio.factors}
     shared = {
         columns[key]: factor.column
@@ -107,16 +114,8 @@ def _factors(
 
 
 def _in_order(rows: pl.DataFrame, run: Run) -> pl.DataFrame:
+    """Return the rows sorted, with their periods as consecutive integers."""
     calendar = Calendar(run["period_length"])
     index = {code: calendar.from_code(code) for code in rows["period"].unique()}
     period = pl.col("period").replace_strict(index, return_dtype=pl.Int32)
     return rows.with_columns(period).sort("row", "period")
-
-
-def stored_earlier_premiums(results: Results, run: Run) -> pl.DataFrame:
-    """As `earlier_premiums` gave them to that run."""
-    query = """
-        SELECT * EXCLUDE (run_id, contract_number) FROM store.earlier_premiums WHERE run_id = ?
-        ORDER BY contract_number
-    """
-    return results.frame(query, [run.id])

@@ -1,4 +1,4 @@
-"""What earlier runs and decisions contribute to a new run."""
+"""Reading what earlier runs and decisions contribute to a new run."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,28 +12,43 @@ from credcore_warehouse.storage.results import NoResultsError, Results, publishe
 
 
 @dataclass(frozen=True)
-class PriorRuns:
-    """`rates` has `contract`, and some of `approved_rate`, `prior_rate`, `prior_premium` and
-    `prior_minimum_effect`.
+class PriorRun:
+    """The previous year's run: the approved one, or else the latest."""
 
-    `seen` gives the period totals of the runs to compare the data with, by a name for each.
+    run_id: int
+    digest: str
+    is_approved: bool
+
+    @classmethod
+    def of(cls, run: Run) -> "PriorRun":
+        return cls(run.id, run["digest"], run["is_approved"])
+
+
+@dataclass(frozen=True)
+class PriorRuns:
+    """What a new run takes from the warehouse: last year's rates, and this year's overrides.
+
+    `rates` has `contract`, and some of `approved_rate`, `prior_rate`, `prior_premium` and
+    `prior_minimum_effect`. `period_totals` has the totals of the earlier runs that the new data
+    is compared with, by a description of each run.
     """
 
-    prior_run_id: int | None = None
+    prior: PriorRun | None = None
     rates: pl.DataFrame | None = None
     overrides: list[dict[str, Any]] = field(default_factory=list)
-    seen: dict[str, pl.DataFrame] = field(default_factory=dict)
+    period_totals: dict[str, pl.DataFrame] = field(default_factory=dict)
 
 
 def prior_runs(warehouse: Warehouse, portfolio: str, year: int) -> PriorRuns:
+    """Return what the warehouse now holds for a new run of this portfolio and year."""
     try:
         with published(warehouse) as results:
-            return _precedents(results, portfolio, year)
+            return _prior_runs(results, portfolio, year)
     except NoResultsError:
         return PriorRuns()
 
 
-def _precedents(results: Results, portfolio: str, year: int) -> PriorRuns:
+def _prior_runs(results: Results, portfolio: str, year: int) -> PriorRuns:
     runs = [run for run in all_runs(results) if run["portfolio"] == portfolio]
     last_year = [run for run in runs if run["pricing_year"] == year - 1]
     prior = max(last_year, key=lambda run: (run["is_approved"], run.id), default=None)
@@ -45,13 +60,13 @@ def _precedents(results: Results, portfolio: str, year: int) -> PriorRuns:
         """,
         [portfolio, year],
     )
-    seen = {
+    totals = {
         f"run {run.id} (for {run['pricing_year']})": _period_totals(results, run)
         for run in (prior, earlier)
         if run is not None
     }
     if prior is None:
-        return PriorRuns(None, None, overrides, seen)
+        return PriorRuns(None, None, overrides, totals)
     require_intact(results, prior.id, quick=True)
     rates = results.frame(
         """
@@ -66,7 +81,7 @@ def _precedents(results: Results, portfolio: str, year: int) -> PriorRuns:
         rates = rates.with_columns(
             approved_rate=pl.when(pl.col("prior_rate") > 0).then("prior_rate")
         )
-    return PriorRuns(prior.id, rates, overrides, seen)
+    return PriorRuns(PriorRun.of(prior), rates, overrides, totals)
 
 
 def _period_totals(results: Results, run: Run) -> pl.DataFrame:
@@ -74,7 +89,7 @@ def _period_totals(results: Results, run: Run) -> pl.DataFrame:
 
 
 def stored_prior_runs(results: Results, run: Run) -> PriorRuns:
-    """The overrides and current rates that a run used, whatever has been decided since."""
+    """Return the overrides and current rates that a run used, whatever has been decided since."""
     rates = results.frame(
         """
         SELECT contract, current_rate AS approved_rate, current_minimum_effect
@@ -82,10 +97,11 @@ def stored_prior_runs(results: Results, run: Run) -> PriorRuns:
         """,
         [run.id],
     )
-    return PriorRuns(run["prior_run_id"], rates, applied_overrides(results, run))
+    return PriorRuns(None, rates, applied_overrides(results, run))
 
 
 def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
+    """Return the overrides that a run applied."""
     return results.rows(
         "SELECT decision_id, contract, rate, z FROM applied_overrides_history WHERE run_id = ?",
         [run.id],
@@ -93,6 +109,7 @@ def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
 
 
 def rates_and_zs(overrides: list[dict[str, Any]]) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the overridden rates and the overridden credibility factors, each by contract."""
     rates, zs = (
         {one["contract"]: one[what] for one in overrides if one[what] is not None}
         for what in ("rate", "z")

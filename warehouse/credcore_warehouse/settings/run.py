@@ -1,4 +1,4 @@
-"""One portfolio's settings, and loading them."""
+"""The settings of one portfolio, and the functions that load them."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class ModelSettings(Settings):
-    """How the premiums are estimated. A method's own options go here too."""
+    """The table `[model]`, which says how premiums are estimated, with the method's options."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -31,9 +31,10 @@ class ModelSettings(Settings):
     balance: bool = False
     """Scale each segment's premiums so that they carry exactly the loading asked for."""
     backtest: bool = True
-    """Score the methods on the last three periods."""
+    """Price each of the last three periods from earlier ones, and score the methods on them."""
 
     def spec(self) -> "ModelSpec":
+        """Return the model's specification, as the library takes it."""
         from credcore.methods import ModelSpec  # loads Polars
 
         return ModelSpec(self.method, self.principle, self.balance, self.model_extra or {})
@@ -46,26 +47,28 @@ class ModelSettings(Settings):
 
 
 class Compute(Settings):
-    """Where the buckets of contracts are worked on."""
+    """The table `[compute]`, which says where a run is computed and whether results are reused."""
 
     dask_scheduler: str | None = None
-    """The address of a Dask cluster whose workers see the warehouse. Unset, threads are used."""
+    """The address of a Dask cluster whose workers can reach the warehouse. By default, threads do
+    the work."""
 
     reuse: bool = True
-    """Reuse an earlier run's cells, fit and backtest where nothing that feeds them has changed."""
+    """Use a step's stored result when nothing that feeds the step has changed."""
 
 
 class RunSettings(Settings):
-    """One portfolio. Paths are relative to the file."""
+    """All the settings of one portfolio. Paths in the file are relative to the file."""
 
     portfolio: Annotated[str, Field(min_length=1)]
-    """The portfolio's name in the warehouse. By default, the experience file's name."""
+    """The portfolio's name in the warehouse. By default it is the experience file's name."""
     warehouse: Annotated[str, Field(min_length=1)] = DEFAULT_WAREHOUSE
     """The folder that holds the results."""
     year: int | str | None = None
-    """The period to price, from earlier ones only. By default, the last with losses plus one."""
+    """The period to price. Only earlier periods are used. By default it is the period after the
+    last one with losses."""
     currency: Annotated[str, Field(min_length=1, max_length=12)] | None = None
-    """Shown beside amounts, such as `USD`. Nothing is converted."""
+    """The currency shown beside amounts, such as `USD`. Nothing is converted."""
 
     keep_inputs: bool = True
     """Keep a compressed copy of each input file in the warehouse, for `credcore repeat`."""
@@ -92,6 +95,7 @@ class RunSettings(Settings):
         return self
 
     def with_paths(self, change: Callable[[str], str]) -> Self:
+        """Return the settings with `change` applied to each path."""
         sources = {
             name: source.with_path(change)
             for name, source in (("experience", self.experience), ("claims", self.claims))
@@ -100,17 +104,21 @@ class RunSettings(Settings):
         return self.model_copy(update=sources | {"warehouse": change(self.warehouse)})
 
     def for_record(self) -> dict[str, Any]:
-        """With paths relative to the warehouse, so that a project can move as a whole."""
+        """Return the settings as a run stores them, without `[alerts]`.
+
+        Paths are relative to the warehouse, so that a project can move as a whole.
+        """
         portable = self.with_paths(lambda path: relative_path(path, self.warehouse))
         return portable.model_dump(mode="json", exclude_none=True, exclude={"alerts"})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], warehouse: Path) -> Self:
+        """Return the settings that a run stored, with absolute paths."""
         return cls.checked(record).with_paths(lambda path: absolute_path(path, warehouse))
 
 
 def settings_from(values: Mapping[str, Any], folder: Path) -> RunSettings:
-    """Checked settings whose paths, relative to `folder` in `values`, are absolute."""
+    """Return checked settings with absolute paths. Those in `values` are relative to `folder`."""
     experience = values.get("experience")
     path = experience.get("path") if isinstance(experience, Mapping) else None
     table = experience.get("table") if isinstance(experience, Mapping) else None
@@ -120,7 +128,7 @@ def settings_from(values: Mapping[str, Any], folder: Path) -> RunSettings:
 
 
 def load_settings(path: Path, changes: Mapping[str, Any] | None = None) -> RunSettings:
-    """The settings of a credcore.toml. `changes`, nested as the file is, win over it."""
+    """Return the settings of a credcore.toml, overridden by `changes`, which nest as it does."""
     values = read_toml(path)
     for key, change in (changes or {}).items():
         both_tables = isinstance(change, Mapping) and isinstance(values.get(key), Mapping)

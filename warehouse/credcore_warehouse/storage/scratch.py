@@ -1,14 +1,14 @@
-"""A run's working folder, where each step leaves its result for the next. It is not a record."""
+"""A run's working folder, for the temporary files that would not fit in memory."""
 
 import os
-import pickle
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import polars as pl
 import pyarrow as pa
@@ -17,63 +17,34 @@ from credcore_warehouse.storage.holding import hold, take
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.sharing import share
 
-_LARGE_ROWS = 10_000
-_LONG_ROWS = 250_000
-
-
-def write_frame(frame: pl.DataFrame, path: Path) -> None:
-    with path.open("wb") as file:
-        frame.rechunk().write_ipc(file, record_batch_size=max(1, frame.height))
-
-
-def read_frame(path: Path, offset: int = 0, length: int | None = None) -> pl.DataFrame:
-    """Mapped, so that only the columns that are used are read."""
-    with pa.memory_map(str(path)) as file:
-        return pl.DataFrame(pa.ipc.open_file(file).read_all().slice(offset, length))
+_SECONDS_IN_A_DAY = 86_400
 
 
 @dataclass(frozen=True)
 class Scratch:
+    """A folder of temporary files. Dask workers write in it too."""
+
     folder: Path
 
     def new_path(self) -> Path:
-        return self.folder / f"{uuid.uuid4().hex}.arrow"
+        """Return a path in the folder that nothing else uses."""
+        return self.folder / uuid.uuid4().hex
 
-    def has(self, step: str) -> bool:
-        return (self.folder / step).exists()
-
-    def save(self, step: str, result: object) -> None:
-        draft = self.new_path()
-        with draft.open("wb") as file:
-            _Saver(file, self).dump(result)
-        draft.replace(self.folder / step)
-
-    def load(self, step: str) -> Any:
-        with (self.folder / step).open("rb") as file:
-            return _Loader(file).load()
+    def spill(self, frame: pl.DataFrame) -> Callable[[], pl.DataFrame]:
+        """Write the frame to a temporary Arrow file, and return a function that reads it back."""
+        with (path := self.new_path()).open("wb") as file:
+            frame.rechunk().write_ipc(file, record_batch_size=max(1, frame.height))
+        return partial(_read_spilled, path)
 
 
-class _Saver(pickle.Pickler):
-    """Large frames go to Arrow files of their own."""
-
-    def __init__(self, file: BinaryIO, scratch: Scratch) -> None:
-        super().__init__(file)
-        self.scratch = scratch
-
-    def persistent_id(self, obj: Any) -> list[Path] | None:
-        if not isinstance(obj, pl.DataFrame) or obj.height < _LARGE_ROWS:
-            return None
-        # Writing copies what is written, so a very long frame goes a column at a time.
-        parts = [column.to_frame() for column in obj] if obj.height > _LONG_ROWS else [obj]
-        paths = [self.scratch.new_path() for _ in parts]
-        for part, path in zip(parts, paths, strict=True):
-            write_frame(part, path)
-        return paths
+def read_arrow(path: Path) -> pa.Table:
+    """Return an Arrow file's table. It is memory-mapped, so only the parts in use are read."""
+    with pa.memory_map(str(path)) as file:
+        return pa.ipc.open_file(file).read_all()
 
 
-class _Loader(pickle.Unpickler):
-    def persistent_load(self, pid: Any) -> pl.DataFrame:
-        return pl.DataFrame([column for path in pid for column in read_frame(path)])
+def _read_spilled(path: Path) -> pl.DataFrame:
+    return pl.DataFrame(read_arrow(path))
 
 
 def _work(warehouse: Warehouse) -> Path:
@@ -81,8 +52,8 @@ def _work(warehouse: Warehouse) -> Path:
 
 
 @contextmanager
-def scratch_for(warehouse: Warehouse, name: str) -> Iterator[Scratch]:
-    """Make the folder of the run `name` if need be, and hold it."""
+def working_folder(warehouse: Warehouse, name: str) -> Iterator[Path]:
+    """Yield the working folder of the run `name`, which no other process clears meanwhile."""
     folder = _work(warehouse) / name
     with ExitStack() as stack:
         with warehouse.plain_errors():
@@ -93,27 +64,40 @@ def scratch_for(warehouse: Warehouse, name: str) -> Iterator[Scratch]:
                     share(warehouse, warehouse.internal, folder.parent, folder)
                     stack.enter_context(hold(folder))
                     break
-        yield Scratch(folder)
+        yield folder
 
 
-def clear_leftovers(warehouse: Warehouse, own_prefix: str) -> None:
-    """Remove the folders that nobody holds. A run that was between steps just redoes its work."""
-    with suppress(FileNotFoundError):
-        for folder in list(_work(warehouse).iterdir()):
-            cleared = folder.with_name(uuid.uuid4().hex)
-            if not folder.name.startswith(own_prefix) and take(folder, cleared):
-                shutil.rmtree(cleared, ignore_errors=True)
+def remove_unless_held(folder: Path) -> bool:
+    """Remove a folder that no process is using, and return whether it was removed."""
+    renamed = folder.with_name(uuid.uuid4().hex)
+    if is_taken := take(folder, renamed):
+        shutil.rmtree(renamed, ignore_errors=True)
+    return is_taken
+
+
+def clear_leftovers(warehouse: Warehouse, *, spare_waiting: bool = False) -> None:
+    """Remove the working folders that no process is using.
+
+    A Dagster run does not hold its folder between two assets. Such a folder has no subfolder,
+    unlike that of a killed run, and `spare_waiting` leaves it for a day.
+    """
+    for folder in list(_work(warehouse).glob("*")):
+        with suppress(OSError):  # another process has just removed it
+            is_recent = time.time() - folder.stat().st_mtime < _SECONDS_IN_A_DAY
+            is_waiting = is_recent and not any(path.is_dir() for path in folder.iterdir())
+            if not (spare_waiting and is_waiting):
+                remove_unless_held(folder)
 
 
 def discard(warehouse: Warehouse, name: str, made: list[Path]) -> None:
-    """Remove a run's folder, and the folders `made` for it if nothing else is in them."""
-    shutil.rmtree(_work(warehouse) / name, ignore_errors=True)
+    """Remove a run's working folder, and the folders `made` for it if they are now empty."""
+    remove_unless_held(_work(warehouse) / name)
     for folder in (_work(warehouse), *made):
         with suppress(OSError):
             folder.rmdir()
 
 
 def missing_folders(warehouse: Warehouse) -> list[Path]:
-    """Those that a first run makes, innermost first."""
+    """Return the folders that a run would have to create, innermost first."""
     folders = (warehouse.internal, *warehouse.internal.absolute().parents)
     return [folder for folder in folders if not os.path.lexists(folder)]

@@ -1,4 +1,4 @@
-"""Rows as read, kept on disk by a hash of their contract, so that any bucket can be had alone."""
+"""Input rows in temporary files, ordered by a hash of the contract so that buckets load apart."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,30 +9,30 @@ import pyarrow as pa
 from credcore.errors import InputError
 from credcore.experience import PeriodsFiled, evaluations_in
 from credcore.portfolio import Indices, by_hash, number
-from credcore_warehouse.storage.scratch import Scratch
+from credcore_warehouse.storage.scratch import Scratch, read_arrow
 
 
 @dataclass(frozen=True)
 class Slices:
-    """One bucket's rows: a file, an offset and a length for each block."""
+    """Where one bucket's rows are: the file, offset and length of its slice of each block."""
 
     parts: tuple[tuple[Path, int, int], ...]
     empty: pl.DataFrame
 
     def load(self) -> pl.DataFrame:
+        """Return the bucket's rows."""
         if not self.parts:
             return self.empty
-        return pl.DataFrame(pa.concat_tables(_read(*part) for part in self.parts)).rechunk()
-
-
-def _read(path: Path, offset: int, length: int) -> pa.Table:
-    with pa.memory_map(str(path)) as file:
-        return pa.ipc.open_file(file).read_all().slice(offset, length)
+        slices = (read_arrow(path).slice(offset, length) for path, offset, length in self.parts)
+        return pl.DataFrame(pa.concat_tables(slices)).rechunk()
 
 
 @dataclass
 class Staged:
-    """A sink for the reader. `losses` is summed here, to be reconciled with what is priced."""
+    """The rows of one input, which the file reader writes here a block at a time.
+
+    `losses` is summed as the rows arrive, so that it can be reconciled with the losses priced.
+    """
 
     scratch: Scratch
     blocks: list[tuple[Path, Indices]] = field(default_factory=list)
@@ -43,9 +43,10 @@ class Staged:
     losses: float = 0.0
     absolute_losses: float = 0.0
     hashings: set[object] = field(default_factory=set)
-    """What each machine that wrote a block makes of the same text."""
+    """The hash of a fixed text on each machine that wrote a block. They must all agree."""
 
     def write(self, frame: pl.DataFrame) -> None:
+        """Add a block of rows."""
         grouped, starts = by_hash(frame)
         table = grouped.to_arrow(compat_level=pl.CompatLevel.newest())
         path = self.scratch.new_path()
@@ -62,9 +63,11 @@ class Staged:
             self.absolute_losses += number(frame[name].abs().sum())
 
     def part(self) -> "Staged":
+        """Return an empty one, for a piece of the input that another worker reads."""
         return Staged(self.scratch)
 
     def extend(self, part: "Staged") -> None:
+        """Add the rows of a `part`."""
         self.hashings |= part.hashings
         if len(self.hashings) > 1:
             raise InputError(
@@ -80,12 +83,14 @@ class Staged:
             self.absolute_losses += part.absolute_losses
 
     def clear(self) -> None:
+        """Remove all the rows, so that the reading can start again."""
         for path, _ in self.blocks:
             path.unlink()
         self.blocks, self.evaluations, self.filed = [], [], PeriodsFiled()
         self.rows, self.losses, self.absolute_losses = 0, 0.0, 0.0
 
     def slices(self, first_hash: int, after_hash: int) -> Slices:
+        """Return where the rows are whose hashes lie from `first_hash` to before `after_hash`."""
         parts = (
             (path, int(starts[first_hash]), int(starts[after_hash] - starts[first_hash]))
             for path, starts in self.blocks

@@ -7,7 +7,7 @@ import polars as pl
 
 from credcore.findings import Finding
 from credcore.methods import ModelSpec, Priced
-from credcore.pricing import PREMIUM_STEPS, Pricing, credibility_premiums, findings, plan
+from credcore.pricing import fit_model, price_portfolio
 from credcore.principles import PrincipleSpec
 from credcore.tariff import NO_TARIFF
 from credcore_inputs import Calendar
@@ -48,11 +48,13 @@ def reprice(results: Results, run: Run, spec: ModelSpec, progress: Progress) -> 
     `progress` is called before each step, with its description and the rough share of work done.
     """
     progress("Reading the stored cells", 0.0)
-    trial = Pricing(stored_portfolio(results, run), spec)
-    for done, step in enumerate(PREMIUM_STEPS):
-        progress(step.doing, 0.3 + 0.7 * done / len(PREMIUM_STEPS))
-        step(trial)
-    return Repriced(plan(trial).principle.name, credibility_premiums(trial), tuple(findings(trial)))
+    portfolio = stored_portfolio(results, run)
+    progress("Fitting the model", 0.3)
+    fitted = fit_model(portfolio, spec)
+    progress("Computing premiums", 0.8)
+    model = fitted.model
+    priced, findings = price_portfolio(portfolio, model, fitted.statistics, fitted.net_statistics)
+    return Repriced(model.model.principle.name, priced, (*fitted.findings, *findings))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
-"""One of Dagster's commands, interrupted when its standard input closes.
+"""Runs one of Dagster's commands as a child process that stops when its standard input closes.
 
-That is how `credcore orchestrate` stops it, and it happens even if that command is killed.
+`credcore orchestrate` stops it by closing that input. The input also closes if `credcore
+orchestrate` is killed, so no process is left behind.
 """
 
 import os

@@ -1,4 +1,7 @@
-"""What `credcore orchestrate` has Dagster load. Each run loads it anew, and so sees any edit."""
+"""The definitions that `credcore orchestrate` gives to Dagster.
+
+Each run imports this module afresh, and so sees any edit to the settings.
+"""
 
 import json
 import os
@@ -9,13 +12,13 @@ import dagster as dg
 
 from credcore_warehouse.settings import load_settings
 from dagster_credcore.definitions import definitions_of
-from dagster_credcore.orchestration.announced import was_announced
+from dagster_credcore.orchestration.schedule_starts import had_started
 from dagster_credcore.orchestration.services import SETTINGS_FILES
 
 definitions = dg.Definitions.merge(
     definitions_of(
         [load_settings(Path(path)) for path in json.loads(os.environ[SETTINGS_FILES])],
-        was_announced=partial(was_announced, Path(os.environ["DAGSTER_HOME"])),
+        had_started=partial(had_started, Path(os.environ["DAGSTER_HOME"])),
     ),
     # For assets materialized from the UI's graph, which belong to no job of ours.
     dg.Definitions(executor=dg.in_process_executor),

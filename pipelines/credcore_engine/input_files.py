@@ -1,0 +1,83 @@
+"""The files or database rows that a run reads, identified by their contents."""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Generic, TypeVar, cast
+
+from credcore_engine.workspace import Workspace
+from credcore_inputs import ClaimsSource, ExperienceSource, UnavailableError, fetched, input_paths
+from credcore_warehouse.locating import relative_path
+from credcore_warehouse.settings import RunSettings
+from credcore_warehouse.storage.step_results import file_sha256
+
+AnySource = ExperienceSource | ClaimsSource
+S = TypeVar("S", bound=AnySource)
+
+
+@dataclass(frozen=True)
+class InputFiles(Generic[S]):
+    """One of a run's two inputs, ready to be read.
+
+    `source` reads the files, or a copy of the database's rows. `checksums` has the SHA-256 of each
+    file. `fingerprint` holds everything that decides which rows are read.
+    """
+
+    source: S
+    checksums: dict[Path, str]
+    fingerprint: str
+
+    def recorded_path(self, file: str, warehouse: Path) -> str:
+        """Return a file's path as the warehouse records it. A database is named by its address."""
+        return self.source.path if self.source.is_database else relative_path(file, str(warehouse))
+
+
+def sources_of(settings: RunSettings) -> dict[str, AnySource]:
+    """Return a portfolio's inputs, by the role that their files have in the view `input_files`."""
+    claims = {"claims": settings.claims} if settings.claims else {}
+    return {"experience": settings.experience, **claims}
+
+
+def input_files(workspace: Workspace, source: S) -> InputFiles[S]:
+    """Return an input with the checksums of its files.
+
+    All the assets of a Dagster run must see the same rows. So a database is fetched only once in
+    a run, and files that change during it raise `UnavailableError`.
+    """
+    # Relative paths keep the fingerprint the same when a project moves as a whole.
+    relative = partial(relative_path, folder=str(workspace.warehouse.folder))
+    given = source.with_path(relative).model_dump_json()
+    in_run = workspace.run_folder / hashlib.sha256(given.encode()).hexdigest()
+    if source.is_database and not source.copy_of_rows:
+        copy = in_run.with_suffix(".parquet")
+        if not copy.exists():
+            fetched(source, draft := workspace.scratch.new_path())
+            draft.replace(copy)
+        source = cast(S, source.from_copy(copy))
+    checksums = {file: _checksum(file) for file in input_paths(source)}
+    # A DuckDB file's newest rows may be in the log beside it, and its timestamps get their days
+    # in this computer's time zone.
+    logs = [_checksum(file.with_name(f"{file.name}.wal")) for file in checksums]
+    zone = [time.tzname, time.timezone, time.altzone]
+    names = [] if source.is_database else [relative(str(file)) for file in checksums]
+    fingerprint = json.dumps([given, names, [*checksums.values()], logs, zone])
+    if not in_run.exists():
+        (draft := workspace.scratch.new_path()).write_text(fingerprint)
+        draft.replace(in_run)
+    if in_run.read_text() != fingerprint:
+        raise UnavailableError(
+            f"{source.path} changed during the run. Nothing was published. Run again once it is "
+            "fully written."
+        )
+    return InputFiles(source, checksums, fingerprint)
+
+
+def _checksum(file: Path) -> str:
+    """Return a file's SHA-256, or nothing if it cannot be read, which the reader then reports."""
+    try:
+        return file_sha256(file) if file.is_file() else ""
+    except OSError:
+        return ""

@@ -1,1 +1,0 @@
-"""What each part of a run adds to the warehouse."""

@@ -1,0 +1,101 @@
+"""Writing a portfolio into the result of the step `experience`, and reading it back."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from credcore.experience import Basis
+from credcore.portfolio import Bucket, Portfolio, adjusted_cells, map_tasks
+from credcore_engine.steps.rows import with_period_code, with_period_index
+from credcore_engine.workspace import Workspace
+from credcore_inputs import Calendar
+from credcore_warehouse.storage.scratch import Scratch
+from credcore_warehouse.storage.step_results import StepResult, scan_parts, write_part
+
+# Marks the columns of a bucket that are stored only so that it can be read back.
+_BUCKET = "bucket_"
+_AS_SHOWN = ("period", "exposure", "loss")
+
+
+def portfolio_tables(
+    workspace: Workspace, portfolio: Portfolio, calendar: Calendar
+) -> dict[str, Iterable[pl.DataFrame | Path]]:
+    """Return the table `contracts`, and the table `experience` with a part for each bucket."""
+    task = partial(_write_cells, workspace.scratch, calendar, portfolio.decay_weight())
+    columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
+    return {"experience": portfolio.map_stored(task, columns), "contracts": [portfolio.contracts]}
+
+
+def portfolio_values(portfolio: Portfolio, calendar: Calendar) -> dict[str, Any]:
+    """Return what is needed, besides the tables and the basis, to read a portfolio back."""
+    is_adjusted = {
+        "adjusted_exposure": "level_exposure" in portfolio.cell_columns,
+        "adjusted_loss": "level_loss" in portfolio.cell_columns,
+        "decay_weight": portfolio.decay != 1,
+    }
+    return {
+        "calendar": asdict(calendar),
+        "bucket_sizes": [bucket.contracts for bucket in portfolio.buckets],
+        "cell_columns": sorted(portfolio.cell_columns),
+        "decay": portfolio.decay,
+        "has_earlier_valuations": bool(portfolio.known_at),
+        "unadjusted_columns": [name for name, changed in is_adjusted.items() if not changed],
+    }
+
+
+def calendar_of(experience: StepResult) -> Calendar:
+    return Calendar(**experience.values["calendar"])
+
+
+def basis_of(experience: StepResult) -> Basis:
+    return Basis.from_json(experience.columns["basis"])
+
+
+def portfolio_of(workspace: Workspace, experience: StepResult) -> Portfolio:
+    """Return the stored portfolio. It lacks the cells as they were known in earlier periods."""
+    if "portfolio" not in workspace.cache:
+        basis, calendar, values = basis_of(experience), calendar_of(experience), experience.values
+        if built := workspace.cache.get("experience"):
+            buckets = built.portfolio.buckets
+        else:
+            task = partial(_read_bucket, workspace.scratch, calendar)
+            parts = experience.files("experience"), values["bucket_sizes"]
+            buckets = tuple(map_tasks(task, *parts, executor=workspace.executor))
+        workspace.cache["portfolio"] = Portfolio(
+            experience.frame("contracts"),
+            buckets,
+            basis.periods,
+            basis.pricing_period,
+            frozenset(values["cell_columns"]),
+            values["decay"],
+            workspace.executor,
+            calendar.per_year,
+            basis.factors,
+        )
+    portfolio: Portfolio = workspace.cache["portfolio"]
+    return portfolio
+
+
+def _write_cells(
+    scratch: Scratch,
+    calendar: Calendar,
+    decay_weight: pl.Expr | None,
+    cells: pl.DataFrame,
+    contracts: pl.DataFrame,
+) -> Path:
+    shown = adjusted_cells(decay_weight, cells, contracts).select(
+        contracts["contract"].gather(cells["row"]), pl.exclude("row"), contract_number="row"
+    )
+    own = cells.select(pl.exclude(_AS_SHOWN).name.prefix(_BUCKET))
+    return write_part(scratch, with_period_code(shown, calendar).hstack(own))
+
+
+def _read_bucket(scratch: Scratch, calendar: Calendar, file: Path, contracts: int) -> Bucket:
+    """Return a bucket in a temporary Arrow file, since a fit reads its cells many times."""
+    own = pl.selectors.starts_with(_BUCKET).name.map(lambda name: name.removeprefix(_BUCKET))
+    cells = scan_parts(file).select(own, *_AS_SHOWN).collect()
+    return Bucket(scratch.spill(with_period_index(cells, calendar)), contracts)

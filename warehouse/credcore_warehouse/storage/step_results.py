@@ -1,0 +1,231 @@
+"""The stored results of a run's steps. Each is a folder of Parquet tables with a JSON manifest.
+
+A result never changes once it is written. Its folder's name holds the step, the key of everything
+that fed it, and a digest of its manifest, which in turn has a checksum of each file.
+"""
+
+import hashlib
+import json
+import shutil
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from credcore.findings import Finding
+from credcore_warehouse.storage.holding import hold
+from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.scratch import Scratch
+from credcore_warehouse.storage.sharing import share
+
+_MANIFEST = "result.json"
+_MODEL = "model.json"
+_FINDING_FIELDS = [each.name for each in fields(Finding) if each.name != "contracts"]
+
+
+@dataclass(frozen=True)
+class StepOutput:
+    """What a step has worked out, before it is stored.
+
+    Each table comes in parts, which are frames or files from `write_part`. `columns` go into the
+    run's row of the view `runs`, `values` are for later steps, and `summary` is for Dagster to
+    show. All three must fit in JSON. `model` is the JSON of a fitted model.
+    """
+
+    tables: Mapping[str, Iterable[pl.DataFrame | Path]]
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    values: Mapping[str, Any] = field(default_factory=dict)
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    model: str | None = None
+
+
+@dataclass(frozen=True)
+class StepResult:
+    """A stored `StepOutput`. `parts` lists each table's files, and `made_by` names the run."""
+
+    folder: Path
+    made_by: str
+    parts: dict[str, list[str]]
+    columns: dict[str, Any]
+    values: dict[str, Any]
+    summary: dict[str, Any]
+    findings: tuple[Finding, ...]
+
+    @property
+    def id(self) -> str:
+        return self.folder.name
+
+    @property
+    def step(self) -> str:
+        return self.id.partition("-")[0]
+
+    @property
+    def model_file(self) -> Path:
+        return self.folder / _MODEL
+
+    def files(self, table: str) -> list[Path]:
+        """Return the Parquet files of a table, in order."""
+        return [self.folder / part for part in self.parts[table]]
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        """Return a table as a lazy frame."""
+        return scan_parts(*self.files(table))
+
+    def frame(self, table: str) -> pl.DataFrame:
+        """Return the whole of a table."""
+        return self.scan(table).collect().rechunk()
+
+
+def write_part(scratch: Scratch, frame: pl.DataFrame) -> Path:
+    """Write part of a table to a temporary Parquet file, and return the file."""
+    with (path := scratch.new_path()).open("wb") as file:
+        # Amounts hardly compress, and zstd would make the writing five times as slow.
+        frame.write_parquet(file, compression="uncompressed", statistics=False)
+    return path
+
+
+def scan_parts(*files: Path) -> pl.LazyFrame:
+    """Return Parquet files as one lazy frame, whatever characters their paths have."""
+    return pl.scan_parquet(list(files), glob=False, hive_partitioning=False)
+
+
+def write_result(scratch: Scratch, key: str, output: StepOutput, made_by: str) -> StepResult:
+    """Write a step's output in the working folder, from which `commit` moves it."""
+    draft = _new_folder(scratch.new_path())
+    parts: dict[str, list[str]] = {}
+    affected = (each.to_frame() for each in map(affected_contracts, output.findings))
+    for table, given in {**output.tables, "finding_contracts": affected}.items():
+        _new_folder(draft / table)
+        for number, part in enumerate(given):
+            parts.setdefault(table, []).append(name := f"{table}/{number:06}.parquet")
+            (part if isinstance(part, Path) else write_part(scratch, part)).rename(draft / name)
+    names = [name for table in parts.values() for name in table]
+    if output.model is not None:
+        (draft / _MODEL).write_text(output.model, encoding="utf-8")
+        names.append(_MODEL)
+    manifest = {name: getattr(output, name) for name in ("columns", "values", "summary")} | {
+        "made_by": made_by,
+        "made_at": datetime.now(UTC).isoformat(),
+        "parts": parts,
+        "findings": [{n: getattr(each, n) for n in _FINDING_FIELDS} for each in output.findings],
+        "checksums": {name: file_sha256(draft / name) for name in names},
+    }
+    (draft / _MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+    folder = draft.rename(draft.with_name(f"{key}-{_manifest_digest(draft)}"))
+    return _result(folder, _manifest(folder), output.findings)
+
+
+def affected_contracts(finding: Finding) -> pl.Series:
+    """Return the ids of the contracts that a finding names, as text."""
+    ids = finding.contracts if isinstance(finding.contracts, pl.Series) else list(finding.contracts)
+    return pl.Series("contract", ids).cast(pl.String)
+
+
+def commit(warehouse: Warehouse, result: StepResult) -> None:
+    """Move a result from the working folder into the warehouse, where later runs can find it."""
+    (folder := results_folder(warehouse)).mkdir(exist_ok=True)
+    share(warehouse, folder, result.folder, *result.folder.rglob("*"))
+    result.folder.rename(folder / result.id)
+
+
+def results_folder(warehouse: Warehouse) -> Path:
+    return warehouse.internal / "steps"
+
+
+def results_with_key(warehouse: Warehouse, key: str) -> list[str]:
+    """Return the ids of the stored results that have this key, newest first."""
+    written = {}
+    for folder in results_folder(warehouse).glob(f"{key}-*"):
+        with suppress(OSError):  # it has just been pruned, or is closed to this user
+            written[folder.name] = (folder / _MANIFEST).stat().st_mtime_ns
+    return sorted(written, key=written.__getitem__, reverse=True)
+
+
+def open_result(warehouse: Warehouse, result_id: str, held: ExitStack) -> StepResult | None:
+    """Return a stored result, or None if it is missing or any of its files has changed.
+
+    It cannot be pruned until `held` closes.
+    """
+    folder = results_folder(warehouse) / result_id
+    try:
+        held.enter_context(hold(folder))
+        if not result_id.endswith(_manifest_digest(folder)):
+            return None
+        manifest = _manifest(folder)
+        if any(file_sha256(folder / name) != sum for name, sum in manifest["checksums"].items()):
+            return None
+    except OSError:
+        return None
+    files = (folder / name for name in manifest["parts"].get("finding_contracts", ()))
+    findings = (
+        Finding(**finding, contracts=scan_parts(file).collect().to_series())
+        for finding, file in zip(manifest["findings"], files, strict=True)
+    )
+    return _result(folder, manifest, tuple(findings))
+
+
+def record_unpublished(warehouse: Warehouse, portfolio: str, year: int, result: StepResult) -> None:
+    """Note that a result is its step's newest for this year, until the year has another run."""
+    note = _unpublished_note(warehouse, portfolio, year, result.step)
+    draft = note.with_name(uuid.uuid4().hex)
+    draft.write_text(json.dumps({"result": result.id, "after_run": warehouse.last_number()}))
+    share(warehouse, draft)
+    draft.replace(note)
+
+
+def unpublished_result(
+    warehouse: Warehouse, portfolio: str, year: int, step: str, since_run: int
+) -> str | None:
+    """Return the id that `record_unpublished` noted, if it did so after the run `since_run`."""
+    with suppress(FileNotFoundError, ValueError):
+        note = json.loads(_unpublished_note(warehouse, portfolio, year, step).read_bytes())
+        if note["after_run"] >= since_run:
+            return str(note["result"])
+    return None
+
+
+def forget_unpublished(warehouse: Warehouse) -> None:
+    """Remove the notes of `record_unpublished` whose results have been removed."""
+    for note in results_folder(warehouse).glob("*.json"):
+        with suppress(FileNotFoundError, ValueError):
+            if note.with_name(json.loads(note.read_bytes())["result"]).exists():
+                continue
+        note.unlink(missing_ok=True)
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _new_folder(path: Path) -> Path:
+    """Make a folder with its parent's permissions, so that other users can clear it away."""
+    path.mkdir()
+    with suppress(OSError):  # some network drives have no permissions to set
+        shutil.copymode(path.parent, path)
+    return path
+
+
+def _unpublished_note(warehouse: Warehouse, portfolio: str, year: int, step: str) -> Path:
+    name = hashlib.sha256(portfolio.encode()).hexdigest()[:16]  # which may not suit a file's name
+    return results_folder(warehouse) / f"{name}-{year}-{step}.json"
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    return dict(json.loads((folder / _MANIFEST).read_bytes()))
+
+
+def _manifest_digest(folder: Path) -> str:
+    return file_sha256(folder / _MANIFEST)[:16]
+
+
+def _result(folder: Path, manifest: dict[str, Any], findings: tuple[Finding, ...]) -> StepResult:
+    stored = (manifest[name] for name in ("made_by", "parts", "columns", "values", "summary"))
+    made_by, parts, columns, values, summary = stored
+    return StepResult(folder, made_by, parts, columns, values, summary, findings)
