@@ -13,7 +13,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
 
 
-def rewritten(page: Path, tables: Mapping[str, str]) -> str:
+def with_tables(page: Path, tables: Mapping[str, str]) -> str:
     """Return the page's text with each named table put between its two marker comments."""
     text = page.read_text(encoding="utf-8")
     for name, content in tables.items():
@@ -27,5 +27,5 @@ def rewritten(page: Path, tables: Mapping[str, str]) -> str:
 
 def rewrite(page: Path, tables: Mapping[str, str]) -> None:
     """Replace the named tables in the page's file."""
-    page.write_text(rewritten(page, tables), encoding="utf-8", newline="\n")
+    page.write_text(with_tables(page, tables), encoding="utf-8", newline="\n")
     print(f"Rewrote {len(tables)} tables in {page}")

@@ -26,12 +26,12 @@ class Finding:
     contracts: Collection[Any] = field(default=(), compare=False, repr=False)
 
 
-def counted(number: int, noun: str) -> str:
+def plural(number: int, noun: str) -> str:
     """Return a count with its noun in the singular or plural: '1 claim', '1,204 claims'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listed_segments(segments: Sequence[str]) -> str:
+def name_segments(segments: Sequence[str]) -> str:
     """Return "Segment 'a'", or "Segments 'a', 'b'" with at most five named."""
     more = f" and {len(segments) - 5:,} more" if len(segments) > 5 else ""
     names = ", ".join(f"'{segment}'" for segment in segments[:5])
@@ -49,7 +49,7 @@ def setting_key(name: str) -> str:
     return name if is_bare else json.dumps(name, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def ranked(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def sort_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """Return the findings sorted by severity, and then by the money at stake, largest first."""
     order = get_args(Severity)
     return tuple(sorted(findings, key=lambda f: (order.index(f.severity), -abs(f.amount or 0))))

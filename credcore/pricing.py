@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.backtest import choose, run_backtest
+from credcore.backtest import choose_method, run_backtest
 from credcore.errors import NotApplicableError
 from credcore.findings import Finding
 from credcore.methods import (
@@ -17,20 +17,20 @@ from credcore.methods import (
     Priced,
     benchmarks_of,
     check_weights,
-    compared,
+    compare_methods,
     fit_each,
     net_estimators,
     premium_findings,
-    required,
+    require_estimate,
     with_expected_rates,
 )
 from credcore.portfolio import Portfolio
-from credcore.principles import Pooled, resolve
+from credcore.principles import PooledPremium, resolve_principle
 from credcore.tariff import (
-    Book,
-    factor_findings,
+    CodedBook,
+    check_factors,
+    check_unseen_levels,
     refuse_outcomes,
-    unseen_levels,
 )
 
 
@@ -48,7 +48,7 @@ class ModelFit:
     statistics: pl.DataFrame
     net_statistics: pl.DataFrame | None
     structure: pl.DataFrame
-    pooled: Pooled | None
+    pooled: PooledPremium | None
     findings: tuple[Finding, ...]
 
 
@@ -61,23 +61,23 @@ def fit_model(
     is the one with the best score in the `backtest_summary`. If none is given, a backtest is run,
     and its findings are among the fit's.
     """
-    principle, method = resolve(spec.principle, portfolio), spec.method
+    principle, method = resolve_principle(spec.principle, portfolio), spec.method
     pooled, findings = check_weights(portfolio, principle)
     if method == AUTO:
         if backtest_summary is None:
             tested = run_backtest(portfolio, spec)
             backtest_summary, findings = tested.summary, [*findings, *tested.findings]
-        method, reason = choose(backtest_summary, spec)
+        method, reason = choose_method(backtest_summary, spec)
         findings.append(reason)
     chosen = spec.estimator(method, principle, portfolio)
     if portfolio.has_tariff:
         with suppress(NotApplicableError):  # the fit then says so, and names the method
-            refuse_outcomes(Book.of(portfolio))
+            refuse_outcomes(CodedBook.of(portfolio))
     estimators = [chosen, *net_estimators(chosen, portfolio)]
-    own, *others = map(required, fit_each(portfolio, estimators))
+    own, *others = map(require_estimate, fit_each(portfolio, estimators))
     net = others[0] if others else None
     if portfolio.has_tariff and own.model.tariff:
-        findings += factor_findings(Book.of(portfolio), own.model.tariff)
+        findings += check_factors(CodedBook.of(portfolio), own.model.tariff)
     model = FittedModel(
         chosen.method,
         own.model,
@@ -109,7 +109,7 @@ def price_portfolio(
     principle, contracts = fitted.model.principle, portfolio.contracts
     priced, findings = with_expected_rates(own, principle, net), list[Finding]()
     if fitted.tariff:
-        findings += unseen_levels(fitted.tariff, contracts, priced.premiums["premium"])
+        findings += check_unseen_levels(fitted.tariff, contracts, priced.premiums["premium"])
     findings += premium_findings(principle, priced, contracts["contract"], fitted.method.projects)
     return priced, findings
 
@@ -120,6 +120,6 @@ def compare_with_benchmarks(
     """Return the premiums of the benchmark methods, which every run shows beside its own."""
     chosen = Estimator(fitted.method, fitted.model)
     others = benchmarks_of(chosen, portfolio)
-    return compared(
+    return compare_methods(
         portfolio, chosen, priced, zip(others, fit_each(portfolio, others), strict=True)
     )

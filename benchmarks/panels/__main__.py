@@ -10,14 +10,14 @@ import polars as pl
 
 from benchmarks.markdown import DOCS, rewrite, table
 from benchmarks.panels.peers import PEERS
-from benchmarks.panels.scoring import deviance_left, own_method
+from benchmarks.panels.scoring import credcore_pricer, deviance_left
 from benchmarks.validation.portfolios import data_folder
 from credcore import CredibilityWarning
 
 _CREDCORE_METHODS = {
-    "`dynamic`": own_method("dynamic"),
-    "`bootstrap`, no factors": own_method("bootstrap", with_factors=False),
-    "`bootstrap`": own_method("bootstrap"),
+    "`dynamic`": credcore_pricer("dynamic"),
+    "`bootstrap`, no factors": credcore_pricer("bootstrap", with_factors=False),
+    "`bootstrap`": credcore_pricer("bootstrap"),
 }
 
 

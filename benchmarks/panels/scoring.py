@@ -12,7 +12,7 @@ Pricer = Callable[[pl.DataFrame, int], pl.DataFrame]
 """A function that returns each `contract`'s `premium` for a period, from the earlier periods."""
 
 
-def own_method(method: str, *, with_factors: bool = True) -> Pricer:
+def credcore_pricer(method: str, *, with_factors: bool = True) -> Pricer:
     """Return a function that prices a period of a panel by one of credcore's methods."""
 
     def price(panel: pl.DataFrame, period: int) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from functools import partial
 from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Row
 from benchmarks.speed.measuring import Cost, command, in_turns
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.master import write_transaction
 
 # Each hash takes 8 bytes and cannot be compressed, so the default size gives 2 GB.
 _PADDING_ROWS_PER_CONTRACT = 250
@@ -23,7 +23,7 @@ def decisions(bench: Bench) -> Iterator[Row]:
     arguments = ("override", "1", "--rate", "2", "--reason", "Agreed")
     override = partial(command, CREDCORE, *arguments, "--warehouse", warehouse.folder)
     for rows in (0, _PADDING_ROWS_PER_CONTRACT * bench.contracts):
-        with writing(warehouse) as master:
+        with write_transaction(warehouse) as master:
             master.execute(
                 "CREATE OR REPLACE TABLE padding AS SELECT hash(range) FROM range(?)", [rows]
             )

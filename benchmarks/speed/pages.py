@@ -15,10 +15,10 @@ from benchmarks.speed.bench import CREDCORE, DYNAMIC, NO_BACKTEST, Bench, Row
 from benchmarks.speed.measuring import Cost, command
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from credcore_dashboard.view import open_view, page_url
 from credcore_warehouse.queries.quotes import quoting_run
-from credcore_warehouse.queries.review.portfolio import Scope, sample, segments
+from credcore_warehouse.queries.review.portfolio import QueryScope, sample, segments
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.queries.typed_quotes import quote_form, stored_history
 from credcore_warehouse.storage.layout import Warehouse
@@ -74,7 +74,7 @@ def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:
         segment = segments(view.results, view.run)[0]
         approved = quoting_run(view.results, view.run)
         if approved["is_approved"]:
-            quoted = sample(view.results, Scope(approved))["contract"][0]
+            quoted = sample(view.results, QueryScope(approved))["contract"][0]
             quotes = {"/quote (one quote)": _quote(view.results, approved, quoted)}
     requests = {path: _page(path, {**query, "contract": contract}) for path in PAGES}
     requests["/ (one segment)"] = _page("/", {**query, "segment": segment})

@@ -13,10 +13,10 @@ from credcore_reports import export_run
 from credcore_reports.context import ReportContext
 from credcore_reports.sections.rates import all_contracts, price_list
 from credcore_reports.sheets import SHEET_ROWS
-from credcore_warehouse.queries.review.listing import every_figure
+from credcore_warehouse.queries.review.listing import contract_figures
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 
 
 def measure_workbook(folder: Path, out: Path) -> list[Cost]:
@@ -25,9 +25,9 @@ def measure_workbook(folder: Path, out: Path) -> list[Cost]:
     The two workbooks are left in the folder `out`, as credcore.xlsx and alone.xlsx.
     """
     warehouse = Warehouse(folder, lambda _: None)
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         context = ReportContext(results, find_run(results), in_workbook=True)
-        figures = every_figure(results, context.scope)
+        figures = contract_figures(results, context.scope)
         tables = [table(context, figures) for table in (price_list, all_contracts)]
     frames = [pl.DataFrame(t.rows).select(column.key for column in t.columns) for t in tables]
     ours = call(partial(export_run, warehouse, context.run.id, out / "credcore.xlsx"))

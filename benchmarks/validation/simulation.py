@@ -7,7 +7,7 @@ import polars as pl
 
 import credcore
 from benchmarks.markdown import table
-from benchmarks.validation.truths import SIMULATORS, SimulatedPortfolio, Simulator
+from benchmarks.validation.simulators import SIMULATORS, SimulatedPortfolio, Simulator
 
 _BAYES = "exact Bayes"
 

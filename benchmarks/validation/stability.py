@@ -8,7 +8,7 @@ import polars as pl
 
 import credcore
 from benchmarks.markdown import table
-from benchmarks.validation.truths import Floats
+from benchmarks.validation.simulators import Floats
 
 _PANELS = ("property_fund", "workers_comp", "rand_health", "us_agencies", "oil_pipelines")
 _SIZES = (0.997, 0.98, 0.9, 0.5)  # quantiles of the exposure in force

@@ -39,7 +39,7 @@ def verify(
     warehouse: WarehouseFlag = None,
 ) -> None:
     """Check that no stored run or decision has changed. The exit status is 1 if one has."""
-    from credcore.findings import counted
+    from credcore.findings import plural
     from credcore_cli.terminal import say, show, show_table
     from credcore_warehouse.integrity import verifying
 
@@ -54,7 +54,7 @@ def verify(
     show_table([*columns, "remark"], rows)
     if found.decisions:
         show(f"The last decision's digest: {found.last_decision_digest}")
-    checked = f"{counted(len(found.runs), 'run')} and {counted(found.decisions, 'decision')}"
+    checked = f"{plural(len(found.runs), 'run')} and {plural(found.decisions, 'decision')}"
     show(f"Verified {checked}: all is as it was stored.")
 
 
@@ -69,7 +69,7 @@ def prune(
     warehouse: WarehouseFlag = None,
 ) -> None:
     """Remove superseded runs that were never approved, and results that were never published."""
-    from credcore.findings import counted
+    from credcore.findings import plural
     from credcore_cli.terminal import show, show_table
     from credcore_warehouse import pruning
 
@@ -82,9 +82,9 @@ def prune(
     if found.runs:
         show_table(columns, [[run[name] for name in columns] for run in found.runs])
     show(
-        f"This removes the results of {counted(len(found.runs), 'run')}, "
-        f"{counted(len(found.step_results), 'stored step result')} and "
-        f"{counted(len(found.inputs), 'kept input file')}, for good. Each run's line in "
+        f"This removes the results of {plural(len(found.runs), 'run')}, "
+        f"{plural(len(found.step_results), 'stored step result')} and "
+        f"{plural(len(found.inputs), 'kept input file')}, for good. Each run's line in "
         "`credcore runs` stays, and so does every decision."
     )
     if not (yes or _confirmed()):
@@ -94,9 +94,9 @@ def prune(
     pruned = (
         pruning.prune(store, [run.id for run in found.runs]) if found.runs or found.inputs else []
     )
-    steps = counted(pruning.prune_step_results(store), "step result")
+    steps = plural(pruning.prune_step_results(store), "step result")
     sizes = f"{before / 1e6:,.1f} MB to {pruning.folder_size(store) / 1e6:,.1f} MB"
-    show(f"Pruned {counted(len(pruned), 'run')} and {steps}. The warehouse went from {sizes}.")
+    show(f"Pruned {plural(len(pruned), 'run')} and {steps}. The warehouse went from {sizes}.")
 
 
 def _confirmed() -> bool:

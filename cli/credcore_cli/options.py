@@ -79,9 +79,9 @@ def chosen_run(
 ) -> "Run":
     """Return the run that the flags name. In the demo, the default portfolio is demo-fleets."""
     from credcore_warehouse.queries.runs import all_runs, find_run
-    from credcore_warehouse.storage.results import published
+    from credcore_warehouse.storage.results import open_results
 
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         is_demo = {each["portfolio"] for each in all_runs(results)} == set(_DEMO_PORTFOLIOS)
         if is_demo and run is None and portfolio is None:
             portfolio, other = _DEMO_PORTFOLIOS

@@ -47,11 +47,11 @@ def quote(
     from credcore_cli.rows import print_rows
     from credcore_cli.summary import say_finding
     from credcore_warehouse.queries.quotes import quote_files, quoting_run
-    from credcore_warehouse.storage.results import published
+    from credcore_warehouse.storage.results import open_results
 
     store = warehouse_at(warehouse)
     found = chosen_run(store, run, portfolio, year, approved=year is not None)
-    with published(store) as results:
+    with open_results(store) as results:
         found = found if run is not None else quoting_run(results, found)
         quoted = quote_files(results, found, file, claims)
     period = found.period_label(found["pricing_period"])

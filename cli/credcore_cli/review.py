@@ -33,9 +33,9 @@ def sql(
     """Run a read-only SQL query on the results."""
     from credcore_cli.rows import print_rows
     from credcore_warehouse.queries.summary import user_query
-    from credcore_warehouse.storage.results import published
+    from credcore_warehouse.storage.results import open_results
 
-    with published(warehouse_at(warehouse)) as results, user_query(results, query) as answer:
+    with open_results(warehouse_at(warehouse)) as results, user_query(results, query) as answer:
         print_rows(*answer, form)
 
 
@@ -44,11 +44,11 @@ def runs(warehouse: WarehouseFlag = None, form: FormatFlag = Format.table) -> No
     from credcore_cli.rows import print_rows
     from credcore_warehouse.attempts import failure_text, open_failures
     from credcore_warehouse.queries.runs import all_runs
-    from credcore_warehouse.storage.results import published
+    from credcore_warehouse.storage.results import open_results
 
     columns = ["run_id", "portfolio", "pricing_year", "published_at", "method", "principle"]
     columns += ["contracts", "charged_total", "is_latest", "approved_by"]
-    with published(warehouse_at(warehouse)) as results:
+    with open_results(warehouse_at(warehouse)) as results:
         found, failures = all_runs(results, pruned=True), open_failures(results)
     columns += ["approver_name_verified"] * any(r["approver_name_verified"] is False for r in found)
     columns += ["pruned_at"] * any(run["pruned_at"] for run in found)
@@ -113,17 +113,17 @@ def _compare_override(
     warehouse: Warehouse, run: "Run", contract: str, rate: float | None, z: float | None
 ) -> None:
     """Print the override beside the value that it replaces, and warn if it looks like a mistake."""
-    from credcore_warehouse.queries.review.contract import find_contract, unlikely_rate
-    from credcore_warehouse.storage.results import published
+    from credcore_warehouse.queries.review.contract import find_contract, implausible_rate_warning
+    from credcore_warehouse.storage.results import open_results
 
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         price = find_contract(results, run, contract).price
     name, new, old = ("z", z, price["z"]) if rate is None else ("rate", rate, price["charged_rate"])
     had = "none" if old is None else f"{old:,.7g}"
     show(f"Contract {contract}: {name} {new:,.10g}, where run {run.id} has {had}.")
     if z is not None and (price["cap_effect"] or 0) != 0:
         say("Warning: A rate cap now limits this price, but caps do not apply after an override.")
-    if conflict := unlikely_rate(price, rate):
+    if conflict := implausible_rate_warning(price, rate):
         say(f"Warning: {conflict}")
 
 
@@ -164,26 +164,26 @@ def approve(
 
     The run stays the approved one until another run for that year is approved.
     """
-    from credcore.findings import counted
+    from credcore.findings import plural
     from credcore_warehouse import decisions
     from credcore_warehouse.integrity.verifying import require_intact
     from credcore_warehouse.queries.runs import find_run
-    from credcore_warehouse.storage.results import published
+    from credcore_warehouse.storage.results import open_results
 
     if accept and not comment.strip():
         raise InputError('Accepting a finding needs a reason. Give it with --comment "WHY".')
     store, who = warehouse_at(warehouse), by or decisions.system_user()
-    with published(store) as results:
+    with open_results(store) as results:
         found = find_run(results, run)
         require_intact(results, run)
         review = decisions.review_approval(results, found, who)
     _show_review(found, review)
     reasons = dict.fromkeys(accept or (), comment)
     decisions.approve(store, run, comment=comment, who=who, accept=reasons)
-    name = decisions.shown_name(who, decisions.system_user())
+    name = decisions.display_name(who, decisions.system_user())
     warnings = len(review.critical) + len(review.warnings) + review.more_warnings
     show(f"Run {run} is approved for {found['portfolio']}, {found['pricing_year']}, by {name}.")
-    show(f"It charges {found['charged_total']:,.2f}, and has {counted(warnings, 'warning')}.")
+    show(f"It charges {found['charged_total']:,.2f}, and has {plural(warnings, 'warning')}.")
     show(f"Its digest, to keep outside the warehouse: {found['digest']}")
 
 

@@ -2,18 +2,22 @@
 
 import textwrap
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.rating import Adequacy
 from credcore_cli.terminal import say, show
 from credcore_reports.formats import CHANGE, FACTOR, SHARE, RunStyles
 from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.review.changes import changed_settings
-from credcore_warehouse.queries.review.portfolio import Scope, loading_caveat, principle_asked
+from credcore_warehouse.queries.review.portfolio import (
+    QueryScope,
+    loading_caveat,
+    requested_principle,
+)
 from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_findings
 from credcore_warehouse.queries.summary import collectives, z_range
 from credcore_warehouse.settings.reference import toml_value
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 
 _SEGMENTS_SHOWN = 6
 _NOTHING_CHARGED = {"Charged total": "none: see the critical finding"}
@@ -22,10 +26,13 @@ _NEXT_LINE = "\n" + " " * 22
 
 def summarise(warehouse: Warehouse, run_id: int) -> None:
     """Print the run's findings to standard error, and its main figures to standard output."""
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run, findings = find_run(results, run_id), run_findings(results, run_id)
         by_segment, z = collectives(results, run_id), z_range(results, run_id)
-        changed, margins = _changed_settings(run, all_runs(results)), adequacy(results, Scope(run))
+        changed, margins = (
+            _changed_settings(run, all_runs(results)),
+            adequacy(results, QueryScope(run)),
+        )
     for finding in findings:
         say_finding(finding["severity"], finding["message"])
 
@@ -35,7 +42,7 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
         loading = f"{CHANGE(achieved)} over losses{loading_caveat(run)}"
     lines = {
         **(_adequacy(margins, styles) if margins else _NOTHING_CHARGED),
-        "Model": f"{run['method']}, {principle_asked(run)}",
+        "Model": f"{run['method']}, {requested_principle(run)}",
         **changed,
         **_reused(run),
         "Contracts": f"{run['contracts']:,} ({run['contracts_in_force']:,} in force)",
@@ -89,7 +96,7 @@ def _count_findings(severities: list[str]) -> str:
     """Return a phrase that counts the critical findings and the warnings."""
     critical, warnings = severities.count("critical"), severities.count("warning")
     parts = [f"{critical} critical"] * bool(critical)
-    parts += [counted(warnings, "warning")] * bool(warnings)
+    parts += [plural(warnings, "warning")] * bool(warnings)
     return f"{' and '.join(parts)}, listed in the SQL view `findings`" if parts else "no warnings"
 
 

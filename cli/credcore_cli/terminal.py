@@ -11,7 +11,7 @@ from contextlib import contextmanager
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def harmless(text: str) -> str:
+def escape_controls(text: str) -> str:
     """Return the text with control characters escaped.
 
     Otherwise text from a file could move the cursor or change the window's title.
@@ -21,12 +21,12 @@ def harmless(text: str) -> str:
 
 def say(message: str) -> None:
     """Print a message, such as a warning or progress, to standard error."""
-    print(harmless(message), file=sys.stderr, flush=True)
+    print(escape_controls(message), file=sys.stderr, flush=True)
 
 
 def show(line: str = "") -> None:
     """Print a line of results to standard output."""
-    print(harmless(line))
+    print(escape_controls(line))
 
 
 @contextmanager
@@ -77,4 +77,8 @@ def _cell(value: object) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return f"{value:.2f}" if 1e5 <= abs(value) < 1e15 else f"{value:.7g}"
-    return "" if value is None else harmless(str(value)).replace("\n", "\\n").replace("\t", "\\t")
+    return (
+        ""
+        if value is None
+        else escape_controls(str(value)).replace("\n", "\\n").replace("\t", "\\t")
+    )

@@ -4,18 +4,18 @@ import polars as pl
 
 from credcore.findings import Finding
 from credcore.methods import NET_METHOD, PUBLISHED_METHOD, ModelSpec
-from credcore.principles import Target, net_factor, parse_principle
+from credcore.principles import PrincipleTarget, net_factor, parse_principle
 
 BENCHMARK_METHODS = ("calibrated", "gerber", NET_METHOD)
 
 
-def choose(summary: pl.DataFrame, spec: ModelSpec) -> tuple[str, Finding]:
+def choose_method(summary: pl.DataFrame, spec: ModelSpec) -> tuple[str, Finding]:
     """Return the method that `auto` picks, and a finding that says why.
 
     It is the candidate with the lowest backtest score, among those that can price the principle.
     """
     principle = parse_principle(spec.principle)
-    is_net = not isinstance(principle, Target) and net_factor(principle) is not None
+    is_net = not isinstance(principle, PrincipleTarget) and net_factor(principle) is not None
     candidates = [
         PUBLISHED_METHOD,
         *(name for name in BENCHMARK_METHODS if is_net or name != NET_METHOD),

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from credcore.backtest.checks import backtest_findings
-from credcore.backtest.choosing import BENCHMARK_METHODS, choose
+from credcore.backtest.choosing import BENCHMARK_METHODS, choose_method
 from credcore.backtest.scores import HeldOut, PeriodScore
 from credcore.backtest.summary import (
     lift_table,
@@ -30,11 +30,11 @@ from credcore.methods import (
     Assumptions,
     ModelSpec,
     fit_each,
-    required,
+    require_estimate,
 )
 from credcore.portfolio import Floats, Portfolio
-from credcore.principles import Principle, resolve
-from credcore.tariff import Book, Tariff
+from credcore.principles import Principle, resolve_principle
+from credcore.tariff import CodedBook, Tariff
 
 BASELINES = ("collective-only", "own-only")
 # Every backtest shows these methods, but they do not decide which periods are compared.
@@ -86,7 +86,7 @@ def run_backtest(
     compared = [one for one, counts in zip(scored, scores["compared"], strict=True) if counts]
     summary = summary_table(scores)
     chooses = spec.method == AUTO
-    method = choose(summary, spec)[0] if chooses else first
+    method = choose_method(summary, spec)[0] if chooses else first
     summary = with_deviance(summary, compared, method)
     findings = tuple(
         backtest_findings(portfolio, scores, summary, names, skipped, label, method, chooses)
@@ -98,7 +98,7 @@ def _score_fold(
     before: Portfolio, spec: ModelSpec, names: list[str], deciding: list[str]
 ) -> Iterator[PeriodScore]:
     """Yield the scores of one held-out period: each method's, and then each baseline's."""
-    principle = resolve(spec.principle, before)
+    principle = resolve_principle(spec.principle, before)
     held_out = HeldOut.of(before, principle)
     fold, baselines = held_out.fold, dict[str, Floats]()
     # A method that weights older periods itself is fitted without the decay. It keeps only one
@@ -106,7 +106,7 @@ def _score_fold(
     apart = [name for name in names if METHODS[name].sets_level]
     undecayed = fold if fold.decay == 1 else replace(fold, decay=1.0)
     if fold.has_tariff:
-        Book.of(fold)  # once, for both threads
+        CodedBook.of(fold)  # once, for both threads
     with ThreadPoolExecutor(1) as beside:
         later = beside.submit(_price_fold, undecayed, spec, principle, apart, deciding)
         results = _price_fold(fold, spec, principle, [n for n in names if n not in apart], deciding)
@@ -135,8 +135,8 @@ def _price_fold(
     for estimator, result in zip(estimators, fit_each(fold, estimators), strict=True):
         name = estimator.method.name
         with suppress(NotApplicableError if name in deciding else InputError):
-            estimate = required(result)
-            priced = estimator.priced(fold, estimate)
+            estimate = require_estimate(result)
+            priced = estimator.price(fold, estimate)
             own = pl.coalesce(priced.history["h_bar"], "collective")
             results[name] = estimate.model, priced.premiums.select("premium", "collective", own)
     return results

@@ -20,10 +20,10 @@ from credcore.experience.checks.validation import check_settings_fit_data
 from credcore.experience.rows.description import InputDescription
 from credcore.experience.snapshots import linking
 from credcore.experience.snapshots.as_known import BacktestBuckets, rows_known, with_development
-from credcore.experience.snapshots.linking import BucketLoaders, Keep, LinkedRows, Load
+from credcore.experience.snapshots.linking import BucketLoaders, FrameLoader, FrameStore, LinkedRows
 from credcore.experience.snapshots.valuations import valuation_label
 from credcore.findings import Finding
-from credcore.portfolio import Bucket, Portfolio, map_tasks, stacked
+from credcore.portfolio import Bucket, Portfolio, concat_frames, map_tasks
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Experience:
     """
 
     portfolio: Portfolio
-    claims: tuple[Load, ...]
+    claims: tuple[FrameLoader, ...]
     set_aside: pl.DataFrame
     outside_window: float
     superseded: float
@@ -47,9 +47,9 @@ class Experience:
     trend: Trend | None = None
 
 
-def experience_from(
+def build_experience(
     buckets: Sequence[BucketLoaders],
-    store: Keep,
+    store: FrameStore,
     options: ExperienceOptions,
     inputs: InputDescription,
     executor: Executor | None,
@@ -82,7 +82,7 @@ def experience_from(
 def quote_experience(
     basis: Basis,
     buckets: Sequence[BucketLoaders],
-    store: Keep,
+    store: FrameStore,
     options: ExperienceOptions,
     inputs: InputDescription,
 ) -> Experience:
@@ -110,7 +110,7 @@ def quote_experience(
 
 def _build_portfolio(
     rows: LinkedRows,
-    store: Keep,
+    store: FrameStore,
     rules: CellRules,
     inputs: InputDescription,
     executor: Executor | None,
@@ -121,7 +121,7 @@ def _build_portfolio(
     tally = RowTally.merged([rows.tally, *(summary.tally for summary in summaries)])
     restatement = rules.restatement
     portfolio = Portfolio(
-        with_segment(stacked([summary.contracts for summary in summaries])),
+        with_segment(concat_frames([summary.contracts for summary in summaries])),
         tuple(Bucket(load, s.contracts.height) for load, s in zip(cells, summaries, strict=True)),
         periods=tuple(sorted(frozenset().union(*(s.periods for s in summaries)))),
         pricing_period=restatement.pricing_period,
@@ -150,8 +150,8 @@ def _build_portfolio(
 
 
 def _build_bucket(
-    rules: CellRules, store: Keep, bucket: BucketLoaders
-) -> tuple[Load, Load | None, BucketSummary]:
+    rules: CellRules, store: FrameStore, bucket: BucketLoaders
+) -> tuple[FrameLoader, FrameLoader | None, BucketSummary]:
     """Build and store one bucket's cells and claims, and return their loaders and a summary."""
     rows, claims, tally = rows_known(bucket, pl.lit(rules.cutoff), rules)
     cells, matched, summary = assemble(rows, claims, rules)

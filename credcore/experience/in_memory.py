@@ -10,25 +10,25 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.building import Experience, experience_from, quote_experience
+from credcore.experience.building import Experience, build_experience, quote_experience
 from credcore.experience.cells.rules import Basis, ExperienceOptions
 from credcore.experience.cells.tally import RowTally, record_identical
 from credcore.experience.checks.frames import frame_findings
 from credcore.experience.checks.portfolio_checks import tally_findings, unused_exposure_warning
 from credcore.experience.checks.totals import last_period_findings
 from credcore.experience.rows import frames
-from credcore.experience.rows.columns import whole_role
+from credcore.experience.rows.columns import base_role
 from credcore.experience.rows.description import InputDescription, evaluations_in
 from credcore.experience.rows.frames import column_names, day_numbers, row_hashes
 from credcore.experience.rows.periods import PeriodsFiled
 from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, complete_quote_rows
-from credcore.experience.snapshots.linking import BucketLoaders, Load
+from credcore.experience.snapshots.linking import BucketLoaders, FrameLoader
 from credcore.findings import Finding
-from credcore.portfolio import map_tasks, split
+from credcore.portfolio import map_tasks, split_into_buckets
 
 
 @dataclass(frozen=True)
-class WholeNumbers:
+class FramePeriods:
     """The `Timescale` of a frame, whose periods are whole numbers or text.
 
     Periods given as text are numbered by their position in `labels`, and have no order in time.
@@ -63,14 +63,16 @@ class FrameReader:
 
     names: Mapping[str, str]
     claim_names: Mapping[str, str] | None
-    asked: ExperienceOptions
+    options: ExperienceOptions
     kinds: Mapping[str, bool | None] = field(default_factory=dict)
     contract_pattern: str | None = None
     missing: tuple[float, ...] = ()
     labels: pl.Series | None = None
     basis: Basis | None = None
 
-    def book(self, frame: Any, claims: Any) -> tuple[Experience, "FrameReader", Iterator[Finding]]:
+    def read_portfolio(
+        self, frame: Any, claims: Any
+    ) -> tuple[Experience, "FrameReader", Iterator[Finding]]:
         """Return a portfolio's experience, a reader for quotes, and further findings.
 
         The further findings are computed lazily, so that they can be looked for while pricing goes
@@ -84,15 +86,15 @@ class FrameReader:
         )
         rows = self._with_periods(rows, periods[0])
         claimed = None if claimed is None else self._with_periods(claimed, periods[1])
-        asked = replace(self.asked, factors=factors)
+        options = replace(self.options, factors=factors)
         if labels is not None:
-            asked = replace(asked, timescale=WholeNumbers(labels), period=len(labels))
+            options = replace(options, timescale=FramePeriods(labels), period=len(labels))
 
-        buckets, inputs = in_memory_buckets(rows, claimed, asked)
+        buckets, inputs = in_memory_buckets(rows, claimed, options)
         inputs = replace(inputs, headers=dict(self.names))
-        built = experience_from(buckets, store_in_memory, asked, inputs, None)
+        built = build_experience(buckets, store_in_memory, options, inputs, None)
         kinds = {factor.name: factor.is_curve for factor in factors}
-        reader = replace(self, asked=asked, kinds=kinds, labels=labels, basis=built.basis)
+        reader = replace(self, options=options, kinds=kinds, labels=labels, basis=built.basis)
         findings = reader._input_findings(built, frame, rows, claims, claimed)
         return built, reader, chain(grouped, findings)
 
@@ -116,12 +118,15 @@ class FrameReader:
             yield from tally_findings(tally)
         is_joined = "id" in rows and "exposure" in rows
         yield from frame_findings(
-            frame, rows, self.names, is_joined or (shares_cells and not self.asked.exposure_repeats)
+            frame,
+            rows,
+            self.names,
+            is_joined or (shares_cells and not self.options.exposure_repeats),
         )
         if claimed is not None and self.claim_names is not None:
             yield from frame_findings(claims, claimed, self.claim_names, True)
 
-    def quoted(self, frame: Any, claims: Any = None) -> Experience:
+    def read_quote(self, frame: Any, claims: Any = None) -> Experience:
         """Return the experience of contracts to be quoted, on the fitted portfolio's basis.
 
         Contracts with no history need no period column and no loss column.
@@ -130,7 +135,7 @@ class FrameReader:
         if claims is not None and self.claim_names is None:
             raise InputError("The fit took its losses from the frame, so a quote takes no claims.")
         present = column_names(frame)
-        optional = (role for role in self.names if whole_role(role) in NOT_FOR_NEW_BUSINESS)
+        optional = (role for role in self.names if base_role(role) in NOT_FOR_NEW_BUSINESS)
         absent = {role: self.names[role] for role in optional if self.names[role] not in present}
         names = {role: name for role, name in self.names.items() if role not in absent}
         rows = frames.rating_factors(self._standard_rows(frame, names), self.kinds)[0]
@@ -144,9 +149,9 @@ class FrameReader:
             claimed = self._with_periods(claimed, self._known_periods(claimed["period"]))
         elif self.claim_names is not None:
             claimed = rows.clear().select("contract", "period", amount=pl.lit(0.0))
-        buckets, inputs = in_memory_buckets(rows, claimed, self.asked)
-        built = quote_experience(self.basis, buckets, store_in_memory, self.asked, inputs)
-        findings = list(frame_findings(frame, rows, names, not self.asked.exposure_repeats))
+        buckets, inputs = in_memory_buckets(rows, claimed, self.options)
+        built = quote_experience(self.basis, buckets, store_in_memory, self.options, inputs)
+        findings = list(frame_findings(frame, rows, names, not self.options.exposure_repeats))
         return replace(built, findings=(*built.findings, *findings))
 
     def _standard_rows(self, frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
@@ -164,9 +169,9 @@ class FrameReader:
 
     def _with_periods(self, rows: pl.DataFrame, periods: pl.Series) -> pl.DataFrame:
         """Return the rows with numbered periods, marking as `late` those dated after `as_of`."""
-        if self.asked.as_of and rows["period"].dtype in (pl.Date, pl.Datetime):
+        if self.options.as_of and rows["period"].dtype in (pl.Date, pl.Datetime):
             days = day_numbers(rows["period"])
-            rows = rows.with_columns(late=days > self.asked.as_of.toordinal())
+            rows = rows.with_columns(late=days > self.options.as_of.toordinal())
         return rows.with_columns(periods)
 
     def _known_periods(self, period: pl.Series) -> pl.Series:
@@ -183,23 +188,23 @@ class FrameReader:
 
 
 def in_memory_buckets(
-    rows: pl.DataFrame, claims: pl.DataFrame | None, asked: ExperienceOptions
+    rows: pl.DataFrame, claims: pl.DataFrame | None, options: ExperienceOptions
 ) -> tuple[list[BucketLoaders], InputDescription]:
     """Split rows and claims into buckets held in memory, and describe them."""
-    buckets = split(rows, claims)
+    buckets = split_into_buckets(rows, claims)
     parts = [frame for bucket in buckets for frame in bucket if frame is not None]
     inputs = InputDescription(
         PeriodsFiled.merged(map_tasks(PeriodsFiled.of, parts, executor=None)),
         frozenset(rows.columns),
         frozenset(() if claims is None else claims.columns),
         [evaluations_in(frame) for frame in (rows, claims) if frame is not None],
-        asked.timescale.label,
+        options.timescale.label,
     )
     store = store_in_memory
     return [(store(part), None if more is None else store(more)) for part, more in buckets], inputs
 
 
-def store_in_memory(frame: pl.DataFrame) -> Load:
+def store_in_memory(frame: pl.DataFrame) -> FrameLoader:
     """Return a loader of the frame. This is the `FrameStore` that writes nothing to disk."""
     return partial(pl.DataFrame.clone, frame)
 

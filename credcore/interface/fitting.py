@@ -13,14 +13,14 @@ from credcore.experience import (
     Adjustments,
     ExperienceOptions,
     FactorSpec,
+    FramePeriods,
     FrameReader,
-    WholeNumbers,
     by_role,
+    check_factor_columns,
     checked_pattern,
     column_names,
     factor_kinds,
     level_findings,
-    refuse_circular_factors,
 )
 from credcore.interface.result import UNORDERED, Fit, build_fit, drop_unknown_columns, warn
 from credcore.methods import ModelSpec
@@ -147,14 +147,14 @@ def fit(
         if claims is None
         else by_role({**keys, "amount": "loss" if loss is None else loss, **of_losses})
     )
-    refuse_circular_factors(names)
+    check_factor_columns(names)
     if exposure_is_premium and (current_rate or "exposure" not in names):
         raise InputError(
             "exposure_is_premium needs the premium's column as exposure, and no current_rate."
         )
     asked = ExperienceOptions(
         adjustments,
-        WholeNumbers(),
+        FramePeriods(),
         None if year is None else int(year),
         zeros_count=True,
         blank_loss=blank_loss,
@@ -166,7 +166,7 @@ def fit(
     reader = FrameReader(
         names, claim_names, asked, kinds, checked_pattern(contract_pattern), _parse_missing(missing)
     )
-    experience, reader, checks = reader.book(frame, claims)
+    experience, reader, checks = reader.read_portfolio(frame, claims)
     labels = reader.labels
     if labels is not None and (
         year is not None or evaluated or adjustments.uses_time or spec.uses_time

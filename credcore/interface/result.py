@@ -15,7 +15,7 @@ from credcore import saved
 from credcore.backtest import Backtest, run_backtest
 from credcore.errors import CredibilityWarning, InputError
 from credcore.experience import FrameReader
-from credcore.findings import Finding, ranked
+from credcore.findings import Finding, sort_findings
 from credcore.methods import FittedModel, ModelSpec, contract_table
 from credcore.portfolio import Portfolio, adjusted_cells
 from credcore.pricing import fit_model, price_portfolio
@@ -91,10 +91,10 @@ class Fit:
         The file holds no contract's id or history. `InputError` is raised if the file cannot be
         written, or if the principle is made of Python functions.
         """
-        reader, document = self._reader, saved.saved(self._model)
+        reader, document = self._reader, saved.to_document(self._model)
         assert reader is not None
         assert reader.basis is not None
-        document.adjustments = reader.asked.adjustments
+        document.adjustments = reader.options.adjustments
         document.basis = saved.saved_basis(reader.basis)
         document.frames = saved.saved_reader(reader)
         try:
@@ -138,7 +138,7 @@ def build_fit(
         model.model.principle.name,
         model.method.name,
         result.achieved_loading,
-        ranked((*found, *fitted.findings, *findings)),
+        sort_findings((*found, *fitted.findings, *findings)),
         portfolio,
         spec,
         model,
@@ -150,7 +150,7 @@ def quote_frame(
     model: FittedModel, reader: FrameReader, frame: Any, claims: Any
 ) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
     """Return the premiums of the contracts in `frame` under a fitted model, and the findings."""
-    quoted = quoted_premiums(model, reader.quoted(frame, claims))
+    quoted = quoted_premiums(model, reader.read_quote(frame, claims))
     rates = quoted.rates.select(*_FIRST, pl.exclude(_FIRST))
     return drop_unknown_columns(rates, reader), quoted.findings
 

@@ -39,7 +39,7 @@ class SavedModel:
         if isinstance(self._reader, FrameReader):
             rates, findings = quote_frame(self._fitted, self._reader, frame, claims)
         else:
-            experience = self._reader.quoted(frame, claims)
+            experience = self._reader.read_quote(frame, claims)
             quoted = quoted_rates(self._fitted, experience, self._rating or Rating())
             rates = quoted.rates.select(name for name in QUOTE_COLUMNS if name in quoted.rates)
             findings = quoted.findings
@@ -78,7 +78,7 @@ def _reader(document: saved.Document, fitted: FittedModel) -> Any:
             # The one import that goes upwards: only the run's own reader reads rows as it did.
             from credcore_inputs import QuoteReader
 
-            return QuoteReader.restored(document.files, adjustments, basis)
+            return QuoteReader.from_saved(document.files, adjustments, basis)
     raise InputError(
         "It does not say how to read the rows to quote. Write it with `Fit.save` or "
         "`credcore export model.json`."

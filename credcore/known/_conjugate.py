@@ -13,7 +13,7 @@ from credcore.errors import InputError, suggest
 from credcore.known._credibility import Credibility, buhlmann_credibility
 from credcore.known._input import finite_array, fixed_principle, require
 from credcore.portfolio import Floats
-from credcore.principles import Named, PrincipleSpec, net_factor
+from credcore.principles import NamedPrinciple, PrincipleSpec, net_factor
 from credcore.settings import Settings
 
 # At 1 or below, the collective premium is infinite.
@@ -187,7 +187,7 @@ def conjugate_premium(
     if factor := net_factor(stated):
         k, collective = pair.net()
         terms = factor * mean, k, factor * collective
-    elif isinstance(stated, Named) and stated.family == "esscher":
+    elif isinstance(stated, NamedPrinciple) and stated.family == "esscher":
         terms = pair.esscher(mean, stated.parameter or 0.0)
     if terms is None:
         raise InputError(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from credcore.errors import InputError
 from credcore.portfolio import Floats
-from credcore.principles import Principle, PrincipleSpec, Target, parse_principle
+from credcore.principles import Principle, PrincipleSpec, PrincipleTarget, parse_principle
 
 _ROUNDING = 1e-6
 
@@ -60,7 +60,7 @@ def require_mapping(name: str, given: object, meaning: str) -> None:
 def fixed_principle(spec: PrincipleSpec) -> Principle:
     """Return the parsed principle, or raise `InputError` if its parameter has to come from data."""
     principle = parse_principle(spec)
-    if isinstance(principle, Target):
+    if isinstance(principle, PrincipleTarget):
         raise InputError(
             f"'{spec}' is solved on a portfolio's data. With a known prior give the parameter "
             f"itself, as in '{principle.family}:0.1'."

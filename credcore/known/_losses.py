@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from credcore.errors import InputError
 from credcore.portfolio import Floats
-from credcore.principles import Principle, log_weights, values
+from credcore.principles import Principle, apply_v, log_weights
 
 
 def log(probabilities: Floats) -> Floats:
@@ -20,7 +20,7 @@ def log(probabilities: Floats) -> Floats:
 def v_and_log_h(principle: Principle, x: Floats) -> tuple[Floats, Floats]:
     """Return the principle's v(x) and log h(x) for each loss."""
     series = pl.Series(x)
-    return values(principle, series).to_numpy(), log_weights(principle, series).to_numpy()
+    return apply_v(principle, series).to_numpy(), log_weights(principle, series).to_numpy()
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Estimate:
     findings: tuple[Finding, ...]
 
 
-def required(result: Estimate | InputError) -> Estimate:
+def require_estimate(result: Estimate | InputError) -> Estimate:
     """Return the estimate, or raise the error that the fit gave instead."""
     if isinstance(result, InputError):
         raise result

@@ -27,12 +27,12 @@ def _predictor(weighted: WeightedCells) -> pl.Series:
     cells, b = weighted.cells, weighted.b
     other_b = sum_of_others(cells, b)
     g = sum_of_others(cells, b * weighted.v) / other_b
-    underflowed = (other_b < 1e-200) & cells.spread(weighted.weighted_cells >= 2)
+    underflowed = (other_b < 1e-200) & cells.broadcast(weighted.weighted_cells >= 2)
     if underflowed.any():
         # The other cells' weights underflowed beside the dominant cell's, so rescale without it.
         without = weighted.log_b.set(is_dominant(cells, b), -np.inf)
         rest, _ = scale_within_contracts(cells, without)
-        g = cells.spread(cells.sum(rest * weighted.v) / cells.sum(rest)).zip_with(underflowed, g)
+        g = cells.broadcast(cells.sum(rest * weighted.v) / cells.sum(rest)).zip_with(underflowed, g)
     return g.fill_nan(0)
 
 
@@ -104,7 +104,7 @@ def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
     """Return each contract's mean of g weighted by b·V/(V + k), and its log total weight."""
     weighted = weigh_cells(cells, model)
     volume = sum_of_others(cells, weighted.cells.w)
-    credibility = volume / (volume + cells.spread(cells.contracts["k"]))
+    credibility = volume / (volume + cells.broadcast(cells.contracts["k"]))
     mean_credibility = weighted.mean(credibility)
     return pl.DataFrame(
         {

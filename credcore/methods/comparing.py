@@ -52,7 +52,7 @@ def benchmarks_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
     ]
 
 
-def compared(
+def compare_methods(
     portfolio: Portfolio,
     chosen: Estimator,
     result: Priced,
@@ -65,7 +65,7 @@ def compared(
             message = f"{estimate} The run has no comparison with it."
             findings.append(Finding("note", "no-comparison", message))
             continue
-        other = benchmark.priced(portfolio, estimate)
+        other = benchmark.price(portfolio, estimate)
         other = replace(
             other, premiums=other.premiums.select(_COMPARED_COLUMNS), history=pl.DataFrame()
         )

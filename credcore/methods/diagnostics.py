@@ -4,10 +4,17 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from credcore.findings import Finding, counted
+from credcore.findings import Finding, plural
 from credcore.methods.base import Priced
 from credcore.portfolio import Portfolio, number
-from credcore.principles import NET, Pooled, Principle, asked_loading, is_unweighted, pool
+from credcore.principles import (
+    NET,
+    PooledPremium,
+    Principle,
+    asked_loading,
+    is_unweighted,
+    pooled_premiums,
+)
 
 CONDITIONAL = "conditional-premium"
 
@@ -19,19 +26,19 @@ _NET_TOLERANCE = 0.02
 
 def check_weights(
     portfolio: Portfolio, principle: Principle
-) -> tuple[Pooled | None, list[Finding]]:
+) -> tuple[PooledPremium | None, list[Finding]]:
     """Return the pooled premium, and findings on how the principle's weight falls on the cells.
 
     If h = 1 there is nothing to check, and the pooled premium is None.
     """
     if is_unweighted(principle):
         return None, []
-    pooled, by_exposure = pool(portfolio, [principle, NET])
+    pooled, by_exposure = pooled_premiums(portfolio, [principle, NET])
     return pooled, list(_weight_findings(principle, pooled, by_exposure, portfolio))
 
 
 def _weight_findings(
-    principle: Principle, pooled: Pooled, by_exposure: Pooled, portfolio: Portfolio
+    principle: Principle, pooled: PooledPremium, by_exposure: PooledPremium, portfolio: Portfolio
 ) -> Iterator[Finding]:
     """Yield a finding if many cells have no weight, or if a few cells have most of it.
 
@@ -108,7 +115,7 @@ def premium_findings(
     if number(premium.min()) <= 0:
         rows = int((premium <= 0).sum())
         message = (
-            f"The premium is 0 or less for {counted(rows, 'contract')}. Check their experience, "
+            f"The premium is 0 or less for {plural(rows, 'contract')}. Check their experience, "
             "and override the rate, or use method 'dynamic', whose premiums are all above 0."
         )
         yield Finding(

@@ -36,7 +36,7 @@ class Estimator:
             raise _not_applicable(name, reason)
         return cls(METHODS[name], model)
 
-    def priced(self, portfolio: Portfolio, estimate: Estimate) -> Priced:
+    def price(self, portfolio: Portfolio, estimate: Estimate) -> Priced:
         """Return the premiums of the same portfolio to which `estimate` was fitted."""
         return self.method.price(
             portfolio, estimate.model, estimate.parameters, estimate.statistics

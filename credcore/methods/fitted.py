@@ -15,7 +15,7 @@ from credcore.methods.history import contract_table
 from credcore.methods.specification import NET_METHOD
 from credcore.portfolio import Cells, Factor, Portfolio
 from credcore.principles import NET, Principle, net_factor
-from credcore.tariff import Tariff, unseen_levels
+from credcore.tariff import Tariff, check_unseen_levels
 
 
 def net_estimators(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
@@ -87,7 +87,9 @@ class FittedModel:
 
     def findings(self, priced: pl.DataFrame) -> list[Finding]:
         """Return findings on factor levels in a result of `price` that the fit never saw."""
-        return list(unseen_levels(self.tariff, priced, priced["premium"])) if self.tariff else []
+        return (
+            list(check_unseen_levels(self.tariff, priced, priced["premium"])) if self.tariff else []
+        )
 
     def period_weights(self, portfolio: Portfolio) -> pl.DataFrame:
         """Return, for a portfolio of one contract, how each period counts in its `h_bar`.

@@ -6,7 +6,7 @@ It follows Gerber's discussion of Hewitt, "Credibility for Severity".
 import polars as pl
 
 from credcore.errors import NotApplicableError
-from credcore.findings import Finding, counted
+from credcore.findings import Finding, plural
 from credcore.methods.base import Assumptions
 from credcore.methods.buhlmann_straub import RandomEffects, fit_random_effects
 from credcore.methods.classical import ClassicalMethod, Structure
@@ -73,7 +73,7 @@ def _losses_without_claims(contracts: pl.DataFrame) -> tuple[Finding, ...]:
     amount = number(losses.sum())
     message = (
         f"Losses of {amount:,.2f} are in no premium, because they belong to "
-        f"{counted(len(losses), 'contract')} with no counted claim. Correct the claim counts, or "
+        f"{plural(len(losses), 'contract')} with no counted claim. Correct the claim counts, or "
         "use method 'buhlmann-straub'."
     )
     finding = Finding("warning", "loss-without-claim", message, len(losses), amount)

@@ -18,7 +18,7 @@ from credcore.methods.shared.leave_one_out import (
     sum_of_others,
 )
 from credcore.portfolio import Cells, Portfolio
-from credcore.principles import Principle, WeightedCells, has_identity_v, values
+from credcore.principles import Principle, WeightedCells, apply_v, has_identity_v
 
 
 def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
@@ -30,7 +30,7 @@ def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
 
 
 def _is_identity(principle: Principle, cells: Cells) -> bool:
-    return values(principle, cells.x).equals(cells.x)
+    return apply_v(principle, cells.x).equals(cells.x)
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
@@ -44,15 +44,15 @@ def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
 
     # The other cells' sum of squares is derived from the whole contract's. That loses digits when
     # the cell left out is an extreme outlier, so for such a cell it is summed directly about g.
-    mean = cells.spread(weighted.loss / weighted.exposure)
+    mean = cells.broadcast(weighted.loss / weighted.exposure)
     squares = cells.w * (cells.x - mean) ** 2
     scatter = sum_of_others(cells, squares) - volume * (g - mean) ** 2
     influence = (g - mean).abs() * volume.sqrt()
-    outlier = (influence == cells.spread(cells.max(influence))) & (
+    outlier = (influence == cells.broadcast(cells.max(influence))) & (
         influence * influence > 1e3 * scatter
     )
     if outlier.any():
-        centre = cells.spread(cells.max(g.set(~outlier, float("-inf"))).clip(lower_bound=-1e150))
+        centre = cells.broadcast(cells.max(g.set(~outlier, float("-inf"))).clip(lower_bound=-1e150))
         scatter = sum_of_others(cells, cells.w * (cells.x - centre) ** 2).zip_with(outlier, scatter)
 
     degrees = pl.Series(cells.groups.lengths) - 2

@@ -6,7 +6,7 @@ import polars as pl
 
 from credcore.methods.base import Method
 from credcore.portfolio import Portfolio
-from credcore.principles import FAMILIES, Named, Principle
+from credcore.principles import FAMILIES, NamedPrinciple, Principle
 
 OF = "_of_"
 """The separator in a segment's own parameter of `dynamic`: the name, this, and the segment."""
@@ -48,7 +48,7 @@ def parameter_table(
     is then listed with the segment's name as a suffix.
     """
     shared = {}
-    if isinstance(principle, Named) and (symbol := FAMILIES[principle.family].symbol):
+    if isinstance(principle, NamedPrinciple) and (symbol := FAMILIES[principle.family].symbol):
         shared[_PARAMETER_NAMES.get(symbol, symbol)] = principle.parameter
     loads, rows = portfolio.excess_loads, []
     for segment, parameters in by_segment.items():

@@ -8,7 +8,7 @@ from credcore.portfolio.buckets import (
     Bucket,
     Factor,
     Portfolio,
-    adjusted,
+    adjusted_amounts,
     adjusted_cells,
     is_rating_column,
 )
@@ -19,10 +19,16 @@ from credcore.portfolio.cells import (
     Groups,
     Indices,
     Mask,
+    filter_rows,
     number,
-    where,
 )
 from credcore.portfolio.hashing import GOLDEN_GAMMA, Words, hash_text, splitmix64
-from credcore.portfolio.splitting import are_distinct, bucket_ranges, by_hash, in_slices, split
-from credcore.portfolio.stacking import Stack, stacked
+from credcore.portfolio.splitting import (
+    are_distinct,
+    bucket_ranges,
+    map_slices,
+    sort_by_hash,
+    split_into_buckets,
+)
+from credcore.portfolio.stacking import Stack, concat_frames
 from credcore.portfolio.tasks import map_tasks

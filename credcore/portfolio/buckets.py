@@ -11,7 +11,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.portfolio.caching import Cache, cached_property
-from credcore.portfolio.cells import Cells, Groups, where
+from credcore.portfolio.cells import Cells, Groups, filter_rows
 from credcore.portfolio.tasks import stream_tasks
 
 T = TypeVar("T")
@@ -190,7 +190,7 @@ class Portfolio:
         return [load.alias("excess_load")]
 
 
-def adjusted(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+def adjusted_amounts(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     """Return the exposure and the loss of stored cells, after every adjustment except decay."""
     exposure = stored.get_column("level_exposure", default=stored["exposure"])
     loss = stored.get_column("level_loss", default=stored["loss"])
@@ -206,7 +206,7 @@ def adjusted_cells(
 
     `row` is the contract's row in the whole portfolio.
     """
-    exposure, loss = adjusted(stored, contracts)
+    exposure, loss = adjusted_amounts(stored, contracts)
     return stored.select(
         contracts["row"].gather(stored["row"]),
         "period",
@@ -253,10 +253,10 @@ def _run(
     contracts: pl.DataFrame,
 ) -> list[T]:
     """Return a list of the task's result on a bucket's adjusted cells, or [] if none is kept."""
-    stored = where(stored, keep(stored["period"].to_numpy(), period))
+    stored = filter_rows(stored, keep(stored["period"].to_numpy(), period))
     if stored.is_empty():
         return []
-    exposure, loss = adjusted(stored, contracts)
+    exposure, loss = adjusted_amounts(stored, contracts)
     x = loss.to_numpy() / exposure.to_numpy()
     frame = pl.DataFrame({"period": stored["period"], "w": exposure, "x": x})
     frame = frame.hstack(_claim_columns(stored, contracts))

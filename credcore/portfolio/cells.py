@@ -53,18 +53,18 @@ class Groups:
     @cached_property
     def numbers(self) -> pl.Series:
         """Return the number of each item's group, counted from 0."""
-        return pl.Series(self.repeated(np.arange(len(self), dtype=np.uint32)))
+        return pl.Series(self.repeat(np.arange(len(self), dtype=np.uint32)))
 
     @cached_property
     def _common_length(self) -> int:
         """Return the length that all the groups share, or 0 if their lengths differ."""
         return int(self.lengths[0]) if len(self) and np.ptp(self.lengths) == 0 else 0
 
-    def repeated(self, per_group: NDArray[Number]) -> NDArray[Number]:
+    def repeat(self, per_group: NDArray[Number]) -> NDArray[Number]:
         """Return each group's value once for each of its items, as an array."""
         return np.repeat(per_group, self._common_length or self.lengths)
 
-    def spread(self, per_group: pl.Series) -> pl.Series:
+    def broadcast(self, per_group: pl.Series) -> pl.Series:
         """Return each group's value once for each of its items, as a Series of any type."""
         return per_group[self.numbers]
 
@@ -95,7 +95,7 @@ class Groups:
         """
         totals = self.add(weights)
         means = self.add(weights * items) / totals
-        return totals, means, weights * np.square(items - self.repeated(means))
+        return totals, means, weights * np.square(items - self.repeat(means))
 
     def extreme(self, pick: np.ufunc, items: Floats) -> Floats:
         """Return each group's maximum or minimum. `pick` is a ufunc such as `np.maximum`."""
@@ -154,9 +154,9 @@ class Cells:
         """Return each contract's maximum of a column."""
         return pl.Series(self.groups.extreme(np.maximum, per_cell.to_numpy()))
 
-    def spread(self, per_contract: pl.Series) -> pl.Series:
+    def broadcast(self, per_contract: pl.Series) -> pl.Series:
         """Return each contract's value repeated for each of its cells."""
-        return self.groups.spread(per_contract)
+        return self.groups.broadcast(per_contract)
 
     def blocks(self, wanted: Mask) -> Iterator[tuple[Indices, Indices]]:
         """Yield the wanted contracts in blocks that have the same number of cells, n.
@@ -171,7 +171,7 @@ class Cells:
                 yield members, self.groups.offsets[members] + np.arange(n)[:, None]
 
 
-def where(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
+def filter_rows(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
     """Return `frame.filter(mask)`, without the fixed cost of planning a Polars query.
 
     It saves about a twentieth of a net premium fit, which filters every bucket several times.

@@ -18,7 +18,7 @@ HASHES = 4096
 _ENOUGH_SLICES = 8
 
 
-def by_hash(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
+def sort_by_hash(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
     """Return the rows sorted by a hash of their contract, and the first row of each hash value."""
     hashed = (rows["contract"].hash() % HASHES).cast(pl.UInt16).to_numpy()
     starts = np.concatenate([[0], np.cumsum(np.bincount(hashed, minlength=HASHES))])
@@ -46,7 +46,7 @@ def are_distinct(ids: pl.Series) -> bool:
     return all(part.n_unique() == len(part) for part in (ids[: len(ids) // 50], ids))
 
 
-def split(
+def split_into_buckets(
     rows: pl.DataFrame, claims: pl.DataFrame | None
 ) -> list[tuple[pl.DataFrame, pl.DataFrame | None]]:
     """Return the rows and the claims split into buckets, each holding whole contracts.
@@ -74,7 +74,7 @@ def split(
     return [(rows[start:end], None) for start, end in pairwise(sorted(set(cuts)))]
 
 
-def in_slices(task: Callable[[slice], T], rows: int) -> list[T]:
+def map_slices(task: Callable[[slice], T], rows: int) -> list[T]:
     """Return the results of `task` on consecutive slices of `rows` rows, run on threads.
 
     Slicing bounds the memory that the task's temporary arrays take.
@@ -92,5 +92,5 @@ def _with_error_settings(errors: Any, task: Callable[[slice], T], rows: slice) -
 
 def _slices(rows: pl.DataFrame, ranges: list[tuple[int, int]]) -> list[pl.DataFrame]:
     """Return the rows whose contract's hash lies in each range."""
-    grouped, starts = by_hash(rows)
+    grouped, starts = sort_by_hash(rows)
     return [grouped[int(starts[first]) : int(starts[after])] for first, after in ranges]

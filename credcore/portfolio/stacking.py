@@ -56,6 +56,6 @@ class Stack:
         )
 
 
-def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+def concat_frames(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """Return the frames joined end to end, with each column contiguous in memory."""
     return pl.concat(frames, rechunk=True)

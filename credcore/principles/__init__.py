@@ -3,18 +3,23 @@
 from credcore.principles.families import (
     FAMILIES,
     NET,
-    Named,
+    FormulaPrinciple,
+    NamedPrinciple,
     Principle,
     PrincipleSpec,
-    Target,
-    Typed,
+    PrincipleTarget,
+    apply_v,
     asked_loading,
     has_identity_v,
     is_unweighted,
     log_weights,
     net_factor,
     parse_principle,
-    values,
 )
-from credcore.principles.loading import Pooled, loading_curve, pool, resolve
+from credcore.principles.loading import (
+    PooledPremium,
+    loading_curve,
+    pooled_premiums,
+    resolve_principle,
+)
 from credcore.principles.weights import WeightedCells, scale_within_contracts

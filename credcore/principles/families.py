@@ -42,7 +42,7 @@ class Principle:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Named(Principle):
+class NamedPrinciple(Principle):
     """A principle from one of the `FAMILIES`, with its parameter.
 
     `asked_loading` is the loading that the user asked for, if the principle states one.
@@ -53,11 +53,11 @@ class Named(Principle):
     asked_loading: float | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return named, (self.family, self.parameter, self.asked_loading)
+        return named_principle, (self.family, self.parameter, self.asked_loading)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Typed(Principle):
+class FormulaPrinciple(Principle):
     """A custom principle whose v and h the user wrote as formulas in text."""
 
     formulas: dict[str, str] = field(hash=False)
@@ -135,7 +135,7 @@ FAMILIES = {
 
 
 @dataclass(frozen=True)
-class Target:
+class PrincipleTarget:
     """A principle whose parameter is still to be solved from data, as in `esscher:loading=0.08`."""
 
     family: str
@@ -145,13 +145,15 @@ class Target:
 PrincipleSpec = str | Principle | Mapping[str, str]
 
 
-def named(family: str, parameter: float | None = None, asked_loading: float | None = None) -> Named:
+def named_principle(
+    family: str, parameter: float | None = None, asked_loading: float | None = None
+) -> NamedPrinciple:
     """Return the principle of a family with the given parameter."""
     definition = FAMILIES[family]
     made = definition.make(parameter or 0.0)
     if definition.loading:
         asked_loading = definition.loading(parameter or 0.0)
-    return Named(
+    return NamedPrinciple(
         made.v,
         made.h,
         log_h=made.log_h,
@@ -162,13 +164,13 @@ def named(family: str, parameter: float | None = None, asked_loading: float | No
     )
 
 
-NET = named("net")
+NET = named_principle("net")
 
 
-def parse_principle(spec: PrincipleSpec) -> Principle | Target:
+def parse_principle(spec: PrincipleSpec) -> Principle | PrincipleTarget:
     """Return the principle that a name such as 'esscher:0.1', or a pair of formulas, describes.
 
-    The result is a `Target` if the parameter depends on the data. Invalid text raises
+    The result is a `PrincipleTarget` if the parameter depends on the data. Invalid text raises
     `InputError`.
     """
     if isinstance(spec, Principle):
@@ -176,7 +178,7 @@ def parse_principle(spec: PrincipleSpec) -> Principle | Target:
     if isinstance(spec, Mapping) and set(spec) == {"v", "h"}:
         v, h = str(spec["v"]), str(spec["h"])
         functions = parse_arithmetic(v), parse_arithmetic(h)
-        return Typed(*functions, name=f"v = {v}, h = {h}", formulas={"v": v, "h": h})
+        return FormulaPrinciple(*functions, name=f"v = {v}, h = {h}", formulas={"v": v, "h": h})
     if not isinstance(spec, str):
         raise InputError(
             f"A principle is a name such as 'esscher:0.1', or both formulas v and h; got {spec!r}."
@@ -188,10 +190,10 @@ def parse_principle(spec: PrincipleSpec) -> Principle | Target:
         return _parse_argument(name, argument)
     if argument:
         raise InputError(f"The principle '{name}' takes no parameter, but got '{argument}'.")
-    return named(name)
+    return named_principle(name)
 
 
-def _parse_argument(name: str, argument: str) -> Named | Target:
+def _parse_argument(name: str, argument: str) -> NamedPrinciple | PrincipleTarget:
     """Return the principle or target given by the text after the colon, such as 'loading=0.08'."""
     family = FAMILIES[name]
     key, _, text = (part.strip() for part in argument.rpartition("="))
@@ -211,7 +213,7 @@ def _parse_argument(name: str, argument: str) -> Named | Target:
         raise InputError(f"The quantile must lie between 0 and 1, not {text}.")
     if not key and not family.allows(value):
         raise InputError(f"{family.symbol} of '{name}' must be {family.allowed}, not {text}.")
-    return Target(name, value) if key else named(name, value)
+    return PrincipleTarget(name, value) if key else named_principle(name, value)
 
 
 def is_unweighted(principle: Principle) -> bool:
@@ -229,17 +231,17 @@ def net_factor(principle: Principle) -> float | None:
 
     It is 1 for `net` and 1 + α for `expected-value:α`.
     """
-    if isinstance(principle, Named) and is_unweighted(principle):
+    if isinstance(principle, NamedPrinciple) and is_unweighted(principle):
         return 1 + (principle.asked_loading or 0.0)
     return None
 
 
 def asked_loading(principle: Principle) -> float | None:
     """Return the loading that the principle asks for, or None if it states none."""
-    return principle.asked_loading if isinstance(principle, Named) else None
+    return principle.asked_loading if isinstance(principle, NamedPrinciple) else None
 
 
-def values(principle: Principle, x: pl.Series) -> pl.Series:
+def apply_v(principle: Principle, x: pl.Series) -> pl.Series:
     """Return v(x) for each loss, or raise `InputError` if a value is not finite."""
     if has_identity_v(principle):
         return x

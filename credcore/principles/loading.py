@@ -15,23 +15,23 @@ from credcore.errors import InputError
 from credcore.portfolio import Cells, Floats, Portfolio
 from credcore.principles.families import (
     FAMILIES,
-    Named,
+    NamedPrinciple,
     Principle,
     PrincipleSpec,
-    Target,
+    PrincipleTarget,
+    apply_v,
     is_unweighted,
     log_weights,
-    named,
+    named_principle,
     parse_principle,
-    values,
 )
 
-_SIZE_BIASED = named("modified-variance")
-_ANY_LOSS = named("cte", 0.0)
+_SIZE_BIASED = named_principle("modified-variance")
+_ANY_LOSS = named_principle("cte", 0.0)
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledPremium:
     """The premium of the whole portfolio taken as one contract, and how its weight is spread.
 
     `effective_cells` is the effective sample size (Σb)² / Σb². `largest_share` is the heaviest
@@ -45,7 +45,7 @@ class Pooled:
     weightless_share: float
 
 
-def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
+def pooled_premiums(portfolio: Portfolio, principles: Sequence[Principle]) -> list[PooledPremium]:
     """Return the pooled premium under each principle, from one pass over the cells."""
     by_bucket = np.array(portfolio.map(partial(_bucket_sums, principles)))
     pooled = []
@@ -59,7 +59,7 @@ def pool(portfolio: Portfolio, principles: Sequence[Principle]) -> list[Pooled]:
         scale = np.exp(log_scale - log_scale.max())
         total = float(scale @ b)
         pooled.append(
-            Pooled(
+            PooledPremium(
                 premium=float(scale @ bv) / total,
                 cells=int(cells.sum()),
                 effective_cells=total**2 / float(scale**2 @ bb),
@@ -84,23 +84,25 @@ def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[flo
             log_b = np.log(w) + log_weights(principle, cells.x).to_numpy()
             log_scale, weightless = log_b.max(), int(np.count_nonzero(log_b == -np.inf))
             b = np.exp(log_b - (log_scale if weightless < len(w) else 0))
-        v = values(principle, cells.x).to_numpy()
+        v = apply_v(principle, cells.x).to_numpy()
         bv, bb = np.einsum("i,i", b, v), np.einsum("i,i", b, b)
         sums.append([log_scale, b.sum(), bv, bb, weightless, len(b)])
     return sums
 
 
-def resolve(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
+def resolve_principle(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
     """Return the principle, with its parameter solved from any `loading=` or `quantile=`."""
     parsed = parse_principle(spec)
-    if not isinstance(parsed, Target):
+    if not isinstance(parsed, PrincipleTarget):
         return parsed
     if FAMILIES[parsed.family].target == "quantile":
-        return named(parsed.family, _weighted_quantile(portfolio, parsed.value))
-    return named(parsed.family, _solve_lambda(parsed, portfolio), asked_loading=parsed.value)
+        return named_principle(parsed.family, _weighted_quantile(portfolio, parsed.value))
+    return named_principle(
+        parsed.family, _solve_lambda(parsed, portfolio), asked_loading=parsed.value
+    )
 
 
-def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
+def _solve_lambda(target: PrincipleTarget, portfolio: Portfolio) -> float:
     """Return the λ at which the pooled premium has the target loading, by Brent's method.
 
     Raises `InputError` with the reachable range if no λ gives that loading.
@@ -114,7 +116,9 @@ def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
         limits, log_lambda = (0.0, largest / mean - 1), math.log(target.value * mean)
     else:
         # As λ grows, Kamps' weight goes from x to 1 wherever there is a loss.
-        start, end = (p.premium / mean - 1 for p in pool(portfolio, [_SIZE_BIASED, _ANY_LOSS]))
+        start, end = (
+            p.premium / mean - 1 for p in pooled_premiums(portfolio, [_SIZE_BIASED, _ANY_LOSS])
+        )
         limits, log_lambda = (start, end), math.log(mean)
     low, high = sorted(limits)
     unreachable = InputError(
@@ -128,7 +132,9 @@ def _solve_lambda(target: Target, portfolio: Portfolio) -> float:
     @cache  # each value costs a pass over the cells, and the search asks for some again
     def log_ratio(log_lambda: float) -> float:
         """Return log(loading / target). It is nearly linear in log λ, so few steps are needed."""
-        (pooled,) = pool(portfolio, [named(target.family, math.exp(log_lambda))])
+        (pooled,) = pooled_premiums(
+            portfolio, [named_principle(target.family, math.exp(log_lambda))]
+        )
         return math.log(max(pooled.premium / mean - 1, 1e-300) / target.value)
 
     step = 1.0 if (log_ratio(log_lambda) < 0) == (limits[0] < limits[1]) else -1.0
@@ -191,15 +197,17 @@ def loading_curve(portfolio: Portfolio, principle: Principle) -> pl.DataFrame:
     If the principle has no λ, the curve is Esscher's, around a loading of about 10%.
     """
     mean, variance, _ = _moments(portfolio)
-    curve: list[Named] = []
+    curve: list[NamedPrinciple] = []
     if mean > 0 and variance > 0:
         family, centre = "esscher", 0.1 * mean / variance
-        if isinstance(principle, Named) and FAMILIES[principle.family].symbol == "λ":
+        if isinstance(principle, NamedPrinciple) and FAMILIES[principle.family].symbol == "λ":
             family, centre = principle.family, principle.parameter or centre
-        curve = [named(family, centre * k) for k in (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)]
+        curve = [
+            named_principle(family, centre * k) for k in (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
+        ]
     rows = [
         (member.family, member.parameter, p.premium / mean - 1, p.effective_cells, p.largest_share)
-        for member, p in zip(curve, pool(portfolio, curve) if curve else [], strict=True)
+        for member, p in zip(curve, pooled_premiums(portfolio, curve) if curve else [], strict=True)
     ]
     figures = ("lambda", "loading", "effective_cells", "largest_share")
     schema = {"family": pl.String} | dict.fromkeys(figures, pl.Float64)

@@ -8,9 +8,9 @@ import polars as pl
 from credcore.portfolio import Cells, cached_property
 from credcore.principles.families import (
     Principle,
+    apply_v,
     is_unweighted,
     log_weights,
-    values,
 )
 
 _LOWEST = float(np.finfo(np.float64).min)
@@ -31,8 +31,8 @@ class WeightedCells:
     def v(self) -> pl.Series:
         """Return each cell's v(x), as a multiple of its tariff if there is one."""
         if "tariff" in self.cells.frame:
-            return values(self.principle, self.cells.observed) / self.cells.frame["tariff"]
-        return values(self.principle, self.cells.x)
+            return apply_v(self.principle, self.cells.observed) / self.cells.frame["tariff"]
+        return apply_v(self.principle, self.cells.x)
 
     @cached_property
     def log_b(self) -> pl.Series:
@@ -94,12 +94,12 @@ class WeightedCells:
     @cached_property
     def offsets(self) -> pl.Series:
         """Return each cell's deviation v − H̄ from its contract's mean."""
-        return self.v - self.cells.spread(self.h_bar)
+        return self.v - self.cells.broadcast(self.h_bar)
 
     @cached_property
     def variance(self) -> pl.Series:
         """Return each contract's b-weighted mean of (v − H̄)²."""
-        offsets = self.v.to_numpy() - self.cells.groups.repeated(self.h_bar.to_numpy())
+        offsets = self.v.to_numpy() - self.cells.groups.repeat(self.h_bar.to_numpy())
         return self.mean(pl.Series(np.square(offsets, out=offsets)))
 
     @cached_property
@@ -114,4 +114,4 @@ def scale_within_contracts(cells: Cells, log_b: pl.Series) -> tuple[pl.Series, p
     Weights on this scale cannot overflow, and cannot all underflow to 0.
     """
     log_scale = cells.max(log_b).clip(lower_bound=_LOWEST)
-    return (log_b - cells.spread(log_scale)).exp(), log_scale
+    return (log_b - cells.broadcast(log_scale)).exp(), log_scale

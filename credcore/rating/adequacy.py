@@ -8,7 +8,7 @@ from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.rating.settings import Rating
 from credcore.rating.steps import EFFECTS, STEP_LABELS
 
-BRIDGED = ("expected_rate", "premium", *EFFECTS, "charged_rate")
+BRIDGE_COLUMNS = ("expected_rate", "premium", *EFFECTS, "charged_rate")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
     """Return the adequacy of the charged rates, from a frame with a row for each contract."""
     exposure = pl.col("renewal_exposure")
     totals = {"contracts": pl.len(), "exposure": exposure.sum()}
-    totals |= {name: pl.col(name).dot(exposure) for name in BRIDGED}
+    totals |= {name: pl.col(name).dot(exposure) for name in BRIDGE_COLUMNS}
     in_force = rates.lazy().filter("in_force")
     segment = rates.get_column("segment", default=pl.Series([WHOLE_PORTFOLIO]))
     if (segment == segment[0]).all():  # this gives a row even if no contract is in force
@@ -46,7 +46,7 @@ def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
 def adequacy_from(totals: pl.DataFrame | pl.LazyFrame, rating: Rating) -> Adequacy:
     """Return the adequacy of the charged rates, from a frame with a row for each segment.
 
-    `totals` has the segment's `contracts` and `exposure`, and each of `BRIDGED` as money.
+    `totals` has the segment's `contracts` and `exposure`, and each of `BRIDGE_COLUMNS` as money.
     """
     by_segment = totals.lazy().sort("segment").collect()
     whole = by_segment.drop("segment").sum()

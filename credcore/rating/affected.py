@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.findings import Finding, Severity, counted
+from credcore.findings import Finding, Severity, plural
 from credcore.portfolio import number
 
 
@@ -35,7 +35,7 @@ class AffectedContracts:
         return self.rows.height > 0
 
     def __str__(self) -> str:
-        return counted(self.rows.height, "contract")
+        return plural(self.rows.height, "contract")
 
     @property
     def amount(self) -> float:

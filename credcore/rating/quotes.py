@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from credcore.experience import Experience
-from credcore.findings import Finding, counted, ranked
+from credcore.findings import Finding, plural, sort_findings
 from credcore.methods import FittedModel
 from credcore.rating.rate_checks import check_zero_prices
 from credcore.rating.settings import Rating
@@ -33,7 +33,7 @@ def quoted_premiums(model: FittedModel, experience: Experience) -> Quoted:
     """Return the credibility premiums of the contracts in `experience`, under a fitted model."""
     premiums = model.price(experience.portfolio)
     findings = (*experience.findings, *model.findings(premiums))
-    return Quoted(premiums.sort("contract"), ranked(findings))
+    return Quoted(premiums.sort("contract"), sort_findings(findings))
 
 
 def quoted_rates(model: FittedModel, experience: Experience, rating: Rating) -> Quoted:
@@ -47,14 +47,14 @@ def quoted_rates(model: FittedModel, experience: Experience, rating: Rating) -> 
     premiums = quoted.rates.with_columns(current_rate=pl.lit(None, pl.Float64))
     rates, _ = charge(premiums, rating, {}, {})
     findings = (*check_zero_prices(rates), *check_steps(rates, rating, 1.0, 0.0))
-    return Quoted(rates, ranked((*quoted.findings, *findings, *_check_exposure(rates))))
+    return Quoted(rates, sort_findings((*quoted.findings, *findings, *_check_exposure(rates))))
 
 
 def _check_exposure(rates: pl.DataFrame) -> Iterator[Finding]:
     """Yield a note if some quoted contracts have no exposure, and so get a rate but no amount."""
     if len(idle := rates.filter(~pl.col("in_force"))["contract"]):
         message = (
-            f"No exposure is known for {counted(len(idle), 'contract')} in the period priced or "
+            f"No exposure is known for {plural(len(idle), 'contract')} in the period priced or "
             "the one before, so there is a rate, but no amount and no minimum premium. Add a row "
             "for the period priced."
         )

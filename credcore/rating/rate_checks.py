@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from credcore.findings import Finding, counted, money
+from credcore.findings import Finding, money, plural
 from credcore.rating.adequacy import Adequacy
 from credcore.rating.affected import AffectedContracts
 from credcore.rating.settings import Rating
@@ -83,7 +83,7 @@ def _check_margins(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> I
         )
         deficit = -float(losing["margin"].sum())
         message = (
-            f"In {counted(losing.height, 'segment')}, most of all '{losing['segment'][0]}', the "
+            f"In {plural(losing.height, 'segment')}, most of all '{losing['segment'][0]}', the "
             f"rates charged are {money(deficit)} short of the expected losses and expenses, so "
             "the others pay for them. Accept that, or loosen the caps, bounds or overrides that "
             "hold those rates down."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from credcore.findings import Finding, ranked
+from credcore.findings import Finding, sort_findings
 from credcore.portfolio import number
 from credcore.rating.adequacy import Adequacy, adequacy_of
 from credcore.rating.rate_checks import check_rates
@@ -51,4 +51,4 @@ def rate_premiums(
     shortfall = wanted - adequacy.charged_amount
     shortfall = shortfall if abs(shortfall) > 1e-9 * abs(wanted) else 0.0
     found = (*check_rates(rates, rating, adequacy), *check_steps(rates, rating, factor, shortfall))
-    return Rated(rates, factor, shortfall, ranked(found), adequacy)
+    return Rated(rates, factor, shortfall, sort_findings(found), adequacy)

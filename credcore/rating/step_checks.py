@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from credcore.findings import Finding, Severity, counted, money
+from credcore.findings import Finding, Severity, money, plural
 from credcore.rating.affected import AffectedContracts
 from credcore.rating.rate_checks import EXTREME_FACTOR
 from credcore.rating.settings import Rating
@@ -65,7 +65,7 @@ def _check_bounds(rates: pl.DataFrame) -> Iterator[Finding]:
     if held := _moved_by(rates, pl.col("modifier_effect")):
         lowered = int((held.rows["effect"] < 0).sum())
         message = (
-            f"The bounds on the modifier lowered {counted(lowered, 'premium')} and raised "
+            f"The bounds on the modifier lowered {plural(lowered, 'premium')} and raised "
             f"{held.rows.height - lowered:,}. {_net_sentence(held.amount)}"
         )
         yield held.finding("note", "modifiers-bounded", message)
@@ -82,14 +82,14 @@ def _check_caps(rates: pl.DataFrame, rating: Rating) -> Iterator[Finding]:
         yield Finding("warning", "no-current-rates", message)
     elif free := AffectedContracts.of(rates, lacks_rate, pl.col("charged_rate")):
         message = (
-            f"The rate caps do not apply to {counted(free.rows.height, 'renewing contract')} with "
+            f"The rate caps do not apply to {plural(free.rows.height, 'renewing contract')} with "
             "no current rate above 0. Give the missing rates, or review those contracts' changes "
             "by hand."
         )
         yield free.finding("note", "current-rates-missing", message)
     if held := _moved_by(rates, _CAP):
         up = int((held.rows["effect"] < 0).sum())
-        changes = f"{counted(up, 'increase')} and {counted(held.rows.height - up, 'decrease')}"
+        changes = f"{plural(up, 'increase')} and {plural(held.rows.height - up, 'decrease')}"
         message = f"The rate caps held back {changes}. {_net_sentence(held.amount)}"
         message += " That excludes rebalancing which the caps then reversed." * rating.rebalance
         yield held.finding("note", "rates-capped", message)

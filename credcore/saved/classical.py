@@ -9,7 +9,7 @@ import polars as pl
 from credcore.methods.buhlmann_straub import RandomEffects
 from credcore.methods.classical import ClassicalParameters, Structure
 from credcore.methods.hierarchical import Tree
-from credcore.methods.regression.method import Collective
+from credcore.methods.regression.method import CollectiveLine
 from credcore.saved import schema
 
 # These methods keep their details as a plain tuple. Its elements are saved under these names.
@@ -78,7 +78,7 @@ def _detail(method: str, saved: schema.SegmentStructure) -> Any:
         case "regression":
             between = _matrix(named, "between_intercept", "between_covariance", "between_slope")
             line = np.array([named["intercept"], named["slope"]])
-            return Collective(line, _matrix(named, *_LINE_ERRORS), between, ())
+            return CollectiveLine(line, _matrix(named, *_LINE_ERRORS), between, ())
         case "hierarchical":
             levels = _levels(len(saved.groups[0][0]))
             rows = [dict(zip(levels, path, strict=True)) | own for path, own in saved.groups]

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from credcore.errors import InputError
 from credcore.methods import METHODS, NET_METHOD, Assumptions, FittedModel
 from credcore.methods.dynamic.pricing import DynamicParameters
-from credcore.principles import NET, Named, Principle, Typed, parse_principle
+from credcore.principles import NET, FormulaPrinciple, NamedPrinciple, Principle, parse_principle
 from credcore.saved import format_2
 from credcore.saved.classical import restored_classical, saved_classical
 from credcore.saved.dynamic import restored_dynamic, saved_dynamic
@@ -17,7 +17,7 @@ from credcore.saved.tariffs import restored_factors, restored_tariff, saved_fact
 
 def to_json(fitted: FittedModel) -> str:
     """Return the model as the JSON text that a warehouse stores."""
-    return saved(fitted).model_dump_json()
+    return to_document(fitted).model_dump_json()
 
 
 def from_json(text: str) -> FittedModel:
@@ -50,10 +50,10 @@ def parse(text: str) -> Document:
         raise InputError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None
 
 
-def saved(fitted: FittedModel) -> Document:
+def to_document(fitted: FittedModel) -> Document:
     """Return the model as a `Document`, without the fields that say how to read rows to quote."""
     name, model, own = fitted.method.name, fitted.model, fitted.parameters
-    if not isinstance(model.principle, Named | Typed):
+    if not isinstance(model.principle, NamedPrinciple | FormulaPrinciple):
         raise InputError(
             "A principle made of Python functions cannot be saved. Give it as two formulas, such "
             'as {"v": "x", "h": "1 + x"}.'

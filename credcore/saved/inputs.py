@@ -10,12 +10,12 @@ from credcore.experience import (
     NEVER,
     Adjustments,
     Basis,
-    Clock,
     ExperienceOptions,
+    FramePeriods,
     FrameReader,
-    WholeNumbers,
+    ValuationFormat,
+    base_role,
     by_role,
-    whole_role,
 )
 from credcore.methods import FittedModel
 from credcore.saved import schema
@@ -55,7 +55,7 @@ def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
         last_known=NEVER if saved.last_period_known is None else saved.last_period_known,
         cutoff=EVERY_SNAPSHOT if saved.valuation_used is None else saved.valuation_used,
         clocks=tuple(
-            Clock(c.kind, c.steps_per_period, c.origin, c.days_late) if c else None
+            ValuationFormat(c.kind, c.steps_per_period, c.origin, c.days_late) if c else None
             for c in saved.valuation_columns
         ),
         newest=EVERY_SNAPSHOT if saved.newest_valuation is None else saved.newest_valuation,
@@ -66,7 +66,7 @@ def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
 
 def saved_reader(reader: FrameReader) -> schema.FrameInput:
     """Return the settings with which `fit` read its frames, in saved form."""
-    asked = reader.asked
+    asked = reader.options
     return schema.FrameInput(
         columns=_columns(reader.names),
         claim_columns=None if reader.claim_names is None else _columns(reader.claim_names),
@@ -85,7 +85,7 @@ def _columns(names: Mapping[str, str]) -> dict[str, list[str]]:
     """Return the user's column names as a list for each role, since a role may have several."""
     columns: dict[str, list[str]] = {}
     for role, name in names.items():
-        columns.setdefault(whole_role(role), []).append(name)
+        columns.setdefault(base_role(role), []).append(name)
     return columns
 
 
@@ -98,7 +98,7 @@ def restored_reader(
     )
     asked = ExperienceOptions(
         adjustments,
-        WholeNumbers(labels),
+        FramePeriods(labels),
         basis.pricing_period,
         zeros_count=True,
         blank_loss=saved.blank_loss,

@@ -23,7 +23,7 @@ _MAX_COEFFICIENTS = 2_000
 
 
 @dataclass(frozen=True)
-class Book:
+class CodedBook:
     """A portfolio prepared for fitting, with its factors coded and a `sample` of its cells.
 
     The sample is the whole portfolio unless that has more than `SAMPLE_CELLS` cells. `segments`
@@ -56,12 +56,12 @@ class Book:
         return np.asarray(sum(self.stream(task)))
 
     @classmethod
-    def of(cls, portfolio: Portfolio) -> "Book":
+    def of(cls, portfolio: Portfolio) -> "CodedBook":
         """Return the portfolio prepared for fitting.
 
         The result is cached, which saves about an eighth of a fit with rating factors.
         """
-        return cls(portfolio, *portfolio.cache.get(Book, partial(_scan_portfolio, portfolio)))
+        return cls(portfolio, *portfolio.cache.get(CodedBook, partial(_scan_portfolio, portfolio)))
 
 
 def _run_on_coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:
@@ -70,7 +70,7 @@ def _run_on_coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells)
 
 
 def _scan_portfolio(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Names, Names]:
-    """Return every field of a `Book` except `portfolio`, from one pass over the cells."""
+    """Return every field of a `CodedBook` except `portfolio`, from one pass over the cells."""
     factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
     shares = _sampling_shares(portfolio)
     given = portfolio.contracts.select("contract", "segment")

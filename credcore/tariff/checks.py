@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import Finding, counted
+from credcore.findings import Finding, plural
 from credcore.portfolio import Floats, number
-from credcore.tariff.book import Book
+from credcore.tariff.book import CodedBook
 from credcore.tariff.coding import SEGMENT
 from credcore.tariff.design import BLANK, Category, Curve
 from credcore.tariff.relativities import Tariff
@@ -17,7 +17,7 @@ from credcore.tariff.relativities import Tariff
 _MIN_OBSERVATIONS = 20
 
 
-def refuse_outcomes(book: Book) -> None:
+def refuse_outcomes(book: CodedBook) -> None:
     """Raise `InputError` if a rating factor is a copy of the loss, the claim count or the id.
 
     Columns are compared by their values, since a copy may have any name.
@@ -42,7 +42,7 @@ def refuse_outcomes(book: Book) -> None:
             )
 
 
-def factor_findings(book: Book, tariff: Tariff) -> Iterator[Finding]:
+def check_factors(book: CodedBook, tariff: Tariff) -> Iterator[Finding]:
     """Yield findings on factors that are constant, or that seem to be outcomes of the losses."""
     for name in book.constant:
         message = f"The factor '{name}' has one value in all the experience, so it has no effect."
@@ -50,7 +50,7 @@ def factor_findings(book: Book, tariff: Tariff) -> Iterator[Finding]:
     yield from _check_leakage(book, tariff)
 
 
-def _check_leakage(book: Book, tariff: Tariff) -> Iterator[Finding]:
+def _check_leakage(book: CodedBook, tariff: Tariff) -> Iterator[Finding]:
     """Yield a warning for each factor that explains its own period's losses but not the next's.
 
     A true rating factor predicts losses nearly as well when it is one period old. A factor that is
@@ -82,7 +82,9 @@ def _deviance(w: Floats, x: Floats, mean: Floats) -> float:
     return float((w * x) @ np.log(np.where(x > 0, ratio, 1)))
 
 
-def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -> Iterator[Finding]:
+def check_unseen_levels(
+    tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series
+) -> Iterator[Finding]:
     """Yield a warning for each factor with a level that is in force but has no experience.
 
     A blank in a numeric factor counts as such a level, if the experience had no blanks.
@@ -98,7 +100,7 @@ def unseen_levels(tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series) -
             affected = contracts.filter(unseen)
             levels = affected[term.column].cast(pl.String).fill_null(BLANK).unique().sort()
             shown = ", ".join(f"'{level}'" for level in levels[:5]) + ", ..." * (len(levels) > 5)
-            them = counted(affected.height, "contract")
+            them = plural(affected.height, "contract")
             outcome = f"1 for {them}. Check the spelling, or give them the nearest known level."
             if isinstance(term, Curve):
                 outcome = (

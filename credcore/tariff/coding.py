@@ -157,9 +157,8 @@ class CodedCells:
     def variances(self, ratio: Floats, volume: Floats) -> tuple[float, float]:
         """Return Bühlmann–Straub's within and between variances of actual over expected ratios."""
         groups = self.cells.groups
-        total = groups.add(volume)
-        own = groups.add(volume * ratio) / total
-        scatter = volume @ np.square(ratio - groups.repeated(own))
+        total, own, squares = groups.within_squares(volume, ratio)
+        scatter = squares.sum()
         # The floor keeps weights finite where the tariff fits every cell exactly.
         within = float(max(scatter / max(1, len(ratio) - len(groups)), 1e-6 * volume.mean()))
         return within, between_variance(own, total, within)
@@ -194,4 +193,4 @@ def with_segment(cells: Cells, factors: Sequence[Factor | Term]) -> pl.DataFrame
     """Return the cells' frame, with a segment column added if the segment is one of the factors."""
     if not any(factor.column == SEGMENT.column for factor in factors):
         return cells.frame
-    return cells.frame.with_columns(cells.spread(cells.contracts["segment"]))
+    return cells.frame.with_columns(cells.broadcast(cells.contracts["segment"]))

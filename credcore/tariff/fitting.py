@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from credcore.portfolio import Floats
-from credcore.tariff.book import Book
+from credcore.tariff.book import CodedBook
 from credcore.tariff.coding import CodedCells
 from credcore.tariff.design import Curve, Design
 from credcore.tariff.glm import Iterate, Score, irls, irls_step
@@ -97,7 +97,11 @@ def _fit_round(
 
 
 def fit_book(
-    book: Book, starts: Sequence[tuple[Response, GlmFit]], *, rounds: int, by_period: bool = False
+    book: CodedBook,
+    starts: Sequence[tuple[Response, GlmFit]],
+    *,
+    rounds: int,
+    by_period: bool = False,
 ) -> list[GlmFit]:
     """Return the final GLM of each response, continuing from the starting fit paired with it.
 
@@ -120,7 +124,9 @@ def fit_book(
     ]
 
 
-def _refine_on_book(book: Book, responses: Sequence[Response], fits: list[GlmFit]) -> list[GlmFit]:
+def _refine_on_book(
+    book: CodedBook, responses: Sequence[Response], fits: list[GlmFit]
+) -> list[GlmFit]:
     """Return the fits after up to eight more IRLS steps, each a pass over the whole portfolio."""
     design, found = book.coding.design, list(fits)
     moving = list(range(len(found)))
@@ -153,7 +159,7 @@ def _weighted(
 ) -> tuple[Floats, Floats]:
     """Return `y` and the offset, each times the cell's GLM weight."""
     groups, w = cells.cells.groups, fit.exposure(cells)
-    weight = w * groups.repeated(1 / (fit.within + fit.between * groups.add(w * mean)))
+    weight = w * groups.repeat(1 / (fit.within + fit.between * groups.add(w * mean)))
     return weight * y, weight * offset
 
 

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.portfolio import Cells, Floats, Portfolio, in_slices, stacked
-from credcore.tariff.book import Book
+from credcore.portfolio import Cells, Floats, Portfolio, concat_frames, map_slices
+from credcore.tariff.book import CodedBook
 from credcore.tariff.coding import CodedCells, design_matrix_of, segments_for
 from credcore.tariff.design import BLANK, Category, Design
 from credcore.tariff.fitting import GlmFit, fit_book
@@ -43,7 +43,7 @@ class Tariff:
     def of_contracts(self, portfolio: Portfolio) -> Floats:
         """Return each contract's tariff in the period priced."""
         rows = portfolio.contracts
-        return np.concatenate(in_slices(lambda part: self.of(rows[part]), len(rows)))
+        return np.concatenate(map_slices(lambda part: self.of(rows[part]), len(rows)))
 
     def with_relativities(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the rows with two more columns, `relativity` and `tariff_error`.
@@ -51,8 +51,8 @@ class Tariff:
         They are the row's tariff and the variance of its log, with the coefficients treated as
         independent.
         """
-        parts = in_slices(lambda part: self._relativity_columns(rows[part]), len(rows))
-        return rows.with_columns(stacked(parts))
+        parts = map_slices(lambda part: self._relativity_columns(rows[part]), len(rows))
+        return rows.with_columns(concat_frames(parts))
 
     def _relativity_columns(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the two columns that `with_relativities` adds, for one slice of rows."""
@@ -67,7 +67,7 @@ class Tariff:
         alone[span] = self.coefficients[span]
         return alone
 
-    def explained(self, contract: pl.DataFrame) -> pl.DataFrame:
+    def relativities_by_factor(self, contract: pl.DataFrame) -> pl.DataFrame:
         """Return a row for each factor, with one contract's level and that level's relativity."""
         rows, matrix = [], self.design.matrix(contract)
         for term, span in zip(self.design.terms, self.design.spans, strict=True):
@@ -86,7 +86,7 @@ def _losses(cells: CodedCells) -> tuple[Floats, Floats]:
     return cells.x, cells.offset
 
 
-def fitted_tariff(book: Book) -> Tariff:
+def fit_classical_tariff(book: CodedBook) -> Tariff:
     """Fit and return the tariff that the classical methods use, with no limit on large losses."""
     start = GlmFit.flat(book.sample, *_losses(book.sample))
     (fit,) = fit_book(book, [(_losses, start)], rounds=6)

@@ -16,7 +16,7 @@ from flask import Request, Response, g, request
 from credcore import InputError
 from credcore_warehouse.decisions import Person, system_user
 from credcore_warehouse.storage.layout import RunError, Warehouse
-from credcore_warehouse.users import Role, User, Users, folded, read_users
+from credcore_warehouse.users import Role, User, Users, read_users, user_key
 
 PASSWORD_VARIABLE = "CREDCORE_PASSWORD"
 
@@ -131,14 +131,14 @@ class Access:
         if not (self.password or self.user_header or users or self.has_users):
             return Person.of(system_user()), others
         if name := self._named_by_proxy(request):
-            user = users.get(folded(name)) or User(name, others, None)
+            user = users.get(user_key(name)) or User(name, others, None)
             return Person(user.name, user.name), user.role
         given = request.authorization
         if given is None or given.type != "basic":
             return None
         name, typed = (given.username or "").strip(), given.password or ""
         # Nobody can sign in under a named user's name with the shared password.
-        if named := users.get(folded(name)):
+        if named := users.get(user_key(name)):
             is_right = self._is_password_of(named, typed)
             return (Person(named.name, named.name), named.role) if is_right else None
         if name and self.password and hmac.compare_digest(_hmac(typed), _hmac(self.password)):

@@ -6,7 +6,7 @@ from functools import partial
 from dash import Dash, _dash_renderer
 from flask import Response, request
 
-from credcore_dashboard import deciding, downloads, frame
+from credcore_dashboard import decision_forms, downloads, shell
 from credcore_dashboard.access import Access
 from credcore_dashboard.notices import announce_error
 from credcore_dashboard.pages import contracts, what_if
@@ -36,8 +36,8 @@ def create_app(warehouse: Warehouse, access: Access) -> Dash:
     app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
         "{%favicon%}", f'<link rel="icon" href="{app.get_asset_url("icon.svg")}">'
     )
-    app.layout = frame.layout()
-    for part in (frame, contracts, what_if, deciding, downloads):
+    app.layout = shell.layout()
+    for part in (shell, contracts, what_if, decision_forms, downloads):
         part.register(app, warehouse)
 
     # With this policy the browser loads nothing from other hosts, and runs no injected script.

@@ -12,7 +12,7 @@ from credcore import InputError
 from credcore_dashboard.access import PASSWORD_VARIABLE, Access
 from credcore_dashboard.app import create_app
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from credcore_warehouse.users import Role, read_users
 
 _LARGEST_REQUEST = 1 << 20
@@ -34,7 +34,7 @@ def serve(
     prefix = f"/{path_prefix.strip('/')}".rstrip("/")
     proxy = user_header, trusted_proxies, allowed_hosts
     access = Access(host, password, *proxy, bool(users), default_role, prefix)
-    with published(warehouse):  # a mistyped folder is reported here, not in the browser
+    with open_results(warehouse):  # a mistyped folder is reported here, not in the browser
         pass
     server, url = listen(warehouse, access, port)
     print(f"The dashboard is at {url}  (Ctrl+C stops it)", flush=True)

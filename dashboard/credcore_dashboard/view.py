@@ -10,7 +10,7 @@ from credcore_dashboard.prefix import add_prefix
 from credcore_reports.context import ReportContext
 from credcore_warehouse.queries.runs import Run, all_runs, find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import NoResultsError, published
+from credcore_warehouse.storage.results import NoResultsError, open_results
 
 Query = Mapping[str, str]
 
@@ -64,7 +64,7 @@ def open_view(warehouse: Warehouse, query: Query) -> Iterator[View]:
     A query that names no run or portfolio gets the latest run of the portfolio that was priced
     last.
     """
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         if not (runs := all_runs(results)):
             raise NoResultsError("The warehouse has no runs. Make one with `credcore run`.")
         run_id, year = query_integer(query, "run"), query_integer(query, "year")

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.rating import CAUSES, net_of_caps
 from credcore_reports import build_up, heading
 from credcore_reports.content import Column, Row, Table, WaterfallStep, ratio, total_row, waterfall
@@ -24,7 +24,7 @@ from credcore_warehouse.queries.review.contract import Contract, find_contract
 from credcore_warehouse.queries.review.model import parameters
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.results import Results, open_results
 
 _PERIODS, _CLAIMS = 8, 5
 _WHOLE_SHARE = Style(0, percent=True)
@@ -64,7 +64,7 @@ def broker_page(results: Results, run: Run, contract: str) -> str:
 
 def broker_text(warehouse: Warehouse, run_id: int, contract: str) -> str:
     """Return the broker's page for the contract as plain text, after verifying the run."""
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         require_intact(results, run_id)
         page = _explanation(ReportContext(results, find_run(results, run_id)), contract)
     words = (f"{page.title}\n{page.standing}", page.price, *map(_wrap, page.paragraphs))
@@ -134,7 +134,7 @@ def _paragraphs(context: ReportContext, contract: Contract) -> Iterator[str]:
     if price["h_bar"] is None:
         yield f"The contract has no usable claims experience yet, so it is priced like {others}."
         return
-    words = f"The contract's own claims experience over {counted(price['periods'], 'period')} "
+    words = f"The contract's own claims experience over {plural(price['periods'], 'period')} "
     if price["is_blend"]:
         words += f"has a weight of {_WHOLE_SHARE(price['z'])}. The rest is based on {others}"
     else:

@@ -1,6 +1,6 @@
 """The build-up of a contract's rate, as waterfall steps and as sentences, under any method."""
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.rating import STEP_LABELS
 from credcore_reports.content import Row, WaterfallStep
 from credcore_reports.formats import FACTOR, SHARE, Style
@@ -105,7 +105,7 @@ def _modifier_opening(price: Row, rate: Style) -> str:
     if price["h_bar"] is None:
         return f"{tariff}, and this contract has no experience of its own yet. {gives}"
     return (
-        f"{tariff}. Over {counted(price['periods'], 'period')}, this contract's experience was "
+        f"{tariff}. Over {plural(price['periods'], 'period')}, this contract's experience was "
         f"{FACTOR(price['h_bar'] / price['collective'])} times the tariff. It has a credibility of "
         f"{SHARE(price['z'])}, so the experience modifier is {FACTOR(price['modifier'])}. {gives}"
     )
@@ -121,7 +121,7 @@ def _blend_opening(price: Row, method: str, rate: Style) -> str:
         return f"This contract has no experience of its own yet, so {collective} gives"
     if price["h_bar"] is None:
         return f"None of its periods has any weight under this principle, so {collective} leads to"
-    own = f"own experience of {rate(price['h_bar'])} over {counted(price['periods'], 'period')}"
+    own = f"own experience of {rate(price['h_bar'])} over {plural(price['periods'], 'period')}"
     if price["is_blend"] and price["z"] == 1:
         return f"This contract's {own} is fully credible, giving"
     if price["is_blend"]:

@@ -12,8 +12,8 @@ from credcore_reports.content import MAX_ROWS, Column
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, RunStyles
 from credcore_reports.heading import period_priced
 from credcore_warehouse.queries.adequacy import adequacy
-from credcore_warehouse.queries.causes import baseline
-from credcore_warehouse.queries.review.portfolio import Scope, has_tariff, totals
+from credcore_warehouse.queries.causes import describe_prior_rates
+from credcore_warehouse.queries.review.portfolio import QueryScope, has_tariff, totals
 from credcore_warehouse.queries.runs import Run, RunView, run_rows
 from credcore_warehouse.storage.results import Results
 
@@ -31,8 +31,8 @@ class ReportContext:
     in_workbook: bool = False
 
     @property
-    def scope(self) -> Scope:
-        return Scope(self.run, self.segment)
+    def scope(self) -> QueryScope:
+        return QueryScope(self.run, self.segment)
 
     @cached_property
     def styles(self) -> RunStyles:
@@ -75,10 +75,10 @@ class ReportContext:
     @cached_property
     def baseline(self) -> str:
         """Return the name of the prior rates, in words that can follow "change from"."""
-        return baseline(self.results, self.run) or "the prior rate"
+        return describe_prior_rates(self.results, self.run) or "the prior rate"
 
     @property
-    def rates_are(self) -> str:
+    def unit_note(self) -> str:
         """Return a sentence that states the unit of the rates."""
         if self.rates_are_modifiers:
             return "Rates are modifiers of the current premium, so 1 means no change."

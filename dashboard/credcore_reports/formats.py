@@ -128,7 +128,7 @@ class RunStyles:
         return cls(rate, amount, Style(2, currency=amount.currency), exposure)
 
 
-def moment(value: datetime) -> str:
+def format_time(value: datetime) -> str:
     """Return a UTC time as text, such as "5 Jan 2026, 09:30 UTC"."""
     return f"{value.day} {value:%b %Y, %H:%M} UTC"
 
@@ -136,7 +136,7 @@ def moment(value: datetime) -> str:
 def format_value(value: Any, style: Style | None, *, with_unit: bool = False) -> str:
     """Return the value of a table's cell as text, whether it is a number, a time, text or None."""
     if isinstance(value, datetime):
-        return moment(value)
+        return format_time(value)
     if isinstance(value, str) or style is None:
         return "" if value is None else str(value)
     return style(value) if with_unit else style.unitless(value)

@@ -1,7 +1,7 @@
 """The text at the head and foot of an export: which run it shows, and whether it is approved."""
 
-from credcore_reports.formats import moment
-from credcore_warehouse.decisions import overrides_changed, shown_name
+from credcore_reports.formats import format_time
+from credcore_warehouse.decisions import display_name, overrides_changed
 from credcore_warehouse.queries.findings import current_findings
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.storage.results import Results
@@ -21,7 +21,7 @@ def title(run: Run) -> str:
 
 def byline(run: Run) -> str:
     """Return a line that says who made the run, when, and with which version of credcore."""
-    when = moment(run["published_at"])
+    when = format_time(run["published_at"])
     made = f"Run {run.id}, made by {run['run_by']} on {when} with credcore {run['version']}"
     reused = run["reused_run_id"]
     return f"{made}, reusing the cells, fit and backtest of run {reused}" if reused else made
@@ -31,11 +31,11 @@ def approval(run: Run) -> str:
     """Return a line that says whether the run is approved, and if so by whom and when."""
     if not run["is_approved"]:
         return "Not approved"
-    return f"Approved by {approver(run)} on {moment(run['approved_at'])}"
+    return f"Approved by {approver(run)} on {format_time(run['approved_at'])}"
 
 
 def approver(run: Run) -> str:
-    return shown_name(run["approved_by"], run["approver_verified_as"])
+    return display_name(run["approved_by"], run["approver_verified_as"])
 
 
 def digest(run: Run) -> str:
@@ -46,7 +46,7 @@ def digest(run: Run) -> str:
     return f"Digest of the results: {run['digest']}{later}"
 
 
-def cautions(results: Results, run: Run) -> list[str]:
+def export_warnings(results: Results, run: Run) -> list[str]:
     """Return the warnings that anyone should read before charging this run's rates."""
     found = [f["message"] for f in current_findings(results, run) if f["severity"] == "critical"]
     if len(found) > _MOST_CRITICAL:

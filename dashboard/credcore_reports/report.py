@@ -20,11 +20,11 @@ def report_bytes(results: Results, run: Run) -> bytes:
         "report.html",
         run=run,
         title=heading.title(run),
-        byline=f"{heading.byline(run)}. {context.rates_are}",
+        byline=f"{heading.byline(run)}. {context.unit_note}",
         approval=heading.approval(run),
         digest=heading.digest(run),
         footer=heading.footer(run),
-        warnings=heading.cautions(results, run),
+        warnings=heading.export_warnings(results, run),
         sections=[*sections(context), Section("Contracts", [largest_contracts(context)])],
     )
     return page.encode()

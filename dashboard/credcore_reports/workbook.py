@@ -15,7 +15,7 @@ from credcore_reports.report_sheets import ReportSheet
 from credcore_reports.sections import sections
 from credcore_reports.sections.rates import all_contracts, column_meanings, price_list
 from credcore_reports.sheets import PROGRESS_ROWS, WorkbookWriter
-from credcore_warehouse.queries.review.listing import every_figure
+from credcore_warehouse.queries.review.listing import contract_figures
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -45,7 +45,10 @@ def workbook_bytes(results: Results, run: Run, notify: Callable[[str], None]) ->
 def _write_sheets(writer: WorkbookWriter, context: ReportContext) -> None:
     """Write all the sheets, in order."""
     results, run = context.results, context.run
-    figures, warnings = every_figure(results, context.scope), heading.cautions(results, run)
+    figures, warnings = (
+        contract_figures(results, context.scope),
+        heading.export_warnings(results, run),
+    )
     approval = (heading.approval(run), "approved" if run["is_approved"] else "unapproved")
     prices = price_list(context, figures)
     banner = [(f"{heading.title(run)}, run {run.id}. {prices.note}", "note"), approval]
@@ -55,7 +58,7 @@ def _write_sheets(writer: WorkbookWriter, context: ReportContext) -> None:
 
     first, *others = sections(context)
     page = ReportSheet(writer, first.title, heading.title(run), first.visible_tables)
-    page.add_text(f"{heading.byline(run)}. {context.rates_are}", "note")
+    page.add_text(f"{heading.byline(run)}. {context.unit_note}", "note")
     page.add_text(*approval)
     for warning in warnings:
         page.add_text(warning, "warning")

@@ -11,10 +11,10 @@ from pathlib import Path
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore_reports.broker import broker_page
 from credcore_reports.csv_text import csv_bytes, escape_formulas
-from credcore_reports.heading import cautions
+from credcore_reports.heading import export_warnings
 from credcore_reports.report import report_bytes
 from credcore_reports.workbook import workbook_bytes
 from credcore_warehouse.integrity.verifying import require_intact
@@ -23,7 +23,7 @@ from credcore_warehouse.queries import exports as queries
 from credcore_warehouse.queries.quotes import exported_model
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import NO_ROOM, RunError, Warehouse
-from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.results import Results, open_results
 
 _SUFFIXES = (".xlsx", ".html", ".csv", ".parquet", ".json")
 
@@ -49,7 +49,7 @@ def _write(
     warehouse: Warehouse, run_id: int, out: Path, content: Callable[[Results, Run], bytes]
 ) -> None:
     """Verify the run, write its `content` to `out`, and pass on any warnings about the run."""
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run, inputs = find_run(results, run_id), queries.input_paths(results)
         require_intact(results, run.id)
         try:
@@ -59,7 +59,7 @@ def _write(
         except OSError as error:
             message = f"Cannot write {out}: {error.strerror}. Nothing was changed."
             raise (RunError if error.errno in NO_ROOM else InputError)(message) from None
-        for warning in cautions(results, run):
+        for warning in export_warnings(results, run):
             warehouse.notify(f"Warning: {warning}")
 
 
@@ -120,7 +120,7 @@ def _warn_of_escaped_text(premiums: pl.DataFrame, notify: Callable[[str], None])
         column = premiums[name]
         if len(changed := column.filter(column != escape_formulas(column))):
             notify(
-                f"Warning: An apostrophe was added to the {name} of {counted(len(changed), 'row')}"
+                f"Warning: An apostrophe was added to the {name} of {plural(len(changed), 'row')}"
                 f", such as {changed[0]}, which a spreadsheet would run as a formula. A .parquet "
                 "or .xlsx export keeps all text exactly."
             )

@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Generic, TypeVar, cast
 
 from credcore_engine.workspace import Workspace
-from credcore_inputs import ClaimsSource, ExperienceSource, UnavailableError, fetched, input_paths
+from credcore_inputs import (
+    ClaimsSource,
+    ExperienceSource,
+    UnavailableError,
+    fetch_rows,
+    input_paths,
+)
 from credcore_warehouse.locating import relative_path
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.step_results import file_sha256
@@ -54,7 +60,7 @@ def input_files(workspace: Workspace, source: S) -> InputFiles[S]:
     if source.is_database and not source.copy_of_rows:
         copy = in_run.with_suffix(".parquet")
         if not copy.exists():
-            fetched(source, draft := workspace.scratch.new_path())
+            fetch_rows(source, draft := workspace.scratch.new_path())
             draft.replace(copy)
         source = cast(S, source.from_copy(copy))
     checksums = {file: _checksum(file) for file in input_paths(source)}

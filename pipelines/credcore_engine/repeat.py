@@ -21,9 +21,9 @@ from credcore_warehouse.queries.prior_runs import stored_prior_runs
 from credcore_warehouse.queries.runs import Run, find_run, run_files, run_rows
 from credcore_warehouse.queries.stored_fit import predates_format_3
 from credcore_warehouse.settings import RunSettings
-from credcore_warehouse.storage.inputs import read_kept
+from credcore_warehouse.storage.inputs import read_kept_input
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from credcore_warehouse.storage.scratch import Scratch
 
 TOLERANCE = 1e-9
@@ -47,14 +47,14 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
 
     The work is done in a temporary folder, so nothing is reused and the warehouse is only read.
     """
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run = find_run(results, run_id)
         before, files = stored_prior_runs(results, run), run_files(results, run_id)
         stored = run_rows(results, "premiums", run_id).select("contract", "premium", "charged_rate")
         is_old = predates_format_3(results, run)
     with (
         tempfile.TemporaryDirectory(prefix="credcore-") as name,
-        Warehouse(Path(name)).plain_errors(),
+        Warehouse(Path(name)).translate_errors(),
     ):
         settings = _on_kept_files(warehouse, run, files, Path(name))
         workspace = Workspace(Warehouse(Path(name)), Path(name), Scratch(Path(name)))
@@ -94,7 +94,7 @@ def _kept_source(
         copy.parent.mkdir(parents=True)
         try:
             with copy.open("wb") as target:
-                if not read_kept(warehouse, file["sha256"], target):
+                if not read_kept_input(warehouse, file["sha256"], target):
                     return None
         except PermissionError:  # the copies may be closed to most readers
             return None

@@ -11,7 +11,7 @@ from credcore_engine.step import Step
 from credcore_engine.steps import steps_of
 from credcore_engine.steps.checks import checks_of
 from credcore_warehouse.attempts import Attempt
-from credcore_warehouse.decisions import now
+from credcore_warehouse.decisions import utc_now
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.step_results import StepOutput
 
@@ -40,7 +40,7 @@ def run_portfolio(settings: RunSettings, listener: RunListener) -> int:
         run_id = _run(settings, listener)
     except Exception as error:
         year = settings.year if isinstance(settings.year, int) else None
-        attempt = Attempt(now(), settings.portfolio, year, outcomes.reason_of(error))
+        attempt = Attempt(utc_now(), settings.portfolio, year, outcomes.reason_of(error))
         outcomes.report_failure(settings, attempt, listener.notify)
         raise
     with published_already(run_id, listener.notify):

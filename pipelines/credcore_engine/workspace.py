@@ -47,13 +47,13 @@ def open_workspace(
 
     The run's folder is removed afterwards if the run `is_last` to use it, or if it fails.
     """
-    with warehouse.plain_errors():
+    with warehouse.translate_errors():
         warehouse.publication()
         refuse_without_master(warehouse)
         made = missing_folders(warehouse)
     try:
         with ExitStack() as stack:
-            stack.enter_context(warehouse.plain_errors())
+            stack.enter_context(warehouse.translate_errors())
             folder = stack.enter_context(working_folder(warehouse, run_key))
             clear_leftovers(warehouse, spare_waiting=True)
             (own := folder / uuid.uuid4().hex).mkdir()

@@ -18,8 +18,8 @@ from credcore_engine.steps.publish import published_run
 from credcore_warehouse.queries.runs import find_run, run_findings
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import RunError, Warehouse
-from credcore_warehouse.storage.results import published
-from credcore_warehouse.storage.step_results import StepResult, record_unpublished, results_folder
+from credcore_warehouse.storage.results import open_results
+from credcore_warehouse.storage.step_results import StepResult, record_unpublished
 from dagster_credcore.io_manager import WarehouseIOManager, asset_table, table_metadata
 from dagster_credcore.names import dagster_name
 from dagster_credcore.scheduling.failures import report_error
@@ -144,7 +144,7 @@ def _store(runner: StepRunner, asset: Asset, year: int, result: StepResult) -> d
     warehouse, portfolio = runner.workspace.warehouse, runner.settings.portfolio
     for each in runner.results.values():
         record_unpublished(warehouse, portfolio, year, each)
-    stored = replace(result, folder=results_folder(warehouse) / result.id)
+    stored = replace(result, folder=warehouse.steps / result.id)
     paths = {"path": stored.folder / asset.name, "model": stored.model_file}
     found = {name: dg.MetadataValue.path(path) for name, path in paths.items() if path.exists()}
     return {**found, "reused": result.made_by != runner.run_key}
@@ -155,7 +155,7 @@ def _publish(
 ) -> dict[str, Any]:
     """Publish the run, log its warnings, and return the asset's metadata."""
     run_id, warehouse = runner.publish(), runner.workspace.warehouse
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run, findings = find_run(results, run_id), run_findings(results, run_id)
     serious = [finding["message"] for finding in findings if finding["severity"] != "note"]
     for message in serious:

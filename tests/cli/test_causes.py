@@ -5,11 +5,16 @@ import tarfile
 import pytest
 
 from credcore.methods import METHODS
-from credcore_warehouse.queries.causes import MAIN_CAUSES, baseline, book_causes, contract_causes
-from credcore_warehouse.queries.review.portfolio import Scope
+from credcore_warehouse.queries.causes import (
+    MAIN_CAUSES,
+    contract_causes,
+    describe_prior_rates,
+    portfolio_causes,
+)
+from credcore_warehouse.queries.review.portfolio import QueryScope
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from support import FIXTURES
 
 SETTINGS = """
@@ -135,11 +140,11 @@ def test_each_cause_is_the_one_worked_by_hand(a_year_on):
 
 def test_the_queries_give_one_contract_the_book_and_the_main_cause(a_year_on):
     change = a_year_on.value("SELECT sum(change_amount) FROM rate_changes")
-    with published(Warehouse(a_year_on.folder / "credcore-warehouse", print)) as results:
+    with open_results(Warehouse(a_year_on.folder / "credcore-warehouse", print)) as results:
         last = find_run(results, 2)
         own = contract_causes(results, last, "2")
-        assert book_causes(results, Scope(last))["money"].sum() == pytest.approx(change)
-        assert baseline(results, last) == "the approved rate for 2025"
+        assert portfolio_causes(results, QueryScope(last))["money"].sum() == pytest.approx(change)
+        assert describe_prior_rates(results, last) == "the approved rate for 2025"
         assert contract_causes(results, find_run(results, 1), "2").is_empty()
         query = f"""
             SELECT contract, main_cause

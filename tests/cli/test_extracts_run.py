@@ -6,11 +6,11 @@ import polars as pl
 import pytest
 
 from credcore.errors import InputError
-from credcore.portfolio import adjusted
+from credcore.portfolio import adjusted_amounts
 from credcore_warehouse.experience import quote_reader, stored_basis
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from support import FIXTURES
 
 SETTINGS = """
@@ -42,7 +42,7 @@ def priced(new_user):
 
 @pytest.fixture(scope="module")
 def results(priced):
-    with published(Warehouse(priced.folder / "credcore-warehouse")) as opened:
+    with open_results(Warehouse(priced.folder / "credcore-warehouse")) as opened:
         yield opened
 
 
@@ -51,7 +51,7 @@ def quote(priced, results, rows, claims=None):
     if claims is not None:
         priced.write("quote-claims.csv", claims)
     paths = priced.folder / "quote.csv", claims and priced.folder / "quote-claims.csv"
-    return quote_reader(results, find_run(results)).quoted(*paths).portfolio
+    return quote_reader(results, find_run(results)).read_quote(*paths).portfolio
 
 
 def test_the_triangle_its_factors_and_the_claims_ids_are_stored(priced):
@@ -72,7 +72,7 @@ def test_the_same_history_gives_a_quote_the_same_cells(priced, results):
     quoted = quote(priced, results, rows, claims)
     stored = priced.pairs("SELECT period, adjusted_loss FROM experience WHERE contract = 'B'")
     cells = quoted.buckets[0].load()
-    losses = quoted.map_stored(adjusted, quoted.excess_load_columns())[0][1]
+    losses = quoted.map_stored(adjusted_amounts, quoted.excess_load_columns())[0][1]
     got = dict(zip(cells["period"], losses, strict=True))
     assert got == pytest.approx(stored, rel=1e-12)
 

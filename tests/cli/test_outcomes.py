@@ -4,10 +4,10 @@ import pytest
 
 from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.outcomes import outcomes, runs_with_outcomes
-from credcore_warehouse.queries.review.portfolio import Scope
+from credcore_warehouse.queries.review.portfolio import QueryScope
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 
 SETTINGS = """
 portfolio = "book"
@@ -49,7 +49,7 @@ def figures(user, query):
 
 
 def results_of(user):
-    return published(Warehouse(user.folder / "credcore-warehouse", print))
+    return open_results(Warehouse(user.folder / "credcore-warehouse", print))
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_the_view_and_the_bridge_agree_with_hand_arithmetic(known):
         "y": pytest.approx([124, 160, 320, 36]),
     }
     with results_of(user) as results:
-        bridge = adequacy(results, Scope(find_run(results, 1), "y")).bridge
+        bridge = adequacy(results, QueryScope(find_run(results, 1), "y")).bridge
     assert bridge["amount"].to_list() == pytest.approx([124, 31, 155, 0, 0, 0, 0, 10])
 
 
@@ -102,8 +102,8 @@ def test_approved_rates_go_on_the_actual_exposure_and_a_minimum_does_not_grow(kn
 def test_outcomes_add_up_by_segment_and_band_and_say_whom_they_leave_out(known):
     with results_of(known[0]) as results:
         (run,) = runs_with_outcomes(results, "book")
-        found = outcomes(results, Scope(run))
-        assert outcomes(results, Scope(found.known_from)) is None
+        found = outcomes(results, QueryScope(run))
+        assert outcomes(results, QueryScope(found.known_from)) is None
     assert found.total["actual_to_expected"] == pytest.approx(105 / 112)
     assert found.segments["loss_ratio"].to_list() == pytest.approx([30 / 100, 75 / 180])
     assert found.bands["actual_loss"].to_list() == [30, 0, 70, 5]

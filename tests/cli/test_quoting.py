@@ -9,9 +9,9 @@ from credcore import InputError
 from credcore_warehouse.queries.review.repricing import reprice, stored_spec
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.queries.typed_quotes import quote_form, quote_typed, stored_history
-from credcore_warehouse.queries.what_if import charged
+from credcore_warehouse.queries.what_if import apply_run_rating
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from support import FIXTURES
 
 SETTINGS = """
@@ -84,7 +84,7 @@ def approved(new_user):
 
 @pytest.fixture
 def stored(approved):
-    with published(Warehouse(approved.folder / "credcore-warehouse", print)) as results:
+    with open_results(Warehouse(approved.folder / "credcore-warehouse", print)) as results:
         yield results, find_run(results, 1)
 
 
@@ -166,7 +166,7 @@ def test_a_typing_mistake_is_refused_with_its_cause(stored, row, listed, cause):
 def test_a_what_if_of_the_runs_own_model_gives_its_charged_total_and_margin(approved, stored):
     results, run = stored
     premiums = reprice(results, run, stored_spec(run), lambda *_: None).priced.premiums
-    adequacy = charged(results, run, premiums).adequacy
+    adequacy = apply_run_rating(results, run, premiums).adequacy
     wanted = approved.sql("FROM adequacy WHERE run_id = 1")[0]
     assert (adequacy.charged_amount, adequacy.margin) == pytest.approx(
         (run["charged_total"], wanted["margin"])

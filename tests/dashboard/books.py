@@ -10,12 +10,12 @@ from plotly.io.json import to_json_plotly
 
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from credcore_dashboard.view import open_view
 from credcore_engine.running import RunListener, run_portfolio
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 
 SEGMENTS = ("Farms", "Shops", "<i>Mills</i> & Co")
 FORMULA_ID = "=SUM(A1) 100%_'"
@@ -77,7 +77,7 @@ def warehouse_in(folder):
 
 
 def sql(warehouse, query, *parameters):
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         return results.frame(query, parameters)
 
 

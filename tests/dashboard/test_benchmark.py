@@ -2,7 +2,7 @@ import openpyxl
 
 from benchmarks.speed.pages import measure_pages
 from benchmarks.speed.workbook import measure_workbook
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from dashboard.books import sql
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from credcore_dashboard.view import open_view
 from credcore_reports import explanation_text, export_run
 from credcore_warehouse import decisions

@@ -5,10 +5,10 @@ import pytest
 
 from credcore import InputError
 from credcore.methods.registry import METHODS
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from credcore_dashboard.view import open_view
 from credcore_reports.content import Column
-from credcore_reports.figures.exploring import credibility_by_exposure
+from credcore_reports.figures.interactive import credibility_by_exposure
 from credcore_warehouse.queries.review import portfolio
 from credcore_warehouse.queries.review.changes import compare_runs, differences
 from credcore_warehouse.queries.runs import find_run
@@ -142,6 +142,6 @@ def test_a_broken_link_names_what_is_missing(book, query, message):
 
 def test_the_overview_shows_a_warning_of_every_kind(book, monkeypatch):
     found = [{"severity": "warning", "kind": f"k{n}", "message": f"Fault {n}."} for n in range(9)]
-    monkeypatch.setattr("credcore_dashboard.pages.overview.run_findings", lambda *_: found)
+    monkeypatch.setattr("credcore_dashboard.pages.overview.current_findings", lambda *_: found)
     shown = page_words(book.warehouse, "/", run=book.runs["bootstrap"])
     assert all(finding["message"] in shown for finding in found)

@@ -11,7 +11,7 @@ from plotly.io.json import to_json_plotly
 
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from credcore_dashboard.view import open_view
 from credcore_reports import export_run
 from credcore_reports.build_up import rate_steps

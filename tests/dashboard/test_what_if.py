@@ -9,7 +9,7 @@ from credcore_dashboard.jobs import JobQueue
 from credcore_dashboard.pages.what_if_result import result_components, toml_lines
 from credcore_dashboard.view import open_view
 from credcore_warehouse.queries import stored_fit
-from credcore_warehouse.queries.review.repricing import reprice, stored_spec, varied_spec
+from credcore_warehouse.queries.review.repricing import reprice, stored_spec, what_if_spec
 from dashboard.books import run_book, sql, warehouse_in, words, write_book
 
 
@@ -42,7 +42,7 @@ def test_a_run_with_the_settings_shown_gives_the_what_ifs_prices(tmp_path):
     warehouse = warehouse_in(write_book(tmp_path))
     run_book(tmp_path, model={"method": "regression", "intercept": "origin", "backtest": False})
     with open_view(warehouse, {}) as view:
-        choice = varied_spec(view.run, "calibrated", "esscher:loading=0.1", True)
+        choice = what_if_spec(view.run, "calibrated", "esscher:loading=0.1", True)
         repriced = reprice(view.results, view.run, choice, ignore_progress)
         lines = toml_lines(view.run, choice)
     assert "# Remove intercept" in lines
@@ -57,7 +57,7 @@ def test_a_what_if_is_carried_to_charged_rates_and_margin_and_saves_nothing(book
     """
     total, exposure = sql(book.warehouse, query, book.runs["buhlmann-straub"]).row(0)
     with open_view(book.warehouse, {"run": str(book.runs["buhlmann-straub"])}) as view:
-        choice = varied_spec(view.run, "buhlmann-straub", "expected-value:0.2", False)
+        choice = what_if_spec(view.run, "buhlmann-straub", "expected-value:0.2", False)
         shown = words(result_components(view, choice, ignore_progress))
     assert "Change in credibility rates | +20.0%" in shown
     # Rebalanced to the indicated total, with expenses of 10 a unit and 20%.
@@ -72,7 +72,7 @@ def test_a_what_if_is_carried_to_charged_rates_and_margin_and_saves_nothing(book
 
 def test_leaving_the_hierarchy_says_to_remove_the_levels(book):
     with open_view(book.warehouse, {"run": str(book.runs["hierarchical"])}) as view:
-        choice = varied_spec(view.run, "buhlmann-straub", "net", False)
+        choice = what_if_spec(view.run, "buhlmann-straub", "net", False)
         repriced = reprice(view.results, view.run, choice, ignore_progress)
     assert "# Remove levels" in toml_lines(view.run, choice)
     assert_same_prices(repriced, stored(book.warehouse, book.runs["buhlmann-straub"]))

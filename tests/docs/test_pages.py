@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from benchmarks.markdown import DOCS, ROOT, rewritten
+from benchmarks.markdown import DOCS, ROOT, with_tables
 from credcore_warehouse.settings import load_settings
 from docs.reference import pages
 
@@ -23,7 +23,7 @@ def anchors(page):
 
 def test_the_reference_pages_follow_the_code():
     for page, tables in pages().items():
-        current = page.read_text(encoding="utf-8") == rewritten(page, tables)
+        current = page.read_text(encoding="utf-8") == with_tables(page, tables)
         assert current, f"{page.name} is out of date: run `python -m docs.reference`"
 
 

@@ -6,7 +6,14 @@ import pytest
 import threadpoolctl
 from polars.testing import assert_frame_equal
 
-from credcore.portfolio import Groups, Stack, bucket_ranges, split, splitting, where
+from credcore.portfolio import (
+    Groups,
+    Stack,
+    bucket_ranges,
+    filter_rows,
+    split_into_buckets,
+    splitting,
+)
 from credcore.portfolio.tasks import stream_tasks
 
 
@@ -22,7 +29,7 @@ def test_the_number_of_buckets_is_one_or_even(rows, buckets):
 def test_no_contract_is_split_between_buckets(monkeypatch, ids, kind):
     monkeypatch.setattr(splitting, "BUCKET_ROWS", 4)
     rows = pl.DataFrame({"contract": ids}).cast(kind)
-    buckets = [bucket for bucket, _ in split(rows, None)]
+    buckets = [bucket for bucket, _ in split_into_buckets(rows, None)]
     assert sum(bucket.height for bucket in buckets) == len(ids)
     assert sum(bucket["contract"].n_unique() for bucket in buckets) == len(set(ids))
 
@@ -54,9 +61,9 @@ def test_within_squares_are_taken_about_each_groups_weighted_mean():
 
 
 @pytest.mark.parametrize("mask", [[True] * 3, [False] * 3, [True, False, True]])
-def test_where_matches_filter(mask):
+def test_filter_rows_matches_filter(mask):
     frame = pl.DataFrame({"a": [1.0, None, 3.0], "b": list("xyz")})
-    assert_frame_equal(where(frame, np.array(mask)), frame.filter(mask))
+    assert_frame_equal(filter_rows(frame, np.array(mask)), frame.filter(mask))
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1, 4, 2, 1], [30, 1, 12]])
@@ -64,7 +71,7 @@ def test_where_matches_filter(mask):
 def test_groups_are_summed_and_repeated_exactly_whatever_their_lengths(lengths, first):
     groups = Groups.of(pl.Series(np.repeat(np.arange(len(lengths)), lengths)))
     per_group = first + np.arange(1, len(lengths) + 1)
-    items = groups.repeated(per_group)
+    items = groups.repeat(per_group)
     assert items.tolist() == np.repeat(per_group, lengths).tolist()
     assert groups.add(items).tolist() == (per_group * lengths).tolist()
 

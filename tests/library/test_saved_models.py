@@ -50,7 +50,7 @@ def test_a_loaded_model_quotes_as_its_fit_does(method, tmp_path):
 @pytest.mark.parametrize("case", OLD)
 def test_a_model_of_format_2_quotes_as_that_release_did_and_so_does_its_conversion(case):
     method, name, principle, _ = case.split()
-    cells = golden.fitted(method, name, principle)._reader.quoted(to_quote()).portfolio
+    cells = golden.fitted(method, name, principle)._reader.read_quote(to_quote()).portfolio
     old = from_json(OLD[case]["model"])
     for model in (old, from_json(to_json(old))):
         found = golden.pinned(model.price(cells).sort("contract")).to_numpy()

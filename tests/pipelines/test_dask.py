@@ -145,7 +145,7 @@ def tracer(folder):
 
                 setattr(owner, name, traced)
 
-            trace(pieces, "shaped")
+            trace(pieces, "combine_parts")
             trace(fitting, "_weighted")
             trace(kalman.KalmanFilter, "weighted_sum")
 
@@ -186,7 +186,7 @@ def test_workers_read_fit_the_tariff_and_filter_as_threads_do(cluster, user, par
     assert_same_on(cluster, user)
 
     done = {file.name.split(".")[0] for file in user.folder.glob("*.traced")}
-    assert done == {"shaped", "_weighted", "weighted_sum"}
+    assert done == {"combine_parts", "_weighted", "weighted_sum"}
     said = "SELECT kind, message FROM findings_history WHERE run_id = {}"
     threads, workers = (user.pairs(said.format(run)) for run in (1, 2))
     assert workers == threads

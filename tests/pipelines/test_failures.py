@@ -8,7 +8,7 @@ from dagster._utils import get_run_crash_explanation
 from credcore_engine.steps import rows
 from credcore_warehouse.attempts import failure_text, open_failures
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from dagster_credcore.scheduling import failures, sensors
 
 SCHEDULE = '[schedule]\ncron = "0 6 1 11 *"\nretry_hours = 2\nretry_minutes = 30\n'
@@ -48,7 +48,7 @@ def daemon(book, hook, monkeypatch):
 
 
 def shown(book):
-    with published(Warehouse(book.user.folder / "credcore-warehouse")) as results:
+    with open_results(Warehouse(book.user.folder / "credcore-warehouse")) as results:
         return [failure_text(failure) for failure in open_failures(results)]
 
 

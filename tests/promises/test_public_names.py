@@ -17,7 +17,7 @@ import dagster_credcore
 from credcore.methods.registry import METHODS
 from credcore.principles.families import FAMILIES
 from credcore_cli.main import app
-from credcore_dashboard.frame import PAGES
+from credcore_dashboard.shell import PAGES
 from credcore_warehouse.settings.reference import entries
 from support import SMALL_PANEL
 

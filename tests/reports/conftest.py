@@ -12,7 +12,7 @@ from credcore_reports import export_run
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 
 IDS = ["007", "1E5", "-12", "=1+1", "@SUM(A1)", "{=A1}", "<b>A</b> & Co", "<r><t>x</t></r>"]
 IDS += ["mailto:underwriter", 'Zürich, "Nord"', "12345678901234567890", "A-1"]
@@ -33,7 +33,7 @@ class ExportedBook:
         return run_portfolio(settings_from(values, self.folder), RunListener(print, print))
 
     def sql(self, query):
-        with published(self.warehouse) as results:
+        with open_results(self.warehouse) as results:
             return results.connection.execute(query).fetchall()
 
     def export(self, run, suffix):

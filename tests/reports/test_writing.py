@@ -36,7 +36,7 @@ def test_exporting_another_run_than_the_approved_one_warns(reviewed):
     reviewed.export(2, ".parquet")
     assert reviewed.messages[-2:] == [
         "Warning: Run 3 is approved for this year, not run 2.",
-        "Warning: The overrides that now stand are not those that run 2 applied.",
+        "Warning: The overrides have changed since run 2 was made.",
     ]
 
 

@@ -10,7 +10,7 @@ from credcore_warehouse import decisions
 from credcore_warehouse.decisions import Person
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from dashboard.books import page_words
 from warehouse.books import RATIOS, SETTINGS, copied, start, write_year
 
@@ -92,7 +92,7 @@ def test_approve_shows_the_margin_and_findings_before_it_records_anything(user):
 
 def critical(user, run_id):
     """Return the run's `prior-year-replaced` finding as an approver would see it, or None."""
-    with published(store(user)) as results:
+    with open_results(store(user)) as results:
         review = decisions.review_approval(results, find_run(results, run_id), ME)
     return {finding["kind"]: finding for finding in review.critical}.get("prior-year-replaced")
 

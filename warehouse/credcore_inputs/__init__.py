@@ -6,7 +6,7 @@ periods. `rows` finds the columns that the settings name, and sends validated ba
 """
 
 from credcore_inputs.formats.files import UnavailableError, input_paths
-from credcore_inputs.formats.postgres import fetched
+from credcore_inputs.formats.postgres import fetch_rows
 from credcore_inputs.formats.settings import source_name
 from credcore_inputs.guessing import Guess, Proposal, guess_columns, propose
 from credcore_inputs.quoting import QuoteReader, experience_options
@@ -27,7 +27,7 @@ __all__ = [
     "Sink",
     "UnavailableError",
     "experience_options",
-    "fetched",
+    "fetch_rows",
     "guess_columns",
     "input_paths",
     "propose",

@@ -56,7 +56,7 @@ class QuoteReader:
     calendar: Calendar
     has_exposure: bool
 
-    def saved(self) -> "FileInput":
+    def to_saved(self) -> "FileInput":
         """Return the reader's form for a saved model, which omits where the run's files were."""
         from credcore.saved import FileInput
 
@@ -71,7 +71,7 @@ class QuoteReader:
         )
 
     @classmethod
-    def restored(
+    def from_saved(
         cls, saved: "FileInput", adjustments: "Adjustments", basis: "Basis"
     ) -> "QuoteReader":
         """Rebuild the reader from its form in a saved model."""
@@ -81,7 +81,7 @@ class QuoteReader:
         calendar = Calendar(saved.period_length, experience.year_end)
         return cls(experience, source, adjustments, basis, calendar, saved.has_exposure)
 
-    def quoted(self, rows: Any, claims: Any = None) -> "Experience":
+    def read_quote(self, rows: Any, claims: Any = None) -> "Experience":
         """Return the cells of files or frames with the run's columns. Nothing is estimated."""
         if claims is not None and self.claims is None:
             raise InputError("The run had no claims file: its losses were in the experience.")

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.master import write_transaction
 from credcore_warehouse.storage.results import Results
 
 
@@ -24,7 +24,7 @@ class Attempt:
 
 def record_attempt(warehouse: Warehouse, attempt: Attempt) -> None:
     """Add a failed attempt to the warehouse."""
-    with writing(warehouse) as master:
+    with write_transaction(warehouse) as master:
         master.execute(
             """
             INSERT INTO store.attempts SELECT

@@ -19,7 +19,7 @@ def stored_basis(results: Results, run: Run) -> Basis:
     calendar, adjustments = _calendar(run), run.parsed_settings.adjustments
     codes = results.frame("SELECT period FROM store.period_totals WHERE run_id = ?", [run.id])
     priced = calendar.from_code(run["pricing_period"])
-    given = Restatement.placed(adjustments, priced, calendar, priced)
+    given = Restatement.from_adjustments(adjustments, priced, calendar, priced)
     periods = tuple(sorted(map(calendar.from_code, codes["period"])))
     loads = _excess_loads(results, run) if given.caps else {}
     return Basis(priced, periods, given.development, given.trend, loads)

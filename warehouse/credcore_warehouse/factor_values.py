@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.experience import Keep, Load
+from credcore.experience import FrameLoader, FrameStore
 from credcore.portfolio import Factor, Groups, Portfolio
 
 MANUAL_RATE = Factor("manual_rate", "manual_rate", is_curve=True)
 
 
-def factor_values(portfolio: Portfolio, code: pl.Expr, keep: Keep) -> Iterator[pl.DataFrame]:
+def factor_values(portfolio: Portfolio, code: pl.Expr, keep: FrameStore) -> Iterator[pl.DataFrame]:
     """Yield the rows of `factor_values`, for the cells and for the period being priced.
 
     The manual rate is factor number 0. Rows come in order of factor, contract and period, so their
@@ -33,10 +33,10 @@ def _kept_changes(
     factors: dict[int, Factor],
     priced: int,
     code: pl.Expr,
-    keep: Keep,
+    keep: FrameStore,
     cells: pl.DataFrame,
     contracts: pl.DataFrame,
-) -> list[Load]:
+) -> list[FrameLoader]:
     """Write each factor's changes in one bucket to a temporary file, and return their loaders."""
     return [
         keep(

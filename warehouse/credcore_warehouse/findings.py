@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from credcore.findings import Finding, ranked
+from credcore.findings import Finding, sort_findings
 from credcore_warehouse.storage.step_results import affected_contracts
 
 _SCHEMA = pl.Schema(
@@ -23,7 +23,7 @@ _SCHEMA = pl.Schema(
 def finding_tables(findings: Iterable[Finding]) -> dict[str, list[pl.DataFrame]]:
     """Return the findings, most serious first, and the contracts that each one affects."""
     rows, affected = [], []
-    for number, found in enumerate(ranked(findings), 1):
+    for number, found in enumerate(sort_findings(findings), 1):
         contracts = affected_contracts(found).to_frame()
         rows.append(vars(found) | {"finding_number": number, "contracts": contracts.height})
         affected.append(contracts.with_columns(finding_number=pl.lit(number, pl.Int32)))

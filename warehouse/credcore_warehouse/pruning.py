@@ -6,19 +6,19 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from credcore_warehouse.decisions import now, system_user
+from credcore_warehouse.decisions import system_user, utc_now
 from credcore_warehouse.integrity.checks import all_faults, needed_runs
 from credcore_warehouse.integrity.digests import run_tables
-from credcore_warehouse.integrity.guarding import AlteredError, in_brief
+from credcore_warehouse.integrity.master_checks import AlteredError, summarise_faults
 from credcore_warehouse.queries.reusing import published_results
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.schema import SHARED
-from credcore_warehouse.storage.inputs import kept_path
+from credcore_warehouse.storage.inputs import kept_input_path
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import locked, refuse_without_master, rewriting
-from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.master import refuse_without_master, rewrite_master, write_lock
+from credcore_warehouse.storage.results import Results, open_results
 from credcore_warehouse.storage.scratch import clear_leftovers, remove_unless_held
-from credcore_warehouse.storage.step_results import forget_unpublished, results_folder
+from credcore_warehouse.storage.step_results import forget_unpublished
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def prunable(warehouse: Warehouse) -> Prunable:
     if not warehouse.master.exists() and (stored := _unused_step_results(warehouse, set())):
         refuse_without_master(warehouse)
         return Prunable([], [], stored)  # assets were materialized, but no run was published
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         needed = needed_runs(results.connection)
         runs = [run for run in all_runs(results) if run.id not in needed]
         by_run = published_results(results)
@@ -51,7 +51,7 @@ def prunable(warehouse: Warehouse) -> Prunable:
 def prune_step_results(warehouse: Warehouse) -> int:
     """Remove the step results that are prunable and not in use, and return how many went."""
     unused = prunable(warehouse).step_results
-    with warehouse.plain_errors():
+    with warehouse.translate_errors():
         removed = sum(map(remove_unless_held, unused))
         forget_unpublished(warehouse)
         clear_leftovers(warehouse)
@@ -59,7 +59,7 @@ def prune_step_results(warehouse: Warehouse) -> int:
 
 
 def _unused_step_results(warehouse: Warehouse, used: Collection[str]) -> list[Path]:
-    stored = results_folder(warehouse).glob("*")
+    stored = warehouse.steps.glob("*")
     return sorted(folder for folder in stored if folder.is_dir() and folder.name not in used)
 
 
@@ -69,21 +69,21 @@ def prune(warehouse: Warehouse, run_ids: Collection[int]) -> list[int]:
     A run that has come to be needed since it was listed stays. DuckDB does not shrink a file, so
     everything that stays is copied to a new master.
     """
-    with locked(warehouse):
-        with rewriting(warehouse) as master:
+    with write_lock(warehouse):
+        with rewrite_master(warehouse) as master:
             _copy(master, "runs")
             _copy(master, "decisions")
             staying = {run.id for run in all_runs(Results(master))}
             going = sorted(staying & set(run_ids) - needed_runs(master))
             master.execute(
                 "UPDATE store.runs SET pruned_at = ?, pruned_by = ? WHERE run_id IN ?",
-                [now(), system_user(), going],
+                [utc_now(), system_user(), going],
             )
             _copy_the_rest(master)
             if faults := all_faults(master):
                 raise AlteredError(
                     f"Nothing was pruned, because the warehouse has been changed outside credcore. "
-                    f"{in_brief(faults)} `credcore verify` says how to recover."
+                    f"{summarise_faults(faults)} `credcore verify` says how to recover."
                 )
             unused = _unused_inputs(warehouse, master, staying - set(going))
         for file in unused:
@@ -124,5 +124,5 @@ def _unused_inputs(
 ) -> list[Path]:
     query = "SELECT sha256 FROM store.input_files WHERE run_id IN ?"
     hashes = connection.execute(query, [list(staying)]).fetchall()
-    used = {kept_path(warehouse, sha256) for (sha256,) in hashes}
+    used = {kept_input_path(warehouse, sha256) for (sha256,) in hashes}
     return sorted(set(warehouse.inputs.glob("*")) - used)

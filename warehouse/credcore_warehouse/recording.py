@@ -11,16 +11,16 @@ import pyarrow as pa
 
 from credcore import __version__
 from credcore.findings import Finding
-from credcore_warehouse.decisions import now, system_user
+from credcore_warehouse.decisions import system_user, utc_now
 from credcore_warehouse.findings import finding_tables
 from credcore_warehouse.integrity.checks import decision_faults
-from credcore_warehouse.integrity.digests import run_tables, seal_run
-from credcore_warehouse.integrity.guarding import AlteredError, in_brief
+from credcore_warehouse.integrity.digests import run_tables, store_run_digests
+from credcore_warehouse.integrity.master_checks import AlteredError, summarise_faults
 from credcore_warehouse.schema import SHARED
-from credcore_warehouse.storage.inputs import keeping
+from credcore_warehouse.storage.inputs import keep_input_files
 from credcore_warehouse.storage.interrupting import LateInterrupt
 from credcore_warehouse.storage.layout import RunError, Warehouse
-from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.master import write_transaction
 
 _LAST_ID = "SELECT coalesce(max(run_id), 0) FROM store.runs"
 _BATCH_ROWS = 122_880  # DuckDB's row group
@@ -40,16 +40,16 @@ def record_run(
     """
     run, tables = dict(columns), {**tables, **finding_tables(findings)}
     try:
-        with writing(warehouse) as master, keeping(warehouse, inputs):
+        with write_transaction(warehouse) as master, keep_input_files(warehouse, inputs):
             [(last,)] = master.execute(_LAST_ID).fetchall()
-            run_id: int = max(last, warehouse.last_number()) + 1
-            run |= {"published_at": now(), "run_by": system_user(), "version": __version__}
+            run_id: int = max(last, warehouse.last_run_id()) + 1
+            run |= {"published_at": utc_now(), "run_by": system_user(), "version": __version__}
             run |= {"digest_made_later": False, "inputs_kept": bool(inputs)}
             _check_dependencies(master, run)
             stored = {name.removeprefix(SHARED): name for name in run_tables(master)}
             for table, frames in {"runs": [pl.DataFrame([run])], **tables}.items():
                 _insert(master, stored.get(table, table), run_id, frames)
-            seal_run(master, run_id)
+            store_run_digests(master, run_id)
     except LateInterrupt:
         warehouse.notify(f"It was too late to stop: run {run_id} was published.")
         raise
@@ -61,7 +61,7 @@ def _check_dependencies(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any
     if faults := list(decision_faults(master)):
         raise AlteredError(
             "Nothing was published, because the decisions have been changed outside credcore. "
-            f"{in_brief(faults)} `credcore verify` says how to recover."
+            f"{summarise_faults(faults)} `credcore verify` says how to recover."
         )
     for name, column in (("prior_run_id", "run_id"), ("reused_run_id", "holder_id")):
         query = f"FROM store.sharers WHERE {column} = ?"

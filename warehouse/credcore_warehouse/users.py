@@ -48,7 +48,7 @@ class User:
 Users = dict[str, User]
 
 
-def folded(name: str) -> str:
+def user_key(name: str) -> str:
     """Return the key of a name in `Users`. Case is ignored, so Anna and ANNA are the same user."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
@@ -59,7 +59,7 @@ def read_users(warehouse: Warehouse) -> Users:
     try:
         rows = json.loads(path.read_bytes())
         users = [User(row["name"], Role(row["role"]), row["password_hash"]) for row in rows]
-        return {folded(user.name): user for user in users}
+        return {user_key(user.name): user for user in users}
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except OSError as error:
@@ -82,15 +82,15 @@ def add_user(warehouse: Warehouse, name: str, role: Role, password: str | None) 
         raise InputError(f"A password needs at least {SHORTEST_PASSWORD} printable characters.")
     hashed = None if password is None else generate_password_hash(password, "scrypt")
     with _edit_users(warehouse) as users:
-        was_there = folded(name) in users
-        users[folded(name)] = User(name, role, hashed)
+        was_there = user_key(name) in users
+        users[user_key(name)] = User(name, role, hashed)
     return was_there
 
 
 def remove_user(warehouse: Warehouse, name: str) -> None:
     """Remove a user, or raise `InputError` if there is no user of that name."""
     with _edit_users(warehouse) as users:
-        if users.pop(folded(name), None) is None:
+        if users.pop(user_key(name), None) is None:
             hint = suggest(name, (user.name for user in users.values())) if users else ""
             raise InputError(f"There is no user '{name}'. {hint}".strip())
 
@@ -112,7 +112,7 @@ def _edit_users(warehouse: Warehouse) -> Iterator[Users]:
     lock = FileLock(
         warehouse.internal / "users.lock", mode=(0o600 | shared_permissions(warehouse)) & 0o666
     )
-    with warehouse.plain_errors(), lock:
+    with warehouse.translate_errors(), lock:
         share(warehouse, Path(lock.lock_file))
         users = read_users(warehouse)
         yield users

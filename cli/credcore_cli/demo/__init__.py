@@ -14,7 +14,7 @@ from credcore_warehouse.locating import DEFAULT_WAREHOUSE, SETTINGS_FILE, relati
 from credcore_warehouse.queries.runs import all_runs
 from credcore_warehouse.settings import RunSettings, load_settings
 from credcore_warehouse.settings.reference import toml_value
-from credcore_warehouse.storage.results import NoResultsError, published
+from credcore_warehouse.storage.results import NoResultsError, open_results
 
 
 def prepare_demo(warehouse: Path | None) -> list[Path]:
@@ -60,7 +60,7 @@ def run_demo(
     settings = load_settings(settings_file)
     warehouse = warehouse_at(Path(settings.warehouse))
     try:
-        with published(warehouse) as results:
+        with open_results(warehouse) as results:
             runs = [run for run in all_runs(results) if run["portfolio"] == settings.portfolio]
     except NoResultsError:
         runs = []

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from credcore_cli.terminal import harmless
+from credcore_cli.terminal import escape_controls
 from credcore_inputs import Guess, Proposal
 from credcore_warehouse.settings.reference import toml_value
 
@@ -139,4 +139,6 @@ def _setting_lines(table: str, guesses: list[Guess], usual: list[Guess]) -> Iter
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(harmless(text), _WIDTH, initial_indent="## ", subsequent_indent="## ")
+    return textwrap.wrap(
+        escape_controls(text), _WIDTH, initial_indent="## ", subsequent_indent="## "
+    )

@@ -31,7 +31,7 @@ class Restatement:
     """The chain ladder's factors to ultimate, keyed by age in twelfths of a period."""
 
     @classmethod
-    def placed(
+    def from_adjustments(
         cls, adjustments: Adjustments, pricing_period: int, timescale: Timescale, last_known: int
     ) -> "Restatement":
         """Build the restatement from the factors that the user gave. Nothing is estimated yet.

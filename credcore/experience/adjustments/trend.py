@@ -131,10 +131,10 @@ def _newton_sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
 
     groups, place = cells.groups, np.searchsorted(periods, cells.frame["period"].to_numpy())
     volume = _volume(cells) * levels[place]
-    comparable = (groups.repeated(groups.add((volume > 0).astype(float))) > 1) & (volume > 0)
+    comparable = (groups.repeat(groups.add((volume > 0).astype(float))) > 1) & (volume > 0)
     loss = np.clip((cells.w * cells.x).to_numpy(), 0, None) * comparable
-    share = np.nan_to_num(volume / groups.repeated(groups.add(volume)))
-    total = groups.repeated(groups.add(loss))
+    share = np.nan_to_num(volume / groups.repeat(groups.add(volume)))
+    total = groups.repeat(groups.add(loss))
     roots = csr_array((share * np.sqrt(total), place, groups.offsets), (len(groups), len(periods)))
     actual, expected = (np.bincount(place, part, len(periods)) for part in (loss, share * total))
     return [actual, expected, (roots.T @ roots).toarray()]

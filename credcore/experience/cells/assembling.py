@@ -14,7 +14,7 @@ from credcore.experience.cells.sorting import cell_keys, number_and_sort
 from credcore.experience.cells.tally import RowTally, record_identical
 from credcore.experience.rows.factors import RATES, factor_columns, one_value_per_cell
 from credcore.experience.rows.periods import distinct_periods
-from credcore.portfolio import Groups, Mask, number, where
+from credcore.portfolio import Groups, Mask, filter_rows, number
 
 NO_EXPOSURE = "no exposure"
 NO_POLICY_ROW = "no policy row"
@@ -103,7 +103,7 @@ def assemble(
 
 def _partition(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the rows where `mask` is true, and the other rows."""
-    return where(frame, mask), where(frame, ~mask)
+    return filter_rows(frame, mask), filter_rows(frame, ~mask)
 
 
 def _within_window(
@@ -196,7 +196,7 @@ def _set_aside_rows(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFr
     """
     reason = _REASONS[pl.Series(has_row.astype(np.uint32))]
     columns = [*(rows[name] for name in _location_columns(rows)), rows[amount].alias("amount")]
-    return where(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
+    return filter_rows(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
 
 
 def _losses_without_exposure(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:

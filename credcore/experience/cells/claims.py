@@ -6,7 +6,7 @@ import polars as pl
 from credcore.experience.adjustments.restating import Restatement
 from credcore.experience.cells.sorting import cell_keys, positions_in, sort_by_cell
 from credcore.experience.cells.tally import RowTally
-from credcore.portfolio import where
+from credcore.portfolio import filter_rows
 
 
 def known_claims(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
@@ -29,7 +29,7 @@ def match_claims(
     keys, wanted = np.append(cell_keys(cells), np.iinfo(np.int64).max), cell_keys(claims)
     cell = np.searchsorted(keys, wanted)
     claims, found = claims.with_columns(cell=pl.Series(cell)), keys[cell] == wanted
-    return where(claims, found), where(claims, ~found)
+    return filter_rows(claims, found), filter_rows(claims, ~found)
 
 
 def with_claims(
@@ -60,7 +60,7 @@ def with_claims(
         excess = claims["level"].to_numpy() - capped
         columns["excess"] = total(excess)
         over = claims.select("contract", amount=pl.col("level") - pl.col("capped"))
-        tally.record("claims-capped", where(over, excess > 0))
+        tally.record("claims-capped", filter_rows(over, excess > 0))
         tally.amounts["claims-capped"] += float(excess[excess < 0].sum())
     kept = [name for name in ("file", "line", "id") if name in claims]
     return cells.with_columns(**columns), claims.select("row", "period", *kept, "amount", "capped")

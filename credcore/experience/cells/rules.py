@@ -12,7 +12,12 @@ from credcore.errors import InputError
 from credcore.experience.adjustments.restating import Restatement
 from credcore.experience.adjustments.settings import Adjustments
 from credcore.experience.rows.periods import PeriodsFiled, Timescale
-from credcore.experience.snapshots.valuations import NEVER, TWELFTHS, Clock, valuation_label
+from credcore.experience.snapshots.valuations import (
+    NEVER,
+    TWELFTHS,
+    ValuationFormat,
+    valuation_label,
+)
 from credcore.portfolio import Factor, Mask
 
 EVERY_SNAPSHOT = NEVER - 1
@@ -58,7 +63,7 @@ class Basis:
     factors: tuple[Factor, ...] = ()
     last_known: int = NEVER
     cutoff: int = EVERY_SNAPSHOT
-    clocks: tuple[Clock | None, ...] = (None, None)
+    clocks: tuple[ValuationFormat | None, ...] = (None, None)
     newest: int = EVERY_SNAPSHOT
     ladder: dict[int, float] = field(default_factory=dict)
     in_force_on: int | None = None
@@ -77,13 +82,15 @@ class Basis:
             development={int(period): factor for period, factor in stored.development.items()},
             ladder={int(age): factor for age, factor in stored.ladder.items()},
             factors=tuple(Factor(**factor) for factor in values["factors"]),
-            clocks=tuple(Clock(**clock) if clock else None for clock in values["clocks"]),
+            clocks=tuple(ValuationFormat(**form) if form else None for form in values["clocks"]),
         )
 
     def restatement(self, adjustments: Adjustments, timescale: Timescale) -> Restatement:
         """Return the restatement that the portfolio used, with its estimated factors and trend."""
-        placed = Restatement.placed(adjustments, self.pricing_period, timescale, self.last_known)
-        return replace(placed, development=self.development, ladder=self.ladder, trend=self.trend)
+        given = Restatement.from_adjustments(
+            adjustments, self.pricing_period, timescale, self.last_known
+        )
+        return replace(given, development=self.development, ladder=self.ladder, trend=self.trend)
 
 
 @dataclass(frozen=True)
@@ -124,7 +131,7 @@ class CellRules:
             if valuations and period < default:
                 cutoff = earlier_cutoff(valuations, cutoff, default, period, scale)
                 last_known = cutoff // TWELFTHS
-        restatement = Restatement.placed(options.adjustments, period, scale, last_known)
+        restatement = Restatement.from_adjustments(options.adjustments, period, scale, last_known)
         last = filed.until(last_known).last_before(period, scale.label)
         # With no as_of, the extract is known only to be no older than its latest policy.
         day = options.as_of.toordinal() if options.as_of else filed.last_start or None

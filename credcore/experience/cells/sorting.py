@@ -24,7 +24,7 @@ def number_and_sort(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
             return ids, rows, False
     else:
         ids, numbers = _factorise(ids)
-        rows = rows.with_columns(row=groups.spread(numbers))
+        rows = rows.with_columns(row=groups.broadcast(numbers))
     rows = sort_by_cell(rows)
     return ids, rows, not np.diff(cell_keys(rows)).all()
 

@@ -8,7 +8,7 @@ import polars as pl
 from credcore.experience.checks.misreadings import Misreading, sentinel_finding, sentinel_rows
 from credcore.experience.checks.repeated_rows import repeat_findings
 from credcore.experience.checks.sample import CELL, CellSample
-from credcore.experience.rows.columns import whole_role
+from credcore.experience.rows.columns import base_role
 from credcore.experience.rows.factors import as_text
 
 _SAMPLE_ROWS = 20_000
@@ -45,7 +45,7 @@ class MisreadingCheck:
             place = f"{unit} " + lines.cast(pl.String)
             found = rows[positions].select("contract", value=role, place=place)
             found = found.filter(~pl.col("value").is_in(list(missing)))
-            self._sentinels[header, whole_role(role) in ("loss", "amount")].append(found)
+            self._sentinels[header, base_role(role) in ("loss", "amount")].append(found)
 
     def add_rows(self, rows: pl.DataFrame, unused: ColumnsAt, key_parts: ColumnsAt) -> None:
         """Sample a batch of rows, with its unused columns and the columns of its contract key."""

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import Finding, Severity, counted
+from credcore.findings import Finding, Severity, plural
 from credcore.portfolio import number
 
 _RENEWAL_MARKS = (
@@ -119,7 +119,7 @@ def sentinel_finding(
     values = [int(value) if value % 1 == 0 else value for value in rows["value"].unique().sort()]
     evidence = (
         f"The column '{header}' has {' and '.join(map(str, values))} in "
-        f"{counted(rows.height, 'row')}, first at {rows['place'][0]}, contract "
+        f"{plural(rows.height, 'row')}, first at {rows['place'][0]}, contract "
         f"{rows['contract'][0]}."
     )
     advice = "That looks like a code for unknown, but was read as a number. If it is a code, set"

@@ -15,7 +15,7 @@ import polars as pl
 
 from credcore.experience.adjustments.trend import fit_levels
 from credcore.experience.building import Experience
-from credcore.portfolio import Floats, Indices, Mask, Portfolio, adjusted
+from credcore.portfolio import Floats, Indices, Mask, Portfolio, adjusted_amounts
 
 _MOST_PERIODS = 60
 _MOST_CELLS_UNSAMPLED = 500_000
@@ -87,7 +87,7 @@ def _period_losses(periods: Indices, stored: pl.DataFrame, contracts: pl.DataFra
 
 
 def _uncapped_losses(stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
-    loss = adjusted(stored, contracts)[1].to_numpy()
+    loss = adjusted_amounts(stored, contracts)[1].to_numpy()
     return loss + stored["excess"].to_numpy() if "excess" in stored else loss
 
 
@@ -103,7 +103,10 @@ def _matrices(
     If the bucket has more than `quota` losses, a sample of its contracts is used.
     """
     row, period = stored["row"].to_numpy(), stored["period"].to_numpy()
-    volume, loss = adjusted(stored, contracts)[0].to_numpy(), _uncapped_losses(stored, contracts)
+    volume, loss = (
+        adjusted_amounts(stored, contracts)[0].to_numpy(),
+        _uncapped_losses(stored, contracts),
+    )
     if of_counts:
         volume, loss = stored["exposure"].to_numpy(), stored["claims"].to_numpy()
     elif "manual_rate" in stored:

@@ -13,7 +13,7 @@ from credcore.experience.checks.misreadings import renewal_suffix_findings
 from credcore.experience.rows.description import InputDescription
 from credcore.experience.snapshots.ages import age_findings
 from credcore.experience.snapshots.valuations import TWELFTHS, valuation_label
-from credcore.findings import Finding, Severity, counted, money
+from credcore.findings import Finding, Severity, money, plural
 from credcore.portfolio import Portfolio, number
 
 # For each kind of finding: its severity, the noun counted, and the message around the count.
@@ -107,7 +107,7 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
         amount = number(rows["amount"].sum())
         kind = "loss-without-exposure" if reason == NO_EXPOSURE else "claim-without-policy"
         message = (
-            f"Set aside {counted(rows.height, 'row')} with losses of {amount:,.2f} and {reason}; "
+            f"Set aside {plural(rows.height, 'row')} with losses of {amount:,.2f} and {reason}; "
             f"the largest is of contract {rows['contract'][0]}. They are in no premium: add the "
             "missing exposure if they belong to this portfolio."
         )
@@ -162,7 +162,7 @@ def tally_findings(tally: RowTally) -> Iterator[Finding]:
     """Yield a finding for each kind of row in `_TALLY_MESSAGES` that the tally has counted."""
     for kind, (severity, noun, sentence) in _TALLY_MESSAGES.items():
         if count := int(tally[kind]):
-            yield tally.finding(kind, severity, sentence.format(counted(count, noun)))
+            yield tally.finding(kind, severity, sentence.format(plural(count, noun)))
 
 
 def unused_exposure_warning(headers: Sequence[str], likely: str | None = None) -> Iterator[Finding]:
@@ -183,7 +183,7 @@ def _row_findings(tally: RowTally, rules: CellRules, inputs: InputDescription) -
     yield from tally_findings(tally)
     if redated := int(tally["redated_claims"]):
         message = (
-            f"Moved {counted(redated, 'claim')} to another period, because a later snapshot "
+            f"Moved {plural(redated, 'claim')} to another period, because a later snapshot "
             "lists the id there. If claims are numbered afresh each period, give 'id' a list of "
             "the number's column and the period's."
         )
@@ -201,7 +201,7 @@ def _row_findings(tally: RowTally, rules: CellRules, inputs: InputDescription) -
     if rows := int(tally["blank-losses"]):
         is_zero = rules.options.blank_loss == "zero"
         fate = "as a loss of 0" if is_zero else "as unknown, and left out"
-        message = f"Took {counted(rows, 'blank')} in the loss column {fate}."
+        message = f"Took {plural(rows, 'blank')} in the loss column {fate}."
         yield tally.finding("blank-losses", "note", message)
 
 
@@ -211,7 +211,7 @@ def _loss_findings(tally: RowTally, rules: CellRules) -> Iterator[Finding]:
     if rows := int(tally["negative-cells"]):
         floored = adjustments.floor_negative_cells
         fate = "They were raised to 0." if floored else "They count as negative losses."
-        message = f"Recoveries exceed the claims in {counted(rows, 'cell')}. {fate}"
+        message = f"Recoveries exceed the claims in {plural(rows, 'cell')}. {fate}"
         misplaced = bool(tally["claims-capped"]) and not floored
         if misplaced:
             message += (
@@ -221,7 +221,7 @@ def _loss_findings(tally: RowTally, rules: CellRules) -> Iterator[Finding]:
         yield tally.finding("negative-cells", "warning" if misplaced else "note", message)
     if rows := int(tally["claims-capped"]):
         message = (
-            f"Capped {counted(rows, 'claim')} at {adjustments.claim_cap:,.0f}, and spread the "
+            f"Capped {plural(rows, 'claim')} at {adjustments.claim_cap:,.0f}, and spread the "
             f"excess of {tally.amounts['claims-capped']:,.0f} over the capped losses of their "
             "segments."
         )

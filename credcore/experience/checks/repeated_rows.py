@@ -9,7 +9,7 @@ import polars as pl
 from credcore.experience.checks.merged_rows import merging_findings
 from credcore.experience.checks.misreadings import Misreading
 from credcore.experience.checks.sample import CELL, CellSample
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.portfolio import number
 
 _EVALUATION = (
@@ -176,7 +176,7 @@ def _payments_on_one_claim(sample: CellSample) -> Misreading | None:
     if repeated.is_empty():
         return None
     seen = (
-        f"'{sample.claim_id}' has {counted(repeated['id'].n_unique(), 'value')} in several rows, "
+        f"'{sample.claim_id}' has {plural(repeated['id'].n_unique(), 'value')} in several rows, "
         f"such as '{repeated['id'].sort()[0]}'. Each row was counted and capped as a claim of its "
         "own, but those with one id may be one claim."
     )

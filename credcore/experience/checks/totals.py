@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from credcore.experience.checks.affected import cells_where, with_affected
-from credcore.findings import Finding, Severity, counted
-from credcore.portfolio import Indices, Portfolio, adjusted, hash_text, number
+from credcore.findings import Finding, Severity, plural
+from credcore.portfolio import Indices, Portfolio, adjusted_amounts, hash_text, number
 
 _DUE = "Under the causes of each change, development shows what the factors did not predict."
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
@@ -31,7 +31,7 @@ def _bucket_totals(
     periods: np.typing.NDArray[np.int32], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> dict[str, np.typing.NDArray[np.generic]]:
     place = np.searchsorted(periods, stored["period"].to_numpy())
-    exposure, loss = adjusted(stored, contracts)
+    exposure, loss = adjusted_amounts(stored, contracts)
     sums = {"adjusted_exposure": exposure, "adjusted_loss": loss}
     mark = pl.Series(hash_text(contracts["contract"]) / 2.0**64)[stored["row"]]
     for name in ("exposure", "loss"):
@@ -79,7 +79,7 @@ def _last_two_periods(
     places: list[slice | Indices] = [slice(count - 2, None, count), slice(count - 1, None, count)]
     if stored.height != contracts.height * count:
         places = [np.flatnonzero(period == wanted) for wanted in periods[-2:]]
-    parts = [adjusted(stored, contracts)[0].to_numpy()[own] for own in places]
+    parts = [adjusted_amounts(stored, contracts)[0].to_numpy()[own] for own in places]
     return [stored.height, len(parts[0]), len(parts[1]), *(part.sum() for part in parts)]
 
 
@@ -101,7 +101,7 @@ def _few_contracts_findings(
     period = label(last["period"])
     if _has_few_cells(last["cells"], number(totals["cells"].sum()), totals.height):
         message = (
-            f"{period} has {counted(last['cells'], 'contract')}, under a third of the earlier "
+            f"{period} has {plural(last['cells'], 'contract')}, under a third of the earlier "
             "periods' average, and the others count as lapsed unless they have a later row. If "
             f"{period} is the period to price, say so with year = {period} (--year)."
         )
@@ -127,7 +127,7 @@ def _low_exposure_findings(totals: pl.DataFrame, label: Callable[[int], str]) ->
         yield Finding("warning", "last-period-short", message)
 
 
-def drift(
+def changed_data_findings(
     totals: pl.DataFrame,
     seen: Mapping[str, pl.DataFrame],
     labels: Mapping[int, str],

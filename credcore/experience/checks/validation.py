@@ -11,7 +11,7 @@ from credcore.experience.cells.rules import CellRules, ExperienceOptions
 from credcore.experience.cells.tally import RowTally
 from credcore.experience.checks.misreadings import Misreading, MisreadingError
 from credcore.experience.rows.description import InputDescription
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.portfolio import number
 
 
@@ -46,18 +46,18 @@ def check_rows(
         blanks = pl.concat(summary.blanks for summary in summaries).sort(pl.all())
         raise InputError(
             f"The loss is blank beside a positive exposure in "
-            f"{counted(int(tally['blank-losses']), 'row')}:{inputs.locations(blanks)}\n"
+            f"{plural(int(tally['blank-losses']), 'row')}:{inputs.locations(blanks)}\n"
             'Set blank_loss = "zero" if blank means no claim, or blank_loss = "unknown" to leave '
             "such rows out."
         )
     if rows := int(tally["uncounted_losses"]):
-        raise InputError(f"The claim count is blank beside a loss in {counted(rows, 'row')}.")
+        raise InputError(f"The claim count is blank beside a loss in {plural(rows, 'row')}.")
     overdrawn = pl.concat(summary.negative_exposures for summary in summaries)
     if overdrawn.height and not rules.options.drop_negative_exposure:
         drop = " To leave such cells out, set drop_negative_exposure = true."
         raise InputError(
             f"The exposure is negative, with too little in the same contract and period to net "
-            f"it, in {counted(overdrawn.height, 'row')}:"
+            f"it, in {plural(overdrawn.height, 'row')}:"
             f"{inputs.locations(overdrawn.sort(pl.all()), 'exposure')}\n"
             "Give a cancellation the period of the cover that it cancels. If the number is a code "
             f"for unknown, list it in the setting 'missing'.{drop if inputs.table else ''}"
@@ -65,14 +65,14 @@ def check_rows(
     split = tally.finding("claim-in-several-periods", "critical", "")
     if split.rows and inputs.evaluations[-1].height:
         raise InputError(
-            f"At one evaluation, {counted(split.rows, 'row')} share an id with a claim of another "
+            f"At one evaluation, {plural(split.rows, 'row')} share an id with a claim of another "
             f"period, as for contract {next(iter(split.contracts))}. If claims are numbered afresh "
             "each period, give 'id' a list of the number's column and the period's."
         )
     redated = tally["redated_claims"]
     if redated > max(2, tally["revalued_claims"] / 2):
         raise InputError(
-            f"{counted(int(redated), 'claim')}, most of those with several snapshots, change their "
+            f"{plural(int(redated), 'claim')}, most of those with several snapshots, change their "
             f"period from one to the next, as for contract "
             f"{tally.contracts['claim-redated'][0].sort()[0]}. The ids seem to be numbered afresh "
             "each period, so different claims would supersede each other. Give 'id' the number's "
@@ -90,7 +90,7 @@ def check_share_set_aside(
         if share > 0.5 and (rows["reason"] == NO_POLICY_ROW).all():
             hint = " Both files must spell the ids alike: each has its own contract_pattern."
         raise InputError(
-            f"Losses of {amount:,.2f} in {counted(rows.height, 'row')} have no exposure or no "
+            f"Losses of {amount:,.2f} in {plural(rows.height, 'row')} have no exposure or no "
             f"policy row. That is {share:.2%} of the losses, and max_set_aside allows {limit:.2%}. "
             f"The largest:{inputs.locations(rows)}\n"
             f"Correct the data, or raise max_set_aside to price without them.{hint}"
@@ -107,7 +107,7 @@ def check_enough_experience(
     """
     contracts, before = int(tally["experienced_contracts"]), rules.restatement.pricing_period
     if contracts < 2 or tally["cells"] == contracts:
-        has = counted(contracts, "contract") + (", each with one period" if contracts > 1 else "")
+        has = plural(contracts, "contract") + (", each with one period" if contracts > 1 else "")
         message = (
             "Credibility needs at least two contracts, and one of them with two periods. The "
             f"experience before {inputs.label(before)} has {has}."

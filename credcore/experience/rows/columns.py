@@ -27,14 +27,14 @@ def by_role(names: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def whole_role(role: str) -> str:
+def base_role(role: str) -> str:
     """Return a role without its part number: `loss` for `loss 2`."""
     return role.partition(" ")[0]
 
 
 def parts_of(role: str, roles: Iterable[str]) -> list[str]:
     """Return those of `roles` that are parts of `role`, such as `loss` and `loss 2`."""
-    return [part for part in roles if whole_role(part) == role]
+    return [part for part in roles if base_role(part) == role]
 
 
 def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -> pl.Expr:
@@ -47,10 +47,10 @@ def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -
     if role == "amount":
         return pl.all_horizontal(pl.col(parts_of(role, roles)).is_null())
     if role == "evaluated":
-        losses = (r for r in roles if whole_role(r) in ("loss", "ratio", "amount"))
+        losses = (r for r in roles if base_role(r) in ("loss", "ratio", "amount"))
         has_loss = pl.any_horizontal(False, *(pl.col(r).is_not_null() for r in losses))
         return value.is_null() & has_loss
-    if whole_role(role) in ("claim_count", "current_rate"):
+    if base_role(role) in ("claim_count", "current_rate"):
         return (value < 0) & ~is_code
     if role == "manual_rate":
         exposed = pl.col("exposure") > 0 if "exposure" in roles else True

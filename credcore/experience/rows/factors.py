@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience.rows.columns import whole_role
+from credcore.experience.rows.columns import base_role
 from credcore.portfolio import Groups
 
 Kinds = Mapping[str, Literal["category", "curve"]]
@@ -43,15 +43,15 @@ def factor_kinds(factors: Any) -> dict[str, bool | None]:
     return kinds
 
 
-def refuse_circular_factors(names: Mapping[str, str]) -> None:
+def check_factor_columns(names: Mapping[str, str]) -> None:
     """Raise `InputError` if a rating factor is also the loss, a count, an id or the period.
 
     `names` has the header of each role. One column of a key that has several may be a factor.
     """
     factors = {names[role] for role in factor_columns(names)}
     for role, name in names.items():
-        noun = _NEVER_A_FACTOR.get(whole_role(role))
-        in_a_key = whole_role(role) in ("contract", "id") and f"{whole_role(role)} 2" in names
+        noun = _NEVER_A_FACTOR.get(base_role(role))
+        in_a_key = base_role(role) in ("contract", "id") and f"{base_role(role)} 2" in names
         if noun and name in factors and not in_a_key:
             raise InputError(
                 f"'{name}' is the {noun}, so it cannot be a rating factor: a factor describes a "
@@ -129,4 +129,4 @@ def _weighted_rate(rate: pl.Series, weight: pl.Series, groups: Groups) -> pl.Ser
     low, high = groups.extreme(np.fmin, rates), groups.extreme(np.fmax, rates)
     total = groups.add(weights)
     mean = np.where(total > 0, groups.add(np.nan_to_num(rates) * weights) / total, high)
-    return groups.spread(pl.Series(rate.name, np.clip(mean, low, high), nan_to_null=True))
+    return groups.broadcast(pl.Series(rate.name, np.clip(mean, low, high), nan_to_null=True))

@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import InputError, suggest
 from credcore.experience.rows import columns
-from credcore.experience.rows.columns import NUMBER_ROLES, parts_of, whole_role
+from credcore.experience.rows.columns import NUMBER_ROLES, base_role, parts_of
 from credcore.experience.rows.factors import as_text, category_text, factor_columns
 from credcore.portfolio import Factor, number
 
@@ -46,9 +46,9 @@ def standardise(
             role = role.rstrip("_ 0123456789")
             raise InputError(f"The frame has no {role} column '{name}'. {suggest(name, known)}")
     source = to_polars(frame, list(dict.fromkeys(names.values())))
-    given = {role: _convert_column(source[name], whole_role(role)) for role, name in names.items()}
+    given = {role: _convert_column(source[name], base_role(role)) for role, name in names.items()}
     standard = []
-    for role in (role for role in names if role == whole_role(role)):
+    for role in (role for role in names if role == base_role(role)):
         parts = [given[part] for part in parts_of(role, names)]
         if role in NUMBER_ROLES:
             parts = [columns.sum_parts(parts, missing)]
@@ -61,15 +61,15 @@ def standardise(
             ]
         standard.append(parts[0].alias(role))
     rows = pl.DataFrame(standard)
-    for role in (role for role in names if whole_role(role) in _PROBLEMS):
+    for role in (role for role in names if base_role(role) in _PROBLEMS):
         # A code for unknown counts as a blank only once the parts of a sum have been added.
-        tested = rows if whole_role(role) in ("evaluated", "manual_rate") else pl.DataFrame(given)
+        tested = rows if base_role(role) in ("evaluated", "manual_rate") else pl.DataFrame(given)
         if role in tested:
             invalid = tested.select(
                 columns.invalid_value(role, tested.columns, missing)
             ).to_series()
             shown = source[names[role]] if tested is rows else given[role]
-            _raise_if_any(shown, invalid, _PROBLEMS[whole_role(role)])
+            _raise_if_any(shown, invalid, _PROBLEMS[base_role(role)])
     return rows
 
 

@@ -10,7 +10,7 @@ from credcore.experience.cells.rules import CellRules
 from credcore.experience.cells.tally import RowTally
 from credcore.experience.snapshots.histories import FOREVER
 from credcore.experience.snapshots.valuations import TWELFTHS, valuation_label
-from credcore.findings import Finding, counted, money
+from credcore.findings import Finding, money, plural
 
 _SEEN, _DUE, _LAST = pl.col("seen"), pl.col("due"), pl.col("last")
 
@@ -136,5 +136,5 @@ def age_findings(tally: RowTally, rules: CellRules, *, are_cells: bool) -> Itera
     for kind, message in messages.items():
         if tally[kind]:
             ids = tally.finding(kind, "warning", "").contracts
-            text = message.format(counted(len(ids), "contract"), money(tally.amounts[kind]))
+            text = message.format(plural(len(ids), "contract"), money(tally.amounts[kind]))
             yield tally.finding(kind, "warning", text)

@@ -16,7 +16,7 @@ from credcore.experience.cells.tally import RowTally
 from credcore.experience.rows.description import InputDescription
 from credcore.experience.snapshots import ages
 from credcore.experience.snapshots.histories import as_known
-from credcore.experience.snapshots.linking import BucketLoaders, Keep, LinkedRows
+from credcore.experience.snapshots.linking import BucketLoaders, FrameStore, LinkedRows
 from credcore.experience.snapshots.valuations import TWELFTHS
 from credcore.portfolio import Bucket, Portfolio, map_tasks, number
 
@@ -61,7 +61,7 @@ class BacktestBuckets(Mapping[int, tuple[Bucket, ...]]):
     """
 
     rows: LinkedRows
-    store: Keep
+    store: FrameStore
     rules: CellRules
     inputs: InputDescription
     portfolio: Portfolio
@@ -119,7 +119,7 @@ class BacktestBuckets(Mapping[int, tuple[Bucket, ...]]):
 
 
 def _bucket_then(
-    store: Keep, rules: CellRules, cutoff: pl.Expr, bucket: BucketLoaders, ids: pl.DataFrame
+    store: FrameStore, rules: CellRules, cutoff: pl.Expr, bucket: BucketLoaders, ids: pl.DataFrame
 ) -> Bucket:
     """Build one bucket's cells at a past cutoff, with the contracts numbered as they are now."""
     rows, claims, _ = rows_known(bucket, cutoff, rules)

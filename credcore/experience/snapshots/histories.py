@@ -11,7 +11,7 @@ import polars as pl
 from credcore.experience.cells.claims import known_claims
 from credcore.experience.cells.tally import RowTally, record_identical
 from credcore.experience.snapshots.valuations import NEVER
-from credcore.portfolio import Groups, number, where
+from credcore.portfolio import Groups, filter_rows, number
 
 FOREVER = NEVER + 1
 _OF_A_CLAIM = ("file", "line", "row_hash", "id", "loss", "claim_count", "late")
@@ -109,7 +109,7 @@ def _one_row_per_claim(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
         return claims
     earliest = np.minimum.reduceat(claims["period"].to_numpy(), groups.offsets[:-1])
     period = pl.Series("period", earliest)
-    moved = claims.filter(claims["period"] != groups.spread(period))
+    moved = claims.filter(claims["period"] != groups.broadcast(period))
     tally.record("claim-in-several-periods", moved)
     tally["claim-rows-merged"] += claims.height - len(groups)
     merged = claims[groups.offsets[:-1]].with_columns(period, groups.sum(claims["amount"]))
@@ -133,9 +133,9 @@ def cell_histories(rows: pl.DataFrame, valuations: pl.Expr, tally: RowTally) -> 
     rows = rows.with_columns(pl.col("evaluated").fill_null(0))
     rows, groups = _with_validity(rows, key, valuations)
     opens = groups.first(rows["key"])
-    rows = rows.with_columns(opens=groups.spread(opens.ne_missing(opens.shift())))
+    rows = rows.with_columns(opens=groups.broadcast(opens.ne_missing(opens.shift())))
     if "exposure" in rows and rows["exposure"].has_nulls():
-        exposure, alone = pl.col("exposure"), groups.spread(pl.Series(groups.lengths == 1))
+        exposure, alone = pl.col("exposure"), groups.broadcast(pl.Series(groups.lengths == 1))
         filled = pl.when(alone).then(exposure.forward_fill().over("key")).otherwise(exposure)
         rows = rows.with_columns(filled)
     if len(groups) < rows.height and "loss" in rows:
@@ -193,7 +193,7 @@ def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.Da
         if "loss" in frame:
             foreseen |= pl.col("loss").is_null()
         keep |= pl.col("opens") & ~taken & foreseen
-    frame = where(frame, frame.select(keep).to_series().to_numpy())
+    frame = filter_rows(frame, frame.select(keep).to_series().to_numpy())
     return frame.with_columns(loss=pl.when(taken).then("loss")) if "loss" in frame else frame
 
 

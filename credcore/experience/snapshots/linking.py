@@ -14,16 +14,16 @@ from credcore.experience.cells.rules import ExperienceOptions
 from credcore.experience.cells.tally import RowTally
 from credcore.experience.rows.description import InputDescription
 from credcore.experience.snapshots import histories
-from credcore.experience.snapshots.valuations import Clock
+from credcore.experience.snapshots.valuations import ValuationFormat
 from credcore.portfolio import map_tasks
 
-Load = Callable[[], pl.DataFrame]
+FrameLoader = Callable[[], pl.DataFrame]
 """A function that returns a stored frame."""
 
-Keep = Callable[[pl.DataFrame], Load]
+FrameStore = Callable[[pl.DataFrame], FrameLoader]
 """A function that stores a frame, in memory or on disk, and returns its loader."""
 
-BucketLoaders = tuple[Load, Load | None]
+BucketLoaders = tuple[FrameLoader, FrameLoader | None]
 """The loaders of one bucket's rows and of its claims, if it has any."""
 
 
@@ -36,7 +36,7 @@ class LinkedRows:
     """
 
     buckets: Sequence[BucketLoaders]
-    formats: tuple[Clock | None, ...] = (None, None)
+    formats: tuple[ValuationFormat | None, ...] = (None, None)
     movements: pl.DataFrame | None = None
     tally: RowTally = field(default_factory=RowTally)
 
@@ -60,11 +60,11 @@ class _LinkedBucket:
 
 def link_rows(
     buckets: Sequence[BucketLoaders],
-    store: Keep,
+    store: FrameStore,
     options: ExperienceOptions,
     inputs: InputDescription,
     executor: Executor | None,
-    formats: tuple[Clock | None, ...] | None = None,
+    formats: tuple[ValuationFormat | None, ...] | None = None,
 ) -> LinkedRows:
     """Link each bucket's rows into histories, and follow claims that change contract.
 
@@ -75,7 +75,7 @@ def link_rows(
         return LinkedRows(buckets)
     scale = options.timescale
     formats = formats or tuple(
-        Clock.of(pairs, scale) if pairs.height else None for pairs in inputs.evaluations
+        ValuationFormat.of(pairs, scale) if pairs.height else None for pairs in inputs.evaluations
     )
     near = min(inputs.filed.exposed | inputs.filed.reported, default=options.period or 0)
     valuations = [form.valuations(options.as_of, scale, near) if form else None for form in formats]
@@ -92,7 +92,7 @@ def link_rows(
 
 
 def newest_valuation(
-    formats: Sequence[Clock | None], options: ExperienceOptions, inputs: InputDescription
+    formats: Sequence[ValuationFormat | None], options: ExperienceOptions, inputs: InputDescription
 ) -> int | None:
     """Return the valuation of the latest snapshot of the losses, even if it is after `as_of`."""
     form, pairs = formats[-1], inputs.evaluations[-1]
@@ -102,7 +102,10 @@ def newest_valuation(
 
 
 def _link_bucket(
-    store: Keep, exposure_repeats: bool, valuations: list[pl.Expr | None], bucket: BucketLoaders
+    store: FrameStore,
+    exposure_repeats: bool,
+    valuations: list[pl.Expr | None],
+    bucket: BucketLoaders,
 ) -> _LinkedBucket:
     """Separate one bucket's claims from its policies, and link each into histories."""
     tally, of_rows, of_claims = RowTally(), valuations[0], valuations[-1]
@@ -127,7 +130,9 @@ def _link_bucket(
     return _LinkedBucket(kept, tally, histories.loss_movements(losses), lives)
 
 
-def _apply_reassignments(store: Keep, moved: pl.DataFrame, part: _LinkedBucket) -> _LinkedBucket:
+def _apply_reassignments(
+    store: FrameStore, moved: pl.DataFrame, part: _LinkedBucket
+) -> _LinkedBucket:
     """Return the bucket with its `moved` claims ended, and its loss movements recomputed."""
     rows, load = part.bucket
     assert load is not None

@@ -24,7 +24,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
-class Clock:
+class ValuationFormat:
     """How the column `evaluated` is to be read. It holds dates' ordinals or whole numbers.
 
     A period has `steps` months or lags. For lags, `origin` is the first lag. For dates, it is the
@@ -38,7 +38,7 @@ class Clock:
     late_start: int = 0
 
     @classmethod
-    def of(cls, pairs: pl.DataFrame, timescale: Timescale) -> "Clock":
+    def of(cls, pairs: pl.DataFrame, timescale: Timescale) -> "ValuationFormat":
         """Infer the format from the distinct pairs of `period` and `evaluated`."""
         evaluated, period = pairs["evaluated"], pairs["period"]
         if (evaluated >= _FIRST_DAY).all():
@@ -56,7 +56,7 @@ class Clock:
         return cls("lag", steps, 0 if (evaluated == 0).any() else 1)
 
     @classmethod
-    def of_dates(cls, period: int, timescale: Timescale) -> "Clock":
+    def of_dates(cls, period: int, timescale: Timescale) -> "ValuationFormat":
         """Return the format for a column of dates. `period` may be any period of the data."""
         opens, steps = timescale.first_day(period), 12 // timescale.per_year
         return cls("date", steps, opens.year * 12 + opens.month - 1 - period * steps, opens.day - 1)
@@ -81,7 +81,9 @@ class Clock:
         if self.kind == "date":
             is_later = evaluated > as_of.toordinal()
         else:
-            is_later = valuation > Clock.of_dates(period_near, timescale).last_month_end(as_of)
+            is_later = valuation > ValuationFormat.of_dates(period_near, timescale).last_month_end(
+                as_of
+            )
         return pl.when(is_later).then(NEVER).otherwise(valuation).cast(pl.Int32)
 
     def last_month_end(self, day: date) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.methods.base import Assumptions, Estimate, Priced, required
+from credcore.methods.base import Assumptions, Estimate, Priced, require_estimate
 from credcore.methods.classical.balance import balance_factors
 from credcore.methods.classical.formulas import Formulas, Structure, weigh_cells
 from credcore.methods.classical.premiums import (
@@ -21,7 +21,7 @@ from credcore.methods.classical.structures import structures_of
 from credcore.methods.history import HISTORY, with_newcomers
 from credcore.methods.parameters import parameter_table
 from credcore.portfolio import Cells, Portfolio, number
-from credcore.tariff import Book, fitted_tariff
+from credcore.tariff import CodedBook, fit_classical_tariff
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class ClassicalMethod(Formulas):
 
     def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
         """Return the fit: the tariff, each contract's statistics and each segment's structure."""
-        return required(fit_classical(portfolio, [(self, model)])[0])
+        return require_estimate(fit_classical(portfolio, [(self, model)])[0])
 
     def price(
         self,
@@ -84,7 +84,9 @@ def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Est
     """
     tariff = None
     if portfolio.has_tariff:  # cached, since a run's benchmark methods need the same one
-        tariff = portfolio.cache.get(fitted_tariff, lambda: fitted_tariff(Book.of(portfolio)))
+        tariff = portfolio.cache.get(
+            fit_classical_tariff, lambda: fit_classical_tariff(CodedBook.of(portfolio))
+        )
     requests = [(method, replace(model, tariff=tariff)) for method, model in requests]
     estimates: list[Estimate | InputError] = []
     for request, statistics in zip(requests, statistics_of(portfolio, requests), strict=True):

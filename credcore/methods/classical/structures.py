@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from credcore.errors import NotApplicableError
-from credcore.findings import Finding, counted, listed_segments
+from credcore.findings import Finding, name_segments, plural
 from credcore.methods.base import Assumptions
 from credcore.methods.classical.formulas import Formulas, Structure
 from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio
@@ -82,14 +82,14 @@ def _segment_findings(fitted: Mapping[str | None, Structure]) -> Iterator[Findin
     capped = {name: one.capped_contracts for name, one in own.items() if one.capped_contracts}
     found += [(finding, list(capped)) for finding in _z_capped(sum(capped.values()))]
     for finding, segments in found:
-        yield replace(finding, message=f"{listed_segments(segments)}: {finding.message}")
+        yield replace(finding, message=f"{name_segments(segments)}: {finding.message}")
 
 
 def _z_capped(contracts: int) -> Iterator[Finding]:
     """Yield a warning if any contract's z was capped at 1."""
     if contracts:
         message = (
-            f"z came out above 1 for {counted(contracts, 'contract')} and was capped at 1, "
+            f"z came out above 1 for {plural(contracts, 'contract')} and was capped at 1, "
             "which prices on own experience alone. A few heavily weighted cells usually cause "
             "this: lower the loading, or use method 'dynamic'."
         )
@@ -100,7 +100,7 @@ def _thin_segment_findings(method: str, thin_segments: tuple[str, ...]) -> Itera
     """Yield a warning if any segment had to use the whole portfolio's structure parameters."""
     if thin_segments:
         message = (
-            f"{listed_segments(thin_segments)}: too few contracts or periods for '{method}', so "
+            f"{name_segments(thin_segments)}: too few contracts or periods for '{method}', so "
             "the whole portfolio's structure parameters were used. Merge thin segments with "
             "similar ones."
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from credcore.methods.dynamic.pricing import DynamicParameters, premiums_of, with_statistics
-from credcore.tariff import Book, Tariff
+from credcore.tariff import CodedBook, Tariff
 
 _RATE_COLUMNS = ("collective", "expected_rate", "premium", "exposure_change")
 
@@ -18,7 +18,7 @@ class BookInForce:
     exposure: pl.Series
 
     @classmethod
-    def of(cls, book: Book, statistics: pl.DataFrame, tariff: Tariff) -> "BookInForce":
+    def of(cls, book: CodedBook, statistics: pl.DataFrame, tariff: Tariff) -> "BookInForce":
         """Return the contracts in force. If none has a renewal exposure, all get equal weights."""
         rows = with_statistics(book.portfolio, statistics, tariff).filter("in_force")
         exposure = rows["renewal_exposure"].fill_null(0)

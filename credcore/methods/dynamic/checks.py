@@ -5,19 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from credcore.findings import Finding, Severity, counted, listed_segments, money
+from credcore.findings import Finding, Severity, money, name_segments, plural
 from credcore.methods.dynamic.tariffs import lacks_counts
 from credcore.methods.dynamic.variance_components import max_z, renewals_with_losses
 from credcore.portfolio import number
 from credcore.principles import Principle, asked_loading, net_factor
-from credcore.tariff import SEGMENT_LOSSES, Book
+from credcore.tariff import SEGMENT_LOSSES, CodedBook
 
 _LARGE_LAG = 1.5
 _UNLOADED_SHARE = 0.25
 
 
 def check_thin_data(
-    book: Book, statistics: pl.DataFrame, prices: pl.DataFrame
+    book: CodedBook, statistics: pl.DataFrame, prices: pl.DataFrame
 ) -> Iterator[Finding]:
     """Yield warnings of segments too thin for a level of their own, and of too few renewals."""
     segments, alone = book.segments, book.coding.segments
@@ -26,7 +26,7 @@ def check_thin_data(
         is_thin = book.portfolio.contracts["segment"].gather(statistics["row"]).is_in(thin)
         past, amount = statistics.filter(is_thin), number(affected["expected_loss"].sum())
         message = (
-            f"{listed_segments(thin)}: to have its own level, a segment needs two contracts and "
+            f"{name_segments(thin)}: to have its own level, a segment needs two contracts and "
             f"{SEGMENT_LOSSES} losses, counting at most one for each contract and period. So the "
             "whole portfolio's level and large-loss load were used, and all segments bear any "
             f"losses above the caps. The expected losses are {money(amount)}, where past losses "
@@ -41,12 +41,12 @@ def check_thin_data(
     subject, affected = "Contracts with a loss have", prices
     if not is_few[-1]:
         few = [segment for segment, is_short in zip(alone, is_few, strict=False) if is_short]
-        subject = f"{listed_segments(few)}: contracts with a loss have"
+        subject = f"{name_segments(few)}: contracts with a loss have"
         affected = prices.filter(pl.col("segment").is_in(few))
     row = -1 if is_few[-1] else np.argmax(np.where(is_few, renewals / needed, -1))
     amount = number(affected["expected_loss"].sum())
     message = (
-        f"{subject} no more than {counted(int(renewals[row]), 'renewal')} between them, and it "
+        f"{subject} no more than {plural(int(renewals[row]), 'renewal')} between them, and it "
         f"takes {needed[row]:.0f} to estimate credibility reliably. So z was moved towards a "
         f"cautious value: one period of average size gets a z of at most "
         f"{max_z(renewals, needed)[row]:.2f}. That affects expected losses of {money(amount)}. "
@@ -55,7 +55,7 @@ def check_thin_data(
     yield Finding("warning", "few-renewals", message, affected.height, amount)
 
 
-def check_claim_counts(book: Book, prices: pl.DataFrame) -> Iterator[Finding]:
+def check_claim_counts(book: CodedBook, prices: pl.DataFrame) -> Iterator[Finding]:
     """Yield a warning if the claim counts were not used because too many are missing."""
     if lacks_counts(book.sample):
         amount = number(prices["expected_loss"].sum())
@@ -75,7 +75,7 @@ def check_exposure_lag(prices: pl.DataFrame) -> Iterator[Finding]:
     if (far := prices.filter(pl.col("times") > _LARGE_LAG)).height:
         message = (
             f"The exposure priced is far below that of recent periods for "
-            f"{counted(far.height, 'contract')}. In this book losses follow exposure with a lag, "
+            f"{plural(far.height, 'contract')}. In this book losses follow exposure with a lag, "
             f"so their rates are up to {number(far['times'].max()):.1f} times what they would be. "
             "If that exposure is for part of the period only, give the whole period's."
         )
@@ -105,7 +105,7 @@ def check_loading(principle: Principle, prices: pl.DataFrame) -> Iterator[Findin
     if mean > 0 and (share := expected[is_light].sum() / expected.sum()) > _UNLOADED_SHARE:
         affected = prices["contract"].filter(is_light)
         message = (
-            f"{share:.0%} of the expected losses, those of {counted(len(affected), 'contract')}, "
+            f"{share:.0%} of the expected losses, those of {plural(len(affected), 'contract')}, "
             f"carry under a tenth of the book's loading of {mean:.1%}, because they vary little "
             f"per unit of exposure. Others carry up to {loadings.max():.0%}. To load all alike, "
             f'set principle = "expected-value:{mean:.2g}".'

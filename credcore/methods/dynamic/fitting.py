@@ -23,7 +23,7 @@ from credcore.methods.dynamic.tariffs import fit_tariff
 from credcore.methods.dynamic.tuning import tune
 from credcore.portfolio import Floats, Portfolio, Stack
 from credcore.principles import Principle, WeightedCells, asked_loading, net_factor
-from credcore.tariff import SEGMENT, Book, CodedCells, Tariff
+from credcore.tariff import SEGMENT, CodedBook, CodedCells, Tariff
 
 # Margins that would have to be scaled up by more than this are noise, so a flat loading is used.
 _MAX_SCALING = 20
@@ -32,7 +32,7 @@ _MAX_SCALING = 20
 @np.errstate(all="ignore")
 def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
     """Fit `dynamic` to the portfolio, and return its parameters, statistics and findings."""
-    book = Book.of(portfolio)
+    book = CodedBook.of(portfolio)
     # 1. Winsorise and cap the large losses.
     limits, glm = fit_loss_limits(book.sample)
     # 2. Fit the tariff, and what is expected of each signal.
@@ -72,7 +72,7 @@ def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
 
 
 def _filter_book(
-    book: Book, rating: ExperienceRating, model: Assumptions
+    book: CodedBook, rating: ExperienceRating, model: Assumptions
 ) -> tuple[pl.DataFrame, Floats, LossTotals]:
     """Run the Kalman filters over every contract.
 
@@ -112,7 +112,7 @@ def _lag_correction(levels: Floats, fitted: DynamicParameters, in_force: BookInF
 
 
 def _add_segment_levels(
-    tariff: Tariff, book: Book, levels: Floats, loads: Loads
+    tariff: Tariff, book: CodedBook, levels: Floats, loads: Loads
 ) -> tuple[float, Tariff]:
     """Return the whole book's level including its large-loss load, and the tariff to go with it.
 

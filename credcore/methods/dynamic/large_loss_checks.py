@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore.findings import Finding, Severity, counted, money, setting_key
+from credcore.findings import Finding, Severity, money, plural, setting_key
 from credcore.methods.dynamic.large_loss_load import (
     MAX_LOAD,
     MIN_NET_SHARE,
@@ -16,14 +16,14 @@ from credcore.methods.dynamic.large_loss_load import (
     large_loss_loads,
 )
 from credcore.portfolio import number
-from credcore.tariff import Book
+from credcore.tariff import CodedBook
 
 # The rises in prices at which one contract's excess losses are a warning, and then critical.
 _RISE_OF_BOOK, _RISE_OF_SEGMENT, _CRITICAL_RISE = 0.1, 0.25, 1.0
 
 
 def check_large_losses(
-    book: Book,
+    book: CodedBook,
     totals: LossTotals,
     selection: Selection,
     loads: Loads,
@@ -43,7 +43,7 @@ def check_large_losses(
         excess, contracts = number(capped["excess_loss"].sum()), capped["contract"]
         message = (
             f"Losses of {money(excess)} lie above the large-loss caps of "
-            f"{counted(capped.height, 'contract')}, most of all {contracts[0]}. They count in no "
+            f"{plural(capped.height, 'contract')}, most of all {contracts[0]}. They count in no "
             "contract's own experience: the large-loss load is there to provide for them."
         )
         yield Finding("note", "large-losses-capped", message, capped.height, excess, contracts)
@@ -73,7 +73,7 @@ def check_large_losses(
 
 
 def _dominant_loss_finding(
-    book: Book, loss: Mapping[str, Any], rise: float, amount: float, line: str
+    book: CodedBook, loss: Mapping[str, Any], rise: float, amount: float, line: str
 ) -> Finding:
     """Return the finding that one contract's excess `loss` raises prices by the fraction `rise`."""
     is_own = loss["segment"] in book.coding.segments
@@ -88,7 +88,7 @@ def _dominant_loss_finding(
     return Finding(severity, "large-loss-dominates", message, 1, amount, [loss["contract"]])
 
 
-def _load_setting(book: Book, loads: Loads, wanted: Loads, selection: Selection) -> str:
+def _load_setting(book: CodedBook, loads: Loads, wanted: Loads, selection: Selection) -> str:
     """Return the line of settings that gives the `wanted` loads and keeps any selected loads."""
 
     def shown(load: float) -> str:

@@ -9,7 +9,7 @@ import polars as pl
 from credcore.errors import InputError, suggest
 from credcore.methods.dynamic.signals import CAPPED, WINSORISED, Signals
 from credcore.portfolio import Floats
-from credcore.tariff import Book, CodedCells
+from credcore.tariff import CodedBook, CodedCells
 
 MIN_NET_SHARE = 0.05
 """Recoveries cannot lower a segment's capped losses below this share of their gross amount."""
@@ -99,7 +99,7 @@ class Loads:
         return float(np.average(wanted.of(prices), weights=before_load))
 
 
-def large_loss_loads(totals: LossTotals, book: Book, selection: Selection = None) -> Loads:
+def large_loss_loads(totals: LossTotals, book: CodedBook, selection: Selection = None) -> Loads:
     """Return the large-loss loads: the user's `selection` where given, and otherwise the estimates.
 
     A thin segment gets the mean load of the other segments.

@@ -9,7 +9,7 @@ from credcore.errors import InputError
 from credcore.methods.dynamic.histories import Histories
 from credcore.methods.dynamic.volatility import Volatility
 from credcore.portfolio import Floats, Indices
-from credcore.principles import Principle, WeightedCells, log_weights, values
+from credcore.principles import Principle, WeightedCells, apply_v, log_weights
 from credcore.tariff import DesignMatrix, Penalty, irls
 
 # The loading's slopes are estimated only if this many contracts have a loss with a weight above 0.
@@ -143,8 +143,8 @@ def _bounds(weighted: WeightedCells, largest_x: float) -> tuple[float, float]:
     """
     principle, x = weighted.principle, weighted.cells.x.sort()
     log_h = log_weights(principle, x).to_numpy()
-    is_loading = values(principle, x).equals(x) and bool((log_h[1:] >= log_h[:-1] - 1e-12).all())
-    largest = max(weighted.v.to_numpy().max(), values(principle, pl.Series([largest_x]))[0])
+    is_loading = apply_v(principle, x).equals(x) and bool((log_h[1:] >= log_h[:-1] - 1e-12).all())
+    largest = max(weighted.v.to_numpy().max(), apply_v(principle, pl.Series([largest_x]))[0])
     return float(is_loading), float(largest) if _ignores_no_loss(principle) else np.inf
 
 

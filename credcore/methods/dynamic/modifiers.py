@@ -56,7 +56,7 @@ class FilteredCells:
             observations, weight = self.observations[name], kalman.weights()
             weights[name], amounts[name] = weight, weight * observations.ratio
             if observations.severity:
-                by_contract = self.cells.cells.groups.repeated(observations.severity.final)
+                by_contract = self.cells.cells.groups.repeat(observations.severity.final)
                 amounts[name] *= by_contract[self.histories.order]
         blend = self.rating.tuning.blend
         return by_cell(blend(weights)), by_cell(blend(amounts))

@@ -14,7 +14,7 @@ from credcore.methods.dynamic.exposure_lag import lag_factor
 from credcore.methods.dynamic.loading import Loading
 from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
 from credcore.methods.history import HISTORY, NO_HISTORY, with_newcomers
-from credcore.portfolio import Cells, Floats, Portfolio, Stack, in_slices, number, stacked
+from credcore.portfolio import Cells, Floats, Portfolio, Stack, concat_frames, map_slices, number
 from credcore.tariff import CodedCells, Tariff
 
 
@@ -77,7 +77,9 @@ def with_statistics(portfolio: Portfolio, statistics: pl.DataFrame, tariff: Tari
 def premiums_of(contracts: pl.DataFrame, parameters: DynamicParameters) -> pl.DataFrame:
     """Return the premium, z and other results of each row that `with_statistics` returned."""
     # Work in slices to limit memory, since each contract needs some thirty temporary values.
-    return stacked(in_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts)))
+    return concat_frames(
+        map_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts))
+    )
 
 
 @np.errstate(all="ignore")

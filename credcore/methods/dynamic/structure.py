@@ -10,7 +10,7 @@ from credcore.methods.dynamic.pricing import DynamicParameters
 from credcore.methods.parameters import OF, parameter_table
 from credcore.portfolio import WHOLE_PORTFOLIO
 from credcore.principles import net_factor
-from credcore.tariff import Book
+from credcore.tariff import CodedBook
 
 _AGES_SHOWN = 10
 
@@ -37,7 +37,7 @@ MEANINGS = {
 
 
 def structure_table(
-    book: Book,
+    book: CodedBook,
     model: Assumptions,
     fitted: DynamicParameters,
     sample: FilteredCells,

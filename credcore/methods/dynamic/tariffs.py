@@ -10,14 +10,14 @@ from credcore.methods.dynamic.large_losses import LossLimits, fit_loss_limits
 from credcore.methods.dynamic.levels import Expectation, period_sums, smoothed_period_levels
 from credcore.methods.dynamic.signals import CAPPED, COUNTS, WINSORISED, Signals
 from credcore.portfolio import Floats
-from credcore.tariff import Book, CodedCells, GlmFit, Tariff, bound_blanks, fit_book, normalise
+from credcore.tariff import CodedBook, CodedCells, GlmFit, Tariff, bound_blanks, fit_book, normalise
 
 # Few cells reach the layer between winsorising and the cap, so a factor needs stronger evidence.
 _TAIL_NOISE_MULTIPLE = 8.0
 _MIN_COUNTED_SHARE = 0.9
 
 
-def fit_tariff(book: Book, limits: LossLimits, start: GlmFit) -> tuple[Tariff, Signals]:
+def fit_tariff(book: CodedBook, limits: LossLimits, start: GlmFit) -> tuple[Tariff, Signals]:
     """Return the tariff that prices, and the signals with their expected values.
 
     The tariff is a GLM of the winsorised losses, times a tail tariff for the layer between those
@@ -43,7 +43,7 @@ def fit_tariff(book: Book, limits: LossLimits, start: GlmFit) -> tuple[Tariff, S
     return Tariff(design, tariffs[CAPPED], variances), replace(signals, expected=expected)
 
 
-def _tail_tariff(book: Book, limits: LossLimits, ordinary: GlmFit) -> GlmFit:
+def _tail_tariff(book: CodedBook, limits: LossLimits, ordinary: GlmFit) -> GlmFit:
     """Return the GLM of the ratio of capped to winsorised losses.
 
     Its relativities stay at 1 unless the classes' tails clearly differ.

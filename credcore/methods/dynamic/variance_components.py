@@ -36,9 +36,9 @@ class VarianceComponents:
     def of(cls, cells: CodedCells, ratio: Floats, volume: Floats) -> "VarianceComponents":
         """Estimate the components from each cell's actual over expected `ratio` and `volume`."""
         groups, reliability = cells.cells.groups, _reliability(*renewals_with_losses(cells))
-        total, mean_volume = groups.add(volume), cells.in_segments(np.mean, volume)
-        own = groups.add(volume * ratio) / total
-        scatter = cells.by_segment(volume * np.square(ratio - groups.repeated(own)))
+        mean_volume = cells.in_segments(np.mean, volume)
+        total, own, squares = groups.within_squares(volume, ratio)
+        scatter = cells.by_segment(squares)
         degrees = cells.coding.totals(
             cells.contract_segment, (groups.lengths - 1).astype(np.float64)
         )

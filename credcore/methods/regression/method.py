@@ -43,7 +43,7 @@ class RegressionOptions(Settings):
 
 
 @dataclass(frozen=True)
-class Collective:
+class CollectiveLine:
     """The collective line, as its intercept and slope.
 
     `error` is the covariance matrix of that estimate, and `between` is the covariance matrix of
@@ -62,11 +62,11 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     periods = pl.Series(cells.groups.lengths)
     t = cells.frame["period"].cast(pl.Float64) - model.pricing_period
     time = weighted.mean(t)
-    t, y = t - cells.spread(time), weighted.v - cells.spread(weighted.h_bar)
+    t, y = t - cells.broadcast(time), weighted.v - cells.broadcast(weighted.h_bar)
     sxx = cells.sum(cells.w * t * t) * (periods >= 2)
     slope = (cells.sum(cells.w * t * y) / sxx).set(sxx == 0, 0)
     slope *= zero_if_rounding(slope * slope, weighted.h_bar) > 0
-    residual = y - cells.spread(slope) * t
+    residual = y - cells.broadcast(slope) * t
     mean_square = zero_if_rounding(weighted.mean(residual * residual), weighted.h_bar)
     variance = (mean_square * weighted.exposure / (periods - 2)).set(periods < 3, None)
     return pl.DataFrame({"time": time, "sxx": sxx, "slope": slope, "variance": variance})
@@ -114,7 +114,9 @@ def _slope_volume(lines: Lines) -> Floats:
     return (lines.sxx + lines.exposure * lines.time**2) * lines.has_slope
 
 
-def _fit_each_coefficient(lines: Lines, within: float, estimator: VarianceEstimator) -> Collective:
+def _fit_each_coefficient(
+    lines: Lines, within: float, estimator: VarianceEstimator
+) -> CollectiveLine:
     """Return the collective line, from separate Bühlmann–Straub models of intercept and slope."""
     has_slope = lines.sxx > 0
     volume = _slope_volume(lines)[has_slope]
@@ -135,7 +137,7 @@ def _fit_each_coefficient(lines: Lines, within: float, estimator: VarianceEstima
         )
         severity: Severity = "critical" if overstated > _VERY_UNEVEN else "warning"
         findings += (Finding(severity, "uneven-histories", message),)
-    return Collective(
+    return CollectiveLine(
         np.array([levels.collective, slopes.collective]),
         np.diag([levels.collective_variance, slopes.collective_variance]),
         np.diag([levels.between, slopes.between]),
@@ -143,14 +145,16 @@ def _fit_each_coefficient(lines: Lines, within: float, estimator: VarianceEstima
     )
 
 
-def _fit_full_matrix(lines: Lines, within: float) -> Collective:
+def _fit_full_matrix(lines: Lines, within: float) -> CollectiveLine:
     """Return the collective line under Hachemeister's full credibility matrix."""
     between, findings = between_matrix(lines, within)
     if between.any():
-        return Collective(*lines.collective(lines.precision(between, within)), between, findings)
+        return CollectiveLine(
+            *lines.collective(lines.precision(between, within)), between, findings
+        )
     # The least squares line through all the cells, which exists even if s² is 0 too.
     line, error = lines.collective(lines.precision(between, 1))
-    return Collective(line, error * within, between, findings)
+    return CollectiveLine(line, error * within, between, findings)
 
 
 def _credibility(lines: Lines, fitted: Structure, model: Assumptions) -> tuple[Floats, Floats]:
@@ -173,7 +177,7 @@ def _credibility(lines: Lines, fitted: Structure, model: Assumptions) -> tuple[F
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, model: Assumptions) -> pl.DataFrame:
     """Return each contract's credibility line evaluated at the pricing period, with its error."""
-    collective: Collective = fitted.detail
+    collective: CollectiveLine = fitted.detail
     horizon, (intercept, slope) = fitted["horizon"], collective.line
     lines = _lines(contracts, horizon)
     z, (w_mean, w_slope) = _credibility(lines, fitted, model)

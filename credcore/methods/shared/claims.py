@@ -29,7 +29,7 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     weight = cells.frame["decay"] if "decay" in cells.frame else pl.ones(len(count), eager=True)
     loss, claims = cells.w * weighted.v, cells.sum(count)
     counted_mean = (cells.sum(loss * (count > 0)) / claims).fill_nan(0)
-    offsets = (loss / count).set(count == 0, 0) - cells.spread(counted_mean)
+    offsets = (loss / count).set(count == 0, 0) - cells.broadcast(counted_mean)
     scatter, sizes = count * offsets * offsets, weight * (count > 0)
     if "claim_scatter" in cells.frame:
         scatter += cells.frame["claim_scatter"] * (net_factor(model.principle) or 1) ** 2

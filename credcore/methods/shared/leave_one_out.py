@@ -13,7 +13,7 @@ from credcore.principles import WeightedCells
 def is_dominant(cells: Cells, per_cell: pl.Series) -> pl.Series:
     """Return whether each cell makes up more than 60% of its contract's sum of absolute values."""
     size = per_cell.abs()
-    return size > 0.6 * cells.spread(cells.sum(size))
+    return size > 0.6 * cells.broadcast(cells.sum(size))
 
 
 def sum_of_others(cells: Cells, per_cell: pl.Series) -> pl.Series:
@@ -23,7 +23,7 @@ def sum_of_others(cells: Cells, per_cell: pl.Series) -> pl.Series:
     cell the others are summed directly.
     """
     own = per_cell.to_numpy()
-    rest = cells.spread(cells.sum(per_cell)).to_numpy() - own
+    rest = cells.broadcast(cells.sum(per_cell)).to_numpy() - own
     if len(large := np.flatnonzero(50 * np.abs(rest) < np.abs(own))):
         small = own.copy()
         small[large] = 0
@@ -40,7 +40,7 @@ def prediction_terms(weighted: WeightedCells, g: pl.Series, volume: pl.Series) -
     """
     cells = weighted.cells
     g_mean = weighted.mean(g)
-    g_offset = g - cells.spread(g_mean)
+    g_offset = g - cells.broadcast(g_mean)
     g_var = zero_if_rounding(weighted.mean(g_offset * g_offset), g_mean)
     return pl.DataFrame(
         {

@@ -1,6 +1,6 @@
 """The Changes page, which compares a run's prices with its prior rates or with another run's."""
 
-from credcore_dashboard.parts import Node, alert, card, empty, heading, panels, picker
+from credcore_dashboard.components import Node, alert, card, empty, heading, panels, picker
 from credcore_dashboard.view import View, query_integer
 from credcore_reports.sections.changes import since_last_year, since_run
 from credcore_warehouse.queries.runs import Run, find_run
@@ -15,7 +15,7 @@ def layout(view: View) -> list[Node]:
     options = ({_PRIOR: view.baseline[0].upper() + view.baseline[1:]} if has_prior else {}) | others
     if has_prior and view.query.get("against", _PRIOR) == _PRIOR:
         about = (
-            f"How prices change from {view.baseline} to run {_label(view.run)}. {view.rates_are}"
+            f"How prices change from {view.baseline} to run {_label(view.run)}. {view.unit_note}"
         )
         choice = picker("against", "Compare with", options, _PRIOR)
         return [heading("Changes", about, choice), panels(view, since_last_year(view))]
@@ -28,7 +28,7 @@ def layout(view: View) -> list[Node]:
             heading("Changes", about, choice if others else None),
             card("Nothing to compare with", None, empty(f"There is no earlier run. {advice}")),
         ]
-    about = f"How prices change from run {_label(base)} to run {_label(view.run)}. {view.rates_are}"
+    about = f"How prices change from run {_label(base)} to run {_label(view.run)}. {view.unit_note}"
     warning = None
     if None in (base["charged_total"], view.run["charged_total"]):
         warning = "One of the runs has no charged rates, so this page compares credibility rates."

@@ -3,16 +3,16 @@
 from dash import dcc, html
 
 from credcore import InputError
-from credcore_dashboard import deciding
-from credcore_dashboard.parts import Node, alert, badge, card, chart, heading, panel, panels
+from credcore_dashboard import decision_forms
+from credcore_dashboard.components import Node, alert, badge, card, chart, heading, panel, panels
 from credcore_dashboard.view import View
 from credcore_reports.content import Row
-from credcore_reports.figures import exploring
-from credcore_reports.formats import moment
+from credcore_reports.figures import interactive
+from credcore_reports.formats import format_time
 from credcore_reports.sections import contract as tables
 from credcore_reports.sections import review
-from credcore_warehouse.decisions import standing
-from credcore_warehouse.queries.review.contract import find_contract, unlikely_rate
+from credcore_warehouse.decisions import current_overrides
+from credcore_warehouse.queries.review.contract import find_contract, implausible_rate_warning
 
 
 def layout(view: View) -> list[Node]:
@@ -21,9 +21,11 @@ def layout(view: View) -> list[Node]:
         raise InputError("The link names no contract. Choose one on the Contracts page.")
     contract = find_contract(view.results, view.run, name)
     price = contract.price
-    override = next((o for o in standing(view.results, view.run) if o["contract"] == name), None)
-    warning = unlikely_rate(price, override["rate"]) if override else None
-    methods = chart(exploring.rates_by_method(contract.methods, view.column("premium")))
+    override = next(
+        (o for o in current_overrides(view.results, view.run) if o["contract"] == name), None
+    )
+    warning = implausible_rate_warning(price, override["rate"]) if override else None
+    methods = chart(interactive.rates_by_method(contract.methods, view.column("premium")))
     others = (tables.causes, tables.history, tables.factors, tables.claims, tables.years)
     return [
         _heading(view, price),
@@ -41,9 +43,11 @@ def layout(view: View) -> list[Node]:
             "Set this contract's rate, or its credibility z. The override takes effect in the next "
             f"run for {view.run['pricing_year']}, and this run does not change. A rate is charged "
             "exactly as given. A z replaces the model's, and expenses are then added.",
-            deciding.override_form(view, override is not None and override["kind"] == "override"),
+            decision_forms.override_form(
+                view, override is not None and override["kind"] == "override"
+            ),
         ),
-        panel(view, review.log(view, name), deciding.note_form()),
+        panel(view, review.review_record(view, name), decision_forms.note_form()),
     ]
 
 
@@ -54,7 +58,7 @@ def _heading(view: View, price: Row) -> Node:
     about = [
         dcc.Link("All contracts", href=view.link("/contracts")),
         f" · {place}" if place else "",
-        f" · Priced for {view.period}. {view.rates_are}",
+        f" · Priced for {view.period}. {view.unit_note}",
     ]
     marks = {
         ("In force", "teal"): price["in_force"],
@@ -78,7 +82,7 @@ def _heading(view: View, price: Row) -> Node:
 
 def _override_state(view: View, override: Row) -> Node:
     """Return an alert that says whether the contract's latest override is pending or applied."""
-    why = f"{override['reason']} ({review.signer(override)}, {moment(override['decided_at'])})"
+    why = f"{override['reason']} ({review.signer(override)}, {format_time(override['decided_at'])})"
     if override["kind"] == "withdrawal":
         return alert("Withdrawal pending: the next run drops the override", why, "orange")
     given = review.override_text(view, override)

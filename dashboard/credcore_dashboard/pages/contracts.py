@@ -10,7 +10,8 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_u
 from dash.exceptions import PreventUpdate
 
 from credcore import InputError
-from credcore.findings import counted
+from credcore.findings import plural
+from credcore_dashboard.components import Node, alert, heading
 from credcore_dashboard.grid import (
     NUMBER_FILTERS,
     TEXT_FILTERS,
@@ -19,7 +20,6 @@ from credcore_dashboard.grid import (
     to_selection,
 )
 from credcore_dashboard.notices import error_text
-from credcore_dashboard.parts import Node, alert, heading
 from credcore_dashboard.view import View, open_view, query_integer
 from credcore_reports.content import Column
 from credcore_reports.formats import format_value
@@ -73,7 +73,7 @@ def _definition(name: str, title: str, width: int) -> dict[str, Any]:
 
 
 def _definitions(view: View) -> list[dict[str, Any]]:
-    rows = listing.outline(view.results, view.scope)
+    rows = listing.table_outline(view.results, view.scope)
     widths = _WIDTHS | {"contract": min(300, max(110, 24 + 8 * rows["longest_id"]))}
     return [
         # The page's heading gives the rates' unit.
@@ -126,7 +126,7 @@ def layout(view: View) -> list[Node]:
         id="contracts-download",
         href=_download(view, models),
     )
-    about = f"{view.rates_are} Click a column's heading to sort, or its icon to filter."
+    about = f"{view.unit_note} Click a column's heading to sort, or its icon to filter."
     return [
         heading("Contracts", about, search, download),
         _finding(view),
@@ -147,9 +147,7 @@ def _finding(view: View) -> Node:
     found = (f for f in run_findings(view.results, view.run.id) if f["finding_number"] == number)
     if (finding := next(found, None)) is None:
         raise InputError(f"Run {view.run.id} has no finding {number}.")
-    title = (
-        f"Showing the {counted(finding['contracts'] or 0, 'contract')} that this finding affects"
-    )
+    title = f"Showing the {plural(finding['contracts'] or 0, 'contract')} that this finding affects"
     back = dcc.Link("Show all contracts.", href=view.link("/contracts"))
     return alert(title, [finding["message"], " ", back], "orange")
 
@@ -193,7 +191,7 @@ def _block(view: View, models: dict[str, Any]) -> tuple[Any, str, str]:
         | {"href": view.link("/contract", contract=row["contract"])}
         for row in rows.to_dicts()
     ]
-    words = counted(found["contracts"], "contract") if texts else "No contract matches"
+    words = plural(found["contracts"], "contract") if texts else "No contract matches"
     if found["charged"] is not None:
         words += f", charged {view.styles.amount(found['charged'])} in total"
     response = {"rowData": texts, "rowCount": found["contracts"]}

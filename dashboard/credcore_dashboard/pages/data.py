@@ -2,7 +2,7 @@
 
 from dash import html
 
-from credcore_dashboard.parts import Node, heading, panels
+from credcore_dashboard.components import Node, heading, panels
 from credcore_dashboard.view import View
 from credcore_reports.heading import digest
 from credcore_reports.sections import data, method, review
@@ -13,7 +13,7 @@ def layout(view: View) -> list[Node]:
     run = view.run
     about = (
         f"Run {run.id} priced {run['contracts']:,} contracts from {run['cells']:,} cells, with "
-        f"credcore {run['version']}. A cell is one contract in one period. {view.rates_are}"
+        f"credcore {run['version']}. A cell is one contract in one period. {view.unit_note}"
     )
     download = html.A("Download the losses set aside", href=view.link("/download/set-aside.csv"))
     tables = [

@@ -1,9 +1,9 @@
 """The Model page: the fitted parameters, the benchmark methods, the backtest and the loading."""
 
-from credcore_dashboard.parts import Node, alert, card, chart, empty, heading, panels
+from credcore_dashboard.components import Node, alert, card, chart, empty, heading, panels
 from credcore_dashboard.view import View
 from credcore_reports.content import Column
-from credcore_reports.figures.exploring import lambda_curve
+from credcore_reports.figures.interactive import lambda_curve
 from credcore_reports.formats import CHANGE, FIGURE
 from credcore_reports.sections import backtest, method
 

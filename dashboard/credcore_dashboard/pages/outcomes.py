@@ -1,6 +1,6 @@
 """The Outcomes page: an approved year's actual losses against those expected."""
 
-from credcore_dashboard.parts import Node, card, empty, heading, panels
+from credcore_dashboard.components import Node, card, empty, heading, panels
 from credcore_dashboard.view import View
 from credcore_reports.sections import outcomes
 

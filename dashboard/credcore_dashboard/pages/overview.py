@@ -4,9 +4,9 @@ from typing import Any
 
 from dash import dcc
 
-from credcore.findings import counted
-from credcore_dashboard import deciding
-from credcore_dashboard.parts import (
+from credcore.findings import plural
+from credcore_dashboard import decision_forms
+from credcore_dashboard.components import (
     Node,
     alert,
     card,
@@ -19,8 +19,8 @@ from credcore_dashboard.parts import (
 )
 from credcore_dashboard.view import View
 from credcore_reports.content import Row
-from credcore_reports.figures import exploring
-from credcore_reports.formats import moment
+from credcore_reports.figures import interactive
+from credcore_reports.formats import format_time
 from credcore_reports.heading import approver, byline
 from credcore_reports.sections import review, summary
 from credcore_warehouse.queries.findings import PRIOR_REPLACED, current_findings
@@ -31,18 +31,18 @@ def layout(view: View) -> list[Node]:
     """Return the components of the page."""
     run = view.run
     title = " · ".join(filter(None, [f"{run['portfolio']}, {view.period}", view.segment]))
-    main, *tables = summary.tables(view)
+    main, *tables = summary.summary_tables(view)
     found = current_findings(view.results, run)
     return [
-        heading(title, f"{byline(run)}. {view.rates_are}", *deciding.approval_dialog(view)),
+        heading(title, f"{byline(run)}. {view.unit_note}", *decision_forms.approval_dialog(view)),
         *(alert(None, f["message"], "red") for f in found if f["kind"] == PRIOR_REPLACED),
         panel(view, main, stat("Approval", *_approval(view))),
-        panel(view, review.pending(view)),
+        panel(view, review.pending_overrides(view)),
         _findings(view, [f for f in found if f["kind"] != PRIOR_REPLACED]),
         panels(view, tables),
         panels(view, [], *_scatters(view)),
-        panel(view, review.applied(view)),
-        panel(view, review.log(view), deciding.note_form()),
+        panel(view, review.overrides_in_run(view)),
+        panel(view, review.review_record(view), decision_forms.note_form()),
     ]
 
 
@@ -50,7 +50,7 @@ def _approval(view: View) -> tuple[str, Node]:
     """Return the run's approval status, and a line of detail to show beneath it."""
     run = view.run
     if run["is_approved"]:
-        return "Approved", f"By {approver(run)}, {moment(run['approved_at'])}."
+        return "Approved", f"By {approver(run)}, {format_time(run['approved_at'])}."
     for other in view.runs:
         if other["is_approved"] and other.shares_year(run):
             link = dcc.Link(f"Run {other.id}", href=view.link("/", run=other.id))
@@ -66,7 +66,7 @@ def _findings(view: View, found: list[dict[str, Any]]) -> Node:
     for finding in found:
         if finding["severity"] != "note":
             kinds.setdefault(finding["kind"], finding)
-    others = counted(len(found) - len(kinds), "more finding" if kinds else "note")
+    others = plural(len(found) - len(kinds), "more finding" if kinds else "note")
     more = f"See {others} on the Data page."
     link = dcc.Link(more, href=view.link("/data")) if len(found) > len(kinds) else None
     if not kinds:
@@ -81,17 +81,17 @@ def _scatters(view: View) -> list[Node]:
         return []
     sampled = sample_note(points.height, view.totals["experienced"])
     own, premium, z, exposure = view.columns("h_bar", "premium", "z", "exposure")
-    shrinkage = exploring.one_against_another(points, own, premium, "Equal", [z, exposure])
+    shrinkage = interactive.scatter_with_diagonal(points, own, premium, "Equal", [z, exposure])
     return [
         card(
             f"Own experience against {premium.title.lower()}",
             "The lower a contract's credibility z, the less its own experience counts. "
-            f"Click a point to open it.{sampled}{exploring.beyond_axes(shrinkage)}",
+            f"Click a point to open it.{sampled}{interactive.hidden_points_note(shrinkage)}",
             chart(shrinkage, opens="shrinkage"),
         ),
         card(
             "Credibility against exposure",
             f"z is the weight of a contract's own experience, from 0 to 1.{sampled}",
-            chart(exploring.credibility_by_exposure(points, exposure, z), opens="credibility"),
+            chart(interactive.credibility_by_exposure(points, exposure, z), opens="credibility"),
         ),
     ]

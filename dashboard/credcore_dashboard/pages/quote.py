@@ -9,8 +9,8 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from credcore import InputError
+from credcore_dashboard.components import Node, alert, card, heading, panels
 from credcore_dashboard.notices import error_text
-from credcore_dashboard.parts import Node, alert, card, heading, panels
 from credcore_dashboard.view import View, open_view, page_url
 from credcore_reports.context import ReportContext
 from credcore_reports.sections import quote
@@ -60,7 +60,7 @@ def layout(view: View) -> list[Node]:
         _account(context, form, rows[-1] if rows else {}),
         _history(context, form, rows, claims),
         dmc.Group(
-            [dmc.Button("Quote", id="quote-price"), html.Span(context.rates_are, className="about")]
+            [dmc.Button("Quote", id="quote-price"), html.Span(context.unit_note, className="about")]
         ),
         html.Div(id="quote-result"),
     ]

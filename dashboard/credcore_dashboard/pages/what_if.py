@@ -12,11 +12,11 @@ from flask import copy_current_request_context
 
 from credcore.methods import METHODS, ModelSpec
 from credcore.principles import FAMILIES
+from credcore_dashboard.components import Node, alert, card, empty, heading
 from credcore_dashboard.jobs import JobQueue
 from credcore_dashboard.pages.what_if_result import result_components
-from credcore_dashboard.parts import Node, alert, card, empty, heading
 from credcore_dashboard.view import Query, View, open_view, page_url
-from credcore_warehouse.queries.review.repricing import Progress, stored_spec, varied_spec
+from credcore_warehouse.queries.review.repricing import Progress, stored_spec, what_if_spec
 from credcore_warehouse.storage.layout import Warehouse
 
 _CUSTOM = "custom"
@@ -40,7 +40,7 @@ def _spec(view: View) -> ModelSpec:
     choices = _model_choices(view)
     formulas = {"v": choices["v"], "h": choices["h"]}
     principle = formulas if choices["principle"] == _CUSTOM else choices["principle"]
-    return varied_spec(view.run, choices["method"], principle, choices["balance"] == "true")
+    return what_if_spec(view.run, choices["method"], principle, choices["balance"] == "true")
 
 
 def _parameter_options(family: str) -> list[dict[str, str]]:

@@ -8,10 +8,10 @@ from dash import html
 from credcore.methods import METHODS, ModelSpec
 from credcore.principles import FAMILIES
 from credcore.rating import Rated
-from credcore_dashboard.parts import Node, card, chart, panel, panels, sample_note
+from credcore_dashboard.components import Node, card, chart, panel, panels, sample_note
 from credcore_dashboard.view import View
 from credcore_reports.content import KeyFigure, Table, key_figures
-from credcore_reports.figures.exploring import beyond_axes, one_against_another
+from credcore_reports.figures.interactive import hidden_points_note, scatter_with_diagonal
 from credcore_reports.formats import CHANGE, FACTOR, FIGURE, SHARE, Style
 from credcore_reports.sections import review
 from credcore_reports.sections.changes import Comparison, price_change_tables
@@ -19,7 +19,7 @@ from credcore_reports.sections.method import principle_name
 from credcore_warehouse.queries.review.changes import Changes, compare_premiums
 from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_spec
 from credcore_warehouse.queries.runs import Run
-from credcore_warehouse.queries.what_if import charged
+from credcore_warehouse.queries.what_if import apply_run_rating
 from credcore_warehouse.settings.reference import toml_value
 
 
@@ -27,7 +27,7 @@ def result_components(view: View, spec: ModelSpec, progress: Progress) -> list[N
     """Reprice the run under `spec`, and return components that compare the old and new prices."""
     repriced = reprice(view.results, view.run, spec, progress)
     progress("Comparing with the stored run", 0.92)
-    rated = charged(view.results, view.run, repriced.priced.premiums)
+    rated = apply_run_rating(view.results, view.run, repriced.priced.premiums)
     prices = repriced.priced.premiums.select("z", "premium", rated.rates["charged_rate"])
     changes, points = compare_premiums(view.results, view.scope, prices)
     findings = [vars(finding) for finding in (*rated.findings, *repriced.findings)]
@@ -114,7 +114,7 @@ def _scatter(view: View, points: pl.DataFrame, changes: Changes) -> Node:
     rate = view.column("premium")
     stored = replace(rate, key="stored", title="Stored run")
     tried = replace(rate, key="tried", title="What if")
-    figure = one_against_another(points, stored, tried, "No change")
-    notes = sample_note(points.height, changes.totals["renewed"]) + beyond_axes(figure)
+    figure = scatter_with_diagonal(points, stored, tried, "No change")
+    notes = sample_note(points.height, changes.totals["renewed"]) + hidden_points_note(figure)
     about = f"Each point is a contract in force. Click a point to open its page.{notes}"
     return card(f"Each contract's {rate.title.lower()}", about, chart(figure, opens="what-if"))

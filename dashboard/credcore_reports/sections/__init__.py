@@ -20,7 +20,7 @@ from credcore_reports.sections import (
 def sections(context: ReportContext) -> list[Section]:
     """Return the sections that have something to show, in reading order."""
     found = [
-        Section("Summary", summary.tables(context)),
+        Section("Summary", summary.summary_tables(context)),
         Section("Findings", [review.findings(context)]),
         Section("Changes", changes.since_last_year(context)),
         Section("Outcomes", outcomes.outcome_tables(context)),

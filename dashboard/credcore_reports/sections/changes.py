@@ -18,7 +18,7 @@ from credcore_reports.content import (
 from credcore_reports.context import ReportContext
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, format_value
 from credcore_reports.sections.method import setting_text
-from credcore_warehouse.queries.causes import book_causes
+from credcore_warehouse.queries.causes import portfolio_causes
 from credcore_warehouse.queries.review.changes import Changes, compare_runs, differences
 from credcore_warehouse.queries.runs import Run, find_run
 
@@ -116,7 +116,7 @@ def _overall_change(comparison: Comparison, baseline: str) -> Table:
 
 def _causes(context: ReportContext) -> Table:
     """Return the waterfall that splits the renewals' total change by cause."""
-    causes = book_causes(context.results, context.scope)
+    causes = portfolio_causes(context.results, context.scope)
     steps = [WaterfallStep(label, money) for label, money in causes["label", "money"].iter_rows()]
     steps += [WaterfallStep("Total change", sum(step.value for step in steps), True)] * bool(steps)
     note = f"The renewals' total change in premium from {context.baseline}, split by cause."

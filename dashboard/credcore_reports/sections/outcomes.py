@@ -2,12 +2,12 @@
 
 import math
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore_reports.content import Chart, Column, KeyFigure, Table, key_figures
 from credcore_reports.context import ReportContext
 from credcore_reports.formats import FACTOR, SHARE
 from credcore_warehouse.queries.outcomes import Outcomes, outcomes, runs_with_outcomes
-from credcore_warehouse.queries.review.portfolio import Scope
+from credcore_warehouse.queries.review.portfolio import QueryScope
 from credcore_warehouse.queries.runs import Run
 
 
@@ -20,7 +20,9 @@ def last_run_with_outcomes(context: ReportContext) -> Run | None:
 def outcome_tables(context: ReportContext) -> list[Table]:
     """Return the outcomes in total, by price band and by segment, or nothing if none are known."""
     approved = last_run_with_outcomes(context)
-    if not approved or not (found := outcomes(context.results, Scope(approved, context.segment))):
+    if not approved or not (
+        found := outcomes(context.results, QueryScope(approved, context.segment))
+    ):
         return []
     amount, ratio = context.styles.amount, "developed_to_expected"
     losses = [Column("actual_loss", "Actual losses", amount)]
@@ -73,10 +75,10 @@ def _total(context: ReportContext, approved: Run, found: Outcomes) -> Table:
         f"The losses of {year}, as reported in run {found.known_from.id}. They may still develop."
     )
     expected = f"Run {approved.id}, approved for {year}, expected {amount(total['expected_loss'])}."
-    contracts = counted(total["contracts"], "contract")
+    contracts = plural(total["contracts"], "contract")
     charged = f"On {amount(total['charged_amount'])} of premium from {contracts}."
     charged += f" Another {found.lapsed:,} did not renew." * bool(found.lapsed)
-    others = counted(found.unpriced, "contract")
+    others = plural(found.unpriced, "contract")
     unpriced = f"From {others} that the run did not price. The other figures exclude them."
     lines: list[KeyFigure] = [
         ("Actual losses", total["actual_loss"], amount, reported),

@@ -1,6 +1,6 @@
 """The tables that show a quote for one account."""
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.rating import Quoted
 from credcore_reports import build_up
 from credcore_reports.content import KeyFigure, Table, WaterfallStep, key_figures, waterfall
@@ -18,7 +18,7 @@ def quote_tables(context: ReportContext, quoted: Quoted) -> list[Table]:
     approved = "After the run's expenses, modifier bounds and minimum premium."
     if price["approved_rate"] is not None:
         approved += f" Run {context.run.id} charges {styles.rate(price['approved_rate'])}."
-    periods, losses = counted(price["periods"], "period"), styles.amount(price["loss"])
+    periods, losses = plural(price["periods"], "period"), styles.amount(price["loss"])
     history = f"The weight of its own experience: {periods}, with losses of {losses}."
     lines: list[KeyFigure] = [
         ("Quoted amount", price["charged_amount"], styles.amount, size),

@@ -7,7 +7,7 @@ import polars as pl
 from credcore.rating import CAUSES, EFFECTS
 from credcore_reports.content import Column, Table
 from credcore_reports.context import ReportContext
-from credcore_warehouse.queries.review.listing import every_figure
+from credcore_warehouse.queries.review.listing import contract_figures
 from credcore_warehouse.schema import read_glossary
 
 _LARGEST = 25
@@ -47,7 +47,7 @@ def price_list(context: ReportContext, figures: pl.DataFrame) -> Table:
             replace(now, title="This year's amount"),
         ]
         note = f"The change is from {context.baseline}. " if context.totals["renewed"] else ""
-        note += context.rates_are
+        note += context.unit_note
     cause = Column("main_cause", "Main cause")
     columns = [*context.columns("contract", "name", "segment"), *prices, cause]
     return Table("Price list", columns, rows, note, sheet="Price list")
@@ -77,7 +77,7 @@ def column_meanings(context: ReportContext) -> Table:
 
 def largest_contracts(context: ReportContext) -> Table:
     """Return the report's table of the largest contracts in force."""
-    rows = every_figure(context.results, context.scope, _LARGEST)
+    rows = contract_figures(context.results, context.scope, _LARGEST)
     columns = context.columns(*(key for key in _BRIEF if rows[key].count()))
     if context.run["contracts_in_force"] <= _LARGEST:
         return Table("Contracts in force", columns, rows, empty="No contract is in force.")

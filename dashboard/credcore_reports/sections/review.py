@@ -3,11 +3,11 @@
 import json
 from collections.abc import Sequence
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore_reports.content import Column, Link, Row, Table
 from credcore_reports.context import ReportContext
-from credcore_reports.formats import COUNT, FACTOR, ID, moment
-from credcore_warehouse.decisions import shown_name, standing
+from credcore_reports.formats import COUNT, FACTOR, ID, format_time
+from credcore_warehouse.decisions import current_overrides, display_name
 from credcore_warehouse.queries.review.records import applied_overrides, decision_log
 from credcore_warehouse.queries.runs import all_runs, run_findings
 
@@ -40,12 +40,17 @@ def _affected_contracts(finding: Row) -> Link | int | None:
 
 def decisions(context: ReportContext) -> list[Table]:
     """Return the tables of pending and applied overrides, the review record and the year's runs."""
-    return [pending(context), applied(context), log(context), runs(context)]
+    return [
+        pending_overrides(context),
+        overrides_in_run(context),
+        review_record(context),
+        runs(context),
+    ]
 
 
 def signer(decision: Row) -> str:
     """Return the name of the person who made the decision, marked if it was not verified."""
-    return shown_name(decision["decided_by"], decision["verified_as"])
+    return display_name(decision["decided_by"], decision["verified_as"])
 
 
 def override_text(context: ReportContext, decision: Row) -> str:
@@ -56,17 +61,17 @@ def override_text(context: ReportContext, decision: Row) -> str:
     return "withdrawn" if decision["z"] is None else f"z {FACTOR(decision['z'])}"
 
 
-def pending(context: ReportContext) -> Table:
+def pending_overrides(context: ReportContext) -> Table:
     """Return the table of overrides that no run has applied yet."""
-    waiting = (row for row in standing(context.results, context.run) if row["pending"])
+    waiting = (row for row in current_overrides(context.results, context.run) if row["pending"])
     rows = [row | {"set": override_text(context, row), "by": signer(row)} for row in waiting]
     columns = [context.column("contract"), Column("set", "Override"), *_SIGNED]
     note = "No run has applied these overrides yet. The next run for this pricing year will."
-    title = f"Pending: {counted(len(rows), 'override')}"
+    title = f"Pending: {plural(len(rows), 'override')}"
     return Table(title, [*columns, Column("reason", "Reason", prose=True)], rows, note)
 
 
-def applied(context: ReportContext) -> Table:
+def overrides_in_run(context: ReportContext) -> Table:
     """Return the table of the overrides that this run applied, with their effect in money."""
     rows = applied_overrides(context.results, context.run)
     for row in rows:
@@ -86,7 +91,7 @@ def applied(context: ReportContext) -> Table:
     return Table("Overrides in this run", columns, rows)
 
 
-def log(context: ReportContext, contract: str | None = None) -> Table:
+def review_record(context: ReportContext, contract: str | None = None) -> Table:
     """Return the table of all the decisions on the contract, or else on the run's year."""
     rows = decision_log(context.results, context.run, contract)
     for row in rows:
@@ -112,7 +117,7 @@ def runs(context: ReportContext) -> Table:
             state = "latest" if run["is_latest"] else "superseded"
             state = "approved" if run["is_approved"] else state
             if run["pruned_at"]:
-                state = f"pruned by {run['pruned_by']} on {moment(run['pruned_at'])}"
+                state = f"pruned by {run['pruned_by']} on {format_time(run['pruned_at'])}"
             rows.append(run.row | {"standing": state, "strong": run.id == context.run.id})
     columns = [Column("run_id", "Run", ID), Column("run_by", "By"), Column("published_at", "When")]
     columns += [Column("charged_total", "Charged total", context.styles.amount)]

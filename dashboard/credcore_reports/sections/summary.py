@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Literal
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore.rating import Adequacy
 from credcore_reports.content import (
     Chart,
@@ -20,7 +20,7 @@ from credcore_reports.formats import CHANGE, COUNT, FACTOR, SHARE, Style, round_
 from credcore_warehouse.queries.review import portfolio as queries
 
 
-def tables(context: ReportContext) -> list[Table]:
+def summary_tables(context: ReportContext) -> list[Table]:
     """Return the main figures first, and then the tables of margins, segments and distributions."""
     found = context.adequacy
     margins = [_bridge(context, found), _margins(context, found)] if found else []
@@ -36,7 +36,7 @@ def main_figures(context: ReportContext) -> Table:
     if abs(gap) > 1e-9 * abs(charged or 0):
         kind, side = ("shortfall", "below") if gap > 0 else ("surplus", "above")
         against = f"A {kind}: {amount(abs(gap))} {side} the indicated total."
-    renewals = f"From {context.baseline}, over {counted(whole['renewed'], 'renewal')}."
+    renewals = f"From {context.baseline}, over {plural(whole['renewed'], 'renewal')}."
     new = f"Including {whole['new_business']:,} new. " * bool(whole["new_business"])
     lapsed = (
         f"Another {whole['lapsed']:,} lapsed." if whole["lapsed"] else "No contract has lapsed."

@@ -10,12 +10,12 @@ from urllib.parse import urlencode
 from credcore.errors import InputError
 from credcore_engine.alerting.sending import NOT_SENT, Alert, send, without_secrets
 from credcore_warehouse.attempts import Attempt, failure_text, record_attempt
-from credcore_warehouse.decisions import now
+from credcore_warehouse.decisions import utc_now
 from credcore_warehouse.locating import read_toml
 from credcore_warehouse.queries.runs import find_run, run_findings
 from credcore_warehouse.settings import Alerts, RunSettings, load_settings, settings_from
 from credcore_warehouse.storage.layout import RunError, Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 
 Warn = Callable[[str], None]
 
@@ -66,7 +66,7 @@ def report_published(settings: RunSettings, run_id: int, warn: Warn) -> None:
     if not settings.alerts.are_set:
         return
     with _only_warning(NOT_SENT, warn):
-        with published(Warehouse(Path(settings.warehouse), warn)) as results:
+        with open_results(Warehouse(Path(settings.warehouse), warn)) as results:
             run = find_run(results, run_id)
             severities = [finding["severity"] for finding in run_findings(results, run_id)]
         facts = {name: run[name] for name in ("portfolio", "pricing_year", "run_id")}
@@ -101,7 +101,7 @@ def report_unloadable(path: Path, error: InputError, warn: Warn) -> None:
             settings = settings.model_copy(update={"alerts": alerts})
         if Path(settings.warehouse).is_dir():
             reason = f"The settings do not load, so nothing is scheduled. {error}"
-            report_failure(settings, Attempt(now(), settings.portfolio, None, reason), warn)
+            report_failure(settings, Attempt(utc_now(), settings.portfolio, None, reason), warn)
 
 
 def _only(table: object, *names: str) -> dict[str, object]:

@@ -13,7 +13,7 @@ from credcore_warehouse.queries.prior_runs import PriorRun
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from credcore_warehouse.storage.step_results import StepOutput, StepResult
 
 
@@ -38,7 +38,7 @@ def earlier_premiums(
     """
     portfolio, calendar, before = portfolio_of(workspace, experience), calendar_of(experience), None
     if prior_run:
-        with published(workspace.warehouse) as results:
+        with open_results(workspace.warehouse) as results:
             prior = find_run(results, prior_run.run_id)
             measured_by = prior.settings["experience"].get("exposure"), prior["period_length"]
             if measured_by == (cell_settings.source.exposure, calendar.length):
@@ -63,7 +63,7 @@ def change_causes(
     """Return each renewal's change of rate, split into its causes."""
     last = None
     if earlier.get_column("as_last_year", default=pl.Series()).count():
-        with published(warehouse) as results:
+        with open_results(warehouse) as results:
             last = last_figures(results, find_run(results, prior_run_id), rates["contract"])
         if settings.experience.exposure_is_premium:  # last year's rates were on another premium
             last = last.with_columns(charged_rate=pl.lit(None, pl.Float64))

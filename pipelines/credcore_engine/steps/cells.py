@@ -14,7 +14,7 @@ from credcore.experience import (
     Experience,
     InputDescription,
     PeriodsFiled,
-    experience_from,
+    build_experience,
     last_period_findings,
     level_findings,
     period_totals,
@@ -157,7 +157,7 @@ def build_cells(
         factors=reading.factors,
     )
     executor = workspace.executor
-    built = experience_from(buckets, workspace.scratch.spill, options, description, executor)
+    built = build_experience(buckets, workspace.scratch.spill, options, description, executor)
     built = replace(built, portfolio=replace(built.portfolio, executor=executor))
     workspace.cache["experience"] = built
     return built

@@ -16,7 +16,7 @@ from credcore.methods import (
     explain_parameter,
 )
 from credcore.pricing import compare_with_benchmarks, fit_model, price_portfolio
-from credcore.principles import Named, asked_loading, pool
+from credcore.principles import NamedPrinciple, asked_loading, pooled_premiums
 from credcore.saved import from_json, to_json
 from credcore.tariff import rating_table
 from credcore_engine.step import Asset, step
@@ -89,7 +89,7 @@ def fit(
     portfolio = portfolio_of(workspace, experience)
     fitted = fit_model(portfolio, model, backtest.frame("backtest_summary") if backtest else None)
     method, principle = fitted.model.method.name, fitted.model.model.principle
-    pooled = fitted.pooled or pool(portfolio, [principle])[0]
+    pooled = fitted.pooled or pooled_premiums(portfolio, [principle])[0]
     ids = portfolio.contracts["contract"].gather(fitted.statistics["row"])
     tables = {
         "tariff": [rating_table(portfolio, fitted.model.tariff)],
@@ -185,7 +185,7 @@ def model_of(fit: StepResult) -> FittedModel:
     """Return the stored model, with the two settings that its JSON has no need to keep."""
     fitted = from_json(fit.model_file.read_text(encoding="utf-8"))
     principle = fitted.model.principle
-    if isinstance(principle, Named):
+    if isinstance(principle, NamedPrinciple):
         principle = replace(principle, asked_loading=fit.columns["asked_loading"])
     assumptions = replace(fitted.model, principle=principle, balance=fit.values["balance"])
     return replace(fitted, model=assumptions)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from credcore.experience import Adjustments, drift
+from credcore.experience import Adjustments, changed_data_findings
 from credcore.findings import Finding
 from credcore.rating import EFFECTS, Rating, is_same_rate, rate_premiums
 from credcore_engine.step import Asset, step
@@ -92,7 +92,9 @@ def _changed_data(
     periods = [*range(end - reach, end), *map(calendar.from_code, totals["period"])]
     codes = pl.DataFrame({"period": periods}).select(calendar.code(pl.col("period"))).to_series()
     labels = dict(zip(codes, map(calendar.label, periods), strict=True))
-    return drift(totals, earlier_totals, labels, develops=bool(adjustments.development))
+    return changed_data_findings(
+        totals, earlier_totals, labels, develops=bool(adjustments.development)
+    )
 
 
 def _with_earlier_rates(

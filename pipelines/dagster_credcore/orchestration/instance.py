@@ -32,7 +32,7 @@ def own_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
     """Yield the warehouse's Dagster instance, which only one command may use at a time."""
     home = warehouse.folder / "dagster"
     with ExitStack() as stack:
-        with warehouse.plain_errors():
+        with warehouse.translate_errors():
             home.mkdir(parents=True, exist_ok=True)
             try:
                 stack.enter_context(FileLock(home / "orchestrate.lock", timeout=0))

@@ -11,7 +11,7 @@ import dagster as dg
 from credcore_engine.alerting.outcomes import Warn, reason_of, report_failure
 from credcore_inputs import UnavailableError
 from credcore_warehouse.attempts import Attempt
-from credcore_warehouse.decisions import now
+from credcore_warehouse.decisions import utc_now
 from credcore_warehouse.settings import RunSettings
 from dagster_credcore.names import YEAR_TAG, dagster_name, job_name
 from dagster_credcore.private_api import add_tags, cause_of_failure
@@ -31,7 +31,7 @@ _RUNS_LOOKED_AT = 200
 
 def unattended_run(settings: RunSettings, year: int) -> dg.RunRequest:
     """Return a request to price a year, with the deadline for its retries."""
-    until = now() + timedelta(hours=settings.schedule.retry_hours)
+    until = utc_now() + timedelta(hours=settings.schedule.retry_hours)
     return dg.RunRequest(partition_key=str(year), tags={RETRY_UNTIL_TAG: until.isoformat()})
 
 
@@ -46,9 +46,9 @@ def report_error(
     if _is_reported(run, settings):  # by another asset of the same run
         return
     until = datetime.fromisoformat(run.tags.get(RETRY_UNTIL_TAG, datetime.min.isoformat()))
-    is_retried = isinstance(error, UnavailableError) and now() < until
+    is_retried = isinstance(error, UnavailableError) and utc_now() < until
     attempt = Attempt(
-        now(),
+        utc_now(),
         settings.portfolio,
         int(context.partition_key),
         reason_of(error),
@@ -92,7 +92,7 @@ def due_retries(instance: dg.DagsterInstance, settings: RunSettings) -> list[dg.
         for year, record in latest.items()
         if (run := record.dagster_run).is_failure
         and retry_until(run)
-        and now() >= _ended(record) + wait
+        and utc_now() >= _ended(record) + wait
     ]
 
 

@@ -15,7 +15,7 @@ from credcore_inputs import input_paths
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import NoResultsError, published
+from credcore_warehouse.storage.results import NoResultsError, open_results
 from credcore_warehouse.storage.step_results import file_sha256
 from dagster_credcore.names import dagster_name, job_name
 from dagster_credcore.scheduling.failures import due_retries, report_lost_runs, unattended_run
@@ -135,7 +135,7 @@ def _rerun(settings: RunSettings, paths: list[Path]) -> dg.RunRequest | dg.SkipR
 
 def _runs(settings: RunSettings) -> list[Run]:
     try:
-        with published(Warehouse(Path(settings.warehouse))) as results:
+        with open_results(Warehouse(Path(settings.warehouse))) as results:
             return [run for run in all_runs(results) if run["portfolio"] == settings.portfolio]
     except NoResultsError:
         return []

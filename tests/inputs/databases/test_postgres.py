@@ -11,7 +11,7 @@ from credcore.errors import InputError
 from credcore_inputs import (
     ExperienceSource,
     UnavailableError,
-    fetched,
+    fetch_rows,
     source_name,
 )
 
@@ -27,7 +27,9 @@ DROPPED = """
 @pytest.fixture
 def rows(server, read, tmp_path):
     def read_rows(path=None, **settings):
-        source = fetched(ExperienceSource(path=path or server.url, **settings), tmp_path / "rows")
+        source = fetch_rows(
+            ExperienceSource(path=path or server.url, **settings), tmp_path / "rows"
+        )
         return read(source)
 
     return read_rows
@@ -143,9 +145,9 @@ def test_the_fingerprint_is_that_of_the_rows_in_any_order(rows):
 
 def test_a_copy_is_read_without_connecting(server, read, tmp_path, monkeypatch):
     source = ExperienceSource(path=server.url, table="policies")
-    fetched(source, tmp_path / "kept")
+    fetch_rows(source, tmp_path / "kept")
     monkeypatch.setenv("PGPASSWORD", "wrong")
-    assert read(fetched(source.from_copy(tmp_path / "kept"), tmp_path / "new"))["loss"] == [5, 7]
+    assert read(fetch_rows(source.from_copy(tmp_path / "kept"), tmp_path / "new"))["loss"] == [5, 7]
 
 
 def test_a_password_in_the_url_is_used_and_never_shown(server, rows, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import credcore
-from credcore.backtest import choose
+from credcore.backtest import choose_method
 from credcore.backtest.scores import HeldOut
 from credcore.methods.specification import ModelSpec
 from library.methods.panels import awkward, balanced, column, kinds, parameter, with_claims
@@ -192,6 +192,6 @@ def test_auto_prices_by_the_method_with_the_lowest_score(principle):
 )
 def test_auto_takes_no_baseline_and_no_net_method_for_a_loaded_principle(principle, wanted):
     summary = pl.DataFrame({"method": METHODS + BASELINES, "score": [6.0, 5, 4, 3, 2, 1]})
-    method, reason = choose(summary, ModelSpec("auto", principle))
+    method, reason = choose_method(summary, ModelSpec("auto", principle))
     assert method == wanted
     assert "bootstrap 6" in reason.message

@@ -8,7 +8,7 @@ import pytest
 import credcore
 from credcore.errors import InputError
 from credcore.experience import Basis
-from credcore.portfolio import adjusted
+from credcore.portfolio import adjusted_amounts
 
 YEARS = range(2022, 2026)
 ULTIMATE = {"A": 1000, "B": 3000, "C": 500}
@@ -50,9 +50,11 @@ def developed(fitted, name):
 
 
 def quoted(fitted, claims):
-    built = fitted._reader.quoted(POLICIES.filter(IS_B), claims.filter(IS_B))
+    built = fitted._reader.read_quote(POLICIES.filter(IS_B), claims.filter(IS_B))
     portfolio = built.portfolio
-    return adjusted(portfolio.buckets[0].load(), portfolio.contracts)[1].to_list(), found(built)
+    return adjusted_amounts(portfolio.buckets[0].load(), portfolio.contracts)[1].to_list(), found(
+        built
+    )
 
 
 def revalued(day, shares):

@@ -24,7 +24,7 @@ RUN = ("run", SMALL_PANEL, "--no-backtest", "--recompute")
 
 def _context():
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["pytest", __name__, f"{__package__}.warm"])
+    context.set_forkserver_preload(["pytest", __name__, f"{__package__}.preload"])
     # The server does not inherit sys.path.
     with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
         forkserver.ensure_running()
@@ -125,7 +125,7 @@ def contents(folder):
     }
 
 
-def assert_tidy(warehouse, snapshots=2):
+def assert_tidy(warehouse):
     """Assert that the warehouse holds only its permanent files, with no leftovers."""
 
     def names(folder):
@@ -139,9 +139,10 @@ def assert_tidy(warehouse, snapshots=2):
         "master.duckdb",
         "published.json",
         "snapshots",
+        "steps",
         "write.lock",
     ]
-    assert len(names(internal / "snapshots")) == snapshots
+    assert len(names(internal / "snapshots")) == 2
 
 
 def say(words):

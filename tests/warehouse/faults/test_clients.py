@@ -14,7 +14,7 @@ from credcore_warehouse import decisions
 from credcore_warehouse.storage.layout import Warehouse
 from dashboard.books import page_words
 from warehouse.faults.commands import RUN, assert_tidy, credcore, query, shown, whole_runs
-from warehouse.faults.mishaps import before, fail, without_links
+from warehouse.faults.injection import before, fail, without_links
 
 _CLIENT = """
 import duckdb, json, sys

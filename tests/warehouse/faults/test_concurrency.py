@@ -2,9 +2,9 @@
 
 from credcore_warehouse import decisions
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs
-from warehouse.faults.mishaps import (
+from warehouse.faults.injection import (
     INSERT,
     PUBLISH,
     at_stage,
@@ -73,10 +73,10 @@ def test_a_reader_sees_the_last_state_at_once_and_a_killed_writer_frees_the_lock
 
 def test_readers_always_see_a_consistent_state_while_many_write(warehouse):
     store, counts = Warehouse(warehouse), []
-    with published(store) as held:
+    with open_results(store) as held:
         writers = [Command(warehouse, "note", n) for n in range(5)]
         while any(writer.process.is_alive() for writer in writers):
-            with published(store) as results:
+            with open_results(store) as results:
                 counts.append(results.row("SELECT count(text) AS n FROM decisions")["n"])
         assert held.rows("SELECT * FROM decisions") == []
         assert held.row("SELECT sum(loss) AS loss FROM experience") == {"loss": 1616}

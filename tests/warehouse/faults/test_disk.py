@@ -18,7 +18,7 @@ from warehouse.faults.commands import (
     shown,
     whole_runs,
 )
-from warehouse.faults.mishaps import (
+from warehouse.faults.injection import (
     INSERT,
     PUBLISH,
     append,

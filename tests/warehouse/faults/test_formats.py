@@ -7,13 +7,13 @@ import pytest
 
 from credcore_warehouse.schema import FORMAT, MIGRATIONS
 from warehouse.faults.commands import RUN, contents, credcore, shown, whole_runs
-from warehouse.faults.mishaps import before, die, later
+from warehouse.faults.injection import before, die, injectable
 
 NEXT = FORMAT + 1
 FORMATS = "SELECT max(format) FROM store.formats"
 
 
-@later
+@injectable
 def as_the_next_version(folder):
     """Make credcore behave as a future release that has one more schema file."""
     migration = folder / f"{NEXT:03}_1_more.sql"

@@ -10,13 +10,12 @@ import pytest
 from credcore_engine.steps import steps_of
 from credcore_warehouse import decisions
 from credcore_warehouse.settings import settings_from
-from credcore_warehouse.storage import publishing
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.master import write_transaction
 from support import SMALL_PANEL
-from warehouse.faults import mishaps
+from warehouse.faults import injection
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs
-from warehouse.faults.mishaps import INSERT, PUBLISH, at_stage, at_write, before, die
+from warehouse.faults.injection import INSERT, PUBLISH, at_stage, at_write, before, die
 
 KILLED = -signal.SIGKILL
 PREMIUMS = "SELECT * FROM premiums_history WHERE run_id = 1 ORDER BY contract"
@@ -44,7 +43,7 @@ def test_runs_killed_at_each_stage_leave_no_trace_after_the_next(warehouse):
 
 def test_a_run_killed_just_after_its_commit_is_published_by_the_next_command(warehouse):
     # The first call after the commit, once the transaction's inserts have begun.
-    after_commit = before("credcore_warehouse.storage.layout:Warehouse.plain_errors", die())
+    after_commit = before("credcore_warehouse.storage.layout:Warehouse.translate_errors", die())
     credcore(warehouse, *RUN, faults=[before(INSERT, after_commit)], status=KILLED)
     assert (warehouse / "internal/master.duckdb.wal").stat().st_size
     assert whole_runs(warehouse) == [1]
@@ -62,25 +61,22 @@ def test_a_first_run_that_is_killed_does_not_spoil_the_folder(tmp_path, moment):
     assert_tidy(warehouse)
 
 
-@pytest.mark.parametrize("spare", [False, True], ids=["copied", "updated from a spare"])
-def test_a_kill_at_each_step_of_publishing_loses_nothing(warehouse, tmp_path, monkeypatch, spare):
+def test_a_kill_at_each_step_of_publishing_loses_nothing(warehouse, tmp_path):
     def notes(folder):
         return shown(folder, "SELECT string_agg(text, '' ORDER BY text) FROM decisions")[0][0]
 
-    if spare:
-        monkeypatch.setattr(publishing, "SPARE_FROM_BYTES", 0)
     decisions.note(Warehouse(warehouse), 1, None, text="a", who="reviewer")
     outcomes = set()
     for step in itertools.count(1):
         folder = shutil.copytree(warehouse, tmp_path / "copy", symlinks=True)
-        faults = [mishaps.keeping_a_spare()] * spare + [at_write(step, die())]
+        faults = [at_write(step, die())]
         if (status := Command(folder, "note", "b", faults=faults).status) == 0:
             break
         assert status == KILLED
         at_once = notes(folder)
-        with writing(Warehouse(folder)):
+        with write_transaction(Warehouse(folder)):
             pass
-        assert_tidy(folder, snapshots=2 + spare)
+        assert_tidy(folder)
         master = (folder / "internal/master.duckdb").read_bytes()
         assert (folder / "results.duckdb").read_bytes() == master
         outcomes.add((at_once, notes(folder)))
@@ -99,7 +95,9 @@ def test_a_prune_that_is_killed_has_happened_whole_or_not_at_all(warehouse):
     assert_tidy(warehouse)
 
 
-@pytest.mark.parametrize("fault", [at_stage(2, mishaps.interrupt()), mishaps.interrupt_a_query()])
+@pytest.mark.parametrize(
+    "fault", [at_stage(2, injection.interrupt()), injection.interrupt_a_query()]
+)
 def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse, fault):
     credcore(warehouse, *RUN, faults=[fault], status=130)
     assert whole_runs(warehouse) == [1]
@@ -109,8 +107,8 @@ def test_ctrl_c_ends_a_run_without_a_traceback_or_leftovers(warehouse, fault):
 @pytest.mark.parametrize(
     "fault",
     [
-        before("credcore_warehouse.queries.summary:user_query", mishaps.interrupt_soon()),
-        mishaps.interrupt_the_attaching(),
+        before("credcore_warehouse.queries.summary:user_query", injection.interrupt_soon()),
+        injection.interrupt_the_attaching(),
     ],
     ids=["in the query", "while opening the results"],
 )
@@ -120,7 +118,7 @@ def test_ctrl_c_ends_an_endless_query(warehouse, fault):
 
 
 def test_a_ctrl_c_after_the_commit_says_that_the_run_was_published(warehouse):
-    late = credcore(warehouse, *RUN, faults=[before(PUBLISH, mishaps.interrupt())], status=130)
+    late = credcore(warehouse, *RUN, faults=[before(PUBLISH, injection.interrupt())], status=130)
     assert "run 2 was published" in late.err
     assert whole_runs(warehouse) == [1, 2]
     assert_tidy(warehouse)

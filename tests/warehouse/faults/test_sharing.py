@@ -11,7 +11,7 @@ import pytest
 
 from support import FIXTURES, SMALL_PANEL
 from warehouse.faults.commands import contents, credcore, shown, whole_runs
-from warehouse.faults.mishaps import PUBLISH, as_user, at_stage, before, bound_by_permissions, die
+from warehouse.faults.injection import PUBLISH, as_user, at_stage, before, bound_by_permissions, die
 
 GROUP, ANN, BOB = 61000, 61001, 61002
 

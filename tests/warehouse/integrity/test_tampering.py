@@ -7,11 +7,11 @@ import tarfile
 import duckdb
 import pytest
 
-from credcore_warehouse.integrity.digests import run_tables, seal_run
-from credcore_warehouse.integrity.guarding import AlteredError
+from credcore_warehouse.integrity.digests import run_tables, store_run_digests
+from credcore_warehouse.integrity.master_checks import AlteredError
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import published
+from credcore_warehouse.storage.results import open_results
 from support import FIXTURES
 from warehouse.books import copied, edit_every_copy, edit_master, internal, start
 
@@ -83,7 +83,7 @@ def test_an_edit_that_keeps_the_masters_time_is_noticed_and_the_advice_recovers(
 def test_new_digests_in_the_master_alone_do_not_hide_an_edit(book):
     with duckdb.connect(internal(book) / "master.duckdb") as master:
         master.execute(f"{RAISE_RATES}; DELETE FROM store.digests")
-        seal_run(master, 1)
+        store_run_digests(master, 1)
     error = failure(book, "note", "launder")
     assert "not the ones that were published" in error
     assert "no longer has the digest with which it was approved" in error
@@ -117,14 +117,14 @@ def test_a_cached_check_does_not_hide_an_edit_that_keeps_the_snapshots_time(book
     monkeypatch.setattr("credcore_warehouse.integrity.verifying._QUICK_ROWS", 1)
     book.credcore("note", "so that the snapshot is trusted")
     store = Warehouse(book.folder / "credcore-warehouse")
-    with published(store) as results:
+    with open_results(store) as results:
         require_intact(results, 1, quick=True)
         assert results.snapshot.is_trusted
     status = (database := results.snapshot.database).stat()
     with duckdb.connect(database) as client:
         client.execute(RAISE_RATES)
     os.utime(database, ns=(status.st_atime_ns, status.st_mtime_ns))
-    with published(store, repairing=False) as results, pytest.raises(AlteredError):
+    with open_results(store, repairing=False) as results, pytest.raises(AlteredError):
         require_intact(results, 1, quick=True)
 
 

@@ -49,7 +49,7 @@ _WRITES = re.compile(r"read-only transaction|data-modifying")
 _READS = re.compile(r"(?:\s|\(|--.*\n|/\*[\s\S]*?\*/)*+(?:select|with|table|values)\b", re.I)
 
 
-def fetched(source: F, file: Path) -> F:
+def fetch_rows(source: F, file: Path) -> F:
     """Return the source ready to be read, first copying a database's rows to `file`."""
     if not source.is_database or source.copy_of_rows is not None:
         return source

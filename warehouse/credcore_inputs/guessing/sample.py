@@ -13,7 +13,7 @@ from credcore_inputs import limits
 from credcore_inputs.formats.files import input_paths
 from credcore_inputs.formats.headers import HeaderScore
 from credcore_inputs.formats.opening import open_table
-from credcore_inputs.formats.postgres import fetched
+from credcore_inputs.formats.postgres import fetch_rows
 from credcore_inputs.formats.settings import FileSettings
 from credcore_inputs.formats.tables import cell
 from credcore_inputs.guessing.names import headers_suggesting
@@ -133,7 +133,7 @@ class InputSample:
 def read_sample(source: FileSettings, score: HeaderScore) -> InputSample:
     """Read a sample from the top of a source's files."""
     with tempfile.TemporaryDirectory() as folder:
-        source = fetched(source, Path(folder, "rows"))
+        source = fetch_rows(source, Path(folder, "rows"))
         paths = input_paths(source)
         # The first and last files of a pattern show best what changes between them.
         paths = paths if len(paths) <= 20 else paths[:10] + paths[-10:]

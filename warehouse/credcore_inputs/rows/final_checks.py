@@ -3,7 +3,7 @@
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore_inputs.rows.examples import MOST_EXAMPLES, display
 from credcore_inputs.rows.parsing import FileRows
 from credcore_inputs.values.numbers import NumberColumn, parse_numbers
@@ -47,7 +47,7 @@ def check_no_faults(files: list[FileRows]) -> None:
     ][:MOST_EXAMPLES]
     if count:
         rest = f", of which these are the first {len(lines)}" if count > len(lines) else ""
-        raise InputError("\n  ".join([f"The data has {counted(count, 'fault')}{rest}:", *lines]))
+        raise InputError("\n  ".join([f"The data has {plural(count, 'fault')}{rest}:", *lines]))
 
 
 def check_not_truncated(file: FileRows) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from credcore.experience import unused_exposure_warning
-from credcore.findings import Finding, Severity, counted
+from credcore.findings import Finding, Severity, plural
 from credcore_inputs.guessing import roles_by_name
 from credcore_inputs.rows.examples import display
 from credcore_inputs.rows.layout import ColumnRequest, closest_header
@@ -51,7 +51,7 @@ def reading_findings(
                 for line, label in file.noted[key].examples
             ][:3]
             listed = "; ".join([*places, "…"] if count > len(places) else places)
-            message = sentence.format(f"{counted(count, noun)} ({listed})")
+            message = sentence.format(f"{plural(count, noun)} ({listed})")
             yield Finding(severity, kind, message, count)
     first_with: dict[str, str] = {}
     for file, found in zip(files, inputs, strict=True):

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 import polars as pl
 
 from credcore.errors import InputError, suggest
-from credcore.experience import NUMBER_ROLES, factor_columns, refuse_circular_factors, whole_role
+from credcore.experience import NUMBER_ROLES, base_role, check_factor_columns, factor_columns
 from credcore_inputs import limits
 from credcore_inputs.formats.headers import fold_name, headers_by_period, matching_headers
 from credcore_inputs.formats.tables import RawTable, cell, stored
@@ -44,11 +44,11 @@ class ColumnRequest:
         name = self.names[role]
         if (
             self.wide
-            and whole_role(role) in NUMBER_ROLES
+            and base_role(role) in NUMBER_ROLES
             and (found := headers_by_period(name, headers))
         ):
             return found
-        if self.wide and whole_role(role) in ("loss", "ratio", "claim_count"):
+        if self.wide and base_role(role) in ("loss", "ratio", "claim_count"):
             return headers_by_period("", headers) if name == "loss" or role == "ratio" else {}
         return {"": places} if (places := matching_headers(name, headers)) else {}
 
@@ -80,7 +80,7 @@ class Layout:
                 self.places[role] = places
             elif role not in request.optional:
                 raise InputError(_missing_column_message(table, request, role))
-        self.numbers = [role for role in self.places if whole_role(role) in NUMBER_ROLES]
+        self.numbers = [role for role in self.places if base_role(role) in NUMBER_ROLES]
         self.dates = [role for role in DATE_ROLES if role in self.places] or ["period"]
         self.factors = factor_columns(self.places)
         others = (*self.numbers, *DATE_ROLES, *self.factors, "evaluated")
@@ -95,7 +95,7 @@ class Layout:
                 _missing_column_message(table, request, "end" if "start" in self.dates else "start")
             )
         self._check_no_data_above()
-        refuse_circular_factors({role: self.header(role) for role in self.places})
+        check_factor_columns({role: self.header(role) for role in self.places})
 
     def header(self, role: str, period: str = "") -> str:
         """Return the header of a role's column, for a given period if the table is wide."""
@@ -214,7 +214,7 @@ def _missing_column_message(table: RawTable, request: ColumnRequest, role: str) 
     name = request.names.get(role, role)
     headers = [header[:60] for header in table.headers if header]
     listed = ", ".join(headers[:60]) + (", …" if len(headers) > 60 else "")
-    if request.wide and whole_role(role) in NUMBER_ROLES:
+    if request.wide and base_role(role) in NUMBER_ROLES:
         problem = f"no columns of '{name}' and a period, such as '{name}.1' or '{name} 2025'."
     else:
         near = closest_header(name, headers)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience import whole_role
+from credcore.experience import base_role
 from credcore_inputs.formats.tables import stored
 from credcore_inputs.rows import faults, non_data
 from credcore_inputs.rows.earning import FAR_OFF
@@ -36,7 +36,7 @@ class FileRows:
         self.count = 0
         self.faults = CountedLines()
         self.noted: dict[str, CountedLines] = defaultdict(CountedLines)
-        additive = [r for r in layout.numbers if whole_role(r) in ("loss", "amount", "exposure")]
+        additive = [r for r in layout.numbers if base_role(r) in ("loss", "amount", "exposure")]
         self._totals = TotalsDetector(additive)
         self._earlier: pl.DataFrame | None = None
         self.ending, self.last_line = LastColumn(layout), 0
@@ -149,7 +149,7 @@ class FileRows:
             text = ids.trim(text)
             columns[bad_column(role)] = text.str.contains(ids.SPREADSHEET_ERROR).fill_null(False)
         if not is_contract:
-            if unusual and whole_role(role) in ("contract", "id"):
+            if unusual and base_role(role) in ("contract", "id"):
                 text = text.str.replace(r"^([0-9]+)\.0+$", "$1")
             return {role: text, raw_column(role): text} | columns
         number = given if given.dtype.is_float() else cells.get_column(stored(role), default=None)

@@ -10,7 +10,7 @@ from functools import partial
 import polars as pl
 
 from credcore.errors import InputError
-from credcore.experience import whole_role
+from credcore.experience import base_role
 from credcore_inputs.formats.opening import open_table
 from credcore_inputs.formats.pieces import Piece
 from credcore_inputs.rows.examples import display
@@ -19,7 +19,7 @@ from credcore_inputs.rows.faults import ColumnParsers
 from credcore_inputs.rows.layout import ColumnRequest, Layout
 from credcore_inputs.rows.parsing import FileRows
 from credcore_inputs.rows.results import Sink
-from credcore_inputs.rows.shaping import rows_by_period, shaped
+from credcore_inputs.rows.shaping import combine_parts, rows_by_period
 from credcore_inputs.rows.source_checks import SourceChecks
 from credcore_inputs.rows.valuations import ValuationParser, day_in_file_name
 from credcore_inputs.sources import SourceSettings
@@ -138,7 +138,9 @@ class PieceReader:
         layout, calendar, as_of = file.layout, timeline.calendar, self.shared.request.as_of
         assert calendar is not None
         self.checks.add_cells(rows, raw, layout)
-        rows = shaped(rows, layout, source).with_columns(file=pl.lit(self.piece.number, pl.UInt16))
+        rows = combine_parts(rows, layout, source).with_columns(
+            file=pl.lit(self.piece.number, pl.UInt16)
+        )
         if source.dated_by_name:
             day = day_in_file_name(layout.table.path, timeline)
             rows = rows.with_columns(evaluated=pl.lit(day, pl.Int32))
@@ -146,7 +148,7 @@ class PieceReader:
             days = file.parsers.days.read(rows["raw period"])
             rows = rows.with_columns(late=(days > as_of.toordinal()).fill_null(False))
         self.checks.add_rows(rows, raw, layout)
-        names = [role for role in self.shared.columns(layout) if role == whole_role(role)]
+        names = [role for role in self.shared.columns(layout) if role == base_role(role)]
         return rows_by_period(rows, names, calendar, as_of)
 
 

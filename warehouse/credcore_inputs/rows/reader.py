@@ -25,7 +25,7 @@ def read_experience(
     For a quote, `quoted_for` is the run's calendar and pricing period. The rows may then lack the
     columns that only a history needs.
     """
-    from credcore.experience import NOT_FOR_NEW_BUSINESS, by_role, factor_kinds, whole_role
+    from credcore.experience import NOT_FOR_NEW_BUSINESS, base_role, by_role, factor_kinds
     from credcore_inputs.rows.layout import ColumnRequest
     from credcore_inputs.rows.passes import SourceReader
     from credcore_inputs.values.periods import Timeline
@@ -56,7 +56,7 @@ def read_experience(
     if quoted_for is not None:
         calendar, period = quoted_for
         for_history = tuple(
-            role for role in request.names if whole_role(role) in NOT_FOR_NEW_BUSINESS
+            role for role in request.names if base_role(role) in NOT_FOR_NEW_BUSINESS
         )
         request = replace(request, optional=for_history, period_if_none=calendar.label(period))
         timeline = Timeline(calendar, calendar.length, days=by_dates)

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from credcore.experience import join_key, parts_of, sum_parts, whole_role
+from credcore.experience import base_role, join_key, parts_of, sum_parts
 from credcore_inputs.rows.earning import FAR_OFF, TERM_COLUMNS, earn_by_period
 from credcore_inputs.rows.layout import Layout
 from credcore_inputs.rows.terms import basis_of
@@ -13,7 +13,7 @@ from credcore_inputs.sources import SourceSettings
 from credcore_inputs.values.calendar import Calendar
 
 
-def shaped(rows: pl.DataFrame, layout: Layout, source: SourceSettings) -> pl.DataFrame:
+def combine_parts(rows: pl.DataFrame, layout: Layout, source: SourceSettings) -> pl.DataFrame:
     """Join the parts of each key, and sum the parts of each amount.
 
     Where exposure repeats, the column `policy` is added to tell apart policies that share a cell.
@@ -27,7 +27,7 @@ def shaped(rows: pl.DataFrame, layout: Layout, source: SourceSettings) -> pl.Dat
         columns.append(join_key(parts("id")).alias("id"))
     curves = (role for role in layout.factors if rows[role].dtype.is_float())
     for role in (*layout.numbers, *curves):
-        if role == whole_role(role):
+        if role == base_role(role):
             columns.append(sum_parts(parts(role), source.missing))
     if "amount" not in rows and ("id" in rows or getattr(source, "exposure_repeats", False)):
         dates = [role for role in ("start", "end") if role in rows]

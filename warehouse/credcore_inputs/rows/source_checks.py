@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from credcore.experience import Misreading, MisreadingCheck, format_settings, parts_of, whole_role
+from credcore.experience import Misreading, MisreadingCheck, base_role, format_settings, parts_of
 from credcore.findings import Finding
 from credcore_inputs.formats.headers import fold_name
 from credcore_inputs.formats.tables import cell
@@ -47,7 +47,7 @@ class SourceChecks:
                 header, missing = layout.header(role), self._source.missing
                 self._misreading.add_sentinels(rows, role, header, place, missing)
 
-        money = [role for role in layout.numbers if whole_role(role) in _MONEY]
+        money = [role for role in layout.numbers if base_role(role) in _MONEY]
         stated = [re.search(_CURRENCY, layout.header(role).casefold()) for role in money]
         for unit in filter(None, stated):
             self._currencies[""].setdefault(_currency_code(unit[0]), layout.table.name)

@@ -9,7 +9,7 @@ from typing import Literal
 import polars as pl
 
 from credcore.experience import Misreading, RowTally, suggest_settings
-from credcore.findings import Finding, counted
+from credcore.findings import Finding, plural
 from credcore.portfolio import number
 from credcore_inputs.formats.headers import fold_name
 from credcore_inputs.rows.earning import FAR_OFF, is_long
@@ -99,7 +99,7 @@ class TermChecks:
     def findings(self, calendar: Calendar) -> Iterator[Finding]:
         """Yield the findings on open-ended cover, very long terms and unexpired terms."""
         if rows := int(self.tally["open-ended"]):
-            seen = f"{counted(rows, 'row')} with a blank or far-off end ({self.first_open})"
+            seen = f"{plural(rows, 'row')} with a blank or far-off end ({self.first_open})"
             if self.as_of is None:
                 latest = max(self.last_end, _period_end(calendar, self.last_start))
                 evidence = f"The data has {seen}. Such cover is still in force."
@@ -108,7 +108,7 @@ class TermChecks:
             yield self.tally.finding("open-ended", "note", message)
         if rows := int(self.tally["long-rows-shared"]):
             message = (
-                f"Spread the losses of {counted(rows, 'row')} of over 18 months across periods "
+                f"Spread the losses of {plural(rows, 'row')} of over 18 months across periods "
                 "by days. That hides how those losses vary, and makes z too high. Give a row for "
                 "each term, or the claims with their dates."
             )

@@ -5,28 +5,28 @@ Each decision records who made it and when. Decisions are never changed or remov
 
 from credcore_warehouse.decisions.approving import ApprovalReview, approve, review_approval
 from credcore_warehouse.decisions.conflicts import approval_conflicts
-from credcore_warehouse.decisions.log import now
+from credcore_warehouse.decisions.log import utc_now
 from credcore_warehouse.decisions.overriding import (
+    current_overrides,
     note,
     override,
     overrides_changed,
-    standing,
     withdraw,
 )
-from credcore_warehouse.decisions.people import Person, shown_name, system_user
+from credcore_warehouse.decisions.people import Person, display_name, system_user
 
 __all__ = [
     "ApprovalReview",
     "Person",
     "approval_conflicts",
     "approve",
+    "current_overrides",
+    "display_name",
     "note",
-    "now",
     "override",
     "overrides_changed",
     "review_approval",
-    "shown_name",
-    "standing",
     "system_user",
+    "utc_now",
     "withdraw",
 ]

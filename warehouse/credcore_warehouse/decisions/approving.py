@@ -14,10 +14,10 @@ from credcore_warehouse.decisions.people import Person
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.findings import current_findings
-from credcore_warehouse.queries.review.portfolio import Scope
+from credcore_warehouse.queries.review.portfolio import QueryScope
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.results import Results, open_results
 
 _WARNINGS_SHOWN = 5
 
@@ -46,7 +46,7 @@ def review_approval(results: Results, run: Run, who: str | Person) -> ApprovalRe
     findings = current_findings(results, run)
     warnings = [finding for finding in findings if finding["severity"] == "warning"]
     return ApprovalReview(
-        adequacy=adequacy(results, Scope(run)),
+        adequacy=adequacy(results, QueryScope(run)),
         critical=[finding for finding in findings if finding["severity"] == "critical"],
         warnings=warnings[:_WARNINGS_SHOWN],
         more_warnings=len(warnings[_WARNINGS_SHOWN:]),
@@ -76,7 +76,7 @@ def approve(
 
     check = partial(_enforce, Person.of(who), reasons)
 
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run = find_run(results, run_id)
         require_intact(results, run_id)
         check(results, run)

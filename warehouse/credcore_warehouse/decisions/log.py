@@ -10,13 +10,13 @@ from credcore_warehouse.integrity.digests import store_decision_digest
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.interrupting import LateInterrupt
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.master import writing
+from credcore_warehouse.storage.master import write_transaction
 from credcore_warehouse.storage.results import Results
 
 LONGEST_TEXT = 10_000
 
 
-def now() -> datetime:
+def utc_now() -> datetime:
     """Return the current time as the warehouse stores it: in UTC, to the second, with no zone."""
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
 
@@ -57,12 +57,12 @@ def add_decision(
         **{name: run[name] for name in ("run_id", "portfolio", "pricing_year")},
     }
     try:
-        with writing(warehouse) as master:
+        with write_transaction(warehouse) as master:
             present = find_run(Results(master), run.id)
             if check:
                 check(Results(master), present)
             [(last,)] = master.execute("SELECT max(decision_id) FROM store.decisions").fetchall()
-            row |= {"decision_id": (last or 0) + 1, "decided_at": now()}
+            row |= {"decision_id": (last or 0) + 1, "decided_at": utc_now()}
             values = ", ".join(f"${name} AS {name}" for name in row)
             master.execute(f"INSERT INTO store.decisions BY NAME SELECT {values}", row)
             store_decision_digest(master, row["decision_id"])

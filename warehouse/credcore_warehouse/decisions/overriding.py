@@ -8,7 +8,7 @@ from credcore_warehouse.decisions.log import add_decision, checked_text, require
 from credcore_warehouse.decisions.people import Person
 from credcore_warehouse.queries.runs import Run, find_run, run_rows
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.results import Results, open_results
 
 
 def override(
@@ -27,7 +27,7 @@ def override(
     """
     check_override(rate, z)
     contract = checked_text(contract)
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run = find_run(results, run_id)
         if _contract(results, run, contract)["own_premium"] is None and z:
             raise InputError(
@@ -48,10 +48,11 @@ def withdraw(
     The withdrawal applies from the next run of the same pricing year.
     """
     contract = checked_text(contract)
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run = find_run(results, run_id)
         if not any(
-            o["contract"] == contract and o["kind"] == "override" for o in standing(results, run)
+            o["contract"] == contract and o["kind"] == "override"
+            for o in current_overrides(results, run)
         ):
             raise InputError(f"Contract {contract} has no override for {run['pricing_year']}.")
     text = required_text(reason, "Withdrawing an override needs a reason.")
@@ -63,7 +64,7 @@ def note(
 ) -> int:
     """Record a note on a contract, or on the run if `contract` is None, and return its id."""
     contract = None if contract is None else checked_text(contract)
-    with published(warehouse) as results:
+    with open_results(warehouse) as results:
         run = find_run(results, run_id)
         if contract is not None:
             _contract(results, run, contract)
@@ -74,10 +75,12 @@ def note(
 def overrides_changed(results: Results, run: Run) -> bool:
     """Return whether the overrides now in effect differ from the ones that the run applied."""
     applied = set(run_rows(results, "applied_overrides", run.id)["decision_id"])
-    return applied != {o["decision_id"] for o in standing(results, run) if o["kind"] == "override"}
+    return applied != {
+        o["decision_id"] for o in current_overrides(results, run) if o["kind"] == "override"
+    }
 
 
-def standing(results: Results, run: Run) -> list[dict[str, Any]]:
+def current_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
     """Return the overrides in effect for the run's pricing year, and any pending withdrawals.
 
     Each is a row of the view `overrides`, with `in_run` added to say whether this run applied it.

@@ -47,7 +47,7 @@ def _account(name: str) -> str:
     return name.strip().casefold().partition("@")[0].rpartition("\\")[2]
 
 
-def shown_name(name: str, verified_as: str | None) -> str:
+def display_name(name: str, verified_as: str | None) -> str:
     """Return a decision maker's name for display, marked if it is not their verified account."""
     if name == verified_as:
         return name

@@ -69,7 +69,7 @@ def row_digest(row: Mapping[str, Any], depends_on: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def seal_run(master: DuckDBPyConnection, run_id: int) -> None:
+def store_run_digests(master: DuckDBPyConnection, run_id: int) -> None:
     """Compute and store the digests of a new run's tables, and of the run as a whole."""
     [run] = fetch_rows(master, f"FROM store.runs WHERE run_id = {run_id:d}")
     names = run_tables(master)
@@ -103,7 +103,7 @@ def add_missing_digests(master: DuckDBPyConnection) -> None:
     """Store digests for every run and decision of a format 1 warehouse, which had none."""
     master.execute("UPDATE store.runs SET digest_made_later = true")
     for run in fetch_rows(master, "SELECT run_id FROM store.runs"):
-        seal_run(master, run["run_id"])
+        store_run_digests(master, run["run_id"])
     for decision in fetch_rows(master, "SELECT decision_id FROM store.decisions ORDER BY 1"):
         store_decision_digest(master, decision["decision_id"])
 

@@ -15,14 +15,18 @@ from credcore_warehouse.integrity.checks import (
     run_faults,
     view_texts,
 )
-from credcore_warehouse.integrity.guarding import AlteredError, in_brief, recovery_advice
+from credcore_warehouse.integrity.master_checks import (
+    AlteredError,
+    recovery_advice,
+    summarise_faults,
+)
 from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_files
 from credcore_warehouse.storage.connections import connect
-from credcore_warehouse.storage.inputs import kept_path, read_kept
+from credcore_warehouse.storage.inputs import kept_input_path, read_kept_input
 from credcore_warehouse.storage.interrupting import interruptible
 from credcore_warehouse.storage.layout import HighWaterMark, Warehouse
 from credcore_warehouse.storage.master import exclude_writers
-from credcore_warehouse.storage.results import Results, published
+from credcore_warehouse.storage.results import Results, open_results
 
 _QUICK_ROWS = 20_000
 _verified: set[tuple[tuple[str, ...], int, bool]] = set()
@@ -47,7 +51,7 @@ def require_intact(results: Results, run_id: int, *, quick: bool = False) -> Non
     if faults:
         raise AlteredError(
             f"Run {run_id} cannot be used, because the warehouse has been changed outside "
-            f"credcore. {in_brief(faults)} `credcore verify` says how to recover."
+            f"credcore. {summarise_faults(faults)} `credcore verify` says how to recover."
         )
     if snapshot:
         _verified.add((snapshot.identity, run_id, quick))
@@ -69,9 +73,9 @@ class Verification:
 
 def verify(warehouse: Warehouse, run_id: int | None = None) -> Verification:
     """Check the master, both snapshots and the kept inputs, for every run or for only `run_id`."""
-    with published(warehouse):  # rebuilds the snapshots if they need it, which takes the lock
+    with open_results(warehouse):  # rebuilds the snapshots if they need it, which takes the lock
         pass
-    with exclude_writers(warehouse), published(warehouse, repairing=False) as results:
+    with exclude_writers(warehouse), open_results(warehouse, repairing=False) as results:
         runs = [run for run in all_runs(results, pruned=True) if run_id in (None, run.id)]
         if run_id is not None and not runs:
             raise InputError(f"There is no run {run_id}. `credcore runs` lists them.")
@@ -112,9 +116,9 @@ def _lost_inputs(
     with_inputs = (run for run in runs if run["inputs_kept"] and not run["pruned_at"])
     files = {file["sha256"]: file for run in with_inputs for file in run_files(results, run.id)}
     for sha256, file in files.items():
-        copy = kept_path(warehouse, sha256)
+        copy = kept_input_path(warehouse, sha256)
         try:
-            if not read_kept(warehouse, sha256):
+            if not read_kept_input(warehouse, sha256):
                 what = "is no longer the" if copy.exists() else "is missing. It was the"
                 yield copy, [f"It {what} copy of {file['path']} that run {file['run_id']} kept."]
         except PermissionError:

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from credcore.rating import CAUSES
-from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
+from credcore_warehouse.queries.review.portfolio import IN_SCOPE, QueryScope
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
@@ -46,7 +46,7 @@ def contract_causes(results: Results, run: Run, contract: str) -> pl.DataFrame:
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 
-def book_causes(results: Results, scope: Scope) -> pl.DataFrame:
+def portfolio_causes(results: Results, scope: QueryScope) -> pl.DataFrame:
     """Return one row for each cause of rate change, totalled over the renewing contracts in scope.
 
     The columns are those of `contract_causes`. `money` uses this year's exposure, and `amount` is
@@ -70,7 +70,7 @@ def _material_causes(row: dict[str, Any]) -> list[tuple[str, str, float]]:
     return [(cause, CAUSES[cause], row[cause]) for cause in moved]
 
 
-def baseline(results: Results, run: Run) -> str | None:
+def describe_prior_rates(results: Results, run: Run) -> str | None:
     """Return a phrase for the run's prior rates, to follow "change from", or None without any."""
     experience, prior_id = run.parsed_settings.experience, run["prior_run_id"]
     if experience.exposure_is_premium:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore_warehouse.queries.runs import Run, run_findings
 from credcore_warehouse.storage.results import Results
 
@@ -53,7 +53,7 @@ def _replaced_prior_finding(results: Results, run: Run) -> dict[str, Any] | None
         """,
         {"run": run.id, "now": now, "used": used, "replaced": is_replaced},
     )
-    contracts = counted(moved["contracts"], "contract")
+    contracts = plural(moved["contracts"], "contract")
     if is_replaced:
         message = (
             f"Run {run.id} was priced from run {used} for {year - 1}, which has been replaced: "

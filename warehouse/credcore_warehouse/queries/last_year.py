@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from credcore.experience import Basis, Load
+from credcore.experience import Basis, FrameLoader
 from credcore.portfolio import Portfolio
 from credcore.rating import LAST_FIGURES, LastYear
 from credcore_inputs import Calendar
@@ -34,7 +34,7 @@ def _lined_up(results: Results, prior: Run, contracts: pl.Series, columns: str) 
 
 
 def last_year(
-    results: Results, prior: Run, portfolio: Portfolio, keep: Callable[[pl.DataFrame], Load]
+    results: Results, prior: Run, portfolio: Portfolio, keep: Callable[[pl.DataFrame], FrameLoader]
 ) -> LastYear:
     """Return the prior run's cells and contracts, in the buckets of this year's portfolio.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from credcore_warehouse.queries.review.portfolio import IN_SCOPE, Scope
+from credcore_warehouse.queries.review.portfolio import IN_SCOPE, QueryScope
 from credcore_warehouse.queries.runs import Run, all_runs, find_run
 from credcore_warehouse.storage.results import Results
 
@@ -54,7 +54,7 @@ def runs_with_outcomes(results: Results, portfolio: str) -> list[Run]:
     return sorted(own, key=lambda run: -run["pricing_year"])
 
 
-def outcomes(results: Results, scope: Scope) -> Outcomes | None:
+def outcomes(results: Results, scope: QueryScope) -> Outcomes | None:
     """Return the actual and expected losses of the contracts in scope.
 
     The result is None unless the run is approved and a later run has the losses of its year.

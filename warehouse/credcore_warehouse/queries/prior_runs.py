@@ -8,7 +8,7 @@ import polars as pl
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import NoResultsError, Results, published
+from credcore_warehouse.storage.results import NoResultsError, Results, open_results
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class PriorRuns:
 def prior_runs(warehouse: Warehouse, portfolio: str, year: int) -> PriorRuns:
     """Return what the warehouse now holds for a new run of this portfolio and year."""
     try:
-        with published(warehouse) as results:
+        with open_results(warehouse) as results:
             return _prior_runs(results, portfolio, year)
     except NoResultsError:
         return PriorRuns()

@@ -8,7 +8,7 @@ import polars as pl
 from credcore import saved
 from credcore.errors import InputError
 from credcore.experience import Experience
-from credcore.findings import Finding, counted, ranked
+from credcore.findings import Finding, plural, sort_findings
 from credcore.methods import FittedModel
 from credcore.rating import Quoted, quoted_rates
 from credcore_warehouse.experience import quote_reader
@@ -47,16 +47,16 @@ def quoting_model(results: Results, run: Run) -> FittedModel:
 
 def exported_model(results: Results, run: Run) -> str:
     """Return the run's model as JSON, together with the settings needed to quote from it."""
-    document, reader = saved.saved(stored_model(results, run)), quote_reader(results, run)
+    document, reader = saved.to_document(stored_model(results, run)), quote_reader(results, run)
     document.adjustments, document.basis = reader.adjustments, saved.saved_basis(reader.basis)
-    document.files, document.rating = reader.saved(), run.parsed_settings.rating
+    document.files, document.rating = reader.to_saved(), run.parsed_settings.rating
     document.run_digest = run["digest"]
     return document.as_file()
 
 
 def quote_files(results: Results, run: Run, path: Path, claims: Path | None = None) -> Quoted:
     """Return quotes for the contracts in files that have the same columns as the run's inputs."""
-    return quote(results, run, lambda: quote_reader(results, run).quoted(path, claims))
+    return quote(results, run, lambda: quote_reader(results, run).read_quote(path, claims))
 
 
 def quote(results: Results, run: Run, read: Callable[[], Experience]) -> Quoted:
@@ -82,14 +82,14 @@ def quote(results: Results, run: Run, read: Callable[[], Experience]) -> Quoted:
     for finding in current_findings(results, run) if own.height else ():
         if finding["kind"] == PRIOR_REPLACED:
             found.append(Finding("warning", PRIOR_REPLACED, finding["message"]))
-    return Quoted(rates, ranked(found))
+    return Quoted(rates, sort_findings(found))
 
 
 def _steps_left_out(run: Run, adjusted: pl.Series) -> Iterator[Finding]:
     """Yield notes on the run's caps, overrides and rebalancing, which a quote does not apply."""
     if len(adjusted):
         message = (
-            f"Run {run.id} caps or overrides {counted(len(adjusted), 'contract')} quoted here, "
+            f"Run {run.id} caps or overrides {plural(len(adjusted), 'contract')} quoted here, "
             "and a quote does neither. The approved rate is what that run charges."
         )
         yield Finding("note", "quote-not-capped", message, len(adjusted), contracts=adjusted)

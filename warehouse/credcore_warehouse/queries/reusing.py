@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import polars as pl
 
-from credcore_warehouse.integrity.guarding import AlteredError
+from credcore_warehouse.integrity.master_checks import AlteredError
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.runs import Run, all_runs
 from credcore_warehouse.storage.layout import Warehouse
-from credcore_warehouse.storage.results import NoResultsError, Results, published
+from credcore_warehouse.storage.results import NoResultsError, Results, open_results
 
 
 def fit_row(fit_key: str, result_ids: Mapping[str, str]) -> pl.DataFrame:
@@ -31,7 +31,7 @@ def run_to_share_with(warehouse: Warehouse, fit_key: str) -> int | None:
         WHERE fit_key = ? ORDER BY run_id DESC LIMIT 1
     """
     try:
-        with published(warehouse) as results:
+        with open_results(warehouse) as results:
             for row in results.rows(query, [fit_key]):
                 require_intact(results, row["run_id"], quick=True)
                 return int(row["holder_id"])
@@ -46,7 +46,7 @@ def latest_run(
     warehouse: Warehouse, portfolio: str, year: int
 ) -> tuple[Run, dict[str, str]] | None:
     """Return the year's latest published run with the ids of its steps' results, if it has one."""
-    with suppress(NoResultsError), published(warehouse) as results:
+    with suppress(NoResultsError), open_results(warehouse) as results:
         for run in all_runs(results):
             if (run["portfolio"], run["pricing_year"]) == (portfolio, year):
                 return run, published_results(results).get(run.id, {})

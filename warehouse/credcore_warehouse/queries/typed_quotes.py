@@ -169,7 +169,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
     )
     filled = [given | dict(row) for row in rows]
     listed = frame(claims, {"amount": True}) if has_claims else None
-    experience = reader.quoted(frame(filled, columns), listed)
+    experience = reader.read_quote(frame(filled, columns), listed)
     if (unmatched := experience.set_aside).height:
         period = calendar.label(unmatched["period"][0])
         raise InputError(f"There are losses in {period}, so give the exposure for it too.")

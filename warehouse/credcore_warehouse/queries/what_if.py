@@ -8,7 +8,7 @@ from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
 
 
-def charged(results: Results, run: Run, premiums: pl.DataFrame) -> Rated:
+def apply_run_rating(results: Results, run: Run, premiums: pl.DataFrame) -> Rated:
     """Return the rates that `premiums` would give under the run's rating settings and overrides.
 
     `premiums` is a method's full table of results, with the contracts in the same order as the

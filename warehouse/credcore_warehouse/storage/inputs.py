@@ -18,19 +18,21 @@ from credcore_warehouse.storage.layout import Warehouse, sync_folder
 _BLOCK = 1 << 22
 
 
-def kept_path(warehouse: Warehouse, sha256: str) -> Path:
+def kept_input_path(warehouse: Warehouse, sha256: str) -> Path:
     """Return where the copy of the input file with this hash is stored."""
     return warehouse.inputs / f"{sha256}.zst"
 
 
 @contextmanager
-def keeping(warehouse: Warehouse, files: Mapping[str, Path]) -> Iterator[None]:
+def keep_input_files(warehouse: Warehouse, files: Mapping[str, Path]) -> Iterator[None]:
     """Store copies of `files`, which maps each SHA-256 hash to a path, for the enclosed block.
 
     If the block fails, the new copies are removed. The caller must hold the write lock.
     """
     new = {
-        sha256: file for sha256, file in files.items() if not kept_path(warehouse, sha256).exists()
+        sha256: file
+        for sha256, file in files.items()
+        if not kept_input_path(warehouse, sha256).exists()
     }
     try:
         for sha256, file in new.items():
@@ -38,7 +40,7 @@ def keeping(warehouse: Warehouse, files: Mapping[str, Path]) -> Iterator[None]:
         yield
     except BaseException:
         for sha256 in new:
-            kept_path(warehouse, sha256).unlink(missing_ok=True)
+            kept_input_path(warehouse, sha256).unlink(missing_ok=True)
         raise
     if new:
         sync_folder(warehouse.inputs)
@@ -60,18 +62,18 @@ def _store_copy(warehouse: Warehouse, sha256: str, file: Path) -> None:
                 raise changed
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
-        draft.replace(kept_path(warehouse, sha256))
+        draft.replace(kept_input_path(warehouse, sha256))
     finally:
         draft.unlink(missing_ok=True)
 
 
-def read_kept(warehouse: Warehouse, sha256: str, target: BinaryIO | None = None) -> bool:
+def read_kept_input(warehouse: Warehouse, sha256: str, target: BinaryIO | None = None) -> bool:
     """Decompress a kept input into `target`, and return whether it exists and matches its hash.
 
     Without a `target`, the copy is only checked.
     """
     try:
-        with pa.input_stream(str(kept_path(warehouse, sha256)), compression="zstd") as source:
+        with pa.input_stream(str(kept_input_path(warehouse, sha256)), compression="zstd") as source:
             return _copy_and_hash(source, target) == sha256
     except OSError as error:
         # Arrow reports a damaged stream as an OSError with no error number.

@@ -91,6 +91,11 @@ class Warehouse:
         return self.internal / "unpublished"
 
     @property
+    def steps(self) -> Path:
+        """The folder of the stored results of runs' steps."""
+        return self.internal / "steps"
+
+    @property
     def inputs(self) -> Path:
         return self.internal / "inputs"
 
@@ -111,7 +116,7 @@ class Warehouse:
         """The master and its bookkeeping files, which every writer must be able to change."""
         return self.master, self.lock, self.unpublished, self.publication_file, self._last_run_file
 
-    def last_number(self) -> int:
+    def last_run_id(self) -> int:
         """Return the highest run id ever published here, even if that run has since been lost."""
         try:
             return int(self._last_run_file.read_text())
@@ -142,7 +147,7 @@ class Warehouse:
 
     def record_run_id(self, run_id: int) -> None:
         """Remember that this run id has been used, so that it is never used again."""
-        if run_id > self.last_number():
+        if run_id > self.last_run_id():
             self._write(self._last_run_file, str(run_id))
 
     def _write(self, path: Path, text: str) -> None:
@@ -156,7 +161,7 @@ class Warehouse:
         sync_folder(self.internal)
 
     @contextmanager
-    def plain_errors(self, outcome: str = "Nothing was changed.") -> Iterator[None]:
+    def translate_errors(self, outcome: str = "Nothing was changed.") -> Iterator[None]:
         """Turn a full disk, a failed disk or a missing permission into an error for the user.
 
         `outcome` is the sentence of the message that says what became of the user's change.
@@ -205,20 +210,20 @@ def _errno_in(message: str) -> int | None:
     return next((code for code in codes if os.strerror(code) in message), None)
 
 
-def stamp(path: Path) -> list[str]:
+def size_and_mtime(path: Path) -> list[str]:
     """Return the file's size and modification time, which change when a program writes to it."""
     status = path.stat()
     return [str(status.st_size), str(status.st_mtime_ns)]
 
 
-def identity(path: Path) -> list[str]:
+def file_identity(path: Path) -> list[str]:
     """Return the file's size, modification time, inode number and status-change time.
 
     No copy of the file has the same four values, and a program that edits the file cannot restore
     them by resetting its modification time.
     """
     status = path.stat()
-    return [*stamp(path), str(status.st_ino), str(status.st_ctime_ns)]
+    return [*size_and_mtime(path), str(status.st_ino), str(status.st_ctime_ns)]
 
 
 def sync_folder(folder: Path) -> None:

@@ -8,12 +8,12 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from credcore_warehouse.integrity.digests import high_water_mark
-from credcore_warehouse.integrity.guarding import MasterStatus, validate_master
+from credcore_warehouse.integrity.master_checks import MasterStatus, validate_master
 from credcore_warehouse.schema import FORMAT, refuse_newer
 from credcore_warehouse.schema.migrating import format_of, migrate, restore_views
 from credcore_warehouse.storage.connections import attach, connect
 from credcore_warehouse.storage.interrupting import defer_interrupts, interruptible
-from credcore_warehouse.storage.layout import RunError, Warehouse, identity, sync_folder
+from credcore_warehouse.storage.layout import RunError, Warehouse, file_identity, sync_folder
 from credcore_warehouse.storage.publishing import is_current, publish
 from credcore_warehouse.storage.sharing import share, shared_permissions, shared_umask
 
@@ -22,17 +22,17 @@ _MEMORY_LIMIT = "SET memory_limit = '1GB'"
 
 
 @contextmanager
-def writing(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
+def write_transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
     """Yield a connection to the master in a transaction, and then commit and publish it.
 
     If another process is writing, this tells the user and waits for it to finish.
     """
-    with locked(warehouse), _transaction(warehouse) as connection:
+    with write_lock(warehouse), _transaction(warehouse) as connection:
         yield connection
 
 
 @contextmanager
-def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
+def rewrite_master(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
     """Yield a connection to a new, empty master, which then replaces the old one and is published.
 
     The old master is attached as the database `former`, for the caller to copy from. The caller
@@ -53,7 +53,7 @@ def rewriting(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
             warehouse.unpublished.touch()
             sync_folder(warehouse.internal)
             _draft(warehouse).replace(warehouse.master)
-            with warehouse.plain_errors(_SAVED):
+            with warehouse.translate_errors(_SAVED):
                 publish(warehouse, mark, is_intact=True)
     finally:
         _clear_draft(warehouse)
@@ -64,7 +64,7 @@ def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
 
     If another process is writing and `wait` is false, this does nothing: that writer will publish.
     """
-    with suppress(Timeout), locked(warehouse, wait=wait):
+    with suppress(Timeout), write_lock(warehouse, wait=wait):
         if force or not is_current(warehouse):
             with _transaction(warehouse):
                 warehouse.notify("Rebuilding results.duckdb from the master copy.")
@@ -83,12 +83,12 @@ def exclude_writers(warehouse: Warehouse) -> Iterator[None]:
 
 
 @contextmanager
-def locked(warehouse: Warehouse, *, wait: bool = True) -> Iterator[None]:
+def write_lock(warehouse: Warehouse, *, wait: bool = True) -> Iterator[None]:
     """Hold the write lock for the enclosed block, creating the warehouse folder if necessary.
 
     If `wait` is false and another process has the lock, this raises `filelock.Timeout`.
     """
-    with warehouse.plain_errors():
+    with warehouse.translate_errors():
         warehouse.publication()
         warehouse.internal.mkdir(parents=True, exist_ok=True)
         share(warehouse, warehouse.internal)
@@ -128,9 +128,9 @@ def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
             warehouse.unpublished.touch()
             sync_folder(warehouse.internal)
             connection.commit()
-            with warehouse.plain_errors(_SAVED):
+            with warehouse.translate_errors(_SAVED):
                 connection.execute("CHECKPOINT results")
-        with warehouse.plain_errors(_SAVED):
+        with warehouse.translate_errors(_SAVED):
             publish(warehouse, mark, is_intact=status.is_intact)
 
 
@@ -165,7 +165,7 @@ def _is_unchanged(warehouse: Warehouse) -> bool:
     publication = warehouse.publication()
     return (
         publication is not None
-        and publication.master == identity(warehouse.master)
+        and publication.master == file_identity(warehouse.master)
         and not warehouse.master.with_suffix(".duckdb.wal").exists()
     )
 
@@ -193,7 +193,7 @@ def _open(warehouse: Warehouse) -> tuple[duckdb.DuckDBPyConnection, MasterStatus
 def _translate_database_errors(warehouse: Warehouse) -> Iterator[None]:
     """Turn a DuckDB error into a message that the master is in use or is damaged."""
     try:
-        with warehouse.plain_errors():
+        with warehouse.translate_errors():
             yield
     except duckdb.Error as error:
         if "lock" in str(error).lower().replace("block", ""):

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from credcore_warehouse.schema import FORMAT
-from credcore_warehouse.storage.holding import has_client, take
 from credcore_warehouse.storage.layout import (
     HighWaterMark,
     Publication,
     RunError,
     Warehouse,
-    identity,
+    file_identity,
     sync_folder,
 )
+from credcore_warehouse.storage.locks import has_client, rename_if_unlocked
 from credcore_warehouse.storage.snapshot import Snapshot
 
 
@@ -35,7 +35,7 @@ def publish(warehouse: Warehouse, history: HighWaterMark, *, is_intact: bool) ->
     _remove_old_snapshots(warehouse, {results.folder.name, old_reader})
     reader = _new_snapshot(warehouse)
     master, copy = (
-        identity(path) if is_intact else None for path in (warehouse.master, reader.database)
+        file_identity(path) if is_intact else None for path in (warehouse.master, reader.database)
     )
     warehouse.record(
         Publication(FORMAT, results.folder.name, reader.folder.name, master, copy, history)
@@ -123,7 +123,7 @@ def _remove_old_snapshots(warehouse: Warehouse, in_use: Collection[str]) -> None
         if old.name in in_use or not old.is_dir():
             continue
         removed = Snapshot.new_in(warehouse.snapshots)
-        if has_client(Snapshot(old).database) or not take(old, removed.folder):
+        if has_client(Snapshot(old).database) or not rename_if_unlocked(old, removed.folder):
             continue
         if has_client(removed.database):  # a client opened it just before the rename
             removed.folder.rename(old)

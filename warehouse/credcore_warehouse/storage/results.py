@@ -11,15 +11,15 @@ import duckdb
 from credcore.errors import InputError
 from credcore_warehouse.schema import FORMAT
 from credcore_warehouse.storage.connections import connect
-from credcore_warehouse.storage.holding import hold
 from credcore_warehouse.storage.interrupting import translate_interrupts
 from credcore_warehouse.storage.layout import (
     HighWaterMark,
     Publication,
     RunError,
     Warehouse,
-    identity,
+    file_identity,
 )
+from credcore_warehouse.storage.locks import lock_folder
 from credcore_warehouse.storage.master import refuse_without_master, repair
 from credcore_warehouse.storage.publishing import is_current
 from credcore_warehouse.storage.snapshot import Snapshot
@@ -75,7 +75,7 @@ class Results:
 
 
 @contextmanager
-def published(warehouse: Warehouse, *, repairing: bool = True) -> Iterator[Results]:
+def open_results(warehouse: Warehouse, *, repairing: bool = True) -> Iterator[Results]:
     """Yield the latest published results. This blocks no writer, and no SQL client can block it.
 
     Snapshots that are damaged or out of date are first rebuilt, unless `repairing` is false.
@@ -105,8 +105,8 @@ def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
             continue
         snapshot = Snapshot(warehouse.snapshots / publication.reader)
         try:
-            stack.enter_context(hold(snapshot.folder))
-            found = identity(snapshot.database)
+            stack.enter_context(lock_folder(snapshot.folder))
+            found = file_identity(snapshot.database)
         except FileNotFoundError:
             continue
         try:
@@ -116,7 +116,7 @@ def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
                 repair(warehouse, wait=True, force=True)
             continue
         # DuckDB shows a client's logged changes as if they were in the file.
-        found += identity(snapshot.log) if snapshot.has_log() else []
+        found += file_identity(snapshot.log) if snapshot.has_log() else []
         is_trusted = found == publication.vouched_for
         info = SnapshotInfo(snapshot.database, tuple(found), is_trusted, publication.history)
         return Results(connection, info)

@@ -13,8 +13,8 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 
-from credcore_warehouse.storage.holding import hold, take
 from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.locks import lock_folder, rename_if_unlocked
 from credcore_warehouse.storage.sharing import share
 
 _SECONDS_IN_A_DAY = 86_400
@@ -56,13 +56,13 @@ def working_folder(warehouse: Warehouse, name: str) -> Iterator[Path]:
     """Yield the working folder of the run `name`, which no other process clears meanwhile."""
     folder = _work(warehouse) / name
     with ExitStack() as stack:
-        with warehouse.plain_errors():
+        with warehouse.translate_errors():
             # Another run that starts now may clear the folder before it is held.
             for last_try in (False, False, False, True):
                 with suppress(*(() if last_try else (FileNotFoundError,))):
                     folder.mkdir(parents=True, exist_ok=True)
                     share(warehouse, warehouse.internal, folder.parent, folder)
-                    stack.enter_context(hold(folder))
+                    stack.enter_context(lock_folder(folder))
                     break
         yield folder
 
@@ -70,7 +70,7 @@ def working_folder(warehouse: Warehouse, name: str) -> Iterator[Path]:
 def remove_unless_held(folder: Path) -> bool:
     """Remove a folder that no process is using, and return whether it was removed."""
     renamed = folder.with_name(uuid.uuid4().hex)
-    if is_taken := take(folder, renamed):
+    if is_taken := rename_if_unlocked(folder, renamed):
         shutil.rmtree(renamed, ignore_errors=True)
     return is_taken
 

@@ -65,7 +65,7 @@ def shared_umask(warehouse: Warehouse) -> Iterator[None]:
 
 def _share_permanent_files(warehouse: Warehouse) -> None:
     """Apply the shared permissions to the master, the snapshots and the other permanent files."""
-    folders = (warehouse.snapshots, warehouse.inputs, warehouse.folder / "edited")
+    folders = (warehouse.snapshots, warehouse.inputs, warehouse.steps, warehouse.folder / "edited")
     share(warehouse, warehouse.internal, warehouse.results, *warehouse.master_files, *folders)
     for folder in folders:
         share(warehouse, *folder.rglob("*"))

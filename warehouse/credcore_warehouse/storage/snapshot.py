@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from credcore_warehouse.storage.layout import stamp, sync_folder
+from credcore_warehouse.storage.layout import size_and_mtime, sync_folder
 
 if sys.platform == "linux":
     import fcntl
@@ -55,7 +55,7 @@ class Snapshot:
         opened, because closing it again would release any lock that this process has on it.
         """
         try:
-            return self._fingerprint()[:2] == stamp(database or self.database)
+            return self._fingerprint()[:2] == size_and_mtime(database or self.database)
         except OSError:
             return False
 
@@ -84,7 +84,7 @@ class Snapshot:
         with self.database.open("r+b") as file:
             os.fsync(file.fileno())
             headers = hashlib.sha256(file.read(_HEADERS)).hexdigest()
-        self._fingerprint_file.write_text(" ".join([*stamp(self.database), headers]))
+        self._fingerprint_file.write_text(" ".join([*size_and_mtime(self.database), headers]))
         sync_folder(self.folder)
         sync_folder(self.folder.parent)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from credcore.errors import InputError
 from credcore.experience import PeriodsFiled, evaluations_in
-from credcore.portfolio import Indices, by_hash, number
+from credcore.portfolio import Indices, number, sort_by_hash
 from credcore_warehouse.storage.scratch import Scratch, read_arrow
 
 
@@ -47,7 +47,7 @@ class Staged:
 
     def write(self, frame: pl.DataFrame) -> None:
         """Add a block of rows."""
-        grouped, starts = by_hash(frame)
+        grouped, starts = sort_by_hash(frame)
         table = grouped.to_arrow(compat_level=pl.CompatLevel.newest())
         path = self.scratch.new_path()
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, table.schema) as writer:

@@ -18,8 +18,8 @@ from typing import Any
 import polars as pl
 
 from credcore.findings import Finding
-from credcore_warehouse.storage.holding import hold
 from credcore_warehouse.storage.layout import Warehouse
+from credcore_warehouse.storage.locks import lock_folder
 from credcore_warehouse.storage.scratch import Scratch
 from credcore_warehouse.storage.sharing import share
 
@@ -129,19 +129,15 @@ def affected_contracts(finding: Finding) -> pl.Series:
 
 def commit(warehouse: Warehouse, result: StepResult) -> None:
     """Move a result from the working folder into the warehouse, where later runs can find it."""
-    (folder := results_folder(warehouse)).mkdir(exist_ok=True)
-    share(warehouse, folder, result.folder, *result.folder.rglob("*"))
-    result.folder.rename(folder / result.id)
-
-
-def results_folder(warehouse: Warehouse) -> Path:
-    return warehouse.internal / "steps"
+    warehouse.steps.mkdir(exist_ok=True)
+    share(warehouse, warehouse.steps, result.folder, *result.folder.rglob("*"))
+    result.folder.rename(warehouse.steps / result.id)
 
 
 def results_with_key(warehouse: Warehouse, key: str) -> list[str]:
     """Return the ids of the stored results that have this key, newest first."""
     written = {}
-    for folder in results_folder(warehouse).glob(f"{key}-*"):
+    for folder in warehouse.steps.glob(f"{key}-*"):
         with suppress(OSError):  # it has just been pruned, or is closed to this user
             written[folder.name] = (folder / _MANIFEST).stat().st_mtime_ns
     return sorted(written, key=written.__getitem__, reverse=True)
@@ -152,9 +148,9 @@ def open_result(warehouse: Warehouse, result_id: str, held: ExitStack) -> StepRe
 
     It cannot be pruned until `held` closes.
     """
-    folder = results_folder(warehouse) / result_id
+    folder = warehouse.steps / result_id
     try:
-        held.enter_context(hold(folder))
+        held.enter_context(lock_folder(folder))
         if not result_id.endswith(_manifest_digest(folder)):
             return None
         manifest = _manifest(folder)
@@ -174,7 +170,7 @@ def record_unpublished(warehouse: Warehouse, portfolio: str, year: int, result: 
     """Note that a result is its step's newest for this year, until the year has another run."""
     note = _unpublished_note(warehouse, portfolio, year, result.step)
     draft = note.with_name(uuid.uuid4().hex)
-    draft.write_text(json.dumps({"result": result.id, "after_run": warehouse.last_number()}))
+    draft.write_text(json.dumps({"result": result.id, "after_run": warehouse.last_run_id()}))
     share(warehouse, draft)
     draft.replace(note)
 
@@ -192,7 +188,7 @@ def unpublished_result(
 
 def forget_unpublished(warehouse: Warehouse) -> None:
     """Remove the notes of `record_unpublished` whose results have been removed."""
-    for note in results_folder(warehouse).glob("*.json"):
+    for note in warehouse.steps.glob("*.json"):
         with suppress(FileNotFoundError, ValueError):
             if note.with_name(json.loads(note.read_bytes())["result"]).exists():
                 continue
@@ -214,7 +210,7 @@ def _new_folder(path: Path) -> Path:
 
 def _unpublished_note(warehouse: Warehouse, portfolio: str, year: int, step: str) -> Path:
     name = hashlib.sha256(portfolio.encode()).hexdigest()[:16]  # which may not suit a file's name
-    return results_folder(warehouse) / f"{name}-{year}-{step}.json"
+    return warehouse.steps / f"{name}-{year}-{step}.json"
 
 
 def _manifest(folder: Path) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import credcore
-from benchmarks.validation.truths import SIMULATORS
+from benchmarks.validation.simulators import SIMULATORS
 from library.books import book, coming, dynamic
 from library.methods.panels import balanced, column, kinds, parameter
 from support import FIXTURES, real_data
@@ -93,7 +93,7 @@ BOUNDS = {
 
 
 def test_on_the_real_panels_dynamic_leaves_the_deviance_that_the_manual_states():
-    from benchmarks.panels.scoring import deviance_left, own_method
+    from benchmarks.panels.scoring import credcore_pricer, deviance_left
 
     manual = (FIXTURES.parents[1] / "docs" / "validation.md").read_text(encoding="utf-8")
     table = manual.partition("<!-- table: panels -->")[2].partition("<!-- end")[0]
@@ -101,6 +101,6 @@ def test_on_the_real_panels_dynamic_leaves_the_deviance_that_the_manual_states()
     assert stated.keys() == BOUNDS.keys()
     for name, most in BOUNDS.items():
         panel = pl.read_parquet(real_data(f"panels/{name}.parquet"))
-        score = deviance_left(panel, own_method("dynamic"))
+        score = deviance_left(panel, credcore_pricer("dynamic"))
         assert score == pytest.approx(stated[name], abs=6e-4), name
         assert score < most, name

@@ -16,13 +16,13 @@ from credcore.methods.dynamic.signals import COUNTS, WINSORISED
 from credcore.methods.dynamic.tariffs import fit_tariff
 from credcore.methods.dynamic.tuning import tune
 from credcore.methods.dynamic.variance_components import VarianceComponents
-from credcore.tariff import Book
+from credcore.tariff import CodedBook
 from library.books import FACTORS, book, with_claim
 from library.methods.panels import balanced, parameter
 
 
 def coded(frame, **settings):
-    return Book.of(credcore.fit(frame, "net", "buhlmann-straub", **settings)._portfolio)
+    return CodedBook.of(credcore.fit(frame, "net", "buhlmann-straub", **settings)._portfolio)
 
 
 def signals_of(prepared):

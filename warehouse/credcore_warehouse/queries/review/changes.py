@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from credcore_warehouse.queries.review.portfolio import IN_SCOPE, SAMPLE_SIZE, Scope
+from credcore_warehouse.queries.review.portfolio import IN_SCOPE, SAMPLE_SIZE, QueryScope
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.settings.reference import entries
 from credcore_warehouse.storage.results import Results
@@ -45,7 +45,7 @@ class Changes:
     leavers: list[dict[str, Any]]
 
 
-def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Changes:
+def compare_runs(results: Results, scope: QueryScope, base: Run | None = None) -> Changes:
     """Return the changes in price from the run `base` to the run in scope.
 
     Charged rates are compared, or premiums if either run has no charged rates. A contract that has
@@ -83,7 +83,7 @@ def compare_runs(results: Results, scope: Scope, base: Run | None = None) -> Cha
 
 
 def compare_premiums(
-    results: Results, scope: Scope, premiums: pl.DataFrame
+    results: Results, scope: QueryScope, premiums: pl.DataFrame
 ) -> tuple[Changes, pl.DataFrame]:
     """Return the changes from the run's prices to a what-if's, and a sample of both premiums.
 

@@ -89,7 +89,7 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
     )
 
 
-def unlikely_rate(price: Mapping[str, Any], rate: float | None) -> str | None:
+def implausible_rate_warning(price: Mapping[str, Any], rate: float | None) -> str | None:
     """Return a warning if an overriding rate is far from all of the contract's other rates."""
     known = [price[name] for name in ("indicated_rate", "prior_rate", "premium", "collective")]
     known = [figure for figure in known if figure is not None and figure > 0]

@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore_warehouse.queries.causes import MAIN_CAUSES
-from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, IN_SCOPE, Scope
+from credcore_warehouse.queries.review.portfolio import AMOUNT_AND_CHANGE, IN_SCOPE, QueryScope
 from credcore_warehouse.storage.results import Results
 
 # Downloads use this order, so add new columns at the end.
@@ -72,7 +72,7 @@ class Selection:
     finding: int | None = None
 
 
-def outline(results: Results, scope: Scope) -> dict[str, Any]:
+def table_outline(results: Results, scope: QueryScope) -> dict[str, Any]:
     """Return the length of the longest contract id, and whether any contract has a prior rate.
 
     The dashboard needs these to lay out its table before it fetches any rows.
@@ -84,14 +84,16 @@ def outline(results: Results, scope: Scope) -> dict[str, Any]:
     return results.rows(query, scope.parameters)[0]
 
 
-def contract_totals(results: Results, scope: Scope, selection: Selection) -> dict[str, Any]:
+def contract_totals(results: Results, scope: QueryScope, selection: Selection) -> dict[str, Any]:
     """Return the number of selected contracts and the total amount charged to them."""
     source, parameters = _selected(scope, selection)
     query = f"SELECT count(*) AS contracts, sum(charged_amount) AS charged {source}"
     return results.rows(query, parameters)[0]
 
 
-def every_figure(results: Results, scope: Scope, largest: int | None = None) -> pl.DataFrame:
+def contract_figures(
+    results: Results, scope: QueryScope, largest: int | None = None
+) -> pl.DataFrame:
     """Return all the stored figures for each contract in scope, with contracts in force first.
 
     With `largest`, this returns only that many contracts in force, in descending order of amount.
@@ -108,7 +110,11 @@ def every_figure(results: Results, scope: Scope, largest: int | None = None) -> 
 
 
 def contract_rows(
-    results: Results, scope: Scope, selection: Selection, start: int = 0, stop: int | None = None
+    results: Results,
+    scope: QueryScope,
+    selection: Selection,
+    start: int = 0,
+    stop: int | None = None,
 ) -> pl.DataFrame:
     """Return the selected contracts from position `start` up to `stop`, or all without a `stop`."""
     source, parameters = _selected(scope, selection)
@@ -133,7 +139,7 @@ def _checked_column(column: str) -> str:
     return column
 
 
-def _selected(scope: Scope, selection: Selection) -> tuple[str, dict[str, Any]]:
+def _selected(scope: QueryScope, selection: Selection) -> tuple[str, dict[str, Any]]:
     """Return the FROM and WHERE clauses for the selected contracts, and their bound parameters."""
     conditions, parameters = ["true"], scope.parameters
     for number, wanted in enumerate(selection.filters):

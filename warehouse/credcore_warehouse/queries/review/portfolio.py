@@ -35,7 +35,7 @@ _TOTALS = r"""
 
 
 @dataclass(frozen=True)
-class Scope:
+class QueryScope:
     """The contracts that a query covers: one segment of a run, or all if `segment` is None."""
 
     run: Run
@@ -52,13 +52,13 @@ def segments(results: Results, run: Run) -> list[str]:
     return [row["segment"] for row in results.rows(query, [run.id])]
 
 
-def totals(results: Results, scope: Scope) -> dict[str, Any]:
+def totals(results: Results, scope: QueryScope) -> dict[str, Any]:
     """Return the contract counts, total amounts, rate change and achieved loading in scope."""
     (row,) = results.rows(f"SELECT {_TOTALS} WHERE {IN_SCOPE}", scope.parameters)
     return row | {"loading": _achieved_loading(results, scope)}
 
 
-def totals_by_segment(results: Results, scope: Scope) -> list[dict[str, Any]]:
+def totals_by_segment(results: Results, scope: QueryScope) -> list[dict[str, Any]]:
     """Return the totals of each segment that has a contract in force, largest segment first."""
     query = f"""
         SELECT segment, {_TOTALS} WHERE {IN_SCOPE} AND in_force
@@ -67,7 +67,7 @@ def totals_by_segment(results: Results, scope: Scope) -> list[dict[str, Any]]:
     return results.rows(query, scope.parameters)
 
 
-def principle_asked(run: Run) -> str:
+def requested_principle(run: Run) -> str:
     """Return the premium principle as the settings gave it, before any loading was solved for."""
     asked = run.parsed_settings.model.principle
     return asked if isinstance(asked, str) else ", ".join(f"{k} = {v}" for k, v in asked.items())
@@ -95,7 +95,7 @@ def loading_caveat(run: Run) -> str:
     return " of the past" + ", its trend included" * stored_spec(run).projects
 
 
-def _achieved_loading(results: Results, scope: Scope) -> Any:
+def _achieved_loading(results: Results, scope: QueryScope) -> Any:
     """Return the premiums in scope divided by the losses, less 1, or None if there are no losses.
 
     The losses are next period's expected losses if the method sets its own level, and otherwise the
@@ -125,7 +125,7 @@ def _achieved_loading(results: Results, scope: Scope) -> Any:
     return row["premiums"] / row["losses"] - 1 if (row["losses"] or 0) > 0 else None
 
 
-def sample(results: Results, scope: Scope) -> pl.DataFrame:
+def sample(results: Results, scope: QueryScope) -> pl.DataFrame:
     """Return up to `SAMPLE_SIZE` contracts in force that have experience, for a scatter plot.
 
     The sample is pseudo-random, and is the same on every call.
@@ -141,7 +141,7 @@ def sample(results: Results, scope: Scope) -> pl.DataFrame:
     )
 
 
-def premium_range(results: Results, scope: Scope) -> tuple[float, ...]:
+def premium_range(results: Results, scope: QueryScope) -> tuple[float, ...]:
     """Return the lowest premium and the 99th percentile, over the contracts in force.
 
     The highest 1% are left out because they would flatten a chart of the rest.
@@ -154,7 +154,7 @@ def premium_range(results: Results, scope: Scope) -> tuple[float, ...]:
 
 
 def distribution(
-    results: Results, scope: Scope, column: Literal["premium", "z"], edges: list[float]
+    results: Results, scope: QueryScope, column: Literal["premium", "z"], edges: list[float]
 ) -> list[int]:
     """Return a histogram of `column` over the contracts in force.
 

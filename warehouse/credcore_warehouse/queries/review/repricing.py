@@ -36,7 +36,7 @@ def stored_spec(run: Run) -> ModelSpec:
     return ModelSpec(run["method"], asked.principle, asked.balance, asked.options)
 
 
-def varied_spec(run: Run, method: str, principle: PrincipleSpec, balance: bool) -> ModelSpec:
+def what_if_spec(run: Run, method: str, principle: PrincipleSpec, balance: bool) -> ModelSpec:
     """Return a what-if's specification. It has the run's options only if the method is the same."""
     options = stored_spec(run).options if method == run["method"] else {}
     return ModelSpec(method, principle, balance, options)
@@ -83,7 +83,7 @@ def contract_model(results: Results, run: Run, contract: str) -> ContractModel |
         "experience",
         tariff=pl.col("relativity") * now,
     )
-    factors = (tariff or NO_TARIFF).explained(portfolio.contracts)
+    factors = (tariff or NO_TARIFF).relativities_by_factor(portfolio.contracts)
     if abs(lag - 1) > 1e-9:
         level = "above recent periods'" if lag < 1 else "below recent periods'"
         factors.extend(pl.DataFrame([("Exposure", level, lag)], factors.schema, orient="row"))

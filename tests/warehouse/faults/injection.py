@@ -22,7 +22,7 @@ PUBLISH = "credcore_warehouse.storage.master:publish"
 INSERT = "credcore_warehouse.recording:_insert"
 
 
-def later(function):
+def injectable(function):
     """Decorate a function so that calling it returns a picklable call to be made later.
 
     A test can then write `faults=[die()]`, and the call is made in the command's own process.
@@ -39,17 +39,17 @@ def _call(deferred, arguments, options):
     deferred.__wrapped__(*arguments, **options)
 
 
-@later
+@injectable
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-@later
+@injectable
 def interrupt():
     signal.raise_signal(signal.SIGINT)
 
 
-@later
+@injectable
 def interrupt_a_query():
     """Replace the run's inserts with an endless query, and press Ctrl-C during it."""
 
@@ -60,12 +60,12 @@ def interrupt_a_query():
     pkgutil.resolve_name("credcore_warehouse.recording")._insert = endless
 
 
-@later
+@injectable
 def interrupt_soon():
     threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
 
 
-@later
+@injectable
 def interrupt_the_attaching():
     """Make DuckDB's first statement raise the error that DuckDB gives on Ctrl-C."""
 
@@ -75,7 +75,7 @@ def interrupt_the_attaching():
     duckdb.DuckDBPyConnection.execute = interrupted
 
 
-@later
+@injectable
 def as_user(uid, group, umask, library):
     """Switch to the user `uid`, who has their own primary group and also belongs to `group`.
 
@@ -91,7 +91,7 @@ def as_user(uid, group, umask, library):
     os.umask(umask)
 
 
-@later
+@injectable
 def pause():
     """Stop the process until `resume` is called."""
     say("paused")
@@ -107,18 +107,18 @@ def resume(command):
         command.process.join(0.05)
 
 
-@later
+@injectable
 def fail(code):
     raise OSError(code, os.strerror(code))
 
 
-@later
+@injectable
 def append(path, text):
     with path.open("a") as file:
         file.write(text)
 
 
-@later
+@injectable
 def before(target, fault, *, call=1):
     """Call `fault` just before the function `target`, named as `module:name`, is called.
 
@@ -138,7 +138,7 @@ def before(target, fault, *, call=1):
     setattr(owner, name, wrapped)
 
 
-@later
+@injectable
 def summarising_between_writes():
     """Make a run print its summary under the write lock.
 
@@ -154,13 +154,13 @@ def summarising_between_writes():
     module.summarise = in_turn
 
 
-@later
+@injectable
 def at_stage(number, fault):
     """Call `fault` as the run starts its step `number`."""
     before("credcore_engine.running:_take", fault, call=number)()
 
 
-@later
+@injectable
 def at_write(number, fault, *, needing_room=False):
     """Call `fault` just before Python's nth change to a file or folder, ignoring the write lock.
 
@@ -184,13 +184,13 @@ def at_write(number, fault, *, needing_room=False):
     sys.addaudithook(hook)
 
 
-@later
+@injectable
 def file_size_limit(size):
     """Make the system refuse any write beyond `size` bytes of a file, even by DuckDB or Polars."""
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
-@later
+@injectable
 def bound_by_permissions():
     """Make file permissions apply even to root, by dropping its capabilities.
 
@@ -201,13 +201,7 @@ def bound_by_permissions():
         assert ctypes.CDLL(None).capset(version_3, (ctypes.c_uint32 * 6)()) == 0
 
 
-@later
-def keeping_a_spare():
-    """As a large warehouse does."""
-    pkgutil.resolve_name("credcore_warehouse.storage.publishing").SPARE_FROM_BYTES = 0
-
-
-@later
+@injectable
 def without_links():
     """Make creating a symbolic link fail, as it does on Windows."""
     Path.symlink_to = lambda *_: fail(errno.EPERM)()

@@ -7,10 +7,10 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_props
 
 from credcore import InputError
-from credcore.findings import counted
+from credcore.findings import plural
 from credcore_dashboard.access import acting_as, current_role, current_user
+from credcore_dashboard.components import Node, alert, panel
 from credcore_dashboard.notices import announce, error_text
-from credcore_dashboard.parts import Node, alert, panel
 from credcore_dashboard.view import View, open_view, page_url
 from credcore_reports.content import KeyFigure, key_figures
 from credcore_reports.formats import SHARE
@@ -84,13 +84,13 @@ def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
             ("Expected loss ratio", adequacy.expected_loss_ratio, SHARE, "At the rates charged."),
             ("Margin", adequacy.margin, amount.change, "After expected losses and expenses."),
         ]
-    in_force = f"{counted(run['contracts_in_force'], 'contract')} in force."
+    in_force = f"{plural(run['contracts_in_force'], 'contract')} in force."
     lines.append(("Charged total", run["charged_total"], amount, in_force))
     words = (
         f"This approves the rates of run {run.id} for {run['portfolio']} in {run['pricing_year']}. "
         "The approval is recorded permanently."
     )
-    more = f"The Data page has {counted(review.more_warnings, 'more warning')}."
+    more = f"The Data page has {plural(review.more_warnings, 'more warning')}."
     return [
         panel(view, key_figures("", lines)),
         alert("You cannot approve this run", review.refusal) if review.refusal else html.P(words),

@@ -10,6 +10,7 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html,
 from credcore import InputError
 from credcore.errors import suggest
 from credcore_dashboard.access import current_role, current_user
+from credcore_dashboard.components import Node, alert, badge, picker
 from credcore_dashboard.notices import error_text
 from credcore_dashboard.pages import (
     changes,
@@ -23,17 +24,16 @@ from credcore_dashboard.pages import (
     tariff,
     what_if,
 )
-from credcore_dashboard.parts import Node, alert, badge, picker
 from credcore_dashboard.prefix import add_prefix, strip_prefix
 from credcore_dashboard.view import View, open_view, page_url, parse_query, run_query
-from credcore_reports.formats import moment
+from credcore_reports.formats import format_time
 from credcore_reports.sections.method import principle_name
 from credcore_warehouse.attempts import failure_text, open_failures
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.review.portfolio import segments
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.layout import RunError, Warehouse
-from credcore_warehouse.storage.results import NoResultsError, Results, published
+from credcore_warehouse.storage.results import NoResultsError, Results, open_results
 
 PAGES: dict[str, tuple[str, Callable[[View], list[Node]]]] = {
     "/": ("Overview", overview.layout),
@@ -164,7 +164,7 @@ def _failed_runs(results: Results) -> list[Node]:
 def _failed_before_any_run(warehouse: Warehouse) -> list[Node]:
     """Return the alerts of failed scheduled runs, for a page that has no run to show."""
     try:
-        with published(warehouse) as results:
+        with open_results(warehouse) as results:
             return _failed_runs(results)
     except (InputError, RunError):  # the page shows this error already
         return []
@@ -231,7 +231,7 @@ def _run_bar(view: View, segment_names: list[str]) -> Node:
 
 def _run_label(run: Run) -> str:
     mark = " · approved" if run["is_approved"] else " · latest" if run["is_latest"] else ""
-    return f"{run.id} · {moment(run['published_at'])}{mark}"
+    return f"{run.id} · {format_time(run['published_at'])}{mark}"
 
 
 def _new_run_notice(view: View, path: str, since: int) -> Node:

@@ -11,7 +11,7 @@ if sys.platform != "win32":
 
 
 @contextmanager
-def hold(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Hold a shared lock on a folder, so that `rename_if_unlocked` leaves the folder alone.
 
     Any number of processes may hold the lock at once. The operating system releases the lock of a
@@ -32,7 +32,7 @@ def hold(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
-def take(folder: Path, new_name: Path) -> bool:
+def rename_if_unlocked(folder: Path, new_name: Path) -> bool:
     """Rename a folder unless a process has locked it, and return whether it was renamed.
 
     Once the folder has its new name no other process can find it, so it is safe to delete.

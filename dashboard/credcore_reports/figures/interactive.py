@@ -18,7 +18,7 @@ _BY_Z = {
 }
 
 
-def one_against_another(
+def scatter_with_diagonal(
     rows: pl.DataFrame, x: Column, y: Column, diagonal: str, hover_columns: Sequence[Column] = ()
 ) -> Figure:
     """Return a scatter plot of two rates of each contract, with the line y = x.
@@ -57,7 +57,7 @@ def credibility_by_exposure(rows: pl.DataFrame, exposure: Column, z: Column) -> 
     return figure(traces, x, axis(z.title, range=[-0.03, 1.03]), 360)
 
 
-def beyond_axes(chart: Figure) -> str:
+def hidden_points_note(chart: Figure) -> str:
     """Return a sentence that counts the points outside a scatter plot's axes, or "" if none are."""
     right, top = (chart["layout"][name]["range"][1] for name in ("xaxis", "yaxis"))
     dots = chart["data"][0]

@@ -22,7 +22,7 @@ class AlteredError(RunError):
     """The error raised when stored runs or decisions have been changed outside credcore."""
 
 
-def in_brief(faults: list[str]) -> str:
+def summarise_faults(faults: list[str]) -> str:
     """Return the first few faults as one text, with a count of the rest."""
     more = len(faults) - _FAULTS_SHOWN
     return " ".join(faults[:_FAULTS_SHOWN]) + (f" There are {more} more." if more > 0 else "")
@@ -61,13 +61,13 @@ def validate_master(warehouse: Warehouse, master: DuckDBPyConnection) -> MasterS
     if lost or new:
         raise AlteredError(
             f"{warehouse.master} has been changed or replaced outside credcore. "
-            f"{in_brief([*([lost] if lost else []), *new])} Nothing was changed. "
+            f"{summarise_faults([*([lost] if lost else []), *new])} Nothing was changed. "
             f"{recovery_advice(warehouse, path)}"
         )
     if faults:
         warehouse.notify(
             f"Warning: The warehouse has been changed outside credcore, and no copy in it is "
-            f"intact. {in_brief(faults)} Restore the folder from a backup."
+            f"intact. {summarise_faults(faults)} Restore the folder from a backup."
         )
     return MasterStatus(not faults, views_may_differ=not same_views)
 
