@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.markdown import DOCS, rewrite, table
-from benchmarks.speed.bench import Bench, Row
+from benchmarks.speed.bench import Bench, Result
 from benchmarks.speed.decisions import decisions
 from benchmarks.speed.fits import library
 from benchmarks.speed.measuring import Cost
@@ -20,7 +20,7 @@ from benchmarks.speed.workbook import workbook
 from credcore import CredibilityWarning
 
 SOURCES = ("credcore", "warehouse", "pipelines", "dashboard", "cli")
-GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+GROUPS: dict[str, Callable[[Bench], Iterator[Result]]] = {
     group.__name__: group
     for group in (library, runs, snapshots, national, reruns, decisions, dashboard, workbook, dask)
 }
@@ -32,15 +32,20 @@ def _cost(cost: Cost) -> str:
     return f"{seconds} s{memory}"
 
 
-def _cells(row: Row) -> tuple[str, ...]:
+def _cells(row: Result) -> tuple[str, ...]:
     if row.peer_cost is None:
         return row.work, _cost(row.cost), f"{row.peer}: not installed", ""
     ratio = row.peer_cost.seconds / row.cost.seconds
-    verdict = f"{ratio:.1f}× faster" if ratio >= 1.05 else f"{1 / ratio:.1f}×"
-    return row.work, _cost(row.cost), f"{row.peer}: {_cost(row.peer_cost)}", row.verdict or verdict
+    comparison = f"{ratio:.1f}× faster" if ratio >= 1.05 else f"{1 / ratio:.1f}×"
+    return (
+        row.work,
+        _cost(row.cost),
+        f"{row.peer}: {_cost(row.peer_cost)}",
+        row.comparison or comparison,
+    )
 
 
-def _table(rows: list[Row]) -> str:
+def _table(rows: list[Result]) -> str:
     if any(row.peer for row in rows):
         return table(("work", "credcore", "beside", "ratio"), map(_cells, rows))
     return table(("work", "credcore"), ((row.work, _cost(row.cost)) for row in rows))

@@ -1,4 +1,4 @@
-"""The portfolios and the warehouse that the cases share, and the row that each case gives."""
+"""The data and warehouse that the speed benchmarks share, and the result of one case."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.speed import data
-from benchmarks.speed.measuring import Cost, Work, command, in_turns
+from benchmarks.speed.measuring import Cost, Work, command, measure_alternately
 
 LAMBDA = 0.1
 ESSCHER = f"esscher:{LAMBDA}"
@@ -20,19 +20,23 @@ DYNAMIC = ("--method", "dynamic", "--set", f"factors={json.dumps(data.FACTORS)}"
 
 
 @dataclass(frozen=True)
-class Row:
-    """A `peer` with no cost was not installed. A `verdict` replaces the ratio of the times."""
+class Result:
+    """One row of a table of timings: credcore's cost, beside a peer's.
+
+    A `peer` with no cost was not installed. `comparison` is shown in place of the ratio of the
+    times.
+    """
 
     work: str
     cost: Cost
     peer: str | None = None
     peer_cost: Cost | None = None
-    verdict: str | None = None
+    comparison: str | None = None
 
 
 @dataclass(frozen=True)
 class Bench:
-    """`contracts` is the size of the standard portfolio; the others are in proportion."""
+    """The shared set-up. `contracts` sizes the standard portfolio, and the others in proportion."""
 
     folder: Path
     contracts: int
@@ -56,13 +60,17 @@ class Bench:
         return self.folder / "warehouse"
 
     def run(self, path: Path, *flags: str, fresh: bool = True) -> Cost:
+        """Return the cost of `credcore run` on a file, in an empty warehouse if `fresh`."""
         if fresh:
             shutil.rmtree(self.warehouse, ignore_errors=True)
         common = ("--warehouse", self.warehouse, "--principle", ESSCHER)
         return command(CREDCORE, "run", path, *common, *flags)
 
-    def beside(
-        self, name: str, work: Work, peer: str | None = None, its: Work | None = None
-    ) -> Row:
-        ours, *theirs = in_turns([work] if its is None else [work, its], self.repeats)
-        return Row(name, ours, peer, theirs[0] if theirs else None)
+    def compare(
+        self, name: str, work: Work, peer: str | None = None, peer_work: Work | None = None
+    ) -> Result:
+        """Measure some work and its peer's alternately, and return both costs."""
+        ours, *theirs = measure_alternately(
+            [work] if peer_work is None else [work, peer_work], self.repeats
+        )
+        return Result(name, ours, peer, theirs[0] if theirs else None)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Row
-from benchmarks.speed.measuring import Cost, command, in_turns
+from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Result
+from benchmarks.speed.measuring import Cost, command, measure_alternately
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import write_transaction
 
@@ -12,7 +12,7 @@ from credcore_warehouse.storage.master import write_transaction
 _PADDING_ROWS_PER_CONTRACT = 250
 
 
-def decisions(bench: Bench) -> Iterator[Row]:
+def decisions(bench: Bench) -> Iterator[Result]:
     """Yield the time of `credcore override` on a small warehouse, and on the same one padded.
 
     A decision reads only a few rows, so its cost depends on the size of the master file and not on
@@ -27,7 +27,7 @@ def decisions(bench: Bench) -> Iterator[Row]:
             master.execute(
                 "CREATE OR REPLACE TABLE padding AS SELECT hash(range) FROM range(?)", [rows]
             )
-        [cost] = in_turns([override], bench.repeats)
+        [cost] = measure_alternately([override], bench.repeats)
         size = warehouse.master.stat().st_size / 1e6
-        yield Row(f"an override, with a master of {size:,.0f} MB", cost)
-        yield Row("the same, in processor time", Cost(cost.processor_seconds))
+        yield Result(f"an override, with a master of {size:,.0f} MB", cost)
+        yield Result("the same, in processor time", Cost(cost.processor_seconds))

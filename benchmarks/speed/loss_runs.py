@@ -22,8 +22,8 @@ development = "chain-ladder"
 """
 
 
-def written(folder: Path, rows: int) -> tuple[Path, Path]:
-    """The settings of the plain claims and of the snapshots, on the same policies."""
+def write_inputs(folder: Path, rows: int) -> tuple[Path, Path]:
+    """Write both kinds of claims for the same policies, and return their two settings files."""
     contracts, random = max(rows // 100, 2), np.random.default_rng(2026)
     data.portfolio(contracts, _YEARS).drop("loss").write_csv(folder / "policies.csv")
     claims = pl.DataFrame(

@@ -1,4 +1,4 @@
-"""Timing calls and commands. Rivals take turns, so that a busy moment slows them alike."""
+"""Measuring the time and memory of calls and commands."""
 
 import statistics
 import subprocess
@@ -24,6 +24,8 @@ sys.exit(os.waitstatus_to_exitcode(status))
 
 @dataclass(frozen=True)
 class Cost:
+    """The elapsed time, peak memory and processor time of some work."""
+
     seconds: float
     peak_bytes: int | None = None
     processor_seconds: float = 0.0
@@ -33,23 +35,30 @@ Work = Callable[[], Cost]
 
 
 def call(function: Callable[[], object], scale: float = 1) -> Cost:
-    start, worked = time.perf_counter(), time.process_time()
+    """Return the cost of calling a function, with its times multiplied by `scale`."""
+    start, processor_time = time.perf_counter(), time.process_time()
     function()
-    return Cost((time.perf_counter() - start) * scale, None, (time.process_time() - worked) * scale)
+    return Cost(
+        (time.perf_counter() - start) * scale, None, (time.process_time() - processor_time) * scale
+    )
 
 
 def command(*arguments: str | Path) -> Cost:
+    """Run a command and return its cost. Exit if it fails."""
     with tempfile.NamedTemporaryFile("r") as record:
         waiter = [sys.executable, "-c", _WAITER, record.name, *map(str, arguments)]
         done = subprocess.run(waiter, capture_output=True, text=True, check=False)
         if done.returncode:
             raise SystemExit(f"{' '.join(waiter[4:])} failed:\n{done.stderr}")
-        seconds, peak, worked = record.read().split()
-    return Cost(float(seconds), int(peak) * _BYTES_PER_UNIT, float(worked))
+        seconds, peak, processor_time = record.read().split()
+    return Cost(float(seconds), int(peak) * _BYTES_PER_UNIT, float(processor_time))
 
 
-def in_turns(works: Sequence[Work], repeats: int) -> list[Cost]:
-    """Each one's median time, and highest peak of memory. Long ones are measured once."""
+def measure_alternately(works: Sequence[Work], repeats: int) -> list[Cost]:
+    """Return each work's median time and highest peak of memory.
+
+    The works take turns, so that a busy moment slows them alike. Long ones are measured once.
+    """
     rounds = [[work() for work in works]]
     if sum(cost.seconds for cost in rounds[0]) < _LONG:
         rounds += [[work() for work in works] for _ in range(repeats - 1)]

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 from flask.testing import FlaskClient
 
-from benchmarks.speed.bench import CREDCORE, DYNAMIC, NO_BACKTEST, Bench, Row
+from benchmarks.speed.bench import CREDCORE, DYNAMIC, NO_BACKTEST, Bench, Result
 from benchmarks.speed.measuring import Cost, command
 from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
@@ -40,7 +40,7 @@ class Measurement:
     bytes: int
 
 
-def dashboard(bench: Bench) -> Iterator[Row]:
+def dashboard(bench: Bench) -> Iterator[Result]:
     """Yield the results for the slowest request, the largest response and a quote.
 
     The warehouse has two approved years, 20 segments and rating factors, so that no page is empty.
@@ -57,9 +57,11 @@ def dashboard(bench: Bench) -> Iterator[Row]:
         print(f"{page.page}: {page.seconds:.3f} s, {page.bytes:,} bytes", file=sys.stderr)
     slowest = max(pages, key=lambda page: page.seconds)
     largest = max(pages, key=lambda page: page.bytes)
-    yield Row(f"slowest of {len(pages)} requests, `{slowest.page}`", Cost(slowest.seconds))
-    yield Row(f"largest, `{largest.page}`, {largest.bytes / 1000:,.0f} kB", Cost(largest.seconds))
-    yield Row("one typed quote", Cost(quote.seconds))
+    yield Result(f"slowest of {len(pages)} requests, `{slowest.page}`", Cost(slowest.seconds))
+    yield Result(
+        f"largest, `{largest.page}`, {largest.bytes / 1000:,.0f} kB", Cost(largest.seconds)
+    )
+    yield Result("one typed quote", Cost(quote.seconds))
 
 
 def measure_pages(folder: Path, repeats: int = 3) -> list[Measurement]:

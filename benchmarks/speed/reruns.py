@@ -1,4 +1,4 @@
-"""A rerun beside the first run, in time and in disk, and a run into a full warehouse."""
+"""The benchmarks of reruns: their time and disk space, beside those of the first run."""
 
 import shutil
 import statistics
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.speed import data
-from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Row
+from benchmarks.speed.bench import CREDCORE, NO_BACKTEST, Bench, Result
 from benchmarks.speed.measuring import Cost, command
 from credcore_warehouse.pruning import folder_size
 from credcore_warehouse.storage.layout import Warehouse
@@ -24,7 +24,7 @@ variable_expense = 0.2
 
 
 def _round(settings: Path, warehouse: Warehouse) -> Iterator[tuple[float, int]]:
-    """The seconds that the first run and each rerun take, and the bytes that each adds."""
+    """Yield the seconds taken and the bytes added by a first run, and by two reruns."""
     shutil.rmtree(warehouse.folder, ignore_errors=True)
     override = ("override", "1", "--rate", "2", "--reason", "Agreed")
     for flags in ((), (), ("--set", "rating.fixed_expense=0.05")):
@@ -34,7 +34,7 @@ def _round(settings: Path, warehouse: Warehouse) -> Iterator[tuple[float, int]]:
         command(CREDCORE, *override, "--warehouse", warehouse.folder)
 
 
-def reruns(bench: Bench) -> Iterator[Row]:
+def reruns(bench: Bench) -> Iterator[Result]:
     contracts = bench.contracts * 2 // 5
     data.portfolio(contracts).write_csv(csv := bench.folder / "book.csv")
     (settings := bench.folder / "credcore.toml").write_text(_SETTINGS)
@@ -44,8 +44,8 @@ def reruns(bench: Bench) -> Iterator[Row]:
     )
     names = (f"`dynamic`, {contracts:,} contracts, after an override", "after changing `[rating]`")
     for name, (seconds, added) in zip(names, later, strict=True):
-        verdict = f"{seconds / first:.0%}; {added / size:.0%} of the disk"
-        yield Row(name, Cost(seconds), "first run", Cost(first), verdict)
+        comparison = f"{seconds / first:.0%}; {added / size:.0%} of the disk"
+        yield Result(name, Cost(seconds), "first run", Cost(first), comparison)
 
     costs = [bench.run(csv, NO_BACKTEST, "--recompute", fresh=not number) for number in range(20)]
-    yield Row("`bootstrap`, twentieth `--recompute`", costs[-1], "first run", costs[0])
+    yield Result("`bootstrap`, twentieth `--recompute`", costs[-1], "first run", costs[0])

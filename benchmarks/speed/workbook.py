@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import xlsxwriter
 
-from benchmarks.speed.bench import NO_BACKTEST, Bench, Row
+from benchmarks.speed.bench import NO_BACKTEST, Bench, Result
 from benchmarks.speed.measuring import Cost, call
 from credcore_reports import export_run
 from credcore_reports.context import ReportContext
@@ -48,10 +48,10 @@ def _alone(frames: list[pl.DataFrame], out: Path) -> None:
                         writers[place](row, place, value)
 
 
-def workbook(bench: Bench) -> Iterator[Row]:
+def workbook(bench: Bench) -> Iterator[Result]:
     """Yield the processor time of exporting a renewal, which also fills last year's columns."""
     bench.run(bench.csv, NO_BACKTEST, "--year", "2025")
     bench.run(bench.csv, NO_BACKTEST, fresh=False)
     costs = measure_workbook(bench.warehouse, bench.folder)
     ours, alone = (Cost(cost.processor_seconds) for cost in costs)
-    yield Row(f"workbook, {bench.contracts:,} contracts", ours, "XlsxWriter alone", alone)
+    yield Result(f"workbook, {bench.contracts:,} contracts", ours, "XlsxWriter alone", alone)

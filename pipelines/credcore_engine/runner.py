@@ -20,7 +20,7 @@ from pydantic_core import to_json
 
 from credcore_engine.input_files import InputFiles, input_files
 from credcore_engine.step import Step
-from credcore_engine.steps import steps_of
+from credcore_engine.steps import STEPS
 from credcore_engine.steps.cells import CellSettings, experience
 from credcore_engine.steps.publish import published_run
 from credcore_engine.workspace import Workspace, open_workspace
@@ -90,8 +90,8 @@ class StepRunner:
     def value(self, name: str) -> Any:
         """Return what a step's parameter of this name is given."""
         if name not in INPUTS:
-            steps = {step.name: step for step in steps_of(self.settings)}
-            return self.result(steps[name]) if name in steps else None
+            [step] = (step for step in STEPS if step.name == name)
+            return self.result(step) if step.assets_of(self.settings) else None
         if name not in self.values:
             self.values[name] = INPUTS[name](self)
         return self.values[name]
