@@ -20,9 +20,8 @@ _ROUNDING = 1e-14
 class LinearCredibility:
     """The exact structure parameters of a statistic g of a history of `periods` periods.
 
-    P* is the prior reweighted by E[h
-
-    θ] (equation 3.8 of Wen et al.), and R(θ) is the individual premium of risk type θ.
+    P* is the prior reweighted by E[h | θ] (equation 3.8 of Wen et al.), and R(θ) is the individual
+    premium of risk type θ.
 
     Under P* (3.8), w = E*[g], u = Cov*(R(θ), E[g | θ]), q = Var* E[g | θ], p = E* Var(g | θ) and
     z = u / (q + p), which may lie outside 0 to 1. `level` is E*[R(θ)], the collective H(X).

@@ -59,9 +59,7 @@ class LossTable:
     def tilted_posterior(self, log_likelihood: Floats | float = 0.0) -> Floats | None:
         """Return each type's probability under P* (3.8), given an event with this likelihood.
 
-        P* is the prior reweighted by E[h
-
-        θ]. The result is None if the event has no weight.
+        P* is the prior reweighted by E[h | θ]. The result is None if the event has no weight.
         """
         log_weight = self.log_prior + self.log_m + log_likelihood
         return None if np.isneginf(log_weight).all() else softmax(log_weight)
