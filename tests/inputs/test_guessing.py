@@ -4,8 +4,19 @@ from datetime import date, timedelta
 
 import pytest
 
-from credcore_inputs import ExperienceSource, guess_columns, propose
+from credcore_inputs import ExperienceSource, propose
+from credcore_inputs.formats.settings import FileSettings
 from support import FIXTURES
+
+
+def guess_columns(path):
+    """Return a file's headers, and the header that seems to fill each role."""
+    proposal = propose(FileSettings(path=str(path)))["experience"]
+    roles = {}
+    for role, value in proposal.settings.items():
+        if value in proposal.headers and value not in roles.values():
+            roles[role] = value
+    return proposal.headers, roles
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ periods. `rows` finds the columns that the settings name, and sends validated ba
 from credcore_inputs.formats.files import UnavailableError, input_paths
 from credcore_inputs.formats.postgres import fetch_rows
 from credcore_inputs.formats.settings import source_name
-from credcore_inputs.guessing import Guess, Proposal, guess_columns, propose
+from credcore_inputs.guessing import Guess, Proposal, propose
 from credcore_inputs.quoting import QuoteReader, experience_options
 from credcore_inputs.rows.reader import read_claims, read_experience
-from credcore_inputs.rows.results import InputFile, Reading, Sink
+from credcore_inputs.rows.results import Reading
 from credcore_inputs.sources import ClaimsSource, ExperienceSource
 from credcore_inputs.values.calendar import Calendar
 
@@ -20,15 +20,12 @@ __all__ = [
     "ClaimsSource",
     "ExperienceSource",
     "Guess",
-    "InputFile",
     "Proposal",
     "QuoteReader",
     "Reading",
-    "Sink",
     "UnavailableError",
     "experience_options",
     "fetch_rows",
-    "guess_columns",
     "input_paths",
     "propose",
     "read_claims",

@@ -2,6 +2,6 @@
 
 from credcore_inputs.guessing.guesses import Guess, Proposal
 from credcore_inputs.guessing.names import roles_by_name
-from credcore_inputs.guessing.proposing import guess_columns, propose
+from credcore_inputs.guessing.proposing import propose
 
-__all__ = ["Guess", "Proposal", "guess_columns", "propose", "roles_by_name"]
+__all__ = ["Guess", "Proposal", "propose", "roles_by_name"]

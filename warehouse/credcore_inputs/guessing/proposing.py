@@ -1,10 +1,9 @@
-"""The entry points for guessing the settings of an experience file and any claims file.
+"""The entry point for guessing the settings of an experience file and any claims file.
 
 Polars is imported only once there is a file to read.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from credcore_inputs.formats.headers import HeaderScore
 from credcore_inputs.formats.settings import FileSettings
@@ -23,16 +22,6 @@ def propose(experience: FileSettings, claims: FileSettings | None = None) -> dic
         return guess_settings(read_sample(experience, _header_score(*_AMOUNTS, "exposure")), None)
     policies = read_sample(experience, _header_score("exposure", "start", "end"))
     return guess_settings(policies, read_sample(claims, _header_score(*_AMOUNTS, "id")))
-
-
-def guess_columns(path: Path) -> tuple[list[str], dict[str, str]]:
-    """Return a file's headers, and the header that seems to fill each role."""
-    proposal = propose(FileSettings(path=str(path)))["experience"]
-    roles: dict[str, str] = {}
-    for role, value in proposal.settings.items():
-        if value in proposal.headers and value not in roles.values():
-            roles[role] = value
-    return proposal.headers, roles
 
 
 def _header_score(*roles: str) -> HeaderScore:
