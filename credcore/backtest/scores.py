@@ -15,7 +15,6 @@ from credcore.portfolio import (
     Indices,
     Portfolio,
     cached_property,
-    filter_rows,
     hash_text,
     is_rating_column,
 )
@@ -73,7 +72,7 @@ class HeldOut:
         latest = pl.concat(before.map(_latest_cells))
         has_history = np.zeros(before.contracts.height, dtype=bool)
         has_history[latest["row"].to_numpy()] = True
-        renewals = filter_rows(cells, has_history[cells["row"].to_numpy()])
+        renewals = cells.filter(has_history[cells["row"].to_numpy()])
         latest = latest.with_columns(pl.when(period=before.periods[-1]).then("w"))
         contracts = _contracts_as_known(before.contracts, latest, cells)
         return cls(renewals, replace(before, contracts=contracts))

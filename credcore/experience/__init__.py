@@ -54,5 +54,5 @@ from credcore.experience.rows.factors import (
 from credcore.experience.rows.frames import column_names, to_polars
 from credcore.experience.rows.periods import PeriodsFiled
 from credcore.experience.rows.quoting import NOT_FOR_NEW_BUSINESS, complete_quote_rows
-from credcore.experience.snapshots.linking import BucketLoaders, FrameLoader, FrameStore
+from credcore.experience.snapshots.linking import FrameLoader, FrameStore
 from credcore.experience.snapshots.valuations import NEVER, ValuationFormat

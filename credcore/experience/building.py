@@ -23,7 +23,7 @@ from credcore.experience.snapshots.as_known import BacktestBuckets, rows_known, 
 from credcore.experience.snapshots.linking import BucketLoaders, FrameLoader, FrameStore, LinkedRows
 from credcore.experience.snapshots.valuations import valuation_label
 from credcore.findings import Finding
-from credcore.portfolio import Bucket, Portfolio, concat_frames, map_tasks
+from credcore.portfolio import Bucket, Portfolio, map_tasks
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def build_experience(
     built = _build_portfolio(rows, store, rules, inputs, executor)
     portfolio = built.portfolio
     if triangle or trend:
-        known_at = BacktestBuckets(rows, store, rules, inputs, portfolio)
+        known_at = BacktestBuckets(rows, store, rules, inputs, portfolio).known_at
         portfolio = replace(portfolio, known_at=known_at)
     findings = [*_snapshot_findings(rules, rows, triangle, portfolio.periods)]
     stated = rules.restatement.trend
@@ -121,7 +121,7 @@ def _build_portfolio(
     tally = RowTally.merged([rows.tally, *(summary.tally for summary in summaries)])
     restatement = rules.restatement
     portfolio = Portfolio(
-        with_segment(concat_frames([summary.contracts for summary in summaries])),
+        with_segment(pl.concat([summary.contracts for summary in summaries], rechunk=True)),
         tuple(Bucket(load, s.contracts.height) for load, s in zip(cells, summaries, strict=True)),
         periods=tuple(sorted(frozenset().union(*(s.periods for s in summaries)))),
         pricing_period=restatement.pricing_period,

@@ -22,7 +22,7 @@ from credcore.experience import (
     factor_kinds,
     level_findings,
 )
-from credcore.interface.result import UNORDERED, Fit, build_fit, drop_unknown_columns, warn
+from credcore.interface.result import UNORDERED, Fit, build_fit, warn
 from credcore.methods import ModelSpec
 from credcore.principles import PrincipleSpec
 
@@ -127,11 +127,11 @@ def fit(
         raise InputError(f"Give either {given} or claim_count: the claims are counted.")
 
     keys = {"contract": contract, "period": period}
-    of_losses = {"id": id, "evaluated": evaluated}
+    amounts, of_losses = "loss" if loss is None else loss, {"id": id, "evaluated": evaluated}
     kinds = factor_kinds(factors)
     roles = {
         **keys,
-        **({"loss": "loss" if loss is None else loss, **of_losses} if claims is None else {}),
+        **({"loss": amounts, **of_losses} if claims is None else {}),
         "exposure": exposure or ("exposure" if "exposure" in column_names(frame) else None),
         "segment": segment,
         "claim_count": claim_count,
@@ -142,11 +142,7 @@ def fit(
         **{f"factor_{place}": column for place, column in enumerate(kinds, 1)},
     }
     names = by_role(roles)
-    claim_names = (
-        None
-        if claims is None
-        else by_role({**keys, "amount": "loss" if loss is None else loss, **of_losses})
-    )
+    claim_names = None if claims is None else by_role({**keys, "amount": amounts, **of_losses})
     check_factor_columns(names)
     if exposure_is_premium and (current_rate or "exposure" not in names):
         raise InputError(
@@ -176,9 +172,9 @@ def fit(
     if labels is None:
         built = replace(experience, portfolio=portfolio)
         checks = chain(checks, level_findings(built, adjustments, str, projects=spec.projects))
-    result = build_fit(portfolio, spec, chain(experience.findings, checks), labels)
+    result = build_fit(portfolio, spec, chain(experience.findings, checks), reader)
     warn(result.findings)
-    return replace(result, premiums=drop_unknown_columns(result.premiums, reader), _reader=reader)
+    return result
 
 
 def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: Any) -> None:

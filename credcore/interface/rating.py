@@ -39,7 +39,7 @@ def rate(
             or if the premiums are conditional on a loss and `charge_conditional` is not set.
     """
     rating = Rating.checked(rating or {})
-    if fitted._labels is not None:
+    if fitted._reader.labels is not None:
         raise InputError(f"To see which contracts are in force, rating {UNORDERED}")
     for finding in fitted.findings:
         if finding.kind == CONDITIONAL and not rating.charge_conditional:

@@ -55,8 +55,7 @@ class Fit:
     _portfolio: Portfolio = field(repr=False)
     _spec: ModelSpec = field(repr=False)
     _model: FittedModel = field(repr=False)
-    _labels: pl.Series | None = field(repr=False)
-    _reader: FrameReader | None = field(default=None, repr=False)
+    _reader: FrameReader = field(repr=False)
 
     @cached_property
     def tariff(self) -> pl.DataFrame:
@@ -65,11 +64,11 @@ class Fit:
 
     def experience(self) -> pl.DataFrame:
         """Return a row for each contract and period used, as given and after the adjustments."""
-        portfolio = self._portfolio
+        portfolio, labels = self._portfolio, self._reader.labels
         task = partial(adjusted_cells, portfolio.decay_weight())
         cells = pl.concat(portfolio.map_stored(task, portfolio.excess_load_columns()))
         contract = portfolio.contracts["contract"].gather(cells["row"])
-        period = cells["period"] if self._labels is None else self._labels.gather(cells["period"])
+        period = cells["period"] if labels is None else labels.gather(cells["period"])
         cells = cells.select(contract, period.alias("period"), pl.exclude("row", "period"))
         return cells.sort("contract", "period")
 
@@ -80,7 +79,6 @@ class Fit:
         no period and no loss. The result has the columns of `premiums`. Findings more severe than a
         note are issued as a `CredibilityWarning`.
         """
-        assert self._reader is not None
         rates, findings = quote_frame(self._model, self._reader, frame, claims)
         warn(findings)
         return rates
@@ -92,7 +90,6 @@ class Fit:
         written, or if the principle is made of Python functions.
         """
         reader, document = self._reader, saved.to_document(self._model)
-        assert reader is not None
         assert reader.basis is not None
         document.adjustments = reader.options.adjustments
         document.basis = saved.saved_basis(reader.basis)
@@ -108,17 +105,17 @@ class Fit:
         Each of the last three periods is priced from the periods before it, and the premiums are
         scored against that period's losses.
         """
-        if self._labels is not None:
+        if self._reader.labels is not None:
             raise InputError(f"A backtest {UNORDERED}")
         return run_backtest(self._portfolio, self._spec)
 
 
 def build_fit(
-    portfolio: Portfolio, spec: ModelSpec, found: Iterable[Finding], labels: pl.Series | None
+    portfolio: Portfolio, spec: ModelSpec, found: Iterable[Finding], reader: FrameReader
 ) -> Fit:
     """Fit and price a portfolio, and return its `Fit`. An overflow raises `InputError`.
 
-    `found` are the findings on the data, and `labels` are the periods' names if they are text.
+    `found` are the findings on the data, and `reader` is the reader of the user's frames.
     """
     fitted = fit_model(portfolio, spec)
     model = fitted.model
@@ -130,7 +127,7 @@ def build_fit(
         )
 
     table = contract_table(portfolio, result)
-    table = table.select(*_FIRST, pl.exclude(_FIRST))
+    table = _shown_columns(table, reader)
     return Fit(
         # Not sorting a sorted table saves over a quarter of a net premium fit.
         table if table["contract"].is_sorted() else table.sort("contract"),
@@ -142,7 +139,7 @@ def build_fit(
         portfolio,
         spec,
         model,
-        labels,
+        reader,
     )
 
 
@@ -151,18 +148,17 @@ def quote_frame(
 ) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
     """Return the premiums of the contracts in `frame` under a fitted model, and the findings."""
     quoted = quoted_premiums(model, reader.read_quote(frame, claims))
-    rates = quoted.rates.select(*_FIRST, pl.exclude(_FIRST))
-    return drop_unknown_columns(rates, reader), quoted.findings
+    return _shown_columns(quoted.rates, reader), quoted.findings
 
 
-def drop_unknown_columns(premiums: pl.DataFrame, reader: FrameReader) -> pl.DataFrame:
-    """Return the premiums without the columns that the user's data cannot fill.
+def _shown_columns(premiums: pl.DataFrame, reader: FrameReader) -> pl.DataFrame:
+    """Return the premiums with the main columns first, less those that the data cannot fill.
 
-    These are `segment` if none was named, and the renewal columns if the periods have no order.
+    It cannot fill `segment` if none was named, or the renewal columns if the periods have no order.
     """
     unknown = [] if "segment" in reader.names else ["segment"]
     unknown += [] if reader.labels is None else ["in_force", "renewal_exposure", "current_rate"]
-    return premiums.drop(unknown, strict=False)
+    return premiums.select(*_FIRST, pl.exclude(_FIRST)).drop(unknown, strict=False)
 
 
 def warn(findings: Iterable[Finding]) -> None:

@@ -53,10 +53,8 @@ def _cv_squared(claimants: pl.DataFrame) -> float:
     """Return the squared coefficient of variation of claim size, over all contracts together."""
     total = number(claimants["claims"].sum())
     by_count = Weights(claimants["claims"] / total)
-    mean, offsets = (
-        by_count.mean(claimants["mean_claim"]),
-        by_count.deviations(claimants["mean_claim"]),
-    )
+    mean = by_count.mean(claimants["mean_claim"])
+    offsets = by_count.deviations(claimants["mean_claim"])
     scatter = number(claimants["size_scatter"].sum()) + total * by_count.mean(offsets * offsets)
     degrees = number(claimants["sizes"].sum()) - by_count.mean(claimants["claim_decay"])
     variance = claims.size_variance(scatter, pl.Series([degrees]))

@@ -13,15 +13,7 @@ from credcore.portfolio.buckets import (
     is_rating_column,
 )
 from credcore.portfolio.caching import cached_property
-from credcore.portfolio.cells import (
-    Cells,
-    Floats,
-    Groups,
-    Indices,
-    Mask,
-    filter_rows,
-    number,
-)
+from credcore.portfolio.cells import Cells, Floats, Groups, Indices, Mask, number
 from credcore.portfolio.hashing import GOLDEN_GAMMA, Words, hash_text, splitmix64
 from credcore.portfolio.splitting import (
     are_distinct,
@@ -30,5 +22,5 @@ from credcore.portfolio.splitting import (
     sort_by_hash,
     split_into_buckets,
 )
-from credcore.portfolio.stacking import Stack, concat_frames
+from credcore.portfolio.stacking import Stack
 from credcore.portfolio.tasks import map_tasks

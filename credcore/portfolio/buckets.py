@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import polars as pl
 
 from credcore.errors import InputError
 from credcore.portfolio.caching import Cache, cached_property
-from credcore.portfolio.cells import Cells, Groups, filter_rows
+from credcore.portfolio.cells import Cells, Groups
 from credcore.portfolio.tasks import stream_tasks
 
 T = TypeVar("T")
@@ -54,7 +55,7 @@ class Portfolio:
     `contracts` has a row for each contract, new business included, in the order of the buckets.
     Its columns are `contract`, `segment` and any `level_1`, `level_2`..., and any factors and
     `manual_rate` as they are in the period priced. `periods` lists the periods that have cells.
-    `known_at` maps a period to be backtested to the buckets as they were known at that time.
+    `known_at`, if given, returns the buckets as they were known when a past period was priced.
     """
 
     contracts: pl.DataFrame
@@ -66,7 +67,7 @@ class Portfolio:
     executor: Executor | None = None
     periods_per_year: int = 1
     factors: tuple[Factor, ...] = ()
-    known_at: Mapping[int, tuple[Bucket, ...]] = field(default_factory=dict)
+    known_at: Callable[[int], tuple[Bucket, ...]] | None = None
     given_loads: Mapping[str, float] | None = None
     """The `excess_loads` of a fitted portfolio, to use in place of these contracts' own."""
 
@@ -83,7 +84,7 @@ class Portfolio:
     def before(self, period: int) -> "Portfolio":
         """Return the portfolio as it was known when `period` was priced."""
         periods = tuple(p for p in self.periods if p < period)
-        buckets = self.known_at.get(period, self.buckets)
+        buckets = (self.known_at and self.known_at(period)) or self.buckets
         return replace(self, pricing_period=period, periods=periods, buckets=buckets)
 
     def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
@@ -128,11 +129,8 @@ class Portfolio:
     def given_by_bucket(self, columns: Iterable[pl.Series]) -> list[pl.DataFrame]:
         """Return the contracts' `row` and these columns, split into a frame for each bucket."""
         given = pl.DataFrame([self._rows, *columns])
-        slices, first = [], 0
-        for bucket in self.buckets:
-            slices.append(given.slice(first, bucket.contracts))
-            first += bucket.contracts
-        return slices
+        ends = accumulate((bucket.contracts for bucket in self.buckets), initial=0)
+        return [given[first:after] for first, after in pairwise(ends)]
 
     def decay_weight(self) -> pl.Expr | None:
         """Return the expression decay^age for a cell's weight, or None if there is no decay."""
@@ -253,7 +251,8 @@ def _run(
     contracts: pl.DataFrame,
 ) -> list[T]:
     """Return a list of the task's result on a bucket's adjusted cells, or [] if none is kept."""
-    stored = filter_rows(stored, keep(stored["period"].to_numpy(), period))
+    kept = keep(stored["period"].to_numpy(), period)
+    stored = stored if kept.all() else stored.filter(kept)
     if stored.is_empty():
         return []
     exposure, loss = adjusted_amounts(stored, contracts)

@@ -171,17 +171,6 @@ class Cells:
                 yield members, self.groups.offsets[members] + np.arange(n)[:, None]
 
 
-def filter_rows(frame: pl.DataFrame, mask: Mask) -> pl.DataFrame:
-    """Return `frame.filter(mask)`, without the fixed cost of planning a Polars query.
-
-    It saves about a twentieth of a net premium fit, which filters every bucket several times.
-    """
-    if mask.all():
-        return frame
-    keep = pl.Series(mask.view(np.uint8)).cast(pl.Boolean)  # much faster than from booleans
-    return pl.DataFrame([column.filter(keep) for column in frame])
-
-
 def number(value: object) -> float:
     """Return a Polars aggregate, such as a sum, as a float for the type checker."""
     return float(value)  # type: ignore[arg-type]

@@ -1,9 +1,8 @@
 """Splitting rows into buckets that each hold whole contracts."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -81,13 +80,8 @@ def map_slices(task: Callable[[slice], T], rows: int) -> list[T]:
     """
     step = -(-BUCKET_ROWS // 3)
     slices = [slice(start, start + step) for start in range(0, rows or 1, step)]
-    return map_tasks(partial(_with_error_settings, np.geterr(), task), slices, executor=None)
-
-
-def _with_error_settings(errors: Any, task: Callable[[slice], T], rows: slice) -> T:
-    """Run the task under the caller's NumPy error settings, which a new thread does not inherit."""
-    with np.errstate(**errors):
-        return task(rows)
+    # A new thread does not inherit the caller's NumPy error settings.
+    return map_tasks(np.errstate(**np.geterr())(task), slices, executor=None)
 
 
 def _slices(rows: pl.DataFrame, ranges: list[tuple[int, int]]) -> list[pl.DataFrame]:

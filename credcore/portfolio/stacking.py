@@ -1,6 +1,5 @@
 """Joining the frames that buckets return into one frame."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -54,8 +53,3 @@ class Stack:
                 for name, stored in self._columns.items()
             ]
         )
-
-
-def concat_frames(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """Return the frames joined end to end, with each column contiguous in memory."""
-    return pl.concat(frames, rechunk=True)

@@ -6,12 +6,7 @@ import numpy as np
 import polars as pl
 
 from credcore.portfolio import Cells, cached_property
-from credcore.principles.families import (
-    Principle,
-    apply_v,
-    is_unweighted,
-    log_weights,
-)
+from credcore.principles.families import Principle, apply_v, is_unweighted, log_weights
 
 _LOWEST = float(np.finfo(np.float64).min)
 

@@ -1,7 +1,7 @@
 """Turning premiums into charged rates, measuring their adequacy, and explaining their changes."""
 
 from credcore.rating.adequacy import BRIDGE_COLUMNS, Adequacy, adequacy_from
-from credcore.rating.causes import CAUSES, IS_RENEWAL, LAST_FIGURES, rate_causes
+from credcore.rating.causes import CAUSES, LAST_FIGURES, rate_causes
 from credcore.rating.quotes import QUOTE_COLUMNS, Quoted, quoted_premiums, quoted_rates
 from credcore.rating.rate_checks import FAR
 from credcore.rating.rates import Rated, rate_premiums

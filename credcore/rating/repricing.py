@@ -65,7 +65,7 @@ def earlier_premiums(
     and is the premium without the latest year's experience.
     """
     shell = replace(
-        portfolio, contracts=portfolio.contracts.clear(), buckets=(), known_at={}, executor=None
+        portfolio, contracts=portfolio.contracts.clear(), buckets=(), known_at=None, executor=None
     )
     pricer = _Pricer(replace(model, net=None), shell, restatement)
     given = portfolio.buckets, portfolio.given_by_bucket(portfolio.contracts)

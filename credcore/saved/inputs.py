@@ -20,6 +20,9 @@ from credcore.experience import (
 from credcore.methods import FittedModel
 from credcore.saved import schema
 
+# The fields of `ExperienceOptions` that are saved as they are, under the same names.
+_OPTIONS = {"as_of", "blank_loss", "max_set_aside", "exposure_is_premium", "exposure_repeats"}
+
 
 def saved_basis(basis: Basis) -> schema.ExperienceBasis:
     """Return the basis of the experience (its periods, development and trend) in saved form."""
@@ -66,18 +69,13 @@ def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
 
 def saved_reader(reader: FrameReader) -> schema.FrameInput:
     """Return the settings with which `fit` read its frames, in saved form."""
-    asked = reader.options
     return schema.FrameInput(
         columns=_columns(reader.names),
         claim_columns=None if reader.claim_names is None else _columns(reader.claim_names),
         period_labels=None if reader.labels is None else reader.labels.to_list(),
         contract_pattern=reader.contract_pattern,
         missing=list(reader.missing),
-        as_of=asked.as_of,
-        blank_loss=asked.blank_loss,
-        max_set_aside=asked.max_set_aside,
-        exposure_is_premium=asked.exposure_is_premium,
-        exposure_repeats=asked.exposure_repeats,
+        **{name: getattr(reader.options, name) for name in _OPTIONS},
     )
 
 
@@ -101,12 +99,8 @@ def restored_reader(
         FramePeriods(labels),
         basis.pricing_period,
         zeros_count=True,
-        blank_loss=saved.blank_loss,
-        max_set_aside=saved.max_set_aside,
-        exposure_is_premium=saved.exposure_is_premium,
-        exposure_repeats=saved.exposure_repeats,
-        as_of=saved.as_of,
         factors=basis.factors,
+        **saved.model_dump(include=_OPTIONS),
     )
     return FrameReader(
         by_role(saved.columns),

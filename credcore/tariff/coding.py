@@ -92,8 +92,6 @@ class CodedCells:
     @cached_property
     def stratum(self) -> Indices:
         """Each cell's stratum: its index in a flattened array by segment and period."""
-        if not self.coding.segments:
-            return self.period
         return self.segment * len(self.coding.periods) + self.period
 
     @cached_property

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from credcore.portfolio import Cells, Floats, Portfolio, concat_frames, map_slices
+from credcore.portfolio import Cells, Floats, Portfolio, map_slices
 from credcore.tariff.book import CodedBook
 from credcore.tariff.coding import CodedCells, design_matrix_of, segments_for
 from credcore.tariff.design import BLANK, Category, Design
@@ -52,7 +52,7 @@ class Tariff:
         independent.
         """
         parts = map_slices(lambda part: self._relativity_columns(rows[part]), len(rows))
-        return rows.with_columns(concat_frames(parts))
+        return rows.with_columns(pl.concat(parts, rechunk=True))
 
     def _relativity_columns(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the two columns that `with_relativities` adds, for one slice of rows."""

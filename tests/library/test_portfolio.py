@@ -6,14 +6,7 @@ import pytest
 import threadpoolctl
 from polars.testing import assert_frame_equal
 
-from credcore.portfolio import (
-    Groups,
-    Stack,
-    bucket_ranges,
-    filter_rows,
-    split_into_buckets,
-    splitting,
-)
+from credcore.portfolio import Groups, Stack, bucket_ranges, split_into_buckets, splitting
 from credcore.portfolio.tasks import stream_tasks
 
 
@@ -58,12 +51,6 @@ def test_within_squares_are_taken_about_each_groups_weighted_mean():
     groups = Groups.of(pl.Series([1, 1, 2]))
     found = groups.within_squares(np.array([1.0, 3, 2]), np.array([4.0, 8, 5]))
     assert [part.tolist() for part in found] == [[4, 2], [7, 5], [9, 3, 0]]
-
-
-@pytest.mark.parametrize("mask", [[True] * 3, [False] * 3, [True, False, True]])
-def test_filter_rows_matches_filter(mask):
-    frame = pl.DataFrame({"a": [1.0, None, 3.0], "b": list("xyz")})
-    assert_frame_equal(filter_rows(frame, np.array(mask)), frame.filter(mask))
 
 
 @pytest.mark.parametrize("lengths", [[3] * 4, [1, 4, 2, 1], [30, 1, 12]])

@@ -85,17 +85,14 @@ class Triangle:
 
     def _factor(self, age: int) -> float:
         """Return the volume-weighted factor from `age` to the next age."""
-        links = [
-            (
-                loss,
-                self.losses[later] - self.opening.get(later, 0.0),
-                self.discontinued.get(later, 0.0),
-            )
-            for (period, at), loss in self.losses.items()
-            if at == age and (later := (period, age + 1)) in self.losses
-        ]
-        before, after = (math.fsum(link[side] - link[2] for link in links) for side in (0, 1))
-        if links and math.isclose(before, after, abs_tol=1e-6):
+        starts, ends = [], []
+        for (period, at), loss in self.losses.items():
+            if at == age and (later := (period, age + 1)) in self.losses:
+                discontinued = self.discontinued.get(later, 0.0)
+                starts.append(loss - discontinued)
+                ends.append(self.losses[later] - self.opening.get(later, 0.0) - discontinued)
+        before, after = math.fsum(starts), math.fsum(ends)
+        if starts and math.isclose(before, after, abs_tol=1e-6):
             return 1.0
         if before <= 0 or after <= 0:
             raise _no_factor_error(age)

@@ -74,10 +74,6 @@ class Restatement:
         """Return the exposure multiplied by its period's on-level factor."""
         return exposure * _period_factor(self.on_level) if self.on_level else exposure
 
-    def cap(self, claim: pl.Expr) -> pl.Expr:
-        """Return each claim limited to the claim cap, if one is set."""
-        return claim.clip(upper_bound=self.adjustments.claim_cap) if self.caps else claim
-
     @property
     def caps(self) -> bool:
         """Whether a claim cap is set."""

@@ -14,7 +14,7 @@ from credcore.experience.cells.sorting import cell_keys, number_and_sort
 from credcore.experience.cells.tally import RowTally, record_identical
 from credcore.experience.rows.factors import RATES, factor_columns, one_value_per_cell
 from credcore.experience.rows.periods import distinct_periods
-from credcore.portfolio import Groups, Mask, filter_rows, number
+from credcore.portfolio import Groups, Mask, number
 
 NO_EXPOSURE = "no exposure"
 NO_POLICY_ROW = "no policy row"
@@ -59,20 +59,13 @@ def assemble(
     latest = one_value_per_cell(filed.filter(~pl.col("tail")), True) if "tail" in rows else rows
     contracts = renewal_terms(ids, rows, latest, rules)
 
-    # `all_inside` and `has_every_row` skip passes over the rows when none is left out. Together
-    # they save about a tenth of a Bühlmann–Straub fit.
-    periods = distinct_periods(rows["period"])
-    all_inside = rules.restatement.in_window(pl.Series(list(periods), dtype=pl.Int32)).all()
-    if "late" in rows or not all_inside:
-        rows = _within_window(rows, "loss", rules, tally)
+    rows = _within_window(rows, "loss", rules, tally)
     rows, blanks = _handle_blank_losses(rows, rules, tally)
     cells = _sum_rows(rows, shares_cells, tally)
-    overdrawn, unusable = _no_locations(rows, _NO_AMOUNTS), cells.clear()
-    if not (all_inside and (cells["exposure"].to_numpy() > 0).all()):
-        overdrawn = _negative_exposures(rows, cells)
-        tally.record("negative-exposure", overdrawn["contract"].to_frame())
-        usable = rules.restatement.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
-        cells, unusable = _partition(cells, usable)
+    overdrawn = _negative_exposures(rows, cells)
+    tally.record("negative-exposure", overdrawn["contract"].to_frame())
+    usable = rules.restatement.in_window(cells["period"]) & (cells["exposure"].to_numpy() > 0)
+    cells, unusable = _partition(cells, usable)
 
     if claims is None:
         set_aside = _losses_without_exposure(rows, unusable)
@@ -84,13 +77,11 @@ def assemble(
         set_aside = _set_aside_rows(rest, "amount", np.isin(cell_keys(rest), cell_keys(unusable)))
         cells, claims = with_claims(cells, claims, rules.restatement, tally)
     cells = _finish_cells(cells, ids, rules.restatement, tally)
-    has_every_row = cells.height == filed.height
-    seen = contracts.height if has_every_row else _count_contracts(cells)
-    contracts, cells, claims = _drop_inactive(contracts, cells, claims, seen, rules, tally)
+    contracts, cells, claims = _drop_inactive(contracts, cells, claims, rules, tally)
     if rules.options.exposure_is_premium:
         contracts, cells = (frame.with_columns(current_rate=1.0) for frame in (contracts, cells))
 
-    periods = periods if has_every_row else distinct_periods(cells["period"])
+    periods = distinct_periods(cells["period"])
     labels = [name for name in contracts.columns if name.startswith(("segment", "level_"))]
     spellings = {name: contracts[name].unique() for name in labels}
     for name in (factor.column for factor in rules.options.factors if not factor.is_curve):
@@ -103,7 +94,9 @@ def assemble(
 
 def _partition(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the rows where `mask` is true, and the other rows."""
-    return filter_rows(frame, mask), filter_rows(frame, ~mask)
+    if mask.all():  # the usual case, which then needs no copy
+        return frame, frame.clear()
+    return frame.filter(mask), frame.filter(~mask)
 
 
 def _within_window(
@@ -114,7 +107,7 @@ def _within_window(
     if "late" in rows:
         is_outside |= rows["late"].to_numpy()
         tally[f"late_{amount}"] += number(rows["late"].sum())
-    outside, inside = _partition(rows, is_outside)
+    inside, outside = _partition(rows, ~is_outside)
     if amount in rows:
         tally["outside_window"] += number(outside[amount].sum())
     return inside
@@ -196,7 +189,7 @@ def _set_aside_rows(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFr
     """
     reason = _REASONS[pl.Series(has_row.astype(np.uint32))]
     columns = [*(rows[name] for name in _location_columns(rows)), rows[amount].alias("amount")]
-    return filter_rows(pl.DataFrame([*columns, reason]), rows[amount].to_numpy() != 0)
+    return pl.DataFrame([*columns, reason]).filter(rows[amount].to_numpy() != 0)
 
 
 def _losses_without_exposure(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
@@ -232,20 +225,15 @@ def _finish_cells(
     return cells
 
 
-def _count_contracts(cells: pl.DataFrame) -> int:
-    row = cells["row"].to_numpy()
-    return int(np.count_nonzero(row[1:] != row[:-1])) + bool(len(row))
-
-
 def _drop_inactive(
     contracts: pl.DataFrame,
     cells: pl.DataFrame,
     claims: pl.DataFrame | None,
-    experienced: int,
     rules: CellRules,
     tally: RowTally,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None]:
     """Leave out the contracts that have no cell and are not in force, and renumber the rest."""
+    experienced = cells["row"].set_sorted().n_unique()
     tally["experienced_contracts"] += experienced
     if experienced < contracts.height and not rules.is_quote:
         keep = contracts["in_force"].to_numpy().copy()

@@ -6,7 +6,6 @@ import polars as pl
 from credcore.experience.adjustments.restating import Restatement
 from credcore.experience.cells.sorting import cell_keys, positions_in, sort_by_cell
 from credcore.experience.cells.tally import RowTally
-from credcore.portfolio import filter_rows
 
 
 def known_claims(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
@@ -29,7 +28,7 @@ def match_claims(
     keys, wanted = np.append(cell_keys(cells), np.iinfo(np.int64).max), cell_keys(claims)
     cell = np.searchsorted(keys, wanted)
     claims, found = claims.with_columns(cell=pl.Series(cell)), keys[cell] == wanted
-    return filter_rows(claims, found), filter_rows(claims, ~found)
+    return claims.filter(found), claims.filter(~found)
 
 
 def with_claims(
@@ -41,7 +40,9 @@ def with_claims(
     deviations of its capped claims from their mean. Under a cap it also gains the `excess`.
     """
     claims = claims.with_columns(level=restatement.level_loss(claims, "amount"))
-    claims = claims.with_columns(capped=restatement.cap(pl.col("level")))
+    claims = claims.with_columns(
+        capped=pl.col("level").clip(None, restatement.adjustments.claim_cap)
+    )
     if restatement.caps and (claims["amount"] < 0).any():
         claims = claims.with_columns(capped=_capped_net_of_recoveries())
     cell, capped = claims["cell"].to_numpy(), claims["capped"].to_numpy()
@@ -60,7 +61,7 @@ def with_claims(
         excess = claims["level"].to_numpy() - capped
         columns["excess"] = total(excess)
         over = claims.select("contract", amount=pl.col("level") - pl.col("capped"))
-        tally.record("claims-capped", filter_rows(over, excess > 0))
+        tally.record("claims-capped", over.filter(excess > 0))
         tally.amounts["claims-capped"] += float(excess[excess < 0].sum())
     kept = [name for name in ("file", "line", "id") if name in claims]
     return cells.with_columns(**columns), claims.select("row", "period", *kept, "amount", "capped")

@@ -6,7 +6,7 @@ import polars as pl
 from credcore.experience.cells.cover import apply_endorsements, expiring_cover
 from credcore.experience.cells.rules import CellRules
 from credcore.experience.rows.factors import factor_columns
-from credcore.portfolio import WHOLE_PORTFOLIO, Floats, filter_rows
+from credcore.portfolio import WHOLE_PORTFOLIO, Floats
 
 NO_GROUP = "(none)"
 _PIECE = 2**16
@@ -52,7 +52,7 @@ def renewal_terms(
 def _in_period(rows: pl.DataFrame, period: int) -> pl.DataFrame:
     """Return one period's rows, with only the columns needed for exposure and rate."""
     wanted = [rows[name] for name in ("row", "exposure", "current_rate", "tail") if name in rows]
-    return filter_rows(pl.DataFrame(wanted), rows["period"].to_numpy() == period)
+    return pl.DataFrame(wanted).filter(rows["period"] == period)
 
 
 def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:

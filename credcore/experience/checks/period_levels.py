@@ -81,9 +81,8 @@ def factors_of(by_period: Mapping[int, float], periods: Indices) -> Floats:
 
 
 def _period_losses(periods: Indices, stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
-    place = stored["period"].to_numpy() - periods[0]
-    sums = np.bincount(place, _uncapped_losses(stored, contracts), periods[-1] - periods[0] + 1)
-    return np.asarray(sums[periods - periods[0]], float)
+    place = np.searchsorted(periods, stored["period"].to_numpy())
+    return np.asarray(np.bincount(place, _uncapped_losses(stored, contracts), len(periods)), float)
 
 
 def _uncapped_losses(stored: pl.DataFrame, contracts: pl.DataFrame) -> Floats:
@@ -103,10 +102,8 @@ def _matrices(
     If the bucket has more than `quota` losses, a sample of its contracts is used.
     """
     row, period = stored["row"].to_numpy(), stored["period"].to_numpy()
-    volume, loss = (
-        adjusted_amounts(stored, contracts)[0].to_numpy(),
-        _uncapped_losses(stored, contracts),
-    )
+    volume = adjusted_amounts(stored, contracts)[0].to_numpy()
+    loss = _uncapped_losses(stored, contracts)
     if of_counts:
         volume, loss = stored["exposure"].to_numpy(), stored["claims"].to_numpy()
     elif "manual_rate" in stored:

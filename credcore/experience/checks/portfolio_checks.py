@@ -16,18 +16,11 @@ from credcore.experience.snapshots.valuations import TWELFTHS, valuation_label
 from credcore.findings import Finding, Severity, money, plural
 from credcore.portfolio import Portfolio, number
 
+_IDENTICAL = "Kept {} identical to another. Remove them if they are duplicates."
 # For each kind of finding: its severity, the noun counted, and the message around the count.
 _TALLY_MESSAGES: dict[str, tuple[Severity, str, str]] = {
-    "identical-rows": (
-        "warning",
-        "row",
-        "Kept {} identical to another. Remove them if they are duplicates.",
-    ),
-    "identical-claims": (
-        "warning",
-        "claim",
-        "Kept {} identical to another. Remove them if they are duplicates.",
-    ),
+    "identical-rows": ("warning", "row", _IDENTICAL),
+    "identical-claims": ("warning", "claim", _IDENTICAL),
     "rows-summed": ("note", "row", "{} share a contract and period with another, and were summed."),
     "claim-rows-merged": ("note", "row", "Added {} to an earlier row of the same claim."),
     "repeated-exposure": ("note", "row", "Left out the exposure of {} that repeat a policy's."),

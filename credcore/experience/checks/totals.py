@@ -8,7 +8,7 @@ import polars as pl
 
 from credcore.experience.checks.affected import cells_where, with_affected
 from credcore.findings import Finding, Severity, plural
-from credcore.portfolio import Indices, Portfolio, adjusted_amounts, hash_text, number
+from credcore.portfolio import Portfolio, adjusted_amounts, hash_text, number
 
 _DUE = "Under the causes of each change, development shows what the factors did not predict."
 _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
@@ -74,12 +74,8 @@ def _last_two_periods(
     periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> list[float]:
     """Return a bucket's number of cells, then the last two periods' cells and exposures."""
-    period, count = stored["period"].to_numpy(), len(periods)
-    # If every contract has every period, slicing saves 7% of a Bühlmann–Straub fit.
-    places: list[slice | Indices] = [slice(count - 2, None, count), slice(count - 1, None, count)]
-    if stored.height != contracts.height * count:
-        places = [np.flatnonzero(period == wanted) for wanted in periods[-2:]]
-    parts = [adjusted_amounts(stored, contracts)[0].to_numpy()[own] for own in places]
+    period, exposure = stored["period"].to_numpy(), adjusted_amounts(stored, contracts)[0]
+    parts = [exposure.to_numpy().compress(period == wanted) for wanted in periods[-2:]]
     return [stored.height, len(parts[0]), len(parts[1]), *(part.sum() for part in parts)]
 
 

@@ -1,6 +1,5 @@
 """The rows as they were known at a valuation date, for pricing and for backtests."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -53,7 +52,7 @@ def with_development(
 
 
 @dataclass(eq=False)
-class BacktestBuckets(Mapping[int, tuple[Bucket, ...]]):
+class BacktestBuckets:
     """For each period to backtest, the buckets as they were known when it was priced.
 
     Development and trend are estimated again from what was known then. A period's buckets are built
@@ -67,18 +66,10 @@ class BacktestBuckets(Mapping[int, tuple[Bucket, ...]]):
     portfolio: Portfolio
     built: dict[int, tuple[Bucket, ...]] = field(default_factory=dict)
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(self.portfolio.periods[1:])
-
-    def __len__(self) -> int:
-        return len(self.portfolio.periods[1:])
-
-    def __contains__(self, period: object) -> bool:
-        return period in self.portfolio.periods[1:]
-
-    def __getitem__(self, period: int) -> tuple[Bucket, ...]:
-        if period not in self:
-            raise KeyError(period)
+    def known_at(self, period: int) -> tuple[Bucket, ...]:
+        """Return the buckets as known when `period` was priced, or none if it cannot be tested."""
+        if period not in self.portfolio.periods[1:]:
+            return ()
         if period not in self.built:
             try:
                 self.built[period] = self._buckets(period, self._rules_then(period))

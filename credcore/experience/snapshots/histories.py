@@ -11,7 +11,7 @@ import polars as pl
 from credcore.experience.cells.claims import known_claims
 from credcore.experience.cells.tally import RowTally, record_identical
 from credcore.experience.snapshots.valuations import NEVER
-from credcore.portfolio import Groups, filter_rows, number
+from credcore.portfolio import Groups, number
 
 FOREVER = NEVER + 1
 _OF_A_CLAIM = ("file", "line", "row_hash", "id", "loss", "claim_count", "late")
@@ -193,7 +193,7 @@ def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.Da
         if "loss" in frame:
             foreseen |= pl.col("loss").is_null()
         keep |= pl.col("opens") & ~taken & foreseen
-    frame = filter_rows(frame, frame.select(keep).to_series().to_numpy())
+    frame = frame.filter(keep)
     return frame.with_columns(loss=pl.when(taken).then("loss")) if "loss" in frame else frame
 
 

@@ -15,7 +15,7 @@ from credcore.methods.bootstrap.exact import exact_moments
 from credcore.methods.bootstrap.monte_carlo import sampled_moments
 from credcore.methods.classical import ClassicalMethod, Structure, blend
 from credcore.methods.shared.moments import Weights
-from credcore.portfolio import filter_rows, hash_text, number, splitmix64
+from credcore.portfolio import hash_text, number, splitmix64
 from credcore.principles import WeightedCells
 from credcore.settings import Settings
 
@@ -70,7 +70,7 @@ def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
     """Return the structure parameters u, q, p and φ, and the collective premium."""
     defined = contracts.drop_nulls("h_bar")
-    repeated = filter_rows(defined, defined["periods"].to_numpy() >= 2)
+    repeated = defined.filter(pl.col("periods") >= 2)
     if repeated.is_empty():
         raise NotApplicableError("it needs a contract with two periods and a weight h(x) above 0")
 

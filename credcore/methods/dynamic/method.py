@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field, ValidationError, field_validator
 
-from credcore.methods.base import Assumptions, Estimate, Method, Priced
+from credcore.methods.base import Assumptions, Method
 from credcore.methods.dynamic.fitting import fit
 from credcore.methods.dynamic.large_loss_load import MAX_LOAD
 from credcore.methods.dynamic.modifiers import FilteredCells
@@ -58,17 +58,8 @@ class DynamicMethod(Method):
     The modifier comes from Kalman filters of the contract's limited losses and claim counts.
     """
 
-    def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
-        return fit(portfolio, model)
-
-    def price(
-        self,
-        portfolio: Portfolio,
-        model: Assumptions,
-        parameters: DynamicParameters,
-        statistics: pl.DataFrame | None = None,
-    ) -> Priced:
-        return price(portfolio, model, parameters, statistics)
+    fit = staticmethod(fit)
+    price = staticmethod(price)
 
     def cell_weights(
         self,

@@ -14,7 +14,7 @@ from credcore.methods.dynamic.exposure_lag import lag_factor
 from credcore.methods.dynamic.loading import Loading
 from credcore.methods.dynamic.modifiers import ExperienceRating, FilteredCells
 from credcore.methods.history import HISTORY, NO_HISTORY, with_newcomers
-from credcore.portfolio import Cells, Floats, Portfolio, Stack, concat_frames, map_slices, number
+from credcore.portfolio import Cells, Floats, Portfolio, map_slices, number
 from credcore.tariff import CodedCells, Tariff
 
 
@@ -41,17 +41,14 @@ def price(
     portfolio: Portfolio,
     model: Assumptions,
     parameters: DynamicParameters,
-    statistics: pl.DataFrame | None,
+    statistics: pl.DataFrame | None = None,
 ) -> Priced:
     """Return the premiums of any portfolio under the fitted parameters. See `Method.price`."""
     assert model.tariff is not None
     if statistics is None:
         task = partial(_statistics, parameters.rating, model)
-        stack = Stack(portfolio.contracts.height)
-        for part in portfolio.stream(task, portfolio.contracts.select("segment")):
-            stack.add(part)
-        found = stack.frame()
-        statistics = found if found.height else NO_HISTORY
+        parts = portfolio.map(task, portfolio.contracts.select("segment"))
+        statistics = pl.concat(parts or [NO_HISTORY], rechunk=True)
     contracts = with_statistics(portfolio, statistics, model.tariff)
     premiums, history = premiums_of(contracts, parameters), contracts.select(HISTORY)
     # The level is projected, so the loading is measured against net premiums, not past losses.
@@ -77,9 +74,8 @@ def with_statistics(portfolio: Portfolio, statistics: pl.DataFrame, tariff: Tari
 def premiums_of(contracts: pl.DataFrame, parameters: DynamicParameters) -> pl.DataFrame:
     """Return the premium, z and other results of each row that `with_statistics` returned."""
     # Work in slices to limit memory, since each contract needs some thirty temporary values.
-    return concat_frames(
-        map_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts))
-    )
+    parts = map_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts))
+    return pl.concat(parts, rechunk=True)
 
 
 @np.errstate(all="ignore")
