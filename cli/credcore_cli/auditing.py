@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from credcore import InputError
+from credcore.findings import plural
 from credcore_cli.options import WarehouseFlag, warehouse_at
+from credcore_cli.terminal import say, show, show_table
 
 if TYPE_CHECKING:
     from credcore_warehouse.queries.runs import Run
@@ -17,7 +19,6 @@ def repeat(
     warehouse: WarehouseFlag = None,
 ) -> None:
     """Recompute a run from its stored settings and files, and compare. Nothing is published."""
-    from credcore_cli.terminal import say, show, show_table
     from credcore_engine.repeat import repeat_run
 
     repetition = repeat_run(warehouse_at(warehouse), run_id)
@@ -39,8 +40,6 @@ def verify(
     warehouse: WarehouseFlag = None,
 ) -> None:
     """Check that no stored run or decision has changed. The exit status is 1 if one has."""
-    from credcore.findings import plural
-    from credcore_cli.terminal import say, show, show_table
     from credcore_warehouse.integrity import verifying
 
     found = verifying.verify(warehouse_at(warehouse), run)
@@ -69,8 +68,6 @@ def prune(
     warehouse: WarehouseFlag = None,
 ) -> None:
     """Remove superseded runs that were never approved, and results that were never published."""
-    from credcore.findings import plural
-    from credcore_cli.terminal import show, show_table
     from credcore_warehouse import pruning
 
     store = warehouse_at(warehouse)
@@ -106,6 +103,3 @@ def _confirmed() -> bool:
         if sys.stdin.isatty():
             raise
         raise InputError("Nothing was pruned, because nobody answered. Add --yes.") from None
-
-
-COMMANDS = (verify, repeat, prune)

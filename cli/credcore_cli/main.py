@@ -21,9 +21,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for module in (starting, pricing, review, quoting, serving, auditing):
-    for command in module.COMMANDS:
-        app.command()(command)
+for command in (
+    *(starting.init, pricing.demo, pricing.run),
+    *(review.runs, review.sql, review.export, review.override, review.note, review.approve),
+    *(quoting.quote, quoting.explain, serving.dashboard, serving.orchestrate),
+    *(auditing.verify, auditing.repeat, auditing.prune),
+):
+    app.command()(command)
 app.add_typer(users.app, name="users")
 
 

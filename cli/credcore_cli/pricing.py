@@ -157,6 +157,3 @@ def demo(
         show(f"  {'Files to copy':<20}{settings_file.parent}")
     if not no_serve:
         dashboard(Path(settings.warehouse), host, port)
-
-
-COMMANDS = (demo, run)

@@ -94,17 +94,16 @@ def explain(
     year: YearFlag = None,
 ) -> None:
     """Explain a contract's price, and its change, in plain words."""
-    from credcore_reports import explain_contract, explanation_text
+    from credcore_reports.broker import broker_text
 
     store, contract = warehouse_at(warehouse), contract.strip()
     found = chosen_run(store, run, portfolio, year, approved=approved)
     if out is None:
-        show(explanation_text(store, found.id, contract))
+        show(broker_text(store, found.id, contract))
     else:
-        explain_contract(store, found.id, contract, out)
+        from credcore_reports.writing import write_explanation
+
+        write_explanation(store, found.id, contract, out)
         show(f"Wrote contract {contract} of run {found.id} to {out}.")
     if not found["is_approved"]:
         say(f"Warning: Run {found.id} is not approved, so this price is a draft.")
-
-
-COMMANDS = (quote, explain)

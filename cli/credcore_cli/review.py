@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from credcore import InputError
+from credcore.findings import plural
 from credcore_cli.options import (
     ByFlag,
     Format,
@@ -164,7 +165,6 @@ def approve(
 
     The run stays the approved one until another run for that year is approved.
     """
-    from credcore.findings import plural
     from credcore_warehouse import decisions
     from credcore_warehouse.integrity.verifying import require_intact
     from credcore_warehouse.queries.runs import find_run
@@ -202,6 +202,3 @@ def _show_review(run: "Run", review: "ApprovalReview") -> None:
         say(f"The SQL view `findings` has {review.more_warnings} more, with less money at stake.")
     for conflict in review.conflicts:
         say_finding("warning", conflict)
-
-
-COMMANDS = (runs, sql, export, override, note, approve)

@@ -1,5 +1,6 @@
 """The commands that start a server: dashboard and orchestrate."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 from credcore_cli.options import HostFlag, PortFlag, WarehouseFlag, warehouse_at
 from credcore_cli.terminal import say
 from credcore_warehouse.locating import SETTINGS_FILE
-from credcore_warehouse.users import Role
+from credcore_warehouse.users import Role, read_users
 
 
 def dashboard(
@@ -43,18 +44,21 @@ def dashboard(
     To serve it to other machines, first set up a sign-in: named users (`credcore users`), a shared
     password in CREDCORE_PASSWORD, or a proxy with --user-header.
     """
+    from credcore_dashboard.access import PASSWORD_VARIABLE, Access
     from credcore_dashboard.server import serve
 
-    serve(
-        warehouse_at(warehouse),
+    store = warehouse_at(warehouse)
+    access = Access(
         host,
-        port,
+        password=os.environ.get(PASSWORD_VARIABLE) or None,
+        has_users=bool(read_users(store)),
         user_header=user_header,
         trusted_proxies=trusted_proxy or [],
         allowed_hosts=allow_host or [],
         default_role=default_role,
-        path_prefix=path_prefix,
+        path_prefix=f"/{path_prefix.strip('/')}".rstrip("/"),
     )
+    serve(store, access, port)
 
 
 def orchestrate(
@@ -78,6 +82,3 @@ def orchestrate(
         from dagster_credcore.orchestration.orchestrate import orchestrate as start
 
         start(files, port, say)
-
-
-COMMANDS = (dashboard, orchestrate)

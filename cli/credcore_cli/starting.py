@@ -32,6 +32,3 @@ def init(
         "claims": {"path": claims or (claims_table and source), "table": claims_table},
     }
     start_project(folder, {name: place for name, place in given.items() if any(place.values())})
-
-
-COMMANDS = (init,)

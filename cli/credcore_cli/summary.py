@@ -6,10 +6,10 @@ from credcore.findings import plural
 from credcore.rating import Adequacy
 from credcore_cli.terminal import say, show
 from credcore_reports.formats import CHANGE, FACTOR, SHARE, RunStyles
-from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.review.changes import changed_settings
 from credcore_warehouse.queries.review.portfolio import (
     QueryScope,
+    adequacy,
     loading_caveat,
     requested_principle,
 )
@@ -29,10 +29,8 @@ def summarise(warehouse: Warehouse, run_id: int) -> None:
     with open_results(warehouse) as results:
         run, findings = find_run(results, run_id), run_findings(results, run_id)
         by_segment, z = collectives(results, run_id), z_range(results, run_id)
-        changed, margins = (
-            _changed_settings(run, all_runs(results)),
-            adequacy(results, QueryScope(run)),
-        )
+        changed = _changed_settings(run, all_runs(results))
+        margins = adequacy(results, QueryScope(run))
     for finding in findings:
         say_finding(finding["severity"], finding["message"])
 

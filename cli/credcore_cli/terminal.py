@@ -77,8 +77,6 @@ def _cell(value: object) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return f"{value:.2f}" if 1e5 <= abs(value) < 1e15 else f"{value:.7g}"
-    return (
-        ""
-        if value is None
-        else escape_controls(str(value)).replace("\n", "\\n").replace("\t", "\\t")
-    )
+    if value is None:
+        return ""
+    return escape_controls(str(value)).replace("\n", "\\n").replace("\t", "\\t")

@@ -2,43 +2,27 @@
 
 import errno
 import logging
-import os
 import socket
-from collections.abc import Sequence
 
 from waitress.server import BaseWSGIServer, MultiSocketServer, create_server
 
 from credcore import InputError
-from credcore_dashboard.access import PASSWORD_VARIABLE, Access
+from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
-from credcore_warehouse.users import Role, read_users
+from credcore_warehouse.users import read_users
 
 _LARGEST_REQUEST = 1 << 20
 
 
-def serve(
-    warehouse: Warehouse,
-    host: str = "127.0.0.1",
-    port: int = 8050,
-    *,
-    user_header: str | None = None,
-    trusted_proxies: Sequence[str] = (),
-    allowed_hosts: Sequence[str] = (),
-    default_role: Role | None = None,
-    path_prefix: str = "",
-) -> None:
+def serve(warehouse: Warehouse, access: Access, port: int) -> None:
     """Print the dashboard's address, and serve it until interrupted. Port 0 picks a free port."""
-    password, users = os.environ.get(PASSWORD_VARIABLE) or None, read_users(warehouse)
-    prefix = f"/{path_prefix.strip('/')}".rstrip("/")
-    proxy = user_header, trusted_proxies, allowed_hosts
-    access = Access(host, password, *proxy, bool(users), default_role, prefix)
     with open_results(warehouse):  # a mistyped folder is reported here, not in the browser
         pass
     server, url = listen(warehouse, access, port)
     print(f"The dashboard is at {url}  (Ctrl+C stops it)", flush=True)
-    if users and (password or user_header):
+    if (users := read_users(warehouse)) and (access.password or access.user_header):
         print(f"Anyone but a named user has the role {access.role_of_others(users)}.", flush=True)
     server.run()
 

@@ -24,8 +24,15 @@ from credcore_dashboard.pages import (
     tariff,
     what_if,
 )
-from credcore_dashboard.prefix import add_prefix, strip_prefix
-from credcore_dashboard.view import View, open_view, page_url, parse_query, run_query
+from credcore_dashboard.view import (
+    View,
+    add_prefix,
+    open_view,
+    page_url,
+    parse_query,
+    run_query,
+    strip_prefix,
+)
 from credcore_reports.formats import format_time
 from credcore_reports.sections.method import principle_name
 from credcore_warehouse.attempts import failure_text, open_failures

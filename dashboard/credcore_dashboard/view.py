@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlencode
 
+from flask import has_request_context, request
+
 from credcore import InputError
-from credcore_dashboard.prefix import add_prefix
 from credcore_reports.context import ReportContext
 from credcore_warehouse.queries.runs import Run, all_runs, find_run
 from credcore_warehouse.storage.layout import Warehouse
@@ -32,6 +33,16 @@ class View(ReportContext):
         """
         kept = {key: self.query.get(key) for key in ("portfolio", "year", "run", "segment")}
         return page_url(path, kept | changes)
+
+
+def add_prefix(path: str) -> str:
+    """Return a path of the dashboard with the proxy's prefix added, as the browser needs it."""
+    return (request.script_root if has_request_context() else "") + path
+
+
+def strip_prefix(path: str) -> str:
+    """Return the browser's path with the proxy's prefix removed."""
+    return path.removeprefix(add_prefix("")) or "/"
 
 
 def page_url(path: str, query: Mapping[str, object]) -> str:

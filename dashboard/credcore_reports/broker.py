@@ -175,13 +175,11 @@ def _price_components(context: ReportContext, price: Row) -> Table:
     Where the method separates expected claims from the safety loading, the table starts from the
     expected claims and shows the loading as a step. Otherwise it starts from the loaded price.
     """
-    balanced = price["collective"] * (price["balance_factor"] or 1)
-    start, reached = (
-        (price["tariff"], price["expected_rate"])
-        if price["is_modified"]
-        else (balanced, price["premium"])
-    )
-    first = "Expected claims" if price["is_modified"] else "The price"
+    if price["is_modified"]:
+        first, start, reached = "Expected claims", price["tariff"], price["expected_rate"]
+    else:
+        balanced = price["collective"] * (price["balance_factor"] or 1)
+        first, start, reached = "The price", balanced, price["premium"]
     kind = "a similar" if price["on_tariff"] else "an average"
     adjustments = [
         WaterfallStep("Adjustment for its own claims experience", reached - start),

@@ -85,11 +85,10 @@ def _complement_name(price: Row) -> str:
 def explain_rate(price: Row, method: str, rate: Style, baseline: str = "the prior rate") -> str:
     """Return a few sentences that explain the rate. `baseline` names the contract's prior rate."""
     balanced = " after balancing" if has_effect(price, "balance_effect") else ""
-    origin = (
-        _modifier_opening(price, rate)
-        if price["is_modified"]
-        else _blend_opening(price, method, rate)
-    )
+    if price["is_modified"]:
+        origin = _modifier_opening(price, rate)
+    else:
+        origin = _blend_opening(price, method, rate)
     premium = f"a credibility rate of {rate(price['premium'])}{balanced}"
     return f"{origin} {premium}. {_charge_sentence(price, rate, baseline)}."
 
@@ -145,11 +144,9 @@ def _charge_sentence(price: Row, rate: Style, baseline: str) -> str:
         charge = f"After {listed}, the charged rate {verb} {rate(price['charged_rate'])}"
     if not (price["in_force"] or price["overridden"]):
         return f"{charge}, before any rebalancing or rate cap"
-    return (
-        charge
-        if price["change"] is None
-        else f"{charge}, {change_phrase(price['change'])} {baseline}"
-    )
+    if price["change"] is None:
+        return charge
+    return f"{charge}, {change_phrase(price['change'])} {baseline}"
 
 
 def change_phrase(change: float) -> str:

@@ -11,9 +11,8 @@ from credcore.rating import STEP_LABELS, Adequacy
 from credcore_reports.content import MAX_ROWS, Column
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, RunStyles
 from credcore_reports.heading import period_priced
-from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.causes import describe_prior_rates
-from credcore_warehouse.queries.review.portfolio import QueryScope, has_tariff, totals
+from credcore_warehouse.queries.review.portfolio import QueryScope, adequacy, has_tariff, totals
 from credcore_warehouse.queries.runs import Run, RunView, run_rows
 from credcore_warehouse.storage.results import Results
 

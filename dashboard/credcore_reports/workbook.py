@@ -45,10 +45,8 @@ def workbook_bytes(results: Results, run: Run, notify: Callable[[str], None]) ->
 def _write_sheets(writer: WorkbookWriter, context: ReportContext) -> None:
     """Write all the sheets, in order."""
     results, run = context.results, context.run
-    figures, warnings = (
-        contract_figures(results, context.scope),
-        heading.export_warnings(results, run),
-    )
+    figures = contract_figures(results, context.scope)
+    warnings = heading.export_warnings(results, run)
     approval = (heading.approval(run), "approved" if run["is_approved"] else "unapproved")
     prices = price_list(context, figures)
     banner = [(f"{heading.title(run)}, run {run.id}. {prices.note}", "note"), approval]

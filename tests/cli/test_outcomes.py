@@ -2,9 +2,8 @@
 
 import pytest
 
-from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.outcomes import outcomes, runs_with_outcomes
-from credcore_warehouse.queries.review.portfolio import QueryScope
+from credcore_warehouse.queries.review.portfolio import QueryScope, adequacy
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
@@ -101,7 +100,7 @@ def test_approved_rates_go_on_the_actual_exposure_and_a_minimum_does_not_grow(kn
 
 def test_outcomes_add_up_by_segment_and_band_and_say_whom_they_leave_out(known):
     with results_of(known[0]) as results:
-        (run,) = runs_with_outcomes(results, "book")
+        (run,) = runs_with_outcomes(results, find_run(results))
         found = outcomes(results, QueryScope(run))
         assert outcomes(results, QueryScope(found.known_from)) is None
     assert found.total["actual_to_expected"] == pytest.approx(105 / 112)

@@ -6,10 +6,9 @@ import tarfile
 import pytest
 
 from credcore import InputError
-from credcore_warehouse.queries.review.repricing import reprice, stored_spec
+from credcore_warehouse.queries.review.repricing import apply_run_rating, reprice, stored_spec
 from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.queries.typed_quotes import quote_form, quote_typed, stored_history
-from credcore_warehouse.queries.what_if import apply_run_rating
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
 from support import FIXTURES

@@ -135,12 +135,12 @@ def test_a_port_in_use_is_named(warehouse):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         with pytest.raises(InputError, match=f"Port {port} is in use"):
-            serve(warehouse, "127.0.0.1", port)
+            serve(warehouse, Access(), port)
 
 
 def test_a_folder_with_no_results_is_reported_at_the_start(tmp_path):
     with pytest.raises(InputError, match="There are no results"):
-        serve(warehouse_in(tmp_path), "127.0.0.1", 0)
+        serve(warehouse_in(tmp_path), Access(), 0)
 
 
 def test_the_command_prints_an_address_that_answers(warehouse, monkeypatch):

@@ -12,7 +12,8 @@ from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from credcore_dashboard.shell import PAGES
 from credcore_dashboard.view import open_view
-from credcore_reports import explanation_text, export_run
+from credcore_reports import export_run
+from credcore_reports.broker import broker_text
 from credcore_warehouse import decisions
 from credcore_warehouse.attempts import Attempt, record_attempt
 from credcore_warehouse.pruning import prune
@@ -83,7 +84,7 @@ def test_on_premium_a_rate_is_a_modifier_and_a_change_is_from_the_current_premiu
     assert "Charged modifier" in shown
     assert "per 100" not in shown
     assert "From the current premium" in page_words(warehouse, "/changes", run=2)
-    assert "on the current premium of 60,000" in explanation_text(warehouse, 2, "C6")
+    assert "on the current premium of 60,000" in broker_text(warehouse, 2, "C6")
 
 
 def test_a_failed_run_is_shown_even_before_there_is_any_other(tmp_path):
@@ -102,7 +103,7 @@ def test_every_page_and_export_works_on_a_run_of_format_1(tmp_path):
         shown = page_words(warehouse, path, run=3, contract="2")
         assert not {"None", "nan"} & set(shown.split())
     assert "Expected loss ratio" in page_words(warehouse, "/", run=3)
-    assert "How the price is made up" in explanation_text(warehouse, 3, "2")
+    assert "How the price is made up" in broker_text(warehouse, 3, "2")
     export_run(warehouse, 3, tmp_path / "rates.xlsx")
     export_run(warehouse, 3, report := tmp_path / "report.html")
     assert "made after the run" in report.read_text(encoding="utf-8")

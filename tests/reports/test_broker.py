@@ -1,12 +1,13 @@
 import pytest
 
 from credcore import InputError
-from credcore_reports import explain_contract, explanation_text
+from credcore_reports.broker import broker_text
+from credcore_reports.writing import write_explanation
 from reports.conftest import Report
 
 
 def page_of(book, contract, run=3):
-    explain_contract(book.warehouse, run, contract, out := book.folder / "page.html")
+    write_explanation(book.warehouse, run, contract, out := book.folder / "page.html")
     return Report(out.read_text(encoding="utf-8"))
 
 
@@ -44,11 +45,11 @@ def test_users_text_stays_text_and_an_unapproved_price_says_so(reviewed):
 
 
 def test_new_business_has_no_experience_and_a_lapsed_contract_no_price(reviewed):
-    text = explanation_text(reviewed.warehouse, 3, "joiner")
+    text = broker_text(reviewed.warehouse, 3, "joiner")
     assert "no usable claims experience" in text
     assert "Why the price changed" not in text
     with pytest.raises(InputError, match="shows it as lapsed"):
-        explanation_text(reviewed.warehouse, 3, "gone")
+        broker_text(reviewed.warehouse, 3, "gone")
 
 
 def test_the_page_gives_the_weight_that_an_override_set(reviewed):

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 from credcore import InputError
-from credcore_reports import explanation_text, export_run, sheets
+from credcore_reports import export_run, sheets
+from credcore_reports.broker import broker_text
 from credcore_warehouse.storage.layout import RunError
 
 PREMIUMS = "FROM premiums_history WHERE run_id = 3 ORDER BY contract"
@@ -123,7 +124,7 @@ def test_a_run_that_fails_verification_is_not_exported(once_free):
         with pytest.raises(RunError, match="outside credcore"):
             once_free.export(3, suffix)
     with pytest.raises(RunError, match="outside credcore"):
-        explanation_text(once_free.warehouse, 3, "C1")
+        broker_text(once_free.warehouse, 3, "C1")
     assert not list(once_free.folder.glob("run-*"))
 
 

@@ -36,20 +36,18 @@ def record_attempt(warehouse: Warehouse, attempt: Attempt) -> None:
         )
 
 
-def open_failures(results: Results, portfolio: str | None = None) -> list[dict[str, Any]]:
+def open_failures(results: Results) -> list[dict[str, Any]]:
     """Return the last failure of each portfolio and year for which no run has succeeded since.
 
     Each is a row of the view `attempts`, with the number of failed attempts added as `tries`.
     """
     return results.rows(
         """
-        SELECT *, count(*) OVER year AS tries FROM attempts
-        WHERE is_open AND portfolio = coalesce(?, portfolio)
+        SELECT *, count(*) OVER year AS tries FROM attempts WHERE is_open
         WINDOW year AS (PARTITION BY portfolio, pricing_year)
         QUALIFY attempt_id = max(attempt_id) OVER year
         ORDER BY attempt_id DESC
-        """,
-        [portfolio],
+        """
     )
 
 

@@ -107,10 +107,8 @@ def _history(context: ReportContext, form: QuoteForm, rows: Rows, claims: Rows) 
     def cell(period: str, name: str) -> Node:
         label = {"aria-label": f"{titles[name]} in {period}"}
         area = partial(dmc.Textarea, autosize=True, maxRows=3)
-        kind, value = (
-            area if name == "amounts" else dmc.TextInput,
-            _text(reported[period].get(name)),
-        )
+        kind = area if name == "amounts" else dmc.TextInput
+        value = _text(reported[period].get(name))
         box = kind(id=_field(period, name), value=value, size="xs", **label)
         return html.Td(box, className=name)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 from dash import html
 
+from credcore.findings import sort_findings
 from credcore.methods import METHODS, ModelSpec
 from credcore.principles import FAMILIES
 from credcore.rating import Rated
@@ -17,9 +18,14 @@ from credcore_reports.sections import review
 from credcore_reports.sections.changes import Comparison, price_change_tables
 from credcore_reports.sections.method import principle_name
 from credcore_warehouse.queries.review.changes import Changes, compare_premiums
-from credcore_warehouse.queries.review.repricing import Progress, Repriced, reprice, stored_spec
+from credcore_warehouse.queries.review.repricing import (
+    Progress,
+    Repriced,
+    apply_run_rating,
+    reprice,
+    stored_spec,
+)
 from credcore_warehouse.queries.runs import Run
-from credcore_warehouse.queries.what_if import apply_run_rating
 from credcore_warehouse.settings.reference import toml_value
 
 
@@ -30,10 +36,7 @@ def result_components(view: View, spec: ModelSpec, progress: Progress) -> list[N
     rated = apply_run_rating(view.results, view.run, repriced.priced.premiums)
     prices = repriced.priced.premiums.select("z", "premium", rated.rates["charged_rate"])
     changes, points = compare_premiums(view.results, view.scope, prices)
-    findings = [vars(finding) for finding in (*rated.findings, *repriced.findings)]
-    findings.sort(
-        key=lambda f: (f["severity"] != "critical", f["severity"] == "note", -abs(f["amount"] or 0))
-    )
+    findings = [vars(finding) for finding in sort_findings((*rated.findings, *repriced.findings))]
     return [
         panel(view, _charged_figures(view, rated, changes)),
         panel(view, _credibility_figures(view, repriced, points)),

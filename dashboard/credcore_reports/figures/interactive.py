@@ -103,11 +103,10 @@ def lambda_curve(
         for lam, value in zip(lambdas, values, strict=True)
     ]
     points = trace("scatter", lambdas, values, hover, mode="lines+markers")
-    shapes = (
-        [plots.reference_line(f"In use: λ = {FIGURE(in_use)}", "y", in_use, plots.ORANGE)]
-        if in_use
-        else []
-    )
+    shapes = []
+    if in_use:
+        label = f"In use: λ = {FIGURE(in_use)}"
+        shapes.append(plots.reference_line(label, "y", in_use, plots.ORANGE))
     x = axis("The principle's λ (per unit of loss rate)", rangemode="tozero")
     y = axis(column.title, column.style, rangemode="tozero")
     if top is not None and max(values) > top:

@@ -56,10 +56,8 @@ def lay_out(chart: Chart) -> SvgLayout:
     def height_of(value: float) -> float:
         return _BOTTOM - (value - ticks[0]) / (ticks[-1] - ticks[0]) * (_BOTTOM - _TOP)
 
-    slot, side_by_side = (
-        (WIDTH - left) / len(chart.rows),
-        1 if chart.is_waterfall else len(chart.bars) or 1,
-    )
+    slot = (WIDTH - left) / len(chart.rows)
+    side_by_side = 1 if chart.is_waterfall else len(chart.bars) or 1
     width = min(56, 0.75 * slot / side_by_side)
     middles = [left + slot * (index + 0.5) for index in range(len(chart.rows))]
     bars = []

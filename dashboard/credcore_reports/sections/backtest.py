@@ -5,7 +5,6 @@ import polars as pl
 from credcore_reports.content import Chart, Column, Table, ratio, total_row
 from credcore_reports.context import ReportContext
 from credcore_reports.formats import CHANGE, COUNT, FACTOR, FIGURE, ID, SHARE
-from credcore_warehouse.queries.review.model import quintiles
 from credcore_warehouse.queries.runs import run_findings
 
 _BASELINES = {
@@ -107,7 +106,8 @@ def _totals(context: ReportContext) -> Table:
 
 def _quintiles(context: ReportContext) -> Table:
     """Return the quintile test: actual over expected losses, by quintile of the modifier."""
-    rows = quintiles(context.results, context.run).to_dicts()
+    method = context.run["method"]
+    rows = context.rows("backtest_quintiles").filter(method=method).sort("quintile").to_dicts()
     quintile = Column("quintile", "Quintile of the modifier", ID, excel_title="Fifth")
     ratios = [Column(when, f"{when.title()} the modifier", FACTOR) for when in ("before", "after")]
     columns = [quintile, _actuals(context)[-1], *ratios]

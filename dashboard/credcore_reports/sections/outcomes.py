@@ -11,18 +11,11 @@ from credcore_warehouse.queries.review.portfolio import QueryScope
 from credcore_warehouse.queries.runs import Run
 
 
-def last_run_with_outcomes(context: ReportContext) -> Run | None:
-    """Return the latest approved run whose year's losses are known, up to the context's year."""
-    known = runs_with_outcomes(context.results, context.run["portfolio"])
-    return next((run for run in known if run["pricing_year"] <= context.run["pricing_year"]), None)
-
-
 def outcome_tables(context: ReportContext) -> list[Table]:
-    """Return the outcomes in total, by price band and by segment, or nothing if none are known."""
-    approved = last_run_with_outcomes(context)
-    if not approved or not (
-        found := outcomes(context.results, QueryScope(approved, context.segment))
-    ):
+    """Return the last known outcomes in total, by price band and by segment, if there are any."""
+    approved = next(iter(runs_with_outcomes(context.results, context.run)), None)
+    found = outcomes(context.results, QueryScope(approved, context.segment)) if approved else None
+    if not (approved and found):
         return []
     amount, ratio = context.styles.amount, "developed_to_expected"
     losses = [Column("actual_loss", "Actual losses", amount)]

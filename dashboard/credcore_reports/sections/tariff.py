@@ -7,7 +7,7 @@ import polars as pl
 from credcore_reports.content import Chart, Column, KeyFigure, Styled, Table, key_figures
 from credcore_reports.context import ReportContext
 from credcore_reports.formats import COUNT, FACTOR, FIGURE, SHARE, format_value
-from credcore_warehouse.queries.review.model import base_rates, parameters, tariff_levels
+from credcore_warehouse.queries.review.model import parameters, tariff_levels
 from credcore_warehouse.queries.review.portfolio import has_tariff
 
 _MOST_CHARTED = 24
@@ -48,7 +48,9 @@ def factors_by_effect(context: ReportContext) -> list[dict[str, Any]]:
 def _base(context: ReportContext, factors: int) -> Table:
     """Return the tariff's key figures: its base rate, number of factors and any exposure lag."""
     fitted = parameters(context.results, context.run)
-    bases = {f" in {name}": base for name, base in base_rates(context.results, context.run).items()}
+    stored = context.rows("structure_parameters").filter(method=context.run["method"])
+    by_segment = stored.filter(name="base_rate").sort("segment")["segment", "value"]
+    bases = {f" in {name}": base for name, base in by_segment.iter_rows()}
     bases = {"": fitted["base_rate"]} if "base_rate" in fitted else bases
     lag = fitted.get("exposure_lag")
     manual = context.run.settings["experience"].get("manual_rate")

@@ -4,7 +4,6 @@ Each decision records who made it and when. Decisions are never changed or remov
 """
 
 from credcore_warehouse.decisions.approving import ApprovalReview, approve, review_approval
-from credcore_warehouse.decisions.conflicts import approval_conflicts
 from credcore_warehouse.decisions.log import utc_now
 from credcore_warehouse.decisions.overriding import (
     current_overrides,
@@ -14,19 +13,3 @@ from credcore_warehouse.decisions.overriding import (
     withdraw,
 )
 from credcore_warehouse.decisions.people import Person, display_name, system_user
-
-__all__ = [
-    "ApprovalReview",
-    "Person",
-    "approval_conflicts",
-    "approve",
-    "current_overrides",
-    "display_name",
-    "note",
-    "override",
-    "overrides_changed",
-    "review_approval",
-    "system_user",
-    "utc_now",
-    "withdraw",
-]

@@ -12,9 +12,8 @@ from credcore_warehouse.decisions.conflicts import approval_conflicts
 from credcore_warehouse.decisions.log import add_decision, checked_text, required_text
 from credcore_warehouse.decisions.people import Person
 from credcore_warehouse.integrity.verifying import require_intact
-from credcore_warehouse.queries.adequacy import adequacy
 from credcore_warehouse.queries.findings import current_findings
-from credcore_warehouse.queries.review.portfolio import QueryScope
+from credcore_warehouse.queries.review.portfolio import QueryScope, adequacy
 from credcore_warehouse.queries.runs import Run, find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import Results, open_results

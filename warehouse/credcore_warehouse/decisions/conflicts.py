@@ -38,10 +38,8 @@ def _next_year_conflicts(results: Results, run: Run, runs: list[Run]) -> Iterato
         if not (is_current and later["pricing_year"] == year + 1):
             continue
         state, then = ("approved", ", and approve it") if later["is_approved"] else ("latest", "")
-        which, again = (
-            f"Run {later.id}, the {state} run for {year + 1},",
-            f"Make a new run for {year + 1}{then}.",
-        )
+        which = f"Run {later.id}, the {state} run for {year + 1},"
+        again = f"Make a new run for {year + 1}{then}."
         if prior not in (None, run.id):
             yield (
                 f"{which} was priced from run {prior}'s rates for {year}, which this approval "

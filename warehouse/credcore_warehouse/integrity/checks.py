@@ -127,18 +127,20 @@ def _link_fault(decision: Row, runs: dict[int, str]) -> str | None:
     return None
 
 
-def rollback_fault(connection: DuckDBPyConnection, published: HighWaterMark) -> str | None:
+def rollback_faults(connection: DuckDBPyConnection, published: HighWaterMark | None) -> list[str]:
     """Return a fault if a run or decision that was published is missing or has a new digest."""
+    if published is None:
+        return []
     found = high_water_mark(connection, published)
     for kind, has, had in (
         ("run", found.last_run, published.last_run),
         ("decision", found.last_decision, published.last_decision),
     ):
         if has < had:
-            return f"It is older than what was published: it lacks {kind} {had}."
+            return [f"It is older than what was published: it lacks {kind} {had}."]
     if found != published:
-        return "Its runs and decisions are not the ones that were published."
-    return None
+        return ["Its runs and decisions are not the ones that were published."]
+    return []
 
 
 def view_texts(connection: DuckDBPyConnection) -> dict[str, str]:

@@ -27,8 +27,6 @@ _MOST_GROUPS = 16
 class _OutOfOrderError(Exception):
     """Raised when rows are not stored in sorted order, and so must be sorted before hashing."""
 
-    pass
-
 
 def table_digest(
     connection: duckdb.DuckDBPyConnection, table: str, run_id: int

@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from credcore_warehouse.integrity.checks import all_faults, rollback_fault, view_texts
+from credcore_warehouse.integrity.checks import all_faults, rollback_faults, view_texts
 from credcore_warehouse.integrity.digests import high_water_mark
 from credcore_warehouse.schema.migrating import format_of
 from credcore_warehouse.storage.connections import connect
@@ -52,16 +52,15 @@ def validate_master(warehouse: Warehouse, master: DuckDBPyConnection) -> MasterS
         published = publication.history if publication else None
         if published is None and copy and format_of(copy) >= format_of(master):
             published = high_water_mark(copy)
-        lost = published and (
-            rollback_fault(master, published) if format_of(master) else "It is empty."
-        )
+        is_emptied = published is not None and not format_of(master)
+        lost = ["It is empty."] if is_emptied else rollback_faults(master, published)
         known = all_faults(copy) if copy and faults else faults
         new = [fault for fault in faults if fault not in known]
         same_views = copy is not None and view_texts(copy) == view_texts(master)
     if lost or new:
         raise AlteredError(
             f"{warehouse.master} has been changed or replaced outside credcore. "
-            f"{summarise_faults([*([lost] if lost else []), *new])} Nothing was changed. "
+            f"{summarise_faults(lost + new)} Nothing was changed. "
             f"{recovery_advice(warehouse, path)}"
         )
     if faults:

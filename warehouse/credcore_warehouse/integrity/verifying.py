@@ -11,7 +11,7 @@ from credcore.errors import InputError
 from credcore_warehouse.integrity.checks import (
     all_faults,
     decision_faults,
-    rollback_fault,
+    rollback_faults,
     run_faults,
     view_texts,
 )
@@ -24,7 +24,7 @@ from credcore_warehouse.queries.runs import Run, all_runs, find_run, run_files
 from credcore_warehouse.storage.connections import connect
 from credcore_warehouse.storage.inputs import kept_input_path, read_kept_input
 from credcore_warehouse.storage.interrupting import interruptible
-from credcore_warehouse.storage.layout import HighWaterMark, Warehouse
+from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.master import exclude_writers
 from credcore_warehouse.storage.results import Results, open_results
 
@@ -47,7 +47,7 @@ def require_intact(results: Results, run_id: int, *, quick: bool = False) -> Non
     with interruptible(results.connection):
         faults = list(run_faults(results.connection, run_id, _QUICK_ROWS if quick else None))
         faults += decision_faults(results.connection)
-        faults += _rollback_faults(results.connection, snapshot.history if snapshot else None)
+        faults += rollback_faults(results.connection, snapshot.history if snapshot else None)
     if faults:
         raise AlteredError(
             f"Run {run_id} cannot be used, because the warehouse has been changed outside "
@@ -85,11 +85,10 @@ def verify(warehouse: Warehouse, run_id: int | None = None) -> Verification:
         for copy in (warehouse.master, warehouse.results):
             is_same = _is_identical(copy, reader)
             found[copy] = found[reader] if is_same else _faults_in(copy, run_id, results)
-        last = results.row(
+        [last] = results.rows(
             "SELECT count(*) AS n, arg_max(digest, decision_id) AS digest FROM store.decisions"
         )
         lost = dict(_lost_inputs(warehouse, results, runs))
-    assert last is not None
     remedies = [_remedy(warehouse, found)] if any(found.values()) else []
     if lost:
         remedies.append(
@@ -138,18 +137,10 @@ def _faults_in(copy: Path, run_id: int | None, results: Results) -> list[str]:
     views = view_texts(results.connection)
     try:
         with connect(copy, read_only=True) as connection, interruptible(connection):
-            faults = [*_rollback_faults(connection, history), *all_faults(connection, run_id)]
+            faults = [*rollback_faults(connection, history), *all_faults(connection, run_id)]
             if changed := sorted(views.items() - view_texts(connection).items()):
                 more = f" So do {len(changed) - 1} more views." if changed[1:] else ""
                 faults.append(f"The view {changed[0][0]} differs from the other copies.{more}")
             return faults
     except (duckdb.Error, OSError) as error:
         return [f"It cannot be read: {str(error).partition(chr(10))[0]}"]
-
-
-def _rollback_faults(
-    connection: duckdb.DuckDBPyConnection, history: HighWaterMark | None
-) -> Iterator[str]:
-    """Yield a fault if the database no longer holds everything that was published."""
-    if history and (fault := rollback_fault(connection, history)):
-        yield fault

@@ -38,11 +38,9 @@ def contract_causes(results: Results, run: Run, contract: str) -> pl.DataFrame:
         """,
         [run.id, contract],
     )
-    rows = (
-        [(*cause, cause[2] * row["renewal_exposure"]) for cause in _material_causes(row)]
-        if row
-        else []
-    )
+    if row is None:
+        return pl.DataFrame(schema=_SCHEMA)
+    rows = [(*cause, cause[2] * row["renewal_exposure"]) for cause in _material_causes(row)]
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 

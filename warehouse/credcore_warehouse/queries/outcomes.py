@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from credcore_warehouse.queries.review.portfolio import IN_SCOPE, QueryScope
-from credcore_warehouse.queries.runs import Run, all_runs, find_run
+from credcore_warehouse.queries.runs import Run, approved_runs, find_run
 from credcore_warehouse.storage.results import Results
 
 BANDS = 5
@@ -46,12 +46,10 @@ class Outcomes:
     unpriced_loss: float
 
 
-def runs_with_outcomes(results: Results, portfolio: str) -> list[Run]:
-    """Return the portfolio's approved runs whose actual losses are known, latest year first."""
+def runs_with_outcomes(results: Results, up_to: Run) -> list[Run]:
+    """Return the runs of `approved_runs` whose actual losses are known, latest year first."""
     known = set(results.frame("SELECT run_id FROM store.outcome_sources")["run_id"])
-    runs = [run for run in all_runs(results) if run.id in known and run["is_approved"]]
-    own = (run for run in runs if run["portfolio"] == portfolio)
-    return sorted(own, key=lambda run: -run["pricing_year"])
+    return [run for run in approved_runs(results, up_to) if run.id in known]
 
 
 def outcomes(results: Results, scope: QueryScope) -> Outcomes | None:

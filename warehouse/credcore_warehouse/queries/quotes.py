@@ -14,7 +14,7 @@ from credcore.rating import Quoted, quoted_rates
 from credcore_warehouse.experience import quote_reader
 from credcore_warehouse.integrity.verifying import require_intact
 from credcore_warehouse.queries.findings import PRIOR_REPLACED, current_findings
-from credcore_warehouse.queries.runs import Run, all_runs
+from credcore_warehouse.queries.runs import Run, approved_runs
 from credcore_warehouse.queries.stored_fit import stored_model
 from credcore_warehouse.storage.results import Results
 
@@ -24,14 +24,7 @@ def quoting_run(results: Results, latest: Run) -> Run:
 
     If the portfolio has no such run, this returns `latest` itself.
     """
-    approved = [
-        run
-        for run in all_runs(results)
-        if run["is_approved"]
-        and run["portfolio"] == latest["portfolio"]
-        and run["pricing_year"] <= latest["pricing_year"]
-    ]
-    return max(approved, key=lambda run: run["pricing_year"], default=latest)
+    return next(iter(approved_runs(results, latest)), latest)
 
 
 def quoting_model(results: Results, run: Run) -> FittedModel:

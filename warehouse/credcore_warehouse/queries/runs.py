@@ -15,33 +15,19 @@ if TYPE_CHECKING:
     from credcore_warehouse.settings import RunSettings
 
 RunView = Literal[
-    "adequacy",
     "applied_overrides",
     "backtest_lift",
+    "backtest_quintiles",
     "backtest_summary",
     "backtests",
-    "claims",
-    "comparisons",
-    "contract_statistics",
     "development_factors",
-    "experience",
-    "finding_contracts",
     "findings",
     "input_files",
     "loading_curve",
-    "method_details",
     "method_totals",
-    "outcomes",
     "period_totals",
     "premiums",
-    "rate_change_bands",
-    "rate_change_causes",
-    "rate_change_segments",
-    "rate_changes",
-    "rating_steps",
-    "set_aside",
     "structure_parameters",
-    "tariff",
     "triangle",
 ]
 
@@ -89,6 +75,15 @@ def all_runs(results: Results, *, pruned: bool = False) -> list[Run]:
     """Return the runs, newest first. Pruned runs are included only if `pruned` is true."""
     runs = map(Run, results.rows("SELECT * FROM runs ORDER BY run_id DESC"))
     return [run for run in runs if pruned or run["pruned_at"] is None]
+
+
+def approved_runs(results: Results, up_to: Run) -> list[Run]:
+    """Return the portfolio's approved runs up to the pricing year of `up_to`, latest year first."""
+    query = """
+        FROM runs WHERE is_approved AND portfolio = ? AND pricing_year <= ?
+        ORDER BY pricing_year DESC
+    """
+    return list(map(Run, results.rows(query, [up_to["portfolio"], up_to["pricing_year"]])))
 
 
 def find_run(

@@ -133,11 +133,8 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
         raise InputError(f"Run {run.id} had no single claims. Give each period's loss instead.")
     if not rows:
         raise InputError(f"Give the exposure for {calendar.label(basis.pricing_period)}.")
-    numbers = [
-        "exposure",
-        *([] if has_claims else ["loss"]),
-        *(["claim_count"] if has_counts else []),
-    ]
+    numbers = ["exposure"] if has_claims else ["exposure", "loss"]
+    numbers += ["claim_count"] if has_counts else []
     curves = {"manual_rate", *(factor.column for factor in basis.factors if factor.is_curve)}
 
     def frame(typed: Rows, columns: Mapping[str, bool]) -> pl.DataFrame:

@@ -4,23 +4,5 @@ The command's flags, the Dagster component and the reference page are all derive
 classes.
 """
 
-from credcore_warehouse.settings.review import Review
-from credcore_warehouse.settings.run import (
-    Compute,
-    ModelSettings,
-    RunSettings,
-    load_settings,
-    settings_from,
-)
+from credcore_warehouse.settings.run import RunSettings, load_settings, settings_from
 from credcore_warehouse.settings.schedule import Alerts, Schedule
-
-__all__ = [
-    "Alerts",
-    "Compute",
-    "ModelSettings",
-    "Review",
-    "RunSettings",
-    "Schedule",
-    "load_settings",
-    "settings_from",
-]

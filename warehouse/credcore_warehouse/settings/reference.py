@@ -3,7 +3,7 @@
 import ast
 import inspect
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -83,20 +83,18 @@ def _docstrings(owner: type[Settings]) -> dict[str, str]:
 
 def entries() -> list[Entry]:
     """Return every setting, in the order in which the settings classes declare them."""
-    return list(_entries())
-
-
-def _entries() -> Iterator[Entry]:
+    found = []
     for name, field in RunSettings.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation))
         table = next((k for k in kinds if isinstance(k, type) and issubclass(k, Settings)), None)
         if table is None:
-            yield Entry("", name, RunSettings)
+            found.append(Entry("", name, RunSettings))
         else:
-            yield from (Entry(name, setting, table) for setting in table.model_fields)
+            found += [Entry(name, setting, table) for setting in table.model_fields]
         for method in METHODS.values() if name == "model" else ():
             for option in method.options.model_fields:
-                yield Entry(name, option, method.options, method.name)
+                found.append(Entry(name, option, method.options, method.name))
+    return found
 
 
 def toml_value(value: Any) -> str:

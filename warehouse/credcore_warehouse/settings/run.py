@@ -2,21 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from credcore.errors import InputError
 from credcore.experience import Adjustments
+from credcore.methods import ModelSpec
 from credcore.rating import Rating
 from credcore.settings import Settings
 from credcore_inputs import ClaimsSource, ExperienceSource, source_name
 from credcore_warehouse.locating import DEFAULT_WAREHOUSE, absolute_path, read_toml, relative_path
-from credcore_warehouse.settings.review import Review
 from credcore_warehouse.settings.schedule import Alerts, Schedule
-
-if TYPE_CHECKING:
-    from credcore.methods import ModelSpec
 
 
 class ModelSettings(Settings):
@@ -33,10 +30,8 @@ class ModelSettings(Settings):
     backtest: bool = True
     """Price each of the last three periods from earlier ones, and score the methods on them."""
 
-    def spec(self) -> "ModelSpec":
+    def spec(self) -> ModelSpec:
         """Return the model's specification, as the library takes it."""
-        from credcore.methods import ModelSpec  # loads Polars
-
         return ModelSpec(self.method, self.principle, self.balance, self.model_extra or {})
 
     @model_validator(mode="after")
@@ -44,6 +39,19 @@ class ModelSettings(Settings):
         if self.spec().method == "auto" and not self.backtest:
             raise ValueError("method 'auto' chooses by the backtest, which is turned off")
         return self
+
+
+class Review(Settings):
+    """The rules for approving a run.
+
+    They are stored with the run, so editing credcore.toml afterwards does not lift them.
+    """
+
+    second_person: bool = False
+    """Require a second person: whoever made the run or any of its overrides cannot approve it."""
+
+    acknowledge: bool = False
+    """Block approval until the approver accepts each critical finding, with a reason."""
 
 
 class Compute(Settings):

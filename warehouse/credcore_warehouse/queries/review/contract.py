@@ -71,10 +71,8 @@ def find_contract(results: Results, run: Run, contract: str) -> Contract:
     history, factors = _history(results, own), pl.DataFrame()
     if any(kinds.values()) and (model := contract_model(results, run, contract)):
         weights = model.periods.cast({"period": history["period"].dtype})
-        history, factors = (
-            history.join(weights, "period", "left", maintain_order="left"),
-            model.factors,
-        )
+        history = history.join(weights, "period", "left", maintain_order="left")
+        factors = model.factors
     else:
         history = history.with_columns(weight=_weights(run, history))
     return Contract(

@@ -124,12 +124,10 @@ def contract_rows(
     ]
     query = f"""
         SELECT {", ".join(COLUMNS)} {source}
-        ORDER BY {", ".join([*order, "contract"])}
+        ORDER BY {", ".join([*order, "contract"])} LIMIT $size OFFSET $start
     """
-    if stop is None:
-        return results.frame(query, parameters)
-    page = {"start": start, "size": stop - start}
-    return results.frame(f"{query} LIMIT $size OFFSET $start", parameters | page)
+    page = {"start": start, "size": None if stop is None else stop - start}
+    return results.frame(query, parameters | page)
 
 
 def _checked_column(column: str) -> str:

@@ -1,4 +1,4 @@
-"""A run's fitted tariff and parameters, and its backtest results by quintile."""
+"""A run's fitted tariff and parameters."""
 
 import polars as pl
 
@@ -18,21 +18,6 @@ def tariff_levels(results: Results, run: Run) -> pl.DataFrame:
     return results.frame(
         query, [run.id, list(factor_kinds(run.parsed_settings.experience.factors))]
     )
-
-
-def quintiles(results: Results, run: Run) -> pl.DataFrame:
-    """Return the backtest results of the run's method, by quintile of experience modifier."""
-    query = "FROM store.backtest_quintiles WHERE run_id = ? AND method = ? ORDER BY quintile"
-    return results.frame(query, [run.id, run["method"]])
-
-
-def base_rates(results: Results, run: Run) -> dict[str, float]:
-    """Return the tariff's base rate for each segment."""
-    query = """
-        SELECT segment, value FROM store.structure_parameters
-        WHERE run_id = ? AND method = ? AND name = 'base_rate' ORDER BY segment
-    """
-    return {row["segment"]: row["value"] for row in results.rows(query, [run.id, run["method"]])}
 
 
 def parameters(results: Results, run: Run) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Totals, samples and distributions for a whole run or for one of its segments."""
+"""Totals, rate adequacy, samples and distributions for a whole run or for one of its segments."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -6,6 +6,7 @@ from typing import Any, Literal
 import polars as pl
 
 from credcore.methods import METHODS
+from credcore.rating import BRIDGE_COLUMNS, Adequacy, adequacy_from
 from credcore_warehouse.queries.review.repricing import stored_spec
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.storage.results import Results
@@ -67,6 +68,22 @@ def totals_by_segment(results: Results, scope: QueryScope) -> list[dict[str, Any
     return results.rows(query, scope.parameters)
 
 
+def adequacy(results: Results, scope: QueryScope) -> Adequacy | None:
+    """Return the expected loss ratio and margin of the contracts in scope.
+
+    The result is None if none of those contracts has a charged rate.
+    """
+    amounts = ", ".join(f"sum({name} * renewal_exposure) AS {name}" for name in BRIDGE_COLUMNS)
+    totals = results.frame(
+        f"""
+        SELECT segment, count(*) AS contracts, sum(renewal_exposure) AS exposure, {amounts}
+        FROM store.charged WHERE {IN_SCOPE} GROUP BY segment
+        """,
+        scope.parameters,
+    )
+    return adequacy_from(totals, scope.run.parsed_settings.rating) if totals.height else None
+
+
 def requested_principle(run: Run) -> str:
     """Return the premium principle as the settings gave it, before any loading was solved for."""
     asked = run.parsed_settings.model.principle
@@ -105,23 +122,20 @@ def _achieved_loading(results: Results, scope: QueryScope) -> Any:
         return scope.run["achieved_loading"]
     if sets_level(scope.run["method"]):
         query = f"""
-            SELECT sum(premium * renewal_exposure)
-                / nullif(sum(expected_rate * renewal_exposure), 0)
+            SELECT sum(premium * renewal_exposure) AS premiums,
+                sum(expected_rate * renewal_exposure) AS losses
             FROM store.premiums WHERE {IN_SCOPE}
         """
-        (loaded,) = results.rows(query, scope.parameters)[0].values()
-        return None if loaded is None else loaded - 1
-    (row,) = results.rows(
-        f"""
-        SELECT
-            sum(premium * coalesce(adjusted_exposure, e.exposure) * coalesce(decay_weight, 1))
-                AS premiums,
-            sum(coalesce(adjusted_loss, e.loss) * coalesce(decay_weight, 1)) AS losses
-        FROM store.experience e JOIN store.premiums USING (run_id, contract_number)
-        WHERE {IN_SCOPE}
-        """,
-        scope.parameters,
-    )
+    else:
+        query = f"""
+            SELECT
+                sum(premium * coalesce(adjusted_exposure, e.exposure) * coalesce(decay_weight, 1))
+                    AS premiums,
+                sum(coalesce(adjusted_loss, e.loss) * coalesce(decay_weight, 1)) AS losses
+            FROM store.experience e JOIN store.premiums USING (run_id, contract_number)
+            WHERE {IN_SCOPE}
+        """
+    (row,) = results.rows(query, scope.parameters)
     return row["premiums"] / row["losses"] - 1 if (row["losses"] or 0) > 0 else None
 
 

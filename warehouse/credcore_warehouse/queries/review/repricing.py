@@ -9,8 +9,10 @@ from credcore.findings import Finding
 from credcore.methods import ModelSpec, Priced
 from credcore.pricing import fit_model, price_portfolio
 from credcore.principles import PrincipleSpec
+from credcore.rating import Rated, rate_premiums
 from credcore.tariff import NO_TARIFF
 from credcore_inputs import Calendar
+from credcore_warehouse.queries.prior_runs import applied_overrides, rates_and_zs
 from credcore_warehouse.queries.runs import Run
 from credcore_warehouse.queries.stored_fit import find_model, stored_portfolio
 from credcore_warehouse.storage.results import Results
@@ -55,6 +57,26 @@ def reprice(results: Results, run: Run, spec: ModelSpec, progress: Progress) -> 
     model = fitted.model
     priced, findings = price_portfolio(portfolio, model, fitted.statistics, fitted.net_statistics)
     return Repriced(model.model.principle.name, priced, (*fitted.findings, *findings))
+
+
+def apply_run_rating(results: Results, run: Run, premiums: pl.DataFrame) -> Rated:
+    """Return the rates that `premiums` would give under the run's rating settings and overrides.
+
+    `premiums` is a method's full table of results, with the contracts in the same order as the
+    run's. The rates are returned in that order too.
+    """
+    contracts = results.frame(
+        """
+        SELECT
+            contract, segment, in_force, periods, exposure, loss, renewal_exposure, current_rate,
+            prior_rate, current_minimum_effect
+        FROM store.premiums WHERE run_id = ? ORDER BY contract_number
+        """,
+        [run.id],
+    )
+    table = contracts.hstack(premiums.drop(contracts.columns, strict=False))
+    rating = run.parsed_settings.rating
+    return rate_premiums(table, rating, *rates_and_zs(applied_overrides(results, run)))
 
 
 @dataclass(frozen=True)
