@@ -1,4 +1,4 @@
-"""Findings, which are the warnings and notes of a fit or a run, and helpers to word them."""
+"""Findings (the warnings and notes of a fit or a run), and helpers to write their messages."""
 
 import json
 import re

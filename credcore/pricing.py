@@ -1,4 +1,7 @@
-"""From a portfolio's cells to its credibility premiums, for `fit`, a run and a what-if alike."""
+"""The steps from a portfolio's experience to its credibility premiums.
+
+The function `fit`, stored pricing runs and the dashboard's what-if page all use them.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -36,12 +39,12 @@ from credcore.tariff import (
 
 @dataclass(frozen=True)
 class ModelFit:
-    """A model fitted to a portfolio, with what the fit found on the way.
+    """A model fitted to a portfolio, with the statistics and findings from fitting it.
 
-    `statistics` has a row for each contract with experience, and `net_statistics` the same for
-    the model that gives the expected losses, if that is a separate one. `structure` has the
-    structure parameters. `pooled` is the principle applied to all the cells together, unless its
-    weight function is 1.
+    `statistics` has a row for each contract with experience. `net_statistics` is the same for the
+    model that gives the expected losses, if that is a separate one. `structure` has the structure
+    parameters. `pooled` is the premium of the whole portfolio taken as one risk, or None if the
+    premium principle weights all losses equally.
     """
 
     model: FittedModel
@@ -55,11 +58,12 @@ class ModelFit:
 def fit_model(
     portfolio: Portfolio, spec: ModelSpec, backtest_summary: pl.DataFrame | None = None
 ) -> ModelFit:
-    """Return the tariff, contract statistics and structure parameters of the specified method.
+    """Fit the specified method, and return its tariff, statistics and structure parameters.
 
-    A `loading=` or `quantile=` is first solved for the principle's parameter. The method `auto`
-    is the one with the best score in the `backtest_summary`. If none is given, a backtest is run,
-    and its findings are among the fit's.
+    If the premium principle is given by a target, as in `esscher:loading=0.08`, its parameter is
+    first solved from the data. With `method = "auto"`, the method with the lowest error in
+    `backtest_summary` is fitted. If no summary is given, a backtest is run, and its findings are
+    added to the fit's.
     """
     principle, method = resolve_principle(spec.principle, portfolio), spec.method
     pooled, findings = check_weights(portfolio, principle)

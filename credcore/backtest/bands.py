@@ -1,4 +1,4 @@
-"""Grouping held-out cells into deciles or quintiles, for the lift and quintile tables."""
+"""Ranking the cells of a backtested period into deciles or quintiles, to total each group."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ _BINS = 20_000
 
 
 def by_band(bands: int, order: Floats, w: Floats, *amounts: Floats) -> Floats:
-    """Return the sum of each of `amounts` in each band, with a row for each band.
+    """Rank the cells into bands such as deciles, and return each band's sum of each of `amounts`.
 
     Cells are ranked by `order`, lowest first, and cut into bands with equal totals of the weight
-    `w`. Cells that tie stay in one band.
+    `w`. Cells that tie stay in one band. The result has a row for each band.
     """
     band = np.zeros(len(order), dtype=np.uint8)
     for edge in _edges(bands, order, w):

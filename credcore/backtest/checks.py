@@ -19,10 +19,11 @@ def backtest_findings(
     method: str,
     chooses: bool,
 ) -> Iterator[Finding]:
-    """Yield the findings of a backtest.
+    """Yield a backtest's findings: what it had to leave out, and what its results suggest.
 
     `names` are the methods that were tried, and `skipped` has the reason for each period left out.
-    `method` is the method that prices, and `chooses` says whether `auto` picked it.
+    `method` is the method that sets the prices, and `chooses` is true if the setting `method =
+    "auto"` picked it.
     """
     for period, reason in skipped.items():
         message = f"The backtest left out {period}. {reason}"

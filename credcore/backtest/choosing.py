@@ -10,9 +10,10 @@ BENCHMARK_METHODS = ("calibrated", "gerber", NET_METHOD)
 
 
 def choose_method(summary: pl.DataFrame, spec: ModelSpec) -> tuple[str, Finding]:
-    """Return the method that `auto` picks, and a finding that says why.
+    """Return the method that `method = "auto"` picks, and a finding that says why.
 
-    It is the candidate with the lowest backtest score, among those that can price the principle.
+    It picks the method with the lowest weighted mean squared error in the backtest, among the
+    candidates that support the premium principle.
     """
     principle = parse_principle(spec.principle)
     is_net = not isinstance(principle, PrincipleTarget) and net_factor(principle) is not None

@@ -68,9 +68,9 @@ class Backtest:
 def run_backtest(
     portfolio: Portfolio, spec: ModelSpec, label: Callable[[int], str] = str
 ) -> Backtest:
-    """Backtest the specified method, the benchmark methods and the baselines.
+    """Backtest the method in `spec`, other methods for comparison, and simple baseline prices.
 
-    `label` gives a period's name in messages.
+    One such baseline is the tariff alone. `label` gives a period's name in messages.
     """
     first = PUBLISHED_METHOD if spec.method == AUTO else spec.method
     deciding = list(dict.fromkeys([first, *BENCHMARK_METHODS]))
@@ -97,7 +97,7 @@ def run_backtest(
 def _score_fold(
     before: Portfolio, spec: ModelSpec, names: list[str], deciding: list[str]
 ) -> Iterator[PeriodScore]:
-    """Yield the scores of one held-out period: each method's, and then each baseline's."""
+    """Yield each method's scores in one held-out period, and then those of each baseline price."""
     principle = resolve_principle(spec.principle, before)
     held_out = HeldOut.of(before, principle)
     fold, baselines = held_out.fold, dict[str, Floats]()
@@ -124,9 +124,10 @@ def _score_fold(
 def _price_fold(
     fold: Portfolio, spec: ModelSpec, principle: Principle, names: list[str], deciding: list[str]
 ) -> dict[str, tuple[Assumptions, pl.DataFrame]]:
-    """Return each method's fitted assumptions, and each contract's premium, collective and H̄.
+    """Fit each named method to the data before a held-out period, and return its prices by name.
 
-    A method that cannot price the fold is left out.
+    Each result holds the method's fitted assumptions, and a frame of each contract's premium,
+    collective premium and own experience. A method that cannot price the data is left out.
     """
     estimators, results = [], {}
     for name in names:
@@ -147,8 +148,8 @@ def _baselines(
 ) -> dict[str, Floats]:
     """Return the premiums of the simple baselines that the methods should beat, by name.
 
-    They are the collective alone, the contract's own experience alone and, where available, the
-    tariff alone and the current rates.
+    The baselines are the collective premium alone, the contract's own experience alone and, where
+    available, the tariff alone and the current rates.
     """
     cells, baselines = held_out.cells, dict(zip(BASELINES, (collective, own), strict=True))
     if tariff is not None:

@@ -1,4 +1,4 @@
-"""The cells of a held-out period, and the scores of premiums against them."""
+"""Scoring premiums against the losses of a period that was held out of the fit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -42,7 +42,9 @@ QUINTILE_SCHEMA = _KEYS | {"quintile": pl.Int32} | QUINTILE_SUMS
 class PeriodScore:
     """One method's results in one held-out period, as rows of the backtest's tables.
 
-    `deviances` has two rows, the method's deviance and a flat rate's, by group of contracts.
+    `deviances` has two rows: the method's deviance, and that of one flat rate for all. It has a
+    column for each arbitrary group of contracts, and the scatter between groups gives standard
+    errors.
     """
 
     method: str
@@ -55,9 +57,10 @@ class PeriodScore:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """One held-out period: the `cells` of the contracts that renewed in it, and its `fold`.
+    """One period that a backtest holds out of the fit, with the data from which it is priced.
 
-    The fold is the portfolio as it was known when that period was priced.
+    `cells` has the experience of the contracts that renewed in that period. `fold` is the portfolio
+    as it was known when that period was priced.
     """
 
     cells: pl.DataFrame
@@ -78,23 +81,29 @@ class HeldOut:
         return cls(renewals, replace(before, contracts=contracts))
 
     def of_renewals(self, per_contract: pl.Series) -> Floats:
-        """Return each held-out cell's value from a series with one value for each contract."""
+        """Return the values of `per_contract` for the contracts renewed in the held-out period."""
         return per_contract.gather(self.cells["row"]).to_numpy()
 
     @cached_property
     def _b(self) -> tuple[Floats, float]:
-        """The cells' weights b = w·h(x) over the largest weight, and the log of that weight."""
+        """Each held-out cell's weight divided by the largest weight, and the log of the largest.
+
+        A cell's weight is its exposure times the premium principle's weight function h of its loss
+        rate.
+        """
         log_b = self.cells["log_b"].to_numpy()
         if (log_scale := float(log_b.max(initial=-math.inf))) == -math.inf:
             raise NotApplicableError("No contract with a history has a weight h(x) above 0 in it.")
         return np.exp(log_b - log_scale), log_scale
 
     def score(self, method: str, premium: Floats, collective: Floats | None = None) -> PeriodScore:
-        """Return the score of one method's premiums, with their deviance, lift and quintiles.
+        """Return one method's error in the held-out period, with its deviance, lift and quintiles.
 
-        The score is the weighted mean squared error Σb·(v − premium)² / Σb, which the principle's
-        best premium minimises. The deviance does not depend on the overall level of the premiums.
-        Quintiles are given only if `collective` is.
+        The error, or score, is Σb·(v − premium)² / Σb, which the premium principle's true premium
+        minimises. Here v is the principle's value of a cell's loss rate, and b is the cell's
+        exposure times the principle's weight function. The deviance does not depend on the overall
+        level of the premiums. Results by quintile of the experience modifier need the `collective`
+        premiums.
         """
         w, x, v = (self.cells[name].to_numpy() for name in ("w", "x", "v"))
         (b, log_scale), key = self._b, (method, self.fold.pricing_period)
@@ -120,10 +129,11 @@ class HeldOut:
 
     @cached_property
     def _relative(self) -> tuple[Floats, Floats, Floats, Indices]:
-        """The inputs of the deviance that are the same for every method.
+        """The inputs of the Poisson deviance that are the same for every method.
 
-        They are the exposures and the loss rates y, each scaled to a mean of 1, the term y·log y −
-        y, and each cell's group.
+        The four arrays are the exposures and the loss rates y, each scaled to a mean of 1, the term
+        y·log y − y, and each cell's group. Contracts are pooled into arbitrary groups to estimate
+        standard errors.
         """
         w, x = self.cells["w"].to_numpy(), self.cells["x"].to_numpy().clip(0)
         w, y = w / w.mean(), x * (w.sum() / (w @ x) if x.any() else 0)
@@ -131,9 +141,10 @@ class HeldOut:
         return w, y, y * np.log(np.where(y > 0, y, 1)) - y, group
 
     def _deviances(self, premium: Floats) -> Floats:
-        """Return the Poisson deviance of the premiums and that of a flat rate, by group.
+        """Return the Poisson deviance of the premiums and of a flat rate, by group of contracts.
 
         The premiums are first floored at 1% of their mean, and scaled to the period's total losses.
+        The groups are arbitrary, and serve to estimate standard errors.
         """
         w, y, own, group = self._relative
         if not y.any():
@@ -192,7 +203,11 @@ def _contracts_as_known(contracts: pl.DataFrame, *cells: pl.DataFrame) -> pl.Dat
 
 
 def _scoring_cells(principle: Principle, cells: Cells) -> pl.DataFrame:
-    """Return one bucket's held-out cells, with their v(x), log weight and group."""
+    """Return held-out cells with the columns needed to score premiums against them.
+
+    These are the premium principle's value `v` of the loss rate, the log of the cell's weight, and
+    an arbitrary group of contracts that is used for standard errors.
+    """
     weighted = WeightedCells(cells, principle)
     group = (hash_text(cells.contracts["contract"]) % np.uint64(GROUPS)).astype(np.uint16)
     own = cells.contracts.select("row", group=group, v=weighted.v, log_b=weighted.log_b)

@@ -22,11 +22,11 @@ def _ratio(actual: str, expected: str) -> pl.Expr:
 
 
 def score_table(scored: Sequence[PeriodScore], deciding: Collection[str]) -> pl.DataFrame:
-    """Return a row for each method and period, with a column that marks the rows `compared`.
+    """Return the backtest's scores, with a row for each method and period.
 
-    A period is compared if every `deciding` method priced it, ignoring those that priced no period.
-    Any other method is compared only if it priced all such periods, so adding it changes no other
-    method's score.
+    The column `compared` marks the rows on which the methods are compared. A period counts if every
+    method in `deciding` priced it, ignoring methods that priced no period. Any other method counts
+    only if it priced all those periods, so adding it changes no other method's score.
     """
     scores = pl.DataFrame([one.score for one in scored], SCORE_SCHEMA, orient="row")
     deciders = pl.col("method").filter(pl.col("method").is_in(list(deciding))).n_unique()
@@ -42,7 +42,7 @@ def score_table(scored: Sequence[PeriodScore], deciding: Collection[str]) -> pl.
 
 
 def summary_table(scores: pl.DataFrame) -> pl.DataFrame:
-    """Return a row for each method, with its score and totals over the periods compared."""
+    """Return each method's backtest score and totals, over the rows marked `compared`."""
     scale = pl.col("log_weight").max()
     weight = (pl.col("log_weight") - scale).exp()
     top = (weight * pl.col("score")).sum()
@@ -64,9 +64,10 @@ def summary_table(scores: pl.DataFrame) -> pl.DataFrame:
 def with_deviance(
     summary: pl.DataFrame, compared: Sequence[PeriodScore], reference: str
 ) -> pl.DataFrame:
-    """Return the summary with each method's deviance left, and a standard error.
+    """Return the summary with each method's deviance as a share of a flat rate's deviance.
 
-    The standard error is that of the difference between the method and the `reference` method.
+    A standard error is added too, for the difference between that share and the `reference`
+    method's.
     """
     totals = {
         method: np.sum([one.deviances for one in compared if one.method == method], axis=0)

@@ -1,7 +1,7 @@
 """The step from input rows to cells, where a cell is one contract in one period.
 
-It selects the snapshots that count, applies development, trend and the claim cap, and reports what
-was left out.
+The step chooses which valuation of each loss to use, applies development, trend and the claim cap,
+and reports what was left out.
 """
 
 from credcore.experience.adjustments.restating import Restatement

@@ -1,4 +1,7 @@
-"""The steps from buckets of rows to a portfolio, shared by `fit`, runs and quotes."""
+"""The steps that turn input rows into a portfolio, shared by `fit`, runs and quotes.
+
+The rows arrive in buckets. Each bucket holds all the rows of a subset of the contracts.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -28,11 +31,12 @@ from credcore.portfolio import Bucket, Portfolio, map_tasks
 
 @dataclass(frozen=True)
 class Experience:
-    """A portfolio of cells, with an account of the losses that were left out of it.
+    """A portfolio's losses and exposures, with an account of the losses that were left out.
 
-    `claims` loads each bucket's individual claims, if there are any. `set_aside` lists the losses
-    with no exposure or no policy row. `outside_window` is the total loss in periods that were not
-    used, and `superseded` the total in snapshots that do not count.
+    `claims` loads any individual claims, for one bucket (a subset of the contracts) at a time.
+    `set_aside` lists the losses with no exposure or no policy row. `outside_window` is the total
+    loss in periods that were not used, and `superseded` is the total in valuations other than the
+    one used.
     """
 
     portfolio: Portfolio
@@ -88,7 +92,8 @@ def quote_experience(
 ) -> Experience:
     """Build the experience of contracts to be quoted, adjusted as the fitted portfolio was.
 
-    Nothing is estimated: development, trend and excess loads all come from `basis`.
+    Nothing is estimated. Development, trend and the loads for losses above the claim cap all come
+    from `basis`, which records the fitted portfolio's adjustments.
     """
     options = replace(options, period=basis.pricing_period, factors=basis.factors)
     restatement = basis.restatement(options.adjustments, options.timescale)
@@ -115,7 +120,10 @@ def _build_portfolio(
     inputs: InputDescription,
     executor: Executor | None,
 ) -> Experience:
-    """Turn every bucket into cells under `rules`, combine the buckets, and check the result."""
+    """Sum the rows by contract and period, combine them into a portfolio, and check it.
+
+    The rows are summed one bucket (a subset of the contracts) at a time.
+    """
     done = map_tasks(partial(_build_bucket, rules, store), rows.buckets, executor=executor)
     cells, claims, summaries = zip(*done, strict=True)
     tally = RowTally.merged([rows.tally, *(summary.tally for summary in summaries)])
@@ -152,7 +160,10 @@ def _build_portfolio(
 def _build_bucket(
     rules: CellRules, store: FrameStore, bucket: BucketLoaders
 ) -> tuple[FrameLoader, FrameLoader | None, BucketSummary]:
-    """Build and store one bucket's cells and claims, and return their loaders and a summary."""
+    """Build and store the cells and claims of one bucket (a subset of the contracts).
+
+    The result is a function that loads the cells, one that loads any claims, and a summary.
+    """
     rows, claims, tally = rows_known(bucket, pl.lit(rules.cutoff), rules)
     cells, matched, summary = assemble(rows, claims, rules)
     summary = replace(summary, tally=RowTally.merged([summary.tally, tally]))

@@ -1,4 +1,4 @@
-"""The experience of frames in memory, for `fit` and its quotes."""
+"""The building of experience from in-memory data frames, for `fit` and its quotes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -29,9 +29,10 @@ from credcore.portfolio import map_tasks, split_into_buckets
 
 @dataclass(frozen=True)
 class FramePeriods:
-    """The `Timescale` of a frame, whose periods are whole numbers or text.
+    """The numbering and names of a data frame's periods, which are whole numbers or text.
 
-    Periods given as text are numbered by their position in `labels`, and have no order in time.
+    This implements `Timescale`. Periods given as text are numbered by their position in `labels`,
+    and have no order in time.
     """
 
     labels: pl.Series | None = None
@@ -54,11 +55,12 @@ class FramePeriods:
 
 @dataclass(frozen=True)
 class FrameReader:
-    """Turns a user's frames into `Experience`.
+    """Turns a user's data frames into `Experience`: losses and exposures by contract and period.
 
-    `names` and `claim_names` have the user's column for each role. `kinds` says whether each factor
-    is a curve. Reading a portfolio gives a reader with that portfolio's `basis`, which can then
-    read contracts to be quoted.
+    `names` and `claim_names` map credcore's column names, such as `loss`, to the user's. `kinds`
+    says whether each rating factor is numeric (a curve) or categorical. Reading a portfolio also
+    gives a new reader, whose `basis` holds that portfolio's adjustments. That reader can read
+    contracts to be quoted.
     """
 
     names: Mapping[str, str]
@@ -73,10 +75,9 @@ class FrameReader:
     def read_portfolio(
         self, frame: Any, claims: Any
     ) -> tuple[Experience, "FrameReader", Iterator[Finding]]:
-        """Return a portfolio's experience, a reader for quotes, and further findings.
+        """Return a portfolio's experience, a reader for quotes, and findings on the input rows.
 
-        The further findings are computed lazily, so that they can be looked for while pricing goes
-        on.
+        Those findings are computed lazily, so that the checks can run while pricing goes on.
         """
         rows, factors = frames.rating_factors(self._standard_rows(frame, self.names), self.kinds)
         claimed = None if claims is None else self._claims(claims, rows)
@@ -127,7 +128,7 @@ class FrameReader:
             yield from frame_findings(claims, claimed, self.claim_names, True)
 
     def read_quote(self, frame: Any, claims: Any = None) -> Experience:
-        """Return the experience of contracts to be quoted, on the fitted portfolio's basis.
+        """Return the experience of contracts to be quoted, adjusted as the fitted portfolio was.
 
         Contracts with no history need no period column and no loss column.
         """
@@ -155,7 +156,10 @@ class FrameReader:
         return replace(built, findings=(*built.findings, *findings))
 
     def _standard_rows(self, frame: Any, names: Mapping[str, str]) -> pl.DataFrame:
-        """Return the frame with standard columns, and row hashes if it has claims or snapshots."""
+        """Return the user's frame with its columns validated and renamed to credcore's names.
+
+        If the rows are individual claims or successive valuations, each also gets a hash.
+        """
         rows = frames.standardise(frame, names, self.contract_pattern, self.missing)
         if rows.is_empty() and "amount" not in names:
             raise InputError("The frame has no rows.")
@@ -163,19 +167,22 @@ class FrameReader:
         return rows.with_columns(row_hashes(frame)) if hashed else rows
 
     def _claims(self, claims: Any, rows: pl.DataFrame) -> pl.DataFrame:
-        """Return the claims with standard columns, and contract ids of the type in `rows`."""
+        """Return the claims under credcore's column names, with contract ids typed as in `rows`."""
         claimed = self._standard_rows(claims, self.claim_names or {})
         return claimed.with_columns(_same_type(claimed["contract"], rows["contract"]))
 
     def _with_periods(self, rows: pl.DataFrame, periods: pl.Series) -> pl.DataFrame:
-        """Return the rows with numbered periods, marking as `late` those dated after `as_of`."""
+        """Return the rows with numbered periods, and a flag `late` on those dated after `as_of`."""
         if self.options.as_of and rows["period"].dtype in (pl.Date, pl.Datetime):
             days = day_numbers(rows["period"])
             rows = rows.with_columns(late=days > self.options.as_of.toordinal())
         return rows.with_columns(periods)
 
     def _known_periods(self, period: pl.Series) -> pl.Series:
-        """Number a quote's periods as in the fit. A new label means the period being priced."""
+        """Number a quote's periods in the same way as the fitted portfolio's.
+
+        A text label that the portfolio did not have means the period being priced.
+        """
         if self.labels is not None:
             count, text = len(self.labels), period.cast(pl.String)
             return text.replace_strict(
@@ -190,7 +197,10 @@ class FrameReader:
 def in_memory_buckets(
     rows: pl.DataFrame, claims: pl.DataFrame | None, options: ExperienceOptions
 ) -> tuple[list[BucketLoaders], InputDescription]:
-    """Split rows and claims into buckets held in memory, and describe them."""
+    """Split the rows and claims by contract into in-memory subsets, called buckets.
+
+    A description of the input's periods and columns is returned with them.
+    """
     buckets = split_into_buckets(rows, claims)
     parts = [frame for bucket in buckets for frame in bucket if frame is not None]
     inputs = InputDescription(
@@ -205,7 +215,7 @@ def in_memory_buckets(
 
 
 def store_in_memory(frame: pl.DataFrame) -> FrameLoader:
-    """Return a loader of the frame. This is the `FrameStore` that writes nothing to disk."""
+    """Return a function that returns `frame`, as a `FrameStore` that writes nothing to disk."""
     return partial(pl.DataFrame.clone, frame)
 
 

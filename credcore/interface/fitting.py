@@ -1,4 +1,4 @@
-"""The public function `fit`, which takes the pricing steps of a run on frames in memory."""
+"""The public function `fit`, which fits a credibility model to data frames in memory."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -178,7 +178,7 @@ def fit(
 
 
 def _check_arguments(year: Any, balance: Any, blank_loss: Any, max_set_aside: Any) -> None:
-    """Raise `InputError` if one of these arguments of `fit` has the wrong type or range."""
+    """Raise `InputError` if `year`, `balance`, `blank_loss` or `max_set_aside` is invalid."""
     if year is not None and (isinstance(year, bool) or not isinstance(year, Integral)):
         raise InputError(f"year is a whole number, not {year!r}.")
     if balance not in (True, False):

@@ -37,13 +37,13 @@ class Fit:
       own experience `h_bar`, its credibility `z`, its `premium` per unit of exposure, and the
       premium's estimated error `rmse`.
     - `structure` has the structure parameters, with a row for each segment or one for the book.
-    - `principle` and `method` name what was used, once any `loading=`, `quantile=` or `auto` has
-      been resolved.
-    - `achieved_loading` is the premiums divided by the losses, less 1. Under `dynamic` the divisor
-      is the net premiums of the contracts in force.
+    - `principle` and `method` name the premium principle and the credibility method used,
+      including any choice that was made from the data, as with `method="auto"`.
+    - `achieved_loading` is the premiums divided by the losses, less 1. Under the method `dynamic`
+      the divisor is the net premiums of the contracts in force.
     - `findings` are the results of the checks, with the most severe first.
 
-    Pass it to `rate` to get charged rates. docs/library.md lists every column.
+    Pass a `Fit` to `rate` to get charged rates. docs/library.md lists every column.
     """
 
     premiums: pl.DataFrame
@@ -63,7 +63,8 @@ class Fit:
         return rating_table(self._portfolio, self._model.tariff)
 
     def experience(self) -> pl.DataFrame:
-        """Return a row for each contract and period used, as given and after the adjustments."""
+        """Return each contract's experience by period, before and after adjustments such as trend.
+        """
         portfolio, labels = self._portfolio, self._reader.labels
         task = partial(adjusted_cells, portfolio.decay_weight())
         cells = pl.concat(portfolio.map_stored(task, portfolio.excess_load_columns()))
@@ -100,7 +101,7 @@ class Fit:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
     def backtest(self) -> Backtest:
-        """Return a backtest of this method and the benchmark methods.
+        """Return a backtest of the fitted method, and of other methods for comparison.
 
         Each of the last three periods is priced from the periods before it, and the premiums are
         scored against that period's losses.

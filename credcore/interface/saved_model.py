@@ -69,7 +69,7 @@ def load(path: str | os.PathLike[str]) -> SavedModel:
 
 
 def _reader(document: saved.Document, fitted: FittedModel) -> Any:
-    """Return the reader that turns rows to quote into cells, in the way the fitted rows were."""
+    """Return a reader that prepares data for quoting in the same way as the model's own data."""
     if document.basis and (adjustments := document.adjustments):
         basis = saved.restored_basis(document.basis, fitted)
         if document.frames:

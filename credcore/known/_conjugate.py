@@ -40,7 +40,7 @@ class _ConjugatePair(Settings):
         """Return the credibility constant k and the collective net premium."""
 
     def esscher(self, mean: float, lam: float) -> Terms | None:
-        """Return the terms of the Esscher premium, or None if the pair has no closed form."""
+        """Return the parts of the Esscher credibility premium, or None if it has no closed form."""
         return None
 
 
@@ -54,7 +54,11 @@ class _Poisson(_ConjugatePair):
         return self.prior_rate, self.prior_shape / self.prior_rate
 
     def esscher(self, mean: float, lam: float) -> Terms:
-        """Return the terms of the Esscher premium, by Gerber's equations 14 and 17 to 19."""
+        """Return the parts of the Esscher credibility premium for Poisson counts.
+
+        The formulas are equations 14 and 17 to 19 of Gerber, "Credibility for Esscher Premiums"
+        (1980).
+        """
         limit = math.log1p(self.prior_rate)
         if lam >= limit or (k := self.prior_rate - math.expm1(lam)) <= 0:
             raise InputError(
@@ -79,7 +83,11 @@ class _Normal(_ConjugatePair):
         return (self.sd / self.prior_sd) ** 2, self.prior_mean
 
     def esscher(self, mean: float, lam: float) -> Terms:
-        """Return the terms of the Esscher premium, by Gerber's equations 5, 6, 11 and 12."""
+        """Return the parts of the Esscher credibility premium for normal losses.
+
+        The formulas are equations 5, 6, 11 and 12 of Gerber, "Credibility for Esscher Premiums"
+        (1980).
+        """
         collective = self.prior_mean + (self.prior_sd**2 + self.sd**2) * lam
         return mean + self.sd**2 * lam, self.net()[0], collective
 

@@ -18,7 +18,10 @@ class Credibility:
 
 
 def buhlmann_credibility(own: float, volume: float, k: float, collective: float) -> Credibility:
-    """Return the credibility premium of a risk whose mean is `own` over `volume` of experience."""
+    """Return a risk's Bühlmann credibility premium, with z = `volume` / (`volume` + `k`).
+
+    `own` is the risk's own mean loss, and `collective` is the collective premium.
+    """
     z = volume / (volume + k) if volume else 0.0
     return Credibility(z * own + (1 - z) * collective, z, k, collective)
 

@@ -84,8 +84,9 @@ def frequency_severity(
 class DependentFrequencySeverity:
     """A premium for a risk whose claim frequency and claim size may be dependent.
 
-    `premium` = `premium_from_count` + `slope`·(mean claim − E μ). The expectation is under
-    `posterior`, the probability of each risk type given the number of claims.
+    `premium` = `premium_from_count` + `slope`·(observed mean claim − expected claim size). The
+    expected size is averaged over `posterior`, the probability of each risk type given the number
+    of claims.
     """
 
     premium: float
@@ -103,10 +104,11 @@ def dependent_frequency_severity(
     severity_means: ArrayLike,
     severity_variances: ArrayLike,
 ) -> DependentFrequencySeverity:
-    """Return the net premium given these claim amounts, for a finite joint prior on (λ, μ, σ²).
+    """Return a risk's net premium given its claims, where frequency and size may be dependent.
 
-    Each keyword lists one value for each risk type. The number of claims updates the prior
-    exactly, and the premium is then the best that is linear in the mean claim.
+    The prior is a finite set of risk types, and each keyword lists one value for each type. The
+    number of claims updates the prior exactly. The premium is then the linear function of the mean
+    claim that has the least squared error.
 
     >>> result = dependent_frequency_severity(
     ...     [900], 2, prior=[0.5, 0.5], frequencies=[0.1, 0.4],

@@ -1,4 +1,8 @@
-"""The best premium that is linear in a statistic of the history (Wen et al., Theorem 3.1)."""
+"""Credibility premiums that are linear in a statistic of the loss history, such as its mean.
+
+The coefficients minimise the premium principle's weighted squared error (Wen, Mei and Zheng,
+Theorem 3.1).
+"""
 
 import math
 from collections.abc import Iterable
@@ -40,18 +44,22 @@ class LinearCredibility:
     _premium_if_undefined: float | None = field(repr=False, compare=False)
 
     def premium(self, history: ArrayLike) -> float:
-        """Return the credibility premium level + z·(g − w) for one contract's history.
+        """Return the credibility premium for one contract's history of losses.
 
-        This is equation 3.6 of Wen et al., their 4.6 for `h_bar`, and Gerber's 25 and 29 for
-        `mean`. If g is undefined for the history, the result is the Bayes premium given only
-        that g is undefined.
+        The premium is `level` + z·(g − w), where g is the chosen statistic of the history and w is
+        its expected value. If g is undefined, the result is the Bayes premium given only that fact.
+
+        The formula is equation 3.6 of Wen, Mei and Zheng, their 4.6 for the statistic `h_bar`, and
+        equations 25 and 29 of Gerber (1980) for `mean`.
         """
         return self._premium(self._g(history), self.level, self.w)
 
     def homogeneous_premiums(self, histories: Iterable[ArrayLike]) -> list[float]:
-        """Return the homogeneous credibility premium for each contract's history (equation 4.10).
+        """Return each contract's homogeneous credibility premium, which has no constant term.
 
-        It is z·g + (level / w − z)·(the mean of g over the histories).
+        The premium is z·g + (`level` / w − z)·(the mean of g over the histories), where g is the
+        chosen statistic of a history and w is its expected value (Wen, Mei and Zheng, equation
+        4.10).
         """
         statistics = [self._g(history) for history in histories]
         defined = [g for g in statistics if not math.isnan(g)]
@@ -63,7 +71,7 @@ class LinearCredibility:
         return [self._premium(g, self.level * mean / self.w, mean) for g in statistics]
 
     def _g(self, history: ArrayLike) -> float:
-        """Return the statistic of a history, after checking the history's length."""
+        """Return the chosen statistic of a loss history, after checking the history's length."""
         losses = finite_array("history", history)
         if len(losses) != self.periods:
             raise InputError(
@@ -73,7 +81,10 @@ class LinearCredibility:
         return evaluate_statistic(self._table, self._statistic, losses)
 
     def _premium(self, g: float, level: float, centre: float) -> float:
-        """Return level + z·(g − centre), or the fallback premium if g is undefined."""
+        """Return the premium level + z·(g − centre), where g is a statistic of the loss history.
+
+        If g is undefined, the result is the Bayes premium given only that fact.
+        """
         if not math.isnan(g):
             return level + self.z * (g - centre)
         if self._premium_if_undefined is None:
@@ -87,7 +98,10 @@ class LinearCredibility:
 def linear_credibility(
     table: LossTable, statistic: Statistic, periods: int, ordered: bool
 ) -> LinearCredibility:
-    """Return the structure parameters of a statistic, from its moments for each risk type."""
+    """Return the parameters of the credibility premium that is linear in `statistic`.
+
+    They are computed from the statistic's mean and variance for each risk type.
+    """
     g = moments_by_type(table, statistic, periods, ordered)
     star = table.tilted_posterior(g.log_defined)
     if star is None:

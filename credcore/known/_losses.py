@@ -18,7 +18,7 @@ def log(probabilities: Floats) -> Floats:
 
 
 def v_and_log_h(principle: Principle, x: Floats) -> tuple[Floats, Floats]:
-    """Return the principle's v(x) and log h(x) for each loss."""
+    """Return the premium principle's value v(x) and log weight log h(x) for each loss x."""
     series = pl.Series(x)
     return apply_v(principle, series).to_numpy(), log_weights(principle, series).to_numpy()
 
@@ -44,7 +44,10 @@ class LossTable:
 
     @classmethod
     def of(cls, principle: Principle, prior: Floats, x: Floats, probs: Floats) -> "LossTable":
-        """Return the table, or raise `InputError` if no possible loss has any weight."""
+        """Return the table of each risk type's loss distribution under a premium principle.
+
+        Raises `InputError` if the principle gives a weight of 0 to every possible loss.
+        """
         v, log_h = v_and_log_h(principle, x)
         weighted = log(probs) + log_h
         log_m = np.asarray(logsumexp(weighted, axis=1))
@@ -65,9 +68,11 @@ class LossTable:
         return None if np.isneginf(log_weight).all() else softmax(log_weight)
 
     def premium(self, log_likelihood: Floats | float = 0.0) -> float | None:
-        """Return the premium E[v·h] / E[h] given an event with this likelihood.
+        """Return the Bayes premium, given an event with this log likelihood under each risk type.
 
-        It equals E*[R(θ)], and is None if the event has no weight.
+        The premium is E[v·h] / E[h], for the principle's value function v and weight function h. It
+        equals the mean of the types' individual premiums under `tilted_posterior`, and is None if
+        E[h] is 0.
         """
         star = self.tilted_posterior(log_likelihood)
         return None if star is None else float(star @ self.individual)

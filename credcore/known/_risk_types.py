@@ -60,7 +60,11 @@ class RiskTypes:
         )
 
     def individual_premiums(self) -> dict[Any, float | None]:
-        """Return each type's individual premium R(θ) (3.1), or None where it has no weight."""
+        """Return each risk type's individual premium: the principle applied to its own losses.
+
+        The premium is None if the principle gives all the type's losses a weight of 0. See Wen, Mei
+        and Zheng, equation 3.1.
+        """
         table = self._table
         return {
             name: float(premium) if np.isfinite(log_m) else None
@@ -68,11 +72,15 @@ class RiskTypes:
         }
 
     def collective_premium(self) -> float:
-        """Return the collective premium H(X) (3.2), which a contract with no history pays."""
+        """Return the collective premium, which a contract with no history pays.
+
+        See Wen, Mei and Zheng, equation 3.2.
+        """
         return self.bayes_premium([])
 
     def posterior(self, history: ArrayLike) -> dict[Any, float]:
-        """Return each type's probability given the history. The principle does not affect it."""
+        """Return each risk type's probability given the loss history, under any premium principle.
+        """
         probs = softmax(self._table.log_prior + self._log_likelihood(history))
         return dict(zip(self._names, probs.tolist(), strict=True))
 
@@ -101,11 +109,14 @@ class RiskTypes:
     def linear_credibility(
         self, periods: int, statistic: Statistic = "h_bar", *, ignores_order: bool = False
     ) -> LinearCredibility:
-        """Return the best premium of the form a + z·g, for histories of this many periods.
+        """Return the credibility formula a + z·g, where g is a statistic of `periods` losses.
 
-        g is `h_bar` (Theorems 4.1 and 4.2), `mean` (Gerber), or a function from a NumPy array of
-        losses to a number (Theorem 3.1). A function is called on every possible history or, if it
-        `ignores_order`, on the far fewer sorted ones.
+        a and z minimise the premium principle's weighted squared error. The `statistic` is one of:
+
+        - `h_bar`: the principle applied to the history (Wen, Mei and Zheng, Theorems 4.1 and 4.2).
+        - `mean`: the mean loss (Gerber 1980).
+        - A function from a NumPy array of losses to a number (Wen, Mei and Zheng, Theorem 3.1). It
+          is called on every possible history or, if it `ignores_order`, on only the sorted ones.
 
         >>> coins = RiskTypes({"a": 0.5, "b": 0.5}, {"a": {0: 1}, "b": {0: 0.5, 1: 0.5}})
         >>> round(coins.linear_credibility(2, max).premium([0, 0]), 4)

@@ -23,9 +23,10 @@ _MOST_LOSSES = 10_000_000
 
 @dataclass(frozen=True)
 class Moments:
-    """The mean and variance of g for each risk type, given that g is defined.
+    """Each risk type's mean and variance of a statistic of the loss history, where it is defined.
 
-    `log_defined` and `log_undefined` are the log probabilities that it is, and is not, defined.
+    `log_defined` and `log_undefined` are the log probabilities that the statistic is, and is not,
+    defined.
     """
 
     mean: Floats
@@ -35,7 +36,7 @@ class Moments:
 
 
 def evaluate_statistic(table: LossTable, statistic: Statistic, history: Floats) -> float:
-    """Return the statistic g of one history, or NaN if it is undefined."""
+    """Return the value of `statistic` for one history of losses, or NaN if it is undefined."""
     if callable(statistic):
         return _call_statistic(statistic, history)
     if statistic == "mean":
@@ -45,7 +46,10 @@ def evaluate_statistic(table: LossTable, statistic: Statistic, history: Floats) 
 
 
 def moments_by_type(table: LossTable, statistic: Statistic, periods: int, ordered: bool) -> Moments:
-    """Return the moments of g for each type: in closed form for `mean`, else by enumeration."""
+    """Return each risk type's mean and variance of `statistic`, over all possible loss histories.
+
+    The statistic `mean` has a closed form. For any other, the histories are enumerated.
+    """
     if statistic == "mean":
         mean, variance = table.moments()
         return Moments(mean, variance / periods, np.zeros_like(mean), np.full_like(mean, -np.inf))
@@ -96,7 +100,7 @@ def _histories(losses: int, periods: int, ordered: bool) -> NDArray[np.int32]:
 
 
 def _h_bar(v: Floats, log_h: Floats) -> Floats:
-    """Return H̄ = Σh·v / Σh for each row, or NaN where the row has no weight."""
+    """Return each row's mean of `v` weighted by exp(`log_h`), or NaN if its weights are all 0."""
     h_bar, defined = np.full(len(v), np.nan), np.isfinite(log_h).any(axis=1)
     h_bar[defined] = (softmax(log_h[defined], axis=1) * v[defined]).sum(axis=1)
     return h_bar
@@ -116,7 +120,11 @@ def _call_statistic(statistic: Callable[[Floats], float | None], history: Floats
 
 
 def _moments_of_type(g: Floats, log_prob: Floats) -> tuple[float, float, float, float]:
-    """Return one type's fields of `Moments`, from each history's g and log probability."""
+    """Return one risk type's mean and variance of a statistic, and how likely it is to be defined.
+
+    `g` and `log_prob` hold each possible history's statistic and log probability. The last two
+    results are the log probabilities that the statistic is defined, and that it is not.
+    """
     defined = ~np.isnan(g)
     log_defined, log_undefined = (
         float(logsumexp(log_prob[part])) if part.any() else -math.inf

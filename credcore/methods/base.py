@@ -36,11 +36,11 @@ class Assumptions:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A method's fit to a portfolio, as `Method.fit` returns it.
+    """A credibility method's fit to a portfolio, as `Method.fit` returns it.
 
-    Pricing needs only `model` and `parameters`, whose type depends on the method. `structure`
-    lists the parameters for display, in the columns segment, name and value. `statistics` has a
-    row for each contract that has cells.
+    Pricing needs only `model` and `parameters`, whose type depends on the method. `structure` lists
+    the parameters for display, in the columns segment, name and value. `statistics` summarises the
+    history of each contract that has one.
     """
 
     model: Assumptions
@@ -61,10 +61,11 @@ def require_estimate(result: Estimate | InputError) -> Estimate:
 class Priced:
     """The premiums that `Method.price` returns. Each frame has a row for each contract, in order.
 
-    `premiums` has `z`, `premium`, `collective` (the premium if z were 0), `own_premium` (if z were
-    1), `h_bar`, `rmse`, and any columns that the method adds. `history` has `periods`, `exposure`,
-    `loss` and the published estimator's `h_bar`, all null for new business. `total` is the sum of
-    premium times past exposure, and `mean_z` is the mean over the contracts that have cells.
+    `premiums` has the credibility `z`, `premium`, `collective` (the premium if z were 0),
+    `own_premium` (if z were 1), the own experience `h_bar`, the error `rmse`, and any columns that
+    the method adds. `history` has `periods`, `exposure`, `loss` and `h_bar` as the method
+    `bootstrap` defines it, all null for new business. `total` is the sum of premium times past
+    exposure, and `mean_z` is the mean z of the contracts that have experience.
     """
 
     premiums: pl.DataFrame
@@ -83,8 +84,9 @@ class Method(ABC):
     - `uses_time` means that the order of the periods matters.
     - `projects` means that the method estimates a trend and projects it.
     - `uses_levels` means that the method reads a hierarchy of groups.
-    - `sets_level` means that the method estimates the next period's level itself, and prices at
-      expected losses times a loading. Such a method takes neither `balance` nor `decay`.
+    - `sets_level` means that the method estimates the next period's overall level of losses, and
+      prices at expected losses times a loading. Such a method refuses the settings `balance`
+      (scaling premiums to a target total) and `decay` (less weight for older periods).
     """
 
     name: str
@@ -111,16 +113,18 @@ class Method(ABC):
     ) -> Priced:
         """Return the premiums of any portfolio under a fit's parameters.
 
-        Passing the portfolio's `statistics`, if they are known, saves a pass over its cells.
+        `statistics` is the summary of each contract's history that `fit` returned for this
+        portfolio. Passing it saves reading the experience again.
         """
 
     @abstractmethod
     def cell_weights(
         self, cells: Cells, model: Assumptions, parameters: Any, price: Mapping[str, Any]
     ) -> pl.DataFrame:
-        """Return the `weight` and `experience` of one contract's cells, given its `price`.
+        """Return the `weight` and `experience` of each period of one contract's history.
 
-        The weighted mean of the experience is the price's `h_bar`.
+        `price` is the contract's row of results. The weighted mean of `experience` equals its
+        `h_bar`, the own experience to which credibility is applied.
         """
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -135,7 +139,7 @@ def _registered(name: str) -> Method:
 
 
 def refuse_loaded(_portfolio: Portfolio, model: Assumptions) -> str | None:
-    """Return the reason that a net method cannot take this principle, or None if it can."""
+    """Return why a net-premium method cannot use the model's principle, or None if it can."""
     if net_factor(model.principle) is None:
         return (
             f"it takes only the principles 'net' and 'expected-value', not "

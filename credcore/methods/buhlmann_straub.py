@@ -1,4 +1,4 @@
-"""The Bühlmann–Straub model, whose variance estimators the other net methods also use."""
+"""The Bühlmann–Straub model, whose variance estimators other net-premium methods also use."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -62,9 +62,10 @@ def fit_random_effects(
     estimator: VarianceEstimator = "unbiased",
     subject: str = "Contracts",
 ) -> RandomEffects:
-    """Return the model fitted to two or more means `y`, given their within variance.
+    """Return the Bühlmann–Straub model fitted to two or more means `y`, given the within variance.
 
-    `subject` names the means in the finding that reports a between variance of 0.
+    `subject` says what the means belong to, such as "Contracts", for the warning that is given if
+    the between variance is 0.
     """
     means = Siblings(y.to_numpy(), volume.to_numpy(), None, within)
     between = means.between("ohlsson" if estimator == "unbiased" else estimator)
@@ -79,9 +80,10 @@ def fit_random_effects(
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's weighted sum of squares Σw(v − H̄)².
+    """Return each contract's exposure-weighted sum of squares of loss rates about their mean.
 
-    It uses v in place of x, so that it also serves the principle `expected-value`.
+    The loss rates first pass through the premium principle's value function v, so that the result
+    also serves the expected value principle.
     """
     return pl.DataFrame(
         {"scatter": zero_if_rounding(weighted.variance, weighted.h_bar) * weighted.exposure}
@@ -89,7 +91,8 @@ def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
 
 
 def within_variance(contracts: pl.DataFrame) -> float:
-    """Return the within variance s², pooled over Σ(n − 1) degrees of freedom."""
+    """Return the within variance, pooled over contracts with (periods − 1) degrees of freedom each.
+    """
     degrees = number(contracts["periods"].sum()) - contracts.height
     if degrees == 0:
         raise NotApplicableError("it needs a contract with two periods")
@@ -109,7 +112,7 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's premium z·H̄ + (1 − z)·collective, with its error."""
+    """Return each contract's premium z·(own experience) + (1 − z)·collective, with its error."""
     z = pl.col("z")
     return contracts.with_columns(z=fitted.detail.z(pl.col("exposure"))).select(
         *blend(z, pl.col("h_bar"), fitted["collective"]), rmse=fitted.detail.mse(z).sqrt()

@@ -1,4 +1,7 @@
-"""The method `calibrated`: Theorem 4.1 of Wen, Mei and Zheng, fitted by leaving one cell out."""
+"""The method `calibrated`, which estimates credibility by leave-one-out prediction of periods.
+
+Its premium formula is Theorem 4.1 of Wen, Mei and Zheng.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,7 +26,11 @@ from credcore.principles import WeightedCells, scale_within_contracts
 
 
 def _predictor(weighted: WeightedCells) -> pl.Series:
-    """Return each cell's predictor g: the H̄ of its contract's other cells, or 0 if undefined."""
+    """Return each cell's leave-one-out predictor: the mean experience of the other cells.
+
+    The mean is over the same contract's cells, weighted as the premium principle requires. It is 0
+    where the other cells have no weight.
+    """
     cells, b = weighted.cells, weighted.b
     other_b = sum_of_others(cells, b)
     g = sum_of_others(cells, b * weighted.v) / other_b
@@ -37,14 +44,22 @@ def _predictor(weighted: WeightedCells) -> pl.Series:
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's moments of g and v(x), where g is the H̄ of a cell's other cells."""
+    """Return each contract's moments of its periods' outcomes and their leave-one-out predictors.
+
+    A period's predictor is the weighted mean experience of the contract's other periods.
+    """
     volume = sum_of_others(weighted.cells, weighted.cells.w)
     terms = prediction_terms(weighted, _predictor(weighted), volume)
     return terms.with_columns(weighted_cells=weighted.weighted_cells)
 
 
 def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
-    """Return the collective premium, u, the total variance and k. `refine` then adds w."""
+    """Return the collective premium, the credibility constant k, and the moments that give k.
+
+    Each period is predicted from its contract's other periods. `u` is the covariance of predictor
+    and outcome, and `total_variance` is the predictor's variance. `refine` later adds its mean,
+    `w`.
+    """
     predictable = contracts.filter(pl.col("weighted_cells") >= 2)
     if predictable.is_empty():
         raise NotApplicableError("it needs a contract with two periods whose h(x) is above 0")
@@ -61,10 +76,10 @@ def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
 
 
 def _weightless_premium(contracts: pl.DataFrame) -> float:
-    """Return the premium of a contract whose cells all have a weight of 0.
+    """Return the premium of a contract to whose periods the principle gives no weight at all.
 
-    It is the weighted mean of the cells whose contract's other cells have no weight. If there
-    are no such cells, it is the pooled premium.
+    It is estimated as the weighted mean outcome of the periods whose contract had no weight in any
+    other period. If there are none, the mean is over all periods of all contracts.
     """
     seen = contracts.filter(pl.col("weighted_cells") == 1, pl.col("periods") >= 2)
     if seen.is_empty():
@@ -75,9 +90,12 @@ def _weightless_premium(contracts: pl.DataFrame) -> float:
 def refine(
     portfolio: Portfolio, model: Assumptions, structures: Mapping[str | None, Structure]
 ) -> dict[str | None, Structure]:
-    """Return the structures with w added: the mean of the predictor g, weighted by b·V/(V + k).
+    """Return each segment's structure parameters with `w`, the typical own experience, added.
 
-    V is the exposure of a cell's other cells. This needs k, and so a second pass over the cells.
+    `w` is the mean of each period's predictor, which is the experience of the contract's other
+    periods. Each is weighted by the period's weight under the principle times V/(V + k), where V is
+    the other periods' exposure. This needs the credibility constant k, and so a second pass over
+    the data.
     """
     ks = {name: fitted["k"] for name, fitted in structures.items() if "k" in fitted.parameters}
     contracts = portfolio.contracts.select("segment")
@@ -101,7 +119,11 @@ def refine(
 
 
 def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
-    """Return each contract's mean of g weighted by b·V/(V + k), and its log total weight."""
+    """Return each contract's weighted mean leave-one-out predictor, and its log total weight.
+
+    A period's predictor is the experience of the contract's other periods, whose exposure is V. Its
+    weight is the period's weight under the premium principle times the credibility V/(V + k).
+    """
     weighted = weigh_cells(cells, model)
     volume = sum_of_others(cells, weighted.cells.w)
     credibility = volume / (volume + cells.broadcast(cells.contracts["k"]))
@@ -116,7 +138,10 @@ def _centre_terms(model: Assumptions, cells: Cells) -> pl.DataFrame:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's premium collective + z·(H̄ − w), raised to the floor if below it."""
+    """Return each contract's premium: collective + z·(own experience − typical experience `w`).
+
+    No premium is below 0 or, if the data has negative values, below the lowest of them.
+    """
     level, (floor, level_error) = fitted["collective"], fitted.detail
     exposure, defined = pl.col("exposure"), pl.col("h_bar").is_not_null()
     z = exposure / (exposure + fitted["k"]) if fitted["u"] > 0 else pl.lit(0.0)

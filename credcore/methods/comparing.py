@@ -28,10 +28,11 @@ class MethodResult:
 
 @dataclass(frozen=True)
 class Comparisons:
-    """The results of the benchmark methods, by name, and the findings from comparing them.
+    """The results of the methods that are fitted for comparison, by name, and the findings on them.
 
-    `net_premium` holds each contract's net Bühlmann–Straub premium, if that method could be
-    fitted. `curve` is the pooled loading over a range of λ.
+    `net_premium` holds each contract's net Bühlmann–Straub premium, if that method could be fitted.
+    `curve` has the whole portfolio's safety loading at several values of the premium principle's
+    parameter λ.
     """
 
     benchmarks: dict[str, MethodResult]

@@ -1,4 +1,4 @@
-"""Checks of a principle's weights and of the premiums, which give findings with remedies."""
+"""Checks of the premiums, and of the weights that the premium principle gives to the losses."""
 
 from collections.abc import Iterator
 
@@ -27,9 +27,10 @@ _NET_TOLERANCE = 0.02
 def check_weights(
     portfolio: Portfolio, principle: Principle
 ) -> tuple[PooledPremium | None, list[Finding]]:
-    """Return the pooled premium, and findings on how the principle's weight falls on the cells.
+    """Return the whole portfolio's premium as one risk, and findings on the principle's weights.
 
-    If h = 1 there is nothing to check, and the pooled premium is None.
+    The findings report many cells with no weight, or a few cells with most of it. If the principle
+    weights all losses equally, there is nothing to check and the premium is None.
     """
     if is_unweighted(principle):
         return None, []
@@ -40,10 +41,10 @@ def check_weights(
 def _weight_findings(
     principle: Principle, pooled: PooledPremium, by_exposure: PooledPremium, portfolio: Portfolio
 ) -> Iterator[Finding]:
-    """Yield a finding if many cells have no weight, or if a few cells have most of it.
+    """Yield a finding if the premium principle gives many cells no weight, or a few most of it.
 
-    `by_exposure` is the pooled premium under h = 1. Comparing with it avoids blaming the
-    principle for a contract that is merely large.
+    `pooled` describes the weights under the principle, and `by_exposure` under exposure alone.
+    Comparing the two avoids blaming the principle for a contract that is merely large.
     """
     if pooled.weightless_share >= _MAX_WEIGHTLESS_SHARE:
         message = (
@@ -71,7 +72,10 @@ def _weight_findings(
 def _total_findings(
     asked: float, achieved: float, result: Priced, projects: bool
 ) -> Iterator[Finding]:
-    """Yield a finding if the total premium misses its loading, or if balance removed a trend."""
+    """Yield a finding if the `achieved` safety loading misses the one `asked` for.
+
+    A finding is also given if scaling the premiums to that loading removed a projected trend.
+    """
     is_balanced = "balance_factor" in result.premiums
     gap = result.total * abs(achieved - asked) / (1 + achieved) if achieved > -1 else None
     advice = "Set balance = true to scale the premiums to it."
@@ -124,7 +128,10 @@ def premium_findings(
 
 
 def bootstrap_findings(bootstrap: Priced, calibrated: Priced) -> Iterator[Finding]:
-    """Yield findings if `bootstrap` has a much higher z, or a lower total, than `calibrated`."""
+    """Yield findings from comparing the premiums of the methods `bootstrap` and `calibrated`.
+
+    They report if `bootstrap` gives much higher credibility factors, or a lower total premium.
+    """
     if bootstrap.mean_z - calibrated.mean_z > 0.2:
         message = (
             f"'bootstrap' gives a mean z of {bootstrap.mean_z:.2f}, and 'calibrated' "

@@ -1,4 +1,4 @@
-"""Estimators, which pair a method with its principle and options, and the fitting of several."""
+"""The class `Estimator` (a method with its principle and options), and fitting several at once."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

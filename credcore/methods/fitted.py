@@ -19,7 +19,7 @@ from credcore.tariff import Tariff, check_unseen_levels
 
 
 def net_estimators(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
-    """Return a list with the net Bühlmann–Straub estimator, if expected losses need it.
+    """Return a list of the net Bühlmann–Straub estimator, if it is needed to give expected losses.
 
     The list is empty when the chosen method gives the expected losses itself.
     """
@@ -72,7 +72,8 @@ class FittedModel:
     def price(self, portfolio: Portfolio) -> pl.DataFrame:
         """Return a row for each contract, with its experience and its premium.
 
-        Under `decay`, the age of a cell is counted from this portfolio's pricing period.
+        If the setting `decay` gives older periods less weight, their age is counted from this
+        portfolio's pricing period.
         """
         portfolio = self._with_fitted_settings(portfolio)
         own = self._method_prices(portfolio)
@@ -86,16 +87,17 @@ class FittedModel:
         return contract_table(portfolio, with_expected_rates(own, self.model.principle, net))
 
     def findings(self, priced: pl.DataFrame) -> list[Finding]:
-        """Return findings on factor levels in a result of `price` that the fit never saw."""
+        """Return findings on rating factor levels that are in `priced` but not in the fitted data.
+        """
         return (
             list(check_unseen_levels(self.tariff, priced, priced["premium"])) if self.tariff else []
         )
 
     def period_weights(self, portfolio: Portfolio) -> pl.DataFrame:
-        """Return, for a portfolio of one contract, how each period counts in its `h_bar`.
+        """Return how much each period counts in the experience of a portfolio's single contract.
 
-        The columns are `period`, `weight`, `experience` and `relativity`. The last is the
-        period's tariff as a multiple of the tariff in the period priced.
+        The columns are `period`, `weight`, `experience` and `relativity`. The last is the period's
+        tariff as a multiple of the tariff in the period priced.
         """
         price = self.price(portfolio).row(0, named=True)
         now = self.tariff.of(portfolio.contracts)[0] if self.tariff else 1.0
@@ -107,7 +109,10 @@ class FittedModel:
         return pl.concat([pl.DataFrame(schema={"period": pl.Int32} | figures), *parts])
 
     def _weights(self, price: dict[str, Any], now: float, cells: Cells) -> pl.DataFrame:
-        """Return the rows of `period_weights`. `now` is the tariff in the period priced."""
+        """Return the weight, experience and relative tariff of each period of one contract.
+
+        Each period's tariff is divided by `now`, the tariff in the period priced.
+        """
         weight, experience = self.method.cell_weights(cells, self.model, self.parameters, price)
         columns = {"weight": weight.to_numpy() / weight.sum(), "experience": experience.to_numpy()}
         tariff = self.tariff.of_cells(cells) if self.tariff else np.ones(len(weight))
@@ -117,7 +122,11 @@ class FittedModel:
         )
 
     def _with_fitted_settings(self, portfolio: Portfolio) -> Portfolio:
-        """Return the portfolio with the decay, lag and excess loads that the fit used."""
+        """Return the portfolio with three settings copied from the fit.
+
+        They are the decay of older periods' weights, the gap from the last experience to the period
+        priced, and the loads for losses above the claim cap.
+        """
         last = (portfolio.pricing_period - self.lag,)
         return replace(portfolio, periods=last, decay=self.decay, given_loads=self.excess_loads)
 

@@ -68,7 +68,7 @@ def _severity(contracts: pl.DataFrame) -> RandomEffects:
 
 
 def _losses_without_claims(contracts: pl.DataFrame) -> tuple[Finding, ...]:
-    """Return a warning if a contract has losses but no counted claim, since no premium has them."""
+    """Return a warning if a contract has losses but a claim count of 0, since those go unpriced."""
     losses = contracts.filter(pl.col("claims") == 0, pl.col("loss") != 0)["loss"]
     amount = number(losses.sum())
     message = (

@@ -22,7 +22,11 @@ from credcore.principles import Principle, WeightedCells, apply_v, has_identity_
 
 
 def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
-    """Return the reason that the method cannot be used, or None if v(x) = x on every cell."""
+    """Return why Gerber's method cannot be used, or None if it can.
+
+    The method needs a premium principle that only reweights the losses, and leaves their values
+    unchanged: v(x) = x.
+    """
     principle = model.principle
     if has_identity_v(principle) or all(portfolio.map(partial(_is_identity, principle))):
         return None
@@ -34,9 +38,10 @@ def _is_identity(principle: Principle, cells: Cells) -> bool:
 
 
 def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's moments of g and v(x), where g is a cell's other cells' mean loss.
+    """Return each contract's moments of its periods' outcomes and their leave-one-out predictors.
 
-    `scatter` is the within variance of those other cells, averaged over the contract.
+    A period's predictor is the mean loss rate of the contract's other periods. The column `scatter`
+    is the variance among those other periods, averaged over the contract.
     """
     cells = weighted.cells
     volume = sum_of_others(cells, cells.w)
@@ -87,7 +92,10 @@ def structure(contracts: pl.DataFrame, _model: Assumptions) -> Structure:
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's premium collective + slope·(own mean loss − `mean_loss`), floored."""
+    """Return each contract's premium: collective + slope·(own mean loss − portfolio's mean loss).
+
+    No premium is below 0 or, if the data has negative losses, below the lowest of them.
+    """
     u, between, level = fitted["u"], fitted["between"], fitted["collective"]
     floor, level_error = fitted.detail
     exposure = pl.col("exposure")

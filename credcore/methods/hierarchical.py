@@ -57,9 +57,10 @@ def refuses(portfolio: Portfolio, model: Assumptions) -> str | None:
 
 
 def _parents(contracts: pl.DataFrame, paths: pl.DataFrame) -> tuple[list[Indices], list[Groups]]:
-    """Return the parent of every node, and the grouping of the sorted `paths`, at each level.
+    """Return, for each level of the hierarchy, every node's parent and the rows in each node.
 
-    Both lists run from the top down. The parents end with one more array, for the contracts.
+    The rows are those of `paths`, the sorted labels of the lowest groups. Both lists run from the
+    top down. The list of parents ends with one more array, for the contracts.
     """
     groups = [Groups.of(*paths[:, : depth + 1]) for depth in range(paths.width)]
     above = [np.zeros(paths.height), *(level.numbers.to_numpy() for level in groups)]
@@ -69,7 +70,10 @@ def _parents(contracts: pl.DataFrame, paths: pl.DataFrame) -> tuple[list[Indices
 
 
 def _look_up(contracts: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
-    """Return the row of `nodes` that matches each contract, on the levels that `nodes` has."""
+    """Return each contract's row in `nodes`, a table of the hierarchy's groups.
+
+    Rows are matched on those columns of the hierarchy that `nodes` has.
+    """
     path = [name for name in _levels(contracts) if name in nodes]
     return contracts.select(path).join(nodes, path, "left", maintain_order="left")
 
@@ -110,7 +114,7 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def _findings(fitted: dict[str, tuple[Siblings, float]]) -> Iterator[Finding]:
-    """Yield a warning for each level that divides no parent, or has a between variance of 0."""
+    """Yield a warning for each hierarchy level that splits no group, or has no between variance."""
     for name, (siblings, a) in fitted.items():
         subject = {"contracts": "Contracts", "segment": "Segments"}.get(name, f"Groups of {name}")
         if siblings.degrees == 0:

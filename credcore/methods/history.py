@@ -14,19 +14,20 @@ NO_HISTORY = pl.DataFrame(
 
 
 def history_of(weighted: WeightedCells) -> pl.DataFrame:
-    """Return each contract's `row` in the portfolio, its number of periods, exposure and loss."""
+    """Return each contract's position in the portfolio, number of periods, exposure and loss."""
     cells = weighted.cells
     columns = {"row": cells.contracts["row"], "periods": cells.groups.lengths.astype(np.int32)}
     return pl.DataFrame(columns | {"exposure": weighted.exposure, "loss": weighted.loss})
 
 
 def h_bar_of(weighted: WeightedCells) -> pl.Series:
-    """Return each contract's H̄, null where it is undefined."""
+    """Return each contract's mean experience under the premium principle, null if it has no weight.
+    """
     return pl.Series("h_bar", weighted.h_bar.to_numpy(), nan_to_null=True)
 
 
 def with_newcomers(statistics: pl.DataFrame, contracts: int, *columns: str) -> pl.DataFrame:
-    """Return columns of the statistics for every contract, with null for new business."""
+    """Return the named `columns` of `statistics` for every contract, with null for new business."""
     if statistics.height == contracts:
         return statistics.select(columns)
     place = pl.repeat(None, contracts, dtype=pl.UInt32, eager=True)
@@ -37,8 +38,9 @@ def with_newcomers(statistics: pl.DataFrame, contracts: int, *columns: str) -> p
 def contract_table(portfolio: Portfolio, priced: Priced) -> pl.DataFrame:
     """Return a row for each contract, with its experience and its premium.
 
-    `exposure` and `loss` are as filed. `weighted_exposure` and `weighted_loss` are as the method
-    used them, after adjustments, decay and the tariff.
+    `exposure` and `loss` are as given in the input. `weighted_exposure` and `weighted_loss` are as
+    the method used them, after adjustments such as trend, any down-weighting of older periods, and
+    the tariff.
     """
     premiums = priced.premiums
     own = priced.history.select(pl.col("periods", "exposure", "loss").fill_null(0))
@@ -52,7 +54,7 @@ def contract_table(portfolio: Portfolio, priced: Priced) -> pl.DataFrame:
 
 
 def _as_filed(stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
-    """Return each contract's total exposure and loss in one bucket, before any adjustment."""
+    """Return the total exposure and loss of each of `contracts`, before any adjustment."""
     row = stored["row"].to_numpy()
     sums = {
         n: np.bincount(row, stored[n].to_numpy(), contracts.height) for n in ("exposure", "loss")

@@ -42,10 +42,11 @@ def parameter_table(
     *,
     pooled: bool = False,
 ) -> pl.DataFrame:
-    """Return a row for each segment and parameter, with the principle's and any excess load.
+    """Return a row for each segment and structure parameter.
 
-    `pooled` means that one set of parameters serves all the segments. Each segment's excess load
-    is then listed with the segment's name as a suffix.
+    The rows include the premium principle's parameter, and any load for losses above the claim cap.
+    `pooled` means that one set of parameters serves all the segments. Each segment's load is then
+    listed with the segment's name as a suffix.
     """
     shared = {}
     if isinstance(principle, NamedPrinciple) and (symbol := FAMILIES[principle.family].symbol):

@@ -1,4 +1,4 @@
-"""The model that the user asks for, before `auto` or a target loading is settled from the data."""
+"""The model that the user asks for, before any method or parameter is chosen from the data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -44,12 +44,15 @@ class ModelSpec:
 
     @property
     def uses_time(self) -> bool:
-        """Return whether the order of the periods matters, as it does when `auto` backtests."""
+        """Return whether the method needs periods that are ordered in time.
+
+        `method = "auto"` does, because it chooses a method by a backtest.
+        """
         return self.method == AUTO or METHODS[self.method].uses_time
 
     @property
     def projects(self) -> bool:
-        """Return whether the method projects a trend of its own. It is False for `auto`."""
+        """Return whether the method projects a trend of its own (False for `method = "auto"`)."""
         return self.method != AUTO and METHODS[self.method].projects
 
     def check_levels(self, levels: Sequence[str]) -> None:
@@ -60,10 +63,10 @@ class ModelSpec:
             )
 
     def estimator(self, name: str, principle: Principle, portfolio: Portfolio) -> Estimator:
-        """Return the estimator of the named method, which may be a benchmark.
+        """Return the named method, with the principle and options under which to fit it.
 
-        Only the method that the user chose gets the user's options. As a benchmark for a loaded
-        principle, Bühlmann–Straub is fitted net.
+        Only the method that the user chose gets the user's options. When Bühlmann–Straub is fitted
+        only for comparison with a loaded premium, it uses the net premium principle.
         """
         if name == self.method:
             return Estimator.of(name, principle, self.options, portfolio, self.balance)

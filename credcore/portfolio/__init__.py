@@ -1,6 +1,6 @@
-"""A portfolio's cells, held in buckets of whole contracts, and sums over each contract.
+"""A portfolio's experience, held in subsets of contracts, and sums over each contract.
 
-A cell is one contract in one period.
+The code calls such a subset a bucket, and one contract in one period a cell.
 """
 
 from credcore.portfolio.buckets import (

@@ -1,4 +1,5 @@
-"""A portfolio stored as buckets of whole contracts, so that its cells need not all be in memory."""
+"""A portfolio stored as subsets of its contracts (buckets), so that it need not all be in memory.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -22,12 +23,13 @@ WHOLE_PORTFOLIO = "all"
 
 @dataclass(frozen=True)
 class Bucket:
-    """Some of a portfolio's contracts: their number, and a function that loads their cells.
+    """A subset of a portfolio's contracts: how many it has, and a function to load their history.
 
-    The loaded frame is sorted by `row` (counted from 0 in each bucket) and `period`. It has the
-    `exposure` and `loss` as filed and, where adjustments changed them, `level_exposure`,
-    `level_loss` (after any cap) and `excess`. It may have `claims`, `claim_scatter`,
-    `current_rate`, `manual_rate` and each rating factor's column.
+    The loaded frame is sorted by `row` (the contract's position in the subset) and `period`. It has
+    the `exposure` and `loss` as given in the input. Where adjustments such as trend changed them,
+    it also has `level_exposure`, `level_loss` (after any claim cap) and the `excess` above the cap.
+    It may have the count `claims`, `claim_scatter` (the sum of squares of claim sizes about their
+    mean), `current_rate`, `manual_rate` and each rating factor's column.
     """
 
     load: Callable[[], pl.DataFrame]
@@ -88,14 +90,18 @@ class Portfolio:
         return replace(self, pricing_period=period, periods=periods, buckets=buckets)
 
     def map(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> list[T]:
-        """Return the results of `task` on each bucket that has cells before the pricing period.
+        """Return the results of `task` on the past experience of each subset of the contracts.
 
-        `given` has a row for every contract. The task finds its own rows in `Cells.contracts`.
+        A subset with no experience before the pricing period is skipped. `given` has extra columns,
+        with a row for every contract. The task finds its own contracts' rows in `Cells.contracts`.
         """
         return list(self.stream(task, given))
 
     def stream(self, task: Callable[[Cells], T], given: pl.DataFrame | None = None) -> Iterator[T]:
-        """Yield the results of `map` one at a time, for results too large to hold together."""
+        """Yield the result of `task` on the past experience of each subset of the contracts.
+
+        Use it in place of `Portfolio.map` when the results are too large to hold together.
+        """
         return self._map(task, given, np.less)
 
     def map_priced_period(self, task: Callable[[Cells], T], given: pl.DataFrame) -> list[T]:
@@ -105,7 +111,10 @@ class Portfolio:
     def _map(
         self, task: Callable[[Cells], T], given: pl.DataFrame | None, keep: np.ufunc
     ) -> Iterator[T]:
-        """Yield the results of `task` on the cells for which `keep(period, pricing_period)`."""
+        """Yield the result of `task` on the selected periods of each subset of the contracts.
+
+        A period is selected if `keep(period, pricing_period)` is true.
+        """
         extras = [] if given is None else given.get_columns()
         run = partial(_run, task, keep, self.pricing_period, self.decay_weight())
         done = self._stream_stored(run, self.excess_load_columns() + extras)
@@ -114,9 +123,11 @@ class Portfolio:
     def map_stored(
         self, task: Callable[[pl.DataFrame, pl.DataFrame], T], columns: Iterable[pl.Series] = ()
     ) -> list[T]:
-        """Return the results of `task` on each bucket's cells as they are stored.
+        """Run `task` on the raw experience of each subset of the contracts, and return the results.
 
-        The task's second argument has the `row` and the `columns` of the bucket's contracts.
+        The task's first argument is the frame that `Bucket.load` returns, with all its periods and
+        columns. The second has those contracts' positions in the portfolio (`row`), and their
+        values of `columns`.
         """
         return list(self._stream_stored(task, columns))
 
@@ -127,13 +138,19 @@ class Portfolio:
         return stream_tasks(partial(_load, task), self.buckets, given, executor=self.executor)
 
     def given_by_bucket(self, columns: Iterable[pl.Series]) -> list[pl.DataFrame]:
-        """Return the contracts' `row` and these columns, split into a frame for each bucket."""
+        """Split per-contract `columns` into a frame for each stored subset of the contracts.
+
+        Each frame also has `row`, the contract's position in the portfolio.
+        """
         given = pl.DataFrame([self._rows, *columns])
         ends = accumulate((bucket.contracts for bucket in self.buckets), initial=0)
         return [given[first:after] for first, after in pairwise(ends)]
 
     def decay_weight(self) -> pl.Expr | None:
-        """Return the expression decay^age for a cell's weight, or None if there is no decay."""
+        """Return an expression for the weight that discounts older periods: `decay` ** age.
+
+        The result is None if older periods are not discounted.
+        """
         if self.decay == 1:
             return None
         age = (max(self.periods, default=0) - pl.col("period")).clip(lower_bound=0)
@@ -150,7 +167,7 @@ class Portfolio:
 
     @cached_property
     def segments(self) -> dict[str, pl.Series | None]:
-        """Return each segment's rows of `contracts`, with None for a segment that has them all."""
+        """Return the positions of each segment's contracts, or None for a segment with them all."""
         segment = self.contracts["segment"]
         if (segment == segment[0]).all():  # not grouping saves a tenth of a net premium fit
             return {segment[0]: None}
@@ -180,7 +197,10 @@ class Portfolio:
         return loads
 
     def excess_load_columns(self) -> list[pl.Series]:
-        """Return a list of one column, each contract's `excess_load`, or an empty list if none."""
+        """Return each contract's load for losses above the claim cap, as a list of one column.
+
+        The column is `excess_load`. The list is empty if there are no such loads.
+        """
         if not self.excess_loads:
             return []
         segment = self.contracts["segment"]
@@ -189,7 +209,10 @@ class Portfolio:
 
 
 def adjusted_amounts(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
-    """Return the exposure and the loss of stored cells, after every adjustment except decay."""
+    """Return each cell's exposure and loss after adjustments such as development and trend.
+
+    The lower weight for older periods (`decay`) is not applied.
+    """
     exposure = stored.get_column("level_exposure", default=stored["exposure"])
     loss = stored.get_column("level_loss", default=stored["loss"])
     if "excess_load" in contracts:
@@ -200,9 +223,9 @@ def adjusted_amounts(stored: pl.DataFrame, contracts: pl.DataFrame) -> tuple[pl.
 def adjusted_cells(
     decay_weight: pl.Expr | None, stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> pl.DataFrame:
-    """Return stored cells for reporting, with their amounts both as filed and as adjusted.
+    """Return a row for each contract and period, with its amounts before and after adjustment.
 
-    `row` is the contract's row in the whole portfolio.
+    The column `row` is the contract's position in the whole portfolio.
     """
     exposure, loss = adjusted_amounts(stored, contracts)
     return stored.select(
@@ -217,7 +240,10 @@ def adjusted_cells(
 
 
 def _claim_columns(stored: pl.DataFrame, contracts: pl.DataFrame) -> list[pl.Series]:
-    """Return the cells' `claims` and `claim_scatter`, if present, with any excess load applied."""
+    """Return the cells' claim counts and sums of squares of claim sizes, where they are known.
+
+    The sizes include any load for losses above the claim cap.
+    """
     columns = [stored[name] for name in ("claims", "claim_scatter") if name in stored]
     if "excess_load" in contracts:
         columns[1] = columns[1] * (1 + contracts["excess_load"].gather(stored["row"])) ** 2
@@ -231,7 +257,10 @@ def _load(
 
 
 def _excess_by_segment(before: int, stored: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
-    """Return one bucket's capped and excess losses by segment, in the periods `before` this."""
+    """Return these contracts' losses below and above the claim cap, totalled by segment.
+
+    Only periods earlier than `before` are counted.
+    """
     return (
         stored.with_columns(segment=contracts["segment"].gather(stored["row"]))
         .filter(pl.col("period") < before)
@@ -250,7 +279,11 @@ def _run(
     stored: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> list[T]:
-    """Return a list of the task's result on a bucket's adjusted cells, or [] if none is kept."""
+    """Run `task` on some contracts' adjusted experience, and return its result in a list.
+
+    Only periods for which `keep(that period, period)` is true are used. If there are none, the list
+    is empty.
+    """
     kept = keep(stored["period"].to_numpy(), period)
     stored = stored if kept.all() else stored.filter(kept)
     if stored.is_empty():

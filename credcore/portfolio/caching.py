@@ -1,4 +1,4 @@
-"""Caches that keep a computed result for as long as the object that owns it."""
+"""Caches that keep a computed result for as long as the object that owns it exists."""
 
 import functools
 from collections.abc import Callable, Hashable

@@ -1,4 +1,4 @@
-"""One bucket's cells, grouped by contract, and the sums over each contract that methods use."""
+"""The experience of a subset of the contracts, by contract and period, with sums by contract."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -108,15 +108,16 @@ class Groups:
 
 @dataclass(frozen=True)
 class Cells:
-    """One bucket's cells, sorted by contract and period.
+    """The experience of some of the contracts, with a row (a cell) for each contract and period.
 
-    `frame` has `period`, the exposure `w` and the loss per unit of exposure `x`. It also has
-    `claims` if claims are counted. If the individual claims are known it has `claim_scatter`,
-    their sum of squares about the cell's mean claim. Under decay, `w` and these two have been
-    multiplied by the weight in `decay`.
+    `frame` is sorted by contract and period. It has `period`, the exposure `w` and the loss per
+    unit of exposure `x`. It also has `claims` if claims are counted. If the individual claims are
+    known it has `claim_scatter`, their sum of squares about the cell's mean claim. If older periods
+    get less weight, `w`, `claims` and `claim_scatter` have been multiplied by the weight in the
+    column `decay`.
 
-    `contracts` has a row for each contract in the bucket, with its `row` in the portfolio and
-    any columns passed to `Portfolio.map`. `groups` groups the cells by contract.
+    `contracts` has a row for each of these contracts, with its position in the portfolio (`row`)
+    and any columns passed to `Portfolio.map`. `groups` groups the cells by contract.
     """
 
     frame: pl.DataFrame
@@ -140,7 +141,10 @@ class Cells:
         return self.frame.get_column("observed", default=self.x)
 
     def relative_to_tariff(self, tariff: Floats) -> "Cells":
-        """Return the cells with w as the tariff's expected loss, and x as actual over expected."""
+        """Return the cells with expected losses as exposure, and actual over expected as loss rate.
+
+        The expected losses are those of the `tariff`.
+        """
         columns = {"w": self.w.to_numpy() * tariff, "x": self.x.to_numpy() / tariff}
         columns |= {"observed": self.x.to_numpy(), "tariff": tariff}
         frame = self.frame.drop("w", "x").hstack(pl.DataFrame(columns))

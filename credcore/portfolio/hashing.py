@@ -10,7 +10,10 @@ GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
 def splitmix64(words: Words) -> Words:
-    """Return the words scrambled by the output function of SplitMix64 (Steele, Lea and Flood)."""
+    """Return the 64-bit integers scrambled by the output function of the generator SplitMix64.
+
+    The generator is by Steele, Lea and Flood.
+    """
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return words ^ (words >> np.uint64(31))

@@ -1,4 +1,4 @@
-"""Splitting rows into buckets that each hold whole contracts."""
+"""Splitting rows into batches (buckets), so that all of a contract's rows are in one batch."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -25,7 +25,10 @@ def sort_by_hash(rows: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
 
 
 def bucket_ranges(rows: int) -> list[tuple[int, int]]:
-    """Return the half-open range of hash values for each bucket, given the number of rows."""
+    """Return the ranges of contract hashes that split this many `rows` into batches.
+
+    Each range includes its start and excludes its end.
+    """
     buckets = min(HASHES, max(1, -(-rows // BUCKET_ROWS)))
     if buckets > 1:
         # An odd count leaves threads idle. The count ignores the number of cores, so that sums
@@ -37,8 +40,8 @@ def bucket_ranges(rows: int) -> list[tuple[int, int]]:
 def are_distinct(ids: pl.Series) -> bool:
     """Return whether no id repeats, given that neighbouring ids already differ.
 
-    Shuffled rows repeat an id early, so the first fiftieth is tested first. That saves over a
-    third of a fit with shuffled text ids.
+    In shuffled rows a repeat comes early, so the first fiftieth of the ids is tested first. That
+    saves over a third of the time of a fit with shuffled text ids.
     """
     if ids.is_sorted():
         return True
@@ -48,11 +51,11 @@ def are_distinct(ids: pl.Series) -> bool:
 def split_into_buckets(
     rows: pl.DataFrame, claims: pl.DataFrame | None
 ) -> list[tuple[pl.DataFrame, pl.DataFrame | None]]:
-    """Return the rows and the claims split into buckets, each holding whole contracts.
+    """Return the rows and claims split into batches, with each contract wholly in one batch.
 
-    In general, rows go to buckets by a hash of their contract. If each contract's rows are
-    already together and there are no claims, the frame is only sliced, which saves three
-    quarters of a net premium fit.
+    In general, a hash of the contract's id decides the batch. If each contract's rows are already
+    together and there are no claims, the frame is only sliced, which saves three quarters of the
+    time of a net premium fit.
     """
     ranges = bucket_ranges(rows.height + (0 if claims is None else claims.height))
     if len(ranges) == 1:

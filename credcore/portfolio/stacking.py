@@ -1,4 +1,4 @@
-"""Joining the frames that buckets return into one frame."""
+"""Joining the result frames from subsets of the contracts into one frame."""
 
 from typing import Any
 
@@ -21,7 +21,11 @@ class Stack:
         self._columns: dict[str, Any] = {}
 
     def add(self, frame: pl.DataFrame) -> None:
-        """Append the frame's rows. A column with nulls or of another type is kept as a list."""
+        """Append the frame's rows.
+
+        A numeric column is copied into a preallocated array. A column that is not numeric, has
+        nulls or changes its type is kept as a list of Series instead.
+        """
         start, end = self._rows, self._rows + frame.height
         for column in frame:
             stored = self._columns.get(column.name)

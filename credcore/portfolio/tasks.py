@@ -1,4 +1,4 @@
-"""Running one task for each bucket, on threads or on the caller's executor."""
+"""Running a task for each subset of a portfolio, on threads or on the caller's executor."""
 
 import functools
 import threading
@@ -19,9 +19,9 @@ np.empty(24 << 20, np.uint8)
 
 
 class _SingleThreadedBlas:
-    """A context that limits BLAS to one thread, so that it does not compete with the buckets.
+    """A context that limits BLAS to one thread, so that it does not compete with worker threads.
 
-    The limit applies to the whole process, so the first user to enter sets it and the last to
+    The limit applies to the whole process, so the first caller to enter sets it and the last to
     leave lifts it.
     """
 
@@ -53,7 +53,7 @@ _SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 def map_tasks(
     task: Callable[..., T], *arguments: Sequence[Any], executor: Executor | None
 ) -> list[T]:
-    """Return the list of the results of `stream_tasks`."""
+    """Return `list(map(task, *arguments))`, computed on `executor` or else on threads."""
     return list(stream_tasks(task, *arguments, executor=executor))
 
 

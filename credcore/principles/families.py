@@ -21,7 +21,8 @@ Function = Callable[[pl.Expr], pl.Expr]
 class Principle:
     """A premium principle, which prices a risk X at E[v(X)·h(X)] / E[h(X)].
 
-    `v` and `h` each take a Polars expression and return one. h must not be negative.
+    The function `v` transforms a loss, and `h` weights it. Each takes a Polars expression and
+    returns one. h must not be negative.
 
     Give `log_h` in place of `h` where h itself could overflow. With neither, h = 1.
 
@@ -43,9 +44,9 @@ class Principle:
 
 @dataclass(frozen=True, kw_only=True)
 class NamedPrinciple(Principle):
-    """A principle from one of the `FAMILIES`, with its parameter.
+    """A built-in premium principle, such as Esscher's, with the value of its parameter.
 
-    `asked_loading` is the loading that the user asked for, if the principle states one.
+    `asked_loading` is the safety loading that the user asked for, if the principle states one.
     """
 
     family: str
@@ -58,7 +59,8 @@ class NamedPrinciple(Principle):
 
 @dataclass(frozen=True, kw_only=True)
 class FormulaPrinciple(Principle):
-    """A custom principle whose v and h the user wrote as formulas in text."""
+    """A custom premium principle, whose value and weight functions the user wrote as text formulas.
+    """
 
     formulas: dict[str, str] = field(hash=False)
 
@@ -222,7 +224,10 @@ def is_unweighted(principle: Principle) -> bool:
 
 
 def has_identity_v(principle: Principle) -> bool:
-    """Return whether v(x) is known to be x. It is False for every custom principle."""
+    """Return whether the principle is known to leave loss values unchanged, that is, v(x) = x.
+
+    The result is False for every custom principle.
+    """
     return principle.v is _identity
 
 
@@ -242,7 +247,10 @@ def asked_loading(principle: Principle) -> float | None:
 
 
 def apply_v(principle: Principle, x: pl.Series) -> pl.Series:
-    """Return v(x) for each loss, or raise `InputError` if a value is not finite."""
+    """Return the premium principle's value function v at each loss x.
+
+    Raises `InputError` if a value is not finite.
+    """
     if has_identity_v(principle):
         return x
     v = _apply(principle.v, x)
@@ -251,7 +259,7 @@ def apply_v(principle: Principle, x: pl.Series) -> pl.Series:
 
 
 def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
-    """Return log h(x) for each loss, with −∞ where h is 0.
+    """Return the log of the premium principle's weight h(x) for each loss x, or −∞ where h is 0.
 
     Raises `InputError` if h is negative or not finite.
     """
@@ -269,7 +277,7 @@ def log_weights(principle: Principle, x: pl.Series) -> pl.Series:
 
 
 def _apply(function: Function, x: pl.Series) -> pl.Series:
-    """Return a principle's v or h evaluated at each x, or raise `InputError` if it fails."""
+    """Return a principle's value or weight function at each loss x, or raise `InputError`."""
     try:
         result = function(pl.col("x"))
         formula = result if isinstance(result, pl.Expr) else pl.lit(result)

@@ -1,4 +1,4 @@
-"""Parsing of a custom principle's v or h, written as an arithmetic formula in x."""
+"""Parsing a custom premium principle's value or weight function, given as a formula in x."""
 
 import re
 from collections.abc import Callable

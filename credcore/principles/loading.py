@@ -1,6 +1,7 @@
 """The pooled premium of a portfolio, and solving for a principle's parameter from the data.
 
-The pooled premium is Σb·v / Σb over all cells, where b = w·h(x) is a cell's weight.
+The pooled premium treats the whole portfolio as one risk. It is the mean of the principle's value
+v(x) over all loss rates x, weighted by exposure times its weight function h(x).
 """
 
 import math
@@ -34,6 +35,7 @@ _ANY_LOSS = named_principle("cte", 0.0)
 class PooledPremium:
     """The premium of the whole portfolio taken as one contract, and how its weight is spread.
 
+    A cell's weight b is its exposure times the premium principle's weight function.
     `effective_cells` is the effective sample size (Σb)² / Σb². `largest_share` is the heaviest
     cell's share of Σb, and `weightless_share` is the share of cells with b = 0.
     """
@@ -46,7 +48,10 @@ class PooledPremium:
 
 
 def pooled_premiums(portfolio: Portfolio, principles: Sequence[Principle]) -> list[PooledPremium]:
-    """Return the pooled premium under each principle, from one pass over the cells."""
+    """Return the premium of the whole portfolio taken as one risk, under each principle.
+
+    One pass over the data serves all the principles.
+    """
     by_bucket = np.array(portfolio.map(partial(_bucket_sums, principles)))
     pooled = []
     for principle, sums in zip(principles, by_bucket.transpose(1, 2, 0), strict=True):
@@ -71,9 +76,10 @@ def pooled_premiums(portfolio: Portfolio, principles: Sequence[Principle]) -> li
 
 
 def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[float]]:
-    """Return one bucket's sums under each principle, with b scaled so that the largest is 1.
+    """Return, for each principle, these cells' sums towards the premium of the whole portfolio.
 
-    They are the log of that scale, Σb, Σb·v, Σb², the number of cells with b = 0, and the number
+    A cell has the principle's value v, and a weight b that is scaled so that the largest is 1. The
+    results are the log of that scale, Σb, Σb·v, Σb², the number of cells with b = 0, and the number
     of all cells.
     """
     w, sums = cells.w.to_numpy(), []
@@ -91,7 +97,11 @@ def _bucket_sums(principles: Sequence[Principle], cells: Cells) -> list[list[flo
 
 
 def resolve_principle(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
-    """Return the principle, with its parameter solved from any `loading=` or `quantile=`."""
+    """Return the premium principle, with its parameter solved from the portfolio if necessary.
+
+    That is necessary when `spec` gives a target, as in `esscher:loading=0.08` or
+    `cte:quantile=0.9`.
+    """
     parsed = parse_principle(spec)
     if not isinstance(parsed, PrincipleTarget):
         return parsed
@@ -103,9 +113,10 @@ def resolve_principle(spec: PrincipleSpec, portfolio: Portfolio) -> Principle:
 
 
 def _solve_lambda(target: PrincipleTarget, portfolio: Portfolio) -> float:
-    """Return the λ at which the pooled premium has the target loading, by Brent's method.
+    """Return the principle's parameter λ that gives the whole portfolio the target safety loading.
 
-    Raises `InputError` with the reachable range if no λ gives that loading.
+    The portfolio is priced as one risk, and λ is found by Brent's method. If no λ gives that
+    loading, `InputError` is raised with the range that can be reached.
     """
     from scipy.optimize import brentq  # slow to import, and most runs do not need it
 
@@ -131,7 +142,10 @@ def _solve_lambda(target: PrincipleTarget, portfolio: Portfolio) -> float:
 
     @cache  # each value costs a pass over the cells, and the search asks for some again
     def log_ratio(log_lambda: float) -> float:
-        """Return log(loading / target). It is nearly linear in log λ, so few steps are needed."""
+        """Return log(safety loading / target loading) at this log of the principle's parameter λ.
+
+        The result is nearly linear in log λ, so the root search needs few steps.
+        """
         (pooled,) = pooled_premiums(
             portfolio, [named_principle(target.family, math.exp(log_lambda))]
         )
@@ -146,24 +160,25 @@ def _solve_lambda(target: PrincipleTarget, portfolio: Portfolio) -> float:
 
 
 def _moments(portfolio: Portfolio) -> tuple[float, float, float]:
-    """Return the exposure-weighted mean and variance of x, and its maximum."""
+    """Return the exposure-weighted mean and variance of the loss rates, and their maximum."""
     w, means, variances, maxima = np.array(portfolio.map(_bucket_moments)).T
     mean = np.average(means, weights=w)
     return float(mean), float(np.average(variances + (means - mean) ** 2, weights=w)), maxima.max()
 
 
 def _bucket_moments(cells: Cells) -> list[float]:
-    """Return one bucket's total exposure, and the mean, variance and maximum of its x."""
+    """Return these cells' total exposure, and the mean, variance and maximum of their loss rates.
+    """
     w, x = cells.w.to_numpy(), cells.x.to_numpy()
     mean = np.average(x, weights=w)
     return [w.sum(), mean, np.average((x - mean) ** 2, weights=w), x.max()]
 
 
 def _weighted_quantile(portfolio: Portfolio, share: float) -> float:
-    """Return the smallest x with at least this share of the exposure at or below it.
+    """Return the smallest loss rate with at least this share of the exposure at or below it.
 
-    This is a radix selection. Each pass fixes 16 bits of the answer from a histogram, so the
-    cells are never all in memory.
+    The algorithm is radix selection. Each pass fixes 16 bits of the answer from a histogram, so the
+    data is never all in memory.
     """
     prefix, wanted = 0, math.nan
     for shift in (48, 32, 16, 0):
@@ -180,9 +195,10 @@ def _weighted_quantile(portfolio: Portfolio, share: float) -> float:
 
 
 def _histogram(prefix: int, shift: int, cells: Cells) -> Floats:
-    """Return the exposure for each value of the next 16 bits of x, among cells with this prefix.
+    """Return a histogram of exposure by 16 bits of the loss rate, for one pass of radix selection.
 
-    The bits of each float are first mapped to an integer that sorts in the same order.
+    Only loss rates whose higher bits equal `prefix` are counted. The bits of each float are first
+    mapped to an integer that sorts in the same order.
     """
     bits = (cells.x.to_numpy() + 0.0).view(np.uint64)
     ordered = np.where(bits >> np.uint64(63), ~bits, bits | np.uint64(1 << 63)) >> np.uint64(shift)
@@ -192,9 +208,10 @@ def _histogram(prefix: int, shift: int, cells: Cells) -> Floats:
 
 
 def loading_curve(portfolio: Portfolio, principle: Principle) -> pl.DataFrame:
-    """Return the pooled loading at nine values of λ around the λ in use.
+    """Return the whole portfolio's safety loading at nine values of the principle's parameter λ.
 
-    If the principle has no λ, the curve is Esscher's, around a loading of about 10%.
+    The values lie around the λ in use. If the principle has no λ, the Esscher principle is used
+    instead, around a loading of about 10%.
     """
     mean, variance, _ = _moments(portfolio)
     curve: list[NamedPrinciple] = []

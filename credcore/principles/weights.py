@@ -1,4 +1,7 @@
-"""Each cell's weight b = w·h(x) under a principle, and each contract's own experience H̄."""
+"""Each cell's weight under a premium principle, and each contract's weighted mean experience.
+
+The weight, called b, is the exposure times the principle's weight function h of the loss rate.
+"""
 
 from dataclasses import dataclass
 
@@ -13,10 +16,10 @@ _LOWEST = float(np.finfo(np.float64).min)
 
 @dataclass(frozen=True)
 class WeightedCells:
-    """One bucket's cells under a principle, with the statistics that the methods share.
+    """Some contracts' experience weighted by a premium principle, with its summary statistics.
 
-    Each statistic is computed when it is first used. Weights are held as logs, so that exp(λx)
-    cannot overflow.
+    Each statistic is computed when it is first used. Weights are held as logs, so that exponential
+    weights such as Esscher's cannot overflow.
     """
 
     cells: Cells
@@ -24,14 +27,15 @@ class WeightedCells:
 
     @cached_property
     def v(self) -> pl.Series:
-        """Return each cell's v(x), as a multiple of its tariff if there is one."""
+        """Return the principle's value v(x) of each cell's loss rate x, relative to any tariff."""
         if "tariff" in self.cells.frame:
             return apply_v(self.principle, self.cells.observed) / self.cells.frame["tariff"]
         return apply_v(self.principle, self.cells.x)
 
     @cached_property
     def log_b(self) -> pl.Series:
-        """Return the log of each cell's weight b = w·h(x)."""
+        """Return the log of each cell's weight: exposure times the principle's weight function h.
+        """
         log_w = self.cells.w.log()
         if is_unweighted(self.principle):
             return log_w
@@ -39,7 +43,7 @@ class WeightedCells:
 
     @cached_property
     def _scaled(self) -> tuple[pl.Series, pl.Series]:
-        """Return the weights scaled within each contract, and the log of each contract's scale."""
+        """Return the cells' weights divided by a scale for each contract, and each scale's log."""
         if not is_unweighted(self.principle):
             return scale_within_contracts(self.cells, self.log_b)
         # With h = 1 the weights are the exposures. Skipping the logs saves 40% of a net fit.
@@ -52,9 +56,9 @@ class WeightedCells:
 
     @cached_property
     def log_m(self) -> pl.Series:
-        """Return the log of each contract's total weight M = Σb, or −∞ if it has no weight.
+        """Return the log of the total weight of each contract's cells, or −∞ if that total is 0.
 
-        Unlike `b`, these are comparable across contracts.
+        Unlike the rescaled weights in `b`, these totals are comparable across contracts.
         """
         return self._scaled[1] + self._total_b.log()
 
@@ -78,28 +82,39 @@ class WeightedCells:
         return self.exposure if is_unweighted(self.principle) else self.cells.sum(self.b)
 
     def mean(self, per_cell: pl.Series) -> pl.Series:
-        """Return each contract's b-weighted mean of a column, or NaN if it has no weight."""
+        """Return each contract's weighted mean of `per_cell`, or NaN if its weights are all 0.
+
+        A cell's weight is its exposure times the premium principle's weight function h.
+        """
         return self.cells.groups.dot(self.b, per_cell) / self._total_b
 
     @cached_property
     def h_bar(self) -> pl.Series:
-        """Return each contract's own experience H̄, the b-weighted mean of v(x)."""
+        """Return each contract's own experience: the premium principle applied to its history.
+
+        This is the mean of the principle's value v(x) of each loss rate x, weighted by exposure
+        times the principle's weight function h(x).
+        """
         return self.mean(self.v)
 
     @cached_property
     def offsets(self) -> pl.Series:
-        """Return each cell's deviation v − H̄ from its contract's mean."""
+        """Return each cell's value under the principle, less its contract's weighted mean value."""
         return self.v - self.cells.broadcast(self.h_bar)
 
     @cached_property
     def variance(self) -> pl.Series:
-        """Return each contract's b-weighted mean of (v − H̄)²."""
+        """Return each contract's weighted variance of its cells' values under the principle.
+
+        A cell's weight is its exposure times the principle's weight function h.
+        """
         offsets = self.v.to_numpy() - self.cells.groups.repeat(self.h_bar.to_numpy())
         return self.mean(pl.Series(np.square(offsets, out=offsets)))
 
     @cached_property
     def least_v(self) -> pl.Series:
-        """Return each contract's lowest v, or 0 if none is negative."""
+        """Return each contract's lowest cell value under the principle, or 0 if none is negative.
+        """
         return (-self.cells.max(-self.v)).clip(upper_bound=0)
 
 

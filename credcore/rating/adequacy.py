@@ -15,10 +15,11 @@ BRIDGE_COLUMNS = ("expected_rate", "premium", *EFFECTS, "charged_rate")
 class Adequacy:
     """The expected losses, expenses and margin of the contracts in force, at the rates charged.
 
-    Amounts are money, on the renewal exposure. `margin` is the charged amount less expenses and
-    expected losses, and both ratios divide by the charged amount. `segments` has these six figures
-    and the number of `contracts` for each segment. `bridge` has the `step`, `label` and `amount` of
-    each item that leads from the expected losses to the charged amount.
+    Amounts are rates times the renewal exposure. `margin` is the charged amount less expenses and
+    expected losses. The loss ratio and the margin ratio both divide by the charged amount.
+    `segments` has the same figures and the number of `contracts` for each segment. `bridge` is a
+    waterfall from the expected losses to the charged amount, with each item's `step`, `label` and
+    `amount`.
     """
 
     expected_loss: float
@@ -46,7 +47,8 @@ def adequacy_of(rates: pl.DataFrame, rating: Rating) -> Adequacy:
 def adequacy_from(totals: pl.DataFrame | pl.LazyFrame, rating: Rating) -> Adequacy:
     """Return the adequacy of the charged rates, from a frame with a row for each segment.
 
-    `totals` has the segment's `contracts` and `exposure`, and each of `BRIDGE_COLUMNS` as money.
+    `totals` has the segment's `contracts` and `exposure`, and the total in money of each item that
+    leads from expected losses to the charged amount (`BRIDGE_COLUMNS`).
     """
     by_segment = totals.lazy().sort("segment").collect()
     whole = by_segment.drop("segment").sum()

@@ -40,14 +40,16 @@ IS_RENEWAL = pl.col("in_force") & pl.col("prior_rate").is_not_null()
 def rate_causes(
     rates: pl.DataFrame, earlier: pl.DataFrame, last: pl.DataFrame | None, rating: Rating
 ) -> pl.DataFrame:
-    """Return a row for each renewal, with its `contract_number` and the amount of each of `CAUSES`.
+    """Return a row for each renewal, which splits its rate change into causes such as expenses.
 
-    A cause that cannot be determined is null. `earlier` is the result of `earlier_premiums`. `last`
-    has each contract's `LAST_FIGURES` from last year's run, or nulls if it was not in that run.
+    The columns are `contract_number` and each of `CAUSES`, with null for a cause that cannot be
+    determined. `earlier` has the premiums as last year's data is updated step by step (see
+    `earlier_premiums`). `last` has each contract's results in last year's run, or nulls if it was
+    not in that run.
 
-    If the prior rate is not the rate that last year's run charged, it includes none of that run's
-    rating steps. This year's steps then count in full, and `current_rate_gap` is the difference
-    between the earliest known indicated rate and the prior rate.
+    A contract's prior rate may differ from the rate that last year's run charged. It is then taken
+    to include none of that run's rating steps, such as caps, so this year's steps count in full.
+    The cause `current_rate_gap` is then the earliest known indicated rate less the prior rate.
     """
     given = [] if last is None else [column.alias(f"last_{column.name}") for column in last]
     frame = rates.hstack([*earlier, *given])
@@ -76,7 +78,10 @@ def rate_causes(
 
 
 def _step_effects(prefix: str) -> dict[str, pl.Expr]:
-    """Return each rating step's effect, by its cause's name, from the columns with this prefix."""
+    """Return the effect on the rate of each rating step, such as the caps, by name.
+
+    The effects are read from the columns whose names start with `prefix`.
+    """
     effects = {name: pl.col(prefix + effect) for name, effect in _STEP_CAUSES.items()}
     effects["rebalancing"], effects["caps"] = net_of_caps(effects["rebalancing"], effects["caps"])
     return effects

@@ -39,8 +39,8 @@ def quoted_premiums(model: FittedModel, experience: Experience) -> Quoted:
 def quoted_rates(model: FittedModel, experience: Experience, rating: Rating) -> Quoted:
     """Return the charged rates of the contracts in `experience`, under a fitted model.
 
-    Expenses, bounds and the minimum premium apply. Rate caps and rebalancing do not, because they
-    belong to the renewal of a whole book.
+    Expenses, bounds on the experience modifier and the minimum premium apply. Rate caps and
+    rebalancing do not, because they belong to the renewal of a whole book.
     """
     quoted = quoted_premiums(model, experience)
     rating = rating.model_copy(update=_NO_CAPS_OR_REBALANCING)

@@ -32,7 +32,11 @@ _BEFORE_MINIMUM = _CHARGED - pl.col("minimum_effect")
 
 
 def check_rates(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> Iterator[Finding]:
-    """Yield the findings on negative margins, prices of 0, and extreme rates or balance factors."""
+    """Yield findings on negative margins, prices of 0, extreme rates and extreme premium scaling.
+
+    The scaling is that of the setting `balance`, which makes the premiums carry the requested
+    safety loading.
+    """
     yield from _check_margins(rates, rating, adequacy)
     yield from check_zero_prices(rates)
     prior = pl.col("prior_rate" if "prior_rate" in rates else "current_rate")
@@ -92,9 +96,10 @@ def _check_margins(rates: pl.DataFrame, rating: Rating, adequacy: Adequacy) -> I
 
 
 def _is_far(*figures: pl.Expr) -> pl.Expr:
-    """Return whether the charged rate is over `FAR` times, or under 1/`FAR` of, all the figures.
+    """Return whether the charged rate is over 5 times, or under a fifth of, all the `figures`.
 
-    Figures of 0 or less are ignored. A minimum premium does not count towards a high rate.
+    Figures of 0 or less are ignored. A rate does not count as high merely because of the minimum
+    premium.
     """
     known = [pl.when(figure > 0).then(figure) for figure in figures]
     is_high = FAR * pl.max_horizontal(known) < _BEFORE_MINIMUM
@@ -103,7 +108,8 @@ def _is_far(*figures: pl.Expr) -> pl.Expr:
 
 
 def _check_against_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
-    """Yield a critical finding if an override or rebalancing moves a rate far from indicated."""
+    """Yield a critical finding if overrides or rebalancing take a rate far from the indicated one.
+    """
     indicated, exposure = pl.col("indicated_rate"), pl.col("renewal_exposure")
     own = (indicated, indicated + pl.col("modifier_effect"), prior)
     quoted = {"charged": _CHARGED * exposure, "indicated": indicated * exposure}
@@ -188,7 +194,10 @@ def _check_against_prior(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Findin
 
 
 def _check_balance_factor(rates: pl.DataFrame) -> Iterator[Finding]:
-    """Yield a critical finding if `balance` more than doubles or halves some premiums."""
+    """Yield a critical finding if the setting `balance` more than doubles or halves some premiums.
+
+    That setting scales the premiums so that they carry the requested safety loading.
+    """
     factor, premium = pl.col("balance_factor"), pl.col("premium")
     is_extreme = ~factor.is_between(1 / EXTREME_FACTOR, EXTREME_FACTOR)
     segment = {"segment": "segment"} if "segment" in rates else {}

@@ -19,9 +19,9 @@ class Rated:
     """The charged rates of a portfolio, as `rate` returns them.
 
     - `rates` has the columns of the fit's premiums, and adds `indicated_rate`, `charged_rate` and
-      `charged_amount`. It also has the effect of each step, and `premium` plus these effects is
-      `charged_rate`.
-    - `rebalance_factor` is the factor that rebalancing applied, or 1.
+      `charged_amount`. It also has the effect of each rating step, such as expenses or rate caps,
+      and `premium` plus these effects is `charged_rate`.
+    - `rebalance_factor` is the off-balance factor applied to restore the indicated total, or 1.
     - `shortfall` is the indicated total less the charged total, over the contracts in force.
     - `findings` are the results of the checks on the rates, with the most severe first.
     - `adequacy` has the expected loss ratio and the margin at the rates charged.

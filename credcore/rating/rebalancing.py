@@ -9,11 +9,12 @@ from credcore.portfolio import Floats
 
 
 def rebalance_factor(in_force: pl.DataFrame, limit: float) -> float:
-    """Return the factor f that brings the charged total nearest to the indicated total.
+    """Return the off-balance factor f that brings the charged total nearest to the indicated total.
 
-    The factor stays between 1 / `limit` and `limit`. A contract pays its `fixed` rate if it is
-    overridden, and otherwise f × `bounded`, clipped between `lowest` and `highest`. It never pays
-    less than `least`.
+    The factor stays between 1 / `limit` and `limit`. The other names here are columns of
+    `in_force`. A contract pays its `fixed` rate if it is overridden. Otherwise it pays f times its
+    rate `bounded`, kept within the rate caps `lowest` and `highest`. It never pays less than its
+    minimum rate, `least`.
     """
     return min(limit, max(1 / limit, _solve_factor(in_force)))
 

@@ -20,11 +20,12 @@ _CELL = ["row", "period"]
 
 @dataclass(frozen=True)
 class LastYear:
-    """The data of last year's run, arranged in the same contracts and buckets as this year's.
+    """The data of last year's run, arranged to match this year's contracts.
 
     `contracts` is this year's frame of contracts, with last year's segments, factors and renewal
-    exposures. `cells` has one function for each bucket, which loads last year's `row`, `period`,
-    `exposure`, `loss`, `level_loss`, `claims`, `claim_scatter` and any rating columns.
+    exposures. `cells` has one function for each stored subset of the contracts. It loads last
+    year's experience by contract and period: the exposure, the loss before and after adjustment,
+    the claim statistics and any rating columns.
     """
 
     basis: Basis
@@ -34,9 +35,9 @@ class LastYear:
 
 @dataclass(frozen=True)
 class _Pricer:
-    """This year's model, ready to price any version of a bucket's history.
+    """This year's model, ready to price any version of some contracts' history.
 
-    `shell` is the portfolio without its contracts and cells, so that it is cheap to send to a
+    `shell` is the portfolio without its contracts and experience, so that it is cheap to send to a
     worker.
     """
 
@@ -59,10 +60,12 @@ class _Pricer:
 def earlier_premiums(
     model: FittedModel, portfolio: Portfolio, restatement: Restatement, last_year: LastYear | None
 ) -> pl.DataFrame:
-    """Return each contract's premium at each of the `STAGES` between last year and this year.
+    """Return each contract's premium at each stage of updating last year's data to this year's.
 
-    The last stage, `aged`, lacks only the newest periods. Without `last_year` it is the only stage,
-    and is the premium without the latest year's experience.
+    The `STAGES` start from last year's data, and then bring in the new rating factors, the
+    development of losses and the ageing of the history. The last, `aged`, lacks only the newest
+    periods. Without `last_year` it is the only stage, and is the premium without the latest year's
+    experience.
     """
     shell = replace(
         portfolio, contracts=portfolio.contracts.clear(), buckets=(), known_at=None, executor=None
@@ -79,7 +82,7 @@ def earlier_premiums(
 
 
 def _price_older(pricer: _Pricer, bucket: Bucket, contracts: pl.DataFrame) -> pl.DataFrame:
-    """Return one bucket's premiums without the latest year's experience, as the column `aged`."""
+    """Return the contracts' premiums without the latest year's experience, as the column `aged`."""
     shell = pricer.shell
     older = bucket.load().filter(pl.col("period") <= shell.periods[-1] - shell.periods_per_year)
     return pricer.premium(shell.pricing_period, contracts, _as_adjusted(older)).to_frame("aged")
@@ -93,7 +96,7 @@ def _price_stages(
     contracts_then: pl.DataFrame,
     cells_then: Callable[[], pl.DataFrame],
 ) -> pl.DataFrame:
-    """Return one bucket's premiums at each of the `STAGES`."""
+    """Return the contracts' premiums at each stage of updating last year's data to this year's."""
     period, now, model = pl.col("period"), pricer.shell.pricing_period, pricer.model
     older = bucket.load().filter(period <= basis.periods[-1])
     as_seen = _restate_last_year(older, cells_then(), contracts_then, basis, pricer.restatement)

@@ -17,9 +17,10 @@ _REBALANCING, _CAP = net_of_caps(pl.col("rebalance_effect"), pl.col("cap_effect"
 def check_steps(
     rates: pl.DataFrame, rating: Rating, factor: float, shortfall: float
 ) -> Iterator[Finding]:
-    """Yield the findings on each rating step that is switched on.
+    """Yield the findings on each rating step that is switched on, such as the rate caps.
 
-    `factor` is the rebalancing factor, and `shortfall` is the indicated less the charged total.
+    `factor` is the rebalancing (off-balance) factor, and `shortfall` is the indicated total less
+    the charged total.
     """
     yield from _check_floor(rates)
     if rating.min_modifier is not None or rating.max_modifier is not None:
@@ -61,7 +62,7 @@ def _check_floor(rates: pl.DataFrame) -> Iterator[Finding]:
 
 
 def _check_bounds(rates: pl.DataFrame) -> Iterator[Finding]:
-    """Yield a note of the premiums that the bounds on the modifier changed."""
+    """Yield a note of the premiums that the bounds on the experience modifier changed."""
     if held := _moved_by(rates, pl.col("modifier_effect")):
         lowered = int((held.rows["effect"] < 0).sum())
         message = (

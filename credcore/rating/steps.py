@@ -26,10 +26,12 @@ _NO_RATE = pl.lit(None, pl.Float64)
 def charge(
     premiums: pl.DataFrame, rating: Rating, rates: Mapping[str, float], zs: Mapping[str, float]
 ) -> tuple[pl.DataFrame, float]:
-    """Apply the six rating steps, and return the rates and the rebalancing factor.
+    """Turn premiums into charged rates, and return them with the rebalancing (off-balance) factor.
 
-    The frame returned is `premiums` with the charged rate and each step's effect added. `rates` and
-    `zs` are the overrides of the rate and of z, by contract id.
+    The steps are expenses, bounds on the modifier, overrides, rebalancing, rate caps and the
+    minimum premium. The frame returned is `premiums` with the charged rate and each step's effect
+    added. `rates` and `zs` are the overrides of the rate and of the credibility factor, by contract
+    id.
     """
     indicated, bounded, fixed = pl.col("indicated_rate"), pl.col("bounded"), pl.col("fixed")
     frame = premiums.with_columns(
@@ -97,7 +99,7 @@ def is_same_rate(filed: pl.Expr, charged: pl.Expr) -> pl.Expr:
 
 
 def after_balance(premium: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
-    """Return `premium` times the balance factor, if the frame `premiums` has one."""
+    """Return `premium` times any factor that scaled `premiums` to the requested safety loading."""
     return premium * pl.col("balance_factor") if "balance_factor" in premiums else premium
 
 
@@ -109,9 +111,10 @@ def without_minimum(current_rate: pl.Expr, premiums: pl.DataFrame) -> pl.Expr:
 
 
 def _within_bounds(premiums: pl.DataFrame, rating: Rating) -> pl.Expr:
-    """Return the premium, clipped to `min_modifier` and `max_modifier` times the collective.
+    """Return the premium, kept between `min_modifier` and `max_modifier` times the collective one.
 
-    No bounds apply where the collective is 0 or less, as it can be under a falling regression line.
+    No bounds apply where the collective premium is 0 or less, as it can be under a falling
+    regression line.
     """
     premium, base = pl.col("premium"), after_balance(pl.col("collective"), premiums)
     if rating.min_modifier is None and rating.max_modifier is None:

@@ -1,4 +1,4 @@
-"""Converting the classical methods' parameters to and from their saved form."""
+"""Converting the fitted parameters of every method but `dynamic` to and from their JSON form."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,7 +23,8 @@ _PARTS = ("frequency", "severity")
 
 
 def saved_classical(method: str, parameters: ClassicalParameters) -> schema.Classical:
-    """Return a classical method's fitted parameters in their saved form."""
+    """Return the fitted parameters of any method but `dynamic`, in the form that is saved as JSON.
+    """
     segments = {
         segment: schema.SegmentStructure(
             parameters=structure.parameters,
@@ -37,7 +38,7 @@ def saved_classical(method: str, parameters: ClassicalParameters) -> schema.Clas
 
 
 def restored_classical(method: str, saved: schema.Classical) -> ClassicalParameters:
-    """Return a classical method's fitted parameters, rebuilt from their saved form."""
+    """Return the fitted parameters of any method but `dynamic`, rebuilt from their saved form."""
     structures = {
         segment: Structure(one.parameters, (), _detail(method, one), one.newcomer_rmse)
         for segment, one in saved.segments.items()
@@ -63,7 +64,10 @@ def _details(method: str, detail: Any) -> dict[str, float]:
 
 
 def _detail(method: str, saved: schema.SegmentStructure) -> Any:
-    """Return a method's own `Structure.detail`, rebuilt from one segment's saved figures."""
+    """Return what a method needs for pricing beyond a segment's structure parameters.
+
+    The result is rebuilt from the saved model, and becomes `Structure.detail`.
+    """
     named = saved.parameters | saved.details
     match method:
         case "buhlmann-straub":
@@ -103,6 +107,7 @@ def _levels(depth: int) -> list[str]:
 
 
 def _groups(nodes: pl.DataFrame) -> list[tuple[list[str], dict[str, float]]]:
-    """Return the path and the figures of each lowest group of a hierarchy."""
+    """Return each lowest group of a hierarchy as its labels from the top down, and its estimates.
+    """
     paths = nodes.select("segment", pl.selectors.starts_with("level_"))
     return list(zip(map(list, paths.rows()), nodes.drop(paths.columns).to_dicts(), strict=True))

@@ -21,12 +21,12 @@ def to_json(fitted: FittedModel) -> str:
 
 
 def from_json(text: str) -> FittedModel:
-    """Return the model in the JSON text that a warehouse of any format stored."""
+    """Return the fitted model from the JSON text that this or an older release stored."""
     return from_document(parse(text))
 
 
 def is_format_2(text: str) -> bool:
-    """Return whether the JSON text is a model in the old layout of warehouse format 2."""
+    """Return whether the JSON text is a model in the older layout, that of warehouse version 2."""
     return text.startswith('{"kind":"FittedModel"')
 
 
@@ -51,7 +51,10 @@ def parse(text: str) -> Document:
 
 
 def to_document(fitted: FittedModel) -> Document:
-    """Return the model as a `Document`, without the fields that say how to read rows to quote."""
+    """Return the fitted model as a `Document`, the form that is saved as JSON.
+
+    The fields that say how to read new data for a quote are left empty.
+    """
     name, model, own = fitted.method.name, fitted.model, fitted.parameters
     if not isinstance(model.principle, NamedPrinciple | FormulaPrinciple):
         raise InputError(

@@ -1,6 +1,7 @@
-"""Converting the models in a warehouse of format 2, so that they quote exactly as they did.
+"""Converting models saved in an older layout (format 2), so that they quote exactly as they did.
 
-Each of their objects is `{"kind": ..., "of": ...}`, with the field names of that release's code.
+In that layout each JSON object is `{"kind": ..., "of": ...}`, with the field names of the old
+release's code.
 """
 
 import json
@@ -15,7 +16,7 @@ _SIGNALS = {"losses": "capped", "trimmed": "winsorised", "counts": "counts"}
 
 
 def convert(text: str) -> Stored:
-    """Return a model stored in format 2 as a dictionary in the present schema."""
+    """Return a model saved in the older JSON layout (format 2) as a dict in the present schema."""
     old = json.loads(text, object_hook=lambda stored: _plain(stored["kind"], stored["of"]))
     method, principle, options, pricing_period, tariff, dynamic = old["estimator"]
     tariff = dynamic["tariff"] if dynamic else tariff
@@ -41,12 +42,13 @@ def convert(text: str) -> Stored:
 
 
 def _plain(kind: str, content: Any) -> Any:
-    """Return the content of one stored object, as a dictionary if it was a mapping."""
+    """Return the content of one JSON object of an old saved model, as a dict if it was a mapping.
+    """
     return dict(content) if kind == "mapping" else content
 
 
 def _tariff(old: Stored) -> Stored:
-    """Return a tariff of format 2 in the present schema."""
+    """Return a tariff from a model saved in the older layout, converted to the present schema."""
     design = old["design"]
     terms = [
         {"factor": None if term["column"] == "segment" else term["name"]}
@@ -62,9 +64,10 @@ def _tariff(old: Stored) -> Stored:
 
 
 def _coefficients(design: Stored, values: list[float]) -> Stored:
-    """Return a flat list of coefficients split by term.
+    """Return an old saved tariff's flat list of coefficients, split into a list for each factor.
 
-    Format 2 stored no coefficient for a blank if the curve's experience had none, and used 0.
+    If a numeric factor had no missing values in the data, the old layout stored no coefficient for
+    a missing value, and used 0.
     """
     terms, start = [], 1
     for term in design["terms"]:
@@ -75,7 +78,7 @@ def _coefficients(design: Stored, values: list[float]) -> Stored:
 
 
 def _classical(method: str, old: Stored) -> Stored:
-    """Return a classical method's parameters of format 2 in the present schema."""
+    """Return the old saved parameters of any method but `dynamic`, in the present schema."""
     segments = {
         segment: {"parameters": one["parameters"], "newcomer_rmse": one["newcomer_rmse"]}
         | {"details": _details(method, one["detail"])}
@@ -86,7 +89,7 @@ def _classical(method: str, old: Stored) -> Stored:
 
 
 def _details(method: str, old: Any) -> Stored:
-    """Return a classical method's details of format 2 under their present names."""
+    """Return an old saved model's method-specific pricing figures, under their present names."""
     match method:
         case "bootstrap":
             return {"between": old[0], "within": old[1], "collective_variance": old[2]}
@@ -110,16 +113,17 @@ def _details(method: str, old: Any) -> Stored:
 
 
 def _groups(nodes: Stored) -> list[tuple[list[str], Stored]]:
-    """Return the path and the figures of each lowest group of a hierarchy stored in format 2."""
+    """Return each lowest group of an old saved hierarchy, as its labels and its estimates."""
     path = [name for name in nodes if name == "segment" or name.startswith("level_")]
     rows = (dict(zip(nodes, row, strict=True)) for row in zip(*nodes.values(), strict=True))
     return [([row.pop(name) for name in path], row) for row in rows]
 
 
 def _dynamic(old: Stored, structure: Stored) -> Stored:
-    """Return the parameters of `dynamic` in the present schema, and in the user's own units.
+    """Return the old saved parameters of the method `dynamic`, converted to the present schema.
 
-    Format 2 stored them in units of the book's mean exposure and mean loss.
+    The old layout stored them in units of the book's mean exposure and mean loss. The result is in
+    the user's own units.
     """
     coding, signals, tuning = old["coding"], old["signals"], old["tuning"]
     units, parameters = coding["units"], structure["parameters"]
@@ -173,7 +177,10 @@ def _dynamic(old: Stored, structure: Stored) -> Stored:
 
 
 def _loading(old: Stored | None, parameters: Stored) -> Stored:
-    """Return a safety loading of format 2 in the present schema. A missing loading becomes flat."""
+    """Return an old saved model's safety loading, converted to the present schema.
+
+    If none was saved, the result is one flat factor for all contracts.
+    """
     if old is None or "even_loading" in parameters:
         old = dict.fromkeys(("slopes", "lows", "highs"), (0.0, 0.0, 0.0)) | {
             "intercept": math.log1p(parameters.get("even_loading", 0.0)),

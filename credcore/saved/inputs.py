@@ -1,4 +1,4 @@
-"""Converting the rules by which a model's rows were read and adjusted to and from saved form."""
+"""Saving and restoring the rules by which a model's input data was read and adjusted."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -25,7 +25,7 @@ _OPTIONS = {"as_of", "blank_loss", "max_set_aside", "exposure_is_premium", "expo
 
 
 def saved_basis(basis: Basis) -> schema.ExperienceBasis:
-    """Return the basis of the experience (its periods, development and trend) in saved form."""
+    """Return the periods, development factors and trend of the fitted data, in their saved form."""
     return schema.ExperienceBasis(
         periods=list(basis.periods),
         development=basis.development,
@@ -47,7 +47,7 @@ def saved_basis(basis: Basis) -> schema.ExperienceBasis:
 
 
 def restored_basis(saved: schema.ExperienceBasis, fitted: FittedModel) -> Basis:
-    """Return the basis of the experience, rebuilt from its saved form and the fitted model."""
+    """Return the periods, development factors and trend of the fitted data, from a saved model."""
     return Basis(
         pricing_period=fitted.model.pricing_period,
         periods=tuple(saved.periods),
@@ -80,7 +80,7 @@ def saved_reader(reader: FrameReader) -> schema.FrameInput:
 
 
 def _columns(names: Mapping[str, str]) -> dict[str, list[str]]:
-    """Return the user's column names as a list for each role, since a role may have several."""
+    """Return the user's column names as a list for each purpose, such as `loss` or `contract`."""
     columns: dict[str, list[str]] = {}
     for role, name in names.items():
         columns.setdefault(base_role(role), []).append(name)

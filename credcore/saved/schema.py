@@ -31,9 +31,9 @@ class RatingFactor(Part):
 
 
 class TariffTerm(Part):
-    """One term of the tariff: a category with its `levels`, or a curve with its `knots`.
+    """One factor of the tariff: categorical with its `levels`, or a numeric curve with its `knots`.
 
-    `factor` is None for the term that rates the segment.
+    `factor` is None if the term rates the contract's segment rather than a rating factor.
     """
 
     factor: str | None
@@ -43,9 +43,9 @@ class TariffTerm(Part):
 
 
 class Coefficients(Part):
-    """A tariff's coefficients: the `intercept`, and a list for each term.
+    """A tariff's coefficients: the `intercept`, and a list for each rating factor.
 
-    The last value in a curve's list is the coefficient of a blank.
+    The last value in a numeric factor's list is the coefficient for a missing value.
     """
 
     intercept: float
@@ -62,9 +62,10 @@ class SavedTariff(Part):
 
 
 class SegmentStructure(Part):
-    """One segment's structure parameters under a classical method.
+    """One segment's saved structure parameters, for any method but `dynamic`.
 
-    Under `hierarchical`, `groups` has the path and the figures of each lowest group.
+    For the method `hierarchical`, `groups` has each lowest group's labels from the top down, and
+    its estimates.
     """
 
     parameters: dict[str, float]
@@ -74,14 +75,17 @@ class SegmentStructure(Part):
 
 
 class Classical(Part):
-    """A classical method's parameters and balance factors, by segment."""
+    """The saved parameters of any method but `dynamic`, by segment.
+
+    They include any factors that scale the premiums to the requested safety loading.
+    """
 
     segments: dict[str, SegmentStructure]
     balance_factors: dict[str, float]
 
 
 class ExpectedValue(Part):
-    """A model of the cells' expected values: a tariff, and a level for each segment and period."""
+    """A saved model of expected losses or counts: a tariff times a factor by segment and period."""
 
     coefficients: Coefficients
     period_levels: list[list[Positive]]
@@ -106,7 +110,11 @@ class LargeLosses(Part):
 
 
 class Signal(Part):
-    """One signal of `dynamic`: its expected value, its k, and its share of the modifier."""
+    """One series that the method `dynamic` filters: capped losses, winsorised losses or counts.
+
+    It has the model of its expected value, its credibility constant k, and its share of the
+    experience modifier.
+    """
 
     expected: ExpectedValue
     k: BySegment
@@ -114,7 +122,11 @@ class Signal(Part):
 
 
 class SafetyLoading(Part):
-    """The safety loading of `dynamic`: a log-linear model in three covariates, with its bounds."""
+    """The saved safety loading of the method `dynamic`: a log-linear model, with its bounds.
+
+    The covariates are the log net premium, the log exposure and the volatility of the contract's
+    losses.
+    """
 
     intercept: float
     slopes: tuple[float, float, float]
@@ -175,7 +187,10 @@ class ExperienceBasis(Part):
 
 
 class FrameInput(Part):
-    """The settings with which `credcore.fit` read its frames. Columns are listed by their role."""
+    """The settings with which `credcore.fit` read its frames.
+
+    The user's column names are listed by their purpose, such as `loss` or `contract`.
+    """
 
     columns: dict[str, list[str]]
     claim_columns: dict[str, list[str]] | None
@@ -190,7 +205,11 @@ class FrameInput(Part):
 
 
 class FileInput(Part):
-    """The settings with which a run read its files: `[experience]` and `[claims]`, less paths."""
+    """The settings with which a run read its input files.
+
+    They are the sections `[experience]` and `[claims]` of the settings file, without the file
+    paths.
+    """
 
     experience: dict[str, Any]
     claims: dict[str, Any] | None

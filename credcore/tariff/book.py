@@ -1,4 +1,4 @@
-"""Preparing a portfolio for fitting: coding its factors, and sampling its cells."""
+"""Preparing a portfolio for fitting: numbering its factors' levels, and sampling its contracts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,11 +24,11 @@ _MAX_COEFFICIENTS = 2_000
 
 @dataclass(frozen=True)
 class CodedBook:
-    """A portfolio prepared for fitting, with its factors coded and a `sample` of its cells.
+    """A portfolio prepared for fitting, with its factors coded as numbers and a `sample` drawn.
 
-    The sample is the whole portfolio unless that has more than `SAMPLE_CELLS` cells. `segments`
-    lists, in order, the segments that have cells. `constant` names the factors that have only one
-    value, and so are left out of the design.
+    The sample is the whole portfolio unless that has more than `SAMPLE_CELLS` contract-periods.
+    `segments` lists, in order, the segments that have experience. `constant` names the factors that
+    have only one value, and so are left out of the GLM.
     """
 
     portfolio: Portfolio
@@ -45,7 +45,8 @@ class CodedBook:
         return self.sample.coding
 
     def stream(self, task: Callable[[CodedCells], T]) -> Iterator[T]:
-        """Run `task` on each part of the whole portfolio's coded cells, and yield the results."""
+        """Run `task` on the whole portfolio's experience, a part at a time, and yield the results.
+        """
         if not self.is_sampled:
             return iter([task(self.sample)])
         given = segments_for(self.portfolio, self.coding.design)
@@ -65,12 +66,14 @@ class CodedBook:
 
 
 def _run_on_coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:
-    """Code one bucket's cells, and return the result of `task` on them."""
+    """Return the result of `task` on the cells, with their factors, periods and segments numbered.
+    """
     return task(CodedCells(cells, coding))
 
 
 def _scan_portfolio(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Names, Names]:
-    """Return every field of a `CodedBook` except `portfolio`, from one pass over the cells."""
+    """Return the sample and the summaries that make up a `CodedBook`, from one pass over the data.
+    """
     factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
     shares = _sampling_shares(portfolio)
     given = portfolio.contracts.select("contract", "segment")
@@ -111,12 +114,15 @@ def _sampling_shares(portfolio: Portfolio) -> dict[str, float]:
 
 
 def _count_cells(before: int, stored: pl.DataFrame, _contracts: pl.DataFrame) -> int:
-    """Return the number of a bucket's cells that lie before the period `before`."""
+    """Return the number of rows of `stored` whose period is earlier than `before`."""
     return int(np.count_nonzero(stored["period"].to_numpy() < before))
 
 
 def _standalone_segments(sample: Cells) -> tuple[str, ...]:
-    """Return the segments with at least two contracts and `SEGMENT_LOSSES` cells with a loss."""
+    """Return the segments that have enough data for parameters of their own.
+
+    A segment needs at least two contracts, and `SEGMENT_LOSSES` cells with a loss.
+    """
     losses = pl.Series("losses", sample.groups.add((sample.x.to_numpy() > 0).astype(np.float64)))
     segments = pl.DataFrame([sample.contracts["segment"], losses]).group_by("segment")
     enough = segments.agg(enough=(pl.len() >= 2) & (pl.sum("losses") >= SEGMENT_LOSSES))
@@ -125,11 +131,11 @@ def _standalone_segments(sample: Cells) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class _Scan:
-    """The summary of one bucket of cells, and the bucket's part of the sample.
+    """A summary of one subset of the contracts, with the cells sampled from it.
 
     `sums` holds the number of cells, the exposure, and the exposure times any manual rate. `levels`
-    has each categorical factor's levels, and `blanks` counts the contracts with a blank in each
-    numeric factor.
+    has each categorical factor's levels, and `blanks` counts the contracts with a missing value in
+    each numeric factor.
     """
 
     sums: list[float]
@@ -142,7 +148,7 @@ class _Scan:
 
 
 def _scan(factors: Sequence[Factor], shares: dict[str, float], cells: Cells) -> _Scan:
-    """Summarise one bucket's cells, and sample the given `shares` of its contracts."""
+    """Summarise the cells, and sample each segment's contracts at the rate given in `shares`."""
     frame, w = cells.frame, cells.w.to_numpy()
     manual = w @ frame["manual_rate"].to_numpy() if "manual_rate" in frame else 0.0
     levels, blanks = {}, {}
@@ -177,7 +183,7 @@ def _varies(term: Term) -> bool:
 
 
 def _order_terms(terms: Sequence[Term]) -> tuple[Term, ...]:
-    """Return the terms that vary, with the category that has the most levels last."""
+    """Return the GLM's non-constant terms, with the factor that has the most levels last."""
     varied = list(filter(_varies, terms))
     categories = [term for term in varied if isinstance(term, Category)]
     widest = max(categories, key=lambda term: len(term.labels), default=None)

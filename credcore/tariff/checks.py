@@ -85,9 +85,9 @@ def _deviance(w: Floats, x: Floats, mean: Floats) -> float:
 def check_unseen_levels(
     tariff: Tariff, contracts: pl.DataFrame, premium: pl.Series
 ) -> Iterator[Finding]:
-    """Yield a warning for each factor with a level that is in force but has no experience.
+    """Yield a warning for each factor with a level that contracts in force have, but no past data.
 
-    A blank in a numeric factor counts as such a level, if the experience had no blanks.
+    A missing value in a numeric factor counts as such a level, if the past data had none.
     """
     for term, span in zip(tariff.design.terms, tariff.design.spans, strict=True):
         values = contracts[term.column]

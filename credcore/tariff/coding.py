@@ -17,8 +17,8 @@ SEGMENT = Factor("segment", "segment", is_curve=False)
 class Coding:
     """The numbering of a portfolio's factors, periods and segments.
 
-    `segments` lists the stand-alone segments, which have enough losses for parameters of their own.
-    An array by segment has a row for each of them, and a last row for the whole book. Every other
+    `segments` lists the segments that have enough losses for parameters of their own. An array of
+    values by segment has a row for each of them, and a last row for the whole book. Every other
     segment uses that last row.
     """
 
@@ -33,7 +33,7 @@ class Coding:
         return len(self.segments) + 1, len(self.periods)
 
     def segment_rows(self, contracts: pl.DataFrame) -> Indices:
-        """Return the index of each contract's segment in an array by segment."""
+        """Return the index of each contract's segment, for looking up values held by segment."""
         if not (book := len(self.segments)):
             return np.zeros(contracts.height, np.intp)
         rows = contracts["segment"].replace_strict(self.segments, range(book), default=book)
@@ -46,7 +46,7 @@ class Coding:
 
 @dataclass(frozen=True)
 class CodedCells:
-    """The cells of whole contracts as arrays, numbered according to a `Coding`."""
+    """Some contracts' experience as arrays, with factor levels, periods and segments as numbers."""
 
     cells: Cells
     coding: Coding
@@ -60,7 +60,8 @@ class CodedCells:
     def x(self) -> Floats:
         """Each cell's loss per unit of exposure, floored at 0.
 
-        The recoveries that the floor removes are allowed for later, in the overall level.
+        The floor removes net recoveries, which are allowed for later in the overall level of the
+        rates.
         """
         return np.asarray(np.maximum(self.cells.x.to_numpy(), 0))
 
@@ -73,25 +74,25 @@ class CodedCells:
 
     @cached_property
     def period(self) -> Indices:
-        """Each cell's index among the fitted periods.
+        """The index of each cell's period among the periods to which the model was fitted.
 
-        A period that was not fitted takes the next fitted period, or else the last.
+        Any other period takes the index of the next fitted period, or else of the last.
         """
         return np.searchsorted(self.coding.periods[:-1], self.cells.frame["period"].to_numpy())
 
     @cached_property
     def contract_segment(self) -> Indices:
-        """The index of each contract's segment in an array by segment."""
+        """The index of each contract's segment, for looking up values held by segment."""
         return self.coding.segment_rows(self.cells.contracts)
 
     @cached_property
     def segment(self) -> Indices:
-        """The index of each cell's segment in an array by segment."""
+        """The index of each cell's segment, for looking up values held by segment."""
         return np.repeat(self.contract_segment, self.cells.groups.lengths)
 
     @cached_property
     def stratum(self) -> Indices:
-        """Each cell's stratum: its index in a flattened array by segment and period."""
+        """One index for each cell's segment and period, into a flattened segment × period array."""
         return self.segment * len(self.coding.periods) + self.period
 
     @cached_property
@@ -116,9 +117,9 @@ class CodedCells:
         return tariff if self.coding.design.manual_unit is None else tariff * self.offset
 
     def of_segment(self, by_segment: Floats) -> Floats:
-        """Return each cell's value from an array by segment.
+        """Return each cell's entry in `by_segment`, an array with a value for each segment.
 
-        With no stand-alone segments the result has one element, which NumPy broadcasts.
+        If no segment has parameters of its own, the result has one element, which NumPy broadcasts.
         """
         # This and the other shortcuts for a single segment save about 2% of a fit.
         return by_segment.take(self.segment) if self.coding.segments else by_segment
@@ -146,7 +147,7 @@ class CodedCells:
 
     @cached_property
     def _members(self) -> list[Indices]:
-        """The indices of each stand-alone segment's cells."""
+        """The indices of the cells in each segment that is large enough for its own parameters."""
         if not (count := len(self.coding.segments)):
             return []
         ends = np.bincount(self.segment, minlength=count)[:count].cumsum()
@@ -183,7 +184,10 @@ def segments_for(portfolio: Portfolio, design: Design) -> pl.DataFrame | None:
 
 
 def design_matrix_of(cells: Cells, design: Design) -> DesignMatrix:
-    """Return the cells' design matrix. Caching it saves a seventh of a fit with claim counts."""
+    """Return the cells' design matrix.
+
+    Caching it saves a seventh of the time of a fit with claim counts.
+    """
     return cells.cache.get(design, lambda: design.matrix(with_segment(cells, design.terms)))
 
 

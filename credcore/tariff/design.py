@@ -45,9 +45,9 @@ class Category:
 class Curve:
     """A numeric factor, whose relativity is log-linear between its knots and flat beyond them.
 
-    It has a coefficient for each knot, and a last one for a blank, which is shrunk towards the
-    curve's mean. `shares` are the knots' weights in that mean, and `blanks` counts the contracts
-    that have a blank. These two fields are used only in fitting.
+    It has a coefficient for each knot. A last coefficient, for a missing value, is shrunk towards
+    the curve's mean. `shares` are the knots' weights in that mean, and `blanks` counts the
+    contracts whose value is missing. Those two fields are used only in fitting.
     """
 
     name: str
@@ -60,7 +60,8 @@ class Curve:
     def through(
         cls, name: str, column: str, values: pl.Series, exposure: Floats, blanks: int
     ) -> "Curve":
-        """Return the curve whose knots are quantiles of `values`."""
+        """Return the spline term for a numeric rating factor, with knots at quantiles of `values`.
+        """
         known = values.drop_nulls().to_numpy()
         knots = np.unique(known)
         if len(knots) > _KNOTS:
@@ -74,12 +75,12 @@ class Curve:
 
     @property
     def labels(self) -> Sequence[str]:
-        """The label of each coefficient: the knots, and then the blank."""
+        """The label of each coefficient: one for each knot, and then one for a missing value."""
         return [*(f"{knot:.12g}" for knot in self.knots), BLANK]
 
     @property
     def observed_labels(self) -> Sequence[str]:
-        """The labels, without the blank if the experience has none."""
+        """The coefficients' labels, without the one for a missing value if the data has none."""
         return self.labels if self.blanks else self.labels[:-1]
 
     def basis(self, values: pl.Series, span: slice) -> CurveBasis:
@@ -94,10 +95,11 @@ class Curve:
         return CurveBasis(span, low, fraction)
 
     def roughness(self) -> Floats:
-        """Return the curve's penalty matrix.
+        """Return the smoothing penalty matrix of a numeric factor's spline.
 
-        It penalises first and second differences between knots, and the distance of a blank from
-        the curve's mean. A very small ridge term leaves the overall level to the intercept.
+        It penalises first and second differences between knots, and the distance of the
+        missing-value coefficient from the spline's mean. A very small ridge term leaves the overall
+        level to the intercept.
         """
         one = np.eye(len(self.knots))
         steps, bends = np.diff(one, axis=0), np.diff(one, 2, axis=0)
@@ -109,10 +111,11 @@ class Curve:
         return penalty
 
     def bounded_blank(self, coefficients: Floats, variance: float) -> float:
-        """Return the coefficient of a blank, clipped to the range of the curve.
+        """Return a numeric factor's coefficient for missing values, clipped to its knots' range.
 
-        It is not clipped if enough contracts are blank and it lies more than two standard errors
-        outside that range.
+        That range is from the lowest to the highest coefficient of a knot. There is no clipping if
+        enough contracts have a missing value and the coefficient lies more than two standard errors
+        outside the range.
         """
         blank = float(coefficients[-1])
         inside = float(np.clip(blank, coefficients[:-1].min(), coefficients[:-1].max()))
@@ -151,7 +154,8 @@ class Design:
 
     @property
     def narrow(self) -> int:
-        """The number of coefficients before those of the category with the most levels."""
+        """The number of coefficients before those of the categorical factor with the most levels.
+        """
         is_category = self.terms and isinstance(self.terms[-1], Category)
         return self.spans[-1].start if is_category else self.size
 
@@ -205,7 +209,7 @@ def _factorise(keys: Indices) -> tuple[Indices, Indices]:
 def _matrix(columns: Indices, size: int) -> Any:
     """Return an indicator matrix with a 1 in the intercept and in each row's `columns`.
 
-    An unseen level is given as column 0, so that it adds nothing to the intercept.
+    A factor level that the fit never saw is given as column 0, the intercept's, and has no effect.
     """
     height, width = columns.shape
     if height * size <= _MAX_DENSE_ENTRIES:

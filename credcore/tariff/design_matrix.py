@@ -45,15 +45,16 @@ class CurveBasis:
         return np.asarray(own.take(self.low) + self.fraction * np.diff(own).take(self.low))
 
     def sums(self, per_row: Floats) -> Floats:
-        """Return the curve's elements of X'y, where y is `per_row`."""
+        """Return this numeric factor's elements of X'y, for the design matrix X and y = `per_row`.
+        """
         parts = (per_row, per_row * self.fraction)
         return self.by_knot(*(_count(self.low, part, self.size) for part in parts))
 
     def by_knot(self, whole: Floats, upper: Floats) -> Floats:
-        """Turn sums by interval into sums by knot, along the last axis.
+        """Turn sums over the intervals between a spline's knots into sums for each knot.
 
-        `whole` is the total in each interval, and `upper` is the part of it that belongs to the
-        interval's upper knot.
+        The intervals lie along the last axis. `whole` is the total in each interval, and `upper` is
+        the part of it that belongs to the interval's upper knot.
         """
         sums = whole - upper
         sums[..., 1:] += upper[..., :-1]
@@ -62,11 +63,11 @@ class CurveBasis:
 
 @dataclass(frozen=True)
 class Information:
-    """The Fisher information X'WX, in blocks.
+    """The Fisher information X'WX of the tariff's GLM, in blocks.
 
-    `wide` is the diagonal block of the category with the most levels, as a vector. `narrow` is the
-    block of all other coefficients, and `cross` is the block between the two. Those two are NumPy
-    arrays or SciPy sparse arrays.
+    `wide` is the diagonal block of the categorical factor with the most levels, as a vector.
+    `narrow` is the block of all other coefficients, and `cross` is the block between the two.
+    `narrow` and `cross` are NumPy arrays or SciPy sparse arrays.
     """
 
     narrow: Any
@@ -144,10 +145,10 @@ class DesignMatrix:
         return Information(narrow, cross, wide)
 
     def _curve_rows(self, weight: Floats) -> Iterator[tuple[CurveBasis, Floats]]:
-        """Yield each curve with its rows of X'WX.
+        """Yield each numeric factor with its rows of the information matrix X'WX.
 
-        The caller also adds the transpose of these rows. So a curve's own block is halved, and the
-        block between two curves is given only once.
+        The caller also adds the transpose of these rows. So a factor's own block is halved, and the
+        block between two numeric factors is given only once.
         """
         count = self.patterns.shape[0]
         uppers = [weight * curve.fraction for curve in self.curves]
@@ -176,9 +177,10 @@ def _block(
     by_second: Floats,
     by_both: Floats,
 ) -> Floats:
-    """Return the block of X'WX between two curves.
+    """Return the block of the information matrix X'WX between two numeric factors' splines.
 
-    The arrays are sums for each pair of intervals: of the weights, of the weights times the first
-    curve's fraction, times the second curve's fraction, and times both.
+    Each data row lies some fraction of the way through an interval between knots, in each spline.
+    The arrays are sums for each pair of intervals: of the weights, and of the weights times the
+    first fraction, the second fraction, and both.
     """
     return first.by_knot(second.by_knot(whole, by_second).T, second.by_knot(by_first, by_both).T).T

@@ -53,13 +53,13 @@ class GlmFit:
         return cls(coefficients, variances, np.zeros(design.size))
 
     def exposure(self, cells: CodedCells) -> Floats:
-        """Return each cell's exposure times any weight of its segment."""
+        """Return each cell's exposure, times its segment's weight in the GLM if there is one."""
         if self.segment_weights is None:
             return cells.w
         return cells.w * cells.of_segment(self.segment_weights)
 
     def offset(self, cells: CodedCells, given: Floats) -> Floats:
-        """Return each cell's `given` offset times any level of its period."""
+        """Return each cell's `given` offset, times any overall loss level fitted for its period."""
         if self.period_levels is None:
             return given
         return given * self.period_levels.take(cells.period)
@@ -68,10 +68,11 @@ class GlmFit:
 def fit_sample(
     cells: CodedCells, y: Floats, offset: Floats, fit: GlmFit, *, rounds: int, by_period: bool
 ) -> GlmFit:
-    """Return a GLM of `y` on these cells, after the given number of rounds starting from `fit`.
+    """Return a GLM of `y` on these cells, after `rounds` iterations starting from `fit`.
 
-    Each round estimates the weights and, if `by_period`, a level for each period. It then updates
-    the coefficients by IRLS, and lastly the prior variances. The result need not have converged.
+    Each round estimates the cells' weights and, if `by_period`, an overall loss level for each
+    period. It then updates the coefficients by IRLS, and lastly each factor's prior variance. The
+    result need not have converged.
     """
     design = cells.coding.design
     for _ in range(rounds if design.terms and y.any() else 0):
@@ -82,7 +83,10 @@ def fit_sample(
 def _fit_round(
     cells: CodedCells, y: Floats, offset: Floats, fit: GlmFit, by_period: bool, tolerance: float
 ) -> tuple[GlmFit, Iterate]:
-    """Return the fit with updated weights and period levels, and the IRLS solution under them."""
+    """Re-estimate a GLM's weights and each period's loss level, and then solve it by IRLS.
+
+    The results are the updated fit and the IRLS solution.
+    """
     w, relativities = fit.exposure(cells), cells.matrix.relativities(fit.coefficients)
     if by_period:
         actual, expected = (cells.by_period(w * v) for v in (y, relativities * offset))
@@ -105,8 +109,9 @@ def fit_book(
 ) -> list[GlmFit]:
     """Return the final GLM of each response, continuing from the starting fit paired with it.
 
-    The rounds use the sample. If the portfolio is larger than its sample, a few IRLS steps over
-    every cell follow. Lastly, the coefficients of blanks are bounded.
+    The first `rounds` iterations use a sample of the portfolio. If the portfolio is larger than the
+    sample, a few IRLS steps over all the data follow. Lastly, each numeric factor's coefficient for
+    missing values is bounded.
     """
     cells, design, fits = book.sample, book.coding.design, []
     for response, start in starts:
@@ -146,7 +151,10 @@ def _refine_on_book(
 
 
 def bound_blanks(design: Design, coefficients: Floats, variances: Floats) -> Floats:
-    """Return the coefficients with each curve's blank clipped by `Curve.bounded_blank`."""
+    """Return the coefficients, with each numeric factor's one for missing values kept in range.
+
+    `Curve.bounded_blank` gives the rule.
+    """
     bounded = coefficients.copy()
     for term, span in zip(design.terms, design.spans, strict=True):
         if isinstance(term, Curve):
@@ -177,10 +185,10 @@ def _scores(fits: Sequence[tuple[Response, GlmFit]], cells: CodedCells) -> list[
 
 
 def _update_priors(design: Design, fit: GlmFit, iterate: Iterate) -> GlmFit:
-    """Return the fit with the iterate's coefficients and the Fellner–Schall update of its priors.
+    """Return the fit with the latest IRLS coefficients, and each factor's prior variance updated.
 
-    A factor's new prior variance is its roughness divided by the product of `noise_multiple` and
-    its effective degrees of freedom.
+    The update is Fellner and Schall's. A factor's new prior variance is its unscaled penalty β'Pβ,
+    divided by its effective degrees of freedom and by `fit.noise_multiple`.
     """
     beta, degrees = iterate.coefficients, iterate.hessian.degrees_of_freedom()
     roughness = beta * design.penalty(np.ones(len(design.terms))).times(beta)
@@ -193,5 +201,5 @@ def _update_priors(design: Design, fit: GlmFit, iterate: Iterate) -> GlmFit:
 
 
 def _at_iterate(fit: GlmFit, iterate: Iterate) -> GlmFit:
-    """Return the fit with the iterate's coefficients and their variances."""
+    """Return the fit with the coefficients of this IRLS step, and their variances."""
     return replace(fit, coefficients=iterate.coefficients, variances=iterate.hessian.variances())

@@ -18,7 +18,7 @@ _CHOLESKY_SIZE = 200
 
 @dataclass(frozen=True)
 class Penalty:
-    """The penalty matrix P: a `ridge` on its diagonal, and a dense block for each curve."""
+    """The GLM's penalty matrix: a `ridge` on its diagonal, and a block for each numeric factor."""
 
     ridge: Floats
     blocks: tuple[tuple[slice, Floats], ...] = ()
@@ -42,7 +42,7 @@ class Penalty:
 class Score:
     """The gradient and Fisher information of the quasi-likelihood.
 
-    Both are sums over rows, so the scores of separate buckets can be added.
+    Both are sums over rows, so the results for separate parts of the data can be added.
     """
 
     gradient: Floats
@@ -50,7 +50,8 @@ class Score:
 
     @classmethod
     def of(cls, matrix: DesignMatrix, actual: Floats, expected: Floats) -> "Score":
-        """Return the score of rows with the given `actual` and `expected` amounts."""
+        """Return the gradient and Fisher information, given each row's actual and expected amount.
+        """
         return cls(matrix.by_coefficient(actual - expected), matrix.information(expected))
 
     def __add__(self, other: "Score") -> "Score":
@@ -91,7 +92,8 @@ class Hessian:
         return np.asarray(np.tril(np.linalg.inv(self._complement())), np.float64)
 
     def covariance(self) -> Floats:
-        """Return the covariance matrix of all coefficients but those of the widest category."""
+        """Return the coefficients' covariance matrix, leaving out the factor with the most levels.
+        """
         return self._lower_inverse + np.tril(self._lower_inverse, -1).T
 
     def solve(self, gradient: Floats) -> Floats:

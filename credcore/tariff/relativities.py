@@ -62,7 +62,7 @@ class Tariff:
         return pl.DataFrame({"relativity": relativity, "tariff_error": variance})
 
     def only(self, span: slice) -> Floats:
-        """Return the coefficients with all but one factor's `span` set to 0."""
+        """Return the coefficients with all set to 0 except one factor's, in the slice `span`."""
         alone = np.zeros(self.design.size)
         alone[span] = self.coefficients[span]
         return alone
@@ -87,7 +87,7 @@ def _losses(cells: CodedCells) -> tuple[Floats, Floats]:
 
 
 def fit_classical_tariff(book: CodedBook) -> Tariff:
-    """Fit and return the tariff that the classical methods use, with no limit on large losses."""
+    """Fit and return the tariff of every method but `dynamic`, with no limit on large losses."""
     start = GlmFit.flat(book.sample, *_losses(book.sample))
     (fit,) = fit_book(book, [(_losses, start)], rounds=6)
     return Tariff(book.coding.design, normalise(book.sample, fit.coefficients), fit.variances)
@@ -101,10 +101,10 @@ def normalise(cells: CodedCells, coefficients: Floats) -> Floats:
 
 
 def rating_table(portfolio: Portfolio, tariff: Tariff | None) -> pl.DataFrame:
-    """Return the rating table: the relativity, exposure and losses of each level and knot.
+    """Return the rating table: the relativity, exposure and losses at each level of each factor.
 
-    A cell that lies between two knots is shared between them. The expected losses are scaled to the
-    actual total.
+    A numeric factor has a row for each knot of its spline, and a cell that lies between two knots
+    is shared between them. The expected losses are scaled to the actual total.
     """
     terms = tariff.design.terms if tariff else ()
     rows = [

@@ -1,8 +1,8 @@
 """The reading of users' files and databases into rows.
 
-`formats` turns a file of any kind into a table of raw cells. `values` parses ids, numbers and
-periods. `rows` finds the columns that the settings name, and sends validated batches to a sink.
-`guessing` proposes the settings for `credcore init`.
+`formats` turns a file of any kind into a table of unparsed values. `values` parses ids, numbers and
+periods. `rows` finds the columns that the settings name, and writes validated batches of rows to a
+destination that the caller supplies. `guessing` proposes the settings for `credcore init`.
 """
 
 from credcore_inputs.formats.files import UnavailableError, input_paths

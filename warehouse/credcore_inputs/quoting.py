@@ -25,7 +25,7 @@ _LOCATION = {"path", "sheet", "table", "query"}
 def experience_options(
     source: ExperienceSource, adjustments: "Adjustments", calendar: Calendar
 ) -> "ExperienceOptions":
-    """Return the options for building cells from the settings, with no pricing period yet."""
+    """Return the options for summing rows by contract and period, with no pricing period yet."""
     from credcore.experience import ExperienceOptions
 
     return ExperienceOptions(
@@ -57,7 +57,8 @@ class QuoteReader:
     has_exposure: bool
 
     def to_saved(self) -> "FileInput":
-        """Return the reader's form for a saved model, which omits where the run's files were."""
+        """Return the reader's settings for storing in a saved model, without the run's file paths.
+        """
         from credcore.saved import FileInput
 
         def settings(source: S) -> dict[str, Any]:
@@ -74,7 +75,7 @@ class QuoteReader:
     def from_saved(
         cls, saved: "FileInput", adjustments: "Adjustments", basis: "Basis"
     ) -> "QuoteReader":
-        """Rebuild the reader from its form in a saved model."""
+        """Rebuild the reader from the settings stored in a saved model."""
         experience = ExperienceSource.checked(saved.experience | {"path": "experience"})
         claims = None if saved.claims is None else saved.claims | {"path": "claims"}
         source = None if claims is None else ClaimsSource.checked(claims)
@@ -82,7 +83,11 @@ class QuoteReader:
         return cls(experience, source, adjustments, basis, calendar, saved.has_exposure)
 
     def read_quote(self, rows: Any, claims: Any = None) -> "Experience":
-        """Return the cells of files or frames with the run's columns. Nothing is estimated."""
+        """Return the experience of contracts to be quoted, from files or data frames.
+
+        They must have the same columns as the run's own input. The run's adjustments are applied,
+        and nothing is estimated again.
+        """
         if claims is not None and self.claims is None:
             raise InputError("The run had no claims file: its losses were in the experience.")
         with tempfile.TemporaryDirectory(prefix="credcore-") as folder:
@@ -94,7 +99,7 @@ class QuoteReader:
                 raise InputError(str(error).replace(folder + os.sep, "")) from None
 
     def _read(self, path: str, claims_path: str | None) -> "Experience":
-        """Read the files to be quoted, and build their experience on the run's basis."""
+        """Read the files to be quoted, and build their experience with the run's adjustments."""
         import polars as pl
 
         from credcore import experience
@@ -133,7 +138,8 @@ class QuoteReader:
 
 
 def _as_file(rows: Any, spare: Path) -> str:
-    """Return the path of a file, or of a frame after writing it to `spare` as Parquet."""
+    """Return a file path for `rows`, first writing them to `spare` as Parquet if they are a frame.
+    """
     from credcore.experience import column_names, to_polars
 
     if isinstance(rows, str | os.PathLike):
@@ -149,7 +155,7 @@ def _with_path(source: S, path: str) -> S:
 
 @dataclass
 class _MemorySink:
-    """A `Sink` that keeps the rows in memory."""
+    """A destination for parsed rows that keeps them in memory."""
 
     frames: list["pl.DataFrame"] = field(default_factory=list)
 

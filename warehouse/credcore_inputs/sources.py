@@ -14,7 +14,7 @@ Several = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
 class SourceSettings(FileSettings):
-    """The settings that the experience and the claims have in common."""
+    """The settings that the experience input and the claims input have in common."""
 
     contract: str | Several = "contract"
     """The column that identifies the contract. If several are given, their values are joined with `

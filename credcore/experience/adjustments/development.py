@@ -1,4 +1,4 @@
-"""The loss triangle built from snapshots, and the volume-weighted chain ladder."""
+"""The loss triangle, built from successive valuations, and the volume-weighted chain ladder."""
 
 import math
 from collections import defaultdict
@@ -21,9 +21,9 @@ class Triangle:
     Age 1 is the valuation within the period itself. `evenly_spaced` is true if every diagonal was
     valued at the same point of its period.
 
-    Two parts of the losses are kept out of the age-to-age factors. `discontinued` belongs to
-    contracts that were no longer being valued. `opening` is what contracts already had at their
-    first valuation, which is not development.
+    Two parts of the losses are kept out of the age-to-age factors. `discontinued` is the losses of
+    contracts that were no longer being valued. `opening` is the losses that contracts already had
+    at their first valuation, which are not development.
     """
 
     losses: dict[tuple[int, int], float]
@@ -34,7 +34,10 @@ class Triangle:
 
     @classmethod
     def of(cls, movements: pl.DataFrame, latest: int) -> "Triangle":
-        """Build the triangle from the result of `loss_movements`, as known at `latest`."""
+        """Build the triangle as known at the valuation `latest`.
+
+        `movements` has the change in each period's losses at each valuation, from `loss_movements`.
+        """
 
         def diagonal_of(valuation: str) -> pl.Expr:
             return latest // TWELFTHS - (latest - pl.col(valuation)) // TWELFTHS
@@ -70,7 +73,7 @@ class Triangle:
         return cls(losses, latest, evenly_spaced, discontinued, opening)
 
     def age(self, period: int) -> int:
-        """Return a period's age at the latest valuation."""
+        """Return a period's development age at the latest valuation, counted in periods from 1."""
         return self.latest // TWELFTHS - period + 1
 
     def factors(self, tail: float) -> pl.DataFrame:
@@ -134,7 +137,10 @@ def _no_factor_error(age: int) -> InputError:
 def developed_findings(
     triangle: Triangle, periods: Iterable[int], tail: float
 ) -> Iterator[Finding]:
-    """Yield a note of what the chain ladder adds, and a warning if valuations are uneven."""
+    """Yield a note of the amount that the chain ladder adds to the losses.
+
+    A warning follows if the valuation dates are not a whole period apart.
+    """
     known, added = triangle.latest_and_reserve(periods, tail)
     message = f"The chain ladder adds {money(added)} to losses of {money(known)}."
     yield Finding("note", "chain-ladder", message, amount=added)
@@ -147,7 +153,8 @@ def developed_findings(
 
 
 def undeveloped_findings(triangle: Triangle, periods: Iterable[int]) -> Iterator[Finding]:
-    """Yield a warning if no development is set but the chain ladder would move losses over 5%."""
+    """Yield a warning if losses are left undeveloped but the chain ladder would move them over 5%.
+    """
     try:
         known, added = triangle.latest_and_reserve(periods, 1.0)
     except InputError:

@@ -12,10 +12,10 @@ from credcore.portfolio import Mask
 
 @dataclass(frozen=True)
 class Restatement:
-    """The adjustments as numbers for each period, ready to apply to rows.
+    """The development, trend and on-level factors of each period, ready to apply to rows.
 
-    Periods are consecutive integers here. `spans` gives the periods that each key of a table of
-    factors covers, since a year may cover four quarters.
+    Periods are numbered with consecutive integers. `spans` gives the periods covered by each key in
+    the user's tables of factors. For example, the key 2024 may cover four quarters.
     """
 
     adjustments: Adjustments
@@ -36,7 +36,8 @@ class Restatement:
     ) -> "Restatement":
         """Build the restatement from the factors that the user gave. Nothing is estimated yet.
 
-        Where two keys cover a period, such as a year and one of its quarters, the narrower wins.
+        If the user gave a factor both for a year and for one of its quarters, the quarter's own
+        factor is used. In general, the factor for the shorter span wins.
         """
         given = adjustments.factors_given.values()
         spans = {key: timescale.span(key) for factors in given for key in factors}
@@ -48,7 +49,11 @@ class Restatement:
         )
 
     def in_window(self, periods: pl.Series) -> Mask:
-        """Return which periods count as experience: past, known, and within any `window`."""
+        """Return a mask of the periods that count as experience.
+
+        A period counts if it is before the period being priced, is already known, and is recent
+        enough for the setting `window`, if that is set.
+        """
         period, window = periods.to_numpy(), self.adjustments.window
         before = period < min(self.pricing_period, self.last_known + 1)
         return before & (period >= self.pricing_period - window) if window else before

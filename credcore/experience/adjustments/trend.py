@@ -23,10 +23,10 @@ _SLIGHT_DRIFT = 0.01
 
 @dataclass(frozen=True)
 class Trend:
-    """An estimated yearly trend, as a fraction.
+    """An estimated yearly loss trend, as a fraction.
 
-    `rate` is the trend applied. It is the `observed` trend shrunk towards 0, and more so the larger
-    the standard error `se`. `observed` is None if there were too few periods.
+    `rate` is the trend applied. It is the `observed` trend shrunk towards 0, and a larger standard
+    error `se` shrinks it further. `observed` is None if there were too few periods.
     """
 
     rate: float
@@ -34,7 +34,7 @@ class Trend:
     se: float | None = None
 
     def finding(self) -> Finding:
-        """Return a note that states the estimate, or a warning that none could be made."""
+        """Return a note that states the estimated trend, or a warning that there is no estimate."""
         if self.observed is None:
             message = (
                 "No trend was applied: estimating one needs three periods with losses among "
@@ -50,7 +50,7 @@ class Trend:
 
 
 def estimate_trend(portfolio: Portfolio) -> Trend:
-    """Estimate the trend by regressing the periods' log levels on time.
+    """Estimate the yearly trend by regressing the logarithm of each period's loss level on time.
 
     The portfolio's losses must be developed, but not yet trended or capped. The slope is shrunk
     towards 0 under a normal prior.
@@ -67,7 +67,7 @@ def estimate_trend(portfolio: Portfolio) -> Trend:
 
 
 def double_trend_findings(portfolio: Portfolio, trend: float) -> Iterator[Finding]:
-    """Yield a warning if the manual rate already moves in the direction of the stated trend."""
+    """Yield a warning if the user's `trend` may double-count a trend already in the manual rate."""
     if not (trend and "manual_rate" in portfolio.contracts):
         return
     moved, periods = np.sum([(0, 0), *portfolio.map(_manual_rate_changes)], axis=0)
@@ -82,7 +82,11 @@ def double_trend_findings(portfolio: Portfolio, trend: float) -> Iterator[Findin
 
 
 def _manual_rate_changes(cells: Cells) -> tuple[float, float]:
-    """Return weighted sums of the changes in log manual rate and in period, within contracts."""
+    """Return the total change in log manual rate, and the total number of periods elapsed.
+
+    Both are summed over each contract's consecutive cells, weighted by exposure times manual rate.
+    Their ratio is the growth of the log manual rate per period.
+    """
     weight = (_volume(cells)[1:]) * (np.diff(cells.groups.numbers.to_numpy()) == 0)
     rate, period = (cells.frame[name].to_numpy() for name in ("manual_rate", "period"))
     return weight @ np.diff(np.log(rate)), weight @ np.diff(period)
@@ -95,7 +99,7 @@ def _volume(cells: Cells) -> Floats:
 
 
 def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
-    """Return the periods that have a level, and the logarithms of those levels."""
+    """Return the periods whose loss level can be estimated, and the logarithms of those levels."""
     periods = np.array(portfolio.periods)
     usable, logs = fit_levels(
         lambda levels: portfolio.map(partial(_newton_sums, periods, levels)), len(periods)
@@ -104,10 +108,13 @@ def _log_levels(portfolio: Portfolio) -> tuple[Floats, Floats]:
 
 
 def fit_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple[Mask, Floats]:
-    """Return which periods have a level, and the log levels. A period with no loss has none.
+    """Fit each period's loss level in the model E[loss] = exposure × contract's rate × level.
 
-    This is Newton's method, with the contracts' rates profiled out. Given trial levels, `sums_at`
-    returns the result of `_newton_sums` for each part of the portfolio.
+    The result is a mask of the periods that have a level, and the logarithms of the levels. A
+    period with no loss has no level.
+
+    The fit uses Newton's method, with the contracts' rates profiled out. Given trial levels,
+    `sums_at` returns the result of `_newton_sums` for each part of the portfolio.
     """
     usable, logs = np.ones(periods, dtype=bool), np.zeros(periods)
     for _ in range(_MOST_STEPS):
@@ -126,7 +133,11 @@ def fit_levels(sums_at: Callable[[Floats], list[Any]], periods: int) -> tuple[Ma
 
 
 def _newton_sums(periods: Floats, levels: Floats, cells: Cells) -> list[Any]:
-    """Return each period's actual and expected losses, and the Hessian's cross-period part."""
+    """Return the sums needed for one Newton step in fitting the periods' loss levels.
+
+    They are each period's actual losses, its expected losses at the trial `levels`, and the part of
+    the Hessian that links one period to another.
+    """
     from scipy.sparse import csr_array
 
     groups, place = cells.groups, np.searchsorted(periods, cells.frame["period"].to_numpy())

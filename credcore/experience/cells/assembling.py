@@ -1,4 +1,4 @@
-"""The conversion of one bucket's rows and claims into cells."""
+"""The conversion of a subset of the contracts' rows and claims into contract-period cells."""
 
 from dataclasses import dataclass
 
@@ -25,11 +25,11 @@ _NO_AMOUNTS = pl.Series("amount", [], pl.Float64)
 
 @dataclass(frozen=True)
 class BucketSummary:
-    """The part of a bucket's result that is small enough to keep in memory.
+    """The counts and examples kept in memory after a subset of the contracts is summed into cells.
 
-    `blanks` locates the first few blank losses. `negative_exposures` lists the negative rows of
-    cells whose exposure nets below 0. `spellings` has the distinct values of each segment,
-    hierarchy level and categorical factor.
+    `blanks` locates the first few blank losses. `negative_exposures` lists the rows with negative
+    exposure in cells whose total exposure is below 0. `spellings` has the distinct values of each
+    segment, hierarchy level and categorical factor.
     """
 
     contracts: pl.DataFrame
@@ -45,9 +45,10 @@ class BucketSummary:
 def assemble(
     rows: pl.DataFrame, claims: pl.DataFrame | None, rules: CellRules
 ) -> tuple[pl.DataFrame, pl.DataFrame | None, BucketSummary]:
-    """Return a bucket's cells, the claims that fall in those cells, and a summary.
+    """Sum the rows of a subset of the contracts into one cell per contract and period.
 
-    `Bucket` describes the columns of the cells.
+    The result is the cells, the claims that fall in them, and a summary for the data checks. The
+    class `Bucket` describes the columns of the cells.
     """
     tally = RowTally()
     if "written" in rows and rules.options.adjustments.uses_chain_ladder:
@@ -102,7 +103,7 @@ def _partition(frame: pl.DataFrame, mask: Mask) -> tuple[pl.DataFrame, pl.DataFr
 def _within_window(
     rows: pl.DataFrame, amount: str, rules: CellRules, tally: RowTally
 ) -> pl.DataFrame:
-    """Return the rows that count as experience, and tally the `amount` of the others."""
+    """Return the rows in the experience periods, and add the other rows' `amount` to `tally`."""
     is_outside = rules.is_outside(rows["period"])
     if "late" in rows:
         is_outside |= rows["late"].to_numpy()
@@ -116,7 +117,10 @@ def _within_window(
 def _handle_blank_losses(
     rows: pl.DataFrame, rules: CellRules, tally: RowTally
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Apply the setting `blank_loss`, and return the rows and the first few blank ones."""
+    """Treat blank losses as zero or as unknown, as the setting `blank_loss` says.
+
+    The result is the rows, and the first few rows with a blank loss, for use in messages.
+    """
     if "loss" not in rows or not rows["loss"].has_nulls():
         return rows, _no_locations(rows)
     is_blank = pl.col("loss").is_null() & pl.Series(rules.restatement.in_window(rows["period"]))
@@ -131,7 +135,10 @@ def _handle_blank_losses(
 
 
 def _sum_rows(rows: pl.DataFrame, shares_cells: bool, tally: RowTally) -> pl.DataFrame:
-    """Sum sorted rows into cells. A cell with no exposure column has an exposure of 1."""
+    """Sum sorted rows into one cell per contract and period.
+
+    If the rows have no exposure column, each cell's exposure is 1.
+    """
     if "claim_count" in rows:
         uncounted = rows["claim_count"].is_null() & (rows["loss"] != 0)
         tally["uncounted_losses"] += number(uncounted.sum())
@@ -178,12 +185,12 @@ def _location_columns(rows: pl.DataFrame) -> list[str]:
 
 
 def _no_locations(rows: pl.DataFrame, *more: pl.Series) -> pl.DataFrame:
-    """Return an empty list of row locations, with any `more` columns."""
+    """Return an empty frame with the columns that locate an input row, and any `more` columns."""
     return rows.clear().select(_location_columns(rows)).hstack(list(more))
 
 
 def _set_aside_rows(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFrame:
-    """Return the location, amount and reason of each non-zero loss that is set aside.
+    """Return the location and amount of each non-zero loss left out of pricing, with the reason.
 
     `has_row` marks the losses whose contract has a row for the period, but with no exposure.
     """
@@ -193,7 +200,7 @@ def _set_aside_rows(rows: pl.DataFrame, amount: str, has_row: Mask) -> pl.DataFr
 
 
 def _losses_without_exposure(rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    """Return, as set aside, the losses of the rows that belong to the unusable `cells`."""
+    """Return the losses left out because they fall in `cells`, which have no usable exposure."""
     if cells.is_empty():  # Skipping the join saves about a fifth of a Bühlmann–Straub fit.
         return _no_locations(rows, _NO_AMOUNTS, _REASONS.clear())
     inside = rows.join(cells, ["row", "period"], "semi")
@@ -211,7 +218,10 @@ def _restate_losses(cells: pl.DataFrame, restatement: Restatement) -> pl.DataFra
 def _finish_cells(
     cells: pl.DataFrame, ids: pl.Series, restatement: Restatement, tally: RowTally
 ) -> pl.DataFrame:
-    """Apply the on-level factors and any floor at 0, and tally the cells."""
+    """Apply on-level factors to the exposures and, if the settings ask, raise negative losses to 0.
+
+    The number of cells and their total loss are added to `tally`.
+    """
     if restatement.on_level:
         cells = cells.with_columns(level_exposure=restatement.level_exposure(pl.col("exposure")))
     loss = cells.get_column("level_loss", default=cells["loss"])
@@ -232,7 +242,8 @@ def _drop_inactive(
     rules: CellRules,
     tally: RowTally,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None]:
-    """Leave out the contracts that have no cell and are not in force, and renumber the rest."""
+    """Leave out the contracts that have no experience and are not in force, and renumber the rest.
+    """
     experienced = cells["row"].set_sorted().n_unique()
     tally["experienced_contracts"] += experienced
     if experienced < contracts.height and not rules.is_quote:

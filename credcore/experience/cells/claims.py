@@ -1,4 +1,4 @@
-"""Individual claims: matching them to cells, and applying the claim cap."""
+"""Individual claims: matching each to its contract and period, and applying the claim cap."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from credcore.experience.cells.tally import RowTally
 
 
 def known_claims(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
-    """Return the claims whose amount is known, and tally the others."""
+    """Return the claims whose amount is known, and count the others in `tally`."""
     if not claims["amount"].has_nulls():
         return claims
     tally.record("unknown-claims", claims.filter(pl.col("amount").is_null()).select("contract"))
@@ -19,7 +19,7 @@ def known_claims(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
 def match_claims(
     claims: pl.DataFrame, ids: pl.Series, cells: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the claims that have a cell, and the claims that do not.
+    """Return the claims whose contract and period are among `cells`, and then the other claims.
 
     The matched claims are in the order of the cells, with their cell's position in `cell`.
     """
@@ -36,8 +36,9 @@ def with_claims(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the cells with their claims' totals, and the claims with their capped amounts.
 
-    Each cell gains its `loss`, its number of `claims`, and `claim_scatter`, the sum of squared
-    deviations of its capped claims from their mean. Under a cap it also gains the `excess`.
+    Each cell (a contract in one period) gains its `loss`, its number of `claims`, and
+    `claim_scatter`, the sum of squared deviations of its capped claims from their mean. If a claim
+    cap is set, the cell also gains `excess`, its losses above the cap.
     """
     claims = claims.with_columns(level=restatement.level_loss(claims, "amount"))
     claims = claims.with_columns(
@@ -68,9 +69,10 @@ def with_claims(
 
 
 def _capped_net_of_recoveries() -> pl.Expr:
-    """Return the capped amounts, with a cell's recoveries set against its excess first.
+    """Return an expression for the capped claim amounts, net of recoveries.
 
-    Otherwise a contract would be credited with the recovery of a loss that it was never charged.
+    A contract's recoveries in a period first offset its losses above the cap. Otherwise the
+    contract would be credited with the recovery of a loss that it was never charged.
     """
     level, capped = pl.col("level"), pl.col("capped")
     excess, recovered = (level - capped).sum(), -level.clip(upper_bound=0).sum()

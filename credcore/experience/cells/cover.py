@@ -69,10 +69,11 @@ def expiring_cover(terms: pl.DataFrame, rules: CellRules) -> pl.DataFrame:
 
 
 def exposure_to_period_end(rows: pl.DataFrame, rules: CellRules) -> pl.DataFrame:
-    """Replace earned exposure by that of whole terms or periods, to match the chain ladder.
+    """Replace earned exposure by the exposure of whole policy terms or whole periods.
 
-    The chain ladder projects the losses of a whole term or period. The rest of an unfinished period
-    includes renewals not yet written, so its exposure is grossed up pro rata.
+    The exposure must match the chain ladder, which projects the losses of a whole term or period.
+    The rest of an unfinished period includes renewals not yet written, so that period's exposure is
+    grossed up pro rata.
     """
     period = rules.restatement.last_known
     if (elapsed := rules.elapsed(period)) == 1:

@@ -69,10 +69,10 @@ def with_segment(contracts: pl.DataFrame) -> pl.DataFrame:
 def _latest_attributes(
     rows: pl.DataFrame, contracts: int, pricing_period: int
 ) -> dict[str, pl.Series]:
-    """Return each contract's factors, manual rate and name as at the pricing period.
+    """Return each contract's rating factors, manual rate and name as at the pricing period.
 
-    The factors come from its last row up to that period. The rate and the name are the last that
-    are not blank.
+    The factors come from the contract's last row up to that period. For the rate and the name, the
+    last value that is not blank is used.
     """
     factors = factor_columns(rows.columns)
     attributes: dict[str, pl.Series] = {}
@@ -117,7 +117,7 @@ def _rate(rows: pl.DataFrame, contracts: int) -> Floats:
 def _groups(rows: pl.DataFrame, contracts: int, pricing_period: int) -> dict[str, pl.Series]:
     """Return each contract's latest segment and hierarchy levels up to the pricing period.
 
-    If one period has several labels, the last in alphabetical order is taken.
+    If a contract has several values in one period, the last in alphabetical order is taken.
     """
     groups: dict[str, pl.Series] = {}
     for name in ["segment"] * ("segment" in rows) + [c for c in rows.columns if c[:6] == "level_"]:

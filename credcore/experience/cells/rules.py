@@ -1,4 +1,4 @@
-"""The options for building cells, and what they come to once the data's periods are known."""
+"""The user's options for summing rows into cells, and the rules derived from them and the data."""
 
 import json
 from collections.abc import Sequence
@@ -26,11 +26,11 @@ EVERY_SNAPSHOT = NEVER - 1
 
 @dataclass(frozen=True)
 class ExperienceOptions:
-    """The user's settings for turning rows into cells.
+    """The user's settings for summing input rows into one cell per contract and period.
 
-    `period` is the period to price, if the user named one. `zeros_count` decides what a last period
-    with only losses of 0 means. It is experience in `fit`, where this is true, and renewal exposure
-    in a run.
+    `period` is the period to price, if the user named one. `zeros_count` matters when all the
+    losses of the last period are 0. If it is true, as in `fit`, that period is claim-free
+    experience. If it is false, as in a run, that period gives the exposure to be renewed.
     """
 
     adjustments: Adjustments
@@ -48,11 +48,11 @@ class ExperienceOptions:
 
 @dataclass(frozen=True)
 class Basis:
-    """Everything that a portfolio's own data decided, kept so that quotes are adjusted alike.
+    """The periods and adjustments fitted to a portfolio, kept so that quotes are adjusted alike.
 
-    `clocks` has the `ValuationFormat` of the experience and of the claims. Snapshots counted up to
-    the valuation `cutoff`, and the data had them up to `newest`. The other fields are as in
-    `Restatement` and `CellRules`. Stored runs use the field names as JSON keys.
+    `clocks` says how to read the valuation dates of the experience and of the claims. `cutoff` is
+    the last valuation that was used, and `newest` is the last one in the data. The other fields are
+    as in `Restatement` and `CellRules`. Stored runs use the field names as JSON keys.
     """
 
     pricing_period: int
@@ -69,12 +69,12 @@ class Basis:
     in_force_on: int | None = None
 
     def to_json(self) -> str:
-        """Return the basis as the JSON that is stored with a run."""
+        """Return the portfolio's periods and adjustments as the JSON that is stored with a run."""
         return json.dumps(asdict(self), ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str) -> "Basis":
-        """Rebuild a basis from the JSON that is stored with a run."""
+        """Rebuild a portfolio's periods and adjustments from the JSON that is stored with a run."""
         stored = cls(**(values := json.loads(text)))
         return replace(
             stored,
@@ -86,7 +86,7 @@ class Basis:
         )
 
     def restatement(self, adjustments: Adjustments, timescale: Timescale) -> Restatement:
-        """Return the restatement that the portfolio used, with its estimated factors and trend."""
+        """Return the development, trend and on-level factors that the fitted portfolio used."""
         given = Restatement.from_adjustments(
             adjustments, self.pricing_period, timescale, self.last_known
         )
@@ -95,11 +95,12 @@ class Basis:
 
 @dataclass(frozen=True)
 class CellRules:
-    """The options, with the pricing period, valuation and factors that follow from the data.
+    """The user's options, plus the pricing period, valuation and factors derived from the data.
 
-    Snapshots count up to the valuation `cutoff`. Cover that is in force on the day `in_force_on`, a
-    date's ordinal, renews. `is_quote` keeps every contract, even one with no experience. If a quote
-    has newer snapshots than its portfolio, `portfolio_cutoff` is the portfolio's `cutoff`.
+    `cutoff` is the last valuation of the losses that is used. Cover is renewed if it is in force on
+    the day `in_force_on`, a date's ordinal. If `is_quote` is true, every contract is kept, even one
+    with no experience. If a quote has later valuations than the fitted portfolio,
+    `portfolio_cutoff` is that portfolio's `cutoff`.
     """
 
     options: ExperienceOptions
@@ -114,10 +115,10 @@ class CellRules:
     def from_data(
         cls, options: ExperienceOptions, filed: PeriodsFiled, valuations: Sequence[int] | None
     ) -> "CellRules":
-        """Decide the pricing period, the last period of experience and the snapshot cutoff.
+        """Decide the pricing period, the last period of experience and the last valuation to use.
 
-        `valuations` lists the times of the losses' snapshots in order, or is None if the losses are
-        not snapshots.
+        `valuations` lists in order the times at which the losses were valued, or is None if the
+        data has no valuation dates.
         """
         scale, period, cutoff = options.timescale, options.period, EVERY_SNAPSHOT
         last_known = NEVER if options.as_of is None else _period_of(options.as_of, filed, scale)
@@ -138,26 +139,30 @@ class CellRules:
         return cls(options, restatement, last, cutoff, day)
 
     def elapsed(self, period: int) -> float:
-        """Return the share of a period that has passed by `as_of`, or 1 if that is not set."""
+        """Return the share of a period that has passed by the date `as_of`, or 1 if none is set."""
         if self.options.as_of is None:
             return 1.0
         opens, closes = map(self.options.timescale.first_day, (period, period + 1))
         return min(((self.options.as_of - opens).days + 1) / (closes - opens).days, 1.0)
 
     def with_restatement(self, **changes: object) -> "CellRules":
-        """Return a copy with some fields of the restatement changed."""
+        """Return a copy with `changes` made to `restatement`, which holds development and trend."""
         return replace(self, restatement=replace(self.restatement, **changes))  # type: ignore[arg-type]
 
     def for_trend_estimation(self) -> "CellRules":
-        """Return a copy with no trend, and no claim cap, which would hide part of the trend."""
+        """Return a copy of the rules that applies no trend and no claim cap.
+
+        A cap would hide part of the trend that is to be estimated.
+        """
         uncapped = self.options.adjustments.model_copy(update={"claim_cap": None})
         return self.with_restatement(adjustments=uncapped, trend=0.0)
 
     def is_outside(self, period: pl.Series) -> Mask:
-        """Return which periods' rows are to be left out as outside the experience window.
+        """Return a mask of the rows to leave out because their period is not used as experience.
 
-        Rows of the pricing period or later are marked only if the user set that period or `as_of`.
-        Otherwise losses there are unexpected, and are set aside with a warning.
+        Rows of the pricing period or later are marked only if the user set the pricing period or
+        the date `as_of`. Otherwise losses in those periods are unexpected, and a later step leaves
+        them out with a warning.
         """
         outside = ~self.restatement.in_window(period)
         if self.options.period is None and self.options.as_of is None:
@@ -168,9 +173,10 @@ class CellRules:
 def earlier_cutoff(
     valuations: Sequence[int], latest: int, priced: int, period: int, scale: Timescale
 ) -> int:
-    """Return the last valuation that was available when an earlier `period` was priced.
+    """Return the last valuation that would have been available for pricing an earlier `period`.
 
-    `latest` is the valuation available for the period `priced`, and the same lead time is assumed.
+    `latest` is the valuation available for pricing the period `priced`. The same gap between
+    valuation and pricing is assumed for `period`.
     """
     cutoff = latest - TWELFTHS * (priced - period)
     if not any(TWELFTHS * (period - 1) <= valuation <= cutoff for valuation in valuations):

@@ -1,4 +1,4 @@
-"""The sorting of a bucket's rows by contract and period."""
+"""The sorting of input rows by contract and period."""
 
 import numpy as np
 import polars as pl
@@ -8,9 +8,11 @@ from credcore.portfolio import Groups, are_distinct
 
 
 def number_and_sort(rows: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, bool]:
-    """Return the distinct contract ids, the sorted rows, and whether any rows share a cell.
+    """Number the contracts, and sort the rows by contract and period.
 
-    The rows gain the column `row`, which is their contract's position among the ids.
+    The result is the distinct contract ids, the sorted rows, and whether any two rows have the same
+    contract and period. The rows gain the column `row`, which is their contract's position among
+    the ids.
     """
     groups = Groups.of(rows["contract"])
     ids = groups.first(rows["contract"])
@@ -48,10 +50,11 @@ def positions_in(wanted: pl.Series, ids: pl.Series) -> pl.Series:
 
 
 def cell_keys(rows: pl.DataFrame) -> NDArray[np.int64]:
-    """Return one integer per row that sorts as the pair of `row` and `period` does."""
+    """Return an integer sort key for each row, which orders the rows by contract and then period.
+    """
     return np.asarray((rows["row"].to_numpy().astype(np.int64) << 32) + rows["period"].to_numpy())
 
 
 def sort_by_cell(rows: pl.DataFrame) -> pl.DataFrame:
-    """Return the rows sorted by `row` and then by `period`."""
+    """Return the rows sorted by their contract's number (the column `row`) and then by `period`."""
     return rows[pl.Series(cell_keys(rows)).arg_sort()]

@@ -1,4 +1,4 @@
-"""Counts of what happened to the rows, from which the findings are written."""
+"""Counts of the input rows that were summed, moved or left out, for reporting in findings."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,10 +12,11 @@ from credcore.portfolio import number
 
 @dataclass
 class RowTally:
-    """Named counts and sums, collected for each bucket and then merged.
+    """Named counts and sums that record what happened to the input rows.
 
-    `tally[name]` is a count or a sum. For rows passed to `record`, the tally also keeps their total
-    amount and their contracts.
+    Each subset of the contracts has its own tally, and the tallies are then merged. `tally[name]`
+    is a count or a sum. For rows passed to `record`, the tally also keeps their total amount and
+    their contracts.
     """
 
     figures: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -29,7 +30,8 @@ class RowTally:
         self.figures[name] = figure
 
     def record(self, name: str, rows: pl.DataFrame) -> None:
-        """Count `rows` under `name`, with their contracts and any `loss` or `amount`."""
+        """Count `rows` under `name`, and keep their contracts and total `loss` or `amount`, if any.
+        """
         if rows.height:
             self[name] += rows.height
             self.contracts[name].append(rows["contract"].unique())
@@ -56,7 +58,8 @@ class RowTally:
 
 
 def record_identical(rows: pl.DataFrame, noun: str, tally: RowTally) -> None:
-    """Tally the rows that repeat an earlier row in every column, whether used or not."""
+    """Count in `tally` the rows that repeat an earlier row in every column, even the unused ones.
+    """
     if "row_hash" in rows and rows.height:
         repeats = rows.filter(~pl.struct("contract", "row_hash").is_first_distinct())
         tally.record(f"identical-{noun}s", repeats)

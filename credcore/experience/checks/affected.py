@@ -16,9 +16,9 @@ def normalise_text(text: pl.Series) -> pl.Series:
 
 
 def cells_where(portfolio: Portfolio, wanted: pl.Expr, *attributes: str) -> pl.DataFrame:
-    """Return the `contract`, `period` and unadjusted `exposure` and `loss` of the cells wanted.
+    """Return the `contract`, `period` and unadjusted `exposure` and `loss` of the matching cells.
 
-    `attributes` names the columns of the contracts that the filter `wanted` refers to.
+    `wanted` is the filter. `attributes` names the contract-level columns that it refers to.
     """
     columns = [portfolio.contracts[name] for name in ("contract", *attributes)]
     return pl.concat(portfolio.map_stored(partial(_filter_cells, wanted), columns))
@@ -40,7 +40,8 @@ def claim_free_findings(
 ) -> Iterator[Finding]:
     """Yield a warning if some periods have exposure but no claim at all.
 
-    Its amount is what those periods would cost at the other periods' loss per unit of exposure.
+    The warning's amount is what those periods would cost at the other periods' loss per unit of
+    exposure.
     """
     if periods := [period for period in portfolio.periods if period not in claimed]:
         message = (
@@ -60,7 +61,8 @@ def similar_level_findings(
 ) -> Iterator[Finding]:
     """Yield a warning for each column with values that differ only in case or spacing.
 
-    `spellings` has each bucket's distinct values of each segment, hierarchy level and category.
+    For each subset of the contracts, `spellings` has the distinct values of every segment,
+    hierarchy level and categorical factor.
     """
     for column in spellings[0]:
         levels = pl.concat(part[column] for part in spellings).unique().drop_nulls().sort()
@@ -79,7 +81,7 @@ def similar_level_findings(
 
 
 def with_similar_ids(findings: Iterable[Finding], portfolio: Portfolio) -> Iterator[Finding]:
-    """Yield the findings, adding the affected contracts and losses to any on similar ids.
+    """Yield the findings, adding contracts and losses to any that warns of near-identical ids.
 
     The file reader makes that finding before any contract's losses are known.
     """

@@ -1,4 +1,4 @@
-"""The check for misread rows, applied to a user's frame."""
+"""The check that the rows of a user's data frame mean what the arguments of `fit` say."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -16,10 +16,12 @@ from credcore.experience.rows.frames import column_names, day_numbers
 def frame_findings(
     frame: Any, rows: pl.DataFrame, names: Mapping[str, str], shares_cells: bool
 ) -> Iterator[Misreading]:
-    """Yield warnings that the frame may have been misread. Unlike a run, `fit` never stops.
+    """Yield warnings that a user's data frame may have been misread.
 
-    `rows` is the frame with standard columns, and `names` has the user's header for each role.
-    Repeated rows are looked for only if `shares_cells` is true.
+    They are only warnings: a misreading can stop a run, but never stops `fit`. `rows` is the frame
+    with its columns renamed to credcore's names, such as `loss`, and `names` maps those names to
+    the user's headers. Repeated rows are looked for only if `shares_cells` says that some rows have
+    the same contract and period.
     """
     check = MisreadingCheck(None)
     for role in ("loss", "amount", "exposure"):

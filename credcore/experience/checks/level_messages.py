@@ -1,4 +1,5 @@
-"""The wording of the findings on loss levels, each with its amount and a setting to add."""
+"""The warnings of incomplete periods, trend and seasonality, with amounts and suggested settings.
+"""
 
 from collections.abc import Callable
 from itertools import groupby
@@ -21,8 +22,8 @@ def light_finding(
 ) -> Finding:
     """Return the warning that the last periods look incomplete.
 
-    `measure` is "losses" or "claim counts", and `factors` would raise each period to its expected
-    level.
+    `measure` says what looks too low: "losses" or "claim counts". `factors` has the multiplier that
+    would raise each such period to its expected level.
     """
     portfolio, given = experience.portfolio, experience.basis.development
     periods, losses = np.array(portfolio.periods), period_losses(portfolio)
@@ -82,7 +83,10 @@ def trend_finding(experience: Experience, left: float) -> Finding:
 def seasonal_finding(
     portfolio: Portfolio, ratios: Floats, adjustments: Adjustments, label: Callable[[int], str]
 ) -> Finding:
-    """Return the warning that losses are seasonal, given each season's ratio to the mean."""
+    """Return the warning that losses are seasonal.
+
+    `ratios` has each season's loss level relative to the mean.
+    """
     per_year, priced = portfolio.periods_per_year, portfolio.pricing_period
     ratio = ratios[priced % per_year]
     gap = float(period_losses(portfolio)[-per_year:].mean() * (ratio - 1))

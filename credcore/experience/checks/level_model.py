@@ -1,6 +1,6 @@
-"""A Gaussian model of the periods' log levels, for telling a real effect from chance.
+"""A Gaussian model of each period's log loss level, for telling a real effect from chance.
 
-    log level = constant + trend + season + random walk + passing noise + sampling error
+    log level = constant + trend + season + random walk + white noise + sampling error
 
 A few periods say little about the variances of these terms. So each standard deviation has a prior
 on a grid, and every result is averaged over the posterior.
@@ -25,10 +25,10 @@ _CONSTANT = {10.0: 1.0}
 
 @dataclass(frozen=True)
 class LevelEffect:
-    """A regression coefficient and its standard error at each point of the variance grid.
+    """A regression coefficient and its standard error, under each candidate set of variances.
 
-    `probabilities` are the points' posterior probabilities, and `log_evidence` is the log marginal
-    likelihood.
+    The candidates form a grid over the model's variance components. `probabilities` are their
+    posterior probabilities, and `log_evidence` is the log marginal likelihood.
     """
 
     estimates: Floats
@@ -42,16 +42,20 @@ class LevelEffect:
         return float(self.probabilities @ self.estimates)
 
     def lower_tail(self, distances: Floats) -> float:
-        """Return the probability that, with no true effect, the estimate is at most `distances`."""
+        """Return the probability that, with no true effect, the estimate is at most `distances`.
+
+        The probability is averaged over the posterior of the model's variance components.
+        """
         tails = [math.erfc(-z / math.sqrt(2)) / 2 for z in distances / self.errors]
         return float(self.probabilities @ tails)
 
 
 @dataclass(frozen=True)
 class LevelModel:
-    """The model's precision matrix for the log levels, at each point of the variance grid.
+    """A Gaussian model of the periods' log loss levels, over a grid of variance components.
 
-    `log_weights` are the points' log priors, less half the log determinants of their covariances.
+    It holds the precision matrix at each grid point. `log_weights` has each point's log prior
+    probability, less half the log determinant of its covariance matrix.
     """
 
     precisions: Floats
@@ -61,7 +65,7 @@ class LevelModel:
 
     @classmethod
     def of(cls, levels: PeriodLevels, per_year: int) -> "LevelModel":
-        """Build the model for these levels, with `per_year` periods in a year."""
+        """Build the model for the periods' loss `levels`, with `per_year` periods in a year."""
         years = (levels.periods - levels.periods[:1]) / per_year
         year, season = np.divmod(levels.periods, per_year)
         terms = [
@@ -80,7 +84,10 @@ class LevelModel:
         return cls(np.linalg.inv(covariances), log_weights, variances[0], variances[1])
 
     def effect(self, logs: Floats, regressor: Floats) -> LevelEffect:
-        """Return the generalised least squares coefficient of `regressor`, under a flat prior."""
+        """Regress the periods' log loss levels, `logs`, on `regressor`, and return its coefficient.
+
+        The estimate is by generalised least squares, under a flat prior.
+        """
         weighted = self.precisions @ regressor
         information = weighted @ regressor
         estimates = weighted @ logs / information
@@ -88,7 +95,7 @@ class LevelModel:
         return LevelEffect(estimates, information**-0.5, *self._posterior(logs, gain))
 
     def trend(self, levels: PeriodLevels, per_year: int) -> LevelEffect:
-        """Return the yearly slope of the log levels."""
+        """Return the yearly trend, as the slope of the periods' log loss levels against time."""
         slope = self.effect(levels.logs, (levels.periods - levels.periods[0]) / per_year)
         # The model's own trend term is the effect sought here, and so is no part of its error.
         return replace(slope, errors=np.sqrt(slope.errors**2 - self.trend_variances))
@@ -101,7 +108,8 @@ class LevelModel:
         return float(probabilities @ (self.season_variances > 0)), ratios / ratios.mean()
 
     def _posterior(self, logs: Floats, gain: Floats | float) -> tuple[Floats, float]:
-        """Return the grid points' posterior probabilities, and the log marginal likelihood."""
+        """Return the posterior on the grid of variance components, and the log marginal likelihood.
+        """
         weights = self.log_weights - self.precisions @ logs @ logs / 2 + gain
         evidence = float(np.logaddexp.reduce(weights))
         return np.exp(weights - evidence), evidence

@@ -31,7 +31,7 @@ def level_findings(
 ) -> Iterator[Finding]:
     """Yield warnings of an incomplete last period, an ignored trend, and seasonal losses.
 
-    `projects` is true if the method fits a trend of its own, and then no trend is reported.
+    `projects` is true if the credibility method fits a trend of its own. No trend is then reported.
     """
     portfolio, per_year = experience.portfolio, experience.portfolio.periods_per_year
     if len(portfolio.periods) < _FEWEST_PERIODS:
@@ -65,7 +65,8 @@ def level_findings(
 
 
 def _without_catastrophe(levels: PeriodLevels) -> PeriodLevels:
-    """Drop the highest period if its level is at least 2.5 times the second highest."""
+    """Drop the period with the highest loss level if that is at least 2.5 times the next highest.
+    """
     if len(levels.periods) <= _FEWEST_PERIODS:
         return levels
     return levels.only(levels.logs < np.sort(levels.logs)[-2] + _CATASTROPHE)
@@ -74,10 +75,12 @@ def _without_catastrophe(levels: PeriodLevels) -> PeriodLevels:
 def _shortfalls(
     levels: PeriodLevels, model: LevelModel, portfolio: Portfolio
 ) -> tuple[dict[int, float], set[int]]:
-    """Return factors that raise low last periods to their expected level, and suspect periods.
+    """Find the latest periods whose losses are too low, and so may be incomplete.
 
-    The likeliest drop that began in the last year is tested and, if significant, corrected. That is
-    repeated until no drop is left. A period is suspect if its drop passes a looser test.
+    The result is the factors that would raise those periods to their expected level, and a set of
+    suspect periods. Of the drops in loss level that could have begun in the last year, the
+    likeliest is tested and, if significant, corrected. This repeats until no drop is left. A period
+    is suspect if its drop passes a looser test.
     """
     periods, per_year = levels.periods, portfolio.periods_per_year
     if len(periods) < _FEWEST_PERIODS or periods[-1] != portfolio.periods[-1]:
@@ -103,10 +106,11 @@ def _shortfalls(
 
 
 def _collapse_factor(levels: PeriodLevels, portfolio: Portfolio) -> dict[int, float]:
-    """Return a factor for the last period if its loss rate is under a third of all earlier ones.
+    """Return a factor that raises the last period's losses, if they are far too low.
 
-    So large a drop needs no significance test. The rule therefore works where claims are few, or
-    the last period's contracts are all new.
+    They are too low if the loss per unit of exposure is under a third of that in every earlier
+    period. So large a drop needs no significance test. The rule therefore works where claims are
+    few, or the last period's contracts are all new.
     """
     last = portfolio.periods[-1]
     if len(levels.periods) > 1 and levels.periods[-1] == last:

@@ -1,4 +1,4 @@
-"""Checks that the settings do not merge different risks, or different snapshots."""
+"""Checks that the settings do not merge different risks, or different valuations of one loss."""
 
 from collections.abc import Iterator
 
@@ -48,8 +48,9 @@ def _files_of_one_date(sample: CellSample) -> Iterator[Misreading]:
 def _joined_risks(sample: CellSample) -> Iterator[Misreading]:
     """Yield a warning if rows taken as one policy's claims look like different risks.
 
-    The evidence is an unused column that has the same set of values in each period. A policy's
-    vehicles recur in that way, but the attributes of its claims do not.
+    The evidence is a column, not named in the settings, in which a contract has the same set of
+    values in every period. A policy's vehicles recur in that way, but the attributes of its claims
+    do not.
     """
     if not {"id", "exposure"} <= set(sample.rows.columns):
         return
@@ -78,9 +79,10 @@ def _joined_risks(sample: CellSample) -> Iterator[Misreading]:
 
 
 def _ids_merged_by_pattern(sample: CellSample) -> Iterator[Misreading]:
-    """Yield a warning if `contract_pattern` merges ids that seem to be different risks.
+    """Yield a warning if the setting `contract_pattern` merges ids that seem to be different risks.
 
-    An expiring id and its renewal may share one period. Ids that overlap more are suspect.
+    An expiring id and its renewal may both occur in one period. Ids that overlap for longer are
+    suspect.
     """
     for header, filed in sample.key_parts.items():
         rows = sample.rows.with_columns(filed=filed)

@@ -1,4 +1,4 @@
-"""The check for misread rows that frames and files share."""
+"""The check that input rows mean what the settings say, used for both data frames and files."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,11 +20,12 @@ ColumnsAt = Callable[[pl.Series], Mapping[str, pl.Series]]
 
 
 class MisreadingCheck:
-    """Collects sentinel values and a sample of cells from batches of rows, and gives findings.
+    """Collects evidence from batches of rows that the settings misread them, and gives findings.
 
+    The evidence is placeholder values such as -999, and a sample of cells (contract-period pairs).
     The sample holds all the rows of the cells with the lowest hashes (bottom-k sampling), so it
-    does not depend on how the rows are batched. `table` is the table of settings that a finding
-    tells the user to edit, or None in `fit`.
+    does not depend on how the rows are batched. `table` is the section of credcore.toml that a
+    finding tells the user to edit, or None in `fit`.
     """
 
     def __init__(self, table: str | None) -> None:
@@ -36,7 +37,7 @@ class MisreadingCheck:
     def add_sentinels(
         self, rows: pl.DataFrame, role: str, header: str, unit: str, missing: Sequence[float] = ()
     ) -> None:
-        """Record the values such as -999 in one column, except those declared `missing`.
+        """Record one column's placeholder values, such as -999, except those declared `missing`.
 
         `unit` is the text that precedes a row's number in a message, such as "data.csv, line".
         """
@@ -48,7 +49,11 @@ class MisreadingCheck:
             self._sentinels[header, base_role(role) in ("loss", "amount")].append(found)
 
     def add_rows(self, rows: pl.DataFrame, unused: ColumnsAt, key_parts: ColumnsAt) -> None:
-        """Sample a batch of rows, with its unused columns and the columns of its contract key."""
+        """Add rows from one batch to the sample that is searched for signs of misreading.
+
+        `unused` supplies the columns that no setting names, and `key_parts` supplies the columns
+        that together identify a contract.
+        """
         self._rows += rows.height
         hashes = rows[CELL].hash_rows()
         chosen = self._lowest(hashes)
@@ -72,13 +77,19 @@ class MisreadingCheck:
         self.sample = sample[self._lowest(sample["hash"])]
 
     def _lowest(self, hashes: pl.Series) -> pl.Series:
-        """Return the positions of the hashes to keep, lowering `highest_hash` if too many pass."""
+        """Return the positions of the `hashes` that are low enough for their rows to be sampled.
+
+        If too many qualify, the threshold `highest_hash` is lowered.
+        """
         if (hashes <= self.highest_hash).sum() > _SAMPLE_ROWS:
             self.highest_hash = hashes.bottom_k(_SAMPLE_ROWS).max()  # type: ignore[assignment]
         return (hashes <= self.highest_hash).arg_true()[:_MOST_ROWS]
 
     def sampled_columns(self, prefix: str = "other ") -> dict[str, pl.Series]:
-        """Return the sample's unused columns by header, or with "key " those of its key."""
+        """Return the sampled columns that no setting names, by header.
+
+        With the prefix "key ", return instead the columns that together identify a contract.
+        """
         columns = () if self.sample is None else self.sample
         return {c.name.removeprefix(prefix): c for c in columns if c.name.startswith(prefix)}
 
@@ -91,7 +102,7 @@ class MisreadingCheck:
     def sample_findings(
         self, headers: Mapping[str, str], time_order: Callable[[pl.Series], pl.Series | None]
     ) -> Iterator[Misreading]:
-        """Yield findings that rows which share a cell should not be summed.
+        """Yield findings that rows with the same contract and period should not be summed.
 
         `CellSample` describes the arguments.
         """

@@ -28,10 +28,11 @@ _SURE_NINES = 9_999_999
 
 @dataclass(frozen=True, kw_only=True)
 class Misreading(Finding):
-    """A finding that the rows seem to be misread. A critical one stops a run.
+    """A finding that the settings seem to misread the input rows. A critical one stops a run.
 
-    `evidence` is the part of the message that says what the data shows. `settings` would correct
-    the reading. They belong under `table` in credcore.toml, which is None in `fit`.
+    `evidence` is the part of the message that says what the data shows. `settings` has the settings
+    that would correct the mistake, and `table` is their section of credcore.toml. In `fit`, which
+    has no such file, `table` is None.
     """
 
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -40,7 +41,7 @@ class Misreading(Finding):
 
 
 class MisreadingError(InputError):
-    """An error raised for a critical `Misreading`, which it holds as `finding`."""
+    """An error raised when the settings clearly misread the input. `finding` has the details."""
 
     def __init__(self, finding: Misreading) -> None:
         super().__init__(finding)
@@ -81,7 +82,7 @@ def suggest_settings(
 
 
 def raise_if_misread(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Return the findings, or raise `MisreadingError` if one is a critical misreading."""
+    """Return the findings, or raise `MisreadingError` if a critical one says rows are misread."""
     findings = tuple(findings)
     for finding in findings:
         if isinstance(finding, Misreading) and finding.severity == "critical":
@@ -90,7 +91,8 @@ def raise_if_misread(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def sentinel_rows(values: pl.Series) -> pl.Series:
-    """Return the positions of sentinel values, such as -999 and 9999999, that stand out."""
+    """Return the positions of values, such as -999 and 9999999, that look like codes for unknown.
+    """
     high = number(values.max() or 0)
     found = []
     if high >= _SURE_NINES:
@@ -112,9 +114,10 @@ def _is_nines(value: float) -> bool:
 def sentinel_finding(
     header: str, rows: pl.DataFrame, is_money: bool, table: str | None
 ) -> Misreading:
-    """Return the warning that a column seems to use a number as a code for unknown.
+    """Return the warning that a column seems to use a number, such as -999, as a code for unknown.
 
-    `rows` have the `contract`, the `value`, and the row's `place` in words.
+    Each of `rows` has the `contract`, the suspect `value`, and a `place` that says in words where
+    the row is in the input.
     """
     values = [int(value) if value % 1 == 0 else value for value in rows["value"].unique().sort()]
     evidence = (
@@ -134,7 +137,8 @@ def renewal_suffix_findings(
 ) -> Iterator[Misreading]:
     """Yield a warning if contract ids seem to change at each renewal, as P1-24 and P1-25 do.
 
-    The ids of one risk follow one another in time, so few ids with the same stem are in force.
+    The ids of one risk follow one another in time. So, of the ids that share a stem such as P1, few
+    are in force.
     """
     ids = contracts.select(pl.col("contract").cast(pl.String), "in_force")
     # Sorting by the start keeps ids that differ in a suffix together, and by the end, in a prefix.

@@ -1,8 +1,8 @@
 """Each period's like-for-like level of adjusted losses, and the levels' sampling covariance.
 
-The model is that of the estimated trend, E[loss] = volume × contract's rate × period's level, where
-the volume is the exposure times any manual rate. Here it is fitted to winsorised losses, held as
-matrices with a row for each period and a column for each contract that has a loss.
+The model is E[loss] = volume × contract's rate × period's level, where the volume is the exposure
+times any manual rate. The trend is estimated from the same model. Here it is fitted to winsorised
+losses, held as matrices with a row for each period and a column for each contract that has a loss.
 """
 
 from collections.abc import Mapping
@@ -27,22 +27,23 @@ _UNKNOWN_VARIANCE = 100.0
 
 @dataclass(frozen=True)
 class PeriodLevels:
-    """The logarithms of some periods' levels, up to a constant, and their sampling covariance."""
+    """The periods' relative loss levels, as logarithms, and their sampling covariance."""
 
     periods: Indices
     logs: Floats
     covariance: Floats
 
     def only(self, kept: Mask) -> "PeriodLevels":
-        """Return the levels of the periods that `kept` marks."""
+        """Return the loss levels of only those periods for which `kept` is true."""
         covariance = self.covariance[np.ix_(kept, kept)]
         return PeriodLevels(self.periods[kept], self.logs[kept], covariance)
 
 
 def period_levels(experience: Experience, *, of_counts: bool = False) -> PeriodLevels:
-    """Return the levels of the latest periods that have losses, or none if losses are few.
+    """Estimate the like-for-like loss level of each recent period that has losses.
 
-    With `of_counts`, the levels are those of the claim counts times the development factors.
+    The result is empty if there are too few losses. With `of_counts`, the levels are estimated from
+    the claim counts multiplied by the development factors.
     """
     portfolio = experience.portfolio
     periods = np.array(portfolio.periods[-_MOST_PERIODS:])
@@ -76,7 +77,7 @@ def period_losses(portfolio: Portfolio) -> Floats:
 
 
 def factors_of(by_period: Mapping[int, float], periods: Indices) -> Floats:
-    """Return each period's factor, which is 1 unless given."""
+    """Return the factor in `by_period` for each of `periods`, or 1 where there is none."""
     return np.array([by_period.get(period, 1.0) for period in periods.tolist()])
 
 
@@ -97,9 +98,10 @@ def _matrices(
     stored: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> tuple[Floats, Floats]:
-    """Return a bucket's volumes and losses as matrices of periods by contracts.
+    """Return the volumes and losses of a subset of the contracts, as period-by-contract matrices.
 
-    If the bucket has more than `quota` losses, a sample of its contracts is used.
+    A volume is the exposure times any manual rate. If the subset has more than `quota` losses, a
+    sample of its contracts is used.
     """
     row, period = stored["row"].to_numpy(), stored["period"].to_numpy()
     volume = adjusted_amounts(stored, contracts)[0].to_numpy()
@@ -130,7 +132,10 @@ def _matrices(
 
 
 def _sample(row: Indices, loss: Floats, contracts: int, quota: float) -> Indices:
-    """Return the positions of the cells of a random set of contracts with about `quota` losses."""
+    """Choose contracts at random that together have about `quota` losses.
+
+    The result is the positions of those contracts' cells. `row` has each cell's contract number.
+    """
     random = np.random.default_rng(0)
     losses = len(loss) * np.mean(loss[random.integers(len(loss), size=1000)] > 0)
     size = int(np.ceil(contracts * quota / max(losses, quota)))
@@ -144,8 +149,9 @@ def _sample(row: Indices, loss: Floats, contracts: int, quota: float) -> Indices
 def _winsorise(loss: Floats, volume: Floats, cap: float) -> None:
     """Winsorise the losses in place at `cap`, or at a higher limit for a large contract.
 
-    A contract's own limit is its volume times twice its second highest loss rate. Without that, a
-    large contract would be at the cap in every period and show no change of level.
+    A contract's own limit is twice its second highest loss rate, times its `volume` (exposure times
+    any manual rate). Without that limit, a large contract would be at the cap in every period, and
+    would show no change in its losses.
     """
     over = np.flatnonzero(loss.max(0) > cap)
     losses, volumes = loss[:, over], volume[:, over]
@@ -154,17 +160,22 @@ def _winsorise(loss: Floats, volume: Floats, cap: float) -> None:
 
 
 def _newton_sums(volume: Floats, actual: Floats, total: Floats, levels: Floats) -> list[Any]:
-    """Return what `fit_levels` needs: actual and expected losses, and the cross-period terms."""
+    """Return the sums that `fit_levels` needs for one Newton step on the periods' loss levels.
+
+    They are each period's actual and expected losses, and the part of the Hessian that links one
+    period to another.
+    """
     roots = volume * (np.sqrt(total) / (levels @ volume))
     links = roots @ roots.T * np.outer(levels, levels)
     return [(actual, links.sum(1), links)]
 
 
 def _covariance(volume: Floats, loss: Floats, total: Floats, levels: Floats) -> Floats:
-    """Return the sandwich covariance of the log levels, with a dispersion for each contract.
+    """Return the sandwich covariance of the periods' log loss levels.
 
-    It is taken at equal levels, as in a score test. A period that happened to have no large claim
-    would otherwise seem both low and precise.
+    Each contract has its own dispersion. The covariance is evaluated as if all periods had the same
+    level, as in a score test. A period that happened to have no large claim would otherwise seem
+    both low and precisely estimated.
     """
     fitted = volume * levels[:, None]
     fitted *= total / fitted.sum(0)

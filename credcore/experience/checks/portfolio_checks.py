@@ -1,4 +1,4 @@
-"""The checks on the whole portfolio, made once every bucket has been turned into cells."""
+"""The data checks on the whole portfolio, made once all rows are summed by contract and period."""
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -65,9 +65,10 @@ def audit(
     rules: CellRules,
     inputs: InputDescription,
 ) -> tuple[pl.DataFrame, tuple[Finding, ...]]:
-    """Return the losses set aside and the findings, or raise `InputError` if pricing must stop.
+    """Check the portfolio's data, and return the losses left out of pricing and the findings.
 
-    A quote skips the checks that make sense only for a whole portfolio.
+    `InputError` is raised if pricing must stop. A quote skips the checks that make sense only for a
+    whole portfolio.
     """
     set_aside = pl.concat(summary.set_aside for summary in summaries)
     set_aside = set_aside.sort(pl.col("amount").abs(), "contract", descending=[True, False])
@@ -111,7 +112,8 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
 def _unearned_exposure_findings(
     portfolio: Portfolio, tally: RowTally, rules: CellRules, inputs: InputDescription
 ) -> Iterator[Finding]:
-    """Yield a warning if the last period's losses cover less of it than its exposure does."""
+    """Yield a warning if the last period's exposure runs past the date to which losses are known.
+    """
     options, last, has_terms = rules.options, rules.last_period, "written" in inputs.columns
     scale, ladder = options.timescale, options.adjustments.uses_chain_ladder
     earned = rules.elapsed(last)
@@ -152,14 +154,17 @@ def _outside_window_findings(tally: RowTally) -> Iterator[Finding]:
 
 
 def tally_findings(tally: RowTally) -> Iterator[Finding]:
-    """Yield a finding for each kind of row in `_TALLY_MESSAGES` that the tally has counted."""
+    """Yield a finding for each kind of unusual row that was counted in `tally`.
+
+    `_TALLY_MESSAGES` lists the kinds to report, with their messages.
+    """
     for kind, (severity, noun, sentence) in _TALLY_MESSAGES.items():
         if count := int(tally[kind]):
             yield tally.finding(kind, severity, sentence.format(plural(count, noun)))
 
 
 def unused_exposure_warning(headers: Sequence[str], likely: str | None = None) -> Iterator[Finding]:
-    """Yield a warning if the rows have no exposure but an unused column looks like one.
+    """Yield a warning if no exposure column is set, but an unused column looks like one.
 
     `headers` are the unused columns, and `likely` is the caller's own guess among them.
     """
@@ -199,7 +204,7 @@ def _row_findings(tally: RowTally, rules: CellRules, inputs: InputDescription) -
 
 
 def _loss_findings(tally: RowTally, rules: CellRules) -> Iterator[Finding]:
-    """Yield the findings on negative cells and capped claims."""
+    """Yield the findings on capped claims, and on contracts with a negative loss in some period."""
     adjustments = rules.restatement.adjustments
     if rows := int(tally["negative-cells"]):
         floored = adjustments.floor_negative_cells

@@ -1,4 +1,4 @@
-"""Checks, on a sample of cells, that rows which share a cell are meant to be added up."""
+"""Checks, on a sample, that rows with the same contract and period are meant to be added up."""
 
 import re
 from collections.abc import Iterator
@@ -23,10 +23,11 @@ INCREMENTAL = r".*(?:increment|movement|inperiod).*|incr.*|.*incr"
 
 
 def repeat_findings(sample: CellSample) -> Iterator[Misreading]:
-    """Yield the findings that rows which share a cell should not simply be summed.
+    """Yield findings that rows with the same contract and period should not simply be summed.
 
-    Only one explanation is given among snapshots, joined claims and payments, since correcting one
-    changes what the other checks would see.
+    Such rows may be successive valuations of a loss, claims joined to their policy, or payments on
+    one claim. At most one of these three is reported, since correcting it changes what the other
+    checks would see.
     """
     rows = sample.rows
     if (
@@ -42,7 +43,10 @@ def repeat_findings(sample: CellSample) -> Iterator[Misreading]:
 
 
 def _cumulative_snapshots(sample: CellSample) -> Misreading | None:
-    """Return a finding if an unused column of dates or lags shows the rows to be snapshots."""
+    """Return a finding if the rows being summed look like successive valuations of the same losses.
+
+    The evidence is a column of dates or development lags that no setting names.
+    """
     rows, named = sample.claims, sample.named(_EVALUATION)
     figure, key = sample.money or "exposure", CELL + (["id"] if "id" in rows else [])
     if "dated" in rows and "id" not in rows:
@@ -88,8 +92,8 @@ def _cumulative_snapshots(sample: CellSample) -> Misreading | None:
 def _is_a_triangle(totals: pl.DataFrame) -> bool:
     """Return whether the valuations form a loss triangle.
 
-    They do if periods share valuations, and the oldest period has more than two of them or more
-    than the newest period has.
+    They do if the periods have valuations in common, and the oldest period has either more than two
+    valuations or more than the newest period has.
     """
     counts = totals.group_by("period").agg(pl.n_unique("at")).sort("period")["at"]
     is_shared = totals["at"].n_unique() < counts.sum()
@@ -125,8 +129,8 @@ def _successive_loss_runs(sample: CellSample) -> Misreading | None:
 def _claims_joined_to_policies(sample: CellSample) -> Misreading | None:
     """Return a finding if the rows look like claims joined to their policies.
 
-    Such a join repeats the exposure on each claim's row, and never has a claim-free row in a cell
-    that has claims.
+    Such a join repeats the exposure on each claim's row. It also never gives a claim-free row to a
+    contract in a period in which the contract has claims.
     """
     rows = sample.rows
     if "id" in rows or not {"loss", "exposure"} <= set(rows.columns):

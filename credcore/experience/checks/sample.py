@@ -1,4 +1,7 @@
-"""A sample of whole cells with their unused columns, in which to look for misread rows."""
+"""A sample of the input rows, with all their columns, in which to look for signs of misreading.
+
+A sampled contract and period comes with all its rows.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -21,12 +24,13 @@ _BARE_ID = rf"claim|(?:file|case)?{_MARK}"
 
 @dataclass(frozen=True)
 class CellSample:
-    """All the rows of some cells, with what the checks need to know about their columns.
+    """All the input rows of some contract-period pairs, sampled to look for signs of misreading.
 
-    `rows` has the standard columns, and `others` the unused columns by header. The whole input has
-    `scale` times as many rows. `headers` has the user's header for each role. `time_order` turns a
-    column of dates, periods or lags into sortable numbers, and returns None for any other column.
-    `table` is as in `Misreading`.
+    `rows` has the columns in use, under credcore's names such as `loss`, and `headers` maps those
+    names to the user's headers. `others` has the unused columns, by header. The whole input has
+    `scale` times as many rows. `time_order` turns a column of dates, periods or lags into sortable
+    numbers, and returns None for any other column. `table` is the section of credcore.toml that a
+    finding tells the user to edit.
     """
 
     rows: pl.DataFrame
@@ -60,11 +64,11 @@ class CellSample:
 
     @cached_property
     def claims(self) -> pl.DataFrame:
-        """The rows, with the column `claim_id` as their `id` if one was found."""
+        """The sampled rows, with an added `id` column if an unused column looks like a claim id."""
         return self.rows.with_columns(id=self.others[self.claim_id]) if self.claim_id else self.rows
 
     def named(self, pattern: str) -> list[str]:
-        """Return the unused headers whose letters, in lower case, match `pattern`."""
+        """Return the unused columns' headers whose letters, in lower case, match `pattern`."""
         letters = {h: re.sub(r"[(\[].*|[^a-z]", "", h.casefold()) for h in self.others}
         return [header for header in self.others if re.fullmatch(pattern, letters[header])]
 

@@ -15,10 +15,10 @@ _COMPARED = ("cells", "exposure", "loss", "exposure_checksum", "loss_checksum")
 
 
 def period_totals(portfolio: Portfolio) -> pl.DataFrame:
-    """Return each period's number of cells, exposure and losses, before and after adjustment.
+    """Return each period's number of contracts, exposure and losses, before and after adjustment.
 
     Two checksums let a later run detect amounts that have moved between contracts. They weight each
-    cell by a hash of its contract's id.
+    contract's amounts by a hash of its id.
     """
     columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
     periods = np.array(portfolio.periods, dtype=np.int32)
@@ -55,9 +55,10 @@ def last_period_findings(
 
 
 def _last_period_may_be_low(portfolio: Portfolio) -> bool:
-    """Return whether the last period could give a finding, judging by the last two alone.
+    """Return whether the last period may have too few contracts or too little exposure.
 
-    This saves computing every period's totals, which would add over half to a Bühlmann–Straub fit.
+    This quick test totals only the last two periods. Totalling every period would add over half to
+    the time of a Bühlmann–Straub fit.
     """
     if len(portfolio.periods) < 2:
         return False
@@ -73,14 +74,19 @@ def _last_period_may_be_low(portfolio: Portfolio) -> bool:
 def _last_two_periods(
     periods: tuple[int, ...], stored: pl.DataFrame, contracts: pl.DataFrame
 ) -> list[float]:
-    """Return a bucket's number of cells, then the last two periods' cells and exposures."""
+    """Return five totals for a subset of the contracts, to show whether the last period is low.
+
+    They are the number of contract-period cells, the number in each of the last two periods, and
+    the exposure in each of those two periods.
+    """
     period, exposure = stored["period"].to_numpy(), adjusted_amounts(stored, contracts)[0]
     parts = [exposure.to_numpy().compress(period == wanted) for wanted in periods[-2:]]
     return [stored.height, len(parts[0]), len(parts[1]), *(part.sum() for part in parts)]
 
 
 def _has_few_cells(last_cells: float, cells: float, periods: int) -> bool:
-    """Return whether the last period has under a third of the earlier periods' average cells."""
+    """Return whether the last period has under a third as many contracts as earlier ones average.
+    """
     usual = (cells - last_cells) / max(1, periods - 1)
     return usual >= 10 and last_cells < usual / 3
 
@@ -88,10 +94,10 @@ def _has_few_cells(last_cells: float, cells: float, periods: int) -> bool:
 def _few_contracts_findings(
     portfolio: Portfolio, totals: pl.DataFrame, label: Callable[[int], str]
 ) -> Iterator[Finding]:
-    """Yield a warning if the last period has few contracts.
+    """Yield a warning if the last period has far fewer contracts than earlier periods.
 
-    The usual cause is a few early claims of the period being priced, which make it look like
-    experience.
+    The usual cause is that the data includes a few early claims from the period to be priced, so
+    that this period is mistaken for experience.
     """
     last = totals.row(-1, named=True)
     period = label(last["period"])
@@ -109,7 +115,8 @@ def _few_contracts_findings(
 def _low_exposure_findings(totals: pl.DataFrame, label: Callable[[int], str]) -> Iterator[Finding]:
     """Yield a warning if the exposure per contract falls by over 30% in the last period.
 
-    Part of a period is valid as experience, but understates the exposure to renew.
+    The last period may be incomplete. It is still valid as experience, but it understates the
+    exposure to be renewed.
     """
     each, last = totals["adjusted_exposure"] / totals["cells"], totals.row(-1, named=True)
     if len(each) > 1 and last["cells"] >= 10 and (share := each[-1] / each[-2]) < 0.7:
@@ -133,8 +140,8 @@ def changed_data_findings(
 
     `seen` has each earlier run's totals by the run's name. A difference is reported only once.
     `labels` names every period that this run would use, so a period that has vanished is reported
-    too. If the run `develops` its losses, they are expected to have moved since a run for an
-    earlier period, and that gives only a note.
+    too. `develops` is true if this run applies loss development. Losses are then expected to differ
+    from those of a run that priced an earlier period, so such a difference gives only a note.
     """
     reported = set()
     moved = {n: ~pl.col(n).is_close(pl.col(f"{n}_then"), rel_tol=1e-12) for n in _COMPARED}

@@ -16,7 +16,7 @@ from credcore.portfolio import number
 
 
 def check_settings_fit_data(options: ExperienceOptions, inputs: InputDescription) -> None:
-    """Raise `InputError` if a setting needs claims, snapshots or dates that the data lacks."""
+    """Raise `InputError` if a setting needs claims, valuations or dates that the data lacks."""
     adjustments = options.adjustments
     if adjustments.claim_cap is not None and not inputs.has_claims:
         raise InputError(
@@ -83,7 +83,10 @@ def check_rows(
 def check_share_set_aside(
     rows: pl.DataFrame, tally: RowTally, limit: float, inputs: InputDescription
 ) -> None:
-    """Raise `InputError` if the losses set aside are more than the share `limit` of all losses."""
+    """Raise `InputError` if the losses that cannot be used exceed the share `limit` of all losses.
+
+    A loss cannot be used if it has no exposure or no policy row.
+    """
     amount = number(rows["amount"].abs().sum())
     if amount and (share := amount / (abs(tally["used"]) + amount)) > limit:
         hint = ""

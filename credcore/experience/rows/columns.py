@@ -1,7 +1,7 @@
-"""Column roles, such as `contract` and `loss`, and the rules for their values.
+"""The roles that input columns can play, such as `contract` and `loss`, and their valid values.
 
-Several columns may fill one role. The parts of a key are joined, and the parts of an amount are
-summed.
+Several columns may fill one role. Columns that make up an id are joined, and columns that make up
+an amount are summed.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -15,7 +15,10 @@ NUMBER_ROLES = ("loss", "ratio", "amount", "exposure", "current_rate", "claim_co
 
 
 def by_role(names: Mapping[str, Any]) -> dict[str, str]:
-    """Return one header per role. A role's further columns become `loss 2`, `loss 3` and so on."""
+    """Return the user's header for each column role, such as `contract` or `loss`.
+
+    If a role has several columns, the second and later get the keys `loss 2`, `loss 3` and so on.
+    """
     for role, given in names.items():
         if isinstance(given, list | tuple) and not 0 < len(given) == len(set(given)):
             raise InputError(f"Give '{role}' one column, or a list of different ones.")
@@ -28,20 +31,22 @@ def by_role(names: Mapping[str, Any]) -> dict[str, str]:
 
 
 def base_role(role: str) -> str:
-    """Return a role without its part number: `loss` for `loss 2`."""
+    """Return a column's role without its number: `loss` for `loss 2`, the second loss column."""
     return role.partition(" ")[0]
 
 
 def parts_of(role: str, roles: Iterable[str]) -> list[str]:
-    """Return those of `roles` that are parts of `role`, such as `loss` and `loss 2`."""
+    """Return those of `roles` that name a column of `role`, such as `loss` and `loss 2` for `loss`.
+    """
     return [part for part in roles if base_role(part) == role]
 
 
 def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -> pl.Expr:
-    """Return the test for rows whose value in `role` is not allowed.
+    """Return an expression that marks the invalid values in the column `role`, such as `exposure`.
 
-    Frames and files share these rules. A claim needs an amount, and a loss needs its valuation
-    date. Counts and current rates are not negative. Exposure needs a manual rate above 0.
+    Data frames and files share these rules. A claim needs an amount, and a loss needs its valuation
+    date. Counts and current rates must not be negative. A row with exposure needs a manual rate
+    above 0.
     """
     value, is_code = pl.col(role), pl.col(role).is_in(list(map(float, missing)))
     if role == "amount":
@@ -59,7 +64,10 @@ def invalid_value(role: str, roles: Collection[str], missing: Sequence[float]) -
 
 
 def checked_pattern(pattern: str | None) -> str | None:
-    """Return a `contract_pattern`, or raise `InputError` unless it is valid and has one group."""
+    """Return `pattern`, the regular expression in the setting `contract_pattern`, once checked.
+
+    `InputError` is raised unless it is valid and has exactly one capture group.
+    """
     if pattern is not None:
         try:
             groups = pl.Series([""]).str.extract_groups(f"^(?:{pattern})$").struct.fields
@@ -75,9 +83,9 @@ def checked_pattern(pattern: str | None) -> str | None:
 
 
 def join_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Series:
-    """Join text columns into one key, which is blank if any part is.
+    """Join text columns into one key, which is blank if any of the columns is blank.
 
-    A part that matches `pattern` is first replaced by the pattern's group.
+    A value that matches the regular expression `pattern` is first replaced by its capture group.
     """
     if pattern is not None:
         parts = [p.str.extract(f"^(?:{pattern})$").replace("", None).fill_null(p) for p in parts]
@@ -87,10 +95,10 @@ def join_key(parts: Sequence[pl.Series], pattern: str | None = None) -> pl.Serie
 
 
 def sum_parts(parts: Sequence[pl.Series], missing: Sequence[float]) -> pl.Series:
-    """Return the sum of the columns that make up an amount.
+    """Return the row-by-row sum of the columns that make up an amount, such as paid and reserve.
 
-    A blank part counts as 0 unless all are blank. A part that is one of the `missing` codes makes
-    the sum blank.
+    A blank value counts as 0 unless the row is blank in all the columns. A value that is one of the
+    `missing` codes, such as -999, makes the sum blank.
     """
     total = parts[0]
     if len(parts) > 1:

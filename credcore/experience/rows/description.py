@@ -1,4 +1,4 @@
-"""What is known about the input rows before any bucket is loaded."""
+"""The input's periods, columns and files, which are known before its rows are summed."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from credcore.experience.rows.periods import PeriodsFiled
 
 
 def evaluations_in(rows: pl.DataFrame) -> pl.DataFrame:
-    """Return the distinct pairs of `period` and `evaluated` among rows that have a loss."""
+    """Return the distinct pairs of `period` and valuation (`evaluated`) among rows with a loss."""
     if "evaluated" not in rows:
         return pl.DataFrame(schema={"period": pl.Int32, "evaluated": pl.Int32})
     known = rows.lazy().drop_nulls([n for n in ("loss", "amount", "evaluated") if n in rows])
@@ -18,9 +18,10 @@ def evaluations_in(rows: pl.DataFrame) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class InputDescription:
-    """The periods, columns and files of the input, for decisions and messages.
+    """The periods, columns and files of the input, for use in checks and messages.
 
-    `evaluations` and `files` each have an item for the experience, and then one for any claims.
+    `evaluations` has the distinct pairs of period and valuation, and `files` has the file names.
+    Each has one item for the experience, and a second for any separate list of claims.
     """
 
     filed: PeriodsFiled
@@ -41,8 +42,8 @@ class InputDescription:
     def locations(self, rows: pl.DataFrame, column: str | None = None) -> str:
         """Return the file, line, contract and period of the first five rows, for a message.
 
-        The rows come from the source of the losses. If a `column` is named, they come from the
-        experience.
+        The rows are taken to come from whichever input holds the losses. If a `column` is named,
+        they are taken to come from the experience files, even if the claims are separate.
         """
         lines, files = [], self.files[0 if column else -1]
         for row in rows.head(5).iter_rows(named=True):

@@ -1,4 +1,4 @@
-"""Rating factors and rates: how they are declared, and which value each cell takes."""
+"""Rating factors and rates: how they are declared, and their value for each contract and period."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -28,9 +28,10 @@ _NEVER_A_FACTOR = {
 
 
 def factor_kinds(factors: Any) -> dict[str, bool | None]:
-    """Parse the setting `factors`, and return whether each factor is a curve.
+    """Parse the setting `factors`, and return whether each rating factor is numeric (a curve).
 
-    The value is None where the setting does not say, and the column's values will decide.
+    The value is False for a categorical factor. It is None where the setting does not say, and the
+    column's values will then decide.
     """
     kinds: dict[str, bool | None] = {}
     for item in [factors] if isinstance(factors, str | Mapping) else factors or ():
@@ -44,9 +45,10 @@ def factor_kinds(factors: Any) -> dict[str, bool | None]:
 
 
 def check_factor_columns(names: Mapping[str, str]) -> None:
-    """Raise `InputError` if a rating factor is also the loss, a count, an id or the period.
+    """Raise `InputError` if a rating factor's column is also the loss, a count, an id or a period.
 
-    `names` has the header of each role. One column of a key that has several may be a factor.
+    `names` maps credcore's column names, such as `loss`, to the user's headers. If several columns
+    together identify a contract, one of them may also be a factor.
     """
     factors = {names[role] for role in factor_columns(names)}
     for role, name in names.items():
@@ -60,7 +62,8 @@ def check_factor_columns(names: Mapping[str, str]) -> None:
 
 
 def factor_columns(names: Iterable[str]) -> list[str]:
-    """Return the names that are rating factors' standard columns: `factor_1`, `factor_2`..."""
+    """Return those of `names` that are internal names of rating factors: `factor_1`, `factor_2`...
+    """
     return [name for name in names if name.startswith("factor_")]
 
 
@@ -93,10 +96,10 @@ def category_text(cells: pl.Series) -> pl.Series:
 
 
 def one_value_per_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
-    """Give all the rows of a cell the same factors and rates. The rows must be sorted.
+    """Give all the rows of one contract and period the same rating factors and rates.
 
-    The factors are those of the row with most exposure, and rates are weighted by exposure. A rate
-    of 0 counts as blank.
+    The rows must be sorted. The factors are those of the row with most exposure, and rates are
+    averaged with exposure as the weight. A rate of 0 counts as blank.
     """
     rates, factors = [name for name in RATES if name in rows], factor_columns(rows.columns)
     if rates:
@@ -119,10 +122,10 @@ def one_value_per_cell(rows: pl.DataFrame, shares_cells: bool) -> pl.DataFrame:
 
 @np.errstate(all="ignore")
 def _weighted_rate(rate: pl.Series, weight: pl.Series, groups: Groups) -> pl.Series:
-    """Return for each row its cell's exposure-weighted mean rate.
+    """Return for each row the exposure-weighted mean rate of its contract and period.
 
-    The mean is clipped to the range of the cell's rates, since a cancellation's negative weight
-    could push it outside.
+    The mean is clipped to the range of the rates being averaged, since a cancellation's negative
+    weight could push it outside.
     """
     rates = rate.to_numpy()
     weights = np.where(np.isnan(rates), 0, weight.to_numpy())

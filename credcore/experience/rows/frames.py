@@ -1,4 +1,5 @@
-"""The validation of a user's frame, and its conversion to the standard columns."""
+"""The validation of a user's data frame, and its conversion to credcore's column names and types.
+"""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -35,9 +36,10 @@ def column_names(frame: Any) -> list[str]:
 def standardise(
     frame: Any, names: Mapping[str, str], pattern: str | None, missing: Sequence[float]
 ) -> pl.DataFrame:
-    """Return the frame with validated standard columns, or raise `InputError`.
+    """Return a user's frame with credcore's column names and types, or raise `InputError`.
 
-    `names` maps each role to the user's column. Periods are left as given.
+    `names` maps each of credcore's names, such as `loss`, to the user's column. Periods are left as
+    given.
     """
     present = column_names(frame)
     for role, name in names.items():
@@ -76,7 +78,10 @@ def standardise(
 def rating_factors(
     rows: pl.DataFrame, kinds: Mapping[str, bool | None]
 ) -> tuple[pl.DataFrame, tuple[Factor, ...]]:
-    """Return the rows with curves as numbers and categories as text, and the list of factors."""
+    """Return the rows with each rating factor as numbers or as text, and the list of factors.
+
+    A factor that is fitted as a curve becomes numbers, and a categorical factor becomes text.
+    """
     factors = []
     for place, (name, given) in enumerate(kinds.items(), 1):
         column = rows[f"factor_{place}"]
@@ -119,7 +124,7 @@ def row_hashes(frame: Any) -> pl.Series:
 
 
 def _convert_column(column: pl.Series, role: str) -> pl.Series:
-    """Return a column in the type that its role needs, or raise `InputError`."""
+    """Return a column in the type needed for its `role`, such as `loss`, or raise `InputError`."""
     if role in NUMBER_ROLES:
         return _finite_numbers(column)
     wrong_type = f"Column '{column.name}' must hold text, numbers or dates, but its type is"

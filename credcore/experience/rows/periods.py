@@ -27,7 +27,8 @@ class Timescale(Protocol):
         """Return a period's name."""
 
     def span(self, period: int | str) -> Sequence[int]:
-        """Return the periods that a key in a table of factors covers."""
+        """Return the periods that a year or period in the settings covers, such as four quarters.
+        """
 
     def first_day(self, index: int) -> date:
         """Return the date on which a period begins."""
@@ -49,7 +50,10 @@ class PeriodsFiled:
 
     @classmethod
     def of(cls, rows: pl.DataFrame) -> "PeriodsFiled":
-        """Collect the periods of experience rows, or of claims, which give no exposure."""
+        """Collect the periods in which the rows have exposure or losses.
+
+        The rows may also be individual claims, which have no exposure.
+        """
         if "late" in rows:
             rows = rows.filter(~pl.col("late"))
         if rows.is_empty():

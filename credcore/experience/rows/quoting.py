@@ -1,4 +1,4 @@
-"""Rows to be quoted, which may be new business and so lack the columns of a history."""
+"""The rows of contracts to be quoted, which may be new business with no period or loss columns."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,7 @@ _BLANKS = dict.fromkeys(_NUMBERS, pl.Float64) | dict.fromkeys(("id", "name"), pl
 def complete_quote_rows(
     rows: pl.DataFrame, absent: Mapping[str, str], basis: Basis, *, lacks_claims: bool
 ) -> pl.DataFrame:
-    """Return a quote's rows with blank columns for the `absent` roles.
+    """Return a quote's rows with a blank column added for each name in `absent`, such as `loss`.
 
     Rows with no period column are placed in the period being priced.
     """

@@ -1,4 +1,4 @@
-"""Contracts whose latest snapshot is older or newer than the portfolio's valuation date."""
+"""The handling of contracts last valued before or after the portfolio's valuation date."""
 
 from collections.abc import Iterator
 
@@ -18,11 +18,12 @@ _SEEN, _DUE, _LAST = pl.col("seen"), pl.col("due"), pl.col("last")
 def with_own_age(
     filed: pl.DataFrame, known: pl.DataFrame, cutoff: pl.Expr, rules: CellRules, tally: RowTally
 ) -> pl.DataFrame:
-    """Return the `known` losses, with a correction for contracts valued at another age.
+    """Return the `known` losses, with a correction for contracts valued at a different date.
 
-    The correction is the column `own_age`, which multiplies the period's development factor. A cell
-    that is no longer valued is taken to be still open, and is developed from its last age. A claim
-    that drops out of the extracts is taken to be closed.
+    Such a contract's development age differs from the portfolio's. The correction is the column
+    `own_age`, which multiplies the period's development factor. If a contract's total for a period
+    stops being valued, it is taken to be still open, and is developed from its last age. An
+    individual claim that is missing from later extracts is taken to be closed.
     """
     ladder, are_cells = rules.restatement.ladder, "amount" not in known
     if not (ladder or rules.is_quote):
@@ -75,7 +76,7 @@ def _share_reported(rows: pl.DataFrame, valuation: pl.Expr, ladder: dict[int, fl
 def record_later_snapshots(
     filed: pl.DataFrame, known: pl.DataFrame, rules: CellRules, tally: RowTally
 ) -> None:
-    """Tally how the snapshots after the cutoff would have changed each quoted contract's losses."""
+    """Record in `tally` how valuations too late to use would change each quoted contract's loss."""
     amount, is_final = pl.col("amount" if "amount" in known else "loss"), pl.col("until") == FOREVER
     later = filed.filter(is_final, rules.cutoff < _SEEN).select("contract", amount=amount)
     replaced = known.filter(~is_final).select("contract", amount=-amount)
@@ -86,9 +87,10 @@ def record_later_snapshots(
 def check_valued_by_as_of(
     rows: pl.DataFrame, losses: pl.DataFrame, rules: CellRules, tally: RowTally
 ) -> None:
-    """Raise `InputError` if a quote's losses were valued after its exposure stops being earned.
+    """Raise `InputError` if a quote's losses were valued later than its exposure is earned to.
 
-    This applies only to losses with no dates of their own, which cannot be cut off at `as_of`.
+    Exposure is earned up to the date `as_of`. The check applies only to losses with no dates of
+    their own, which cannot be cut off at that date.
     """
     if not tally["newer-snapshots"] or rules.restatement.ladder or "written" not in rows:
         return
@@ -104,10 +106,11 @@ def check_valued_by_as_of(
 
 
 def age_findings(tally: RowTally, rules: CellRules, *, are_cells: bool) -> Iterator[Finding]:
-    """Yield warnings on contracts that were valued at other times than the portfolio.
+    """Yield warnings on contracts whose losses were valued at other dates than the portfolio's.
 
-    If individual claims drop out of the extracts, a contract's valuations may stop simply because
-    all its claims have closed. Old or uneven valuations are then not reported.
+    If individual claims drop out of later extracts, a contract's valuations may stop simply because
+    all its claims have closed. There is then no warning of valuations that stop early, or that fall
+    at a different point of the period.
     """
     when = valuation_label(rules.portfolio_cutoff or rules.cutoff, rules.options.timescale)
     how = "Each was developed from its own age." if rules.restatement.ladder else "They were used."

@@ -23,7 +23,10 @@ from credcore.portfolio import Bucket, Portfolio, map_tasks, number
 def rows_known(
     bucket: BucketLoaders, cutoff: pl.Expr, rules: CellRules
 ) -> tuple[pl.DataFrame, pl.DataFrame | None, RowTally]:
-    """Return a bucket's rows and claims as known at `cutoff`, and a tally of what was left out."""
+    """Return the rows and claims of a subset of the contracts, as known at the valuation `cutoff`.
+
+    The third result counts what was left out.
+    """
     filed, tally = [load() for load in bucket if load], RowTally()
     known = [as_known(frame, cutoff, rules.restatement.pricing_period) for frame in filed]
     if "seen" in filed[-1]:
@@ -39,7 +42,10 @@ def rows_known(
 def with_development(
     rules: CellRules, rows: LinkedRows, inputs: InputDescription
 ) -> tuple[CellRules, Triangle | None]:
-    """Return the rules with any chain ladder factors, and the triangle if there are snapshots."""
+    """Return `rules` with chain ladder factors added if the settings ask, and the loss triangle.
+
+    The triangle is None if the losses have no valuation dates.
+    """
     if rows.movements is None:
         return rules, None
     triangle, adjustments = Triangle.of(rows.movements, rules.cutoff), rules.options.adjustments
@@ -53,10 +59,10 @@ def with_development(
 
 @dataclass(eq=False)
 class BacktestBuckets:
-    """For each period to backtest, the buckets as they were known when it was priced.
+    """For each period to backtest, the portfolio's data as known when that period was priced.
 
-    Development and trend are estimated again from what was known then. A period's buckets are built
-    when they are first needed.
+    The data is held in buckets (subsets of the contracts), which are built when first needed.
+    Development and trend are estimated again from what was known at the time.
     """
 
     rows: LinkedRows
@@ -80,7 +86,8 @@ class BacktestBuckets:
         return self.built[period]
 
     def _rules_then(self, period: int) -> CellRules:
-        """Return the rules with the cutoff, development and trend as they were for `period`."""
+        """Return the rules with the valuation, development and trend known when pricing `period`.
+        """
         now = then = self.rules
         if self.rows.valuations:
             scale, priced = now.options.timescale, now.restatement.pricing_period
@@ -102,7 +109,11 @@ class BacktestBuckets:
         return then
 
     def _buckets(self, period: int, then: CellRules) -> tuple[Bucket, ...]:
-        """Build buckets with earlier periods as known then, and `period` itself as known now."""
+        """Build the data for backtesting `period`, in buckets (subsets of the contracts).
+
+        Earlier periods have their losses as known when `period` was priced. `period` itself has its
+        losses as known now.
+        """
         cutoff = pl.when(pl.col("period") < period).then(then.cutoff).otherwise(self.rules.cutoff)
         ids = self.portfolio.given_by_bucket([self.portfolio.contracts["contract"]])
         task = partial(_bucket_then, self.store, then, cutoff)
@@ -112,7 +123,10 @@ class BacktestBuckets:
 def _bucket_then(
     store: FrameStore, rules: CellRules, cutoff: pl.Expr, bucket: BucketLoaders, ids: pl.DataFrame
 ) -> Bucket:
-    """Build one bucket's cells at a past cutoff, with the contracts numbered as they are now."""
+    """Build the cells of a subset of the contracts, as known at the past valuation `cutoff`.
+
+    The contracts keep the numbers that they have in the current portfolio.
+    """
     rows, claims, _ = rows_known(bucket, cutoff, rules)
     cells, _, summary = assemble(rows, claims, rules)
     then, now = summary.contracts["contract"], ids["contract"]

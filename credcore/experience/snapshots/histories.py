@@ -1,8 +1,8 @@
 """Rows that cannot simply be summed: payments, snapshots, and claims joined to policies.
 
-A snapshot is valid from the valuation `seen` to the valuation `until`, when the next one supersedes
-it. The rows known at any time can thus be found with one filter, and a claim that drops out of
-later extracts keeps its last value.
+A snapshot is a loss as valued at one date. It is valid from the valuation in its column `seen` to
+the one in `until`, when the next snapshot supersedes it. The rows known at any time can thus be
+found with one filter, and a claim that drops out of later extracts keeps its last value.
 """
 
 import numpy as np
@@ -51,7 +51,8 @@ def split_joined_claims(
 
 
 def _first_of_policy(rows: pl.DataFrame) -> pl.Series:
-    """Return which rows are the first of their policy, ignoring the columns of a claim."""
+    """Return a mask of each policy's first row, where a policy is repeated for each of its claims.
+    """
     return rows.select(pl.struct(pl.exclude(_OF_A_CLAIM)).is_first_distinct()).to_series()
 
 
@@ -60,8 +61,8 @@ def claim_histories(
 ) -> pl.DataFrame:
     """Return one row per claim and valuation, with the time for which each row is valid.
 
-    Claims with no id cannot be followed one by one, so each snapshot of their cell replaces the one
-    before.
+    Claims with no id cannot be followed one by one. Each valuation of a contract's claims in a
+    period then replaces the whole of the previous valuation.
     """
     claims = known_claims(claims, tally)
     if claims.is_empty():
@@ -88,7 +89,7 @@ def claim_histories(
 
 
 def _record_redated(claims: pl.DataFrame, tally: RowTally) -> None:
-    """Tally the claims whose period changes from one snapshot to the next.
+    """Count in `tally` the claims whose period changes from one valuation to the next.
 
     If many do, the claim ids probably restart in each period.
     """
@@ -120,9 +121,9 @@ def _one_row_per_claim(claims: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
 
 
 def cell_histories(rows: pl.DataFrame, valuations: pl.Expr, tally: RowTally) -> pl.DataFrame:
-    """Return snapshots of cells with the time for which each is valid.
+    """Return the valuations of each contract and period, with the time for which each is current.
 
-    The column `opens` marks the rows of each cell's first snapshot.
+    The column `opens` marks the rows of the first valuation of each contract and period.
     """
     if "loss" in rows and rows["loss"].has_nulls():
         # A triangle may be stored as a square, and its blank half holds no snapshots.
@@ -150,7 +151,10 @@ def _cell_key() -> pl.Expr:
 def _with_validity(
     frame: pl.DataFrame, key: pl.Expr, valuations: pl.Expr
 ) -> tuple[pl.DataFrame, Groups]:
-    """Sort by key and valuation, add `seen` and `until`, and return a group for each snapshot."""
+    """Add the valuations at which each row becomes current (`seen`) and is replaced (`until`).
+
+    The result is the rows sorted by `key` and valuation, and their grouping by that pair.
+    """
     frame = frame.with_columns(key=key, seen=valuations)
     frame = frame.sort("key", "evaluated", maintain_order=True)
     groups = Groups.of(frame["key"], frame["evaluated"])
@@ -163,7 +167,10 @@ def _with_validity(
 def _without_copies(
     frame: pl.DataFrame, amount: str, known_by_key: pl.Series | pl.Expr, tally: RowTally
 ) -> pl.DataFrame:
-    """Drop the snapshots that overlapping extracts repeat. Equal rows in one file are kept."""
+    """Drop rows that repeat another file's row for the same valuation, as when extracts overlap.
+
+    Equal rows within one file are kept.
+    """
     if "file" not in frame:
         return frame
     row = pl.struct("key", "evaluated", "row_hash")
@@ -179,10 +186,10 @@ def _without_copies(
 
 
 def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.DataFrame:
-    """Return the snapshots that were valid at the valuation `cutoff`.
+    """Return the rows that gave the current value of each loss at the valuation `cutoff`.
 
-    A cell's first snapshot is also kept, with no loss, if it gives exposure that is known in
-    advance, as a renewal's is.
+    The first row of a contract and period is also kept, with no loss, if it gives exposure that is
+    known in advance, as a renewal's is.
     """
     if "seen" not in frame:
         return frame
@@ -198,7 +205,7 @@ def as_known(frame: pl.DataFrame, cutoff: pl.Expr, pricing_period: int) -> pl.Da
 
 
 def lifetimes(claims: pl.DataFrame) -> pl.DataFrame:
-    """Return each claim's `key`, the hash of its id, and its first and last valuations."""
+    """Return each claim's internal `key`, the hash of its id, and its first and last valuations."""
     groups = Groups.of(claims["key"])
     first = claims[["key", "id", "seen"]][groups.offsets[:-1]]
     last = claims["seen"][groups.offsets[1:] - 1]
@@ -207,10 +214,11 @@ def lifetimes(claims: pl.DataFrame) -> pl.DataFrame:
 
 
 def reassigned_claims(lives: pl.DataFrame) -> pl.DataFrame:
-    """Return the `key` of each claim that moves to another contract, and when, as `until`.
+    """Return the claims that move to another contract between valuations.
 
-    If ids are numbered within each contract, many contracts share an id at the same time. No claim
-    is then taken to have moved.
+    Each has its `key`, and in `until` the valuation at which it moves. If claim ids are numbered
+    within each contract, many contracts share an id at the same time. No claim is then taken to
+    have moved.
     """
     if lives["id"].n_unique() == lives.height:
         return lives.clear().select("key", until="seen")
@@ -222,19 +230,21 @@ def reassigned_claims(lives: pl.DataFrame) -> pl.DataFrame:
 
 
 def end_reassigned(claims: pl.DataFrame, moved: pl.DataFrame, tally: RowTally) -> pl.DataFrame:
-    """End the validity of each `moved` claim under its old contract."""
+    """Stop counting each `moved` claim under its old contract, from the valuation when it moved."""
     until = pl.col("key").replace_strict(moved["key"], moved["until"], default=FOREVER)
     tally.record("claim-reassigned", claims.filter(until < pl.col("until")))
     return claims.with_columns(until=pl.min_horizontal("until", until).cast(pl.Int32))
 
 
 def loss_movements(frame: pl.DataFrame) -> pl.DataFrame:
-    """Return the change in each period's losses at each `valuation`.
+    """Return the change in each period's losses at each `valuation`, for building a loss triangle.
 
-    A snapshot adds its amount when it is `taken`, and removes it when it is superseded. For
-    snapshots of cells, `stops` is the contract's last valuation. Claims have none, since a claim
-    that drops out has closed. Rows with exposure exist whether or not there is a claim, so for them
-    `starts` is the contract's first valuation.
+    Each valued amount is added when it is first reported (`taken` is true), and subtracted when a
+    later valuation replaces it.
+
+    `stops` is the contract's last valuation. It is not set for individual claims, since a claim
+    that drops out has closed. `starts` is the contract's first valuation. It is set only for rows
+    with exposure, which exist whether or not there is a claim.
     """
     amount, seen = pl.col("amount" if "amount" in frame else "loss"), pl.col("seen")
     stops = pl.lit(NEVER) if "amount" in frame else (seen * (seen < NEVER)).max().over("contract")

@@ -1,6 +1,6 @@
-"""A first pass over the buckets, which links the rows of each claim or cell into a history.
+"""A first pass over the input, which links the successive rows of each claim or contract-period.
 
-It is needed only if the rows have claim ids, valuations or repeated exposure.
+The pass is needed only if the rows have claim ids, valuation dates or repeated exposure.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,10 +29,11 @@ BucketLoaders = tuple[FrameLoader, FrameLoader | None]
 
 @dataclass(frozen=True)
 class LinkedRows:
-    """The buckets after the first pass.
+    """The input rows, after the successive valuations of each loss have been linked together.
 
-    `formats` has the `ValuationFormat` of the experience and of any claims. `movements` is the
-    result of `loss_movements`, or None if the losses are not snapshots.
+    `formats` says how to read the valuation dates of the experience and of any claims. `movements`
+    has the change in each period's losses at each valuation, or is None if the losses have no
+    valuation dates.
     """
 
     buckets: Sequence[BucketLoaders]
@@ -42,7 +43,7 @@ class LinkedRows:
 
     @property
     def valuations(self) -> list[int] | None:
-        """The valuations of the losses' snapshots in order, or None if there are no snapshots."""
+        """The times at which the losses were valued, in order, or None if the data gives none."""
         if self.movements is None:
             return None
         return self.movements.filter("taken")["valuation"].unique().sort().to_list()
@@ -50,7 +51,7 @@ class LinkedRows:
 
 @dataclass(frozen=True)
 class _LinkedBucket:
-    """One bucket's result from the first pass."""
+    """The rows of a subset of the contracts, after each loss's valuations have been linked."""
 
     bucket: BucketLoaders
     tally: RowTally
@@ -66,9 +67,10 @@ def link_rows(
     executor: Executor | None,
     formats: tuple[ValuationFormat | None, ...] | None = None,
 ) -> LinkedRows:
-    """Link each bucket's rows into histories, and follow claims that change contract.
+    """Link the successive valuations of each loss, and follow claims that change contract.
 
-    A quote passes its portfolio's `formats`. Otherwise they are inferred from the rows.
+    `formats` says how to read the valuation dates. A quote passes those of the fitted portfolio.
+    Otherwise they are inferred from the rows.
     """
     columns = inputs.columns | inputs.claim_columns
     if columns.isdisjoint({"id", "evaluated"}) and not options.exposure_repeats:
@@ -94,7 +96,8 @@ def link_rows(
 def newest_valuation(
     formats: Sequence[ValuationFormat | None], options: ExperienceOptions, inputs: InputDescription
 ) -> int | None:
-    """Return the valuation of the latest snapshot of the losses, even if it is after `as_of`."""
+    """Return the latest valuation of the losses in the data, even if it is after the date `as_of`.
+    """
     form, pairs = formats[-1], inputs.evaluations[-1]
     if form is None or pairs.is_empty():
         return None
@@ -107,7 +110,10 @@ def _link_bucket(
     valuations: list[pl.Expr | None],
     bucket: BucketLoaders,
 ) -> _LinkedBucket:
-    """Separate one bucket's claims from its policies, and link each into histories."""
+    """Separate claims from policy rows, and link the successive valuations of each loss.
+
+    `bucket` loads the rows of one subset of the contracts.
+    """
     tally, of_rows, of_claims = RowTally(), valuations[0], valuations[-1]
     filed = rows = bucket[0]()
     claims = bucket[1]() if bucket[1] else None
@@ -133,7 +139,10 @@ def _link_bucket(
 def _apply_reassignments(
     store: FrameStore, moved: pl.DataFrame, part: _LinkedBucket
 ) -> _LinkedBucket:
-    """Return the bucket with its `moved` claims ended, and its loss movements recomputed."""
+    """Return `part` with each `moved` claim no longer counted under the contract that it left.
+
+    `part` holds a subset of the contracts. Its changes in losses at each valuation are recomputed.
+    """
     rows, load = part.bucket
     assert load is not None
     claims = histories.end_reassigned(load(), moved, part.tally)

@@ -1,4 +1,4 @@
-"""The valuation date of each snapshot, whether the data gives a date, a period or a lag.
+"""The time at which each loss was valued, whether the data gives a date, a period or a lag.
 
 A valuation is stored as an integer that counts twelfths of a period. For yearly periods these are
 months, and the end of period p is 12p + 11.
@@ -25,11 +25,12 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 @dataclass(frozen=True)
 class ValuationFormat:
-    """How the column `evaluated` is to be read. It holds dates' ordinals or whole numbers.
+    """How to read `evaluated`, the column that says when each loss was valued.
 
-    A period has `steps` months or lags. For lags, `origin` is the first lag. For dates, it is the
-    month in which period 0 would begin, and `late_start` is the number of days of a period's first
-    month that belong to the period before.
+    The column holds dates' ordinals or whole numbers, such as development lags. `steps` is the
+    number of months or lags in a period. For lags, `origin` is the first lag. For dates, `origin`
+    is the month in which period 0 would begin, and `late_start` is the number of days of a period's
+    first month that belong to the period before.
     """
 
     kind: Literal["date", "period", "short year", "lag"]
@@ -39,7 +40,10 @@ class ValuationFormat:
 
     @classmethod
     def of(cls, pairs: pl.DataFrame, timescale: Timescale) -> "ValuationFormat":
-        """Infer the format from the distinct pairs of `period` and `evaluated`."""
+        """Infer whether valuations are dates, periods or development lags.
+
+        `pairs` has the distinct pairs of `period` and valuation (`evaluated`).
+        """
         evaluated, period = pairs["evaluated"], pairs["period"]
         if (evaluated >= _FIRST_DAY).all():
             return cls.of_dates(int(period[0]), timescale)
@@ -62,9 +66,10 @@ class ValuationFormat:
         return cls("date", steps, opens.year * 12 + opens.month - 1 - period * steps, opens.day - 1)
 
     def valuations(self, as_of: date | None, timescale: Timescale, period_near: int) -> pl.Expr:
-        """Return an expression for each row's valuation, never earlier than its period's start.
+        """Return an expression for the time at which each row was valued, in twelfths of a period.
 
-        Snapshots taken after `as_of` get `NEVER`. `period_near` may be any period of the data.
+        The time is never earlier than the start of the row's period. Rows valued after `as_of` get
+        the constant `NEVER`. `period_near` may be any period of the data.
         """
         evaluated, period = pl.col("evaluated"), pl.col("period")
         # A valuation on the first of a month closes the month before.
@@ -87,17 +92,20 @@ class ValuationFormat:
         return pl.when(is_later).then(NEVER).otherwise(valuation).cast(pl.Int32)
 
     def last_month_end(self, day: date) -> int:
-        """Return the valuation at the last month end on or before `day`. For dates only."""
+        """Return the last month end on or before `day`, as a count of twelfths of a period.
+
+        Use this only if the valuations are given as dates.
+        """
         following = day + timedelta(days=1 - self.late_start)
         months = following.year * 12 + following.month - 1 - self.origin
         return months * TWELFTHS // self.steps - 1
 
 
 def _lags_per_period(lags: pl.Series, last_lags: pl.Series, per_year: int) -> int:
-    """Return how many units of lag make one period.
+    """Return how many units of development lag make one period.
 
-    Lags of 12, 24, 36 are months. So are lags of 1, 2, 3 if each year has twelve fewer of them than
-    the year before.
+    Lags of 12, 24, 36 are taken as months. Lags of 1, 2, 3 are also taken as months if each year's
+    last lag is twelve less than the previous year's.
     """
     months, values = 12 // per_year, lags.unique().sort().to_list()
     falls = {earlier - later for earlier, later in pairwise(last_lags)}

@@ -1,8 +1,9 @@
-"""The exact bootstrap: the mean and variance of H̄ over infinitely many resamples.
+"""The exact bootstrap: the mean and variance of a weighted mean over infinitely many resamples.
 
-Since 1/S = ∫exp(−tS)dt and 1/S² = ∫t·exp(−tS)dt, and the draws are independent, each moment is a
-one-dimensional integral. docs/methods.md derives it. Arrays have a row for each of the n cells and
-a column for each contract.
+That weighted mean is a contract's own experience, and its denominator S is the resample's total
+weight. Since 1/S = ∫exp(−tS)dt and 1/S² = ∫t·exp(−tS)dt, and the draws are independent, each moment
+is a one-dimensional integral. docs/methods.md derives it. Arrays have a row for each of a
+contract's n periods and a column for each contract.
 """
 
 import numpy as np
@@ -30,9 +31,10 @@ _SERIES = np.append(1, _SLOPE.convert(kind=Polynomial).coef)
 
 
 def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
-    """Return each contract's mean and variance of Σb·d / Σb over resamples, where d = v − H̄.
+    """Return the exact bootstrap mean and variance of each contract's weighted mean of `d`.
 
-    Resamples that have no weight are left out.
+    `d` has each period's deviation from the contract's own weighted mean, and `log_b` has the logs
+    of the weights. Resamples whose weights are all 0 are left out.
     """
     n = len(log_b)
     log_b = log_b - log_b.max(axis=0)
@@ -63,10 +65,10 @@ def exact_moments(log_b: Floats, d: Floats) -> tuple[Floats, Floats]:
 
 
 def _close_gaps(log_b: Floats) -> tuple[Floats, Floats]:
-    """Return the log weights with very wide gaps narrowed, and the lightest one that matters.
+    """Return the log weights with wide gaps between them narrowed, and the lowest that matters.
 
-    A gap beyond `_WIDEST_GAP` changes no sum in double precision, but would lengthen the
-    integral.
+    Narrowing a gap between successive log weights to `_WIDEST_GAP` changes no sum in double
+    precision, and shortens the range of the exact bootstrap's integral.
     """
     order = np.argsort(-log_b, axis=0)
     falling = np.take_along_axis(log_b, order, axis=0)
@@ -80,9 +82,11 @@ def _close_gaps(log_b: Floats) -> tuple[Floats, Floats]:
 
 
 def _integrate(log_b: Floats, d: Floats, count: int) -> tuple[Floats, Floats]:
-    """Return the integrals E₁ and E₂ of docs/methods.md, by the trapezoid rule on `count` nodes.
+    """Return the first two bootstrap moments of each contract's weighted mean of `d`.
 
-    The nodes are evenly spaced in s, where t = exp(s − exp(−s)) / n.
+    They are the integrals over t that docs/methods.md calls E₁ and E₂. The trapezoid rule is used
+    on `count` nodes, evenly spaced in s, where t = exp(s − exp(−s)) / n for a contract of n
+    periods.
     """
     n = len(log_b)
     s = _FIRST_NODE + _STEP * np.arange(count)
@@ -111,9 +115,11 @@ def _power(base: Floats, exponent: int) -> Floats:
 
 
 def _direct_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return Σe, t·Σa·e and t²·Σa²·e over the cells at each node, with e = exp(−t·b), a = b·d.
+    """Return the three sums over periods that the exact bootstrap's integrals need at each node t.
 
-    This is the plain formula. It forms t·b from logs, so it works even where t would overflow.
+    The sums are Σe, t·Σa·e and t²·Σa²·e, where b is a period's weight, d is its deviation from the
+    contract's mean, e = exp(−t·b) and a = b·d. The product t·b is formed from logs, so this works
+    even where t would overflow.
     """
     # exp(−exp(7)) is already 0.
     tb = np.exp(np.minimum(log_t[:, None, None] + log_b, 7.0))
@@ -122,10 +128,10 @@ def _direct_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Float
 
 
 def _series_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the same sums as `_direct_sums`, in a way that more than halves the time of a fit.
+    """Return the sums of `_direct_sums` by a faster route, which more than halves a fit's time.
 
-    At nodes where every t·b is small, exp(−t·b) is replaced by a polynomial. One set of powers
-    of b then serves all those nodes.
+    At each integration node t where t·b is small for every weight b, exp(−t·b) is replaced by a
+    polynomial. One set of powers of b then serves all those nodes.
     """
     t, b = np.exp(log_t), np.exp(log_b)
     early = int(np.searchsorted(t, _SERIES_UP_TO / b.max()))
@@ -137,7 +143,11 @@ def _series_sums(log_t: Floats, log_b: Floats, d: Floats) -> tuple[Floats, Float
     coefficients = np.vander(t[:early], _TERMS, increasing=True) * _SERIES
 
     def at_nodes(sums: Floats, factor: Floats) -> Floats:
-        """Return `factor` times the sum at each node, from the sums for each of the `terms`."""
+        """Return `factor` times a sum over periods, at each node of the bootstrap's integral.
+
+        The first rows of `sums` are the terms of a polynomial, which gives the sum at the early
+        nodes. The other rows are the sums at the later nodes.
+        """
         nodes = np.empty((len(t), sums.shape[1]))
         np.matmul(factor[:early, None] * coefficients, sums[:_TERMS], out=nodes[:early])
         np.multiply(factor[early:, None], sums[_TERMS:], out=nodes[early:])

@@ -38,7 +38,10 @@ class BootstrapOptions(Settings):
 
 
 def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
-    """Return each contract's log total weight, and the bootstrap mean and variance of H̄ (4.16)."""
+    """Return each contract's log total weight, and its experience's bootstrap mean and variance.
+
+    See Wen, Mei and Zheng, equation 4.16.
+    """
     cells, options = weighted.cells, model.options
     log_b, v, h_bar = weighted.log_b.to_numpy(), weighted.v.to_numpy(), weighted.h_bar.to_numpy()
     mean, variance = h_bar.copy(), h_bar * 0
@@ -61,14 +64,19 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
 
 
 def _varies(weighted: WeightedCells) -> np.typing.NDArray[np.bool_]:
-    """Return whether resampling can change each contract's H̄, as when its weighted v differ."""
+    """Return whether resampling each contract's periods can change its weighted mean experience."""
     v = np.where(weighted.log_b.to_numpy() > -np.inf, weighted.v.to_numpy(), np.nan)
     highest, lowest = (weighted.cells.groups.extreme(pick, v) for pick in (np.fmax, np.fmin))
     return np.asarray(highest - lowest > 1e-14 * np.abs(highest))
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
-    """Return the structure parameters u, q, p and φ, and the collective premium."""
+    """Return the collective premium and the structure parameters of the method `bootstrap`.
+
+    Across contracts, `u` is the covariance of own experience with its bootstrap mean, and `q` is
+    the variance of that mean. `p` is the mean bootstrap variance, and `phi` is that variance for
+    one unit of exposure.
+    """
     defined = contracts.drop_nulls("h_bar")
     repeated = defined.filter(pl.col("periods") >= 2)
     if repeated.is_empty():
@@ -106,13 +114,17 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def _uncapped_z(u: float, q: float, phi: float) -> pl.Expr:
-    """Return each contract's z = u / (q + φ/W) (4.7), or 0 where that or H̄ is undefined."""
+    """Return each contract's credibility z = u / (q + phi / exposure), before it is capped at 1.
+
+    z is 0 where the ratio or the contract's own experience is undefined. u, q and phi are structure
+    parameters (Wen, Mei and Zheng, equation 4.7).
+    """
     variance = q + phi / pl.col("exposure")
     return pl.when(variance > 0, pl.col("h_bar").is_not_null()).then(u / variance).otherwise(0.0)
 
 
 def premiums(contracts: pl.DataFrame, fitted: Structure, _model: Assumptions) -> pl.DataFrame:
-    """Return each contract's premium z·H̄ + (1 − z)·collective, with z capped at 1."""
+    """Return each contract's premium z·(own experience) + (1 − z)·collective, with z at most 1."""
     between, noise, collective_error = fitted.detail
     z, uncapped = pl.col("z"), _uncapped_z(fitted["u"], fitted["q"], fitted["phi"])
     mse = (1 - z) ** 2 * (between + collective_error) + z**2 * noise / pl.col("exposure")

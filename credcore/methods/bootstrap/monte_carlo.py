@@ -1,4 +1,7 @@
-"""The Monte Carlo bootstrap of the paper (4.16), which draws seeded resamples of each contract."""
+"""The Monte Carlo bootstrap, which draws seeded random resamples of each contract's periods.
+
+See Wen, Mei and Zheng, equation 4.16.
+"""
 
 import numpy as np
 
@@ -8,11 +11,12 @@ _BLOCK = 500_000
 
 
 def sampled_moments(log_b: Floats, d: Floats, keys: Words, resamples: int) -> tuple[Floats, Floats]:
-    """Return each contract's mean and variance of Σb·d / Σb over random resamples.
+    """Return the mean and variance of each contract's weighted mean of `d`, over random resamples.
 
-    The arrays have a column of cells for each contract. Each draw is a hash of the contract's
-    key and the draw's number, so it does not depend on which contracts share a block or a
-    thread. Both results are NaN if fewer than two resamples have any weight.
+    `d` and the log weights `log_b` have a row for each period and a column for each contract. Each
+    draw is a hash of the contract's key and the draw's number, so it does not depend on which
+    contracts are processed together. Both results are NaN if fewer than two resamples have any
+    weight.
     """
     n, contracts = log_b.shape
     depth = min(resamples, max(1, _BLOCK // n))
@@ -30,7 +34,10 @@ def sampled_moments(log_b: Floats, d: Floats, keys: Words, resamples: int) -> tu
 
 
 def _power_sums(log_b: Floats, d: Floats, keys: Words, numbers: Words) -> Floats:
-    """Return the number of resamples with Σb > 0, and the sums of Σb·d / Σb and of its square."""
+    """Return the count of resamples with any weight, and the sum and sum of squares of their means.
+
+    A resample's mean is that of `d`, weighted by exp(`log_b`).
+    """
     n, contracts = log_b.shape
     words = splitmix64(keys[:, None] + (numbers + np.uint64(1)) * GOLDEN_GAMMA)
     picks = ((words >> np.uint64(32)) * np.uint64(n) >> np.uint64(32)).astype(np.intp)

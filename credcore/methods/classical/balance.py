@@ -18,7 +18,7 @@ def balance_factors(
     statistics: pl.DataFrame,
     amounts: pl.Series,
 ) -> dict[str, float]:
-    """Return the factor that brings each segment's premiums to the loading asked for.
+    """Return the factor that scales each segment's premiums to carry the requested safety loading.
 
     `amounts` is each contract's premium times its past exposure.
     """

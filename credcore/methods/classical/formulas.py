@@ -1,4 +1,4 @@
-"""The functions that define a classical method, and the credibility blend that most use."""
+"""The interface of every method except `dynamic`, and the credibility formula that most use."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from credcore.principles import WeightedCells
 
 @dataclass(frozen=True)
 class Structure:
-    """One segment's structure parameters, which always include `collective`.
+    """One segment's structure parameters, which always include the `collective` premium.
 
-    `detail` holds anything else that the method's `premiums` function needs. `newcomer_rmse` is
-    the error of a premium for new business. `capped_contracts` counts the contracts whose z came
-    out above 1.
+    `detail` holds anything else that the method needs to compute premiums. `newcomer_rmse` is the
+    error of a premium for new business. `capped_contracts` counts the contracts whose credibility
+    factor came out above 1.
     """
 
     parameters: dict[str, float]
@@ -38,18 +38,20 @@ Refinement = Callable[
 
 @dataclass(frozen=True, kw_only=True)
 class Formulas(Method):
-    """A method defined by a few functions on frames, in which losses are multiples of any tariff.
+    """A credibility method that is defined by a few functions on data frames.
 
-    - `statistics` returns a row for each contract of a bucket. The frames passed to the later
-      functions also have `periods`, `exposure` (W), `loss`, `h_bar` (null where undefined),
-      `segment` and any `level_1`, `level_2`...
-    - `structure` takes one segment's rows and returns its parameters. If it raises
+    If there is a tariff, the losses in these frames are multiples of it.
+
+    - `statistics` summarises each contract's history in a row. The frames passed to the later
+      functions also have `periods`, `exposure`, `loss`, the own experience `h_bar` (null where
+      undefined), `segment` and any hierarchy columns `level_1`, `level_2`...
+    - `structure` takes one segment's rows and returns its structure parameters. If it raises
       `NotApplicableError`, the segment uses the whole portfolio's.
     - `premiums` returns the columns of `Priced.premiums`, for the same rows in the same order.
-    - `refine` may improve the structures by another pass over the cells. In its mapping, the key
-      None stands for the whole portfolio.
-    - `newcomers` prices contracts that have no cells. By default they pay `collective`.
-    - `pools_segments` means that the method models all the segments in one structure.
+    - `refine` may improve the parameters by another pass over the data. It takes them by segment,
+      with the key None for the whole portfolio.
+    - `newcomers` prices contracts that have no experience. By default they pay `collective`.
+    - `pools_segments` means that one set of parameters covers all the segments.
     """
 
     statistics: Callable[[WeightedCells, Assumptions], pl.DataFrame]
@@ -61,7 +63,8 @@ class Formulas(Method):
 
 
 def weigh_cells(cells: Cells, model: Assumptions) -> WeightedCells:
-    """Return the cells under the model's principle, as multiples of any tariff."""
+    """Return the cells weighted by the premium principle, with losses as multiples of any tariff.
+    """
     rated = (
         cells if model.tariff is None else cells.relative_to_tariff(model.tariff.of_cells(cells))
     )

@@ -1,4 +1,4 @@
-"""Fitting and pricing by a classical method, relative to a GLM tariff if there are factors."""
+"""Fitting and pricing by any method but `dynamic`, on top of a tariff if there are factors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,8 @@ from credcore.tariff import CodedBook, fit_classical_tariff
 
 @dataclass(frozen=True)
 class ClassicalParameters:
-    """The structure that prices each segment, and each segment's factor under `balance`."""
+    """Each segment's structure parameters, and any factor that scales it to the requested loading.
+    """
 
     structures: dict[str, Structure]
     balance_factors: dict[str, float] = field(default_factory=dict)
@@ -36,7 +37,7 @@ class ClassicalMethod(Formulas):
     """A method that blends each contract's own experience with its segment's collective premium."""
 
     def fit(self, portfolio: Portfolio, model: Assumptions) -> Estimate:
-        """Return the fit: the tariff, each contract's statistics and each segment's structure."""
+        """Fit the tariff, each contract's statistics and each segment's structure parameters."""
         return require_estimate(fit_classical(portfolio, [(self, model)])[0])
 
     def price(
@@ -46,7 +47,11 @@ class ClassicalMethod(Formulas):
         parameters: ClassicalParameters,
         statistics: pl.DataFrame | None = None,
     ) -> Priced:
-        """Return the premiums: the method's formula, then any balance, then any tariff."""
+        """Return the credibility premiums, multiplied by any balance factor and then any tariff.
+
+        A balance factor scales a segment's premiums so that they carry the requested safety
+        loading.
+        """
         if statistics is None:
             (statistics,) = statistics_of(portfolio, [(self, model)])
         premiums = base_premiums(portfolio, self, model, parameters.structures, statistics)
@@ -71,7 +76,11 @@ class ClassicalMethod(Formulas):
         parameters: ClassicalParameters,
         price: Mapping[str, Any],
     ) -> pl.DataFrame:
-        """Return the weight b and the value v(x) of each of one contract's cells."""
+        """Return the weight and value that the premium principle gives each period of one contract.
+
+        For a loss rate x, the weight is the exposure times the principle's h(x), and the value is
+        its v(x).
+        """
         weighted = weigh_cells(cells, model)
         tariff = model.tariff.of(pl.DataFrame([dict(price)]))[0] if model.tariff else 1.0
         return pl.DataFrame({"weight": weighted.b, "experience": weighted.v * tariff})
@@ -100,7 +109,11 @@ def fit_classical(portfolio: Portfolio, requests: Sequence[Request]) -> list[Est
 def _estimate(
     portfolio: Portfolio, method: Formulas, model: Assumptions, statistics: pl.DataFrame
 ) -> Estimate:
-    """Return one method's fit from its statistics: the structures, and any balance factors."""
+    """Return one method's fit to the contracts' statistics.
+
+    The fit has each segment's structure parameters, and any factors that scale the premiums to the
+    requested safety loading.
+    """
     structures, factors = structures_of(portfolio, method, model, statistics), {}
     if model.balance:
         premiums = base_premiums(portfolio, method, model, structures.by_segment, statistics)

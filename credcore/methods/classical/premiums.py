@@ -1,4 +1,4 @@
-"""The steps from a classical method's structure parameters to every contract's premium."""
+"""The steps from structure parameters to each contract's premium, in all methods but `dynamic`."""
 
 from collections.abc import Iterator, Mapping
 
@@ -20,9 +20,10 @@ def base_premiums(
     structures: Mapping[str, Structure],
     statistics: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Return every contract's premium before balance and the tariff, in the portfolio's order.
+    """Return every contract's premium from the credibility formula alone, in the portfolio's order.
 
-    New business is included.
+    New business is included. The premiums are not yet multiplied by the tariff, or scaled to the
+    requested safety loading.
     """
     parts = [
         method.premiums(contracts, fitted, model).with_columns(contracts["row"], contracts["h_bar"])
@@ -46,7 +47,7 @@ def base_premiums(
 def _by_structure(
     contracts: pl.DataFrame, structures: Mapping[str, Structure]
 ) -> Iterator[tuple[pl.DataFrame, Structure]]:
-    """Yield each segment's contracts with the structure that prices them."""
+    """Yield each segment's contracts with the structure parameters that price them."""
     if len(structures) == 1:
         yield contracts, *structures.values()  # type: ignore[misc]
     else:
@@ -75,7 +76,8 @@ def _newcomer_premiums(
 
 
 def rows_with_cells(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
-    """Return the rows of the contracts that have cells, leaving out new business."""
+    """Return the rows of `by_contract` for the contracts with experience, leaving out new business.
+    """
     return (
         by_contract if by_contract.height == statistics.height else by_contract[statistics["row"]]
     )
@@ -84,9 +86,10 @@ def rows_with_cells(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.D
 def apply_balance(
     portfolio: Portfolio, premiums: pl.DataFrame, factors: Mapping[str, float]
 ) -> pl.DataFrame:
-    """Return the premiums and their errors multiplied by their segment's balance factor.
+    """Return the premiums and their errors multiplied by their segment's entry in `factors`.
 
-    A segment that the fit did not see takes the median factor.
+    The factors make the premiums carry the requested safety loading. A segment that the fit did not
+    see takes the median factor.
     """
     if not factors:
         return premiums

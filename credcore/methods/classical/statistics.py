@@ -1,4 +1,5 @@
-"""Each contract's statistics, for several methods in one pass over the cells."""
+"""Summarising each contract's history, for several credibility methods in one pass over the data.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,9 +16,9 @@ Request = tuple[Formulas, Assumptions]
 
 
 def statistics_of(portfolio: Portfolio, requests: Sequence[Request]) -> list[pl.DataFrame]:
-    """Return each method's statistics, with a row for each contract that has cells.
+    """Return a frame for each requested method, with its statistics of each contract's history.
 
-    All the requests must have the same tariff.
+    New business has no row. All the requests must have the same tariff.
     """
     groups = portfolio.contracts.select("segment", pl.selectors.starts_with("level_"))
     given = portfolio.contracts.select("contract", "segment")
@@ -34,7 +35,7 @@ def statistics_of(portfolio: Portfolio, requests: Sequence[Request]) -> list[pl.
 
 
 def _bucket_statistics(requests: Sequence[Request], cells: Cells) -> list[pl.DataFrame]:
-    """Return one bucket's contract histories, followed by each method's own statistics."""
+    """Return a summary of each contract's history in `cells`, then each method's own statistics."""
     by_principle: dict[int, WeightedCells] = {}
     frames = []
     for method, model in requests:

@@ -1,4 +1,7 @@
-"""Estimating each segment's structure parameters. A thin segment uses the whole portfolio's."""
+"""Estimating each segment's structure parameters.
+
+A segment with too little data uses the whole portfolio's parameters.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,7 +18,11 @@ from credcore.portfolio import WHOLE_PORTFOLIO, Portfolio
 
 @dataclass(frozen=True)
 class Structures:
-    """The structure that prices each segment. The `thin_segments` use the whole portfolio's."""
+    """The structure parameters of each segment.
+
+    `thin_segments` names the segments that have too little data, and so use the whole portfolio's
+    parameters.
+    """
 
     by_segment: dict[str, Structure]
     thin_segments: tuple[str, ...]
@@ -25,7 +32,7 @@ class Structures:
 def structures_of(
     portfolio: Portfolio, method: Formulas, model: Assumptions, statistics: pl.DataFrame
 ) -> Structures:
-    """Return the structure of each segment, estimated from its contracts' statistics."""
+    """Return each segment's structure parameters, estimated from its contracts' statistics."""
     segments = [WHOLE_PORTFOLIO] if method.pools_segments else list(portfolio.segments)
     fitted: dict[str | None, Structure] = {}
     if len(segments) > 1:
@@ -47,7 +54,11 @@ def structures_of(
 
 
 def _whole_structure(method: Formulas, model: Assumptions, contracts: pl.DataFrame) -> Structure:
-    """Return the whole portfolio's structure, with a warning if only one contract has an H̄."""
+    """Return the structure parameters of the whole portfolio.
+
+    They come with a warning if the premium principle gives weight to only one contract's
+    experience.
+    """
     defined = contracts["h_bar"].count()
     if contracts.height < 2 or not defined:
         raise NotApplicableError("it needs two contracts, and a period with h(x) above 0")
@@ -65,7 +76,7 @@ def _whole_structure(method: Formulas, model: Assumptions, contracts: pl.DataFra
 
 
 def _segment_findings(fitted: Mapping[str | None, Structure]) -> Iterator[Finding]:
-    """Yield the findings of all the structures, each prefixed with the segments that it concerns.
+    """Yield the findings from fitting each segment, prefixed with the segments that they concern.
 
     A finding that several segments share is given once, unless it states an amount of money.
     """

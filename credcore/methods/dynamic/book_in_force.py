@@ -1,4 +1,4 @@
-"""The contracts in force, over which the level and the safety loading are balanced."""
+"""The contracts in force, whose totals set the overall rate level and the safety loading."""
 
 from dataclasses import dataclass
 

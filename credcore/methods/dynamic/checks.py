@@ -19,7 +19,10 @@ _UNLOADED_SHARE = 0.25
 def check_thin_data(
     book: CodedBook, statistics: pl.DataFrame, prices: pl.DataFrame
 ) -> Iterator[Finding]:
-    """Yield warnings of segments too thin for a level of their own, and of too few renewals."""
+    """Yield warnings of too little data to estimate a segment's own loss level, or credibility.
+
+    Credibility is estimated from renewals, which are a contract's periods after its first.
+    """
     segments, alone = book.segments, book.coding.segments
     if len(segments) > 1 and (thin := sorted({*segments} - {*alone})):
         affected = prices.filter(pl.col("segment").is_in(thin))
@@ -68,7 +71,11 @@ def check_claim_counts(book: CodedBook, prices: pl.DataFrame) -> Iterator[Findin
 
 
 def check_exposure_lag(prices: pl.DataFrame) -> Iterator[Finding]:
-    """Yield a warning if the exposure lag raises some contracts' rates by more than half."""
+    """Yield a warning if a fall in exposure raises some contracts' rates by more than half.
+
+    The rise comes from the exposure lag, which allows for losses that follow a change in exposure
+    only slowly.
+    """
     lag = pl.col("exposure_change")
     overall = (pl.col("expected_loss") / lag).sum() / pl.sum("expected_loss")
     prices = prices.select("contract", "expected_loss", times=lag * overall)
@@ -84,7 +91,7 @@ def check_exposure_lag(prices: pl.DataFrame) -> Iterator[Finding]:
 
 
 def check_loading(principle: Principle, prices: pl.DataFrame) -> Iterator[Finding]:
-    """Yield a finding if the safety loading is flat, or if much of the book carries almost none."""
+    """Yield a finding if all contracts get the same safety loading, or many get almost none."""
     if net_factor(principle) is not None:
         return
     expected, margin = prices["expected_loss"].to_numpy(), number(prices["margin"].sum())

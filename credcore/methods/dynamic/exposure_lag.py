@@ -26,5 +26,8 @@ def recent_exposure(cells: CodedCells) -> OneStepValues:
 
 
 def lag_factor(lag: float, exposure_ratio: Floats) -> Floats:
-    """Return the factor on a rate, where `exposure_ratio` is recent over current exposure."""
+    """Return the factor on a rate that allows for losses following a change in exposure slowly.
+
+    `lag` is the strength of that effect, and `exposure_ratio` is recent over current exposure.
+    """
     return np.minimum(1 + lag * (exposure_ratio - 1), _MAX_FACTOR)

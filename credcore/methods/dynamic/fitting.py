@@ -74,10 +74,10 @@ def fit(portfolio: Portfolio, model: Assumptions) -> Estimate:
 def _filter_book(
     book: CodedBook, rating: ExperienceRating, model: Assumptions
 ) -> tuple[pl.DataFrame, Floats, LossTotals]:
-    """Run the Kalman filters over every contract.
+    """Run the Kalman filters that estimate each contract's experience modifier.
 
-    The results are each contract's statistics, the `period_sums` from which the level is projected,
-    and the loss totals from which the large-loss load is estimated.
+    Three results are returned: each contract's statistics, the sums of actual and expected losses
+    by segment and period, and the loss totals from which the large-loss load is estimated.
     """
     stack, by_period, totals = Stack(book.portfolio.contracts.height), [], []
     for statistics, sums, losses in book.stream(partial(_filter_cells, rating, model)):
@@ -90,7 +90,11 @@ def _filter_book(
 def _filter_cells(
     rating: ExperienceRating, model: Assumptions, cells: CodedCells
 ) -> tuple[pl.DataFrame, Floats, Floats]:
-    """Return one bucket's part of each of the three results of `_filter_book`."""
+    """Run the Kalman filters over some of the contracts, and return three summaries of them.
+
+    These are each contract's statistics, the sums of actual and expected losses by segment and
+    period, and the loss totals for the large-loss load.
+    """
     filtered, signals = FilteredCells(cells, rating, model.pricing_period), rating.signals
     predicted = cells.mean(signals.expected[WINSORISED].coefficients) * filtered.one_step_modifiers
     sums = period_sums(cells, signals.limits.apply(cells).winsorised, predicted)
@@ -98,9 +102,10 @@ def _filter_cells(
 
 
 def _lag_correction(levels: Floats, fitted: DynamicParameters, in_force: BookInForce) -> Floats:
-    """Return the factor by segment that stops the exposure lag from changing a segment's total.
+    """Return the factor by segment that keeps its total premium unchanged by the exposure lag.
 
-    Without it, every rate would rise if exposure were given for only part of the period priced.
+    The exposure lag raises the rate of a contract whose exposure has fallen. Without this factor,
+    every rate would rise if exposure were given for only part of the period priced.
     """
     if not fitted.rating.tuning.lag:
         return np.ones(len(levels))
@@ -114,9 +119,10 @@ def _lag_correction(levels: Floats, fitted: DynamicParameters, in_force: BookInF
 def _add_segment_levels(
     tariff: Tariff, book: CodedBook, levels: Floats, loads: Loads
 ) -> tuple[float, Tariff]:
-    """Return the whole book's level including its large-loss load, and the tariff to go with it.
+    """Return the whole book's loss level, and the tariff adjusted for each segment's own level.
 
-    Where there are several segments, each one's own level and load become part of its relativity.
+    Levels include the large-loss load. Where there are several segments, each one's level and load
+    become part of its relativity in the tariff.
     """
     segments = pl.DataFrame({"segment": book.segments})
     rates = levels.take(book.coding.segment_rows(segments)) * (1 + loads.of(segments))
@@ -131,9 +137,10 @@ def _add_segment_levels(
 def _safety_loading(
     sample: FilteredCells, principle: Principle, largest_x: float
 ) -> Loading | None:
-    """Return the principle's safety loading, or None if the data cannot show one.
+    """Return the premium principle's fitted safety loading, or None if it cannot be estimated.
 
-    It is estimated by comparing the uncapped losses with their one-step predicted net premiums.
+    The estimate compares each period's uncapped loss with the net premium predicted from the
+    contract's earlier periods.
     """
     if (factor := net_factor(principle)) is not None:
         return Loading.flat(factor)
@@ -151,10 +158,11 @@ def _safety_loading(
 def _scale_to_target(
     loading: Loading | None, fitted: DynamicParameters, in_force: BookInForce, principle: Principle
 ) -> Loading:
-    """Return the loading, scaled so that the book in force carries the target set by `loading=`.
+    """Return the safety loading, scaled so that the contracts in force carry the user's target.
 
-    Without a target, the loading is unchanged. A flat loading takes its place if none could be
-    estimated, or if its margins are too small to scale up.
+    A target is set as in `esscher:loading=0.08`, and without one the loading is unchanged. One flat
+    percentage is used instead if no loading could be estimated, or if its margins are too small to
+    scale up.
     """
     asked = asked_loading(principle)
     if loading is None:

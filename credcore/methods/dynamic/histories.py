@@ -11,10 +11,11 @@ from credcore.tariff import CodedCells
 
 @dataclass(frozen=True)
 class OneStepValues:
-    """A quantity that is computed from a contract's earlier cells only.
+    """A running quantity, such as a total, that is computed from a contract's earlier cells only.
 
-    `one_step` has its value just before each cell, in the time-major order of `Histories`. `final`
-    has its value after each contract's last cell, in the contracts' own order.
+    `one_step` has its value just before each cell, listing every contract's first cell, then every
+    second cell, and so on. `final` has its value after each contract's last cell, in the contracts'
+    original order.
     """
 
     one_step: Floats
@@ -23,12 +24,13 @@ class OneStepValues:
 
 @dataclass(frozen=True)
 class Histories:
-    """The time-major order of cells: every contract's first cell, then every second, and so on.
+    """An ordering of cells that lists every contract's first cell, then every second, and so on.
 
-    `order` lists the cells in that order, and an array in that order is called arranged. Each of
-    the `steps` is the slice that holds one step's cells. `contracts` are sorted with the longest
-    history first, so every step covers a prefix of them. `gaps` has the number of periods since the
-    contract's previous cell, and `last_periods` has each contract's last period.
+    `order` lists the cells in this time-major order, and the code calls an array in that order
+    "arranged". `steps` has a slice for the first cells, one for the second cells, and so on.
+    `contracts` are sorted with the longest history first, so each slice covers a prefix of them.
+    `gaps` has the number of periods since the contract's previous cell, and `last_periods` has each
+    contract's last period.
     """
 
     order: Indices
@@ -39,7 +41,8 @@ class Histories:
 
     @classmethod
     def of(cls, cells: Cells) -> "Histories":
-        """Return the time-major order of these cells."""
+        """Return the ordering that lists every contract's first cell, then every second, and so on.
+        """
         groups, period = cells.groups, cells.frame["period"].to_numpy()
         contracts = np.argsort(-groups.lengths, kind="stable")
         starts = groups.offsets[contracts]
@@ -53,17 +56,21 @@ class Histories:
 
     @property
     def renewals(self) -> slice:
-        """The slice of arranged cells that are not their contract's first."""
+        """The slice of cells after each contract's first, in an array that lists first cells first.
+        """
         return slice(len(self.contracts), None)
 
     def by_cell(self, arranged: Floats) -> Floats:
-        """Return time-major values put back in the cells' original order."""
+        """Return per-cell values in the cells' original order, by contract and then period.
+
+        `arranged` lists every contract's first cell, then every second cell, and so on.
+        """
         restored = np.empty(len(arranged))
         restored[self.order] = arranged
         return restored
 
     def by_contract(self, longest_first: Floats) -> Floats:
-        """Return one value for each contract, put back in the contracts' original order."""
+        """Return per-contract values in their original order, given them longest history first."""
         restored = np.empty(len(longest_first))
         restored[self.contracts] = longest_first
         return restored
@@ -84,5 +91,8 @@ class Histories:
 
 
 def histories_of(cells: CodedCells) -> Histories:
-    """Return the cells' time-major order. Caching it saves about a twentieth of a fit."""
+    """Return the ordering that lists every contract's first cell, then every second, and so on.
+
+    Caching it saves about a twentieth of a fit's time.
+    """
     return cells.cells.cache.get(Histories, lambda: Histories.of(cells.cells))

@@ -1,8 +1,10 @@
-"""The Kalman filter of a contract's true modifier, which follows an AR(1) process about 1.
+"""The Kalman filter of a contract's true experience modifier, an AR(1) process with mean 1.
 
-Variances are in units of the variance between contracts, so a new contract has P = 1. A cell of
-volume V has the gain g = P·V / (P·V + k). It moves the state m to m + g·(y − m), and P to
-P·(1 − g). Each year then takes m to 1 + ρ·(m − 1), and P to ρ²·P + 1 − ρ².
+The state is the estimated modifier m and its variance P. Variances are in units of the variance
+between contracts, so a new contract has P = 1. A period with actual over expected y and volume V
+has the gain g = P·V / (P·V + k), where k is the credibility constant. It moves m to m + g·(y − m),
+and P to P·(1 − g). With the autocorrelation ρ, each year then takes m to 1 + ρ·(m − 1), and P to
+ρ²·P + 1 − ρ².
 """
 
 from dataclasses import dataclass
@@ -15,10 +17,12 @@ from credcore.portfolio import Floats, Indices
 
 @dataclass(frozen=True)
 class Transitions:
-    """The AR(1) transition factors: the persistence ρ to the power of the years that pass.
+    """The share of an experience modifier's distance from 1 that remains after each gap in time.
 
-    `between_cells` has the factor since the previous cell, for each cell in time-major order.
-    `to_priced` has the factor from each contract's last cell to the period priced.
+    Each share is the yearly AR(1) coefficient ρ to the power of the years that pass.
+    `between_cells` covers the gap since the contract's previous cell, listing all first cells, then
+    all second cells, and so on. `to_priced` covers the gap from each contract's last cell to the
+    period priced.
     """
 
     histories: Histories
@@ -29,7 +33,11 @@ class Transitions:
     def of(
         cls, histories: Histories, persistence: float, per_year: int, pricing_period: int
     ) -> "Transitions":
-        """Return the transition factors for a yearly persistence and `per_year` periods a year."""
+        """Return the AR(1) factors: the yearly `persistence` to the power of each gap in years.
+
+        The gaps are those between each contract's periods, and up to the period priced. A year has
+        `per_year` periods.
+        """
 
         def power(periods: Indices) -> Floats:
             # There are few distinct gaps. Looking up their powers saves a tenth of a fit.
@@ -53,9 +61,11 @@ class KalmanFilter:
 
     @classmethod
     def of(cls, transitions: Transitions, precision: Floats) -> "KalmanFilter":
-        """Return the filter for cells whose `precision` V / k is given in time-major order.
+        """Return the Kalman filter for cells of the given `precision`.
 
-        With ρ = 1, the filter is Bühlmann–Straub credibility about a known mean.
+        A cell's precision is its volume divided by the credibility constant k. The array lists
+        every contract's first cell, then every second, and so on. If risks do not change over time,
+        the filter is Bühlmann–Straub credibility about a known mean.
         """
         histories, rho = transitions.histories, transitions.between_cells
         gain, before = np.empty(len(precision)), np.empty(len(precision))
@@ -83,7 +93,10 @@ class KalmanFilter:
         return OneStepValues(before, histories.by_contract(state * self.transitions.to_priced))
 
     def weights(self) -> Floats:
-        """Return each cell's weight in the final prediction, in time-major order."""
+        """Return each cell's weight in the prediction for its contract in the period priced.
+
+        The array lists every contract's first cell, then every second cell, and so on.
+        """
         weights, left = np.empty(len(self.gain)), self.transitions.to_priced.copy()
         for step in reversed(self.transitions.histories.steps):
             present = left[: step.stop - step.start]

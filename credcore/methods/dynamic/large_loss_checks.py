@@ -33,7 +33,7 @@ def check_large_losses(
     """Yield the findings on large losses and recoveries.
 
     They report the losses above the caps, any contract that dominates the large-loss load, and the
-    effect of a selected load. `prices` are those of the contracts in force.
+    effect of a load that the user selected. `prices` are those of the contracts in force.
     """
     yield from _check_recoveries(totals)
     capped = statistics.select("row", "excess_loss").filter(pl.col("excess_loss") > 0)
@@ -89,7 +89,10 @@ def _dominant_loss_finding(
 
 
 def _load_setting(book: CodedBook, loads: Loads, wanted: Loads, selection: Selection) -> str:
-    """Return the line of settings that gives the `wanted` loads and keeps any selected loads."""
+    """Return a line for the settings file that sets the large-loss loads to the `wanted` values.
+
+    Any loads that the user has already selected are kept.
+    """
 
     def shown(load: float) -> str:
         return f"{round(min(load, MAX_LOAD), 3):g}"

@@ -24,9 +24,10 @@ Selection = float | Mapping[str, float] | None
 class LossTotals:
     """The loss totals over all periods, for each segment and lastly for the whole book.
 
-    `capped` is the losses up to the caps, and `excess` the losses above them. Within a contract,
-    `excess` and `recoveries` are netted against each other. `with_tail` is the winsorised losses
-    times the tail tariff, and `capped_cells` counts the cells that exceed their cap.
+    `capped` is the losses up to the large-loss caps, and `excess` the losses above them. Within a
+    contract, `excess` and `recoveries` are netted against each other. `with_tail` is the winsorised
+    losses times the modelled ratio of capped to winsorised losses. `capped_cells` counts the cells
+    that exceed their cap.
     """
 
     capped: Floats
@@ -37,7 +38,7 @@ class LossTotals:
 
     @staticmethod
     def sums(cells: CodedCells, signals: Signals) -> Floats:
-        """Return these cells' contribution to each total, in the order of the class's fields."""
+        """Return these cells' sums for each field of `LossTotals`, such as the capped losses."""
         limited, w = signals.limits.apply(cells), cells.w
         tail = signals.expected[CAPPED].coefficients - signals.expected[WINSORISED].coefficients
         with_tail = limited.winsorised * cells.matrix.relativities(tail)
@@ -48,19 +49,20 @@ class LossTotals:
 
     @property
     def net(self) -> Floats:
-        """The total losses, including the excess, net of recoveries."""
+        """The total losses, including those above the large-loss caps, net of recoveries."""
         return self.capped + self.excess - self.recoveries
 
     @property
     def base(self) -> Floats:
-        """The losses to which the load applies: the capped losses net of recoveries."""
+        """The losses to which the large-loss load applies: the capped losses net of recoveries."""
         return np.maximum(self.capped - self.recoveries, MIN_NET_SHARE * self.capped)
 
     @property
     def load(self) -> Floats:
-        """The estimated load of each segment: its excess losses divided by its `base`.
+        """Each segment's large-loss load: losses above the caps ÷ capped losses net of recoveries.
 
-        The excess losses of thin segments are spread over the whole book.
+        If a segment has too little data for its own load, its losses above the caps are spread over
+        the whole book.
         """
         past_floor = np.maximum(self.recoveries - (1 - MIN_NET_SHARE) * self.capped, 0)
         excess = np.maximum(self.excess - past_floor, 0)
@@ -69,7 +71,10 @@ class LossTotals:
         return np.append(own, self.mean(own) if len(own) else of_thin)
 
     def mean(self, loads: Floats) -> float:
-        """Return the mean of the stand-alone segments' `loads`, weighted by their `base` losses."""
+        """Return the mean of the segments' large-loss `loads`, weighted by their net capped losses.
+
+        Only segments with enough data for a load of their own are counted.
+        """
         return float(np.average(loads, weights=self.base[:-1]))
 
 
@@ -88,10 +93,10 @@ class Loads:
         return segment.replace_strict(self.by_segment, default=self.default).to_numpy()
 
     def mean(self, prices: pl.DataFrame, other: "Loads | None" = None) -> float:
-        """Return the contracts' mean load, weighted by their expected losses before the load.
+        """Return the contracts' mean large-loss load, weighted by expected losses before the load.
 
-        `prices` must include these loads. If `other` is given, its loads are averaged instead, with
-        the same weights.
+        `prices` must have been computed with this object's loads. If `other` is given, its loads
+        are averaged instead, with the same weights.
         """
         if not (wanted := other or self).by_segment:
             return wanted.default
@@ -102,7 +107,7 @@ class Loads:
 def large_loss_loads(totals: LossTotals, book: CodedBook, selection: Selection = None) -> Loads:
     """Return the large-loss loads: the user's `selection` where given, and otherwise the estimates.
 
-    A thin segment gets the mean load of the other segments.
+    A segment with too little data gets the mean load of the other segments.
     """
     if selection is not None and not isinstance(selection, Mapping):
         return Loads(selection)

@@ -1,6 +1,7 @@
 """Winsorising and capping large losses.
 
-The part of a loss above its cell's cap affects net premiums only through the large-loss load.
+The part of a loss above its cap affects net premiums only through the large-loss load, which is one
+percentage on every premium in the segment.
 """
 
 from dataclasses import dataclass, replace
@@ -51,7 +52,7 @@ def _precision(volume: Floats, large_volume: Floats) -> Floats:
 
 
 def _high_among_losses(cells: CodedCells, values: Floats) -> Floats:
-    """Return each segment's `high_order_statistic` of `values`, over the cells with a loss."""
+    """Return each segment's 97th percentile of `values`, over the cells that have a loss."""
     return cells.in_segments(high_order_statistic, np.where(cells.x > 0, values, -np.inf))
 
 
@@ -81,8 +82,8 @@ class LossLimits:
     A cell's limits are relative to its expected loss. That is the `tariff` times the contract's
     Bühlmann–Straub modifier from earlier cells, if the modifier is above 1, so a contract whose
     losses are always high gets higher limits. The modifier uses the credibility constant `k`, and
-    losses limited by `first_winsorising`. Models from a warehouse of format 2 set the cap relative
-    to `cap_tariff` instead.
+    losses limited by the threshold `first_winsorising`. Models saved by an older release (warehouse
+    format 2) set the cap relative to `cap_tariff` instead.
     """
 
     tariff: Expectation
@@ -108,7 +109,8 @@ class LossLimits:
         return np.maximum(net, 0), np.maximum(-net, 0)
 
     def _limit_losses(self, cells: CodedCells) -> LimitedLosses:
-        """Compute the result of `apply`, without the cache."""
+        """Return the cells' winsorised and capped losses, without using the cache that `apply` has.
+        """
         tariff = self.tariff.of(cells)
         first_pass = np.minimum(cells.x, self.first_winsorising.limit(cells, tariff))
         expected = _with_earlier_experience(cells, tariff, first_pass, self.k)
@@ -118,7 +120,10 @@ class LossLimits:
 
 
 def _with_earlier_experience(cells: CodedCells, tariff: Floats, loss: Floats, k: Floats) -> Floats:
-    """Return the tariff times the Bühlmann–Straub modifier of earlier cells, if that is above 1."""
+    """Return each cell's tariff, raised if its contract's earlier losses were above the tariff.
+
+    The factor is the Bühlmann–Straub experience modifier from the earlier cells, but at least 1.
+    """
     histories, k = histories_of(cells), cells.of_segment(k)
     actual, expected = (histories.sum_of_earlier(cells.w * rate) for rate in (loss, tariff))
     return tariff * np.maximum(1, (actual + k) / (expected + k))
@@ -168,9 +173,10 @@ def _first_glm(cells: CodedCells, winsorised: Floats, flat: Floats) -> GlmFit:
 
 
 def _flat_rate(cells: CodedCells) -> Floats:
-    """Return each cell's first expected rate: its segment's mean rate times any manual rate.
+    """Return a starting expected loss rate for each cell: its segment's mean times any manual rate.
 
-    The mean leaves out the segment's largest losses, and limits its highest rates.
+    To be robust, the mean leaves out the segment's largest losses, and limits its highest loss
+    rates.
     """
     amount, rate = cells.w * cells.x, cells.x / cells.offset
     highest_amount, highest_rate = (

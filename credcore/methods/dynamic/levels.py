@@ -13,9 +13,10 @@ RANDOM_WALK_SD, TRANSIENT_SD = 0.05, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """A model of the cells' expected values: a tariff times a level for each segment and period.
+    """A model of each cell's expected loss or claim count: a tariff times an overall level.
 
-    The `levels` bring the tariff's totals close to the actual totals.
+    `levels` has a factor for each segment and period, which brings the tariff's total close to the
+    actual total.
     """
 
     coefficients: Floats
@@ -55,7 +56,7 @@ def smoothed_period_levels(sums: Floats) -> Floats:
     """Return actual over expected for each segment and period, shrunk towards the segment's mean.
 
     `sums` come from `period_sums`. About one typical loss is added to both actual and expected.
-    Otherwise a period with few losses would have a level near 0, beside which any loss would look
+    Otherwise a period with few losses would have a ratio near 0, beside which any loss would look
     enormous.
     """
     overall = _overall_level(sums)
@@ -64,11 +65,11 @@ def smoothed_period_levels(sums: Floats) -> Floats:
 
 
 def projected_level(sums: Floats, coding: Coding) -> tuple[Floats, Floats]:
-    """Return each segment's level for the period priced, and its relative sampling variance.
+    """Return each segment's actual over expected losses, projected to the period priced.
 
-    This is the Kalman filter of a local level model: a random walk, observed with transient noise
-    and sampling error. So a large segment follows its latest periods, and a thin segment averages
-    all of them.
+    The second result is the projection's relative sampling variance. The projection is a Kalman
+    filter of a random walk that is observed with temporary fluctuations and sampling error. So a
+    large segment follows its latest periods, and a small segment averages all of them.
     """
     overall, per_year = _overall_level(sums), coding.periods_per_year
     actual, expected = sums[0], overall * sums[1]

@@ -20,10 +20,10 @@ _MIN_CONTRACTS = 20
 class Loading:
     """The fitted safety loading: the ratio of premium to net premium, as a log-linear model.
 
-    Its three covariates are the log net premium, the log exposure and the volatility, each clipped
-    to lie between `lows` and `highs`. The ratio is at least `floor`, and takes no premium above
-    `ceiling`. Its margin over 1 is then multiplied by `margin_scale`. `variance` is the variance of
-    the volatility term in its log.
+    Its three covariates are the log net premium, the log exposure and the volatility of the
+    contract's losses, each clipped to lie between `lows` and `highs`. The ratio is at least
+    `floor`, and raises no premium above `ceiling`. The ratio's excess over 1 is then multiplied by
+    `margin_scale`. `variance` is the variance of the volatility's contribution to the log ratio.
     """
 
     intercept: float
@@ -48,7 +48,11 @@ class Loading:
         return not self.slopes.any() and (self.ceiling, self.margin_scale) == (np.inf, 1)
 
     def of(self, net: Floats, exposure: Floats, ratio: Floats, periods: Floats) -> Floats:
-        """Return the factor on each contract's `net` premium. `ratio` is the contract's H̄ / X̄."""
+        """Return the safety loading of each contract, as a factor on its `net` premium.
+
+        `ratio` is the premium principle applied to the contract's own history, divided by its mean
+        loss rate.
+        """
         loading = np.full(len(net), self.intercept)
         if self.slopes.any():
             covariates = _covariates(net, exposure, self.volatility.covariate(ratio, periods))
@@ -57,9 +61,10 @@ class Loading:
         return np.asarray(loading + (loading - 1) * (self.margin_scale - 1))
 
     def error(self, periods: Floats) -> Floats:
-        """Return the error variance of the log loading, for histories of the given lengths.
+        """Return the error variance of the log safety loading, for histories of the given lengths.
 
-        It falls as the history grows, since a short history reveals only part of the volatility.
+        The variance is lower for a longer history, which shows better how volatile the contract's
+        losses are.
         """
         return np.asarray(
             self.variance * 4 / np.maximum(periods, 1) * min(self.margin_scale, 1) ** 2
@@ -76,11 +81,12 @@ def _covariates(net: Floats, exposure: Floats, volatility: Floats) -> Floats:
 def fit_loading(
     weighted: WeightedCells, histories: Histories, predicted: Floats, largest_x: float
 ) -> Loading | None:
-    """Estimate the safety loading, or return None if no cell has a loss with a weight above 0.
+    """Estimate the safety loading, or return None if the principle gives no loss any weight.
 
-    Two quasi-Poisson GLMs are fitted, both with the one-step net premiums `predicted` as offset.
-    One models the losses, weighted by exposure. The other models the principle's v(x), weighted by
-    b = exposure × h(x). The loading is the ratio of the two, so noise in the net premium cancels.
+    Two quasi-Poisson GLMs are fitted. The offset of both is `predicted`, each cell's net premium
+    from its contract's earlier cells. One models the loss rate x, weighted by exposure. The other
+    models the principle's value v(x), weighted by exposure times its weight function h(x). The
+    loading is the ratio of the two, so noise in the net premium cancels.
     """
     cells, log_b = weighted.cells, weighted.log_b.to_numpy()
     w, x, v = cells.w.to_numpy(), cells.x.to_numpy().clip(0), weighted.v.to_numpy().clip(0)
@@ -136,10 +142,11 @@ def _shrink_slopes(delta: Floats, influences: Floats, contract: Indices) -> Floa
 
 
 def _bounds(weighted: WeightedCells, largest_x: float) -> tuple[float, float]:
-    """Return the floor on the loading and the ceiling on the premium.
+    """Return the floor on the safety loading factor, and the ceiling on the premium.
 
-    If v(x) = x and h is increasing, the premium cannot be below the mean, so the floor is 1. If
-    h(0) = 0, the premium is the size of a loss, so it cannot exceed the largest v(x).
+    The principle gives a loss x the value v(x) and the weight h(x). If v(x) = x and h is
+    increasing, the premium cannot be below the mean, so the floor is 1. If h(0) = 0, the premium
+    measures the size of a loss given that there is one, so it cannot exceed the largest v(x).
     """
     principle, x = weighted.principle, weighted.cells.x.sort()
     log_h = log_weights(principle, x).to_numpy()

@@ -30,7 +30,7 @@ class DynamicOptions(Settings):
     @field_validator("large_loss_load", mode="wrap")
     @classmethod
     def _with_one_error(cls, value: Any, handler: Any) -> Any:
-        """Return the validated load, or raise a single error.
+        """Return the validated setting `large_loss_load`, or raise a single error.
 
         Pydantic would otherwise report one error for each type that the field allows.
         """
@@ -46,7 +46,10 @@ class DynamicOptions(Settings):
 
 
 def refuse_decay(portfolio: Portfolio, _model: Assumptions) -> str | None:
-    """Return the reason why `dynamic` cannot be used with `decay`, or None if there is no decay."""
+    """Return why `dynamic` refuses the setting `decay`, or None if that setting is not used.
+
+    `decay` gives older periods less weight, which `dynamic` already does in its own way.
+    """
     if portfolio.decay != 1:
         return "it estimates the weight of older experience itself, so remove decay"
     return None
@@ -55,7 +58,8 @@ def refuse_decay(portfolio: Portfolio, _model: Assumptions) -> str | None:
 class DynamicMethod(Method):
     """The method that multiplies a GLM tariff by each contract's experience modifier.
 
-    The modifier comes from Kalman filters of the contract's limited losses and claim counts.
+    The modifier comes from Kalman filters of the contract's capped losses, winsorised losses and
+    claim counts.
     """
 
     fit = staticmethod(fit)

@@ -1,4 +1,8 @@
-"""Each contract's experience modifier: a weighted average of its Kalman-filtered signals."""
+"""Each contract's experience modifier, from Kalman filters of its losses and claim counts.
+
+The modifier is a weighted average of up to three estimates: from capped losses, winsorised losses
+and claim counts.
+"""
 
 from dataclasses import dataclass
 
@@ -28,7 +32,8 @@ class ExperienceRating:
 
 
 class FilteredCells:
-    """The cells of whole contracts, with a Kalman filter run over each of their signals."""
+    """Some contracts' full histories, with Kalman filters run over their losses and claim counts.
+    """
 
     def __init__(self, cells: CodedCells, rating: ExperienceRating, pricing_period: int) -> None:
         if COUNTS in rating.signals.expected and "claims" not in cells.cells.frame:
@@ -77,11 +82,12 @@ class FilteredCells:
         return pl.DataFrame([*history_of(weighted), h_bar_of(weighted), *pl.DataFrame(own)])
 
     def between_variance(self) -> float:
-        """Return a prudent estimate of the variance of the contracts' true modifiers.
+        """Return a prudent estimate of the variance of the contracts' true experience modifiers.
 
-        The covariance of a predicted modifier with the next cell equals that variance times the
-        share of it that the filter explains. Unlike Bühlmann and Straub's estimator, this holds
-        when risks drift. The estimate's standard error is added in quadrature.
+        The estimate rests on this identity: Cov(predicted modifier, next period's actual over
+        expected) = that variance × the share of it that the Kalman filter explains. Unlike Bühlmann
+        and Straub's estimator, it holds when risks drift. For prudence, its standard error is added
+        in quadrature.
         """
         cells, by_cell, capped = self.cells, self.histories.by_cell, self.observations[CAPPED]
         ratio, volume = by_cell(capped.ratio), by_cell(capped.volume)

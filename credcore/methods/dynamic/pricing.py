@@ -20,12 +20,12 @@ from credcore.tariff import CodedCells, Tariff
 
 @dataclass(frozen=True)
 class DynamicParameters:
-    """The fitted parameters of `dynamic`, apart from the tariff.
+    """The fitted parameters of the method `dynamic`, apart from the tariff.
 
-    A contract's expected loss rate is its relativity × its modifier × `level`, and `level` includes
-    the large-loss load. Two variances are used only for `rmse`: `between` is that of the true
-    modifiers, and `level_error` that of each segment's level. `mean_exposure` is used for a
-    contract whose exposure is unknown.
+    A contract's expected loss rate is its tariff relativity × its experience modifier × the base
+    rate `level`, which includes the large-loss load. Two variances are used only for a premium's
+    estimated error: `between` is that of the true modifiers, and `level_error` that of each
+    segment's base rate. `mean_exposure` is used for a contract whose exposure is unknown.
     """
 
     rating: ExperienceRating
@@ -60,19 +60,25 @@ def price(
 
 
 def _statistics(rating: ExperienceRating, model: Assumptions, cells: Cells) -> pl.DataFrame:
-    """Filter one bucket's cells, and return a row of statistics for each contract."""
+    """Run the Kalman filters over `cells`, and return a row of statistics for each contract."""
     filtered = FilteredCells(CodedCells(cells, rating.coding), rating, model.pricing_period)
     return filtered.statistics(model.principle)
 
 
 def with_statistics(portfolio: Portfolio, statistics: pl.DataFrame, tariff: Tariff) -> pl.DataFrame:
-    """Return a row for each contract, with its relativity and statistics (null if it is new)."""
+    """Return a row for each contract, with its tariff relativity and the statistics of its history.
+
+    The statistics are null for new business.
+    """
     own = with_newcomers(statistics, portfolio.contracts.height, *statistics.columns)
     return tariff.with_relativities(portfolio.contracts).hstack(own.drop("row"))
 
 
 def premiums_of(contracts: pl.DataFrame, parameters: DynamicParameters) -> pl.DataFrame:
-    """Return the premium, z and other results of each row that `with_statistics` returned."""
+    """Return each contract's premium, credibility z and other results.
+
+    `contracts` has each one's tariff relativity and statistics, as `with_statistics` returns them.
+    """
     # Work in slices to limit memory, since each contract needs some thirty temporary values.
     parts = map_slices(lambda rows: _premiums(contracts[rows], parameters), len(contracts))
     return pl.concat(parts, rechunk=True)

@@ -19,10 +19,10 @@ SEVERITY_K = 50.0
 
 @dataclass(frozen=True)
 class Observations:
-    """One signal's observations: each cell's actual over expected, and the volume behind it.
+    """Each cell's actual over expected and its volume, for either losses or claim counts.
 
-    The arrays are in time-major order. Claim counts also have a `severity` modifier, which values
-    the claims at the contract's own mean claim size.
+    The arrays list every contract's first cell, then every second cell, and so on. Claim counts
+    also have a `severity` modifier, which values the claims at the contract's own mean claim size.
     """
 
     ratio: Floats
@@ -39,11 +39,13 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """The fitted rules that turn cells into signals: the large-loss limits and expected values.
+    """The fitted rules that turn a contract's history into the series that the Kalman filters read.
 
-    `limits` apply to the losses and `count_limits` to any claim counts. `expected` has each
-    signal's expected value. Models from a warehouse of format 2 have no `count_limits` or
-    `severity_k`, and their volumes include the period's level.
+    These series, or signals, are the capped losses, winsorised losses and claim counts. `limits`
+    caps and winsorises the losses, and `count_limits` any claim counts. `expected` has each
+    signal's expected value. Models saved by an older release (warehouse format 2) have no
+    `count_limits` or `severity_k`, and their credibility volumes include each period's overall loss
+    level.
     """
 
     limits: LossLimits
@@ -53,7 +55,10 @@ class Signals:
     volume_has_level: bool = False
 
     def observed(self, name: str, cells: CodedCells) -> Floats:
-        """Return the named signal's value in each cell, per unit of exposure."""
+        """Return each cell's capped loss, winsorised loss or claim count, per unit of exposure.
+
+        `name` says which of the three.
+        """
         if name == COUNTS:
             limits, counted = self.count_limits, cells.claim_counts
             return limits.apply(counted).capped if limits else counted.x
@@ -61,7 +66,10 @@ class Signals:
         return limited.capped if name == CAPPED else limited.winsorised
 
     def observations(self, cells: CodedCells) -> dict[str, Observations]:
-        """Return the observations of every signal in these cells, by the signal's name."""
+        """Return each cell's actual over expected and volume, for each measure of experience.
+
+        The measures are the capped losses, the winsorised losses and any claim counts.
+        """
         # Tuning and filtering both need these. Caching them saves about 2% of a fit.
         return cells.cells.cache.get(self, lambda: self._observations(cells))
 
@@ -78,10 +86,10 @@ class Signals:
         return found
 
     def _severity(self, cells: CodedCells, means: Mapping[str, Floats]) -> OneStepValues | None:
-        """Return the severity modifier of Gerber's frequency-severity model, if it is used.
+        """Return each contract's modifier for claim size, or None if the model does not use one.
 
-        It is the contract's mean claim over its class's, with credibility n / (n + k) after n
-        claims.
+        The modifier is the contract's mean claim divided by its class's, given the credibility n /
+        (n + k) after n claims, as in Gerber's frequency-severity model.
         """
         if (k := self.severity_k) is None:
             return None

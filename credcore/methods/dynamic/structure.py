@@ -45,9 +45,10 @@ def structure_table(
     loads: Loads,
     prices: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Return the table of structure parameters.
+    """Return the table of the structure parameters that the method `dynamic` reports.
 
-    The whole book's come first. Each segment's own follow, under names like `NAME_of_SEGMENT`.
+    The whole book's parameters come first. Each segment's own follow, under names such as
+    `large_loss_load_of_Fire`.
     """
     assert model.tariff is not None
     cells, tuning, loading = sample.cells, fitted.rating.tuning, fitted.loading

@@ -1,4 +1,4 @@
-"""Fitting the tariff that `dynamic` prices with, and a tariff for each signal."""
+"""Fitting the tariffs of `dynamic`: the one that prices, and those for losses and claim counts."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,11 +18,11 @@ _MIN_COUNTED_SHARE = 0.9
 
 
 def fit_tariff(book: CodedBook, limits: LossLimits, start: GlmFit) -> tuple[Tariff, Signals]:
-    """Return the tariff that prices, and the signals with their expected values.
+    """Return the tariff that prices, and the models of expected losses and claim counts.
 
-    The tariff is a GLM of the winsorised losses, times a tail tariff for the layer between those
-    and the capped losses. Fitting continues from `start`, the GLM that `fit_loss_limits` returned,
-    so it needs few rounds.
+    The tariff is a GLM of the winsorised losses, times a second GLM for the layer between those and
+    the capped losses. Fitting continues from `start`, the GLM that `fit_loss_limits` returned, so
+    it needs few iterations.
     """
     cells, design = book.sample, book.coding.design
     starts, count_limits = {WINSORISED: start}, None
@@ -63,7 +63,8 @@ def _tail_tariff(book: CodedBook, limits: LossLimits, ordinary: GlmFit) -> GlmFi
 def lacks_counts(cells: CodedCells) -> bool:
     """Return whether over a tenth of the cells with a loss have a claim count of 0.
 
-    The test is applied to the whole book, and to each stand-alone segment.
+    The test is applied to the whole book, and to each segment that is large enough to have its own
+    parameters.
     """
     if "claims" not in cells.cells.frame:
         return False
@@ -81,14 +82,15 @@ def _counts_are_a_signal(cells: CodedCells) -> bool:
 
 
 def _signal_response(signals: Signals, name: str, cells: CodedCells) -> tuple[Floats, Floats]:
-    """Return the response and the offset of one signal's GLM."""
+    """Return the response and offset for a GLM of the losses or claim counts that `name` selects.
+    """
     return signals.observed(name, cells), cells.offset
 
 
 def _layer_response(
     limits: LossLimits, winsorised: Expectation, cells: CodedCells
 ) -> tuple[Floats, Floats]:
-    """Return the response and the offset of the tail tariff's GLM.
+    """Return the response and offset for the GLM of the ratio of capped to winsorised losses.
 
     The offset is the expected winsorised loss. The response is the offset plus the cell's actual
     loss in the layer between its winsorised and capped amounts.
@@ -98,7 +100,11 @@ def _layer_response(
 
 
 def _signal_sums(signals: Signals, tariffs: Mapping[str, Floats], cells: CodedCells) -> Floats:
-    """Return the `period_sums` of each signal against its own tariff."""
+    """Return the sums of actual and expected by segment and period, for each measure of experience.
+
+    The measures are the capped losses, the winsorised losses and any claim counts. Each takes its
+    expected values from its own entry in `tariffs`.
+    """
     return np.array(
         [
             period_sums(cells, signals.observed(name, cells), cells.mean(coefficients))

@@ -29,10 +29,11 @@ _CONVERGED, _CONVERGED_SHARE = 0.01, 2e-6
 
 @dataclass(frozen=True)
 class Tuning:
-    """The estimated parameters of the Kalman filters.
+    """The estimated parameters of the Kalman filters that give each contract's experience modifier.
 
-    They are the yearly `persistence` ρ, each signal's credibility constant k by segment, each
-    signal's share of the modifier, and the exposure `lag`.
+    `persistence` is the modifier's yearly autocorrelation. Each series filtered (capped losses,
+    winsorised losses, claim counts) has a credibility constant k by segment, and a share of the
+    modifier. `lag` measures how slowly losses follow a change in exposure.
     """
 
     persistence: float
@@ -41,13 +42,19 @@ class Tuning:
     lag: float
 
     def blend(self, by_signal: Mapping[str, Floats]) -> Floats:
-        """Return the average of one array for each signal, weighted by the signals' shares."""
+        """Return the weighted mean of the results for capped losses, winsorised losses and counts.
+
+        The weights are their fitted shares of the experience modifier.
+        """
         return np.asarray(sum(share * by_signal[name] for name, share in self.shares.items()))
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """One candidate tuning, with the modifiers and the losses that it predicts for the renewals."""
+    """One candidate set of Kalman filter parameters, with its predicted modifiers and losses.
+
+    The predictions cover every period of a contract but its first.
+    """
 
     tuning: Tuning
     modifiers: dict[str, Floats]
@@ -55,10 +62,15 @@ class _Trial:
 
 
 class _Objective:
-    """The data that tuning fits: the renewals' weighted capped losses, and their predictions.
+    """The objective for fitting the Kalman filters: predicting each capped loss from earlier ones.
 
-    The parameter vector θ holds, in order: −log ρ in prior standard deviations, the log of each
-    signal's k over its Bühlmann–Straub estimate, each signal's log share, and the exposure lag.
+    There is one filter each for capped losses, winsorised losses and claim counts. The parameter
+    vector θ holds, in order:
+
+    1. −log of the modifier's yearly autocorrelation, in prior standard deviations.
+    2. The log of each filter's credibility constant k over its Bühlmann–Straub estimate.
+    3. The log of each filter's share of the modifier.
+    4. The exposure lag, which measures how slowly losses follow a change in exposure.
     """
 
     def __init__(self, cells: CodedCells, signals: Signals) -> None:
@@ -88,7 +100,7 @@ class _Objective:
         self._totals = np.bincount(self._stratum, self.actual)
 
     def _tuning(self, theta: Floats) -> Tuning:
-        """Return the tuning that the parameter vector θ stands for."""
+        """Return the Kalman filters' parameters, decoded from the optimiser's vector `theta`."""
         count = len(self._observations)
         multiples, shares = np.exp(theta[1 : 1 + count]), np.exp(theta[1 + count : -1])
         ks = (one.k(m) for one, m in zip(self._components.values(), multiples, strict=True))
@@ -100,7 +112,10 @@ class _Objective:
         )
 
     def _modifiers(self, tuning: Tuning) -> dict[str, Floats]:
-        """Return each signal's one-step predicted modifiers for the renewals."""
+        """Return each Kalman filter's experience modifiers, each predicted from earlier periods.
+
+        A contract's first period is left out.
+        """
         coding, modifiers = self._cells.coding, {}
         transitions = Transitions.of(
             self._histories, tuning.persistence, coding.periods_per_year, coding.periods[-1]
@@ -111,10 +126,10 @@ class _Objective:
         return modifiers
 
     def evaluate(self, theta: Floats) -> _Trial:
-        """Return the predictions under θ.
+        """Return the capped losses that the Kalman filters predict with the parameters `theta`.
 
-        They are scaled to each period's actual total, since no contract's history can predict the
-        level of the whole book.
+        The predictions are scaled to each period's actual total, since no contract's history can
+        predict the level of the whole book.
         """
         tuning = self._tuning(theta)
         modifiers = self._modifiers(tuning)
@@ -125,7 +140,7 @@ class _Objective:
         return _Trial(tuning, modifiers, np.maximum(amounts * levels.take(self._stratum), 1e-300))
 
     def jacobian(self, theta: Floats, trial: _Trial) -> Floats:
-        """Return the derivatives of the log predictions, with a row for each element of θ."""
+        """Return the derivatives of the log predicted losses, with a row for each parameter."""
         tuning, count = trial.tuning, len(self._observations)
         blend, shift = tuning.blend(trial.modifiers), np.zeros((2, len(theta)))
         # Each k moves only its own signal, so one difference serves them all.
@@ -141,7 +156,10 @@ class _Objective:
         return np.array([*(np.array(rows) / blend), np.log(np.divide(*lags)) / _DIFFERENCE])
 
     def information(self, jacobian: Floats, predicted: Floats) -> Floats:
-        """Return the Fisher information of θ, with each period's level profiled out."""
+        """Return the Fisher information of the Kalman filters' parameters.
+
+        Each period's overall loss level is treated as a nuisance parameter, and profiled out.
+        """
         weighted = jacobian * predicted
         sums = np.array([np.bincount(self._stratum, row) for row in weighted])
         totals = np.maximum(np.bincount(self._stratum, predicted), 1e-300)
@@ -149,7 +167,8 @@ class _Objective:
 
 
 def _prior(signals: list[str]) -> tuple[Floats, Floats]:
-    """Return the mean and precision matrix of the normal prior on the tuning parameters θ."""
+    """Return the mean and precision matrix of the normal prior on the Kalman filters' parameters.
+    """
     count = len(signals)
     shares = [_CAPPED_SHARE * (name == CAPPED) for name in signals]
     covariance = np.diag([1, *[_K_VAR] * count, *[_SHARE_VAR] * count, _LAG_VAR])
@@ -158,10 +177,11 @@ def _prior(signals: list[str]) -> tuple[Floats, Floats]:
 
 
 def tune(cells: CodedCells, signals: Signals) -> Tuning:
-    """Return the tuning that minimises the Poisson deviance of the one-step predictions.
+    """Return the Kalman filter parameters that best predict each capped loss from earlier periods.
 
-    A normal prior, centred on the Bühlmann–Straub estimates, decides whatever a short history
-    cannot. The search is Fisher scoring with Levenberg–Marquardt damping.
+    The criterion is Poisson deviance. A normal prior keeps the parameters near the Bühlmann–Straub
+    estimates where the history is short. The search is Fisher scoring with Levenberg–Marquardt
+    damping.
     """
     objective, (start, prior) = _Objective(cells, signals), _prior(list(signals.expected))
     actual, theta, trial = objective.actual, start, objective.evaluate(start)

@@ -1,6 +1,7 @@
 """Bühlmann–Straub's variance components and credibility constant k, for each segment.
 
-Where a segment has too few renewals to estimate them, k is moved towards a cautious value.
+Where a segment has too few renewals to estimate them, k is moved towards a value that gives little
+credibility.
 """
 
 from dataclasses import dataclass
@@ -22,8 +23,9 @@ _CAUTIOUS_Z, _CAUTIOUS_BETWEEN = 0.1, 0.1
 class VarianceComponents:
     """The `within` variance of each segment, and one `between` variance that all segments share.
 
-    The z of a cell of the `mean_volume` is a weighted average. The z that the two variances imply
-    has the weight `reliability`, and `cautious_z` has the rest.
+    With little data, the credibility z of a cell of average size (`mean_volume`) is a blend. The z
+    that the two variances imply has the weight `reliability`, and a low default, `cautious_z`, has
+    the rest.
     """
 
     within: Floats
@@ -34,7 +36,10 @@ class VarianceComponents:
 
     @classmethod
     def of(cls, cells: CodedCells, ratio: Floats, volume: Floats) -> "VarianceComponents":
-        """Estimate the components from each cell's actual over expected `ratio` and `volume`."""
+        """Estimate the within and between variances from each cell's actual over expected `ratio`.
+
+        Each ratio is weighted by the cell's `volume`.
+        """
         groups, reliability = cells.cells.groups, _reliability(*renewals_with_losses(cells))
         mean_volume = cells.in_segments(np.mean, volume)
         total, own, squares = groups.within_squares(volume, ratio)
@@ -57,8 +62,8 @@ class VarianceComponents:
     def k(self, multiple: float = 1.0) -> Floats:
         """Return each segment's credibility constant k.
 
-        With enough renewals, k is `multiple` × within / between. With fewer, it is moved towards
-        the value that gives the cautious z.
+        With enough renewals, k is `multiple` × within variance / between variance. With fewer, it
+        is moved towards a value that gives little credibility.
         """
         k = multiple * self.within / self.between
         volume, weight = self.mean_volume, self.reliability
@@ -67,19 +72,26 @@ class VarianceComponents:
 
 
 def _reliability(renewals: Floats, needed: Floats) -> Floats:
-    """Return the weight given to the estimated z, which is (renewals / needed)² but at most 1."""
+    """Return the weight that the estimated credibility factor gets against a low default value.
+
+    The weight is (renewals / needed)², but at most 1.
+    """
     return np.asarray(np.square(np.minimum(renewals / needed, 1)))
 
 
 def max_z(renewals: Floats, needed: Floats) -> Floats:
-    """Return the highest z that one cell of the mean volume can get with so few renewals."""
+    """Return the highest credibility that one period of average size can get, given the `renewals`.
+
+    Credibility is held down where there are fewer renewals than are `needed` to estimate it.
+    """
     return _CAUTIOUS_Z + (1 - _CAUTIOUS_Z) * _reliability(renewals, needed)
 
 
 def renewals_with_losses(cells: CodedCells) -> tuple[Floats, Floats]:
-    """Return each segment's number of renewals of contracts with a loss, and the number needed.
+    """Return each segment's count of renewals, and the count needed to estimate credibility.
 
-    Only contracts that have had a loss show how much losses vary from one period to the next.
+    Only renewals of contracts that have had a loss are counted, since only they show how much
+    losses vary from one period to the next.
     """
     groups, totals = cells.cells.groups, partial(cells.coding.totals, cells.contract_segment)
     has_loss = (groups.add(cells.x) > 0).astype(np.float64)

@@ -1,7 +1,7 @@
-"""A contract's volatility, which is a covariate of the safety loading.
+"""The volatility of a contract's losses, which helps to set its safety loading.
 
-It is measured by the contract's own loading: its experience under the principle, H̄, divided by its
-mean loss rate, X̄, less 1.
+It is measured by the loading that the contract's own history implies: the premium principle applied
+to that history, divided by its mean loss rate, less 1.
 """
 
 from dataclasses import dataclass
@@ -19,11 +19,12 @@ _PRIOR_CONTRACTS = 20
 
 @dataclass(frozen=True)
 class Volatility:
-    """The fitted scale that turns a contract's own loading into a volatility score from 0 to 1.
+    """The fitted scale that scores the volatility of a contract's losses from 0 to 1.
 
-    An own loading equal to `median_loading` scores 0.5. `mean_scores` has the mean score of
-    contracts with 1, 2, ... periods. H̄ tends to grow with the number of periods, so a contract is
-    compared with others whose history is as long.
+    Volatility is measured by the safety loading that the contract's own history implies, and
+    `median_loading` scores 0.5. That loading tends to grow with the number of periods, so a
+    contract is compared with others whose history is as long. `mean_scores` has the mean score of
+    contracts with 1, 2, ... periods.
     """
 
     median_loading: float
@@ -31,7 +32,11 @@ class Volatility:
 
     @classmethod
     def fit(cls, weighted: WeightedCells, histories: Histories) -> tuple["Volatility", Floats]:
-        """Return the fitted scale, and each cell's volatility covariate from the earlier cells."""
+        """Fit the scale that scores how volatile losses are, and return it with each cell's score.
+
+        A cell's score comes from its contract's earlier cells, less the mean score of histories
+        that are as long.
+        """
         periods = histories.sum_of_earlier(np.ones(len(histories.order))) + 1
         ratio = _ratios_so_far(weighted, histories)
         own = _own_loading(ratio, periods)
@@ -45,7 +50,8 @@ class Volatility:
     def covariate(self, ratio: Floats, periods: Floats) -> Floats:
         """Return each contract's volatility score less the mean score for a history of its length.
 
-        `ratio` is H̄ / X̄. The score is bounded, so that no single loss dominates it.
+        `ratio` is the premium principle applied to the contract's own history, divided by its mean
+        loss rate. The score is bounded, so that no single loss dominates it.
         """
         own = _own_loading(ratio, periods)
         mean = self.mean_scores[np.clip(periods, 1, len(self.mean_scores)).astype(np.intp) - 1]
@@ -54,18 +60,20 @@ class Volatility:
 
 
 def _own_loading(ratio: Floats, periods: Floats) -> Floats:
-    """Return each contract's own loading, `ratio` − 1, scaled up where its history is short.
+    """Return the safety loading that each contract's own history implies, scaled up if it is short.
 
-    The result is 0 where the ratio H̄ / X̄ is undefined or below 1.
+    The loading is `ratio` − 1, where `ratio` is the premium principle applied to the history,
+    divided by its mean loss rate. It is 0 where the ratio is undefined or below 1.
     """
     own = np.where(np.isfinite(ratio), np.maximum(ratio - 1, 0), 0)
     return np.asarray(own * periods / np.maximum(periods - 1, 1))
 
 
 def _ratios_so_far(weighted: WeightedCells, histories: Histories) -> Floats:
-    """Return each cell's H̄ / X̄ over its contract's history up to and including that cell.
+    """Return, for each cell, the ratio of loaded to net premium that the history so far implies.
 
-    The weights are kept in logs, so that they cannot overflow.
+    The history is the contract's cells up to and including that one. The premium principle's
+    weights are kept in logs, so that they cannot overflow.
     """
     order, w, x = histories.order, weighted.cells.w.to_numpy(), weighted.cells.x.to_numpy()
     log_m, h_bar = weighted.log_b.to_numpy()[order], weighted.v.to_numpy()[order]

@@ -20,10 +20,10 @@ _FLOOR = 1e-9
 
 @dataclass(frozen=True)
 class Lines:
-    """Each contract's own least squares line, which passes through (`time`, `mean`).
+    """Each contract's own least squares trend line, which passes through (`time`, `mean`).
 
-    The volume behind the mean is `exposure`. The volume behind the slope is `sxx`,
-    which is Σw·(t − `time`)², and is 0 for a single period.
+    The mean's credibility volume is `exposure`. The slope's is `sxx`, the sum over periods t of
+    exposure × (t − `time`)², which is 0 for a single period.
     """
 
     time: Floats
@@ -43,11 +43,11 @@ class Lines:
         return np.array([self.mean - self.slope * self.time, self.slope])
 
     def precision(self, between: Floats, within: float) -> Floats:
-        """Return each contract's precision matrix P = (A + s²·(XᵀWX)⁻¹)⁻¹.
+        """Return the precision matrix P of each contract's fitted intercept and slope.
 
-        A is `between` and s² is `within`, and the credibility matrix is Z = A·P. P is the
-        precision of the mean plus that of the slope given the mean, so neither A nor XᵀWX has to
-        be inverted.
+        P = (A + s²·(XᵀWX)⁻¹)⁻¹, where A is `between`, s² is `within`, X is the design matrix and W
+        holds the exposures. The credibility matrix is A·P. P is computed as the precision of the
+        mean plus that of the slope given the mean, so neither A nor XᵀWX has to be inverted.
         """
         covariance = between[0, 1] + between[1, 1] * self.time
         variance = between[0, 0] + (between[0, 1] + covariance) * self.time + within / self.exposure
@@ -64,16 +64,20 @@ class Lines:
         )
 
     def collective(self, precision: Floats) -> tuple[Floats, Floats]:
-        """Return the collective line β = (ΣP)⁻¹·ΣP·b, and the covariance matrix of β."""
+        """Return the portfolio's intercept and slope, and the covariance matrix of that estimate.
+
+        The estimate is the mean of the contracts' own lines, weighted by their `precision`
+        matrices.
+        """
         covariance = np.linalg.inv(precision.sum(axis=2))
         return covariance @ np.einsum("jki,ki->j", precision, self.coefficients), covariance
 
 
 def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, ...]]:
-    """Return A, the covariance matrix of contracts' true lines, and any findings.
+    """Return the covariance matrix A of contracts' true intercepts and slopes, and any findings.
 
-    A is the fixed point of A = ΣZ(b − β)(b − β)ᵀ / (I − 1), over the I contracts that have a
-    slope.
+    A is the fixed point of A = ΣZ(b − β)(b − β)ᵀ / (I − 1), over the I contracts that have a slope.
+    Here b is a contract's own line, Z is its credibility matrix, and β is the portfolio's line.
     """
     # Measuring time in its own standard deviations makes the four entries of A comparable.
     time_variance = (lines.sxx.sum() + lines.exposure @ lines.time**2) / lines.exposure.sum()
@@ -87,7 +91,8 @@ def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, 
         return np.asarray(vectors * values.clip(min=floor) @ vectors.T)
 
     def update(scaled: Floats) -> Floats:
-        """Return the next iterate of A, in the scaled units of time."""
+        """Return the next iterate of the covariance matrix of true lines, in scaled units of time.
+        """
         between = scaled / units
         precision = lines.precision(between, within)
         offsets = (lines.coefficients - lines.collective(precision)[0][:, None]) * lines.has_slope

@@ -1,8 +1,8 @@
 """The method `regression`: Hachemeister's credibility line, projected to the pricing period.
 
-Time is counted from the barycentre, the exposure-weighted mean period. The full credibility
-matrix gives the same premiums wherever time starts. So the option `origin` also counts from the
-barycentre, which avoids the rounding errors of times as large as 2025.
+Time is counted from the barycentre, the exposure-weighted mean period, which avoids the rounding
+errors of times as large as 2025. That holds even with `intercept = "origin"`, because its full
+credibility matrix gives the same premiums wherever time starts.
 """
 
 from dataclasses import dataclass
@@ -44,10 +44,10 @@ class RegressionOptions(Settings):
 
 @dataclass(frozen=True)
 class CollectiveLine:
-    """The collective line, as its intercept and slope.
+    """The whole portfolio's trend line of loss rates, as its intercept and slope.
 
-    `error` is the covariance matrix of that estimate, and `between` is the covariance matrix of
-    contracts' true lines.
+    `error` is the covariance matrix of that estimate, and `between` is the covariance matrix of the
+    contracts' true intercepts and slopes.
     """
 
     line: Floats
@@ -73,13 +73,14 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
 
 
 def _lines(contracts: pl.DataFrame, horizon: float) -> Lines:
-    """Return the contracts' lines, with time 0 moved to `horizon` periods before the priced one."""
+    """Return each contract's trend line, with time 0 at `horizon` periods before the period priced.
+    """
     columns = contracts.select(pl.col("time") + horizon, "h_bar", "slope", "exposure", "sxx")
     return Lines(*(column.to_numpy() for column in columns))
 
 
 def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
-    """Return the collective line, the within variance, and the covariances of true lines."""
+    """Return the portfolio's trend line, and the variances within and between contracts."""
     if contracts["variance"].count() == 0 or (contracts["sxx"] > 0).sum() < 2:
         raise NotApplicableError("it needs a contract with three periods, and another with two")
     within = number(contracts["variance"].mean())
@@ -110,14 +111,18 @@ def structure(contracts: pl.DataFrame, model: Assumptions) -> Structure:
 
 
 def _slope_volume(lines: Lines) -> Floats:
-    """Return the volume Σw·t² behind each contract's slope, or 0 if it has a single period."""
+    """Return the credibility volume of each contract's slope: the sum of exposure × time².
+
+    The volume is 0 for a contract with a single period.
+    """
     return (lines.sxx + lines.exposure * lines.time**2) * lines.has_slope
 
 
 def _fit_each_coefficient(
     lines: Lines, within: float, estimator: VarianceEstimator
 ) -> CollectiveLine:
-    """Return the collective line, from separate Bühlmann–Straub models of intercept and slope."""
+    """Return the portfolio's trend line, from separate Bühlmann–Straub fits of intercept and slope.
+    """
     has_slope = lines.sxx > 0
     volume = _slope_volume(lines)[has_slope]
     slopes = fit_random_effects(
@@ -146,7 +151,7 @@ def _fit_each_coefficient(
 
 
 def _fit_full_matrix(lines: Lines, within: float) -> CollectiveLine:
-    """Return the collective line under Hachemeister's full credibility matrix."""
+    """Return the portfolio's trend line under Hachemeister's full credibility matrix."""
     between, findings = between_matrix(lines, within)
     if between.any():
         return CollectiveLine(
@@ -158,9 +163,11 @@ def _fit_full_matrix(lines: Lines, within: float) -> CollectiveLine:
 
 
 def _credibility(lines: Lines, fitted: Structure, model: Assumptions) -> tuple[Floats, Floats]:
-    """Return the z of level and slope, and the premium's weights on own mean and own slope.
+    """Return each contract's credibility factors, and the weights that they imply in its premium.
 
-    Each of the two arrays has two rows, and a column for each contract.
+    The first array has a row of factors for the intercept, and one for the slope. The second has a
+    row of weights on the contract's own mean, and one on its own slope. Both have a column for each
+    contract.
     """
     between, within, horizon = fitted.detail.between, fitted["within"], fitted["horizon"]
     variances = np.diag(between)[:, None]

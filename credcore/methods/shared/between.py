@@ -1,4 +1,4 @@
-"""Estimators of the between variance of means that are grouped under parents."""
+"""Estimators of the variance between the members of a group, at one level of a hierarchy."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -41,21 +41,24 @@ class Siblings:
         return len(self.y) - len(self.children)
 
     def sum(self, per_child: Floats) -> Floats:
-        """Return each parent's sum over its children."""
+        """Return the sum of `per_child` over the members of each parent group in the hierarchy."""
         if self.parent is None or len(self.children) == 1:
             return np.array([per_child.sum()])
         return np.asarray(np.bincount(self.parent, per_child), dtype=np.float64)
 
     def _broadcast(self, per_parent: Floats) -> Floats:
-        """Return each child's parent's value. A single parent's is left for NumPy to broadcast."""
+        """Return `per_parent` repeated for each member of each parent group.
+
+        If there is only one parent, its value is left for NumPy to broadcast.
+        """
         return per_parent if len(per_parent) == 1 else per_parent[self.parent]
 
     def mean(self, weight: Floats) -> Floats:
-        """Return each parent's weighted mean of `y`."""
+        """Return the weighted mean of the members' observed means `y`, for each parent group."""
         return self.sum(weight * self.y) / self.sum(weight)
 
     def z(self, between: float) -> Floats:
-        """Return each child's credibility factor under this between variance."""
+        """Return the credibility factor of each member of a group, given the between variance."""
         if between == 0:
             return np.zeros_like(self.volume)
         return self.volume / (self.volume + self.within / between)
@@ -81,17 +84,20 @@ class Siblings:
         )
 
     def _scatter(self, weight: Floats) -> Floats:
-        """Return each parent's Σ weight·(y − ȳ)², taking deviations of rounding size as 0."""
+        """Return each parent group's weighted sum of squared deviations of its members' means.
+
+        Deviations that are only rounding error count as 0.
+        """
         offsets = self.y - self._broadcast(self.mean(weight))
         offsets -= self._broadcast(self.sum(weight * offsets) / self.sum(weight))
         offsets[np.abs(offsets) <= ROUNDING * np.abs(self.y)] = 0
         return self.sum(weight * offsets**2)
 
     def _denominator(self) -> Floats:
-        """Return each parent's ΣV − ΣV²/ΣV, the denominator of the unbiased estimator.
+        """Return the denominator of the unbiased estimator of the between variance, for each group.
 
-        If one child has most of the volume, the subtraction would lose digits, so it is
-        rearranged.
+        It is ΣV − ΣV²/ΣV over the members' volumes V. If one member has most of the volume, the
+        subtraction would lose digits, so it is rearranged.
         """
         total = self.sum(self.volume)
         share = self.volume / self._broadcast(total)
@@ -100,10 +106,11 @@ class Siblings:
         return self.sum(share * np.where(dominant, others, self._broadcast(total) - self.volume))
 
     def _fixed_point(self) -> float:
-        """Return Bichsel and Straub's between variance, the a that solves a = Σz(y − ȳ)² / df.
+        """Return Bichsel and Straub's estimate of the between variance.
 
-        ȳ is weighted by z, and df is `degrees`. Iterating that formula is very slow where z is
-        small. But its right side divided by a falls as a grows, so there is one root, and
+        It is the a that solves a = Σz(y − ȳ)² / (degrees of freedom), where z is the credibility of
+        each mean y, and ȳ is their mean weighted by z. Iterating that formula is very slow where z
+        is small. But its right side divided by a falls as a grows, so there is one root, and
         Brent's method always finds it.
         """
         from scipy.optimize import brentq  # slow to import, and most runs do not need it

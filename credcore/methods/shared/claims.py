@@ -19,10 +19,10 @@ def refuse_without_counts(portfolio: Portfolio, model: Assumptions) -> str | Non
 def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
     """Return each contract's claim count, mean claim and sum of squares of claim sizes.
 
-    The sizes are single claims where those are known, and otherwise each cell's mean claim.
-    `sizes` counts them, each by its decay weight. `claim_decay` and `exposure_decay` are the
-    mean decay weight of a claim and of a unit of exposure. They are needed because a weighted
-    count varies less than a plain count.
+    The sizes are single claims where those are known, and otherwise each cell's mean claim. The
+    column `sizes` counts them, with less weight for older periods if the setting `decay` is used.
+    `claim_decay` and `exposure_decay` are the mean of that weight for a claim and for a unit of
+    exposure. They are needed because a weighted count varies less than a plain count.
     """
     cells = weighted.cells
     count = cells.frame["claims"]

@@ -11,7 +11,7 @@ from credcore.principles import WeightedCells
 
 
 def is_dominant(cells: Cells, per_cell: pl.Series) -> pl.Series:
-    """Return whether each cell makes up more than 60% of its contract's sum of absolute values."""
+    """Return whether each cell's value is over 60% of its contract's total, ignoring signs."""
     size = per_cell.abs()
     return size > 0.6 * cells.broadcast(cells.sum(size))
 
@@ -34,9 +34,10 @@ def sum_of_others(cells: Cells, per_cell: pl.Series) -> pl.Series:
 
 
 def prediction_terms(weighted: WeightedCells, g: pl.Series, volume: pl.Series) -> pl.DataFrame:
-    """Return each contract's weighted moments of the predictor g and the outcome y = v(x).
+    """Return each contract's weighted moments of its periods' outcomes and their predictors `g`.
 
-    `volume` is the exposure behind each cell's predictor.
+    An outcome is the premium principle's value of the period's loss rate. Its predictor comes from
+    the contract's other periods, whose exposure is `volume`.
     """
     cells = weighted.cells
     g_mean = weighted.mean(g)
@@ -56,10 +57,11 @@ def prediction_terms(weighted: WeightedCells, g: pl.Series, volume: pl.Series) -
 
 @dataclass(frozen=True)
 class LeaveOneOutMoments:
-    """The b-weighted moments of the predictor g and the outcome y, over many contracts' cells.
+    """The moments of each period's outcome y and its predictor g from the contract's other periods.
 
-    `u` is the covariance of g and y, or 0 if that is negative. `weights` holds each contract's
-    share of the total weight.
+    The moments are over many contracts, weighted by exposure times the premium principle's weight
+    function. `u` is the covariance of g and y, or 0 if that is negative. `weights` holds each
+    contract's share of the total weight.
     """
 
     weights: Weights
@@ -71,7 +73,10 @@ class LeaveOneOutMoments:
 
     @classmethod
     def over(cls, contracts: pl.DataFrame) -> "LeaveOneOutMoments":
-        """Return the moments combined from the contracts' rows of `prediction_terms`."""
+        """Return the moments of outcomes and their predictors, pooled over all the contracts.
+
+        `contracts` has each contract's own moments, as `prediction_terms` returns them.
+        """
         b = Weights.from_logs(contracts["log_m"])
         g, y = b.deviations(contracts["g_mean"]), b.deviations(contracts["h_bar"])
         return cls(
@@ -85,5 +90,8 @@ class LeaveOneOutMoments:
 
 
 def lowest_premium(contracts: pl.DataFrame) -> float:
-    """Return the floor on premiums: 0, or the lowest v(x) of any cell if that is negative."""
+    """Return the floor on premiums: 0, or the lowest loss rate of any cell if that is negative.
+
+    Loss rates are taken after the premium principle's value function v.
+    """
     return min(0.0, number(contracts["least_v"].min()))

@@ -1,1 +1,1 @@
-"""Readers that turn each kind of file into a table of raw cells."""
+"""Readers that turn each kind of file into a table of unparsed values."""

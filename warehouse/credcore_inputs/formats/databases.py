@@ -29,7 +29,10 @@ _DUCKDB_COLUMNS = """
 def open_parquet(
     path: Path, file: BinaryIO, zone: str | None, row_groups: range | None = None
 ) -> RawTable:
-    """Open a Parquet file, or only its `row_groups`. Timestamps are converted to any `zone`."""
+    """Open a Parquet file, or only its `row_groups`.
+
+    Timestamps are converted to the time zone `zone`, if one is given.
+    """
     from pyarrow import parquet
 
     problem = f"{path} cannot be read as Parquet; it may be damaged or cut short"
@@ -111,7 +114,8 @@ def _batch_rows(headers: list[str]) -> int:
 
 @contextmanager
 def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
-    """Turn the libraries' errors into an `InputError` that states `problem` and the reason."""
+    """Turn file-reading libraries' errors into an `InputError` that states `problem` and the cause.
+    """
     try:
         yield
     except (OSError, UnicodeError, pa.ArrowException, pl.exceptions.PolarsError, *others) as error:
@@ -123,7 +127,7 @@ def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
 def _frames(
     batches: Iterable[pa.RecordBatch], problem: str, zone: str | None, line: int = 1
 ) -> Iterator[pl.DataFrame]:
-    """Yield Arrow batches as frames of raw cells, with the rows numbered from `line`."""
+    """Yield Arrow batches as frames of unparsed values, with the rows numbered from `line`."""
     with _plain_errors(problem):
         for batch in batches:
             columns = {}
@@ -138,9 +142,9 @@ def _frames(
 
 
 def _fractions(text: pl.Series) -> pl.Series:
-    """Return the database decimals that have a point as floats, and null for the others.
+    """Convert a database's decimals from text to floats, with null where there is no decimal point.
 
-    Left as text, 1.234 could be taken for thousands. Whole numbers stay as text, so that long ids
+    Left as text, 1.234 could be misread as 1234. Whole numbers are not converted, so that long ids
     keep all their digits.
     """
     has_point = pl.lit(text).str.contains(".", literal=True)

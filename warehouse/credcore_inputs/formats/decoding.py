@@ -33,7 +33,10 @@ _KINDS_READ = "credcore reads CSV and other delimited text, Excel workbooks, Par
 
 
 class UnreadableLineError(Exception):
-    """A problem found `after` lines into a block. The caller adds the line's number in the file."""
+    """An error in a text file, found `after` lines into the block of lines being read.
+
+    The caller works out the line's number in the whole file.
+    """
 
     def __init__(self, after: int, problem: str) -> None:
         self.after, self.problem = after, problem
@@ -42,7 +45,8 @@ class UnreadableLineError(Exception):
 def text_blocks(
     path: Path, file: BinaryIO, encoding: str | None, detected: dict[str, str]
 ) -> Iterator[bytes]:
-    """Yield the file as blocks of whole lines, and record its encoding and so on in `detected`."""
+    """Yield the file as blocks of whole lines, and record details such as encoding in `detected`.
+    """
     rest = b""
     for chunk in _as_utf8(path, _chunks(path, file, detected), encoding, detected):
         # A CR at the very end may be half of a CRLF.
@@ -61,7 +65,7 @@ def text_blocks(
 
 
 def _normalise_block(block: bytes) -> bytes:
-    """Return a block with LF line ends. Raise if it has zero bytes or too long a line."""
+    """Return a block of text with LF line ends. Raise if it has NUL bytes or too long a line."""
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := block.find(b"\0")) >= 0:
@@ -78,7 +82,10 @@ def _normalise_block(block: bytes) -> bytes:
 
 
 def _chunks(path: Path, file: BinaryIO, detected: dict[str, str]) -> Iterator[bytes]:
-    """Yield the file's bytes in chunks, decompressing gzip up to the limit on its ratio."""
+    """Yield the file's bytes in chunks, decompressing them if the file is gzip.
+
+    `InputError` is raised if the file expands by more than the allowed ratio.
+    """
     packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     if packed:

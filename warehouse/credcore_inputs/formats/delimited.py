@@ -55,7 +55,7 @@ def open_text(path: Path, file: BinaryIO, source: FileSettings, score: HeaderSco
 
 
 def _first_lines(path: Path, blocks: Iterator[bytes]) -> list[bytes]:
-    """Return the first lines one by one, followed by the rest of their block as one item."""
+    """Return the file's first lines as separate items, then the remaining text read with them."""
     text = b""
     try:
         for block in blocks:
@@ -128,8 +128,8 @@ def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
 class _Splitter:
     """Splits blocks of lines into fields, with Polars where that is safe and else with `csv`.
 
-    `header_width` counts the header's fields, and `named` counts them up to the last that is not
-    blank. `usual` is the number of fields in most rows.
+    `header_width` is the number of fields in the header, and `named` is that number without any
+    trailing blank fields. `usual` is the number of fields in most rows.
     """
 
     def __init__(
@@ -143,7 +143,7 @@ class _Splitter:
         self.schema = dict.fromkeys(self.names, pl.String)
 
     def batches(self, blocks: Iterator[bytes]) -> Iterator[pl.DataFrame]:
-        """Yield the blocks as frames of raw cells, with their line numbers."""
+        """Yield the blocks of text as frames of unparsed fields, with their line numbers."""
         unfinished = b""
         try:
             for given in blocks:
@@ -229,14 +229,22 @@ class _Splitter:
         return not all_full and _first_record(lines, self.separator)[1] == len(lines)
 
     def _frame(self, rows: list[list[str]], facts: list[tuple[int, int, bool]]) -> pl.DataFrame:
-        """Return rows as a frame. `facts` has each row's line, field count and overflow flag."""
+        """Return rows of fields as a frame.
+
+        `facts` has each row's line number, its number of fields, and whether it has values beyond
+        the last column.
+        """
         cells = pl.DataFrame(list(zip(*rows, strict=True)), self.schema, orient="col")
         schema = {"line": pl.UInt32, "fields": pl.UInt32, "overflows": pl.Boolean}
         known = pl.DataFrame(list(zip(*facts, strict=True)), schema, orient="col")
         return self._mark_wrong_widths(known.hstack(cells.select(pl.all().replace("", None))))
 
     def _mark_wrong_widths(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Set the column `fields` to null in every row whose number of fields is acceptable."""
+        """Mark the rows that have too few or too many fields.
+
+        The column `fields` keeps the number of fields in those rows, and becomes null in all
+        others.
+        """
 
         def any_filled(start: int, stop: int | None = None) -> pl.Expr:
             filled = [pl.col(name).str.contains(r"\S") for name in self.names[start:stop]]

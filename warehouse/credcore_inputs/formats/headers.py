@@ -57,7 +57,10 @@ def headers_by_period(prefix: str, headers: Sequence[str]) -> dict[str, list[int
 
 
 def best_scoring(path: Path, setting: str, scores: Mapping[str, float]) -> str:
-    """Return the sheet or table with the best score. Raise if several have all the columns."""
+    """Return the name of the sheet or table whose headers best match the wanted columns.
+
+    `InputError` is raised if several tie for the best score and have all the columns.
+    """
     best = max(scores.values())
     names = [name for name, value in scores.items() if value == best]
     if best >= 1 and len(names) > 1:

@@ -1,4 +1,5 @@
-"""The opening of a file by its contents, whatever its extension."""
+"""The opening of an input file, whose format is recognised by its contents and not its extension.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,10 +21,10 @@ T = TypeVar("T")
 def open_table(
     path: Path, source: FileSettings, score: HeaderScore, row_groups: range | None = None
 ) -> Iterator[RawTable]:
-    """Open a file of any supported kind as a `RawTable`.
+    """Open a file of any supported kind as a table of unparsed values.
 
-    `score` finds the header row and the sheet or table. `row_groups` selects part of a Parquet
-    file.
+    `score` rates how well a row matches the wanted column names, and is used to choose the header
+    row and the sheet or table. `row_groups` selects part of a Parquet file.
     """
     with ExitStack() as stack:
         try:

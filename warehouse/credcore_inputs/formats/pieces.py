@@ -14,10 +14,10 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 @dataclass(frozen=True)
 class Piece:
-    """A whole file, or some row groups of a Parquet file.
+    """A unit of reading: a whole file, or some row groups of a Parquet file.
 
-    `number` is the file's position among the source's files. `stamp` is its size and modification
-    time, or None if the piece must not be read in parallel.
+    `number` is the file's position among the input's files. `stamp` is the file's size and
+    modification time, or None if the piece must not be read in parallel.
     """
 
     path: Path
@@ -26,7 +26,10 @@ class Piece:
     row_groups: range | None = None
 
     def is_same_here(self) -> bool:
-        """Return whether the piece has a `stamp`, and this machine's file matches it."""
+        """Return whether this machine's copy of the file has the recorded size and modified time.
+
+        The result is false if none were recorded.
+        """
         return self.stamp == _stamp(self.path)
 
 
@@ -36,9 +39,10 @@ def is_parquet(start: bytes) -> bool:
 
 
 def pieces_of(path: Path, number: int) -> Iterator[Piece]:
-    """Yield a file's pieces.
+    """Yield the parts of a file that can be read separately.
 
-    A file that cannot be opened is one piece, so that reading it reports the problem.
+    A Parquet file is divided by row group, and any other file is one part. A file that cannot be
+    opened is also one part, so that reading it reports the problem.
     """
     try:
         stamp = _stamp(path)
@@ -59,7 +63,10 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def _row_groups(path: Path) -> list[range]:
-    """Return ranges of row groups with about a batch of rows each, or none for a damaged file."""
+    """Split a Parquet file's row groups into ranges that each hold about one batch of rows.
+
+    The result is empty for a damaged file.
+    """
     from pyarrow import ArrowException, parquet
 
     try:

@@ -50,7 +50,7 @@ _READS = re.compile(r"(?:\s|\(|--.*\n|/\*[\s\S]*?\*/)*+(?:select|with|table|valu
 
 
 def fetch_rows(source: F, file: Path) -> F:
-    """Return the source ready to be read, first copying a database's rows to `file`."""
+    """Return an input's settings ready for reading, first copying any database's rows to `file`."""
     if not source.is_database or source.copy_of_rows is not None:
         return source
     with _cursor(source) as cursor:

@@ -1,4 +1,4 @@
-"""The settings that say where an input is and how it is written."""
+"""The settings that give an input's location and file format."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -20,7 +20,7 @@ from credcore_inputs.values.day_numbers import DayZero
 
 
 class FileSettings(Settings):
-    """Where an input is, and how it is written. Any format that is not set is detected."""
+    """An input's location and file format. Any detail of the format that is not set is detected."""
 
     path: str = Field(min_length=1)
     """The input file. It may also be a pattern such as `claims-*.csv`, for several files with the
@@ -133,7 +133,7 @@ class FileSettings(Settings):
         return {name: secret.get_secret_value() for name, secret in self._secrets.items()}
 
     def from_copy(self, file: Path) -> Self:
-        """Return a source that reads `file`, a copy of the database's rows, and never connects."""
+        """Return settings that read `file`, a copy of the database's rows, and never connect."""
         source = self.model_copy()
         source._copy = file
         return source

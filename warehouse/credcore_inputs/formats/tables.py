@@ -1,4 +1,4 @@
-"""The table of raw cells that every file reader returns, and the search for its header."""
+"""The table of unparsed values that every file reader returns, and the search for its header."""
 
 from __future__ import annotations
 
@@ -25,13 +25,15 @@ EXACT_NUMBERS = b"credcore:numeric"
 
 @dataclass
 class RawTable:
-    """A file's headers, and batches of its cells before they are parsed.
+    """A file's headers, and batches of its rows before their values are parsed.
 
-    A batch has `line`, and the column `cell(n)` for each header. A workbook or database may add
-    `stored(n)`, with the cells that hold a number and not text. A text file may add `fields`, which
-    is the number of fields in a row that has too few or too many, and null in other rows.
+    Each batch is a frame with the line number in `line`, and a column named `cell(n)` for the nth
+    header. A workbook or database may add `stored(n)`, with the values that it stores as numbers
+    and not as text. A text file may add `fields`, which is the number of fields in a row that has
+    too few or too many, and null in other rows.
 
-    `detected` describes the file's format, and `unit` is what messages call a row.
+    `detected` describes the file's format, and `unit` is the word that messages use for a row, such
+    as "line".
     """
 
     path: Path
@@ -55,20 +57,20 @@ class RawTable:
 
 
 def cell(position: int) -> str:
-    """Return the name of a batch's column of raw cells at `position`."""
+    """Return the internal name for the unparsed values of the file's column at `position`."""
     return f"cell {position}"
 
 
 def stored(position: int | str) -> str:
-    """Return the name of the column with the cells that the file stored as numbers."""
+    """Return the internal name for the values of one column that the file stored as numbers."""
     return f"stored {position}"
 
 
 def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> int:
     """Return the index of the header row.
 
-    It is the first row with all the wanted names. Failing that, it is the best match among the rows
-    that are as full as the data rows.
+    It is the first row with all the wanted column names. Failing that, it is the row that matches
+    them best, among those with at least as many filled cells as the data rows.
     """
     filled = [sum(map(bool, row)) for row in rows]
     usual = Counter(count for count in reversed(filled) if count > 1).most_common(1)

@@ -22,7 +22,10 @@ _ERROR_NAMES = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 
 
 def open_workbook(path: Path, file: BinaryIO, wanted: str | None, score: HeaderScore) -> RawTable:
-    """Open the sheet `wanted`, or else the sheet with the columns, preferring visible sheets."""
+    """Open the sheet named `wanted`, or else the one whose headers best match the settings.
+
+    Visible sheets are preferred to hidden ones.
+    """
     with _plain_errors(path):
         check_size(path, file)
         from_1904 = uses_1904_dates(file)

@@ -15,13 +15,20 @@ _CURRENCY = re.compile(r"(?<![A-Za-z])(USD|EUR|GBP|CHF|CAD|AUD|JPY)(?![A-Za-z])"
 
 
 def _numeric_columns(sample: InputSample, proposal: Proposal, meaning: str) -> list[SampleColumn]:
-    """Return the unassigned numeric or empty columns whose headers suggest `meaning`."""
+    """Return the unassigned numeric or empty columns whose headers suggest `meaning`.
+
+    A meaning is a kind of content, such as "exposure". A column is unassigned if no guess in
+    `proposal` uses it yet.
+    """
     taken = proposal.named(*_KEY_ROLES, "claim_count", "loss")
     return [c for c in sample.suggesting(meaning, taken) if c.is_numeric or not c.text.count()]
 
 
 def guess_loss(sample: InputSample, proposal: Proposal) -> None:
-    """Guess the claim count and the loss, preferring incurred, then paid plus outstanding."""
+    """Guess which columns hold the claim count and the loss.
+
+    For the loss, an incurred amount is preferred, and then paid plus outstanding.
+    """
     if counts := [c for c in _numeric_columns(sample, proposal, "claim_count") if c.is_whole]:
         proposal.set("claim_count", counts[0].header)
     incurred, plain, paid, reserves = (
@@ -74,7 +81,10 @@ def _offer_other_parts(
     siblings: list[list[SampleColumn]],
     recoveries: list[SampleColumn],
 ) -> None:
-    """Suggest adding to the loss any similar columns that may not be in it, and recoveries."""
+    """Suggest other definitions of the loss, which add more columns to the `best` guess.
+
+    One adds similarly named columns that may be further parts of the loss. Another adds recoveries.
+    """
     for kind in (kind for kind in siblings if best[0] in kind):
         rest = [c for c in kind if c not in best and c.total and not _is_a_total(c)]
         if rest and not _is_a_total(best[0]) and not _same_total(rest, best):
@@ -152,7 +162,7 @@ def guess_exposure(sample: InputSample, proposal: Proposal) -> None:
 
 
 def guess_unnamed_amounts(sample: InputSample, proposal: Proposal) -> None:
-    """Guess the loss when no header names one: from a ratio, a claim count or the values alone."""
+    """Guess the loss column when no header names one: from a ratio, a count or the values alone."""
     settings = proposal.settings
     if "loss" in settings or not {"contract", "period"} <= set(settings):
         return
@@ -176,7 +186,7 @@ def guess_unnamed_amounts(sample: InputSample, proposal: Proposal) -> None:
 
 
 def guess_wide(sample: InputSample, proposal: Proposal) -> bool:
-    """Guess the settings for a table with one column per period, and return whether it is one."""
+    """Return whether the table has one column per period and, if so, guess its settings."""
     headers = sample.headers
     stems = dict.fromkeys(re.sub(r"^[\d\W_]+|[\d\W_]+$", "", header) for header in headers)
     prefixes = [stem for stem in stems if len(headers_by_period(stem, headers)) > 1]
@@ -216,7 +226,7 @@ def guess_missing(sample: InputSample, proposal: Proposal) -> None:
 
 
 def _sentinels(numbers: pl.Series) -> list[int]:
-    """Return the numbers made of nines that lie far outside a column's other values."""
+    """Return a column's likely codes for unknown: outlying numbers made of nines, such as -999."""
     distinct = numbers.drop_nulls().unique()
     nines = distinct.is_in([sign * (10.0**n - 1) for n in range(3, 13) for sign in (1, -1)])
     others = distinct.filter(~nines).sort()

@@ -1,4 +1,4 @@
-"""The results of guessing: single settings, and the set of them for one table."""
+"""Guessed settings: a single guess, and the set of guesses for one section of credcore.toml."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,13 +16,17 @@ class Guess:
 
 @dataclass
 class Proposal:
-    """The guesses for one table of credcore.toml. Each setting has at most one sure guess."""
+    """The guessed settings for one section of credcore.toml.
+
+    A guess is either `sure`, or offered for the user to confirm. Each setting has at most one sure
+    guess.
+    """
 
     headers: list[str] = field(default_factory=list)
     guesses: list[Guess] = field(default_factory=list)
 
     def set(self, name: str, value: Any, reason: str = "") -> None:
-        """Add a sure guess, replacing any earlier sure guess for the same setting."""
+        """Add a guess that needs no confirmation, replacing any such guess for the same setting."""
         names = [guess.name for guess in self.guesses]
         place = names.index(name) if name in names else len(names)
         self.guesses = [
@@ -40,10 +44,10 @@ class Proposal:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The values of the sure guesses, by the name of the setting."""
+        """The values of the guesses that need no confirmation, by the name of the setting."""
         return {guess.name: guess.value for guess in self.guesses if guess.sure}
 
     def named(self, *names: str) -> list[str]:
-        """Return the headers that the sure guesses give for these settings."""
+        """Return the column headers guessed for these settings, except guesses still to confirm."""
         values = (self.settings[name] for name in names if name in self.settings)
         return [h for value in values for h in (value if isinstance(value, list) else [value])]

@@ -13,9 +13,9 @@ from credcore_inputs.values.day_numbers import IMPLAUSIBLE_DAYS, DayZero, date_f
 
 
 def with_day_zero(sample: InputSample, proposal: Proposal) -> InputSample:
-    """Guess `day_zero` if dates are day numbers that Excel would put before 1980.
+    """Guess the epoch (`day_zero`) of dates given as day counts, if Excel's puts them before 1980.
 
-    The sample is returned with its dates read under that guess.
+    The sample is returned with its dates counted from that epoch.
     """
     dated = (c for role in ("date", "start", "end") for c in sample.suggesting(role) if c.is_whole)
     # Use the 90th percentile, since the latest date may be a placeholder for no end.
@@ -34,8 +34,8 @@ def with_day_zero(sample: InputSample, proposal: Proposal) -> InputSample:
 def guess_period(sample: InputSample, proposal: Proposal, like: str | None = None) -> None:
     """Guess the period column, and any start and end dates.
 
-    For the claims, `like` is the experience's period column. A column of the same name is
-    preferred, since it is on the same basis.
+    When guessing for a claims file, `like` is the header of the experience file's period column. A
+    column of the same name is preferred, since it assigns periods in the same way.
     """
     named = [column for column in sample.suggesting("period") if _may_be_period(column)]
     if any(column.period_kinds == {"year"} for column in named):
@@ -89,7 +89,7 @@ def _is_panel(sample: InputSample, column: SampleColumn, period: str) -> bool:
 
 
 def matching_key(claims: InputSample, ids: SampleColumn) -> str | None:
-    """Return the header of the claims' column that holds the experience's `ids`, if any."""
+    """Return the header of the claims file's column that holds the contract `ids`, if any."""
     known = ids.text.drop_nulls().unique().implode()
     namesakes = [c for c in claims if header_letters(c.header) == header_letters(ids.header)]
     # Names come first, because any small whole numbers are found among ids that count from 1.
@@ -102,10 +102,10 @@ def matching_key(claims: InputSample, ids: SampleColumn) -> str | None:
 
 
 def choose_terms_or_period(proposal: Proposal, claimed: SampleColumn | None) -> None:
-    """Keep either the start and end dates or the period column, and drop the other guess.
+    """Keep either the guessed start and end dates or the guessed period column, but not both.
 
-    The dates are kept if the claims are placed by date of loss, or if no other column gives a
-    period. `claimed` is the claims' period column.
+    The dates are kept if claims are assigned to periods by date of loss, or if no other column
+    gives a period. `claimed` is the claims file's period column.
     """
     if "start" not in proposal.settings:
         return
@@ -118,7 +118,11 @@ def choose_terms_or_period(proposal: Proposal, claimed: SampleColumn | None) -> 
 
 
 def guess_as_of(sample: InputSample, proposal: Proposal, valued: SampleColumn | None) -> None:
-    """Guess `as_of` for policies that are open-ended, or suggest it for unexpired terms."""
+    """Guess `as_of`, the date up to which exposure is earned.
+
+    It is set if some policies have no end date. It is only suggested if the last policy terms may
+    not have expired when the losses were valued.
+    """
     if "start" not in proposal.settings:
         return
     starts, ends = (sample[header].times for header in proposal.named("start", "end"))

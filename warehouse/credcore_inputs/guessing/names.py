@@ -123,14 +123,14 @@ def header_letters(header: str) -> str:
 
 
 def headers_suggesting(meaning: str, headers: Iterable[str]) -> list[str]:
-    """Return the headers that suggest a role or another `meaning`, the likeliest first."""
+    """Return the headers that suggest a `meaning`, such as "exposure", the likeliest first."""
     short = {header: header_letters(header) for header in headers if len(header) < 60}
     found = (h for pattern in _PATTERNS[meaning] for h in short if re.fullmatch(pattern, short[h]))
     return list(dict.fromkeys(found))
 
 
 def roles_by_name(headers: Sequence[str]) -> dict[str, str]:
-    """Return the likeliest header for each role, judging by the headers alone."""
+    """Return the likeliest header for each column role, such as `loss`, from the headers alone."""
     guesses: dict[str, str] = {}
     for role in _ROLES:
         if fitting := headers_suggesting(role, (h for h in headers if h not in guesses.values())):

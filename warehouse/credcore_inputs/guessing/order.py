@@ -36,7 +36,7 @@ def guess_settings(policies: InputSample, claims: InputSample | None) -> dict[st
 
 
 def _guess_keys(sample: InputSample, proposal: Proposal, like: str | None = None) -> InputSample:
-    """Guess the period and the contract, and return the rows that have both.
+    """Guess the period and contract columns, and return the sample's rows that have both values.
 
     Titles and totals lack one or the other, and so are left out.
     """
@@ -51,7 +51,7 @@ def _guess_keys(sample: InputSample, proposal: Proposal, like: str | None = None
 
 
 def _has_cells(sample: InputSample, proposal: Proposal) -> bool:
-    """Return whether a contract and a period were guessed, and any rows are left."""
+    """Return whether contract and period columns were guessed, and the sample still has rows."""
     is_placed = "contract" in proposal.settings and bool(proposal.named("period", "start"))
     return is_placed and sample.height > 0
 
@@ -62,10 +62,10 @@ def _guess_experience(
     claimed: SampleColumn | None,
     valued: SampleColumn | None,
 ) -> None:
-    """Guess the experience's settings other than its contract and period.
+    """Guess the experience file's settings, other than its contract and period columns.
 
-    `claimed` is the claims' period column, and `valued` is the claims' column that shows the date
-    up to which they are known.
+    `claimed` and `valued` are columns of the claims file. `claimed` gives each claim's period, and
+    `valued` shows the date up to which the claims are known.
     """
     if "period" not in proposal.settings and amounts.guess_wide(sample, proposal):
         return
@@ -89,7 +89,7 @@ def _guess_experience(
 def _share_key(
     policies: InputSample, experience: Proposal, claims: InputSample, claimed: Proposal
 ) -> None:
-    """Guess the claims' contract columns, which must identify contracts as the experience does."""
+    """Guess the claims file's contract columns, so that its ids match the experience file's."""
     key = [keys.matching_key(claims, policies[header]) for header in experience.named("contract")]
     if len(key) > 1 and None in key[1:]:
         reason = "The claims do not say their line of business, so a contract's lines are summed."

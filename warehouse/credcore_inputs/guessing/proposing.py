@@ -14,7 +14,10 @@ _AMOUNTS = ("incurred", "loss", "paid")
 
 
 def propose(experience: FileSettings, claims: FileSettings | None = None) -> dict[str, Proposal]:
-    """Return the guesses for each table of credcore.toml. The key "" is the top level."""
+    """Return the guessed settings for each section of credcore.toml, by the section's name.
+
+    The key "" has the settings at the top level of the file.
+    """
     from credcore_inputs.guessing.order import guess_settings
     from credcore_inputs.guessing.sample import read_sample
 
@@ -25,9 +28,10 @@ def propose(experience: FileSettings, claims: FileSettings | None = None) -> dic
 
 
 def _header_score(*roles: str) -> HeaderScore:
-    """Return a function that rates a header row by how many of the roles it suggests.
+    """Return a function that rates a possible header row by how many of `roles` it seems to name.
 
-    The score is always under 1, so that two likely sheets do not cause an error.
+    A role is a kind of column, such as `loss`. The score is always under 1, because two sheets that
+    tie at 1 or more cause an error.
     """
     wanted = {"contract", "period", *roles}
 

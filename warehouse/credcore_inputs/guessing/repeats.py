@@ -1,4 +1,8 @@
-"""Guesses that explain repeated or changing ids: longer keys, renewals, claims and snapshots."""
+"""Guesses at the settings that explain why contract ids repeat or change.
+
+The cause may be an id that needs a further column, a new id at each renewal, a row for each claim,
+or a row for each valuation.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,15 +18,16 @@ _LAST_DIGITS = r"(.*)\d\d"
 
 
 def cell_headers(proposal: Proposal) -> list[str]:
-    """Return the headers that identify a cell: the contract's, and the period's or start date's."""
+    """Return the headers of the guessed contract columns, and of the period or start date column.
+    """
     return proposal.named("contract", "period", "start")
 
 
 def guess_pattern(sample: InputSample, proposal: Proposal) -> None:
-    """Guess a `contract_pattern` if ids change at each renewal.
+    """Guess a `contract_pattern` that strips the part of an id that changes at each renewal.
 
-    The evidence is that each id lasts one period, while its stem lasts several and has only one id
-    at a time.
+    The evidence is that each id, such as P1-24, lasts one period, while its stem, P1, lasts several
+    and has only one id at a time.
     """
     contract, when = cell_headers(proposal)[:2]
     rows = pl.DataFrame({"id": sample[contract].text, "when": sample[when].text}).unique()
@@ -55,10 +60,10 @@ def _renewal_patterns(example: str) -> Iterator[str]:
 
 
 def guess_claim_id(sample: InputSample, proposal: Proposal) -> list[str]:
-    """Guess the claim id, and return its header in a list, which is empty if there is none.
+    """Guess the claim id column, and return its header in a list, or an empty list if none fits.
 
-    Each id must belong to one contract and period. The setting is made only if it is needed, but
-    the header is returned either way.
+    Each id must belong to one contract and period. The header is always returned, but it is added
+    to `proposal` only if the rows would be misread without it.
     """
     cell = cell_headers(proposal)
     for column in sample.suggesting("id", proposal.named(*proposal.settings)):
@@ -80,7 +85,8 @@ def guess_claim_id(sample: InputSample, proposal: Proposal) -> list[str]:
 
 
 def guess_evaluated(sample: InputSample, proposal: Proposal, claim_id: list[str]) -> None:
-    """Guess the column of valuation dates or lags, if the rows are cumulative snapshots."""
+    """Guess the column of valuation dates or lags, if the rows are cumulative valuations of losses.
+    """
     key, taken = cell_headers(proposal) + claim_id, proposal.named(*proposal.settings)
     named = sample.suggesting("evaluated", taken)
     unnamed = [
@@ -116,7 +122,10 @@ def guess_evaluated(sample: InputSample, proposal: Proposal, claim_id: list[str]
 
 
 def _guess_increments(sample: InputSample, proposal: Proposal, by_development: bool) -> None:
-    """Set `exposure_repeats` for an incremental triangle that repeats the exposure on each row."""
+    """Propose counting the exposure once, if an incremental loss triangle repeats it on each row.
+
+    The setting for this is `exposure_repeats`.
+    """
     exposure = proposal.named("exposure")
     if by_development and exposure and sample.determines(cell_headers(proposal), *exposure):
         reason = "The losses are increments to add up, and the exposure repeats. It counts once."
@@ -124,7 +133,7 @@ def _guess_increments(sample: InputSample, proposal: Proposal, by_development: b
 
 
 def _is_shared(sample: InputSample, column: SampleColumn, key: list[str]) -> bool:
-    """Return whether a column has few values, and they tell apart the rows of each `key`."""
+    """Return whether a column has few distinct values, yet tells apart rows with the same `key`."""
     once_each = sample.distinct(*key, column.header) >= 0.95 * sample.height
     return once_each and 3 * column.text.n_unique() <= sample.height
 
@@ -148,7 +157,8 @@ def _is_cumulative(
 
 
 def guess_lines(sample: InputSample, proposal: Proposal) -> None:
-    """Guess the segment, and add it to the key if a contract is in two segments at once."""
+    """Guess the segment column, and add it to the contract id if one id is in two segments at once.
+    """
     cell, (contract,) = cell_headers(proposal), proposal.named("contract")
     for column in sample.suggesting("segment", proposal.named(*proposal.settings))[:1]:
         if sample.distinct(*cell, column.header) > sample.distinct(*cell):
@@ -158,7 +168,7 @@ def guess_lines(sample: InputSample, proposal: Proposal) -> None:
 
 
 def offer_longer_key(sample: InputSample, proposal: Proposal) -> None:
-    """Suggest adding to the key a column that tells apart rows which would otherwise be summed."""
+    """Suggest extending the contract id with a column that separates rows now summed together."""
     row = cell_headers(proposal) + proposal.named("id", "evaluated")
     taken = proposal.named(*proposal.settings)
     if "exposure" not in proposal.settings or sample.distinct(*row) > 0.7 * sample.height:

@@ -30,14 +30,15 @@ _PROBED = 200
 
 @dataclass(frozen=True, eq=False)
 class SampleColumn:
-    """One column of a sample as text, with its readings as numbers and as periods."""
+    """One column of a file's first rows, as text and also parsed as numbers and as periods."""
 
     header: str
     text: pl.Series
     day_zero: DayZero | None
 
     def suggests(self, meaning: str) -> bool:
-        """Return whether the header suggests a role or another `meaning`."""
+        """Return whether the header suggests that the column holds `meaning`, such as "exposure".
+        """
         return bool(headers_suggesting(meaning, [self.header]))
 
     @cached_property
@@ -65,7 +66,10 @@ class SampleColumn:
 
     @cached_property
     def period_kinds(self) -> set[str]:
-        """The kinds of period that the values could be, such as "year". Empty if most are none."""
+        """The kinds of period that the values could be, such as "year".
+
+        The set is empty if most of the values are not periods.
+        """
         top = self.text.drop_nulls().head(_PROBED)
         meanings = [period_meanings(text, self.day_zero) for text in top]
         if sum(map(bool, meanings)) < _MOST * len(meanings):
@@ -102,8 +106,9 @@ class InputSample:
         return iter(self._columns.values())
 
     def suggesting(self, meaning: str, but: Sequence[str] = ()) -> list[SampleColumn]:
-        """Return the columns whose headers suggest `meaning`, likeliest first, except those in
-        `but`.
+        """Return the columns whose headers suggest `meaning`, such as "exposure", likeliest first.
+
+        Headers listed in `but` are left out.
         """
         return [self[h] for h in headers_suggesting(meaning, self.headers) if h not in but]
 
@@ -116,7 +121,8 @@ class InputSample:
         return self.keys(*headers).n_unique()
 
     def determines(self, key: Sequence[str], *headers: str) -> bool:
-        """Return whether the `key` columns determine the others, allowing 2% of exceptions."""
+        """Return whether the `key` columns determine the `headers` columns, with 2% of exceptions.
+        """
         return self.distinct(*key, *headers) <= 1.02 * self.distinct(*key)
 
     def where(self, kept: pl.Series) -> "InputSample":
@@ -126,7 +132,7 @@ class InputSample:
         return InputSample({h: text.filter(kept) for h, text in self._texts.items()}, self.day_zero)
 
     def with_day_zero(self, day_zero: DayZero) -> "InputSample":
-        """Return the sample with day numbers counted from `day_zero`."""
+        """Return the sample with its numeric dates read as days since the epoch `day_zero`."""
         return InputSample(self._texts, day_zero)
 
 

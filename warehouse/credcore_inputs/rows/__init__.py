@@ -1,1 +1,1 @@
-"""The reading of raw tables as rows: which columns fill which roles, and which rows are data."""
+"""The parsing of input tables: which column holds what, and which rows are data."""

@@ -37,18 +37,19 @@ _START, _END, _PERIOD = pl.col("start"), pl.col("end"), pl.col("period")
 
 
 def is_long() -> pl.Expr:
-    """Return the test for input rows of over 18 months, too long to be one observation."""
+    """Return an expression that marks policy terms of over 18 months, too long for one observation.
+    """
     return _END - _START > _LONGEST_TERM
 
 
 def earn_by_period(
     policies: pl.DataFrame, calendar: Calendar, as_of: date | None
 ) -> Iterator[pl.DataFrame]:
-    """Yield a row for each policy and period, from rows with `start` and `end` as ordinals.
+    """Yield a row for each policy and period, from rows with `start` and `end` dates as ordinals.
 
-    A term that carries its own loss stays whole, in the period of its start. Other rows are shared
-    among periods by days. With no exposure column, a row's exposure is the number of periods that
-    it covers.
+    A policy term whose row also gives its loss is not split, and goes in the period in which it
+    starts. Other rows are shared among periods in proportion to days. With no exposure column, a
+    row's exposure is the number of periods that it covers.
     """
     has_loss = not {"loss", "ratio"}.isdisjoint(policies.columns)
     policies = _with_ends(policies.with_columns(whole=~is_long() & has_loss), calendar, as_of)
@@ -105,7 +106,10 @@ def _with_ends(policies: pl.DataFrame, calendar: Calendar, as_of: date | None) -
 
 
 def _share_by_days(rows: pl.DataFrame, per_year: int) -> pl.DataFrame:
-    """Give each row its period's share of the policy's exposure and losses, and `TERM_COLUMNS`."""
+    """Give each row its period's share, by days, of the policy's exposure and losses.
+
+    The columns listed in `TERM_COLUMNS`, which describe the policy's cover, are added too.
+    """
     opens, closes, whole = pl.col("opens"), pl.col("closes"), pl.col("whole")
 
     def days(until: pl.Expr) -> pl.Expr:

@@ -1,4 +1,4 @@
-"""The parsing of rating factors: a curve if every value is a number, and else a category."""
+"""The parsing of rating factors, as a numeric curve if all values are numbers, or as categories."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ _CODE = r"^\s*(?:0[0-9]|\p{L}{1,2}\.? ?[0-9]+\s*$|[0-9]+\p{L}{1,2}\s*$)"
 
 @dataclass
 class FactorKinds:
-    """Whether each factor is a curve or a category, across all the files of one source.
+    """Whether each rating factor is numeric (a curve) or categorical, across an input's files.
 
     `given` has the user's choice for each factor, or None if the values are to decide.
     """
@@ -29,11 +29,11 @@ class FactorKinds:
     _written: set[str] = field(default_factory=set)
 
     def is_curve(self, role: str) -> bool:
-        """Return whether a factor is still being read as a curve."""
+        """Return whether a rating factor is treated as numeric, given the values read so far."""
         return self.given[role] is not False and role not in self.categories
 
     def merge(self, later: "FactorKinds") -> None:
-        """Add what was found in the next piece of the source."""
+        """Add what `later` found out about the rating factors in the next part of the input."""
         new = later.categories - self.categories
         self.stale |= later.stale or not new.isdisjoint(self._written)
         self.nearly_curves |= {r: text for r, text in later.nearly_curves.items() if r in new}
@@ -43,7 +43,7 @@ class FactorKinds:
     def read(
         self, role: str, rows: pl.DataFrame, column: NumberColumn, *, typed: bool
     ) -> tuple[pl.Series, pl.Series | None]:
-        """Return a factor's values and, for a curve, which cells are not numbers.
+        """Return a rating factor's values and, for a numeric factor, a mask of any non-numbers.
 
         `typed` is true for a file whose columns have types, such as Parquet.
         """

@@ -28,7 +28,7 @@ _UNCALCULATED = "its formula was saved without a value. Open the workbook in Exc
 class ColumnParsers:
     """The parsers for one file's columns, with the formats that they have detected.
 
-    They are kept from one pass over the file to the next.
+    The parsers are kept if the file is read again, so that those formats apply from its first line.
     """
 
     contracts: ids.IdColumn
@@ -42,9 +42,9 @@ class ColumnParsers:
     """Contract names that turned out to be totals."""
 
     def decisions(self) -> dict[str, object]:
-        """Return the formats that the first suitable values fixed for the rest of the file.
+        """Return the formats, such as decimal marks, that early values fixed for the whole file.
 
-        A piece that was read in parallel is accepted only if it made the same choices.
+        A part of the file that was read in parallel is accepted only if it chose the same formats.
         """
         decided: dict[str, object] = dict.fromkeys(self.factors.categories, "category")
         decided |= {f"mark of {r}": column.mark for r, column in self._number_parsers().items()}
@@ -57,7 +57,10 @@ class ColumnParsers:
         return {r: parser for r, parser in self.numbers.items() if r not in self.factors.categories}
 
     def merge(self, later: "ColumnParsers") -> None:
-        """Add what the next piece's parsers found. Their `decisions` must include all of these."""
+        """Add what the parsers `later` found in the next part of the file.
+
+        `later` must have chosen every format that these parsers have chosen.
+        """
         self.contracts.merge(later.contracts)
         self.periods.merge(later.periods)
         self.days.merge(later.days)
@@ -69,12 +72,12 @@ class ColumnParsers:
 
 
 def raw_column(role: str) -> str:
-    """Return the name of the column that holds a role's cells as they were before parsing."""
+    """Return the name of the column that keeps the unparsed values of `role`, such as `loss`."""
     return f"raw {role}"
 
 
 def bad_column(role: str) -> str:
-    """Return the name of the column that marks a role's cells that could not be parsed."""
+    """Return the name of the column that marks unparsable values of `role`, such as `loss`."""
     return f"bad {role}"
 
 
@@ -126,7 +129,8 @@ def possible_faults(
 def record_faults(
     rows: pl.DataFrame, faults: list[Fault], layout: Layout, tally: CountedLines
 ) -> None:
-    """Count the rows that have each fault, and keep the first few messages in `tally`."""
+    """Count the rows that fail each test in `faults`, and keep the first few messages in `tally`.
+    """
     if "fields" in rows:
         # The values of a row with the wrong number of fields are not in their columns.
         broken = rows.filter(pl.col("fields").is_not_null()).unique("line", maintain_order=True)

@@ -1,4 +1,4 @@
-"""The matching of a table's columns to roles, and the reshaping of wide tables to long."""
+"""The matching of a table's columns to roles such as `loss`, and reshaping from wide to long."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +27,7 @@ A header that is repeated has several positions.
 
 @dataclass(frozen=True)
 class ColumnRequest:
-    """The columns to look for. `names` has the header for each role."""
+    """The columns to look for in a file. `names` maps each role, such as `loss`, to its header."""
 
     names: dict[str, str]
     optional: tuple[str, ...] = ()
@@ -40,7 +40,7 @@ class ColumnRequest:
     may_be_empty: bool = False
 
     def find(self, role: str, headers: Sequence[str]) -> Positions:
-        """Return the positions of a role's columns among `headers`, or nothing if it has none."""
+        """Return the positions among `headers` of any columns that hold `role`, such as `loss`."""
         name = self.names[role]
         if (
             self.wide
@@ -53,7 +53,7 @@ class ColumnRequest:
         return {"": places} if (places := matching_headers(name, headers)) else {}
 
     def score(self, headers: Sequence[str]) -> float:
-        """Rate a row as the header, by the share of the required columns that it has."""
+        """Score a possible header row by the share of the required columns that it names."""
         if not matching_headers(self.names["contract"], headers) and self.wide:
             return 0
         found = [role for role in self.names if self.find(role, headers)]
@@ -65,10 +65,11 @@ class ColumnRequest:
 
 
 class Layout:
-    """The position of each role's columns in one table.
+    """Where one table has its columns for each role, such as `contract` or `loss`.
 
-    `numbers`, `dates`, `factors` and `labels` list the roles by how they are parsed. `periods` are
-    those in the headers of a wide table. A missing column raises `InputError`.
+    `numbers`, `dates`, `factors` and `labels` list the roles by how they are parsed. If the table
+    is wide, with a column for each period, `periods` lists the periods in its headers. A missing
+    column raises `InputError`.
     """
 
     def __init__(self, table: RawTable, request: ColumnRequest) -> None:
@@ -98,16 +99,23 @@ class Layout:
         check_factor_columns({role: self.header(role) for role in self.places})
 
     def header(self, role: str, period: str = "") -> str:
-        """Return the header of a role's column, for a given period if the table is wide."""
+        """Return the header of the column that holds `role`, such as `loss`.
+
+        If the table has a column for each period, `period` says which one.
+        """
         places = self.places.get(role) or self.places[(self.numbers or self.labels)[0]]
         return self.table.headers[(places.get(period) or next(iter(places.values())))[0]]
 
     def unused(self) -> list[str]:
-        """Return the headers that fill no role."""
+        """Return the headers of the columns that the settings do not use."""
         return [name for n, name in enumerate(self.table.headers) if name and n not in self.used]
 
     def _check_periods(self, request: ColumnRequest) -> None:
-        """Raise `InputError` if a wide table has no periods, or a loss lacks its exposure."""
+        """Check a table that should have a column for each period.
+
+        `InputError` is raised if no header names a period, or if a period has a loss column but no
+        exposure column.
+        """
         if not self.periods:
             raise InputError(_missing_column_message(self.table, request, "exposure"))
         exposures = self.places.get("exposure", {"": []})
@@ -140,13 +148,14 @@ class Layout:
                 )
 
     def slices(self, raw: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        """Split a batch so that each part is within the batch limit once reshaped to long."""
+        """Split a batch so that no part has too many rows once reshaped to one row per period."""
         return raw.iter_slices(max(limits.BATCH_ROWS // max(len(self.periods), 1), 1))
 
     def cells(self, raw: pl.DataFrame) -> pl.DataFrame:
-        """Return a batch's cells by role, with one row per period.
+        """Return a batch's unparsed values with one row per period, in columns such as `loss`.
 
-        The result also has `row` (the position in `raw`), `line`, `row_hash` and any `fields`.
+        The result also has `row` (the position in `raw`), `line` (the line in the file) and
+        `row_hash`. For a text file it may have `fields`, the field count of a malformed row.
         """
         headers = self.table.headers
         # In the order of their names, so that files with the columns shuffled hash alike.
@@ -171,7 +180,10 @@ class Layout:
         return pl.concat(parts, how="diagonal").sort("row", maintain_order=True)
 
     def _columns(self, raw: pl.DataFrame, period: str) -> list[pl.Series]:
-        """Return each role's cells for one period of a wide table, or for "" in a long table."""
+        """Return the unparsed columns that the settings use, for one period of a wide table.
+
+        A wide table has a column for each period. For any other table, `period` is "".
+        """
         columns = []
         for role, places in self.places.items():
             if not (same := places.get(period) or places.get("")):

@@ -55,10 +55,10 @@ def total_subject(label: pl.Expr) -> pl.Expr:
 
 
 def totals_in_other_columns(raw: pl.DataFrame, layout: Layout) -> pl.Series | None:
-    """Return a label such as `peril: Total` for each row with a word for total in a text column.
+    """Return a label such as `peril: Total` for each row whose text says that it is a total.
 
-    The columns of the contract, dates and numbers are not searched. The result is None if no row
-    has such a word.
+    The contract, date and number columns are not searched. The result is None if no row has a word
+    for total.
     """
     read = [layout.places.get(role, {}) for role in ("contract", *layout.dates, *layout.numbers)]
     skipped = {place for places in read for same in places.values() for place in same}
@@ -96,7 +96,7 @@ def classify(
         return [cells[same[0]] for same in places]
 
     def every(chosen: list[pl.Expr], pattern: str = "^$") -> pl.Expr:
-        """Whether each of the cells is blank or matches."""
+        """Return an expression for whether all the `chosen` cells are blank or match `pattern`."""
         return pl.all_horizontal(True, *(c.str.contains(pattern).fill_null(True) for c in chosen))
 
     frame = frame.with_columns(
@@ -165,7 +165,11 @@ def _repeats_header(frame: pl.DataFrame, layout: Layout) -> pl.Series:
 def _has_known_subject(
     text: pl.Expr, frame: pl.DataFrame, raw: pl.DataFrame, earlier: pl.DataFrame | None
 ) -> pl.Expr:
-    """Return whether the subject of a label like `North Total` is in the table, or is generic."""
+    """Return an expression for whether a label such as `North Total` plausibly names a total.
+
+    It does if the rest of the label (`North`) is a value in this batch or the one before, or is
+    only a generic word.
+    """
     subjects = frame.select(total_subject(text.filter(text.str.contains(MAYBE_TOTAL))).unique())
     wanted = subjects.to_series().implode()
     found: set[str] = set()
@@ -179,7 +183,7 @@ def _has_known_subject(
 
 
 def _begins_an_id(labels: pl.Series, raw: pl.DataFrame, layout: Layout) -> pl.Expr:
-    """Return which rows have one of `labels` that is the start of some contract's id.
+    """Return a mask of the rows whose label is in `labels` and is the start of a contract's id.
 
     Such a row may be a line of data that was cut short, and must not be dropped as a footer.
     """

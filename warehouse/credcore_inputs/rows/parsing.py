@@ -1,4 +1,4 @@
-"""The parsing and validation of one file's raw cells."""
+"""The parsing and validation of one input file's values."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -24,10 +24,10 @@ _IDS_COMPARED = 100_000
 
 
 class FileRows:
-    """One pass over a file or a piece of it. Iterating gives its rows of data in batches.
+    """One pass over a file or part of a file. Iterating gives its rows of data in batches.
 
-    Meanwhile `count` counts those rows, `faults` collects bad values, and `noted` collects, by
-    kind, the rows that findings will mention.
+    During the pass, `count` counts those rows, and `faults` collects bad values. `noted` collects
+    the rows that findings will mention, grouped by the kind of finding.
     """
 
     def __init__(self, layout: Layout, parsers: ColumnParsers, source: SourceSettings) -> None:
@@ -42,7 +42,10 @@ class FileRows:
         self.ending, self.last_line = LastColumn(layout), 0
 
     def __iter__(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """Yield each batch's rows of data, with the raw cells that their column `row` indexes."""
+        """Yield each batch as a pair: its parsed rows of data, and its unparsed rows.
+
+        A parsed row's column `row` is its position among the unparsed rows.
+        """
         for batch in self.layout.table.batches:
             for raw in self.layout.slices(batch):
                 rows = self._data_rows(self._parse(self.layout.cells(raw)), raw)
@@ -69,8 +72,8 @@ class FileRows:
     def _with_factors(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Parse the rating factors.
 
-        This is done after non-data rows are dropped, so that a footer's text does not turn a curve
-        into a category.
+        Non-data rows must be dropped first, so that a footer's text does not make a numeric factor
+        look categorical.
         """
         kinds, numbers = self.parsers.factors, self.parsers.numbers
         for role in self.layout.factors:
@@ -86,7 +89,7 @@ class FileRows:
         return rows
 
     def _parse(self, cells: pl.DataFrame) -> pl.DataFrame:
-        """Return each role's parsed values and raw cells, marking any that failed to parse."""
+        """Parse every column in use, keeping the unparsed values and marking those that failed."""
         layout = self.layout
         columns: dict[str, pl.Series] = {}
         for role in layout.dates:
@@ -119,7 +122,10 @@ class FileRows:
         return rows.filter(~pl.all_horizontal(whole, *absent)) if absent else rows
 
     def _numbers(self, role: str, cells: pl.DataFrame) -> dict[str, pl.Series]:
-        """Parse a numeric role, and return its values, raw cells and any marks by column name."""
+        """Parse the numeric column `role`, such as `loss`, and return the results by column name.
+
+        They are the numbers, the unparsed values and, if any failed to parse, a mask of those.
+        """
         text, numeric = (cells.get_column(name, default=None) for name in (role, stored(role)))
         if text is None:
             values, raw = finite(cells[stored(role)]), cells[stored(role)]
@@ -135,9 +141,10 @@ class FileRows:
         return columns
 
     def _labels(self, role: str, cells: pl.DataFrame) -> dict[str, pl.Series]:
-        """Parse an id or other text role, and return its values and any marks by column name.
+        """Parse the text column `role`, such as `contract`, and return the results by column name.
 
-        For the contract, this also notes ids that look rounded, look alike, or may name a total.
+        They include the cleaned text, and a mask of any unusable values. For contract ids, this
+        also notes those that look rounded, look alike, or may name a total.
         """
         given = cells[role]
         text, columns = ids.as_text(given), {}
@@ -212,7 +219,8 @@ class FileRows:
         return rows.filter(complete)
 
     def _without_known_totals(self, rows: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        """Drop the rows known to be totals, and name possible totals in the column `total name`."""
+        """Drop the rows known to be totals, and label possible totals in the column `total name`.
+        """
         name = pl.col("total name")
         labels = [name] if "total name" in rows else []
         if (inner := non_data.totals_in_other_columns(raw, self.layout)) is not None:
@@ -235,9 +243,9 @@ class FileRows:
             self.noted[kind].add(rows.height, rows.head(MOST_EXAMPLES).iter_rows())
 
     def resolve_totals(self) -> bool:
-        """Decide which candidate rows are totals, and return whether the file must be read again.
+        """Decide which suspected rows are totals, and return whether the file must be read again.
 
-        It must if rows that were read as data have proved to be totals.
+        A second reading is needed if rows that were read as data have proved to be totals.
         """
         before = len(self.parsers.totals)
         for candidate in self._totals.candidates():
@@ -268,7 +276,11 @@ class FileRows:
         return len(self.parsers.totals) > before
 
     def _resolve_unnamed_total(self) -> None:
-        """Drop a contract that is the sum of all others, or raise if `total_rows` is unset."""
+        """Handle a contract whose figures are the sum of all the others, and so may be a total.
+
+        It is dropped, but `InputError` is raised if the setting `total_rows` does not say what to
+        do.
+        """
         if self.faults.count or not (found := self._totals.unnamed_total()):
             return
         (line, contract), table = found, self.layout.table

@@ -1,8 +1,9 @@
-"""The reading of all a source's files, repeated if late values change how a column is read.
+"""The reading of all an input's files, repeated if later values change how a column is parsed.
 
-Pieces are read in parallel, each with the formats known when it started, and are then merged in
-order. A piece that failed, or chose other formats than the pieces before it, is read again in its
-turn. The rows, findings and errors are therefore those of reading from first line to last.
+The files are divided into pieces, which are read in parallel and then merged in order. Each piece
+starts with the formats, such as decimal marks, that are known at the time. A piece that failed, or
+chose other formats than the pieces before it, is read again in its turn. The rows, findings and
+errors are therefore the same as if the files were read from first line to last.
 """
 
 from collections.abc import Iterator, Mapping
@@ -34,7 +35,7 @@ _FIRST_PIECES, _PIECES_AT_ONCE = 8, 256
 
 
 class SourceReader:
-    """Reads all the files of one source into a sink."""
+    """Reads all the files of one input, such as the claims, and writes their rows to a `Sink`."""
 
     def __init__(
         self,
@@ -44,7 +45,11 @@ class SourceReader:
         id_spellings: Mapping[str, str] | None = None,
         executor: Executor | None = None,
     ) -> None:
-        """When reading claims, pass the experience's `id_spellings`, so that the ids match."""
+        """Prepare to read the files that `source` names.
+
+        When reading claims, pass the `id_spellings` found in the experience files, so that contract
+        ids such as `12.0` are spelt alike in both.
+        """
         self._source, self._request, self._timeline = source, request, timeline
         self._given_calendar, self._given_spellings = timeline.calendar, id_spellings
         self._parsers: dict[Path, ColumnParsers] = {}
@@ -92,7 +97,7 @@ class SourceReader:
         )
 
     def _read_once(self, pieces: list[Piece], sink: Sink) -> list[FileRows]:
-        """Make one pass over all the pieces, and return the result for each file."""
+        """Read every part of every input file once, and return the result for each file."""
         self._timeline.calendar = self._given_calendar
         self._checks = SourceChecks(self._source, self._request.as_of)
         self._faulty = False
@@ -110,7 +115,7 @@ class SourceReader:
         return files
 
     def _reader(self, piece: Piece, files: list[FileRows], sink: Sink) -> PieceReader:
-        """Return a reader for one piece, with its own copy of the formats detected so far."""
+        """Return a reader for one part of a file, with its own copy of the formats found so far."""
         detected = self._timeline, self._shared.factors, self._parsers.get(piece.path)
         timeline, factors, parsers = deepcopy(detected)
         shared = replace(self._shared, timeline=timeline, factors=factors)
@@ -119,14 +124,15 @@ class SourceReader:
         return PieceReader(piece, shared, parsers, first, self._faulty, checks, sink.part())
 
     def _agrees(self, piece: Piece, rows: FileRows, files: list[FileRows]) -> bool:
-        """Return whether a piece has the same columns and formats as the pieces before it."""
+        """Return whether one part of the input has the same columns and formats as earlier parts.
+        """
         if files and set(rows.layout.places) != set(files[0].layout.places):
             return False
         parsers = self._parsers.get(piece.path) or self._shared.new_parsers(rows.layout)
         return parsers.decisions().items() <= rows.parsers.decisions().items()
 
     def _merge_piece(self, piece: Piece, done: PieceResult, files: list[FileRows]) -> None:
-        """Merge a piece's result into `files`, and into the formats detected so far."""
+        """Merge the result of reading one part of a file into `files` and the detected formats."""
         rows = done.rows
         self._timeline.days = "start" in rows.layout.places
         parsers = self._parsers.setdefault(piece.path, self._shared.new_parsers(rows.layout))
@@ -140,7 +146,7 @@ class SourceReader:
         self._faulty = self._faulty or rows.faults.count > 0
 
     def _resolve_formats(self, files: list[FileRows]) -> bool:
-        """Fix the formats that no single batch could decide, and return whether to read again."""
+        """Settle the formats that depend on whole files, and return whether to read them again."""
         parsers = [file.parsers for file in files]
         if self._given_spellings is None:
             spellings: dict[str, str] = {}
@@ -166,7 +172,7 @@ class SourceReader:
 
 
 def _parallel_groups(pieces: list[Piece]) -> Iterator[list[Piece]]:
-    """Yield the pieces in order, in groups that can be read in parallel."""
+    """Yield the files or parts of files in order, in groups that can be read in parallel."""
     together: list[Piece] = []
     for number, piece in enumerate(pieces):
         is_full = number % _PIECES_AT_ONCE == _FIRST_PIECES

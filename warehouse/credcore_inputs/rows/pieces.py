@@ -1,4 +1,4 @@
-"""The reading of one piece of a source, on any thread or machine."""
+"""The reading of one file, or one part of a Parquet file, on any thread or machine."""
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -78,10 +78,11 @@ class SourceState:
 
 @dataclass
 class PieceReader:
-    """The task of reading one piece. It has its own copy of everything that it changes.
+    """The task of reading one piece of the input: a file, or part of a Parquet file.
 
-    `first` is the layout of the source's first file. `faulty` is true if an earlier piece had a
-    fault, in which case no rows are written.
+    The task has its own copy of everything that it changes. `first` is the column layout of the
+    input's first file. `faulty` is true if an earlier piece had a bad value, in which case no rows
+    are written.
     """
 
     piece: Piece
@@ -93,7 +94,8 @@ class PieceReader:
     sink: Sink
 
     def read(self) -> "PieceResult":
-        """Read the piece into its sink, and return what was found."""
+        """Read this file or part of a file, write out its rows, and return its counts and checks.
+        """
         piece, shared = self.piece, self.shared
         with (
             open_table(piece.path, shared.source, shared.request.score, piece.row_groups) as table,
@@ -111,9 +113,10 @@ class PieceReader:
         return PieceResult(file, self.checks, self.sink)
 
     def attempt(self) -> "PieceResult | None":
-        """Read the piece ahead of its turn, and return None if that fails.
+        """Try to read this part of the input before earlier parts finish, or return None on error.
 
-        The piece is then read again in its turn, so that errors are raised in file order.
+        A part that fails is read again after the earlier ones, so that errors are raised in file
+        order.
         """
         try:
             return self.read() if self.piece.is_same_here() else None
@@ -121,7 +124,8 @@ class PieceReader:
             return None
 
     def _check_same_columns(self, layout: Layout) -> None:
-        """Raise `InputError` unless the file has the same roles as the source's first file."""
+        """Raise `InputError` unless the file supplies the same columns as the input's first file.
+        """
         if self.first and set(layout.places) != set(self.first.places):
             pair = sorted((layout, self.first), key=lambda one: len(one.places))
             role = min(set(pair[0].places) ^ set(pair[1].places))
@@ -133,7 +137,7 @@ class PieceReader:
     def _frames(
         self, rows: pl.DataFrame, raw: pl.DataFrame, file: FileRows
     ) -> Iterator[pl.DataFrame]:
-        """Pass a batch to the checks, and return it as frames of output rows."""
+        """Pass a batch of parsed rows to the data checks, and return it with one row per period."""
         source, timeline = self.shared.source, self.shared.timeline
         layout, calendar, as_of = file.layout, timeline.calendar, self.shared.request.as_of
         assert calendar is not None
@@ -154,7 +158,7 @@ class PieceReader:
 
 @dataclass(frozen=True)
 class PieceResult:
-    """The counts, checks and rows that came from reading one piece."""
+    """The counts, checks and rows that came from reading one file or part of a file."""
 
     rows: FileRows
     checks: SourceChecks

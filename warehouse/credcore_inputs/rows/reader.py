@@ -1,4 +1,4 @@
-"""The entry points for reading experience and claims into a sink.
+"""The entry points that read experience and claims files, and write out their parsed rows.
 
 Polars is imported only once there is a file to read.
 """
@@ -23,7 +23,7 @@ def read_experience(
     """Write the experience's rows to `sink` and describe what was read, or raise `InputError`.
 
     For a quote, `quoted_for` is the run's calendar and pricing period. The rows may then lack the
-    columns that only a history needs.
+    columns that only past experience needs, such as the loss.
     """
     from credcore.experience import NOT_FOR_NEW_BUSINESS, base_role, by_role, factor_kinds
     from credcore_inputs.rows.layout import ColumnRequest
@@ -75,7 +75,8 @@ def read_claims(
 ) -> Reading:
     """Write the claims to `sink` and describe what was read, or raise `InputError`.
 
-    `calendar` and `id_spellings` come from `policies`, the reading of the experience.
+    `policies` is the result of reading the experience files. Take `calendar` and `id_spellings`
+    from it, so that the claims' periods and contract ids match the experience's.
     """
     from credcore.experience import by_role
     from credcore_inputs.rows.layout import ColumnRequest
@@ -94,5 +95,5 @@ def read_claims(
 
 
 def _claim_roles(source: SourceSettings) -> dict[str, str | tuple[str, ...] | None]:
-    """Return the headers of the claim id and the valuation date, by role."""
+    """Return the headers that the settings give for the claim id and the valuation date."""
     return {"id": source.id, "evaluated": None if source.dated_by_name else source.evaluated}

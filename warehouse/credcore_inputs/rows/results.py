@@ -1,4 +1,4 @@
-"""The sink that receives the rows, and the description of what was read."""
+"""The interface that receives parsed rows (`Sink`), and the description of what was read."""
 
 from __future__ import annotations
 
@@ -22,10 +22,12 @@ class Sink(Protocol):
         """Take the next batch, in file order. Every batch has the same columns."""
 
     def part(self) -> Self:
-        """Return an empty sink for one piece of the input, to be filled on any machine."""
+        """Return an empty sink for the rows of one part of the input, to be filled on any machine.
+        """
 
     def extend(self, part: Self) -> None:
-        """Append the rows of a `part`. Parts arrive in file order."""
+        """Append the rows of another sink, made by the method `part`. Parts arrive in file order.
+        """
 
     def clear(self) -> None:
         """Discard everything written, because the reading is starting again."""

@@ -1,4 +1,4 @@
-"""The conversion of parsed rows to the library's form: a column per role, a row per period."""
+"""The conversion of parsed rows to credcore's own columns, with a row for each period."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -14,9 +14,10 @@ from credcore_inputs.values.calendar import Calendar
 
 
 def combine_parts(rows: pl.DataFrame, layout: Layout, source: SourceSettings) -> pl.DataFrame:
-    """Join the parts of each key, and sum the parts of each amount.
+    """Join the columns that together form an id, and sum those that together form an amount.
 
-    Where exposure repeats, the column `policy` is added to tell apart policies that share a cell.
+    If each policy's exposure is repeated on several rows, the column `policy` is added. It tells
+    apart different policies of the same contract and period.
     """
 
     def parts(role: str) -> list[pl.Series]:
@@ -41,9 +42,10 @@ def combine_parts(rows: pl.DataFrame, layout: Layout, source: SourceSettings) ->
 def rows_by_period(
     rows: pl.DataFrame, names: list[str], calendar: Calendar, as_of: date | None
 ) -> Iterator[pl.DataFrame]:
-    """Yield the output rows, with policies split among periods and ratios turned into losses.
+    """Yield the rows with policies split among periods, and ratios multiplied into losses.
 
-    They have the columns `names`, and those that give each row's origin and valuation.
+    A loss is the ratio times the exposure. The rows have the columns `names`, and columns for each
+    row's file, line and any valuation date.
     """
     names = ["file", "line", "row_hash", *names]
     names += [n for n in ("evaluated", "late", "policy") if n in rows and n not in names]

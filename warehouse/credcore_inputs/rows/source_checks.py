@@ -27,9 +27,10 @@ _MOST_COLUMNS = 200
 
 
 class SourceChecks:
-    """Collects evidence during one pass over a source's files, and then gives findings.
+    """Collects evidence that an input's files are being misread, and then gives findings.
 
-    It adds checks of currencies and policy dates to the `MisreadingCheck` that frames also get.
+    It runs `MisreadingCheck`, as is done for data frames, and also checks currencies and policy
+    dates.
     """
 
     def __init__(self, source: SourceSettings, as_of: date | None) -> None:
@@ -40,7 +41,10 @@ class SourceChecks:
         """For each column that says so, the currencies and where each is first seen."""
 
     def add_cells(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
-        """Record a batch's sentinels and currencies, before the parts of amounts are summed."""
+        """Record a batch's currencies, and its placeholder values such as -999.
+
+        Call this before columns such as paid and outstanding are summed into one amount.
+        """
         place, headers = f"{layout.table.name}, {layout.table.unit}", layout.table.headers
         for role in (*layout.numbers, *layout.factors):
             if rows[role].dtype.is_float():
@@ -62,7 +66,10 @@ class SourceChecks:
                         self._currencies[header].setdefault(_currency_code(unit), f"{place} {line}")
 
     def add_rows(self, rows: pl.DataFrame, raw: pl.DataFrame, layout: Layout) -> None:
-        """Record a batch's policy dates and sample its cells, once keys have been joined."""
+        """Record a batch's policy dates, and sample its rows to look for signs of misreading.
+
+        Call this after the columns that identify a contract have been joined into one id.
+        """
         if "start" in rows:
             self.terms.add_rows(rows, f"{layout.table.name}, {layout.table.unit}")
         unused = [(n, h) for n, h in enumerate(layout.table.headers) if h and n not in layout.used]
@@ -79,13 +86,13 @@ class SourceChecks:
         self._misreading.add_rows(dated, unused_at, key_at)
 
     def part(self) -> "SourceChecks":
-        """Return empty checks for the next piece of the source."""
+        """Return an empty collector with the same settings, for the next part of the input."""
         part = SourceChecks(self._source, self.terms.as_of)
         part._misreading.highest_hash = self._misreading.highest_hash
         return part
 
     def merge(self, later: "SourceChecks") -> None:
-        """Add what was collected from the next piece of the source."""
+        """Add the evidence that `later` collected from the next part of the input."""
         self.terms.merge(later.terms)
         self._misreading.merge(later._misreading)
         for header, units in later._currencies.items():
@@ -93,7 +100,7 @@ class SourceChecks:
                 self._currencies[header].setdefault(unit, place)
 
     def findings(self, headers: dict[str, str], calendar: Calendar) -> Iterator[Finding]:
-        """Yield the findings on currencies, policy dates, sentinel values and repeated rows."""
+        """Yield the findings on currencies, policy dates, codes such as -999, and repeated rows."""
         yield from self._mixed_currencies()
         yield from self.terms.findings(calendar)
         yield from self._misreading.sentinel_findings()
@@ -104,7 +111,8 @@ class SourceChecks:
         yield from (f for f in findings if not (once and f.kind == "exposure-repeats"))
 
     def starts_with_periods(self, calendar: Calendar) -> bool:
-        """Return whether the sample has start dates, and each is a period's first day."""
+        """Return whether the sampled policies have start dates, all on the first day of a period.
+        """
         sample, unused = self._misreading.sample, self._misreading.sampled_columns()
         if sample is None or calendar.length == "ordinal":
             return False

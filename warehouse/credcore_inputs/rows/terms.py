@@ -26,7 +26,7 @@ _ACCIDENT = (
 
 
 def basis_of(header: str) -> Literal["policy", "accident"] | None:
-    """Return whether a header suggests a "policy" or an "accident" basis, or None if neither."""
+    """Return "policy" or "accident" if a header suggests that kind of year, and otherwise None."""
     if re.fullmatch(f"{STARTS}|{_POLICY_YEAR}", fold_name(header)):
         return "policy"
     return "accident" if re.fullmatch(_ACCIDENT, fold_name(header)) else None
@@ -35,7 +35,8 @@ def basis_of(header: str) -> Literal["policy", "accident"] | None:
 def different_basis_findings(policies: Reading, claims_header: str) -> Iterator[Finding]:
     """Yield a warning if the exposure is by policy year and the claims by accident year.
 
-    The reverse is reported too. The two bases agree only if all cover starts with the period.
+    The reverse is reported too. The two agree only if every policy starts on the first day of a
+    period.
     """
     header, unused = policies.columns["period"], policies.unused_columns
     ours, theirs = "accident" if policies.has_terms else basis_of(header), basis_of(claims_header)
@@ -61,7 +62,8 @@ def different_basis_findings(policies: Reading, claims_header: str) -> Iterator[
 
 @dataclass
 class TermChecks:
-    """Collects what the checks need from rows with start and end dates, and gives findings."""
+    """Collects the policies' start and end dates, and reports open-ended, long or unexpired terms.
+    """
 
     as_of: date | None
     tally: RowTally = field(default_factory=RowTally)
@@ -71,7 +73,7 @@ class TermChecks:
     by_start: list[pl.DataFrame] = field(default_factory=list)
 
     def add_rows(self, rows: pl.DataFrame, place: str) -> None:
-        """Record a batch's open-ended and very long terms, and its losses by start date."""
+        """Record a batch's open-ended and very long policy terms, and its losses by start date."""
         is_open = pl.col("end") >= FAR_OFF
         if (opened := rows.filter(is_open)).height:
             self.tally.record("open-ended", opened)
@@ -89,7 +91,7 @@ class TermChecks:
             self.by_start.append(sums)
 
     def merge(self, later: "TermChecks") -> None:
-        """Add what was collected from the next piece of the source."""
+        """Add the policy dates that `later` collected from the next part of the input."""
         self.tally = RowTally.merged([self.tally, later.tally])
         self.first_open = self.first_open or later.first_open
         self.last_start = max(self.last_start, later.last_start)
@@ -147,7 +149,7 @@ def _period_end(calendar: Calendar, day: int) -> int:
 def _as_of_finding(
     severity: Literal["critical", "warning"], kind: str, seen: str, day: int
 ) -> Misreading:
-    """Return a finding that suggests setting `as_of` to `day`, or to today if that is earlier."""
+    """Return a finding that suggests `day`, or today if earlier, as the cut-off date `as_of`."""
     settings = {"as_of": min(date.fromordinal(day), date.today())}
     advice = "Give the day of the extract, such as"
     return suggest_settings(severity, kind, seen, advice, settings, "experience")

@@ -40,7 +40,8 @@ class CandidateTotal:
 
     @property
     def adds_up(self) -> bool:
-        """Whether every row equals a sum of other rows, and at least one convincingly."""
+        """Whether each suspected total equals a sum of other rows, at least one not just by chance.
+        """
         return self.convincing > 0 and max(self.gaps) <= _EQUAL
 
     @property
@@ -52,7 +53,7 @@ class CandidateTotal:
 
 
 class TotalsDetector:
-    """Collects one file's candidate totals, and the sums of the rows between them."""
+    """Collects one file's rows that may be totals, and the sums of the rows between them."""
 
     def __init__(self, measures: Sequence[str]) -> None:
         self._measures = list(measures)
@@ -60,7 +61,11 @@ class TotalsDetector:
         self._largest: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame, period: str) -> None:
-        """Add a batch. Its column `total name`, if any, labels candidates and is null elsewhere."""
+        """Add a batch of rows.
+
+        The batch may have a column `total name`, with the label of each row that may be a total and
+        null in other rows.
+        """
         keys = [pl.col(period).alias("period")]
         if "total name" in rows and (candidates := rows["total name"].is_not_null()).any():
             label = pl.col("total name")
@@ -90,7 +95,7 @@ class TotalsDetector:
             self._largest.append(large.filter(size == size.max().over("period")))
 
     def merge(self, later: "TotalsDetector") -> None:
-        """Add what was collected from the next piece of the file."""
+        """Add the possible totals and the sums that `later` collected from the file's next part."""
         self._entries += later._entries
         self._largest += later._largest
 
@@ -117,7 +122,7 @@ class TotalsDetector:
         return None
 
     def candidates(self) -> list[CandidateTotal]:
-        """Return the candidates, each compared with the subtotals and totals that it could be."""
+        """Return the rows that may be totals, each compared with the sums that it could equal."""
         if not any("label" in entries for entries in self._entries):
             return []
         table = pl.concat(self._entries, how="diagonal").sort("line", maintain_order=True)

@@ -17,7 +17,7 @@ class LastColumn:
         self._values: list[tuple[int, str | None]] = []
 
     def add_batch(self, raw: pl.DataFrame) -> None:
-        """Keep the last values of a batch of raw cells."""
+        """Keep the last few unparsed values of a batch's last column."""
         last = raw.tail(_COMPARED).select("line", pl.col(cell(self._place)))
         self._values = [*self._values, *last.rows()][-_COMPARED:]
 
@@ -30,7 +30,10 @@ class LastColumn:
         return (self._values[-1][1] or "").strip()
 
     def lacks_decimals(self, mark: str | None) -> bool:
-        """Return whether the last number has fewer decimals than the uniform numbers before it."""
+        """Return whether the last number has fewer decimal places than those before it.
+
+        The result is false unless the earlier numbers all have the same number of places.
+        """
         texts = pl.Series([text for _, text in self._values], dtype=pl.String)
         if mark is None or not any(map(str.isdigit, texts[-1] or "")):
             return False

@@ -1,4 +1,4 @@
-"""The valuation date of a snapshot, from a column of dates, periods or lags, or a file's name."""
+"""The date at which losses were valued, from a column of dates, periods or lags, or a file name."""
 
 import re
 from collections import Counter
@@ -35,19 +35,23 @@ _IN_A_NAME = (
 
 
 class ValuationParser:
-    """Parses the column `evaluated` of one file.
+    """Parses one file's column `evaluated`, which says when each loss was valued.
 
-    Lags stay as they are. A date, or the last day of a period, becomes its ordinal.
+    Development lags stay as they are. A date becomes its ordinal, and a period becomes the ordinal
+    of its last day.
     """
 
     def __init__(self, new_column: Callable[[Timeline], PeriodColumn], timeline: Timeline) -> None:
-        """`timeline` belongs to the period column, and says when financial years end."""
+        """Prepare to parse a column of valuation dates.
+
+        `timeline` is the calendar of the file's period column, and says when financial years end.
+        """
         self._new_column, self._periods, self._own = new_column, timeline, Timeline()
         self._are_lags = False
         self.column: PeriodColumn | None = None
 
     def read(self, cells: pl.Series) -> pl.Series:
-        """Return each cell's lag or ordinal, or null if it cannot be parsed."""
+        """Return each value as a development lag or a date's ordinal, or null if it is neither."""
         if self.column is None and not self._are_lags:
             self._choose(as_text(cells.drop_nulls().head(200)))
         if self.column is None:
@@ -69,14 +73,14 @@ class ValuationParser:
             self.column = self._new_column(self._own)
 
     def decisions(self) -> dict[str, object]:
-        """Return the choices made so far, as `ColumnParsers.decisions` describes."""
+        """Return the formats chosen so far, so that parts read in parallel can be compared."""
         if self.column is None:
             return {"evaluations": "lags" if self._are_lags else None}
         kind = "days" if self._own.days else "periods"
         return {"evaluations": kind} | self.column.decisions("evaluations")
 
     def merge(self, later: "ValuationParser") -> None:
-        """Add what was found in the next piece of the file."""
+        """Add what the parser `later` found in the next part of the same file."""
         self._are_lags, self._own.days = later._are_lags, later._own.days
         if later.column is not None:
             self.column = self.column or self._new_column(self._own)
@@ -107,7 +111,8 @@ def last_day(kind: str, number: int, periods: Timeline) -> int:
 
 
 def day_in_file_name(path: Path, periods: Timeline) -> int:
-    """Return the ordinal of the date in a file's name, or of the last day of a period there."""
+    """Return the date in a file's name as an ordinal. If the name has a period, use its last day.
+    """
     for pattern in _IN_A_NAME:
         for text in reversed(re.findall(rf"(?=(?<!\d)({pattern})(?!\d))", path.name)):
             meant = period_meanings(text.replace("_", "-"))

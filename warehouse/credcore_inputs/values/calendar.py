@@ -63,7 +63,11 @@ class Calendar:
         return index // self.per_year
 
     def code(self, index: pl.Expr) -> pl.Expr:
-        """Return periods as the SQL views show them, such as 2025, 7, 20253 or 202507."""
+        """Return period indexes as the numeric codes that the warehouse's SQL views show.
+
+        Examples are 2025 for a year, 7 for a numbered period, 20253 for a quarter and 202507 for a
+        month.
+        """
         import polars as pl
 
         if self.per_year > 1:
@@ -71,7 +75,7 @@ class Calendar:
         return index.cast(pl.Int32)
 
     def from_code(self, code: int) -> int:
-        """Return the index of a period, given its code in the SQL views."""
+        """Return the index of a period from its code in the SQL views, such as 20253 for 2025Q3."""
         year, part = divmod(code, self._shift)
         return year * self.per_year + part - 1 if self.per_year > 1 else code
 
@@ -91,7 +95,7 @@ class Calendar:
         return first if first == last else None
 
     def first_day(self, index: int) -> date:
-        """Return the date on which a period begins, allowing for `year_end`."""
+        """Return the date on which a period begins, allowing for any financial year end."""
         if self.per_year > 1:
             year, part = divmod(index, self.per_year)
             return date(year, part * 12 // self.per_year + 1, 1)

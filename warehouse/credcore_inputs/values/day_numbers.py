@@ -28,14 +28,14 @@ IMPLAUSIBLE_DAYS = range(10_000, 29_221)
 
 
 def date_from_number(number: int, day_zero: DayZero) -> date:
-    """Return the date that a day number means in the program that `day_zero` names."""
+    """Return the date that is `number` days after the epoch of a program such as Excel or SAS."""
     return date.fromordinal(_DAY_ZEROS[day_zero].toordinal() + number)
 
 
 def check_plausible_days(column: str, dates: Iterable[str]) -> None:
-    """Raise `InputError` if day numbers read as Excel's seem to come from another program.
+    """Raise `InputError` if dates read as Excel serial numbers seem to use another epoch.
 
-    The median is tested, because a few odd dates prove nothing.
+    The median date is tested, because a few odd dates prove nothing.
     """
     numbers = sorted(int(found[1]) for text in dates if (found := DAY_NUMBER.fullmatch(text)))
     if numbers and (number := numbers[(len(numbers) - 1) // 2]) in IMPLAUSIBLE_DAYS:

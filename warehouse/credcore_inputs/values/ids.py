@@ -1,4 +1,4 @@
-"""The parsing of ids and labels, which stay as typed apart from what a program added to them."""
+"""The parsing of ids and labels, which removes only what software added, such as a final `.0`."""
 
 import re
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ _POINT_ZERO = r"\.0+$"
 
 
 def trim(text: pl.Series) -> pl.Series:
-    """Return text without outer spaces, or the wrapper in ="007" that keeps zeros in Excel."""
+    """Strip outer spaces, and unwrap text such as ="007", which keeps leading zeros in Excel."""
     text = text.str.replace_all(_EDGES, "").str.replace(r'^="([^"]*)"$', "$1")
     return text.replace("", None)
 
@@ -42,7 +42,10 @@ class IdColumn:
         self._exceptions: dict[str, str] = {}
 
     def read(self, ids: pl.Series, *, unusual: bool) -> pl.Series:
-        """Return a batch's ids without a needless `.0`. `unusual` says that some need cleaning."""
+        """Return a batch's ids with any needless `.0` removed, as in `120002.0`.
+
+        `unusual` is true if the caller saw ids in the batch that may need cleaning.
+        """
         if self._seen is None and unusual and ids.str.contains(r"^[0-9]+\.0+$").any():
             self._seen, self._missed_some = pl.Series(dtype=pl.String), self._read_any
         self._read_any = True
@@ -56,10 +59,10 @@ class IdColumn:
         return ids.replace_strict(self._exceptions, default=short, return_dtype=pl.String)
 
     def merge(self, later: "IdColumn") -> None:
-        """Add the ids seen in the next piece of the file.
+        """Add the ids that `later` saw in the next part of the file.
 
-        Numeric ids are recorded only once a `.0` has been seen, so earlier ids may need reading
-        again.
+        Numeric ids are recorded only after an id ending in `.0` has been seen, so the earlier rows
+        may need to be read again.
         """
         seen = [one._seen for one in (self, later) if one._seen is not None]
         if seen:
@@ -75,7 +78,7 @@ class IdColumn:
         return sorted(self._seen.filter(self._seen.str.replace(_POINT_ZERO, "").is_duplicated()))
 
     def spellings(self) -> dict[str, str]:
-        """Return how other files must spell the ids that keep their `.0` in this file."""
+        """Return how other files must spell the ids, such as `12.0`, that keep their `.0` here."""
         kept = {text: text for text in self.clashes()}
         # Beside 1.1 and 1.2, the id 1.0 is meant as it is typed.
         if self._seen is not None and self._seen.str.contains(r"\..*[1-9]").any():
@@ -85,7 +88,10 @@ class IdColumn:
         return kept
 
     def resolve(self, spellings: Mapping[str, str]) -> bool:
-        """Adopt the spellings of all the files, and return whether this file must be read again."""
+        """Adopt all the files' choices of which ids keep a final `.0`, given in `spellings`.
+
+        The result is whether this file must be read again.
+        """
         if self._missed_some or (spellings and self._seen is None):
             self._seen, self._missed_some = pl.Series(dtype=pl.String), False
             return True

@@ -45,7 +45,8 @@ def _grammar(mark: str) -> str:
 
 
 def parse_numbers(text: pl.Series, mark: str) -> pl.Series:
-    """Parse text under a decimal mark. Anything blank or not a finite number becomes null."""
+    """Parse text as numbers with the decimal `mark`. Blank, invalid or infinite values become null.
+    """
     # Most values need only a cast. Parsing them all as formatted would add over half to a run.
     plain = text if mark == "." else text.str.replace_many([",", "."], [".", "x"])
     numbers = plain.cast(pl.Float64, strict=False)
@@ -84,7 +85,8 @@ def _parse_formatted(text: pl.Series, mark: str) -> pl.Series:
 
 
 def _shapes(text: pl.Series) -> pl.Series:
-    """Replace the digits 2 to 9 by 1, which keeps each number's format but leaves few values."""
+    """Replace the digits 2 to 9 by 1, so that few distinct values remain but each keeps its format.
+    """
     # Testing only the distinct shapes saves up to 4% of a run.
     return text.str.replace_many(list("23456789"), ["1"] * 8)
 
@@ -104,7 +106,10 @@ class NumberColumn:
         self._has_integers = False
 
     def read(self, text: pl.Series) -> pl.Series:
-        """Parse a batch, and note its currencies. A point is assumed until the mark is known."""
+        """Parse a batch of text as numbers, and note any currencies in it.
+
+        The decimal mark is assumed to be a point until the values show which it is.
+        """
         if self.mark is None:
             self._detect_mark(text.head(1000))
         if self.mark is None and len(text) > 1000:
@@ -117,7 +122,10 @@ class NumberColumn:
         return parse_numbers(text, self.mark or ".")
 
     def _detect_mark(self, text: pl.Series) -> None:
-        """Set the decimal mark if some values fit only one, or else record the ambiguous ones."""
+        """Set the decimal mark to a point or a comma, if some values can be read with only one.
+
+        Otherwise record the values that can be read with both.
+        """
         self._has_integers = self._has_integers or text.str.contains(_SMALL_INTEGER).any()
         marked = text.str.contains_any([".", ",", "．", "，"]).fill_null(False)
         if not marked.any():
@@ -132,26 +140,27 @@ class NumberColumn:
             self._doubtful.update(distinct.filter(point != comma))
 
     def record_ambiguous(self, text: pl.Series, lines: pl.Series) -> None:
-        """Record the first value that fits both decimal marks, with its line.
+        """Record the first value that could have either a decimal point or comma, with its line.
 
-        Only rows of data are passed, since `1,616` in an omitted total needs no decision.
+        Pass only rows of data, since a value such as `1,616` in an omitted total needs no decision.
         """
         if self.mark is None and self.doubt is None and self._doubtful:
             for first in _shapes(text.cast(pl.String)).is_in(list(self._doubtful)).arg_true()[:1]:
                 self.doubt = lines[first], text[first]
 
     def merge(self, later: "NumberColumn") -> None:
-        """Add what was found in the next piece of the file."""
+        """Add what the parser `later` found in the next part of the same column."""
         self.mark, self.doubt = later.mark, self.doubt or later.doubt
         self._doubtful |= later._doubtful
         self._has_integers |= later._has_integers
         self.currencies |= later.currencies
 
     def resolve(self, neighbours: Iterable["NumberColumn"]) -> str | None:
-        """Return the mark for an ambiguous column, or None if the evidence is lacking or conflicts.
+        """Return the decimal mark for a column whose own values fit both a point and a comma.
 
-        The evidence is the marks of the `neighbours`, currency signs, and whether the kind of file
-        usually has decimal points.
+        The evidence is the marks of the `neighbours` columns, currency signs, and whether the kind
+        of file usually has decimal points. The result is None if the evidence is lacking or
+        conflicts.
         """
         marks = {other.mark for other in neighbours if other.mark}
         shapes = pl.Series(list(self._doubtful), dtype=pl.String)

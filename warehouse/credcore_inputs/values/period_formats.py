@@ -34,7 +34,10 @@ TIME_OF_DAY = (
 
 @dataclass(frozen=True)
 class Period:
-    """A period or a date. `number` is a `Calendar` index of that kind, or the date's ordinal."""
+    """A period or a date, as its kind (such as year or quarter) and a number.
+
+    `number` is the period's index in a `Calendar` of that kind, or the date's ordinal.
+    """
 
     kind: Kind
     number: int
@@ -78,8 +81,9 @@ def period_meanings(text: str, day_zero: DayZero | None = None) -> dict[str, Per
     """Return what `text` could mean as a period, keyed by the format that gives each meaning.
 
     The formats are "dmy", "mdy" and "ymd" for dates, "months" and "split years" for `2011-12`,
-    "quarters" and "half-years" for `2024.1`, "joined years" for `2122`, `NO_END` and `ANY_FORM`.
-    The result is empty if the text is not a period.
+    "quarters" and "half-years" for `2024.1`, and "joined years" for `2122` (2021/22). The key
+    `NO_END` marks a placeholder for no end date, and `ANY_FORM` marks a meaning that holds in every
+    format. The result is empty if the text is not a period.
     """
     if len(text) > 80:
         return {}
@@ -102,7 +106,8 @@ def _full_year(digits: str) -> int:
 
 
 def _month_number(word: str) -> int:
-    """Return the month of a number, a name or an abbreviation, or 0 if a name is unclear."""
+    """Return a month's number from its digits, name or abbreviation, or 0 if the name is unclear.
+    """
     if word.isdigit():
         return int(word)
     months = [
@@ -130,7 +135,10 @@ def _day(year: str, month: str, day: str) -> Period | None:
 
 
 def _date_period(day: date) -> Period | None:
-    """Return a date as a `Period`, the marker for no end date, or None if it is out of range."""
+    """Return a date as a `Period`, or None if it is out of range.
+
+    A date that stands for "no end date" gives a special marker instead.
+    """
     if day.year in YEARS:
         return Period("date", day.toordinal())
     # 3024-06-30 is a typing error, not a placeholder.
@@ -148,26 +156,30 @@ def _day_number(number: int, day_zero: DayZero) -> dict[str, Period]:
 
 
 def _valid_meanings(found: Readings) -> dict[str, Period]:
-    """Drop the meanings that are None, and put a placeholder for no end under `NO_END`."""
+    """Return the possible meanings of a text as a period, without those that are None.
+
+    A meaning that stands for "no end date" is moved to the key `NO_END`.
+    """
     return {NO_END if meant is _NO_END else form: meant for form, meant in found.items() if meant}
 
 
 def _excel_serial(digits: str) -> Readings:
-    """Return the meaning of digits as an Excel day number."""
+    """Return the date that `digits` would mean as an Excel serial number."""
     if int(digits) not in day_numbers.UNDECLARED_DAYS and len(digits) == 5:
         return {}
     return dict(_day_number(int(digits), "excel"))
 
 
 def _joined_years(digits: str) -> Readings:
-    """Return the meaning of digits as two joined years, such as 2122 for 2021/22."""
+    """Return the year that `digits` would mean as two years run together, as 2122 is for 2021/22.
+    """
     first, second = divmod(int(digits), 100)
     joined = first < 100 and second == (first + 1) % 100
     return {"joined years": _year_part("year", f"{second:02}")} if joined else {}
 
 
 def _named_year(digits: str) -> Readings:
-    """Return the meaning of digits that are marked as a year, as in FY25 or '25."""
+    """Return the year meant by digits that were marked as a year, as in FY25 or '25."""
     joined = _joined_years(digits) if len(digits) == 4 else {}
     return {ANY_FORM: joined.get("joined years") or _year_part("year", digits)}
 
@@ -195,7 +207,7 @@ def _whole_number(digits: str) -> Readings:
 
 
 def _scientific(first: str, rest: str, exponent: str) -> Readings:
-    """Return the meanings of a number in scientific notation, unless it has been rounded."""
+    """Return the periods that a number in scientific notation could mean, unless it was rounded."""
     # With fewer digits than the exponent, the number has been rounded.
     places = int(exponent)
     exact = len(rest) >= places and not rest[places:].strip("0")
@@ -211,7 +223,7 @@ def _year_last(first: str, second: str, year: str) -> Readings:
 
 
 def _split_year(year: str, after: str) -> Readings:
-    """Return the meaning of two consecutive years, such as 2024/25, which is the later year."""
+    """Return the period meant by a split year such as 2024/25, which counts as the later year."""
     following = str(int(year) + 1)
     is_next = after in (following, following[2:])
     return {"split years": _year_part("year", following)} if is_next else {}

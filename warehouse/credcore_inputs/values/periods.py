@@ -24,9 +24,10 @@ _NOUNS = {"ordinal": "period number"}
 
 @dataclass
 class Timeline:
-    """The calendar that all the files of one source share.
+    """The calendar that all the files of one input share.
 
-    If `calendar` is None, the first periods read decide it, together with `length` and `year_end`.
+    If `calendar` is None, it is decided by the first periods read, the period `length` and the
+    financial `year_end`.
     """
 
     calendar: Calendar | None = None
@@ -66,7 +67,7 @@ class PeriodColumn:
         self._forms: tuple[str, ...] = (self._orders[0], self._dashed[0], self._pointed[0])
 
     def read(self, cells: pl.Series) -> pl.Series:
-        """Return each cell's period index, or null for a cell that `problem` can explain."""
+        """Return each value's period index, or null if it cannot be parsed. `problem` says why."""
         if not self._known:
             top = cells.head(1000).drop_nulls().cast(pl.String)
             shifted = top.filter(top.str.contains(_SHIFTED_MIDNIGHT))
@@ -105,7 +106,7 @@ class PeriodColumn:
             )
 
     def decisions(self, name: str) -> dict[str, object]:
-        """Return the choices made so far, as `ColumnParsers.decisions` describes."""
+        """Return the formats chosen so far, so that parts read in parallel can be compared."""
         calendar = self._timeline.calendar
         return {
             f"kind of {name}": self._kind,
@@ -113,7 +114,10 @@ class PeriodColumn:
         }
 
     def merge(self, later: "PeriodColumn") -> None:
-        """Add the values seen in the next piece. `resolve` detects any that it read differently."""
+        """Add the values that the parser `later` saw in the next part of the file.
+
+        If `later` read any of them in a different format, `resolve` will detect it.
+        """
         if not self._known:
             self.shifted_midnight = later.shifted_midnight
         self._check_distinct_limit(len(self._known))
@@ -125,7 +129,7 @@ class PeriodColumn:
         self._kind, self._timeline.calendar = later._kind, later._timeline.calendar
 
     def _add_meanings(self, new: dict[str, dict[str, Period]]) -> None:
-        """Record the possible meanings of new values, and choose the best formats again."""
+        """Record the periods that new values could mean, and update the best-fitting formats."""
         self._known |= new
         self._fits.update(form for meant in new.values() for form in meant)
         self._forms = tuple(self._best(forms)[0] for forms in self._choices())
@@ -157,13 +161,13 @@ class PeriodColumn:
 
     @staticmethod
     def _short_form(columns: Sequence["PeriodColumn"]) -> str | None:
-        """Return how the columns shorten their years, or None if they do not."""
+        """Return how the columns abbreviate years, such as 98 or 2122 (2021/22), or else None."""
         known = {text: meant for column in columns for text, meant in column._known.items()}
         yearly = any(column._timeline.length == "year" for column in columns)
         return short_form(list(known.values()), yearly=yearly)
 
     def _best(self, forms: list[str]) -> list[str]:
-        """Return those of `forms` that fit the most values."""
+        """Return the date or period formats, among `forms`, that fit the most values."""
         most = max(self._fits[form] for form in forms)
         best = [form for form in forms if self._fits[form] == most]
         # 25/11/21 could be year first, but that is rare. It stays a candidate only where the last
@@ -202,7 +206,8 @@ class PeriodColumn:
 
     @staticmethod
     def agreed_forms(columns: Sequence["PeriodColumn"]) -> set[str]:
-        """Return the formats that some files prove and no file contradicts."""
+        """Return the date formats, such as day first, that some file proves and none contradicts.
+        """
         agreed = {short} if (short := PeriodColumn._short_form(columns)) else set()
         best = ([column._best(forms) for forms in column._choices()] for column in columns)
         for fitting in zip(*best, strict=True):
@@ -211,9 +216,10 @@ class PeriodColumn:
         return agreed
 
     def resolve(self, agreed: set[str]) -> bool:
-        """Fix the column's format, and return whether the file must be read again.
+        """Settle the column's date or period format, and return whether to read the file again.
 
-        `InputError` is raised if the format is still ambiguous and the choice changes a period.
+        `InputError` is raised if several formats still fit, and they put some value in different
+        periods.
         """
         self._orders, self._dashed, self._pointed = orders, dashed, pointed = [
             [form for form in best if form in agreed] or best
@@ -253,7 +259,7 @@ class PeriodColumn:
         return False
 
     def _first_difference(self, forms: tuple[str, ...]) -> str | None:
-        """Return a value that these formats would place in another period, if there is one."""
+        """Return a value whose period would change if the formats `forms` were used, or None."""
         given = self._given.items()
         moved = (text for text, place in given if self._place(text, forms) != place)
         return min(moved, default=None)

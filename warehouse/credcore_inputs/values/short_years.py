@@ -1,4 +1,7 @@
-"""Shortened years, which only a whole column reveals: 98, 99, 00, or 2122 for 2021/22."""
+"""The detection of abbreviated years, such as 98, 99, 00, or 2122 for 2021/22.
+
+They can be recognised only by looking at a whole column.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,10 +14,10 @@ Readings = Mapping[str, Period]
 
 
 def short_form(column: Sequence[Readings], *, yearly: bool) -> str | None:
-    """Return how a column shortens its years, or None if it does not.
+    """Return how a column abbreviates its years, such as 98 or 2122 (2021/22), or else None.
 
-    `column` has the meanings of each distinct value. `yearly` is true if the column is known to
-    hold years.
+    `column` has the periods that each distinct value could mean. `yearly` is true if the column is
+    known to hold years.
     """
     values = [meant for meant in column if meant]
     joined = [meant for meant in values if _JOINED in meant]
@@ -29,7 +32,8 @@ def short_form(column: Sequence[Readings], *, yearly: bool) -> str | None:
 
 
 def short_year(meant: Readings, form: str) -> Period | None:
-    """Return the year that a value means in a column of this short `form`, or None."""
+    """Return the year that a value means if its column abbreviates years as `form` says, or None.
+    """
     if form == _JOINED:
         return meant.get(_JOINED)
     if (number := _two_digits(meant)) is None:
@@ -44,9 +48,10 @@ def _two_digits(meant: Readings) -> int | None:
 
 
 def _turns_a_century(numbers: set[int]) -> bool:
-    """Return whether numbers look like years either side of 2000, such as 98, 99, 0, 1.
+    """Return whether numbers look like two-digit years either side of 2000, such as 98, 99, 0, 1.
 
-    Period numbers have no gap in the middle, and a lone 99 beside 1, 2, 3 is a code for unknown.
+    Such years have a gap between the low and the high values, which periods numbered 1, 2, 3 do
+    not. A lone 99 beside 1, 2, 3 is taken as a code for unknown.
     """
     late = {number for number in numbers if number >= _FIRST_OF_LAST_CENTURY}
     early = numbers - late
