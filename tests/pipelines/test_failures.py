@@ -19,8 +19,8 @@ class Daemon:
 
     def __init__(self, book, hook, monkeypatch):
         self.book, self.ahead = book.configure(SCHEDULE + hook.table), timedelta()
-        real_now, real_time = failures.now, sensors.time
-        monkeypatch.setattr(failures, "now", lambda: real_now() + self.ahead)
+        real_now, real_time = failures.utc_now, sensors.time
+        monkeypatch.setattr(failures, "utc_now", lambda: real_now() + self.ahead)
         monkeypatch.setattr(sensors, "time", lambda: real_time() + self.ahead.total_seconds())
 
     def tick(self):
