@@ -18,7 +18,10 @@ def repeat(
     run_id: Annotated[int, typer.Argument(metavar="RUN", help="The run's id.")],
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Recompute a run from its stored settings and files, and compare. Nothing is published."""
+    """Recompute a run from its stored settings and files, and check that its prices are the same.
+
+    No new run is stored.
+    """
     from credcore_engine.repeat import repeat_run
 
     repetition = repeat_run(warehouse_at(warehouse), run_id)
@@ -39,7 +42,10 @@ def verify(
     ] = None,
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Check that no stored run or decision has changed. The exit status is 1 if one has."""
+    """Check that no stored run, note, override or approval has been altered.
+
+    The exit status is 1 if one has.
+    """
     from credcore_warehouse.integrity import verifying
 
     found = verifying.verify(warehouse_at(warehouse), run)
@@ -67,7 +73,11 @@ def prune(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
     warehouse: WarehouseFlag = None,
 ) -> None:
-    """Remove superseded runs that were never approved, and results that were never published."""
+    """Free disk space by removing results that are no longer needed.
+
+    These are the results of unapproved runs that a later run has replaced, and intermediate results
+    that never became part of a stored run.
+    """
     from credcore_warehouse import pruning
 
     store = warehouse_at(warehouse)

@@ -40,9 +40,10 @@ def _parse_assignment(assignment: str) -> tuple[str, Any]:
 
 
 def _entry(key: str) -> Entry:
-    """Return the setting that the key names. Raise InputError if there is none.
+    """Return the definition of the setting named `key`. Raise InputError if there is none.
 
-    A name without a table means the first setting of that name, so `path` is `experience.path`.
+    A key with no TOML table before it means the first setting of that name, so `path` means
+    `experience.path`.
     """
     known = entries()
     for entry in known:

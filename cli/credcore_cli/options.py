@@ -1,4 +1,4 @@
-"""The flags that several commands share, and the warehouse and run that they select."""
+"""Flags that several commands share, and functions that find the warehouse and run they name."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -19,7 +19,7 @@ _DEMO_PORTFOLIOS = ("demo-fleets", "demo-property")
 
 
 class Format(StrEnum):
-    """An output format for rows."""
+    """A format in which a command can print rows: a table, CSV or JSON."""
 
     table = "table"
     csv = "csv"
@@ -54,10 +54,10 @@ PortFlag = Annotated[
 
 
 def warehouse_at(folder: Path | None) -> Warehouse:
-    """Return the warehouse in that folder, or the default warehouse if `folder` is None.
+    """Return the warehouse in `folder`, or the default warehouse if `folder` is None.
 
-    If the working folder has no warehouse or settings but has the demo, the demo's warehouse is
-    used.
+    The default is the demo's warehouse if the working folder contains the demo, and has no
+    warehouse or settings file of its own.
     """
 
     if folder is not None and folder.is_file():

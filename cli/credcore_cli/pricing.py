@@ -1,4 +1,4 @@
-"""The commands that make runs: demo and run."""
+"""The commands that price a portfolio: `demo` and `run`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -63,7 +63,7 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Price a portfolio and publish the results.
+    """Price a portfolio and store the results in the warehouse.
 
     Flags override the settings in credcore.toml, for this run only.
     """
@@ -128,7 +128,7 @@ def _run_pipeline(settings: "RunSettings", prefix: str = "") -> int:
 
 
 def _print_summary(settings: "RunSettings", run_id: int) -> None:
-    """Print the summary of a run that has been published."""
+    """Print the findings and main figures of a finished run."""
     from credcore_cli.summary import summarise
     from credcore_engine.runner import published_already
 

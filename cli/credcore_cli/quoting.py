@@ -41,7 +41,7 @@ def quote(
 ) -> None:
     """Quote new business, or a renewal with newer claims.
 
-    The price comes from an approved run. Nothing is refitted or saved.
+    The price comes from the fitted model of an approved run. Nothing is refitted or saved.
     """
     from credcore.rating import QUOTE_COLUMNS
     from credcore_cli.rows import print_rows
@@ -66,7 +66,10 @@ def quote(
 
 
 def _show_rounded(rates: "pl.DataFrame", run: "Run") -> None:
-    """Print the quotes as a table, rounded as on the dashboard but with rates per unit."""
+    """Print the quotes as a table of rounded figures, with rates per unit of exposure.
+
+    The rounding is the same as on the dashboard.
+    """
     from credcore_reports.formats import COUNT, FACTOR, RunStyles
 
     styles = RunStyles.of(run, per_unit=True)
@@ -93,7 +96,7 @@ def explain(
     portfolio: PortfolioFlag = None,
     year: YearFlag = None,
 ) -> None:
-    """Explain a contract's price, and its change, in plain words."""
+    """Explain in plain words how a contract's price was reached, and why it changed."""
     from credcore_reports.broker import broker_text
 
     store, contract = warehouse_at(warehouse), contract.strip()

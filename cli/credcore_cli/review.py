@@ -1,4 +1,4 @@
-"""The commands that read results and record decisions."""
+"""The commands that read a run's results, and that record notes, overrides and approvals."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -91,7 +91,7 @@ def override(
     year: YearFlag = None,
     by: ByFlag = None,
 ) -> None:
-    """Override a contract's rate or credibility z.
+    """Override a contract's rate or its credibility factor z.
 
     The override takes effect in the next run for that pricing year.
     """
@@ -113,7 +113,10 @@ def override(
 def _compare_override(
     warehouse: Warehouse, run: "Run", contract: str, rate: float | None, z: float | None
 ) -> None:
-    """Print the override beside the value that it replaces, and warn if it looks like a mistake."""
+    """Print an override's new rate or credibility factor beside the value that it replaces.
+
+    Also print a warning if the override looks like a mistake.
+    """
     from credcore_warehouse.queries.review.contract import find_contract, implausible_rate_warning
     from credcore_warehouse.storage.results import open_results
 
@@ -188,7 +191,10 @@ def approve(
 
 
 def _show_review(run: "Run", review: "ApprovalReview") -> None:
-    """Print what an approver should know: the loss ratio, the margin, warnings and conflicts."""
+    """Print what to know before approving a run: its loss ratio, margin and serious findings.
+
+    Also warn of any conflict with other work, such as a later run for the same year.
+    """
     from credcore_cli.summary import say_finding
     from credcore_reports.formats import SHARE, RunStyles
 

@@ -16,7 +16,7 @@ _TABLE_ROWS = 10_000
 
 
 def print_rows(columns: Sequence[str], rows: Iterator[tuple[Any, ...]], form: str) -> None:
-    """Print the rows in the named format. Only a table is limited in its number of rows."""
+    """Print the rows as a table, CSV or JSON, as `form` says. Only a table has a row limit."""
     if form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerows(map(csv_value, row) for row in chain([columns], rows))
@@ -49,5 +49,5 @@ def _print_json(columns: Sequence[str], rows: Iterator[tuple[Any, ...]]) -> None
 
 
 def _plain(value: object) -> float | str:
-    """Return a value that JSON cannot encode as a number, if it is a decimal, or else as text."""
+    """Convert a value that JSON cannot encode: a Decimal to a float, and anything else to text."""
     return float(value) if isinstance(value, Decimal) else str(value)

@@ -99,7 +99,7 @@ def _count_findings(severities: list[str]) -> str:
 
 
 def _reused(run: Run) -> dict[str, str]:
-    """Return the summary's line on what was reused from an earlier run, if anything was."""
+    """Return the summary's line that names the earlier run whose data and fit were reused, if any."""
     if (other := run["reused_run_id"]) is None:
         return {}
     return {"Reused": f"the cells, fit and backtest of run {other} (--recompute turns this off)"}
@@ -125,7 +125,7 @@ def _setting(value: object) -> str:
 
 
 def _collectives(by_segment: dict[str, float], styles: RunStyles) -> str:
-    """Return the collective rate of each segment as text, or their range if there are many."""
+    """Return each segment's collective premium as text, or just the range if segments are many."""
     values, rate = list(by_segment.values()), styles.rate
     if len(values) == 1:
         return rate(values[0])

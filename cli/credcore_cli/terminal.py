@@ -31,7 +31,7 @@ def show(line: str = "") -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows the current step, as a spinner or, in a log, as a line."""
+    """Yield a function that shows the current step: by a spinner on a terminal, else on a new line."""
     from rich.console import Console
     from rich.text import Text
 

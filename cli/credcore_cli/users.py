@@ -1,4 +1,4 @@
-"""The commands for the dashboard's named users: add, list and remove."""
+"""The commands that manage the dashboard's user accounts: add, list and remove."""
 
 import sys
 from typing import Annotated
@@ -67,7 +67,7 @@ def list_users(warehouse: WarehouseFlag = None) -> None:
 
 @app.command()
 def remove(name: Name, warehouse: WarehouseFlag = None) -> None:
-    """Remove a user, with immediate effect. Their decisions stay on record."""
+    """Remove a user, with immediate effect. Their notes, overrides and approvals stay on record."""
 
     found = warehouse_at(warehouse)
     remove_user(found, name)

@@ -34,8 +34,7 @@ class WeightedCells:
 
     @cached_property
     def log_b(self) -> pl.Series:
-        """Return the log of each cell's weight: exposure times the principle's weight function h.
-        """
+        """Return the log of each cell's weight: exposure times the principle's weight function h."""
         log_w = self.cells.w.log()
         if is_unweighted(self.principle):
             return log_w
@@ -113,8 +112,7 @@ class WeightedCells:
 
     @cached_property
     def least_v(self) -> pl.Series:
-        """Return each contract's lowest cell value under the principle, or 0 if none is negative.
-        """
+        """Return each contract's lowest cell value under the principle, or 0 if none is negative."""
         return (-self.cells.max(-self.v)).clip(upper_bound=0)
 
 

@@ -26,11 +26,11 @@ _KEY = secrets.token_bytes()
 
 @dataclass(frozen=True)
 class Access:
-    """The dashboard's sign-in settings, which `admit` applies to each request.
+    """The dashboard's sign-in settings, which the method `admit` applies to each request.
 
-    They are validated on creation, so that a dashboard open to the network never starts without a
-    sign-in. `has_users` records whether there were named users at start-up, so that removing the
-    last of them does not turn the sign-in off.
+    The settings are validated on creation, so that a dashboard open to the network never starts
+    without a sign-in. `has_users` records whether any user accounts existed at start-up, so that
+    removing the last account does not turn the sign-in off.
     """
 
     host: str = "127.0.0.1"
@@ -85,7 +85,7 @@ class Access:
         return address is not None and address.is_unspecified
 
     def admit(self, warehouse: Warehouse) -> Response | None:
-        """Sign in the request's user and return None, or return a response that refuses it."""
+        """Sign in the request's user and return None, or return a response that denies access."""
         if not self._answers_to(_host_name(request.headers.get("Host", ""))):
             return _refusal(400, "This host name is not allowed. Add it with --allow-host.")
         if request.method not in ("GET", "HEAD") and not self._is_same_origin(request):
@@ -122,7 +122,7 @@ class Access:
         return origin is None or origin.lower().partition("://")[2] in ours
 
     def role_of_others(self, users: Users) -> Role:
-        """Return the role of anyone who is admitted without being a named user."""
+        """Return the role, such as viewer, of anyone who is let in without a user account."""
         return self.default_role or (Role.viewer if users or self.has_users else Role.approver)
 
     def _signed_in(self, request: Request, users: Users) -> tuple[Person, Role] | None:
@@ -174,12 +174,15 @@ def current_user() -> str:
 
 
 def current_role() -> Role:
-    """Return the role of the current request's user."""
+    """Return the role of the current request's user: viewer, analyst or approver."""
     return Role(g.get("role", Role.viewer))
 
 
 def acting_as(role: Role) -> Person:
-    """Return the current user, to record on a decision. Raise InputError if they lack the role."""
+    """Return the current user, to record as the author of a note, override or approval.
+
+    Raise InputError if the user lacks the permissions of `role`.
+    """
     if not current_role().includes(role):
         raise InputError(
             f"This needs the role {role}, and {current_user()} has the role {current_role()}."

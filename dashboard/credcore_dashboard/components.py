@@ -33,7 +33,8 @@ def panels(view: View, tables: Iterable[Table], *more: Node) -> Node:
 def panel(view: View, table: Table, *more: Node) -> Node:
     """Return the table as a card with its chart, followed by the components in `more`.
 
-    A table of key figures becomes a row of small cards. A table with nothing to show gives None.
+    A table of headline figures becomes a row of small cards, one for each figure. Return None if
+    the table has nothing to show.
     """
     if not len(table.rows):
         return card(table.title, None, empty(table.empty), *more) if table.empty else None
@@ -80,7 +81,7 @@ def _rows(view: View, table: Table) -> Node:
 
 
 def _cell(view: View, column: Column, cell: Styled) -> Node:
-    """Return a cell's content. Contract ids become links, and severities become badges."""
+    """Return a table cell's content. A contract id becomes a link, a finding's severity a badge."""
     text = column.text(cell)
     if len(text) > _LONG and column.key != "contract" and not column.prose:
         return html.Span(text, className="long")
@@ -110,9 +111,10 @@ def stat(label: str, value: Node, about: Node = None) -> Node:
 
 
 def chart(figure: Figure, *, opens: str | None = None) -> Node:
-    """Return the figure as a graph.
+    """Return a Dash graph component that shows the Plotly figure.
 
-    If `opens` gives the graph a name, a click on a point opens the contract in its `customdata`.
+    If `opens` is given, it names the graph and makes the points clickable. A click opens the page
+    of the contract whose id is in the point's `customdata`.
     """
     named: dict[str, Any] = {"id": {"opens": opens}} if opens else {}
     height = {"height": figure["layout"]["height"]}
@@ -152,6 +154,6 @@ def picker(
 
 
 def sample_note(shown: int, among: int) -> str:
-    """Return a sentence that says that a chart shows a sample, or "" if it shows every contract."""
+    """Return a caption saying that a chart shows only a sample of the contracts, or "" if not."""
     note = f" The chart shows a random sample of {shown:,} of the {among:,} contracts."
     return note if shown < among else ""

@@ -33,7 +33,10 @@ def note_form() -> Node:
 
 
 def override_form(view: View, can_withdraw: bool) -> Node:
-    """Return the form that overrides a contract, or a notice if the user's role may not."""
+    """Return the form that overrides a contract's rate or credibility factor.
+
+    A user who is not allowed to make overrides gets a notice instead.
+    """
     if not current_role().includes(Role.analyst):
         return html.P("An override needs the role analyst.", className="about", id="override-value")
     rate = view.column("charged_rate").heading
@@ -55,9 +58,9 @@ def override_form(view: View, can_withdraw: bool) -> Node:
 
 
 def approval_dialog(view: View) -> list[Node]:
-    """Return the button and dialog that approve the run, or its digest if it is approved.
+    """Return the button and dialog that approve the run, or its checksum if already approved.
 
-    The list is empty if the run has no rates or the user is not an approver.
+    Otherwise, if the run has no rates or the user is not allowed to approve, the list is empty.
     """
     if view.run["is_approved"]:
         digest = dmc.Code(view.run["digest"], id="digest", style={"wordBreak": "break-all"})
@@ -77,7 +80,7 @@ def approval_dialog(view: View) -> list[Node]:
 
 
 def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
-    """Return the dialog's figures and warnings. They cover the whole run, not just a segment."""
+    """Return the approval dialog's figures and warnings, which always cover all segments."""
     run, amount, lines = view.run, view.styles.amount, list[KeyFigure]()
     if adequacy := review.adequacy:
         lines += [
@@ -102,7 +105,11 @@ def _approval_summary(view: View, review: ApprovalReview) -> list[Node]:
 
 
 def _critical(view: View, review: ApprovalReview) -> Iterator[Node]:
-    """Yield an alert for each kind of critical finding, with a field for any reason it needs."""
+    """Yield an alert for each kind of critical finding, to show in the approval dialog.
+
+    If the approver must give a reason for accepting that kind, the alert has a field for the
+    reason.
+    """
     for kind in dict.fromkeys(finding["kind"] for finding in review.critical):
         found = [finding for finding in review.critical if finding["kind"] == kind]
         content = [html.Div(finding["message"]) for finding in found]
@@ -113,7 +120,7 @@ def _critical(view: View, review: ApprovalReview) -> Iterator[Node]:
 
 
 def _title(view: View, severity: str, findings: list[dict[str, Any]]) -> str:
-    """Return an alert's title: the severity, and the largest amount that a finding has at stake."""
+    """Return an alert's title: `severity`, then the most money at stake in any of the findings."""
     stake = max(abs(finding["amount"] or 0) for finding in findings)
     return f"{severity}: {view.styles.amount(stake)} at stake" if stake else severity
 
@@ -131,9 +138,9 @@ def _number(text: str | None) -> float:
 def _record(
     location: Location, role: Role, done: str, decide: Decide, *, show_top: bool = False
 ) -> Node:
-    """Record a decision by calling `decide`, then show the message `done` and reload the page.
+    """Save a note, override or approval by calling `decide`, then show `done` and reload the page.
 
-    If that fails, return an alert with the reason, and leave the form as it was typed.
+    If saving fails, return an alert with the reason, and leave the form as it was typed.
     """
     try:
         decision = decide(int(location["query"]["run"]), acting_as(role))

@@ -1,4 +1,4 @@
-"""The downloads: CSV files of contracts and of excluded losses, and the broker's page."""
+"""Downloads: CSV files of contracts and of excluded losses, and a price explanation for brokers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +21,7 @@ from credcore_warehouse.storage.layout import RunError, Warehouse
 
 
 def _contracts(view: View) -> pl.DataFrame:
-    """Return the contracts that match the link's filters, in the link's order."""
+    """Return the contracts to download, filtered and sorted as the URL's query specifies."""
     return contract_rows(view.results, view.scope, selection(view, models_from_link(view.query)))
 
 
@@ -32,7 +32,7 @@ _FILES: dict[str, Callable[[View], pl.DataFrame]] = {
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    """Add the download routes to the app. Each verifies the run before it sends anything."""
+    """Add the download routes to the app. Each first checks that the stored run is unaltered."""
 
     def answer(make: Callable[[View], Response]) -> Response:
         try:
@@ -53,7 +53,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
 
 
 def _csv(name: str, view: View) -> Response:
-    """Return the named download as a CSV attachment, with the run's digest in every row."""
+    """Return the named download as a CSV attachment, with the run's checksum in every row."""
     rows = _FILES[name](view).with_columns(run_digest=pl.lit(view.run["digest"]))
     file = secure_filename(f"{view.run['portfolio']}-run-{view.run.id}-{name}.csv")
     headers = {"Content-Disposition": f'attachment; filename="{file}"'}

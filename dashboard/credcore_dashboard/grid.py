@@ -1,4 +1,4 @@
-"""Conversion of AG Grid's filter and sort models to the warehouse's `Selection` of rows."""
+"""Conversion of AG Grid's filter and sort state to a `Selection`, which queries the warehouse."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ NUMBER_FILTERS = [
 
 
 def models_from_link(query: Mapping[str, str]) -> dict[str, Any]:
-    """Return the grid's filter and sort models from a link. Raise InputError if invalid."""
+    """Return AG Grid's filter and sort models from a URL's query. Raise InputError if invalid."""
     try:
         models: dict[str, Any] = json.loads(query.get("rows", "{}"))
     except ValueError:
@@ -26,15 +26,16 @@ def models_from_link(query: Mapping[str, str]) -> dict[str, Any]:
 
 
 def models_for_link(models: Mapping[str, Any]) -> str | None:
-    """Return the grid's filter and sort models as JSON for a link, or None if there are none."""
+    """Return AG Grid's filter and sort models as JSON for a URL, or None if there are none."""
     active = {key: models[key] for key in ("filterModel", "sortModel") if models.get(key)}
     return json.dumps(active, separators=(",", ":")) if active else None
 
 
 def to_selection(models: Mapping[str, Any], styles: Mapping[str, Style | None]) -> Selection:
-    """Return the selection of rows that a grid's `filterModel` and `sortModel` describe.
+    """Return the selection of rows that AG Grid's `filterModel` and `sortModel` describe.
 
-    `styles` has each column's number format, which gives the unit that its filter was typed in.
+    `styles` has each column's number format. The format gives the unit, such as per 100, in which
+    the user typed that column's filter.
     """
     try:
         active = (models.get("filterModel") or {}).items()
@@ -46,7 +47,7 @@ def to_selection(models: Mapping[str, Any], styles: Mapping[str, Style | None]) 
 
 
 def _filters(column: str, model: Mapping[str, Any], style: Style | None) -> Iterator[Filter]:
-    """Yield the warehouse's filters for one column's filter model. A range becomes two filters."""
+    """Yield the query filters for one column's AG Grid filter. A range becomes two filters."""
     # A figure is typed as it is shown: in percent, or per 100.
     scale = style.per * (100 if style.percent else 1) if style else 1
     tests = {"filter": str(model["type"])}

@@ -1,4 +1,4 @@
-"""Background jobs for what-ifs, so that a page can show their progress while it waits."""
+"""Background jobs that reprice a run under another model, while a page shows their progress."""
 
 import threading
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The shell around every page: navigation, the run pickers, and notices of new runs."""
+"""The frame around every page: navigation, drop-downs to choose a run, and notices of new runs."""
 
 import uuid
 from collections.abc import Callable
@@ -136,7 +136,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
 
 
 def _page_in_shell(view: View, path: str) -> list[Node]:
-    """Return the page at `path` inside the shell. If the page fails, an alert takes its place."""
+    """Return the page at `path` with the navigation around it. An alert replaces a page that fails."""
     names, segment = segments(view.results, view.run), view.scope.segment
     try:
         if path not in PAGES:
@@ -178,7 +178,7 @@ def _failed_before_any_run(warehouse: Warehouse) -> list[Node]:
 
 
 def _latest_runs(view: View) -> dict[str, dict[str, dict[str, str]]]:
-    """Return the run that each choice of portfolio or year opens, as URL query parameters."""
+    """Return the URL query of the run to open for each option in the portfolio and year drop-downs."""
     runs = sorted(view.runs, key=lambda run: (run["pricing_year"], run.id))
     own = [run for run in runs if run["portfolio"] == view.run["portfolio"]]
     return {
@@ -242,9 +242,10 @@ def _run_label(run: Run) -> str:
 
 
 def _new_run_notice(view: View, path: str, since: int) -> Node:
-    """Return a notice that links to a later run for the same year, or None if there is no news.
+    """Return a notice that links to a newer run, or None if there is none to announce.
 
-    If that year has no later run, the notice is of any run published after the run `since`.
+    A later run of the same portfolio and year is preferred. Failing that, the notice names the
+    newest run of all, if it came after the run whose id is `since`.
     """
     later = [run for run in view.runs if run.id > view.run.id and run.shares_year(view.run)]
     if later:

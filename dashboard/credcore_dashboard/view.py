@@ -18,9 +18,10 @@ Query = Mapping[str, str]
 
 @dataclass(frozen=True, kw_only=True)
 class View(ReportContext):
-    """The context of one page: its run and segment, all the runs, and the URL's query.
+    """What one page shows: the chosen run and segment, the list of all runs, and the URL's query.
 
-    `query` always names the portfolio, year and run, so that a link never drifts to a newer run.
+    `query` always names the portfolio, year and run, so that a saved link opens the same run even
+    after a newer one exists.
     """
 
     runs: list[Run]
@@ -70,7 +71,7 @@ def query_integer(query: Query, key: str) -> int | None:
 
 @contextmanager
 def open_view(warehouse: Warehouse, query: Query) -> Iterator[View]:
-    """Open the warehouse's results, and yield the view that the query asks for.
+    """Open the warehouse's results, and yield a `View` of the run and segment that the URL names.
 
     A query that names no run or portfolio gets the latest run of the portfolio that was priced
     last.

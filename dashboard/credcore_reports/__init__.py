@@ -1,4 +1,4 @@
-"""Exports of a run (rates, workbook, report and model), and the page for a contract's broker."""
+"""Exports of a run (rates, workbook, report, fitted model), and price explanations for brokers."""
 
 from pathlib import Path
 

@@ -43,7 +43,7 @@ _PLAIN = {
 
 @dataclass(frozen=True)
 class Explanation:
-    """The content of the broker's page, ready to be rendered as HTML or as text."""
+    """The explanation of one contract's price for its broker, ready to render as HTML or as text."""
 
     title: str
     is_approved: bool
@@ -55,7 +55,7 @@ class Explanation:
 
 
 def broker_page(results: Results, run: Run, contract: str) -> str:
-    """Return the broker's page for the contract as HTML."""
+    """Return an HTML page that explains the contract's price to its broker."""
     page = _explanation(ReportContext(results, run), contract)
     return render_template(
         "broker.html", page=page, rows=sum(len(table.rows) for table in page.tables)
@@ -63,7 +63,10 @@ def broker_page(results: Results, run: Run, contract: str) -> str:
 
 
 def broker_text(warehouse: Warehouse, run_id: int, contract: str) -> str:
-    """Return the broker's page for the contract as plain text, after verifying the run."""
+    """Return a plain-text explanation of the contract's price, written for its broker.
+
+    The stored run is first checked to be unaltered.
+    """
     with open_results(warehouse) as results:
         require_intact(results, run_id)
         page = _explanation(ReportContext(results, find_run(results, run_id)), contract)
@@ -84,7 +87,7 @@ def _as_text(table: Table) -> str:
 
 
 def _explanation(context: ReportContext, name: str) -> Explanation:
-    """Return the content of the named contract's page. Raise InputError if it has no price."""
+    """Return the explanation of the named contract's price. Raise InputError if it has no price."""
     run, contract = context.run, find_contract(context.results, context.run, name)
     price = contract.price
     if price["charged_amount"] is None:
@@ -117,12 +120,12 @@ def _headline(context: ReportContext, price: Row) -> str:
 
 
 def _baseline(context: ReportContext) -> str:
-    """Return the words for the rate that the change is measured from."""
+    """Return a phrase, such as "last year's rate", for the rate that a price is compared with."""
     return context.baseline if context.has_current_rates else "last year's rate"
 
 
 def _paragraphs(context: ReportContext, contract: Contract) -> Iterator[str]:
-    """Yield the paragraphs on the contract's rate and on the weight of its own experience."""
+    """Yield paragraphs that explain the contract's rate, and the credibility of its own experience."""
     price, styles = contract.price, context.styles
     if not context.rates_are_modifiers:
         was = f" It was {styles.rate(price['prior_rate'])}." * (price["prior_rate"] is not None)
@@ -170,10 +173,11 @@ def _causes(context: ReportContext, contract: Contract) -> Table:
 
 
 def _price_components(context: ReportContext, price: Row) -> Table:
-    """Return the table that builds the price up, in money, from that of a comparable risk.
+    """Return a table of the steps, in money, from a comparable risk's price to this contract's.
 
-    Where the method separates expected claims from the safety loading, the table starts from the
-    expected claims and shows the loading as a step. Otherwise it starts from the loaded price.
+    If the run's method separates expected claims from the safety loading, the table starts from the
+    expected claims and shows the loading as a step. Otherwise it starts from a price that includes
+    the loading.
     """
     if price["is_modified"]:
         first, start, reached = "Expected claims", price["tariff"], price["expected_rate"]
@@ -195,7 +199,7 @@ def _price_components(context: ReportContext, price: Row) -> Table:
 
 
 def _money_table(title: str, steps: list[WaterfallStep], price: Row, amount: Style) -> Table:
-    """Return a table of the steps, relabelled for a broker, that ends with the price."""
+    """Return a table of the steps that add up to the price, with plain labels for a broker."""
     plain = [step._replace(name=_PLAIN.get(step.name, step.name)) for step in steps]
     plain.append(WaterfallStep("The price", price["charged_amount"], True))
     table = waterfall(title, plain, "Amount", amount)

@@ -34,7 +34,10 @@ def rate_steps(price: Row) -> list[WaterfallStep]:
 
 
 def rating_steps(price: Row) -> list[WaterfallStep]:
-    """Return the rating steps that changed the rate between the credibility rate and the charge."""
+    """Return the waterfall steps, such as expenses and caps, from credibility premium to price.
+
+    Steps that did not change the contract's rate are left out.
+    """
     return [
         WaterfallStep(name, price[column])
         for column, name in _LABELS.items()
@@ -43,12 +46,15 @@ def rating_steps(price: Row) -> list[WaterfallStep]:
 
 
 def has_effect(price: Row, column: str) -> bool:
-    """Return whether the effect in that column is larger than rounding error."""
+    """Return whether the rate adjustment in `price[column]` is larger than rounding error."""
     return bool(abs(price.get(column) or 0) > 1e-12 * abs(price["premium"]))
 
 
 def _modifier_steps(price: Row) -> list[WaterfallStep]:
-    """Return the first steps under a method that prices as tariff × modifier × loading."""
+    """Return the first steps of a rate's waterfall: the tariff, own experience and safety loading.
+
+    These steps suit a method that prices as tariff × experience modifier × loading.
+    """
     expected, loading = price["expected_rate"], price["premium"] - price["expected_rate"]
     tariff = price["tariff"]
     found = [
@@ -64,7 +70,10 @@ def _modifier_steps(price: Row) -> list[WaterfallStep]:
 
 
 def _blend_steps(price: Row) -> list[WaterfallStep]:
-    """Return the first steps under a method that blends own experience with a collective rate."""
+    """Return the first steps of a rate's waterfall, for a method that blends two rates.
+
+    The two are the contract's own experience and the collective premium.
+    """
     has_own, start = price["h_bar"] is not None, _complement_name(price)
     found = [
         WaterfallStep("Own experience" if has_own else start.title(), price["own_experience"], True)
@@ -83,7 +92,10 @@ def _complement_name(price: Row) -> str:
 
 
 def explain_rate(price: Row, method: str, rate: Style, baseline: str = "the prior rate") -> str:
-    """Return a few sentences that explain the rate. `baseline` names the contract's prior rate."""
+    """Return a few sentences that explain how the contract's rate was reached.
+
+    `baseline` is the phrase for the earlier rate with which the new one is compared.
+    """
     balanced = " after balancing" if has_effect(price, "balance_effect") else ""
     if price["is_modified"]:
         origin = _modifier_opening(price, rate)
@@ -94,9 +106,9 @@ def explain_rate(price: Row, method: str, rate: Style, baseline: str = "the prio
 
 
 def _modifier_opening(price: Row, rate: Style) -> str:
-    """Return the opening of the explanation under a method that applies an experience modifier.
+    """Return the first words of a rate's explanation, for a method with an experience modifier.
 
-    The text breaks off where "a credibility rate of ..." follows.
+    The text stops in mid-sentence, and the caller continues it with "a credibility rate of ...".
     """
     tariff = f"The tariff gives expected losses of {rate(price['tariff'])}"
     is_loaded = abs(price["premium"] - price["expected_rate"]) > 1e-12 * price["premium"]
@@ -111,9 +123,9 @@ def _modifier_opening(price: Row, rate: Style) -> str:
 
 
 def _blend_opening(price: Row, method: str, rate: Style) -> str:
-    """Return the opening of the explanation under a method that blends two rates.
+    """Return the first words of a rate's explanation, for a blend of own and collective experience.
 
-    The text breaks off where "a credibility rate of ..." follows.
+    The text stops in mid-sentence, and the caller continues it with "a credibility rate of ...".
     """
     collective = f"the {_complement_name(price)} rate of {rate(price['collective'])}"
     if price["periods"] == 0:
@@ -130,7 +142,7 @@ def _blend_opening(price: Row, method: str, rate: Style) -> str:
 
 
 def _charge_sentence(price: Row, rate: Style, baseline: str) -> str:
-    """Return the sentence, without its full stop, on the steps that lead to the charged rate."""
+    """Return a sentence, with no full stop, on how the credibility premium became the charged rate."""
     if price["charged_rate"] is None:
         return "This run gives no rate to charge"
     named = dict(_WORDS)
@@ -150,7 +162,7 @@ def _charge_sentence(price: Row, rate: Style, baseline: str) -> str:
 
 
 def change_phrase(change: float) -> str:
-    """Return words such as "up 5.0% on", which the name of the earlier rate should follow."""
+    """Return a phrase such as "up 5.0% on", to go before words such as "last year's rate"."""
     size = SHARE(abs(change))
     direction = "up" if change > 0 else "down"
     return "about the same as" if size == SHARE(0) else f"{direction} {size} on"

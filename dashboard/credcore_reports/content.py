@@ -15,7 +15,7 @@ MAX_ROWS = 100
 
 
 class Styled(NamedTuple):
-    """A cell's value with its number format. In a row, it overrides the column's format."""
+    """A table cell's value with its own number format, which overrides the column's format."""
 
     value: Any
     style: Style | None
@@ -37,9 +37,9 @@ class Link(str):
 class Column:
     """A column of a table: the key of its value in each row, its title and its number format.
 
-    A column of text has no `style`. `prose` marks a last column of sentences, which may wrap. The
-    workbook's headers are public, so a column that has been retitled keeps its former title there
-    as `excel_title`.
+    A column of text has no `style`. `prose` marks a last column of sentences, which may wrap. Users
+    may rely on the Excel workbook's headers, so a renamed column keeps its old title there, as
+    `excel_title`.
     """
 
     key: str
@@ -93,7 +93,8 @@ class Table:
 
     A row whose `strong` is true is shown in bold. A table with no rows shows the text `empty`, or
     is left out if that is blank. The rows of a `collapsed` table are hidden until the reader opens
-    them. A table that can be long names a `sheet`, which it has to itself in the workbook.
+    them. For a table that can be long, `sheet` names a separate worksheet for it in the Excel
+    export.
     """
 
     title: str
@@ -160,7 +161,7 @@ KeyFigure = tuple[str, Any, Style | None, str]
 
 
 def key_figures(title: str, lines: Sequence[KeyFigure]) -> Table:
-    """Return a table of key figures, each given as a name, a value, a format and a remark.
+    """Return a table of headline figures, each given as a name, value, number format and caption.
 
     Figures whose value is None are left out. The dashboard shows the others as a row of cards.
     """
@@ -176,7 +177,10 @@ def key_figures(title: str, lines: Sequence[KeyFigure]) -> Table:
 def waterfall(
     title: str, steps: Sequence[WaterfallStep], y_title: str, style: Style, note: str = ""
 ) -> Table:
-    """Return a collapsed table of the steps, with a waterfall chart whose y axis is `y_title`."""
+    """Return a waterfall chart of the steps, as a table whose rows are hidden until opened.
+
+    `y_title` is the title of the chart's y axis.
+    """
     rows, reached = [], 0.0
     for name, value, is_total in steps:
         base = 0.0 if is_total else reached

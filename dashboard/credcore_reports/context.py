@@ -19,9 +19,10 @@ from credcore_warehouse.storage.results import Results
 
 @dataclass(frozen=True)
 class ReportContext:
-    """A run, or one segment of it, with what is needed to describe it in tables.
+    """A run, or one segment of it, with the number formats and column titles for its tables.
 
-    With `in_workbook`, tables have all their rows, and rates are always per unit of exposure.
+    `in_workbook` is true for the Excel export. There, tables have all their rows, and rates are
+    always per unit of exposure.
     """
 
     results: Results
@@ -58,22 +59,22 @@ class ReportContext:
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        """Return the name of the experience file's column for each role, such as "exposure"."""
+        """Return a map from each kind of input, such as "exposure", to its column in the data file."""
         return dict(json.loads(self.rows("input_files").filter(role="experience")["columns"][0]))
 
     @cached_property
     def rates_are_modifiers(self) -> bool:
-        """Return whether the exposure is premium, so that each rate multiplies that premium."""
+        """Return whether exposure is measured in premium, which makes each rate a multiplier."""
         return bool(self.run.settings["experience"].get("exposure_is_premium"))
 
     @property
     def has_current_rates(self) -> bool:
-        """Return whether the prior rates come from the input data, and not from last year's run."""
+        """Return whether rate changes are measured from rates in the data, not last year's run."""
         return self.rates_are_modifiers or "current_rate" in self.roles
 
     @cached_property
     def baseline(self) -> str:
-        """Return the name of the prior rates, in words that can follow "change from"."""
+        """Return a phrase for the rates that the run is compared with, to follow "change from"."""
         return describe_prior_rates(self.results, self.run) or "the prior rate"
 
     @property
@@ -95,14 +96,14 @@ class ReportContext:
         return rows.with_columns(rows[key].replace_strict(labels, default=None))
 
     def column(self, key: str, title: str = "") -> Column:
-        """Return the standard column with that key, under another title if one is given."""
+        """Return the shared title and number format of column `key`, retitled if `title` is set."""
         return replace(self._columns[key], title=title) if title else self._columns[key]
 
     def columns(self, *keys: str) -> list[Column]:
-        """Return the standard columns with those keys, except those that would say nothing.
+        """Return the shared definitions of the table columns `keys`, less any that do not apply.
 
-        The name and the segment are left out if the input lacks them. The prior rate is left out if
-        rates are modifiers, since it is then always 1.
+        The contract's name and segment are left out if the input lacks them. The previous rate is
+        left out if exposure is measured in premium, since that rate is then always 1.
         """
         lacking = {"name", "segment"} - set(self.roles)
         lacking |= {"prior_rate"} if self.rates_are_modifiers else set()
@@ -110,7 +111,10 @@ class ReportContext:
 
     @property
     def exposure_column(self) -> Column:
-        """Return the column for the key `exposure`, titled plainly "Exposure" or "Premium"."""
+        """Return a table's exposure column, titled "Premium" if exposure is measured in premium.
+
+        Otherwise its title is "Exposure".
+        """
         return replace(self.column("size"), key="exposure")
 
     @cached_property

@@ -14,10 +14,10 @@ MISSING = "–"
 class Style:
     """A number format. Calling it on a number returns the number as text, with its unit.
 
-    With no `decimals`, each number shows four significant digits. An `adaptive` style departs from
-    its `decimals` where that is needed to show between three and five significant digits. Money has
-    a `currency`, which is "" if the run names none. A rate is multiplied by `per`, so that it can
-    be shown per 100 or per 1,000 of exposure.
+    With no `decimals`, each number shows four significant digits. An `adaptive` style uses more or
+    fewer decimals where needed to show three to five significant digits. A style for money has a
+    `currency`, which is "" if the run names none. A rate is multiplied by `per`, so that it can be
+    shown per 100 or per 1,000 of exposure.
     """
 
     decimals: int | None = None

@@ -39,7 +39,11 @@ def approver(run: Run) -> str:
 
 
 def digest(run: Run) -> str:
-    """Return a line that gives the run's digest, and says if it was only made at an upgrade."""
+    """Return a line of text that gives the checksum of the run's results.
+
+    The line also says if the checksum was computed only after the run, when the warehouse was
+    upgraded.
+    """
     later = " (made after the run, when its warehouse was upgraded)" * bool(
         run["digest_made_later"]
     )
@@ -65,6 +69,6 @@ def export_warnings(results: Results, run: Run) -> list[str]:
 
 
 def footer(run: Run) -> str:
-    """Return a short line with the run's id, its approval status and the start of its digest."""
+    """Return a short line with the run's id, its approval status and the start of its checksum."""
     status = "approved" if run["is_approved"] else "not approved"
     return f"Run {run.id}, {status}, digest {run['digest'][:12]}"

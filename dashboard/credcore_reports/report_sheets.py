@@ -43,7 +43,7 @@ class ReportSheet:
         self.add_text(title, "title")
 
     def add_text(self, text: str, preset: str) -> None:
-        """Add a line of text that spans the sheet, in the named one of `CELL_PRESETS`."""
+        """Add a line of text across the sheet, in the cell style `CELL_PRESETS[preset]`."""
         self._write_row([Styled(text, None)], preset, spread=True)
 
     def add_tables(self) -> None:
@@ -117,7 +117,10 @@ def _with_excel_titles(table: Table) -> Table:
 
 
 def _with_unit(name: Styled, value: Styled, *rest: Styled) -> list[Styled]:
-    """Return a key figure's cells with the unit added to its name, since it has no heading."""
+    """Return the cells of a headline figure's row, with the value's unit added to the name.
+
+    Such a row has no column heading that could show the unit.
+    """
     return [Styled(with_unit(name.value, value.style), name.style), value, *rest]
 
 

@@ -41,7 +41,7 @@ class WorkbookWriter:
         self._formats: dict[tuple[str, str, bool, bool], Any] = {}
 
     def format(self, preset: str, code: str = "@", right: bool = False, wrap: bool = True) -> Any:
-        """Return the XlsxWriter format for one of `CELL_PRESETS` and a number format code."""
+        """Return the XlsxWriter format for the cell style `preset` and the number format `code`."""
         if (key := (preset, code, right, wrap)) not in self._formats:
             properties = CELL_PRESETS[preset] | {
                 "num_format": code,
@@ -64,8 +64,8 @@ class WorkbookWriter:
     def write_long_table(self, table: Table, banner: Sequence[tuple[str, str]] = ()) -> None:
         """Write the table on a sheet of its own, set up for sorting and filtering.
 
-        `banner` has the lines to put above the table, each with the name of its preset. Rows beyond
-        Excel's limit continue on further sheets.
+        `banner` has the lines to put above the table, each with the name of its cell style. Rows
+        beyond Excel's limit continue on further sheets.
         """
         rows = pl.DataFrame(table.rows).select(column.key for column in table.columns)
         widths, top = column_widths(table), len(banner)
@@ -108,9 +108,10 @@ class WorkbookWriter:
     def _column_writer(
         self, sheet: Any, column: Column, values: pl.Series
     ) -> tuple[Callable[..., Any], Any]:
-        """Return the function that writes the column's cells, and the last argument to pass to it.
+        """Return a function that writes one cell of the column, and the cell format to pass to it.
 
-        Numbers with a fixed style share one format down the column, so that their digits line up.
+        Numbers with a fixed count of decimals share one format down the column, so that their
+        digits line up.
         """
         style = column.style
         is_finite = values.dtype.is_numeric() and values.is_finite().all()
@@ -144,7 +145,7 @@ class WorkbookWriter:
 
 
 def _small_magnitude(values: pl.Series) -> float:
-    """Return the 10th percentile of the non-zero magnitudes, which sets a column's decimals."""
+    """Return the 10th percentile of the non-zero absolute values, to choose a column's decimals by."""
     sizes = values.abs()
     return sizes.filter(sizes > 0).quantile(0.1) or 0
 

@@ -75,5 +75,5 @@ def _write_sheets(writer: WorkbookWriter, context: ReportContext) -> None:
 
 
 def _cross_reference(table: Table) -> Table:
-    """Return a stand-in for a long table, which refers the reader to the table's own sheet."""
+    """Return a placeholder for a long table, which tells the reader which worksheet has the table."""
     return replace(table, columns=[], rows=[], empty=f"See the sheet {table.sheet}.")

@@ -37,7 +37,7 @@ def write_run(warehouse: Warehouse, run_id: int, out: Path) -> None:
 
 
 def write_explanation(warehouse: Warehouse, run_id: int, contract: str, out: Path) -> None:
-    """Write the broker's page for the contract to `out`, which must be an HTML file."""
+    """Write a page that explains the contract's price to its broker. `out` must be an HTML file."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The page is HTML. End {out} in .html, and print it from a browser.")
     _write(
@@ -48,7 +48,7 @@ def write_explanation(warehouse: Warehouse, run_id: int, contract: str, out: Pat
 def _write(
     warehouse: Warehouse, run_id: int, out: Path, content: Callable[[Results, Run], bytes]
 ) -> None:
-    """Verify the run, write its `content` to `out`, and pass on any warnings about the run."""
+    """Check that the stored run is unaltered, write `content` to `out`, and report any warnings."""
     with open_results(warehouse) as results:
         run, inputs = find_run(results, run_id), queries.input_paths(results)
         require_intact(results, run.id)
@@ -64,7 +64,10 @@ def _write(
 
 
 def _checked_target(out: Path, warehouse: Warehouse, inputs: list[str]) -> Path:
-    """Return `out` with its links resolved. Raise InputError if it must not be written."""
+    """Return the path `out` with symbolic links resolved, after checking that it is safe to write.
+
+    Raise InputError if, for example, it is inside the warehouse or is one of a run's input files.
+    """
     target = Path(os.path.realpath(out.expanduser()))
     if not target.parent.is_dir():
         raise InputError(f"There is no folder {target.parent}. Create it, or choose another.")
@@ -99,7 +102,7 @@ def _write_atomically(target: Path, content: Callable[[], bytes]) -> None:
 
 
 def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], None]) -> bytes:
-    """Return the bytes of the export whose format the suffix names."""
+    """Return the bytes of the run's export, in the format that `suffix` (such as ".xlsx") names."""
     if suffix == ".html":
         return report_bytes(results, run)
     if suffix == ".xlsx":
@@ -115,7 +118,7 @@ def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], No
 
 
 def _warn_of_escaped_text(premiums: pl.DataFrame, notify: Callable[[str], None]) -> None:
-    """Warn about each text column in which the CSV export has to escape a formula."""
+    """Warn about each column whose text the CSV export alters so that it cannot run as a formula."""
     for name in ("portfolio", "contract", "name", "segment"):
         column = premiums[name]
         if len(changed := column.filter(column != escape_formulas(column))):

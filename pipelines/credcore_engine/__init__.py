@@ -1,1 +1,4 @@
-"""The steps of a run, and the code that takes, checks and publishes them without Dagster."""
+"""The steps of a pricing run, and the code that executes them with or without Dagster.
+
+It also checks the steps' results, and saves the finished run in the warehouse.
+"""

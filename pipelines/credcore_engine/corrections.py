@@ -1,4 +1,7 @@
-"""Which corrections to credcore affect an old run. docs/warehouse.md lists them all."""
+"""Finding which later corrections to credcore's calculations would change an old run's prices.
+
+docs/warehouse.md lists all the corrections.
+"""
 
 import json
 from collections.abc import Iterator
@@ -17,9 +20,9 @@ Files = list[dict[str, Any]]
 
 
 def since_format_1(run: Run, files: Files, read: dict[str, dict[str, str]]) -> Iterator[str]:
-    """Yield a description of each correction of format 2 that affects the run.
+    """Yield a description of each fix made in warehouse format 2 that affects this older run.
 
-    `read` has the format that is now detected in each file, by the file's SHA-256.
+    `read` maps each input file's SHA-256 to the file format that credcore now detects in it.
     """
     if not run["digest_made_later"]:
         return
@@ -41,9 +44,9 @@ def since_format_1(run: Run, files: Files, read: dict[str, dict[str, str]]) -> I
 
 
 def since_format_2(run: Run, portfolio: Portfolio) -> Iterator[str]:
-    """Yield a description of each correction of format 3 that affects the run.
+    """Yield a description of each fix made in warehouse format 3 that affects this older run.
 
-    `portfolio` has the run's cells, built again.
+    `portfolio` is the run's experience by contract and period, rebuilt by the current release.
     """
     if run["method"] == "dynamic":
         yield (

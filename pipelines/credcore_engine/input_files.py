@@ -26,10 +26,11 @@ S = TypeVar("S", bound=AnySource)
 
 @dataclass(frozen=True)
 class InputFiles(Generic[S]):
-    """One of a run's two inputs, ready to be read.
+    """The files of one input to a run, either its experience or its claims, ready to be read.
 
-    `source` reads the files, or a copy of the database's rows. `checksums` has the SHA-256 of each
-    file. `fingerprint` holds everything that decides which rows are read.
+    `source` says how to read the files, or a local copy of the rows if the input is a database.
+    `checksums` has the SHA-256 of each file. `fingerprint` is a text that changes with anything
+    that decides which rows are read.
     """
 
     source: S
@@ -42,16 +43,16 @@ class InputFiles(Generic[S]):
 
 
 def sources_of(settings: RunSettings) -> dict[str, AnySource]:
-    """Return a portfolio's inputs, by the role that their files have in the view `input_files`."""
+    """Return a portfolio's input sources, under the keys `experience` and, if set, `claims`."""
     claims = {"claims": settings.claims} if settings.claims else {}
     return {"experience": settings.experience, **claims}
 
 
 def input_files(workspace: Workspace, source: S) -> InputFiles[S]:
-    """Return an input with the checksums of its files.
+    """Return the files of an experience or claims source, with their checksums.
 
-    All the assets of a Dagster run must see the same rows. So a database is fetched only once in
-    a run, and files that change during it raise `UnavailableError`.
+    All the assets of a Dagster run must see the same rows. So a database is fetched only once in a
+    run, and files that change during the run raise `UnavailableError`.
     """
     # Relative paths keep the fingerprint the same when a project moves as a whole.
     relative = partial(relative_path, folder=str(workspace.warehouse.folder))
@@ -82,7 +83,10 @@ def input_files(workspace: Workspace, source: S) -> InputFiles[S]:
 
 
 def _checksum(file: Path) -> str:
-    """Return a file's SHA-256, or nothing if it cannot be read, which the reader then reports."""
+    """Return a file's SHA-256, or an empty string if the file cannot be read.
+
+    The code that parses the file reports that failure later.
+    """
     try:
         return file_sha256(file) if file.is_file() else ""
     except OSError:

@@ -72,7 +72,7 @@ def repeat_run(warehouse: Warehouse, run_id: int) -> Repetition:
 
 
 def _on_kept_files(warehouse: Warehouse, run: Run, files: Files, folder: Path) -> RunSettings:
-    """Return the run's settings, changed to read the warehouse's copies of its files."""
+    """Return the run's settings, changed to read the warehouse's copies of its input files."""
     settings = RunSettings.from_record(run.settings, warehouse.folder)
     changes: dict[str, Any] = {}
     for role, source in sources_of(settings).items():
@@ -87,7 +87,10 @@ def _on_kept_files(warehouse: Warehouse, run: Run, files: Files, folder: Path) -
 def _kept_source(
     warehouse: Warehouse, source: AnySource, files: Files, folder: Path
 ) -> AnySource | None:
-    """Return a source that reads the kept copies in order, or None if any is missing or damaged."""
+    """Return `source` changed to read the warehouse's copies of its files, in the original order.
+
+    The result is None if any copy is missing or damaged.
+    """
     for number, file in enumerate(files):
         name = "rows" if source.is_database else Path(file["path"]).name.lstrip(".~")
         copy = folder / f"{number:06}" / name
@@ -104,7 +107,10 @@ def _kept_source(
 
 
 def _read_again(runner: StepRunner, run: Run, files: Files) -> dict[str, dict[str, str]]:
-    """Build the cells again, and return the format detected in each file, by the file's SHA-256."""
+    """Read a run's input files again, and return the format detected in each, by its SHA-256.
+
+    This also rebuilds the run's experience by contract and period.
+    """
     try:
         inputs = filter(None, map(runner.value, ("exposures", "claims")))
         read = {

@@ -1,7 +1,7 @@
-"""Taking a run's steps.
+"""Executing the steps of a pricing run, and reusing their stored results where possible.
 
-There is one rule. A step's stored result is used if everything that feeds the step is unchanged,
-and otherwise the step is worked out and its result stored.
+A step's stored result is reused if all of the step's inputs are unchanged. Otherwise the step is
+computed and its result is stored.
 """
 
 import hashlib
@@ -58,10 +58,10 @@ INPUTS: dict[str, Callable[["StepRunner"], Any]] = {
 
 @dataclass
 class StepRunner:
-    """Gives the results of one portfolio's steps, working each out at most once.
+    """Executes the steps of one portfolio's pricing run, computing each step at most once.
 
-    `on_start` is told the activity of each step that has to be worked out. `values` has the
-    results and inputs that are known so far, by name.
+    `on_start` is called with a progress message whenever a step has to be computed. `values` caches
+    the steps' results and inputs by name.
     """
 
     settings: RunSettings
@@ -72,7 +72,7 @@ class StepRunner:
     held: ExitStack = field(default_factory=ExitStack)
 
     def result(self, step: Step[StepOutput]) -> StepResult:
-        """Return a step's stored result if nothing that feeds it has changed, or else a new one."""
+        """Return a step's stored result if its inputs are unchanged, or else compute a new one."""
         if step.name not in self.values:
             key = _key(step, self._arguments(step))
             self.values[step.name] = self._stored(key) or step_results.write_result(
@@ -82,13 +82,16 @@ class StepRunner:
         return result
 
     def compute(self, step: Step[T]) -> T:
-        """Work a step out, whatever is stored."""
+        """Compute a step afresh, ignoring any stored result of it."""
         arguments = self._arguments(step)
         self.on_start(step.activity)
         return step.compute(self.workspace, **arguments)
 
     def value(self, name: str) -> Any:
-        """Return what a step's parameter of this name is given."""
+        """Return the argument for a step's parameter: an earlier step's result, or a run input.
+
+        `name` is the name of the earlier step, or a key of `INPUTS`.
+        """
         if name not in INPUTS:
             [step] = (step for step in STEPS if step.name == name)
             return self.result(step) if step.assets_of(self.settings) else None
@@ -98,11 +101,11 @@ class StepRunner:
 
     @property
     def results(self) -> dict[str, StepResult]:
-        """The results that have been used so far, by step."""
+        """The step results that this runner has computed or reused so far, by step name."""
         return {name: value for name, value in self.values.items() if name not in INPUTS}
 
     def publish(self) -> int:
-        """Publish the run, commit its results, and return its number."""
+        """Save the finished run and its step results in the warehouse, and return its id."""
         run_id = self.compute(published_run)
         # The run is published, so a failure here costs only the reuse of its results.
         with published_already(run_id, self.workspace.warehouse.notify), suppress(OSError):
@@ -110,7 +113,10 @@ class StepRunner:
         return run_id
 
     def commit(self) -> None:
-        """Move the new results into the warehouse. This runner cannot read them afterwards."""
+        """Move the newly computed step results from the working folder into the warehouse.
+
+        This runner cannot read them afterwards.
+        """
         for result in self.results.values():
             if result.folder.is_relative_to(self.workspace.scratch.folder):
                 step_results.commit(self.workspace.warehouse, result)
@@ -120,7 +126,7 @@ class StepRunner:
         return dict.fromkeys(step.parameters) | feeding
 
     def _stored(self, key: str) -> StepResult | None:
-        """Return the newest intact result with this key, if the settings allow its reuse."""
+        """Return the newest undamaged step result with this cache key, if reuse is turned on."""
         warehouse = self.workspace.warehouse
         for result_id in step_results.results_with_key(warehouse, key):
             result = step_results.open_result(warehouse, result_id, self.held)
@@ -144,7 +150,10 @@ def step_runner(
     *,
     is_last: bool = True,
 ) -> Iterator[StepRunner]:
-    """Yield a runner for some steps of the run `run_key`. Results not committed are discarded."""
+    """Yield a `StepRunner` to execute some or all steps of the run identified by `run_key`.
+
+    Step results that the caller has not saved with `StepRunner.commit` are discarded afterwards.
+    """
     warehouse, run_key = Warehouse(Path(settings.warehouse), notify), run_key or uuid.uuid4().hex
     scheduler = settings.compute.dask_scheduler
     with open_workspace(warehouse, scheduler, run_key, is_last=is_last) as workspace:
@@ -155,7 +164,7 @@ def step_runner(
 
 @contextmanager
 def published_already(run_id: int, notify: Callable[[str], None]) -> Iterator[None]:
-    """Tell a user who interrupts the body that the run was published all the same."""
+    """Tell a user who presses Ctrl-C in the `with` block that the run has already been saved."""
     try:
         yield
     except KeyboardInterrupt:
@@ -164,7 +173,7 @@ def published_already(run_id: int, notify: Callable[[str], None]) -> Iterator[No
 
 
 def _key(step: Step[Any], arguments: dict[str, Any]) -> str:
-    """Return a name that changes with anything that feeds the step, the code included."""
+    """Return a step's cache key, which changes if its arguments or credcore's code change."""
     text = to_json(
         [_code_digest(), [*map(_fingerprint, arguments.values())]], fallback=_rows_digest
     )
@@ -184,7 +193,7 @@ def _rows_digest(frame: pl.DataFrame) -> list[str]:
 
 @cache
 def _code_digest() -> str:
-    """Return a digest of the source, which can change while the version number does not."""
+    """Return a hash of credcore's source code, which can change without a new version number."""
     digest = hashlib.sha256(repr([sys.version, *map(metadata.version, _LIBRARIES)]).encode())
     for package in _PACKAGES:
         folder = Path(import_module(package).__path__[0])

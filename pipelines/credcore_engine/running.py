@@ -1,4 +1,7 @@
-"""A whole run in this process, for `credcore run`. It takes the same steps as Dagster's assets."""
+"""Executing a whole pricing run in the current process, for the command `credcore run`.
+
+The steps are the same ones that Dagster executes as assets.
+"""
 
 import signal
 import threading
@@ -18,16 +21,21 @@ from credcore_warehouse.storage.step_results import StepOutput
 
 @dataclass(frozen=True)
 class RunListener:
-    """Two callbacks: one for each step that starts, and one for warnings, waits and repairs."""
+    """Two callbacks through which a run reports its progress to the user.
+
+    One is called as each step starts. The other is called with warnings, and with notices that
+    credcore is waiting for a lock or repairing the warehouse.
+    """
 
     on_start: Callable[[str], None]
     notify: Callable[[str], None]
 
 
 def run_portfolio(settings: RunSettings, listener: RunListener) -> int:
-    """Price and publish a portfolio, and return the run's number.
+    """Price a portfolio, save the run in the warehouse, and return the run's id.
 
-    With `[alerts]` and no terminal, as under cron, it also records a failure and sends alerts.
+    If the settings have `[alerts]` and there is no terminal, as under cron, the function also sends
+    alerts and records any failure in the warehouse.
     """
     if not settings.alerts.are_set:
         return _run(settings, listener)

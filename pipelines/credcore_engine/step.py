@@ -1,4 +1,4 @@
-"""How a step of a run is defined, and the assets that it stores."""
+"""The classes that define a step of a pricing run, and the tables (Dagster assets) it produces."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -13,10 +13,11 @@ Condition = Callable[[RunSettings], bool]
 
 @dataclass(frozen=True)
 class Asset:
-    """A table that users see in Dagster, and can load.
+    """A table that a step of a run produces, which users see and load as a Dagster asset.
 
-    `description` says what one row is. `columns` are those that users are given, where the table
-    has them; its files may have more. A portfolio has the asset only if `applies` holds.
+    `description` says what one row is. `columns` lists the columns that users get, where the table
+    has them; the stored files may have more. The asset exists only for portfolios whose settings
+    satisfy `applies`.
     """
 
     name: str
@@ -27,12 +28,15 @@ class Asset:
 
 @dataclass(frozen=True, eq=False)
 class Step(Generic[T]):
-    """One step of a run. `activity` is its line of progress.
+    """One step of a pricing run, such as fitting the model.
 
-    The parameters of `compute` are the one statement of what the step depends on. The first is
-    the `Workspace`. Each of the others is named after an earlier step, and is given that step's
-    result, or after an entry of `INPUTS`. A parameter is given None if the portfolio lacks that
-    step, or if its condition in `only_if` does not hold.
+    `activity` is the progress message shown while the step runs. `compute` is the function that
+    does the work, and its parameter names declare what the step depends on. The first parameter is
+    the `Workspace`. Each other parameter is named after an earlier step, and receives that step's
+    result, or after a run input in `runner.INPUTS`, and receives that input.
+
+    A parameter receives None if the portfolio skips the step that it names, or if its condition in
+    `only_if` is false.
     """
 
     compute: Callable[..., T]
@@ -49,14 +53,14 @@ class Step(Generic[T]):
         return list(inspect.signature(self.compute).parameters)[1:]
 
     def dependencies(self, settings: RunSettings) -> list[str]:
-        """Return the parameters that feed the step under these settings."""
+        """Return the names of the earlier steps and inputs that this step uses with `settings`."""
         conditions = self.only_if
         return [
             name for name in self.parameters if name not in conditions or conditions[name](settings)
         ]
 
     def assets_of(self, settings: RunSettings) -> list[Asset]:
-        """Return the step's assets under these settings. With none, the step is not taken."""
+        """Return the tables that the step produces with `settings`. With none, it is skipped."""
         return [asset for asset in self.assets if asset.applies(settings)]
 
 

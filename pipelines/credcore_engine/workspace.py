@@ -25,11 +25,12 @@ from credcore_warehouse.storage.sharing import share
 
 @dataclass(frozen=True)
 class Workspace:
-    """What a step works with. It holds no settings, so a step sees only those that it declares.
+    """The warehouse, temporary folders and workers that are given to each step of a run.
 
-    `run_folder` lasts for the whole run, which in Dagster may span several processes. `scratch`
-    and `cache` last only as long as this object. The cache holds what is slow to rebuild from a
-    stored result.
+    It holds no settings, so a step sees only the settings that it takes as parameters. `run_folder`
+    lasts for the whole run, which in Dagster may span several processes. `scratch`, a folder of
+    temporary files, and `cache` last only as long as this object. `cache` holds objects that are
+    slow to rebuild from a step's stored result.
     """
 
     warehouse: Warehouse
@@ -43,9 +44,10 @@ class Workspace:
 def open_workspace(
     warehouse: Warehouse, dask_scheduler: str | None, run_key: str, *, is_last: bool
 ) -> Iterator[Workspace]:
-    """Yield a workspace for the run `run_key`.
+    """Yield a `Workspace`, with temporary folders and workers, for the run named by `run_key`.
 
-    The run's folder is removed afterwards if the run `is_last` to use it, or if it fails.
+    The run's working folder is removed afterwards if the block fails, or if `is_last` says that no
+    later step will need it.
     """
     with warehouse.translate_errors():
         warehouse.publication()

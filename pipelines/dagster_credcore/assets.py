@@ -1,4 +1,4 @@
-"""A portfolio's steps as Dagster assets, with their blocking checks."""
+"""The steps of a pricing run as Dagster assets, with the asset checks that stop a bad run."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -57,7 +57,7 @@ def year_notice(settings: RunSettings) -> str:
 def _dependencies(
     settings: RunSettings, step: Step[Any], asset: Asset, upstream: Sequence[dg.AssetDep]
 ) -> list[dg.AssetDep]:
-    """Return what an asset depends on, from the parameters of its step."""
+    """Return the Dagster assets that `asset` depends on, found from its step's parameter names."""
     group, names = dagster_name(settings.portfolio), step.dependencies(settings)
     earlier = [a for s in steps_of(settings) if s.name in names for a in s.assets_of(settings)]
     # The assets of one step follow one another, so that only the first works the step out.
@@ -79,7 +79,7 @@ def _asset(
     upstream: Sequence[dg.AssetDep],
     io_manager: WarehouseIOManager,
 ) -> dg.AssetsDefinition:
-    """Return the Dagster asset that takes a step for one pricing year."""
+    """Return the Dagster asset that executes one step of a run, partitioned by pricing year."""
     group, checks = dagster_name(settings.portfolio), checks_of(step.name)
     is_last = step is published_run
     key = dg.AssetKey([group, asset.name])
@@ -139,7 +139,10 @@ def _asset(
 
 
 def _store(runner: StepRunner, asset: Asset, year: int, result: StepResult) -> dict[str, Any]:
-    """Commit the runner's results as the year's newest, and return where the asset's files are."""
+    """Save the runner's step results as the newest for this pricing year, and return metadata.
+
+    The metadata tells Dagster where the asset's files are, and whether the result was reused.
+    """
     runner.commit()
     warehouse, portfolio = runner.workspace.warehouse, runner.settings.portfolio
     for each in runner.results.values():

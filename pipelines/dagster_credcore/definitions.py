@@ -45,10 +45,10 @@ def definitions_of(
     deps: Iterable[Upstream] = (),
     had_started: HadStarted | None = None,
 ) -> dg.Definitions:
-    """Return the definitions of some portfolios.
+    """Return the Dagster assets, checks, jobs, schedules and sensors of these portfolios.
 
-    `had_started` says whether a schedule had its present form by a given tick. Earlier ticks are
-    skipped.
+    `had_started` says whether a portfolio's current schedule was already in place at a given
+    scheduled time. If it was not, no run is launched for that time.
     """
     refuse_clashes(portfolios)
     upstream = [_dependency(dep) for dep in ([deps] if isinstance(deps, Upstream) else deps)]
@@ -74,7 +74,10 @@ def refuse_clashes(portfolios: Iterable[RunSettings]) -> None:
 
 
 def _dependency(dep: Upstream) -> dg.AssetDep:
-    """Return a dependency on all the partitions of a user's asset, unless it names its own."""
+    """Return a Dagster dependency on all the partitions of a user's asset.
+
+    If `dep` is already an `AssetDep`, it is returned unchanged.
+    """
     if isinstance(dep, dg.AssetDep):
         return dep
     # Dagster would match partitions by time, but a year is priced from the years before it.

@@ -26,10 +26,10 @@ class WarehouseIOManager(dg.IOManager):
     portfolio: str
 
     def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
-        """Do nothing. Each step stores its own result, as it must when Dagster is not used."""
+        """Do nothing, because each step saves its own result, with or without Dagster."""
 
     def load_input(self, context: dg.InputContext) -> pl.DataFrame:
-        """Return the table, with the rows of each year asked for that has been priced."""
+        """Return an asset's table for the requested pricing years, omitting any not yet priced."""
         years = [int(key) for key in context.asset_partition_keys]
         with ExitStack() as held:
             tables = (self._table(context.asset_key, year, held) for year in years)
@@ -38,9 +38,10 @@ class WarehouseIOManager(dg.IOManager):
         raise self._missing(context.asset_key, ", ".join(map(str, years)))
 
     def _table(self, key: dg.AssetKey, year: int, held: ExitStack) -> pl.LazyFrame | None:
-        """Return a year's newest table, or None if the year has never had one.
+        """Return an asset's newest table for one pricing year, or None if it never had one.
 
-        A year whose table is lost raises an error, so that no total silently leaves it out.
+        If the table once existed but is now missing, this raises an error, so that no total
+        silently leaves the year out.
         """
         step, asset = _ASSETS[key.path[-1]]
         run, ids = latest_run(self.warehouse, self.portfolio, year) or (None, {})
@@ -64,7 +65,7 @@ class WarehouseIOManager(dg.IOManager):
 
 
 def asset_table(asset: Asset, year: int, source: StepResult | Run) -> pl.LazyFrame:
-    """Return an asset's table as users get it, from a step's result or from a published run."""
+    """Return an asset's table with its user-facing columns, from a step's result or a saved run."""
     if isinstance(source, StepResult):
         table = source.scan(asset.name)
     else:

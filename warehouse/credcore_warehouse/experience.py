@@ -9,10 +9,11 @@ from credcore_warehouse.storage.results import Results
 
 
 def stored_basis(results: Results, run: Run) -> Basis:
-    """Return the run's basis: the periods, development, trend and excess loads that it applied.
+    """Return the periods, development, trend and excess loads that the run applied to its data.
 
-    A run of format 1 stored no basis, so it is rebuilt from the run's settings and cells. That is
-    exact, because those runs estimated neither development nor trend.
+    A run saved in warehouse format 1 did not store these, so they are rebuilt from its settings and
+    its stored experience. That is exact, because those runs estimated neither development nor
+    trend.
     """
     if text := run.row.get("basis"):
         return Basis.from_json(text)
@@ -26,10 +27,11 @@ def stored_basis(results: Results, run: Run) -> Basis:
 
 
 def _excess_loads(results: Results, run: Run) -> dict[str, float]:
-    """Return each segment's excess load, recovered from the stored cells of a run of format 1.
+    """Return each segment's load for claims above the cap, for an old run that did not store it.
 
-    Only cells whose capped claims total more than 0 are used, because the others may have been
-    raised to 0.
+    Such runs are those of warehouse format 1. The load is the stored adjusted losses divided by the
+    capped claims, less 1. A contract's period is used only if its capped claims total more than 0,
+    because a negative total may have been raised to 0.
     """
     loads = results.frame(
         """
@@ -53,7 +55,7 @@ def _calendar(run: Run) -> Calendar:
 
 
 def quote_reader(results: Results, run: Run) -> QuoteReader:
-    """Return the reader of files that have the run's columns."""
+    """Return a reader for files to be quoted, which must have the same columns as the run's inputs."""
     settings, basis = run.parsed_settings, stored_basis(results, run)
     sources, has_exposure = (settings.experience, settings.claims), _had_exposure(results, run)
     return QuoteReader(*sources, settings.adjustments, basis, _calendar(run), has_exposure)
@@ -62,8 +64,8 @@ def quote_reader(results: Results, run: Run) -> QuoteReader:
 def _had_exposure(results: Results, run: Run) -> bool:
     """Return whether the run's experience file had a column of exposures.
 
-    When exposure was instead derived from the policy dates, the run recorded the header of the
-    `end` column in that role.
+    If exposure was instead derived from the policy dates, the run recorded the name of the end-date
+    column as its exposure column.
     """
     query = "SELECT columns FROM store.input_files WHERE run_id = ? AND role = 'experience'"
     header = json.loads(results.rows(query, [run.id])[0]["columns"]).get("exposure")

@@ -1,4 +1,7 @@
-"""The table `factor_values`, which stores a contract's rating factor only where it changes."""
+"""The table `factor_values`, which holds the values of each contract's rating factors.
+
+To save space, a value is stored only for the periods in which it changes.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,10 +16,11 @@ MANUAL_RATE = Factor("manual_rate", "manual_rate", is_curve=True)
 
 
 def factor_values(portfolio: Portfolio, code: pl.Expr, keep: FrameStore) -> Iterator[pl.DataFrame]:
-    """Yield the rows of `factor_values`, for the cells and for the period being priced.
+    """Yield the contracts' rating-factor values, past and next period, for `factor_values`.
 
-    The manual rate is factor number 0. Rows come in order of factor, contract and period, so their
-    digest needs no sort. `code` converts a `period` to the warehouse's numbering.
+    The manual rate is stored as factor number 0. Rows come in order of factor, contract and period,
+    so they can be hashed without sorting. `code` converts a `period` to the warehouse's numbering,
+    such as 20253 for 2025Q3.
     """
     if not portfolio.has_tariff:
         return
@@ -37,7 +41,10 @@ def _kept_changes(
     cells: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> list[FrameLoader]:
-    """Write each factor's changes in one bucket to a temporary file, and return their loaders."""
+    """Write the changes in each rating factor, for a subset of the contracts, to temporary files.
+
+    The result has one function for each factor, which loads that factor's file.
+    """
     return [
         keep(
             _changes(cells, contracts, factor, priced).with_columns(
@@ -82,9 +89,10 @@ def _changes(
 def with_factors(
     rows: pl.DataFrame, values: pl.DataFrame, factors: Sequence[Factor], has_manual_rate: bool
 ) -> pl.DataFrame:
-    """Return the rows with each factor's value in their period, from the stored changes.
+    """Return `rows` with a column for each rating factor, giving its value in that row's period.
 
-    `rows` and `values` must both be sorted by `row` and `period`.
+    `values` has each factor's value only for the periods in which it changed. Both frames must be
+    sorted by the columns `row` (the contract's position in the portfolio) and `period`.
     """
     for number, factor in _numbered(factors, has_manual_rate).items():
         value = pl.col("number" if factor.is_curve else "category").alias(factor.column)

@@ -1,4 +1,7 @@
-"""Removing superseded runs that were never approved, and unpublished results, to free space."""
+"""Freeing disk space, by deleting superseded runs that were never approved.
+
+Stored results of steps that belong to no saved run are deleted too.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -23,10 +26,10 @@ from credcore_warehouse.storage.step_results import forget_unpublished
 
 @dataclass(frozen=True)
 class Prunable:
-    """What `prune` would remove.
+    """The runs and files that `credcore prune` would delete to free disk space.
 
-    `inputs` are the kept input files that no remaining run uses, and `step_results` the stored
-    results that no remaining run was published from.
+    `inputs` are the stored copies of input files that no remaining run uses. `step_results` are the
+    stored intermediate results that no remaining run was made from.
     """
 
     runs: list[Run]
@@ -35,7 +38,7 @@ class Prunable:
 
 
 def prunable(warehouse: Warehouse) -> Prunable:
-    """Return what `prune` would remove now."""
+    """Return the superseded runs and unused files that `credcore prune` would delete now."""
     if not warehouse.master.exists() and (stored := _unused_step_results(warehouse, set())):
         refuse_without_master(warehouse)
         return Prunable([], [], stored)  # assets were materialized, but no run was published
@@ -49,7 +52,7 @@ def prunable(warehouse: Warehouse) -> Prunable:
 
 
 def prune_step_results(warehouse: Warehouse) -> int:
-    """Remove the step results that are prunable and not in use, and return how many went."""
+    """Delete the stored step results that no run or process uses, and return how many."""
     unused = prunable(warehouse).step_results
     with warehouse.translate_errors():
         removed = sum(map(remove_unless_held, unused))
@@ -64,10 +67,10 @@ def _unused_step_results(warehouse: Warehouse, used: Collection[str]) -> list[Pa
 
 
 def prune(warehouse: Warehouse, run_ids: Collection[int]) -> list[int]:
-    """Remove the results of these runs, and return the runs that were pruned.
+    """Delete the stored results of these runs, and return the ids of the runs deleted.
 
-    A run that has come to be needed since it was listed stays. DuckDB does not shrink a file, so
-    everything that stays is copied to a new master.
+    A run is kept if it has become needed since it was listed, for example by being approved. DuckDB
+    does not shrink a file, so all the remaining data is copied to a new database file.
     """
     with write_lock(warehouse):
         with rewrite_master(warehouse) as master:
@@ -103,7 +106,10 @@ def _copy(master: DuckDBPyConnection, table: str, rows: str = "true") -> None:
 
 
 def _copy_the_rest(master: DuckDBPyConnection) -> None:
-    """Copy every table but `runs` and `decisions`, without the rows of pruned runs."""
+    """Copy the old database's tables to the new one, leaving out the rows of deleted runs.
+
+    The tables `runs` and `decisions` are not copied here.
+    """
     tables = master.execute(
         """
         SELECT table_name FROM duckdb_tables()

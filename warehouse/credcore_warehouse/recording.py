@@ -33,10 +33,11 @@ def record_run(
     findings: Iterable[Finding],
     inputs: Mapping[str, Path],
 ) -> int:
-    """Publish a run, and return its number.
+    """Save a run in the warehouse, make it visible to readers, and return its id.
 
-    `columns` make its row of `runs`. Each of the `tables` is streamed a frame at a time, without
-    the columns that the warehouse's table lacks. `inputs` are the files to keep, by their SHA-256.
+    `columns` has the values for the run's row of the table `runs`. Each of `tables` is inserted one
+    frame at a time, leaving out any column that the warehouse's table lacks. `inputs` maps the
+    SHA-256 of each input file to its path, so that a copy can be stored.
     """
     run, tables = dict(columns), {**tables, **finding_tables(findings)}
     try:
@@ -57,7 +58,7 @@ def record_run(
 
 
 def _check_dependencies(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
-    """Raise an error if the decisions have been altered, or a run that this one needs is gone."""
+    """Raise an error if the log of decisions was altered, or a run that the new run uses is gone."""
     if faults := list(decision_faults(master)):
         raise AlteredError(
             "Nothing was published, because the decisions have been changed outside credcore. "

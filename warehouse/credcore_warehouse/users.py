@@ -1,7 +1,7 @@
 """The dashboard's named users, with their roles and password hashes.
 
-They are stored in a file beside the master, where SQL clients cannot see them. Every command
-imports this module for `Role`, so slow libraries are imported only where they are used.
+They are stored in a file of their own in the warehouse, where SQL clients cannot see them. Every
+command imports this module for `Role`, so slow libraries are imported only where they are used.
 """
 
 import json
@@ -49,7 +49,7 @@ Users = dict[str, User]
 
 
 def user_key(name: str) -> str:
-    """Return the key of a name in `Users`. Case is ignored, so Anna and ANNA are the same user."""
+    """Return a user's name in the form used to look it up. Case is ignored, so Anna is ANNA."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 

@@ -53,7 +53,7 @@ def _write_portfolio(
 def run_demo(
     settings_file: Path, run_pipeline: Callable[[RunSettings, str], int]
 ) -> tuple[RunSettings, int]:
-    """Price each of the three years that has no run yet, and approve all but the last year.
+    """Price each of the demo's three years that has no run yet, and approve all but the last.
 
     Return the settings and the id of the last year's run.
     """

@@ -26,7 +26,7 @@ _PLACES = ("Bridge", "Court", "Field", "Gate", "Harbour", "Lane", "Mill", "Park"
 
 
 def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the policy-years and the claims.
+    """Simulate the demo's property portfolio, and return its policy-years and its claims.
 
     NumPy's legacy `RandomState` gives the same draws in every release, so the demo never changes.
     """
@@ -42,7 +42,7 @@ def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _policies(random: np.random.RandomState) -> pl.DataFrame:
-    """Return a row for each policy and year, with its factors and expected number of claims."""
+    """Return a row for each policy and year, with its rating factors and expected claim count."""
     columns, risk = {}, random.gamma(3, 1 / 3, _CONTRACTS)
     for name, levels in _FACTORS.items():
         shares, effects = np.array(list(levels.values())).T

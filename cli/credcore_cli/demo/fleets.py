@@ -35,7 +35,7 @@ _TRADES = (
 
 
 def simulate() -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the policy-years and the claims.
+    """Simulate the demo's motor fleets, and return their policy-years and their claims.
 
     NumPy's legacy `RandomState` gives the same draws in every release, so the demo never changes.
     """

@@ -1,4 +1,4 @@
-"""What the demo's two books share: their years, joining and lapsing, and the layout of claims."""
+"""Code shared by the demo's two portfolios: their years, new and lapsed policies, and claims."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""The work of `credcore init`: guess the settings, write them, and show the totals they give."""
+"""`credcore init`: guess settings from the data files, save them, and show the data's totals."""
 
 import os
 from collections.abc import Mapping
@@ -14,10 +14,10 @@ from credcore_warehouse.locating import SETTINGS_FILE, relative_path
 
 
 def start_project(folder: Path, locations: Mapping[str, Mapping[str, Any]]) -> None:
-    """Write a new credcore.toml in `folder`, and print what was guessed.
+    """Write a new credcore.toml in `folder`, and print the settings guessed from the data files.
 
-    `locations` has the `path` and `table` of the experience and of the claims, where the user gave
-    them. An existing file is never overwritten.
+    `locations` has the file `path` and database `table` of the experience data and of the claims
+    data, where the user gave them. An existing credcore.toml is never overwritten.
     """
     target = folder / SETTINGS_FILE
     if os.path.lexists(target):
@@ -55,7 +55,7 @@ def _write_new_file(target: Path, text: str) -> None:
 
 
 def _guess_lines(tables: Mapping[str, Proposal]) -> list[str]:
-    """Return the lines that list the settings chosen, and then those only suggested."""
+    """Return lines that list the settings that `init` chose, then those that it only suggests."""
     lines = []
     for name in ("experience", "claims"):
         if name in tables:
@@ -72,7 +72,7 @@ def _guess_lines(tables: Mapping[str, Proposal]) -> list[str]:
 
 
 def _missing_column_lines(tables: Mapping[str, Proposal]) -> list[str]:
-    """Return a line for each required column that could not be guessed, with a hint."""
+    """Return a line, with a hint, for each required column that `init` could not find in the data."""
     needed = {"contract": ("contract",), "period": ("period", "start", "layout")}
     losses = "claims" if "claims" in tables else "experience"
     lines = []

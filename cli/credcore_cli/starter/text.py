@@ -88,7 +88,7 @@ def assignment(name: str, value: Any) -> str:
 
 
 def settings_text(tables: Mapping[str, Proposal]) -> str:
-    """Return the whole text of credcore.toml, given the guesses for each of its tables."""
+    """Return the whole text of credcore.toml, given the settings guessed for each TOML table."""
     lines = [
         "## Settings for `credcore run`. Paths are relative to this file.",
         "## To use a setting, remove the # before it, and any other line that sets it.",
@@ -109,7 +109,10 @@ def settings_text(tables: Mapping[str, Proposal]) -> str:
 
 
 def _usual_settings(name: str, tables: Mapping[str, Proposal]) -> list[Guess]:
-    """Return a table's usual settings, except those that conflict with the guesses."""
+    """Return the commonly used settings of the TOML table `name`, to list in a new credcore.toml.
+
+    Any that conflict with the settings guessed from the data files are left out.
+    """
     guessed = tables.get(name, Proposal()).settings
     excluded = [other for key in guessed for other in _EXCLUDED_BY.get(key, ())]
     excluded += ["loss", "claim_count"] if "claims" in tables else []
@@ -117,9 +120,9 @@ def _usual_settings(name: str, tables: Mapping[str, Proposal]) -> list[Guess]:
 
 
 def in_file_order(table: str, guesses: list[Guess]) -> list[Guess]:
-    """Sort guesses for the file: the settings in use first, then those only suggested.
+    """Sort guessed settings for credcore.toml: active ones first, then commented-out suggestions.
 
-    The alternatives to a setting in use come directly after it.
+    The alternatives to an active setting come directly after it.
     """
     used = {guess.name for guess in guesses if guess.sure}
     names = ["path", "table", *(guess.name for guess in (*_USUAL[table], *guesses))]
@@ -127,7 +130,7 @@ def in_file_order(table: str, guesses: list[Guess]) -> list[Guess]:
 
 
 def _setting_lines(table: str, guesses: list[Guess], usual: list[Guess]) -> Iterator[str]:
-    """Yield one table's lines: the guesses with their reasons, then the other usual settings."""
+    """Yield one TOML table's lines: the guessed settings with their reasons, then the common ones."""
     unguessed = [guess for guess in usual if guess.name not in [other.name for other in guesses]]
     for guess in in_file_order(table, [*guesses, *(guess for guess in unguessed if guess.sure)]):
         yield from _comment(guess.reason)

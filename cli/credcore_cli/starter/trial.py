@@ -1,4 +1,4 @@
-"""A trial reading of the files under the guessed settings, which gives totals to check."""
+"""A trial load of the data files with the settings that `init` guessed, to show their totals."""
 
 import tempfile
 import textwrap
@@ -21,10 +21,11 @@ _NO_EXPOSURE = " (1 for each contract and period that has a row)"
 def trial_reading(
     tables: Mapping[str, Proposal], locations: Mapping[str, Mapping[str, Any]]
 ) -> list[str]:
-    """Read the files as a run would, and return the lines to show: totals, or an error.
+    """Load the data files as a run would, and return lines that give their totals or an error.
 
-    Nothing is published. The guesses came from the top of each file, so the whole file may prove to
-    need more settings. Those are added to `tables`, and the files are read again.
+    No run is stored. The settings in `tables` were guessed from the first rows of each file, so the
+    rest of the file may need more settings. If so, those are added to `tables`, and the files are
+    read again.
     """
     for _ in range(_MOST_READINGS):
         try:
@@ -41,7 +42,7 @@ def trial_reading(
 
 
 def _add_settings(finding: Misreading, tables: Mapping[str, Proposal], *, sure: bool) -> bool:
-    """Add the settings that a finding suggests to `tables`, and return whether any was new."""
+    """Add to `tables` the settings that would fix a misread file, and return whether any was new."""
     proposal = tables[finding.table or "experience"]
     known = [(g.name, g.value) for g in proposal.guesses if g.sure or not sure]
     new = [setting for setting in finding.settings.items() if setting not in known]
@@ -53,7 +54,7 @@ def _add_settings(finding: Misreading, tables: Mapping[str, Proposal], *, sure: 
 def _totals_lines(
     tables: Mapping[str, Proposal], sources: Mapping[str, Mapping[str, Any]]
 ) -> list[str]:
-    """Build the experience in a temporary folder, and return its totals and warnings as lines."""
+    """Load the data into a temporary warehouse, and return its totals and warnings as text lines."""
     with tempfile.TemporaryDirectory() as folder:
         settings = settings_from({**sources, "warehouse": f"{folder}/trial"}, Path())
         with step_runner(settings, lambda _: None) as runner:

@@ -1,4 +1,4 @@
-"""The Changes page, which compares a run's prices with its prior rates or with another run's."""
+"""The Changes page, which compares a run's rates with the rates before it or with another run's."""
 
 from credcore_dashboard.components import Node, alert, card, empty, heading, panels, picker
 from credcore_dashboard.view import View, query_integer
@@ -9,7 +9,10 @@ _PRIOR = "prior"
 
 
 def layout(view: View) -> list[Node]:
-    """Return the page. By default it compares with the prior rates, as the Overview page does."""
+    """Return the Changes page, which compares the run's rates with earlier ones.
+
+    By default, as on the Overview page, those are each contract's current rate or else last year's.
+    """
     others = {str(run.id): _label(run) for run in view.runs if run.id != view.run.id}
     has_prior = view.run["charged_total"] is not None and view.totals["renewed"]
     options = ({_PRIOR: view.baseline[0].upper() + view.baseline[1:]} if has_prior else {}) | others
@@ -47,7 +50,7 @@ def _label(run: Run) -> str:
 
 
 def _base(view: View) -> Run | None:
-    """Return the run to compare with: the link's, or else last year's, or else the previous run."""
+    """Return the run to compare with: the one in the URL, else last year's, else the previous one."""
     run = view.run
     earlier = (r.id for r in view.runs if r["portfolio"] == run["portfolio"] and r.id < run.id)
     base_id = None if view.query.get("against") == _PRIOR else query_integer(view.query, "against")

@@ -1,4 +1,4 @@
-"""The page of one contract: how its price was reached, and the reviewers' decisions on it."""
+"""The page of one contract: how its price was reached, and reviewers' notes and overrides."""
 
 from dash import dcc, html
 
@@ -16,7 +16,7 @@ from credcore_warehouse.queries.review.contract import find_contract, implausibl
 
 
 def layout(view: View) -> list[Node]:
-    """Return the page of the contract that the link names."""
+    """Return the page of the contract that the URL names."""
     if not (name := view.query.get("contract")):
         raise InputError("The link names no contract. Choose one on the Contracts page.")
     contract = find_contract(view.results, view.run, name)
@@ -81,7 +81,7 @@ def _heading(view: View, price: Row) -> Node:
 
 
 def _override_state(view: View, override: Row) -> Node:
-    """Return an alert that says whether the contract's latest override is pending or applied."""
+    """Return an alert that says whether a run has yet applied the contract's latest override."""
     why = f"{override['reason']} ({review.signer(override)}, {format_time(override['decided_at'])})"
     if override["kind"] == "withdrawal":
         return alert("Withdrawal pending: the next run drops the override", why, "orange")

@@ -45,7 +45,10 @@ def _columns(view: View) -> list[Column]:
 
 
 def selection(view: View, models: Mapping[str, Any]) -> listing.Selection:
-    """Return the selection of rows that match the grid's filters and any finding in the link."""
+    """Return the selection of contracts that match the grid's filters.
+
+    If the URL names a finding, only the contracts that the finding affects are selected.
+    """
     return replace(
         to_selection(models, {c.key: c.style for c in _columns(view)}),
         finding=query_integer(view.query, "finding"),
@@ -84,7 +87,7 @@ def _definitions(view: View) -> list[dict[str, Any]]:
 
 
 def layout(view: View) -> list[Node]:
-    """Return the page, with the grid's filters and sorting restored from the link."""
+    """Return the Contracts page, with the grid's filters and sorting restored from the URL."""
     models = models_from_link(view.query)
     filters, order = models.get("filterModel") or {}, models.get("sortModel") or []
     grid = dag.AgGrid(
@@ -141,7 +144,7 @@ def _download(view: View, models: Mapping[str, Any]) -> str:
 
 
 def _finding(view: View) -> Node:
-    """Return an alert about the finding that the link restricts the grid to, if there is one."""
+    """Return an alert that the grid lists only one finding's contracts, if the URL asks for that."""
     if (number := query_integer(view.query, "finding")) is None:
         return None
     found = (f for f in run_findings(view.results, view.run.id) if f["finding_number"] == number)

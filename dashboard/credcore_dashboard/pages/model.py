@@ -25,7 +25,11 @@ def layout(view: View) -> list[Node]:
 
 
 def _principle(view: View) -> list[Node]:
-    """Return the charts of the safety loading and of the effective number of cells against λ."""
+    """Return two charts against λ, the premium principle's parameter for weighting large losses.
+
+    One shows the safety loading. The other shows the effective sample size, in contract-periods,
+    under the principle's weights.
+    """
     if (curve := view.rows("loading_curve").sort("parameter")).is_empty():
         return [card("Safety loading by λ", None, empty("These losses do not vary at all."))]
     family, _, parameter = view.run["principle"].partition(":")

@@ -1,4 +1,4 @@
-"""The Outcomes page: an approved year's actual losses against those expected."""
+"""The Outcomes page: actual against expected losses, for a year whose rates were approved."""
 
 from credcore_dashboard.components import Node, card, empty, heading, panels
 from credcore_dashboard.view import View

@@ -28,7 +28,7 @@ from credcore_warehouse.queries.review.portfolio import sample
 
 
 def layout(view: View) -> list[Node]:
-    """Return the components of the page."""
+    """Return the components of the Overview page."""
     run = view.run
     title = " · ".join(filter(None, [f"{run['portfolio']}, {view.period}", view.segment]))
     main, *tables = summary.summary_tables(view)
@@ -60,7 +60,7 @@ def _approval(view: View) -> tuple[str, Node]:
 
 
 def _findings(view: View, found: list[dict[str, Any]]) -> Node:
-    """Return a panel with the first finding of each kind, leaving out notes."""
+    """Return a panel that lists the run's warnings and critical findings, the first of each kind."""
     # Show one of each kind, so that a warning repeated for many segments cannot hide the others.
     kinds: dict[str, Row] = {}
     for finding in found:
@@ -76,7 +76,11 @@ def _findings(view: View, found: list[dict[str, Any]]) -> Node:
 
 
 def _scatters(view: View) -> list[Node]:
-    """Return scatter plots of premium against own experience, and of z against exposure."""
+    """Return two scatter plots of the contracts.
+
+    One shows the credibility premium against the contract's own past loss rate. The other shows the
+    credibility factor z against exposure.
+    """
     if (points := sample(view.results, view.scope)).is_empty():
         return []
     sampled = sample_note(points.height, view.totals["experienced"])

@@ -27,7 +27,7 @@ Rows = list[dict[str, Any]]
 
 
 def layout(view: View) -> list[Node]:
-    """Return the quote form, filled in with the stored history of any contract in the link."""
+    """Return the quote form. If the URL names a contract, its past experience is filled in."""
     run, contract = quoting_run(view.results, view.run), view.query.get("contract")
     context = ReportContext(view.results, run)
     try:
@@ -67,7 +67,7 @@ def layout(view: View) -> list[Node]:
 
 
 def _text(value: object) -> str:
-    """Return a value as unrounded text, so that an unedited history gives the run's price."""
+    """Return a value as text for a form field, unrounded so that the quote matches the run's price."""
     return "" if value is None else str(value).removesuffix(".0")
 
 
@@ -145,7 +145,7 @@ def typed_history(
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    """Add the callbacks that load a contract's history and that price the form."""
+    """Add the callbacks that load a contract's history into the quote form, and compute the quote."""
 
     @app.callback(
         Output("url", "href", allow_duplicate=True),

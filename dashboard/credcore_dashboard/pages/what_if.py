@@ -1,6 +1,6 @@
-"""The What if page, which reprices a run's stored experience under another principle or method.
+"""The What if page, which reprices a run's data under another premium principle or method.
 
-The model to try is held in the URL, so that a what-if can be shared as a link.
+The model to try is held in the URL, so that the comparison can be shared as a link.
 """
 
 from functools import partial
@@ -25,7 +25,7 @@ _FIELDS = ("family", "given", "number", "v", "h", "method")
 
 
 def _model_choices(view: View) -> dict[str, str]:
-    """Return the model that the link describes, with the run's settings for any that it omits."""
+    """Return the model settings to try: those in the URL, and the run's own for any it omits."""
     stored = stored_spec(view.run)
     own = {"method": stored.method, "balance": str(stored.balance).lower(), "v": "x", "h": "1"}
     if isinstance(stored.principle, dict):
@@ -36,7 +36,7 @@ def _model_choices(view: View) -> dict[str, str]:
 
 
 def _spec(view: View) -> ModelSpec:
-    """Return the specification of the model that the link describes."""
+    """Return the specification of the model to try, built from the choices in the URL."""
     choices = _model_choices(view)
     formulas = {"v": choices["v"], "h": choices["h"]}
     principle = formulas if choices["principle"] == _CUSTOM else choices["principle"]
@@ -44,7 +44,11 @@ def _spec(view: View) -> ModelSpec:
 
 
 def _parameter_options(family: str) -> list[dict[str, str]]:
-    """Return the options for setting a principle's parameter: by a target, or directly."""
+    """Return the form's options for setting a premium principle's parameter, such as Esscher's λ.
+
+    The user can give the parameter directly or, for some principles, give a target such as a
+    loading.
+    """
     if family not in FAMILIES or not (symbol := FAMILIES[family].symbol):
         return []
     target = FAMILIES[family].target
@@ -53,7 +57,7 @@ def _parameter_options(family: str) -> list[dict[str, str]]:
 
 
 def layout(view: View) -> list[Node]:
-    """Return the page. If the link describes a model, the page starts to compute it."""
+    """Return the What if page. If the URL describes a model, the page starts repricing with it."""
     about = (
         f"Reprice the experience of run {view.run.id} under another premium principle or method. "
         "The run's adjustments and rating steps still apply, and nothing is saved."
@@ -100,7 +104,7 @@ def _progress(step: str, share: float) -> Node:
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    """Add the callbacks that adapt the form, submit it, and poll for the result."""
+    """Add the callbacks that update the form's fields, submit it, and poll for the new prices."""
     jobs: JobQueue[list[Node]] = JobQueue()
 
     @app.callback(

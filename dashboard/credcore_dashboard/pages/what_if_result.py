@@ -1,4 +1,8 @@
-"""The result of a what-if: its rates and margin beside the run's, and the settings to adopt it."""
+"""The result of repricing a run under a trial model, as the What if page shows it.
+
+The page puts the new rates and margin beside the run's, and lists the settings that would adopt the
+model.
+"""
 
 from dataclasses import replace
 
@@ -66,12 +70,15 @@ def toml_lines(run: Run, spec: ModelSpec) -> str:
 
 
 def _with_stored(name: str, tried: float | None, stored: float | None, style: Style) -> KeyFigure:
-    """Return a what-if figure as a key figure, with the run's stored value as its remark."""
+    """Return a headline figure for the trial model, captioned with its value in the stored run."""
     return name, tried, style, f"Stored run: {style(stored)}."
 
 
 def _charged_figures(view: View, rated: Rated, changes: Changes) -> Table:
-    """Return the key figures of the charged rates, after the run's own rating steps."""
+    """Return the headline figures of the final rates that the trial model would charge.
+
+    Those rates are after the run's expenses, overrides, rate caps and minimum premium.
+    """
     if rated.adequacy is None:
         return Table("Charged rates", empty="This model gives no rates to charge.")
     tried = vars(rated.adequacy)
@@ -94,7 +101,7 @@ def _charged_figures(view: View, rated: Rated, changes: Changes) -> Table:
 
 
 def _credibility_figures(view: View, repriced: Repriced, points: pl.DataFrame) -> Table:
-    """Return the key figures of the credibility rates: their change, loading and mean z."""
+    """Return the trial model's change in credibility premiums, loading and mean credibility factor."""
     stored, priced = view.rows("method_totals").filter("chosen").to_dicts()[0], repriced.priced
     whole = ", whole run" if view.segment else ""
     change, loading = points["change"].first(), priced.achieved_loading
@@ -111,7 +118,7 @@ def _credibility_figures(view: View, repriced: Repriced, points: pl.DataFrame) -
 
 
 def _scatter(view: View, points: pl.DataFrame, changes: Changes) -> Node:
-    """Return a chart of each contract's credibility rate in the what-if against that in the run."""
+    """Return a scatter plot of each contract's credibility premium: trial model against stored run."""
     if points.is_empty():
         return None
     rate = view.column("premium")

@@ -12,7 +12,7 @@ _SHEET = "Chart data"
 
 
 class Charts:
-    """Creates a workbook's charts, and collects their data until `write_data` is called."""
+    """A builder of a workbook's charts, which holds their data until `write_data` is called."""
 
     def __init__(self, workbook: Any, write: Callable[[Any, int, int, Styled], None]) -> None:
         self._workbook, self._write = workbook, write
@@ -51,7 +51,7 @@ class Charts:
         return _finish(bars or lines, chart)
 
     def write_data(self) -> None:
-        """Write the data of all the charts to the hidden sheet. Call it after the other sheets."""
+        """Write all the charts' data to a hidden sheet. Call this after adding the other sheets."""
         if self._rows:
             sheet = self._workbook.add_worksheet(_SHEET)
             sheet.hide()
@@ -60,7 +60,7 @@ class Charts:
                     self._write(sheet, row, index, Styled(value, None))
 
     def _store_row(self, values: Sequence[Any]) -> list[Any]:
-        """Keep the values as the next row of the hidden sheet, and return that row's range."""
+        """Keep the values as the next row of the hidden chart-data sheet, and return its range."""
         self._rows.append(values)
         return [_SHEET, len(self._rows) - 1, 0, len(self._rows) - 1, len(values) - 1]
 

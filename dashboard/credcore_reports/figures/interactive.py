@@ -23,7 +23,8 @@ def scatter_with_diagonal(
 ) -> Figure:
     """Return a scatter plot of two rates of each contract, with the line y = x.
 
-    That line is labelled `diagonal`. The points are coloured by z if the rows have it.
+    `diagonal` is that line's label. The points are coloured by the credibility factor if the rows
+    have the column `z`.
     """
     marker = _BY_Z | {"color": rows["z"].to_list()} if "z" in rows else {"color": plots.BLUE}
     points = _points(rows, x, y, hover_columns, marker, rows.height)
@@ -93,9 +94,9 @@ def rates_by_method(priced: pl.DataFrame, premium: Column) -> Figure:
 def lambda_curve(
     curve: pl.DataFrame, column: Column, in_use: float | None, top: float | None = None
 ) -> Figure:
-    """Return a line chart of the column against λ, with the λ in use marked.
+    """Return a line chart of `column` against the premium principle's parameter λ.
 
-    The y axis stops at `top`, if that is given.
+    A vertical line marks `in_use`, the run's own λ. The y axis stops at `top`, if that is given.
     """
     lambdas, values = curve["parameter"], curve[column.key]
     hover = [

@@ -74,7 +74,10 @@ def trace(kind: str, x: Any, y: Any, hover: list[str] | None = None, **more: Any
 def reference_line(
     name: str, along: str, at: float, colour: str = GREY, dash: str = "dash"
 ) -> Trace:
-    """Return a line that spans the whole chart, parallel to the axis `along` ("x" or "y")."""
+    """Return a line across the whole chart at the value `at`, parallel to the axis `along`.
+
+    `along` is "x" or "y".
+    """
     other = "y" if along == "x" else "x"
     place = {f"{along}ref": "paper", f"{along}0": 0, f"{along}1": 1}
     place |= {f"{other}0": at, f"{other}1": at}
@@ -83,7 +86,7 @@ def reference_line(
 
 
 def to_display_unit(values: Sequence[float | None], style: Style) -> list[float | None]:
-    """Return the values in the style's display unit, such as per 100."""
+    """Return the values scaled to the unit in which they are shown, such as per 100 of exposure."""
     return [None if value is None else value * style.per for value in values]
 
 

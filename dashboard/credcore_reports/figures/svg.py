@@ -87,7 +87,8 @@ def lay_out(chart: Chart) -> SvgLayout:
 def _labels(labels: list[str], middles: list[float], slot: float) -> list[tuple[float, list[str]]]:
     """Return the x axis's labels with their positions, each wrapped to at most three lines.
 
-    If the longest word is wider than one slot, only every nth label is returned.
+    `slot` is the width available to one label. If the longest word is wider than that, labels are
+    skipped at regular intervals.
     """
     longest = min(14, max(len(word) for label in labels for word in [*label.split(), ""]))
     every = math.ceil(_CHAR_WIDTH * (1 + longest) / slot)

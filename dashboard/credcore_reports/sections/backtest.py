@@ -20,12 +20,19 @@ _RATIO = Column("actual_to_expected", "Actual / expected", FACTOR)
 
 
 def backtest_tables(context: ReportContext) -> list[Table]:
-    """Return the backtest's tables: scores, totals, quintile test, lift and scores by period."""
+    """Return the backtest's tables, which show how well each method predicted held-out periods.
+
+    They are the overall scores, the total losses, the quintile test, the lift and the scores by
+    period.
+    """
     return [table(context) for table in (_scores, _totals, _quintiles, _lift, _periods)]
 
 
 def _scores(context: ReportContext) -> Table:
-    """Return the table of each method's scores over all the held-out periods, best first."""
+    """Return the table of each method's prediction errors over all the held-out periods.
+
+    The methods are sorted by Poisson deviance and then by weighted squared error, lowest first.
+    """
     run, best = context.run, pl.col("score").min()
     rows = context.rows("backtest_summary")
     rows = rows.sort("deviance_left", "score", "method", nulls_last=True)
@@ -71,9 +78,10 @@ def _scores(context: ReportContext) -> Table:
 
 
 def _actuals(context: ReportContext) -> list[Column]:
-    """Return the columns of actual losses. The last of them is the one that was scored.
+    """Return the backtest's columns of actual losses. Predictions are scored against the last.
 
-    Under a claim cap there are two, because the scored losses are capped and then loaded.
+    There is one column, unless the run caps each claim. Then the first has the uncapped losses, and
+    the second has the capped losses plus a load for the excess.
     """
     amount = context.styles.amount
     if context.run.settings["adjustments"].get("claim_cap") is None:
@@ -105,7 +113,7 @@ def _totals(context: ReportContext) -> Table:
 
 
 def _quintiles(context: ReportContext) -> Table:
-    """Return the quintile test: actual over expected losses, by quintile of the modifier."""
+    """Return the quintile test: actual over expected losses, by quintile of experience modifier."""
     method = context.run["method"]
     rows = context.rows("backtest_quintiles").filter(method=method).sort("quintile").to_dicts()
     quintile = Column("quintile", "Quintile of the modifier", ID, excel_title="Fifth")
@@ -143,7 +151,7 @@ def _lift(context: ReportContext) -> Table:
 
 
 def _periods(context: ReportContext) -> Table:
-    """Return the table of each method's scores in each held-out period."""
+    """Return the table of each method's prediction errors in each held-out period."""
     rows = context.label_periods(context.rows("backtests").sort("period", "score", "method"))
     rows = rows.with_columns(
         strong=pl.col("method") == context.run["method"],

@@ -34,12 +34,12 @@ class Comparison:
 
     @property
     def measure(self) -> Column:
-        """Return the column that is compared: the charged rate, or else the credibility rate."""
+        """Return the column compared: the final charged rate, or else the credibility premium."""
         return self.context.column(self.changes.measure)
 
     @property
     def amounts(self) -> list[Column]:
-        """Return the columns of the two amounts, their difference and their relative change."""
+        """Return the columns of premium before and after, and of its change in money and in %."""
         amount = self.context.styles.amount
         before = Column("before_amount", self.before, amount)
         after = Column("after_amount", self.after, amount)
@@ -47,7 +47,7 @@ class Comparison:
 
 
 def since_last_year(context: ReportContext) -> list[Table]:
-    """Return the tables that compare the run with its prior rates and with last year's run."""
+    """Return the tables that compare the run with contracts' previous rates and last year's run."""
     run = context.run
     prior = run["prior_run_id"] and find_run(context.results, run["prior_run_id"])
     if run["charged_total"] is None:
@@ -73,7 +73,11 @@ def since_run(context: ReportContext, base: Run) -> list[Table]:
 
 
 def _change_tables(comparison: Comparison, base: Run | None, baseline: str) -> list[Table]:
-    """Return the key figures, the waterfall between the totals, and the other tables of changes."""
+    """Return all the tables that compare two sets of prices.
+
+    The overall change comes first, then a waterfall from the old total premium to the new one, and
+    then the detailed tables.
+    """
     changes = comparison.changes
     return [
         _overall_change(comparison, baseline),
@@ -85,7 +89,7 @@ def _change_tables(comparison: Comparison, base: Run | None, baseline: str) -> l
 
 
 def price_change_tables(comparison: Comparison) -> list[Table]:
-    """Return the tables of changes by band and by segment, and of the largest rises and falls."""
+    """Return the tables of rate changes by size and by segment, and of the largest rises and falls."""
     changes, none_has = comparison.changes, f"No {comparison.measure.title.lower()} has"
     return [
         _bands(comparison),
@@ -96,7 +100,7 @@ def price_change_tables(comparison: Comparison) -> list[Table]:
 
 
 def _overall_change(comparison: Comparison, baseline: str) -> Table:
-    """Return the key figures: the overall change, and the renewals, joiners and leavers."""
+    """Return the overall rate change and the numbers of renewed, new and lapsed contracts."""
     totals, amount = comparison.changes.totals, comparison.context.styles.amount
     name = f"Change in {comparison.measure.title.lower()}s"
     span = (
@@ -115,7 +119,7 @@ def _overall_change(comparison: Comparison, baseline: str) -> Table:
 
 
 def _causes(context: ReportContext) -> Table:
-    """Return the waterfall that splits the renewals' total change by cause."""
+    """Return the waterfall that splits the change in renewing contracts' total premium by cause."""
     causes = portfolio_causes(context.results, context.scope)
     steps = [WaterfallStep(label, money) for label, money in causes["label", "money"].iter_rows()]
     steps += [WaterfallStep("Total change", sum(step.value for step in steps), True)] * bool(steps)
@@ -124,7 +128,10 @@ def _causes(context: ReportContext) -> Table:
 
 
 def _bridge(comparison: Comparison) -> Table:
-    """Return the waterfall from the earlier total to the later total."""
+    """Return the waterfall from the old total premium to the new one.
+
+    Its steps are lapses, exposure changes, rate changes and new business.
+    """
     totals = comparison.changes.totals
     steps = [
         WaterfallStep(comparison.before, totals["before_total"], True),
@@ -168,7 +175,10 @@ def _segments(comparison: Comparison) -> Table:
 def _largest_changes(
     comparison: Comparison, title: str, rows: list[dict[str, object]], empty: str
 ) -> Table:
-    """Return a table of the largest rises or falls, with own experience and z before and after."""
+    """Return a table of the contracts whose rates rose or fell the most.
+
+    It shows each contract's own past loss rate and credibility factor, before and after.
+    """
     context, measure = comparison.context, comparison.measure
     causes = [
         c for c in context.columns("h_bar", "z") if any(r.get(f"{c.key}_before") for r in rows)
@@ -196,7 +206,10 @@ def _largest_changes(
 def _joiners_or_leavers(
     comparison: Comparison, side: str, found: list[dict[str, object]], run: Run
 ) -> Table:
-    """Return the table of the largest joiners or leavers, which link to their pages in `run`."""
+    """Return the table of the largest new or lapsed contracts, linked to their pages in `run`.
+
+    `side` is "joiners" for new contracts, or "leavers" for lapsed ones.
+    """
     context = comparison.context
     link = partial(Link, path="/contract", run=run.id, portfolio=None, year=None)
     rows = [r | {"contract": link(str(r["contract"]), contract=r["contract"])} for r in found]

@@ -17,7 +17,7 @@ from credcore_warehouse.queries.review.model import tariff_levels
 
 
 def headlines(context: ReportContext, price: Row) -> Table:
-    """Return the contract's key figures, from its tariff or own experience to its charge."""
+    """Return the contract's headline figures, from its tariff or past loss rate to its final price."""
     styles, rate = context.styles, context.styles.rate
     prior = "There is no prior rate."
     if price["change"] is not None:
@@ -52,7 +52,7 @@ def headlines(context: ReportContext, price: Row) -> Table:
 
 
 def steps(context: ReportContext, price: Row) -> Table:
-    """Return the waterfall of the contract's rate, with the explanation in words as its note."""
+    """Return a waterfall chart of how the contract's rate is built up, with an explanatory note."""
     rate = context.styles.rate
     note = build_up.explain_rate(price, context.run["method"], rate, context.baseline)
     return content.waterfall(
@@ -61,7 +61,7 @@ def steps(context: ReportContext, price: Row) -> Table:
 
 
 def causes(context: ReportContext, contract: Contract) -> Table:
-    """Return the table that splits the contract's change from its prior rate by cause."""
+    """Return the table that splits the change in the contract's rate by cause."""
     rows, price, styles = contract.causes.to_dicts(), contract.price, context.styles
     if rows:
         rows.append(content.total_row(rows, "label", ["amount", "money"]))
@@ -88,7 +88,10 @@ def factors(context: ReportContext, contract: Contract) -> Table:
 
 
 def history(context: ReportContext, contract: Contract) -> Table:
-    """Return the table and chart of the contract's exposure, losses and weight in each period."""
+    """Return the table and chart of the contract's exposure and losses in each past period.
+
+    The table also gives each period's weight in the contract's own experience.
+    """
     if (cells := contract.history).is_empty():
         return Table("History", empty="This is new business, so it has no past periods.")
     price, (period, rate) = contract.price, context.columns("period", "x")
@@ -124,7 +127,7 @@ def history(context: ReportContext, contract: Contract) -> Table:
 
 
 def methods(context: ReportContext, contract: Contract) -> Table:
-    """Return the table of the contract's rate under the run's method and the benchmark methods."""
+    """Return the table of the contract's rate under each credibility method that the run computed."""
     rows = contract.methods.rename({"chosen": "strong"}).to_dicts()
     rows = [row | {"principle": principle_name(row["principle"])} for row in rows]
     columns = [context.column("method"), Column("principle", "Principle")]
@@ -138,7 +141,7 @@ def methods(context: ReportContext, contract: Contract) -> Table:
 
 
 def years(context: ReportContext, contract: Contract) -> Table:
-    """Return the chart of the contract's price in each year. With one year it has no rows."""
+    """Return the chart of the contract's price by year, or an empty table if it has only one year."""
     rows = context.label_periods(contract.years, "pricing_period").to_dicts()
     for row in rows:
         row["run"] = f"{row['run_id']}, {'approved' if row['is_approved'] else 'not approved'}"
@@ -162,7 +165,7 @@ def claim_ids(contract: Contract) -> list[Column]:
 
 
 def claims(context: ReportContext, contract: Contract) -> Table:
-    """Return the table of the contract's largest claims, each with its file and line."""
+    """Return the table of the contract's largest claims, each with its input file and line number."""
     if (largest := contract.claims).is_empty():
         has_file = "claims" in context.run.settings
         return Table("Largest claims", empty="There are no claims in the periods used." * has_file)
@@ -178,7 +181,7 @@ def claims(context: ReportContext, contract: Contract) -> Table:
 
 
 def details(context: ReportContext, contract: Contract) -> Table:
-    """Return the table of any further figures that the method stored for the contract."""
+    """Return the table of any intermediate values that the credibility method saved for a contract."""
     columns = [Column("name", "Figure"), Column("value", "Value", FIGURE)]
     title = f"Intermediate figures of the {context.run['method']} method"
     return Table(title, columns, contract.details, collapsed=True)

@@ -11,13 +11,20 @@ from credcore_warehouse.settings.reference import toml_value
 
 
 def data_tables(context: ReportContext) -> list[Table]:
-    """Return the reconciliation, and the tables of periods, development, exclusions and files."""
+    """Return the tables that describe the run's input data.
+
+    They show the reconciliation of losses in the files to losses used, the totals by period, loss
+    development, excluded losses and the files read.
+    """
     builders = (_reconciliation, _periods, _triangle, _development, _set_aside, _files)
     return [build(context) for build in builders]
 
 
 def _triangle(context: ReportContext) -> Table:
-    """Return the development triangle of cumulative losses. Without snapshots it has no rows."""
+    """Return the development triangle of cumulative losses.
+
+    The table has no rows unless the input gives losses at successive valuation dates.
+    """
     cells = context.label_periods(context.rows("triangle").sort("period", "age"))
     rows: dict[str, dict[str, object]] = {}
     for period, age, loss in cells["period", "age", "loss"].iter_rows():
@@ -80,7 +87,10 @@ def _reconciliation(context: ReportContext) -> Table:
 
 
 def _periods(context: ReportContext) -> Table:
-    """Return the table of exposure and losses by period, before and after the adjustments."""
+    """Return the table of exposure and losses by period, as reported and as adjusted.
+
+    The adjustments are development, trend, on-levelling and the cap on each claim.
+    """
     periods = context.label_periods(context.rows("period_totals").sort("period")).to_dicts()
     # The contracts have no total, which would count each of them once for every period.
     sums = ["exposure", "loss", "adjusted_exposure", "adjusted_loss"]

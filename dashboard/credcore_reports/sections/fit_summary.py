@@ -1,4 +1,8 @@
-"""A summary of the fitted model in words, and the weights that it gives to ages and signals."""
+"""A summary of the fitted model in words, with charts of how it weights a contract's experience.
+
+The charts show the weight of each past year, and of each measure of experience, such as claim
+counts.
+"""
 
 from collections.abc import Iterator
 
@@ -21,9 +25,10 @@ _SIGNALS = {
 
 
 def fit_tables(context: ReportContext) -> list[Table]:
-    """Return the summary of the fit, and the charts of weight by age and by signal.
+    """Return a summary of the fitted model, and two charts of how it weights past experience.
 
-    Only the method `dynamic` has those weights. Under other methods the two charts have no rows.
+    One chart shows the weight of each past year, and the other the weight of each measure of
+    experience, such as claim counts. Both are empty unless the run's method is `dynamic`.
     """
     fitted = parameters(context.results, context.run)
     lines = [*_experience_summary(context, fitted), *_factor_summary(context)]
@@ -35,7 +40,7 @@ def fit_tables(context: ReportContext) -> list[Table]:
 
 
 def _ages(fitted: dict[str, float]) -> Table:
-    """Return the chart of the mean weight that a modifier gives to each age of experience."""
+    """Return the chart of the mean weight that each past year has in the experience modifier."""
     ages = sorted(int(name.removeprefix(AGE)) for name in fitted if name.startswith(AGE))
     rows = [{"age": str(age), "weight": fitted[f"{AGE}{age}"]} for age in ages]
     if rows:
@@ -52,7 +57,11 @@ def _ages(fitted: dict[str, float]) -> Table:
 
 
 def _signals(fitted: dict[str, float]) -> Table:
-    """Return the chart of each signal's share: capped losses, winsorised losses and counts."""
+    """Return the chart of the weight that each measure of experience has in the modifier.
+
+    The measures are capped losses, winsorised losses (which are limited more tightly) and claim
+    counts.
+    """
     rows = [
         {"signal": words, "share": fitted[f"share_{name}"]}
         for name, words in _SIGNALS.items()
@@ -69,7 +78,11 @@ def _signals(fitted: dict[str, float]) -> Table:
 
 
 def _experience_summary(context: ReportContext, fitted: dict[str, float]) -> Iterator[Line]:
-    """Yield a topic and a sentence for each of credibility, persistence and the main signal."""
+    """Yield (topic, sentence) pairs that describe how the model uses a contract's own experience.
+
+    They give the mean credibility factor, how much of an experience modifier persists to the next
+    year, and which measure of experience (such as claim counts) has the most weight.
+    """
     z = context.rows("method_totals").filter("chosen")["mean_z"][0]
     yield "Credibility", f"The mean weight of own experience is {SHARE(z)}, over all contracts."
     if "persistence" in fitted:
@@ -84,7 +97,7 @@ def _experience_summary(context: ReportContext, fitted: dict[str, float]) -> Ite
 
 
 def _factor_summary(context: ReportContext) -> Iterator[Line]:
-    """Yield a topic and a sentence on the strongest rating factor and those with no effect."""
+    """Yield a (topic, sentence) pair that names the strongest rating factor and any with no effect."""
     if not (factors := tariff.factors_by_effect(context)):
         return
     idle = [row["factor"] for row in factors if row["effect"] < 0.005]
@@ -97,7 +110,10 @@ def _factor_summary(context: ReportContext) -> Iterator[Line]:
 
 
 def _backtest_summary(context: ReportContext) -> Iterator[Line]:
-    """Yield a topic and a sentence that compares the method with the best of the others."""
+    """Yield a (topic, sentence) pair on how the run's method did in the backtest.
+
+    The sentence compares its deviance on held-out periods with the lowest among the other methods.
+    """
     scores = context.rows("backtest_summary").drop_nulls("deviance_left").sort("deviance_left")
     own, others = (
         scores.filter((pl.col("method") == context.run["method"]) == is_own)

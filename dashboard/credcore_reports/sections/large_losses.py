@@ -1,4 +1,4 @@
-"""The table of `dynamic`'s large-loss caps, and of the load that spreads the losses above them."""
+"""The table of the `dynamic` method's caps on large losses, and of the load for the excess."""
 
 from credcore.methods import OF
 from credcore_reports.content import Column, Table
@@ -22,7 +22,10 @@ _NOTE = (
 
 
 def large_loss_tables(context: ReportContext) -> list[Table]:
-    """Return the table of caps and loads, or nothing if the run's method has none."""
+    """Return the table of large-loss caps and of the loads that pay for the losses above them.
+
+    The list is empty if the run's method does not cap large losses.
+    """
     stored = context.rows("structure_parameters").filter(method=context.run["method"])
     values = dict(stored["name", "value"].iter_rows())
     if PARAMETERS[0] not in values:

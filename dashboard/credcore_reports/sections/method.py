@@ -1,4 +1,4 @@
-"""Tables about the run's method: its settings, its structure parameters and its benchmarks."""
+"""Tables about the run's credibility method: settings, structure parameters and other methods."""
 
 from statistics import median
 from typing import Any
@@ -24,13 +24,13 @@ _MOST_SEGMENTS = 6
 
 
 def method_tables(context: ReportContext) -> list[Table]:
-    """Return the model's key figures, and the tables of its fit, benchmarks and parameters."""
+    """Return the tables about the model: headline figures, fit, other methods' totals, parameters."""
     fitted = [*large_losses.large_loss_tables(context), *fit_summary.fit_tables(context)]
     return [_model(context), *fitted, _benchmarks(context), *_structure(context)]
 
 
 def principle_name(name: str) -> str:
-    """Return a stored principle in readable form, such as "esscher (λ = 1.193)"."""
+    """Return a premium principle's name for display: "esscher:1.193" becomes "esscher (λ = 1.193)"."""
     family, _, parameter = name.partition(":")
     if family not in FAMILIES or not parameter:
         return name
@@ -50,7 +50,7 @@ def _summary(method: str) -> str:
 
 
 def _model(context: ReportContext) -> Table:
-    """Return the model's key figures, such as its method, principle and safety loading."""
+    """Return the model's headline figures, such as its method, premium principle and loading."""
     run, family = context.run, context.run["principle"].partition(":")[0]
     chosen = " It was chosen by its backtest score." * (run.settings["model"]["method"] == "auto")
     about = f"{FAMILIES[family].summary} " if family in FAMILIES else ""
@@ -91,7 +91,7 @@ def settings(context: ReportContext) -> Table:
 
 
 def _benchmarks(context: ReportContext) -> Table:
-    """Return the table of totals under the run's method and under each benchmark method."""
+    """Return the table of total premium under the run's method and each method it is compared with."""
     totals = context.rows("method_totals").sort(~pl.col("chosen"), "method")
     rows, amount = totals.rename({"chosen": "strong"}).to_dicts(), context.styles.amount
     for row in rows:
@@ -116,7 +116,7 @@ def _benchmarks(context: ReportContext) -> Table:
 def _structure(context: ReportContext) -> list[Table]:
     """Return a table of structure parameters for each method, with the run's own method first.
 
-    The workbook also gets a sheet of the run's own parameters for every segment.
+    In the Excel export, one more sheet lists that method's parameters for every segment.
     """
     stored, own = context.rows("structure_parameters"), context.run["method"]
     if context.segment:

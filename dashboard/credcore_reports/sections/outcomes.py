@@ -1,4 +1,4 @@
-"""Tables of an approved year's actual losses, against its expected losses and charged premium."""
+"""Tables of actual losses against expected losses and premium, for a year with approved rates."""
 
 import math
 
@@ -61,7 +61,7 @@ def _is_developed(found: Outcomes) -> bool:
 
 
 def _total(context: ReportContext, approved: Run, found: Outcomes) -> Table:
-    """Return the key figures of the approved year's outcome."""
+    """Return headline figures that compare a year's actual losses with its approved run's forecast."""
     total, amount = found.total, context.styles.amount
     year = "period " * (approved["period_length"] == "ordinal") + str(approved["pricing_year"])
     reported = (

@@ -23,7 +23,7 @@ _STATUS = "In force or lapsed. A lapsed contract's rate is for comparison only, 
 
 
 def price_list(context: ReportContext, figures: pl.DataFrame) -> Table:
-    """Return the workbook's price list, which has the contracts in force.
+    """Return the Excel export's price list, with a row for each contract in force.
 
     `figures` is the frame of all the run's contracts, with every stored figure.
     """
@@ -54,7 +54,7 @@ def price_list(context: ReportContext, figures: pl.DataFrame) -> Table:
 
 
 def all_contracts(context: ReportContext, figures: pl.DataFrame) -> Table:
-    """Return the workbook's Rates sheet, with every contract's figures and rating steps."""
+    """Return the workbook's Rates sheet: every contract's figures, and each adjustment to its rate."""
     status = pl.when("in_force").then(pl.lit("in force")).otherwise(pl.lit("lapsed"))
     columns = [*map(context.column, _FULL), *context.columns("name")]
     rows = figures.with_columns(status=status)

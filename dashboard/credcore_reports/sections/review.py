@@ -39,7 +39,11 @@ def _affected_contracts(finding: Row) -> Link | int | None:
 
 
 def decisions(context: ReportContext) -> list[Table]:
-    """Return the tables of pending and applied overrides, the review record and the year's runs."""
+    """Return the tables that show what reviewers have done about the run.
+
+    They list the overrides that await a run, the overrides that this run applied, the log of notes,
+    overrides and approvals, and the runs for the same year.
+    """
     return [
         pending_overrides(context),
         overrides_in_run(context),
@@ -49,7 +53,7 @@ def decisions(context: ReportContext) -> list[Table]:
 
 
 def signer(decision: Row) -> str:
-    """Return the name of the person who made the decision, marked if it was not verified."""
+    """Return the author of a note, override or approval, marked if their identity was not verified."""
     return display_name(decision["decided_by"], decision["verified_as"])
 
 
@@ -92,7 +96,7 @@ def overrides_in_run(context: ReportContext) -> Table:
 
 
 def review_record(context: ReportContext, contract: str | None = None) -> Table:
-    """Return the table of all the decisions on the contract, or else on the run's year."""
+    """Return the log of notes, overrides and approvals for `contract`, or else for the run's year."""
     rows = decision_log(context.results, context.run, contract)
     for row in rows:
         action = "Approved" if row["kind"] == "approval" else "Note on"
@@ -110,7 +114,7 @@ def review_record(context: ReportContext, contract: str | None = None) -> Table:
 
 
 def runs(context: ReportContext) -> Table:
-    """Return the table of the runs for the same portfolio and year. A lone run gets no rows."""
+    """Return the table of the runs for this portfolio and year. It is empty if there is only one."""
     rows = []
     for run in all_runs(context.results, pruned=True):
         if run.shares_year(context.run):

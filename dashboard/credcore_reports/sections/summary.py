@@ -28,7 +28,7 @@ def summary_tables(context: ReportContext) -> list[Table]:
 
 
 def main_figures(context: ReportContext) -> Table:
-    """Return the run's key figures: loss ratio, margin, charged total, change and contracts."""
+    """Return the run's loss ratio, margin, total premium, rate change and number of contracts."""
     whole, amount = context.totals, context.styles.amount
     charged = whole["charged_rate_total"]
     gap = 0 if charged is None else whole["indicated_rate_total"] - charged
@@ -63,7 +63,10 @@ def _adequacy(context: ReportContext, found: Adequacy) -> list[KeyFigure]:
 
 
 def loading(context: ReportContext, achieved: float | None) -> KeyFigure:
-    """Return the achieved safety loading as a key figure, which says what it is measured over."""
+    """Return the safety loading that the premiums really carry, as a headline figure.
+
+    Its caption says which losses the loading is measured against.
+    """
     run = context.run
     target = f" The target was {SHARE(run['asked_loading'])}." if run["asked_loading"] else ""
     about = f"Measured over losses{queries.loading_caveat(run)}, before expenses and caps.{target}"
@@ -71,7 +74,7 @@ def loading(context: ReportContext, achieved: float | None) -> KeyFigure:
 
 
 def _bridge(context: ReportContext, found: Adequacy) -> Table:
-    """Return the waterfall from the expected losses to the charged total."""
+    """Return the waterfall from the expected losses to the total premium charged."""
     (_, first, expected), *effects = found.bridge.iter_rows()
     steps = [WaterfallStep(first, expected, True)]
     steps += [
@@ -89,7 +92,7 @@ def _bridge(context: ReportContext, found: Adequacy) -> Table:
 
 
 def _margins(context: ReportContext, found: Adequacy) -> Table:
-    """Return the table of loss ratio and margin by segment. A lone segment gets no rows."""
+    """Return the table of loss ratio and margin by segment, or no rows for a single segment."""
     rows = found.segments.sort("margin", "segment").to_dicts()
     last = vars(found) | {"contracts": context.totals["contracts"], "segment": "Total"}
     amount = context.styles.amount
@@ -108,7 +111,7 @@ def _margins(context: ReportContext, found: Adequacy) -> Table:
 
 
 def _segments(context: ReportContext) -> Table:
-    """Return the table of mean rates by segment. A lone segment gets no rows."""
+    """Return the table of mean rates by segment. It is empty if there is only one segment."""
     is_segmented = "segment" in context.roles
     rows = queries.totals_by_segment(context.results, context.scope) if is_segmented else []
     rows = [*rows, context.totals | {"segment": "Total", "strong": True}] if len(rows) > 1 else []
@@ -126,7 +129,7 @@ def _segments(context: ReportContext) -> Table:
 
 
 def _distributions(context: ReportContext) -> list[Table]:
-    """Return histograms of the credibility rate and of z, over the contracts in force."""
+    """Return histograms of the in-force contracts' credibility premiums and credibility factors."""
     if not context.totals["contracts"]:
         return []
     low, high = queries.premium_range(context.results, context.scope)

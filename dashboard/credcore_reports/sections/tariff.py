@@ -46,7 +46,11 @@ def factors_by_effect(context: ReportContext) -> list[dict[str, Any]]:
 
 
 def _base(context: ReportContext, factors: int) -> Table:
-    """Return the tariff's key figures: its base rate, number of factors and any exposure lag."""
+    """Return the tariff's headline figures: its base rate and its number of rating factors.
+
+    They also include the exposure lag, if there is one. That is the share of expected losses that
+    follows past exposure when a contract changes size.
+    """
     fitted = parameters(context.results, context.run)
     stored = context.rows("structure_parameters").filter(method=context.run["method"])
     by_segment = stored.filter(name="base_rate").sort("segment")["segment", "value"]

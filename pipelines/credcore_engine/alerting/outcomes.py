@@ -36,9 +36,9 @@ def reason_of(error: Exception) -> str:
 def report_failure(
     settings: RunSettings, attempt: Attempt, warn: Warn, *, alerting: bool = True
 ) -> None:
-    """Record a failed attempt in the warehouse, and send its alert if `alerting`.
+    """Record a failed attempt at a run in the warehouse, and send an alert if `alerting`.
 
-    It never raises an error of its own, which would hide the failure.
+    This function never raises an error, because that would hide the run's own failure.
     """
     reason = without_secrets(attempt.reason, settings.alerts)[:_LONGEST_REASON]
     attempt = replace(attempt, reason=reason.encode(errors="replace").decode())
@@ -105,7 +105,7 @@ def report_unloadable(path: Path, error: InputError, warn: Warn) -> None:
 
 
 def _only(table: object, *names: str) -> dict[str, object]:
-    """Return the named entries of a TOML table, or none if it is not a table."""
+    """Return the entries of a TOML table that have these names, or {} if `table` is no table."""
     return {name: table[name] for name in names if isinstance(table, dict) and name in table}
 
 
@@ -132,7 +132,7 @@ def _link(alerts: Alerts, query: Mapping[str, object]) -> str:
 
 @contextmanager
 def _only_warning(what: str, warn: Warn) -> Iterator[None]:
-    """Turn any error in the body into a warning."""
+    """Catch any error in the `with` block, and pass it to `warn` as a warning."""
     try:
         yield
     except Exception as error:

@@ -25,7 +25,7 @@ _PASSWORD_AS_KEY = re.compile(r"(password=)[^\s&]+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Alert:
-    """A message to send. `facts` are the further fields of the webhook's JSON."""
+    """An alert to send by email or webhook. `facts` are extra fields for the webhook's JSON."""
 
     subject: str
     body: str
@@ -33,9 +33,9 @@ class Alert:
 
 
 def send(alert: Alert, alerts: Alerts, warn: Callable[[str], None]) -> bool:
-    """Send an alert by each channel that is set, and return whether all succeeded.
+    """Send an alert by email and by webhook, where configured, and return whether all succeeded.
 
-    A channel that fails gives a warning, and does not stop the other.
+    If one of the two fails, it gives a warning, and the other is still tried.
     """
     delivered = True
     for channel, is_set, deliver in (

@@ -1,4 +1,7 @@
-"""The step that reprices last year's experience, and the causes of each change of rate."""
+"""The step that splits each contract's change of rate since last year into its causes.
+
+To do so, it prices last year's experience again under this year's model.
+"""
 
 import polars as pl
 

@@ -34,7 +34,7 @@ from credcore_warehouse.storage.step_results import StepOutput, StepResult
 
 @dataclass(frozen=True)
 class CellSettings:
-    """The settings that decide how rows become cells."""
+    """The settings that decide how input rows are turned into experience by contract and period."""
 
     source: ExperienceSource
     adjustments: Adjustments
@@ -42,7 +42,10 @@ class CellSettings:
 
     @classmethod
     def of(cls, settings: RunSettings) -> Self:
-        """Return them without the input's path, so that they hold for a project that has moved."""
+        """Return the `CellSettings` part of a portfolio's settings.
+
+        The input file's path is left out, so that moving the project does not change the result.
+        """
         return cls(settings.experience.with_path(lambda _: ""), settings.adjustments, settings.year)
 
 
@@ -64,9 +67,10 @@ def experience(
     cell_settings: CellSettings,
     projects_trend: bool,
 ) -> StepOutput:
-    """Build the cells, reconcile their losses with the files', and check the data.
+    """Build the experience by contract and period, and check the data.
 
-    A method that `projects_trend` needs no warning that the losses have one.
+    The total losses are reconciled with those in the input files. If `projects_trend` is true, the
+    pricing method projects a loss trend itself, so no warning about a trend is given.
     """
     built = build_cells(workspace, exposures, claims, cell_settings)
     portfolio, adjustments = built.portfolio, cell_settings.adjustments
@@ -126,7 +130,10 @@ def experience(
 def build_cells(
     workspace: Workspace, exposures: StepResult, claims: StepResult | None, settings: CellSettings
 ) -> Experience:
-    """Return the cells of the rows that were read. They are built once in each workspace."""
+    """Return the experience by contract and period, built from the exposure and claim rows.
+
+    The result is cached in the workspace, so it is built only once.
+    """
     if "experience" in workspace.cache:
         found: Experience = workspace.cache["experience"]
         return found
@@ -174,7 +181,7 @@ def _load_rows(slices: Slices, *, in_file_order: bool = False) -> pl.DataFrame:
 
 
 def _input_files(role: str, rows: StepResult | None) -> Iterator[dict[str, Any]]:
-    """Yield a row of the table `input_files` for each file of an input."""
+    """Yield a row of the table `input_files` for each experience file, or for each claims file."""
     if rows is None:
         return
     reading = reading_of(rows)
@@ -189,7 +196,10 @@ def _input_files(role: str, rows: StepResult | None) -> Iterator[dict[str, Any]]
 
 
 def _matched_claims(built: Experience) -> Iterator[pl.DataFrame]:
-    """Yield the claims of each bucket's cells, in the columns of the table `claims`."""
+    """Yield the claims that were matched to a contract and period, for the table `claims`.
+
+    Each frame has the claims of one subset of the contracts.
+    """
     first = 0
     for load, bucket in zip(built.claims, built.portfolio.buckets, strict=False):
         claims = load().rename({"id": "claim"}, strict=False)

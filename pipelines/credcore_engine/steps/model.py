@@ -85,7 +85,7 @@ def backtest(
 def fit(
     workspace: Workspace, experience: StepResult, backtest: StepResult | None, model: ModelSpec
 ) -> StepOutput:
-    """Fit the tariff, the contract statistics and the structure parameters, which go together."""
+    """Fit the model: the tariff, each contract's summary statistics and the structure parameters."""
     portfolio = portfolio_of(workspace, experience)
     fitted = fit_model(portfolio, model, backtest.frame("backtest_summary") if backtest else None)
     method, principle = fitted.model.method.name, fitted.model.model.principle
@@ -127,7 +127,7 @@ def fit(
 def credibility_premiums(
     workspace: Workspace, experience: StepResult, fit: StepResult
 ) -> StepOutput:
-    """Price every contract under the stored model."""
+    """Return every contract's credibility premium under the model from the step `fit`."""
     portfolio, statistics = portfolio_of(workspace, experience), fit.frame("contract_statistics")
     net = fit.frame("net_statistics") if "net_statistics" in fit.parts else None
     priced, findings = price_portfolio(portfolio, model_of(fit), statistics.drop("contract"), net)
@@ -182,7 +182,11 @@ def comparisons(
 
 
 def model_of(fit: StepResult) -> FittedModel:
-    """Return the stored model, with the two settings that its JSON has no need to keep."""
+    """Return the fitted model that the step `fit` stored.
+
+    The model's JSON omits the requested loading and the setting `balance`, so they are restored
+    from the rest of the step's result.
+    """
     fitted = from_json(fit.model_file.read_text(encoding="utf-8"))
     principle = fitted.model.principle
     if isinstance(principle, NamedPrinciple):

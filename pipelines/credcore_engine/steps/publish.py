@@ -1,4 +1,4 @@
-"""The last step, which adds the results of all the others to the warehouse's views at once."""
+"""The last step of a run, which saves all the other steps' results in the warehouse at once."""
 
 import hashlib
 import json
@@ -62,10 +62,11 @@ def published_run(
     prior_run: PriorRun | None,
     settings: RunSettings,
 ) -> int:
-    """Publish the run whole, and return its number.
+    """Save the whole run in the warehouse, where users can see it, and return the run's id.
 
-    If an earlier run was published from the same results up to the rating, this run shares its
-    large tables, and adds only each contract's rating steps.
+    An earlier run may have had the same data, model and premiums, and differ only in later steps
+    such as expenses, overrides and caps. This run then shares that run's large tables, and adds
+    only the effects of those steps on each contract.
     """
     before_rating = experience, fit, credibility_premiums, comparisons, backtest, earlier_premiums
     fitted = [result for result in before_rating if result]
@@ -112,7 +113,7 @@ def published_run(
 
 
 def _parts(table: str, *results: StepResult) -> list[pl.LazyFrame]:
-    """Return the parts of a table, from all the results that have it."""
+    """Return the pieces of the named table, from every step result that contains some of it."""
     return [
         scan_parts(file) for each in results if table in each.parts for file in each.files(table)
     ]
@@ -130,7 +131,10 @@ def _premiums(rates: pl.DataFrame, comparisons: StepResult, depth: int) -> pl.Da
 
 
 def _method_details(rates: pl.DataFrame, method_columns: list[str]) -> Iterator[pl.DataFrame]:
-    """Yield the rows of the table `method_details`, one figure at a time."""
+    """Yield the per-contract figures specific to the credibility method, for `method_details`.
+
+    Each frame has one figure's name and value for every contract.
+    """
     for name in method_columns:
         if name not in _PREMIUM_COLUMNS:
             yield rates.select(

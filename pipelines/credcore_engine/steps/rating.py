@@ -38,10 +38,11 @@ def rated_premiums(
     cell_settings: CellSettings,
     rating: Rating,
 ) -> StepOutput:
-    """Apply expenses, overrides, rebalancing, caps and the minimum premium.
+    """Turn premiums into charged rates, by expenses, overrides, rebalancing, caps and the minimum.
 
-    A conditional premium is not rated unless the settings ask for that. The table then has no
-    rates, and the run no totals.
+    If the premium principle ignores claim-free periods and they are common, the premium is only the
+    size of a loss given that there is one. Such premiums get no rates, and the run no totals,
+    unless the setting `charge_conditional` is true.
     """
     premiums = credibility_premiums.frame("credibility_premiums")
     table = _with_earlier_rates(
@@ -85,7 +86,7 @@ def rates_of(credibility_premiums: StepResult, rated_premiums: StepResult) -> pl
 def _changed_data(
     experience: StepResult, earlier_totals: dict[str, pl.DataFrame], adjustments: Adjustments
 ) -> Iterator[Finding]:
-    """Yield a finding for each earlier run whose totals by period differ from this run's."""
+    """Yield a finding for each earlier run whose data, totalled by period, differs from this run's."""
     calendar, end = calendar_of(experience), basis_of(experience).pricing_period
     totals = experience.frame("period_totals")
     reach = min(adjustments.window or _LOOK_BACK, _LOOK_BACK)
@@ -100,10 +101,11 @@ def _changed_data(
 def _with_earlier_rates(
     table: pl.DataFrame, earlier: pl.DataFrame | None, exposure_is_premium: bool
 ) -> pl.DataFrame:
-    """Return the table with `current_rate`, which caps start from, and `prior_rate`.
+    """Return the contracts' table with the columns `current_rate` and `prior_rate` added.
 
-    A rate in the data comes first. Otherwise both come from the prior run, but `current_rate`
-    only if that run was approved.
+    Rate caps are measured from `current_rate`, and reported rate changes from `prior_rate`. If the
+    input data gives a current rate, both take that value. Otherwise both come from last year's run,
+    but `current_rate` only if that run was approved.
     """
     if earlier is not None:
         joined = table.select("contract").join(earlier, "contract", "left", maintain_order="left")

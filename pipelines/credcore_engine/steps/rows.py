@@ -64,7 +64,7 @@ def exposures(
 def claims(
     workspace: Workspace, exposures: StepResult, claim_files: InputFiles[ClaimsSource]
 ) -> StepOutput:
-    """Read the claims files, with the calendar and the spelling of ids that the exposures use."""
+    """Read the claims files, using the same periods and contract ids as the exposure files."""
     staged, policies = Staged(workspace.scratch), reading_of(exposures)
     reading = read_claims(
         claim_files.source,
@@ -78,13 +78,16 @@ def claims(
 
 
 def reading_of(rows: StepResult) -> Reading:
-    """Return what the reader found out about the files of `exposures` or `claims`."""
+    """Return what the step `exposures` or `claims` detected in its files, such as their format."""
     (reading,) = _READING.validate_python(rows.values["reading"])
     return replace(reading, findings=rows.findings)
 
 
 def staged_rows(workspace: Workspace, rows: StepResult, table: str) -> Staged:
-    """Return the rows of `exposures` or `claims` in the form that splits into buckets."""
+    """Return the rows that the step `exposures` or `claims` read, as temporary files.
+
+    The files are arranged so that the rows of a subset of the contracts can be loaded alone.
+    """
     if table not in workspace.cache:
         staged, calendar = Staged(workspace.scratch), reading_of(rows).calendar
         for file in rows.files(table):
@@ -100,7 +103,10 @@ def with_period_code(frame: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 
 def with_period_index(frame: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """Return the frame with its periods as consecutive integers. It undoes `with_period_code`."""
+    """Return the frame with period codes, such as 20253 for 2025Q3, as consecutive integers.
+
+    This is the inverse of `with_period_code`.
+    """
     index = {code: calendar.from_code(code) for code in frame["period"].drop_nulls().unique()}
     return frame.with_columns(pl.col("period").replace(index))
 

@@ -1,4 +1,4 @@
-"""Writing a portfolio into the result of the step `experience`, and reading it back."""
+"""Saving a `Portfolio` in the stored result of the step `experience`, and loading it again."""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -24,14 +24,22 @@ _AS_SHOWN = ("period", "exposure", "loss")
 def portfolio_tables(
     workspace: Workspace, portfolio: Portfolio, calendar: Calendar
 ) -> dict[str, Iterable[pl.DataFrame | Path]]:
-    """Return the table `contracts`, and the table `experience` with a part for each bucket."""
+    """Return a portfolio as two tables to store, `contracts` and `experience`.
+
+    `experience` has a row for each contract and period, and comes in one piece for each subset of
+    the contracts.
+    """
     task = partial(_write_cells, workspace.scratch, calendar, portfolio.decay_weight())
     columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
     return {"experience": portfolio.map_stored(task, columns), "contracts": [portfolio.contracts]}
 
 
 def portfolio_values(portfolio: Portfolio, calendar: Calendar) -> dict[str, Any]:
-    """Return what is needed, besides the tables and the basis, to read a portfolio back."""
+    """Return the metadata needed to rebuild a `Portfolio` from its stored tables.
+
+    It includes the calendar and the column names. The periods and rating factors are stored
+    separately, in the `Basis`.
+    """
     is_adjusted = {
         "adjusted_exposure": "level_exposure" in portfolio.cell_columns,
         "adjusted_loss": "level_loss" in portfolio.cell_columns,
@@ -56,7 +64,10 @@ def basis_of(experience: StepResult) -> Basis:
 
 
 def portfolio_of(workspace: Workspace, experience: StepResult) -> Portfolio:
-    """Return the stored portfolio. It lacks the cells as they were known in earlier periods."""
+    """Return the `Portfolio` that the step `experience` stored.
+
+    It has only the latest valuation of the losses, and not their values as known at earlier dates.
+    """
     if "portfolio" not in workspace.cache:
         basis, calendar, values = basis_of(experience), calendar_of(experience), experience.values
         if built := workspace.cache.get("experience"):
@@ -95,7 +106,10 @@ def _write_cells(
 
 
 def _read_bucket(scratch: Scratch, calendar: Calendar, file: Path, contracts: int) -> Bucket:
-    """Return a bucket in a temporary Arrow file, since a fit reads its cells many times."""
+    """Load the stored experience of one subset of the contracts into a temporary Arrow file.
+
+    Arrow is used because fitting a model reads the experience many times.
+    """
     own = pl.selectors.starts_with(_BUCKET).name.map(lambda name: name.removeprefix(_BUCKET))
     cells = scan_parts(file).select(own, *_AS_SHOWN).collect()
     return Bucket(scratch.spill(with_period_index(cells, calendar)), contracts)

@@ -58,7 +58,7 @@ def runs_in_progress(instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
 def close_abandoned_runs(instance: dg.DagsterInstance) -> None:
     """Mark as failed the runs that were in progress when Dagster stopped.
 
-    Otherwise they would keep the queue's only place for ever.
+    Dagster's queue allows one run at a time, so they would otherwise block it for ever.
     """
     for run in runs_in_progress(instance):
         private_api.mark_failed(instance, run, "Dagster stopped during this run. Launch it again.")

@@ -73,14 +73,18 @@ def orchestrate(settings_files: Sequence[Path], port: int, say: Say) -> None:
 
 
 def _checked(settings_files: Sequence[Path]) -> list[RunSettings]:
-    """Return the portfolios' settings, or raise `InputError` if Dagster could not load them."""
+    """Return the portfolios' settings, or raise `InputError` if Dagster would reject them."""
     portfolios = [load_settings(path) for path in settings_files]
     definitions_of(portfolios)
     return portfolios
 
 
 def _checked_at_start(settings_files: Sequence[Path], say: Say) -> list[RunSettings]:
-    """Return the portfolios' settings. With no terminal, an error is also recorded and alerted."""
+    """Load and check the portfolios' settings when `credcore orchestrate` starts.
+
+    If there is no terminal, an error in them is also recorded in the warehouse and sent as an
+    alert.
+    """
     try:
         return _checked(settings_files)
     except InputError as error:
@@ -101,7 +105,7 @@ def _contents(paths: Sequence[Path]) -> dict[Path, bytes]:
 def _describe_schedules(
     portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say
 ) -> None:
-    """Record the schedules' starts, and say when each portfolio is next priced."""
+    """Record when each new or edited schedule took effect, and print each portfolio's next run."""
     stopped, now = stopped_schedules(instance), datetime.now(UTC)
     record_schedule_starts(home_of(instance), portfolios, now)
     for settings in portfolios:
@@ -147,7 +151,10 @@ def _stop(services: Services, instance: dg.DagsterInstance, say: Say) -> None:
 
 
 def _close_runs(portfolios: list[RunSettings], instance: dg.DagsterInstance, say: Say) -> None:
-    """Fail and report the abandoned runs. The daemon must be down, or it would report them too."""
+    """Mark as failed, and report, the runs that were in progress when Dagster stopped.
+
+    Dagster's daemon must not be running, or it would report them a second time.
+    """
     close_abandoned_runs(instance)
     for settings in portfolios:
         report_lost_runs(instance, settings, say)
@@ -155,7 +162,7 @@ def _close_runs(portfolios: list[RunSettings], instance: dg.DagsterInstance, say
 
 @contextmanager
 def _signals_interrupt() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, and also the loss of the terminal, except under nohup."""
+    """Treat SIGTERM as Ctrl-C, and do the same for SIGHUP unless running under nohup."""
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)

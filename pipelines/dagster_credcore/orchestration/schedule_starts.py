@@ -1,7 +1,7 @@
-"""When each schedule started in its present form.
+"""A record of when each Dagster schedule was created or last edited.
 
 Dagster keeps a schedule's start time when its cron expression changes, and would then launch a run
-for a time that has already passed. A tick from before the recorded start is skipped.
+for a time that has already passed. So credcore skips any scheduled time from before the edit.
 """
 
 import json
@@ -25,15 +25,16 @@ def record_schedule_starts(home: Path, portfolios: Sequence[RunSettings], now: d
 
 
 def had_started(home: Path, settings: RunSettings, tick: datetime) -> bool:
-    """Return whether the portfolio's schedule, as it is now, had started by this tick."""
+    """Return whether the portfolio's current schedule was already in place at the time `tick`."""
     since = _read(home).get(_plan(settings))
     return since is not None and since <= tick.timestamp()
 
 
 def adopt_schedules(instance: dg.DagsterInstance, portfolios: Sequence[RunSettings]) -> None:
-    """Record the schedules that Dagster already has as started long ago, if none is recorded.
+    """Create the record of schedules' start times if it is missing, from Dagster's own schedules.
 
-    The first release of credcore kept no record of starts.
+    The first release of credcore kept no such record. Each schedule that Dagster already has is
+    recorded as having started long ago.
     """
     home = home_of(instance)
     if not (home / _FILE).exists():
@@ -43,7 +44,7 @@ def adopt_schedules(instance: dg.DagsterInstance, portfolios: Sequence[RunSettin
 
 
 def _plan(settings: RunSettings) -> str:
-    """Return a text with all that decides when a run starts, and which year it prices."""
+    """Return, as one string, the settings that decide when a scheduled run starts and its year."""
     schedule = settings.schedule
     return f"{schedule_name(settings)}: {schedule.cron} {schedule.timezone} +{schedule.years_ahead}"
 

@@ -115,7 +115,10 @@ class Services:
             return False
 
     def stop(self, seconds: float) -> None:
-        """Stop the processes. A run may finish, until `seconds` pass or another interrupt comes."""
+        """Stop Dagster's processes, giving a run in progress up to `seconds` to finish.
+
+        Another Ctrl-C ends the wait early.
+        """
         deadline = time.monotonic() + seconds
         try:
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):

@@ -1,1 +1,1 @@
-"""When a year is priced."""
+"""Deciding when Dagster starts a run, and which year that run prices."""

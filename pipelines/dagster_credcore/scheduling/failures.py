@@ -1,4 +1,4 @@
-"""Reporting each failed Dagster run once, and retrying those whose cause may pass.
+"""Reporting each failed Dagster run once, and retrying those whose cause may be temporary.
 
 A run that waited for a late file would block the queue for hours, and a restart would lose it. So
 the run fails, and a sensor starts another. The state of the retries is kept in the runs' tags.
@@ -38,9 +38,10 @@ def unattended_run(settings: RunSettings, year: int) -> dg.RunRequest:
 def report_error(
     context: dg.AssetExecutionContext, settings: RunSettings, error: Exception
 ) -> None:
-    """Record an asset's error as a failed attempt, send the alert, and mark the run for any retry.
+    """Record an asset's error in the warehouse, send an alert, and tag the run if it needs a retry.
 
-    The asset calls this itself, so that it works in any job and without a daemon.
+    The failing asset calls this function itself, so failures are reported in any job, and without
+    Dagster's daemon.
     """
     run = context.instance.get_run_by_id(context.run.run_id) or context.run
     if _is_reported(run, settings):  # by another asset of the same run
@@ -63,7 +64,7 @@ def report_error(
 
 
 def report_lost_runs(instance: dg.DagsterInstance, settings: RunSettings, warn: Warn) -> None:
-    """Report the failed runs that could not do so themselves.
+    """Report the failed runs that could not report their own failure.
 
     Those are the runs that were killed, or whose settings did not load.
     """

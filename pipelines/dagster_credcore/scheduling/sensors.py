@@ -31,7 +31,7 @@ _UNFINISHED = [
 
 
 def input_sensor(settings: RunSettings) -> dg.SensorDefinition:
-    """Return the sensor that reruns the open year when its input files change."""
+    """Return the Dagster sensor that reprices the current pricing year when input files change."""
     if not _watched(settings):
         raise InputError(
             f"{settings.portfolio}: schedule.watch_inputs watches files, and every input is a "
@@ -46,9 +46,10 @@ def input_sensor(settings: RunSettings) -> dg.SensorDefinition:
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
     def evaluate(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Request a run if the files have changed, and have been still since the last tick.
+        """Request a run if the input files have changed, but not since the previous check.
 
-        The cursor holds the files' stamp at the last tick, and "done" once it has been acted on.
+        Dagster's cursor holds a hash of the files' names, sizes and times at the previous check,
+        followed by "done" once that change has been handled.
         """
         try:
             paths = _files(settings)
@@ -94,7 +95,10 @@ def failure_sensor(settings: RunSettings) -> dg.SensorDefinition:
 
 
 def _watched(settings: RunSettings) -> dict[str, AnySource]:
-    """Return the inputs that are files, by role. Watching a database would fetch all its rows."""
+    """Return the experience and claims sources that are files, by name, for the sensor to watch.
+
+    A database is left out, because watching it would fetch all its rows.
+    """
     return {role: each for role, each in sources_of(settings).items() if not each.is_database}
 
 
@@ -120,7 +124,10 @@ def _stamp(paths: list[Path]) -> str:
 
 
 def _rerun(settings: RunSettings, paths: list[Path]) -> dg.RunRequest | dg.SkipReason:
-    """Return a request to price the open year, unless its latest run read the same contents."""
+    """Return a request to reprice the current pricing year, or a reason to skip it.
+
+    It is skipped if the year's latest run read files with the same contents.
+    """
     runs = _runs(settings)
     year = open_year(settings.schedule, datetime.now(UTC), [run["pricing_year"] for run in runs])
     if year < settings.schedule.first_year:

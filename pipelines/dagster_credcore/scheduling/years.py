@@ -1,4 +1,4 @@
-"""The pricing years that are Dagster's partitions, and the year that a given moment prices."""
+"""The pricing years as Dagster partitions, and which year a run started at a given time prices."""
 
 import re
 from contextlib import suppress
@@ -30,11 +30,11 @@ def year_priced_at(schedule: Schedule, moment: datetime) -> int:
 
 
 def open_year(schedule: Schedule, now: datetime, published: list[int]) -> int:
-    """Return the year to rerun when the input files change.
+    """Return the pricing year to rerun when the input files change.
 
-    It is the year that the schedule last priced, or a later one that someone has priced early. By
-    the calendar alone, a file that arrives in January would price a year whose last period has
-    hardly begun.
+    That is the year that the schedule last priced, or a later one that someone has priced early.
+    Today's date alone is not used, because a file that arrived in January would then start pricing
+    next year, when this year's experience has hardly begun.
     """
     latest = year_priced_at(schedule, now)
     if schedule.cron is None:

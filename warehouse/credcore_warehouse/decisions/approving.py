@@ -25,10 +25,10 @@ _WARNINGS_SHOWN = 5
 class ApprovalReview:
     """What a person should see before approving a run.
 
-    `critical` and `warnings` are rows of `current_findings`. `warnings` has only those with the
-    most money at stake, and `more_warnings` counts the rest. `to_accept` lists the kinds of finding
-    that the approver must accept with a reason. `refusal` says why this person cannot approve the
-    run at all, or is None.
+    `critical` and `warnings` are the run's findings of those two severities. `warnings` has only
+    those with the most money at stake, and `more_warnings` counts the rest. `to_accept` lists the
+    kinds of finding that the approver must accept with a reason. `refusal` says why this person
+    cannot approve the run at all, or is None.
     """
 
     adequacy: Adequacy | None

@@ -62,7 +62,7 @@ def _lacked_current_rates(results: Results, run: Run) -> bool:
 
 
 def _dropped_rules(run: Run, runs: list[Run]) -> Iterator[str]:
-    """Yield a warning for each `[review]` rule that an earlier run had and this run lacks.
+    """Yield a warning for each approval rule in `[review]` that an earlier run had and this lacks.
 
     A run's own rules cannot be lifted, but someone could avoid them by making a new run without
     them. Runs from before the last approved one are ignored.

@@ -43,10 +43,11 @@ def add_decision(
     check: Callable[[Results, Run], None] | None = None,
     **details: Any,
 ) -> int:
-    """Record and publish a decision about a run, and return the decision's id.
+    """Record a decision about a run, such as an approval or an override, and return its id.
 
-    `details` gives further columns of the table `decisions`. `check` is called while the write lock
-    is held, so it sees the very latest state, and it may raise to refuse the decision.
+    The decision is visible to readers at once. `details` gives further columns of the table
+    `decisions`. `check` is called while the write lock is held, so it sees the very latest state,
+    and it may raise to refuse the decision.
     """
     person = Person.of(who)
     row: dict[str, Any] = details | {

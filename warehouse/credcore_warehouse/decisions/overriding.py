@@ -97,7 +97,10 @@ def current_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
 
 
 def _contract(results: Results, run: Run, contract: str) -> dict[str, Any]:
-    """Return the contract's `own_premium` in a row, or raise if the run has no such contract."""
+    """Return a row with `own_premium`, the premium the contract would have with full credibility.
+
+    Raises `InputError` if the run has no such contract.
+    """
     query = "SELECT own_premium FROM store.premiums WHERE run_id = ? AND contract = ?"
     if (row := results.row(query, [run.id, contract])) is None:
         raise InputError(f"Run {run.id} of {run['portfolio']} has no contract '{contract}'.")

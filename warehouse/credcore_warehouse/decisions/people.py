@@ -33,7 +33,10 @@ class Person:
 
     @classmethod
     def of(cls, who: "str | Self") -> Self:
-        """Return `who` as a `Person`. A plain name is taken to be typed by the system user."""
+        """Return `who` as a `Person`.
+
+        If `who` is only a name, the verified account is the current operating-system user.
+        """
         return cls(who, system_user()) if isinstance(who, str) else who
 
     def matches_any(self, *names: str | None) -> bool:

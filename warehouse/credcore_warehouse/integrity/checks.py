@@ -30,7 +30,10 @@ _VIEWS = """
 
 
 def all_faults(connection: DuckDBPyConnection, run_id: int | None = None) -> list[str]:
-    """Return the faults in the decisions and in every run, or in only the run `run_id`."""
+    """Return a message for each decision or run that no longer matches its stored hash.
+
+    With `run_id`, only that run is checked, along with the decisions.
+    """
     if format_of(connection) < FIRST_WITH_DIGESTS:
         return []
     faults = list(decision_faults(connection))
@@ -50,10 +53,10 @@ def run_faults(
     most_rows: int | None = None,
     shared: dict[int, TableDigests] | None = None,
 ) -> Iterator[str]:
-    """Yield a fault for each part of the run that no longer matches its digest.
+    """Yield a message for each part of a stored run that no longer matches its stored hash.
 
-    Tables in which the run has more than `most_rows` rows are skipped. `shared` caches the digests
-    of the tables that reruns share, so that checking several runs hashes each table once.
+    Tables in which the run has more than `most_rows` rows are skipped. `shared` caches the hashes
+    of tables that several runs share, so that checking those runs hashes each table once.
     """
     runs = fetch_rows(connection, f"FROM store.runs WHERE run_id = {run_id:d}")
     if len(runs) != 1:
@@ -83,7 +86,7 @@ def run_faults(
 
 
 def needed_runs(connection: DuckDBPyConnection) -> set[int]:
-    """Return the ids of the runs that must never be pruned.
+    """Return the ids of the runs whose results `credcore prune` must never delete.
 
     They are each year's latest run, every run that was ever approved, and the prior-year runs on
     which any of those depend.
@@ -104,7 +107,11 @@ def needed_runs(connection: DuckDBPyConnection) -> set[int]:
 
 
 def decision_faults(connection: DuckDBPyConnection) -> Iterator[str]:
-    """Yield a fault for a break in the decisions' hash chain, and for each broken link to a run."""
+    """Yield a message for each sign that the log of decisions, such as approvals, was altered.
+
+    The signs are a break in the log's hash chain, and a decision whose run is missing or has
+    changed since it was approved.
+    """
     decisions = fetch_rows(connection, "FROM store.decisions ORDER BY decision_id")
     for decision, digest in zip(decisions, chain_digests(decisions), strict=True):
         if decision["digest"] != digest:
@@ -118,7 +125,7 @@ def decision_faults(connection: DuckDBPyConnection) -> Iterator[str]:
 
 
 def _link_fault(decision: Row, runs: dict[int, str]) -> str | None:
-    """Return a fault if the decision's run is missing, or has changed since it was approved."""
+    """Return a message if the decision's run is missing, or has changed since it was approved."""
     run_id = decision["run_id"]
     if run_id not in runs:
         return f"Run {run_id} has decisions, but is no longer in the table runs."

@@ -28,7 +28,7 @@ def fetch_rows(connection: DuckDBPyConnection, query: str) -> list[Row]:
 
 
 def run_tables(connection: DuckDBPyConnection) -> list[str]:
-    """Return the names of the tables that hold runs' results: those in `store` with a `run_id`."""
+    """Return the names of the tables of runs' results: those in the schema `store` with a `run_id`."""
     found = connection.execute(
         """
         SELECT table_name FROM duckdb_tables()
@@ -100,7 +100,10 @@ def store_decision_digest(master: DuckDBPyConnection, decision_id: int) -> None:
 
 
 def add_missing_digests(master: DuckDBPyConnection) -> None:
-    """Store digests for every run and decision of a format 1 warehouse, which had none."""
+    """Compute and store a digest for every run and decision, when upgrading an old warehouse.
+
+    Warehouses of format 1, the first version of the schema, had no digests.
+    """
     master.execute("UPDATE store.runs SET digest_made_later = true")
     for run in fetch_rows(master, "SELECT run_id FROM store.runs"):
         store_run_digests(master, run["run_id"])
@@ -121,7 +124,8 @@ def high_water_mark(
 ) -> HighWaterMark:
     """Return the last run id, the last decision id, and a digest of all runs and decisions.
 
-    With `up_to`, the runs and decisions that came after that mark are left out.
+    `up_to` is an earlier result of this function. If it is given, later runs and decisions are left
+    out.
     """
     runs, decisions = (
         fetch_rows(connection, f"FROM store.{kind}s WHERE {kind}_id <= {last:d} ORDER BY {kind}_id")
@@ -142,6 +146,6 @@ def high_water_mark(
 
 
 def _digest_after_upgrade(connection: DuckDBPyConnection, run: Row) -> str:
-    """Return the digest that a run of format 1 will be given when its warehouse is upgraded."""
+    """Return the digest that an old run, stored without one, will get at the warehouse's upgrade."""
     tables = digest_tables(connection, run["run_id"], run_tables(connection))
     return row_digest(run | {"digest_made_later": True}, tables)

@@ -96,7 +96,7 @@ def _is_increasing(batch: pa.RecordBatch) -> bool:
 
 
 def _digest(batches: Iterable[pa.RecordBatch]) -> str:
-    """Hash each of the columns' byte streams separately, and return a hash of those hashes."""
+    """Return one hash of all the rows, made by hashing each column's data and then those hashes."""
     streams: dict[str, Any] = defaultdict(hashlib.sha256)
     seen: Counter[str] = Counter()
     for batch in batches:
@@ -111,9 +111,11 @@ def _digest(batches: Iterable[pa.RecordBatch]) -> str:
 
 
 def _streams(name: str, column: pa.Array, seen: Counter[str]) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Yield a column as named arrays of numbers: its nulls' positions, its lengths and its values.
+    """Yield the named arrays of numbers that represent a column for hashing.
 
-    `seen` counts each column's rows in earlier batches, so that positions run on across batches.
+    They hold the positions of its nulls, the lengths of its strings or lists, and its values.
+    `seen` counts each column's rows in earlier batches, so that positions continue from one batch
+    to the next.
     """
     first, kind = seen[name], column.type
     seen[name] += len(column)

@@ -1,4 +1,7 @@
-"""Checking a master that another program may have changed, before credcore publishes it."""
+"""Checking the warehouse's writable database (the master) for changes made by other programs.
+
+The check comes before credcore copies that database for readers.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,17 +26,18 @@ class AlteredError(RunError):
 
 
 def summarise_faults(faults: list[str]) -> str:
-    """Return the first few faults as one text, with a count of the rest."""
+    """Return the first few integrity-check messages as one text, with a count of the rest."""
     more = len(faults) - _FAULTS_SHOWN
     return " ".join(faults[:_FAULTS_SHOWN]) + (f" There are {more} more." if more > 0 else "")
 
 
 @dataclass(frozen=True)
 class MasterStatus:
-    """The outcome of checking a master that may be written to.
+    """The outcome of an integrity check that lets writing to the warehouse's database go ahead.
 
-    `is_intact` is false if the master has faults, but the published snapshots have them too.
-    `views_may_differ` means that the master's views must be created again from the schema files.
+    `is_intact` is false if some stored data has been altered, but the readers' copies of the
+    database are altered in the same way. `views_may_differ` means that the SQL views must be
+    created again from the schema files.
     """
 
     is_intact: bool = True
@@ -41,10 +45,11 @@ class MasterStatus:
 
 
 def validate_master(warehouse: Warehouse, master: DuckDBPyConnection) -> MasterStatus:
-    """Check the master against its digests and against what was last published.
+    """Check the warehouse's writable database against its stored hashes and the readers' copy.
 
-    Raises `AlteredError` if the master has lost something, or has a fault that the last snapshot
-    lacks. Faults that are in both give only a warning, because there is no good copy to protect.
+    Raises `AlteredError` if the database has lost a run or decision, or has an alteration that the
+    readers' latest copy lacks. An alteration that is in both gives only a warning, because there is
+    no good copy to protect.
     """
     _read_all(master)
     faults, publication = all_faults(master), warehouse.publication()
@@ -72,7 +77,10 @@ def validate_master(warehouse: Warehouse, master: DuckDBPyConnection) -> MasterS
 
 
 def recovery_advice(warehouse: Warehouse, copy: Path | None) -> str:
-    """Return instructions for restoring the master from `copy`, or without one from a backup."""
+    """Return instructions for restoring the warehouse's writable database from the file `copy`.
+
+    If `copy` is None, the instructions say to restore from a backup.
+    """
     if copy is None:
         return (
             "Restore the folder from a backup. Or, to continue from this master as it is, delete "
@@ -88,7 +96,10 @@ def recovery_advice(warehouse: Warehouse, copy: Path | None) -> str:
 def _last_copy(
     warehouse: Warehouse,
 ) -> Iterator[tuple[Path, DuckDBPyConnection] | tuple[None, None]]:
-    """Yield the path of, and a connection to, the latest snapshot that opens and is unedited."""
+    """Yield the path of the newest unedited readers' copy of the database, and a connection to it.
+
+    A copy that does not open is skipped. With no usable copy, both values are None.
+    """
     publication = warehouse.publication()
     snapshots = [Snapshot(file.parent) for file in warehouse.snapshots.glob("*/results.duckdb")]
     if publication:
@@ -113,7 +124,8 @@ def _last_copy(
 def _read_all(connection: DuckDBPyConnection) -> None:
     """Read every stored value, so that DuckDB verifies the checksum of every block.
 
-    A damaged master then raises an error here, before it can be copied over the good snapshots.
+    A damaged database then raises an error here, before it can replace the good copies that readers
+    use.
     """
     tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"
     for (table,) in connection.execute(tables).fetchall():

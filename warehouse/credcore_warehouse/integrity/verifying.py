@@ -36,8 +36,8 @@ def require_intact(results: Results, run_id: int, *, quick: bool = False) -> Non
     """Raise `AlteredError` if the run or any decision no longer matches its digest.
 
     Call this before exporting a run, quoting from it or building on it. With `quick`, the large
-    tables are skipped if the snapshot is trusted (see `SnapshotInfo`). A successful check is cached
-    until the snapshot's file changes.
+    tables are skipped if the database file passed its checks when it was made and has not been
+    touched since. A successful check is cached until that file changes.
     """
     find_run(results, run_id)
     snapshot = results.snapshot
@@ -59,9 +59,10 @@ def require_intact(results: Results, run_id: int, *, quick: bool = False) -> Non
 
 @dataclass(frozen=True)
 class Verification:
-    """The result of `verify`.
+    """The result of checking the warehouse's files for alteration or damage, by `credcore verify`.
 
-    `faults` lists the faults in each file that has any, and `remedy` says how to recover from them.
+    `faults` lists the problems in each file that has any, and `remedy` says how to recover from
+    them.
     """
 
     runs: list[Run]
@@ -72,7 +73,11 @@ class Verification:
 
 
 def verify(warehouse: Warehouse, run_id: int | None = None) -> Verification:
-    """Check the master, both snapshots and the kept inputs, for every run or for only `run_id`."""
+    """Check the warehouse's files for alteration or damage, for every run or for only `run_id`.
+
+    The files are the writable database, its two copies for readers, and the stored copies of the
+    input files.
+    """
     with open_results(warehouse):  # rebuilds the snapshots if they need it, which takes the lock
         pass
     with exclude_writers(warehouse), open_results(warehouse, repairing=False) as results:
@@ -111,7 +116,7 @@ def _remedy(warehouse: Warehouse, found: dict[Path, list[str]]) -> str:
 def _lost_inputs(
     warehouse: Warehouse, results: Results, runs: list[Run]
 ) -> Iterator[tuple[Path, list[str]]]:
-    """Yield the path and the fault of each kept input file that is missing or damaged."""
+    """Yield a path and a message for each stored copy of an input file that is missing or damaged."""
     with_inputs = (run for run in runs if run["inputs_kept"] and not run["pruned_at"])
     files = {file["sha256"]: file for run in with_inputs for file in run_files(results, run.id)}
     for sha256, file in files.items():
@@ -125,14 +130,17 @@ def _lost_inputs(
 
 
 def _is_identical(copy: Path, reader: Path) -> bool:
-    """Return whether `copy` has the same bytes as `reader`, and so need not be checked again."""
+    """Return whether the database file `copy` has the same bytes as `reader`, already checked."""
     filecmp.clear_cache()
     has_log = copy.with_suffix(".duckdb.wal").exists()
     return copy.exists() and not has_log and filecmp.cmp(copy, reader, shallow=False)
 
 
 def _faults_in(copy: Path, run_id: int | None, results: Results) -> list[str]:
-    """Return the faults in one copy of the database, including views that differ from `results`."""
+    """Return a message for each alteration found in one copy of the warehouse's database.
+
+    A SQL view whose definition differs from that in `results` counts as an alteration.
+    """
     history = results.snapshot.history if results.snapshot else None
     views = view_texts(results.connection)
     try:

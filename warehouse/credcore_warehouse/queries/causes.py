@@ -47,8 +47,8 @@ def contract_causes(results: Results, run: Run, contract: str) -> pl.DataFrame:
 def portfolio_causes(results: Results, scope: QueryScope) -> pl.DataFrame:
     """Return one row for each cause of rate change, totalled over the renewing contracts in scope.
 
-    The columns are those of `contract_causes`. `money` uses this year's exposure, and `amount` is
-    null.
+    The columns are `cause`, `label`, `money` and `amount`. `money` is the change at this year's
+    exposure. `amount`, which for a single contract is the change per unit of exposure, is null.
     """
     sums = ", ".join(f"sum({cause} * renewal_exposure) AS {cause}" for cause in CAUSES)
     (row,) = results.rows(
@@ -63,13 +63,17 @@ def portfolio_causes(results: Results, scope: QueryScope) -> pl.DataFrame:
 
 
 def _material_causes(row: dict[str, Any]) -> list[tuple[str, str, float]]:
-    """Return the name, label and size of each cause in `row` that exceeds rounding error."""
+    """Return the name, label and size of each cause of rate change in `row`, if above rounding."""
     moved = (cause for cause in CAUSES if row[cause] and abs(row[cause]) > _TOLERANCE * row["size"])
     return [(cause, CAUSES[cause], row[cause]) for cause in moved]
 
 
 def describe_prior_rates(results: Results, run: Run) -> str | None:
-    """Return a phrase for the run's prior rates, to follow "change from", or None without any."""
+    """Return a phrase for what rate changes are measured from, such as "the current rate".
+
+    The phrase is written to follow "change from". The result is None if the run has no earlier
+    rates.
+    """
     experience, prior_id = run.parsed_settings.experience, run["prior_run_id"]
     if experience.exposure_is_premium:
         return "the current premium"

@@ -1,4 +1,4 @@
-"""A stored run's findings as they are now, including one that can arise after it was published."""
+"""A stored run's findings, plus a later one if last year's approved rates have since changed."""
 
 from typing import Any
 
@@ -10,9 +10,10 @@ PRIOR_REPLACED = "prior-year-replaced"
 
 
 def current_findings(results: Results, run: Run) -> list[dict[str, Any]]:
-    """Return the run's stored findings, preceded by `prior-year-replaced` if that now applies.
+    """Return the run's stored findings, with `prior-year-replaced` first if that now applies.
 
-    That finding depends on approvals made since the run, so it is never stored with the run.
+    That finding says that the run did not use the rates now approved for the previous year. It
+    depends on approvals made since the run, so it is never stored with the run.
     """
     replaced = _replaced_prior_finding(results, run)
     return ([replaced] if replaced else []) + run_findings(results, run.id)

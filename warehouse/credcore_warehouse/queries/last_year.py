@@ -17,7 +17,10 @@ _WANTED = "wanted USING (contract_number) WHERE run_id = ?"
 
 
 def last_figures(results: Results, prior: Run, contracts: pl.Series) -> pl.DataFrame:
-    """Return each contract's `LAST_FIGURES` in the prior run, null where it was not in force."""
+    """Return each contract's figures in last year's run, or nulls if it was not in force then.
+
+    `LAST_FIGURES` lists the columns.
+    """
     # A run of format 1 has no effect for the steps that it did not know.
     figures = (
         f"coalesce({name}, 0) AS {name}" if "effect" in name else name for name in LAST_FIGURES
@@ -36,9 +39,10 @@ def _lined_up(results: Results, prior: Run, contracts: pl.Series, columns: str) 
 def last_year(
     results: Results, prior: Run, portfolio: Portfolio, keep: Callable[[pl.DataFrame], FrameLoader]
 ) -> LastYear:
-    """Return the prior run's cells and contracts, in the buckets of this year's portfolio.
+    """Return last year's experience and contracts, in the same subsets as this year's portfolio.
 
-    The cells are read a bucket at a time, and passed to `keep` to be put on disk.
+    The experience is read for one subset of the contracts at a time, and passed to `keep`, which
+    writes it to disk.
     """
     basis, now = stored_basis(results, prior), portfolio.contracts
     then = _lined_up(
@@ -65,7 +69,10 @@ def last_year(
 
 
 def _groups(then: pl.DataFrame, now: pl.DataFrame) -> list[pl.Series]:
-    """Return last year's segment and levels, or this year's where that group no longer exists."""
+    """Return each contract's segment and hierarchy groups as they were last year.
+
+    A contract whose old group no longer exists gets this year's instead.
+    """
     groups = now.select("segment", pl.selectors.starts_with("level_"))
     levels = {
         name: pl.col("levels").list.get(depth, null_on_oob=True)
@@ -78,7 +85,10 @@ def _groups(then: pl.DataFrame, now: pl.DataFrame) -> list[pl.Series]:
 
 
 def _cells(results: Results, prior: Run) -> pl.DataFrame:
-    """Return the prior run's cells for the contracts in `wanted`, without their excess load."""
+    """Return last year's stored experience, with the load for claims above the cap taken out.
+
+    Only the contracts in the temporary table `wanted` are returned.
+    """
     query = f"""
         SELECT
             "row", period, exposure, loss, coalesce(adjusted_loss, loss) / (1 + load) AS level_loss,
@@ -91,7 +101,10 @@ def _cells(results: Results, prior: Run) -> pl.DataFrame:
 def _factors(
     results: Results, prior: Run, basis: Basis, portfolio: Portfolio
 ) -> Callable[[pl.DataFrame], pl.DataFrame]:
-    """Return a function that adds last year's values of the factors that both years have."""
+    """Return a function that adds last year's rating-factor values to contract-period rows.
+
+    Only the factors that both years' runs have are added.
+    """
     columns = {(factor.name, factor.is_curve): factor.column for factor in portfolio.factors}
     shared = {
         columns[key]: factor.column
@@ -114,7 +127,7 @@ def _factors(
 
 
 def _in_order(rows: pl.DataFrame, run: Run) -> pl.DataFrame:
-    """Return the rows sorted, with their periods as consecutive integers."""
+    """Return the rows sorted by contract and period, with period codes as consecutive integers."""
     calendar = Calendar(run["period_length"])
     index = {code: calendar.from_code(code) for code in rows["period"].unique()}
     period = pl.col("period").replace_strict(index, return_dtype=pl.Int32)

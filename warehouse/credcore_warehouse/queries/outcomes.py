@@ -25,12 +25,13 @@ _FIGURES = """
 class Outcomes:
     """An approved run's actual losses, beside the losses expected and the amounts charged.
 
-    The actual losses are as filed in the later run `known_from`, and the developed losses use that
-    run's development factors.
+    The actual losses come unadjusted from the data of a later run, `known_from`, and the developed
+    losses use that run's development factors.
 
-    `total`, `segments` and `bands` each have `contracts`, `charged_amount`, `expected_loss`,
-    `actual_loss`, `actual_to_expected`, `loss_ratio`, `developed_loss` and `developed_to_expected`.
-    Each band holds about a fifth of the charged amount, at rates from `low` to `high`.
+    `total` covers all the contracts, `segments` splits them by segment, and `bands` splits them by
+    rate. Each has `contracts`, `charged_amount`, `expected_loss`, `actual_loss`,
+    `actual_to_expected`, `loss_ratio`, `developed_loss` and `developed_to_expected`. Each band
+    holds about a fifth of the charged amount, at rates from `low` to `high`.
 
     Two groups of contracts are left out of those figures. `lapsed` counts the contracts that were
     priced but did not renew. `unpriced` counts the contracts, in any segment, that had experience

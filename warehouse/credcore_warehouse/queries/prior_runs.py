@@ -28,9 +28,10 @@ class PriorRun:
 class PriorRuns:
     """What a new run takes from the warehouse: last year's rates, and this year's overrides.
 
-    `rates` has `contract`, and some of `approved_rate`, `prior_rate`, `prior_premium` and
-    `prior_minimum_effect`. `period_totals` has the totals of the earlier runs that the new data
-    is compared with, by a description of each run.
+    `rates` has a row for each contract, with some of the columns `approved_rate`, `prior_rate`,
+    `prior_premium` and `prior_minimum_effect` (what the minimum premium added to last year's rate).
+    `period_totals` maps a description of each earlier run to its data's totals by period, which are
+    used to detect changes in the data.
     """
 
     prior: PriorRun | None = None
@@ -40,7 +41,7 @@ class PriorRuns:
 
 
 def prior_runs(warehouse: Warehouse, portfolio: str, year: int) -> PriorRuns:
-    """Return what the warehouse now holds for a new run of this portfolio and year."""
+    """Return last year's rates and this year's overrides, for a new run of this portfolio and year."""
     try:
         with open_results(warehouse) as results:
             return _prior_runs(results, portfolio, year)

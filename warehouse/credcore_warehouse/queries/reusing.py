@@ -1,4 +1,4 @@
-"""Which stored step results each published run was made from."""
+"""Recording which stored step results each run was made from, so that later runs can share them."""
 
 import json
 from collections.abc import Mapping
@@ -14,18 +14,29 @@ from credcore_warehouse.storage.results import NoResultsError, Results, open_res
 
 
 def fit_row(fit_key: str, result_ids: Mapping[str, str]) -> pl.DataFrame:
-    """Return a run's row of the table `fits`. `result_ids` has the result of each step."""
+    """Return a run's row of the table `fits`, which records the step results it was made from.
+
+    `result_ids` maps each step's name to the id of its stored result. Runs with the same `fit_key`
+    have the same data, model and premiums.
+    """
     return pl.DataFrame([{"fit_key": fit_key, "parts": json.dumps({"results": dict(result_ids)})}])
 
 
 def published_results(results: Results) -> dict[int, dict[str, str]]:
-    """Return the id of each step's result, for each run. Runs before format 3 have none."""
+    """Return, for each run id, a map from each step's name to the id of its stored result.
+
+    Runs saved before warehouse format 3 stored no step results.
+    """
     rows = results.rows("SELECT run_id, parts FROM store.fits")
     return {row["run_id"]: json.loads(row["parts"]).get("results", {}) for row in rows}
 
 
 def run_to_share_with(warehouse: Warehouse, fit_key: str) -> int | None:
-    """Return the run that already holds the large tables of this fit, if they are intact."""
+    """Return the id of an earlier run whose large tables a new run can share, or None.
+
+    The earlier run must have the same `fit_key`, which identifies the data, model and premiums, and
+    its tables must be unaltered.
+    """
     query = """
         SELECT run_id, holder_id FROM store.fits JOIN store.sharers USING (run_id)
         WHERE fit_key = ? ORDER BY run_id DESC LIMIT 1

@@ -58,7 +58,7 @@ class Run:
         return RunSettings.checked(self.settings)
 
     def requires(self, rule: str) -> bool:
-        """Return whether the run was made with this `[review]` rule turned on."""
+        """Return whether the run was made with this approval rule of `[review]` turned on."""
         return bool(self.settings.get("review", {}).get(rule))
 
     def shares_year(self, other: "Run") -> bool:
@@ -136,7 +136,10 @@ def run_rows(results: Results, view: RunView, run_id: int) -> "pl.DataFrame":
 
 
 def run_files(results: Results, run_id: int) -> list[dict[str, Any]]:
-    """Return a run's rows of `input_files`, by role and then in the order that they were read."""
+    """Return a row of the view `input_files` for each file that the run read.
+
+    The rows are grouped into claims files and experience files, each in the order of reading.
+    """
     query = "FROM store.input_files WHERE run_id = ? ORDER BY role, file_number"
     return results.rows(query, [run_id])
 
@@ -144,7 +147,8 @@ def run_files(results: Results, run_id: int) -> list[dict[str, Any]]:
 def run_findings(results: Results, run_id: int) -> list[dict[str, Any]]:
     """Return the findings stored with a run, ordered by severity and then by money at stake.
 
-    `findings.current_findings` adds the finding that can arise after a run is published.
+    Use `findings.current_findings` to learn also whether last year's approved rates have changed
+    since the run.
     """
     return results.rows(
         """

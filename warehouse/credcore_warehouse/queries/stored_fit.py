@@ -1,4 +1,4 @@
-"""Loading a stored run's fitted model and cells as the library's own objects."""
+"""Loading a stored run's model and experience as `FittedModel` and `Portfolio` objects."""
 
 from functools import partial
 from typing import Any
@@ -25,12 +25,12 @@ def _model_text(results: Results, run: Run) -> str | None:
 
 
 def find_model(results: Results, run: Run) -> FittedModel | None:
-    """Return the run's fitted model. A run of format 1 kept none."""
+    """Return the run's fitted model, or None for a run of warehouse format 1, which stored none."""
     return from_json(text) if (text := _model_text(results, run)) else None
 
 
 def predates_format_3(results: Results, run: Run) -> bool:
-    """Return whether a release of format 1 or 2 made the run."""
+    """Return whether the run was saved by an older credcore, which wrote warehouse format 1 or 2."""
     return (text := _model_text(results, run)) is None or is_format_2(text)
 
 
@@ -45,9 +45,10 @@ def stored_model(results: Results, run: Run) -> FittedModel:
 
 
 def stored_portfolio(results: Results, run: Run, contract: str | None = None) -> Portfolio:
-    """Return the run's cells as a `Portfolio`, for all its contracts or for only `contract`.
+    """Return the run's stored experience as a `Portfolio`, for all contracts or only `contract`.
 
-    The cells already include every adjustment except decay.
+    The figures already include every adjustment, such as development and trend, except the
+    down-weighting of older periods.
     """
     contracts, calendar = _contracts(results, run, contract), Calendar(run["period_length"])
     codes = results.frame("SELECT period FROM store.period_totals WHERE run_id = ?", [run.id])

@@ -51,7 +51,10 @@ def quote_form(results: Results, run: Run) -> QuoteForm:
 
 
 def _inputs(results: Results, run: Run) -> dict[str, str]:
-    """Return the user's column name for the segment, manual rate, and each level and factor."""
+    """Return the user's name for each input column that a quote needs, by credcore's name for it.
+
+    The columns are the segment, the manual rate, the hierarchy levels and the rating factors.
+    """
     source = run.parsed_settings.experience
     roles = source.model_dump(include={"segment", "manual_rate"}, exclude_none=True)
     roles |= {f"level_{depth}": name for depth, name in enumerate(source.levels, 1)}
@@ -88,7 +91,7 @@ def _kinds_of_loss(results: Results, run: Run) -> tuple[bool, bool]:
 def stored_history(
     results: Results, run: Run, contract: str
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """Return a contract's rows and claims as filed, in the form that `quote_typed` takes."""
+    """Return a contract's unadjusted history and claims, in the form that `quote_typed` takes."""
     portfolio, inputs = stored_portfolio(results, run, contract), _inputs(results, run)
     own, cells = portfolio.contracts.row(0, named=True), portfolio.buckets[0].load()
     named = {"run": run.id, "contract": contract}
@@ -117,15 +120,19 @@ def stored_history(
 def quote_typed(
     results: Results, run: Run, rows: Rows, claims: Rows = (), contract: str | None = None
 ) -> Quoted:
-    """Return a quote for one contract from typed rows and claims, as `QuoteForm` describes them.
+    """Return a quote for one contract, from history and claims typed into the dashboard's form.
 
-    If a row leaves out an input, the value comes from the last row that gives one.
+    `QuoteForm` describes the fields. If a row leaves out a rating factor or similar input, the
+    value comes from the last row that gives one.
     """
     return quote(results, run, partial(_experience, results, run, rows, claims, contract or _NEW))
 
 
 def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: str) -> Experience:
-    """Return the typed rows and claims as cells, adjusted in the same way as the run's own."""
+    """Return the history and claims typed into the quote form as experience by period.
+
+    They get the same adjustments, such as development and trend, as the run's own data.
+    """
     settings, basis = run.parsed_settings, stored_basis(results, run)
     calendar, inputs = Calendar(run["period_length"]), _inputs(results, run)
     has_claims, has_counts = _kinds_of_loss(results, run)
@@ -176,7 +183,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
 
 
 def _column(rows: Rows, name: str, is_number: bool) -> pl.Series:
-    """Return one field of the typed rows as a column of numbers or text. Blanks become null."""
+    """Return one field of the quote form's rows as a column of numbers or text, with blanks null."""
     values = [None if row.get(name) == "" else row.get(name) for row in rows]
     if not is_number:
         return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)

@@ -1,4 +1,4 @@
-"""Upgrading a master database to the current format, inside the caller's transaction."""
+"""Upgrading the warehouse's database to the current schema, inside the caller's transaction."""
 
 import re
 
@@ -20,7 +20,7 @@ _RELATIONS = """
 
 
 def format_of(connection: duckdb.DuckDBPyConnection) -> int:
-    """Return the database's format number, which is 0 for an empty database."""
+    """Return the database's schema version (its format number), which is 0 if it is empty."""
     tables = "SELECT 1 FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'formats'"
     if not connection.execute(tables).fetchall():
         return 0

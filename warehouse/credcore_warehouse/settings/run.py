@@ -31,7 +31,7 @@ class ModelSettings(Settings):
     """Price each of the last three periods from earlier ones, and score the methods on them."""
 
     def spec(self) -> ModelSpec:
-        """Return the model's specification, as the library takes it."""
+        """Return these settings as the `ModelSpec` that the fitting code takes."""
         return ModelSpec(self.method, self.principle, self.balance, self.model_extra or {})
 
     @model_validator(mode="after")
@@ -136,7 +136,10 @@ def settings_from(values: Mapping[str, Any], folder: Path) -> RunSettings:
 
 
 def load_settings(path: Path, changes: Mapping[str, Any] | None = None) -> RunSettings:
-    """Return the settings of a credcore.toml, overridden by `changes`, which nest as it does."""
+    """Return the settings in a credcore.toml, with any values in `changes` overriding the file's.
+
+    `changes` is a nested dictionary with the same tables and keys as the file.
+    """
     values = read_toml(path)
     for key, change in (changes or {}).items():
         both_tables = isinstance(change, Mapping) and isinstance(values.get(key), Mapping)

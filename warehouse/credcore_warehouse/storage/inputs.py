@@ -1,6 +1,7 @@
 """Compressed copies of the input files that runs were priced from, named by their SHA-256.
 
-The files may name claimants, so the copies stay in `internal/` and are never published.
+The files may name claimants, so the copies stay in the warehouse's folder `internal/`, and are
+never put in the database that users query.
 """
 
 import hashlib
@@ -25,9 +26,9 @@ def kept_input_path(warehouse: Warehouse, sha256: str) -> Path:
 
 @contextmanager
 def keep_input_files(warehouse: Warehouse, files: Mapping[str, Path]) -> Iterator[None]:
-    """Store copies of `files`, which maps each SHA-256 hash to a path, for the enclosed block.
+    """Store copies of a run's input files, and remove the new ones if the `with` block fails.
 
-    If the block fails, the new copies are removed. The caller must hold the write lock.
+    `files` maps each file's SHA-256 to its path. The caller must hold the warehouse's write lock.
     """
     new = {
         sha256: file
@@ -68,9 +69,9 @@ def _store_copy(warehouse: Warehouse, sha256: str, file: Path) -> None:
 
 
 def read_kept_input(warehouse: Warehouse, sha256: str, target: BinaryIO | None = None) -> bool:
-    """Decompress a kept input into `target`, and return whether it exists and matches its hash.
+    """Decompress the stored copy of an input file into `target`, and return whether it is intact.
 
-    Without a `target`, the copy is only checked.
+    The copy is intact if it exists and matches `sha256`. Without a `target`, it is only checked.
     """
     try:
         with pa.input_stream(str(kept_input_path(warehouse, sha256)), compression="zstd") as source:

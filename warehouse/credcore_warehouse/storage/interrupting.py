@@ -1,4 +1,4 @@
-"""Handling Ctrl-C: stopping a long DuckDB query, and waiting while a change is published."""
+"""Handling Ctrl-C: stopping a long DuckDB query, but letting a save to the warehouse finish."""
 
 import signal
 import socket
@@ -15,7 +15,7 @@ _RETRY_SECONDS = 0.05
 
 
 class LateInterrupt(KeyboardInterrupt):
-    """A Ctrl-C that came too late to stop a change. The change was saved and published."""
+    """A Ctrl-C that came too late to stop a change to the warehouse, which was saved in full."""
 
 
 @contextmanager

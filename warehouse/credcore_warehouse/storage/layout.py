@@ -33,10 +33,10 @@ class HighWaterMark:
 
 @dataclass(frozen=True)
 class Publication:
-    """The contents of `published.json`, which describes the latest published state.
+    """The contents of `published.json`, which records the current readers' copies of the database.
 
-    `results` names the snapshot that results.duckdb links to, and `reader` names the snapshot that
-    credcore itself reads. The field names are the file's keys, so they must not change.
+    `results` names the copy for SQL clients, to which results.duckdb links. `reader` names the copy
+    that credcore itself reads. The field names are the file's keys, so they must not change.
     """
 
     format: int
@@ -87,12 +87,15 @@ class Warehouse:
 
     @property
     def unpublished(self) -> Path:
-        """A marker file that exists from just before a commit until the change is published."""
+        """A marker file that exists while the readers' copies of the database may be out of date.
+
+        It is created just before a commit, and removed once new copies are in place.
+        """
         return self.internal / "unpublished"
 
     @property
     def steps(self) -> Path:
-        """The folder of the stored results of runs' steps."""
+        """The folder in which the result of each step of a run is stored for reuse."""
         return self.internal / "steps"
 
     @property
@@ -113,7 +116,7 @@ class Warehouse:
 
     @property
     def master_files(self) -> tuple[Path, ...]:
-        """The master and its bookkeeping files, which every writer must be able to change."""
+        """The writable database and its bookkeeping files, which all writers must be able to edit."""
         return self.master, self.lock, self.unpublished, self.publication_file, self._last_run_file
 
     def last_run_id(self) -> int:
@@ -124,9 +127,10 @@ class Warehouse:
             return 0
 
     def publication(self) -> Publication | None:
-        """Return the contents of `published.json`, or None if it is missing or damaged.
+        """Return the record of which copies of the database readers now use, from `published.json`.
 
-        Raises `InputError` if a newer credcore wrote the file, or if the folder cannot be read.
+        The result is None if that file is missing or damaged. Raises `InputError` if a newer
+        credcore wrote the file, or if the folder cannot be read.
         """
         try:
             record = json.loads(self.publication_file.read_bytes())

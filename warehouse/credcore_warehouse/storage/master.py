@@ -1,4 +1,7 @@
-"""Writing to the master database: one writer at a time, and one transaction for each change."""
+"""Writing to the master database, which is the warehouse's one writable copy of its data.
+
+There is one writer at a time, and one transaction for each change.
+"""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -23,9 +26,10 @@ _MEMORY_LIMIT = "SET memory_limit = '1GB'"
 
 @contextmanager
 def write_transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Yield a connection to the master in a transaction, and then commit and publish it.
+    """Yield a connection to the warehouse's writable database, inside a transaction.
 
-    If another process is writing, this tells the user and waits for it to finish.
+    Afterwards the transaction is committed, and the database is copied for readers. If another
+    process is writing, this tells the user and waits for it to finish.
     """
     with write_lock(warehouse), _transaction(warehouse) as connection:
         yield connection
@@ -33,10 +37,10 @@ def write_transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnectio
 
 @contextmanager
 def rewrite_master(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Yield a connection to a new, empty master, which then replaces the old one and is published.
+    """Yield a connection to a new, empty database that then replaces the warehouse's writable one.
 
-    The old master is attached as the database `former`, for the caller to copy from. The caller
-    must hold `write_lock`.
+    The old database is attached as `former`, for the caller to copy from. Afterwards the new one is
+    copied for readers. The caller must hold `write_lock`.
     """
     # This also empties the master's log, which must not be replayed on the new master.
     _open(warehouse)[0].close()
@@ -60,9 +64,10 @@ def rewrite_master(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 def repair(warehouse: Warehouse, *, wait: bool, force: bool = False) -> None:
-    """Rebuild the snapshots from the master if they are out of date, or always with `force`.
+    """Remake the readers' copies of the database if they are out of date, or always with `force`.
 
-    If another process is writing and `wait` is false, this does nothing: that writer will publish.
+    If another process is writing and `wait` is false, this does nothing, because that writer will
+    make new copies itself.
     """
     with suppress(Timeout), write_lock(warehouse, wait=wait):
         if force or not is_current(warehouse):
@@ -109,7 +114,10 @@ def _lock(warehouse: Warehouse, *, wait: bool) -> AbstractContextManager[object]
 
 @contextmanager
 def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Upgrade the master if necessary, yield it in a transaction, and then commit and publish."""
+    """Yield the warehouse's writable database in a transaction, after any upgrade of its schema.
+
+    Afterwards the transaction is committed, and the database is copied for readers.
+    """
     connection, status = _open(warehouse)
     with ExitStack() as after_commit:
         with connection:
@@ -135,9 +143,10 @@ def _transaction(warehouse: Warehouse) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 def refuse_without_master(warehouse: Warehouse) -> None:
-    """Raise `RunError` if there are published results but the master is missing.
+    """Raise `RunError` if the warehouse's writable database is missing but readers' copies exist.
 
-    Creating an empty master would otherwise replace the published runs with nothing.
+    Otherwise credcore would create an empty database, and replace those copies and all their runs
+    with it.
     """
     if warehouse.results.exists() and not warehouse.master.exists():
         raise RunError(f"{warehouse.master} is missing. {_restore_advice(warehouse)}")
@@ -151,7 +160,7 @@ def _restore_advice(warehouse: Warehouse) -> str:
 
 
 def _draft(warehouse: Warehouse) -> Path:
-    """Return the path at which a new master is built before it is renamed into place."""
+    """Return the temporary path for building a new writable database, before it is renamed."""
     return warehouse.master.with_suffix(".draft")
 
 
@@ -161,7 +170,7 @@ def _clear_draft(warehouse: Warehouse) -> None:
 
 
 def _is_unchanged(warehouse: Warehouse) -> bool:
-    """Return whether nothing has touched the master since credcore last published it."""
+    """Return whether the writable database is untouched since credcore last copied it for readers."""
     publication = warehouse.publication()
     return (
         publication is not None
@@ -171,7 +180,7 @@ def _is_unchanged(warehouse: Warehouse) -> bool:
 
 
 def _open(warehouse: Warehouse) -> tuple[duckdb.DuckDBPyConnection, MasterStatus]:
-    """Open the master for writing, after creating it or checking it as necessary."""
+    """Open the warehouse's writable database, after creating it or checking it as necessary."""
     refuse_without_master(warehouse)
     _clear_draft(warehouse)
     if not warehouse.master.exists():
@@ -191,7 +200,7 @@ def _open(warehouse: Warehouse) -> tuple[duckdb.DuckDBPyConnection, MasterStatus
 
 @contextmanager
 def _translate_database_errors(warehouse: Warehouse) -> Iterator[None]:
-    """Turn a DuckDB error into a message that the master is in use or is damaged."""
+    """Turn a DuckDB error into a message that the warehouse's database is in use or is damaged."""
     try:
         with warehouse.translate_errors():
             yield

@@ -1,4 +1,7 @@
-"""Publishing: copying the master to new snapshots, and switching readers to them atomically."""
+"""Copying the warehouse's writable database for readers, and switching them to the new copies.
+
+This is called publishing, and the copies are called snapshots. The switch is atomic.
+"""
 
 import shutil
 from collections.abc import Collection
@@ -19,11 +22,11 @@ from credcore_warehouse.storage.snapshot import Snapshot
 
 
 def publish(warehouse: Warehouse, history: HighWaterMark, *, is_intact: bool) -> None:
-    """Copy the master to two new snapshots, make them current, and remove the old ones.
+    """Replace the readers' copies of the warehouse's writable database with two new ones.
 
-    One snapshot is for SQL clients and the other is for credcore, so a client that opens its copy
-    for writing cannot lock credcore out. `is_intact` says whether the master passed its integrity
-    checks. The caller must hold the write lock, and must have closed the master.
+    One copy is for SQL clients and the other is for credcore, so a client that opens its copy for
+    writing cannot lock credcore out. `is_intact` says whether the database passed its integrity
+    checks. The caller must hold the write lock, and must have closed the database.
     """
     warehouse.record_run_id(history.last_run)
     before = warehouse.publication()
@@ -45,7 +48,7 @@ def publish(warehouse: Warehouse, history: HighWaterMark, *, is_intact: bool) ->
 
 
 def is_current(warehouse: Warehouse) -> bool:
-    """Return whether both snapshots are unmodified and hold everything that the master does."""
+    """Return whether both readers' copies of the warehouse's database are unedited and up to date."""
     publication = warehouse.publication()
     if publication is None or publication.format < FORMAT or warehouse.unpublished.exists():
         return False
@@ -58,10 +61,10 @@ def is_current(warehouse: Warehouse) -> bool:
 
 
 def _linked_snapshot(warehouse: Warehouse, publication: Publication | None) -> Snapshot:
-    """Return the snapshot that results.duckdb now links to.
+    """Return the copy of the database that the link results.duckdb now points to.
 
-    The link is trusted before `published.json`, because a writer may have been killed after moving
-    the link and before recording that.
+    If the link disagrees with the record in `published.json`, the link is believed. A writer may
+    have been killed after moving the link and before updating the record.
     """
     if warehouse.results.is_symlink():
         linked = warehouse.folder / warehouse.results.readlink().parent
@@ -73,7 +76,10 @@ def _linked_snapshot(warehouse: Warehouse, publication: Publication | None) -> S
 
 
 def _new_snapshot(warehouse: Warehouse) -> Snapshot:
-    """Return a new snapshot of the master. If the copy fails, nothing is left behind."""
+    """Copy the warehouse's writable database for readers, and return the copy.
+
+    If copying fails, nothing is left behind.
+    """
     snapshot = Snapshot.new_in(warehouse.snapshots)
     try:
         snapshot.copy_from(warehouse.master)
@@ -84,7 +90,10 @@ def _new_snapshot(warehouse: Warehouse) -> Snapshot:
 
 
 def _switch_link(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> None:
-    """Point results.duckdb at `snapshot` atomically. Where links are not possible, copy it."""
+    """Point the link results.duckdb, which SQL clients open, at a new copy of the database.
+
+    The switch is atomic. Where links are not possible, the file is copied instead.
+    """
     results, draft = warehouse.results, warehouse.folder / ".results.draft"
     draft.unlink(missing_ok=True)
     try:
@@ -104,7 +113,10 @@ def _switch_link(warehouse: Warehouse, snapshot: Snapshot, old: Snapshot) -> Non
 
 
 def _move_client_edits(warehouse: Warehouse, old: Snapshot) -> None:
-    """Move a SQL client's edits into the old snapshot, so that they cannot affect the new one."""
+    """Move a SQL client's edits of results.duckdb into the folder of the old database copy, `old`.
+
+    They then cannot affect the new copy that replaces it.
+    """
     results, log = warehouse.results, warehouse.results_wal
     if not results.is_symlink() and (old.is_edited(results) or log.exists()) and results.is_file():
         old.folder.mkdir(exist_ok=True)
@@ -115,9 +127,10 @@ def _move_client_edits(warehouse: Warehouse, old: Snapshot) -> None:
 
 
 def _remove_old_snapshots(warehouse: Warehouse, in_use: Collection[str]) -> None:
-    """Remove the snapshots not named in `in_use`, unless a process still has them open.
+    """Delete the readers' old copies of the database, except any that a process still has open.
 
-    A snapshot that a SQL client has changed is moved to `edited/` instead of being deleted.
+    `in_use` names the current copies, which are kept. A copy that a SQL client has changed is moved
+    to `edited/` instead of being deleted.
     """
     for old in list(warehouse.snapshots.glob("*")):
         if old.name in in_use or not old.is_dir():
@@ -134,7 +147,7 @@ def _remove_old_snapshots(warehouse: Warehouse, in_use: Collection[str]) -> None
 
 
 def _keep_edits(warehouse: Warehouse, folder: Path) -> None:
-    """Move a snapshot that a SQL client has changed to `edited/`, and tell the user."""
+    """Move a copy of the database that a SQL client has changed to `edited/`, and tell the user."""
     kept = warehouse.folder / "edited" / f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{folder.name[:4]}"
     kept.parent.mkdir(exist_ok=True)
     folder.rename(kept)

@@ -1,4 +1,4 @@
-"""Opening the latest published snapshot for reading."""
+"""Opening the warehouse for reading, through the latest copy of its database."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -36,10 +36,10 @@ class NoResultsError(InputError):
 
 @dataclass(frozen=True)
 class SnapshotInfo:
-    """Which snapshot file a connection is reading, and what was recorded when it was published.
+    """Which copy of the warehouse's database a connection reads, and what was recorded about it.
 
-    `is_trusted` means that the file was copied from a master that passed its integrity checks, and
-    that nothing has touched the file since.
+    `is_trusted` means that the original database passed its integrity checks when the copy was
+    made, and that nothing has touched the copy since.
     """
 
     database: Path
@@ -52,7 +52,8 @@ class SnapshotInfo:
 class Results:
     """A connection to one consistent state of a warehouse. Use it from one thread only.
 
-    `snapshot` is None when the connection is to the master, inside a write transaction.
+    `snapshot` describes the readers' copy of the database that is open. It is None inside a write
+    transaction, when the connection is to the writable database itself.
     """
 
     connection: duckdb.DuckDBPyConnection
@@ -76,9 +77,10 @@ class Results:
 
 @contextmanager
 def open_results(warehouse: Warehouse, *, repairing: bool = True) -> Iterator[Results]:
-    """Yield the latest published results. This blocks no writer, and no SQL client can block it.
+    """Yield a connection for reading the warehouse's latest results.
 
-    Snapshots that are damaged or out of date are first rebuilt, unless `repairing` is false.
+    It reads a copy of the database, so it blocks no writer, and no SQL client can block it. A copy
+    that is damaged or out of date is first rebuilt, unless `repairing` is false.
     """
     warehouse.publication()
     refuse_without_master(warehouse)
@@ -96,7 +98,10 @@ def _no_results(warehouse: Warehouse) -> NoResultsError:
 
 
 def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
-    """Lock and open credcore's own snapshot. `stack` closes and unlocks it afterwards."""
+    """Lock and open the copy of the warehouse's database that is reserved for credcore to read.
+
+    `stack` closes and unlocks it afterwards.
+    """
     # Retry, because a writer may remove the snapshot before this process has locked it.
     for _ in range(5):
         if repairing and not is_current(warehouse):
@@ -124,13 +129,19 @@ def _open(warehouse: Warehouse, stack: ExitStack, repairing: bool) -> Results:
 
 
 def _current_publication(warehouse: Warehouse) -> Publication | None:
-    """Return the latest publication if it has the current format, and otherwise None."""
+    """Return the record of the readers' copies of the database, or None if their schema is old.
+
+    The result is also None if there is no such record.
+    """
     publication = warehouse.publication()
     return publication if publication and publication.format == FORMAT else None
 
 
 def _repair(warehouse: Warehouse) -> None:
-    """Rebuild the snapshots. If that fails, raise only when there is no usable snapshot to read."""
+    """Rebuild the readers' copies of the warehouse's database.
+
+    If that fails, an error is raised only when no usable copy is left to read.
+    """
     publication = warehouse.publication()
     is_older = publication is not None and publication.format < FORMAT
     snapshot = Snapshot(warehouse.snapshots / publication.reader) if publication else None

@@ -1,4 +1,4 @@
-"""A run's working folder, for the temporary files that would not fit in memory."""
+"""A run's working folder, which holds temporary files of data too large to keep in memory."""
 
 import os
 import shutil
@@ -53,7 +53,7 @@ def _work(warehouse: Warehouse) -> Path:
 
 @contextmanager
 def working_folder(warehouse: Warehouse, name: str) -> Iterator[Path]:
-    """Yield the working folder of the run `name`, which no other process clears meanwhile."""
+    """Yield the working folder of the run `name`, locked so that no other process deletes it."""
     folder = _work(warehouse) / name
     with ExitStack() as stack:
         with warehouse.translate_errors():
@@ -76,10 +76,11 @@ def remove_unless_held(folder: Path) -> bool:
 
 
 def clear_leftovers(warehouse: Warehouse, *, spare_waiting: bool = False) -> None:
-    """Remove the working folders that no process is using.
+    """Delete the runs' temporary working folders that no process has locked.
 
-    A Dagster run does not hold its folder between two assets. Such a folder has no subfolder,
-    unlike that of a killed run, and `spare_waiting` leaves it for a day.
+    A Dagster run leaves its folder unlocked between two steps. With `spare_waiting`, such a folder
+    is kept if it is under a day old. It is recognised by having no subfolder, whereas a killed
+    run's folder has one.
     """
     for folder in list(_work(warehouse).glob("*")):
         with suppress(OSError):  # another process has just removed it
@@ -90,7 +91,7 @@ def clear_leftovers(warehouse: Warehouse, *, spare_waiting: bool = False) -> Non
 
 
 def discard(warehouse: Warehouse, name: str, made: list[Path]) -> None:
-    """Remove a run's working folder, and the folders `made` for it if they are now empty."""
+    """Delete a run's working folder, and any now-empty folders in `made`, which the run created."""
     remove_unless_held(_work(warehouse) / name)
     for folder in (_work(warehouse), *made):
         with suppress(OSError):

@@ -64,7 +64,7 @@ def shared_umask(warehouse: Warehouse) -> Iterator[None]:
 
 
 def _share_permanent_files(warehouse: Warehouse) -> None:
-    """Apply the shared permissions to the master, the snapshots and the other permanent files."""
+    """Give the warehouse's databases and other permanent files the permissions for shared use."""
     folders = (warehouse.snapshots, warehouse.inputs, warehouse.steps, warehouse.folder / "edited")
     share(warehouse, warehouse.internal, warehouse.results, *warehouse.master_files, *folders)
     for folder in folders:

@@ -1,4 +1,4 @@
-"""Snapshots: the published copies of the master database, each in a folder of its own."""
+"""Snapshots: the copies of the warehouse's database that readers open, each in its own folder."""
 
 import hashlib
 import os
@@ -20,13 +20,13 @@ _HEADERS = 3 * 4096  # the bytes at the start of a DuckDB file that change at ev
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A folder with a copy of the master, and a fingerprint that shows if the copy has changed."""
+    """A folder with a readers' copy of the database, and a fingerprint to detect changes to it."""
 
     folder: Path
 
     @classmethod
     def new_in(cls, snapshots: Path) -> "Snapshot":
-        """Return a snapshot with a new random name. Its folder is not created yet."""
+        """Return a `Snapshot` (a copy of the database) with a random name and no folder yet."""
         return cls(snapshots / uuid.uuid4().hex)
 
     @property
@@ -42,17 +42,17 @@ class Snapshot:
         return self.folder / "seal"
 
     def _fingerprint(self) -> list[str]:
-        """Return the size, modification time and header hash that the copy had when it was made."""
+        """Return the size, modification time and header hash of this database copy when first made."""
         try:
             return self._fingerprint_file.read_text().split()
         except (OSError, ValueError):
             return []
 
     def is_untouched(self, database: Path | None = None) -> bool:
-        """Return whether the file still has the size and modification time that it was made with.
+        """Return whether this copy of the database still has its original size and modified time.
 
-        `database` names another file to test in place of the snapshot's own. The file is not
-        opened, because closing it again would release any lock that this process has on it.
+        `database` names another file to test in place of this copy. The file is not opened, because
+        closing it again would release any lock that this process has on it.
         """
         try:
             return self._fingerprint()[:2] == size_and_mtime(database or self.database)
@@ -60,11 +60,11 @@ class Snapshot:
             return False
 
     def has_log(self) -> bool:
-        """Return whether a SQL client has left changes in the copy's write-ahead log."""
+        """Return whether a SQL client has left changes in this database copy's write-ahead log."""
         return self.log.exists() and self.log.stat().st_size > 0
 
     def is_edited(self, database: Path | None = None) -> bool:
-        """Return whether a SQL client has saved changes of its own in the file.
+        """Return whether a SQL client has saved changes of its own in this copy of the database.
 
         Saving always rewrites DuckDB's headers. That distinguishes an edited file from one that was
         only copied elsewhere, and so has a new modification time.
@@ -78,7 +78,7 @@ class Snapshot:
         return is_database and hashlib.sha256(headers).hexdigest() != self._fingerprint()[-1]
 
     def copy_from(self, master: Path) -> None:
-        """Create the snapshot as a copy of `master`, and flush it to disk."""
+        """Copy the writable database `master` into this snapshot's folder, and flush it to disk."""
         self.folder.mkdir(parents=True)
         copy_file(master, self.database)
         with self.database.open("r+b") as file:

@@ -1,4 +1,8 @@
-"""Input rows in temporary files, ordered by a hash of the contract so that buckets load apart."""
+"""Holding input rows in temporary files, so that a subset of the contracts can be loaded alone.
+
+The rows are ordered by a hash of the contract's id, and each subset, called a bucket, is a range of
+those hashes.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,13 +18,16 @@ from credcore_warehouse.storage.scratch import Scratch, read_arrow
 
 @dataclass(frozen=True)
 class Slices:
-    """Where one bucket's rows are: the file, offset and length of its slice of each block."""
+    """The places in the temporary files that hold the input rows of one subset of the contracts.
+
+    Each place is a file, an offset and a length.
+    """
 
     parts: tuple[tuple[Path, int, int], ...]
     empty: pl.DataFrame
 
     def load(self) -> pl.DataFrame:
-        """Return the bucket's rows."""
+        """Read and return the input rows of this subset of the contracts."""
         if not self.parts:
             return self.empty
         slices = (read_arrow(path).slice(offset, length) for path, offset, length in self.parts)
@@ -29,7 +36,7 @@ class Slices:
 
 @dataclass
 class Staged:
-    """The rows of one input, which the file reader writes here a block at a time.
+    """The rows of the experience or claims input, written to temporary files as they are read.
 
     `losses` is summed as the rows arrive, so that it can be reconciled with the losses priced.
     """
@@ -46,7 +53,7 @@ class Staged:
     """The hash of a fixed text on each machine that wrote a block. They must all agree."""
 
     def write(self, frame: pl.DataFrame) -> None:
-        """Add a block of rows."""
+        """Write a batch of input rows to a temporary file."""
         grouped, starts = sort_by_hash(frame)
         table = grouped.to_arrow(compat_level=pl.CompatLevel.newest())
         path = self.scratch.new_path()
@@ -63,11 +70,11 @@ class Staged:
             self.absolute_losses += number(frame[name].abs().sum())
 
     def part(self) -> "Staged":
-        """Return an empty one, for a piece of the input that another worker reads."""
+        """Return a new, empty `Staged`, to hold a piece of the input that another worker reads."""
         return Staged(self.scratch)
 
     def extend(self, part: "Staged") -> None:
-        """Add the rows of a `part`."""
+        """Add the rows of another `Staged`, into which a worker read a piece of the same input."""
         self.hashings |= part.hashings
         if len(self.hashings) > 1:
             raise InputError(
@@ -90,7 +97,10 @@ class Staged:
         self.rows, self.losses, self.absolute_losses = 0, 0.0, 0.0
 
     def slices(self, first_hash: int, after_hash: int) -> Slices:
-        """Return where the rows are whose hashes lie from `first_hash` to before `after_hash`."""
+        """Return the file positions of the rows whose contract ids hash into a given range.
+
+        The range includes `first_hash` and excludes `after_hash`.
+        """
         parts = (
             (path, int(starts[first_hash]), int(starts[after_hash] - starts[first_hash]))
             for path, starts in self.blocks

@@ -1,7 +1,8 @@
 """The stored results of a run's steps. Each is a folder of Parquet tables with a JSON manifest.
 
-A result never changes once it is written. Its folder's name holds the step, the key of everything
-that fed it, and a digest of its manifest, which in turn has a checksum of each file.
+A result never changes once it is written. Its folder's name has three parts: the step's name, a
+hash of the step's inputs, and a hash of the manifest. The manifest in turn has a checksum of each
+file.
 """
 
 import hashlib
@@ -30,11 +31,12 @@ _FINDING_FIELDS = [each.name for each in fields(Finding) if each.name != "contra
 
 @dataclass(frozen=True)
 class StepOutput:
-    """What a step has worked out, before it is stored.
+    """What one step of a pricing run has computed, before it is stored.
 
-    Each table comes in parts, which are frames or files from `write_part`. `columns` go into the
-    run's row of the view `runs`, `values` are for later steps, and `summary` is for Dagster to
-    show. All three must fit in JSON. `model` is the JSON of a fitted model.
+    Each table is a series of pieces, which are frames or Parquet files from `write_part`. Three
+    dictionaries must be serialisable as JSON: `columns` go into the run's row of the view `runs`,
+    `values` are for later steps, and `summary` is for Dagster to show. `model` is the JSON of a
+    fitted model.
     """
 
     tables: Mapping[str, Iterable[pl.DataFrame | Path]]
@@ -47,7 +49,10 @@ class StepOutput:
 
 @dataclass(frozen=True)
 class StepResult:
-    """A stored `StepOutput`. `parts` lists each table's files, and `made_by` names the run."""
+    """The stored output of one step of a pricing run: a folder of Parquet tables and a manifest.
+
+    `parts` lists each table's files, and `made_by` identifies the run that computed the output.
+    """
 
     folder: Path
     made_by: str
@@ -96,7 +101,10 @@ def scan_parts(*files: Path) -> pl.LazyFrame:
 
 
 def write_result(scratch: Scratch, key: str, output: StepOutput, made_by: str) -> StepResult:
-    """Write a step's output in the working folder, from which `commit` moves it."""
+    """Write a step's output to the run's temporary folder, and return it as a `StepResult`.
+
+    `commit` later moves it into the warehouse.
+    """
     draft = _new_folder(scratch.new_path())
     parts: dict[str, list[str]] = {}
     affected = (each.to_frame() for each in map(affected_contracts, output.findings))
@@ -128,14 +136,14 @@ def affected_contracts(finding: Finding) -> pl.Series:
 
 
 def commit(warehouse: Warehouse, result: StepResult) -> None:
-    """Move a result from the working folder into the warehouse, where later runs can find it."""
+    """Move a step's result from the temporary folder into the warehouse, for later runs to reuse."""
     warehouse.steps.mkdir(exist_ok=True)
     share(warehouse, warehouse.steps, result.folder, *result.folder.rglob("*"))
     result.folder.rename(warehouse.steps / result.id)
 
 
 def results_with_key(warehouse: Warehouse, key: str) -> list[str]:
-    """Return the ids of the stored results that have this key, newest first."""
+    """Return the ids of the stored step results that have this cache key, newest first."""
     written = {}
     for folder in warehouse.steps.glob(f"{key}-*"):
         with suppress(OSError):  # it has just been pruned, or is closed to this user
@@ -144,9 +152,9 @@ def results_with_key(warehouse: Warehouse, key: str) -> list[str]:
 
 
 def open_result(warehouse: Warehouse, result_id: str, held: ExitStack) -> StepResult | None:
-    """Return a stored result, or None if it is missing or any of its files has changed.
+    """Return a step's stored result, or None if it is missing or any of its files has changed.
 
-    It cannot be pruned until `held` closes.
+    The result is locked against deletion until `held` closes.
     """
     folder = warehouse.steps / result_id
     try:
@@ -167,7 +175,11 @@ def open_result(warehouse: Warehouse, result_id: str, held: ExitStack) -> StepRe
 
 
 def record_unpublished(warehouse: Warehouse, portfolio: str, year: int, result: StepResult) -> None:
-    """Note that a result is its step's newest for this year, until the year has another run."""
+    """Record `result` as the newest result of its step for this portfolio and pricing year.
+
+    The record lets Dagster load a result that is not yet part of a saved run. It applies until
+    another run of that year is saved.
+    """
     note = _unpublished_note(warehouse, portfolio, year, result.step)
     draft = note.with_name(uuid.uuid4().hex)
     draft.write_text(json.dumps({"result": result.id, "after_run": warehouse.last_run_id()}))
@@ -178,7 +190,11 @@ def record_unpublished(warehouse: Warehouse, portfolio: str, year: int, result: 
 def unpublished_result(
     warehouse: Warehouse, portfolio: str, year: int, step: str, since_run: int
 ) -> str | None:
-    """Return the id that `record_unpublished` noted, if it did so after the run `since_run`."""
+    """Return the id of a step's newest result for this pricing year, if it is newer than a run.
+
+    The id is the one that `record_unpublished` stored. The result is None unless it was stored
+    after the run `since_run` was saved.
+    """
     with suppress(FileNotFoundError, ValueError):
         note = json.loads(_unpublished_note(warehouse, portfolio, year, step).read_bytes())
         if note["after_run"] >= since_run:
@@ -187,7 +203,7 @@ def unpublished_result(
 
 
 def forget_unpublished(warehouse: Warehouse) -> None:
-    """Remove the notes of `record_unpublished` whose results have been removed."""
+    """Delete each record of a step's newest result if that result itself has been deleted."""
     for note in warehouse.steps.glob("*.json"):
         with suppress(FileNotFoundError, ValueError):
             if note.with_name(json.loads(note.read_bytes())["result"]).exists():

@@ -1,4 +1,4 @@
-"""Comparing a run's prices with its prior rates, with another run's prices or with a what-if's."""
+"""Comparing a run's prices with the previous rates, another run's prices or a what-if scenario's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -85,10 +85,11 @@ def compare_runs(results: Results, scope: QueryScope, base: Run | None = None) -
 def compare_premiums(
     results: Results, scope: QueryScope, premiums: pl.DataFrame
 ) -> tuple[Changes, pl.DataFrame]:
-    """Return the changes from the run's prices to a what-if's, and a sample of both premiums.
+    """Compare the run's prices with a what-if scenario's, and return the changes and a sample.
 
-    `premiums` has the columns `z`, `premium` and `charged_rate`, with the contracts in the same
-    order as the run's. Charged rates are compared if both sides have them, and otherwise premiums.
+    The sample has both premiums for some of the contracts. `premiums` is the scenario's table, with
+    the columns `z` (credibility), `premium` and `charged_rate`, and the contracts in the same order
+    as the run's. Charged rates are compared if both sides have them, and otherwise premiums.
     """
     has_rates = scope.run["charged_total"] is not None and premiums["charged_rate"].count() > 0
     measure: Measure = "charged_rate" if has_rates else "premium"

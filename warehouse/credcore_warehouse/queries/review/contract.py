@@ -23,8 +23,9 @@ _OF_CONTRACT = "run_id = $run AND contract_number = $number"
 class Contract:
     """One contract's price in a run, with the history, claims and factors that explain it.
 
-    `price` combines the contract's rows of `premiums` and `rating_steps`. In it, `is_blend` says
-    whether the premium before balancing equals z·h_bar + (1 − z)·collective, and `is_modified` says
+    `price` combines the contract's rows of the views `premiums` and `rating_steps`, and has two
+    flags. `is_blend` says whether the premium, before any scaling to meet the requested loading, is
+    z × own experience + (1 − z) × the collective premium, for credibility z. `is_modified` says
     whether the premium is a tariff times an experience modifier times a loading.
     """
 
@@ -101,7 +102,10 @@ def implausible_rate_warning(price: Mapping[str, Any], rate: float | None) -> st
 
 
 def _history(results: Results, own: dict[str, int]) -> pl.DataFrame:
-    """Return the contract's cells, with adjusted loss per unit of exposure `x` and weight `w`."""
+    """Return the contract's experience, with a row for each period.
+
+    `x` is the adjusted loss per unit of exposure, and `w` is the period's weight.
+    """
     return results.frame(
         f"""
         SELECT
@@ -115,7 +119,11 @@ def _history(results: Results, own: dict[str, int]) -> pl.DataFrame:
 
 
 def _weights(run: Run, cells: pl.DataFrame) -> pl.Expr:
-    """Return each cell's share of the weight in h_bar, for a run that has no tariff."""
+    """Return each period's share of the weight in a contract's own weighted mean loss rate.
+
+    A period's weight is its exposure weight `w` times the premium principle's weight function of
+    its loss rate `x`. This holds only for a run that has no tariff.
+    """
     asked = run.parsed_settings.model.principle
     principle = parse_principle(run["principle"] if isinstance(asked, str) else asked)
     assert isinstance(principle, Principle), "a run records its principle's parameter"

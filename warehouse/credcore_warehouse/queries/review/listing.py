@@ -96,7 +96,8 @@ def contract_figures(
 ) -> pl.DataFrame:
     """Return all the stored figures for each contract in scope, with contracts in force first.
 
-    With `largest`, this returns only that many contracts in force, in descending order of amount.
+    With `largest`, this returns only that many contracts in force, in descending order of price
+    times renewal exposure.
     """
     query = f"""
         SELECT * EXCLUDE (levels), prior_rate * renewal_exposure AS prior_amount

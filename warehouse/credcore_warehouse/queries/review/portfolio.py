@@ -44,7 +44,7 @@ class QueryScope:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The bound parameters for the SQL condition `IN_SCOPE`."""
+        """The run id and segment, as the bound parameters of the SQL condition `IN_SCOPE`."""
         return {"run": self.run.id, "segment": self.segment}
 
 
@@ -85,13 +85,16 @@ def adequacy(results: Results, scope: QueryScope) -> Adequacy | None:
 
 
 def requested_principle(run: Run) -> str:
-    """Return the premium principle as the settings gave it, before any loading was solved for."""
+    """Return the premium principle as written in the settings.
+
+    A target such as `loading=` is shown as given, and not as the parameter value that achieves it.
+    """
     asked = run.parsed_settings.model.principle
     return asked if isinstance(asked, str) else ", ".join(f"{k} = {v}" for k, v in asked.items())
 
 
 def has_tariff(run: Run) -> bool:
-    """Return whether the run's contracts start from different rates, before their experience."""
+    """Return whether the run gives contracts different base rates before applying their experience."""
     source = run.parsed_settings.experience
     return any([source.factors, source.manual_rate, sets_level(run["method"]) and source.segment])
 
@@ -102,10 +105,10 @@ def sets_level(method: str) -> bool:
 
 
 def loading_caveat(run: Run) -> str:
-    """Return the words that follow "over losses" to say what the loading is measured against.
+    """Return the words that end a caption such as "5% over losses", to say which losses are meant.
 
-    A method that projects a trend charges more than past losses even with no loading, so the words
-    then say that the figure includes the trend.
+    They are "expected next period" or "of the past". A method that projects a trend charges more
+    than past losses even with no loading, so the words then add that the figure includes the trend.
     """
     if sets_level(run["method"]):
         return " expected next period"
@@ -115,8 +118,8 @@ def loading_caveat(run: Run) -> str:
 def _achieved_loading(results: Results, scope: QueryScope) -> Any:
     """Return the premiums in scope divided by the losses, less 1, or None if there are no losses.
 
-    The losses are next period's expected losses if the method sets its own level, and otherwise the
-    adjusted past losses.
+    The losses are next period's expected losses if the method prices as a tariff times an
+    experience modifier times a loading. Otherwise they are the adjusted past losses.
     """
     if scope.segment is None:
         return scope.run["achieved_loading"]

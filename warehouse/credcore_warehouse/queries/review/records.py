@@ -1,4 +1,4 @@
-"""The audit trail: decisions, and the losses that a run set aside."""
+"""The audit trail: people's decisions, and the losses that a run left out of its pricing."""
 
 from typing import Any
 
@@ -37,9 +37,10 @@ def applied_overrides(results: Results, run: Run) -> list[dict[str, Any]]:
 
 
 def set_aside(results: Results, run: Run, largest: int | None = None) -> pl.DataFrame:
-    """Return the losses that the run set aside, largest first, up to `largest` of them.
+    """Return the losses that the run left out for lack of exposure or of a matching policy row.
 
-    The column `rows` gives the number set aside in all.
+    They come largest first, and `largest` limits how many. The column `rows` gives the number left
+    out in all.
     """
     return results.frame(
         """

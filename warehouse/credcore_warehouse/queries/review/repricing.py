@@ -1,4 +1,4 @@
-"""Pricing a run's stored cells again, for a what-if or to explain one contract's premium."""
+"""Pricing a run's stored experience again, to try another model or explain a contract's premium."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,9 +22,10 @@ Progress = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Repriced:
-    """The premiums and findings from pricing a run's cells under another model.
+    """The premiums and findings from pricing a run's stored experience under another model.
 
-    `principle` gives the solved parameter in place of any `loading=` or `quantile=` target.
+    `principle` is the premium principle that was used. If it was requested by a target, `loading=`
+    or `quantile=`, it shows the parameter value that meets the target.
     """
 
     principle: str
@@ -33,19 +34,22 @@ class Repriced:
 
 
 def stored_spec(run: Run) -> ModelSpec:
-    """Return the run's model specification. If the method was `auto`, it has the chosen method."""
+    """Return the run's model specification, with the method `auto` replaced by the one it chose."""
     asked = run.parsed_settings.model.spec()
     return ModelSpec(run["method"], asked.principle, asked.balance, asked.options)
 
 
 def what_if_spec(run: Run, method: str, principle: PrincipleSpec, balance: bool) -> ModelSpec:
-    """Return a what-if's specification. It has the run's options only if the method is the same."""
+    """Return the model specification for repricing a run under another method or principle.
+
+    The run's method-specific options are kept only if `method` is the run's own.
+    """
     options = stored_spec(run).options if method == run["method"] else {}
     return ModelSpec(method, principle, balance, options)
 
 
 def reprice(results: Results, run: Run, spec: ModelSpec, progress: Progress) -> Repriced:
-    """Fit and price the run's stored cells under `spec`.
+    """Fit the model `spec` to the run's stored experience, and price every contract under it.
 
     `progress` is called before each step, with its description and the rough share of work done.
     """
@@ -83,8 +87,9 @@ def apply_run_rating(results: Results, run: Run, premiums: pl.DataFrame) -> Rate
 class ContractModel:
     """How the fitted model arrives at one contract's premium.
 
-    `periods` gives each period's `weight` in the contract's h_bar, with its `experience` and
-    `tariff`. `factors` gives the relativities that make up the contract's tariff.
+    `periods` has a row for each past period, with the contract's `experience`, its `tariff`, and
+    the `weight` that the period gets when that experience is averaged. `factors` gives the
+    relativities that make up the contract's tariff.
     """
 
     periods: pl.DataFrame
@@ -92,7 +97,10 @@ class ContractModel:
 
 
 def contract_model(results: Results, run: Run, contract: str) -> ContractModel | None:
-    """Return how the run's model prices the contract, or None for a run of format 1."""
+    """Return how the run's model prices the contract, or None if the run is too old to have one.
+
+    Runs saved in warehouse format 1 did not store their model.
+    """
     if (model := find_model(results, run)) is None:
         return None
     portfolio, tariff = stored_portfolio(results, run, contract), model.tariff
