@@ -7,6 +7,8 @@ import pytest
 
 from support import FIXTURES, SMALL_PANEL, expected
 
+pytestmark = pytest.mark.slow
+
 INPUTS = FIXTURES / "inputs"
 PANEL = SMALL_PANEL.read_text()
 PREMIUMS = "SELECT contract, premium FROM premiums"

@@ -2,6 +2,8 @@ import shutil
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_three_years_are_priced_and_the_first_two_approved(demo_user):
     runs = demo_user.sql("FROM runs ORDER BY run_id")

@@ -10,6 +10,8 @@ from polars.testing import assert_frame_equal
 import credcore
 from support import FIXTURES
 
+pytestmark = pytest.mark.slow
+
 RATING = "[rating]\nvariable_expense = 0.2\nminimum_premium = 900\nmax_modifier = 1.2\n"
 SNAPSHOTS = """
 [experience]

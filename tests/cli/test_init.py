@@ -27,6 +27,7 @@ def premiums(user):
     return pytest.approx(user.pairs("SELECT contract, premium FROM premiums"), abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "line"),
     [
@@ -89,6 +90,7 @@ def test_a_reading_that_stops_is_shown_in_place_of_totals(user):
     assert "ledger" not in out
 
 
+@pytest.mark.slow
 def test_the_written_file_has_the_recommended_settings_and_runs_unchanged(user):
     written = tomllib.loads(init(user, "base.csv")[1])
     assert written["model"] == {"method": "dynamic", "principle": "esscher:loading=0.08"}
@@ -119,6 +121,7 @@ def test_claims_alone_are_refused(user):
     assert "--from" in user.refused("init", "--claims", EXTRACTS / "plain-claims.csv")
 
 
+@pytest.mark.slow
 def test_the_property_fund_is_read_whole_and_its_outcomes_are_not_suggested_as_factors(user):
     totals, text = init(
         user, *(real_data(f"property-fund-{n}.csv") for n in ("policies", "claims"))

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FOUND = """FROM findings WHERE run_id = (SELECT max(run_id) FROM runs)
     AND kind IN ('last-period-light', 'trend-ignored', 'seasonal-losses')"""
 RATE = "SELECT avg(premium) FROM premiums WHERE run_id = (SELECT max(run_id) FROM runs)"

@@ -8,6 +8,8 @@ from credcore_warehouse.queries.runs import find_run
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = """
 portfolio = "book"
 currency = "EUR"

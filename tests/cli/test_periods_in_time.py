@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = '[experience]\npath = "book.csv"\n[model]\nbacktest = false\n[adjustments]\n'
 CHANGED = "SELECT amount FROM findings WHERE kind = 'past-data-changed'"
 

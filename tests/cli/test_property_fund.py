@@ -6,6 +6,8 @@ import pytest
 from credcore_warehouse.settings.reference import toml_value
 from support import real_data
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def fund(new_user):

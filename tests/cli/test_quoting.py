@@ -13,6 +13,8 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
 from support import FIXTURES
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = """
 portfolio = "book"
 currency = "GBP"

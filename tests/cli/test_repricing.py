@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 # Constant ratios give z = 1, so each premium is the contract's own loss per exposure.
 RATIOS = {"a": 1, "b": 2, "c": 4, "leaver": 3}
 SETTINGS = """

@@ -10,6 +10,8 @@ import credcore
 from credcore.methods.registry import METHODS
 from support import FIXTURES, SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 PREMIUMS = "SELECT contract, premium FROM premiums"
 
 

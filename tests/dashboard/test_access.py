@@ -12,6 +12,8 @@ from credcore_dashboard.server import serve
 from dashboard.books import run, sql, warehouse_in
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 PROXIED = {"user_header": "X-Forwarded-User", "trusted_proxies": ["192.0.2.7"]}
 
 

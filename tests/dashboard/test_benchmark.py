@@ -1,9 +1,12 @@
 import openpyxl
+import pytest
 
 from benchmarks.speed.pages import measure_pages
 from benchmarks.speed.workbook import measure_workbook
 from credcore_dashboard.shell import PAGES
 from dashboard.books import sql
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_benchmark_reaches_every_page(book):

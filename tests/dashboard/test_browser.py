@@ -3,11 +3,14 @@ import re
 from pathlib import Path
 from urllib.parse import parse_qs, urljoin, urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from credcore_warehouse import decisions
 from dashboard.books import SEGMENTS, run, run_book, sql, warehouse_in, write_book
 from support import FIXTURES, real_data
+
+pytestmark = pytest.mark.slow
 
 
 def stat(page, label):

@@ -11,6 +11,8 @@ from credcore_warehouse.queries.review.contract import find_contract
 from dashboard.books import LAPSED, NEWCOMER, page_words, run, sql, warehouse_in
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 CASES = [*METHODS, "no rates", "custom"]
 CONTRACTS = ("C-07", "C-20", "C-56", NEWCOMER, LAPSED)
 BLEND = re.compile(r"experience of ([\d.,]+) .* weight of ([\d.]+)%, .* rate of ([\d.,]+) the rest")

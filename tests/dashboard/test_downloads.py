@@ -7,6 +7,8 @@ from credcore_dashboard.access import Access
 from credcore_dashboard.app import create_app
 from dashboard.books import FORMULA_ID, run_book, sql, warehouse_in, write_book
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def download(book):

@@ -22,6 +22,8 @@ from credcore_warehouse.storage.layout import Warehouse
 from dashboard.books import page_words, run, served_words, sql, warehouse_in
 from support import FIXTURES, SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def warehouse(tmp_path_factory):

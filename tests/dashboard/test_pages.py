@@ -14,6 +14,8 @@ from credcore_warehouse.queries.review.changes import compare_runs, differences
 from credcore_warehouse.queries.runs import find_run
 from dashboard.books import NEWCOMER, SEGMENTS, page_words, run, sql, warehouse_in
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("case", [*METHODS, "no rates", "custom", "quarters"])
 def test_no_page_shows_a_raw_missing_value(book, case):

@@ -19,6 +19,8 @@ from dashboard.books import run, sql, warehouse_in
 from pipelines.listeners import spare_port
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 CONFIGURATION = """
 daemon off; master_process off; pid nginx.pid; events {{}}
 http {{

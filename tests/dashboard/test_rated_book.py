@@ -19,6 +19,8 @@ from credcore_warehouse.queries.review.contract import find_contract
 from dashboard.books import SEGMENTS, page, page_words, sql, warehouse_in
 from library.books import book
 
+pytestmark = pytest.mark.slow
+
 
 def charts(part):
     if isinstance(part, dict):

@@ -7,6 +7,8 @@ from dashboard.books import run, sql, warehouse_in
 from dashboard.test_access import PROXIED, add_note, client, submit
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "open sesame"
 FROM_PROXY = {"environ_base": {"REMOTE_ADDR": "192.0.2.7"}}
 

@@ -12,6 +12,8 @@ from credcore_warehouse.queries import stored_fit
 from credcore_warehouse.queries.review.repricing import reprice, stored_spec, what_if_spec
 from dashboard.books import run_book, sql, warehouse_in, words, write_book
 
+pytestmark = pytest.mark.slow
+
 
 def ignore_progress(_step, _share):
     pass

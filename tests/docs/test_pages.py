@@ -21,6 +21,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 def test_the_reference_pages_follow_the_code():
     for page, tables in pages().items():
         current = page.read_text(encoding="utf-8") == with_tables(page, tables)
@@ -46,6 +47,7 @@ def test_the_example_of_the_methods_gives_the_figures_shown():
     assert (result.attempted > 0, result.failed) == (True, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("query", blocks(DOCS / "sql.md", "sql"), ids=lambda query: query[:30])
 def test_example_queries_give_rows_on_the_demo(demo_user, query):
     assert demo_user.sql(query)
@@ -57,6 +59,7 @@ def test_the_example_settings_are_valid(user):
     assert (settings.model.method, settings.adjustments.trend) == ("dynamic", 0.04)
 
 
+@pytest.mark.slow
 def test_every_table_view_and_column_has_a_comment(demo_user):
     comments = demo_user.sql(
         """

@@ -11,6 +11,8 @@ import pytest
 
 from benchmarks.markdown import DOCS
 
+pytestmark = pytest.mark.slow
+
 
 def uncomment(settings, lines):
     """Return the settings with each of `lines` in place of its commented-out counterpart."""

@@ -292,6 +292,7 @@ def test_a_bad_evaluation_names_its_line(stop):
     assert "line 3, column 'evaluation_date': 'soon' is not a date" in message
 
 
+@pytest.mark.slow
 def test_clean_public_portfolios_give_no_misreading_finding(price):
     keys = {"contract": "PolicyNum", "period": "Year"}
     claims = keys | {"path": str(real_data("property-fund-claims.csv")), "amount": "Claim"}

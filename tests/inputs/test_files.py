@@ -130,6 +130,7 @@ def test_a_header_matches_in_any_case_and_spacing(words, data):
     assert matching_headers(" ".join(words), ["x", "", f" {case(gap.join(words))} "]) == [2]
 
 
+@pytest.mark.slow
 @seeded
 @given(st.binary(max_size=60) | st.text(max_size=60) | st.text('A1,;"\n\r .-', max_size=60))
 def test_any_content_gives_rows_or_a_clean_error(read, content):

@@ -108,6 +108,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(limits, "BATCH_ROWS", GROUP)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_row_groups_read_in_parallel_give_the_same_result_as_one_piece(
     read, tmp_path, monkeypatch, name
@@ -122,6 +123,7 @@ def test_row_groups_read_in_parallel_give_the_same_result_as_one_piece(
     assert apart == outcome(read, path, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_files_read_in_parallel_give_the_same_result_as_in_sequence(
     read, tmp_path, monkeypatch, name

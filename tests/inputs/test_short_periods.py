@@ -141,6 +141,7 @@ def test_a_period_is_the_same_by_its_code_and_by_its_label(length, code, label):
     assert pl.select(calendar.code(pl.lit(index))).item() == code
 
 
+@pytest.mark.slow
 def test_a_stray_cell_is_named_before_the_sheet_is_loaded(refusal, tmp_path):
     assert "the cell AC1000001" in refusal(EXTRACTS / "stray-cell.xlsx")
     with xlsxwriter.Workbook(tmp_path / "wide.xlsx") as book:

@@ -29,6 +29,7 @@ def test_the_public_names_are_these():
     assert all(hasattr(credcore, name) for name in credcore.__all__)
 
 
+@pytest.mark.slow
 def test_the_library_loads_neither_dagster_duckdb_nor_dash():
     script = """
 import sys, polars, credcore
@@ -70,6 +71,7 @@ def documented_kinds(text):
     return set(re.findall(r"`(.*?)`", "".join(cells)))
 
 
+@pytest.mark.slow
 def test_the_manual_lists_exactly_the_kinds_of_finding_that_the_code_gives():
     folders = ("credcore", "warehouse", "pipelines", "dashboard", "cli")
     files = [file for folder in folders for file in (DOCS.parent / folder).rglob("*.py")]

@@ -37,6 +37,7 @@ def reloaded(fit, folder):
     return credcore.load(folder / "model.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_loaded_model_quotes_as_its_fit_does(method, tmp_path):
     for name, principle in golden.cases(method):

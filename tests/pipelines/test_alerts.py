@@ -11,6 +11,8 @@ from credcore_engine.alerting.sending import Alert, send, without_secrets
 from credcore_warehouse.settings import Alerts, load_settings
 from pipelines.listeners import TOKEN, mail_server
 
+pytestmark = pytest.mark.slow
+
 ALERT = Alert("a run of prämien\nfailed", "Because of <!channel>.", {"event": "failed"})
 PEOPLE = ["a@example.com", "b@example.com"]
 

@@ -10,6 +10,8 @@ from credcore_engine.runner import StepRunner
 from dagster_credcore import portfolio_definitions
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 PANEL = pl.read_csv(SMALL_PANEL)
 
 

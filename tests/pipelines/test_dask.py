@@ -13,6 +13,8 @@ from credcore_inputs import limits
 from credcore_warehouse.storage.scratch import Scratch
 from credcore_warehouse.storage.staging import Staged
 
+pytestmark = pytest.mark.slow
+
 CONTRACTS, PERIODS = 400, 5
 SETTINGS = """
 [experience]

@@ -11,6 +11,8 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
 from dagster_credcore.scheduling import failures, sensors
 
+pytestmark = pytest.mark.slow
+
 SCHEDULE = '[schedule]\ncron = "0 6 1 11 *"\nretry_hours = 2\nretry_minutes = 30\n'
 
 

@@ -33,6 +33,8 @@ from dagster_credcore.orchestration.schedule_starts import (
     record_schedule_starts,
 )
 
+pytestmark = pytest.mark.slow
+
 CRON = "0 6 1 11 *"
 SCHEDULE = f'[schedule]\ncron = "{CRON}"\ntimezone = "Europe/Zurich"\n'
 

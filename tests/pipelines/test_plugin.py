@@ -10,7 +10,7 @@ from credcore import InputError
 from dagster_credcore import PortfolioComponent, portfolio_definitions
 from support import SMALL_PANEL
 
-pytestmark = pytest.mark.filterwarnings("ignore:::dagster")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:::dagster")]
 
 PANEL = pl.read_csv(SMALL_PANEL)
 

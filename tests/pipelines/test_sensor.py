@@ -9,6 +9,8 @@ from credcore import InputError
 from dagster_credcore import portfolio_definitions
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 OPEN_YEAR = str(datetime.now(UTC).year + 1)
 
 

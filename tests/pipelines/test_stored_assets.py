@@ -18,6 +18,8 @@ from dagster_credcore import portfolio_definitions
 from support import FIXTURES
 from warehouse.comparing import assert_same_run, whole_run
 
+pytestmark = pytest.mark.slow
+
 SNAPSHOTS = """
 portfolio = "motor"
 [experience]

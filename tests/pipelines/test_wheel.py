@@ -12,6 +12,8 @@ import pytest
 
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 CHECKOUT = Path(__file__).parents[2]
 
 PROJECT = {

@@ -11,6 +11,8 @@ from credcore_warehouse.settings import Schedule
 from dagster_credcore.scheduling.years import next_tick, open_year, pricing_years
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 PANEL = pl.read_csv(SMALL_PANEL)
 NOVEMBER = "0 6 1 11 *"
 

@@ -14,6 +14,8 @@ import credcore
 from credcore_warehouse.schema import FORMAT
 from support import FIXTURES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=range(1, FORMAT + 1), ids=lambda number: f"format {number}")
 def old(request, user):

@@ -21,6 +21,8 @@ from credcore_dashboard.shell import PAGES
 from credcore_warehouse.settings.reference import entries
 from support import SMALL_PANEL
 
+pytestmark = pytest.mark.slow
+
 PINNED = set(Path(__file__).with_name("public-names.txt").read_text(encoding="utf-8").splitlines())
 
 

@@ -5,6 +5,8 @@ from credcore_reports.broker import broker_text
 from credcore_reports.writing import write_explanation
 from reports.conftest import Report
 
+pytestmark = pytest.mark.slow
+
 
 def page_of(book, contract, run=3):
     write_explanation(book.warehouse, run, contract, out := book.folder / "page.html")

@@ -4,6 +4,8 @@ from credcore_reports.content import Chart, Column
 from credcore_reports.figures.svg import lay_out
 from credcore_reports.formats import FIGURE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def report(reviewed):

@@ -5,6 +5,8 @@ import pytest
 
 from credcore_reports import sheets
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def workbook(reviewed):

@@ -10,6 +10,8 @@ from credcore_reports import export_run, sheets
 from credcore_reports.broker import broker_text
 from credcore_warehouse.storage.layout import RunError
 
+pytestmark = pytest.mark.slow
+
 PREMIUMS = "FROM premiums_history WHERE run_id = 3 ORDER BY contract"
 
 

@@ -14,6 +14,8 @@ from credcore_warehouse.storage.results import open_results
 from dashboard.books import page_words
 from warehouse.books import RATIOS, SETTINGS, copied, start, write_year
 
+pytestmark = pytest.mark.slow
+
 ME = decisions.system_user()
 
 

@@ -17,6 +17,8 @@ from credcore_warehouse.queries.runs import Run
 from library.books import book as simulated_book
 from warehouse.books import RATIOS, internal, start, write_year
 
+pytestmark = pytest.mark.slow
+
 
 def kept(user):
     return {

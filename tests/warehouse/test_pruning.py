@@ -9,6 +9,8 @@ from credcore_warehouse import pruning
 from credcore_warehouse.storage.layout import Warehouse
 from warehouse.books import RATIOS, copied, edit_master, internal, start, write_year
 
+pytestmark = pytest.mark.slow
+
 KEPT = "FROM premiums_history WHERE run_id IN (1, 3, 4, 7) ORDER BY ALL"
 
 

@@ -18,6 +18,8 @@ from credcore_warehouse.storage.scratch import Scratch
 from warehouse.books import RATIOS, edit_every_copy, internal, write_year
 from warehouse.comparing import assert_same_run, whole_run
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = """
 portfolio = "book"
 [experience]

@@ -10,6 +10,8 @@ import pytest
 
 from credcore_warehouse.storage import snapshot
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reflinks are used only on Linux")
 @pytest.mark.parametrize("has_reflinks", [True, False])

@@ -15,6 +15,8 @@ from credcore_inputs import (
     source_name,
 )
 
+pytestmark = pytest.mark.slow
+
 ROW = "SELECT 'A' AS contract, 2024 AS period, 5 AS loss"
 # The server hangs up once some batches have been sent.
 DROPPED = """

@@ -4,6 +4,8 @@ import pytest
 
 from support import FIXTURES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def table(postgres):

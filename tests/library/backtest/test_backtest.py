@@ -45,6 +45,7 @@ def plain_backtest(frame, principle, periods, **settings):
     return sums
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("principle", "settings"),
     [("net", {}), ("esscher:loading=0.2", {}), ("esscher:0.1", {"adjustments": {"decay": 0.7}})],
@@ -92,6 +93,7 @@ def test_lift_is_by_tenths_of_the_exposure_from_the_lowest_premium():
     assert lift.filter(method="collective-only")["exposure"].to_list() == [20]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("principle", "settings"),
     [

@@ -29,6 +29,7 @@ def tested():
     return frame, dynamic(frame, current_rate="manual").backtest()
 
 
+@pytest.mark.slow
 def test_deviance_left_of_the_current_rates_is_as_worked_out_by_hand(tested):
     frame, result = tested
     held_out = frame.filter(pl.col("period") > 3)
@@ -66,6 +67,7 @@ def test_the_modifier_flattens_actual_over_expected_by_quintile(tested):
     assert_allclose(fifths["expected_before"], total / 5, 0.02)
 
 
+@pytest.mark.slow
 def test_a_fold_is_priced_on_its_own_periods_factors(tested):
     frame, _ = tested
     last = pl.col("period") == 6
@@ -79,6 +81,7 @@ def test_a_fold_is_priced_on_its_own_periods_factors(tested):
     assert (scores[0] == scores[1]).to_list() == [True, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "buhlmann-straub"])
 def test_benchmark_methods_change_no_other_score_and_not_what_auto_picks(monkeypatch, method):
     frame = book(1000, 6, drift=0.4).drop_nulls()

@@ -160,6 +160,7 @@ def test_ids_units_row_order_and_buckets_change_nothing(monkeypatch):
         assert after[kind].amount == pytest.approx(1000 * before[kind].amount)
 
 
+@pytest.mark.slow
 def test_a_large_book_is_tested_on_a_sample_and_its_money_counted_in_full(monkeypatch):
     frame = book(HALVED, 10_000).filter(pl.col("contract") % 5 != pl.col("period"))
     whole = found(frame)[LIGHT].amount
@@ -172,6 +173,7 @@ def test_a_large_book_is_tested_on_a_sample_and_its_money_counted_in_full(monkey
         assert found(frame, executor=executor)[LIGHT].amount == sampled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frequency", "spread"), [(3, 1), (0.1, 1), (0.3, 2)])
 def test_healthy_books_seldom_warn(frequency, spread):
     noise = np.random.default_rng(1).normal(0, 0.05, (60, 2, 6))

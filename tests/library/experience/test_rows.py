@@ -166,6 +166,7 @@ def test_a_contract_takes_its_latest_segment_and_a_blank_one_is_a_segment():
     assert finding(fit, "segment-changed") == (1, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("single_claims", [False, True])
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_splitting_a_portfolio_into_buckets_changes_nothing(monkeypatch, shuffled, single_claims):

@@ -78,6 +78,7 @@ def results(fit):
     return fit.premiums.select("z", "premium").to_numpy()
 
 
+@pytest.mark.slow
 @seeded
 @given(portfolios, principles, st.integers(0, 1000))
 def test_row_order_and_contract_names_change_nothing(frame, principle, seed):
@@ -87,6 +88,7 @@ def test_row_order_and_contract_names_change_nothing(frame, principle, seed):
     assert_allclose(results(credcore.fit(shuffled, principle))[::-1], wanted, 1e-10, 1e-12)
 
 
+@pytest.mark.slow
 @seeded
 @given(portfolios, st.sampled_from([1e-200, 0.3, 7.0, 1e200]))
 def test_a_constant_factor_in_h_changes_nothing(frame, factor):
@@ -95,6 +97,7 @@ def test_a_constant_factor_in_h_changes_nothing(frame, factor):
     assert_allclose(results(scaled), results(plain), 1e-8, 1e-12)
 
 
+@pytest.mark.slow
 @seeded
 @given(portfolios, st.sampled_from(["net", "esscher:loading=0.02"]), st.floats(1e-6, 1e6))
 def test_the_unit_of_exposure_changes_neither_z_nor_the_amount(frame, principle, unit):
@@ -103,6 +106,7 @@ def test_the_unit_of_exposure_changes_neither_z_nor_the_amount(frame, principle,
     assert_allclose(results(rescaled) * (1, unit), wanted, 1e-7, 1e-12)
 
 
+@pytest.mark.slow
 @seeded
 @given(portfolios, principles)
 def test_premiums_lie_between_own_experience_and_the_collective(frame, principle):

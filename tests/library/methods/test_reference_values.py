@@ -112,6 +112,7 @@ def french_motor():
     return frame.select(list(names)).rename(names).with_columns(pl.col("contract").rank("dense"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "principle",
     [

@@ -65,6 +65,7 @@ def charged(row, rating, factor):
     return rate
 
 
+@pytest.mark.slow
 @given(ROWS, RATINGS)
 @settings(max_examples=400, deadline=None, derandomize=True)
 def test_any_combination_of_steps_gives_the_rates_worked_out_row_by_row(rows, rating):

@@ -100,6 +100,7 @@ def test_a_contracts_tariff_can_be_read_off_the_rating_table():
     assert_allclose(column(fit, "tariff"), by_hand, 1e-9)
 
 
+@pytest.mark.slow
 def test_one_large_contract_does_not_set_its_classs_rate():
     frame = book(900)
     giant = pl.col("contract") == coming(frame).filter(kind="office")["contract"][0]
@@ -111,6 +112,7 @@ def test_one_large_contract_does_not_set_its_classs_rate():
     assert kind["office"] / kind["shop"] == pytest.approx(0.5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_factor_may_have_thousands_of_levels():
     frame = book(9000, 2).with_columns(zone=(pl.col("contract") % 3000).cast(pl.String))
     assert dynamic(frame, factors=["kind", "zone"]).tariff.height == 3003

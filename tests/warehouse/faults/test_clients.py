@@ -16,6 +16,8 @@ from dashboard.books import page_words
 from warehouse.faults.commands import RUN, assert_tidy, credcore, query, shown, whole_runs
 from warehouse.faults.injection import before, fail, without_links
 
+pytestmark = pytest.mark.slow
+
 _CLIENT = """
 import duckdb, json, sys
 connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")

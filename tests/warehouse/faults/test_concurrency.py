@@ -1,5 +1,7 @@
 """Writers take turns, and readers never have to wait."""
 
+import pytest
+
 from credcore_warehouse import decisions
 from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.results import open_results
@@ -13,6 +15,8 @@ from warehouse.faults.injection import (
     resume,
     summarising_between_writes,
 )
+
+pytestmark = pytest.mark.slow
 
 WAITING = "Waiting for another run or decision"
 

@@ -9,6 +9,8 @@ from credcore_warehouse import decisions
 from credcore_warehouse.storage.layout import Warehouse
 from warehouse.faults.commands import assert_tidy, credcore, query, shown, whole_runs
 
+pytestmark = pytest.mark.slow
+
 
 def overwrite(path, start, length=100):
     with path.open("r+b") as file:

@@ -29,6 +29,8 @@ from warehouse.faults.injection import (
     file_size_limit,
 )
 
+pytestmark = pytest.mark.slow
+
 UNCHANGED, SAVED = "Nothing was changed", "The change is saved"
 
 

@@ -9,6 +9,8 @@ from credcore_warehouse.schema import FORMAT, MIGRATIONS
 from warehouse.faults.commands import RUN, contents, credcore, shown, whole_runs
 from warehouse.faults.injection import before, die, injectable
 
+pytestmark = pytest.mark.slow
+
 NEXT = FORMAT + 1
 FORMATS = "SELECT max(format) FROM store.formats"
 

@@ -17,6 +17,8 @@ from warehouse.faults import injection
 from warehouse.faults.commands import RUN, Command, assert_tidy, credcore, shown, whole_runs
 from warehouse.faults.injection import INSERT, PUBLISH, at_stage, at_write, before, die
 
+pytestmark = pytest.mark.slow
+
 KILLED = -signal.SIGKILL
 PREMIUMS = "SELECT * FROM premiums_history WHERE run_id = 1 ORDER BY contract"
 

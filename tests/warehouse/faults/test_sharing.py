@@ -13,6 +13,8 @@ from support import FIXTURES, SMALL_PANEL
 from warehouse.faults.commands import contents, credcore, shown, whole_runs
 from warehouse.faults.injection import PUBLISH, as_user, at_stage, before, bound_by_permissions, die
 
+pytestmark = pytest.mark.slow
+
 GROUP, ANN, BOB = 61000, 61001, 61002
 
 

@@ -9,6 +9,8 @@ import pytest
 
 from credcore_warehouse.integrity import hashing
 
+pytestmark = pytest.mark.slow
+
 ROWS = [
     "(1, 1, 1, 'a', 1.5, ['x', 'y'], true)",
     "(1, 1, 2, 'bc', NULL, [], false)",

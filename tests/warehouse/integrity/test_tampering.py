@@ -15,6 +15,8 @@ from credcore_warehouse.storage.results import open_results
 from support import FIXTURES
 from warehouse.books import copied, edit_every_copy, edit_master, internal, start
 
+pytestmark = pytest.mark.slow
+
 RAISE_RATES = "UPDATE store.shared_premiums SET charged_rate = 99"
 RATES = "SELECT contract, charged_rate FROM approved_premiums"
 CUT_LAST = "DELETE FROM store.decisions WHERE decision_id = 3"

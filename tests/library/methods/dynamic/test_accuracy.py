@@ -12,6 +12,8 @@ from library.books import book, coming, dynamic
 from library.methods.panels import balanced, column, kinds, parameter
 from support import FIXTURES, real_data
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "most"),

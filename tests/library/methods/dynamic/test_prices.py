@@ -101,6 +101,7 @@ CELLS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.lists(CELLS, min_size=3, max_size=12), st.sampled_from(["net", "esscher:loading=0.1"]))
 def test_any_book_with_a_loss_that_buhlmann_straub_prices_gets_positive_premiums(cells, principle):

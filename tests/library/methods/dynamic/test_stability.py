@@ -33,6 +33,7 @@ def test_a_loss_above_its_cap_moves_every_net_premium_by_one_factor(counts, rank
     assert_allclose(column(larger, "z"), column(large, "z"), 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_larger_claim_never_lowers_its_own_net_premium_by_over_2_percent(seed):
     rng = np.random.default_rng(seed)
