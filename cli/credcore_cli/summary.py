@@ -99,7 +99,7 @@ def _count_findings(severities: list[str]) -> str:
 
 
 def _reused(run: Run) -> dict[str, str]:
-    """Return the summary's line that names the earlier run whose data and fit were reused, if any."""
+    """Return the summary's line naming the earlier run whose data and fit were reused, if any."""
     if (other := run["reused_run_id"]) is None:
         return {}
     return {"Reused": f"the cells, fit and backtest of run {other} (--recompute turns this off)"}

@@ -31,7 +31,7 @@ def show(line: str = "") -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows the current step: by a spinner on a terminal, else on a new line."""
+    """Yield a function that shows each step: by a spinner on a terminal, else on a new line."""
     from rich.console import Console
     from rich.text import Text
 

@@ -63,7 +63,7 @@ class Fit:
         return rating_table(self._portfolio, self._model.tariff)
 
     def experience(self) -> pl.DataFrame:
-        """Return each contract's experience by period, before and after adjustments such as trend."""
+        """Return each contract's experience by period, before and after adjustments like trend."""
         portfolio, labels = self._portfolio, self._reader.labels
         task = partial(adjusted_cells, portfolio.decay_weight())
         cells = pl.concat(portfolio.map_stored(task, portfolio.excess_load_columns()))

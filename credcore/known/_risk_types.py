@@ -79,7 +79,7 @@ class RiskTypes:
         return self.bayes_premium([])
 
     def posterior(self, history: ArrayLike) -> dict[Any, float]:
-        """Return each risk type's probability given the loss history, under any premium principle."""
+        """Return each risk type's probability given past losses, under any premium principle."""
         probs = softmax(self._table.log_prior + self._log_likelihood(history))
         return dict(zip(self._names, probs.tolist(), strict=True))
 

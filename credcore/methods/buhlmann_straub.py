@@ -91,7 +91,7 @@ def statistics(weighted: WeightedCells, _model: Assumptions) -> pl.DataFrame:
 
 
 def within_variance(contracts: pl.DataFrame) -> float:
-    """Return the within variance, pooled over contracts with (periods − 1) degrees of freedom each."""
+    """Return the pooled within variance. Each contract has (periods − 1) degrees of freedom."""
     degrees = number(contracts["periods"].sum()) - contracts.height
     if degrees == 0:
         raise NotApplicableError("it needs a contract with two periods")

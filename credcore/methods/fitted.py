@@ -87,7 +87,7 @@ class FittedModel:
         return contract_table(portfolio, with_expected_rates(own, self.model.principle, net))
 
     def findings(self, priced: pl.DataFrame) -> list[Finding]:
-        """Return findings on rating factor levels that are in `priced` but not in the fitted data."""
+        """Return findings on rating factor levels found in `priced` but not in the fitted data."""
         return (
             list(check_unseen_levels(self.tariff, priced, priced["premium"])) if self.tariff else []
         )

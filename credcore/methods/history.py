@@ -21,7 +21,7 @@ def history_of(weighted: WeightedCells) -> pl.DataFrame:
 
 
 def h_bar_of(weighted: WeightedCells) -> pl.Series:
-    """Return each contract's mean experience under the premium principle, null if it has no weight."""
+    """Return each contract's mean experience under the principle, or null if it has no weight."""
     return pl.Series("h_bar", weighted.h_bar.to_numpy(), nan_to_null=True)
 
 

@@ -1,4 +1,4 @@
-"""A portfolio stored as subsets of its contracts (buckets), so that it need not all be in memory."""
+"""A portfolio stored as subsets of its contracts (buckets), so it need not all be in memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor

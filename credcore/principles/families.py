@@ -59,7 +59,7 @@ class NamedPrinciple(Principle):
 
 @dataclass(frozen=True, kw_only=True)
 class FormulaPrinciple(Principle):
-    """A custom premium principle, whose value and weight functions the user wrote as text formulas."""
+    """A custom premium principle, whose value and weight functions are the user's text formulas."""
 
     formulas: dict[str, str] = field(hash=False)
 

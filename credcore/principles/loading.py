@@ -167,7 +167,7 @@ def _moments(portfolio: Portfolio) -> tuple[float, float, float]:
 
 
 def _bucket_moments(cells: Cells) -> list[float]:
-    """Return these cells' total exposure, and the mean, variance and maximum of their loss rates."""
+    """Return the cells' total exposure, and the mean, variance and maximum of their loss rates."""
     w, x = cells.w.to_numpy(), cells.x.to_numpy()
     mean = np.average(x, weights=w)
     return [w.sum(), mean, np.average((x - mean) ** 2, weights=w), x.max()]

@@ -34,7 +34,7 @@ class WeightedCells:
 
     @cached_property
     def log_b(self) -> pl.Series:
-        """Return the log of each cell's weight: exposure times the principle's weight function h."""
+        """Return each cell's log weight: exposure times the principle's weight function h."""
         log_w = self.cells.w.log()
         if is_unweighted(self.principle):
             return log_w
@@ -112,7 +112,7 @@ class WeightedCells:
 
     @cached_property
     def least_v(self) -> pl.Series:
-        """Return each contract's lowest cell value under the principle, or 0 if none is negative."""
+        """Return each contract's lowest cell value under the principle, or 0 if none is below 0."""
         return (-self.cells.max(-self.v)).clip(upper_bound=0)
 
 

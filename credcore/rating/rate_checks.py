@@ -108,7 +108,7 @@ def _is_far(*figures: pl.Expr) -> pl.Expr:
 
 
 def _check_against_indicated(rates: pl.DataFrame, prior: pl.Expr) -> Iterator[Finding]:
-    """Yield a critical finding if overrides or rebalancing take a rate far from the indicated one."""
+    """Yield a critical finding if overrides or rebalancing take a rate far from its indication."""
     indicated, exposure = pl.col("indicated_rate"), pl.col("renewal_exposure")
     own = (indicated, indicated + pl.col("modifier_effect"), prior)
     quoted = {"charged": _CHARGED * exposure, "indicated": indicated * exposure}

@@ -23,7 +23,7 @@ _PARTS = ("frequency", "severity")
 
 
 def saved_classical(method: str, parameters: ClassicalParameters) -> schema.Classical:
-    """Return the fitted parameters of any method but `dynamic`, in the form that is saved as JSON."""
+    """Return the fitted parameters of any method but `dynamic`, in the form saved as JSON."""
     segments = {
         segment: schema.SegmentStructure(
             parameters=structure.parameters,
@@ -106,6 +106,6 @@ def _levels(depth: int) -> list[str]:
 
 
 def _groups(nodes: pl.DataFrame) -> list[tuple[list[str], dict[str, float]]]:
-    """Return each lowest group of a hierarchy as its labels from the top down, and its estimates."""
+    """Return each lowest group of a hierarchy as its labels from the top, and its estimates."""
     paths = nodes.select("segment", pl.selectors.starts_with("level_"))
     return list(zip(map(list, paths.rows()), nodes.drop(paths.columns).to_dicts(), strict=True))

@@ -42,7 +42,7 @@ def convert(text: str) -> Stored:
 
 
 def _plain(kind: str, content: Any) -> Any:
-    """Return the content of one JSON object of an old saved model, as a dict if it was a mapping."""
+    """Return the content of a JSON object of an old saved model, as a dict if it was a mapping."""
     return dict(content) if kind == "mapping" else content
 
 

@@ -45,7 +45,7 @@ class CodedBook:
         return self.sample.coding
 
     def stream(self, task: Callable[[CodedCells], T]) -> Iterator[T]:
-        """Run `task` on the whole portfolio's experience, a part at a time, and yield the results."""
+        """Run `task` on the whole portfolio's experience, part by part, and yield the results."""
         if not self.is_sampled:
             return iter([task(self.sample)])
         given = segments_for(self.portfolio, self.coding.design)
@@ -65,12 +65,12 @@ class CodedBook:
 
 
 def _run_on_coded(coding: Coding, task: Callable[[CodedCells], T], cells: Cells) -> T:
-    """Return the result of `task` on the cells, with their factors, periods and segments numbered."""
+    """Return the result of `task` on the cells, with factors, periods and segments numbered."""
     return task(CodedCells(cells, coding))
 
 
 def _scan_portfolio(portfolio: Portfolio) -> tuple[CodedCells, bool, float, float, Names, Names]:
-    """Return the sample and the summaries that make up a `CodedBook`, from one pass over the data."""
+    """Return the sample and summaries that make up a `CodedBook`, from one pass over the data."""
     factors = [*portfolio.factors, *[SEGMENT] * (len(portfolio.segments) > 1)]
     shares = _sampling_shares(portfolio)
     given = portfolio.contracts.select("contract", "segment")

@@ -60,7 +60,7 @@ class Curve:
     def through(
         cls, name: str, column: str, values: pl.Series, exposure: Floats, blanks: int
     ) -> "Curve":
-        """Return the spline term for a numeric rating factor, with knots at quantiles of `values`."""
+        """Return a numeric rating factor's spline term, with knots at quantiles of `values`."""
         known = values.drop_nulls().to_numpy()
         knots = np.unique(known)
         if len(knots) > _KNOTS:
@@ -153,7 +153,7 @@ class Design:
 
     @property
     def narrow(self) -> int:
-        """The number of coefficients before those of the categorical factor with the most levels."""
+        """The number of coefficients preceding the categorical factor with the most levels."""
         is_category = self.terms and isinstance(self.terms[-1], Category)
         return self.spans[-1].start if is_category else self.size
 

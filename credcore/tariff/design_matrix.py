@@ -45,7 +45,7 @@ class CurveBasis:
         return np.asarray(own.take(self.low) + self.fraction * np.diff(own).take(self.low))
 
     def sums(self, per_row: Floats) -> Floats:
-        """Return this numeric factor's elements of X'y, for the design matrix X and y = `per_row`."""
+        """Return this numeric factor's part of X'y, for the design matrix X and y = `per_row`."""
         parts = (per_row, per_row * self.fraction)
         return self.by_knot(*(_count(self.low, part, self.size) for part in parts))
 

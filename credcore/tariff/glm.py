@@ -50,7 +50,7 @@ class Score:
 
     @classmethod
     def of(cls, matrix: DesignMatrix, actual: Floats, expected: Floats) -> "Score":
-        """Return the gradient and Fisher information, given each row's actual and expected amount."""
+        """Return the gradient and Fisher information from each row's actual and expected amount."""
         return cls(matrix.by_coefficient(actual - expected), matrix.information(expected))
 
     def __add__(self, other: "Score") -> "Score":
@@ -91,7 +91,7 @@ class Hessian:
         return np.asarray(np.tril(np.linalg.inv(self._complement())), np.float64)
 
     def covariance(self) -> Floats:
-        """Return the coefficients' covariance matrix, leaving out the factor with the most levels."""
+        """Return the coefficients' covariance matrix, omitting the factor with the most levels."""
         return self._lower_inverse + np.tril(self._lower_inverse, -1).T
 
     def solve(self, gradient: Floats) -> Floats:

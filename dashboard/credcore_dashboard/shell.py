@@ -136,7 +136,7 @@ def register(app: Dash, warehouse: Warehouse) -> None:
 
 
 def _page_in_shell(view: View, path: str) -> list[Node]:
-    """Return the page at `path` with the navigation around it. An alert replaces a page that fails."""
+    """Return the page at `path` inside the navigation. An alert replaces a page that fails."""
     names, segment = segments(view.results, view.run), view.scope.segment
     try:
         if path not in PAGES:
@@ -178,7 +178,7 @@ def _failed_before_any_run(warehouse: Warehouse) -> list[Node]:
 
 
 def _latest_runs(view: View) -> dict[str, dict[str, dict[str, str]]]:
-    """Return the URL query of the run to open for each option in the portfolio and year drop-downs."""
+    """Return the URL query of the run to open for each option in the portfolio and year menus."""
     runs = sorted(view.runs, key=lambda run: (run["pricing_year"], run.id))
     own = [run for run in runs if run["portfolio"] == view.run["portfolio"]]
     return {

@@ -43,7 +43,7 @@ _PLAIN = {
 
 @dataclass(frozen=True)
 class Explanation:
-    """The explanation of one contract's price for its broker, ready to render as HTML or as text."""
+    """The explanation of one contract's price for its broker, ready to render as HTML or text."""
 
     title: str
     is_approved: bool
@@ -125,7 +125,7 @@ def _baseline(context: ReportContext) -> str:
 
 
 def _paragraphs(context: ReportContext, contract: Contract) -> Iterator[str]:
-    """Yield paragraphs that explain the contract's rate, and the credibility of its own experience."""
+    """Yield paragraphs explaining the contract's rate and the credibility of its own experience."""
     price, styles = contract.price, context.styles
     if not context.rates_are_modifiers:
         was = f" It was {styles.rate(price['prior_rate'])}." * (price["prior_rate"] is not None)

@@ -142,7 +142,7 @@ def _blend_opening(price: Row, method: str, rate: Style) -> str:
 
 
 def _charge_sentence(price: Row, rate: Style, baseline: str) -> str:
-    """Return a sentence, with no full stop, on how the credibility premium became the charged rate."""
+    """Return a sentence (no full stop) on how the credibility premium became the charged rate."""
     if price["charged_rate"] is None:
         return "This run gives no rate to charge"
     named = dict(_WORDS)

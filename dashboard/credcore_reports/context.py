@@ -59,7 +59,7 @@ class ReportContext:
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        """Return a map from each kind of input, such as "exposure", to its column in the data file."""
+        """Return a map from each kind of input, such as "exposure", to its column in the data."""
         return dict(json.loads(self.rows("input_files").filter(role="experience")["columns"][0]))
 
     @cached_property

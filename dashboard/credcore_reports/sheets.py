@@ -145,7 +145,7 @@ class WorkbookWriter:
 
 
 def _small_magnitude(values: pl.Series) -> float:
-    """Return the 10th percentile of the non-zero absolute values, to choose a column's decimals by."""
+    """Return the 10th percentile of the non-zero absolute values, to set a column's decimals."""
     sizes = values.abs()
     return sizes.filter(sizes > 0).quantile(0.1) or 0
 

@@ -75,5 +75,5 @@ def _write_sheets(writer: WorkbookWriter, context: ReportContext) -> None:
 
 
 def _cross_reference(table: Table) -> Table:
-    """Return a placeholder for a long table, which tells the reader which worksheet has the table."""
+    """Return a placeholder for a long table, which tells the reader which worksheet has it."""
     return replace(table, columns=[], rows=[], empty=f"See the sheet {table.sheet}.")

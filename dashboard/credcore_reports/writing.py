@@ -118,7 +118,7 @@ def _content(suffix: str, results: Results, run: Run, notify: Callable[[str], No
 
 
 def _warn_of_escaped_text(premiums: pl.DataFrame, notify: Callable[[str], None]) -> None:
-    """Warn about each column whose text the CSV export alters so that it cannot run as a formula."""
+    """Warn of each column whose text the CSV export alters so that it cannot run as a formula."""
     for name in ("portfolio", "contract", "name", "segment"):
         column = premiums[name]
         if len(changed := column.filter(column != escape_formulas(column))):

@@ -57,7 +57,7 @@ class QuoteReader:
     has_exposure: bool
 
     def to_saved(self) -> "FileInput":
-        """Return the reader's settings for storing in a saved model, without the run's file paths."""
+        """Return the reader's settings to store in a saved model, without the run's file paths."""
         from credcore.saved import FileInput
 
         def settings(source: S) -> dict[str, Any]:
@@ -137,7 +137,7 @@ class QuoteReader:
 
 
 def _as_file(rows: Any, spare: Path) -> str:
-    """Return a file path for `rows`, first writing them to `spare` as Parquet if they are a frame."""
+    """Return a path for `rows`, first writing them to `spare` as Parquet if they are a frame."""
     from credcore.experience import column_names, to_polars
 
     if isinstance(rows, str | os.PathLike):

@@ -55,7 +55,7 @@ def _calendar(run: Run) -> Calendar:
 
 
 def quote_reader(results: Results, run: Run) -> QuoteReader:
-    """Return a reader for files to be quoted, which must have the same columns as the run's inputs."""
+    """Return a reader for files to quote, which must have the same columns as the run's inputs."""
     settings, basis = run.parsed_settings, stored_basis(results, run)
     sources, has_exposure = (settings.experience, settings.claims), _had_exposure(results, run)
     return QuoteReader(*sources, settings.adjustments, basis, _calendar(run), has_exposure)

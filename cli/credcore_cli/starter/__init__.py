@@ -72,7 +72,7 @@ def _guess_lines(tables: Mapping[str, Proposal]) -> list[str]:
 
 
 def _missing_column_lines(tables: Mapping[str, Proposal]) -> list[str]:
-    """Return a line, with a hint, for each required column that `init` could not find in the data."""
+    """Return a line, with a hint, for each required column that `init` did not find in the data."""
     needed = {"contract": ("contract",), "period": ("period", "start", "layout")}
     losses = "claims" if "claims" in tables else "experience"
     lines = []

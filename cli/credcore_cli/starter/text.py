@@ -130,7 +130,7 @@ def in_file_order(table: str, guesses: list[Guess]) -> list[Guess]:
 
 
 def _setting_lines(table: str, guesses: list[Guess], usual: list[Guess]) -> Iterator[str]:
-    """Yield one TOML table's lines: the guessed settings with their reasons, then the common ones."""
+    """Yield a TOML table's lines: the guessed settings with their reasons, then the common ones."""
     unguessed = [guess for guess in usual if guess.name not in [other.name for other in guesses]]
     for guess in in_file_order(table, [*guesses, *(guess for guess in unguessed if guess.sure)]):
         yield from _comment(guess.reason)

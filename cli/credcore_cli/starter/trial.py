@@ -42,7 +42,7 @@ def trial_reading(
 
 
 def _add_settings(finding: Misreading, tables: Mapping[str, Proposal], *, sure: bool) -> bool:
-    """Add to `tables` the settings that would fix a misread file, and return whether any was new."""
+    """Add to `tables` the settings that fix a misread file, and return whether any was new."""
     proposal = tables[finding.table or "experience"]
     known = [(g.name, g.value) for g in proposal.guesses if g.sure or not sure]
     new = [setting for setting in finding.settings.items() if setting not in known]
@@ -54,7 +54,7 @@ def _add_settings(finding: Misreading, tables: Mapping[str, Proposal], *, sure: 
 def _totals_lines(
     tables: Mapping[str, Proposal], sources: Mapping[str, Mapping[str, Any]]
 ) -> list[str]:
-    """Load the data into a temporary warehouse, and return its totals and warnings as text lines."""
+    """Load the data into a temporary warehouse, and return its totals and warnings as lines."""
     with tempfile.TemporaryDirectory() as folder:
         settings = settings_from({**sources, "warehouse": f"{folder}/trial"}, Path())
         with step_runner(settings, lambda _: None) as runner:

@@ -153,7 +153,7 @@ def developed_findings(
 
 
 def undeveloped_findings(triangle: Triangle, periods: Iterable[int]) -> Iterator[Finding]:
-    """Yield a warning if losses are left undeveloped but the chain ladder would move them over 5%."""
+    """Yield a warning if losses are undeveloped but the chain ladder would move them over 5%."""
     try:
         known, added = triangle.latest_and_reserve(periods, 1.0)
     except InputError:

@@ -242,7 +242,7 @@ def _drop_inactive(
     rules: CellRules,
     tally: RowTally,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None]:
-    """Leave out the contracts that have no experience and are not in force, and renumber the rest."""
+    """Drop the contracts that have no experience and are not in force, and renumber the rest."""
     experienced = cells["row"].set_sorted().n_unique()
     tally["experienced_contracts"] += experienced
     if experienced < contracts.height and not rules.is_quote:

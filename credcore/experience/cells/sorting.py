@@ -50,7 +50,7 @@ def positions_in(wanted: pl.Series, ids: pl.Series) -> pl.Series:
 
 
 def cell_keys(rows: pl.DataFrame) -> NDArray[np.int64]:
-    """Return an integer sort key for each row, which orders the rows by contract and then period."""
+    """Return an integer sort key for each row that orders the rows by contract and then period."""
     return np.asarray((rows["row"].to_numpy().astype(np.int64) << 32) + rows["period"].to_numpy())
 
 

@@ -30,7 +30,7 @@ class RowTally:
         self.figures[name] = figure
 
     def record(self, name: str, rows: pl.DataFrame) -> None:
-        """Count `rows` under `name`, and keep their contracts and total `loss` or `amount`, if any."""
+        """Count `rows` under `name`, and keep their contracts and any total `loss` or `amount`."""
         if rows.height:
             self[name] += rows.height
             self.contracts[name].append(rows["contract"].unique())
@@ -57,7 +57,7 @@ class RowTally:
 
 
 def record_identical(rows: pl.DataFrame, noun: str, tally: RowTally) -> None:
-    """Count in `tally` the rows that repeat an earlier row in every column, even the unused ones."""
+    """Count in `tally` the rows that repeat an earlier row in every column, even unused ones."""
     if "row_hash" in rows and rows.height:
         repeats = rows.filter(~pl.struct("contract", "row_hash").is_first_distinct())
         tally.record(f"identical-{noun}s", repeats)

@@ -1,4 +1,4 @@
-"""The warnings of incomplete periods, trend and seasonality, with amounts and suggested settings."""
+"""Warnings of incomplete periods, trend and seasonality, with amounts and suggested settings."""
 
 from collections.abc import Callable
 from itertools import groupby

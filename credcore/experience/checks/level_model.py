@@ -108,7 +108,7 @@ class LevelModel:
         return float(probabilities @ (self.season_variances > 0)), ratios / ratios.mean()
 
     def _posterior(self, logs: Floats, gain: Floats | float) -> tuple[Floats, float]:
-        """Return the posterior on the grid of variance components, and the log marginal likelihood."""
+        """Return the posterior on the variance component grid, and the log marginal likelihood."""
         weights = self.log_weights - self.precisions @ logs @ logs / 2 + gain
         evidence = float(np.logaddexp.reduce(weights))
         return np.exp(weights - evidence), evidence

@@ -65,7 +65,7 @@ def level_findings(
 
 
 def _without_catastrophe(levels: PeriodLevels) -> PeriodLevels:
-    """Drop the period with the highest loss level if that is at least 2.5 times the next highest."""
+    """Drop the period with the highest loss level if it is at least 2.5 times the next highest."""
     if len(levels.periods) <= _FEWEST_PERIODS:
         return levels
     return levels.only(levels.logs < np.sort(levels.logs)[-2] + _CATASTROPHE)

@@ -91,7 +91,7 @@ def raise_if_misread(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def sentinel_rows(values: pl.Series) -> pl.Series:
-    """Return the positions of values, such as -999 and 9999999, that look like codes for unknown."""
+    """Return the positions of values that look like codes for unknown, such as -999 and 9999999."""
     high = number(values.max() or 0)
     found = []
     if high >= _SURE_NINES:

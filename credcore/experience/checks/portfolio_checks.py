@@ -112,7 +112,7 @@ def _set_aside_findings(set_aside: pl.DataFrame) -> Iterator[Finding]:
 def _unearned_exposure_findings(
     portfolio: Portfolio, tally: RowTally, rules: CellRules, inputs: InputDescription
 ) -> Iterator[Finding]:
-    """Yield a warning if the last period's exposure runs past the date to which losses are known."""
+    """Yield a warning if the last period's exposure runs past the date losses are known to."""
     options, last, has_terms = rules.options, rules.last_period, "written" in inputs.columns
     scale, ladder = options.timescale, options.adjustments.uses_chain_ladder
     earned = rules.elapsed(last)

@@ -85,7 +85,7 @@ def _last_two_periods(
 
 
 def _has_few_cells(last_cells: float, cells: float, periods: int) -> bool:
-    """Return whether the last period has under a third as many contracts as earlier ones average."""
+    """Return whether the last period has under a third of earlier periods' mean contract count."""
     usual = (cells - last_cells) / max(1, periods - 1)
     return usual >= 10 and last_cells < usual / 3
 

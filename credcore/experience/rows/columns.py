@@ -36,7 +36,7 @@ def base_role(role: str) -> str:
 
 
 def parts_of(role: str, roles: Iterable[str]) -> list[str]:
-    """Return those of `roles` that name a column of `role`, such as `loss` and `loss 2` for `loss`."""
+    """Return those of `roles` that name a column of `role`, like `loss` and `loss 2` for `loss`."""
     return [part for part in roles if base_role(part) == role]
 
 

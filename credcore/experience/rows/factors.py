@@ -62,7 +62,7 @@ def check_factor_columns(names: Mapping[str, str]) -> None:
 
 
 def factor_columns(names: Iterable[str]) -> list[str]:
-    """Return those of `names` that are internal names of rating factors: `factor_1`, `factor_2`..."""
+    """Return the `names` that are internal names of rating factors: `factor_1`, `factor_2`..."""
     return [name for name in names if name.startswith("factor_")]
 
 

@@ -1,4 +1,4 @@
-"""The validation of a user's data frame, and its conversion to credcore's column names and types."""
+"""The validation of a user's frame, and its conversion to credcore's column names and types."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date

@@ -27,7 +27,7 @@ class Timescale(Protocol):
         """Return a period's name."""
 
     def span(self, period: int | str) -> Sequence[int]:
-        """Return the periods that a year or period in the settings covers, such as four quarters."""
+        """Return the periods that a setting's year or period covers, such as four quarters."""
 
     def first_day(self, index: int) -> date:
         """Return the date on which a period begins."""

@@ -86,7 +86,7 @@ class BacktestBuckets:
         return self.built[period]
 
     def _rules_then(self, period: int) -> CellRules:
-        """Return the rules with the valuation, development and trend known when pricing `period`."""
+        """Return the rules with the valuation, development and trend known as of `period`."""
         now = then = self.rules
         if self.rows.valuations:
             scale, priced = now.options.timescale, now.restatement.pricing_period

@@ -51,7 +51,7 @@ def split_joined_claims(
 
 
 def _first_of_policy(rows: pl.DataFrame) -> pl.Series:
-    """Return a mask of each policy's first row, where a policy is repeated for each of its claims."""
+    """Return a mask of each policy's first row, where a policy repeats for each of its claims."""
     return rows.select(pl.struct(pl.exclude(_OF_A_CLAIM)).is_first_distinct()).to_series()
 
 

@@ -96,7 +96,7 @@ def link_rows(
 def newest_valuation(
     formats: Sequence[ValuationFormat | None], options: ExperienceOptions, inputs: InputDescription
 ) -> int | None:
-    """Return the latest valuation of the losses in the data, even if it is after the date `as_of`."""
+    """Return the latest valuation of the losses in the data, even if it is after `as_of`."""
     form, pairs = formats[-1], inputs.evaluations[-1]
     if form is None or pairs.is_empty():
         return None

@@ -63,7 +63,7 @@ class Formulas(Method):
 
 
 def weigh_cells(cells: Cells, model: Assumptions) -> WeightedCells:
-    """Return the cells weighted by the premium principle, with losses as multiples of any tariff."""
+    """Return the cells weighted by the premium principle, with losses relative to any tariff."""
     rated = (
         cells if model.tariff is None else cells.relative_to_tariff(model.tariff.of_cells(cells))
     )

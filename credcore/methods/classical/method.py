@@ -26,7 +26,7 @@ from credcore.tariff import CodedBook, fit_classical_tariff
 
 @dataclass(frozen=True)
 class ClassicalParameters:
-    """Each segment's structure parameters, and any factor that scales it to the requested loading."""
+    """Each segment's structure parameters, and any factor that scales it to the target loading."""
 
     structures: dict[str, Structure]
     balance_factors: dict[str, float] = field(default_factory=dict)

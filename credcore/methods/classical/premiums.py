@@ -76,7 +76,7 @@ def _newcomer_premiums(
 
 
 def rows_with_cells(by_contract: pl.DataFrame, statistics: pl.DataFrame) -> pl.DataFrame:
-    """Return the rows of `by_contract` for the contracts with experience, leaving out new business."""
+    """Return the rows of `by_contract` for contracts with experience, leaving out new business."""
     return (
         by_contract if by_contract.height == statistics.height else by_contract[statistics["row"]]
     )

@@ -1,4 +1,4 @@
-"""Summarising each contract's history, for several credibility methods in one pass over the data."""
+"""Summarising each contract's history, for several credibility methods in one pass."""
 
 from collections.abc import Sequence
 from functools import partial

@@ -41,7 +41,7 @@ class Histories:
 
     @classmethod
     def of(cls, cells: Cells) -> "Histories":
-        """Return the ordering that lists every contract's first cell, then every second, and so on."""
+        """Return the order that lists every contract's first cell, then every second, and so on."""
         groups, period = cells.groups, cells.frame["period"].to_numpy()
         contracts = np.argsort(-groups.lengths, kind="stable")
         starts = groups.offsets[contracts]
@@ -55,7 +55,7 @@ class Histories:
 
     @property
     def renewals(self) -> slice:
-        """The slice of cells after each contract's first, in an array that lists first cells first."""
+        """The slice of cells after each contract's first, in an array listing first cells first."""
         return slice(len(self.contracts), None)
 
     def by_cell(self, arranged: Floats) -> Floats:

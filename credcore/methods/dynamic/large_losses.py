@@ -109,7 +109,7 @@ class LossLimits:
         return np.maximum(net, 0), np.maximum(-net, 0)
 
     def _limit_losses(self, cells: CodedCells) -> LimitedLosses:
-        """Return the cells' winsorised and capped losses, without using the cache that `apply` has."""
+        """Return the cells' winsorised and capped losses, without using the cache of `apply`."""
         tariff = self.tariff.of(cells)
         first_pass = np.minimum(cells.x, self.first_winsorising.limit(cells, tariff))
         expected = _with_earlier_experience(cells, tariff, first_pass, self.k)

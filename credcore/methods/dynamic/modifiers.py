@@ -32,7 +32,7 @@ class ExperienceRating:
 
 
 class FilteredCells:
-    """Some contracts' full histories, with Kalman filters run over their losses and claim counts."""
+    """Some contracts' full histories, with Kalman filters run on their losses and claim counts."""
 
     def __init__(self, cells: CodedCells, rating: ExperienceRating, pricing_period: int) -> None:
         if COUNTS in rating.signals.expected and "claims" not in cells.cells.frame:

@@ -82,7 +82,7 @@ def _counts_are_a_signal(cells: CodedCells) -> bool:
 
 
 def _signal_response(signals: Signals, name: str, cells: CodedCells) -> tuple[Floats, Floats]:
-    """Return the response and offset for a GLM of the losses or claim counts that `name` selects."""
+    """Return the response and offset of a GLM of the losses or claim counts that `name` selects."""
     return signals.observed(name, cells), cells.offset
 
 

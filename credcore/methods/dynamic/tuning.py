@@ -167,7 +167,7 @@ class _Objective:
 
 
 def _prior(signals: list[str]) -> tuple[Floats, Floats]:
-    """Return the mean and precision matrix of the normal prior on the Kalman filters' parameters."""
+    """Return the mean and precision matrix of the Kalman filter parameters' normal prior."""
     count = len(signals)
     shares = [_CAPPED_SHARE * (name == CAPPED) for name in signals]
     covariance = np.diag([1, *[_K_VAR] * count, *[_SHARE_VAR] * count, _LAG_VAR])

@@ -91,7 +91,7 @@ def between_matrix(lines: Lines, within: float) -> tuple[Floats, tuple[Finding, 
         return np.asarray(vectors * values.clip(min=floor) @ vectors.T)
 
     def update(scaled: Floats) -> Floats:
-        """Return the next iterate of the covariance matrix of true lines, in scaled units of time."""
+        """Return the next iterate of the covariance matrix of true lines, in scaled time units."""
         between = scaled / units
         precision = lines.precision(between, within)
         offsets = (lines.coefficients - lines.collective(precision)[0][:, None]) * lines.has_slope

@@ -73,7 +73,7 @@ def statistics(weighted: WeightedCells, model: Assumptions) -> pl.DataFrame:
 
 
 def _lines(contracts: pl.DataFrame, horizon: float) -> Lines:
-    """Return each contract's trend line, with time 0 at `horizon` periods before the period priced."""
+    """Return each contract's trend line, with time 0 at `horizon` periods before the one priced."""
     columns = contracts.select(pl.col("time") + horizon, "h_bar", "slope", "exposure", "sxx")
     return Lines(*(column.to_numpy() for column in columns))
 
@@ -120,7 +120,7 @@ def _slope_volume(lines: Lines) -> Floats:
 def _fit_each_coefficient(
     lines: Lines, within: float, estimator: VarianceEstimator
 ) -> CollectiveLine:
-    """Return the portfolio's trend line, from separate Bühlmann–Straub fits of intercept and slope."""
+    """Return the portfolio's trend line, from a Bühlmann–Straub fit each of intercept and slope."""
     has_slope = lines.sxx > 0
     volume = _slope_volume(lines)[has_slope]
     slopes = fit_random_effects(

@@ -50,7 +50,7 @@ def _label(run: Run) -> str:
 
 
 def _base(view: View) -> Run | None:
-    """Return the run to compare with: the one in the URL, else last year's, else the previous one."""
+    """Return the run to compare with: the one in the URL, else last year's, else the prior one."""
     run = view.run
     earlier = (r.id for r in view.runs if r["portfolio"] == run["portfolio"] and r.id < run.id)
     base_id = None if view.query.get("against") == _PRIOR else query_integer(view.query, "against")

@@ -144,7 +144,7 @@ def _download(view: View, models: Mapping[str, Any]) -> str:
 
 
 def _finding(view: View) -> Node:
-    """Return an alert that the grid lists only one finding's contracts, if the URL asks for that."""
+    """Return an alert that the grid lists only one finding's contracts, if the URL asks for it."""
     if (number := query_integer(view.query, "finding")) is None:
         return None
     found = (f for f in run_findings(view.results, view.run.id) if f["finding_number"] == number)

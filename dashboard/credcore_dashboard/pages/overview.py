@@ -60,7 +60,7 @@ def _approval(view: View) -> tuple[str, Node]:
 
 
 def _findings(view: View, found: list[dict[str, Any]]) -> Node:
-    """Return a panel that lists the run's warnings and critical findings, the first of each kind."""
+    """Return a panel listing the run's warnings and critical findings, the first of each kind."""
     # Show one of each kind, so that a warning repeated for many segments cannot hide the others.
     kinds: dict[str, Row] = {}
     for finding in found:

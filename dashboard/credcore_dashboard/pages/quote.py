@@ -67,7 +67,7 @@ def layout(view: View) -> list[Node]:
 
 
 def _text(value: object) -> str:
-    """Return a value as text for a form field, unrounded so that the quote matches the run's price."""
+    """Return a value as text for a form field, unrounded so the quote matches the run's price."""
     return "" if value is None else str(value).removesuffix(".0")
 
 
@@ -145,7 +145,7 @@ def typed_history(
 
 
 def register(app: Dash, warehouse: Warehouse) -> None:
-    """Add the callbacks that load a contract's history into the quote form, and compute the quote."""
+    """Add the callbacks that load a contract's history into the quote form, and price the quote."""
 
     @app.callback(
         Output("url", "href", allow_duplicate=True),

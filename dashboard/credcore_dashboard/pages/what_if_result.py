@@ -101,7 +101,7 @@ def _charged_figures(view: View, rated: Rated, changes: Changes) -> Table:
 
 
 def _credibility_figures(view: View, repriced: Repriced, points: pl.DataFrame) -> Table:
-    """Return the trial model's change in credibility premiums, loading and mean credibility factor."""
+    """Return the trial's change in credibility premiums, loading and mean credibility factor."""
     stored, priced = view.rows("method_totals").filter("chosen").to_dicts()[0], repriced.priced
     whole = ", whole run" if view.segment else ""
     change, loading = points["change"].first(), priced.achieved_loading
@@ -118,7 +118,7 @@ def _credibility_figures(view: View, repriced: Repriced, points: pl.DataFrame) -
 
 
 def _scatter(view: View, points: pl.DataFrame, changes: Changes) -> Node:
-    """Return a scatter plot of each contract's credibility premium: trial model against stored run."""
+    """Return a plot of each contract's credibility premium: trial model against stored run."""
     if points.is_empty():
         return None
     rate = view.column("premium")

@@ -89,7 +89,7 @@ def _change_tables(comparison: Comparison, base: Run | None, baseline: str) -> l
 
 
 def price_change_tables(comparison: Comparison) -> list[Table]:
-    """Return the tables of rate changes by size and by segment, and of the largest rises and falls."""
+    """Return the tables of rate changes by size and segment, and of the largest rises and falls."""
     changes, none_has = comparison.changes, f"No {comparison.measure.title.lower()} has"
     return [
         _bands(comparison),

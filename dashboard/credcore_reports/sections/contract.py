@@ -17,7 +17,7 @@ from credcore_warehouse.queries.review.model import tariff_levels
 
 
 def headlines(context: ReportContext, price: Row) -> Table:
-    """Return the contract's headline figures, from its tariff or past loss rate to its final price."""
+    """Return the contract's headline figures, from tariff or past loss rate to final price."""
     styles, rate = context.styles, context.styles.rate
     prior = "There is no prior rate."
     if price["change"] is not None:
@@ -127,7 +127,7 @@ def history(context: ReportContext, contract: Contract) -> Table:
 
 
 def methods(context: ReportContext, contract: Contract) -> Table:
-    """Return the table of the contract's rate under each credibility method that the run computed."""
+    """Return the table of the contract's rate under each credibility method the run computed."""
     rows = contract.methods.rename({"chosen": "strong"}).to_dicts()
     rows = [row | {"principle": principle_name(row["principle"])} for row in rows]
     columns = [context.column("method"), Column("principle", "Principle")]
@@ -141,7 +141,7 @@ def methods(context: ReportContext, contract: Contract) -> Table:
 
 
 def years(context: ReportContext, contract: Contract) -> Table:
-    """Return the chart of the contract's price by year, or an empty table if it has only one year."""
+    """Return the chart of the contract's price by year, or an empty table if it has one year."""
     rows = context.label_periods(contract.years, "pricing_period").to_dicts()
     for row in rows:
         row["run"] = f"{row['run_id']}, {'approved' if row['is_approved'] else 'not approved'}"
@@ -165,7 +165,7 @@ def claim_ids(contract: Contract) -> list[Column]:
 
 
 def claims(context: ReportContext, contract: Contract) -> Table:
-    """Return the table of the contract's largest claims, each with its input file and line number."""
+    """Return the table of the contract's largest claims, each with its input file and line."""
     if (largest := contract.claims).is_empty():
         has_file = "claims" in context.run.settings
         return Table("Largest claims", empty="There are no claims in the periods used." * has_file)
@@ -181,7 +181,7 @@ def claims(context: ReportContext, contract: Contract) -> Table:
 
 
 def details(context: ReportContext, contract: Contract) -> Table:
-    """Return the table of any intermediate values that the credibility method saved for a contract."""
+    """Return the table of any intermediate values the credibility method saved for a contract."""
     columns = [Column("name", "Figure"), Column("value", "Value", FIGURE)]
     title = f"Intermediate figures of the {context.run['method']} method"
     return Table(title, columns, contract.details, collapsed=True)

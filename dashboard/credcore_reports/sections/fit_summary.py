@@ -97,7 +97,7 @@ def _experience_summary(context: ReportContext, fitted: dict[str, float]) -> Ite
 
 
 def _factor_summary(context: ReportContext) -> Iterator[Line]:
-    """Yield a (topic, sentence) pair that names the strongest rating factor and any with no effect."""
+    """Yield a (topic, sentence) pair naming the strongest rating factor and any with no effect."""
     if not (factors := tariff.factors_by_effect(context)):
         return
     idle = [row["factor"] for row in factors if row["effect"] < 0.005]

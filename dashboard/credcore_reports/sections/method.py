@@ -24,13 +24,13 @@ _MOST_SEGMENTS = 6
 
 
 def method_tables(context: ReportContext) -> list[Table]:
-    """Return the tables about the model: headline figures, fit, other methods' totals, parameters."""
+    """Return the model's tables: headline figures, fit, other methods' totals, parameters."""
     fitted = [*large_losses.large_loss_tables(context), *fit_summary.fit_tables(context)]
     return [_model(context), *fitted, _benchmarks(context), *_structure(context)]
 
 
 def principle_name(name: str) -> str:
-    """Return a premium principle's name for display: "esscher:1.193" becomes "esscher (λ = 1.193)"."""
+    """Return a premium principle's display name: "esscher:1.193" becomes "esscher (λ = 1.193)"."""
     family, _, parameter = name.partition(":")
     if family not in FAMILIES or not parameter:
         return name
@@ -91,7 +91,7 @@ def settings(context: ReportContext) -> Table:
 
 
 def _benchmarks(context: ReportContext) -> Table:
-    """Return the table of total premium under the run's method and each method it is compared with."""
+    """Return the table of total premium under the run's method and each comparison method."""
     totals = context.rows("method_totals").sort(~pl.col("chosen"), "method")
     rows, amount = totals.rename({"chosen": "strong"}).to_dicts(), context.styles.amount
     for row in rows:

@@ -61,7 +61,7 @@ def _is_developed(found: Outcomes) -> bool:
 
 
 def _total(context: ReportContext, approved: Run, found: Outcomes) -> Table:
-    """Return headline figures that compare a year's actual losses with its approved run's forecast."""
+    """Return headline figures comparing a year's actual losses with its approved run's forecast."""
     total, amount = found.total, context.styles.amount
     year = "period " * (approved["period_length"] == "ordinal") + str(approved["pricing_year"])
     reported = (

@@ -54,7 +54,7 @@ def price_list(context: ReportContext, figures: pl.DataFrame) -> Table:
 
 
 def all_contracts(context: ReportContext, figures: pl.DataFrame) -> Table:
-    """Return the workbook's Rates sheet: every contract's figures, and each adjustment to its rate."""
+    """Return the workbook's Rates sheet: every contract's figures, and its rate adjustments."""
     status = pl.when("in_force").then(pl.lit("in force")).otherwise(pl.lit("lapsed"))
     columns = [*map(context.column, _FULL), *context.columns("name")]
     rows = figures.with_columns(status=status)

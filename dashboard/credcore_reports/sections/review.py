@@ -53,7 +53,7 @@ def decisions(context: ReportContext) -> list[Table]:
 
 
 def signer(decision: Row) -> str:
-    """Return the author of a note, override or approval, marked if their identity was not verified."""
+    """Return the author of a note, override or approval, marked if their identity is unverified."""
     return display_name(decision["decided_by"], decision["verified_as"])
 
 
@@ -96,7 +96,7 @@ def overrides_in_run(context: ReportContext) -> Table:
 
 
 def review_record(context: ReportContext, contract: str | None = None) -> Table:
-    """Return the log of notes, overrides and approvals for `contract`, or else for the run's year."""
+    """Return the log of notes, overrides and approvals for `contract`, or else the run's year."""
     rows = decision_log(context.results, context.run, contract)
     for row in rows:
         action = "Approved" if row["kind"] == "approval" else "Note on"
@@ -114,7 +114,7 @@ def review_record(context: ReportContext, contract: str | None = None) -> Table:
 
 
 def runs(context: ReportContext) -> Table:
-    """Return the table of the runs for this portfolio and year. It is empty if there is only one."""
+    """Return the table of runs for this portfolio and year. It is empty if there is only one."""
     rows = []
     for run in all_runs(context.results, pruned=True):
         if run.shares_year(context.run):

@@ -114,7 +114,7 @@ def _batch_rows(headers: list[str]) -> int:
 
 @contextmanager
 def _plain_errors(problem: str, *others: type[Exception]) -> Iterator[None]:
-    """Turn file-reading libraries' errors into an `InputError` that states `problem` and the cause."""
+    """Turn file-reading libraries' errors into an `InputError` stating `problem` and the cause."""
     try:
         yield
     except (OSError, UnicodeError, pa.ArrowException, pl.exceptions.PolarsError, *others) as error:

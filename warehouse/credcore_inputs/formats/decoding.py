@@ -45,7 +45,7 @@ class UnreadableLineError(Exception):
 def text_blocks(
     path: Path, file: BinaryIO, encoding: str | None, detected: dict[str, str]
 ) -> Iterator[bytes]:
-    """Yield the file as blocks of whole lines, and record details such as encoding in `detected`."""
+    """Yield the file as blocks of whole lines, and note details such as encoding in `detected`."""
     rest = b""
     for chunk in _as_utf8(path, _chunks(path, file, detected), encoding, detected):
         # A CR at the very end may be half of a CRLF.

@@ -1,4 +1,4 @@
-"""The opening of an input file, whose format is recognised by its contents and not its extension."""
+"""The opening of an input file, whose format is recognised by its contents, not its extension."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor

@@ -48,7 +48,7 @@ def _is_code(column: SampleColumn) -> bool:
 
 
 def _describes_contracts(column: SampleColumn, ids: pl.Series) -> bool:
-    """Return whether a column varies far more between contracts than within them, but is not an id."""
+    """Return whether a non-id column varies far more between contracts than within them."""
     levels, value = column.text.drop_nulls().n_unique(), pl.col("value")
     if levels < 2 or (column.has_dates and not column.is_numeric):
         return False

@@ -18,7 +18,7 @@ _LAST_DIGITS = r"(.*)\d\d"
 
 
 def cell_headers(proposal: Proposal) -> list[str]:
-    """Return the headers of the guessed contract columns, and of the period or start date column."""
+    """Return the headers of the guessed contract columns and of the period or start date column."""
     return proposal.named("contract", "period", "start")
 
 
@@ -84,7 +84,7 @@ def guess_claim_id(sample: InputSample, proposal: Proposal) -> list[str]:
 
 
 def guess_evaluated(sample: InputSample, proposal: Proposal, claim_id: list[str]) -> None:
-    """Guess the column of valuation dates or lags, if the rows are cumulative valuations of losses."""
+    """Guess the column of valuation dates or lags, if the rows are cumulative loss valuations."""
     key, taken = cell_headers(proposal) + claim_id, proposal.named(*proposal.settings)
     named = sample.suggesting("evaluated", taken)
     unnamed = [
@@ -155,7 +155,7 @@ def _is_cumulative(
 
 
 def guess_lines(sample: InputSample, proposal: Proposal) -> None:
-    """Guess the segment column, and add it to the contract id if one id is in two segments at once."""
+    """Guess the segment column, and add it to the contract id if an id has two segments at once."""
     cell, (contract,) = cell_headers(proposal), proposal.named("contract")
     for column in sample.suggesting("segment", proposal.named(*proposal.settings))[:1]:
         if sample.distinct(*cell, column.header) > sample.distinct(*cell):

@@ -37,7 +37,7 @@ class SampleColumn:
     day_zero: DayZero | None
 
     def suggests(self, meaning: str) -> bool:
-        """Return whether the header suggests that the column holds `meaning`, such as "exposure"."""
+        """Return whether the header suggests the column holds `meaning`, such as "exposure"."""
         return bool(headers_suggesting(meaning, [self.header]))
 
     @cached_property
@@ -120,7 +120,7 @@ class InputSample:
         return self.keys(*headers).n_unique()
 
     def determines(self, key: Sequence[str], *headers: str) -> bool:
-        """Return whether the `key` columns determine the `headers` columns, with 2% of exceptions."""
+        """Return whether the `key` columns determine the `headers` columns, in 98% of cases."""
         return self.distinct(*key, *headers) <= 1.02 * self.distinct(*key)
 
     def where(self, kept: pl.Series) -> "InputSample":

@@ -37,7 +37,7 @@ _START, _END, _PERIOD = pl.col("start"), pl.col("end"), pl.col("period")
 
 
 def is_long() -> pl.Expr:
-    """Return an expression that marks policy terms of over 18 months, too long for one observation."""
+    """Return an expression marking policy terms of over 18 months, too long for one observation."""
     return _END - _START > _LONGEST_TERM
 
 

@@ -129,7 +129,7 @@ def possible_faults(
 def record_faults(
     rows: pl.DataFrame, faults: list[Fault], layout: Layout, tally: CountedLines
 ) -> None:
-    """Count the rows that fail each test in `faults`, and keep the first few messages in `tally`."""
+    """Count the rows failing each test in `faults`, and keep the first few messages in `tally`."""
     if "fields" in rows:
         # The values of a row with the wrong number of fields are not in their columns.
         broken = rows.filter(pl.col("fields").is_not_null()).unique("line", maintain_order=True)

@@ -219,7 +219,7 @@ class FileRows:
         return rows.filter(complete)
 
     def _without_known_totals(self, rows: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        """Drop the rows known to be totals, and label possible totals in the column `total name`."""
+        """Drop rows known to be totals, and label possible totals in the column `total name`."""
         name = pl.col("total name")
         labels = [name] if "total name" in rows else []
         if (inner := non_data.totals_in_other_columns(raw, self.layout)) is not None:

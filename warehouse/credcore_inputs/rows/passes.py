@@ -124,7 +124,7 @@ class SourceReader:
         return PieceReader(piece, shared, parsers, first, self._faulty, checks, sink.part())
 
     def _agrees(self, piece: Piece, rows: FileRows, files: list[FileRows]) -> bool:
-        """Return whether one part of the input has the same columns and formats as earlier parts."""
+        """Return whether a part of the input has the same columns and formats as earlier parts."""
         if files and set(rows.layout.places) != set(files[0].layout.places):
             return False
         parsers = self._parsers.get(piece.path) or self._shared.new_parsers(rows.layout)

@@ -94,7 +94,7 @@ class PieceReader:
     sink: Sink
 
     def read(self) -> "PieceResult":
-        """Read this file or part of a file, write out its rows, and return its counts and checks."""
+        """Read this file or part of a file, write its rows, and return its counts and checks."""
         piece, shared = self.piece, self.shared
         with (
             open_table(piece.path, shared.source, shared.request.score, piece.row_groups) as table,
@@ -123,7 +123,7 @@ class PieceReader:
             return None
 
     def _check_same_columns(self, layout: Layout) -> None:
-        """Raise `InputError` unless the file supplies the same columns as the input's first file."""
+        """Raise `InputError` unless the file has the same columns as the input's first file."""
         if self.first and set(layout.places) != set(self.first.places):
             pair = sorted((layout, self.first), key=lambda one: len(one.places))
             role = min(set(pair[0].places) ^ set(pair[1].places))

@@ -22,10 +22,10 @@ class Sink(Protocol):
         """Take the next batch, in file order. Every batch has the same columns."""
 
     def part(self) -> Self:
-        """Return an empty sink for the rows of one part of the input, to be filled on any machine."""
+        """Return an empty sink for the rows of one input part, to be filled on any machine."""
 
     def extend(self, part: Self) -> None:
-        """Append the rows of another sink, made by the method `part`. Parts arrive in file order."""
+        """Append the rows of another sink, made by `part`. Parts arrive in file order."""
 
     def clear(self) -> None:
         """Discard everything written, because the reading is starting again."""

@@ -111,7 +111,7 @@ class SourceChecks:
         yield from (f for f in findings if not (once and f.kind == "exposure-repeats"))
 
     def starts_with_periods(self, calendar: Calendar) -> bool:
-        """Return whether the sampled policies have start dates, all on the first day of a period."""
+        """Return whether the sampled policies have start dates, all on a period's first day."""
         sample, unused = self._misreading.sample, self._misreading.sampled_columns()
         if sample is None or calendar.length == "ordinal":
             return False

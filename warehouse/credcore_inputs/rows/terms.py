@@ -62,7 +62,7 @@ def different_basis_findings(policies: Reading, claims_header: str) -> Iterator[
 
 @dataclass
 class TermChecks:
-    """Collects the policies' start and end dates, and reports open-ended, long or unexpired terms."""
+    """Collects policies' start and end dates, and reports open-ended, long or unexpired terms."""
 
     as_of: date | None
     tally: RowTally = field(default_factory=RowTally)

@@ -40,7 +40,7 @@ class CandidateTotal:
 
     @property
     def adds_up(self) -> bool:
-        """Whether each suspected total equals a sum of other rows, at least one not just by chance."""
+        """Whether each suspected total equals a sum of other rows, at least one not by chance."""
         return self.convincing > 0 and max(self.gaps) <= _EQUAL
 
     @property

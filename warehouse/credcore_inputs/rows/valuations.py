@@ -111,7 +111,7 @@ def last_day(kind: str, number: int, periods: Timeline) -> int:
 
 
 def day_in_file_name(path: Path, periods: Timeline) -> int:
-    """Return the date in a file's name as an ordinal. If the name has a period, use its last day."""
+    """Return the date in a file's name as an ordinal. If it names a period, use its last day."""
     for pattern in _IN_A_NAME:
         for text in reversed(re.findall(rf"(?=(?<!\d)({pattern})(?!\d))", path.name)):
             meant = period_meanings(text.replace("_", "-"))

@@ -45,7 +45,7 @@ def _grammar(mark: str) -> str:
 
 
 def parse_numbers(text: pl.Series, mark: str) -> pl.Series:
-    """Parse text as numbers with the decimal `mark`. Blank, invalid or infinite values become null."""
+    """Parse text as numbers with the decimal `mark`. Blank, invalid or infinite values are null."""
     # Most values need only a cast. Parsing them all as formatted would add over half to a run.
     plain = text if mark == "." else text.str.replace_many([",", "."], [".", "x"])
     numbers = plain.cast(pl.Float64, strict=False)
@@ -84,7 +84,7 @@ def _parse_formatted(text: pl.Series, mark: str) -> pl.Series:
 
 
 def _shapes(text: pl.Series) -> pl.Series:
-    """Replace the digits 2 to 9 by 1, so that few distinct values remain but each keeps its format."""
+    """Replace the digits 2 to 9 by 1, so few distinct values remain but each keeps its format."""
     # Testing only the distinct shapes saves up to 4% of a run.
     return text.str.replace_many(list("23456789"), ["1"] * 8)
 

@@ -106,7 +106,7 @@ def _full_year(digits: str) -> int:
 
 
 def _month_number(word: str) -> int:
-    """Return a month's number from its digits, name or abbreviation, or 0 if the name is unclear."""
+    """Return a month's number from its digits, name or abbreviation, or 0 if it is unclear."""
     if word.isdigit():
         return int(word)
     months = [
@@ -170,7 +170,7 @@ def _excel_serial(digits: str) -> Readings:
 
 
 def _joined_years(digits: str) -> Readings:
-    """Return the year that `digits` would mean as two years run together, as 2122 is for 2021/22."""
+    """Return the year that `digits` would mean as two years run together, like 2122 for 2021/22."""
     first, second = divmod(int(digits), 100)
     joined = first < 100 and second == (first + 1) % 100
     return {"joined years": _year_part("year", f"{second:02}")} if joined else {}

@@ -206,7 +206,7 @@ class PeriodColumn:
 
     @staticmethod
     def agreed_forms(columns: Sequence["PeriodColumn"]) -> set[str]:
-        """Return the date formats, such as day first, that some file proves and none contradicts."""
+        """Return the date formats, such as day first, that a file proves and none contradicts."""
         agreed = {short} if (short := PeriodColumn._short_form(columns)) else set()
         best = ([column._best(forms) for forms in column._choices()] for column in columns)
         for fitting in zip(*best, strict=True):

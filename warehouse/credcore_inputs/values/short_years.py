@@ -32,7 +32,7 @@ def short_form(column: Sequence[Readings], *, yearly: bool) -> str | None:
 
 
 def short_year(meant: Readings, form: str) -> Period | None:
-    """Return the year that a value means if its column abbreviates years as `form` says, or None."""
+    """Return the year a value means if its column abbreviates years as `form` says, or None."""
     if form == _JOINED:
         return meant.get(_JOINED)
     if (number := _two_digits(meant)) is None:

@@ -28,7 +28,7 @@ def fetch_rows(connection: DuckDBPyConnection, query: str) -> list[Row]:
 
 
 def run_tables(connection: DuckDBPyConnection) -> list[str]:
-    """Return the names of the tables of runs' results: those in the schema `store` with a `run_id`."""
+    """Return the names of the run result tables: those in the schema `store` with a `run_id`."""
     found = connection.execute(
         """
         SELECT table_name FROM duckdb_tables()
@@ -146,6 +146,6 @@ def high_water_mark(
 
 
 def _digest_after_upgrade(connection: DuckDBPyConnection, run: Row) -> str:
-    """Return the digest that an old run, stored without one, will get at the warehouse's upgrade."""
+    """Return the digest that an old run, stored without one, gets at the warehouse's upgrade."""
     tables = digest_tables(connection, run["run_id"], run_tables(connection))
     return row_digest(run | {"digest_made_later": True}, tables)

@@ -116,7 +116,7 @@ def _remedy(warehouse: Warehouse, found: dict[Path, list[str]]) -> str:
 def _lost_inputs(
     warehouse: Warehouse, results: Results, runs: list[Run]
 ) -> Iterator[tuple[Path, list[str]]]:
-    """Yield a path and a message for each stored copy of an input file that is missing or damaged."""
+    """Yield a path and message for each stored copy of an input file that is missing or damaged."""
     with_inputs = (run for run in runs if run["inputs_kept"] and not run["pruned_at"])
     files = {file["sha256"]: file for run in with_inputs for file in run_files(results, run.id)}
     for sha256, file in files.items():

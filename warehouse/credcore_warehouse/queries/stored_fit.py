@@ -30,7 +30,7 @@ def find_model(results: Results, run: Run) -> FittedModel | None:
 
 
 def predates_format_3(results: Results, run: Run) -> bool:
-    """Return whether the run was saved by an older credcore, which wrote warehouse format 1 or 2."""
+    """Return whether the run was saved by an older credcore, which used warehouse format 1 or 2."""
     return (text := _model_text(results, run)) is None or is_format_2(text)
 
 

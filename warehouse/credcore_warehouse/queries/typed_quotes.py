@@ -183,7 +183,7 @@ def _experience(results: Results, run: Run, rows: Rows, claims: Rows, contract: 
 
 
 def _column(rows: Rows, name: str, is_number: bool) -> pl.Series:
-    """Return one field of the quote form's rows as a column of numbers or text, with blanks null."""
+    """Return a field of the quote form's rows as a column of numbers or text, with blanks null."""
     values = [None if row.get(name) == "" else row.get(name) for row in rows]
     if not is_number:
         return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)

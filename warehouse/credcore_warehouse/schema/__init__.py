@@ -23,7 +23,7 @@ def read_glossary() -> dict[str, dict[str, str]]:
 
 
 def refuse_newer(found: int, folder: Path) -> None:
-    """Raise `InputError` if the warehouse's schema version, `found`, is too new for this release."""
+    """Raise `InputError` if the warehouse's schema version `found` is too new for this release."""
     if found > FORMAT:
         raise InputError(
             f"The warehouse {folder} has format {found}, from a newer credcore; this one reads up "

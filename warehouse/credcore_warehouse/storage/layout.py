@@ -116,7 +116,7 @@ class Warehouse:
 
     @property
     def master_files(self) -> tuple[Path, ...]:
-        """The writable database and its bookkeeping files, which all writers must be able to edit."""
+        """The writable database and bookkeeping files, which all writers must be able to edit."""
         return self.master, self.lock, self.unpublished, self.publication_file, self._last_run_file
 
     def last_run_id(self) -> int:

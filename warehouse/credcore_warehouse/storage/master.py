@@ -170,7 +170,7 @@ def _clear_draft(warehouse: Warehouse) -> None:
 
 
 def _is_unchanged(warehouse: Warehouse) -> bool:
-    """Return whether the writable database is untouched since credcore last copied it for readers."""
+    """Return whether the writable database is untouched since it was last copied for readers."""
     publication = warehouse.publication()
     return (
         publication is not None

@@ -48,7 +48,7 @@ def publish(warehouse: Warehouse, history: HighWaterMark, *, is_intact: bool) ->
 
 
 def is_current(warehouse: Warehouse) -> bool:
-    """Return whether both readers' copies of the warehouse's database are unedited and up to date."""
+    """Return whether both readers' copies of the warehouse's database are unedited and current."""
     publication = warehouse.publication()
     if publication is None or publication.format < FORMAT or warehouse.unpublished.exists():
         return False

@@ -42,7 +42,7 @@ class Snapshot:
         return self.folder / "seal"
 
     def _fingerprint(self) -> list[str]:
-        """Return the size, modification time and header hash of this database copy when first made."""
+        """Return the size, modification time and header hash of this database copy when made."""
         try:
             return self._fingerprint_file.read_text().split()
         except (OSError, ValueError):

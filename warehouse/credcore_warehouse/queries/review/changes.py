@@ -1,4 +1,4 @@
-"""Comparing a run's prices with the previous rates, another run's prices or a what-if scenario's."""
+"""Comparing a run's prices with previous rates, another run's prices or a what-if scenario's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

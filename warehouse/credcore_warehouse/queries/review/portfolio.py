@@ -94,7 +94,7 @@ def requested_principle(run: Run) -> str:
 
 
 def has_tariff(run: Run) -> bool:
-    """Return whether the run gives contracts different base rates before applying their experience."""
+    """Return whether the run gives contracts different base rates before using their experience."""
     source = run.parsed_settings.experience
     return any([source.factors, source.manual_rate, sets_level(run["method"]) and source.segment])
 
