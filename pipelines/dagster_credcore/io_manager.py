@@ -16,6 +16,7 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.step_results import StepResult, open_result, unpublished_result
 
 _ASSETS = {asset.name: (step, asset) for step in STEPS for asset in step.assets}
+_UNADJUSTED = {"adjusted_exposure": "exposure", "adjusted_loss": "loss", "decay_weight": 1.0}
 
 
 @dataclass
@@ -70,6 +71,10 @@ def asset_table(asset: Asset, year: int, source: StepResult | Run) -> pl.LazyFra
         table = source.scan(asset.name)
     else:
         table = pl.LazyFrame([{name: source[name] for name in asset.columns}])
+    if asset.name == "experience":  # its files leave out what no setting has adjusted
+        table = table.with_columns(
+            **{k: v for k, v in _UNADJUSTED.items() if k not in table.collect_schema()}
+        )
     columns = pl.selectors.by_name(asset.columns, require_all=False)
     return table.select(pl.lit(year, pl.Int32).alias("pricing_year"), columns)
 

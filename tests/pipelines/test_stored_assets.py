@@ -141,6 +141,10 @@ def test_every_asset_reports_the_rows_and_columns_that_it_loads_and_stores(book)
             reused = metadata_of(first)[asset]["reused"], reported["reused"]
             assert reused == (False, asset != "rated_premiums")
             in_files = duckdb.read_parquet(f"{reported['path']}/*.parquet").pl()
+            if asset == "experience":
+                in_files = in_files.with_columns(
+                    adjusted_exposure="exposure", adjusted_loss="loss", decay_weight=1.0
+                )
             assert_frame_equal(in_files[table.columns[1:]], table[:, 1:], check_dtypes=False)
     assert [check.passed for check in again.get_asset_check_evaluations()] == [True] * 4
     assert book.user.pairs("SELECT run_id, reused_run_id FROM runs") == {1: None, 2: 1}

@@ -23,7 +23,7 @@ from credcore_warehouse.storage.layout import RunError, Warehouse
 from credcore_warehouse.storage.master import write_transaction
 
 _LAST_ID = "SELECT coalesce(max(run_id), 0) FROM store.runs"
-_BATCH_ROWS = 122_880  # DuckDB's row group
+BATCH_ROWS = 122_880  # DuckDB's row group
 
 
 def record_run(
@@ -58,7 +58,7 @@ def record_run(
 
 
 def _check_dependencies(master: duckdb.DuckDBPyConnection, run: Mapping[str, Any]) -> None:
-    """Raise an error if the log of decisions was altered, or a run that the new run uses is gone."""
+    """Raise an error if the decisions were altered, or a run that the new run uses is gone."""
     if faults := list(decision_faults(master)):
         raise AlteredError(
             "Nothing was published, because the decisions have been changed outside credcore. "
@@ -83,8 +83,9 @@ def _insert(
     frames = (frame for part in parts if (frame := part.lazy().select(stored).collect()).height)
     if (first := next(frames, None)) is None:
         return
-    tables = (frame.to_arrow() for frame in chain([first], frames))
-    batches = (batch for arrow in tables for batch in arrow.to_batches(_BATCH_ROWS))
+    # DuckDB takes several times as long to commit batches that do not fill its row groups.
+    tables = (frame.rechunk().to_arrow() for frame in chain([first], frames))
+    batches = (batch for arrow in tables for batch in arrow.to_batches(BATCH_ROWS))
     schema = first.clear().to_arrow().schema
     master.register("incoming", pa.RecordBatchReader.from_batches(schema, batches))
     master.execute(

@@ -43,7 +43,7 @@ class Check:
 
 
 def losses_reconcile(experience: StepResult) -> CheckResult:
-    """Check that the losses in the input files equal those priced plus those reported as left out."""
+    """Check that the input files' losses equal those priced plus those reported as left out."""
     total = experience.columns["losses_in_files"]
     parts = {f"losses_{name}": experience.columns[f"losses_{name}"] for name in _WHERE_LOSSES_GO}
     passed = abs(total - sum(parts.values())) <= 1e-11 * experience.values["absolute_losses"]
@@ -59,7 +59,7 @@ def z_is_between_0_and_1(premiums: StepResult) -> CheckResult:
 
 
 def steps_add_up(rates: StepResult) -> CheckResult:
-    """Check that each charged rate equals the premium plus the effects of expenses, caps and so on."""
+    """Check that each charged rate is the premium plus the effects of expenses, caps and so on."""
     if not rates.values["has_rates"]:
         return CheckResult(True, {"contracts": 0, "failing": 0})
     steps = [pl.col(name) for name in ("premium", *EFFECTS)]

@@ -85,7 +85,7 @@ def backtest(
 def fit(
     workspace: Workspace, experience: StepResult, backtest: StepResult | None, model: ModelSpec
 ) -> StepOutput:
-    """Fit the model: the tariff, each contract's summary statistics and the structure parameters."""
+    """Fit the model: the tariff, each contract's statistics and the structure parameters."""
     portfolio = portfolio_of(workspace, experience)
     fitted = fit_model(portfolio, model, backtest.frame("backtest_summary") if backtest else None)
     method, principle = fitted.model.method.name, fitted.model.model.principle

@@ -10,12 +10,11 @@ from credcore_engine.input_files import InputFiles
 from credcore_engine.step import Asset, step
 from credcore_engine.steps.causes import change_causes
 from credcore_engine.steps.checks import CHECKS
-from credcore_engine.steps.rating import rates_of
 from credcore_engine.workspace import Workspace
 from credcore_inputs import ClaimsSource, ExperienceSource
 from credcore_warehouse.queries.prior_runs import PriorRun
 from credcore_warehouse.queries.reusing import fit_row, run_to_share_with
-from credcore_warehouse.recording import record_run
+from credcore_warehouse.recording import BATCH_ROWS, record_run
 from credcore_warehouse.settings import RunSettings
 from credcore_warehouse.storage.step_results import StepResult, scan_parts
 
@@ -27,7 +26,8 @@ _SMALL_TABLES = (
     *("structure_parameters", "method_totals", "loading_curve", "applied_overrides"),
     *("backtest_summary", "backtest_lift", "backtest_quintiles"),
 )
-_LARGE_TABLES = ("claims", "set_aside", "factor_values", "comparisons")
+_SLICE_ROWS = 2 * BATCH_ROWS
+_LARGE_TABLES = ("experience", "claims", "set_aside", "factor_values", "comparisons")
 # A method's other figures for each contract go into the table `method_details`.
 _PREMIUM_COLUMNS = (
     *("z", "premium", "rmse", "collective", "own_premium", "balance_factor", "h_bar"),
@@ -68,6 +68,7 @@ def published_run(
     such as expenses, overrides and caps. This run then shares that run's large tables, and adds
     only the effects of those steps on each contract.
     """
+    workspace.cache.clear()  # the writing needs the most memory of any step
     before_rating = experience, fit, credibility_premiums, comparisons, backtest, earlier_premiums
     fitted = [result for result in before_rating if result]
     results = [*fitted, rated_premiums]
@@ -80,7 +81,10 @@ def published_run(
     shared = [settings.portfolio, has_rates, *(result.id for result in fitted)]
     fit_key = hashlib.sha256(repr(shared).encode()).hexdigest()
     holder = run_to_share_with(workspace.warehouse, fit_key)
-    rates = rates_of(credibility_premiums, rated_premiums)
+    rates = rated_premiums.scan("rated_premiums")
+    premiums = credibility_premiums.scan("credibility_premiums")
+    # Side by side, these have all of each contract's figures.
+    figures = [premiums.drop(rates.collect_schema(), strict=False), rates]
     earlier = earlier_premiums.frame("earlier_premiums")
     tables: Tables = {name: _parts(name, *results) for name in _SMALL_TABLES} | {
         "backtests": _parts("backtest", *results),
@@ -89,15 +93,18 @@ def published_run(
     }
     if has_rates and earlier.height:
         prior_id = prior_run.run_id if prior_run else None
-        tables["causes"] = [change_causes(workspace.warehouse, settings, rates, earlier, prior_id)]
+        whole = pl.concat(figures, how="horizontal").collect()
+        tables["causes"] = [change_causes(workspace.warehouse, settings, whole, earlier, prior_id)]
+        del whole
     if holder:
-        tables["rerated"] = [rates]
+        tables["rerated"] = [rates.with_row_index("contract_number")]
     else:
-        unadjusted = experience.values["unadjusted_columns"]  # stored as null, to save space
+        figures += _parts("net_premiums", comparisons)
         tables |= {name: _parts(name, *results) for name in _LARGE_TABLES} | {
-            "experience": [part.drop(unadjusted) for part in _parts("experience", experience)],
-            "premiums": [_premiums(rates, comparisons, len(settings.experience.levels))],
-            "method_details": _method_details(rates, credibility_premiums.values["method_columns"]),
+            "premiums": _premiums(figures, experience.columns["contracts"], settings),
+            "method_details": _method_details(
+                premiums, credibility_premiums.values["method_columns"]
+            ),
             "earlier_premiums": [earlier] if has_rates else [],
         }
 
@@ -119,24 +126,26 @@ def _parts(table: str, *results: StepResult) -> list[pl.LazyFrame]:
     ]
 
 
-def _premiums(rates: pl.DataFrame, comparisons: StepResult, depth: int) -> pl.DataFrame:
-    """Return the rows of the table `premiums`. `depth` is the number of levels in a hierarchy."""
-    if "net_premiums" in comparisons.parts:
-        rates = rates.hstack(comparisons.frame("net_premiums"))
-    if depth:
-        rates = rates.with_columns(levels=pl.concat_list(f"level_{n + 1}" for n in range(depth)))
-    if rates["weighted_exposure"].is_close(rates["exposure"], rel_tol=1e-14).all():
-        rates = rates.drop("weighted_exposure")
-    return rates
+def _premiums(
+    figures: list[pl.LazyFrame], rows: int, settings: RunSettings
+) -> Iterator[pl.LazyFrame]:
+    """Yield the rows of the table `premiums` a slice at a time, from frames of its columns."""
+    depth, weighted = len(settings.experience.levels), pl.col("weighted_exposure")
+    levels = {"levels": pl.concat_list(f"level_{n + 1}" for n in range(depth))} if depth else {}
+    # Null stands for the plain exposure, and takes no space.
+    weighted = pl.when(~weighted.is_close(pl.col("exposure"), rel_tol=1e-14)).then(weighted)
+    for first in range(0, rows, _SLICE_ROWS):
+        columns = [frame.slice(first, _SLICE_ROWS) for frame in figures]
+        yield pl.concat(columns, how="horizontal").with_columns(weighted, **levels)
 
 
-def _method_details(rates: pl.DataFrame, method_columns: list[str]) -> Iterator[pl.DataFrame]:
+def _method_details(premiums: pl.LazyFrame, method_columns: list[str]) -> Iterator[pl.LazyFrame]:
     """Yield the per-contract figures specific to the credibility method, for `method_details`.
 
     Each frame has one figure's name and value for every contract.
     """
     for name in method_columns:
         if name not in _PREMIUM_COLUMNS:
-            yield rates.select(
+            yield premiums.select(
                 "contract_number", value=pl.col(name).cast(pl.Float64), name=pl.lit(name)
             )

@@ -76,17 +76,10 @@ def rated_premiums(
     return StepOutput(tables, columns, {"has_rates": bool(totals)}, summary, tuple(findings))
 
 
-def rates_of(credibility_premiums: StepResult, rated_premiums: StepResult) -> pl.DataFrame:
-    """Return a row for each contract with all of its figures, from its experience to its rate."""
-    rates = rated_premiums.frame("rated_premiums")
-    premiums = credibility_premiums.scan("credibility_premiums").drop(rates.columns, strict=False)
-    return premiums.collect().hstack(rates)
-
-
 def _changed_data(
     experience: StepResult, earlier_totals: dict[str, pl.DataFrame], adjustments: Adjustments
 ) -> Iterator[Finding]:
-    """Yield a finding for each earlier run whose data, totalled by period, differs from this run's."""
+    """Yield a finding for each earlier run whose totals by period differ from this run's."""
     calendar, end = calendar_of(experience), basis_of(experience).pricing_period
     totals = experience.frame("period_totals")
     reach = min(adjustments.window or _LOOK_BACK, _LOOK_BACK)

@@ -27,9 +27,15 @@ def portfolio_tables(
     """Return a portfolio as two tables to store, `contracts` and `experience`.
 
     `experience` has a row for each contract and period, and comes in one piece for each subset of
-    the contracts.
+    the contracts. To save space, it leaves out each adjusted column that no setting affects.
     """
-    task = partial(_write_cells, workspace.scratch, calendar, portfolio.decay_weight())
+    is_adjusted = {
+        "adjusted_exposure": "level_exposure" in portfolio.cell_columns,
+        "adjusted_loss": "level_loss" in portfolio.cell_columns,
+        "decay_weight": portfolio.decay != 1,
+    }
+    unadjusted = [name for name, changed in is_adjusted.items() if not changed]
+    task = partial(_write_cells, workspace.scratch, calendar, portfolio.decay_weight(), unadjusted)
     columns = [portfolio.contracts["contract"], *portfolio.excess_load_columns()]
     return {"experience": portfolio.map_stored(task, columns), "contracts": [portfolio.contracts]}
 
@@ -40,18 +46,12 @@ def portfolio_values(portfolio: Portfolio, calendar: Calendar) -> dict[str, Any]
     It includes the calendar and the column names. The periods and rating factors are stored
     separately, in the `Basis`.
     """
-    is_adjusted = {
-        "adjusted_exposure": "level_exposure" in portfolio.cell_columns,
-        "adjusted_loss": "level_loss" in portfolio.cell_columns,
-        "decay_weight": portfolio.decay != 1,
-    }
     return {
         "calendar": asdict(calendar),
         "bucket_sizes": [bucket.contracts for bucket in portfolio.buckets],
         "cell_columns": sorted(portfolio.cell_columns),
         "decay": portfolio.decay,
         "has_earlier_valuations": bool(portfolio.known_at),
-        "unadjusted_columns": [name for name, changed in is_adjusted.items() if not changed],
     }
 
 
@@ -95,11 +95,14 @@ def _write_cells(
     scratch: Scratch,
     calendar: Calendar,
     decay_weight: pl.Expr | None,
+    unadjusted: list[str],
     cells: pl.DataFrame,
     contracts: pl.DataFrame,
 ) -> Path:
     shown = adjusted_cells(decay_weight, cells, contracts).select(
-        contracts["contract"].gather(cells["row"]), pl.exclude("row"), contract_number="row"
+        contracts["contract"].gather(cells["row"]),
+        pl.exclude("row", *unadjusted),
+        contract_number="row",
     )
     own = cells.select(pl.exclude(_AS_SHOWN).name.prefix(_BUCKET))
     return write_part(scratch, with_period_code(shown, calendar).hstack(own))

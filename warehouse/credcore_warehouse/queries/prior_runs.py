@@ -41,7 +41,7 @@ class PriorRuns:
 
 
 def prior_runs(warehouse: Warehouse, portfolio: str, year: int) -> PriorRuns:
-    """Return last year's rates and this year's overrides, for a new run of this portfolio and year."""
+    """Return last year's rates and this year's overrides, for a new run of this portfolio."""
     try:
         with open_results(warehouse) as results:
             return _prior_runs(results, portfolio, year)

@@ -19,7 +19,8 @@ from typing import Any
 import polars as pl
 
 from credcore.findings import Finding
-from credcore_warehouse.storage.layout import Warehouse
+from credcore.portfolio import map_tasks
+from credcore_warehouse.storage.layout import Warehouse, file_identity
 from credcore_warehouse.storage.locks import lock_folder
 from credcore_warehouse.storage.scratch import Scratch
 from credcore_warehouse.storage.sharing import share
@@ -87,11 +88,15 @@ class StepResult:
         return self.scan(table).collect().rechunk()
 
 
-def write_part(scratch: Scratch, frame: pl.DataFrame) -> Path:
-    """Write part of a table to a temporary Parquet file, and return the file."""
+def write_part(scratch: Scratch, frame: pl.DataFrame, *, compress: bool = False) -> Path:
+    """Write part of a table to a temporary Parquet file, and return the file.
+
+    Rows of losses and exposures hardly compress, so they are quicker to write without `compress`.
+    """
     with (path := scratch.new_path()).open("wb") as file:
-        # Amounts hardly compress, and zstd would make the writing five times as slow.
-        frame.write_parquet(file, compression="uncompressed", statistics=False)
+        frame.write_parquet(
+            file, compression="lz4" if compress else "uncompressed", statistics=False
+        )
     return path
 
 
@@ -112,17 +117,19 @@ def write_result(scratch: Scratch, key: str, output: StepOutput, made_by: str) -
         _new_folder(draft / table)
         for number, part in enumerate(given):
             parts.setdefault(table, []).append(name := f"{table}/{number:06}.parquet")
-            (part if isinstance(part, Path) else write_part(scratch, part)).rename(draft / name)
+            file = part if isinstance(part, Path) else write_part(scratch, part, compress=True)
+            file.rename(draft / name)
     names = [name for table in parts.values() for name in table]
     if output.model is not None:
         (draft / _MODEL).write_text(output.model, encoding="utf-8")
         names.append(_MODEL)
+    checks = map_tasks(_checksum_and_identity, [draft / name for name in names], executor=None)
     manifest = {name: getattr(output, name) for name in ("columns", "values", "summary")} | {
         "made_by": made_by,
         "made_at": datetime.now(UTC).isoformat(),
         "parts": parts,
         "findings": [{n: getattr(each, n) for n in _FINDING_FIELDS} for each in output.findings],
-        "checksums": {name: file_sha256(draft / name) for name in names},
+        "checksums": dict(zip(names, checks, strict=True)),
     }
     (draft / _MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
     folder = draft.rename(draft.with_name(f"{key}-{_manifest_digest(draft)}"))
@@ -136,7 +143,7 @@ def affected_contracts(finding: Finding) -> pl.Series:
 
 
 def commit(warehouse: Warehouse, result: StepResult) -> None:
-    """Move a step's result from the temporary folder into the warehouse, for later runs to reuse."""
+    """Move a step's result from the temporary folder into the warehouse, for later runs to use."""
     warehouse.steps.mkdir(exist_ok=True)
     share(warehouse, warehouse.steps, result.folder, *result.folder.rglob("*"))
     result.folder.rename(warehouse.steps / result.id)
@@ -162,8 +169,10 @@ def open_result(warehouse: Warehouse, result_id: str, held: ExitStack) -> StepRe
         if not result_id.endswith(_manifest_digest(folder)):
             return None
         manifest = _manifest(folder)
-        if any(file_sha256(folder / name) != sum for name, sum in manifest["checksums"].items()):
-            return None
+        for name, (checksum, identity) in manifest["checksums"].items():
+            # Not reading a file that nothing has touched saves a fifth of a rerun.
+            if file_identity(folder / name) != identity and file_sha256(folder / name) != checksum:
+                return None
     except OSError:
         return None
     files = (folder / name for name in manifest["parts"].get("finding_contracts", ()))
@@ -214,6 +223,10 @@ def forget_unpublished(warehouse: Warehouse) -> None:
 def file_sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _checksum_and_identity(file: Path) -> tuple[str, list[str]]:
+    return file_sha256(file), file_identity(file)
 
 
 def _new_folder(path: Path) -> Path:
