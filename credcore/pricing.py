@@ -13,14 +13,10 @@ from credcore.errors import NotApplicableError
 from credcore.findings import Finding
 from credcore.methods import (
     AUTO,
-    Comparisons,
-    Estimator,
     FittedModel,
     ModelSpec,
     Priced,
-    benchmarks_of,
     check_weights,
-    compare_methods,
     fit_each,
     net_estimators,
     premium_findings,
@@ -29,12 +25,7 @@ from credcore.methods import (
 )
 from credcore.portfolio import Portfolio
 from credcore.principles import PooledPremium, resolve_principle
-from credcore.tariff import (
-    CodedBook,
-    check_factors,
-    check_unseen_levels,
-    refuse_outcomes,
-)
+from credcore.tariff import CodedBook, check_factors, check_unseen_levels, refuse_outcomes
 
 
 @dataclass(frozen=True)
@@ -116,14 +107,3 @@ def price_portfolio(
         findings += check_unseen_levels(fitted.tariff, contracts, priced.premiums["premium"])
     findings += premium_findings(principle, priced, contracts["contract"], fitted.method.projects)
     return priced, findings
-
-
-def compare_with_benchmarks(
-    portfolio: Portfolio, fitted: FittedModel, priced: Priced
-) -> Comparisons:
-    """Return the premiums of the benchmark methods, which every run shows beside its own."""
-    chosen = Estimator(fitted.method, fitted.model)
-    others = benchmarks_of(chosen, portfolio)
-    return compare_methods(
-        portfolio, chosen, priced, zip(others, fit_each(portfolio, others), strict=True)
-    )

@@ -58,9 +58,9 @@ class FrameReader:
     """Turns a user's data frames into `Experience`: losses and exposures by contract and period.
 
     `names` and `claim_names` map credcore's column names, such as `loss`, to the user's. `kinds`
-    says whether each rating factor is numeric (a curve) or categorical. Reading a portfolio also
-    gives a new reader, whose `basis` holds that portfolio's adjustments. That reader can read
-    contracts to be quoted.
+    says whether each rating factor is numeric (a curve) or categorical. `basis` is set once a
+    portfolio has been read. It holds that portfolio's trend and development factors, so that
+    contracts to be quoted are adjusted in the same way.
     """
 
     names: Mapping[str, str]

@@ -1,15 +1,14 @@
 """The benchmark methods, whose premiums every run shows beside those of the chosen method."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from credcore.errors import InputError
 from credcore.findings import Finding
-from credcore.methods.base import Estimate, Priced
+from credcore.methods.base import Priced
 from credcore.methods.diagnostics import bootstrap_findings
-from credcore.methods.estimator import Estimator
+from credcore.methods.estimator import Estimator, fit_each
 from credcore.methods.specification import NET_METHOD, PUBLISHED_METHOD
 from credcore.portfolio import Portfolio
 from credcore.principles import NET, loading_curve, net_factor
@@ -41,7 +40,7 @@ class Comparisons:
     findings: tuple[Finding, ...]
 
 
-def benchmarks_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
+def _benchmarks_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
     """Return the benchmark methods that a run shows beside the chosen method."""
     model = chosen.model
     principles = {"calibrated": model.principle, NET_METHOD: NET, PUBLISHED_METHOD: model.principle}
@@ -53,15 +52,14 @@ def benchmarks_of(chosen: Estimator, portfolio: Portfolio) -> list[Estimator]:
     ]
 
 
-def compare_methods(
-    portfolio: Portfolio,
-    chosen: Estimator,
-    result: Priced,
-    fitted: Iterable[tuple[Estimator, Estimate | InputError]],
-) -> Comparisons:
-    """Return the benchmark methods' premiums, with findings on the chosen method's `result`."""
-    findings, benchmarks = [], {}
-    for benchmark, estimate in fitted:
+def compare_methods(portfolio: Portfolio, chosen: Estimator, result: Priced) -> Comparisons:
+    """Fit the benchmark methods, and return their premiums.
+
+    The comparison warns if the chosen method is `bootstrap`, and its premiums in `result` are far
+    from those of `calibrated`.
+    """
+    findings, benchmarks, others = [], {}, _benchmarks_of(chosen, portfolio)
+    for benchmark, estimate in zip(others, fit_each(portfolio, others), strict=True):
         if isinstance(estimate, InputError):
             message = f"{estimate} The run has no comparison with it."
             findings.append(Finding("note", "no-comparison", message))
@@ -73,7 +71,6 @@ def compare_methods(
         benchmarks[benchmark.method.name] = MethodResult(
             benchmark.model.principle.name, estimate.structure, other
         )
-        del estimate  # free its statistics before the next method's are loaded
     if chosen.method.name == PUBLISHED_METHOD and "calibrated" in benchmarks:
         findings += bootstrap_findings(result, benchmarks["calibrated"].priced)
     net, principle = {}, chosen.model.principle

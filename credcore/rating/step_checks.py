@@ -45,7 +45,7 @@ def _moved_by(rates: pl.DataFrame, effect: pl.Expr) -> AffectedContracts:
 
 
 def _net_sentence(amount: float) -> str:
-    """Return a sentence that says how much money a step adds or gives away in total."""
+    """Return a sentence on how much a rating step, such as the caps, moves the total premium."""
     return f"In all that {'gives away' if amount < 0 else 'adds'} {money(abs(amount))}."
 
 

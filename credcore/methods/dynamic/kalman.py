@@ -93,9 +93,9 @@ class KalmanFilter:
         return OneStepValues(before, histories.by_contract(state * self.transitions.to_priced))
 
     def weights(self) -> Floats:
-        """Return each cell's weight in the prediction for its contract in the period priced.
+        """Return the weight of each of a contract's past periods in the prediction of its next.
 
-        The array lists every contract's first cell, then every second cell, and so on.
+        The array has the first period of all the contracts, then their second period, and so on.
         """
         weights, left = np.empty(len(self.gain)), self.transitions.to_priced.copy()
         for step in reversed(self.transitions.histories.steps):

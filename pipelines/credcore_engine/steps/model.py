@@ -9,13 +9,15 @@ from credcore.methods import (
     AUTO,
     CONDITIONAL,
     METHODS,
+    Estimator,
     FittedModel,
     ModelSpec,
     Priced,
+    compare_methods,
     contract_table,
     explain_parameter,
 )
-from credcore.pricing import compare_with_benchmarks, fit_model, price_portfolio
+from credcore.pricing import fit_model, price_portfolio
 from credcore.principles import NamedPrinciple, asked_loading, pooled_premiums
 from credcore.saved import from_json, to_json
 from credcore.tariff import rating_table
@@ -158,7 +160,8 @@ def comparisons(
 ) -> StepOutput:
     """Fit the benchmark methods, and price every contract by each of them."""
     portfolio = portfolio_of(workspace, experience)
-    compared = compare_with_benchmarks(portfolio, model_of(fit), _priced(credibility_premiums))
+    fitted, priced = model_of(fit), _priced(credibility_premiums)
+    compared = compare_methods(portfolio, Estimator(fitted.method, fitted.model), priced)
     others, ids = compared.benchmarks.items(), portfolio.contracts["contract"]
     names = {"lambda": "parameter", "largest_share": "largest_weight_share"}
     premiums = [
