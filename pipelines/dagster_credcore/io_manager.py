@@ -16,7 +16,11 @@ from credcore_warehouse.storage.layout import Warehouse
 from credcore_warehouse.storage.step_results import StepResult, open_result, unpublished_result
 
 _ASSETS = {asset.name: (step, asset) for step in STEPS for asset in step.assets}
-_UNADJUSTED = {"adjusted_exposure": "exposure", "adjusted_loss": "loss", "decay_weight": 1.0}
+_UNADJUSTED: dict[str, str | float] = {
+    "adjusted_exposure": "exposure",
+    "adjusted_loss": "loss",
+    "decay_weight": 1.0,
+}
 
 
 @dataclass

@@ -12,6 +12,8 @@ from credcore.errors import InputError
 from credcore_inputs import limits
 from credcore_inputs.formats import pieces
 
+pytestmark = pytest.mark.slow
+
 GROUP, ROWS = 20, 240
 
 
@@ -108,7 +110,6 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(limits, "BATCH_ROWS", GROUP)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_row_groups_read_in_parallel_give_the_same_result_as_one_piece(
     read, tmp_path, monkeypatch, name
@@ -123,7 +124,6 @@ def test_row_groups_read_in_parallel_give_the_same_result_as_one_piece(
     assert apart == outcome(read, path, **settings)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_files_read_in_parallel_give_the_same_result_as_in_sequence(
     read, tmp_path, monkeypatch, name

@@ -11,6 +11,8 @@ from credcore.methods.bootstrap import exact as exact_bootstrap
 from library.methods.oracles import enumerated
 from library.methods.panels import awkward, column, histories, ragged, small_panel
 
+pytestmark = pytest.mark.slow
+
 # Weights exp(x) span as many orders of magnitude as the losses ask for, and are 0 at x = 0.
 STEEP = credcore.Principle(lambda x: x, log_h=lambda x: pl.when(x > 0).then(x).otherwise(-np.inf))
 MOMENTS = ("contract", "boot_mean", "boot_var")

@@ -12,6 +12,8 @@ from library.books import FACTORS, book, coming, dynamic, with_claim
 from library.methods.panels import column, kinds
 from support import real_data
 
+pytestmark = pytest.mark.slow
+
 
 def finding(fit, kind):
     (found,) = (finding for finding in fit.findings if finding.kind == kind)
@@ -33,7 +35,6 @@ def test_a_loss_above_its_cap_moves_every_net_premium_by_one_factor(counts, rank
     assert_allclose(column(larger, "z"), column(large, "z"), 1e-8)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_larger_claim_never_lowers_its_own_net_premium_by_over_2_percent(seed):
     rng = np.random.default_rng(seed)
