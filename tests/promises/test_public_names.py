@@ -18,6 +18,7 @@ from credcore.methods.registry import METHODS
 from credcore.principles.families import FAMILIES
 from credcore_cli.main import app
 from credcore_dashboard.shell import PAGES
+from credcore_engine.steps import STEPS
 from credcore_warehouse.settings.reference import entries
 from support import SMALL_PANEL
 
@@ -83,6 +84,8 @@ def public_names(demo_user):
         demo_user.folder / "credcore-demo/property/credcore.toml"
     )
     yield from (f"asset {spec.key.path[-1]}" for spec in definitions.resolve_all_asset_specs())
+    assets = (asset for step in STEPS for asset in step.assets)
+    yield from (f"asset {asset.name} {column}" for asset in assets for column in asset.columns)
     for row in demo_user.sql(
         """SELECT table_name, column_name, data_type FROM duckdb_columns()
         WHERE database_name = 'results' AND schema_name = 'main'"""
